@@ -1,0 +1,1 @@
+"""Simultaneous prediction limits for overdispersed counts in historical control groups."""

@@ -1,0 +1,1 @@
+"""The hierarchical Dirichlet-multinomial model, fitted by Stan."""

@@ -1,0 +1,187 @@
+"""The reference engine: CmdStan, through CmdStanPy."""
+
+import hashlib
+import json
+import logging
+import os
+import platform
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hclimits.bayes.programs import stan_program
+from hclimits.bayes.sampling import SAMPLER_STATS, Chains, Sampling
+from hclimits.errors import EngineError
+from hclimits.files import write_whole
+from hclimits.progress import on_terminal
+
+_INSTALL = "`python -m cmdstanpy.install_cmdstan`"
+_OR_EMBEDDED = "or use the embedded engine (--engine stanli)"
+# The oldest CmdStan for each major version of CmdStanPy.
+_OLDEST_CMDSTAN = {1: (2, 35), 2: (2, 37)}
+_EXE = ".exe" if os.name == "nt" else ""
+
+
+def cache_directory() -> Path:
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("HCLIMITS_CACHE") or user_cache_path("hclimits")).absolute()
+
+
+def cmdstan_is_configured() -> bool:
+    """Whether CmdStanPy has anywhere to look; this spares importing it."""
+    return bool(os.environ.get("CMDSTAN")) or os.path.isdir(os.path.expanduser("~/.cmdstan"))
+
+
+class CmdStanEngine:
+    name = "cmdstan"
+
+    def __init__(self) -> None:
+        if not cmdstan_is_configured():
+            raise _unusable("CMDSTAN is not set and there is no ~/.cmdstan folder")
+        try:
+            import cmdstanpy
+        except (ImportError, OSError) as error:
+            raise EngineError(
+                f"CmdStanPy cannot be loaded: {error}. Reinstall it with "
+                f"`python -m pip install --force-reinstall --no-deps cmdstanpy`, {_OR_EMBEDDED}."
+            ) from error
+        try:
+            self.path = Path(cmdstanpy.cmdstan_path())
+            makefile = (self.path / "makefile").read_text(encoding="utf-8", errors="replace")
+        except (ValueError, OSError) as error:
+            raise _unusable(str(error).rstrip(".!")) from error
+        found = re.search(r"^CMDSTAN_VERSION := ((\d+)\.(\d+)\S*)", makefile, re.MULTILINE)
+        if not found or not (self.path / "bin" / f"stanc{_EXE}").exists():
+            raise _unusable(f"{self.path} is not a built CmdStan (no version or no bin/stanc)")
+        oldest = _OLDEST_CMDSTAN[min(int(cmdstanpy.__version__.split(".")[0]), 2)]
+        if (int(found[2]), int(found[3])) < oldest:
+            raise _unusable(
+                f"{self.path} is CmdStan {found[1]}, and with CmdStanPy {cmdstanpy.__version__} "
+                f"at least {oldest[0]}.{oldest[1]} is needed"
+            )
+        self.versions = {"cmdstan": found[1], "cmdstanpy": cmdstanpy.__version__}
+
+    def executable(self, program: str) -> Path:
+        """Where the program is, or will be, compiled to."""
+        # The executable links to libraries inside its CmdStan, so the path is part of the key.
+        key = "\n".join([stan_program(program), str(self.path.resolve()), platform.machine()])
+        digest = hashlib.sha256(key.encode(errors="surrogateescape")).hexdigest()[:16]
+        return cache_directory() / f"{program}-{self.versions['cmdstan']}-{digest}{_EXE}"
+
+    def sample(self, program: str, data: dict[str, Any], settings: Sampling, seed: int) -> Chains:
+        import cmdstanpy
+
+        executable = self._compiled(program)
+        with _captured_log() as log, tempfile.TemporaryDirectory(prefix="hclimits-") as folder:
+            data_file = Path(folder, "data.json")
+            data_file.write_text(json.dumps(data), encoding="utf-8")
+            try:
+                fit = cmdstanpy.CmdStanModel(exe_file=executable).sample(
+                    data=str(data_file),
+                    chains=settings.chains,
+                    # Queued chains would still start after Ctrl-C.
+                    parallel_chains=settings.chains,
+                    seed=seed,
+                    iter_warmup=settings.warmup,
+                    iter_sampling=settings.draws,
+                    adapt_delta=settings.adapt_delta,
+                    max_treedepth=settings.max_treedepth,
+                    output_dir=folder,
+                    sig_figs=17,
+                    show_progress=on_terminal(),
+                )
+                draws = fit.draws(concat_chains=False).transpose(1, 0, 2)
+            except (RuntimeError, ValueError, OSError) as error:
+                raise EngineError(
+                    f"CmdStan failed: {_gist(error, *log)}\nDelete {executable} to have it "
+                    f"compiled again, {_OR_EMBEDDED}."
+                ) from error
+            column = {name: index for index, name in enumerate(fit.column_names)}
+        return Chains(
+            draws[..., [column[f"pi[{c + 1}]"] for c in range(data["C"])]],
+            draws[..., column["logit_icc"]],
+            {name: draws[..., column[stan_name]] for stan_name, name in SAMPLER_STATS.items()},
+        )
+
+    def _compiled(self, program: str) -> Path:
+        from filelock import FileLock
+
+        executable = self.executable(program)
+        if executable.exists() and os.access(executable, os.X_OK):
+            return executable
+        try:
+            executable.parent.mkdir(parents=True, exist_ok=True)
+            # One lock for all programs: builds share CmdStan's own object files.
+            with FileLock(executable.parent / "compile.lock"):
+                if not executable.exists():
+                    write_whole(executable, self._build(program))
+                executable.chmod(0o755)
+        except OSError as error:
+            raise EngineError(
+                f"The compiled model cannot be stored in {executable.parent}: {error.strerror}. "
+                f"Set HCLIMITS_CACHE to a folder that you can write to, {_OR_EMBEDDED}."
+            ) from error
+        return executable
+
+    def _build(self, program: str) -> bytes:
+        import cmdstanpy
+
+        make = os.environ.get("MAKE", "mingw32-make" if os.name == "nt" else "make")
+        if shutil.which(make) is None:
+            raise EngineError(
+                f"CmdStan needs `{make}` and a C++ compiler, and `{make}` was not found. "
+                f"Install them, {_OR_EMBEDDED}."
+            )
+        print(
+            f"Compiling {program}.stan with CmdStan {self.versions['cmdstan']}. This happens "
+            "once and takes about a minute.",
+            file=sys.stderr,
+            flush=True,
+        )
+        with _captured_log(), tempfile.TemporaryDirectory(prefix="hclimits-") as folder:
+            source = Path(folder, f"{program}.stan")
+            source.write_text(stan_program(program), encoding="utf-8")
+            try:
+                return Path(cmdstanpy.compile_stan_file(source)).read_bytes()
+            except (RuntimeError, ValueError) as error:
+                raise EngineError(
+                    f"CmdStan could not compile {program}.stan: {_gist(error)}\nCheck the C++ "
+                    f"compiler and rebuild CmdStan (`make clean-all build` in {self.path}), "
+                    f"{_OR_EMBEDDED}."
+                ) from error
+
+
+def _unusable(cause: str) -> EngineError:
+    return EngineError(
+        f"CmdStan cannot be used: {cause}. Install it with {_INSTALL}, set CMDSTAN to a working "
+        f"installation, {_OR_EMBEDDED}."
+    )
+
+
+def _gist(*messages: object) -> str:
+    lines = [line[:300] for text in messages for line in str(text).splitlines() if line.strip()]
+    return "\n".join(lines if len(lines) <= 16 else [*lines[:6], "...", *lines[-9:]])
+
+
+@contextmanager
+def _captured_log() -> Iterator[list[str]]:
+    """Keep CmdStanPy's log, which is alarming on healthy fits, for when something fails."""
+    lines: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.ERROR:
+            lines.append(record.getMessage())
+        return False
+
+    logger = logging.getLogger("cmdstanpy")
+    logger.addFilter(keep)
+    try:
+        yield lines
+    finally:
+        logger.removeFilter(keep)

@@ -1,0 +1,31 @@
+"""Choosing an engine."""
+
+from collections.abc import Callable
+from typing import Any
+
+from hclimits.bayes.cmdstan_engine import CmdStanEngine, cmdstan_is_configured
+from hclimits.bayes.sampling import Chains, Engine, Sampling
+from hclimits.bayes.stanli_engine import StanliEngine
+from hclimits.errors import EngineError
+from hclimits.options import one_of
+
+ENGINES: dict[str, Callable[[], Engine]] = {"cmdstan": CmdStanEngine, "stanli": StanliEngine}
+
+
+def engine_name(name: str) -> str:
+    name = "cmdstan" if name == "cmdstanpy" else name
+    return one_of(name, ["auto", *ENGINES], "engine")
+
+
+def first_run(
+    name: str, program: str, data: dict[str, Any], settings: Sampling, seed: int
+) -> tuple[Engine, Chains, list[str]]:
+    """Sample on the engine asked for, and say if `auto` had to pass over a broken CmdStan."""
+    name, notes = engine_name(name), []
+    if name == "auto" and cmdstan_is_configured():
+        try:
+            return first_run("cmdstan", program, data, settings, seed)
+        except EngineError as error:
+            notes.append(f"The embedded engine was used instead of CmdStan. {error}")
+    engine = ENGINES["stanli" if name == "auto" else name]()
+    return engine, engine.sample(program, data, settings, seed), notes

@@ -1,0 +1,248 @@
+"""A fitted model, and the predictions and limits that follow from it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from hclimits import builders, cautions
+from hclimits.arrays import Floats, Integers, frozen
+from hclimits.bayes.diagnostics import Diagnostics
+from hclimits.bayes.priors import Prior
+from hclimits.bayes.sampling import Chains
+from hclimits.calibration import Calibration
+from hclimits.counts import Counts, described
+from hclimits.display import Block, Printable
+from hclimits.distribution import draw_counts
+from hclimits.errors import warn
+from hclimits.files import FilePath
+from hclimits.limits import Limits
+from hclimits.options import one_of, whole
+from hclimits.question import Judge, ask, future_size_for
+from hclimits.seeds import Seed, recorded_seed, stream
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+PREDICTIVE_DRAWS = 100_000
+BUILDERS: dict[str, builders.Builder] = {
+    "rank": builders.rank,
+    "marginal": builders.marginal,
+    "mean": builders.mean,
+}
+_BATCH_CELLS = 2**20
+_MAX_CELLS = 200_000_000
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Posterior(Printable):
+    """Posterior draws for one history under one prior; `fit` and `load` make one.
+
+    Attributes
+    ----------
+    history, prior
+        What was fitted.
+    engine, seed, diagnostics, warnings
+        As in `Limits`.
+    """
+
+    history: Counts
+    prior: Prior
+    engine: str
+    seed: int
+    diagnostics: Diagnostics
+    warnings: tuple[str, ...]
+    _chains: Chains
+    _versions: dict[str, str]
+    _latest_prediction: dict[tuple[int, int, int], Integers] = field(default_factory=dict)
+
+    @property
+    def pi(self) -> Floats:
+        """Draws of the mean proportions, by chain, draw and category."""
+        return frozen(self._chains.pi)
+
+    @property
+    def icc(self) -> Floats:
+        """Draws of the intraclass correlation, by chain and draw."""
+        return frozen(expit(self._chains.logit_icc))
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """Versions of the software that made the fit."""
+        return dict(self._versions)
+
+    def dispersion(self, size: float | None = None) -> Floats:
+        """Draws of the dispersion, 1 + (size - 1) ICC; by default at the mean historical size."""
+        return 1 + (float(self.history.sizes.mean() if size is None else size) - 1) * self.icc
+
+    def predict(
+        self,
+        future_size: int | None = None,
+        *,
+        predictive_draws: int = PREDICTIVE_DRAWS,
+        rng: Seed = None,
+    ) -> pd.DataFrame:
+        """Counts of a future group, one row per draw from the posterior predictive.
+
+        Without `rng` these are the very draws that `limits` uses.
+        """
+        size = future_size_for(self.history, future_size)
+        draws = self._predicted(size, predictive_draws, rng)
+        return pd.DataFrame(draws.T.astype(np.int64), columns=list(self.history.categories))
+
+    def limits(
+        self,
+        future_size: int | None = None,
+        *,
+        builder: str = "rank",
+        level: float = 0.95,
+        alternative: str = "two-sided",
+        judge: Judge = None,
+        predictive_draws: int = PREDICTIVE_DRAWS,
+    ) -> Limits:
+        """Limits for any size and level, with no new fit.
+
+        Parameters
+        ----------
+        builder
+            'rank', 'marginal' or 'mean'.
+        future_size, level, alternative, judge, predictive_draws
+            As in `control_limits`.
+        """
+        builder = one_of(builder, BUILDERS, "Bayesian builder")
+        question = ask(self.history, future_size, level, alternative, judge)
+        draws = self._predicted(question.future_size, predictive_draws)
+        calibration = Calibration(draws, BUILDERS[builder], question)
+        lower, upper = calibration.as_counts(calibration.bounds())
+        option = "predictive_draws (--predictive-draws)"
+        limits = Limits(
+            method=f"bayes-{builder}",
+            history=self.history,
+            warnings=(
+                *self.warnings,
+                *cautions.about_question(question),
+                *cautions.about_draws(question, draws.shape[1], "predictive draws", option),
+            ),
+            prior=self.prior.name,
+            engine=self.engine,
+            seed=self.seed,
+            draws=draws.shape[1],
+            diagnostics=self.diagnostics,
+            _question=question,
+            _lower=lower,
+            _upper=upper,
+            _expected=question.future_size * self._flat()[0].mean(axis=0),
+            _predictive=calibration,
+            _versions=self._versions,
+            _prior_parameters=self.prior.parameters,
+            _prior_label=self.prior.label,
+        )
+        warn(text for text in limits.warnings if text not in self.warnings)
+        return limits
+
+    def summary(self) -> pd.DataFrame:
+        """Mean, standard deviation and quantiles of the ICC, dispersion and proportions."""
+        columns = {"icc": self.icc.ravel(), "dispersion": self.dispersion().ravel()}
+        for name, draws in zip(self.history.categories, self._flat()[0].T, strict=True):
+            columns[f"pi[{name}]"] = draws
+        table = pd.DataFrame(columns).describe(percentiles=[0.05, 0.5, 0.95]).T
+        table = table[["mean", "std", "5%", "50%", "95%"]].rename(columns={"std": "sd"})
+        return table.rename_axis("parameter")
+
+    def to_arviz(self, future_size: int | None = None) -> Any:
+        """The fit in the installed ArviZ's container: InferenceData in 0.x, DataTree in 1.x.
+
+        Its groups are posterior, sample_stats, log_likelihood (one value per
+        historical group), log_prior, observed_data, posterior_predictive and
+        predictions. The last is for `future_size`: by default as in `control_limits`,
+        or else the median historical size.
+        """
+        from hclimits.bayes.arviz_bridge import to_arviz
+
+        return to_arviz(self, future_size)
+
+    def save(self, path: FilePath) -> None:
+        """Write a netCDF file that `load` and ArviZ both open."""
+        from hclimits.io.saved_fits import save
+
+        save(self, path)
+
+    def plot_prior_posterior(self, quantity: str = "icc", *, ax: Axes | None = None) -> Axes:
+        """Draw the prior against the posterior of the 'icc' or the 'dispersion'."""
+        from hclimits.plots.priors import plot_prior_posterior
+
+        return plot_prior_posterior([self], quantity, ax=ax)
+
+    def plot_control_chart(
+        self, *, level: float = 0.95, builder: str = "rank", ax: Any = None
+    ) -> Figure:
+        """Draw each category over time, with limits for each group's own size.
+
+        `ax`, if given, holds one Axes per category.
+        """
+        from hclimits.plots.control_chart import plot_control_chart
+
+        return plot_control_chart(self, level=level, builder=builder, ax=ax)
+
+    def plot_trace(self) -> Figure:
+        """Draw ArviZ's trace plot of the ICC and the proportions."""
+        from hclimits.plots.mcmc import plot_trace
+
+        return plot_trace(self)
+
+    def plot_rank(self) -> Figure:
+        """Draw ArviZ's rank plot of the ICC and the proportions."""
+        from hclimits.plots.mcmc import plot_rank
+
+        return plot_rank(self)
+
+    def plot_predictive_check(self, *, ax: Any = None) -> Figure:
+        """Draw each category's historical proportions against the model's replicates.
+
+        `ax`, if given, holds one Axes per category.
+        """
+        from hclimits.plots.mcmc import plot_predictive_check
+
+        return plot_predictive_check(self, ax=ax)
+
+    def _flat(self) -> tuple[Floats, Floats]:
+        """Proportions and theta, with the chains laid end to end."""
+        pi = self._chains.pi.reshape(-1, len(self.history.categories))
+        theta = np.exp(np.minimum(self._chains.logit_icc.ravel(), 300))
+        return np.maximum(pi, 1e-250), theta
+
+    def _replicated(self, picked: Integers, purpose: str) -> Integers:
+        """Histories like the real one, by posterior draw picked, group and category."""
+        pi, theta = self._flat()
+        rng, sizes = stream(self.seed, purpose), self.history.sizes
+        return np.array([draw_counts(rng, sizes, pi[i], theta[i], len(sizes)).T for i in picked])
+
+    def _predicted(self, size: int, count: int, rng: Seed = None) -> Integers:
+        """Future counts, a column per draw, in the order of the posterior draws behind them."""
+        pi, theta = self._flat()
+        count = whole(count, "The number of predictive draws", 20, _MAX_CELLS // pi.shape[1])
+        key = (size, count, self.seed if rng is None else recorded_seed(rng))
+        if (draws := self._latest_prediction.get(key)) is None:
+            generator = stream(key[2], "prediction", size)
+            draws = np.empty((pi.shape[1], count), dtype=np.int32)
+            batch = _BATCH_CELLS // pi.shape[1]
+            for start in range(0, count, batch):
+                behind = np.arange(start, min(start + batch, count)) * len(pi) // count
+                draws[:, start : start + batch] = draw_counts(
+                    generator, size, pi.T.take(behind, axis=1), theta[behind], len(behind)
+                )
+            self._latest_prediction.clear()
+            self._latest_prediction[key] = draws
+        return draws
+
+    def _blocks(self) -> Iterator[Block]:
+        yield f"Dirichlet-multinomial fit to {described(self.history)}"
+        yield f"Prior {self.prior.name}: {self.prior}."
+        yield self.summary().map("{:.4f}".format).reset_index()
+        yield f"Engine {self.engine}, seed {self.seed}. {self.diagnostics.summary}"

@@ -1,0 +1,76 @@
+"""Dirichlet-multinomial draws and probabilities.
+
+The spread between groups is given as theta = 1 / concentration = ICC / (1 - ICC),
+so that the multinomial is the ordinary value 0.
+"""
+
+import numpy as np
+from scipy.special import gammaln
+
+from hclimits.arrays import Floats, Integers, Numbers
+
+_NO_SPREAD = 1e-30
+_UNDERFLOW_THETA = 10
+_STIRLING_FROM = 100
+
+
+def theta_of(dispersion: float, size: float) -> float:
+    """The theta at which groups of this size have this dispersion, which is below the size."""
+    return (dispersion - 1) / (size - dispersion) if size > 1 else 0.0
+
+
+def draw_proportions(
+    rng: np.random.Generator, pi: Floats, theta: Floats | float, draws: int
+) -> Floats:
+    """Dirichlet draws, one per column; `pi` is one vector or has a column per draw."""
+    theta = np.maximum(theta, _NO_SPREAD)
+    shapes = [share / theta for share in pi]
+    if theta.max() < _UNDERFLOW_THETA:
+        weights = np.array([rng.standard_gamma(shape, draws) for shape in shapes])
+    else:
+        # Tiny shapes give gamma draws of 0 in every category; their logarithms stay apart.
+        logs = np.array(
+            [
+                np.log(rng.standard_gamma(shape + 1, draws))
+                - rng.standard_exponential(draws) / np.maximum(shape, 1e-300)
+                for shape in shapes
+            ]
+        )
+        weights = np.exp(logs - logs.max(axis=0))
+    weights /= weights.sum(axis=0)
+    return weights
+
+
+def draw_counts(
+    rng: np.random.Generator, size: Integers | int, pi: Floats, theta: Floats | float, draws: int
+) -> Integers:
+    """Dirichlet-multinomial draws, one per column; each parameter may vary by draw."""
+    return rng.multinomial(size, draw_proportions(rng, pi, theta, draws).T).T
+
+
+def log_rising(start: Numbers | float, step: Numbers | float, terms: Numbers | int) -> Floats:
+    """The sum of log(start + j * step) over j < terms, exact also as step goes to 0."""
+    step = np.maximum(step, _NO_SPREAD * np.asarray(start))
+    shape = start / step
+    small = np.minimum(shape, _STIRLING_FROM)
+    direct = gammaln(small + terms) - gammaln(small) + terms * np.log(step)
+    large = np.maximum(shape, _STIRLING_FROM)
+    stirling = (
+        terms * (np.log(start) - 1)
+        + (large + terms - 0.5) * np.log1p(terms / large)
+        + _stirling_rest(large + terms)
+        - _stirling_rest(large)
+    )
+    return np.where(shape < _STIRLING_FROM, direct, stirling)
+
+
+def log_probability(counts: Numbers, pi: Floats, theta: Floats | float) -> Floats:
+    """Log probability of counts; categories are the last axis, and the rest broadcast."""
+    size = counts.sum(axis=-1)
+    by_category = log_rising(pi, np.asarray(theta)[..., None], counts) - gammaln(counts + 1)
+    return np.asarray(by_category.sum(axis=-1) + gammaln(size + 1) - log_rising(1.0, theta, size))
+
+
+def _stirling_rest(x: Floats) -> Floats:
+    inverse_square = x**-2.0
+    return (1 / 12 - (1 / 360 - inverse_square / 1260) * inverse_square) / x

@@ -1,0 +1,1 @@
+"""The eight frequentist methods: normal approximations and the parametric bootstrap."""

@@ -1,0 +1,118 @@
+"""The three normal approximations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from hclimits.arrays import Floats, Integers
+from hclimits.frequentist.estimates import PointFit
+from hclimits.frequentist.scaling import scaled_limits
+from hclimits.limits import Limits
+from hclimits.question import Question
+
+TOO_NARROW = (
+    "The normal approximations are known to give limits that are too narrow. Use them for "
+    "comparison only."
+)
+_GRID_CELLS = 2048
+
+
+def pointwise_quantile(pi: Floats, question: Question) -> float:
+    return float(-ndtri(question.alpha / question.sides))
+
+
+def bonferroni_quantile(pi: Floats, question: Question) -> float:
+    return float(-ndtri(question.tail))
+
+
+def mvn_quantile(pi: Floats, question: Question) -> float:
+    """The equicoordinate quantile of a normal vector with the multinomial's correlations."""
+    least, most = pointwise_quantile(pi, question), bonferroni_quantile(pi, question)
+    if least == most:
+        return least
+    inside = _box_probability(pi, question, reach=max(most, 2) + 2.5)
+    # The quantile can sit on either end, where the grid's error could put it outside.
+    target = ndtri(question.level)
+    return _root(lambda q: ndtri(np.clip(inside(q), 1e-15, 1 - 1e-15)) - target, least - 0.1, most + 0.1)
+
+
+def _root(rising: Callable[[float], float], low: float, high: float) -> float:
+    """False position on a nearly straight function; importing SciPy's solvers costs far more."""
+    at_low, at_high = rising(low), rising(high)
+    for _ in range(200):
+        point = low - at_low * (high - low) / (at_high - at_low)
+        value = rising(point)
+        if abs(value) < 1e-4:
+            break
+        if value < 0:
+            low, at_low = point, value
+        else:
+            high, at_high = point, value
+    return float(point)
+
+
+def _box_probability(pi: Floats, question: Question, reach: float) -> Callable[[float], float]:
+    """The probability that every judged coordinate is within q, as a function of q.
+
+    The singular normal is that of independent N(0, pi[c]) terms given that they add up to
+    zero. So the probability is the density at zero of the sum of the truncated terms, over
+    that of the whole terms: one convolution on a grid, with no random numbers.
+    """
+    judged = question.judged
+    variances = pi if judged.all() else np.append(pi[judged], pi[~judged].sum())
+    units = np.sqrt(variances * (1 - variances))
+    bounded = np.arange(len(variances)) < judged.sum()
+    # The widest term closes the sum, so the grid need only resolve the others.
+    closing = variances.argmax()
+    others = np.arange(len(variances)) != closing
+    step = 2 * reach * np.sqrt(variances[others].sum()) / _GRID_CELLS
+    edges = (np.arange(_GRID_CELLS + 1) - _GRID_CELLS / 2 - 0.5) * step
+    deviations = np.sqrt(variances)[:, None]
+    cumulative = ndtr(edges / deviations)
+    # Cells are counted from the grid's left end; this turn puts zero back in the middle.
+    turn = (-1.0) ** (np.arange(_GRID_CELLS // 2 + 1) * (others.sum() - 1))
+
+    def density_at_zero(q: float) -> float:
+        upper = np.where(bounded, q * units, np.inf)[:, None] / deviations
+        lower = -upper if question.sides == 2 else np.full_like(upper, -np.inf)
+        masses = np.diff(np.minimum(np.maximum(cumulative, ndtr(lower)), ndtr(upper)))
+        rest = np.fft.irfft(np.fft.rfft(masses[others]).prod(axis=0) * turn)
+        return float((rest[1:] * masses[closing, :0:-1]).sum())
+
+    whole = density_at_zero(np.inf)
+    return lambda q: density_at_zero(q) / whole
+
+
+QUANTILES: dict[str, Callable[[Floats, Question], float]] = {
+    "pointwise": pointwise_quantile,
+    "bonferroni": bonferroni_quantile,
+    "mvn": mvn_quantile,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _NormalPredictive:
+    expected: Floats
+    sep: Floats
+
+    def tails(self, observed: Integers) -> tuple[Floats, Floats]:
+        z = (observed - self.expected) / self.sep
+        return ndtr(z), ndtr(-z)
+
+    def rebuilt(self) -> None:
+        """There is no Monte Carlo error."""
+
+
+def normal_limits(fit: PointFit, question: Question, rule: str) -> Limits:
+    quantile = np.full(question.judged.sum(), QUANTILES[rule](fit.pi, question))
+    size = question.future_size
+    return scaled_limits(
+        f"normal-{rule}",
+        fit,
+        question,
+        question.widened(-quantile, quantile),
+        _NormalPredictive(size * fit.pi, fit.sep(size)),
+        [TOO_NARROW],
+    )

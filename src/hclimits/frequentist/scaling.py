@@ -1,0 +1,45 @@
+"""From multipliers of the standard error to limits, for all eight methods."""
+
+from collections.abc import Iterable
+
+from hclimits import cautions
+from hclimits.builders import Bounds
+from hclimits.frequentist.estimates import Estimates, PointFit
+from hclimits.limits import Limits, Predictive
+from hclimits.question import Question
+from hclimits.version import versions
+
+
+def scaled_limits(
+    method: str,
+    fit: PointFit,
+    question: Question,
+    bounds: Bounds,
+    predictive: Predictive,
+    warnings: Iterable[str],
+    seed: int | None = None,
+    draws: int | None = None,
+) -> Limits:
+    history, size = fit.history, question.future_size
+    expected, sep = size * fit.pi, fit.sep(size)
+    lower, upper = bounds
+    columns = {"pi": fit.pi, "sep": sep, "lower_multiplier": -lower, "upper_multiplier": upper}
+    return Limits(
+        method=method,
+        history=history,
+        warnings=(
+            *cautions.about_history(history),
+            *fit.warnings(size),
+            *cautions.about_question(question),
+            *warnings,
+        ),
+        seed=seed,
+        draws=draws,
+        estimates=Estimates(fit.phi, fit.pearson_phi, history.categories, columns),
+        _question=question,
+        _lower=question.clipped(expected + lower * sep),
+        _upper=question.clipped(expected + upper * sep),
+        _expected=expected,
+        _predictive=predictive,
+        _versions=versions(),
+    )

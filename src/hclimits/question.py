@@ -1,0 +1,85 @@
+"""What limits are asked for: the group size, the level, the sides and the categories."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hclimits.arrays import Floats, Mask, frozen
+from hclimits.counts import MAX_GROUP_SIZE, Counts
+from hclimits.errors import InputError
+from hclimits.options import fraction, one_of, whole
+
+ALTERNATIVES = ("two-sided", "upper", "lower")
+Judge = Iterable[str] | str | None
+# A limit that is a whole count in exact arithmetic must not lose that count to rounding.
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    future_size: int
+    level: float
+    alternative: str
+    judged: Mask
+
+    @property
+    def alpha(self) -> float:
+        return 1 - self.level
+
+    @property
+    def sides(self) -> int:
+        return 2 if self.alternative == "two-sided" else 1
+
+    @property
+    def tail(self) -> float:
+        """Each limit's Bonferroni share of alpha."""
+        return self.alpha / (self.sides * int(self.judged.sum()))
+
+    def widened(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Bounds of the judged categories, spread over all; the rest get no bound."""
+        all_lower, all_upper = (np.full(len(self.judged), end) for end in (-np.inf, np.inf))
+        if self.alternative != "upper":
+            all_lower[self.judged] = lower
+        if self.alternative != "lower":
+            all_upper[self.judged] = upper
+        return all_lower, all_upper
+
+    def clipped(self, bound: Floats) -> Floats:
+        bound = np.clip(bound, 0, self.future_size)
+        nearest = np.rint(bound)
+        return frozen(np.where(np.abs(bound - nearest) < _ROUNDING, nearest, bound) + 0.0)
+
+
+def ask(
+    history: Counts, future_size: int | None, level: float, alternative: str, judge: Judge
+) -> Question:
+    judged = np.ones(len(history.categories), dtype=bool)
+    if judge is not None:
+        given = [judge] if isinstance(judge, str) or not isinstance(judge, Iterable) else judge
+        names = {one_of(name, history.categories, "category to judge:") for name in given}
+        if not names:
+            raise InputError("judge names no category. Leave it out to judge them all.")
+        judged = np.array([name in names for name in history.categories])
+    return Question(
+        future_size=future_size_for(history, future_size),
+        level=fraction(level, "The level"),
+        alternative=one_of(alternative, ALTERNATIVES, "alternative"),
+        judged=frozen(judged),
+    )
+
+
+def future_size_for(history: Counts, given: int | None) -> int:
+    """The size given, else the current group's, else the one that all groups share."""
+    if given is not None:
+        return whole(given, "The future size", 1, MAX_GROUP_SIZE)
+    if (current := history.current) is not None:
+        return int(current.sum())
+    sizes = history.sizes
+    if sizes.min() != sizes.max():
+        raise InputError(
+            f"The historical groups differ in size ({sizes.min():,} to {sizes.max():,}), so the "
+            "size of the future group is needed. Give --future-size M (future_size=M in Python), "
+            "or the current group."
+        )
+    return int(sizes[0])

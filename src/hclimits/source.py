@@ -1,0 +1,70 @@
+"""Where a history came from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from hclimits.display import counted
+from hclimits.options import listed
+
+
+@dataclass(frozen=True)
+class Source:
+    """The file, columns and rows behind a history.
+
+    Attributes
+    ----------
+    name, sha256
+        The file as it was named, and its checksum (None for a DataFrame).
+    columns, ignored
+        Columns whose values were counted, and columns that played no part.
+    rows
+        Number of rows that make up the history.
+    left_out
+        Pairs of a reason and the numbers of the rows left out for it.
+    options
+        Pairs of a `read_counts` keyword and its value, to read the file again.
+    path
+        The file's full path, so that no output replaces it.
+    """
+
+    name: str
+    sha256: str | None
+    columns: tuple[str, ...]
+    ignored: tuple[str, ...]
+    rows: int
+    left_out: tuple[tuple[str, tuple[int, ...]], ...] = ()
+    options: tuple[tuple[str, Any], ...] = ()
+    path: str | None = None
+
+    def __str__(self) -> str:
+        text = f"Used {counted(self.rows, 'row')} of {self.name}; columns {listed(self.columns)}."
+        if self.ignored:
+            text += f" Columns not used: {listed(self.ignored)}."
+        if self.left_out:
+            reasons = (f"{row_ranges(rows)} ({reason})" for reason, rows in self.left_out)
+            text += f" Not in the history: {'; '.join(reasons)}."
+        return text
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record as plain values, ready for JSON."""
+        return {
+            "name": self.name,
+            "sha256": self.sha256,
+            "columns": list(self.columns),
+            "ignored_columns": list(self.ignored),
+            "rows": self.rows,
+            "left_out": [{"reason": why, "rows": list(rows)} for why, rows in self.left_out],
+            "options": dict(self.options),
+        }
+
+
+def row_ranges(rows: tuple[int, ...]) -> str:
+    """'rows 2-5, 9' for (2, 3, 4, 5, 9)."""
+    runs: list[list[int]] = []
+    for row in rows:
+        if runs and row == runs[-1][1] + 1:
+            runs[-1][1] = row
+        else:
+            runs.append([row, row])
+    spans = listed((str(a) if a == b else f"{a}-{b}" for a, b in runs), most=8)
+    return f"row {spans}" if len(rows) == 1 else f"rows {spans}"

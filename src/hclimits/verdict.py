@@ -1,0 +1,132 @@
+"""One group judged against limits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hclimits.arrays import Integers
+from hclimits.counts import by_category
+from hclimits.display import Block, Printable, number, percent, probability
+
+if TYPE_CHECKING:
+    from hclimits.limits import Limits
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Verdict(Printable):
+    """Whether a group lies within the limits; `Limits.check` makes one.
+
+    A verdict is true when the group is within.
+
+    Attributes
+    ----------
+    limits
+        The limits that the group was judged against.
+    warnings
+        Those of the limits.
+    """
+
+    limits: Limits
+    _observed: Integers
+    warnings: tuple[str, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", self.limits.warnings)
+
+    @property
+    def within(self) -> bool:
+        """Whether every count is within its limits."""
+        return not self.outside
+
+    @property
+    def observed(self) -> pd.Series[int]:
+        """The group's counts by category."""
+        return by_category(self._observed, self.limits.categories, "observed")
+
+    @property
+    def outside(self) -> dict[str, str]:
+        """The categories outside their limits, each with 'above' or 'below'."""
+        limits = self.limits
+        rows = zip(limits.categories, self._observed, limits._lower, limits._upper, strict=True)
+        return {
+            name: "below" if count < lower else "above"
+            for name, count, lower, upper in rows
+            if not lower <= count <= upper
+        }
+
+    @property
+    def tail_probability(self) -> pd.Series[float]:
+        """Predictive probability of a count at least this far out, category by category.
+
+        It is one tail (the smaller, for two-sided limits) and is not adjusted
+        for the number of categories.
+        """
+        at_most, at_least = self.limits._predictive.tails(self._observed)
+        by_side = {"upper": at_least, "lower": at_most, "two-sided": np.minimum(at_most, at_least)}
+        tails = by_side[self.limits.alternative]
+        return by_category(tails, self.limits.categories, "tail_probability")
+
+    @property
+    def borderline(self) -> bool:
+        """Whether Monte Carlo error, and so another seed, could flip the verdict."""
+        lower, upper = self.limits._rebuilt
+        reruns = ((lower <= self._observed) & (self._observed <= upper)).all(axis=1)
+        return bool((reruns != self.within).any())
+
+    @property
+    def summary(self) -> str:
+        """The verdict in words."""
+        limits = self.limits
+        text = f"The current group is {self._word()} the {percent(limits.level)} limits"
+        reasons = [
+            f"{name} is {side} its limit ({self.observed[name]} against "
+            f"{number((limits.upper if side == 'above' else limits.lower)[name])})"
+            for name, side in self.outside.items()
+        ]
+        text += f": {'; '.join(reasons)}." if reasons else "."
+        if self.borderline:
+            text += " This is borderline: Monte Carlo error could flip the verdict."
+        return text
+
+    def to_frame(self) -> pd.DataFrame:
+        """The limits' table with each category's count, side and tail probability."""
+        sides = [self.outside.get(name) for name in self.limits.categories]
+        return self.limits.to_frame().assign(
+            observed=self.observed,
+            within=[side is None for side in sides],
+            side=by_category(np.array(sides), self.limits.categories, "side"),
+            tail_probability=self.tail_probability,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The limits and the verdict as plain values, as in the command line's JSON."""
+        rows = self.to_frame().reset_index().to_dict("records")
+        return self.limits.to_dict() | {
+            "within": self.within,
+            "borderline": self.borderline,
+            "limits": [{**row, "side": self.outside.get(row["category"])} for row in rows],
+        }
+
+    def __bool__(self) -> bool:
+        return self.within
+
+    def _word(self) -> str:
+        return "within" if self.within else "outside"
+
+    def _table(self) -> pd.DataFrame:
+        limits, outside = self.limits, self.outside
+        marks = [
+            outside.get(name, "").upper() or ("within" if name in limits.judge else "not judged")
+            for name in limits.categories
+        ]
+        tails = [probability(value) for value in self.tail_probability]
+        columns = {"Observed": self._observed, "Tail probability": tails, "Verdict": marks}
+        return limits._table().assign(**columns)
+
+    def _blocks(self) -> Iterator[Block]:
+        yield from (self.limits._heading(), self._table(), self.summary, self.limits._record())
