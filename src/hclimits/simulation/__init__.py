@@ -1,0 +1,1 @@
+"""How the methods perform, on simulated histories."""

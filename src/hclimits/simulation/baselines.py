@@ -1,0 +1,33 @@
+"""The two rules that laboratories use today, for comparison.
+
+Both work on proportions, so that groups of unequal size can be pooled.
+"""
+
+from collections.abc import Callable
+
+from hclimits.arrays import Floats
+from hclimits.builders import Bounds
+from hclimits.counts import Counts
+from hclimits.question import Question
+
+
+def historical_range(shares: Floats) -> Bounds:
+    return shares.min(axis=0), shares.max(axis=0)
+
+
+def mean_two_sd(shares: Floats) -> Bounds:
+    centre, spread = shares.mean(axis=0), shares.std(axis=0, ddof=1)
+    return centre - 2 * spread, centre + 2 * spread
+
+
+BASELINES: dict[str, Callable[[Floats], Bounds]] = {
+    "historical-range": historical_range,
+    "mean-2sd": mean_two_sd,
+}
+
+
+def baseline_limits(name: str, history: Counts, question: Question) -> Bounds:
+    shares = history.values[:, question.judged] / history.sizes[:, None]
+    lower, upper = question.widened(*BASELINES[name](shares))
+    size = question.future_size
+    return question.clipped(size * lower), question.clipped(size * upper)

@@ -1,0 +1,120 @@
+"""A true state of the world, from which histories and future groups are drawn."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hclimits.arrays import Integers
+from hclimits.counts import MAX_GROUP_SIZE, MAX_GROUPS, check_shape
+from hclimits.errors import InputError
+from hclimits.options import one_of, positive, whole
+from hclimits.simulation.generators import DEFAULT_GENERATOR, GENERATORS, Shares
+
+# The paper prints vectors that add up to between 0.99 and 1.05.
+_SUM_SLACK = 0.0501
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The truth behind simulated histories.
+
+    Parameters
+    ----------
+    probabilities
+        Mean proportions; a sum within 0.05 of 1 is scaled to 1.
+    dispersion
+        Variance as a multiple of the multinomial's, at the mean group size. Groups of
+        other sizes share its intraclass correlation.
+    groups
+        Number of historical groups.
+    group_size
+        Their size: one for all, or one each.
+    future_size
+        Size of the future group; by default that of the historical groups.
+    generator
+        'dirichlet-multinomial', 'logistic-normal', 'random-clumped' or 'latent-shift'.
+
+    Examples
+    --------
+    >>> round(hcl.Scenario([0.1, 0.3, 0.6], dispersion=5, groups=10, group_size=41).icc, 3)
+    0.1
+    """
+
+    probabilities: Sequence[float]
+    dispersion: float
+    groups: int
+    group_size: int | Sequence[int]
+    future_size: int | None = None
+    generator: str = DEFAULT_GENERATOR
+
+    def __post_init__(self) -> None:
+        shares = normalised(self.probabilities)
+        groups = whole(self.groups, "The number of groups", 2, MAX_GROUPS)
+        check_shape(groups, len(shares))
+        given = self.group_size if isinstance(self.group_size, Iterable) else [self.group_size]
+        sizes = tuple(whole(size, "The group size", 1, MAX_GROUP_SIZE) for size in given)
+        if len(sizes) not in (1, groups):
+            raise InputError(f"Give one group size or {groups} of them, not {len(sizes)}.")
+        equal = len(set(sizes)) == 1
+        if self.future_size is None and not equal:
+            raise InputError("The groups differ in size, so the future size must be given.")
+        future_size = sizes[0] if self.future_size is None else self.future_size
+        dispersion, mean_size = positive(self.dispersion, "The dispersion"), float(np.mean(sizes))
+        if not (dispersion == 1 or 1 < dispersion < mean_size):
+            raise InputError(
+                f"The dispersion must be at least 1 and below the group size ({mean_size:g}), "
+                f"not {dispersion:g}."
+            )
+        vars(self).update(
+            probabilities=shares,
+            dispersion=dispersion,
+            groups=groups,
+            group_size=sizes[0] if equal else sizes,
+            future_size=whole(future_size, "The future size", 1, MAX_GROUP_SIZE),
+            generator=one_of(self.generator, GENERATORS, "generator"),
+        )
+
+    @property
+    def sizes(self) -> Integers:
+        """Each historical group's size."""
+        return np.full(self.groups, self.group_size)
+
+    @property
+    def icc(self) -> float:
+        """The intraclass correlation."""
+        excess = self.dispersion - 1
+        return excess and excess / (float(self.sizes.mean()) - 1)
+
+    @property
+    def smallest_expected_count(self) -> float:
+        """The rarest category's expected count in the smallest group."""
+        return min(self.probabilities) * int(self.sizes.min())
+
+    @cached_property
+    def _key(self) -> int:
+        """Ties the random streams to the scenario itself, not to its place in a grid."""
+        return int.from_bytes(hashlib.sha256(json.dumps(asdict(self)).encode()).digest()[:8])
+
+    def _draw(
+        self, rng: np.random.Generator, sizes: Integers, probabilities: Shares | None = None
+    ) -> Integers:
+        """One row of counts for each size."""
+        pi = probabilities or tuple(self.probabilities)
+        return rng.multinomial(sizes, GENERATORS[self.generator](rng, pi, self.icc, len(sizes)))
+
+
+def normalised(probabilities: Iterable[float]) -> Shares:
+    if isinstance(probabilities, str) or not isinstance(probabilities, Iterable):
+        raise InputError("The probabilities must be a list of numbers, one per category.")
+    shares = [positive(share, "Each probability") for share in probabilities]
+    total = float(np.sum(shares))
+    if abs(total - 1) > _SUM_SLACK:
+        raise InputError(f"The probabilities add up to {total:g}, not to 1.")
+    # Left alone when already normal, so that a stored scenario reads back the same.
+    return tuple(shares if abs(total - 1) < 1e-12 else (share / total for share in shares))

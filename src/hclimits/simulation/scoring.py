@@ -1,0 +1,66 @@
+"""Scoring limits against the future groups that the truth produces."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hclimits.arrays import Floats, Integers, Mask
+from hclimits.builders import Bounds
+
+
+class Score(NamedTuple):
+    """How one history's limits do."""
+
+    coverage: float
+    below: Floats
+    above: Floats
+    width: float
+    power: float | None = None
+    doubtful: bool = False
+
+
+def score(limits: Bounds, judged: Mask, futures: Integers) -> Score:
+    """Score against future groups, which have one row per category."""
+    lower, upper = limits
+    below = futures < np.ceil(lower).astype(futures.dtype)[:, None]
+    above = futures > np.floor(upper).astype(futures.dtype)[:, None]
+    total = futures.shape[1]
+    return Score(
+        coverage=1 - np.count_nonzero((below | above).any(axis=0)) / total,
+        below=below.sum(axis=1, dtype=np.int32) / total,
+        above=above.sum(axis=1, dtype=np.int32) / total,
+        width=float((upper - lower)[judged].mean()),
+    )
+
+
+def summarised(scores: list[Score | None]) -> dict[str, Any]:
+    """Means over histories, with standard errors.
+
+    None is a failed fit. It gave no limits, so it neither covers nor detects anything;
+    tail errors and widths are those of the other histories.
+    """
+    done = [each for each in scores if each is not None]
+    failed = [0.0] * (len(scores) - len(done))
+    coverage, error = _mean_and_error([each.coverage for each in done] + failed)
+    powers = [each.power for each in done if each.power is not None]
+    power, power_error = _mean_and_error(powers + failed) if powers else (None, None)
+
+    def mean(name: str) -> Any:
+        return np.mean([getattr(each, name) for each in done], axis=0).tolist() if done else None
+
+    return {
+        "coverage": coverage,
+        "standard_error": error,
+        "mean_width": mean("width"),
+        "lower_tail_error": mean("below"),
+        "upper_tail_error": mean("above"),
+        "power": power,
+        "power_standard_error": power_error,
+        "runs": len(scores),
+        "failed": len(failed),
+        "doubtful": sum(each.doubtful for each in done),
+    }
+
+
+def _mean_and_error(values: list[float]) -> tuple[float, float]:
+    return float(np.mean(values)), float(np.std(values, ddof=1) / np.sqrt(len(values)))

@@ -1,0 +1,202 @@
+"""Running a simulation study so that it can be stopped and resumed, and loading it."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from hclimits.bayes.priors import PAPER_PRIORS, Prior, as_priors
+from hclimits.errors import InputError, warn
+from hclimits.files import FilePath
+from hclimits.frequentist.resampling import DEFAULT_REPLICATES
+from hclimits.methods import refuse_unused
+from hclimits.options import fraction, listed, whole
+from hclimits.progress import progress
+from hclimits.seeds import Seed, recorded_seed, stream
+from hclimits.simulation.grid import paper_grid
+from hclimits.simulation.scenario import Scenario
+from hclimits.simulation.study_folder import StudyFolder
+from hclimits.simulation.study_plan import Plan
+from hclimits.simulation.trials import engine_versions, method_names, simulation_engine, trouble
+from hclimits.simulation.workers import finished
+from hclimits.version import versions
+
+DEFAULT_PLAN = Plan(
+    methods=tuple(method_names(None)),
+    priors=as_priors(PAPER_PRIORS),
+    runs=50,
+    target_error=None,
+    level=0.95,
+    replicates=DEFAULT_REPLICATES,
+    engine="stanli",
+    seed=1,
+)
+
+
+def run_study(
+    directory: FilePath,
+    scenarios: Iterable[Scenario] | None = None,
+    *,
+    methods: Iterable[str] | str | None = None,
+    priors: Iterable[Prior | str] | None = None,
+    runs: int | None = None,
+    target_error: float | None = None,
+    level: float | None = None,
+    replicates: int | None = None,
+    engine: str | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+) -> pd.DataFrame:
+    """Run or resume a simulation study, and return what `load_study` would.
+
+    Each finished scenario is written at once. The numbers depend on the settings
+    alone, not on interruptions or workers. On resuming, settings that are left out
+    are taken from the folder, and any that differ are refused.
+
+    Parameters
+    ----------
+    directory
+        A new or empty folder, or that of the study to resume.
+    scenarios
+        By default all of `paper_grid`.
+    methods, priors
+        By default the paper's fourteen results. The two baselines are always added.
+    runs
+        Histories per scenario; 50 by default.
+    target_error
+        If given, a separate pilot decides how many more histories each frequentist
+        method needs for this standard error of coverage.
+    level, replicates
+        As in `control_limits`.
+    engine
+        'stanli' (the default) or 'cmdstan'.
+    rng
+        The seed; 1 by default.
+    workers
+        Local processes; one per core by default.
+    executor
+        Any `concurrent.futures.Executor`, such as Dask's ``client.get_executor()``.
+
+    Examples
+    --------
+    >>> grid = [hcl.Scenario([0.2, 0.8], dispersion=2, groups=10, group_size=50)]
+    >>> results = hcl.run_study("study", grid, methods=["bootstrap-rank"], runs=5)
+    >>> list(results["method"])
+    ['bootstrap-rank', 'historical-range', 'mean-2sd']
+    """
+    checks: dict[str, tuple[Any, Any]] = {
+        "methods": (methods, lambda given: tuple(method_names(given))),
+        "priors": (priors, as_priors),
+        "runs": (runs, lambda given: whole(given, "The number of runs", 2)),
+        "target_error": (target_error, lambda given: fraction(given, "The target error")),
+        "level": (level, lambda given: fraction(given, "The level")),
+        "replicates": (replicates, lambda given: whole(given, "The number of replicates", 20)),
+        "engine": (engine, simulation_engine),
+        "seed": (rng, recorded_seed),
+    }
+    given = {name: check(value) for name, (value, check) in checks.items() if value is not None}
+    if methods is not None:
+        refuse_unused(given["methods"], prior=priors, engine=engine, replicates=replicates)
+    grid = None if scenarios is None else _checked_grid(scenarios)
+    folder = StudyFolder(directory)
+    with folder.locked():
+        if not folder.exists():
+            plan = replace(DEFAULT_PLAN, **given)
+            folder.create(plan, grid or paper_grid(), _versions(plan))
+        plan, stored_grid, stored_versions = folder.read()
+        _refuse_changes(folder, plan, given, grid not in (None, stored_grid))
+        # In random order the time left is estimated well, and a partial study is a fair sample.
+        order = stream(plan.seed, "order").permutation(len(stored_grid)).tolist()
+        due = [(i + 1, stored_grid[i]) for i in order if not folder.is_finished(i + 1)]
+        if due:
+            warn(_changed_versions(stored_versions, _versions(plan)))
+        with (
+            progress("Scenarios", len(order), len(order) - len(due)) as advance,
+            closing(finished(partial(_run, plan), due, workers, executor)) as done,
+        ):
+            for (number, _), results in done:
+                folder.store(number, results)
+                advance(1)
+    return load_study(directory)
+
+
+def load_study(directory: FilePath) -> pd.DataFrame:
+    """A study's finished scenarios, one row per scenario and method.
+
+    The scenario's columns are followed by those of `Coverage.to_frame`. Probabilities
+    and tail errors are tuples with one value per category.
+    """
+    folder = StudyFolder(directory)
+    plan, scenarios, stored_versions = folder.read()
+    numbers = [number for number in range(1, len(scenarios) + 1) if folder.is_finished(number)]
+    rows: list[dict[str, Any]] = []
+    for number in numbers:
+        described = {"scenario": number, **_described(scenarios[number - 1]), "level": plan.level}
+        for result in folder.results(number):
+            tuples = {key: tuple(value) for key, value in result.items() if isinstance(value, list)}
+            rows.append(described | result | tuples)
+    if len(numbers) < len(scenarios):
+        warn([f"Only {len(numbers):,} of the study's {len(scenarios):,} scenarios are finished."])
+    warn(trouble(rows))
+    frame = pd.DataFrame(rows).drop(columns=["power", "power_standard_error"], errors="ignore")
+    frame.attrs.update(seed=plan.seed, versions=stored_versions)
+    return frame
+
+
+def _run(plan: Plan, task: tuple[int, Scenario]) -> list[dict[str, Any]]:
+    return plan.run(task[1])
+
+
+def _described(scenario: Scenario) -> dict[str, Any]:
+    return {
+        "generator": scenario.generator,
+        "categories": len(scenario.probabilities),
+        "probabilities": scenario.probabilities,
+        "groups": scenario.groups,
+        "group_size": scenario.group_size,
+        "future_size": scenario.future_size,
+        "dispersion": scenario.dispersion,
+        "smallest_expected_count": scenario.smallest_expected_count,
+    }
+
+
+def _checked_grid(scenarios: Iterable[Scenario]) -> list[Scenario]:
+    grid = list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
+    if not grid or not all(isinstance(scenario, Scenario) for scenario in grid):
+        raise InputError("The scenarios must be a list of at least one hclimits.Scenario.")
+    return grid
+
+
+def _versions(plan: Plan) -> dict[str, str]:
+    return versions() | engine_versions(plan.methods, plan.engine)
+
+
+def _refuse_changes(folder: StudyFolder, plan: Plan, given: dict[str, Any], regridded: bool) -> None:
+    def shown(value: Any) -> str:
+        parts = value if isinstance(value, tuple) else [value]
+        return listed(getattr(part, "label", part) for part in parts)
+
+    changes = [
+        f"{name} was {shown(getattr(plan, name))} and is now {shown(value)}"
+        for name, value in given.items()
+        if value != getattr(plan, name)
+    ] + ["the scenarios differ"] * regridded
+    if changes:
+        raise InputError(
+            f"The study in {folder.path} was started with different settings: "
+            f"{'; '.join(changes)}. Leave the settings out to resume it, or use a new folder."
+        )
+
+
+def _changed_versions(stored: dict[str, str], now: dict[str, str]) -> list[str]:
+    changed = [f"{name} {old}" for name, old in stored.items() if now.get(name) != old]
+    text = (
+        f"The study was started with {listed(changed)}. Under other versions the remaining "
+        "scenarios are as valid, but may not match an unbroken run digit for digit."
+    )
+    return [text] if changed else []

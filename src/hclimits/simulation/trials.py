@@ -1,0 +1,140 @@
+"""One simulated history through the methods, by the code that `control_limits` runs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from hclimits.arrays import Integers
+from hclimits.bayes.engines import ENGINES, engine_name
+from hclimits.bayes.priors import PAPER_PRIORS, Prior, as_priors
+from hclimits.bayes.sampling import Sampling
+from hclimits.counts import Counts
+from hclimits.errors import EngineError, InputError
+from hclimits.methods import METHODS, Analysis, Choice, choices
+from hclimits.options import one_of
+from hclimits.progress import hidden
+from hclimits.question import ask
+from hclimits.seeds import stream
+from hclimits.simulation.baselines import BASELINES, baseline_limits
+from hclimits.simulation.generators import Shares
+from hclimits.simulation.scenario import Scenario
+from hclimits.simulation.scoring import Score, score
+
+# The Stan programs' coordinates are already standardised, so warm-up need only find a step size.
+BRIEF_SAMPLING = Sampling(chains=1, draws=512, warmup=50, adapt_delta=0.7, brief=True)
+BRIEF_PREDICTIVE_DRAWS = 5_000
+FUTURE_GROUPS = 2_000
+
+Scores: TypeAlias = dict[Choice, Score | None]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What is done with each history of a scenario."""
+
+    scenario: Scenario
+    seed: int
+    level: float = 0.95
+    alternative: str = "two-sided"
+    judged: tuple[int, ...] | None = None
+    shifted: Shares | None = None
+    engine: str = "stanli"
+    replicates: int | None = None
+    sampling: Sampling = BRIEF_SAMPLING
+    predictive_draws: int = BRIEF_PREDICTIVE_DRAWS
+    purpose: str = "history"
+
+    def run(self, index: int, methods: Iterable[Choice]) -> Scores:
+        """Score history number `index`, whose randomness depends on nothing else that is run."""
+        rng = stream(self.seed, self.purpose, self.scenario._key, index)
+        analysis = self.analysis(rng)
+        futures = self._futures(rng, None)
+        shifted = None if self.shifted is None else self._futures(rng, self.shifted)
+        with hidden():
+            return {choice: _scored(analysis, choice, futures, shifted) for choice in methods}
+
+    def analysis(self, rng: np.random.Generator) -> Analysis:
+        scenario = self.scenario
+        history = Counts(scenario._draw(rng, scenario.sizes))
+        judge = self.judged and [history.categories[index] for index in self.judged]
+        return Analysis(
+            history,
+            ask(history, scenario.future_size, self.level, self.alternative, judge),
+            int(rng.integers(2**63)),
+            self.engine,
+            self.replicates,
+            self.predictive_draws,
+            self.sampling,
+        )
+
+    def _futures(self, rng: np.random.Generator, probabilities: Shares | None) -> Integers:
+        sizes = np.full(FUTURE_GROUPS, self.scenario.future_size)
+        return self.scenario._draw(rng, sizes, probabilities).T.astype(np.int32, order="C")
+
+
+def _scored(
+    analysis: Analysis, choice: Choice, futures: Integers, shifted: Integers | None
+) -> Score | None:
+    question, doubtful = analysis.question, False
+    if choice.method in BASELINES:
+        bounds = baseline_limits(choice.method, analysis.history, question)
+    else:
+        try:
+            limits = analysis.limits(choice)
+        except EngineError:
+            return None
+        bounds = limits._lower, limits._upper
+        doubtful = limits.diagnostics is not None and not limits.diagnostics.ok
+    power = None if shifted is None else 1 - score(bounds, question.judged, shifted).coverage
+    return score(bounds, question.judged, futures)._replace(power=power, doubtful=doubtful)
+
+
+def method_names(methods: Iterable[str] | str | None) -> list[str]:
+    """The methods asked for, all by default, followed by the baselines."""
+    given = ["all"] if methods is None else [methods] if isinstance(methods, str) else list(methods)
+    if not given:
+        raise InputError("The list of methods is empty.")
+    names = [one_of(name, ["all", *METHODS, *BASELINES], "method") for name in given]
+    return list(dict.fromkeys([*(METHODS if "all" in names else names), *BASELINES]))
+
+
+def chosen(methods: Iterable[str], priors: Iterable[Prior | str] | Prior | str | None) -> list[Choice]:
+    return choices(methods, as_priors(PAPER_PRIORS if priors is None else priors))
+
+
+def identity(choice: Choice) -> dict[str, Any]:
+    prior = choice.prior
+    return {
+        "method": choice.method,
+        "prior": prior and prior.name,
+        "prior_parameters": prior and prior.parameters,
+        "label": f"{choice.method} ({prior.label})" if prior else choice.method,
+    }
+
+
+def simulation_engine(name: str) -> str:
+    """Starting CmdStan costs more than a short fit, so `auto` means the embedded engine here."""
+    name = engine_name(name)
+    return "stanli" if name == "auto" else name
+
+
+def engine_versions(methods: Iterable[str], engine: str) -> dict[str, str]:
+    """Load the engine if it is needed, so that a missing one is not counted as failed fits."""
+    needed = any(Choice(method).family == "bayes" for method in methods)
+    return ENGINES[engine]().versions if needed else {}
+
+
+def trouble(results: list[dict[str, Any]]) -> list[str]:
+    """Warnings about fits that failed or were doubtful."""
+    outcomes = {
+        "failed": "the fit failed; these count as not covering",
+        "doubtful": "the sampler still had problems after a retry; these are scored as they are",
+    }
+    runs = sum(result["runs"] for result in results if result["prior"])
+    return [
+        f"For {count:,} of {runs:,} sets of Bayesian limits {text}."
+        for outcome, text in outcomes.items()
+        if (count := sum(result[outcome] for result in results))
+    ]

@@ -1,0 +1,100 @@
+"""Running tasks on local cores, or on any executor."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, as_completed
+from contextlib import contextmanager
+from typing import TypeVar
+
+from hclimits.errors import EngineError, InputError
+from hclimits.options import whole
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def finished(
+    work: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    workers: int | None,
+    executor: Executor | None,
+) -> Generator[tuple[Task, Result], None, None]:
+    """Each task with its result, as they finish. Close the generator to stop the rest."""
+    if executor is not None and workers is not None:
+        raise InputError("Give workers (--workers) or an executor (--scheduler), not both.")
+    tasks = list(tasks)
+    if executor is None:
+        from loky import cpu_count
+
+        wanted = cpu_count() if workers is None else whole(workers, "The number of workers", 1, 1024)
+        if min(wanted, len(tasks)) <= 1:
+            yield from ((task, work(task)) for task in tasks)
+        else:
+            with _local_pool(min(wanted, len(tasks))) as pool:
+                yield from _gathered(pool, work, tasks, cancel=False)
+    else:
+        yield from _gathered(executor, work, tasks, cancel=True)
+
+
+def _gathered(
+    executor: Executor, work: Callable[[Task], Result], tasks: list[Task], cancel: bool
+) -> Iterator[tuple[Task, Result]]:
+    pending = {executor.submit(work, task): task for task in tasks}
+    try:
+        for future in as_completed(list(pending)):
+            yield pending.pop(future), future.result()
+    except BrokenExecutor as error:
+        raise EngineError(
+            "A worker process died, perhaps for lack of memory. Run again with fewer workers "
+            "(--workers); a study resumes where it stopped."
+        ) from error
+    finally:
+        for future in pending if cancel else ():
+            future.cancel()
+
+
+@contextmanager
+def _local_pool(workers: int) -> Iterator[Executor]:
+    # Unlike the standard pool, loky's needs no main guard in the user's script, and can be killed.
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError(
+            "--scheduler needs Dask, which is the package's `cluster` extra. Install it with "
+            "`python -m pip install distributed`."
+        ) from error
+    try:
+        client = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from error
+    with client:
+        yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
