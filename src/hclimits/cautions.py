@@ -11,6 +11,7 @@ _DRAWS_IN_TAIL = 10
 
 
 def about_history(history: Counts) -> Iterator[str]:
+    yield from history.warnings
     if len(history.groups) < FEW_GROUPS:
         yield (
             f"The history has only {len(history.groups)} groups. With fewer than {FEW_GROUPS}, "

@@ -32,7 +32,8 @@ class Counts(Printable):
     Parameters
     ----------
     values
-        Whole counts, one row per group and one column per category.
+        Whole counts, one row per group and one column per category. Every column
+        of a DataFrame is taken as a category.
     categories, groups
         Names of the columns and rows; numbered from 1 by default.
     order
@@ -58,7 +59,7 @@ class Counts(Printable):
 
     def __init__(
         self,
-        values: ArrayLike,
+        values: ArrayLike | pd.DataFrame,
         categories: Iterable[object] | None = None,
         groups: Iterable[object] | None = None,
         *,
@@ -66,6 +67,10 @@ class Counts(Printable):
         current: "Group | None" = None,
         source: Source | None = None,
     ) -> None:
+        if isinstance(values, pd.DataFrame):
+            categories = values.columns if categories is None else categories
+            plain = isinstance(values.index, pd.RangeIndex)
+            groups = values.index if groups is None and not plain else groups
         table = _table(values)
         names = _labels(categories, table.shape[1], "category")
         labels = _labels(groups, table.shape[0], "group")
@@ -78,6 +83,7 @@ class Counts(Printable):
             groups=_told_apart(labels),
             order=None if order is None else _order(order, len(labels)),
             source=source,
+            warnings=source.warnings if source else (),
             _current=None if current is None else group_counts(current, names),
         )
 
@@ -139,6 +145,8 @@ def as_counts(history: History) -> Counts:
         return history
     if isinstance(history, str) or hasattr(history, "__fspath__"):
         raise InputError(f"The history must be counts. Read the file first: read_counts({history!r}).")
+    if isinstance(history, Mapping):
+        raise InputError("The history must be one table. Take the endpoints one at a time.")
     if isinstance(history, pd.DataFrame):
         # A frame can hold ages and ids as easily as a file can.
         from hclimits.io.reader import read_counts
@@ -152,6 +160,16 @@ def as_counts(history: History) -> Counts:
         groups, categories = (labelled.indexes.get(dim) for dim in labelled.dims)
         return Counts(labelled.values, categories, groups)
     return Counts(history)
+
+
+def current_counts(group: Group, history: Counts) -> Integers:
+    named = isinstance(group, Mapping | pd.Series | pd.DataFrame) or hasattr(group, "dims")
+    if not named and history.source and history.source.category_order == "changed":
+        raise InputError(
+            f"The columns were put in grade order ({listed(history.categories)}), so counts "
+            "without names could be misread. Give the current group by name."
+        )
+    return group_counts(group, history.categories)
 
 
 def group_counts(group: Group, categories: Sequence[str]) -> Integers:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hclimits.arrays import Floats, Integers
-from hclimits.counts import Counts, Group, by_category, described, group_counts
+from hclimits.counts import Counts, Group, by_category, current_counts, described
 from hclimits.display import Block, Printable, number, percent
 from hclimits.errors import InputError
 from hclimits.options import listed
@@ -143,7 +143,7 @@ class Limits(Printable):
         current = self.history.current if current is None else current
         if current is None:
             raise InputError("There is no current group to check. Pass its counts.")
-        observed = group_counts(current, self.categories)
+        observed = current_counts(current, self.history)
         if observed.sum() != self.future_size:
             raise InputError(
                 f"The current group's counts add up to {observed.sum():,}, but the limits are "

@@ -25,6 +25,11 @@ class Source:
         Pairs of a `read_counts` keyword and its value, to read the file again.
     path
         The file's full path, so that no output replaces it.
+    category_order
+        'given' by the table or the options, 'derived' by the reader, or 'changed' by it
+        from the order of the columns.
+    warnings
+        The reader's cautions.
     """
 
     name: str
@@ -35,6 +40,8 @@ class Source:
     left_out: tuple[tuple[str, tuple[int, ...]], ...] = ()
     options: tuple[tuple[str, Any], ...] = ()
     path: str | None = None
+    category_order: str = "given"
+    warnings: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         text = f"Used {counted(self.rows, 'row')} of {self.name}; columns {listed(self.columns)}."

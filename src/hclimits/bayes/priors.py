@@ -172,6 +172,8 @@ class BetaICC(Prior):
 PRIORS: dict[str, Prior] = {
     "half-cauchy": HalfCauchy(5),
     "beta-icc": BetaICC(1, 10),
+    # Ours, not the paper's; docs/coverage.md says how it was chosen.
+    "diffuse-icc": BetaICC(0.1, 0.5, dirichlet=0.7),
 }
 DEFAULT_PRIOR = "half-cauchy"
 PAPER_PRIORS = ("half-cauchy", "beta-icc")

@@ -15,6 +15,8 @@ class Score(NamedTuple):
     below: Floats
     above: Floats
     width: float
+    # Fractions of a count admit nothing, so only this compares real limits with whole ones.
+    count_width: float
     power: float | None = None
     doubtful: bool = False
 
@@ -22,14 +24,15 @@ class Score(NamedTuple):
 def score(limits: Bounds, judged: Mask, futures: Integers) -> Score:
     """Score against future groups, which have one row per category."""
     lower, upper = limits
-    below = futures < np.ceil(lower).astype(futures.dtype)[:, None]
-    above = futures > np.floor(upper).astype(futures.dtype)[:, None]
+    least, most = np.ceil(lower).astype(futures.dtype), np.floor(upper).astype(futures.dtype)
+    below, above = futures < least[:, None], futures > most[:, None]
     total = futures.shape[1]
     return Score(
         coverage=1 - np.count_nonzero((below | above).any(axis=0)) / total,
         below=below.sum(axis=1, dtype=np.int32) / total,
         above=above.sum(axis=1, dtype=np.int32) / total,
         width=float((upper - lower)[judged].mean()),
+        count_width=float(np.maximum(most - least, 0)[judged].mean()),
     )
 
 
@@ -52,6 +55,7 @@ def summarised(scores: list[Score | None]) -> dict[str, Any]:
         "coverage": coverage,
         "standard_error": error,
         "mean_width": mean("width"),
+        "mean_count_width": mean("count_width"),
         "lower_tail_error": mean("below"),
         "upper_tail_error": mean("above"),
         "power": power,

@@ -1,0 +1,52 @@
+"""Several histories from one table, one per sex, organ or finding."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from hclimits.counts import Counts, described
+
+Key: TypeAlias = str | tuple[str, ...]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Endpoints(Mapping[Key, Counts]):
+    """What ``read_counts(by=...)`` returns: a read-only mapping to each endpoint's `Counts`.
+
+    A key is the `by` column's value, or a tuple of values if there are several columns.
+
+    Attributes
+    ----------
+    by
+        The columns that tell the endpoints apart.
+    """
+
+    by: tuple[str, ...]
+    _found: dict[Key, Counts]
+    _errors: dict[Key, str]
+
+    @property
+    def errors(self) -> dict[Key, str]:
+        """The endpoints that could not be read, each with the reason."""
+        return dict(self._errors)
+
+    def __getitem__(self, key: Key) -> Counts:
+        return self._found[key]
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._found)
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    def __repr__(self) -> str:
+        lines = [f"{titled(self._values(key))}: {described(found)}" for key, found in self.items()]
+        lines += [f"{titled(self._values(key))}: not read. {why}" for key, why in self._errors.items()]
+        return "\n".join(lines)
+
+    def _values(self, key: Key) -> dict[str, str]:
+        return dict(zip(self.by, [key] if isinstance(key, str) else key, strict=True))
+
+
+def titled(by: Mapping[str, str]) -> str:
+    return ", ".join(f"{column}={value}" for column, value in by.items())

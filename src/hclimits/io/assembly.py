@@ -1,0 +1,152 @@
+"""Putting one endpoint's history together from its rows."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hclimits.counts import Counts, check_shape
+from hclimits.errors import InputError
+from hclimits.io import vocabulary
+from hclimits.io.doubts import Doubts, doubt_mixed_rows
+from hclimits.io.groups import Groups
+from hclimits.io.long import grade_scale, long_groups, with_evident_columns
+from hclimits.io.reading_options import ReadingOptions, flag
+from hclimits.io.sources import Opened
+from hclimits.io.table import Table, key
+from hclimits.io.wide import label_column, wide_groups
+from hclimits.io.wide_columns import count_columns, unknown_count_columns
+from hclimits.options import listed
+from hclimits.source import Source, row_ranges
+
+
+@dataclass(frozen=True, eq=False)
+class Assembler:
+    """What is decided once for a file, and then applied to each endpoint's rows."""
+
+    opened: Opened
+    options: ReadingOptions
+    columns: list[str]
+    scale: list[str] | None
+    cautions: list[str]
+    record: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls, opened: Opened, history: Table, options: ReadingOptions, record: dict[str, Any]
+    ) -> "Assembler":
+        doubts, columns, scale = Doubts(), [], None
+        if options.category_column:
+            options = with_evident_columns(history, options, doubts)
+            scale = grade_scale(history, options)
+        else:
+            columns = count_columns(history, options, doubts)
+        doubt_mixed_rows(history, options, columns, doubts)
+        doubts.stop_if_any(history)
+        return cls(opened, options, columns, scale, doubts.cautions, record)
+
+    def counts(self, history: Table, current: Table | None) -> Counts:
+        options = self.options
+        if not options.category_column:
+            check_shape(len(history), len(self.columns) + bool(options.remainder))
+        groups = self._groups(history, options, self.columns)
+        categories, order_is = self._categories(groups)
+        self._refuse_others(groups, categories, "--categories")
+        groups = groups.arranged(categories)
+        check_shape(*groups.counts.shape)
+        groups.check_sizes()
+        return Counts(
+            groups.counts,
+            categories,
+            groups.labels,
+            order=groups.order,
+            current=None if current is None else self._current(current, categories),
+            source=self._source(groups.table, order_is, groups.cautions),
+        )
+
+    def _groups(self, table: Table, options: ReadingOptions, columns: list[str]) -> Groups:
+        if options.category_column:
+            return long_groups(table, options)
+        return wide_groups(table, options, columns)
+
+    def _categories(self, groups: Groups) -> tuple[list[str], str]:
+        """Their names in order, and whether that order was given, derived or changed."""
+        options, found = self.options, groups.categories
+        if options.categories:
+            if options.remainder and not any(map(options.is_remainder, options.categories)):
+                return [options.remainder, *options.categories], "derived"
+            return list(options.categories), "given"
+        remainder, rest = found[: bool(options.remainder)], found[bool(options.remainder) :]
+        if options.category_column:
+            shared = self.scale or []
+            rest = [*shared, *(name for name in rest if key(name) not in map(key, shared))]
+            rest = [name for name in rest if not options.is_remainder(name)]
+            return remainder + (vocabulary.in_grade_order(rest) or rest), "derived"
+        ordered = vocabulary.in_grade_order(rest) or rest
+        return remainder + ordered, "changed" if ordered != rest else "derived" if remainder else "given"
+
+    def _refuse_others(self, groups: Groups, categories: list[str], owner: str) -> None:
+        others = [name for name in groups.categories if key(name) not in map(key, categories)]
+        column = self.options.category_column
+        if others and column:
+            every = [*categories, *others]
+            raise groups.table.error(
+                groups.table.matches(column, key(others[0]).__eq__),
+                column,
+                f"{others[0]!r} is not a category of {owner} ({listed(categories)}). Correct it, "
+                f"or include it with {flag('categories', vocabulary.in_grade_order(every) or every)}.",
+            )
+
+    def _current(self, table: Table, categories: list[str]) -> list[float]:
+        # A file of its own need not name its study or date.
+        options = self.options
+        optional = {n: getattr(options, n) for n in ("study", "animal")}
+        options = replace(
+            options,
+            **{name: column if table.has(column) else None for name, column in optional.items()},
+            **{n: tuple(filter(table.has, getattr(options, n))) for n in ("pool", "ignore")},
+            where=(),
+            current_where=(),
+            order=None,
+            date_format=None,
+        ).spelled_as_in(table)
+        columns = [table.column(name, "the current group") for name in self.columns]
+        if table.cells is not self.opened.table.cells:
+            doubts = Doubts()
+            doubt_mixed_rows(table, options, columns, doubts)
+            doubts.stop_if_any(table)
+        if not options.category_column:
+            for column in unknown_count_columns(table, options, self.opened.table):
+                raise table.error(
+                    0,
+                    column,
+                    f"the history has no such category ({listed(categories)}). Add the column to "
+                    f"the history, with zeros; if it is not a count, add {flag('ignore', column)}.",
+                )
+        groups = self._groups(table, options, columns)
+        if len(groups.counts) != 1:
+            rows = row_ranges(tuple(table.rows.tolist()))
+            raise InputError(
+                f"{table.name}, {rows}: these make {len(groups.counts)} current groups, and one is "
+                "needed. Narrow the choice with --where or --current-where, or add --by."
+            )
+        self._refuse_others(groups, categories, "the history")
+        groups.check_sizes()
+        return list(groups.arranged(categories).counts[0])
+
+    def _source(self, table: Table, order_is: str, cautions: tuple[str, ...]) -> Source:
+        options = self.options
+        roles = (options.category_column, options.count_column, options.size)
+        used = [*self.columns, *filter(None, roles)]
+        known = {*used, *options.columns(), label_column(table, options, used)} - set(options.ignore)
+        remark = table.cells.remark
+        return Source(
+            name=f"{table.name} ({remark})" if remark else table.name,
+            sha256=self.opened.sha256,
+            columns=tuple(used),
+            ignored=tuple(column for column in table.header if column not in known),
+            rows=len(table),
+            left_out=tuple((why, tuple(rows.tolist())) for why, rows in table.left_out),
+            options=tuple(self.record.items()),
+            path=self.opened.path,
+            category_order=order_is,
+            warnings=(*self.cautions, *cautions),
+        )

@@ -1,0 +1,91 @@
+"""CSV and TSV: finding the encoding and the delimiter."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+from typing import Any
+
+from hclimits.errors import InputError
+from hclimits.io.cells import Cells, coded
+
+_DELIMITERS = "\t;,|"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WHOLE_CELL = re.compile(r"[^\t;,|]+|[\d\s.,]+")
+
+
+def delimited_cells(data: bytes, name: str, encoding: str | None) -> Cells:
+    text, remark = _decoded(data, name, encoding)
+    text = text.replace("\r\r\n", "\n").rstrip("\x1a")
+    if declared := re.match(r'"?sep=(.)"?[\r\n]', text):
+        delimiter = declared[1]
+    else:
+        delimiter = max(_DELIMITERS, key=lambda mark: _whole_cells(text[:100_000], mark))
+    reader = _reader(text, delimiter if delimiter in _DELIMITERS else ",")
+    try:
+        codes, texts = coded(reader, name)
+    except csv.Error as error:
+        raise InputError(f"{name}, line {reader.line_num}: {error}. Is a quote left open?") from error
+    _refuse_swallowed_rows(text, delimiter, name)
+    return Cells(codes, texts, delimiter, remark)
+
+
+def _reader(text: str, delimiter: str) -> Any:
+    return csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+
+
+def _decoded(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
+    encoding = encoding or next((code for mark, code in _MARKS.items() if data.startswith(mark)), None)
+    start, remark = data[:2000], ""
+    if encoding is None and start.count(0) > len(start) / 4:
+        encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    try:
+        try:
+            text = data.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            if encoding:
+                raise
+            text, remark = data.decode("cp1252"), "read as Windows-1252"
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r}. Examples: utf-8, cp1252.") from None
+    except UnicodeError as error:
+        raise InputError(
+            f"{name} is not a workbook, nor text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}. "
+            "Save it as CSV (UTF-8), or name its encoding with --encoding."
+        ) from error
+    if "\x00" in text:
+        raise InputError(f"{name} is neither text nor a workbook. Save it as CSV or .xlsx.")
+    return text, remark
+
+
+def _whole_cells(sample: str, delimiter: str) -> int:
+    """How many cells of the usual row come out free of other delimiters."""
+    try:
+        rows = [row for row in islice(_reader(sample, delimiter), 200) if len(row) > 1]
+    except csv.Error:
+        return 0
+    tally = Counter[int]()
+    for row in rows:
+        tally[len(row)] += sum(bool(_WHOLE_CELL.fullmatch(cell)) for cell in row)
+    return max(tally.values(), default=0)
+
+
+def _refuse_swallowed_rows(text: str, delimiter: str, name: str) -> None:
+    """A quote left open takes the rows after it into one cell, where they would be lost."""
+    if '"' not in text or delimiter not in _DELIMITERS:
+        return
+    reader, line = _reader(text, delimiter), 1
+    for row in reader:
+        if reader.line_num > line:
+            later = [part for cell in row for part in cell.split("\n")[1:]]
+            if any(part.count(delimiter) >= max(len(row) - 1, 1) for part in later):
+                raise InputError(f"{name}, line {line}: a quote is opened and not closed. Close it.")
+        line = reader.line_num + 1

@@ -1,0 +1,100 @@
+"""What the reader will not guess, gathered into one message with the flags that settle it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hclimits.errors import InputError
+from hclimits.io import vocabulary
+from hclimits.io.numbers import looks_like_number
+from hclimits.io.reading_options import ReadingOptions, flag
+from hclimits.io.selection import combinations
+from hclimits.io.table import Table, key
+from hclimits.options import listed
+
+_MOST_KINDS = 8
+
+
+@dataclass
+class Doubts:
+    """Reasons to stop, flags that would settle them, and cautions that do not stop the reader."""
+
+    reasons: list[str] = field(default_factory=list)
+    flags: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+    def add(self, reason: str, *flags: str) -> None:
+        self.reasons.append(reason)
+        self.flags.extend(flags)
+
+    def stop_if_any(self, table: Table) -> None:
+        if not self.reasons:
+            return
+        lines = [f"{table.name} cannot be read without guessing."]
+        lines += [f"- {text}" for text in (*self.reasons, *self.cautions)]
+        if self.flags:
+            lines += ["If this is what you mean, add:", f"  {' '.join(dict.fromkeys(self.flags))}"]
+        if not table.cells.are_from_file:
+            lines.append("In Python, give these to read_counts as keyword arguments.")
+        raise InputError("\n".join(lines))
+
+
+def doubt_mixed_rows(table: Table, options: ReadingOptions, counted: Iterable[str], doubts: Doubts) -> None:
+    """Stop where rows differ in kind (sex, dose, historical or current); warn of lesser mixes."""
+    settled = {*counted, *options.by, *options.pool, *options.ignore}
+    settled |= {options.category_column, options.count_column, options.size, options.animal}
+    chosen = {each.column for each in options.where if not each.negated}
+    endpoint, firsts = combinations(table, options.by)
+    for column in table.header:
+        if column in settled or column in chosen or vocabulary.names_animal(column):
+            continue
+        index, values = table.values(column)
+        if len(np.unique(endpoint * len(values) + index)) == len(firsts):
+            continue
+        kinds = listed((value or "empty" for value in values), _MOST_KINDS)
+        commonest = values[np.bincount(index).argmax()]
+        pooled = f"to treat them as alike, {flag('pool', column)}"
+        if marker := _current_marker(column, values):
+            doubts.add(
+                f"Column {column!r} marks rows as historical or current ({kinds}). A current group "
+                f"must not be part of its own history; {pooled}.",
+                flag("current_where", f"{column}={marker}"),
+            )
+        elif _marks_kinds(column, values):
+            doubts.add(
+                f"Column {column!r} marks rows as different in kind ({kinds}). For one kind, use "
+                f"{flag('where', f'{column}={commonest}')}; {pooled}.",
+                flag("by", column),
+            )
+        elif _is_grouping(column, values, len(table), options):
+            doubts.cautions.append(
+                f"The rows differ in {column!r} ({kinds}). To keep one kind, add "
+                f"{flag('where', f'{column}={commonest}')}; to confirm that they are alike, "
+                f"{flag('pool', column)}."
+            )
+
+
+def _current_marker(column: str, values: list[str]) -> str | None:
+    return next(_current_markers(column, values), None)
+
+
+def _current_markers(column: str, values: list[str]) -> Iterator[str]:
+    yield from (value for value in values if vocabulary.CURRENT.search(value.casefold()))
+    if vocabulary.CURRENT.search(" ".join(vocabulary.words(column))):
+        yield from (value for value in values if key(value) in ("1", "x", "y", "yes", "true"))
+
+
+def _marks_kinds(column: str, values: list[str]) -> bool:
+    keys = [key(value) for value in values[:1000]]
+    return vocabulary.names_kind(column) or any(
+        all(any(pattern.match(text) for text in keys) for pattern in family)
+        for family in vocabulary.KINDS
+    )
+
+
+def _is_grouping(column: str, values: list[str], rows: int, options: ReadingOptions) -> bool:
+    """Whether a column sorts the rows into a few named lots, as route or strain do."""
+    is_label = column in (options.study, options.order) or vocabulary.names_study(column)
+    few = len(values) <= min(_MOST_KINDS, rows / 2)
+    return few and not is_label and all(value and not looks_like_number(value[:2]) for value in values)

@@ -1,0 +1,105 @@
+"""Reading a column of numbers, whichever way its decimals and thousands are marked."""
+
+import re
+
+import numpy as np
+
+from hclimits.arrays import Floats
+from hclimits.counts import MAX_GROUP_SIZE
+from hclimits.io.table import Table
+from hclimits.io.vocabulary import MISSING
+
+_OTHER_MARK = {".": ",", ",": "."}
+_SPELLING = {
+    mark: re.compile(
+        rf"'?[-+\u2212]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[ '\u2019{other}][0-9]{{3}})+)"
+        rf"(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]{{1,2}})?"
+    )
+    for mark, other in _OTHER_MARK.items()
+}
+_PERCENTAGE = re.compile(r"[\d.,]+ ?%")
+
+
+def readings(text: str) -> dict[str, float]:
+    """The text's value under each decimal mark that fits it."""
+    if text.isascii() and text.isdigit():
+        return dict.fromkeys(_SPELLING, float(text))
+    return {
+        mark: float(
+            re.sub(f"[ '\u2019{_OTHER_MARK[mark]}]", "", text).replace(mark, ".").replace("\u2212", "-")
+        )
+        for mark, spelling in _SPELLING.items()
+        if spelling.fullmatch(text)
+    }
+
+
+def looks_like_number(text: str) -> bool:
+    return bool(readings(text) or _PERCENTAGE.fullmatch(text))
+
+
+def numbers(table: Table, column: str, decimal: str | None, strict: bool = True) -> Floats:
+    """The column's values, NaN where a cell is no number.
+
+    A cell with two readings that the column does not settle is an error, or NaN if not `strict`.
+    """
+    index, texts = table.spellings(column)
+    found = [readings(text) for text in texts]
+    mark = decimal or _decimal_mark(found, table.cells.delimiter)
+    values = np.full(len(texts), np.nan)
+    for position, options in enumerate(found):
+        if len(set(options.values())) == 1 and not decimal:
+            values[position] = next(iter(options.values()))
+        elif mark in options:
+            values[position] = options[mark]
+        elif options and strict:
+            spelled = f"{texts[position]!r}"
+            problem = (
+                f"{spelled} does not fit --decimal {decimal}."
+                if decimal
+                else f"{spelled} can be read as {options['.']:g} or as {options[',']:g}. Give "
+                "--decimal . for the first or --decimal , for the second."
+            )
+            raise table.error(index == position, column, problem)
+    return values[index]
+
+
+def _decimal_mark(found: list[dict[str, float]], delimiter: str | None) -> str | None:
+    settled = {next(iter(options)) for options in found if len(options) == 1}
+    if settled:
+        return settled.pop() if len(settled) == 1 else None
+    doubtful = [options for options in found if len(set(options.values())) == 2]
+    plain = [options["."] for options in found if options and len(set(options.values())) == 1]
+    marks = {max(options, key=options.__getitem__) for options in doubtful}
+    if len(marks) != 1 or all(min(options.values()).is_integer() for options in doubtful):
+        return None
+    # '1,234' is no count if it is a fraction; but it is taken for thousands only beside
+    # counts in the hundreds, or where commas also part the cells and so cannot be decimal marks.
+    mark = marks.pop()
+    return mark if min(plain, default=0) >= 100 or (mark, delimiter) == (".", ",") else None
+
+
+def counts(table: Table, column: str, decimal: str | None, empty: str | None) -> Floats:
+    """A column of counts. NaN marks the empty cells that `empty` says to skip."""
+    values = numbers(table, column, decimal)
+    missing = table.matches(column, MISSING.__contains__)
+    if missing.any() and empty is None:
+        text = table.text(int(missing.argmax()), column)
+        raise table.error(
+            missing,
+            column,
+            f"the cell {f'holds {text!r}' if text else 'is empty'}. If that means 0, add "
+            "--empty zero. If it means not examined, add --empty skip to leave such groups out.",
+        )
+    values[missing] = 0
+    for faulty, fault in (
+        (table.matches(column, lambda text: "%" in text), "holds a percentage. Give counts alone"),
+        (np.isnan(values), "is not a number"),
+        (values < 0, "is negative, which a count cannot be"),
+        (values != np.floor(values), "is not a whole number. Give counts, not percentages or means"),
+        (values > MAX_GROUP_SIZE, f"is above the limit of {MAX_GROUP_SIZE:,} per group"),
+    ):
+        if faulty.any():
+            raise table.error(faulty, column, f"{table.text(int(faulty.argmax()), column)!r} {fault}.")
+    if empty == "skip":
+        values[missing] = np.nan
+    return values

@@ -1,0 +1,199 @@
+"""The one reader of users' tables."""
+
+from dataclasses import replace
+from typing import Any, overload
+
+from hclimits.counts import Counts
+from hclimits.endpoints import Endpoints, Key, titled
+from hclimits.errors import InputError, warn
+from hclimits.io import reading_options as parse
+from hclimits.io.assembly import Assembler
+from hclimits.io.doubts import Doubts
+from hclimits.io.reading_options import Conditions, Names, ReadingOptions
+from hclimits.io.selection import endpoints, selected, without_totals
+from hclimits.io.sources import Readable, open_table
+from hclimits.io.table import Table
+from hclimits.io.wide import without_unlabelled_total
+from hclimits.io.wide_columns import count_columns
+from hclimits.options import one_of
+
+
+@overload
+def read_counts(source: Readable, *, by: None = None, **options: Any) -> Counts: ...
+@overload
+def read_counts(source: Readable, *, by: str | list[str] | tuple[str, ...], **options: Any) -> Endpoints: ...
+def read_counts(  # type: ignore[misc]
+    source: Readable,
+    *,
+    categories: Names = None,
+    study: str | None = None,
+    where: Conditions = None,
+    by: Names = None,
+    size: str | None = None,
+    remainder: str | None = None,
+    order: str | None = None,
+    category_column: str | None = None,
+    count_column: str | None = None,
+    animal: str | None = None,
+    current_where: Conditions = None,
+    current_file: Readable | None = None,
+    pool: Names = None,
+    ignore: Names = None,
+    empty: str | None = None,
+    not_percent: bool = False,
+    decimal: str | None = None,
+    date_format: str | None = None,
+    sheet: str | int | None = None,
+    current_sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> Counts | Endpoints:
+    """Read historical control counts from a file or a DataFrame.
+
+    The reader guesses only what is safe and repairs nothing silently. Otherwise it raises
+    `InputError`, naming the row, the column and the option that would settle the matter.
+
+    Parameters
+    ----------
+    source
+        A CSV, TSV, .xlsx or .xls file, an open file, '-' for standard input, or a DataFrame.
+    categories
+        The count columns, or the values of `category_column`, in the order wanted.
+    study
+        The column that names the groups.
+    where
+        Rows to keep: ``{"Sex": "Female"}``, or text such as 'Sex=Female' and 'Study!=7'.
+        Several values for one column are alternatives.
+    by
+        One history for each value of these columns. The result is then an `Endpoints`.
+    size, remainder
+        The column of group sizes, and a name for the animals that no count includes.
+    order
+        A column of years, dates or other numbers that puts the groups in time order.
+    category_column, count_column
+        For long tables: the column of categories, and that of counts unless each row is an animal.
+    animal
+        The column that identifies animals, so that none is counted twice.
+    current_where, current_file
+        The current group: rows marked as in `where`, or a table of its own in the same shape.
+    pool
+        Columns in which rows may differ and still form one history.
+    ignore
+        Columns that mean nothing here.
+    empty
+        What an empty or '-' cell means: 'zero', or 'skip' for not examined.
+    not_percent
+        Confirms that rows which add up to 100 are counts.
+    decimal
+        '.' or ',', for numbers such as 1.000.
+    date_format
+        'dmy', 'mdy' or a `strptime` pattern, for dates such as 03/04/2020.
+    sheet, current_sheet
+        A workbook's sheet, by name or by number from 1.
+    encoding
+        For text that is not UTF-8, UTF-16 or Windows-1252.
+
+    Examples
+    --------
+    >>> import io
+    >>> text = "Study;Examined;Slight;Minimal\\nA;50;2;7\\nB;48;4;9"
+    >>> history = hcl.read_counts(io.StringIO(text), size="Examined", remainder="None")
+    >>> history.categories
+    ('None', 'Minimal', 'Slight')
+    >>> history.values.tolist()
+    [[41, 7, 2], [35, 9, 4]]
+    """
+    one = parse.name_or_none
+    options = ReadingOptions(
+        categories=parse.names(categories),
+        study=one(study),
+        where=parse.conditions(where, "where"),
+        by=tuple(dict.fromkeys(parse.names(by))),
+        size=one(size),
+        remainder=one(remainder),
+        order=one(order),
+        category_column=one(category_column),
+        count_column=one(count_column),
+        animal=one(animal),
+        current_where=parse.conditions(current_where, "current_where"),
+        pool=parse.names(pool),
+        ignore=parse.names(ignore),
+        empty=empty and one_of(empty, ("zero", "skip"), "meaning of an empty cell"),
+        decimal=parse.decimal_mark(decimal),
+        date_format=date_format,
+        not_percent=not_percent,
+    )
+    if options.current_where and current_file is not None:
+        raise InputError("Give the current group once: --current-where or --current-file.")
+    if current_sheet is not None and current_file is None:
+        raise InputError("--current-sheet has no effect without --current-file.")
+    record = options.given() | {k: v for k, v in {"sheet": sheet, "encoding": encoding}.items() if v}
+    opened = open_table(source, _wanted(options), sheet, encoding)
+    current = None
+    if current_file is not None:
+        own = open_table(current_file, _wanted(options), current_sheet, None)
+        current = _current_rows(own.table, options)
+        record |= {"current_file": own.table.name, "current_sha256": own.sha256}
+        # A column to ignore may be in either file.
+        only_there = [name for name in options.ignore if own.table.has(name)]
+        only_there = [name for name in only_there if not opened.table.has(name)]
+    else:
+        only_there = []
+    kept = tuple(name for name in options.ignore if name not in only_there)
+    options = replace(options, ignore=kept).spelled_as_in(opened.table)
+    history, marked = selected(_data_rows(opened.table, options), options)
+    options = replace(options, ignore=(*options.ignore, *only_there))
+    assembler = Assembler.of(opened, history, options, record)
+    current = marked if current is None else current
+    if options.by:
+        return _each_endpoint(assembler, history, current)
+    counts = assembler.counts(history, current)
+    warn(counts.warnings)
+    return counts
+
+
+def _wanted(options: ReadingOptions) -> list[str]:
+    """Names that the header must hold."""
+    counted = [] if options.category_column else options.categories
+    named = [*counted, options.category_column, options.count_column, options.size]
+    return [name for name in named if name and not options.is_remainder(name)]
+
+
+def _data_rows(table: Table, options: ReadingOptions) -> Table:
+    table = without_totals(table, options)
+    if options.category_column or len(table) < 3:
+        return table
+    return without_unlabelled_total(table, options, count_columns(table, options, Doubts()))
+
+
+def _current_rows(table: Table, options: ReadingOptions) -> Table:
+    """The rows of a current group's own file, under those conditions that apply to it."""
+    where = [
+        each._replace(column=table.column(each.column, "--where"))
+        for each in options.where
+        if table.has(each.column)
+    ]
+    column = options.category_column and table.column(options.category_column, "--category-column")
+    own = ReadingOptions(where=tuple(where), category_column=column)
+    return selected(without_totals(table, own), own, of_current=True)[0]
+
+
+def _each_endpoint(assembler: Assembler, history: Table, current: Table | None) -> Endpoints:
+    by = assembler.options.by
+    histories = endpoints(history, by)
+    currents = {} if current is None else endpoints(current, [current.column(c, "--by") for c in by])
+    found: dict[Key, Counts] = {}
+    errors: dict[Key, str] = {}
+    for keys, (values, rows) in (histories | currents | histories).items():
+        name = values[0] if len(values) == 1 else values
+        try:
+            if keys not in histories:
+                raise rows.error(0, None, "this current group has no history.")
+            if current is not None and keys not in currents:
+                raise InputError(f"{current.name} has no current group for this analysis.")
+            found[name] = assembler.counts(rows, currents[keys][1] if currents else None)
+        except InputError as error:
+            errors[name] = str(error)
+    result = Endpoints(by, found, errors)
+    warn(text for counts in found.values() for text in counts.warnings)
+    warn(f"{titled(result._values(name))} was not read. {why}" for name, why in errors.items())
+    return result

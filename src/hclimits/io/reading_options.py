@@ -1,0 +1,136 @@
+"""The reader's options, checked and put into one form."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple, TypeAlias
+
+from hclimits.errors import InputError
+from hclimits.io.cells import as_text, cleaned
+from hclimits.io.table import Table, key
+from hclimits.options import one_of
+
+Names: TypeAlias = Iterable[object] | str | None
+Conditions: TypeAlias = Mapping[str, object] | Iterable[str] | str | None
+_ONE_COLUMN = ("study", "size", "order", "category_column", "count_column", "animal")
+_MANY_COLUMNS = ("by", "pool", "ignore")
+
+
+class Condition(NamedTuple):
+    column: str
+    value: str
+    negated: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.column}{'!=' if self.negated else '='}{self.value}"
+
+
+@dataclass(frozen=True)
+class ReadingOptions:
+    categories: tuple[str, ...] = ()
+    study: str | None = None
+    where: tuple[Condition, ...] = ()
+    by: tuple[str, ...] = ()
+    size: str | None = None
+    remainder: str | None = None
+    order: str | None = None
+    category_column: str | None = None
+    count_column: str | None = None
+    animal: str | None = None
+    current_where: tuple[Condition, ...] = ()
+    pool: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()
+    empty: str | None = None
+    decimal: str | None = None
+    date_format: str | None = None
+    not_percent: bool = False
+
+    def __post_init__(self) -> None:
+        if self.size and not self.remainder:
+            raise InputError(
+                "--size needs --remainder NAME for the animals that no count includes, such as "
+                "--remainder None."
+            )
+        for option, needed in (
+            ("remainder", "size"),
+            ("count_column", "category_column"),
+            ("animal", "category_column"),
+            ("date_format", "order"),
+        ):
+            if getattr(self, option) and not getattr(self, needed):
+                raise InputError(f"{flag(option)} has no effect without {flag(needed)} COL.")
+        if len(set(map(key, self.categories))) < len(self.categories):
+            raise InputError("--categories names a category twice.")
+
+    def is_remainder(self, name: str) -> bool:
+        return self.remainder is not None and key(name) == key(self.remainder)
+
+    def columns(self) -> list[str]:
+        """The columns that have a role other than holding one category's counts."""
+        single = [name for option in _ONE_COLUMN if (name := getattr(self, option))]
+        tested = [condition.column for condition in (*self.where, *self.current_where)]
+        return [*single, *tested, *(name for option in _MANY_COLUMNS for name in getattr(self, option))]
+
+    def spelled_as_in(self, table: Table) -> ReadingOptions:
+        """The options with the header's own spelling of each column, which must exist."""
+        changes: dict[str, Any] = {}
+        for option in _ONE_COLUMN:
+            name = getattr(self, option)
+            changes[option] = name and table.column(name, flag(option))
+        for option in _MANY_COLUMNS:
+            changes[option] = tuple(table.column(name, flag(option)) for name in getattr(self, option))
+        for option in ("where", "current_where"):
+            changes[option] = tuple(
+                each._replace(column=table.column(each.column, flag(option)))
+                for each in getattr(self, option)
+            )
+        return replace(self, **changes)
+
+    def given(self) -> dict[str, Any]:
+        """The options that were set, as `read_counts` takes them."""
+        plain = asdict(self) | {
+            option: tuple(map(str, getattr(self, option))) for option in ("where", "current_where")
+        }
+        return {option: value for option, value in plain.items() if value}
+
+
+def flag(option: str, value: object = None) -> str:
+    """An option as it is typed on the command line."""
+    name = f"--{option.replace('_', '-')}"
+    if isinstance(value, list | tuple):
+        value = ",".join(f'"{each}"' if "," in each else each for each in value)
+    return name if value is None else f"{name} {shlex.quote(str(value))}"
+
+
+def name_or_none(value: object) -> str | None:
+    return None if value is None else cleaned(as_text(value))
+
+
+def names(given: Names) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+    return tuple(cleaned(as_text(name)) for name in listed)
+
+
+def conditions(given: Conditions, option: str) -> tuple[Condition, ...]:
+    if isinstance(given, Mapping):
+        return tuple(
+            Condition(cleaned(str(column)), value)
+            for column, values in given.items()
+            for value in names(values) or ("",)
+        )
+    found = []
+    for text in names(given):
+        column, equals, value = text.partition("=")
+        if not equals or not column.rstrip("! "):
+            raise InputError(f"{flag(option)} takes COLUMN=VALUE or COLUMN!=VALUE, not {text!r}.")
+        found.append(Condition(column.rstrip("! "), value.strip(), column.endswith("!")))
+    return tuple(found)
+
+
+def decimal_mark(given: str | None) -> str | None:
+    marks = {".": ".", ",": ",", "point": ".", "comma": ","}
+    return given and marks[one_of(given, marks, "decimal mark")]

@@ -1,0 +1,107 @@
+"""Choosing rows: totals out, conditions applied, current group apart, endpoints split."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from hclimits.arrays import Integers, Mask
+from hclimits.errors import InputError
+from hclimits.io import vocabulary
+from hclimits.io.reading_options import Condition, ReadingOptions, flag
+from hclimits.io.table import Table, key
+from hclimits.options import listed
+
+MAX_ENDPOINTS = 1_000
+
+
+def without_totals(table: Table, options: ReadingOptions) -> Table:
+    """Drop rows labelled as totals anywhere, and rows of summaries at the foot."""
+    asked = {key(each.value) for each in (*options.where, *options.current_where) if not each.negated}
+    words = vocabulary.TOTAL_ROW - asked
+    codes = [c for c, text in enumerate(table.cells.texts) if len(text) < 12 and text.casefold() in words]
+    marked = np.isin(table.codes, codes)
+    if options.category_column:
+        # A group's own total is checked against its counts later.
+        marked[:, table.header.index(options.category_column)] = False
+    totals = np.asarray(marked.any(axis=1))
+    for row in range(len(table) - 1, 0, -1):
+        column = (table.codes[row] != 0).argmax()
+        label = key(table.cells.texts[table.codes[row, column]])
+        is_label = table.header[column] != options.category_column and label not in asked
+        is_rare = (table.codes[:, column] == table.codes[row, column]).sum() == 1
+        if not totals[row] and not (is_label and is_rare and vocabulary.SUMMARY_ROW.fullmatch(label)):
+            break
+        totals[row] = True
+    return table.without(totals, "totals")
+
+
+def selected(table: Table, options: ReadingOptions, of_current: bool = False) -> tuple[Table, Table | None]:
+    """The historical rows, and those of the current group if --current-where marks any."""
+    if not len(table):
+        raise InputError(f"{table.name} has a header but no rows.")
+    current = None
+    if options.current_where:
+        marked = _meeting(table, options.current_where, "current_where")
+        # `--where Trial=Historical` must not drop the row that `Trial=Current` marks.
+        markers = {each.column for each in options.current_where}
+        shared = [each for each in options.where if each.column not in markers]
+        current = table.take(marked)
+        current = current.take(_meeting(current, shared, "where", of_current=True))
+        table = table.without(marked, "current group")
+    reason = f"not {' and '.join(map(str, options.where))}"
+    return table.without(~_meeting(table, options.where, "where", of_current), reason), current
+
+
+def _meeting(table: Table, conditions: Sequence[Condition], option: str, of_current: bool = False) -> Mask:
+    """Rows that meet all conditions; several values for one column are alternatives."""
+    meeting = np.ones(len(table), dtype=bool)
+    for column in dict.fromkeys(each.column for each in conditions):
+        own = [each for each in conditions if each.column == column]
+        allowed = {key(each.value) for each in own if not each.negated}
+        barred = {key(each.value) for each in own if each.negated}
+        values = table.values(column)[1]
+        # A misspelt value among several would silently change the selection.
+        for each in own:
+            if not of_current and each.value and key(each.value) not in map(key, values):
+                raise InputError(
+                    f"{flag(option, each)} matches no row of {table.name}. Column {column!r} "
+                    f"holds: {listed(filter(None, values))}."
+                )
+        if option == "where" and allowed and "" not in allowed | barred:
+            table.require_filled(
+                column, f"Fill it in, or leave such rows out with {flag(option, f'{column}!=')}."
+            )
+        meeting &= ~table.matches(column, barred.__contains__)
+        if allowed:
+            meeting &= table.matches(column, allowed.__contains__)
+    if conditions and not meeting.any():
+        asked = " ".join(flag(option, each) for each in conditions)
+        whose = " of the current group" if of_current else ""
+        raise InputError(f"No row{whose} in {table.name} meets {asked}.")
+    return meeting
+
+
+def combinations(table: Table, columns: Iterable[str]) -> tuple[Integers, Integers]:
+    """Each row's combination of values, numbered in order of appearance, and their first rows."""
+    index = np.zeros(len(table), dtype=np.intp)
+    for column in columns:
+        values, names = table.values(column)
+        index = pd.factorize(index * len(names) + values)[0]
+    return index, np.unique(index, return_index=True)[1]
+
+
+def endpoints(table: Table, by: Sequence[str]) -> dict[tuple[str, ...], tuple[tuple[str, ...], Table]]:
+    """The rows of each combination of the `by` columns, with its spelling, under its keys."""
+    for column in by:
+        table.require_filled(column, "Every row needs a value for --by.")
+    index, firsts = combinations(table, by)
+    if len(firsts) > MAX_ENDPOINTS:
+        raise InputError(f"--by gives {len(firsts):,} analyses; the limit is {MAX_ENDPOINTS:,}.")
+    columns = [table.values(column) for column in by]
+    parts = np.split(np.argsort(index, kind="stable"), np.bincount(index).cumsum()[:-1])
+    found = {}
+    for first, rows in zip(firsts, parts, strict=False):
+        spelled = tuple(names[values[first]] for values, names in columns)
+        found[tuple(map(key, spelled))] = spelled, table.take(rows)
+    return found

@@ -1,0 +1,150 @@
+"""What column names and cell values usually mean in a laboratory's table."""
+
+import re
+from collections.abc import Iterable
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_SEVERITY = (
+    "none normal unaffected absent unremarkable negative nad wnl",
+    "minimal",
+    "slight mild",
+    "moderate",
+    "marked",
+    "severe",
+    "massive",
+)
+_RANK = {word: rank for rank, words in enumerate(_SEVERITY) for word in words.split()}
+_NOTHING_FOUND = re.compile(r"(no|without|not) (findings?|lesions?|present|affected|remarkable)")
+_NUMBERED = re.compile(r"(?:grade|score|severity|stage|g)?[ _]?(\d{1,3})(?:\+|\s*[-:=( ]\s*\D+)?")
+
+_NUMBER = _set("no nr num number of the per in start")
+_STUDY = _set("study studie experiment exp trial project report")
+_LABEL = _STUDY | _set("id code index row group batch run lab laboratory site name label control")
+_TIME = _set("year yr jahr date datum")
+_ANIMAL = _set("animal subject subjid usubjid rat mouse tier fetus")
+_TOTAL = _set("total totals sum gesamt summe")
+_SIZE = _TOTAL | _set("n size examined evaluated animals rats mice subjects implants tiere all")
+_COUNT = _set("count counts n freq frequency incidence number animals anzahl")
+_GRADE = _set("grade severity score category class level grad outcome")
+_PERCENT = _set("% percent percentage pct prozent proportion rate")
+_MEASURE = (
+    _PERCENT
+    | _TIME
+    | _set(
+        "age alter weight wt bw gewicht dose dosis dosage conc concentration day days week weeks "
+        "month months years duration time cage room temp temperature mean average avg median sd "
+        "sem min max mg kg ml ppm sex gender litters dams pregnant version page quarter"
+    )
+)
+_KIND = _set(
+    "sex gender geschlecht species organ tissue finding lesion endpoint diagnosis dose dosis "
+    "treatment current concurrent historical"
+)
+
+MISSING = _set("- -- \u2013 \u2014 . ? na n/a n.a. #n/a nan null ne n.e. nd n.d.") | {""}
+TOTAL_ROW = _TOTAL | {"grand total", "subtotal", "total:", "sum:", "\u03c3"}
+SUMMARY_ROW = re.compile(
+    r"((grand |sub|column )?(totals?|sum|summe|gesamt)\b.*|all( studies| groups)?|overall|mean|"
+    r"average|median|sd|min(imum)?|max(imum)?|range|%|percent(age)?|n)\W*"
+)
+NOTE = re.compile(
+    r"[*#\u2020(]|(foot)?notes?\b|(sources?|legend|comments?|remarks?|abbreviations?|end|page|"
+    r"exported|generated|printed|created|prepared|checked|confidential|quelle)\b|(\S+ ){2}\S|.*:$"
+)
+CURRENT = re.compile(r"(?<![a-z])(current|concurrent|aktuell)")
+# Kinds of row that must not be pooled unasked, when a column holds two of the same family.
+KINDS = (
+    (re.compile(r"[fw]$|.*(female|weiblich|\u2640)"), re.compile(r"m$|.*((?<!fe)male|männlich|\u2642)")),
+    (re.compile(r"(hcd|hist|historic|historical)\b"), re.compile(r"(?!hcd|hist).")),
+    (re.compile(r"(control|vehicle)s?\b"), re.compile(r"(treated|low|mid|high|dosed?|test|positive)\b")),
+)
+
+
+def words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.findall(r"[^\W\d_]+|%", spaced.casefold())
+
+
+def grade_rank(name: str) -> tuple[str, int] | None:
+    """The scale that a name belongs to, and its place on it."""
+    text = name.casefold()
+    if numbered := _NUMBERED.fullmatch(text):
+        return "numbers", int(numbered[1])
+    parts = [word for word in words(name) if word not in ("n", "grade")]
+    if _NOTHING_FOUND.fullmatch(" ".join(parts)):
+        return "words", 0
+    return ("words", _RANK[parts[0]]) if len(parts) == 1 and parts[0] in _RANK else None
+
+
+def in_grade_order(names: Iterable[str]) -> list[str] | None:
+    """The names from lowest grade to highest, or None if they are not one known scale."""
+    ranks = {name: rank for name in names if (rank := grade_rank(name) or ("unknown", 0))}
+    scales = {rank[0] for rank in ranks.values() if rank != ("words", 0)}
+    if "unknown" in scales or len(scales) > 1:
+        return None
+    return sorted(ranks, key=lambda name: (ranks[name][1], ranks[name][0] == "numbers"))
+
+
+def _only(name: str, core: frozenset[str], filler: frozenset[str] = _NUMBER) -> bool:
+    parts = set(words(name))
+    return bool(parts & core) and parts <= core | filler
+
+
+def names_label(name: str) -> bool:
+    """An evident identifier or time: 'Study', 'Experiment_No', 'Year', 'Lab ID'."""
+    label = _LABEL | _TIME | _set("studyid studyno unnamed")
+    return name == "#" or words(name)[-1:] == ["id"] or _only(name, label)
+
+
+def names_study(name: str) -> bool:
+    return _only(name, _STUDY | _set("studyid studyno"), _NUMBER | _LABEL)
+
+
+def names_time(name: str) -> bool:
+    return bool(set(words(name)) & _TIME)
+
+
+def names_animal(name: str) -> bool:
+    return _only(name, _ANIMAL | {"animalid"}, _NUMBER | {"id", "code"})
+
+
+def names_total(name: str) -> bool:
+    return _only(name, _TOTAL, _NUMBER | {"n", "row", "grand"})
+
+
+def names_size(name: str) -> bool:
+    parts = set(words(name))
+    whole_group = _only(name, _SIZE, _NUMBER | _LABEL | {"sample", "count"})
+    return whole_group or bool(parts & (_TOTAL | {"examined", "evaluated", "size"}))
+
+
+def names_count(name: str) -> bool:
+    return _only(name, _COUNT)
+
+
+def names_grade(name: str) -> bool:
+    return _only(name, _GRADE) and not any(character.isdigit() for character in name)
+
+
+def names_percentage(name: str) -> bool:
+    return bool(set(words(name)) & _PERCENT)
+
+
+def names_other_number(name: str) -> bool:
+    """A number that is not a count of animals in one category."""
+    bare = _only(name, _NUMBER - {"no"}) or names_count(name) or names_grade(name)
+    return bare or names_animal(name) or bool(set(words(name)) & _MEASURE)
+
+
+def names_kind(name: str) -> bool:
+    return _only(name, _KIND, _set("is group level type name code mg kg ppm day d"))
+
+
+def negates(name: str, other: str) -> bool:
+    """Whether the pair is like 'no_tumour' and 'tumour'."""
+    parts = words(name)
+    return parts[:1] in (["no"], ["not"], ["non"], ["without"]) and parts[1:] == words(other) != []

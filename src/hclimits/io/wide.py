@@ -1,0 +1,145 @@
+"""Tables with one row per group."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hclimits.arrays import Floats
+from hclimits.errors import InputError
+from hclimits.io import vocabulary
+from hclimits.io.dates import order_values
+from hclimits.io.groups import Groups
+from hclimits.io.numbers import counts, looks_like_number, numbers
+from hclimits.io.reading_options import ReadingOptions, flag
+from hclimits.io.table import Table
+
+
+def label_column(table: Table, options: ReadingOptions, counted: list[str]) -> str | None:
+    """The column that names the groups: a study column, else any that tells the rows apart."""
+    if options.study:
+        return options.study
+    skipped = {*counted, *options.ignore, *options.by, options.size}
+    free = [column for column in table.header if column not in skipped]
+    varied = [column for column in free if 2 * len(table.spellings(column)[1]) > len(table)]
+    worded = [c for c in varied[:1] if not all(map(looks_like_number, table.spellings(c)[1]))]
+    named = [*filter(vocabulary.names_study, varied), *filter(vocabulary.names_label, varied)]
+    return next(iter(sorted([*named, *worded], key=vocabulary.names_time)), None)
+
+
+def without_unlabelled_total(table: Table, options: ReadingOptions, columns: list[str]) -> Table:
+    """Deal with a last row that is the sum of those above it."""
+    if len(table) < 3 or not columns:
+        return table
+    values = np.column_stack([numbers(table, c, options.decimal, strict=False) for c in columns])
+    values = np.nan_to_num(values)
+    if not values[-1].any() or (values[-1] != values[:-1].sum(axis=0)).any():
+        return table
+    last, label = len(table) - 1, label_column(table, options, columns)
+    if label and not table.text(last, label):
+        return table.without(np.arange(len(table)) == last, "totals")
+    if len(table) > 3 and values[-1].sum() > 10:
+        raise table.error(
+            last,
+            None,
+            "the counts are the sums of the rows above. If this is a totals row, delete it or "
+            "label it Total. If it is a group, move it up.",
+        )
+    return table
+
+
+def wide_groups(table: Table, options: ReadingOptions, columns: list[str]) -> Groups:
+    for column in filter(vocabulary.names_percentage, () if options.not_percent else columns):
+        raise InputError(
+            f"{table.name}, column {column!r}: the name says percentages, and counts are needed. "
+            "If they are counts, add --not-percent."
+        )
+    _refuse_overlong_rows(table, options, columns)
+    values = np.column_stack([counts(table, c, options.decimal, options.empty) for c in columns])
+    skipped = np.isnan(values).any(axis=1)
+    table, values = table.without(skipped, "empty cells"), values[~skipped]
+    label = label_column(table, options, columns)
+    labels = [(label and table.text(row, label)) or f"row {n}" for row, n in enumerate(table.rows)]
+    groups = Groups(table, np.arange(len(table)), values, columns, labels)
+    if options.size:
+        table.require_filled(options.size, "Every group needs its size.")
+        groups = groups.with_remainder(counts(table, options.size, options.decimal, "zero"), options)
+    sums = groups.counts.sum(axis=1)
+    totals = {
+        column: numbers(table, column, options.decimal, strict=False)
+        for column in table.header
+        if vocabulary.names_size(column) and column not in (*columns, *options.columns())
+    }
+    cautions = list(_check_totals(table, options, columns, totals, values.sum(axis=1), sums))
+    if not options.size and not any(np.array_equal(total, sums) for total in totals.values()):
+        cautions += _check_percentages(table, options, values)
+    order = None
+    if options.order:
+        order = order_values(table, options.order, options.date_format, options.decimal)
+    return replace(groups, order=order, cautions=tuple(cautions))
+
+
+def _refuse_overlong_rows(table: Table, options: ReadingOptions, columns: list[str]) -> None:
+    """A number beyond the header's end means that a stray delimiter has shifted the row."""
+    last = table.header[-1]
+    if last.startswith("column ") and last not in (*columns, *options.columns()):
+        shifted = table.matches(last, looks_like_number)
+        if shifted.any():
+            raise table.error(
+                shifted,
+                None,
+                "there are more cells than the header has names, so the counts may have shifted. "
+                f"Correct the row, or add {flag('ignore', last)}.",
+            )
+
+
+def _check_totals(
+    table: Table,
+    options: ReadingOptions,
+    columns: list[str],
+    totals: dict[str, Floats],
+    counted: Floats,
+    sizes: Floats,
+) -> Iterator[str]:
+    """Stop at a total that disagrees with its row; caution where animals may be missing."""
+    # A total may also cover categories that --categories leaves out.
+    unused = [
+        np.nan_to_num(numbers(table, column, options.decimal, strict=False))
+        for column in table.header
+        if column not in (*columns, *totals, *options.columns())
+        and not (vocabulary.names_label(column) or vocabulary.names_other_number(column))
+    ]
+    for column, total in totals.items():
+        wrong = min(
+            (~np.isnan(total) & (total != each) for each in (counted, sizes, counted + sum(unused))),
+            key=np.count_nonzero,
+        )
+        if not wrong.any():
+            continue
+        larger = options.size is None and not (total < counted).any()
+        as_size = f"If it includes unaffected animals, add {flag('size', column)} --remainder None. "
+        if wrong.mean() <= 0.5 and len(table) > 1 or vocabulary.names_total(column):
+            row = int(wrong.argmax())
+            raise table.error(
+                wrong,
+                column,
+                f"the total is {total[row]:g}, but the counts add up to {counted[row]:g}. Correct "
+                f"the row. {as_size * larger}If it is not a total, add {flag('ignore', column)}.",
+            )
+        if larger:
+            yield f"Column {column!r} is larger than the counts in its row. {as_size}".strip()
+
+
+def _check_percentages(table: Table, options: ReadingOptions, values: Floats) -> list[str]:
+    sums = values.sum(axis=1)
+    if options.not_percent or len(sums) < 2 or np.abs(sums - 100).max() > 1:
+        return []
+    rounded = len(sums) > 2 and np.ptp(sums) > 0
+    # Percentages of 50 or of 20 animals are all multiples of 2 or 5.
+    stepped = np.count_nonzero(values) >= 12 and np.gcd.reduce(values.astype(int), axis=None) > 1
+    is_file = table.cells.are_from_file
+    remedy = "Limits need the numbers of animals. If these are counts, add --not-percent."
+    if vocabulary.names_percentage(table.title) or rounded or (stepped and is_file):
+        problem = f"the row adds up to about 100, as all do, so these look like percentages. {remedy}"
+        raise table.error(0, None, problem)
+    return [f"Every row adds up to 100, as percentages would. {remedy}"] if is_file else []

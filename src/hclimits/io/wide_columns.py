@@ -1,0 +1,171 @@
+"""Deciding which columns of a table with one row per group are counts."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from hclimits.arrays import Floats
+from hclimits.io import vocabulary
+from hclimits.io.doubts import Doubts
+from hclimits.io.numbers import looks_like_number, numbers
+from hclimits.io.reading_options import ReadingOptions, flag
+from hclimits.io.table import Table, key
+from hclimits.options import listed
+
+# '3 (6%)', '3/50' or '3*': a count with something attached, and not a date.
+_ANNOTATED = re.compile(r"\d+ ?(\(.*\)|/ ?\d+|[*a-z])")
+
+
+def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list[str]:
+    """The columns named by --categories, or those that can only be counts."""
+    taken = options.columns()
+    if options.categories:
+        named = [name for name in options.categories if not options.is_remainder(name)]
+        columns = [table.column(name, "--categories") for name in named]
+        for column in set(columns) & set(taken):
+            doubts.add(f"Column {column!r} is in --categories and has another role too.")
+        return columns
+    values = {
+        column: numbers(table, column, options.decimal, strict=False)
+        for column in table.header
+        if column not in taken and _may_hold_counts(table, column)
+    }
+    values = {name: found for name, found in values.items() if not _is_label(name, found)}
+    totals = {name: values.pop(name) for name in list(values) if vocabulary.names_size(name)}
+    if _suggest_long_table(table, options, [*values, *totals], doubts):
+        return []
+    vouched = any(np.array_equal(total, sum(values.values())) for total in totals.values())
+    suspects = {} if vouched else dict(_suspects(table, values))
+    columns = [name for name in values if name not in suspects]
+    for name, why in suspects.items():
+        doubts.add(f"Column {name!r} may not be a count: {why}.")
+    sums = sum(np.nan_to_num(values[name]) for name in columns)
+    sized = [flags for name in totals for flags in _doubt_size(name, totals[name], sums, options, doubts)]
+    if doubts.reasons:
+        unseen = [c for c in columns if not values[c].any() and not vocabulary.grade_rank(c)]
+        for name in unseen:
+            doubts.add(f"Column {name!r} is 0 in every row. Name it too if it is a category.")
+        suggested = [name for name in columns if name not in unseen]
+        doubts.flags += [flag("categories", suggested)] * bool(suggested) + sized[:1]
+    elif len(columns) + bool(options.remainder) < 2:
+        doubts.add(
+            f"At least 2 categories are needed, and counts were found in "
+            f"{f'one column, {columns[0]!r}' if columns else 'no column'}. The columns are: "
+            f"{listed(table.header)}. For an incidence, add --size COL --remainder NAME; for one "
+            "row per animal or grade, --category-column COL."
+        )
+    return columns
+
+
+def _may_hold_counts(table: Table, column: str) -> bool:
+    """True even if only some cells are numbers, so that a typing slip cannot hide a category."""
+    texts = table.spellings(column)[1]
+    dashes_only = any(texts) and all(key(text) in vocabulary.MISSING for text in texts)
+    numeric = any(looks_like_number(text) or _ANNOTATED.fullmatch(text) for text in texts)
+    return numeric or dashes_only or vocabulary.grade_rank(column) is not None
+
+
+def _is_label(name: str, values: Floats) -> bool:
+    unnamed = re.fullmatch(r"column \d+|no\.|nr\.?", name.casefold())
+    return vocabulary.names_label(name) or bool(unnamed and _counts_up(values))
+
+
+def _counts_up(values: Floats) -> bool:
+    return bool((np.diff(values) == 1).all())
+
+
+def _suspects(table: Table, values: dict[str, Floats]) -> Iterator[tuple[str, str]]:
+    graded = [name for name in values if vocabulary.grade_rank(name)]
+    paired = [n for a in values for b in values if vocabulary.negates(a, b) for n in (a, b)]
+    scale = graded if len(graded) > 1 else paired
+    sums = np.asarray(sum(values.values()))
+    varying = sum(np.ptp(column) > 0 for column in values.values())
+    for name, column in values.items():
+        if name in graded or name in scale:
+            continue
+        if vocabulary.names_other_number(name) or re.fullmatch(r"column \d+", name):
+            yield name, "it has no name" if name.startswith("column ") else "its name suggests otherwise"
+        elif scale:
+            yield name, f"it is not on the scale of {listed(scale)}"
+        elif table.matches(name, looks_like_number).mean() < 0.5 and not np.isnan(column).all():
+            yield name, "it holds mostly text"
+        elif why := _odd_pattern(column, sums - column, len(values), varying > 1):
+            yield name, why
+
+
+def _odd_pattern(column: Floats, rest: Floats, columns: int, others_vary: bool) -> str | None:
+    """How a column with an unknown name betrays that it is not a category."""
+    if len(column) < 4 or not column.any() or np.isnan(column + rest).any():
+        return None
+    if np.ptp(column + rest) == 0 and np.ptp(column) > 0:
+        return None
+    if columns > 2 and np.ptp(rest) == 0 and np.ptp(column) > 0:
+        return "without it, all groups have the same size"
+    if columns > 2 and (column == rest).all() and np.ptp(rest) > 0:
+        return "it is the sum of the others"
+    if _counts_up(column):
+        return "it counts up from row to row"
+    if column.min() >= 1950 and column.max() <= 2100 and rest.max() < 1000:
+        return "it looks like a year"
+    share = column.sum() / (column + rest).sum()
+    by_chance = column.mean() * (1 - share)
+    if others_vary and by_chance > 3 and column.var(ddof=1) < by_chance / 25:
+        return "it varies far less than a count does"
+    return None
+
+
+def _doubt_size(
+    name: str, values: Floats, sums: Floats | int, options: ReadingOptions, doubts: Doubts
+) -> Iterator[str]:
+    """Doubt a column that is named like a total but is not one; yield flags that would use it."""
+    known = ~np.isnan(values)
+    # One that is right in most rows is a total with a mistake, which is reported by its row.
+    if (values == sums)[known].sum() * 2 >= known.sum() and (values < sums).any():
+        return
+    if (values == sums)[known].all():
+        return
+    if options.size is None and (values >= sums).all():
+        if vocabulary.names_total(name) and (values == sums).mean() >= 0.5:
+            return
+        doubts.add(
+            f"Column {name!r} is larger than the counts in its row. It may be the group size, "
+            "with no column for the unaffected animals."
+        )
+        yield f"{flag('size', name)} --remainder None"
+    elif not vocabulary.names_total(name):
+        doubts.add(f"Column {name!r} may not be a count: its name suggests otherwise.")
+
+
+def _suggest_long_table(
+    table: Table, options: ReadingOptions, numeric: list[str], doubts: Doubts
+) -> bool:
+    for column in table.header:
+        values = table.values(column)[1]
+        graded = len(values) > 1 and not any(map(looks_like_number, values))
+        graded = graded and vocabulary.in_grade_order(filter(None, values)) is not None
+        on_a_scale = sum(bool(vocabulary.grade_rank(name)) for name in numeric) > 1
+        if column not in options.columns() and not on_a_scale and (graded or vocabulary.names_grade(column)):
+            counted = [name for name in numeric if vocabulary.names_count(name)]
+            doubts.add(
+                f"Column {column!r} seems to name categories, with one row per "
+                f"{'group and category' if counted else 'animal'}. If it does not, name the "
+                "count columns with --categories.",
+                flag("category_column", column),
+                *(flag("count_column", name) for name in counted[:1]),
+            )
+            return True
+    return False
+
+
+def unknown_count_columns(current: Table, options: ReadingOptions, history: Table) -> list[str]:
+    """Columns of a current group's file that could be categories, and that the history lacks."""
+    harmless = (vocabulary.names_label, vocabulary.names_size, vocabulary.names_other_number)
+    return [
+        column
+        for column in current.header
+        if not history.has(column)
+        and column not in options.columns()
+        and _may_hold_counts(current, column)
+        and not any(test(column) for test in harmless)
+    ]

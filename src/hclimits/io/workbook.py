@@ -1,0 +1,90 @@
+"""Excel workbooks, through calamine."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from hclimits.errors import InputError
+from hclimits.io.cells import MAX_BYTES, MAX_CELLS, Cells, as_text, coded, too_large
+from hclimits.options import listed, one_of
+
+_ZIP = b"PK\x03\x04"
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _COMPOUND_FILE))
+
+
+def workbook_cells(data: bytes, name: str, sheet: str | int | None) -> Cells:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    with _as_unreadable(name):
+        if data.startswith(_ZIP):
+            _refuse_huge(data, name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = book.sheet_names
+        if sheet is None:
+            shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+            if len(shown) > 1:
+                shown = [s for s in shown if _holds_a_table(book.get_sheet_by_name(s))] or shown
+            if len(shown) != 1:
+                raise InputError(f"{name} has the sheets {listed(shown or names)}. Choose one with --sheet.")
+            sheet = shown[0]
+        elif str(sheet) not in names and str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
+            sheet = names[int(sheet) - 1]
+        chosen = book.get_sheet_by_name(one_of(str(sheet), names, "sheet"))
+        rows = chosen.to_python(skip_empty_area=False)
+        # A label merged down over several rows belongs to each of them.
+        for (top, left), (bottom, _) in chosen.merged_cell_ranges or ():
+            if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], str):
+                for row in rows[top + 1 : bottom + 1]:
+                    row[left] = rows[top][left]
+    codes, texts = coded((list(map(as_text, row)) for row in rows), name)
+    return Cells(codes, texts, remark=f"sheet {chosen.name}")
+
+
+def _holds_a_table(sheet: Any) -> bool:
+    return bool(sheet.height > 1 and sheet.width > 1)
+
+
+def _refuse_huge(data: bytes, name: str) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = archive.infolist()
+        if sum(part.file_size for part in parts) > MAX_BYTES:
+            raise too_large(name, "bytes once unpacked", MAX_BYTES)
+        if "xl/workbook.xml" not in (part.filename.replace("\\", "/") for part in parts):
+            raise InputError(f"{name} is not an .xlsx workbook. Save it as .xlsx or CSV.")
+        # The reader lays a sheet out in full, so one stray cell far away would fill the memory.
+        for part in parts:
+            content = archive.read(part)
+            if b"sheetData" not in content:
+                continue
+            width = height = 0
+            for cell in re.finditer(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', content):
+                width, height = max(width, _column_number(cell[1])), max(height, int(cell[2]))
+            if width * height > MAX_CELLS:
+                raise too_large(name, "cells between a sheet's first and last", MAX_CELLS)
+
+
+def _column_number(letters: bytes) -> int:
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
+@contextmanager
+def _as_unreadable(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the Rust reader is not an Exception
+        raise InputError(
+            f"{name} cannot be opened as a workbook ({error}). It may be damaged or have a "
+            "password. Save it again as .xlsx or CSV."
+        ) from error
