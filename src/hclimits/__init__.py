@@ -1,1 +1,126 @@
-"""Simultaneous prediction limits for overdispersed counts in historical control groups."""
+"""Simultaneous prediction limits for overdispersed counts in historical control groups.
+
+Start with `read_counts` and `control_limits`, or with `report`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hclimits.version import __version__
+
+if TYPE_CHECKING:
+    from hclimits.bayes.diagnostics import Diagnostics
+    from hclimits.bayes.fitting import fit
+    from hclimits.bayes.posterior import Posterior
+    from hclimits.bayes.priors import BetaICC, HalfCauchy, Prior
+    from hclimits.bayes.programs import stan_program
+    from hclimits.checks.findings import Finding
+    from hclimits.checks.history import HistoryCheck, check_history
+    from hclimits.checks.sensitivity import PriorSensitivity, prior_sensitivity
+    from hclimits.comparison import Comparison, compare
+    from hclimits.counts import Counts
+    from hclimits.endpoints import Endpoints
+    from hclimits.errors import EngineError, HclimitsWarning, InputError
+    from hclimits.example import example_history
+    from hclimits.frequentist.estimates import Estimates
+    from hclimits.frequentist.resampling import Bootstrap, bootstrap
+    from hclimits.io.reader import read_counts
+    from hclimits.io.saved_fits import load
+    from hclimits.limits import Limits
+    from hclimits.methods import METHODS, control_limits
+    from hclimits.plots.study import plot_coverage, plot_tail_balance
+    from hclimits.reporting.document import Report, report
+    from hclimits.simulation.grid import paper_grid
+    from hclimits.simulation.own_design import Coverage, coverage
+    from hclimits.simulation.scenario import Scenario
+    from hclimits.simulation.studies import load_study, run_study
+    from hclimits.source import Source
+    from hclimits.verdict import Verdict
+
+# Each module is imported when one of its names is first used, which keeps `--help` quick.
+_HOMES = {
+    "bayes.diagnostics": ('Diagnostics',),
+    "bayes.fitting": ('fit',),
+    "bayes.posterior": ('Posterior',),
+    "bayes.priors": ('BetaICC', 'HalfCauchy', 'Prior'),
+    "bayes.programs": ('stan_program',),
+    "checks.findings": ('Finding',),
+    "checks.history": ('HistoryCheck', 'check_history'),
+    "checks.sensitivity": ('PriorSensitivity', 'prior_sensitivity'),
+    "comparison": ('Comparison', 'compare'),
+    "counts": ('Counts',),
+    "endpoints": ('Endpoints',),
+    "errors": ('EngineError', 'HclimitsWarning', 'InputError'),
+    "example": ('example_history',),
+    "frequentist.estimates": ('Estimates',),
+    "frequentist.resampling": ('Bootstrap', 'bootstrap'),
+    "io.reader": ('read_counts',),
+    "io.saved_fits": ('load',),
+    "limits": ('Limits',),
+    "methods": ('METHODS', 'control_limits'),
+    "plots.study": ('plot_coverage', 'plot_tail_balance'),
+    "reporting.document": ('Report', 'report'),
+    "simulation.grid": ('paper_grid',),
+    "simulation.own_design": ('Coverage', 'coverage'),
+    "simulation.scenario": ('Scenario',),
+    "simulation.studies": ('load_study', 'run_study'),
+    "source": ('Source',),
+    "verdict": ('Verdict',),
+}
+
+__all__ = [
+    "BetaICC",
+    "Bootstrap",
+    "Comparison",
+    "Counts",
+    "Coverage",
+    "Diagnostics",
+    "Endpoints",
+    "EngineError",
+    "Estimates",
+    "Finding",
+    "HalfCauchy",
+    "HclimitsWarning",
+    "HistoryCheck",
+    "InputError",
+    "Limits",
+    "METHODS",
+    "Posterior",
+    "Prior",
+    "PriorSensitivity",
+    "Report",
+    "Scenario",
+    "Source",
+    "Verdict",
+    "__version__",
+    "bootstrap",
+    "check_history",
+    "compare",
+    "control_limits",
+    "coverage",
+    "example_history",
+    "fit",
+    "load",
+    "load_study",
+    "paper_grid",
+    "plot_coverage",
+    "plot_tail_balance",
+    "prior_sensitivity",
+    "read_counts",
+    "report",
+    "run_study",
+    "stan_program",
+]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+if not TYPE_CHECKING:  # so that type checkers still catch a misspelt name
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"hclimits.{module}"), name)
+        raise AttributeError(f"module 'hclimits' has no attribute {name!r}")

@@ -12,6 +12,7 @@ from hclimits.arrays import Floats, Integers, Numbers
 _NO_SPREAD = 1e-30
 _UNDERFLOW_THETA = 10
 _STIRLING_FROM = 100
+_BATCH_CELLS = 2**19
 
 
 def theta_of(dispersion: float, size: float) -> float:
@@ -64,11 +65,35 @@ def log_rising(start: Numbers | float, step: Numbers | float, terms: Numbers | i
     return np.where(shape < _STIRLING_FROM, direct, stirling)
 
 
-def log_probability(counts: Numbers, pi: Floats, theta: Floats | float) -> Floats:
-    """Log probability of counts; categories are the last axis, and the rest broadcast."""
-    size = counts.sum(axis=-1)
-    by_category = log_rising(pi, np.asarray(theta)[..., None], counts) - gammaln(counts + 1)
-    return np.asarray(by_category.sum(axis=-1) + gammaln(size + 1) - log_rising(1.0, theta, size))
+def log_probabilities(counts: Integers, pi: Floats, theta: Floats) -> Floats:
+    """Log probability of each row of `counts` (columns) under each row of `pi` (rows)."""
+    logs = np.zeros((len(pi), len(counts)))
+    _add_terms(logs, -1, np.ones(len(pi)), theta, counts.sum(axis=1))
+    for share, column in zip(pi.T, counts.T, strict=True):
+        _add_terms(logs, 1, share, theta, column)
+    return logs
+
+
+def _add_terms(logs: Floats, sign: int, start: Floats, theta: Floats, counts: Integers) -> None:
+    distinct, index = np.unique(counts, return_inverse=True)
+    step = max(1, _BATCH_CELLS // len(counts))
+    for rows in (slice(first, first + step) for first in range(0, len(logs), step)):
+        terms = log_rising(start[rows, None], theta[rows, None], distinct) - gammaln(distinct + 1)
+        logs[rows] += sign * terms.take(index, axis=1)
+
+
+def upper_tail(count: int, size: int, share: Floats, theta: Floats) -> Floats:
+    """Beta-binomial probability of at least `count` of `size`, for each share and theta.
+
+    A tail of more than 128 counts is summed over a grid that is finest at both ends.
+    """
+    span = size - count
+    steps = np.unique(np.geomspace(1, span / 2 + 1, 96).astype(int)) - 1
+    offsets = np.arange(span + 1) if span < 128 else np.union1d(steps, span - steps)
+    weights = np.diff(np.concatenate([[-0.5], (offsets[1:] + offsets[:-1]) / 2, [span + 0.5]]))
+    outcomes = np.column_stack([count + offsets, span - offsets])
+    pi = np.column_stack([share, np.maximum(1 - share, 1e-250)])
+    return np.minimum(np.exp(log_probabilities(outcomes, pi, theta)) @ weights, 1)
 
 
 def _stirling_rest(x: Floats) -> Floats:

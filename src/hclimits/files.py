@@ -14,7 +14,7 @@ FilePath: TypeAlias = str | os.PathLike[str]
 PARTIAL_SUFFIX = ".partial"
 
 
-def refuse_overwriting(target: FilePath, source: FilePath | None) -> None:
+def refuse_overwriting(target: FilePath, source: FilePath | int | None) -> None:
     with suppress(OSError):
         if source is not None and os.path.samefile(target, source):
             raise InputError(f"{target} is the input file. Choose another name for the output.")

@@ -16,7 +16,7 @@ from hclimits.counts import Counts, Group, by_category, current_counts, describe
 from hclimits.display import Block, Printable, number, percent
 from hclimits.errors import InputError
 from hclimits.options import listed
-from hclimits.question import Question
+from hclimits.question import Question, check_total
 from hclimits.verdict import Verdict
 
 if TYPE_CHECKING:
@@ -144,11 +144,7 @@ class Limits(Printable):
         if current is None:
             raise InputError("There is no current group to check. Pass its counts.")
         observed = current_counts(current, self.history)
-        if observed.sum() != self.future_size:
-            raise InputError(
-                f"The current group's counts add up to {observed.sum():,}, but the limits are "
-                f"for a group of {self.future_size:,}. Correct the counts or the future size."
-            )
+        check_total(observed, self.future_size)
         return Verdict(self, observed)
 
     def to_frame(self) -> pd.DataFrame:
@@ -191,11 +187,16 @@ class Limits(Printable):
         return plot_limits(self, current, ax=ax)
 
     @cached_property
+    def _verdict(self) -> Verdict | None:
+        """That of the current group kept with the history, if there is one."""
+        return None if self.history._current is None else self.check()
+
+    @cached_property
     def _rebuilt(self) -> tuple[Floats, Floats]:
         return self._predictive.rebuilt() or (self._lower[None], self._upper[None])
 
-    def _heading(self) -> str:
-        kind = "pointwise" if self.method == "normal-pointwise" else "simultaneous"
+    def _heading(self, kind: str | None = None) -> str:
+        kind = kind or ("pointwise" if self.method == "normal-pointwise" else "simultaneous")
         side = "" if self.alternative == "two-sided" else f"{self.alternative} "
         scope = "" if self.judge == self.categories else f" on {listed(self.judge)}"
         return (
@@ -210,7 +211,7 @@ class Limits(Printable):
                 "Expected": [f"{value:.2f}" for value in self._expected],
                 "Lower": map(number, self._lower),
                 "Upper": map(number, self._upper),
-                "Allowed": map(_allowed, self._lower, self._upper),
+                "Allowed": map(allowed_counts, self._lower, self._upper),
             }
         )
 
@@ -224,6 +225,6 @@ class Limits(Printable):
         yield from (self._heading(), self._table(), self._record())
 
 
-def _allowed(lower: float, upper: float) -> str:
+def allowed_counts(lower: float, upper: float) -> str:
     least, most = math.ceil(lower), math.floor(upper)
     return f"{least} to {most}" if least <= most else "none"

@@ -1,5 +1,7 @@
 """The one table from a method's name to its code."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,15 +10,15 @@ from typing import NamedTuple
 from hclimits.bayes import posterior as bayesian
 from hclimits.bayes.engines import engine_name
 from hclimits.bayes.fitting import fit_with
-from hclimits.bayes.priors import DEFAULT_PRIOR, Prior, as_prior
+from hclimits.bayes.priors import DEFAULT_PRIOR, PAPER_PRIORS, Prior, Priors, as_prior, as_priors
 from hclimits.bayes.sampling import Sampling
-from hclimits.counts import Counts, History, as_counts
+from hclimits.counts import Counts, Group, History, as_counts
 from hclimits.errors import InputError, quiet, warn
 from hclimits.frequentist import normal, resampling
 from hclimits.frequentist.estimates import PointFit, point_fit
 from hclimits.limits import Limits
 from hclimits.options import one_of
-from hclimits.question import Judge, Question, ask
+from hclimits.question import Judge, Question, ask, with_current
 from hclimits.seeds import Seed, recorded_seed
 
 _RULES: dict[str, Iterable[str]] = {
@@ -45,11 +47,21 @@ class Choice(NamedTuple):
         return self.method.partition("-")[0]
 
 
-def choices(methods: Iterable[str], priors: Iterable[Prior]) -> list[Choice]:
-    """The frequentist methods, then the Bayesian ones under each prior."""
+def named_methods(given: Iterable[str] | str | None, extra: Iterable[str] = ()) -> list[str]:
+    """Checked names of methods; None and 'all' stand for every one."""
+    listed = ["all"] if given is None else [given] if isinstance(given, str) else list(given)
+    if not listed:
+        raise InputError("The list of methods is empty.")
+    names = [one_of(name, ["all", *METHODS, *extra], "method") for name in listed]
+    return list(METHODS if "all" in names else dict.fromkeys(names))
+
+
+def choices(methods: Iterable[str], priors: Priors | None) -> list[Choice]:
+    """The frequentist methods, then the Bayesian ones under each prior (or the paper's two)."""
+    checked = as_priors(PAPER_PRIORS if priors is None else priors)
     plain = [Choice(method) for method in methods]
     return [choice for choice in plain if choice.family != "bayes"] + [
-        Choice(choice.method, prior) for prior in priors for choice in plain if choice.family == "bayes"
+        Choice(choice.method, prior) for prior in checked for choice in plain if choice.family == "bayes"
     ]
 
 
@@ -65,6 +77,27 @@ class Analysis:
     predictive_draws: int | None = None
     sampling: Sampling = field(default_factory=Sampling)
     posteriors: dict[Prior, bayesian.Posterior] = field(default_factory=dict)
+
+    @classmethod
+    def checked(
+        cls,
+        history: History,
+        future_size: int | None,
+        current: Group | None,
+        *,
+        level: float,
+        alternative: str,
+        judge: Judge,
+        engine: str,
+        rng: Seed,
+        replicates: int | None = None,
+        predictive_draws: int | None = None,
+    ) -> Analysis:
+        """An analysis from a user's arguments, with the current group kept in its history."""
+        history = with_current(as_counts(history), future_size, current)
+        question = ask(history, future_size, level, alternative, judge)
+        seed = recorded_seed(rng)
+        return cls(history, question, seed, engine_name(engine), replicates, predictive_draws)
 
     def limits(self, choice: Choice) -> Limits:
         """The limits, with their warnings left for the caller to issue."""

@@ -1,12 +1,14 @@
 """What limits are asked for: the group size, the level, the sides and the categories."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hclimits.arrays import Floats, Mask, frozen
-from hclimits.counts import MAX_GROUP_SIZE, Counts
+from hclimits.arrays import Floats, Integers, Mask, frozen
+from hclimits.counts import MAX_GROUP_SIZE, Counts, Group, current_counts
 from hclimits.errors import InputError
 from hclimits.options import fraction, one_of, whole
 
@@ -83,3 +85,27 @@ def future_size_for(history: Counts, given: int | None) -> int:
             "or the current group."
         )
     return int(sizes[0])
+
+
+def with_current(history: Counts, future_size: int | None, current: Group | None) -> Counts:
+    """The history with the group to be judged, whose total must be the future size."""
+    if current is not None:
+        history = Counts(
+            history.values,
+            history.categories,
+            history.groups,
+            order=history.order,
+            current=current_counts(current, history),
+            source=history.source,
+        )
+    if history._current is not None:
+        check_total(history._current, future_size_for(history, future_size))
+    return history
+
+
+def check_total(current: Integers, future_size: int) -> None:
+    if current.sum() != future_size:
+        raise InputError(
+            f"The current group's counts add up to {current.sum():,}, but the future size is "
+            f"{future_size:,}. Correct one or the other."
+        )

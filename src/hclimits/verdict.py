@@ -115,8 +115,9 @@ class Verdict(Printable):
     def __bool__(self) -> bool:
         return self.within
 
-    def _word(self) -> str:
-        return "within" if self.within else "outside"
+    def _word(self, flagged: bool = False) -> str:
+        word = "within" if self.within else "outside"
+        return f"{word} (borderline)" if flagged and self.borderline else word
 
     def _table(self) -> pd.DataFrame:
         limits, outside = self.limits, self.outside

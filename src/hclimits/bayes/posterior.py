@@ -18,7 +18,7 @@ from hclimits.bayes.sampling import Chains
 from hclimits.calibration import Calibration
 from hclimits.counts import Counts, described
 from hclimits.display import Block, Printable
-from hclimits.distribution import draw_counts
+from hclimits.distribution import draw_counts, log_probabilities
 from hclimits.errors import warn
 from hclimits.files import FilePath
 from hclimits.limits import Limits
@@ -217,29 +217,42 @@ class Posterior(Printable):
         theta = np.exp(np.minimum(self._chains.logit_icc.ravel(), 300))
         return np.maximum(pi, 1e-250), theta
 
-    def _replicated(self, picked: Integers, purpose: str) -> Integers:
-        """Histories like the real one, by posterior draw picked, group and category."""
-        pi, theta = self._flat()
-        rng, sizes = stream(self.seed, purpose), self.history.sizes
-        return np.array([draw_counts(rng, sizes, pi[i], theta[i], len(sizes)).T for i in picked])
+    def _spread_draws(self, count: int) -> Integers:
+        """Indices of `count` posterior draws, evenly spread and repeated if need be."""
+        return np.arange(count) * self._chains.logit_icc.size // count
+
+    def _replicated(self, picked: Integers, sizes: Integers) -> Integers:
+        """Histories with these group sizes, by posterior draw picked, group and category."""
+        rng = stream(self.seed, "replication")
+        draws = self._drawn(rng, np.tile(sizes, len(picked)), picked.repeat(len(sizes)))
+        return draws.T.reshape(len(picked), len(sizes), -1)
 
     def _predicted(self, size: int, count: int, rng: Seed = None) -> Integers:
         """Future counts, a column per draw, in the order of the posterior draws behind them."""
-        pi, theta = self._flat()
-        count = whole(count, "The number of predictive draws", 20, _MAX_CELLS // pi.shape[1])
+        most = _MAX_CELLS // len(self.history.categories)
+        count = whole(count, "The number of predictive draws", 20, most)
         key = (size, count, self.seed if rng is None else recorded_seed(rng))
         if (draws := self._latest_prediction.get(key)) is None:
             generator = stream(key[2], "prediction", size)
-            draws = np.empty((pi.shape[1], count), dtype=np.int32)
-            batch = _BATCH_CELLS // pi.shape[1]
-            for start in range(0, count, batch):
-                behind = np.arange(start, min(start + batch, count)) * len(pi) // count
-                draws[:, start : start + batch] = draw_counts(
-                    generator, size, pi.T.take(behind, axis=1), theta[behind], len(behind)
-                )
+            draws = self._drawn(generator, np.full(count, size), self._spread_draws(count))
             self._latest_prediction.clear()
             self._latest_prediction[key] = draws
         return draws
+
+    def _drawn(self, rng: np.random.Generator, sizes: Integers, behind: Integers) -> Integers:
+        """A column of counts for each size, from the posterior draw that is behind it."""
+        pi, theta = self._flat()
+        draws = np.empty((pi.shape[1], len(sizes)), dtype=np.int32)
+        step = _BATCH_CELLS // pi.shape[1]
+        for batch in (slice(start, start + step) for start in range(0, len(sizes), step)):
+            picked = behind[batch]
+            shares = pi.T.take(picked, axis=1)
+            draws[:, batch] = draw_counts(rng, sizes[batch], shares, theta[picked], len(picked))
+        return draws
+
+    def _log_likelihood(self, counts: Integers) -> Floats:
+        """Log probability of each row of counts, by posterior draw and row."""
+        return log_probabilities(counts, *self._flat())
 
     def _blocks(self) -> Iterator[Block]:
         yield f"Dirichlet-multinomial fit to {described(self.history)}"

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from scipy.special import betainc, betaln, expit, gammaln, log_expit
@@ -24,6 +24,7 @@ class Prior(ABC):
 
     _family: ClassVar[str]
     _program: ClassVar[str]
+    _parameter: ClassVar[str]
     __dataclass_fields__: ClassVar[dict[str, Any]]
     dirichlet: float | Sequence[float]
 
@@ -117,6 +118,7 @@ class HalfCauchy(Prior):
     dirichlet: float | Sequence[float] = 1
     _family: ClassVar[str] = "half-cauchy"
     _program: ClassVar[str] = "half_cauchy"
+    _parameter: ClassVar[str] = "concentration"
 
     def _spread(self) -> str:
         return f"concentration ~ half-Cauchy(0, {self.scale:g})"
@@ -154,6 +156,7 @@ class BetaICC(Prior):
     dirichlet: float | Sequence[float] = 1
     _family: ClassVar[str] = "beta-icc"
     _program: ClassVar[str] = "beta_icc"
+    _parameter: ClassVar[str] = "icc"
 
     def _spread(self) -> str:
         return f"ICC ~ Beta({self.a:g}, {self.b:g})"
@@ -169,6 +172,7 @@ class BetaICC(Prior):
         return replace(self, b=self.b / factor)
 
 
+Priors: TypeAlias = Iterable[Prior | str] | Prior | str
 PRIORS: dict[str, Prior] = {
     "half-cauchy": HalfCauchy(5),
     "beta-icc": BetaICC(1, 10),
@@ -197,8 +201,18 @@ def as_prior(prior: Prior | str) -> Prior:
     return replace(named, **values)
 
 
-def as_priors(priors: Iterable[Prior | str] | Prior | str) -> tuple[Prior, ...]:
+def as_priors(priors: Priors) -> tuple[Prior, ...]:
     given = [priors] if isinstance(priors, Prior | str) else list(priors)
     if not given:
         raise InputError("The list of priors is empty.")
     return tuple(dict.fromkeys(map(as_prior, given)))
+
+
+def prior_record(prior: Prior) -> dict[str, Any]:
+    """The prior as it is stored: by family and values, which no later renaming can change."""
+    return {"family": prior._family, **prior.parameters}
+
+
+def prior_from_record(record: Mapping[str, Any]) -> Prior:
+    parameters = dict(record)
+    return replace(PRIORS[parameters.pop("family")], **parameters)

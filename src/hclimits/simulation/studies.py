@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from hclimits.bayes.priors import PAPER_PRIORS, Prior, as_priors
+from hclimits.bayes.priors import PAPER_PRIORS, Priors, as_priors
 from hclimits.errors import InputError, warn
 from hclimits.files import FilePath
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
@@ -42,7 +42,7 @@ def run_study(
     scenarios: Iterable[Scenario] | None = None,
     *,
     methods: Iterable[str] | str | None = None,
-    priors: Iterable[Prior | str] | None = None,
+    priors: Priors | None = None,
     runs: int | None = None,
     target_error: float | None = None,
     level: float | None = None,

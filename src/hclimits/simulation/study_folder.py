@@ -7,7 +7,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from hclimits.bayes.priors import PRIORS
+from hclimits.bayes.priors import prior_from_record, prior_record
 from hclimits.errors import InputError
 from hclimits.files import PARTIAL_SUFFIX, FilePath, write_whole
 from hclimits.simulation.scenario import Scenario
@@ -49,7 +49,7 @@ class StudyFolder:
             yield
 
     def create(self, plan: Plan, scenarios: list[Scenario], versions: dict[str, str]) -> None:
-        priors = [{"family": prior._family, **prior.parameters} for prior in plan.priors]
+        priors = [prior_record(prior) for prior in plan.priors]
         manifest = {
             "format": _FORMAT,
             "format_version": FORMAT_VERSION,
@@ -72,7 +72,7 @@ class StudyFolder:
                     f"hclimits reads up to {FORMAT_VERSION}. Upgrade hclimits."
                 )
             settings = {field.name: manifest["settings"][field.name] for field in fields(Plan)}
-            priors = [type(PRIORS[prior.pop("family")])(**prior) for prior in settings["priors"]]
+            priors = map(prior_from_record, settings["priors"])
             plan = Plan(**settings | {"methods": tuple(settings["methods"]), "priors": tuple(priors)})
             return plan, [Scenario(**each) for each in manifest["scenarios"]], manifest["versions"]
 

@@ -12,7 +12,7 @@ from hclimits.bayes.priors import PAPER_PRIORS, Prior, as_priors
 from hclimits.bayes.sampling import Sampling
 from hclimits.counts import Counts
 from hclimits.errors import EngineError, InputError
-from hclimits.methods import METHODS, Analysis, Choice, choices
+from hclimits.methods import Analysis, Choice, named_methods
 from hclimits.options import one_of
 from hclimits.progress import hidden
 from hclimits.question import ask
@@ -93,15 +93,7 @@ def _scored(
 
 def method_names(methods: Iterable[str] | str | None) -> list[str]:
     """The methods asked for, all by default, followed by the baselines."""
-    given = ["all"] if methods is None else [methods] if isinstance(methods, str) else list(methods)
-    if not given:
-        raise InputError("The list of methods is empty.")
-    names = [one_of(name, ["all", *METHODS, *BASELINES], "method") for name in given]
-    return list(dict.fromkeys([*(METHODS if "all" in names else names), *BASELINES]))
-
-
-def chosen(methods: Iterable[str], priors: Iterable[Prior | str] | Prior | str | None) -> list[Choice]:
-    return choices(methods, as_priors(PAPER_PRIORS if priors is None else priors))
+    return list(dict.fromkeys([*named_methods(methods, BASELINES), *BASELINES]))
 
 
 def identity(choice: Choice) -> dict[str, Any]:

@@ -1,0 +1,93 @@
+"""Every call into ArviZ, for both of its generations."""
+
+import warnings
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hclimits.arrays import Floats
+from hclimits.bayes import datasets
+from hclimits.bayes.posterior import Posterior
+
+# Kallioinen and others (2024) call a parameter sensitive from here on.
+_SENSITIVE = 0.05
+
+
+def _arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        # ArviZ 0.23 announces version 1 once a day.
+        warnings.simplefilter("ignore")
+        import arviz
+    module: ModuleType = arviz
+    return module
+
+
+def _is_first_generation() -> bool:
+    return str(_arviz().__version__).startswith("0.")
+
+
+def _container(groups: dict[str, xr.Dataset]) -> Any:
+    if _is_first_generation():
+        return _arviz().InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
+def to_arviz(posterior: Posterior, future_size: int | None) -> Any:
+    groups = datasets.draws_and_data(posterior) | datasets.densities(posterior)
+    return _container(groups | datasets.predictions(posterior, future_size))
+
+
+def mcmc_figure(posterior: Posterior, kind: str, escaped: Callable[[str], str]) -> Any:
+    """ArviZ's 'trace' or 'rank' plot, as a Matplotlib figure."""
+    groups = datasets.draws_and_data(posterior)
+    names = [escaped(name) for name in posterior.history.categories]
+    draws = groups["posterior"][["icc", "pi"]].assign_coords(category=names)
+    data = _container({"posterior": draws, "sample_stats": groups["sample_stats"]})
+    plot = getattr(_arviz(), f"plot_{kind}")
+    if _is_first_generation():
+        options = {"compact": False} if kind == "trace" else {}
+        return np.ravel(plot(data, backend="matplotlib", show=False, **options))[0].figure
+    return plot(data, backend="matplotlib", col_wrap=3).viz["figure"].item()
+
+
+def leave_one_out_weights(log_likelihood: Floats) -> tuple[Floats, float]:
+    """Pareto-smoothed weights that take one group out of the posterior, and Pareto's k."""
+    from arviz_stats.base import array_stats
+
+    # Unlike ArviZ 0.x's function of this name, it takes the log-likelihood and negates it.
+    logs, k = array_stats.psislw(log_likelihood)
+    weights = np.exp(logs - logs.max())
+    return weights / weights.sum(), float(k)
+
+
+def power_scaling(posterior: Posterior) -> pd.DataFrame:
+    """How far each parameter's posterior moves as the prior or likelihood is raised to a power."""
+    from arviz_stats.base import array_stats
+
+    pi, _ = posterior._flat()
+    prior, logit_icc = posterior.prior, posterior._chains.logit_icc.ravel()
+    rows, repeats = np.unique(posterior.history.values, axis=0, return_counts=True)
+    likelihood = sum(
+        posterior._log_likelihood(rows[start : start + 500]) @ repeats[start : start + 500]
+        for start in range(0, len(rows), 500)
+    )
+    log_prior = prior._log_density(logit_icc) + prior._log_density_of_pi(pi)
+    draws = np.vstack([posterior.icc.ravel(), pi.T])
+
+    def sensitivity(logs: Any) -> Floats:
+        if np.ptp(logs) < 1e-9:  # a flat density is the same at any power, and ArviZ would raise
+            return np.zeros(len(draws))
+        lower, upper = (np.exp(array_stats.power_scale_lw(logs, alpha)) for alpha in (0.99, 1.01))
+        lower, upper = lower / lower.sum(), upper / upper.sum()
+        return np.array(
+            [array_stats.power_scale_sense(row[None], lower[None], upper[None], 0.99, 1.01) for row in draws]
+        )
+
+    names = posterior.diagnostics.to_frame().index
+    table = pd.DataFrame({"prior": sensitivity(log_prior), "likelihood": sensitivity(likelihood)}, names)
+    strong = np.where(table["likelihood"] >= _SENSITIVE, "possible prior-data conflict", "strong prior, weak data")
+    return table.assign(diagnosis=np.where(table["prior"] >= _SENSITIVE, strong, "insensitive to the prior"))

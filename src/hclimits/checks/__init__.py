@@ -1,0 +1,1 @@
+"""Is the history sound, and does the conclusion hang on the prior?"""

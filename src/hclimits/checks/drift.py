@@ -1,0 +1,57 @@
+"""Drift over time: a permutation test of trend in every category at once.
+
+Whole groups are permuted, so the variation between them is allowed for without a model, and
+each category is compared with the strongest trend of each permutation, which allows for C tests.
+"""
+
+import numpy as np
+import pandas as pd
+
+from hclimits.bayes.posterior import Posterior
+from hclimits.builders import average_ranks
+from hclimits.checks.findings import ALARM_LEVEL, Finding, Outcome, p_text
+from hclimits.seeds import stream
+
+_PERMUTATIONS = 3_999
+# Four groups have too few orders for any to be rare enough.
+_FEWEST_GROUPS = 5
+_BATCH_CELLS = 2**20
+
+
+def drift(posterior: Posterior) -> Outcome:
+    history = posterior.history
+    if history.order is None:
+        return Outcome(skipped="the groups have no time order; name a column with --order")
+    if len(history.groups) < _FEWEST_GROUPS or history.order.min() == history.order.max():
+        return Outcome(skipped=f"it needs {_FEWEST_GROUPS} groups, not all from the same time")
+    sizes = history.sizes[:, None]
+    weights = sizes / (1 + (sizes - 1) * np.median(posterior.icc))
+    shares = history.values / sizes
+    residuals = (shares - (weights * shares).sum(axis=0) / weights.sum()) * np.sqrt(weights)
+    norms = np.linalg.norm(residuals, axis=0)
+    residuals /= np.where(norms > 1e-9, norms, np.inf)
+    time = average_ranks(history.order.astype(float))
+    time = (time - time.mean()) / np.linalg.norm(time - time.mean())
+    trend = time @ residuals
+
+    rng, step = stream(posterior.seed, "drift"), max(1, _BATCH_CELLS // len(time))
+    batches = (min(step, _PERMUTATIONS - start) for start in range(0, _PERMUTATIONS, step))
+    shuffled = (rng.permuted(np.tile(time, (count, 1)), axis=1) for count in batches)
+    strongest = np.concatenate([np.abs(times @ residuals).max(axis=1) for times in shuffled])
+    p_values = ((strongest[:, None] >= np.abs(trend) - 1e-9).sum(axis=0) + 1) / (_PERMUTATIONS + 1)
+
+    early, late = (history.values[half].sum(axis=0) / sizes[half].sum() for half in (time < 0, time > 0))
+    columns = {"correlation": trend, "earlier": early, "later": late, "p_value": p_values}
+    findings = (
+        Finding(
+            "drift",
+            name,
+            f"{name} {'rises' if trend[c] > 0 else 'falls'} over time, from {early[c]:.1%} in the "
+            f"earlier groups to {late[c]:.1%} in the later ones ({p_text(p_values[c])}).",
+            "Look for a change of strain, supplier, diet or grading, and use only the studies since then.",
+            float(p_values[c]),
+        )
+        for c, name in enumerate(history.categories)
+        if p_values[c] <= ALARM_LEVEL
+    )
+    return Outcome(tuple(findings), pd.DataFrame(columns, pd.Index(history.categories, name="category")))

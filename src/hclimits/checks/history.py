@@ -1,0 +1,145 @@
+"""All checks of a history, as one result."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from hclimits.bayes.fitting import fit
+from hclimits.bayes.posterior import Posterior
+from hclimits.bayes.priors import DEFAULT_PRIOR, Prior
+from hclimits.cautions import FEW_GROUPS
+from hclimits.checks.dispersion import one_dispersion
+from hclimits.checks.drift import drift
+from hclimits.checks.findings import Finding, Outcome, p_text
+from hclimits.checks.outliers import outliers
+from hclimits.counts import Counts, History, as_counts, described
+from hclimits.display import Block, Printable, counted
+from hclimits.errors import quiet, warn
+from hclimits.options import listed, one_of
+from hclimits.seeds import Seed
+
+_TESTS: dict[str, tuple[str, Callable[[Posterior], Outcome]]] = {
+    "drift": ("Drift over time", drift),
+    "outlier": ("A group unlike the others", outliers),
+    "dispersion": ("Categories that vary unequally", one_dispersion),
+}
+_SPARSE_TOTAL = 5
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HistoryCheck(Printable):
+    """Whether a history looks stable enough to set limits from; see `check_history`.
+
+    Attributes
+    ----------
+    posterior
+        The fit that the checks used, with its prior, engine and seed.
+    findings
+        The alarms, followed by remarks on too few groups and too sparse categories.
+    """
+
+    posterior: Posterior
+    findings: tuple[Finding, ...]
+    warnings: tuple[str, ...]
+    _outcomes: dict[str, Outcome]
+
+    @property
+    def alarms(self) -> tuple[Finding, ...]:
+        """The findings that are evidence of an unstable history."""
+        return tuple(finding for finding in self.findings if finding.alarm)
+
+    @property
+    def stable(self) -> bool:
+        """Whether no check raised an alarm. With few groups, that proves little."""
+        return not self.alarms
+
+    @property
+    def skipped(self) -> dict[str, str]:
+        """The checks that could not be run, each with the reason."""
+        return {name: found.skipped for name, found in self._outcomes.items() if found.skipped}
+
+    @property
+    def summary(self) -> str:
+        """The outcome in one sentence."""
+        if self.alarms:
+            return f"The checks of the history raised {counted(len(self.alarms), 'alarm')}."
+        unchecked = " (drift over time was not checked)" * ("drift" in self.skipped)
+        return f"The checks found no sign that the history is unstable{unchecked}."
+
+    def details(self, check: str) -> pd.DataFrame:
+        """The evidence of the 'drift', 'outlier' or 'dispersion' check; empty if it was skipped."""
+        table = self._outcomes[one_of(check, _TESTS, "check")].table
+        return pd.DataFrame() if table is None else table.copy()
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per finding."""
+        columns = ["check", "subject", "alarm", "p_value", "message", "advice"]
+        return pd.DataFrame([[getattr(f, name) for name in columns] for f in self.findings], columns=columns)
+
+    def _table(self) -> pd.DataFrame:
+        rows = []
+        for name, outcome in self._outcomes.items():
+            result = f"not checked: {outcome.skipped}"
+            if outcome.table is not None:
+                result = f"{'ALARM' if outcome.findings else 'no sign'} ({p_text(outcome.table['p_value'].min())})"
+            rows.append([_TESTS[name][0], result])
+        return pd.DataFrame(rows, columns=["Check", "Result"])
+
+    def _blocks(self) -> Iterator[Block]:
+        posterior = self.posterior
+        yield f"Checks of {described(posterior.history)}"
+        yield self._table()
+        yield from (f"{'Alarm' if each.alarm else 'Note'}: {each}" for each in self.findings)
+        yield f"{self.summary} Nothing was left out."
+        yield f"Prior {posterior.prior.label}, engine {posterior.engine}, seed {posterior.seed}."
+
+
+def checked(posterior: Posterior) -> HistoryCheck:
+    outcomes = {name: test(posterior) for name, (_, test) in _TESTS.items()}
+    alarms = [finding for outcome in outcomes.values() for finding in outcome.findings]
+    return HistoryCheck(posterior, (*alarms, *_remarks(posterior.history)), posterior.warnings, outcomes)
+
+
+def _remarks(history: Counts) -> Iterator[Finding]:
+    if len(history.groups) < FEW_GROUPS:
+        yield Finding(
+            "few-groups",
+            None,
+            f"With {len(history.groups)} groups, the checks can notice little and the prior weighs heavily.",
+            "Add comparable studies if there are any, and report the prior sensitivity.",
+        )
+    for name, total in zip(history.categories, history.values.sum(axis=0), strict=True):
+        if total < _SPARSE_TOTAL:
+            seen = f"seen only {counted(total, 'time')}" if total else "never seen"
+            yield Finding(
+                "sparse",
+                name,
+                f"{name} was {seen}, so its limits rest largely on the model.",
+                "Consider merging it with a neighbouring category, and judge any case on its merits.",
+            )
+
+
+def check_history(
+    history: History, *, prior: Prior | str = DEFAULT_PRIOR, engine: str = "auto", rng: Seed = None
+) -> HistoryCheck:
+    """Look for drift, outlying groups, unequal dispersion and too little data.
+
+    Drift is checked if the history has an order (`read_counts` with ``order=``).
+    No group is ever left out.
+
+    Parameters
+    ----------
+    history, prior, engine, rng
+        As in `control_limits`.
+
+    Examples
+    --------
+    >>> table = [[40, 10], [41, 9], [38, 12], [42, 8], [39, 11], [40, 10], [41, 9], [5, 45]]
+    >>> [alarm.subject for alarm in hcl.check_history(table, rng=1).alarms]
+    ['8']
+    """
+    with quiet():
+        result = checked(fit(as_counts(history), prior=prior, engine=engine, rng=rng))
+    warn(result.warnings)
+    return result

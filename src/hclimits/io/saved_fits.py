@@ -1,0 +1,140 @@
+"""A fit as a netCDF file: ArviZ's groups, and a JSON record in the root's attributes."""
+
+import hashlib
+import io
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hclimits.bayes import datasets
+from hclimits.bayes.diagnostics import diagnose
+from hclimits.bayes.posterior import Posterior
+from hclimits.bayes.priors import prior_from_record, prior_record
+from hclimits.bayes.sampling import Chains, Sampling
+from hclimits.counts import Counts
+from hclimits.errors import InputError, warn
+from hclimits.files import FilePath, refuse_overwriting, write_whole
+from hclimits.source import Source
+
+FORMAT_VERSION = 1
+_VERSION_KEY = "hclimits_format_version"
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+def save(posterior: Posterior, path: FilePath) -> None:
+    history = posterior.history
+    refuse_overwriting(path, history.source and history.source.path)
+    order = history.order
+    record = json.dumps(
+        {
+            "categories": history.categories,
+            "groups": history.groups,
+            "order": None if order is None else order.astype(float if order.dtype == float else str).tolist(),
+            "current": None if history._current is None else history._current.tolist(),
+            # The full path says where the user keeps files, which a shared fit should not.
+            "source": history.source and asdict(history.source) | {"path": None},
+            "prior": prior_record(posterior.prior),
+            "engine": posterior.engine,
+            "seed": posterior.seed,
+            "sampling": asdict(posterior.diagnostics._settings),
+            "retried": posterior.diagnostics.retried,
+            "warnings": posterior.warnings,
+            "versions": posterior.versions,
+        }
+    )
+    checksum = _checksum(record, posterior._chains, history.values)
+    root = xr.Dataset(attrs={_VERSION_KEY: FORMAT_VERSION, "hclimits": record, "hclimits_sha256": checksum})
+    groups = datasets.draws_and_data(posterior) | datasets.predictions(posterior, None)
+    if datasets.likelihood_fits(posterior):
+        groups |= datasets.densities(posterior)
+    # Built in memory: HDF5 does not recover from a disk that fills under it.
+    buffer = io.BytesIO()
+    for name, group in {"/": root, **groups}.items():
+        packed = {key: {"zlib": True} for key in group.data_vars}
+        mode: Any = "w" if name == "/" else "a"
+        group.to_netcdf(buffer, mode, group=name, engine="h5netcdf", encoding=packed)  # type: ignore[call-overload]
+    write_whole(path, buffer.getvalue())
+
+
+def load(path: FilePath) -> Posterior:
+    """Open a fit that `Posterior.save` wrote. It gives the same limits as before.
+
+    Examples
+    --------
+    >>> posterior = hcl.fit(hcl.example_history(), rng=1)
+    >>> posterior.save("fit.nc")
+    >>> hcl.load("fit.nc").limits(46).upper.equals(posterior.limits(46).upper)
+    True
+    """
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    foreign = InputError(f"{path} is not a fit saved by hclimits (Posterior.save).")
+    if not data.startswith(_HDF5):
+        raise foreign
+    try:
+        attributes = _group(data, "/").attrs
+        if _VERSION_KEY not in attributes:
+            raise foreign
+        if attributes[_VERSION_KEY] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {attributes[_VERSION_KEY]}, and this hclimits reads "
+                f"up to {FORMAT_VERSION}. Upgrade hclimits."
+            )
+        posterior = _posterior(data, attributes["hclimits"], attributes["hclimits_sha256"])
+    except InputError:
+        raise
+    except Exception as error:  # HDF5 reports damage through errors of every kind
+        raise InputError(f"{path} is damaged ({error}). Restore it, or fit again.") from error
+    warn(posterior.warnings)
+    return posterior
+
+
+def _group(data: bytes, name: str) -> xr.Dataset:
+    return xr.load_dataset(io.BytesIO(data), engine="h5netcdf", group=name)
+
+
+def _posterior(data: bytes, text: str, checksum: str) -> Posterior:
+    draws = _group(data, "posterior")
+    stats = {str(name): values.to_numpy() for name, values in _group(data, "sample_stats").items()}
+    chains = Chains(draws["pi"].to_numpy(), draws["logit_icc"].to_numpy(), stats)
+    counts = _group(data, "observed_data")["counts"].to_numpy()
+    if _checksum(text, chains, counts) != checksum:
+        raise ValueError("its contents do not match their checksum")
+    record = json.loads(text)
+    order, source = record["order"], record["source"]
+    history = Counts(
+        counts,
+        record["categories"],
+        record["groups"],
+        order=order and np.array(order, "datetime64[s]" if isinstance(order[0], str) else float),
+        current=record["current"],
+        source=source and Source(**{name: _as_tuples(value) for name, value in source.items()}),
+    )
+    return Posterior(
+        history=history,
+        prior=prior_from_record(record["prior"]),
+        engine=record["engine"],
+        seed=record["seed"],
+        diagnostics=diagnose(chains, history.categories, Sampling(**record["sampling"]), record["retried"]),
+        warnings=tuple(record["warnings"]),
+        _chains=chains,
+        _versions=record["versions"],
+    )
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
+
+
+def _checksum(record: str, chains: Chains, counts: Any) -> str:
+    digest = hashlib.sha256(record.encode())
+    stats = (chains.stats[name] for name in sorted(chains.stats))
+    for values in (counts, chains.pi, chains.logit_icc, *stats):
+        digest.update(np.ascontiguousarray(values, dtype="<f8").tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,279 @@
+"""How the methods would do on histories like the user's own."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from copy import deepcopy
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hclimits.bayes.priors import Priors
+from hclimits.counts import Counts, History, as_counts, described
+from hclimits.display import Block, Printable, percent
+from hclimits.errors import InputError, warn
+from hclimits.frequentist.estimates import point_fit
+from hclimits.frequentist.replicates import generating_dispersion
+from hclimits.methods import Choice, choices, refuse_unused
+from hclimits.options import listed, whole
+from hclimits.progress import progress
+from hclimits.question import Judge, ask, future_size_for
+from hclimits.seeds import Seed, recorded_seed
+from hclimits.simulation.generators import DEFAULT_GENERATOR
+from hclimits.simulation.scenario import Scenario
+from hclimits.simulation.scoring import summarised
+from hclimits.simulation.shift import Shift, shifted
+from hclimits.simulation.trials import Scores, Trial, engine_versions, identity, method_names, simulation_engine, trouble
+from hclimits.simulation.workers import finished
+from hclimits.source import Source
+from hclimits.version import versions
+
+DEFAULT_RUNS = 1_000
+_RUNS_PER_TASK = 5
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Coverage(Printable):
+    """Simulated performance of the methods on one design; see `coverage`.
+
+    Attributes
+    ----------
+    categories
+        Their names, in the order of the scenario's probabilities.
+    """
+
+    categories: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _trial: Trial
+    _results: list[dict[str, Any]]
+    _source: Source | None
+    _versions: dict[str, str]
+
+    @property
+    def scenario(self) -> Scenario:
+        """The truth that was simulated."""
+        return self._trial.scenario
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats the result."""
+        return self._trial.seed
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """Versions of the software used."""
+        return dict(self._versions)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per method.
+
+        `coverage` and `power` come with their Monte Carlo standard errors. `mean_width` is
+        the mean distance between the limits, and `mean_count_width` that between the whole
+        counts allowed. The tail errors hold one value per category. Of the `runs`, `failed`
+        had no fit and `doubtful` a fit with problems.
+        """
+        return pd.DataFrame(deepcopy(self._results))
+
+    def tail_errors(self) -> pd.DataFrame:
+        """Probabilities of a count below and above its limits, by method and category."""
+        tails = {"lower_tail_error": "lower", "upper_tail_error": "upper"}
+        scored = self.to_frame().dropna(subset=list(tails))
+        table = scored[["label", *tails]].rename(columns=tails).explode(["lower", "upper"])
+        table["category"] = list(self.categories) * len(scored)
+        return table.set_index(["label", "category"]).astype(float)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain values, as in the command line's JSON."""
+        trial = self._trial
+        shared = {
+            "level": trial.level,
+            "alternative": trial.alternative,
+            "judge": self._judge(),
+            "categories": list(self.categories),
+            "design": asdict(trial.scenario) | {"shifted_probabilities": trial.shifted},
+            "seed": trial.seed,
+            "warnings": list(self.warnings),
+            "source": self._source and self._source.to_dict(),
+            "versions": self.versions,
+        }
+        return {"results": [deepcopy(result | shared) for result in self._results]}
+
+    def _judge(self) -> list[str]:
+        return [self.categories[i] for i in self._trial.judged or range(len(self.categories))]
+
+    def _shares(self, shares: Iterable[float]) -> str:
+        return listed(f"{name} {share:.3g}" for name, share in zip(self.categories, shares, strict=True))
+
+    def _blocks(self) -> Iterator[Block]:
+        trial, scenario, results = self._trial, self.scenario, self._results
+        yield (
+            f"Coverage of {percent(trial.level)} {trial.alternative} limits on {listed(self._judge())} "
+            f"for a group of {scenario.future_size:,}, over {results[0]['runs']:,} simulated "
+            f"histories, each with {described(_template(scenario, None))}. Truth: "
+            f"{scenario.generator} with dispersion {scenario.dispersion:.3g} and proportions "
+            f"{self._shares(scenario.probabilities)}."
+        )
+        columns = {
+            "Coverage": ("coverage", ".3f"),
+            "Std. error": ("standard_error", ".4f"),
+            "Mean width": ("mean_width", ".1f"),
+        }
+        if trial.shifted:
+            yield f"Power is the chance of an outside verdict if they become {self._shares(trial.shifted)}."
+            columns |= {"Power": ("power", ".3f"), "Its std. error": ("power_standard_error", ".4f")}
+        columns["Failed fits"] = ("failed", "d")
+        cells = {
+            title: ["-" if each[key] is None else format(each[key], form) for each in results]
+            for title, (key, form) in columns.items()
+        }
+        yield pd.DataFrame({"Method": [each["label"] for each in results], **cells})
+        yield "Per cent of future groups below / above each category's limits:"
+        rows = [
+            [each["label"]]
+            + [
+                f"{100 * below:.2f} / {100 * above:.2f}"
+                for below, above in zip(each["lower_tail_error"], each["upper_tail_error"], strict=True)
+            ]
+            for each in results
+            if each["lower_tail_error"]
+        ]
+        yield pd.DataFrame(rows, columns=["Method", *self.categories])
+        yield f"Seed {trial.seed}. {self._source or ''}".strip()
+
+
+def coverage(
+    history: History | None = None,
+    future_size: int | None = None,
+    *,
+    probabilities: Sequence[float] | None = None,
+    dispersion: float | None = None,
+    groups: int | None = None,
+    group_size: int | Sequence[int] | None = None,
+    generator: str = DEFAULT_GENERATOR,
+    shift: Shift | None = None,
+    runs: int = DEFAULT_RUNS,
+    methods: Iterable[str] | str | None = None,
+    priors: Priors | None = None,
+    level: float = 0.95,
+    alternative: str = "two-sided",
+    judge: Judge = None,
+    engine: str = "auto",
+    replicates: int | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+) -> Coverage:
+    """Simulate how often each method's limits really hold a future group.
+
+    The historical range and mean +/- 2 SD are scored beside the methods.
+
+    Parameters
+    ----------
+    history
+        Its estimated proportions and dispersion, and its group sizes, are taken as the truth.
+    probabilities, dispersion, groups, group_size, generator
+        As in `Scenario`. The first four replace the history's, and are all needed without one.
+    shift
+        Also give the power to notice a change: ``{"Severe": 0.1}`` adds 0.1 to that
+        proportion at the others' expense. Values for all categories that add up to 1
+        are the new proportions.
+    runs
+        Number of histories.
+    methods, priors
+        By default the paper's fourteen results.
+    engine
+        'auto' is the embedded engine here, since starting CmdStan costs more than a short fit.
+    workers, executor
+        As in `run_study`. The numbers do not depend on them.
+    future_size, level, alternative, judge, replicates, rng
+        As in `control_limits`.
+
+    Examples
+    --------
+    >>> found = hcl.coverage(hcl.example_history(), methods=["bootstrap-rank"], runs=5, rng=1)
+    >>> list(found.to_frame()["method"])
+    ['bootstrap-rank', 'historical-range', 'mean-2sd']
+    """
+    names = method_names(methods)
+    refuse_unused(names, prior=priors, engine=engine, replicates=replicates)
+    counts = None if history is None else as_counts(history)
+    by_hand = {"probabilities": probabilities, "dispersion": dispersion, "groups": groups, "group_size": group_size}
+    design, notes = _design(counts, future_size, {k: v for k, v in by_hand.items() if v is not None})
+    scenario = Scenario(**design, generator=generator)
+    template = _template(scenario, counts)
+    question = ask(template, scenario.future_size, level, alternative, judge)
+    trial = Trial(
+        scenario,
+        recorded_seed(rng),
+        question.level,
+        question.alternative,
+        judged=tuple(question.judged.nonzero()[0].tolist()),
+        engine=simulation_engine(engine),
+        replicates=replicates,
+    )
+    if shift is not None:
+        trial = replace(trial, shifted=shifted(scenario.probabilities, template.categories, shift))
+    used = versions() | engine_versions(names, trial.engine)
+    runs = whole(runs, "The number of runs", 2, 1_000_000)
+    results = _simulated(trial, choices(names, priors), runs, workers, executor)
+    warnings = (*notes, *trouble(results))
+    warn(warnings)
+    return Coverage(template.categories, warnings, trial, results, counts and counts.source, used)
+
+
+def _design(
+    history: Counts | None, future_size: int | None, by_hand: dict[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    if history is None:
+        needed = ("probabilities", "dispersion", "groups", "group_size")
+        if missing := [f"--{name.replace('_', '-')}" for name in needed if name not in by_hand]:
+            raise InputError(f"Give a history, or a whole design. This one lacks {listed(missing)}.")
+        return by_hand | {"future_size": future_size}, []
+    fit, sizes, notes = point_fit(history), history.sizes, list(history.warnings)
+    unseen = [name for name, total in zip(history.categories, history.values.sum(axis=0), strict=True) if not total]
+    if unseen and "probabilities" not in by_hand:
+        notes.append(f"{listed(unseen)} never occurred, and is simulated as if seen once.")
+    if "group_size" not in by_hand:
+        future_size = future_size_for(history, future_size)
+    elif np.ndim(by_hand["group_size"]) and "groups" not in by_hand:
+        by_hand = by_hand | {"groups": len(by_hand["group_size"])}
+    groups = whole(by_hand.get("groups", len(sizes)), "The number of groups", 2, 1_000_000)
+    own = {"probabilities": fit.pi.tolist(), "dispersion": 1, "groups": groups}
+    design = own | {"group_size": np.resize(sizes, groups).tolist(), "future_size": future_size} | by_hand
+    if "dispersion" not in by_hand:
+        # The ICC is what carries over to groups of another size.
+        size, new_size = float(sizes.mean()), float(Scenario(**design).sizes.mean())
+        excess = max(generating_dispersion(fit.phi, size) - 1, 0)
+        design["dispersion"] = 1 + (excess and excess * (new_size - 1) / (size - 1))
+    return design, notes
+
+
+def _template(scenario: Scenario, history: Counts | None) -> Counts:
+    """A history of the scenario's shape, for checking names and describing sizes."""
+    categories = len(scenario.probabilities)
+    if history is not None and len(history.categories) != categories:
+        raise InputError(f"Give one probability for each of {listed(history.categories)}.")
+    return Counts(np.pad(scenario.sizes[:, None], ((0, 0), (0, categories - 1))), history and history.categories)
+
+
+def _simulated(
+    trial: Trial, methods: list[Choice], runs: int, workers: int | None, executor: Executor | None
+) -> list[dict[str, Any]]:
+    tasks = [range(start, min(start + _RUNS_PER_TASK, runs)) for start in range(0, runs, _RUNS_PER_TASK)]
+    found = {}
+    with (
+        progress("Histories", runs) as advance,
+        closing(finished(partial(_run, trial, methods), tasks, workers, executor)) as done,
+    ):
+        for task, scores in done:
+            found[task] = scores
+            advance(len(task))
+    ordered = [scores for task in tasks for scores in found[task]]
+    return [identity(choice) | summarised([scores[choice] for scores in ordered]) for choice in methods]
+
+
+def _run(trial: Trial, methods: list[Choice], indices: range) -> list[Scores]:
+    return [trial.run(index, methods) for index in indices]
