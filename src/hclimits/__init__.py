@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from hclimits.methods import METHODS, control_limits
     from hclimits.plots.study import plot_coverage, plot_tail_balance
     from hclimits.reporting.document import Report, report
+    from hclimits.reporting.endpoint import EndpointReport
     from hclimits.simulation.grid import paper_grid
     from hclimits.simulation.own_design import Coverage, coverage
     from hclimits.simulation.scenario import Scenario
@@ -60,6 +61,7 @@ _HOMES = {
     "methods": ('METHODS', 'control_limits'),
     "plots.study": ('plot_coverage', 'plot_tail_balance'),
     "reporting.document": ('Report', 'report'),
+    "reporting.endpoint": ("EndpointReport",),
     "simulation.grid": ('paper_grid',),
     "simulation.own_design": ('Coverage', 'coverage'),
     "simulation.scenario": ('Scenario',),
@@ -75,6 +77,7 @@ __all__ = [
     "Counts",
     "Coverage",
     "Diagnostics",
+    "EndpointReport",
     "Endpoints",
     "EngineError",
     "Estimates",

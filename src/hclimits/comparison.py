@@ -129,17 +129,20 @@ class Comparison(Printable):
         table = pd.DataFrame(rows, columns=["Method", *first.categories, "Verdict"])
         return table if self.verdicts else table.iloc[:, :-1]
 
-    def _blocks(self) -> Iterator[Block]:
-        first = self.results[0]
-        yield first._heading("simultaneous")
-        yield self._table()
+    def _key(self) -> str:
         keys = {
             "* Known to be too narrow.": any(TOO_NARROW in each.warnings for each in self),
             "! The observed count is outside.": not all(self.verdicts),
             "Borderline: Monte Carlo error could flip it.": any(v.borderline for v in self.verdicts),
         }
-        if any(keys.values()):
-            yield " ".join(text for text, needed in keys.items() if needed)
+        return " ".join(text for text, needed in keys.items() if needed)
+
+    def _blocks(self) -> Iterator[Block]:
+        first = self.results[0]
+        yield first._heading("simultaneous")
+        yield self._table()
+        if key := self._key():
+            yield key
         if self.verdicts:
             yield self.summary
         record = {"Seed": (each.seed for each in self), "Engine": (each.engine for each in self)}

@@ -21,8 +21,7 @@ MAX_CATEGORIES = 200
 MAX_GROUP_SIZE = 10_000_000
 _ROWS_SHOWN = 30
 
-Group: TypeAlias = "ArrayLike | Mapping[str, int] | pd.Series[Any]"
-History: TypeAlias = "Counts | pd.DataFrame | ArrayLike"
+Group: TypeAlias = ArrayLike | Mapping[str, int]
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -64,7 +63,7 @@ class Counts(Printable):
         groups: Iterable[object] | None = None,
         *,
         order: ArrayLike | None = None,
-        current: "Group | None" = None,
+        current: Group | None = None,
         source: Source | None = None,
     ) -> None:
         if isinstance(values, pd.DataFrame):
@@ -117,6 +116,11 @@ class Counts(Printable):
     def __hash__(self) -> int:
         return hash((self.categories, self.groups, self.values.tobytes()))
 
+    def _time(self, group: int) -> str:
+        assert self.order is not None
+        time = self.order[group]
+        return f"{time:.12g}" if self.order.dtype.kind == "f" else str(time).removesuffix("T00:00:00")
+
     def _blocks(self) -> Iterator[Block]:
         yield f"{described(self)}." + (f" {self.source}" if self.source else "")
         yield self.to_frame().head(_ROWS_SHOWN).reset_index(allow_duplicates=True)
@@ -124,6 +128,9 @@ class Counts(Printable):
             yield f"The first {_ROWS_SHOWN} groups are shown; to_frame() has them all."
         if self._current is not None:
             yield f"Current group: {spelled_out(self._current, self.categories)}."
+
+
+History: TypeAlias = Counts | pd.DataFrame | ArrayLike
 
 
 def described(history: Counts) -> str:

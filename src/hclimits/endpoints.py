@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from hclimits.counts import Counts, described
+from hclimits.errors import InputError
 
 Key: TypeAlias = str | tuple[str, ...]
 
@@ -40,9 +41,21 @@ class Endpoints(Mapping[Key, Counts]):
         return len(self._found)
 
     def __repr__(self) -> str:
-        lines = [f"{titled(self._values(key))}: {described(found)}" for key, found in self.items()]
-        lines += [f"{titled(self._values(key))}: not read. {why}" for key, why in self._errors.items()]
-        return "\n".join(lines)
+        lines = [f"{titled(by)}: {described(found)}" for by, found in self._read()]
+        return "\n".join(lines + [f"{titled(by)}: not read. {why}" for by, why in self._failed()])
+
+    def _read(self) -> list[tuple[dict[str, str], Counts]]:
+        return [(self._values(key), found) for key, found in self.items()]
+
+    def _failed(self) -> list[tuple[dict[str, str], str]]:
+        return [(self._values(key), why) for key, why in self._errors.items()]
+
+    def _refuse_shared(self, current: object) -> None:
+        if current is not None and len(self) + len(self._errors) > 1:
+            raise InputError(
+                "One current group cannot serve several endpoints. Give each its own with "
+                "--current-where or --current-file, or choose one endpoint with --where."
+            )
 
     def _values(self, key: Key) -> dict[str, str]:
         return dict(zip(self.by, [key] if isinstance(key, str) else key, strict=True))

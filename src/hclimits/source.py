@@ -1,9 +1,11 @@
 """Where a history came from."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
 from hclimits.display import counted
+from hclimits.files import FilePath, refuse_overwriting
 from hclimits.options import listed
 
 
@@ -23,8 +25,8 @@ class Source:
         Pairs of a reason and the numbers of the rows left out for it.
     options
         Pairs of a `read_counts` keyword and its value, to read the file again.
-    path
-        The file's full path, so that no output replaces it.
+    path, current_path
+        Full paths of the file and of the current group's own, so that no output replaces them.
     category_order
         'given' by the table or the options, 'derived' by the reader, or 'changed' by it
         from the order of the columns.
@@ -40,6 +42,7 @@ class Source:
     left_out: tuple[tuple[str, tuple[int, ...]], ...] = ()
     options: tuple[tuple[str, Any], ...] = ()
     path: str | None = None
+    current_path: str | None = None
     category_order: str = "given"
     warnings: tuple[str, ...] = ()
 
@@ -64,8 +67,15 @@ class Source:
             "options": dict(self.options),
         }
 
+    def _file_name(self) -> str:
+        return os.fsencode(os.path.basename(self.path or "")).decode(errors="replace")
 
-def row_ranges(rows: tuple[int, ...]) -> str:
+    def _protect(self, output: FilePath) -> None:
+        for path in (self.path, self.current_path):
+            refuse_overwriting(output, path)
+
+
+def row_ranges(rows: tuple[int, ...], most: int = 8) -> str:
     """'rows 2-5, 9' for (2, 3, 4, 5, 9)."""
     runs: list[list[int]] = []
     for row in rows:
@@ -73,5 +83,5 @@ def row_ranges(rows: tuple[int, ...]) -> str:
             runs[-1][1] = row
         else:
             runs.append([row, row])
-    spans = listed((str(a) if a == b else f"{a}-{b}" for a, b in runs), most=8)
+    spans = listed((str(a) if a == b else f"{a}-{b}" for a, b in runs), most)
     return f"row {spans}" if len(rows) == 1 else f"rows {spans}"

@@ -97,9 +97,15 @@ class Diagnostics(Printable):
             **{name: getattr(self._settings, name) for name in settings},
         }
 
+    def _rounded(self) -> pd.DataFrame:
+        rows = [
+            [name, f"{rhat:.3f}", f"{bulk:,.0f}", f"{tail:,.0f}"]
+            for name, rhat, bulk, tail in zip(*self._table.values(), strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["Parameter", "R-hat", "Bulk ESS", "Tail ESS"])
+
     def _blocks(self) -> Iterator[Block]:
-        yield self.summary
-        yield self.to_frame().round(3).astype({"ess_bulk": int, "ess_tail": int}).reset_index()
+        yield from (self.summary, self._rounded())
 
 
 def diagnose(

@@ -192,15 +192,15 @@ class Posterior(Printable):
 
     def plot_trace(self) -> Figure:
         """Draw ArviZ's trace plot of the ICC and the proportions."""
-        from hclimits.plots.mcmc import plot_trace
+        from hclimits.plots.mcmc import plot_arviz
 
-        return plot_trace(self)
+        return plot_arviz(self, "trace")
 
     def plot_rank(self) -> Figure:
         """Draw ArviZ's rank plot of the ICC and the proportions."""
-        from hclimits.plots.mcmc import plot_rank
+        from hclimits.plots.mcmc import plot_arviz
 
-        return plot_rank(self)
+        return plot_arviz(self, "rank")
 
     def plot_predictive_check(self, *, ax: Any = None) -> Figure:
         """Draw each category's historical proportions against the model's replicates.

@@ -28,6 +28,7 @@ class Assembler:
     scale: list[str] | None
     cautions: list[str]
     record: dict[str, Any]
+    current_path: str | None = None
 
     @classmethod
     def of(
@@ -147,6 +148,7 @@ class Assembler:
             left_out=tuple((why, tuple(rows.tolist())) for why, rows in table.left_out),
             options=tuple(self.record.items()),
             path=self.opened.path,
+            current_path=self.current_path,
             category_order=order_is,
             warnings=(*self.cautions, *cautions),
         )

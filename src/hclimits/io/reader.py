@@ -128,21 +128,20 @@ def read_counts(  # type: ignore[misc]
         raise InputError("--current-sheet has no effect without --current-file.")
     record = options.given() | {k: v for k, v in {"sheet": sheet, "encoding": encoding}.items() if v}
     opened = open_table(source, _wanted(options), sheet, encoding)
-    current = None
+    current, current_path, only_there = None, None, []
     if current_file is not None:
         own = open_table(current_file, _wanted(options), current_sheet, None)
-        current = _current_rows(own.table, options)
+        current, current_path = _current_rows(own.table, options), own.path
         record |= {"current_file": own.table.name, "current_sha256": own.sha256}
+        record |= {} if current_sheet is None else {"current_sheet": current_sheet}
         # A column to ignore may be in either file.
         only_there = [name for name in options.ignore if own.table.has(name)]
         only_there = [name for name in only_there if not opened.table.has(name)]
-    else:
-        only_there = []
     kept = tuple(name for name in options.ignore if name not in only_there)
     options = replace(options, ignore=kept).spelled_as_in(opened.table)
     history, marked = selected(_data_rows(opened.table, options), options)
     options = replace(options, ignore=(*options.ignore, *only_there))
-    assembler = Assembler.of(opened, history, options, record)
+    assembler = replace(Assembler.of(opened, history, options, record), current_path=current_path)
     current = marked if current is None else current
     if options.by:
         return _each_endpoint(assembler, history, current)
@@ -195,5 +194,5 @@ def _each_endpoint(assembler: Assembler, history: Table, current: Table | None) 
             errors[name] = str(error)
     result = Endpoints(by, found, errors)
     warn(text for counts in found.values() for text in counts.warnings)
-    warn(f"{titled(result._values(name))} was not read. {why}" for name, why in errors.items())
+    warn(f"{titled(by)} was not read. {why}" for by, why in result._failed())
     return result

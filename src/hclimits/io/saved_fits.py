@@ -17,7 +17,7 @@ from hclimits.bayes.priors import prior_from_record, prior_record
 from hclimits.bayes.sampling import Chains, Sampling
 from hclimits.counts import Counts
 from hclimits.errors import InputError, warn
-from hclimits.files import FilePath, refuse_overwriting, write_whole
+from hclimits.files import FilePath, write_whole
 from hclimits.source import Source
 
 FORMAT_VERSION = 1
@@ -27,7 +27,8 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 def save(posterior: Posterior, path: FilePath) -> None:
     history = posterior.history
-    refuse_overwriting(path, history.source and history.source.path)
+    if history.source:
+        history.source._protect(path)
     order = history.order
     record = json.dumps(
         {
@@ -36,7 +37,7 @@ def save(posterior: Posterior, path: FilePath) -> None:
             "order": None if order is None else order.astype(float if order.dtype == float else str).tolist(),
             "current": None if history._current is None else history._current.tolist(),
             # The full path says where the user keeps files, which a shared fit should not.
-            "source": history.source and asdict(history.source) | {"path": None},
+            "source": history.source and asdict(history.source) | {"path": None, "current_path": None},
             "prior": prior_record(posterior.prior),
             "engine": posterior.engine,
             "seed": posterior.seed,

@@ -74,7 +74,7 @@ def paper_grid(
     return grid if sample is None else sampled(grid, sample, seed)
 
 
-def sampled(grid: list[Scenario], count: int, seed: int) -> list[Scenario]:
+def sampled(grid: list[Scenario], count: int, seed: int = 1) -> list[Scenario]:
     count = whole(count, "The number of scenarios to sample", 1, len(grid))
     shuffled = stream(whole(seed, "The seed", 0, 2**128), "sample").permutation(len(grid))
     return [grid[index] for index in sorted(shuffled[:count])]

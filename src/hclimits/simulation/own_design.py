@@ -1,5 +1,7 @@
 """How the methods would do on histories like the user's own."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
@@ -94,6 +96,7 @@ class Coverage(Printable):
             "judge": self._judge(),
             "categories": list(self.categories),
             "design": asdict(trial.scenario) | {"shifted_probabilities": trial.shifted},
+            "engine": trial.engine if trial.engine in self._versions else None,
             "seed": trial.seed,
             "warnings": list(self.warnings),
             "source": self._source and self._source.to_dict(),

@@ -1,5 +1,7 @@
 """Condensing a study's results."""
 
+from typing import Any
+
 import pandas as pd
 
 _SCENARIO = ["scenario", "generator", "probabilities", "groups", "group_size", "future_size", "dispersion"]
@@ -32,7 +34,7 @@ def by_scenario(results: pd.DataFrame) -> pd.DataFrame:
     for column in ("probabilities", "group_size"):
         table[column] = table[column].map(_spaced)
     columns = {
-        f"{label} {name}": rows.set_index("scenario")[name].astype(float).round(decimals).map("{:.10g}".format)
+        f"{label} {name}": _rounded(rows.set_index("scenario")[name], decimals)
         for label, rows in results.groupby("label", sort=False)
         for name, decimals in _DECIMALS.items()
         if name != "failed" or rows["prior"].notna().any()
@@ -40,5 +42,10 @@ def by_scenario(results: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table, pd.DataFrame(columns)], axis=1).reset_index()
 
 
+def _rounded(values: "pd.Series[Any]", decimals: int) -> "pd.Series[str]":
+    return values.astype(float).round(decimals).map("{:.10g}".format)
+
+
 def _spaced(values: object) -> str:
-    return " ".join(f"{value:.4g}" if value < 1 else str(value) for value in (values if isinstance(values, tuple) else [values]))
+    parts: Any = values if isinstance(values, tuple) else [values]
+    return " ".join(f"{value:.4g}" if value < 1 else str(value) for value in parts)

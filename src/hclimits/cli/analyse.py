@@ -1,0 +1,101 @@
+"""The commands that judge a group: limits and report."""
+
+from typing import Annotated, Any
+
+from typer import Argument
+
+from hclimits.cli import console, flags
+from hclimits.cli.flags import FutureFlags, QuestionFlags, TableFlags, Text, Texts, given, option
+from hclimits.errors import InputError
+
+File = Annotated[str, Argument(metavar="FILE", help="CSV, TSV, .xlsx or .xls; - for standard input.")]
+_METHODS = (
+    "bayes-rank (default), bayes-marginal, bayes-mean; bootstrap-rank, -marginal, -masr, "
+    "-symmetric, -asymmetric; normal-pointwise, -bonferroni, -mvn."
+)
+_PRIORS = "half-cauchy (default), beta-icc, diffuse-icc, or the like of beta-icc:a=2,b=20."
+
+
+def limits(
+    file: File,
+    future: FutureFlags,
+    *,
+    method: Annotated[Texts, option("NAME", f"{_METHODS} Several, or all, are compared.")] = None,
+    prior: Annotated[Texts, option("NAME", f"{_PRIORS} Repeat it to compare priors.")] = None,
+    question: QuestionFlags,
+    predictive_draws: flags.PredictiveDraws = None,
+    table: TableFlags,
+    form: flags.Format = None,
+    output: flags.Output = None,
+    fail_outside: flags.FailOutside = False,
+) -> None:
+    """Print the limits, and the verdict if a current group is given."""
+    form = console.chosen_format(form, output)
+    console.check_output(output, [file, table.current_file])
+    from hclimits.cli import endpoints
+    from hclimits.comparison import Comparison, compare
+    from hclimits.counts import Counts
+    from hclimits.limits import Limits
+    from hclimits.methods import DEFAULT_METHOD, control_limits, named_methods
+    from hclimits.question import with_current
+    from hclimits.verdict import Verdict
+
+    methods = named_methods(flags.split(method) or DEFAULT_METHOD)
+    history, current = endpoints.read(file, table, future.current)
+    shared = question.keywords() | given(predictive_draws=predictive_draws)
+    verdicts: list[Verdict] = []
+
+    def analyse(counts: Counts) -> Limits | Verdict | Comparison:
+        counts = with_current(counts, future.future_size, current)
+        if len(methods) > 1 or len(prior or ()) > 1:
+            comparison = compare(counts, future.future_size, methods=methods, priors=prior, **shared)
+            verdicts.extend(comparison.verdicts)
+            return comparison
+        chosen: dict[str, Any] = {"method": methods[0], "prior": prior[0] if prior else None}
+        found = control_limits(counts, future.future_size, **chosen, **shared)
+        if found._verdict is None:
+            return found
+        verdicts.append(found._verdict)
+        return found._verdict
+
+    _need_current(fail_outside, future, table)
+    results = endpoints.each_endpoint(history, analyse)
+    endpoints.write(results, output, form)
+    endpoints.finish(results.errors, fail_outside and not all(verdicts))
+
+
+def report(
+    file: File,
+    future: FutureFlags,
+    *,
+    output: Annotated[str, option("FILE", "The page to write (default report.html).", "-o", "--output")] = "report.html",
+    title: Annotated[Text, option("TEXT", "The page's heading.")] = None,
+    method: Annotated[Text, option("NAME", _METHODS)] = None,
+    prior: Annotated[Text, option("NAME", _PRIORS)] = None,
+    question: QuestionFlags,
+    predictive_draws: flags.PredictiveDraws = None,
+    table: TableFlags,
+    fail_outside: flags.FailOutside = False,
+) -> None:
+    """Write one HTML page: verdict, checks, other methods and priors, and the record."""
+    console.check_output(output, [file, table.current_file])
+    _need_current(fail_outside, future, table)
+    from hclimits.cli import endpoints
+    from hclimits.display import without_warnings
+    from hclimits.reporting import document
+
+    history, current = endpoints.read(file, table, future.current)
+    chosen = given(method=method, prior=prior, title=title, predictive_draws=predictive_draws)
+    made = document.report(history, future.future_size, current=current, **chosen, **question.keywords())
+    console.emit(made.html, output, "html")
+    if output != "-":
+        console.emit(f"{without_warnings(made)}\n\nThe report is in {output}.\n")
+    for warning in made.warnings:
+        console.tell(f"Warning: {warning}")
+    outside = any(part.verdict is not None and not part.verdict.within for part in made.endpoints)
+    endpoints.finish(list(made.errors), fail_outside and outside)
+
+
+def _need_current(fail_outside: bool, future: FutureFlags, table: TableFlags) -> None:
+    if fail_outside and not (future.current or table.current_where or table.current_file):
+        raise InputError("--fail-outside needs a current group: --current, --current-where or --current-file.")

@@ -1,0 +1,67 @@
+"""Results to standard output or a file, and messages to standard error."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from hclimits.errors import HclimitsWarning, InputError
+from hclimits.files import refuse_overwriting, write_whole
+from hclimits.options import one_of
+
+FORMATS = ("table", "csv", "json")
+
+
+def tell(text: str) -> None:
+    if sys.stderr is not None:
+        with suppress(OSError):
+            print(text, file=sys.stderr, flush=True)
+
+
+def chosen_format(name: str | None, output: str | None) -> str:
+    ending = Path(output or "").suffix.lower().lstrip(".")
+    if ending in ("xlsx", "xls"):
+        raise InputError(f"hclimits writes no workbooks. Use -o {Path(output or '').stem}.csv instead.")
+    return one_of(name or (ending if ending in FORMATS else "table"), FORMATS, "format")
+
+
+def check_output(output: str | None, inputs: Iterable[str | None] = ()) -> None:
+    """Stop before the work, not after it, if the result could not be kept."""
+    if output is None or output == "-":
+        return
+    for source in inputs:
+        refuse_overwriting(output, 0 if source == "-" else source and os.path.expanduser(source))
+    path = Path(output)
+    if path.is_dir():
+        raise InputError(f"The output {output} is a folder. Name a file.")
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot write {output}: there is no folder {path.parent}.")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"Cannot write {output}: permission denied. Choose another place with -o.")
+
+
+def emit(text: str, output: str | None = None, form: str = "table") -> None:
+    if output is not None and output != "-":
+        # Without the mark, Excel reads names that are not ASCII in the wrong encoding.
+        write_whole(output, "\ufeff" * (form == "csv" and not text.isascii()) + text)
+    elif sys.stdout is not None:
+        encoding = sys.stdout.encoding if form == "table" else "utf-8"
+        try:
+            sys.stdout.buffer.write(text.encode(encoding, "backslashreplace"))
+            sys.stdout.buffer.flush()
+        except OSError as error:
+            # Python would try the write again at exit, and complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if not isinstance(error, BrokenPipeError):
+                raise OSError(error.errno, error.strerror, "standard output") from error
+
+
+@contextmanager
+def warnings_shown() -> Iterator[None]:
+    """Print our warnings as they arise, for a result that does not carry them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", HclimitsWarning)
+        warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
+        yield

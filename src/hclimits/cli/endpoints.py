@@ -1,0 +1,64 @@
+"""Reading the history, and running one analysis per endpoint."""
+
+from collections.abc import Callable
+from typing import Any
+
+import typer
+
+from hclimits.cli import console
+from hclimits.cli.flags import TableFlags, numbers
+from hclimits.counts import Counts
+from hclimits.endpoints import Endpoints, titled
+from hclimits.errors import EngineError, InputError
+from hclimits.io.reader import read_counts
+from hclimits.options import listed
+from hclimits.progress import progress
+from hclimits.reporting.tables import By, Result, Results
+
+
+def read(file: str, table: TableFlags, current_text: str | None) -> tuple[Counts | Endpoints, Any]:
+    """The history, and the counts given with --current."""
+    if current_text is not None and (table.current_where or table.current_file):
+        raise InputError("Give the current group once: --current, --current-where or --current-file.")
+    current = numbers(current_text, "--current")
+    history: Counts | Endpoints = read_counts(file, **table.keywords())
+    if isinstance(history, Endpoints):
+        history._refuse_shared(current)
+    for counts in history.values() if isinstance(history, Endpoints) else [history]:
+        if isinstance(current, list) and counts.source and counts.source.category_order != "given":
+            named = ",".join(f"{name}=N" for name in counts.categories)
+            raise InputError(
+                f"The reader chose the order of the categories ({listed(counts.categories)}), so "
+                f"counts without names could be misread. Use --current '{named}', or give the "
+                "whole order with --categories."
+            )
+    return history, current
+
+
+def each_endpoint(history: Counts | Endpoints, analyse: Callable[[Counts], Result]) -> Results:
+    if isinstance(history, Counts):
+        return Results([({}, analyse(history))])
+    results = Results(errors=history._failed())
+    with progress("Endpoints", len(history)) as advance:
+        for by, counts in history._read():
+            try:
+                results.found.append((by, analyse(counts)))
+            except (InputError, EngineError) as error:
+                results.errors.append((by, str(error)))
+            advance(1)
+    return results
+
+
+def write(results: Results, output: str | None, form: str) -> None:
+    text = {"table": results.as_text, "csv": results.as_csv, "json": results.as_json}[form]()
+    console.emit(text, output, form)
+    for by, result in results.found:
+        for warning in result.warnings:
+            console.tell(f"Warning: {f'{titled(by)}: ' * bool(by)}{warning}")
+
+
+def finish(errors: list[tuple[By, str]], failing: bool = False) -> None:
+    for by, why in errors:
+        console.tell(f"Error: {titled(by)}: {why}")
+    if errors or failing:
+        raise typer.Exit(2 if errors else 1)

@@ -1,0 +1,70 @@
+"""The `hclimits` command: its subcommands, and how each kind of failure ends."""
+
+import signal
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from hclimits.cli import analyse, console, setup_help, simulate
+from hclimits.cli.flags import with_flag_groups
+from hclimits.errors import EngineError, HclimitsWarning, InputError
+from hclimits.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    # Rich would take names in brackets for markup, and doubles the time that --help takes.
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _command in (
+    analyse.limits,
+    analyse.report,
+    simulate.coverage,
+    simulate.study,
+    setup_help.example,
+    setup_help.doctor,
+):
+    app.command()(with_flag_groups(_command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        console.emit(f"hclimits {__version__}\n")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simultaneous prediction limits for counts in historical control groups."""
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    try:
+        with warnings.catch_warnings():
+            # Results carry their warnings, and the commands print those.
+            warnings.simplefilter("ignore", HclimitsWarning)
+            app(arguments, prog_name="hclimits")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except (InputError, EngineError) as error:
+        console.tell(f"Error: {error}")
+    except OSError as error:
+        console.tell(f"Error: {f'{error.filename}: ' * bool(error.filename)}{error.strerror or error}.")
+    except MemoryError:
+        console.tell("Error: out of memory. Use fewer draws, replicates or workers.")
+    return 2
+
+
+def main() -> None:
+    # Stopped by a batch system, the command tidies up as it does after Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(run())

@@ -1,0 +1,80 @@
+"""The commands that help with getting started: example and doctor."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hclimits.cli import console, flags
+from hclimits.errors import EngineError, InputError
+
+
+def example(
+    file: Annotated[flags.Text, typer.Argument(metavar="[FILE]", help="The same as -o FILE.")] = None,
+    output: flags.Output = None,
+) -> None:
+    """Write a small sample file of simulated counts."""
+    from hclimits.example import example_text
+
+    if file and output:
+        raise InputError("Name the output once: as FILE or with -o.")
+    output, text = file or output, example_text()
+    console.check_output(output)
+    if output and Path(output).is_file() and Path(output).read_bytes() not in (b"", text.encode()):
+        raise InputError(f"{output} already holds something else. Choose another name.")
+    console.emit(text, output, "csv")
+    if output:
+        console.tell(f"Wrote simulated counts to {output}. Read them with --current-where Group=Current.")
+
+
+def doctor() -> None:
+    """Show the engines, versions and cache, and what to do about what is missing."""
+    from hclimits.bayes.cmdstan_engine import cache_directory
+    from hclimits.bayes.engines import ENGINES
+
+    def say(text: str) -> None:
+        console.emit(f"{text}\n")
+
+    say(f"Versions: {', '.join(_versions())}\n")
+    working = []
+    for name in ENGINES:
+        try:
+            say(f"Engine {name}: works ({_tried(name)}).")
+            working.append(name)
+        except EngineError as error:
+            say(f"Engine {name}: not usable. {error}")
+    say(f"`--engine auto` uses {working[0]}." if working else "Only the frequentist methods work.")
+    cache = cache_directory()
+    nearest = next(folder for folder in (cache, *cache.parents) if os.path.exists(folder))
+    writable = nearest.is_dir() and os.access(nearest, os.W_OK)
+    remark = "" if writable else " It cannot be written to; set HCLIMITS_CACHE to another folder."
+    say(f"\nCache for CmdStan's compiled models: {cache}.{remark}")
+    if not working:
+        raise typer.Exit(2)
+
+
+def _tried(engine: str) -> str:
+    """A small real fit, since an engine that is found may still not run."""
+    from hclimits.bayes.engines import ENGINES
+    from hclimits.bayes.fitting import fit
+    from hclimits.example import example_history
+
+    fit(example_history(), engine=engine, chains=1, draws=100, warmup=100, rng=1)
+    found = ENGINES[engine]()
+    where = f" in {path}" if (path := getattr(found, "path", None)) else ""
+    return ", ".join(f"{name} {version}" for name, version in found.versions.items()) + where
+
+
+def _versions() -> Iterator[str]:
+    from importlib.metadata import PackageNotFoundError, version
+
+    from hclimits.version import versions
+
+    yield from (f"{name} {number}" for name, number in versions().items())
+    for name in ("arviz", "matplotlib", "cmdstanpy", "python-calamine", "distributed"):
+        try:
+            yield f"{name} {version(name)}"
+        except PackageNotFoundError:
+            yield f"no {name}" + " (only --scheduler needs it)" * (name == "distributed")

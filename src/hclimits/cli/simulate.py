@@ -1,0 +1,118 @@
+"""The commands that simulate: coverage and study."""
+
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from typing import Annotated, Any
+
+from typer import Argument
+
+from hclimits.cli import console, flags
+from hclimits.cli.flags import FutureFlags, QuestionFlags, TableFlags, Text, given, numbers, option
+from hclimits.errors import InputError
+
+
+def coverage(
+    future: FutureFlags,
+    file: Annotated[Text, Argument(metavar="[FILE]", help="A history; leave it out to give a design by hand.")] = None,
+    *,
+    probabilities: Annotated[Text, option("P,P,...", "True mean proportions.")] = None,
+    dispersion: Annotated[float | None, option("PHI", "True dispersion; 1 is multinomial.")] = None,
+    groups: Annotated[int | None, option("K", "Number of historical groups.")] = None,
+    group_size: Annotated[Text, option("N", "Their size: one for all, or a list.")] = None,
+    generator: flags.Generator = None,
+    shift: Annotated[Text, option("CHANGE", "Also give the power to notice this, such as Severe=0.1.")] = None,
+    runs: Annotated[int | None, option("N", "Histories to simulate (default 1000).")] = None,
+    method: flags.Methods = None,
+    prior: flags.Priors = None,
+    question: QuestionFlags,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    table: TableFlags,
+    form: flags.Format = None,
+    output: flags.Output = None,
+) -> None:
+    """Simulate how the methods would do on histories like this one."""
+    form = console.chosen_format(form, output)
+    console.check_output(output, [file, table.current_file])
+    if file is None and (table.keywords() or future.current):
+        raise InputError("Flags about a table or its current group need a FILE.")
+    from hclimits.cli import endpoints
+    from hclimits.counts import Counts
+    from hclimits.question import with_current
+    from hclimits.reporting.tables import Results
+    from hclimits.simulation import own_design
+
+    sizes = _unnamed(group_size, "--group-size")
+    settings = question.keywords() | given(
+        probabilities=_unnamed(probabilities, "--probabilities"),
+        dispersion=dispersion,
+        groups=groups,
+        group_size=sizes[0] if sizes and len(sizes) == 1 else sizes,
+        generator=generator,
+        shift=numbers(shift, "--shift"),
+        runs=runs,
+        methods=flags.split(method),
+        priors=prior or None,
+        workers=workers,
+    )
+    history, current = (None, None) if file is None else endpoints.read(file, table, future.current)
+    with _executor(scheduler) as executor:
+
+        def analyse(counts: Counts | None) -> own_design.Coverage:
+            counts = counts and with_current(counts, future.future_size, current)
+            return own_design.coverage(counts, future.future_size, executor=executor, **settings)
+
+        results = Results([({}, analyse(None))]) if history is None else endpoints.each_endpoint(history, analyse)
+    endpoints.write(results, output, form)
+    endpoints.finish(results.errors)
+
+
+def study(
+    directory: Annotated[str, Argument(metavar="DIR", help="A new folder, or the study to resume.")],
+    *,
+    sample: Annotated[int | None, option("N", "Run a fixed random sample of N scenarios.")] = None,
+    grid: Annotated[Text, option("FILE", "Your own scenarios, as CSV or JSON, for the paper's.")] = None,
+    generator: flags.Generator = None,
+    method: flags.Methods = None,
+    prior: flags.Priors = None,
+    runs: Annotated[int | None, option("N", "Histories per scenario (default 50).")] = None,
+    target_error: Annotated[
+        float | None, option("SE", "Add histories for the frequentist methods, by a pilot, to reach this.")
+    ] = None,
+    level: flags.Level = None,
+    engine: Annotated[Text, option("NAME", "Stan engine: stanli (default) or cmdstan.")] = None,
+    replicates: flags.Replicates = None,
+    seed: flags.Seed = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+) -> None:
+    """Run the simulation study; run it again to resume."""
+    from hclimits.io.grids import read_grid
+    from hclimits.reporting.study_summary import write_summary
+    from hclimits.simulation.grid import paper_grid, sampled
+    from hclimits.simulation.studies import run_study
+
+    scenarios = None
+    if grid or generator or sample is not None:
+        scenarios = read_grid(grid) if grid else paper_grid()
+        scenarios = scenarios if sample is None else sampled(scenarios, sample)
+        scenarios = [replace(each, **given(generator=generator)) for each in scenarios]
+    settings = given(runs=runs, target_error=target_error, level=level, engine=engine, replicates=replicates)
+    settings |= given(methods=flags.split(method), priors=prior or None, rng=seed, workers=workers)
+    with _executor(scheduler) as executor, console.warnings_shown():
+        results = run_study(directory, scenarios, executor=executor, **settings)
+    console.emit(write_summary(results, directory, keep=grid))
+
+
+def _unnamed(text: Text, flag: str) -> Any:
+    values = numbers(text, flag)
+    if isinstance(values, dict):
+        raise InputError(f"{flag} takes plain numbers, without names.")
+    return values
+
+
+def _executor(scheduler: Text) -> AbstractContextManager[Executor | None]:
+    from hclimits.simulation.workers import dask_executor
+
+    return nullcontext() if scheduler is None else dask_executor(scheduler)

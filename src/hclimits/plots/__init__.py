@@ -1,0 +1,1 @@
+"""Pictures of results. They tell things apart by shape and shade, so greyscale loses nothing."""

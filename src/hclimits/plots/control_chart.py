@@ -1,0 +1,95 @@
+"""Each category over time, with limits for each group's own size."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from hclimits.arrays import Floats, Integers
+from hclimits.bayes.posterior import PREDICTIVE_DRAWS, Posterior
+from hclimits.counts import Counts
+from hclimits.display import percent
+from hclimits.errors import quiet
+from hclimits.limits import Limits
+from hclimits.plots import canvas
+from hclimits.plots.canvas import ACCENT, ALERT, INK, MID, PALE
+
+_MOST_SIZES = 60
+_DRAWS_OVER_ALL_SIZES = 400_000
+_FEWEST_DRAWS = 20_000
+
+
+def plot_control_chart(
+    posterior: Posterior, *, level: float, builder: str, ax: Any, like: Limits | None = None
+) -> Figure:
+    """With `like`, the chart asks those limits' question, and shows them for their own size."""
+    history = posterior.history
+    times = np.arange(len(history.groups)) if history.order is None else history.order
+    order = np.argsort(times, kind="stable")
+    counts, labels = history.values[order], [_time_label(history, group) for group in order]
+    if history._current is not None:
+        counts, labels = np.vstack([counts, history._current]), [*labels, "current"]
+    sizes = counts.sum(axis=1)
+    lower, upper = _limits_by_size(posterior, sizes, level, builder, like)
+    shares, positions = counts / sizes[:, None], np.arange(len(counts))
+    outside = (shares < lower - 1e-9) | (shares > upper + 1e-9)
+    edges, past = np.arange(len(counts) + 1) - 0.5, len(order)
+    axes = canvas.panels(ax, *canvas.category_grid(len(history.categories)))
+    for c, panel in enumerate(axes):
+        band: dict[str, Any] = {"fill": True, "facecolor": PALE, "edgecolor": ACCENT, "linewidth": 0.6}
+        named = f"{percent(level)} limits for each group's size"
+        panel.stairs(upper[:, c], edges, baseline=lower[:, c], label=named, **band)
+        panel.axhline(posterior.pi[..., c].mean(), color=MID, linestyle=":", label="Mean")
+        line: dict[str, Any] = {"color": INK, "markersize": 3 if past < 100 else 1, "linewidth": 0.6}
+        panel.plot(positions[:past], shares[:past, c], "o-", label="Historical groups", **line)
+        if len(counts) > past:
+            panel.plot(past, shares[past, c], "D", color=INK, markersize=6, label="Current group")
+        if outside[:, c].any():
+            marked = positions[outside[:, c]], shares[outside[:, c], c]
+            panel.plot(*marked, "X", color=ALERT, markersize=9, markeredgecolor="white", label="Outside")
+        _label(panel, history.categories[c], labels)
+    canvas.legend_below(axes, 3)
+    return canvas.figure_of(axes)
+
+
+def _limits_by_size(
+    posterior: Posterior, sizes: Integers, level: float, builder: str, like: Limits | None
+) -> tuple[Floats, Floats]:
+    """Limits as proportions, by group and category; interpolated if the sizes are very many."""
+    distinct = np.unique(sizes)
+    if len(distinct) > _MOST_SIZES:
+        spaced = distinct[np.linspace(0, len(distinct) - 1, _MOST_SIZES).astype(int)]
+        distinct = np.union1d(spaced, sizes[-1:])
+    draws = int(np.clip(_DRAWS_OVER_ALL_SIZES // len(distinct), _FEWEST_DRAWS, PREDICTIVE_DRAWS))
+    asked: dict[str, Any] = {} if like is None else {"alternative": like.alternative, "judge": like.judge}
+
+    def shares(size: int) -> Floats:
+        limits = like
+        if limits is None or limits.future_size != size:
+            # The last size may be the current group's, which must match its verdict.
+            count = PREDICTIVE_DRAWS if size == sizes[-1] else draws
+            limits = posterior.limits(size, builder=builder, level=level, predictive_draws=count, **asked)
+        return np.concatenate([limits._lower, limits._upper]) / size
+
+    with quiet():
+        found = np.array([shares(size) for size in distinct.tolist()])
+    lower, upper = np.hsplit(np.column_stack([np.interp(sizes, distinct, end) for end in found.T]), 2)
+    return lower, upper
+
+
+def _time_label(history: Counts, group: int) -> str:
+    return history.groups[group] if history.order is None else history._time(group)
+
+
+def _label(panel: Axes, category: str, labels: list[str]) -> None:
+    longest = min(max(map(len, labels)), 14)
+    count = min(len(labels), 6 if longest < 8 else 4 if longest < 11 else 3)
+    ticks = np.unique(np.linspace(0, len(labels) - 1, count).round().astype(int))
+    panel.set_xticks(ticks, [canvas.name_label(labels[tick], 14, 1) for tick in ticks])
+    panel.use_sticky_edges = False
+    panel.margins(x=0.01, y=0.08)
+    panel.yaxis.set_major_formatter(PercentFormatter(1))
+    panel.locator_params(axis="y", nbins=4)
+    panel.set_title(canvas.name_label(category, 42, 2), loc="left", fontsize=9.5)

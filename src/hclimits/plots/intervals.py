@@ -1,0 +1,168 @@
+"""Limits drawn as a row per category: one method, several methods, or several priors."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hclimits.arrays import Floats
+from hclimits.comparison import Comparison
+from hclimits.counts import Group
+from hclimits.display import percent
+from hclimits.limits import Limits, allowed_counts
+from hclimits.plots import canvas
+from hclimits.plots.canvas import ACCENT, ALERT, INK, MARKERS, MID, PALE
+from hclimits.verdict import Verdict
+
+_MOST_DOTS = 500
+# On an even axis, limits narrower than this share of it could not be read.
+_NARROW = 0.05
+
+
+def plot_limits(limits: Limits, current: Group | None, *, ax: Axes | None) -> Axes:
+    verdict = limits._verdict if current is None else limits.check(current)
+    rows = np.arange(len(limits.categories))
+    ax = canvas.one_axes(ax, canvas.rows_height(len(rows)))
+    judged, lower, upper = limits._question.judged, limits._lower, limits._upper
+    ax.barh(
+        rows[judged],
+        (upper - lower)[judged],
+        0.7,
+        lower[judged],
+        color=PALE,
+        edgecolor=ACCENT,
+        label=f"{percent(limits.level)} limits",
+    )
+    ax.vlines(limits._expected, rows - 0.35, rows + 0.35, color=ACCENT, label="Expected")
+    _history_dots(ax, limits, by_shape=False)
+    _current_marks(ax, verdict)
+    for row in rows:
+        text = allowed_counts(lower[row], upper[row]) if judged[row] else "not judged"
+        ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=8.5)
+    ax.text(1.02, 1.01, "Allowed", transform=ax.transAxes, va="bottom", fontsize=8.5, weight="bold")
+    ax.set_title(limits.label, loc="left", fontsize=9)
+    _count_axes([ax], [limits], verdict)
+    canvas.legend_below([ax], 3)
+    return ax
+
+
+def plot_comparison(comparison: Comparison, methods: Iterable[str] | None, *, ax: Any) -> Figure:
+    if methods is None:
+        shown = [each for each in comparison if each.method.startswith("bootstrap-")]
+        shown += [each for each in comparison if each.method == "bayes-rank"][:1]
+    else:
+        shown = [comparison[name] for name in ([methods] if isinstance(methods, str) else methods)]
+    shown = shown or list(comparison)
+    verdict = comparison.verdicts[0] if comparison.verdicts else None
+    left, right = axes = canvas.panels(ax, 2, 2, stacked_height(shown), width=9)
+    _history_dots(left, shown[0], by_shape=True)
+    _stacked(right, shown, [each.label for each in shown], verdict)
+    left.set_title("Historical groups", loc="left", fontsize=10)
+    right.set_title(f"{percent(shown[0].level)} prediction limits", loc="left", fontsize=10)
+    _count_axes(axes, shown, verdict)
+    right.set_yticks([])
+    canvas.legend_below(axes, 4)
+    return canvas.figure_of(axes)
+
+
+def plot_limits_by_prior(limits: Sequence[Limits], *, ax: Axes | None) -> Axes:
+    ax = canvas.one_axes(ax, stacked_height(limits))
+    _stacked(ax, limits, [str(each._prior_label) for each in limits], limits[0]._verdict)
+    _count_axes([ax], limits, limits[0]._verdict)
+    canvas.legend_below([ax], 4)
+    return ax
+
+
+def stacked_height(limits: Sequence[Limits]) -> float:
+    return canvas.rows_height(len(limits[0].categories), max(0.55, 0.11 * len(limits)))
+
+
+def _scaled_history(limits: Limits) -> Floats:
+    history = limits.history
+    return np.asarray(history.values * (limits.future_size / history.sizes[:, None]))
+
+
+def _history_dots(ax: Axes, limits: Limits, by_shape: bool) -> None:
+    counts, label = _scaled_history(limits), "Historical groups"
+    if (limits.history.sizes != limits.future_size).any():
+        label += f", scaled to {limits.future_size:,}"
+    if len(counts) > _MOST_DOTS:
+        # Evenly spaced ranks keep each category's shape and both of its extremes.
+        counts = np.sort(counts, axis=0)[np.linspace(0, len(counts) - 1, _MOST_DOTS).astype(int)]
+        label += f" ({_MOST_DOTS} shown)"
+    rows = np.arange(counts.shape[1]) + np.linspace(-0.26, 0.26, len(counts))[:, None]
+    style: dict[str, Any] = {"linestyle": "", "markersize": 3.5, "color": MID, "fillstyle": "none"}
+    if by_shape and len(counts) <= len(MARKERS):
+        for group, marker in enumerate(MARKERS[: len(counts)]):
+            named = f"{label} (a shape each)" if group == 0 else None
+            ax.plot(counts[group], rows[group], marker=marker, label=named, **style | {"markersize": 5})
+    else:
+        ax.plot(counts.ravel(), rows.ravel(), marker="o", label=label, **style)
+
+
+def _current_marks(ax: Axes, verdict: Verdict | None) -> None:
+    if verdict is None:
+        return
+    outside = np.array([name in verdict.outside for name in verdict.limits.categories])
+    for rows, marker, colour, size, label in (
+        (~outside, "D", INK, 7.5, "Current group"),
+        (outside, "X", ALERT, 12, "Current group, outside"),
+    ):
+        if rows.any():
+            style: dict[str, Any] = {"color": colour, "markersize": size, "markeredgecolor": "white"}
+            ax.plot(verdict._observed[rows], rows.nonzero()[0], marker, label=label, zorder=5, **style)
+
+
+def _stacked(ax: Axes, limits: Sequence[Limits], labels: list[str], verdict: Verdict | None) -> None:
+    rows = np.arange(len(limits[0].categories))
+    judged = limits[0]._question.judged
+    for index, (each, label) in enumerate(zip(limits, labels, strict=True)):
+        heights = (rows + 0.84 * ((index + 0.5) / len(limits) - 0.5))[judged]
+        colour, face = (ACCENT, ACCENT) if index % 2 == 0 else (MID, "white")
+        ax.hlines(heights, each._lower[judged], each._upper[judged], color=colour, linewidth=1.6)
+        style: dict[str, Any] = {"color": colour, "markerfacecolor": face, "markersize": 4.5}
+        ax.plot(each._expected[judged], heights, MARKERS[index % len(MARKERS)], label=label, **style)
+    if verdict is not None:
+        ax.vlines(verdict._observed, rows - 0.48, rows + 0.48, ALERT, "dashed", label="Current group")
+
+
+def _count_axes(axes: Sequence[Axes], limits: Sequence[Limits], verdict: Verdict | None) -> None:
+    first, judged = limits[0], limits[0]._question.judged
+    size = first.future_size
+    reach = [_scaled_history(first).max(), *(each._upper[judged].max() for each in limits)]
+    most = max(*reach, 1 if verdict is None else verdict._observed.max())
+    stretched = size >= 100 and (first._upper - first._lower)[judged].min() < _NARROW * most
+    for ax in axes:
+        canvas.name_rows(ax, first.categories)
+        if stretched:
+            _stretch_ends(ax, size, most)
+        else:
+            ax.set_xlim(-0.025 * most, 1.025 * most)
+            ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        note = " (axis stretched at its ends)" * bool(stretched)
+        ax.set_xlabel(f"Count in a group of {size:,}{note}", fontsize=9)
+
+
+def _stretch_ends(ax: Axes, size: int, most: float) -> None:
+    """The arcsine scale, on which rare and common categories vary about equally."""
+    margin = 0.002 * size
+
+    def forward(counts: Any) -> Any:
+        return np.arcsin(np.sqrt(np.clip((counts + margin) / (size + 2 * margin), 0, 1)))
+
+    def inverse(angles: Any) -> Any:
+        return np.sin(angles) ** 2 * (size + 2 * margin) - margin
+
+    ax.set_xscale("function", functions=(forward, inverse))
+    ax.set_xlim(-0.7 * margin, min(1.05 * most, size + 0.7 * margin))
+    ticks = [0.0, float(size)] if most > 0.9 * size else [0.0]
+    gap = float(forward(most)) / (11 if ax.bbox.width > 450 else 7)
+    for power in range(len(str(size)) - 1, -1, -1):
+        for step in (10**power, 5 * 10**power // 10):
+            for tick in range(step, int(most) + 1, step) if 0 < step and most / step < 400 else ():
+                if min(abs(forward(tick) - forward(other)) for other in ticks) > gap:
+                    ticks.append(tick)
+    ax.set_xticks(sorted(ticks), [f"{tick:,.0f}" for tick in sorted(ticks)])

@@ -1,0 +1,42 @@
+"""ArviZ's trace and rank plots, and the posterior predictive check."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from hclimits.bayes.posterior import Posterior
+from hclimits.plots import canvas
+from hclimits.plots.canvas import ACCENT, INK, PALE
+
+_REPLICATES = 400
+_MOST_GROUPS = 500
+
+
+def plot_arviz(posterior: Posterior, kind: str) -> Figure:
+    from hclimits.bayes.arviz_bridge import mcmc_figure
+
+    figure: Figure = mcmc_figure(posterior, kind, canvas.name_label)
+    return figure
+
+
+def plot_predictive_check(posterior: Posterior, *, ax: Any) -> Figure:
+    history = posterior.history
+    counts = history.values[:: -(-len(history.groups) // _MOST_GROUPS)]
+    sizes = counts.sum(axis=1)
+    replicated = posterior._replicated(posterior._spread_draws(_REPLICATES), sizes)
+    low, middle, high = np.quantile(np.sort(replicated / sizes[:, None], axis=1), (0.05, 0.5, 0.95), axis=0)
+    observed, ranks = np.sort(counts / sizes[:, None], axis=0), np.arange(1, len(counts) + 1)
+    axes = canvas.panels(ax, *canvas.category_grid(len(history.categories)))
+    for c, panel in enumerate(axes):
+        panel.fill_between(ranks, low[:, c], high[:, c], color=PALE, label="90 % of simulated histories")
+        panel.plot(ranks, middle[:, c], "--", color=ACCENT, linewidth=1, label="Their median")
+        panel.plot(ranks, observed[:, c], "o", color=INK, markersize=3, label="Historical groups")
+        panel.set_title(canvas.name_label(history.categories[c], 42, 2), loc="left", fontsize=9.5)
+        panel.set_xlabel("Groups, from lowest to highest", fontsize=8.5)
+        panel.yaxis.set_major_formatter(PercentFormatter(1))
+        panel.locator_params(axis="x", integer=True)
+        panel.locator_params(axis="y", nbins=4)
+    canvas.legend_below(axes, 3)
+    return canvas.figure_of(axes)

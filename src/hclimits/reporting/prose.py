@@ -1,0 +1,147 @@
+"""The report's sentences, for readers who are not statisticians."""
+
+import math
+import shlex
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from scipy.special import bdtrc
+
+from hclimits.counts import described, spelled_out
+from hclimits.display import counted, percent
+from hclimits.io.reading_options import flag
+from hclimits.limits import Limits
+from hclimits.options import listed
+from hclimits.reporting.endpoint import EndpointReport
+from hclimits.verdict import Verdict
+
+_RULES = {
+    "rank": "from the ranks of the {draws} (Besag and others, 1995)",
+    "marginal": "as Bonferroni-adjusted quantiles of the {draws}",
+    "mean": "from the largest standardised deviation of the {draws} from their mean",
+    "masr": "from the largest absolute value of the {draws}",
+    "symmetric": "with one multiplier, calibrated on the {draws}",
+    "asymmetric": "with a lower and an upper multiplier, calibrated on the {draws}",
+}
+
+
+def headline(part: EndpointReport) -> str:
+    limits, verdict = part.limits, part.verdict
+    history = counted(len(limits.history.groups), "historical control group")
+    if verdict is None:
+        return (
+            f"A control group of {limits.future_size:,} is consistent with the {history} if each "
+            "of its counts lies in the range shown below. No current group was given."
+        )
+    if verdict.within:
+        scope = "every count" if limits.judge == limits.categories else f"each count judged ({listed(limits.judge)})"
+        return (
+            f"The current control group is consistent with the {history}: {scope} lies within "
+            f"the {percent(limits.level)} prediction limits."
+        )
+    return (
+        f"The current control group is outside the {percent(limits.level)} prediction limits from "
+        f"the {history}: {'; '.join(departures(verdict))}."
+    )
+
+
+def departures(verdict: Verdict) -> Iterator[str]:
+    limits = verdict.limits
+    for name, side in verdict.outside.items():
+        bound = (
+            f"at most {math.floor(limits.upper[name])}"
+            if side == "above"
+            else f"at least {math.ceil(limits.lower[name])}"
+        )
+        yield f"it has {verdict.observed[name]} in “{name}”, where {bound} would be expected"
+
+
+def meaning(limits: Limits) -> str:
+    return (
+        f"The limits are set so that, if nothing has changed, about {percent(limits.level)} of "
+        "control groups lie within all of them at once. They allow for the variation between "
+        "studies. A count on a limit is within. A group outside them calls for an explanation, "
+        "and does not by itself invalidate a study."
+    )
+
+
+def reservations(part: EndpointReport) -> Iterator[str]:
+    """Whatever should make a reader doubt the headline."""
+    if part.verdict is not None and part.verdict.borderline:
+        yield "The verdict is borderline: another random seed could change it."
+    if part.comparison.agree is False:
+        yield part.comparison.summary
+    sensitivity = part.sensitivity
+    verdicts = {each._verdict.within for each in sensitivity.limits if each._verdict is not None}
+    if len(verdicts) > 1 or (not verdicts and sensitivity.prior_matters):
+        yield sensitivity.conclusion
+    yield from (f"The history may not be stable. {alarm.message}" for alarm in part.checks.alarms)
+    yield from part.limits.warnings
+
+
+def by_chance(parts: Sequence[EndpointReport]) -> str:
+    verdicts = [part.verdict for part in parts if part.verdict is not None]
+    alpha = parts[0].limits._question.alpha
+    count = len(verdicts) or len(parts)
+    expected = (
+        f"If nothing had changed, about {count * alpha:.2g} of {count} would fall outside by chance"
+    )
+    if not verdicts:
+        return f"No current groups were given. {expected}."
+    outside = sum(not verdict.within for verdict in verdicts)
+    least = max(outside, 1)
+    return (
+        f"{outside} of {counted(count, 'endpoint')} {'is' if outside == 1 else 'are'} outside the "
+        f"limits. {expected}, and {least} or more would do so in "
+        f"{100 * bdtrc(least - 1, count, alpha):.2g} % of studies (taking the endpoints as independent)."
+    )
+
+
+def methods_paragraph(part: EndpointReport) -> str:
+    limits, posterior = part.limits, part.posterior
+    family, _, rule = limits.method.partition("-")
+    sides = "two-sided" if limits.alternative == "two-sided" else f"one-sided ({limits.alternative})"
+    kind = "Pointwise" if limits.method == "normal-pointwise" else "Simultaneous"
+    if family == "bayes":
+        settings = posterior.diagnostics._settings
+        how = (
+            f"A hierarchical Dirichlet-multinomial model ({posterior.prior}) was fitted with Stan "
+            f"({settings.chains} chains of {settings.draws:,} draws; largest R-hat "
+            f"{posterior.diagnostics.rhat:.3f}). The limits were taken "
+            f"{_RULES[rule].format(draws=f'{limits.draws:,} posterior predictive draws')}."
+        )
+    else:
+        how = f"Proportions and dispersion were estimated from the pooled history. {limits.estimates and limits.estimates.summary} "
+        draws = f"studentised residuals of {limits.draws or 0:,} parametric bootstrap replicates"
+        source = _RULES[rule].format(draws=draws) if limits.draws else f"from a normal approximation ({rule})"
+        how += f"The limits were taken {source}."
+    return (
+        f"{kind} {sides} {percent(limits.level)} prediction limits for the counts of "
+        f"{listed(limits.judge, 200)} in a control group of {limits.future_size:,} were calculated "
+        f"from {described(limits.history)}, following Budig, Schaarschmidt and Menssen (2026, "
+        f"arXiv:2603.20349). {how} A group was considered consistent with the history if every "
+        "one of these counts lay within or on its limits. The Bayesian calculation was repeated under "
+        f"{len(part.sensitivity.limits) - 1} other priors. The software was hclimits "
+        f"{limits.versions['hclimits']}, with seed {posterior.seed}."
+    )
+
+
+def command(part: EndpointReport, options: dict[str, Any]) -> str | None:
+    """The command that repeats the report, if the history came from a file."""
+    history = part.limits.history
+    source = history.source
+    if source is None or source.path is None:
+        return None
+    read = dict(source.options)
+    read.pop("current_sha256", None)
+    if history._current is not None and not {"current_where", "current_file"} & set(read):
+        read["current"] = [
+            spelled_out([count], [name]) for count, name in zip(history._current, history.categories, strict=True)
+        ]
+    words = ["hclimits report", shlex.quote(source._file_name())]
+    for name, value in (read | options).items():
+        if name in ("where", "current_where"):
+            words += [flag(name, each) for each in value]
+        elif value is not None:
+            words.append(flag(name, None if value is True else value))
+    return " ".join([*words, "-o report.html"])

@@ -1,0 +1,101 @@
+"""Results as text, CSV and JSON."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from hclimits.comparison import Comparison
+from hclimits.display import without_warnings
+from hclimits.endpoints import titled
+from hclimits.limits import Limits
+from hclimits.simulation.own_design import Coverage
+from hclimits.verdict import Verdict
+
+FORMAT_VERSION = 1
+Result: TypeAlias = Limits | Verdict | Comparison | Coverage
+By: TypeAlias = dict[str, str]
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_SHARED_COLUMNS = ("method", "prior", "prior_parameters", "level", "alternative", "future_size")
+
+
+@dataclass
+class Results:
+    """One result or error for each endpoint, with its --by values."""
+
+    found: list[tuple[By, Result]] = field(default_factory=list)
+    errors: list[tuple[By, str]] = field(default_factory=list)
+
+    def as_text(self) -> str:
+        parts = [f"== {titled(by)} ==\n\n" * bool(by) + without_warnings(each) for by, each in self.found]
+        parts += [f"== {titled(by)} ==\n\nNot analysed. {why}" for by, why in self.errors]
+        return "\n\n".join(parts) + "\n"
+
+    def as_json(self) -> str:
+        document = {
+            "format_version": FORMAT_VERSION,
+            "errors": [{"by": by, "message": why} for by, why in self.errors],
+            "results": [{"by": by} | record for by, each in self.found for record in _records(each)],
+        }
+        return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+    def as_csv(self) -> str:
+        rows = [
+            _with_by(by, row) for by, each in self.found for record in _records(each) for row in _rows(record)
+        ]
+        rows += [_with_by(by, {"error": why}) for by, why in self.errors]
+        return safe_csv(pd.DataFrame(rows, dtype=object))
+
+
+def safe_csv(frame: pd.DataFrame) -> str:
+    """CSV in which no text can be taken for a formula by a spreadsheet."""
+
+    def as_text(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
+
+    cells = [[as_text(cell) for cell in row] for row in frame.to_numpy(object)]
+    safe = pd.DataFrame(cells, columns=[as_text(name) for name in frame.columns], dtype=object)
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def _records(result: Result) -> list[dict[str, Any]]:
+    if isinstance(result, Coverage):
+        return list(result.to_dict()["results"])
+    if isinstance(result, Comparison):
+        each: Sequence[Limits | Verdict] = result.verdicts or result.results
+        return [one.to_dict() for one in each]
+    return [result.to_dict()]
+
+
+def _with_by(by: By, row: dict[str, Any]) -> dict[str, Any]:
+    ours = {*row, *_SHARED_COLUMNS, "error"}
+    return {f"by {name}" if name in ours else name: value for name, value in by.items()} | row
+
+
+def _rows(record: dict[str, Any]) -> list[dict[str, Any]]:
+    """One row per category, which also says what the result rests on."""
+    if "limits" in record:
+        rows = [row | {"all_within": record["within"], "borderline": record["borderline"]} for row in record["limits"]]
+    else:
+        record = record | {"future_size": record["design"]["future_size"]}
+        tails = ("lower_tail_error", "upper_tail_error")
+        overall = ("coverage", "standard_error", "mean_width", "power", "power_standard_error", "runs", "failed")
+        rows = [
+            {name: record[name] for name in overall}
+            | {"category": category}
+            | {name: record[name] and record[name][index] for name in tails}
+            for index, category in enumerate(record["categories"])
+        ]
+    first = {name: record[name] for name in _SHARED_COLUMNS}
+    first["prior_parameters"] = first["prior_parameters"] and json.dumps(first["prior_parameters"])
+    source = record["source"] or {}
+    last = {
+        "seed": record["seed"],
+        "engine": record["engine"],
+        "columns_used": "; ".join(source.get("columns", ())),
+        "rows_used": source.get("rows"),
+        "warnings": " ".join(record["warnings"]),
+    }
+    return [first | row | last for row in rows]
