@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from hclimits.bayes.programs import stan_program
     from hclimits.checks.findings import Finding
     from hclimits.checks.history import HistoryCheck, check_history
-    from hclimits.checks.sensitivity import PriorSensitivity, prior_sensitivity
+    from hclimits.checks.sensitivity import prior_sensitivity
+    from hclimits.checks.sensitivity_result import PriorSensitivity
     from hclimits.comparison import Comparison, compare
     from hclimits.counts import Counts
     from hclimits.endpoints import Endpoints
@@ -31,8 +32,9 @@ if TYPE_CHECKING:
     from hclimits.plots.study import plot_coverage, plot_tail_balance
     from hclimits.reporting.document import Report, report
     from hclimits.reporting.endpoint import EndpointReport
+    from hclimits.simulation.coverage_result import Coverage
     from hclimits.simulation.grid import paper_grid
-    from hclimits.simulation.own_design import Coverage, coverage
+    from hclimits.simulation.own_design import coverage
     from hclimits.simulation.scenario import Scenario
     from hclimits.simulation.studies import load_study, run_study
     from hclimits.source import Source
@@ -40,37 +42,40 @@ if TYPE_CHECKING:
 
 # Each module is imported when one of its names is first used, which keeps `--help` quick.
 _HOMES = {
-    "bayes.diagnostics": ('Diagnostics',),
-    "bayes.fitting": ('fit',),
-    "bayes.posterior": ('Posterior',),
-    "bayes.priors": ('BetaICC', 'HalfCauchy', 'Prior'),
-    "bayes.programs": ('stan_program',),
-    "checks.findings": ('Finding',),
-    "checks.history": ('HistoryCheck', 'check_history'),
-    "checks.sensitivity": ('PriorSensitivity', 'prior_sensitivity'),
-    "comparison": ('Comparison', 'compare'),
-    "counts": ('Counts',),
-    "endpoints": ('Endpoints',),
-    "errors": ('EngineError', 'HclimitsWarning', 'InputError'),
-    "example": ('example_history',),
-    "frequentist.estimates": ('Estimates',),
-    "frequentist.resampling": ('Bootstrap', 'bootstrap'),
-    "io.reader": ('read_counts',),
-    "io.saved_fits": ('load',),
-    "limits": ('Limits',),
-    "methods": ('METHODS', 'control_limits'),
-    "plots.study": ('plot_coverage', 'plot_tail_balance'),
-    "reporting.document": ('Report', 'report'),
+    "bayes.diagnostics": ("Diagnostics",),
+    "bayes.fitting": ("fit",),
+    "bayes.posterior": ("Posterior",),
+    "bayes.priors": ("BetaICC", "HalfCauchy", "Prior"),
+    "bayes.programs": ("stan_program",),
+    "checks.findings": ("Finding",),
+    "checks.history": ("HistoryCheck", "check_history"),
+    "checks.sensitivity": ("prior_sensitivity",),
+    "checks.sensitivity_result": ("PriorSensitivity",),
+    "comparison": ("Comparison", "compare"),
+    "counts": ("Counts",),
+    "endpoints": ("Endpoints",),
+    "errors": ("EngineError", "HclimitsWarning", "InputError"),
+    "example": ("example_history",),
+    "frequentist.estimates": ("Estimates",),
+    "frequentist.resampling": ("Bootstrap", "bootstrap"),
+    "io.reader": ("read_counts",),
+    "io.saved_fits": ("load",),
+    "limits": ("Limits",),
+    "methods": ("METHODS", "control_limits"),
+    "plots.study": ("plot_coverage", "plot_tail_balance"),
+    "reporting.document": ("Report", "report"),
     "reporting.endpoint": ("EndpointReport",),
-    "simulation.grid": ('paper_grid',),
-    "simulation.own_design": ('Coverage', 'coverage'),
-    "simulation.scenario": ('Scenario',),
-    "simulation.studies": ('load_study', 'run_study'),
-    "source": ('Source',),
-    "verdict": ('Verdict',),
+    "simulation.coverage_result": ("Coverage",),
+    "simulation.grid": ("paper_grid",),
+    "simulation.own_design": ("coverage",),
+    "simulation.scenario": ("Scenario",),
+    "simulation.studies": ("load_study", "run_study"),
+    "source": ("Source",),
+    "verdict": ("Verdict",),
 }
 
 __all__ = [
+    "METHODS",
     "BetaICC",
     "Bootstrap",
     "Comparison",
@@ -87,7 +92,6 @@ __all__ = [
     "HistoryCheck",
     "InputError",
     "Limits",
-    "METHODS",
     "Posterior",
     "Prior",
     "PriorSensitivity",

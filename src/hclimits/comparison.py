@@ -94,7 +94,8 @@ class Comparison(Printable):
     def to_frame(self) -> pd.DataFrame:
         """One row per method and category."""
         frames = []
-        for limits, result in zip(self.results, self.verdicts or self.results, strict=True):
+        judged: Sequence[Limits | Verdict] = self.verdicts or self.results
+        for limits, result in zip(self.results, judged, strict=True):
             named = {"method": limits.method, "prior": limits.prior, "label": limits.label}
             frame = result.to_frame().reset_index()
             frame = frame.assign(**named, too_narrow=TOO_NARROW in limits.warnings)
@@ -133,7 +134,9 @@ class Comparison(Printable):
         keys = {
             "* Known to be too narrow.": any(TOO_NARROW in each.warnings for each in self),
             "! The observed count is outside.": not all(self.verdicts),
-            "Borderline: Monte Carlo error could flip it.": any(v.borderline for v in self.verdicts),
+            "Borderline: Monte Carlo error could flip it.": any(
+                v.borderline for v in self.verdicts
+            ),
         }
         return " ".join(text for text, needed in keys.items() if needed)
 
@@ -146,8 +149,15 @@ class Comparison(Printable):
         if self.verdicts:
             yield self.summary
         record = {"Seed": (each.seed for each in self), "Engine": (each.engine for each in self)}
-        found = {name: {value for value in values if value is not None} for name, values in record.items()}
-        parts = [f"{name} {listed(sorted(map(str, values)))}." for name, values in found.items() if values]
+        found = {
+            name: {value for value in values if value is not None}
+            for name, values in record.items()
+        }
+        parts = [
+            f"{name} {listed(sorted(map(str, values)))}."
+            for name, values in found.items()
+            if values
+        ]
         yield " ".join([*parts, str(first.history.source or "")]).strip()
 
 
@@ -189,8 +199,15 @@ def compare(
     draws = {"replicates": replicates, "predictive_draws": predictive_draws}
     refuse_unused(names, prior=priors, engine=engine, **draws)
     analysis = Analysis.checked(
-        history, future_size, current,
-        level=level, alternative=alternative, judge=judge, engine=engine, rng=rng, **draws
+        history,
+        future_size,
+        current,
+        level=level,
+        alternative=alternative,
+        judge=judge,
+        engine=engine,
+        rng=rng,
+        **draws,
     )
     comparison = Comparison._of([analysis.limits(choice) for choice in choices(names, priors)])
     warn(comparison.warnings)

@@ -119,7 +119,9 @@ class Counts(Printable):
     def _time(self, group: int) -> str:
         assert self.order is not None
         time = self.order[group]
-        return f"{time:.12g}" if self.order.dtype.kind == "f" else str(time).removesuffix("T00:00:00")
+        return (
+            f"{time:.12g}" if self.order.dtype.kind == "f" else str(time).removesuffix("T00:00:00")
+        )
 
     def _blocks(self) -> Iterator[Block]:
         yield f"{described(self)}." + (f" {self.source}" if self.source else "")
@@ -151,7 +153,9 @@ def as_counts(history: History) -> Counts:
     if isinstance(history, Counts):
         return history
     if isinstance(history, str) or hasattr(history, "__fspath__"):
-        raise InputError(f"The history must be counts. Read the file first: read_counts({history!r}).")
+        raise InputError(
+            f"The history must be counts. Read the file first: read_counts({history!r})."
+        )
     if isinstance(history, Mapping):
         raise InputError("The history must be one table. Take the endpoints one at a time.")
     if isinstance(history, pd.DataFrame):
@@ -224,7 +228,9 @@ def check_shape(groups: int, categories: int) -> None:
     if groups > MAX_GROUPS:
         raise InputError(f"The history has {groups:,} groups; the limit is {MAX_GROUPS:,}.")
     if categories > MAX_CATEGORIES:
-        raise InputError(f"The history has {categories:,} categories; the limit is {MAX_CATEGORIES}.")
+        raise InputError(
+            f"The history has {categories:,} categories; the limit is {MAX_CATEGORIES}."
+        )
 
 
 def _table(values: ArrayLike) -> Numbers:
@@ -264,7 +270,11 @@ def _order(order: ArrayLike, groups: int) -> Numbers:
     values = np.asarray(order)
     if values.dtype == object and all(hasattr(value, "year") for value in values.flat):
         values = values.astype("datetime64[s]")
-    if values.shape != (groups,) or values.dtype.kind not in "iufM" or not np.isfinite(values).all():
+    if (
+        values.shape != (groups,)
+        or values.dtype.kind not in "iufM"
+        or not np.isfinite(values).all()
+    ):
         raise InputError(f"The order must be one number or date for each of the {groups} groups.")
     return frozen(values, "datetime64[s]" if values.dtype.kind == "M" else float)
 
@@ -287,10 +297,10 @@ def _whole_counts(table: Numbers, rows: Sequence[str], categories: Sequence[str]
             )
     sizes = numbers.sum(axis=1)
     if sizes.min() == 0:
-        raise InputError(f"All counts in {rows[sizes.argmin()]} are 0. A group cannot be empty.")
+        raise InputError(f"All counts in {rows[int(sizes.argmin())]} are 0. It cannot be empty.")
     if sizes.max() > MAX_GROUP_SIZE:
         raise InputError(
-            f"The counts in {rows[sizes.argmax()]} add up to {sizes.max():,.0f}; the limit is "
+            f"The counts in {rows[int(sizes.argmax())]} add up to {sizes.max():,.0f}; the limit is "
             f"{MAX_GROUP_SIZE:,} per group."
         )
     return frozen(numbers, np.int64)

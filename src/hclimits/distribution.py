@@ -62,7 +62,7 @@ def log_rising(start: Numbers | float, step: Numbers | float, terms: Numbers | i
         + _stirling_rest(large + terms)
         - _stirling_rest(large)
     )
-    return np.where(shape < _STIRLING_FROM, direct, stirling)
+    return np.asarray(np.where(shape < _STIRLING_FROM, direct, stirling))
 
 
 def log_probabilities(counts: Integers, pi: Floats, theta: Floats) -> Floats:
@@ -93,7 +93,7 @@ def upper_tail(count: int, size: int, share: Floats, theta: Floats) -> Floats:
     weights = np.diff(np.concatenate([[-0.5], (offsets[1:] + offsets[:-1]) / 2, [span + 0.5]]))
     outcomes = np.column_stack([count + offsets, span - offsets])
     pi = np.column_stack([share, np.maximum(1 - share, 1e-250)])
-    return np.minimum(np.exp(log_probabilities(outcomes, pi, theta)) @ weights, 1)
+    return np.asarray(np.minimum(np.exp(log_probabilities(outcomes, pi, theta)) @ weights, 1))
 
 
 def _stirling_rest(x: Floats) -> Floats:

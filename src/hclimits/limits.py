@@ -218,7 +218,11 @@ class Limits(Printable):
     def _record(self) -> str:
         engine = f", engine {self.engine}" if self.engine else ""
         seed = f", seed {self.seed}" if self.seed is not None else ""
-        details = self.diagnostics.summary if self.diagnostics else self.estimates and self.estimates.summary
+        details = (
+            self.diagnostics.summary
+            if self.diagnostics
+            else self.estimates and self.estimates.summary
+        )
         return f"Method {self.label}{engine}{seed}. {details} {self.history.source or ''}".strip()
 
     def _blocks(self) -> Iterator[Block]:

@@ -61,7 +61,10 @@ def choices(methods: Iterable[str], priors: Priors | None) -> list[Choice]:
     checked = as_priors(PAPER_PRIORS if priors is None else priors)
     plain = [Choice(method) for method in methods]
     return [choice for choice in plain if choice.family != "bayes"] + [
-        Choice(choice.method, prior) for prior in checked for choice in plain if choice.family == "bayes"
+        Choice(choice.method, prior)
+        for prior in checked
+        for choice in plain
+        if choice.family == "bayes"
     ]
 
 
@@ -107,7 +110,9 @@ class Analysis:
         level, alternative, judge = question.level, question.alternative, self._judge
         with quiet():
             if choice.family == "bootstrap":
-                return self._bootstrap.limits(rule, level=level, alternative=alternative, judge=judge)
+                return self._bootstrap.limits(
+                    rule, level=level, alternative=alternative, judge=judge
+                )
             draws = self.predictive_draws
             return self.posterior(choice.prior or as_prior(DEFAULT_PRIOR)).limits(
                 question.future_size,
@@ -215,7 +220,11 @@ def control_limits(
     method = one_of(method, METHODS, "method")
     question = ask(history, future_size, level, alternative, judge)
     refuse_unused(
-        [method], prior=prior, engine=engine, replicates=replicates, predictive_draws=predictive_draws
+        [method],
+        prior=prior,
+        engine=engine,
+        replicates=replicates,
+        predictive_draws=predictive_draws,
     )
     choice = Choice(method, None if prior is None else as_prior(prior))
     analysis = Analysis(

@@ -126,7 +126,11 @@ class Verdict(Printable):
             for name in limits.categories
         ]
         tails = [probability(value) for value in self.tail_probability]
-        columns = {"Observed": self._observed, "Tail probability": tails, "Verdict": marks}
+        columns: dict[str, Any] = {
+            "Observed": self._observed,
+            "Tail probability": tails,
+            "Verdict": marks,
+        }
         return limits._table().assign(**columns)
 
     def _blocks(self) -> Iterator[Block]:

@@ -51,7 +51,10 @@ def mcmc_figure(posterior: Posterior, kind: str, escaped: Callable[[str], str]) 
     if _is_first_generation():
         options = {"compact": False} if kind == "trace" else {}
         return np.ravel(plot(data, backend="matplotlib", show=False, **options))[0].figure
-    return plot(data, backend="matplotlib", col_wrap=3).viz["figure"].item()
+    with warnings.catch_warnings():
+        # xarray's notices about ArviZ's own code are nothing that a user can act on.
+        warnings.simplefilter("ignore", FutureWarning)
+        return plot(data, backend="matplotlib", col_wrap=3).viz["figure"].item()
 
 
 def leave_one_out_weights(log_likelihood: Floats) -> tuple[Floats, float]:
@@ -84,10 +87,19 @@ def power_scaling(posterior: Posterior) -> pd.DataFrame:
         lower, upper = (np.exp(array_stats.power_scale_lw(logs, alpha)) for alpha in (0.99, 1.01))
         lower, upper = lower / lower.sum(), upper / upper.sum()
         return np.array(
-            [array_stats.power_scale_sense(row[None], lower[None], upper[None], 0.99, 1.01) for row in draws]
+            [
+                array_stats.power_scale_sense(row[None], lower[None], upper[None], 0.99, 1.01)
+                for row in draws
+            ]
         )
 
     names = posterior.diagnostics.to_frame().index
-    table = pd.DataFrame({"prior": sensitivity(log_prior), "likelihood": sensitivity(likelihood)}, names)
-    strong = np.where(table["likelihood"] >= _SENSITIVE, "possible prior-data conflict", "strong prior, weak data")
-    return table.assign(diagnosis=np.where(table["prior"] >= _SENSITIVE, strong, "insensitive to the prior"))
+    table = pd.DataFrame(
+        {"prior": sensitivity(log_prior), "likelihood": sensitivity(likelihood)}, names
+    )
+    strong = np.where(
+        table["likelihood"] >= _SENSITIVE, "possible prior-data conflict", "strong prior, weak data"
+    )
+    return table.assign(
+        diagnosis=np.where(table["prior"] >= _SENSITIVE, strong, "insensitive to the prior")
+    )

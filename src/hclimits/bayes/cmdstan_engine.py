@@ -44,6 +44,8 @@ class CmdStanEngine:
     def __init__(self) -> None:
         if not cmdstan_is_configured():
             raise _unusable("CMDSTAN is not set and there is no ~/.cmdstan folder")
+        from importlib.metadata import version
+
         try:
             import cmdstanpy
         except (ImportError, OSError) as error:
@@ -59,13 +61,14 @@ class CmdStanEngine:
         found = re.search(r"^CMDSTAN_VERSION := ((\d+)\.(\d+)\S*)", makefile, re.MULTILINE)
         if not found or not (self.path / "bin" / f"stanc{_EXE}").exists():
             raise _unusable(f"{self.path} is not a built CmdStan (no version or no bin/stanc)")
-        oldest = _OLDEST_CMDSTAN[min(int(cmdstanpy.__version__.split(".")[0]), 2)]
+        wrapper = version("cmdstanpy")
+        oldest = _OLDEST_CMDSTAN[min(int(wrapper.split(".")[0]), 2)]
         if (int(found[2]), int(found[3])) < oldest:
             raise _unusable(
-                f"{self.path} is CmdStan {found[1]}, and with CmdStanPy {cmdstanpy.__version__} "
+                f"{self.path} is CmdStan {found[1]}, and with CmdStanPy {wrapper} "
                 f"at least {oldest[0]}.{oldest[1]} is needed"
             )
-        self.versions = {"cmdstan": found[1], "cmdstanpy": cmdstanpy.__version__}
+        self.versions = {"cmdstan": found[1], "cmdstanpy": wrapper}
 
     def executable(self, program: str) -> Path:
         """Where the program is, or will be, compiled to."""

@@ -25,12 +25,16 @@ def draws_and_data(posterior: Posterior) -> dict[str, xr.Dataset]:
         "concentration": (_SAMPLE, np.exp(np.minimum(-chains.logit_icc, 300))),
         "logit_icc": (_SAMPLE, chains.logit_icc.copy()),
     }
-    stats = {
+    stats: dict[str, Any] = {
         name: (_SAMPLE, values.astype(_STAT_TYPES.get(name, float)))
         for name, values in chains.stats.items()
     }
     observed = {"counts": (("group", "category"), history.values.copy())}
-    groups = {"posterior": parameters, "sample_stats": stats, "observed_data": observed}
+    groups: dict[str, Any] = {
+        "posterior": parameters,
+        "sample_stats": stats,
+        "observed_data": observed,
+    }
     return {name: _labelled(posterior, variables) for name, variables in groups.items()}
 
 
@@ -54,7 +58,9 @@ def densities(posterior: Posterior) -> dict[str, xr.Dataset]:
 
 
 def likelihood_fits(posterior: Posterior) -> bool:
-    return posterior._chains.logit_icc.size * len(posterior.history.groups) <= _MOST_LIKELIHOOD_CELLS
+    return (
+        posterior._chains.logit_icc.size * len(posterior.history.groups) <= _MOST_LIKELIHOOD_CELLS
+    )
 
 
 def predictions(posterior: Posterior, future_size: int | None) -> dict[str, xr.Dataset]:
@@ -66,7 +72,9 @@ def predictions(posterior: Posterior, future_size: int | None) -> dict[str, xr.D
     future = posterior._replicated(np.arange(chains * draws), np.array([size]))
     kept = np.arange(0, draws, -(-chains * draws * history.values.size // _MOST_REPLICATED_CELLS))
     picked = (np.arange(chains)[:, None] * draws + kept).ravel()
-    again = posterior._replicated(picked, history.sizes).reshape(chains, len(kept), *history.values.shape)
+    again = posterior._replicated(picked, history.sizes).reshape(
+        chains, len(kept), *history.values.shape
+    )
     predicted = {"future_counts": ((*_SAMPLE, "category"), future.reshape(chains, draws, -1))}
     replicated = {"counts": ((*_SAMPLE, "group", "category"), again)}
     return {
@@ -77,7 +85,9 @@ def predictions(posterior: Posterior, future_size: int | None) -> dict[str, xr.D
 
 def _labelled(posterior: Posterior, variables: dict[str, Any]) -> xr.Dataset:
     names = {"group": posterior.history.groups, "category": posterior.history.categories}
-    dataset = xr.Dataset(variables, attrs={"inference_library": "hclimits", "engine": posterior.engine})
+    dataset = xr.Dataset(
+        variables, attrs={"inference_library": "hclimits", "engine": posterior.engine}
+    )
     return dataset.assign_coords(
         {dim: list(names.get(str(dim), range(size))) for dim, size in dataset.sizes.items()}
     )

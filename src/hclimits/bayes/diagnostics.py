@@ -176,4 +176,4 @@ def _ess(draws: Numbers) -> Floats:
     extra = np.where(pairs[at_end] >= 0, even[at_end], np.maximum(even[at_end], 0))
     total = chains * length
     time = np.maximum(2 * kept.sum(axis=1) - 1 + extra, 1 / np.log10(total))
-    return np.where(variance[:, 0] > 0, total / time, total)
+    return np.asarray(np.where(variance[:, 0] > 0, total / time, total))

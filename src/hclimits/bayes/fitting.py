@@ -82,16 +82,20 @@ def fit_with(
             settings = settings.careful()
             chains = engine.sample(prior._program, data, settings, next(seeds))
         diagnostics = diagnose(_checked(chains), history.categories, settings, retried)
-        while settings.brief and diagnostics.ess_bulk < MIN_ESS and len(chains.pi) < _MOST_BRIEF_CHAINS:
+        while (
+            settings.brief
+            and diagnostics.ess_bulk < MIN_ESS
+            and len(chains.pi) < _MOST_BRIEF_CHAINS
+        ):
             chains = chains.joined(engine.sample(prior._program, data, settings, next(seeds)))
             diagnostics = diagnose(_checked(chains), history.categories, settings, retried)
         if diagnostics.ok:
             break
     if not diagnostics.ok:
         notes.append(
-            f"The sampler had problems, also on a second attempt: {'; '.join(diagnostics.problems)}. "
-            "Do not rely on these limits. Fit again with more draws and a higher adapt_delta "
-            "(hclimits.fit), or compare with bootstrap-rank."
+            "The sampler had problems, also on a second attempt: "
+            f"{'; '.join(diagnostics.problems)}. Do not rely on these limits. Fit again with more "
+            "draws and a higher adapt_delta (hclimits.fit), or compare with bootstrap-rank."
         )
     return Posterior(
         history=history,

@@ -31,7 +31,7 @@ class Prior(ABC):
     def __post_init__(self) -> None:
         for field in fields(self):
             given, what = getattr(self, field.name), f"The prior's {field.name}"
-            if field.name == "dirichlet" and isinstance(given, Mapping) or hasattr(given, "iloc"):
+            if (field.name == "dirichlet" and isinstance(given, Mapping)) or hasattr(given, "iloc"):
                 raise InputError(f"{what} must be one number, or a list in the categories' order.")
             if field.name == "dirichlet" and isinstance(given, list | tuple | np.ndarray):
                 value: object = tuple(positive(each, what) for each in given)

@@ -56,7 +56,9 @@ class StanliEngine:
                 "(--engine cmdstan)."
             ) from error
         columns = enumerate(stanli.SAMPLER_COLUMNS)
-        return Chains(pi, logit_icc, {SAMPLER_STATS[c]: fit.sampler_stats[..., i] for i, c in columns})
+        return Chains(
+            pi, logit_icc, {SAMPLER_STATS[c]: fit.sampler_stats[..., i] for i, c in columns}
+        )
 
 
 @cache

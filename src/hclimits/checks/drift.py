@@ -40,7 +40,9 @@ def drift(posterior: Posterior) -> Outcome:
     strongest = np.concatenate([np.abs(times @ residuals).max(axis=1) for times in shuffled])
     p_values = ((strongest[:, None] >= np.abs(trend) - 1e-9).sum(axis=0) + 1) / (_PERMUTATIONS + 1)
 
-    early, late = (history.values[half].sum(axis=0) / sizes[half].sum() for half in (time < 0, time > 0))
+    early, late = (
+        history.values[half].sum(axis=0) / sizes[half].sum() for half in (time < 0, time > 0)
+    )
     columns = {"correlation": trend, "earlier": early, "later": late, "p_value": p_values}
     findings = (
         Finding(
@@ -48,10 +50,13 @@ def drift(posterior: Posterior) -> Outcome:
             name,
             f"{name} {'rises' if trend[c] > 0 else 'falls'} over time, from {early[c]:.1%} in the "
             f"earlier groups to {late[c]:.1%} in the later ones ({p_text(p_values[c])}).",
-            "Look for a change of strain, supplier, diet or grading, and use only the studies since then.",
+            "Look for a change of strain, supplier, diet or grading, and use only the studies "
+            "since then.",
             float(p_values[c]),
         )
         for c, name in enumerate(history.categories)
         if p_values[c] <= ALARM_LEVEL
     )
-    return Outcome(tuple(findings), pd.DataFrame(columns, pd.Index(history.categories, name="category")))
+    return Outcome(
+        tuple(findings), pd.DataFrame(columns, pd.Index(history.categories, name="category"))
+    )

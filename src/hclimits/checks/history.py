@@ -16,7 +16,7 @@ from hclimits.checks.outliers import outliers
 from hclimits.counts import Counts, History, as_counts, described
 from hclimits.display import Block, Printable, counted
 from hclimits.errors import quiet, warn
-from hclimits.options import listed, one_of
+from hclimits.options import one_of
 from hclimits.seeds import Seed
 
 _TESTS: dict[str, tuple[str, Callable[[Posterior], Outcome]]] = {
@@ -75,14 +75,17 @@ class HistoryCheck(Printable):
     def to_frame(self) -> pd.DataFrame:
         """One row per finding."""
         columns = ["check", "subject", "alarm", "p_value", "message", "advice"]
-        return pd.DataFrame([[getattr(f, name) for name in columns] for f in self.findings], columns=columns)
+        return pd.DataFrame(
+            [[getattr(f, name) for name in columns] for f in self.findings], columns=columns
+        )
 
     def _table(self) -> pd.DataFrame:
         rows = []
         for name, outcome in self._outcomes.items():
             result = f"not checked: {outcome.skipped}"
             if outcome.table is not None:
-                result = f"{'ALARM' if outcome.findings else 'no sign'} ({p_text(outcome.table['p_value'].min())})"
+                smallest = p_text(outcome.table["p_value"].min())
+                result = f"{'ALARM' if outcome.findings else 'no sign'} ({smallest})"
             rows.append([_TESTS[name][0], result])
         return pd.DataFrame(rows, columns=["Check", "Result"])
 
@@ -98,7 +101,9 @@ class HistoryCheck(Printable):
 def checked(posterior: Posterior) -> HistoryCheck:
     outcomes = {name: test(posterior) for name, (_, test) in _TESTS.items()}
     alarms = [finding for outcome in outcomes.values() for finding in outcome.findings]
-    return HistoryCheck(posterior, (*alarms, *_remarks(posterior.history)), posterior.warnings, outcomes)
+    return HistoryCheck(
+        posterior, (*alarms, *_remarks(posterior.history)), posterior.warnings, outcomes
+    )
 
 
 def _remarks(history: Counts) -> Iterator[Finding]:
@@ -106,7 +111,8 @@ def _remarks(history: Counts) -> Iterator[Finding]:
         yield Finding(
             "few-groups",
             None,
-            f"With {len(history.groups)} groups, the checks can notice little and the prior weighs heavily.",
+            f"With {len(history.groups)} groups, the checks can notice little and the prior "
+            "weighs heavily.",
             "Add comparable studies if there are any, and report the prior sensitivity.",
         )
     for name, total in zip(history.categories, history.values.sum(axis=0), strict=True):
@@ -116,7 +122,7 @@ def _remarks(history: Counts) -> Iterator[Finding]:
                 "sparse",
                 name,
                 f"{name} was {seen}, so its limits rest largely on the model.",
-                "Consider merging it with a neighbouring category, and judge any case on its merits.",
+                "Consider merging it with a neighbouring category, and judge cases on their merits.",
             )
 
 

@@ -35,7 +35,8 @@ def outliers(posterior: Posterior) -> Outcome:
             str(group),
             f"Group {group} has {row['observed']} in {row['category']}, where the other groups "
             f"predict about {row['expected']:.1f} ({p_text(row['p_value'])}).",
-            "Check its records. Leave it out only for a documented reason; kept in, it widens the limits.",
+            "Check its records. Leave it out only for a documented reason; kept in, it widens "
+            "the limits.",
             float(row["p_value"]),
         )
         for group, row in table[table["p_value"] <= ALARM_LEVEL].iterrows()
@@ -52,7 +53,9 @@ def _most_extreme(posterior: Posterior) -> list[tuple[int, int]]:
     # Distances on the arcsine scale shortlist the cells whose tails are worth summing.
     distance = np.abs(np.arcsin(np.sqrt(history.values / sizes)) - np.arcsin(np.sqrt(centre)))
     distance *= np.sqrt(sizes / (1 + sizes * spread))
-    shortlist = np.unravel_index(np.argsort(-distance, axis=None, kind="stable")[:_SCREENED], distance.shape)
+    shortlist = np.unravel_index(
+        np.argsort(-distance, axis=None, kind="stable")[:_SCREENED], distance.shape
+    )
     cells = list(zip(*(index.tolist() for index in shortlist), strict=True))
     tails = [_tail(history, group, c, centre[c : c + 1], spread) for group, c in cells]
     worst: dict[int, int] = {}
@@ -72,7 +75,9 @@ def _left_out(posterior: Posterior, group: int, category: int) -> dict[str, Any]
     from hclimits.bayes.arviz_bridge import leave_one_out_weights
 
     history = posterior.history
-    weights, pareto_k = leave_one_out_weights(posterior._log_likelihood(history.values[[group]])[:, 0])
+    weights, pareto_k = leave_one_out_weights(
+        posterior._log_likelihood(history.values[[group]])[:, 0]
+    )
     refitted = not pareto_k <= MAX_PARETO_K
     if refitted:
         others = Counts(np.delete(history.values, group, axis=0), history.categories)

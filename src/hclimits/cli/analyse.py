@@ -8,7 +8,9 @@ from hclimits.cli import console, flags
 from hclimits.cli.flags import FutureFlags, QuestionFlags, TableFlags, Text, Texts, given, option
 from hclimits.errors import InputError
 
-File = Annotated[str, Argument(metavar="FILE", help="CSV, TSV, .xlsx or .xls; - for standard input.")]
+File = Annotated[
+    str, Argument(metavar="FILE", help="CSV, TSV, .xlsx or .xls; - for standard input.")
+]
 _METHODS = (
     "bayes-rank (default), bayes-marginal, bayes-mean; bootstrap-rank, -marginal, -masr, "
     "-symmetric, -asymmetric; normal-pointwise, -bonferroni, -mvn."
@@ -48,7 +50,9 @@ def limits(
     def analyse(counts: Counts) -> Limits | Verdict | Comparison:
         counts = with_current(counts, future.future_size, current)
         if len(methods) > 1 or len(prior or ()) > 1:
-            comparison = compare(counts, future.future_size, methods=methods, priors=prior, **shared)
+            comparison = compare(
+                counts, future.future_size, methods=methods, priors=prior, **shared
+            )
             verdicts.extend(comparison.verdicts)
             return comparison
         chosen: dict[str, Any] = {"method": methods[0], "prior": prior[0] if prior else None}
@@ -68,7 +72,9 @@ def report(
     file: File,
     future: FutureFlags,
     *,
-    output: Annotated[str, option("FILE", "The page to write (default report.html).", "-o", "--output")] = "report.html",
+    output: Annotated[
+        str, option("FILE", "The page to write (default report.html).", "-o", "--output")
+    ] = "report.html",
     title: Annotated[Text, option("TEXT", "The page's heading.")] = None,
     method: Annotated[Text, option("NAME", _METHODS)] = None,
     prior: Annotated[Text, option("NAME", _PRIORS)] = None,
@@ -86,7 +92,9 @@ def report(
 
     history, current = endpoints.read(file, table, future.current)
     chosen = given(method=method, prior=prior, title=title, predictive_draws=predictive_draws)
-    made = document.report(history, future.future_size, current=current, **chosen, **question.keywords())
+    made = document.report(
+        history, future.future_size, current=current, **chosen, **question.keywords()
+    )
     console.emit(made.html, output, "html")
     if output != "-":
         console.emit(f"{without_warnings(made)}\n\nThe report is in {output}.\n")
@@ -98,4 +106,6 @@ def report(
 
 def _need_current(fail_outside: bool, future: FutureFlags, table: TableFlags) -> None:
     if fail_outside and not (future.current or table.current_where or table.current_file):
-        raise InputError("--fail-outside needs a current group: --current, --current-where or --current-file.")
+        raise InputError(
+            "--fail-outside needs a current group: --current, --current-where or --current-file."
+        )

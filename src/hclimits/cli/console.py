@@ -23,7 +23,9 @@ def tell(text: str) -> None:
 def chosen_format(name: str | None, output: str | None) -> str:
     ending = Path(output or "").suffix.lower().lstrip(".")
     if ending in ("xlsx", "xls"):
-        raise InputError(f"hclimits writes no workbooks. Use -o {Path(output or '').stem}.csv instead.")
+        raise InputError(
+            f"hclimits writes no workbooks. Use -o {Path(output or '').stem}.csv instead."
+        )
     return one_of(name or (ending if ending in FORMATS else "table"), FORMATS, "format")
 
 

@@ -19,7 +19,9 @@ from hclimits.reporting.tables import By, Result, Results
 def read(file: str, table: TableFlags, current_text: str | None) -> tuple[Counts | Endpoints, Any]:
     """The history, and the counts given with --current."""
     if current_text is not None and (table.current_where or table.current_file):
-        raise InputError("Give the current group once: --current, --current-where or --current-file.")
+        raise InputError(
+            "Give the current group once: --current, --current-where or --current-file."
+        )
     current = numbers(current_text, "--current")
     history: Counts | Endpoints = read_counts(file, **table.keywords())
     if isinstance(history, Endpoints):

@@ -25,27 +25,39 @@ def switch(name: str, text: str) -> Any:
 Text = str | None
 Texts = list[str] | None
 Output = Annotated[Text, option("FILE", "Write here, not to standard output.", "-o", "--output")]
-Format = Annotated[Text, option("table|csv|json", "By default, what -o's name ends in, or table.", "--format")]
-FailOutside = Annotated[bool, switch("--fail-outside", "Exit with 1 if a current group is outside.")]
+Format = Annotated[
+    Text, option("table|csv|json", "By default, what -o's name ends in, or table.", "--format")
+]
+FailOutside = Annotated[
+    bool, switch("--fail-outside", "Exit with 1 if a current group is outside.")
+]
 Workers = Annotated[int | None, option("N", "Processes; one per core by default.")]
 Scheduler = Annotated[Text, option("ADDRESS", "Run on the Dask cluster with this scheduler.")]
 Generator = Annotated[
     Text,
-    option("NAME", "dirichlet-multinomial (default), logistic-normal, random-clumped or latent-shift."),
+    option(
+        "NAME", "dirichlet-multinomial (default), logistic-normal, random-clumped or latent-shift."
+    ),
 ]
 Engine = Annotated[Text, option("NAME", "Stan engine: auto (default), cmdstan or stanli.")]
 Replicates = Annotated[int | None, option("N", "Bootstrap replicates (default 10000).")]
 Level = Annotated[float | None, option("P", "Chance that all counts are within (default 0.95).")]
 Methods = Annotated[Texts, option("NAME,...", "Methods to score; all fourteen by default.")]
-Priors = Annotated[Texts, option("NAME", "A prior to score (repeatable); the paper's two by default.")]
+Priors = Annotated[
+    Texts, option("NAME", "A prior to score (repeatable); the paper's two by default.")
+]
 Seed = Annotated[int | None, option("N", f"Random seed (default {DEFAULT_SEED}).")]
 PredictiveDraws = Annotated[int | None, option("N", "Future groups to draw (default 100000).")]
 
 
 @dataclass
 class FutureFlags:
-    future_size: Annotated[int | None, option("M", "Size of the group that the limits are for.")] = None
-    current: Annotated[Text, option("COUNTS", "The current group: Minimal=21,Slight=14,... or 21,14,...")] = None
+    future_size: Annotated[
+        int | None, option("M", "Size of the group that the limits are for.")
+    ] = None
+    current: Annotated[
+        Text, option("COUNTS", "The current group: Minimal=21,Slight=14,... or 21,14,...")
+    ] = None
 
 
 @dataclass
@@ -68,29 +80,51 @@ class TableFlags:
     """The keywords of `read_counts`."""
 
     current_where: Annotated[Texts, option("COL=VALUE", "The rows of the current group.")] = None
-    current_file: Annotated[Text, option("FILE", "The current group, in a table of its own.")] = None
+    current_file: Annotated[Text, option("FILE", "The current group, in a table of its own.")] = (
+        None
+    )
     current_sheet: Annotated[Text, option("NAME", "The sheet of --current-file.")] = None
     categories: Annotated[Texts, option("A,B,C", "The categories, in order.")] = None
     study: Annotated[Text, option("COL", "The column that names the groups.")] = None
-    where: Annotated[Texts, option("COL=VALUE", "Keep these rows; also COL!=VALUE (repeatable).")] = None
+    where: Annotated[
+        Texts, option("COL=VALUE", "Keep these rows; also COL!=VALUE (repeatable).")
+    ] = None
     by: Annotated[Texts, option("COL", "One analysis per value (repeatable).")] = None
     size: Annotated[Text, option("COL", "The column of group sizes; needs --remainder.")] = None
-    remainder: Annotated[Text, option("NAME", "Category for the animals that no count includes.")] = None
-    order: Annotated[Text, option("COL", "Years or dates, for the drift check and the chart.")] = None
+    remainder: Annotated[
+        Text, option("NAME", "Category for the animals that no count includes.")
+    ] = None
+    order: Annotated[Text, option("COL", "Years or dates, for the drift check and the chart.")] = (
+        None
+    )
     category_column: Annotated[Text, option("COL", "Long tables: the column of categories.")] = None
-    count_column: Annotated[Text, option("COL", "Long tables: the counts, unless rows are animals.")] = None
-    animal: Annotated[Text, option("COL", "Long tables: the column that identifies animals.")] = None
+    count_column: Annotated[
+        Text, option("COL", "Long tables: the counts, unless rows are animals.")
+    ] = None
+    animal: Annotated[Text, option("COL", "Long tables: the column that identifies animals.")] = (
+        None
+    )
     pool: Annotated[Texts, option("COL", "Rows that differ here still form one history.")] = None
     ignore: Annotated[Texts, option("COL", "This column means nothing here.")] = None
-    empty: Annotated[Text, option("zero|skip", "An empty or '-' cell is 0, or not examined.")] = None
-    not_percent: Annotated[bool, switch("--not-percent", "Rows that add up to 100 are counts.")] = False
+    empty: Annotated[Text, option("zero|skip", "An empty or '-' cell is 0, or not examined.")] = (
+        None
+    )
+    not_percent: Annotated[bool, switch("--not-percent", "Rows that add up to 100 are counts.")] = (
+        False
+    )
     decimal: Annotated[Text, option(".|,", "The decimal mark, for numbers such as 1.000.")] = None
-    date_format: Annotated[Text, option("dmy|mdy", "Or a strptime pattern, for dates like 03/04/2020.")] = None
+    date_format: Annotated[
+        Text, option("dmy|mdy", "Or a strptime pattern, for dates like 03/04/2020.")
+    ] = None
     sheet: Annotated[Text, option("NAME", "The workbook's sheet, by name or number.")] = None
-    encoding: Annotated[Text, option("NAME", "For text not in UTF-8, UTF-16 or Windows-1252.")] = None
+    encoding: Annotated[Text, option("NAME", "For text not in UTF-8, UTF-16 or Windows-1252.")] = (
+        None
+    )
 
     def keywords(self) -> dict[str, Any]:
-        lists = {name: split(getattr(self, name)) for name in ("categories", "by", "pool", "ignore")}
+        lists = {
+            name: split(getattr(self, name)) for name in ("categories", "by", "pool", "ignore")
+        }
         return {name: value for name, value in (asdict(self) | lists).items() if value}
 
 
@@ -104,7 +138,9 @@ def split(texts: Texts | str) -> Texts:
     if not texts:
         return None
     lines = [" ".join(text.splitlines()) for text in ([texts] if isinstance(texts, str) else texts)]
-    return [part.strip() for line in lines for part in next(csv.reader([line], skipinitialspace=True))]
+    return [
+        part.strip() for line in lines for part in next(csv.reader([line], skipinitialspace=True))
+    ]
 
 
 def number(text: str, flag: str) -> int | float:
@@ -131,7 +167,9 @@ def numbers(text: Text, flag: str) -> Any:
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass parameter as flags of their own."""
     own = inspect.signature(command).parameters
-    groups: dict[str, Any] = {name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)
+    }
 
     @functools.wraps(command)
     def gathered(**values: Any) -> None:
@@ -142,7 +180,9 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     flat = [
         each.replace(kind=inspect.Parameter.KEYWORD_ONLY)
         for name, parameter in own.items()
-        for each in (inspect.signature(groups[name]).parameters.values() if name in groups else [parameter])
+        for each in (
+            inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]
+        )
     ]
     gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     gathered.__annotations__ = {each.name: each.annotation for each in flat}

@@ -40,7 +40,8 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _top(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
     """Simultaneous prediction limits for counts in historical control groups."""
@@ -58,7 +59,9 @@ def run(arguments: list[str] | None = None) -> int:
     except (InputError, EngineError) as error:
         console.tell(f"Error: {error}")
     except OSError as error:
-        console.tell(f"Error: {f'{error.filename}: ' * bool(error.filename)}{error.strerror or error}.")
+        console.tell(
+            f"Error: {f'{error.filename}: ' * bool(error.filename)}{error.strerror or error}."
+        )
     except MemoryError:
         console.tell("Error: out of memory. Use fewer draws, replicates or workers.")
     return 2

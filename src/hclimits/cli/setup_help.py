@@ -12,7 +12,9 @@ from hclimits.errors import EngineError, InputError
 
 
 def example(
-    file: Annotated[flags.Text, typer.Argument(metavar="[FILE]", help="The same as -o FILE.")] = None,
+    file: Annotated[
+        flags.Text, typer.Argument(metavar="[FILE]", help="The same as -o FILE.")
+    ] = None,
     output: flags.Output = None,
 ) -> None:
     """Write a small sample file of simulated counts."""
@@ -26,7 +28,9 @@ def example(
         raise InputError(f"{output} already holds something else. Choose another name.")
     console.emit(text, output, "csv")
     if output:
-        console.tell(f"Wrote simulated counts to {output}. Read them with --current-where Group=Current.")
+        console.tell(
+            f"Wrote simulated counts to {output}. Read them with --current-where Group=Current."
+        )
 
 
 def doctor() -> None:

@@ -14,14 +14,18 @@ from hclimits.errors import InputError
 
 def coverage(
     future: FutureFlags,
-    file: Annotated[Text, Argument(metavar="[FILE]", help="A history; leave it out to give a design by hand.")] = None,
+    file: Annotated[
+        Text, Argument(metavar="[FILE]", help="A history; leave it out to give a design by hand.")
+    ] = None,
     *,
     probabilities: Annotated[Text, option("P,P,...", "True mean proportions.")] = None,
     dispersion: Annotated[float | None, option("PHI", "True dispersion; 1 is multinomial.")] = None,
     groups: Annotated[int | None, option("K", "Number of historical groups.")] = None,
     group_size: Annotated[Text, option("N", "Their size: one for all, or a list.")] = None,
     generator: flags.Generator = None,
-    shift: Annotated[Text, option("CHANGE", "Also give the power to notice this, such as Severe=0.1.")] = None,
+    shift: Annotated[
+        Text, option("CHANGE", "Also give the power to notice this, such as Severe=0.1.")
+    ] = None,
     runs: Annotated[int | None, option("N", "Histories to simulate (default 1000).")] = None,
     method: flags.Methods = None,
     prior: flags.Priors = None,
@@ -42,6 +46,7 @@ def coverage(
     from hclimits.question import with_current
     from hclimits.reporting.tables import Results
     from hclimits.simulation import own_design
+    from hclimits.simulation.coverage_result import Coverage
 
     sizes = _unnamed(group_size, "--group-size")
     settings = question.keywords() | given(
@@ -59,26 +64,35 @@ def coverage(
     history, current = (None, None) if file is None else endpoints.read(file, table, future.current)
     with _executor(scheduler) as executor:
 
-        def analyse(counts: Counts | None) -> own_design.Coverage:
+        def analyse(counts: Counts | None) -> Coverage:
             counts = counts and with_current(counts, future.future_size, current)
             return own_design.coverage(counts, future.future_size, executor=executor, **settings)
 
-        results = Results([({}, analyse(None))]) if history is None else endpoints.each_endpoint(history, analyse)
+        results = (
+            Results([({}, analyse(None))])
+            if history is None
+            else endpoints.each_endpoint(history, analyse)
+        )
     endpoints.write(results, output, form)
     endpoints.finish(results.errors)
 
 
 def study(
-    directory: Annotated[str, Argument(metavar="DIR", help="A new folder, or the study to resume.")],
+    directory: Annotated[
+        str, Argument(metavar="DIR", help="A new folder, or the study to resume.")
+    ],
     *,
     sample: Annotated[int | None, option("N", "Run a fixed random sample of N scenarios.")] = None,
-    grid: Annotated[Text, option("FILE", "Your own scenarios, as CSV or JSON, for the paper's.")] = None,
+    grid: Annotated[
+        Text, option("FILE", "Your own scenarios, as CSV or JSON, for the paper's.")
+    ] = None,
     generator: flags.Generator = None,
     method: flags.Methods = None,
     prior: flags.Priors = None,
     runs: Annotated[int | None, option("N", "Histories per scenario (default 50).")] = None,
     target_error: Annotated[
-        float | None, option("SE", "Add histories for the frequentist methods, by a pilot, to reach this.")
+        float | None,
+        option("SE", "Add histories for the frequentist methods, by a pilot, to reach this."),
     ] = None,
     level: flags.Level = None,
     engine: Annotated[Text, option("NAME", "Stan engine: stanli (default) or cmdstan.")] = None,
@@ -98,7 +112,9 @@ def study(
         scenarios = read_grid(grid) if grid else paper_grid()
         scenarios = scenarios if sample is None else sampled(scenarios, sample)
         scenarios = [replace(each, **given(generator=generator)) for each in scenarios]
-    settings = given(runs=runs, target_error=target_error, level=level, engine=engine, replicates=replicates)
+    settings = given(
+        runs=runs, target_error=target_error, level=level, engine=engine, replicates=replicates
+    )
     settings |= given(methods=flags.split(method), priors=prior or None, rng=seed, workers=workers)
     with _executor(scheduler) as executor, console.warnings_shown():
         results = run_study(directory, scenarios, executor=executor, **settings)

@@ -33,7 +33,11 @@ class Sums(NamedTuple):
         sums = np.empty((3, len(tables), tables.shape[2]))
         for category, counts in enumerate(tables):
             shares = counts * inverse_sizes
-            sums[:, category] = counts.sum(axis=0), shares.sum(axis=0), (shares * counts).sum(axis=0)
+            sums[:, category] = (
+                counts.sum(axis=0),
+                shares.sum(axis=0),
+                (shares * counts).sum(axis=0),
+            )
         return cls(*sums)
 
 

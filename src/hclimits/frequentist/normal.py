@@ -35,7 +35,9 @@ def mvn_quantile(pi: Floats, question: Question) -> float:
     inside = _box_probability(pi, question, reach=max(most, 2) + 2.5)
     # The quantile can sit on either end, where the grid's error could put it outside.
     target = ndtri(question.level)
-    return _root(lambda q: ndtri(np.clip(inside(q), 1e-15, 1 - 1e-15)) - target, least - 0.1, most + 0.1)
+    return _root(
+        lambda q: ndtri(np.clip(inside(q), 1e-15, 1 - 1e-15)) - target, least - 0.1, most + 0.1
+    )
 
 
 def _root(rising: Callable[[float], float], low: float, high: float) -> float:

@@ -91,7 +91,9 @@ class Bootstrap(Printable):
             question,
             calibration.bounds(),
             calibration,
-            cautions.about_draws(question, self.replicates, "replicates", "replicates (--replicates)"),
+            cautions.about_draws(
+                question, self.replicates, "replicates", "replicates (--replicates)"
+            ),
             seed=self.seed,
             draws=self.replicates,
         )
@@ -135,4 +137,6 @@ def bootstrap(
     seed = recorded_seed(rng)
     fit = point_fit(history)
     found = residuals(stream(seed, "bootstrap"), fit, size, replicates)
-    return Bootstrap(size, seed, (*cautions.about_history(history), *fit.warnings(size)), fit, found)
+    return Bootstrap(
+        size, seed, (*cautions.about_history(history), *fit.warnings(size)), fit, found
+    )

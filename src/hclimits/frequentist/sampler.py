@@ -70,7 +70,7 @@ class _Table:
         cumulative += (np.arange(rows) << self.bits)[:, None]
         steps = np.flatnonzero(np.diff(cumulative.ravel(), prepend=0) > 0)
         self.ends = cumulative.ravel()[steps]
-        self.counts = (steps % self.width).astype(np.int16 if most < 2**15 else np.int32)
+        self.counts: Integers = (steps % self.width).astype(np.int16 if most < 2**15 else np.int32)
         cells = self.ends.astype(np.intp)
         self.guide = self.counts.repeat(np.diff(cells, prepend=0))
         self.guide[cells[cells != self.ends]] = -1
@@ -79,7 +79,7 @@ class _Table:
         words = rng.bit_generator.random_raw((len(trials) + 3) // 4)
         cells = (trials - self.fewest if self.fewest else trials) << self.bits
         cells |= words.view(np.uint16)[: len(trials)] >> (16 - self.bits)
-        drawn = self.guide.take(cells)
+        drawn: Integers = self.guide.take(cells)
         unsettled = np.flatnonzero(drawn < 0)
         start = cells[unsettled]
         # Adding to a large cell number can round up into the next row.
@@ -96,4 +96,4 @@ def _beta_binomial(fewest: int, most: int, share: float, rest: float, theta: flo
     padded = np.concatenate([failure[::-1], np.full(most, -np.inf)])
     logs = sliding_window_view(padded, most + 1)[most - fewest :: -1] + success
     logs -= either[fewest:, None]
-    return np.exp(logs, out=np.zeros_like(logs), where=logs > -50)
+    return np.asarray(np.exp(logs, out=np.zeros_like(logs), where=logs > -50))

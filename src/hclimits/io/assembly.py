@@ -82,28 +82,32 @@ class Assembler:
             rest = [name for name in rest if not options.is_remainder(name)]
             return remainder + (vocabulary.in_grade_order(rest) or rest), "derived"
         ordered = vocabulary.in_grade_order(rest) or rest
-        return remainder + ordered, "changed" if ordered != rest else "derived" if remainder else "given"
+        return (
+            remainder + ordered,
+            "changed" if ordered != rest else "derived" if remainder else "given",
+        )
 
     def _refuse_others(self, groups: Groups, categories: list[str], owner: str) -> None:
         others = [name for name in groups.categories if key(name) not in map(key, categories)]
         column = self.options.category_column
         if others and column:
-            every = [*categories, *others]
+            every = vocabulary.in_grade_order([*categories, *others]) or [*categories, *others]
             raise groups.table.error(
                 groups.table.matches(column, key(others[0]).__eq__),
                 column,
                 f"{others[0]!r} is not a category of {owner} ({listed(categories)}). Correct it, "
-                f"or include it with {flag('categories', vocabulary.in_grade_order(every) or every)}.",
+                f"or include it with {flag('categories', every)}.",
             )
 
     def _current(self, table: Table, categories: list[str]) -> list[float]:
         # A file of its own need not name its study or date.
         options = self.options
-        optional = {n: getattr(options, n) for n in ("study", "animal")}
         options = replace(
             options,
-            **{name: column if table.has(column) else None for name, column in optional.items()},
-            **{n: tuple(filter(table.has, getattr(options, n))) for n in ("pool", "ignore")},
+            study=options.study if options.study and table.has(options.study) else None,
+            animal=options.animal if options.animal and table.has(options.animal) else None,
+            pool=tuple(filter(table.has, options.pool)),
+            ignore=tuple(filter(table.has, options.ignore)),
             where=(),
             current_where=(),
             order=None,
@@ -137,7 +141,9 @@ class Assembler:
         options = self.options
         roles = (options.category_column, options.count_column, options.size)
         used = [*self.columns, *filter(None, roles)]
-        known = {*used, *options.columns(), label_column(table, options, used)} - set(options.ignore)
+        known = {*used, *options.columns(), label_column(table, options, used)} - set(
+            options.ignore
+        )
         remark = table.cells.remark
         return Source(
             name=f"{table.name} ({remark})" if remark else table.name,

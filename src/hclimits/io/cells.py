@@ -96,9 +96,10 @@ def frame_cells(frame: pd.DataFrame) -> Cells:
     names, columns = list(frame.columns), [frame.iloc[:, i] for i in range(frame.shape[1])]
     index = frame.index
     if index.names != [None] or index.dtype.kind not in "iu":
-        levels = index.to_frame(index=False, allow_duplicates=True)
         kept = [i for i, name in enumerate(index.names) if name is None or name not in names]
-        names = [index.names[i] or f"index {i + 1}" for i in kept] + names
-        columns = [levels.iloc[:, i] for i in kept] + columns
+        names = [str(index.names[i] or "") or f"index {i + 1}" for i in kept] + names
+        columns = [index.get_level_values(i).to_series() for i in kept] + columns
     texts = [map(as_text, column.tolist()) for column in columns]
-    return Cells(*coded(chain([list(map(as_text, names))], zip(*texts, strict=True)), "The DataFrame"))
+    return Cells(
+        *coded(chain([list(map(as_text, names))], zip(*texts, strict=True)), "The DataFrame")
+    )

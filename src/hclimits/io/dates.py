@@ -28,7 +28,9 @@ _CONVENTIONS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y")
 _MONTH_DOT_YEAR = re.compile(r"\d\d?\.(19|20)\d\d")
 
 
-def order_values(table: Table, column: str, date_format: str | None, decimal: str | None) -> Numbers:
+def order_values(
+    table: Table, column: str, date_format: str | None, decimal: str | None
+) -> Numbers:
     """Numbers or dates, one per row."""
     table.require_filled(column, "Every group needs its place in time for --order.")
     index, texts = table.spellings(column)
@@ -66,7 +68,9 @@ def _date(text: str, spelling: str) -> datetime | None:
     if spelling.lower() in _CONVENTIONS:
         patterns = (*_CONVENTIONS[spelling.lower()], *_ONE_READING)
         parts = re.findall(r"\d+|[^\W\d_]+", _TIME_OF_DAY.sub("", text).lower())
-        text = " ".join(p if p.isdigit() else p[:3] for p in parts if p not in ("st", "nd", "rd", "th"))
+        text = " ".join(
+            p if p.isdigit() else p[:3] for p in parts if p not in ("st", "nd", "rd", "th")
+        )
     for pattern in patterns:
         try:
             return datetime.strptime(text, pattern).replace(tzinfo=None)

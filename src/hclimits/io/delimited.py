@@ -33,7 +33,9 @@ def delimited_cells(data: bytes, name: str, encoding: str | None) -> Cells:
     try:
         codes, texts = coded(reader, name)
     except csv.Error as error:
-        raise InputError(f"{name}, line {reader.line_num}: {error}. Is a quote left open?") from error
+        raise InputError(
+            f"{name}, line {reader.line_num}: {error}. Is a quote left open?"
+        ) from error
     _refuse_swallowed_rows(text, delimiter, name)
     return Cells(codes, texts, delimiter, remark)
 
@@ -43,7 +45,9 @@ def _reader(text: str, delimiter: str) -> Any:
 
 
 def _decoded(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
-    encoding = encoding or next((code for mark, code in _MARKS.items() if data.startswith(mark)), None)
+    encoding = encoding or next(
+        (code for mark, code in _MARKS.items() if data.startswith(mark)), None
+    )
     start, remark = data[:2000], ""
     if encoding is None and start.count(0) > len(start) / 4:
         encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
@@ -87,5 +91,7 @@ def _refuse_swallowed_rows(text: str, delimiter: str, name: str) -> None:
         if reader.line_num > line:
             later = [part for cell in row for part in cell.split("\n")[1:]]
             if any(part.count(delimiter) >= max(len(row) - 1, 1) for part in later):
-                raise InputError(f"{name}, line {line}: a quote is opened and not closed. Close it.")
+                raise InputError(
+                    f"{name}, line {line}: a quote is opened and not closed. Close it."
+                )
         line = reader.line_num + 1

@@ -40,9 +40,11 @@ class Doubts:
         raise InputError("\n".join(lines))
 
 
-def doubt_mixed_rows(table: Table, options: ReadingOptions, counted: Iterable[str], doubts: Doubts) -> None:
+def doubt_mixed_rows(
+    table: Table, options: ReadingOptions, counted: Iterable[str], doubts: Doubts
+) -> None:
     """Stop where rows differ in kind (sex, dose, historical or current); warn of lesser mixes."""
-    settled = {*counted, *options.by, *options.pool, *options.ignore}
+    settled: set[str | None] = {*counted, *options.by, *options.pool, *options.ignore}
     settled |= {options.category_column, options.count_column, options.size, options.animal}
     chosen = {each.column for each in options.where if not each.negated}
     endpoint, firsts = combinations(table, options.by)
@@ -97,4 +99,6 @@ def _is_grouping(column: str, values: list[str], rows: int, options: ReadingOpti
     """Whether a column sorts the rows into a few named lots, as route or strain do."""
     is_label = column in (options.study, options.order) or vocabulary.names_study(column)
     few = len(values) <= min(_MOST_KINDS, rows / 2)
-    return few and not is_label and all(value and not looks_like_number(value[:2]) for value in values)
+    return (
+        few and not is_label and all(value and not looks_like_number(value[:2]) for value in values)
+    )

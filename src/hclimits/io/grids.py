@@ -49,7 +49,10 @@ def _from_table(path: str) -> list[tuple[str, dict[str, Any]]]:
     table = open_table(path, _NEEDED, None, None).table
     columns = {name: _values(table, name) for name in table.header}
     return [
-        (table.place(row), {name: values[row] for name, values in columns.items() if table.text(row, name)})
+        (
+            table.place(row),
+            {name: values[row] for name, values in columns.items() if table.text(row, name)},
+        )
         for row in range(len(table))
     ]
 
@@ -67,5 +70,7 @@ def _values(table: Table, column: str) -> list[Any]:
         try:
             found.append([float(part) for part in parts])
         except ValueError:
-            raise table.error(row, column, f"{text!r} is not a list of numbers like 0.1 0.3 0.6.") from None
+            raise table.error(
+                row, column, f"{text!r} is not a list of numbers like 0.1 0.3 0.6."
+            ) from None
     return found

@@ -50,7 +50,10 @@ class Groups:
     def check_sizes(self) -> None:
         sizes = self.counts.sum(axis=1)
         for faulty, problem in (
-            (sizes == 0, "all of the group's counts are 0. Remove it, or leave it out with --where."),
+            (
+                sizes == 0,
+                "all of the group's counts are 0. Remove it, or leave it out with --where.",
+            ),
             (sizes > MAX_GROUP_SIZE, f"the group is larger than the limit of {MAX_GROUP_SIZE:,}."),
         ):
             if faulty.any():

@@ -64,7 +64,9 @@ class _Sheet:
 
     def header_row(self, wanted: set[str], name: str) -> int:
         top = self.wide[:_ROWS_SEARCHED].tolist()
-        rows = [r for r in top if 2 * (self.filled[r] & self.usual).sum() >= self.usual.sum()] or top
+        rows = [
+            r for r in top if 2 * (self.filled[r] & self.usual).sum() >= self.usual.sum()
+        ] or top
         header = rows[0]
         for row in rows[1:]:
             if wanted and wanted <= set(map(key, self.texts(header))):
@@ -97,7 +99,7 @@ class _Sheet:
     def notes(self, rows: Integers) -> Mask:
         """Remarks below the table, and lines that are commented out."""
         notes = np.zeros(len(rows), dtype=bool)
-        for position in np.flatnonzero(self.filled[rows].sum(axis=1) == 1):
+        for position in np.flatnonzero(self.filled[rows].sum(axis=1) == 1).tolist():
             notes[position] = self.cells.texts[self.cells.codes[rows[position]].max()][:2] == "# "
         tail = range(max(len(rows) - _ROWS_SEARCHED, 1), len(rows))
         data = [p for p in tail if self._has_data(rows[p])]
@@ -128,14 +130,21 @@ def _are_grade_numbers(texts: list[str]) -> bool:
 
 
 def _table(
-    cells: Cells, name: str, header: int, body: Integers, rows: Integers, above: Integers | None = None
+    cells: Cells,
+    name: str,
+    header: int,
+    body: Integers,
+    rows: Integers,
+    above: Integers | None = None,
 ) -> Table:
     codes = cells.codes[body]
     kept = np.flatnonzero((cells.codes[header] != 0) | codes.any(axis=0))
     names = [cells.texts[cells.codes[header, c]] or f"column {c + 1}" for c in kept]
     repeated = [text for text, times in Counter(map(key, names)).items() if times > 1]
     if repeated:
-        clash = [(c + 1, text) for c, text in zip(kept, names, strict=True) if key(text) == repeated[0]]
+        clash = [
+            (c + 1, text) for c, text in zip(kept, names, strict=True) if key(text) == repeated[0]
+        ]
         raise InputError(
             f"{name}, row {header + 1}: columns {clash[0][0]} and {clash[1][0]} are both named "
             f"{clash[0][1]!r}. Give each column its own name."

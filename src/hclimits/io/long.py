@@ -19,7 +19,13 @@ from hclimits.options import listed
 
 def with_evident_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> ReadingOptions:
     """Fill in the study and animal columns where their names leave no doubt."""
-    roles = (options.category_column, options.count_column, options.size, *options.by, *options.ignore)
+    roles = (
+        options.category_column,
+        options.count_column,
+        options.size,
+        *options.by,
+        *options.ignore,
+    )
     free = [column for column in table.header if column not in roles]
     if options.study is None:
         labels = [c for c in free if vocabulary.names_label(c) and not vocabulary.names_animal(c)]
@@ -43,7 +49,12 @@ def with_evident_columns(table: Table, options: ReadingOptions, doubts: Doubts) 
 
 def _doubt_uncounted(table: Table, options: ReadingOptions, doubts: Doubts) -> None:
     """Rows that carry counts, if read as animals, would give plausible and wrong limits."""
-    keys = [*options.by, *options.pool, str(options.category_column), *filter(None, [options.study])]
+    keys = [
+        *options.by,
+        *options.pool,
+        str(options.category_column),
+        *filter(None, [options.study]),
+    ]
     never_repeated = len(combinations(table, keys)[1]) == len(table)
     for column in table.header:
         if column in options.columns() or vocabulary.names_label(column):
@@ -87,8 +98,8 @@ def long_groups(table: Table, options: ReadingOptions) -> Groups:
     if len(firsts) > MAX_GROUPS or len(names) > MAX_CATEGORIES + 1:
         check_shape(max(len(firsts), 2), max(len(names), 2))
     _refuse_repeats(table, options, keys)
-    cells = np.bincount(group * len(names) + grade, weights, len(firsts) * len(names))
-    cells = cells.reshape(len(firsts), len(names))
+    tally = np.bincount(group * len(names) + grade, weights, len(firsts) * len(names))
+    cells: Floats = tally.reshape(len(firsts), len(names))
     cells, names = _graded_only(table, options, cells, names, group, grade)
     labels = [" ".join(table.text(row, each) for each in keys) or "current" for row in firsts]
     groups = Groups(table, firsts, cells, names, labels)
@@ -104,10 +115,14 @@ def long_groups(table: Table, options: ReadingOptions) -> Groups:
 
 def _without_unexamined(table: Table, options: ReadingOptions, keys: list[str]) -> Table:
     column = str(options.category_column)
-    ungraded = table.matches(column, lambda text: text in vocabulary.MISSING or text == "not examined")
+    ungraded = table.matches(
+        column, lambda text: text in vocabulary.MISSING or text == "not examined"
+    )
     if options.count_column:
         if ungraded.any():
-            raise table.error(ungraded, column, "the row has no category. Fill it in or remove the row.")
+            raise table.error(
+                ungraded, column, "the row has no category. Fill it in or remove the row."
+            )
         if options.empty != "skip":
             return table
         group = combinations(table, keys)[0]
@@ -120,7 +135,9 @@ def _without_unexamined(table: Table, options: ReadingOptions, keys: list[str]) 
             "the animal has no grade. If that means no finding, add --empty zero. If it means "
             "not examined, add --empty skip to leave such animals out.",
         )
-    unexamined = ungraded if options.empty == "skip" else table.matches(column, "not examined".__eq__)
+    unexamined = (
+        ungraded if options.empty == "skip" else table.matches(column, "not examined".__eq__)
+    )
     return table.without(unexamined, "no grade")
 
 
@@ -139,7 +156,9 @@ def _refuse_repeats(table: Table, options: ReadingOptions, keys: list[str]) -> N
     earlier = f"in row {table.rows[first]}"
     split = "If the rows are for different sexes, organs or findings, add --by COL or --where."
     if options.count_column:
-        problem = f"this group already has a count of {table.text(row, column)!r} {earlier}. {split}"
+        problem = (
+            f"this group already has a count of {table.text(row, column)!r} {earlier}. {split}"
+        )
     else:
         problem = (
             f"animal {table.text(row, identifier)!r} has grade {table.text(row, column)!r} here "
@@ -150,7 +169,12 @@ def _refuse_repeats(table: Table, options: ReadingOptions, keys: list[str]) -> N
 
 
 def _graded_only(
-    table: Table, options: ReadingOptions, cells: Floats, names: list[str], group: Integers, grade: Integers
+    table: Table,
+    options: ReadingOptions,
+    cells: Floats,
+    names: list[str],
+    group: Integers,
+    grade: Integers,
 ) -> tuple[Floats, list[str]]:
     """Check each group's total rows, and give animals without a finding the lowest grade."""
     real = [i for i, name in enumerate(names) if not _is_no_grade(key(name))]

@@ -26,7 +26,9 @@ def readings(text: str) -> dict[str, float]:
         return dict.fromkeys(_SPELLING, float(text))
     return {
         mark: float(
-            re.sub(f"[ '\u2019{_OTHER_MARK[mark]}]", "", text).replace(mark, ".").replace("\u2212", "-")
+            re.sub(f"[ '\u2019{_OTHER_MARK[mark]}]", "", text)
+            .replace(mark, ".")
+            .replace("\u2212", "-")
         )
         for mark, spelling in _SPELLING.items()
         if spelling.fullmatch(text)
@@ -95,11 +97,16 @@ def counts(table: Table, column: str, decimal: str | None, empty: str | None) ->
         (table.matches(column, lambda text: "%" in text), "holds a percentage. Give counts alone"),
         (np.isnan(values), "is not a number"),
         (values < 0, "is negative, which a count cannot be"),
-        (values != np.floor(values), "is not a whole number. Give counts, not percentages or means"),
+        (
+            values != np.floor(values),
+            "is not a whole number. Give counts, not percentages or means",
+        ),
         (values > MAX_GROUP_SIZE, f"is above the limit of {MAX_GROUP_SIZE:,} per group"),
     ):
         if faulty.any():
-            raise table.error(faulty, column, f"{table.text(int(faulty.argmax()), column)!r} {fault}.")
+            raise table.error(
+                faulty, column, f"{table.text(int(faulty.argmax()), column)!r} {fault}."
+            )
     if empty == "skip":
         values[missing] = np.nan
     return values

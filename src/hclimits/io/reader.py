@@ -21,7 +21,9 @@ from hclimits.options import one_of
 @overload
 def read_counts(source: Readable, *, by: None = None, **options: Any) -> Counts: ...
 @overload
-def read_counts(source: Readable, *, by: str | list[str] | tuple[str, ...], **options: Any) -> Endpoints: ...
+def read_counts(
+    source: Readable, *, by: str | list[str] | tuple[str, ...], **options: Any
+) -> Endpoints: ...
 def read_counts(  # type: ignore[misc]
     source: Readable,
     *,
@@ -126,7 +128,9 @@ def read_counts(  # type: ignore[misc]
         raise InputError("Give the current group once: --current-where or --current-file.")
     if current_sheet is not None and current_file is None:
         raise InputError("--current-sheet has no effect without --current-file.")
-    record = options.given() | {k: v for k, v in {"sheet": sheet, "encoding": encoding}.items() if v}
+    record = options.given() | {
+        k: v for k, v in {"sheet": sheet, "encoding": encoding}.items() if v
+    }
     opened = open_table(source, _wanted(options), sheet, encoding)
     current, current_path, only_there = None, None, []
     if current_file is not None:
@@ -179,7 +183,9 @@ def _current_rows(table: Table, options: ReadingOptions) -> Table:
 def _each_endpoint(assembler: Assembler, history: Table, current: Table | None) -> Endpoints:
     by = assembler.options.by
     histories = endpoints(history, by)
-    currents = {} if current is None else endpoints(current, [current.column(c, "--by") for c in by])
+    currents = (
+        {} if current is None else endpoints(current, [current.column(c, "--by") for c in by])
+    )
     found: dict[Key, Counts] = {}
     errors: dict[Key, str] = {}
     for keys, (values, rows) in (histories | currents | histories).items():

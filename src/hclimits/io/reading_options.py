@@ -71,7 +71,11 @@ class ReadingOptions:
         """The columns that have a role other than holding one category's counts."""
         single = [name for option in _ONE_COLUMN if (name := getattr(self, option))]
         tested = [condition.column for condition in (*self.where, *self.current_where)]
-        return [*single, *tested, *(name for option in _MANY_COLUMNS for name in getattr(self, option))]
+        return [
+            *single,
+            *tested,
+            *(name for option in _MANY_COLUMNS for name in getattr(self, option)),
+        ]
 
     def spelled_as_in(self, table: Table) -> ReadingOptions:
         """The options with the header's own spelling of each column, which must exist."""
@@ -80,7 +84,9 @@ class ReadingOptions:
             name = getattr(self, option)
             changes[option] = name and table.column(name, flag(option))
         for option in _MANY_COLUMNS:
-            changes[option] = tuple(table.column(name, flag(option)) for name in getattr(self, option))
+            changes[option] = tuple(
+                table.column(name, flag(option)) for name in getattr(self, option)
+            )
         for option in ("where", "current_where"):
             changes[option] = tuple(
                 each._replace(column=table.column(each.column, flag(option)))
@@ -108,7 +114,7 @@ def name_or_none(value: object) -> str | None:
     return None if value is None else cleaned(as_text(value))
 
 
-def names(given: Names) -> tuple[str, ...]:
+def names(given: object) -> tuple[str, ...]:
     if given is None:
         return ()
     listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given

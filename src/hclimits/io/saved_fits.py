@@ -34,10 +34,13 @@ def save(posterior: Posterior, path: FilePath) -> None:
         {
             "categories": history.categories,
             "groups": history.groups,
-            "order": None if order is None else order.astype(float if order.dtype == float else str).tolist(),
+            "order": None
+            if order is None
+            else order.astype(float if order.dtype == float else str).tolist(),
             "current": None if history._current is None else history._current.tolist(),
             # The full path says where the user keeps files, which a shared fit should not.
-            "source": history.source and asdict(history.source) | {"path": None, "current_path": None},
+            "source": history.source
+            and asdict(history.source) | {"path": None, "current_path": None},
             "prior": prior_record(posterior.prior),
             "engine": posterior.engine,
             "seed": posterior.seed,
@@ -48,7 +51,9 @@ def save(posterior: Posterior, path: FilePath) -> None:
         }
     )
     checksum = _checksum(record, posterior._chains, history.values)
-    root = xr.Dataset(attrs={_VERSION_KEY: FORMAT_VERSION, "hclimits": record, "hclimits_sha256": checksum})
+    root = xr.Dataset(
+        attrs={_VERSION_KEY: FORMAT_VERSION, "hclimits": record, "hclimits_sha256": checksum}
+    )
     groups = datasets.draws_and_data(posterior) | datasets.predictions(posterior, None)
     if datasets.likelihood_fits(posterior):
         groups |= datasets.densities(posterior)
@@ -57,7 +62,7 @@ def save(posterior: Posterior, path: FilePath) -> None:
     for name, group in {"/": root, **groups}.items():
         packed = {key: {"zlib": True} for key in group.data_vars}
         mode: Any = "w" if name == "/" else "a"
-        group.to_netcdf(buffer, mode, group=name, engine="h5netcdf", encoding=packed)  # type: ignore[call-overload]
+        group.to_netcdf(buffer, mode, group=name, engine="h5netcdf", encoding=packed)
     write_whole(path, buffer.getvalue())
 
 
@@ -122,7 +127,9 @@ def _posterior(data: bytes, text: str, checksum: str) -> Posterior:
         prior=prior_from_record(record["prior"]),
         engine=record["engine"],
         seed=record["seed"],
-        diagnostics=diagnose(chains, history.categories, Sampling(**record["sampling"]), record["retried"]),
+        diagnostics=diagnose(
+            chains, history.categories, Sampling(**record["sampling"]), record["retried"]
+        ),
         warnings=tuple(record["warnings"]),
         _chains=chains,
         _versions=record["versions"],

@@ -17,9 +17,13 @@ MAX_ENDPOINTS = 1_000
 
 def without_totals(table: Table, options: ReadingOptions) -> Table:
     """Drop rows labelled as totals anywhere, and rows of summaries at the foot."""
-    asked = {key(each.value) for each in (*options.where, *options.current_where) if not each.negated}
+    asked = {
+        key(each.value) for each in (*options.where, *options.current_where) if not each.negated
+    }
     words = vocabulary.TOTAL_ROW - asked
-    codes = [c for c, text in enumerate(table.cells.texts) if len(text) < 12 and text.casefold() in words]
+    codes = [
+        c for c, text in enumerate(table.cells.texts) if len(text) < 12 and text.casefold() in words
+    ]
     marked = np.isin(table.codes, codes)
     if options.category_column:
         # A group's own total is checked against its counts later.
@@ -30,13 +34,17 @@ def without_totals(table: Table, options: ReadingOptions) -> Table:
         label = key(table.cells.texts[table.codes[row, column]])
         is_label = table.header[column] != options.category_column and label not in asked
         is_rare = (table.codes[:, column] == table.codes[row, column]).sum() == 1
-        if not totals[row] and not (is_label and is_rare and vocabulary.SUMMARY_ROW.fullmatch(label)):
+        if not totals[row] and not (
+            is_label and is_rare and vocabulary.SUMMARY_ROW.fullmatch(label)
+        ):
             break
         totals[row] = True
     return table.without(totals, "totals")
 
 
-def selected(table: Table, options: ReadingOptions, of_current: bool = False) -> tuple[Table, Table | None]:
+def selected(
+    table: Table, options: ReadingOptions, of_current: bool = False
+) -> tuple[Table, Table | None]:
     """The historical rows, and those of the current group if --current-where marks any."""
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows.")
@@ -53,7 +61,9 @@ def selected(table: Table, options: ReadingOptions, of_current: bool = False) ->
     return table.without(~_meeting(table, options.where, "where", of_current), reason), current
 
 
-def _meeting(table: Table, conditions: Sequence[Condition], option: str, of_current: bool = False) -> Mask:
+def _meeting(
+    table: Table, conditions: Sequence[Condition], option: str, of_current: bool = False
+) -> Mask:
     """Rows that meet all conditions; several values for one column are alternatives."""
     meeting = np.ones(len(table), dtype=bool)
     for column in dict.fromkeys(each.column for each in conditions):
@@ -91,7 +101,9 @@ def combinations(table: Table, columns: Iterable[str]) -> tuple[Integers, Intege
     return index, np.unique(index, return_index=True)[1]
 
 
-def endpoints(table: Table, by: Sequence[str]) -> dict[tuple[str, ...], tuple[tuple[str, ...], Table]]:
+def endpoints(
+    table: Table, by: Sequence[str]
+) -> dict[tuple[str, ...], tuple[tuple[str, ...], Table]]:
     """The rows of each combination of the `by` columns, with its spelling, under its keys."""
     for column in by:
         table.require_filled(column, "Every row needs a value for --by.")

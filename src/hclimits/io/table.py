@@ -46,7 +46,7 @@ class Table:
         return key(" ".join(str(name).split())) in map(key, self.header)
 
     def text(self, row: int, column: str) -> str:
-        return self.cells.texts[self.codes[row, self.header.index(column)]]
+        return self.cells.texts[int(self.codes[row, self.header.index(column)])]
 
     def spellings(self, column: str) -> tuple[Integers, list[str]]:
         """Each row's index into the column's distinct texts, in order of appearance."""

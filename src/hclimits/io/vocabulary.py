@@ -58,9 +58,15 @@ NOTE = re.compile(
 CURRENT = re.compile(r"(?<![a-z])(current|concurrent|aktuell)")
 # Kinds of row that must not be pooled unasked, when a column holds two of the same family.
 KINDS = (
-    (re.compile(r"[fw]$|.*(female|weiblich|\u2640)"), re.compile(r"m$|.*((?<!fe)male|männlich|\u2642)")),
+    (
+        re.compile(r"[fw]$|.*(female|weiblich|\u2640)"),
+        re.compile(r"m$|.*((?<!fe)male|männlich|\u2642)"),
+    ),
     (re.compile(r"(hcd|hist|historic|historical)\b"), re.compile(r"(?!hcd|hist).")),
-    (re.compile(r"(control|vehicle)s?\b"), re.compile(r"(treated|low|mid|high|dosed?|test|positive)\b")),
+    (
+        re.compile(r"(control|vehicle)s?\b"),
+        re.compile(r"(treated|low|mid|high|dosed?|test|positive)\b"),
+    ),
 )
 
 

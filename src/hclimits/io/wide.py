@@ -63,7 +63,9 @@ def wide_groups(table: Table, options: ReadingOptions, columns: list[str]) -> Gr
     groups = Groups(table, np.arange(len(table)), values, columns, labels)
     if options.size:
         table.require_filled(options.size, "Every group needs its size.")
-        groups = groups.with_remainder(counts(table, options.size, options.decimal, "zero"), options)
+        groups = groups.with_remainder(
+            counts(table, options.size, options.decimal, "zero"), options
+        )
     sums = groups.counts.sum(axis=1)
     totals = {
         column: numbers(table, column, options.decimal, strict=False)
@@ -111,14 +113,19 @@ def _check_totals(
     ]
     for column, total in totals.items():
         wrong = min(
-            (~np.isnan(total) & (total != each) for each in (counted, sizes, counted + sum(unused))),
+            (
+                ~np.isnan(total) & (total != each)
+                for each in (counted, sizes, counted + sum(unused))
+            ),
             key=np.count_nonzero,
         )
         if not wrong.any():
             continue
         larger = options.size is None and not (total < counted).any()
-        as_size = f"If it includes unaffected animals, add {flag('size', column)} --remainder None. "
-        if wrong.mean() <= 0.5 and len(table) > 1 or vocabulary.names_total(column):
+        as_size = (
+            f"If it includes unaffected animals, add {flag('size', column)} --remainder None. "
+        )
+        if (wrong.mean() <= 0.5 and len(table) > 1) or vocabulary.names_total(column):
             row = int(wrong.argmax())
             raise table.error(
                 wrong,
@@ -140,6 +147,8 @@ def _check_percentages(table: Table, options: ReadingOptions, values: Floats) ->
     is_file = table.cells.are_from_file
     remedy = "Limits need the numbers of animals. If these are counts, add --not-percent."
     if vocabulary.names_percentage(table.title) or rounded or (stepped and is_file):
-        problem = f"the row adds up to about 100, as all do, so these look like percentages. {remedy}"
+        problem = (
+            f"the row adds up to about 100, as all do, so these look like percentages. {remedy}"
+        )
         raise table.error(0, None, problem)
     return [f"Every row adds up to 100, as percentages would. {remedy}"] if is_file else []

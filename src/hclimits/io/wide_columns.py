@@ -41,7 +41,9 @@ def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list
     for name, why in suspects.items():
         doubts.add(f"Column {name!r} may not be a count: {why}.")
     sums = sum(np.nan_to_num(values[name]) for name in columns)
-    sized = [flags for name in totals for flags in _doubt_size(name, totals[name], sums, options, doubts)]
+    sized = [
+        flags for name in totals for flags in _doubt_size(name, totals[name], sums, options, doubts)
+    ]
     if doubts.reasons:
         unseen = [c for c in columns if not values[c].any() and not vocabulary.grade_rank(c)]
         for name in unseen:
@@ -80,12 +82,15 @@ def _suspects(table: Table, values: dict[str, Floats]) -> Iterator[tuple[str, st
     paired = [n for a in values for b in values if vocabulary.negates(a, b) for n in (a, b)]
     scale = graded if len(graded) > 1 else paired
     sums = np.asarray(sum(values.values()))
-    varying = sum(np.ptp(column) > 0 for column in values.values())
+    varying = sum(bool(np.ptp(column)) for column in values.values())
     for name, column in values.items():
         if name in graded or name in scale:
             continue
         if vocabulary.names_other_number(name) or re.fullmatch(r"column \d+", name):
-            yield name, "it has no name" if name.startswith("column ") else "its name suggests otherwise"
+            yield (
+                name,
+                "it has no name" if name.startswith("column ") else "its name suggests otherwise",
+            )
         elif scale:
             yield name, f"it is not on the scale of {listed(scale)}"
         elif table.matches(name, looks_like_number).mean() < 0.5 and not np.isnan(column).all():
@@ -145,7 +150,11 @@ def _suggest_long_table(
         graded = len(values) > 1 and not any(map(looks_like_number, values))
         graded = graded and vocabulary.in_grade_order(filter(None, values)) is not None
         on_a_scale = sum(bool(vocabulary.grade_rank(name)) for name in numeric) > 1
-        if column not in options.columns() and not on_a_scale and (graded or vocabulary.names_grade(column)):
+        if (
+            column not in options.columns()
+            and not on_a_scale
+            and (graded or vocabulary.names_grade(column))
+        ):
             counted = [name for name in numeric if vocabulary.names_count(name)]
             doubts.add(
                 f"Column {column!r} seems to name categories, with one row per "

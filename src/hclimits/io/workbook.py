@@ -32,7 +32,9 @@ def workbook_cells(data: bytes, name: str, sheet: str | int | None) -> Cells:
             if len(shown) > 1:
                 shown = [s for s in shown if _holds_a_table(book.get_sheet_by_name(s))] or shown
             if len(shown) != 1:
-                raise InputError(f"{name} has the sheets {listed(shown or names)}. Choose one with --sheet.")
+                raise InputError(
+                    f"{name} has the sheets {listed(shown or names)}. Choose one with --sheet."
+                )
             sheet = shown[0]
         elif str(sheet) not in names and str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
             sheet = names[int(sheet) - 1]
@@ -64,7 +66,9 @@ def _refuse_huge(data: bytes, name: str) -> None:
             if b"sheetData" not in content:
                 continue
             width = height = 0
-            for cell in re.finditer(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', content):
+            for cell in re.finditer(
+                rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', content
+            ):
                 width, height = max(width, _column_number(cell[1])), max(height, int(cell[2]))
             if width * height > MAX_CELLS:
                 raise too_large(name, "cells between a sheet's first and last", MAX_CELLS)

@@ -22,9 +22,10 @@ def literal(text: str) -> str:
 
 
 def name_label(name: str, width: int = 22, lines: int = 3) -> str:
-    broken = textwrap.wrap(name.replace("_", "_\u200b"), width)
+    # textwrap breaks only at spaces, so each underscore gets one for the while.
+    broken = textwrap.wrap(name.replace("_", "_\0 "), width + 2 * ("_" in name))
     broken = broken if len(broken) <= lines else [*broken[: lines - 1], broken[lines - 1] + "…"]
-    return literal("\n".join(broken).replace("\u200b", ""))
+    return literal("\n".join(broken).replace("\0 ", "").replace("\0", ""))
 
 
 def rows_height(rows: int, row_height: float = 0.55) -> float:
@@ -47,7 +48,9 @@ def panels(ax: Any, count: int, columns: int, height: float, width: float = WIDT
     return given
 
 
-def grid(figure: Figure, count: int, columns: int, height: float, width: float = WIDTH) -> list[Axes]:
+def grid(
+    figure: Figure, count: int, columns: int, height: float, width: float = WIDTH
+) -> list[Axes]:
     figure.set_size_inches(width, height)
     figure.set_layout_engine("constrained")
     rows = math.ceil(count / columns)
@@ -82,12 +85,16 @@ def name_rows(ax: Axes, names: Sequence[str]) -> None:
 
 def legend_below(axes: Sequence[Axes], columns: int) -> None:
     """One key for all panels: the figure's if they fill it, else inside the first."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for each in axes:
         handles, labels = each.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     figure = figure_of(axes)
-    style: dict[str, Any] = {"fontsize": 8.5, "handles": list(entries.values()), "labels": list(entries)}
+    style: dict[str, Any] = {
+        "fontsize": 8.5,
+        "handles": list(entries.values()),
+        "labels": list(entries),
+    }
     if len(figure.axes) == len(axes) and figure.get_constrained_layout():
         figure.legend(loc="outside lower center", ncols=columns, frameon=False, **style)
     else:

@@ -1,5 +1,6 @@
 """Each category over time, with limits for each group's own size."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -38,19 +39,30 @@ def plot_control_chart(
     edges, past = np.arange(len(counts) + 1) - 0.5, len(order)
     axes = canvas.panels(ax, *canvas.category_grid(len(history.categories)))
     for c, panel in enumerate(axes):
-        band: dict[str, Any] = {"fill": True, "facecolor": PALE, "edgecolor": ACCENT, "linewidth": 0.6}
-        named = f"{percent(level)} limits for each group's size"
+        band: dict[str, Any] = {
+            "fill": True,
+            "facecolor": PALE,
+            "edgecolor": ACCENT,
+            "linewidth": 0.6,
+        }
+        named = f"{percent(level)} limits"
         panel.stairs(upper[:, c], edges, baseline=lower[:, c], label=named, **band)
         panel.axhline(posterior.pi[..., c].mean(), color=MID, linestyle=":", label="Mean")
-        line: dict[str, Any] = {"color": INK, "markersize": 3 if past < 100 else 1, "linewidth": 0.6}
+        line: dict[str, Any] = {
+            "color": INK,
+            "markersize": 3 if past < 100 else 1,
+            "linewidth": 0.6,
+        }
         panel.plot(positions[:past], shares[:past, c], "o-", label="Historical groups", **line)
-        if len(counts) > past:
+        if len(counts) > past and not outside[past, c]:
             panel.plot(past, shares[past, c], "D", color=INK, markersize=6, label="Current group")
         if outside[:, c].any():
             marked = positions[outside[:, c]], shares[outside[:, c], c]
-            panel.plot(*marked, "X", color=ALERT, markersize=9, markeredgecolor="white", label="Outside")
+            panel.plot(
+                *marked, "X", color=ALERT, markersize=11, markeredgecolor="white", label="Outside"
+            )
         _label(panel, history.categories[c], labels)
-    canvas.legend_below(axes, 3)
+    canvas.legend_below(axes, 5)
     return canvas.figure_of(axes)
 
 
@@ -63,19 +75,25 @@ def _limits_by_size(
         spaced = distinct[np.linspace(0, len(distinct) - 1, _MOST_SIZES).astype(int)]
         distinct = np.union1d(spaced, sizes[-1:])
     draws = int(np.clip(_DRAWS_OVER_ALL_SIZES // len(distinct), _FEWEST_DRAWS, PREDICTIVE_DRAWS))
-    asked: dict[str, Any] = {} if like is None else {"alternative": like.alternative, "judge": like.judge}
+    asked: dict[str, Any] = (
+        {} if like is None else {"alternative": like.alternative, "judge": like.judge}
+    )
 
     def shares(size: int) -> Floats:
         limits = like
         if limits is None or limits.future_size != size:
             # The last size may be the current group's, which must match its verdict.
             count = PREDICTIVE_DRAWS if size == sizes[-1] else draws
-            limits = posterior.limits(size, builder=builder, level=level, predictive_draws=count, **asked)
+            limits = posterior.limits(
+                size, builder=builder, level=level, predictive_draws=count, **asked
+            )
         return np.concatenate([limits._lower, limits._upper]) / size
 
     with quiet():
         found = np.array([shares(size) for size in distinct.tolist()])
-    lower, upper = np.hsplit(np.column_stack([np.interp(sizes, distinct, end) for end in found.T]), 2)
+    lower, upper = np.hsplit(
+        np.column_stack([np.interp(sizes, distinct, end) for end in found.T]), 2
+    )
     return lower, upper
 
 
@@ -85,8 +103,7 @@ def _time_label(history: Counts, group: int) -> str:
 
 def _label(panel: Axes, category: str, labels: list[str]) -> None:
     longest = min(max(map(len, labels)), 14)
-    count = min(len(labels), 6 if longest < 8 else 4 if longest < 11 else 3)
-    ticks = np.unique(np.linspace(0, len(labels) - 1, count).round().astype(int))
+    ticks = range(len(labels) - 1, -1, -math.ceil(len(labels) * (longest + 2) / 46))
     panel.set_xticks(ticks, [canvas.name_label(labels[tick], 14, 1) for tick in ticks])
     panel.use_sticky_edges = False
     panel.margins(x=0.01, y=0.08)

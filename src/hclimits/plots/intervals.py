@@ -39,13 +39,13 @@ def plot_limits(limits: Limits, current: Group | None, *, ax: Axes | None) -> Ax
     ax.vlines(limits._expected, rows - 0.35, rows + 0.35, color=ACCENT, label="Expected")
     _history_dots(ax, limits, by_shape=False)
     _current_marks(ax, verdict)
-    for row in rows:
+    for row in range(len(rows)):
         text = allowed_counts(lower[row], upper[row]) if judged[row] else "not judged"
         ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=8.5)
     ax.text(1.02, 1.01, "Allowed", transform=ax.transAxes, va="bottom", fontsize=8.5, weight="bold")
     ax.set_title(limits.label, loc="left", fontsize=9)
     _count_axes([ax], [limits], verdict)
-    canvas.legend_below([ax], 3)
+    canvas.legend_below([ax], 4 if len(ax.get_legend_handles_labels()[1]) < 5 else 3)
     return ax
 
 
@@ -94,13 +94,13 @@ def _history_dots(ax: Axes, limits: Limits, by_shape: bool) -> None:
         counts = np.sort(counts, axis=0)[np.linspace(0, len(counts) - 1, _MOST_DOTS).astype(int)]
         label += f" ({_MOST_DOTS} shown)"
     rows = np.arange(counts.shape[1]) + np.linspace(-0.26, 0.26, len(counts))[:, None]
-    style: dict[str, Any] = {"linestyle": "", "markersize": 3.5, "color": MID, "fillstyle": "none"}
+    style: dict[str, Any] = {"color": MID, "fillstyle": "none"}
     if by_shape and len(counts) <= len(MARKERS):
         for group, marker in enumerate(MARKERS[: len(counts)]):
             named = f"{label} (a shape each)" if group == 0 else None
-            ax.plot(counts[group], rows[group], marker=marker, label=named, **style | {"markersize": 5})
+            ax.plot(counts[group], rows[group], marker, markersize=5, label=named, **style)
     else:
-        ax.plot(counts.ravel(), rows.ravel(), marker="o", label=label, **style)
+        ax.plot(counts.ravel(), rows.ravel(), "o", markersize=3.5, label=label, **style)
 
 
 def _current_marks(ax: Axes, verdict: Verdict | None) -> None:
@@ -112,11 +112,19 @@ def _current_marks(ax: Axes, verdict: Verdict | None) -> None:
         (outside, "X", ALERT, 12, "Current group, outside"),
     ):
         if rows.any():
-            style: dict[str, Any] = {"color": colour, "markersize": size, "markeredgecolor": "white"}
-            ax.plot(verdict._observed[rows], rows.nonzero()[0], marker, label=label, zorder=5, **style)
+            style: dict[str, Any] = {
+                "color": colour,
+                "markersize": size,
+                "markeredgecolor": "white",
+            }
+            ax.plot(
+                verdict._observed[rows], rows.nonzero()[0], marker, label=label, zorder=5, **style
+            )
 
 
-def _stacked(ax: Axes, limits: Sequence[Limits], labels: list[str], verdict: Verdict | None) -> None:
+def _stacked(
+    ax: Axes, limits: Sequence[Limits], labels: list[str], verdict: Verdict | None
+) -> None:
     rows = np.arange(len(limits[0].categories))
     judged = limits[0]._question.judged
     for index, (each, label) in enumerate(zip(limits, labels, strict=True)):
@@ -124,16 +132,20 @@ def _stacked(ax: Axes, limits: Sequence[Limits], labels: list[str], verdict: Ver
         colour, face = (ACCENT, ACCENT) if index % 2 == 0 else (MID, "white")
         ax.hlines(heights, each._lower[judged], each._upper[judged], color=colour, linewidth=1.6)
         style: dict[str, Any] = {"color": colour, "markerfacecolor": face, "markersize": 4.5}
-        ax.plot(each._expected[judged], heights, MARKERS[index % len(MARKERS)], label=label, **style)
+        ax.plot(
+            each._expected[judged], heights, MARKERS[index % len(MARKERS)], label=label, **style
+        )
     if verdict is not None:
-        ax.vlines(verdict._observed, rows - 0.48, rows + 0.48, ALERT, "dashed", label="Current group")
+        ax.vlines(
+            verdict._observed, rows - 0.48, rows + 0.48, ALERT, "dashed", label="Current group"
+        )
 
 
 def _count_axes(axes: Sequence[Axes], limits: Sequence[Limits], verdict: Verdict | None) -> None:
     first, judged = limits[0], limits[0]._question.judged
     size = first.future_size
     reach = [_scaled_history(first).max(), *(each._upper[judged].max() for each in limits)]
-    most = max(*reach, 1 if verdict is None else verdict._observed.max())
+    most = float(max(*reach, 1 if verdict is None else verdict._observed.max()))
     stretched = size >= 100 and (first._upper - first._lower)[judged].min() < _NARROW * most
     for ax in axes:
         canvas.name_rows(ax, first.categories)
@@ -162,7 +174,7 @@ def _stretch_ends(ax: Axes, size: int, most: float) -> None:
     gap = float(forward(most)) / (11 if ax.bbox.width > 450 else 7)
     for power in range(len(str(size)) - 1, -1, -1):
         for step in (10**power, 5 * 10**power // 10):
-            for tick in range(step, int(most) + 1, step) if 0 < step and most / step < 400 else ():
+            for tick in range(step, int(most) + 1, step) if step > 0 and most / step < 400 else ():
                 if min(abs(forward(tick) - forward(other)) for other in ticks) > gap:
                     ticks.append(tick)
     ax.set_xticks(sorted(ticks), [f"{tick:,.0f}" for tick in sorted(ticks)])

@@ -17,7 +17,14 @@ _MOST_GROUPS = 500
 def plot_arviz(posterior: Posterior, kind: str) -> Figure:
     from hclimits.bayes.arviz_bridge import mcmc_figure
 
-    figure: Figure = mcmc_figure(posterior, kind, canvas.name_label)
+    figure: Figure = mcmc_figure(posterior, kind, lambda name: canvas.name_label(name, 30, 99))
+    rows = max(spec.rowspan.stop for each in figure.axes if (spec := each.get_subplotspec()))
+    figure.set_size_inches(10, 0.4 + 1.9 * rows)
+    figure.set_layout_engine("constrained")
+    for each in figure.axes:
+        each.tick_params(labelsize=8)
+        for text in (each.title, each.xaxis.label, each.yaxis.label):
+            text.set_fontsize(9)
     return figure
 
 
@@ -26,11 +33,15 @@ def plot_predictive_check(posterior: Posterior, *, ax: Any) -> Figure:
     counts = history.values[:: -(-len(history.groups) // _MOST_GROUPS)]
     sizes = counts.sum(axis=1)
     replicated = posterior._replicated(posterior._spread_draws(_REPLICATES), sizes)
-    low, middle, high = np.quantile(np.sort(replicated / sizes[:, None], axis=1), (0.05, 0.5, 0.95), axis=0)
+    low, middle, high = np.quantile(
+        np.sort(replicated / sizes[:, None], axis=1), (0.05, 0.5, 0.95), axis=0
+    )
     observed, ranks = np.sort(counts / sizes[:, None], axis=0), np.arange(1, len(counts) + 1)
     axes = canvas.panels(ax, *canvas.category_grid(len(history.categories)))
     for c, panel in enumerate(axes):
-        panel.fill_between(ranks, low[:, c], high[:, c], color=PALE, label="90 % of simulated histories")
+        panel.fill_between(
+            ranks, low[:, c], high[:, c], color=PALE, label="90 % of simulated histories"
+        )
         panel.plot(ranks, middle[:, c], "--", color=ACCENT, linewidth=1, label="Their median")
         panel.plot(ranks, observed[:, c], "o", color=INK, markersize=3, label="Historical groups")
         panel.set_title(canvas.name_label(history.categories[c], 42, 2), loc="left", fontsize=9.5)

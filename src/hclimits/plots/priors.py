@@ -16,7 +16,9 @@ from hclimits.plots.canvas import ACCENT, INK, PALE
 _BINS = 70
 
 
-def plot_prior_posterior(posteriors: Sequence[Posterior], quantity: str, *, ax: Axes | None) -> Axes:
+def plot_prior_posterior(
+    posteriors: Sequence[Posterior], quantity: str, *, ax: Axes | None
+) -> Axes:
     quantity = one_of(quantity, ("icc", "dispersion"), "quantity")
     size = float(posteriors[0].history.sizes.mean())
     if quantity == "icc":
@@ -37,7 +39,9 @@ def plot_prior_posterior(posteriors: Sequence[Posterior], quantity: str, *, ax: 
         floor, first = row + 0.48, row == 0
         shown = floor - after * scale, floor - np.minimum(before * scale, 0.94)
         ax.stairs(shown[0], edges, baseline=floor, fill=True, color=PALE)
-        ax.stairs(shown[0], edges, baseline=None, color=ACCENT, label="Posterior" if first else None)
+        ax.stairs(
+            shown[0], edges, baseline=None, color=ACCENT, label="Posterior" if first else None
+        )
         centres = np.sqrt(edges[1:] * edges[:-1])
         ax.plot(centres, shown[1], "--", color=INK, linewidth=1, label="Prior" if first else None)
     canvas.name_rows(ax, [each.prior.label for each in posteriors])

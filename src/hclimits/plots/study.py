@@ -37,7 +37,9 @@ def plot_coverage(
     dispersions = sorted(results["dispersion"].unique())
     facets = [[each] for each in dispersions] if len(dispersions) <= _MOST_FACETS else [dispersions]
     width = max(canvas.WIDTH, 3 * len(facets))
-    axes = canvas.panels(ax, len(labels) * len(facets), len(facets), 0.9 + 1.45 * len(labels), width)
+    axes = canvas.panels(
+        ax, len(labels) * len(facets), len(facets), 0.9 + 1.45 * len(labels), width
+    )
     for row, label in enumerate(labels):
         own = results[results["label"] == label]
         lowest = min(own["coverage"].min(), own["level"].min() - 0.1)
@@ -47,7 +49,9 @@ def plot_coverage(
             panel.axhline(own["level"].iloc[0], color=INK, linewidth=0.8)
             panel.set_ylim(lowest - 0.04 * (1 - lowest), 1 + 0.04 * (1 - lowest))
             if row == 0:
-                panel.set_title(f"Dispersion {listed((f'{each:g}' for each in facet), 4)}", fontsize=10)
+                panel.set_title(
+                    f"Dispersion {listed((f'{each:g}' for each in facet), 4)}", fontsize=10
+                )
             if column == 0:
                 panel.set_ylabel(label.replace(" ", "\n"), fontsize=9)
             if row == len(labels) - 1:
@@ -78,7 +82,10 @@ def plot_tail_balance(
     """
     labels = _labels(results, methods)
     count = int(results["categories"].min()) if categories is None else categories
-    sides = {"lower_tail_error": "P(count ≥ lower limit)", "upper_tail_error": "P(count ≤ upper limit)"}
+    sides = {
+        "lower_tail_error": "P(count ≥ lower limit)",
+        "upper_tail_error": "P(count ≤ upper limit)",
+    }
     chosen = results[results["categories"] == count]
     if chosen.empty:
         raise InputError(f"No scenario in the results has {count} categories.")
@@ -111,18 +118,33 @@ def _labels(results: pd.DataFrame, methods: Iterable[str] | None) -> list[str]:
     return [one_of(name, known, "method") for name in given] or known
 
 
-def _points(panel: Axes, rows: pd.DataFrame, x: str, y: str, shaded: str, every: pd.DataFrame) -> None:
+def _points(
+    panel: Axes, rows: pd.DataFrame, x: str, y: str, shaded: str, every: pd.DataFrame
+) -> None:
     """A shade for each value of `shaded`, and a shape for each number of groups."""
     values, sizes = sorted(every[shaded].unique()), sorted(every["groups"].unique())
     shades = dict(zip(values, colormaps["viridis"](np.linspace(0, 0.8, len(values))), strict=True))
     shapes = {size: MARKERS[index % len(MARKERS)] for index, size in enumerate(sizes)}
-    style: dict[str, Any] = {"linestyle": "", "markersize": 3.2, "fillstyle": "none", "markeredgewidth": 0.6}
+    style: dict[str, Any] = {
+        "linestyle": "",
+        "markersize": 3.2,
+        "fillstyle": "none",
+        "markeredgewidth": 0.6,
+    }
     for (value, size), part in rows.groupby([shaded, "groups"]):
-        panel.plot(part[x].astype(float), part[y], marker=shapes[size], color=shades[value], **style)
+        panel.plot(
+            part[x].astype(float), part[y], marker=shapes[size], color=shades[value], **style
+        )
     for value, shade in shades.items() if len(shades) <= 8 else ():
-        panel.plot([], [], color=shade, linewidth=5, label=f"{'C' if shaded == 'categories' else 'φ'} = {value:g}")
+        panel.plot(
+            [],
+            [],
+            color=shade,
+            linewidth=5,
+            label=f"{'C' if shaded == 'categories' else 'φ'} = {value:g}",
+        )
     for size, shape in shapes.items() if len(shapes) <= 8 else ():
-        panel.plot([], [], marker=shape, color=INK, label=f"K = {size}", **style | {"markersize": 5})
+        panel.plot([], [], shape, color=INK, fillstyle="none", markersize=5, label=f"K = {size}")
     panel.set_xlim(float(every[x].min()) / 1.4, float(every[x].max()) * 1.4)
     panel.set_xscale("log")
     panel.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))

@@ -55,7 +55,9 @@ class Report(Printable):
         for part in self.endpoints:
             yield f"{titled(part.by)}: " * bool(part.by) + prose.headline(part)
             yield (part.limits if part.verdict is None else part.verdict)._table()
-            yield from (text for text in prose.reservations(part) if text not in part.limits.warnings)
+            yield from (
+                text for text in prose.reservations(part) if text not in part.limits.warnings
+            )
             yield part.limits._record()
         yield from (f"{titled(by)}: not analysed. {why}" for by, why in self.errors)
         if self.endpoints[0].by:
@@ -63,7 +65,8 @@ class Report(Printable):
 
     def _repr_html_(self) -> str:
         # In a frame, the page's styles and the notebook's stay apart.
-        return f'<div><iframe sandbox width="100%" height="700" srcdoc="{html.escape(self.html)}"></iframe></div>'
+        frame = f'<iframe sandbox width="100%" height="700" srcdoc="{html.escape(self.html)}">'
+        return f"<div>{frame}</iframe></div>"
 
 
 def report(
@@ -123,14 +126,25 @@ def report(
                     errors.append((by, str(error)))
                 advance(1)
         if not parts:
-            raise InputError(f"No endpoint could be analysed. {titled(errors[0][0])}: {errors[0][1]}")
+            raise InputError(
+                f"No endpoint could be analysed. {titled(errors[0][0])}: {errors[0][1]}"
+            )
     else:
         parts = [part_for({}, history)]
     first = parts[0]
     record = {"future_size": future_size, "method": method, "prior": prior.label} | asked
-    record |= {"judge": judge and first.limits.judge, "engine": first.posterior.engine, "seed": seed, "title": title}
+    record |= {
+        "judge": judge and first.limits.judge,
+        "engine": first.posterior.engine,
+        "seed": seed,
+        "title": title,
+    }
     warnings = tuple(
-        f"{titled(part.by)}: " * bool(part.by) + text for part in parts for text in part.limits.warnings
+        f"{titled(part.by)}: " * bool(part.by) + text
+        for part in parts
+        for text in part.limits.warnings
     )
     warn([*warnings, *(f"{titled(by)} was not analysed. {why}" for by, why in errors)])
-    return Report(tuple(parts), tuple(errors), page(title or _DEFAULT_TITLE, parts, errors, record), warnings)
+    return Report(
+        tuple(parts), tuple(errors), page(title or _DEFAULT_TITLE, parts, errors, record), warnings
+    )

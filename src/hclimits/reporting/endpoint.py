@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.priors import Prior
 from hclimits.checks.history import HistoryCheck, checked
-from hclimits.checks.sensitivity import PriorSensitivity, refitted, usual_priors
+from hclimits.checks.sensitivity import refitted, usual_priors
+from hclimits.checks.sensitivity_result import PriorSensitivity
 from hclimits.comparison import Comparison
 from hclimits.limits import Limits
 from hclimits.methods import DEFAULT_METHOD, Analysis, Choice
@@ -45,7 +46,9 @@ def analysed(by: dict[str, str], analysis: Analysis, method: str, prior: Prior) 
     bayesian = method if Choice(method).family == "bayes" else DEFAULT_METHOD
     sensitivity = refitted(analysis, bayesian, list(dict.fromkeys([prior, *usual_priors()])))
     others = [name for name in dict.fromkeys([method, *RECOMMENDED]) if name != bayesian]
-    found = {name: analysis.limits(Choice(name)) for name in others} | {bayesian: sensitivity.limits[0]}
+    found = {name: analysis.limits(Choice(name)) for name in others} | {
+        bayesian: sensitivity.limits[0]
+    }
     limits = found.pop(method)
     comparison = Comparison._of([limits, *found.values()])
     checks = checked(analysis.posterior(prior))

@@ -1,6 +1,7 @@
 """Filling the report's template."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
@@ -28,7 +29,9 @@ def page(
 
     from hclimits.reporting.pictures import pictures
 
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
     template = files("hclimits.reporting").joinpath("report.html.jinja").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         title=title,
@@ -43,16 +46,32 @@ def page(
         row_ranges=row_ranges,
         data_table=_data_table,
         in_slices=_in_slices,
+        pieces=_pieces,
         most_rows=_MOST_ROWS,
-        checksum=lambda history: hashlib.sha256(history.to_frame().to_csv(lineterminator="\n").encode()).hexdigest(),
+        checksum=lambda history: hashlib.sha256(
+            history.to_frame().to_csv(lineterminator="\n").encode()
+        ).hexdigest(),
     )
+
+
+def _pieces(name: object, most: int) -> list[str]:
+    """Where a name may wrap: after an underscore, or anywhere if it gives no other chance."""
+    text = str(name)
+    if all(len(word) <= most for word in text.split()):
+        return [text]
+    return re.findall(rf"(?s)[^_\s]{{0,{most - 1}}}[_\s]|.{{1,{most}}}", text)
 
 
 def _data_table(history: Counts) -> pd.DataFrame:
     shown = range(min(len(history.groups), _MOST_ROWS))
     timed = history.order is not None
     rows = [
-        [history.groups[k], *([history._time(k)] if timed else []), history.values[k].sum(), *history.values[k]]
+        [
+            history.groups[k],
+            *([history._time(k)] if timed else []),
+            history.values[k].sum(),
+            *history.values[k],
+        ]
         for k in shown
     ]
     if history._current is not None:
@@ -64,4 +83,7 @@ def _in_slices(frame: pd.DataFrame, most: int = _MOST_COLUMNS) -> list[pd.DataFr
     """A wide table as several of like width, each led by the first column."""
     others = frame.shape[1] - 1
     step = -(-others // -(-others // most))
-    return [frame.iloc[:, [0, *range(start, min(start + step, others + 1))]] for start in range(1, others + 1, step)]
+    return [
+        frame.iloc[:, [0, *range(start, min(start + step, others + 1))]]
+        for start in range(1, others + 1, step)
+    ]

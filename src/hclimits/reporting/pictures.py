@@ -22,16 +22,27 @@ _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "hclimits"}
 def pictures(part: EndpointReport) -> dict[str, str]:
     limits, sensitivity = part.limits, part.sensitivity
     categories, bayesian = len(limits.categories), sensitivity.limits[0]
-    chart: dict[str, Any] = {"level": limits.level, "builder": bayesian.method.partition("-")[2], "like": bayesian}
+    chart: dict[str, Any] = {
+        "level": limits.level,
+        "builder": bayesian.method.partition("-")[2],
+        "like": bayesian,
+    }
     return {
         "limits": _drawn(
-            lambda axes: plot_limits(limits, None, ax=axes[0]), 1, 1, canvas.rows_height(categories, 0.45)
+            lambda axes: plot_limits(limits, None, ax=axes[0]),
+            1,
+            1,
+            canvas.rows_height(categories, 0.45),
         ),
         "chart": _drawn(
-            lambda axes: plot_control_chart(part.posterior, ax=axes, **chart), *canvas.category_grid(categories)
+            lambda axes: plot_control_chart(part.posterior, ax=axes, **chart),
+            *canvas.category_grid(categories),
         ),
         "by_prior": _drawn(
-            lambda axes: plot_limits_by_prior(sensitivity.limits, ax=axes[0]), 1, 1, stacked_height(sensitivity.limits) - 0.5
+            lambda axes: plot_limits_by_prior(sensitivity.limits, ax=axes[0]),
+            1,
+            1,
+            stacked_height(sensitivity.limits) - 0.5,
         ),
         "prior_posterior": _drawn(
             lambda axes: plot_prior_posterior(sensitivity.posteriors, "icc", ax=axes[0]), 1, 1, 3.8
@@ -45,5 +56,7 @@ def _drawn(draw: Callable[[Any], object], count: int, columns: int, height: floa
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure()
         draw(canvas.grid(figure, count, columns, height))
-        figure.savefig(image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        figure.savefig(
+            image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
     return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"

@@ -34,7 +34,11 @@ def headline(part: EndpointReport) -> str:
             "of its counts lies in the range shown below. No current group was given."
         )
     if verdict.within:
-        scope = "every count" if limits.judge == limits.categories else f"each count judged ({listed(limits.judge)})"
+        scope = (
+            "every count"
+            if limits.judge == limits.categories
+            else f"each count judged ({listed(limits.judge)})"
+        )
         return (
             f"The current control group is consistent with the {history}: {scope} lies within "
             f"the {percent(limits.level)} prediction limits."
@@ -93,36 +97,47 @@ def by_chance(parts: Sequence[EndpointReport]) -> str:
     return (
         f"{outside} of {counted(count, 'endpoint')} {'is' if outside == 1 else 'are'} outside the "
         f"limits. {expected}, and {least} or more would do so in "
-        f"{100 * bdtrc(least - 1, count, alpha):.2g} % of studies (taking the endpoints as independent)."
+        f"{100 * bdtrc(least - 1, count, alpha):.2g} % of studies (taking the endpoints as "
+        "independent)."
     )
 
 
 def methods_paragraph(part: EndpointReport) -> str:
     limits, posterior = part.limits, part.posterior
-    family, _, rule = limits.method.partition("-")
-    sides = "two-sided" if limits.alternative == "two-sided" else f"one-sided ({limits.alternative})"
+    sides = (
+        "two-sided" if limits.alternative == "two-sided" else f"one-sided ({limits.alternative})"
+    )
     kind = "Pointwise" if limits.method == "normal-pointwise" else "Simultaneous"
-    if family == "bayes":
-        settings = posterior.diagnostics._settings
-        how = (
-            f"A hierarchical Dirichlet-multinomial model ({posterior.prior}) was fitted with Stan "
-            f"({settings.chains} chains of {settings.draws:,} draws; largest R-hat "
-            f"{posterior.diagnostics.rhat:.3f}). The limits were taken "
-            f"{_RULES[rule].format(draws=f'{limits.draws:,} posterior predictive draws')}."
-        )
-    else:
-        how = f"Proportions and dispersion were estimated from the pooled history. {limits.estimates and limits.estimates.summary} "
-        draws = f"studentised residuals of {limits.draws or 0:,} parametric bootstrap replicates"
-        source = _RULES[rule].format(draws=draws) if limits.draws else f"from a normal approximation ({rule})"
-        how += f"The limits were taken {source}."
     return (
         f"{kind} {sides} {percent(limits.level)} prediction limits for the counts of "
         f"{listed(limits.judge, 200)} in a control group of {limits.future_size:,} were calculated "
         f"from {described(limits.history)}, following Budig, Schaarschmidt and Menssen (2026, "
-        f"arXiv:2603.20349). {how} A group was considered consistent with the history if every "
-        "one of these counts lay within or on its limits. The Bayesian calculation was repeated under "
-        f"{len(part.sensitivity.limits) - 1} other priors. The software was hclimits "
+        f"arXiv:2603.20349). {_how(part)} A group was considered consistent with the history if "
+        "all of these counts lay within or on their limits. The Bayesian calculation was repeated "
+        f"under {len(part.sensitivity.limits) - 1} other priors. The software was hclimits "
         f"{limits.versions['hclimits']}, with seed {posterior.seed}."
+    )
+
+
+def _how(part: EndpointReport) -> str:
+    limits, posterior = part.limits, part.posterior
+    rule = limits.method.partition("-")[2]
+    if limits.estimates is None:
+        settings = posterior.diagnostics._settings
+        draws = f"{limits.draws:,} posterior predictive draws"
+        return (
+            f"A hierarchical Dirichlet-multinomial model ({posterior.prior}) was fitted with Stan "
+            f"({settings.chains} chains of {settings.draws:,} draws; largest R-hat "
+            f"{posterior.diagnostics.rhat:.3f}). The limits were taken "
+            f"{_RULES[rule].format(draws=draws)}."
+        )
+    basis = f"from a normal approximation ({limits.method})"
+    if limits.draws:
+        draws = f"studentised residuals of {limits.draws:,} parametric bootstrap replicates"
+        basis = _RULES[rule].format(draws=draws)
+    return (
+        f"The proportions and the dispersion ({limits.estimates.phi:.3g}) were estimated from the "
+        f"pooled history. The limits were taken {basis}."
     )
 
 
@@ -136,7 +151,8 @@ def command(part: EndpointReport, options: dict[str, Any]) -> str | None:
     read.pop("current_sha256", None)
     if history._current is not None and not {"current_where", "current_file"} & set(read):
         read["current"] = [
-            spelled_out([count], [name]) for count, name in zip(history._current, history.categories, strict=True)
+            spelled_out([count], [name])
+            for count, name in zip(history._current, history.categories, strict=True)
         ]
     words = ["hclimits report", shlex.quote(source._file_name())]
     for name, value in (read | options).items():

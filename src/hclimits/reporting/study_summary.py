@@ -27,8 +27,23 @@ def write_summary(results: pd.DataFrame, directory: FilePath, keep: FilePath | N
         refuse_overwriting(Path(directory, name), keep)
         write_whole(Path(directory, name), content)
     overall = by_method(results)
-    shown = overall.drop(columns="failed").map("{:.3f}".format).assign(failed=overall["failed"]).reset_index()
-    shown.columns = pd.Index(["Method", "Mean coverage", "Lowest", "Mean distance", "Share under", "Largest error", "Failed"])
+    shown = (
+        overall.drop(columns="failed")
+        .map("{:.3f}".format)
+        .assign(failed=overall["failed"])
+        .reset_index()
+    )
+    shown.columns = pd.Index(
+        [
+            "Method",
+            "Mean coverage",
+            "Lowest",
+            "Mean distance",
+            "Share under",
+            "Largest error",
+            "Failed",
+        ]
+    )
     key = (
         "Distance is from the level. A scenario is under when its coverage is more than two "
         f"standard errors below the level less 0.01. Wrote {', '.join(files)} in {directory}."

@@ -11,7 +11,7 @@ from hclimits.comparison import Comparison
 from hclimits.display import without_warnings
 from hclimits.endpoints import titled
 from hclimits.limits import Limits
-from hclimits.simulation.own_design import Coverage
+from hclimits.simulation.coverage_result import Coverage
 from hclimits.verdict import Verdict
 
 FORMAT_VERSION = 1
@@ -29,7 +29,9 @@ class Results:
     errors: list[tuple[By, str]] = field(default_factory=list)
 
     def as_text(self) -> str:
-        parts = [f"== {titled(by)} ==\n\n" * bool(by) + without_warnings(each) for by, each in self.found]
+        parts = [
+            f"== {titled(by)} ==\n\n" * bool(by) + without_warnings(each) for by, each in self.found
+        ]
         parts += [f"== {titled(by)} ==\n\nNot analysed. {why}" for by, why in self.errors]
         return "\n\n".join(parts) + "\n"
 
@@ -37,13 +39,18 @@ class Results:
         document = {
             "format_version": FORMAT_VERSION,
             "errors": [{"by": by, "message": why} for by, why in self.errors],
-            "results": [{"by": by} | record for by, each in self.found for record in _records(each)],
+            "results": [
+                {"by": by} | record for by, each in self.found for record in _records(each)
+            ],
         }
         return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
     def as_csv(self) -> str:
         rows = [
-            _with_by(by, row) for by, each in self.found for record in _records(each) for row in _rows(record)
+            _with_by(by, row)
+            for by, each in self.found
+            for record in _records(each)
+            for row in _rows(record)
         ]
         rows += [_with_by(by, {"error": why}) for by, why in self.errors]
         return safe_csv(pd.DataFrame(rows, dtype=object))
@@ -53,7 +60,11 @@ def safe_csv(frame: pd.DataFrame) -> str:
     """CSV in which no text can be taken for a formula by a spreadsheet."""
 
     def as_text(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
+        return (
+            f"'{cell}"
+            if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+            else cell
+        )
 
     cells = [[as_text(cell) for cell in row] for row in frame.to_numpy(object)]
     safe = pd.DataFrame(cells, columns=[as_text(name) for name in frame.columns], dtype=object)
@@ -77,11 +88,22 @@ def _with_by(by: By, row: dict[str, Any]) -> dict[str, Any]:
 def _rows(record: dict[str, Any]) -> list[dict[str, Any]]:
     """One row per category, which also says what the result rests on."""
     if "limits" in record:
-        rows = [row | {"all_within": record["within"], "borderline": record["borderline"]} for row in record["limits"]]
+        rows = [
+            row | {"all_within": record["within"], "borderline": record["borderline"]}
+            for row in record["limits"]
+        ]
     else:
         record = record | {"future_size": record["design"]["future_size"]}
         tails = ("lower_tail_error", "upper_tail_error")
-        overall = ("coverage", "standard_error", "mean_width", "power", "power_standard_error", "runs", "failed")
+        overall = (
+            "coverage",
+            "standard_error",
+            "mean_width",
+            "power",
+            "power_standard_error",
+            "runs",
+            "failed",
+        )
         rows = [
             {name: record[name] for name in overall}
             | {"category": category}

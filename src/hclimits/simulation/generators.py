@@ -54,7 +54,7 @@ DEFAULT_GENERATOR = "dirichlet-multinomial"
 def _graded(pi: Shares, spread: float, shifts: Floats) -> Floats:
     # Stretching the cuts by the total deviation keeps the mean proportions exact.
     cuts = np.hypot(1, spread) * ndtri(np.cumsum(pi)[:-1])
-    return np.diff(ndtr(cuts - spread * shifts[:, None]), prepend=0, append=1)
+    return np.asarray(np.diff(ndtr(cuts - spread * shifts[:, None]), prepend=0, append=1))
 
 
 @lru_cache(maxsize=16)

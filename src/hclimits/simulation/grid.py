@@ -1,5 +1,6 @@
 """The simulation grid of Budig, Schaarschmidt and Menssen (arXiv:2603.20349)."""
 
+from collections.abc import Sequence
 from itertools import product
 
 from hclimits.options import whole
@@ -11,7 +12,7 @@ GROUPS = (5, 10, 20, 100)
 GROUP_SIZES = (10, 50, 100, 500)
 DISPERSIONS = (1.01, 5, 8)
 # The 32 vectors of the paper's appendix, in per cent and in its order.
-_PERCENTAGES: list[list[float]] = [
+_PERCENTAGES: list[Sequence[float]] = [
     [33] * 3,
     [1, 1, 98],
     [25, 1, 74],

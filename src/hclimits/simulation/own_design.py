@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
-from copy import deepcopy
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hclimits.bayes.priors import Priors
-from hclimits.counts import Counts, History, as_counts, described
-from hclimits.display import Block, Printable, percent
+from hclimits.counts import Counts, History, as_counts
 from hclimits.errors import InputError, warn
 from hclimits.frequentist.estimates import point_fit
 from hclimits.frequentist.replicates import generating_dispersion
@@ -24,127 +21,25 @@ from hclimits.options import listed, whole
 from hclimits.progress import progress
 from hclimits.question import Judge, ask, future_size_for
 from hclimits.seeds import Seed, recorded_seed
+from hclimits.simulation.coverage_result import Coverage
 from hclimits.simulation.generators import DEFAULT_GENERATOR
 from hclimits.simulation.scenario import Scenario
 from hclimits.simulation.scoring import summarised
 from hclimits.simulation.shift import Shift, shifted
-from hclimits.simulation.trials import Scores, Trial, engine_versions, identity, method_names, simulation_engine, trouble
+from hclimits.simulation.trials import (
+    Scores,
+    Trial,
+    engine_versions,
+    identity,
+    method_names,
+    simulation_engine,
+    trouble,
+)
 from hclimits.simulation.workers import finished
-from hclimits.source import Source
 from hclimits.version import versions
 
 DEFAULT_RUNS = 1_000
 _RUNS_PER_TASK = 5
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Coverage(Printable):
-    """Simulated performance of the methods on one design; see `coverage`.
-
-    Attributes
-    ----------
-    categories
-        Their names, in the order of the scenario's probabilities.
-    """
-
-    categories: tuple[str, ...]
-    warnings: tuple[str, ...]
-    _trial: Trial
-    _results: list[dict[str, Any]]
-    _source: Source | None
-    _versions: dict[str, str]
-
-    @property
-    def scenario(self) -> Scenario:
-        """The truth that was simulated."""
-        return self._trial.scenario
-
-    @property
-    def seed(self) -> int:
-        """The seed that repeats the result."""
-        return self._trial.seed
-
-    @property
-    def versions(self) -> dict[str, str]:
-        """Versions of the software used."""
-        return dict(self._versions)
-
-    def to_frame(self) -> pd.DataFrame:
-        """One row per method.
-
-        `coverage` and `power` come with their Monte Carlo standard errors. `mean_width` is
-        the mean distance between the limits, and `mean_count_width` that between the whole
-        counts allowed. The tail errors hold one value per category. Of the `runs`, `failed`
-        had no fit and `doubtful` a fit with problems.
-        """
-        return pd.DataFrame(deepcopy(self._results))
-
-    def tail_errors(self) -> pd.DataFrame:
-        """Probabilities of a count below and above its limits, by method and category."""
-        tails = {"lower_tail_error": "lower", "upper_tail_error": "upper"}
-        scored = self.to_frame().dropna(subset=list(tails))
-        table = scored[["label", *tails]].rename(columns=tails).explode(["lower", "upper"])
-        table["category"] = list(self.categories) * len(scored)
-        return table.set_index(["label", "category"]).astype(float)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result as plain values, as in the command line's JSON."""
-        trial = self._trial
-        shared = {
-            "level": trial.level,
-            "alternative": trial.alternative,
-            "judge": self._judge(),
-            "categories": list(self.categories),
-            "design": asdict(trial.scenario) | {"shifted_probabilities": trial.shifted},
-            "engine": trial.engine if trial.engine in self._versions else None,
-            "seed": trial.seed,
-            "warnings": list(self.warnings),
-            "source": self._source and self._source.to_dict(),
-            "versions": self.versions,
-        }
-        return {"results": [deepcopy(result | shared) for result in self._results]}
-
-    def _judge(self) -> list[str]:
-        return [self.categories[i] for i in self._trial.judged or range(len(self.categories))]
-
-    def _shares(self, shares: Iterable[float]) -> str:
-        return listed(f"{name} {share:.3g}" for name, share in zip(self.categories, shares, strict=True))
-
-    def _blocks(self) -> Iterator[Block]:
-        trial, scenario, results = self._trial, self.scenario, self._results
-        yield (
-            f"Coverage of {percent(trial.level)} {trial.alternative} limits on {listed(self._judge())} "
-            f"for a group of {scenario.future_size:,}, over {results[0]['runs']:,} simulated "
-            f"histories, each with {described(_template(scenario, None))}. Truth: "
-            f"{scenario.generator} with dispersion {scenario.dispersion:.3g} and proportions "
-            f"{self._shares(scenario.probabilities)}."
-        )
-        columns = {
-            "Coverage": ("coverage", ".3f"),
-            "Std. error": ("standard_error", ".4f"),
-            "Mean width": ("mean_width", ".1f"),
-        }
-        if trial.shifted:
-            yield f"Power is the chance of an outside verdict if they become {self._shares(trial.shifted)}."
-            columns |= {"Power": ("power", ".3f"), "Its std. error": ("power_standard_error", ".4f")}
-        columns["Failed fits"] = ("failed", "d")
-        cells = {
-            title: ["-" if each[key] is None else format(each[key], form) for each in results]
-            for title, (key, form) in columns.items()
-        }
-        yield pd.DataFrame({"Method": [each["label"] for each in results], **cells})
-        yield "Per cent of future groups below / above each category's limits:"
-        rows = [
-            [each["label"]]
-            + [
-                f"{100 * below:.2f} / {100 * above:.2f}"
-                for below, above in zip(each["lower_tail_error"], each["upper_tail_error"], strict=True)
-            ]
-            for each in results
-            if each["lower_tail_error"]
-        ]
-        yield pd.DataFrame(rows, columns=["Method", *self.categories])
-        yield f"Seed {trial.seed}. {self._source or ''}".strip()
 
 
 def coverage(
@@ -203,10 +98,17 @@ def coverage(
     names = method_names(methods)
     refuse_unused(names, prior=priors, engine=engine, replicates=replicates)
     counts = None if history is None else as_counts(history)
-    by_hand = {"probabilities": probabilities, "dispersion": dispersion, "groups": groups, "group_size": group_size}
-    design, notes = _design(counts, future_size, {k: v for k, v in by_hand.items() if v is not None})
+    by_hand = {
+        "probabilities": probabilities,
+        "dispersion": dispersion,
+        "groups": groups,
+        "group_size": group_size,
+    }
+    design, notes = _design(
+        counts, future_size, {k: v for k, v in by_hand.items() if v is not None}
+    )
     scenario = Scenario(**design, generator=generator)
-    template = _template(scenario, counts)
+    template = scenario._template(None if counts is None else counts.categories)
     question = ask(template, scenario.future_size, level, alternative, judge)
     trial = Trial(
         scenario,
@@ -224,7 +126,8 @@ def coverage(
     results = _simulated(trial, choices(names, priors), runs, workers, executor)
     warnings = (*notes, *trouble(results))
     warn(warnings)
-    return Coverage(template.categories, warnings, trial, results, counts and counts.source, used)
+    source = None if counts is None else counts.source
+    return Coverage(template.categories, warnings, trial, results, source, used)
 
 
 def _design(
@@ -233,10 +136,16 @@ def _design(
     if history is None:
         needed = ("probabilities", "dispersion", "groups", "group_size")
         if missing := [f"--{name.replace('_', '-')}" for name in needed if name not in by_hand]:
-            raise InputError(f"Give a history, or a whole design. This one lacks {listed(missing)}.")
+            raise InputError(
+                f"Give a history, or a whole design. This one lacks {listed(missing)}."
+            )
         return by_hand | {"future_size": future_size}, []
     fit, sizes, notes = point_fit(history), history.sizes, list(history.warnings)
-    unseen = [name for name, total in zip(history.categories, history.values.sum(axis=0), strict=True) if not total]
+    unseen = [
+        name
+        for name, total in zip(history.categories, history.values.sum(axis=0), strict=True)
+        if not total
+    ]
     if unseen and "probabilities" not in by_hand:
         notes.append(f"{listed(unseen)} never occurred, and is simulated as if seen once.")
     if "group_size" not in by_hand:
@@ -244,8 +153,14 @@ def _design(
     elif np.ndim(by_hand["group_size"]) and "groups" not in by_hand:
         by_hand = by_hand | {"groups": len(by_hand["group_size"])}
     groups = whole(by_hand.get("groups", len(sizes)), "The number of groups", 2, 1_000_000)
-    own = {"probabilities": fit.pi.tolist(), "dispersion": 1, "groups": groups}
-    design = own | {"group_size": np.resize(sizes, groups).tolist(), "future_size": future_size} | by_hand
+    design: dict[str, Any] = {
+        "probabilities": fit.pi.tolist(),
+        "dispersion": 1,
+        "groups": groups,
+        "group_size": np.resize(sizes, groups).tolist(),
+        "future_size": future_size,
+        **by_hand,
+    }
     if "dispersion" not in by_hand:
         # The ICC is what carries over to groups of another size.
         size, new_size = float(sizes.mean()), float(Scenario(**design).sizes.mean())
@@ -254,18 +169,12 @@ def _design(
     return design, notes
 
 
-def _template(scenario: Scenario, history: Counts | None) -> Counts:
-    """A history of the scenario's shape, for checking names and describing sizes."""
-    categories = len(scenario.probabilities)
-    if history is not None and len(history.categories) != categories:
-        raise InputError(f"Give one probability for each of {listed(history.categories)}.")
-    return Counts(np.pad(scenario.sizes[:, None], ((0, 0), (0, categories - 1))), history and history.categories)
-
-
 def _simulated(
     trial: Trial, methods: list[Choice], runs: int, workers: int | None, executor: Executor | None
 ) -> list[dict[str, Any]]:
-    tasks = [range(start, min(start + _RUNS_PER_TASK, runs)) for start in range(0, runs, _RUNS_PER_TASK)]
+    tasks = [
+        range(start, min(start + _RUNS_PER_TASK, runs)) for start in range(0, runs, _RUNS_PER_TASK)
+    ]
     found = {}
     with (
         progress("Histories", runs) as advance,
@@ -275,7 +184,9 @@ def _simulated(
             found[task] = scores
             advance(len(task))
     ordered = [scores for task in tasks for scores in found[task]]
-    return [identity(choice) | summarised([scores[choice] for scores in ordered]) for choice in methods]
+    return [
+        identity(choice) | summarised([scores[choice] for scores in ordered]) for choice in methods
+    ]
 
 
 def _run(trial: Trial, methods: list[Choice], indices: range) -> list[Scores]:

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from hclimits.arrays import Integers
-from hclimits.counts import MAX_GROUP_SIZE, MAX_GROUPS, check_shape
+from hclimits.counts import MAX_GROUP_SIZE, MAX_GROUPS, Counts, check_shape
 from hclimits.errors import InputError
-from hclimits.options import one_of, positive, whole
+from hclimits.options import listed, one_of, positive, whole
 from hclimits.simulation.generators import DEFAULT_GENERATOR, GENERATORS, Shares
 
 # The paper prints vectors that add up to between 0.99 and 1.05.
@@ -100,6 +100,13 @@ class Scenario:
     def _key(self) -> int:
         """Ties the random streams to the scenario itself, not to its place in a grid."""
         return int.from_bytes(hashlib.sha256(json.dumps(asdict(self)).encode()).digest()[:8])
+
+    def _template(self, categories: Sequence[str] | None = None) -> Counts:
+        """A history of this shape, for checking names and describing sizes."""
+        count = len(self.probabilities)
+        if categories is not None and len(categories) != count:
+            raise InputError(f"Give one probability for each of {listed(categories)}.")
+        return Counts(np.pad(self.sizes[:, None], ((0, 0), (0, count - 1))), categories)
 
     def _draw(
         self, rng: np.random.Generator, sizes: Integers, probabilities: Shares | None = None

@@ -27,7 +27,9 @@ def shifted(pi: Iterable[float], categories: Sequence[str], shift: Shift) -> Sha
     else:
         raise InputError(f"The shift needs names, or one number for each of {listed(categories)}.")
     if not all(isinstance(value, Real) and np.isfinite(float(value)) for value in changes.values()):
-        raise InputError("Each part of the shift must be a number, such as 0.1 for ten points more.")
+        raise InputError(
+            "Each part of the shift must be a number, such as 0.1 for ten points more."
+        )
     change = np.array([changes.get(name, 0.0) for name in categories], dtype=float)
     free = np.array([name not in changes for name in categories])
     result = np.array(list(pi)) + change

@@ -176,7 +176,9 @@ def _versions(plan: Plan) -> dict[str, str]:
     return versions() | engine_versions(plan.methods, plan.engine)
 
 
-def _refuse_changes(folder: StudyFolder, plan: Plan, given: dict[str, Any], regridded: bool) -> None:
+def _refuse_changes(
+    folder: StudyFolder, plan: Plan, given: dict[str, Any], regridded: bool
+) -> None:
     def shown(value: Any) -> str:
         parts = value if isinstance(value, tuple) else [value]
         return listed(getattr(part, "label", part) for part in parts)

@@ -36,7 +36,9 @@ class StudyFolder:
                 not entry.name.startswith(".") for entry in self.path.iterdir()
             )
             if foreign:
-                raise InputError(f"{self.path} is neither a study nor an empty folder. Name a new one.")
+                raise InputError(
+                    f"{self.path} is neither a study nor an empty folder. Name a new one."
+                )
         self.path.mkdir(parents=True, exist_ok=True)
         try:
             held = FileLock(self.path / _LOCK).acquire(timeout=1)
@@ -72,8 +74,9 @@ class StudyFolder:
                     f"hclimits reads up to {FORMAT_VERSION}. Upgrade hclimits."
                 )
             settings = {field.name: manifest["settings"][field.name] for field in fields(Plan)}
-            priors = map(prior_from_record, settings["priors"])
-            plan = Plan(**settings | {"methods": tuple(settings["methods"]), "priors": tuple(priors)})
+            settings["methods"] = tuple(settings["methods"])
+            settings["priors"] = tuple(map(prior_from_record, settings["priors"]))
+            plan = Plan(**settings)
             return plan, [Scenario(**each) for each in manifest["scenarios"]], manifest["versions"]
 
     def is_finished(self, number: int) -> bool:

@@ -34,7 +34,9 @@ class Plan:
 
     def run(self, scenario: Scenario) -> list[dict[str, Any]]:
         """One summary per method."""
-        trial = Trial(scenario, self.seed, self.level, engine=self.engine, replicates=self.replicates)
+        trial = Trial(
+            scenario, self.seed, self.level, engine=self.engine, replicates=self.replicates
+        )
         runs = self._runs_by_method(trial)
         scores: dict[Choice, list[Score | None]] = {choice: [] for choice in runs}
         for index in range(max(runs.values())):

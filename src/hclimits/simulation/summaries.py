@@ -4,7 +4,15 @@ from typing import Any
 
 import pandas as pd
 
-_SCENARIO = ["scenario", "generator", "probabilities", "groups", "group_size", "future_size", "dispersion"]
+_SCENARIO = [
+    "scenario",
+    "generator",
+    "probabilities",
+    "groups",
+    "group_size",
+    "future_size",
+    "dispersion",
+]
 _DECIMALS = {"coverage": 4, "standard_error": 4, "mean_count_width": 1, "runs": 0, "failed": 0}
 # A scenario under-covers when it is this far below the level, by more than two standard errors.
 _SHORTFALL = 0.01
@@ -17,7 +25,9 @@ def under_covers(results: pd.DataFrame) -> "pd.Series[bool]":
 def by_method(results: pd.DataFrame) -> pd.DataFrame:
     """One row per method, over all scenarios."""
     distance = (results["coverage"] - results["level"]).abs()
-    grouped = results.assign(distance=distance, under=under_covers(results)).groupby("label", sort=False)
+    grouped = results.assign(distance=distance, under=under_covers(results)).groupby(
+        "label", sort=False
+    )
     return grouped.agg(
         mean_coverage=("coverage", "mean"),
         lowest_coverage=("coverage", "min"),

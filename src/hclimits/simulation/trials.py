@@ -8,12 +8,10 @@ import numpy as np
 
 from hclimits.arrays import Integers
 from hclimits.bayes.engines import ENGINES, engine_name
-from hclimits.bayes.priors import PAPER_PRIORS, Prior, as_priors
 from hclimits.bayes.sampling import Sampling
 from hclimits.counts import Counts
-from hclimits.errors import EngineError, InputError
+from hclimits.errors import EngineError
 from hclimits.methods import Analysis, Choice, named_methods
-from hclimits.options import one_of
 from hclimits.progress import hidden
 from hclimits.question import ask
 from hclimits.seeds import stream
@@ -58,7 +56,7 @@ class Trial:
     def analysis(self, rng: np.random.Generator) -> Analysis:
         scenario = self.scenario
         history = Counts(scenario._draw(rng, scenario.sizes))
-        judge = self.judged and [history.categories[index] for index in self.judged]
+        judge = [history.categories[index] for index in self.judged] if self.judged else None
         return Analysis(
             history,
             ask(history, scenario.future_size, self.level, self.alternative, judge),

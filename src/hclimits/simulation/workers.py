@@ -31,7 +31,9 @@ def finished(
     if executor is None:
         from loky import cpu_count
 
-        wanted = cpu_count() if workers is None else whole(workers, "The number of workers", 1, 1024)
+        wanted = (
+            cpu_count() if workers is None else whole(workers, "The number of workers", 1, 1024)
+        )
         if min(wanted, len(tasks)) <= 1:
             yield from ((task, work(task)) for task in tasks)
         else:
@@ -63,7 +65,9 @@ def _local_pool(workers: int) -> Iterator[Executor]:
     # Unlike the standard pool, loky's needs no main guard in the user's script, and can be killed.
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+    pool = ProcessPoolExecutor(
+        workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
     try:
         yield pool
     finally:
