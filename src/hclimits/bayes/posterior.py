@@ -213,7 +213,8 @@ class Posterior(Printable):
 
     def _flat(self) -> tuple[Floats, Floats]:
         """Proportions and theta, with the chains laid end to end."""
-        pi = self._chains.pi.reshape(-1, len(self.history.categories))
+        # In one memory layout, a fit and its saved copy add up to the same last digit.
+        pi = np.ascontiguousarray(self._chains.pi).reshape(-1, len(self.history.categories))
         theta = np.exp(np.minimum(self._chains.logit_icc.ravel(), 300))
         return np.maximum(pi, 1e-250), theta
 

@@ -2,6 +2,8 @@
 
 import io
 import re
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import cache
@@ -13,6 +15,8 @@ from hclimits.errors import EngineError
 from hclimits.progress import on_terminal, progress
 
 _REFRESH = 100
+_this_thread = threading.local()
+_loading = threading.Lock()
 
 
 class StanliEngine:
@@ -20,32 +24,41 @@ class StanliEngine:
 
     def __init__(self) -> None:
         try:
-            import stanli
+            with _loading:
+                is_first = "stanli" not in sys.modules
+                import stanli
         except (ImportError, OSError) as error:
             raise EngineError(
                 f"The stanli engine cannot be loaded: {error}. Reinstall it with "
                 "`python -m pip install --force-reinstall --no-deps 'stanli>=0.24,<0.25'`, or "
                 "install CmdStan."
             ) from error
+        if is_first:
+            _this_thread.loaded_stanli = True
         self.versions = {"stanli": stanli.__version__}
         self._latest: tuple[str, dict[str, Any], stanli.Model] | None = None
 
     def sample(self, program: str, data: dict[str, Any], settings: Sampling, seed: int) -> Chains:
         import stanli
 
+        chains, threads = settings.chains, 1 if settings.brief else None
+        if not getattr(_this_thread, "loaded_stanli", False):
+            # Sampling on the caller's thread crashes unless that thread loaded stanli. Two
+            # chains make it start threads of its own, and a spare one changes no other.
+            chains = threads = max(chains, 2)
         try:
             if self._latest is None or self._latest[:2] != (program, data):
                 self._latest = program, data, stanli.Model(mir=_translated(program), data=data)
             model = self._latest[2]
             with _bar(settings) as refresh:
                 fit = model.sample(
-                    chains=settings.chains,
+                    chains=chains,
                     seed=seed,
                     warmup=settings.warmup,
                     samples=settings.draws,
                     delta=settings.adapt_delta,
                     max_depth=settings.max_treedepth,
-                    parallel_chains=1 if settings.brief else None,
+                    parallel_chains=threads,
                     refresh=refresh,
                 )
             # If stanli has dropped a block it cannot run, the names are missing and this fails.
@@ -55,10 +68,9 @@ class StanliEngine:
                 f"The stanli engine failed: {error}. Check the prior's values, or try CmdStan "
                 "(--engine cmdstan)."
             ) from error
-        columns = enumerate(stanli.SAMPLER_COLUMNS)
-        return Chains(
-            pi, logit_icc, {SAMPLER_STATS[c]: fit.sampler_stats[..., i] for i, c in columns}
-        )
+        kept, columns = slice(settings.chains), enumerate(stanli.SAMPLER_COLUMNS)
+        stats = {SAMPLER_STATS[name]: fit.sampler_stats[kept, :, i] for i, name in columns}
+        return Chains(pi[kept], logit_icc[kept], stats)
 
 
 @cache

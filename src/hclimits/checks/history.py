@@ -122,7 +122,7 @@ def _remarks(history: Counts) -> Iterator[Finding]:
                 "sparse",
                 name,
                 f"{name} was {seen}, so its limits rest largely on the model.",
-                "Consider merging it with a neighbouring category, and judge cases on their merits.",
+                "Consider merging it with the next category, and judge any case on its merits.",
             )
 
 

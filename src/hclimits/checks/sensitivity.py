@@ -1,9 +1,6 @@
 """Refitting under other priors, to see whether the limits or the verdict change."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from hclimits.bayes.posterior import BUILDERS
 from hclimits.bayes.priors import PAPER_PRIORS, PRIORS, Prior, Priors, as_priors
@@ -15,9 +12,6 @@ from hclimits.options import one_of
 from hclimits.progress import progress
 from hclimits.question import Judge
 from hclimits.seeds import Seed
-
-if TYPE_CHECKING:
-    pass
 
 _FACTOR = 5
 

@@ -75,7 +75,7 @@ def _meeting(
         for each in own:
             if not of_current and each.value and key(each.value) not in map(key, values):
                 raise InputError(
-                    f"{flag(option, each)} matches no row of {table.name}. Column {column!r} "
+                    f"{flag(option, str(each))} matches no row of {table.name}. Column {column!r} "
                     f"holds: {listed(filter(None, values))}."
                 )
         if option == "where" and allowed and "" not in allowed | barred:
@@ -86,7 +86,7 @@ def _meeting(
         if allowed:
             meeting &= table.matches(column, allowed.__contains__)
     if conditions and not meeting.any():
-        asked = " ".join(flag(option, each) for each in conditions)
+        asked = " ".join(flag(option, str(each)) for each in conditions)
         whose = " of the current group" if of_current else ""
         raise InputError(f"No row{whose} in {table.name} meets {asked}.")
     return meeting

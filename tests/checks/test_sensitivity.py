@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from scipy import stats
+from support import simulated
+
+import hclimits as hcl
+
+PI = [0.5, 0.3, 0.2]
+
+
+@pytest.fixture(scope="module")
+def scarce():
+    return hcl.prior_sensitivity([[5, 3, 2], [6, 3, 1], [4, 3, 3]], current=[8, 7, 35], rng=1)
+
+
+def test_the_prior_matters_with_three_small_groups(scarce):
+    assert scarce.prior_matters
+    assert scarce.verdict_changes
+    assert scarce.conclusion.startswith("The verdict depends on the prior")
+    assert " ".join(str(scarce).split()).endswith(scarce.conclusion)
+    assert scarce.power_scaling.loc["icc", "prior"] > 0.05
+
+
+def test_it_does_not_with_a_hundred():
+    found = hcl.prior_sensitivity(simulated(1, PI, 15, [50] * 100), current=[25, 15, 10], rng=1)
+    assert not found.prior_matters
+    assert "does not depend on the prior" in found.conclusion
+    assert found.to_frame()["move"].abs().max() <= 1
+
+
+def test_the_usual_priors_and_their_quantiles(scarce):
+    labels = [prior.label for prior in scarce.priors]
+    assert {"half-cauchy", "beta-icc", "diffuse-icc"} < set(labels)
+    assert len(labels) == 7
+    table, levels = scarce.parameters(), np.array([0.05, 0.5, 0.95])
+    icc = 1 / (1 + stats.halfcauchy.isf(levels, scale=5))
+    assert table.loc["half-cauchy", "icc", "prior"].to_numpy() == pytest.approx(icc, rel=1e-3)
+    dispersion = 1 + 9 * stats.beta.ppf(levels, 1, 10)
+    assert table.loc["beta-icc", "dispersion", "prior"].to_numpy() == pytest.approx(
+        dispersion, rel=1e-3
+    )
+
+
+def test_monte_carlo_noise_is_not_taken_for_movement():
+    twins = [hcl.HalfCauchy(5 + 0.01 * step) for step in range(5)]
+    found = hcl.prior_sensitivity(
+        simulated(1, PI, 15, [500] * 8), priors=twins, builder="mean", rng=1
+    )
+    moves = found.to_frame()
+    assert moves["move"].abs().max() > 0
+    assert moves["real"].mean() < 0.15
+    assert not found.prior_matters
+
+
+def test_one_prior_is_refused(history):
+    with pytest.raises(hcl.InputError, match="at least two"):
+        hcl.prior_sensitivity(history, priors=["half-cauchy", hcl.HalfCauchy(5)])

@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from hclimits import distribution
+
+
+@pytest.mark.parametrize("theta", [1e-4, 0.003, 0.2, 50])
+def test_probabilities_are_scipys(theta):
+    counts, pi = np.array([[3, 0, 7], [200, 50, 1], [0, 0, 1]]), np.array([0.2, 0.1, 0.7])
+    found = distribution.log_probabilities(counts, pi[None], np.array([theta]))[0]
+    expected = stats.dirichlet_multinomial.logpmf(counts, pi / theta, counts.sum(axis=1))
+    assert found == pytest.approx(expected, abs=1e-8)
+
+
+def test_no_spread_is_the_multinomial():
+    counts, pi = np.array([[30, 2, 7]]), np.array([0.6, 0.1, 0.3])
+    found = distribution.log_probabilities(counts, pi[None], np.zeros(1))
+    assert found.item() == pytest.approx(stats.multinomial.logpmf(counts[0], 39, pi))
+
+
+@pytest.mark.parametrize(("count", "size"), [(0, 9), (9, 9), (20, 50), (400, 1000), (7000, 20_000)])
+def test_upper_tail_is_the_beta_binomials(count, size):
+    found = distribution.upper_tail(count, size, np.array([0.2]), np.array([0.05]))
+    assert found.item() == pytest.approx(stats.betabinom.sf(count - 1, size, 4, 16), rel=0.01)
+
+
+def test_total_spread_puts_each_group_in_one_category_without_underflow():
+    pi = np.array([0.1, 0.2, 0.7])
+    draws = distribution.draw_counts(np.random.default_rng(1), 9, pi, 1e12, 20_000)
+    assert (draws.max(axis=0) == 9).all()
+    assert draws.mean(axis=1) / 9 == pytest.approx(pi, abs=0.015)
