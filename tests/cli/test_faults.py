@@ -9,6 +9,8 @@ import psutil
 import pytest
 from support import COMMAND, EXAMPLE, wait_until
 
+import hclimits as hcl
+
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="uses Linux devices and signals"),
     pytest.mark.usefixtures("cli"),
@@ -86,11 +88,9 @@ def test_a_terminal_gets_a_progress_bar():
 
 
 def test_ctrl_c_during_a_fit_leaves_nothing_behind(engine, folder, history):
-    import hclimits as hcl
-
     hcl.fit(history, engine=engine, draws=400)  # compiles, if need be
     (scratch := folder / "scratch").mkdir()
-    code = f"import hclimits as h; h.fit(h.example_history(), engine={engine!r}, warmup=10**6, draws=10**6)"
+    code = f"import hclimits as h; h.fit([range(40)] * 9, engine={engine!r}, warmup=10**6)"
     options = {
         "env": os.environ | {"TMPDIR": str(scratch)},
         "start_new_session": True,

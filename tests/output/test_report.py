@@ -14,7 +14,10 @@ from support import EXAMPLE
 
 import hclimits as hcl
 
-FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
 # Run on a copy of the page without its policy, which forbids every script.
 PROBE = """<script>onload = () => { document.body.textContent = "PROBE" + [
   [...document.images].filter(image => image.naturalWidth > 0).length,
@@ -53,10 +56,10 @@ def words(page):
 
 def test_the_report_holds_its_parts_in_order_and_its_command_repeats_it(cli, folder):
     ran = cli(
-        f"report {EXAMPLE} --order Year --level 0.9 --judge Moderate,Severe --title 'My title' -o first.html"
+        f"report {EXAMPLE} --order Year --level 0.9 --judge Severe --title 'My title' -o a.html"
     )
     assert ran.status == 0
-    page = (folder / "first.html").read_text(encoding="utf-8")
+    page = (folder / "a.html").read_text(encoding="utf-8")
     parts = [
         "My title",
         "The current control group is",
@@ -93,7 +96,6 @@ def test_in_a_browser_names_stay_text_and_it_prints_on_a4(chromium, folder):
     (folder / "probe.html").write_text(
         re.sub("<meta http-equiv.*", "", made.html) + PROBE, encoding="utf-8"
     )
-    # The printable width of A4, in pixels.
     seen = html.unescape(chromium(folder / "probe.html", "--dump-dom", "--window-size=720,900"))
     assert "PROBE4,1,true,0|" in seen
     assert "it has 30 in “$x$”" in seen
@@ -114,5 +116,8 @@ def test_endpoints_share_a_summary_and_one_failure_stops_no_other(cli, folder):
     assert "Sex=X: The history has 1 group" in ran.err
     text = words((folder / "report.html").read_text(encoding="utf-8"))
     # At least one of two: 1 - 0.95 ** 2.
-    summary = "1 of 2 endpoints is outside the limits. If nothing had changed, about 0.1 of 2 would fall outside by chance, and 1 or more would do so in 9.8 %"
+    summary = (
+        "1 of 2 endpoints is outside the limits. If nothing had changed, about 0.1 of 2 would "
+        "fall outside by chance, and 1 or more would do so in 9.8 %"
+    )
     assert text.index(summary) < text.index("Not analysed") < text.index("Data used")

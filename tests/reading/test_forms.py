@@ -132,7 +132,8 @@ HABITS = {
     "empty rows and columns": CLEAN.replace("\n", ",\n\n").replace(",", ",,"),
     "header repeated": CLEAN.replace("C,", "Study,None,Minimal,Slight\nC,"),
     "declared delimiter": "sep=;\n" + CLEAN.replace(",", ";"),
-    "year and total": "Year,None,Minimal,Slight,Total\n2001,30,12,8,50\n2002,28,15,7,50\n2002,35,9,0,44\n2004,31,10,4,45",
+    "year and total": "Year,None,Minimal,Slight,Total\n"
+    "2001,30,12,8,50\n2002,28,15,7,50\n2002,35,9,0,44\n2004,31,10,4,45",
     "grades out of order": "id,Slight,None,Minimal\n1,8,30,12\n2,7,28,15\n3,0,35,9\n4,4,31,10",
 }
 

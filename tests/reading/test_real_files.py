@@ -11,7 +11,8 @@ WANTED = {"lumbar_female_diet": "--where Application=diet"}
 
 
 def test_the_messages_lead_to_the_right_answer(cli, reference):
-    line = f"limits {shlex.quote(str(reference.path))} --future-size {reference.size} --method normal-bonferroni --format json"
+    line = f"limits {shlex.quote(str(reference.path))} --future-size {reference.size}"
+    line += " --method normal-bonferroni --format json"
     ran, messages = cli(line), 0
     while ran.status == 2 and messages < 2:
         messages += 1

@@ -43,7 +43,8 @@ def test_stopped_then_killed_then_resumed(unbroken, folder, cli):
     (folder / "grid.csv").write_text(
         "\n".join(["probabilities,dispersion,groups,group_size", *rows])
     )
-    flags = f"study s --grid grid.csv --method {','.join(METHODS)} --prior half-cauchy --runs 10 --workers 2"
+    flags = f"study s --grid grid.csv --method {','.join(METHODS)} --runs 10"
+    flags += " --prior half-cauchy --workers 2"
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)):
         before = finished(folder / "s")
         with subprocess.Popen([*COMMAND, *flags.split()], stderr=subprocess.PIPE, text=True) as run:

@@ -1,0 +1,52 @@
+"""Timing, peak memory, and simulated histories for the benchmarks."""
+
+import multiprocessing
+import resource
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+import hclimits as hcl
+
+warnings.simplefilter("ignore", hcl.HclimitsWarning)
+PAPER_PI = np.array([0.224, 0.466, 0.273, 0.031, 0.004])
+
+
+def history(groups: int, categories: int, size: int | np.ndarray) -> np.ndarray:
+    """With five categories, the proportions are those of the paper's example."""
+    pi = PAPER_PI if categories == 5 else np.linspace(1, 5, categories)
+    rng = np.random.default_rng(1)
+    return rng.multinomial(size, rng.dirichlet(30 * pi / pi.sum(), groups))
+
+
+def seconds(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
+    """Each call's best time. They take turns, so that all meet the same machine."""
+    best = [np.inf] * len(calls)
+    for _ in range(repeats):
+        for index, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def show_ratio(what: str, above: float, below: float, goal: str = "") -> None:
+    print(f"{what:62} {above / below:7.2f}  ({above:.3f} s / {below:.3f} s)  {goal}", flush=True)
+
+
+def show_cost(what: str, call: Callable[[], object]) -> None:
+    """Time and peak memory in a new process, first imports included."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        took, megabytes = pool.apply(_cost, [call])
+    print(f"{what:62} {took:7.2f} s, {megabytes:.0f} MB", flush=True)
+
+
+def _cost(call: Callable[[], object]) -> tuple[float, float]:
+    (took,) = seconds(call, repeats=1)
+    if sys.platform == "linux":  # where getrusage would count the parent's peak too
+        return took, int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1000
+    return took, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
