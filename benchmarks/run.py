@@ -134,11 +134,10 @@ def commands() -> None:
             "--current-where=Group=Current",
             "--engine=stanli",
         )
-        show_ratio(
-            "hclimits limits / import pandas, scipy",
-            *seconds(limits, python("-c", "import pandas, scipy")),
-            "at most 1 s more",
-        )
+        # SciPy loads nothing until one of its parts is named.
+        for libraries in ("pandas, scipy.special", "pandas, scipy"):
+            times = seconds(limits, python("-c", f"import {libraries}"))
+            show_ratio(f"hclimits limits / import {libraries}", *times, "at most 1 s more")
     asked = {"engine": "stanli", "rng": 1}
     report = partial(hcl.report, EXAMPLE, current=[10, 22, 13, 1, 0], **asked)
     calls = partial(hcl.control_limits, EXAMPLE, **asked), partial(hcl.fit, EXAMPLE, **asked)

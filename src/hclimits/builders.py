@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hclimits.arrays import Floats, Numbers
+from hclimits.arrays import Floats, Integers, Numbers
 
 Bounds: TypeAlias = tuple[Floats, Floats]
 Builder: TypeAlias = Callable[[Numbers, float, str], Bounds]
@@ -50,27 +50,29 @@ def mean(draws: Numbers, alpha: float, alternative: str) -> Bounds:
 def rank(draws: Numbers, alpha: float, alternative: str) -> Bounds:
     """The box of Besag and others (1995): drop the draws whose most extreme rank is worst."""
     total = draws.shape[1]
-    highest, lowest = np.zeros(total), np.full(total, np.inf)
+    worst = np.zeros(total, dtype=np.int32)
     for row in draws:
-        ranks = average_ranks(row)
-        np.maximum(highest, ranks, out=highest)
-        np.minimum(lowest, ranks, out=lowest)
-    critical = _upper_quantile(_worst(highest, total + 1 - lowest, alternative), alpha)
-    return _trimmed(draws, total - math.floor(critical))
+        ranks, index = _distinct_ranks(row)
+        # Half a rank, from a tie, is dropped: the box ends on a draw.
+        extremeness = _worst(ranks, total + 1 - ranks, alternative).astype(np.int32)
+        np.maximum(worst, extremeness.take(index), out=worst)
+    return _trimmed(draws, total - int(_upper_quantile(worst, alpha)))
 
 
 def average_ranks(values: Numbers) -> Floats:
     """Ranks from 1, ties sharing their mean; SciPy's is slow to import and to run on counts."""
+    ranks, index = _distinct_ranks(values)
+    return ranks.take(index)
+
+
+def _distinct_ranks(values: Numbers) -> tuple[Floats, Integers]:
+    """The average rank of each distinct value, and each value's index into those."""
     if _are_small_counts(values):
         index = values.astype(np.intp)
         tally = np.bincount(index)
-        return np.asarray((tally.cumsum() - (tally - 1) / 2).take(index))
-    order = values.argsort()
-    ordered = values.take(order)
-    edges = np.flatnonzero(np.concatenate(([True], ordered[1:] != ordered[:-1], [True])))
-    ranks = np.empty(len(values))
-    ranks[order] = ((edges[1:] + edges[:-1] + 1) / 2).repeat(edges[1:] - edges[:-1])
-    return ranks
+    else:
+        _, index, tally = np.unique(values, return_inverse=True, return_counts=True)
+    return tally.cumsum() - (tally - 1) / 2, index
 
 
 def _worst(above: Numbers, below: Numbers, alternative: str) -> Numbers:

@@ -51,13 +51,12 @@ class Calibration:
         Half-sample limits scatter about the full-sample ones as those scatter about
         the truth. The halves are made of long blocks, which keeps MCMC's autocorrelation.
         """
-        total = self.draws.shape[1]
-        block = np.arange(total) * _BLOCKS // total
+        blocks = np.array_split(self.draws, _BLOCKS, axis=1)
         reruns = []
         for pattern in range(1, _BLOCKS):
-            signs = np.array([(pattern & index).bit_count() % 2 for index in range(_BLOCKS)])
             for side in (0, 1):
-                half = self.draws.compress(signs[block] == side, axis=1)
+                picked = (i for i in range(_BLOCKS) if (pattern & i).bit_count() % 2 == side)
+                half = np.hstack([blocks[i] for i in picked])
                 reruns.append(self.as_counts(self.bounds(half)))
         lower, upper = zip(*reruns, strict=True)
         return np.array(lower), np.array(upper)

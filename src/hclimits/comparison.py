@@ -13,6 +13,7 @@ from hclimits.counts import Group, History
 from hclimits.display import Block, Printable, number
 from hclimits.errors import warn
 from hclimits.frequentist.normal import TOO_NARROW
+from hclimits.known_gaps import about_coverage
 from hclimits.limits import Limits, allowed_counts
 from hclimits.methods import Analysis, choices, named_methods, refuse_unused
 from hclimits.options import listed, one_of
@@ -46,9 +47,13 @@ class Comparison(Printable):
     @classmethod
     def _of(cls, results: Sequence[Limits]) -> Comparison:
         verdicts = tuple(limits._verdict for limits in results if limits._verdict is not None)
-        # The table marks the normal approximations itself.
-        texts = (text for limits in results for text in limits.warnings if text != TOO_NARROW)
-        return cls(tuple(results), verdicts, tuple(dict.fromkeys(texts)))
+        asked, labels = (results[0].history, results[0]._question), [each.label for each in results]
+        # The table marks the normal approximations itself, and one warning serves all known gaps.
+        merged = {TOO_NARROW, *(text for each in labels for text in about_coverage([each], *asked))}
+        texts = (text for limits in results for text in limits.warnings if text not in merged)
+        return cls(
+            tuple(results), verdicts, (*dict.fromkeys(texts), *about_coverage(labels, *asked))
+        )
 
     def __len__(self) -> int:
         return len(self.results)

@@ -21,6 +21,7 @@ from hclimits.display import Block, Printable
 from hclimits.distribution import draw_counts, log_probabilities
 from hclimits.errors import warn
 from hclimits.files import FilePath
+from hclimits.known_gaps import about_coverage
 from hclimits.limits import Limits
 from hclimits.options import one_of, whole
 from hclimits.question import Judge, ask, future_size_for
@@ -127,6 +128,7 @@ class Posterior(Printable):
             warnings=(
                 *self.warnings,
                 *cautions.about_question(question),
+                *about_coverage([f"bayes-{builder} ({self.prior.label})"], self.history, question),
                 *cautions.about_draws(question, draws.shape[1], "predictive draws", option),
             ),
             prior=self.prior.name,

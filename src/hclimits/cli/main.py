@@ -1,5 +1,6 @@
 """The `hclimits` command: its subcommands, and how each kind of failure ends."""
 
+import gc
 import signal
 import sys
 import warnings
@@ -70,4 +71,8 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> None:
     # Stopped by a batch system, the command tidies up as it does after Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.exit(run())
+    # The libraries' objects live to the end, and sweeping them costs as much as a fit.
+    gc.set_threshold(100_000)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

@@ -14,7 +14,7 @@ from hclimits.question import Question
 
 TOO_NARROW = (
     "The normal approximations are known to give limits that are too narrow. Use them for "
-    "comparison only."
+    "comparison only; bayes-rank holds its level."
 )
 _GRID_CELLS = 2048
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from hclimits import cautions
 from hclimits.builders import Bounds
 from hclimits.frequentist.estimates import Estimates, PointFit
+from hclimits.known_gaps import about_coverage
 from hclimits.limits import Limits, Predictive
 from hclimits.question import Question
 from hclimits.version import versions
@@ -31,6 +32,7 @@ def scaled_limits(
             *cautions.about_history(history),
             *fit.warnings(size),
             *cautions.about_question(question),
+            *about_coverage([method], history, question),
             *warnings,
         ),
         seed=seed,

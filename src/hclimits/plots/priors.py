@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, StrMethodFormatter
 from scipy.special import logit
 
 from hclimits.bayes.posterior import Posterior
@@ -48,7 +48,7 @@ def plot_prior_posterior(
     ax.set(xscale="log", xlim=edges[[0, -1]])
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if edges[-1] / edges[0] < 600 else (1,)))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.minorticks_off()
     ax.set_xlabel(f"{title}; heights are densities on this logarithmic axis", fontsize=9)
     canvas.legend_below([ax], 2)
     return ax

@@ -8,6 +8,7 @@ from typing import Any
 
 from matplotlib import style
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from hclimits.plots import canvas
 from hclimits.plots.control_chart import plot_control_chart
@@ -56,6 +57,9 @@ def _drawn(draw: Callable[[Any], object], count: int, columns: int, height: floa
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure()
         draw(canvas.grid(figure, count, columns, height))
+        # Laying out here spares savefig a trial run of the whole drawing.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(
             image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )

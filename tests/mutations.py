@@ -1,0 +1,131 @@
+"""Break the statistics on purpose, one place at a time: python tests/mutations.py
+
+Each break is made in a copy of the sources, and the tests named beside it must then fail.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+DENSITY = "bayes/test_stan_density.py::test_density_is_scipys_up_to_a_constant"
+ANSWERS = "frequentist/test_answers.py"
+# A file, the text to replace, its replacement, and the tests that should notice.
+BREAKS = [
+    (
+        "builders.py",
+        'len(draws) * (2 if alternative == "two-sided" else 1)',
+        "len(draws)",
+        "test_builders.py::test_marginal_by_hand",
+    ),
+    (
+        "builders.py",
+        "total - int(_upper",
+        "total + 1 - int(_upper",
+        "test_builders.py::test_rank_by_hand",
+    ),
+    (
+        "builders.py",
+        "(tally - 1) / 2",
+        "(tally - 1) / 1",
+        "test_builders.py::test_average_ranks_are_scipys",
+    ),
+    (
+        "builders.py",
+        "tail = alpha / 2 if",
+        "tail = alpha if",
+        f"{ANSWERS}::test_each_multiplier_just_reaches_its_share_of_the_replicates",
+    ),
+    (
+        "question.py",
+        "(self.sides * int(self.judged.sum()))",
+        "int(self.judged.sum())",
+        f"{ANSWERS}::test_estimates_from_their_definitions",
+    ),
+    (
+        "verdict.py",
+        "not lower <= count <= upper",
+        "not lower < count < upper",
+        "test_limits.py::test_a_count_on_a_limit_is_within_and_the_next_is_not",
+    ),
+    (
+        "frequentist/estimates.py",
+        "(1 + size / total)",
+        "1",
+        f"{ANSWERS}::test_estimates_from_their_definitions",
+    ),
+    (
+        "frequentist/estimates.py",
+        "pearson / correction",
+        "pearson",
+        f"{ANSWERS}::test_estimates_from_their_definitions",
+    ),
+    (
+        "frequentist/replicates.py",
+        "prediction_error(pi, phi, total",
+        "prediction_error(pi, phi.mean(), total",
+        f"{ANSWERS}::test_residuals_are_distributed_as_a_plain_bootstraps",
+    ),
+    (
+        "frequentist/sampler.py",
+        "self.theta / rest.sum()",
+        "self.theta",
+        "frequentist/test_sampler.py",
+    ),
+    (
+        "bayes/posterior.py",
+        "shares, theta[picked],",
+        "shares, 0 * theta[picked],",
+        "bayes/test_posterior.py::test_posterior_and_prediction_match_numerical_integration",
+    ),
+    (
+        "simulation/scoring.py",
+        "futures > most[:, None]",
+        "futures >= most[:, None]",
+        "simulation/test_coverage.py::test_scoring_matches_exact_enumeration",
+    ),
+    (
+        "simulation/generators.py",
+        "np.sqrt(icc)\n",
+        "icc\n",
+        "simulation/test_coverage.py::test_generators_have_the_mean_and_dispersion_asked_for",
+    ),
+    ("half_cauchy.stan", "target += -logit_icc - log1p_exp", "target += -log1p_exp", DENSITY),
+    ("half_cauchy.stan", "target += logit_icc_log_slope(icc_raw, axis);", "", DENSITY),
+    (
+        "beta_icc.stan",
+        "dot_product(dirichlet, log(pi))",
+        "dot_product(dirichlet - 1, log(pi))",
+        DENSITY,
+    ),
+    ("beta_icc.stan", " + b * log1m_inv_logit(logit_icc)", "", DENSITY),
+]
+
+
+def is_noticed(file, old, new, tests):
+    with tempfile.TemporaryDirectory() as copy:
+        for folder in ("src", "stan"):
+            shutil.copytree(ROOT / folder, Path(copy, folder))
+        path = Path(copy, "stan" if file.endswith(".stan") else "src/hclimits", file)
+        text = path.read_text(encoding="utf-8")
+        assert text.count(old) == 1, f"{file} no longer holds {old!r} once"
+        path.write_text(text.replace(old, new), encoding="utf-8")
+        line = [sys.executable, "-m", "pytest", "-n0", "-x", "-k", "not cmdstan", f"tests/{tests}"]
+        env = os.environ | {"PYTHONPATH": str(Path(copy, "src"))}
+        done = subprocess.run(line, cwd=ROOT, env=env, capture_output=True, text=True)
+    return done.returncode == 1 and "AssertionError" in done.stdout
+
+
+if __name__ == "__main__":
+    survivors = 0
+    for each in BREAKS:
+        survivors += not (noticed := is_noticed(*each))
+        print(
+            "caught  " if noticed else "SURVIVED",
+            f"{each[0]}: {each[1]!r} -> {each[2]!r}",
+            flush=True,
+        )
+    sys.exit(survivors)
