@@ -130,6 +130,9 @@ HABITS = {
     "totals row without a label": CLEAN + ",124,46,19\n",
     "totals and notes": CLEAN + "\nSum,124,46,19\nMean,31,11.5,4.75\n\n* examined twice\n",
     "empty rows and columns": CLEAN.replace("\n", ",\n\n").replace(",", ",,"),
+    "summaries among the groups": CLEAN.replace("C,", "Total so far,58,27,15\nC,")
+    + "Lowest,28,9,0",
+    "vehicle in the title": "Vehicle: 0.5 % methylcellulose\n" + CLEAN,
     "header repeated": CLEAN.replace("C,", "Study,None,Minimal,Slight\nC,"),
     "declared delimiter": "sep=;\n" + CLEAN.replace(",", ";"),
     "year and total": "Year,None,Minimal,Slight,Total\n"
@@ -183,6 +186,18 @@ def test_dates(first, second, options):
         "2020-04-03",
         "2021-01-25",
     ]
+
+
+def test_another_script_is_not_taken_for_windows_1252():
+    content = "Норма,Опухоль\n9,1\n7,3".encode("cp1251")
+    with pytest.raises(hcl.InputError, match="--encoding"):
+        read(content)
+    assert read(content, encoding="cp1251").categories == ("Норма", "Опухоль")
+
+
+def test_an_error_cell_does_not_become_a_zero():
+    with pytest.raises(hcl.InputError, match="#REF!"):
+        read(forms.xlsx([["None", "Slight"], [9, "#REF!"], [7, 3], [8, 2]]), empty="zero")
 
 
 def test_sheets():

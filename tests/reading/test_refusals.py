@@ -12,6 +12,8 @@ def read(text, **options):
 
 
 LONG = {"category_column": "Grade"}
+COUNTED = LONG | {"count_column": "Count"}
+NOW_C = LONG | {"current_where": "Study=C"}
 # A table, its options, the message, the option that settles it, and the counts then read.
 CHOICES = {
     "empty cell": (
@@ -130,6 +132,25 @@ def test_a_choice_is_left_to_the_user(case):
         ("None,Slight|9,1|7,3,4|8,2", {}, "column 3|more cells"),
         ('Study,None,Slight|"A,9,1|B,7,3|C",8,2|D,1,1', {}, "quote"),
         ("9,4|7,3|8,2", {}, "header"),
+        ("Study,Grade|A,None|A,Slight|B,Slight|B,slight.", LONG, "Row 5.*may be 'Slight'"),
+        ("Study,Grade|A,None|A,Slight|B,None|B,Sligth", LONG, "Row 5.*not on the scale"),
+        ("Study,Sex,Grade|A,F,0|A,F,1|B,F,0|C,F,0|C,M,1", NOW_C, "'Sex' marks rows"),
+        ("Study,Sex,Grade|A,F,0|A,F,1|B,F,0|C,M,0|C,M,1", NOW_C, "row 5, column 'Sex'.*all 'F'"),
+        ("Study,Group,Grade|A,1,0|A,1,1|B,1,0|C,1,0|C,4,1", NOW_C, "'Group' .* divides"),
+        ("Study,Dose (mg/kg bw),Grade|A,0,0|A,9,1|B,0,0", LONG, "different in kind"),
+        ("Group,None,Slight|Control,9,1|10 mg/kg,7,3", {}, "different in kind"),
+        ("Study,Lab,Grade|A,1,0|A,2,1|B,1,0|B,2,0", LONG, "'Lab' .* divides"),
+        ("Study,No. at risk,Adenoma|A,50,3|B,50,9", {}, "--size 'No. at risk'"),
+        ("Study,Livers,Adenoma|A,50,3|B,50,9|C,50,4", {}, "--size Livers"),
+        ("Study,Examined,Grade,Count|A,50,1,9|B,50,2,7", COUNTED, "row 2.*--size Examined"),
+        ("Incidence (%)||None,Slight,Total|82,18,100|76,24,100", {}, "title.*percentages"),
+        ("Study,Grade,Count|A,0,67|A,1,33|B,0,50|B,1,51|C,0,88|C,1,13", COUNTED, "percentages"),
+        ("Study,A-1,A-2|Examined,50,50|Minimal,3,4|Slight,1,2", {}, "transpose"),
+        ("None,Slight|9,|7,n.e.|8,2", {"empty": "zero"}, "row 3.*'n.e.'"),
+        ("Study,Grade|A,0|A,|B,NE|B,1", LONG | {"empty": "zero"}, "row 4.*no grade"),
+        ("Males|None,Slight|9,1|7,3|Females|None,Slight|5,5|6,4", {}, "row 5.*another table"),
+        ("Year,None,Slight|98,9,1|99,7,3|01,8,2", {"order": "Year"}, "--date-format %y"),
+        ("Sex,None,Slight|F,9,1|F,7,3", {"current_where": "Sex=F"}, "no history is left"),
         ("None,Slight|9,1", {}, "1 group"),
         ("None,Slight|9,1|7,3", {"categories": ["None", "Slite"]}, "Did you mean 'Slight'"),
         ("Sex,None,Slight|F,9,1|F,7,3", {"where": "Sex=Female"}, "matches no row.*holds: F"),
@@ -139,6 +160,35 @@ def test_a_choice_is_left_to_the_user(case):
 def test_faults_are_named_by_row_and_column(text, options, message):
     with pytest.raises(hcl.InputError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "caution"),
+    [
+        ("Study,None,Slight|A,9,1|B,7,3|C,6,4|A,9,1", {}, "row 5 repeats row 2"),
+        ("Study,Group,None,Slight|A,1,9,1|B,4,7,3|C,1,6,4|D,4,9,1", {}, "differ in 'Group'"),
+        ("None,Slight,Severe|9,1,1|7,3,0", {"categories": ["None", "Slight"]}, "leaves it out"),
+        ("None,Slight|91,9|70,30", {}, "as percentages would"),
+        ("Study,Grade|A,0|A,1|B,0|C,0|C,", NOW_C | {"empty": "skip"}, "without 1 animal"),
+        ("Study,Set,None,Slight|A,1,9,1|B,1,7,3|B,2,7,3", {"current_where": "Set=2"}, "itself"),
+    ],
+)
+def test_lesser_doubts_are_warnings(text, options, caution):
+    assert caution in " ".join(read(text, **options).warnings)
+
+
+def test_a_study_without_rows_for_a_finding_is_pointed_out():
+    rows = "A,Cyst,50,1,3|B,Cyst,50,1,4|C,Cyst,50,1,2|A,Scar,50,1,3|C,Scar,50,1,4"
+    options = COUNTED | {"by": "Finding", "size": "N", "remainder": "0"}
+    found = read(f"Study,Finding,N,Grade,Count|{rows}", **options)
+    assert not found["Cyst"].warnings
+    assert "no rows for Study B" in found["Scar"].warnings[0]
+
+
+def test_total_can_be_a_grade_or_a_remark():
+    history = read("Study,Extent,Grade|A,total,none|A,part,total|B,part,partial", **LONG)
+    assert history.values.sum() == 3
+    assert len(read("Strain,None,Slight|SD,9,1|Wistar,7,3|SD,6,4|SD,8,2").groups) == 4
 
 
 def test_a_current_file_is_matched_by_name():

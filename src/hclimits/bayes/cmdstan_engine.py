@@ -147,7 +147,11 @@ class CmdStanEngine:
             file=sys.stderr,
             flush=True,
         )
-        with _captured_log(), tempfile.TemporaryDirectory(prefix="hclimits-") as folder:
+        # make cannot build where the path has spaces or the like.
+        places = (tempfile.gettempdir(), str(cache_directory()), "/tmp")
+        plain = (p for p in places if re.fullmatch(r"[\w./\\:-]+", p) and os.access(p, os.W_OK))
+        scratch = tempfile.TemporaryDirectory(prefix="hclimits-", dir=next(plain, None))
+        with _captured_log(), scratch as folder:
             source = Path(folder, f"{program}.stan")
             source.write_text(stan_program(program), encoding="utf-8")
             try:

@@ -16,7 +16,7 @@ from hclimits.checks.outliers import outliers
 from hclimits.counts import Counts, History, as_counts, described
 from hclimits.display import Block, Printable, counted
 from hclimits.errors import quiet, warn
-from hclimits.options import one_of
+from hclimits.options import listed, one_of
 from hclimits.seeds import Seed
 
 _TESTS: dict[str, tuple[str, Callable[[Posterior], Outcome]]] = {
@@ -64,7 +64,10 @@ class HistoryCheck(Printable):
         """The outcome in one sentence."""
         if self.alarms:
             return f"The checks of the history raised {counted(len(self.alarms), 'alarm')}."
-        unchecked = " (drift over time was not checked)" * ("drift" in self.skipped)
+        if len(self.skipped) == len(_TESTS):
+            return "The history is too small to be checked."
+        names = listed(_TESTS[name][0].lower() for name in self.skipped)
+        unchecked = f" (not checked: {names})" * bool(names)
         return f"The checks found no sign that the history is unstable{unchecked}."
 
     def details(self, check: str) -> pd.DataFrame:

@@ -1,14 +1,17 @@
 """Putting one endpoint's history together from its rows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 from hclimits.counts import Counts, check_shape
+from hclimits.display import counted
 from hclimits.errors import InputError
 from hclimits.io import vocabulary
-from hclimits.io.doubts import Doubts, doubt_mixed_rows
+from hclimits.io.doubts import Doubts, doubt_mixed_rows, refuse_other_kind
 from hclimits.io.groups import Groups
-from hclimits.io.long import grade_scale, long_groups, with_evident_columns
+from hclimits.io.long import long_groups
+from hclimits.io.long_columns import doubt_divided_groups, grade_scale, with_evident_columns
 from hclimits.io.reading_options import ReadingOptions, flag
 from hclimits.io.sources import Opened
 from hclimits.io.table import Table, key
@@ -42,7 +45,26 @@ class Assembler:
             columns = count_columns(history, options, doubts)
         doubt_mixed_rows(history, options, columns, doubts)
         doubts.stop_if_any(history)
+        if history.cells.has_errors and options.empty == "zero":
+            raise InputError(
+                f"{history.name} has cells with errors such as #REF!, which --empty zero could "
+                "turn into zeros. Correct or clear them."
+            )
         return cls(opened, options, columns, scale, doubts.cautions, record)
+
+    def noting_absent_studies(self, whole: Table, rows: Table) -> "Assembler":
+        """A table of findings often has no row for a study in which a finding did not occur."""
+        study = self.options.study or next(filter(vocabulary.names_study, whole.header), None)
+        if not (self.options.size and study):
+            return self
+        present = set(map(key, rows.values(study)[1]))
+        absent = [name for name in whole.values(study)[1] if key(name) not in present]
+        caution = (
+            f"There are no rows for {study} {listed(absent)}, so this history is without them. If "
+            "they were examined and had no such finding, add rows with 0: otherwise the limits "
+            "are too high."
+        )
+        return replace(self, cautions=[*self.cautions, caution]) if absent else self
 
     def counts(self, history: Table, current: Table | None) -> Counts:
         options = self.options
@@ -54,13 +76,19 @@ class Assembler:
         groups = groups.arranged(categories)
         check_shape(*groups.counts.shape)
         groups.check_sizes()
+        judged, cautions = None, list(groups.cautions)
+        if current is not None:
+            refuse_other_kind(current, groups.table, options)
+            found = self._current(current, categories)
+            judged = found.counts[0]
+            cautions += _about_current(found, current, groups)
         return Counts(
             groups.counts,
             categories,
             groups.labels,
             order=groups.order,
-            current=None if current is None else self._current(current, categories),
-            source=self._source(groups.table, order_is, groups.cautions),
+            current=judged,
+            source=self._source(groups.table, order_is, cautions),
         )
 
     def _groups(self, table: Table, options: ReadingOptions, columns: list[str]) -> Groups:
@@ -99,7 +127,7 @@ class Assembler:
                 f"or include it with {flag('categories', every)}.",
             )
 
-    def _current(self, table: Table, categories: list[str]) -> list[float]:
+    def _current(self, table: Table, categories: list[str]) -> Groups:
         # A file of its own need not name its study or date.
         options = self.options
         options = replace(
@@ -114,10 +142,11 @@ class Assembler:
             date_format=None,
         ).spelled_as_in(table)
         columns = [table.column(name, "the current group") for name in self.columns]
-        if table.cells is not self.opened.table.cells:
-            doubts = Doubts()
-            doubt_mixed_rows(table, options, columns, doubts)
-            doubts.stop_if_any(table)
+        doubts, chosen = Doubts(), replace(options, where=self.options.where)
+        doubt_mixed_rows(table, chosen, columns, doubts)
+        if options.category_column:
+            doubt_divided_groups(table, chosen, doubts)
+        doubts.stop_if_any(table)
         if not options.category_column:
             for column in unknown_count_columns(table, options, self.opened.table):
                 raise table.error(
@@ -127,7 +156,9 @@ class Assembler:
                     f"the history, with zeros; if it is not a count, add {flag('ignore', column)}.",
                 )
         groups = self._groups(table, options, columns)
-        if len(groups.counts) != 1:
+        if not len(groups.counts):
+            raise table.error(0, None, "the current group has an empty cell. Fill it in.")
+        if len(groups.counts) > 1:
             rows = row_ranges(tuple(table.rows.tolist()))
             raise InputError(
                 f"{table.name}, {rows}: these make {len(groups.counts)} current groups, and one is "
@@ -135,9 +166,9 @@ class Assembler:
             )
         self._refuse_others(groups, categories, "the history")
         groups.check_sizes()
-        return list(groups.arranged(categories).counts[0])
+        return groups.arranged(categories)
 
-    def _source(self, table: Table, order_is: str, cautions: tuple[str, ...]) -> Source:
+    def _source(self, table: Table, order_is: str, cautions: list[str]) -> Source:
         options = self.options
         roles = (options.category_column, options.count_column, options.size)
         used = [*self.columns, *filter(None, roles)]
@@ -158,3 +189,15 @@ class Assembler:
             category_order=order_is,
             warnings=(*self.cautions, *cautions),
         )
+
+
+def _about_current(current: Groups, rows: Table, history: Groups) -> Iterator[str]:
+    if skipped := len(rows) - len(current.table):
+        yield f"The current group is without {counted(skipped, 'animal')} that had no grade."
+    (label,) = current.labels
+    for group in (index for index, name in enumerate(history.labels) if name == label):
+        if (history.counts[group] == current.counts[0]).all() and not label.startswith("row "):
+            yield (
+                f"Group {label} is in the history with the current group's counts. A group must "
+                "not be judged against itself: leave it out with --where COL!=VALUE."
+            )

@@ -29,6 +29,7 @@ class Cells:
     texts: list[str]
     delimiter: str | None = None
     remark: str = ""
+    has_errors: bool = False
 
     @property
     def are_from_file(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from hclimits.arrays import Numbers
 from hclimits.io.numbers import looks_like_number, numbers
 from hclimits.io.table import Table
+from hclimits.io.vocabulary import names_time
 
 _TIME_OF_DAY = re.compile(
     r"[ T]\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?(z|utc|[-+]\d\d:?\d\d))?$", re.IGNORECASE
@@ -37,6 +38,9 @@ def order_values(
     plain = all(map(looks_like_number, texts)) and not all(map(_MONTH_DOT_YEAR.fullmatch, texts))
     if plain and date_format is None:
         values = numbers(table, column, decimal)
+        if names_time(column) and values.min() < 40 and 70 < values.max() < 100:
+            problem = "years of two digits cannot be put in order. Add --date-format %y."
+            raise table.error(int(values.argmin()), column, problem)
         if np.isfinite(values).all():
             return values
     # Dates with full stops are written day first wherever they are used.

@@ -45,9 +45,7 @@ def _reader(text: str, delimiter: str) -> Any:
 
 
 def _decoded(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
-    encoding = encoding or next(
-        (code for mark, code in _MARKS.items() if data.startswith(mark)), None
-    )
+    encoding = next((code for mark, code in _MARKS.items() if data.startswith(mark)), encoding)
     start, remark = data[:2000], ""
     if encoding is None and start.count(0) > len(start) / 4:
         encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
@@ -55,7 +53,8 @@ def _decoded(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
         try:
             text = data.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            if encoding:
+            # Western text has accents here and there; other scripts have whole runs of such bytes.
+            if encoding or re.search(rb"[\x80-\x9f\xa1-\xff]{4}", data):
                 raise
             text, remark = data.decode("cp1252"), "read as Windows-1252"
     except LookupError:

@@ -7,7 +7,6 @@ import numpy as np
 
 from hclimits.errors import InputError
 from hclimits.io import vocabulary
-from hclimits.io.numbers import looks_like_number
 from hclimits.io.reading_options import ReadingOptions, flag
 from hclimits.io.selection import combinations
 from hclimits.io.table import Table, key
@@ -89,9 +88,14 @@ def _current_markers(column: str, values: list[str]) -> Iterator[str]:
 
 def _marks_kinds(column: str, values: list[str]) -> bool:
     keys = [key(value) for value in values[:1000]]
-    return vocabulary.names_kind(column) or any(
-        all(any(pattern.match(text) for text in keys) for pattern in family)
-        for family in vocabulary.KINDS
+    is_dose = vocabulary.names_dose(column) and len(values) <= _MOST_KINDS
+    return (
+        is_dose
+        or vocabulary.names_kind(column)
+        or any(
+            all(any(pattern.match(text) for text in keys) for pattern in family)
+            for family in vocabulary.KINDS
+        )
     )
 
 
@@ -99,6 +103,29 @@ def _is_grouping(column: str, values: list[str], rows: int, options: ReadingOpti
     """Whether a column sorts the rows into a few named lots, as route or strain do."""
     is_label = column in (options.study, options.order) or vocabulary.names_study(column)
     few = len(values) <= min(_MOST_KINDS, rows / 2)
-    return (
-        few and not is_label and all(value and not looks_like_number(value[:2]) for value in values)
-    )
+    named = all(vocabulary.words(value) for value in values) and not vocabulary.names_time(column)
+    return few and not is_label and (named or vocabulary.names_lot(column))
+
+
+def refuse_other_kind(current: Table, history: Table, options: ReadingOptions) -> None:
+    """Stop at a current group of another sex, organ or dose than the whole history."""
+    for column in history.header:
+        if not current.has(column) or column in (*options.pool, *options.ignore):
+            continue
+        own = current.column(column, "the current group")
+        past, now = history.values(column)[1], current.text(0, own)
+        if len(past) > 1 or not now or key(now) == key(past[0]):
+            continue
+        # Beside a marker of time, 'Historical' and anything else are no different kinds.
+        is_marker = vocabulary.marks_time(column) or vocabulary.marks_time(past[0])
+        if (
+            not is_marker
+            and not _current_marker(column, [now])
+            and _marks_kinds(column, [*past, now])
+        ):
+            raise current.error(
+                0,
+                own,
+                f"the current group is {now!r}, and the history is all {past[0]!r}. If they are "
+                f"alike, add {flag('ignore', column)}.",
+            )

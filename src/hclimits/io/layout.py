@@ -1,5 +1,6 @@
 """Finding the table on a sheet: its header, and the titles and notes around it."""
 
+import re
 from collections import Counter
 from collections.abc import Collection
 
@@ -37,10 +38,25 @@ def find_table(cells: Cells, name: str, wanted: Collection[str]) -> Table:
     table = _table(cells, name, header, below, below + 1, above)
     table = table.without(sheet.notes(below), "notes")
     repeats = (cells.codes[table.rows - 1] == cells.codes[header]).all(axis=1)
+    _refuse_stacked_tables(table, repeats)
     # Under numbered grades, a group's counts can be the very numbers in the header.
     if all(map(looks_like_number, table.header)):
         return table
     return table.without(repeats, "the header again")
+
+
+def _refuse_stacked_tables(table: Table, repeats: Mask) -> None:
+    """A title inside the table starts a block of other animals, which must not be pooled."""
+    alone = np.flatnonzero(np.count_nonzero(table.codes[:-1], axis=1) == 1)
+    for row in alone[:_ROWS_SEARCHED].tolist() if len(table.header) > 1 else ():
+        title = table.cells.texts[table.codes[row].max()]
+        if repeats[row + 1] or re.search(r"\b(fe)?males?\b", title, re.IGNORECASE):
+            raise table.error(
+                row,
+                None,
+                f"{title!r} seems to start another table. Give each its own file or sheet, or "
+                "make one table with a column that tells them apart.",
+            )
 
 
 class _Sheet:

@@ -8,80 +8,13 @@ from hclimits.arrays import Floats, Integers
 from hclimits.counts import MAX_CATEGORIES, MAX_GROUPS, check_shape
 from hclimits.io import vocabulary
 from hclimits.io.dates import order_values
-from hclimits.io.doubts import Doubts
 from hclimits.io.groups import Groups
-from hclimits.io.numbers import counts, looks_like_number
+from hclimits.io.long_columns import grades, is_category, is_total
+from hclimits.io.numbers import counts, looks_like_number, numbers
+from hclimits.io.percentages import check_sums_of_100, refuse_named_percentages
 from hclimits.io.reading_options import ReadingOptions, flag
 from hclimits.io.selection import combinations
-from hclimits.io.table import Table, key
-from hclimits.options import listed
-
-
-def with_evident_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> ReadingOptions:
-    """Fill in the study and animal columns where their names leave no doubt."""
-    roles = (
-        options.category_column,
-        options.count_column,
-        options.size,
-        *options.by,
-        *options.ignore,
-    )
-    free = [column for column in table.header if column not in roles]
-    if options.study is None:
-        labels = [c for c in free if vocabulary.names_label(c) and not vocabulary.names_animal(c)]
-        labels = [column for column in labels if len(table.spellings(column)[1]) > 1]
-        studies = list(filter(vocabulary.names_study, labels)) or labels
-        if len(studies) == 1 and not vocabulary.names_time(studies[0]) and key(studies[0]) != "id":
-            options = replace(options, study=studies[0])
-        else:
-            doubts.add(
-                f"No column clearly says which group a row belongs to. Name one of {listed(free)} "
-                "with --study.",
-                *(flag("study", column) for column in (studies or free)[:1]),
-            )
-    if options.count_column is None:
-        animals = [c for c in free if vocabulary.names_animal(c) or key(c) == "id"]
-        animals = [column for column in animals if column != options.study]
-        options = replace(options, animal=options.animal or next(iter(animals), None))
-        _doubt_uncounted(table, options, doubts)
-    return options
-
-
-def _doubt_uncounted(table: Table, options: ReadingOptions, doubts: Doubts) -> None:
-    """Rows that carry counts, if read as animals, would give plausible and wrong limits."""
-    keys = [
-        *options.by,
-        *options.pool,
-        str(options.category_column),
-        *filter(None, [options.study]),
-    ]
-    never_repeated = len(combinations(table, keys)[1]) == len(table)
-    for column in table.header:
-        if column in options.columns() or vocabulary.names_label(column):
-            continue
-        numeric = any(map(looks_like_number, table.spellings(column)[1][:100]))
-        if numeric and (vocabulary.names_count(column) or (never_repeated and not options.animal)):
-            doubts.add(
-                f"Column {column!r} may hold counts. If each row is one animal instead, add "
-                f"{flag('ignore', column)}.",
-                flag("count_column", column),
-            )
-            return
-
-
-def grade_scale(table: Table, options: ReadingOptions) -> list[str] | None:
-    """The categories of the whole table, if they are grades that every endpoint shares."""
-    names = _grades(table, str(options.category_column))[1]
-    return vocabulary.in_grade_order(name for name in names if not _is_no_grade(key(name)))
-
-
-def _is_no_grade(text: str) -> bool:
-    return text in vocabulary.MISSING or text in vocabulary.TOTAL_ROW or text == "not examined"
-
-
-def _grades(table: Table, column: str) -> tuple[Integers, list[str]]:
-    index, names = table.values(column)
-    return index, [key(name) if looks_like_number(name) else name for name in names]
+from hclimits.io.table import Table
 
 
 def long_groups(table: Table, options: ReadingOptions) -> Groups:
@@ -92,9 +25,10 @@ def long_groups(table: Table, options: ReadingOptions) -> Groups:
     table = _without_unexamined(table, options, keys)
     weights = np.ones(len(table))
     if options.count_column:
+        refuse_named_percentages(table, options, [options.count_column])
         weights = counts(table, options.count_column, options.decimal, options.empty)
     group, firsts = combinations(table, keys)
-    grade, names = _grades(table, column)
+    grade, names = grades(table, column)
     if len(firsts) > MAX_GROUPS or len(names) > MAX_CATEGORIES + 1:
         check_shape(max(len(firsts), 2), max(len(names), 2))
     _refuse_repeats(table, options, keys)
@@ -105,6 +39,10 @@ def long_groups(table: Table, options: ReadingOptions) -> Groups:
     groups = Groups(table, firsts, cells, names, labels)
     if options.size:
         groups = groups.with_remainder(_sizes(table, options, group, firsts), options)
+    else:
+        _refuse_uncounted_animals(table, options, cells.sum(axis=1), group, firsts)
+        if options.count_column:
+            groups = replace(groups, cautions=tuple(check_sums_of_100(table, options, cells)))
     if options.order:
         times = order_values(table, options.order, options.date_format, options.decimal)
         earliest = times[firsts]
@@ -115,9 +53,7 @@ def long_groups(table: Table, options: ReadingOptions) -> Groups:
 
 def _without_unexamined(table: Table, options: ReadingOptions, keys: list[str]) -> Table:
     column = str(options.category_column)
-    ungraded = table.matches(
-        column, lambda text: text in vocabulary.MISSING or text == "not examined"
-    )
+    ungraded = table.matches(column, vocabulary.MISSING.__contains__)
     if options.count_column:
         if ungraded.any():
             raise table.error(
@@ -128,17 +64,39 @@ def _without_unexamined(table: Table, options: ReadingOptions, keys: list[str]) 
         group = combinations(table, keys)[0]
         empty = table.matches(options.count_column, vocabulary.MISSING.__contains__)
         return table.without(np.isin(group, group[empty]), "empty cells")
-    if ungraded.any() and options.empty is None:
+    if options.empty == "skip":
+        return table.without(ungraded, "no grade")
+    if options.empty == "zero":
+        ungraded &= ~table.matches(column, vocabulary.BLANK.__contains__)
+    if ungraded.any():
+        is_blank = table.text(int(ungraded.argmax()), column) in vocabulary.BLANK
         raise table.error(
             ungraded,
             column,
-            "the animal has no grade. If that means no finding, add --empty zero. If it means "
-            "not examined, add --empty skip to leave such animals out.",
+            "the animal has no grade. If that means no finding, "
+            f"{'add --empty zero' if is_blank else 'write None'}. If it means not examined, add "
+            "--empty skip to leave such animals out.",
         )
-    unexamined = (
-        ungraded if options.empty == "skip" else table.matches(column, "not examined".__eq__)
-    )
-    return table.without(unexamined, "no grade")
+    return table
+
+
+def _refuse_uncounted_animals(
+    table: Table, options: ReadingOptions, sums: Floats, group: Integers, firsts: Integers
+) -> None:
+    for column in (
+        c for c in table.header if vocabulary.names_size(c) and c not in options.columns()
+    ):
+        sizes = numbers(table, column, options.decimal, strict=False)
+        short = sizes > sums[group]
+        if short.any() and np.array_equal(sizes, sizes[firsts][group]):
+            row = int(short.argmax())
+            raise table.error(
+                row,
+                column,
+                f"the size is {sizes[row]:g}, but the group's counts add up to "
+                f"{sums[group[row]]:g}. If the rest are unaffected, add {flag('size', column)} "
+                f"--remainder None. If it is not the group's size, add {flag('ignore', column)}.",
+            )
 
 
 def _refuse_repeats(table: Table, options: ReadingOptions, keys: list[str]) -> None:
@@ -177,8 +135,8 @@ def _graded_only(
     grade: Integers,
 ) -> tuple[Floats, list[str]]:
     """Check each group's total rows, and give animals without a finding the lowest grade."""
-    real = [i for i, name in enumerate(names) if not _is_no_grade(key(name))]
-    totals = [i for i, name in enumerate(names) if key(name) in vocabulary.TOTAL_ROW]
+    real = [i for i, name in enumerate(names) if is_category(name, options)]
+    totals = [i for i, name in enumerate(names) if is_total(name, options)]
     blanks = [i for i in range(len(names)) if i not in real and i not in totals]
     graded, kept = cells[:, real], [names[i] for i in real]
     if options.count_column:

@@ -7,7 +7,7 @@ import numpy as np
 from hclimits.arrays import Floats
 from hclimits.counts import MAX_GROUP_SIZE
 from hclimits.io.table import Table
-from hclimits.io.vocabulary import MISSING
+from hclimits.io.vocabulary import BLANK, MISSING
 
 _OTHER_MARK = {".": ",", ",": "."}
 _SPELLING = {
@@ -84,13 +84,15 @@ def counts(table: Table, column: str, decimal: str | None, empty: str | None) ->
     """A column of counts. NaN marks the empty cells that `empty` says to skip."""
     values = numbers(table, column, decimal)
     missing = table.matches(column, MISSING.__contains__)
-    if missing.any() and empty is None:
-        text = table.text(int(missing.argmax()), column)
+    unexplained = missing & ~table.matches(column, BLANK.__contains__) if empty else missing
+    if unexplained.any() and empty != "skip":
+        text = table.text(int(unexplained.argmax()), column)
+        as_zero = "add --empty zero" if text in BLANK else "write 0"
         raise table.error(
-            missing,
+            unexplained,
             column,
-            f"the cell {f'holds {text!r}' if text else 'is empty'}. If that means 0, add "
-            "--empty zero. If it means not examined, add --empty skip to leave such groups out.",
+            f"the cell {f'holds {text!r}' if text else 'is empty'}. If that means 0, {as_zero}. "
+            "If it means not examined, add --empty skip to leave such groups out.",
         )
     values[missing] = 0
     for faulty, fault in (

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any, overload
 
+import pandas as pd
+
 from hclimits.counts import Counts
 from hclimits.endpoints import Endpoints, Key, titled
 from hclimits.errors import InputError, warn
@@ -10,9 +12,10 @@ from hclimits.io import reading_options as parse
 from hclimits.io.assembly import Assembler
 from hclimits.io.doubts import Doubts
 from hclimits.io.reading_options import Conditions, Names, ReadingOptions
-from hclimits.io.selection import endpoints, selected, without_totals
+from hclimits.io.selection import endpoints, selected
 from hclimits.io.sources import Readable, open_table
 from hclimits.io.table import Table
+from hclimits.io.totals import without_totals
 from hclimits.io.wide import without_unlabelled_total
 from hclimits.io.wide_columns import count_columns
 from hclimits.options import one_of
@@ -134,7 +137,8 @@ def read_counts(  # type: ignore[misc]
     opened = open_table(source, _wanted(options), sheet, encoding)
     current, current_path, only_there = None, None, []
     if current_file is not None:
-        own = open_table(current_file, _wanted(options), current_sheet, None)
+        own_encoding = None if isinstance(current_file, pd.DataFrame) else encoding
+        own = open_table(current_file, _wanted(options), current_sheet, own_encoding)
         current, current_path = _current_rows(own.table, options), own.path
         record |= {"current_file": own.table.name, "current_sha256": own.sha256}
         record |= {} if current_sheet is None else {"current_sheet": current_sheet}
@@ -195,7 +199,8 @@ def _each_endpoint(assembler: Assembler, history: Table, current: Table | None) 
                 raise rows.error(0, None, "this current group has no history.")
             if current is not None and keys not in currents:
                 raise InputError(f"{current.name} has no current group for this analysis.")
-            found[name] = assembler.counts(rows, currents[keys][1] if currents else None)
+            own = assembler.noting_absent_studies(history, rows)
+            found[name] = own.counts(rows, currents[keys][1] if currents else None)
         except InputError as error:
             errors[name] = str(error)
     result = Endpoints(by, found, errors)

@@ -7,39 +7,11 @@ import pandas as pd
 
 from hclimits.arrays import Integers, Mask
 from hclimits.errors import InputError
-from hclimits.io import vocabulary
 from hclimits.io.reading_options import Condition, ReadingOptions, flag
 from hclimits.io.table import Table, key
 from hclimits.options import listed
 
 MAX_ENDPOINTS = 1_000
-
-
-def without_totals(table: Table, options: ReadingOptions) -> Table:
-    """Drop rows labelled as totals anywhere, and rows of summaries at the foot."""
-    asked = {
-        key(each.value) for each in (*options.where, *options.current_where) if not each.negated
-    }
-    words = vocabulary.TOTAL_ROW - asked
-    codes = [
-        c for c, text in enumerate(table.cells.texts) if len(text) < 12 and text.casefold() in words
-    ]
-    marked = np.isin(table.codes, codes)
-    if options.category_column:
-        # A group's own total is checked against its counts later.
-        marked[:, table.header.index(options.category_column)] = False
-    totals = np.asarray(marked.any(axis=1))
-    for row in range(len(table) - 1, 0, -1):
-        column = (table.codes[row] != 0).argmax()
-        label = key(table.cells.texts[table.codes[row, column]])
-        is_label = table.header[column] != options.category_column and label not in asked
-        is_rare = (table.codes[:, column] == table.codes[row, column]).sum() == 1
-        if not totals[row] and not (
-            is_label and is_rare and vocabulary.SUMMARY_ROW.fullmatch(label)
-        ):
-            break
-        totals[row] = True
-    return table.without(totals, "totals")
 
 
 def selected(
@@ -57,6 +29,10 @@ def selected(
         current = table.take(marked)
         current = current.take(_meeting(current, shared, "where", of_current=True))
         table = table.without(marked, "current group")
+        if not len(table):
+            raise InputError(
+                f"--current-where marks every row of {table.name}: no history is left."
+            )
     reason = f"not {' and '.join(map(str, options.where))}"
     return table.without(~_meeting(table, options.where, "where", of_current), reason), current
 

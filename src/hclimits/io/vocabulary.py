@@ -27,7 +27,8 @@ _LABEL = _STUDY | _set("id code index row group batch run lab laboratory site na
 _TIME = _set("year yr jahr date datum")
 _ANIMAL = _set("animal subject subjid usubjid rat mouse tier fetus")
 _TOTAL = _set("total totals sum gesamt summe")
-_SIZE = _TOTAL | _set("n size examined evaluated animals rats mice subjects implants tiere all")
+_EXAMINED = _set("size examined evaluated scored tested analysed analyzed risk")
+_SIZE = _TOTAL | _set("n animals rats mice subjects implants fetuses embryos cells tiere all")
 _COUNT = _set("count counts n freq frequency incidence number animals anzahl")
 _GRADE = _set("grade severity score category class level grad outcome")
 _PERCENT = _set("% percent percentage pct prozent proportion rate")
@@ -45,12 +46,20 @@ _KIND = _set(
     "treatment current concurrent historical"
 )
 
-MISSING = _set("- -- \u2013 \u2014 . ? na n/a n.a. #n/a nan null ne n.e. nd n.d.") | {""}
+BLANK = _set("- -- \u2013 \u2014 .") | {""}
+MISSING = BLANK | _set("? na n/a n.a. #n/a nan null ne n.e. nd n.d.") | {"not examined"}
 TOTAL_ROW = _TOTAL | {"grand total", "subtotal", "total:", "sum:", "\u03c3"}
-SUMMARY_ROW = re.compile(
-    r"((grand |sub|column )?(totals?|sum|summe|gesamt)\b.*|all( studies| groups)?|overall|mean|"
-    r"average|median|sd|min(imum)?|max(imum)?|range|%|percent(age)?|n)\W*"
+TOTAL_LABEL = re.compile(
+    r"(grand |sub|column )?(totals?|sum|summe|gesamt)(:| .*)?|all (studies|groups)"
 )
+SUMMARY_ROW = re.compile(
+    rf"({TOTAL_LABEL.pattern}|overall|mean|average|median|sd|min(imum)?|max(imum)?|lowest|highest|"
+    r"range|percent(age)?)\W*"
+)
+# Too short to be sure of, except at the foot of a table.
+FOOT_ROW = _set("all n %")
+# Not the '0.5 %' of a vehicle.
+PERCENT_TITLE = re.compile(r"(?<!\d)(?<!\d )%|per ?cent|prozent", re.IGNORECASE)
 NOTE = re.compile(
     r"[*#\u2020(]|(foot)?notes?\b|(sources?|legend|comments?|remarks?|abbreviations?|end|page|"
     r"exported|generated|printed|created|prepared|checked|confidential|quelle)\b|(\S+ ){2}\S|.*:$"
@@ -63,10 +72,7 @@ KINDS = (
         re.compile(r"m$|.*((?<!fe)male|männlich|\u2642)"),
     ),
     (re.compile(r"(hcd|hist|historic|historical)\b"), re.compile(r"(?!hcd|hist).")),
-    (
-        re.compile(r"(control|vehicle)s?\b"),
-        re.compile(r"(treated|low|mid|high|dosed?|test|positive)\b"),
-    ),
+    (re.compile(r"(control|vehicle)s?\b"), re.compile(r"(?!.*(control|vehicle)).")),
 )
 
 
@@ -83,6 +89,8 @@ def grade_rank(name: str) -> tuple[str, int] | None:
     parts = [word for word in words(name) if word not in ("n", "grade")]
     if _NOTHING_FOUND.fullmatch(" ".join(parts)):
         return "words", 0
+    if parts in (["very", "slight"], ["very", "severe"]):
+        return "words", _RANK["minimal" if "slight" in parts else "massive"]
     return ("words", _RANK[parts[0]]) if len(parts) == 1 and parts[0] in _RANK else None
 
 
@@ -125,7 +133,7 @@ def names_total(name: str) -> bool:
 def names_size(name: str) -> bool:
     parts = set(words(name))
     whole_group = _only(name, _SIZE, _NUMBER | _LABEL | {"sample", "count"})
-    return whole_group or bool(parts & (_TOTAL | {"examined", "evaluated", "size"}))
+    return whole_group or bool(parts & (_TOTAL | _EXAMINED))
 
 
 def names_count(name: str) -> bool:
@@ -148,6 +156,18 @@ def names_other_number(name: str) -> bool:
 
 def names_kind(name: str) -> bool:
     return _only(name, _KIND, _set("is group level type name code mg kg ppm day d"))
+
+
+def marks_time(name: str) -> bool:
+    return bool(set(words(name)) & _set("hcd hist historic historical current concurrent"))
+
+
+def names_lot(name: str) -> bool:
+    return _only(name, _set("group gruppe arm lab laboratory site"), _NUMBER | _LABEL)
+
+
+def names_dose(name: str) -> bool:
+    return bool(set(words(name)) & _set("dose dosis dosage"))
 
 
 def negates(name: str, other: str) -> bool:

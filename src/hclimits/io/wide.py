@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from hclimits.arrays import Floats
-from hclimits.errors import InputError
 from hclimits.io import vocabulary
 from hclimits.io.dates import order_values
 from hclimits.io.groups import Groups
 from hclimits.io.numbers import counts, looks_like_number, numbers
+from hclimits.io.percentages import check_sums_of_100, refuse_named_percentages
 from hclimits.io.reading_options import ReadingOptions, flag
+from hclimits.io.selection import combinations
 from hclimits.io.table import Table
 
 
@@ -49,11 +50,7 @@ def without_unlabelled_total(table: Table, options: ReadingOptions, columns: lis
 
 
 def wide_groups(table: Table, options: ReadingOptions, columns: list[str]) -> Groups:
-    for column in filter(vocabulary.names_percentage, () if options.not_percent else columns):
-        raise InputError(
-            f"{table.name}, column {column!r}: the name says percentages, and counts are needed. "
-            "If they are counts, add --not-percent."
-        )
+    refuse_named_percentages(table, options, columns)
     _refuse_overlong_rows(table, options, columns)
     values = np.column_stack([counts(table, c, options.decimal, options.empty) for c in columns])
     skipped = np.isnan(values).any(axis=1)
@@ -74,11 +71,21 @@ def wide_groups(table: Table, options: ReadingOptions, columns: list[str]) -> Gr
     }
     cautions = list(_check_totals(table, options, columns, totals, values.sum(axis=1), sums))
     if not options.size and not any(np.array_equal(total, sums) for total in totals.values()):
-        cautions += _check_percentages(table, options, values)
+        cautions += check_sums_of_100(table, options, values)
+    if label and vocabulary.names_study(label):
+        cautions += _repeated_rows(table, label)
     order = None
     if options.order:
         order = order_values(table, options.order, options.date_format, options.decimal)
     return replace(groups, order=order, cautions=tuple(cautions))
+
+
+def _repeated_rows(table: Table, label: str) -> Iterator[str]:
+    if len(table.spellings(label)[1]) < len(table):
+        index, firsts = combinations(table, table.header)
+        for row in np.flatnonzero(firsts[index] != np.arange(len(table)))[:1].tolist():
+            earlier = table.rows[firsts[index[row]]]
+            yield f"{table.place(row)} repeats row {earlier} exactly. Both count as groups."
 
 
 def _refuse_overlong_rows(table: Table, options: ReadingOptions, columns: list[str]) -> None:
@@ -135,20 +142,3 @@ def _check_totals(
             )
         if larger:
             yield f"Column {column!r} is larger than the counts in its row. {as_size}".strip()
-
-
-def _check_percentages(table: Table, options: ReadingOptions, values: Floats) -> list[str]:
-    sums = values.sum(axis=1)
-    if options.not_percent or len(sums) < 2 or np.abs(sums - 100).max() > 1:
-        return []
-    rounded = len(sums) > 2 and np.ptp(sums) > 0
-    # Percentages of 50 or of 20 animals are all multiples of 2 or 5.
-    stepped = np.count_nonzero(values) >= 12 and np.gcd.reduce(values.astype(int), axis=None) > 1
-    is_file = table.cells.are_from_file
-    remedy = "Limits need the numbers of animals. If these are counts, add --not-percent."
-    if vocabulary.names_percentage(table.title) or rounded or (stepped and is_file):
-        problem = (
-            f"the row adds up to about 100, as all do, so these look like percentages. {remedy}"
-        )
-        raise table.error(0, None, problem)
-    return [f"Every row adds up to 100, as percentages would. {remedy}"] if is_file else []

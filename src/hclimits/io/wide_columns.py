@@ -25,6 +25,14 @@ def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list
         columns = [table.column(name, "--categories") for name in named]
         for column in set(columns) & set(taken):
             doubts.add(f"Column {column!r} is in --categories and has another role too.")
+        for column in (
+            c for c in table.header if c not in (*columns, *taken) and vocabulary.grade_rank(c)
+        ):
+            if (numbers(table, column, options.decimal, strict=False) > 0).any():
+                doubts.cautions.append(
+                    f"Column {column!r} looks like a grade with counts, and --categories leaves it "
+                    f"out. To confirm that, add {flag('ignore', column)}."
+                )
         return columns
     values = {
         column: numbers(table, column, options.decimal, strict=False)
@@ -38,12 +46,19 @@ def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list
     vouched = any(np.array_equal(total, sum(values.values())) for total in totals.values())
     suspects = {} if vouched else dict(_suspects(table, values))
     columns = [name for name in values if name not in suspects]
-    for name, why in suspects.items():
-        doubts.add(f"Column {name!r} may not be a count: {why}.")
     sums = sum(np.nan_to_num(values[name]) for name in columns)
     sized = [
         flags for name in totals for flags in _doubt_size(name, totals[name], sums, options, doubts)
     ]
+    complete = options.size or any(vocabulary.grade_rank(name) == ("words", 0) for name in columns)
+    for name, why in suspects.items():
+        advice = ""
+        if not vocabulary.names_other_number(name):
+            advice = " If it is a category, add it to --categories."
+            if not (complete or totals) and (values[name] >= sums).all():
+                advice = " It could be the group size."
+                sized.append(f"{flag('size', name)} --remainder None")
+        doubts.add(f"Column {name!r} may not be a count: {why}.{advice}")
     if doubts.reasons:
         unseen = [c for c in columns if not values[c].any() and not vocabulary.grade_rank(c)]
         for name in unseen:
@@ -95,8 +110,14 @@ def _suspects(table: Table, values: dict[str, Floats]) -> Iterator[tuple[str, st
             yield name, f"it is not on the scale of {listed(scale)}"
         elif table.matches(name, looks_like_number).mean() < 0.5 and not np.isnan(column).all():
             yield name, "it holds mostly text"
+        elif _is_one_size(column, sums - column):
+            yield name, "it is the same in every row"
         elif why := _odd_pattern(column, sums - column, len(values), varying > 1):
             yield name, why
+
+
+def _is_one_size(column: Floats, rest: Floats) -> bool:
+    return bool(len(column) > 2 and np.ptp(column) == 0 < np.ptp(rest) and (column >= rest).all())
 
 
 def _odd_pattern(column: Floats, rest: Floats, columns: int, others_vary: bool) -> str | None:
@@ -147,8 +168,10 @@ def _suggest_long_table(
 ) -> bool:
     for column in table.header:
         values = table.values(column)[1]
-        graded = len(values) > 1 and not any(map(looks_like_number, values))
-        graded = graded and vocabulary.in_grade_order(filter(None, values)) is not None
+        grades = [
+            each for each in values if not looks_like_number(each) and vocabulary.grade_rank(each)
+        ]
+        graded = len(grades) > 1 and 2 * len(grades) >= len(values)
         on_a_scale = sum(bool(vocabulary.grade_rank(name)) for name in numeric) > 1
         if (
             column not in options.columns()
@@ -159,7 +182,7 @@ def _suggest_long_table(
             doubts.add(
                 f"Column {column!r} seems to name categories, with one row per "
                 f"{'group and category' if counted else 'animal'}. If it does not, name the "
-                "count columns with --categories.",
+                "count columns with --categories. If each column is a study, transpose the table.",
                 flag("category_column", column),
                 *(flag("count_column", name) for name in counted[:1]),
             )

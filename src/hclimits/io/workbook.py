@@ -23,8 +23,7 @@ def workbook_cells(data: bytes, name: str, sheet: str | int | None) -> Cells:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     with _as_unreadable(name):
-        if data.startswith(_ZIP):
-            _refuse_huge(data, name)
+        has_errors = data.startswith(_ZIP) and _scanned_for_errors(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
         if sheet is None:
@@ -46,14 +45,16 @@ def workbook_cells(data: bytes, name: str, sheet: str | int | None) -> Cells:
                 for row in rows[top + 1 : bottom + 1]:
                     row[left] = rows[top][left]
     codes, texts = coded((list(map(as_text, row)) for row in rows), name)
-    return Cells(codes, texts, remark=f"sheet {chosen.name}")
+    return Cells(codes, texts, remark=f"sheet {chosen.name}", has_errors=has_errors)
 
 
 def _holds_a_table(sheet: Any) -> bool:
     return bool(sheet.height > 1 and sheet.width > 1)
 
 
-def _refuse_huge(data: bytes, name: str) -> None:
+def _scanned_for_errors(data: bytes, name: str) -> bool:
+    """Refuse a workbook beyond the limits, and say whether any of its cells holds an error."""
+    has_errors = False
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = archive.infolist()
         if sum(part.file_size for part in parts) > MAX_BYTES:
@@ -65,6 +66,7 @@ def _refuse_huge(data: bytes, name: str) -> None:
             content = archive.read(part)
             if b"sheetData" not in content:
                 continue
+            has_errors |= b' t="e"' in content
             width = height = 0
             for cell in re.finditer(
                 rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', content
@@ -72,6 +74,7 @@ def _refuse_huge(data: bytes, name: str) -> None:
                 width, height = max(width, _column_number(cell[1])), max(height, int(cell[2]))
             if width * height > MAX_CELLS:
                 raise too_large(name, "cells between a sheet's first and last", MAX_CELLS)
+    return has_errors
 
 
 def _column_number(letters: bytes) -> int:

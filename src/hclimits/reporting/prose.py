@@ -61,11 +61,14 @@ def departures(verdict: Verdict) -> Iterator[str]:
 
 
 def meaning(limits: Limits) -> str:
+    aim = "all the limits at once"
+    if limits.method == "normal-pointwise":
+        aim = "any one category's limits, and so fewer within all of them at once"
     return (
-        f"The limits are set so that, if nothing has changed, about {percent(limits.level)} of "
-        "control groups lie within all of them at once. They allow for the variation between "
-        "studies. A count on a limit is within. A group outside them calls for an explanation, "
-        "and does not by itself invalidate a study."
+        f"The aim is that, if nothing has changed, {percent(limits.level)} of control groups "
+        f"lie within {aim}. The limits allow for the variation between studies. A count on a "
+        "limit is within. A group outside them calls for an explanation, and does not by itself "
+        "invalidate a study."
     )
 
 
@@ -94,11 +97,12 @@ def by_chance(parts: Sequence[EndpointReport]) -> str:
         return f"No current groups were given. {expected}."
     outside = sum(not verdict.within for verdict in verdicts)
     least = max(outside, 1)
+    chance = 100 * float(bdtrc(least - 1, count, alpha))
+    often = "under 0.1" if chance < 0.1 else "over 99" if chance > 99 else f"{chance:.2g}"
     return (
         f"{outside} of {counted(count, 'endpoint')} {'is' if outside == 1 else 'are'} outside the "
         f"limits. {expected}, and {least} or more would do so in "
-        f"{100 * bdtrc(least - 1, count, alpha):.2g} % of studies (taking the endpoints as "
-        "independent)."
+        f"{often} % of studies (taking the endpoints as independent)."
     )
 
 
@@ -113,8 +117,8 @@ def methods_paragraph(part: EndpointReport) -> str:
         f"{listed(limits.judge, 200)} in a control group of {limits.future_size:,} were calculated "
         f"from {described(limits.history)}, following Budig, Schaarschmidt and Menssen (2026, "
         f"arXiv:2603.20349). {_how(part)} A group was considered consistent with the history if "
-        "all of these counts lay within or on their limits. The Bayesian calculation was repeated "
-        f"under {len(part.sensitivity.limits) - 1} other priors. The software was hclimits "
+        "all of these counts lay within or on their limits. "
+        "The software was hclimits "
         f"{limits.versions['hclimits']}, with seed {posterior.seed}."
     )
 
@@ -129,7 +133,8 @@ def _how(part: EndpointReport) -> str:
             f"A hierarchical Dirichlet-multinomial model ({posterior.prior}) was fitted with Stan "
             f"({settings.chains} chains of {settings.draws:,} draws; largest R-hat "
             f"{posterior.diagnostics.rhat:.3f}). The limits were taken "
-            f"{_RULES[rule].format(draws=draws)}."
+            f"{_RULES[rule].format(draws=draws)}. The calculation was repeated under "
+            f"{len(part.sensitivity.limits) - 1} other priors."
         )
     basis = f"from a normal approximation ({limits.method})"
     if limits.draws:
