@@ -69,16 +69,13 @@ def test_mvn_quantile_is_right_to_half_a_hundredth(pi, options):
     quantile = limits.estimates.upper_multiplier.iloc[judged[0]]
     pi = np.array(pi) / sum(pi)
     covariance = (np.diag(pi) - np.outer(pi, pi)) / np.sqrt(np.outer(pi * (1 - pi), pi * (1 - pi)))
-    normal = stats.multivariate_normal(
-        cov=covariance[np.ix_(judged, judged)],
-        allow_singular=True,
-        seed=1,
-        abseps=(1 - limits.level) / 500,
-    )
+    normal = {"cov": covariance[np.ix_(judged, judged)], "allow_singular": True}
 
     def inside(q):
         upper = np.full(len(judged), q)
-        return normal.cdf(upper, lower_limit=-upper if limits.alternative == "two-sided" else None)
+        lower = -upper if limits.alternative == "two-sided" else None
+        accuracy = (1 - limits.level) / 500
+        return stats.multivariate_normal.cdf(upper, lower_limit=lower, abseps=accuracy, **normal)
 
     assert inside(quantile - 0.005) < limits.level < inside(quantile + 0.005)
 
