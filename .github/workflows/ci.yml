@@ -39,6 +39,6 @@ jobs:
           path: ~/.cmdstan
           key: cmdstan-${{ runner.os }}-${{ matrix.cmdstan }}
       - run: python -m pip install ".[test]" "cmdstanpy==${{ matrix.cmdstanpy }}"
-      - run: python -m cmdstanpy.install_cmdstan --version ${{ matrix.cmdstan }} --cores 4
+      - run: install_cmdstan --version ${{ matrix.cmdstan }} --cores 4
       - run: hclimits doctor
       - run: pytest --require-cmdstan --slow -k cmdstan

@@ -1,6 +1,8 @@
 """Where the simulation study found that a method covers less than it promises."""
 
+import math
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,35 +10,48 @@ from hclimits.counts import Counts
 from hclimits.options import listed
 from hclimits.question import Question
 
-# Each pair is a region: fewer groups than the first, with the rarest category expected in fewer
-# animals per group than the second. docs/coverage.md shows how the methods do in and outside them.
-_SPARSE = ((8, 1.5), (15, 0.3))
-_SKEWED = ((8, 3.5), (15, 1.5), (50, 0.75))
-GAPS: dict[str, tuple[tuple[int, float], ...]] = {
+
+class Region(NamedTuple):
+    """Histories below all three bounds. The bounds lie between the values that were simulated."""
+
+    groups: int
+    rarest: float = math.inf  # the smallest expected count per group
+    size: float = math.inf
+
+
+# docs/coverage.md shows how the methods do inside and outside these.
+_SPARSE = (Region(8, 1.5), Region(50, 0.75, size=25))
+_SKEWED = (Region(8, 3.5), Region(15, 1.5), Region(50, 0.75))
+_SYMMETRIC_COUNTS = (Region(8), Region(15, 3.5), Region(50, 1.5))
+GAPS: dict[str, tuple[Region, ...]] = {
     "bootstrap-symmetric": _SKEWED,
     "bootstrap-masr": _SKEWED,
     "bootstrap-asymmetric": _SPARSE,
     "bootstrap-marginal": _SPARSE,
     "bootstrap-rank": _SPARSE,
-    "bayes-rank (beta-icc)": _SPARSE,
-    "bayes-mean (half-cauchy)": _SKEWED,
-    "bayes-mean (beta-icc)": _SKEWED,
-    "bayes-mean (diffuse-icc)": _SKEWED,
+    "bayes-rank (beta-icc)": (Region(8, 3.5), Region(50, 0.75, size=25)),
+    "bayes-rank (diffuse-icc)": (Region(8),),
+    "bayes-mean (half-cauchy)": _SYMMETRIC_COUNTS,
+    "bayes-mean (beta-icc)": _SYMMETRIC_COUNTS,
+    "bayes-mean (diffuse-icc)": _SYMMETRIC_COUNTS,
 }
 
 
-def is_in_gap(label: str, groups: int, smallest_expected: float) -> bool:
-    return any(groups < fewer and smallest_expected < rarer for fewer, rarer in GAPS.get(label, ()))
+def is_in_gap(label: str, groups: int, rarest: float, size: float) -> bool:
+    regions = GAPS.get(label, ())
+    return any(
+        groups < each.groups and rarest < each.rarest and size < each.size for each in regions
+    )
 
 
 def about_coverage(labels: Iterable[str], history: Counts, question: Question) -> Iterator[str]:
     """One warning for all the methods named that are known to under-cover on such a history."""
     means = history.values.mean(axis=0)
     rarest, groups = int(np.where(question.judged, means, np.inf).argmin()), len(history.groups)
-    if affected := [label for label in labels if is_in_gap(label, groups, means[rarest])]:
+    if affected := [name for name in labels if is_in_gap(name, groups, means[rarest], means.sum())]:
         yield (
-            f"The history has {groups} groups, and {history.categories[rarest]} averages only "
-            f"{means[rarest]:.2g} per group. On such histories, simulations found the limits of "
+            f"The history has {groups} groups, with a mean of {means[rarest]:.3g} per group in "
+            f"{history.categories[rarest]}. On such histories, simulations found the limits of "
             f"{listed(affected)} too narrow at times. bayes-rank under the half-cauchy prior "
             "holds its level there."
         )

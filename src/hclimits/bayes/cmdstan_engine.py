@@ -20,7 +20,7 @@ from hclimits.errors import EngineError
 from hclimits.files import write_whole
 from hclimits.progress import on_terminal
 
-_INSTALL = "`python -m cmdstanpy.install_cmdstan`"
+_INSTALL = "the command `install_cmdstan`"
 _OR_EMBEDDED = "or use the embedded engine (--engine stanli)"
 # The oldest CmdStan for each major version of CmdStanPy.
 _OLDEST_CMDSTAN = {1: (2, 35), 2: (2, 37)}
@@ -63,10 +63,11 @@ class CmdStanEngine:
             raise _unusable(f"{self.path} is not a built CmdStan (no version or no bin/stanc)")
         wrapper = version("cmdstanpy")
         oldest = _OLDEST_CMDSTAN[min(int(wrapper.split(".")[0]), 2)]
-        if (int(found[2]), int(found[3])) < oldest:
+        if (release := (int(found[2]), int(found[3]))) < oldest:
+            older = " (`pip install 'cmdstanpy<2'` suits it)" * (release >= _OLDEST_CMDSTAN[1])
             raise _unusable(
                 f"{self.path} is CmdStan {found[1]}, and with CmdStanPy {wrapper} "
-                f"at least {oldest[0]}.{oldest[1]} is needed"
+                f"at least {oldest[0]}.{oldest[1]} is needed{older}"
             )
         self.versions = {"cmdstan": found[1], "cmdstanpy": wrapper}
 

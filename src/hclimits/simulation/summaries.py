@@ -13,7 +13,14 @@ _SCENARIO = [
     "future_size",
     "dispersion",
 ]
-_DECIMALS = {"coverage": 4, "standard_error": 4, "mean_count_width": 1, "runs": 0, "failed": 0}
+_DECIMALS = {
+    "coverage": 4,
+    "standard_error": 4,
+    "mean_width": 2,
+    "mean_count_width": 2,
+    "runs": 0,
+    "failed": 0,
+}
 # A scenario under-covers when it is this far below the level, by more than two standard errors.
 _SHORTFALL = 0.01
 
@@ -47,7 +54,7 @@ def by_scenario(results: pd.DataFrame) -> pd.DataFrame:
         f"{label} {name}": _rounded(rows.set_index("scenario")[name], decimals)
         for label, rows in results.groupby("label", sort=False)
         for name, decimals in _DECIMALS.items()
-        if name != "failed" or rows["prior"].notna().any()
+        if name != "failed" or rows[name].any()
     }
     return pd.concat([table, pd.DataFrame(columns)], axis=1).reset_index()
 
