@@ -1,13 +1,16 @@
 """Several histories from one table, one per sex, organ or finding."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from hclimits.counts import Counts, described
-from hclimits.errors import InputError
+from hclimits.errors import EngineError, InputError
+from hclimits.progress import progress
 
 Key: TypeAlias = str | tuple[str, ...]
+By: TypeAlias = dict[str, str]
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,11 +47,25 @@ class Endpoints(Mapping[Key, Counts]):
         lines = [f"{titled(by)}: {described(found)}" for by, found in self._read()]
         return "\n".join(lines + [f"{titled(by)}: not read. {why}" for by, why in self._failed()])
 
-    def _read(self) -> list[tuple[dict[str, str], Counts]]:
+    def _read(self) -> list[tuple[By, Counts]]:
         return [(self._values(key), found) for key, found in self.items()]
 
-    def _failed(self) -> list[tuple[dict[str, str], str]]:
+    def _failed(self) -> list[tuple[By, str]]:
         return [(self._values(key), why) for key, why in self._errors.items()]
+
+    def _analysed(
+        self, analyse: Callable[[By, Counts], Result]
+    ) -> tuple[list[tuple[By, Result]], list[tuple[By, str]]]:
+        """Each endpoint's result, and the failures, none of which stops the rest."""
+        results, errors = [], self._failed()
+        with progress("Endpoints", len(self)) as advance:
+            for by, counts in self._read():
+                try:
+                    results.append((by, analyse(by, counts)))
+                except (InputError, EngineError) as error:
+                    errors.append((by, str(error)))
+                advance(1)
+        return results, errors
 
     def _refuse_shared(self, current: object) -> None:
         if current is not None and len(self) + len(self._errors) > 1:
@@ -57,7 +74,7 @@ class Endpoints(Mapping[Key, Counts]):
                 "--current-where or --current-file, or choose one endpoint with --where."
             )
 
-    def _values(self, key: Key) -> dict[str, str]:
+    def _values(self, key: Key) -> By:
         return dict(zip(self.by, [key] if isinstance(key, str) else key, strict=True))
 
 

@@ -52,6 +52,7 @@ def test_a_category_that_varies_more_than_the_rest():
 
 def test_few_groups_and_sparse_categories_are_remarks_not_alarms():
     found, raised = alarms([[10, 8, 2, 0], [9, 10, 1, 0], [11, 9, 0, 0]])
+    assert found.stable
     assert not raised
     assert found.to_frame()["check"].tolist() == ["few-groups", "sparse", "sparse"]
 

@@ -8,12 +8,11 @@ import typer
 from hclimits.cli import console
 from hclimits.cli.flags import TableFlags, numbers
 from hclimits.counts import Counts
-from hclimits.endpoints import Endpoints, titled
-from hclimits.errors import EngineError, InputError
+from hclimits.endpoints import By, Endpoints, titled
+from hclimits.errors import InputError
 from hclimits.io.reader import read_counts
 from hclimits.options import listed
-from hclimits.progress import progress
-from hclimits.reporting.tables import By, Result, Results
+from hclimits.reporting.tables import Result, Results
 
 
 def read(file: str, table: TableFlags, current_text: str | None) -> tuple[Counts | Endpoints, Any]:
@@ -40,15 +39,7 @@ def read(file: str, table: TableFlags, current_text: str | None) -> tuple[Counts
 def each_endpoint(history: Counts | Endpoints, analyse: Callable[[Counts], Result]) -> Results:
     if isinstance(history, Counts):
         return Results([({}, analyse(history))])
-    results = Results(errors=history._failed())
-    with progress("Endpoints", len(history)) as advance:
-        for by, counts in history._read():
-            try:
-                results.found.append((by, analyse(counts)))
-            except (InputError, EngineError) as error:
-                results.errors.append((by, str(error)))
-            advance(1)
-    return results
+    return Results(*history._analysed(lambda _, counts: analyse(counts)))
 
 
 def write(results: Results, output: str | None, form: str) -> None:

@@ -11,11 +11,10 @@ from hclimits.bayes.priors import DEFAULT_PRIOR, Prior, as_prior
 from hclimits.counts import Group, History
 from hclimits.display import Block, Printable
 from hclimits.endpoints import Endpoints, titled
-from hclimits.errors import EngineError, InputError, warn
+from hclimits.errors import InputError, warn
 from hclimits.files import FilePath, write_whole
 from hclimits.methods import DEFAULT_METHOD, METHODS, Analysis
 from hclimits.options import one_of
-from hclimits.progress import progress
 from hclimits.question import Judge
 from hclimits.reporting import prose
 from hclimits.reporting.endpoint import EndpointReport, analysed
@@ -117,14 +116,8 @@ def report(
     errors: list[tuple[dict[str, str], str]] = []
     if isinstance(history, Endpoints):
         history._refuse_shared(current)
-        parts, errors = [], history._failed()
-        with progress("Endpoints", len(history)) as advance:
-            for by, counts in history._read():
-                try:
-                    parts.append(part_for(by, counts))
-                except (InputError, EngineError) as error:
-                    errors.append((by, str(error)))
-                advance(1)
+        found, errors = history._analysed(part_for)
+        parts = [part for _, part in found]
         if not parts:
             raise InputError(
                 f"No endpoint could be analysed. {titled(errors[0][0])}: {errors[0][1]}"

@@ -9,14 +9,13 @@ import pandas as pd
 
 from hclimits.comparison import Comparison
 from hclimits.display import without_warnings
-from hclimits.endpoints import titled
+from hclimits.endpoints import By, titled
 from hclimits.limits import Limits
 from hclimits.simulation.coverage_result import Coverage
 from hclimits.verdict import Verdict
 
 FORMAT_VERSION = 1
 Result: TypeAlias = Limits | Verdict | Comparison | Coverage
-By: TypeAlias = dict[str, str]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SHARED_COLUMNS = ("method", "prior", "prior_parameters", "level", "alternative", "future_size")
 
