@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import signal
 import subprocess
 import sys
 import time
@@ -82,6 +83,11 @@ def simulated(seed, pi, concentration, sizes):
 
 def ends(limits):
     return np.array([limits.lower, limits.upper])
+
+
+def hear_ctrl_c():
+    """For a child process: a test run in the background passes on an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def wait_until(condition, seconds=90):

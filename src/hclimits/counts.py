@@ -3,22 +3,19 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hclimits.arrays import Integers, Numbers, frozen
+from hclimits.arrays import Integers, Numbers
+from hclimits.count_rules import as_labels, as_order, as_table, told_apart, whole_counts
 from hclimits.display import Block, Printable, counted
 from hclimits.errors import InputError
 from hclimits.options import folded, listed, one_of
 from hclimits.source import Source
 
-MAX_GROUPS = 100_000
-MAX_CATEGORIES = 200
-MAX_GROUP_SIZE = 10_000_000
 _ROWS_SHOWN = 30
 
 Group: TypeAlias = ArrayLike | Mapping[str, int]
@@ -70,17 +67,17 @@ class Counts(Printable):
             categories = values.columns if categories is None else categories
             plain = isinstance(values.index, pd.RangeIndex)
             groups = values.index if groups is None and not plain else groups
-        table = _table(values)
-        names = _labels(categories, table.shape[1], "category")
-        labels = _labels(groups, table.shape[0], "group")
+        table = as_table(values)
+        names = as_labels(categories, table.shape[1], "category")
+        labels = as_labels(groups, table.shape[0], "group")
         repeated = [name for name, times in Counter(map(folded, names)).items() if times > 1]
         if repeated:
             raise InputError(f"Category {repeated[0]!r} occurs twice. Give each its own name.")
         vars(self).update(
-            values=_whole_counts(table, [f"group {label}" for label in labels], names),
+            values=whole_counts(table, [f"group {label}" for label in labels], names),
             categories=names,
-            groups=_told_apart(labels),
-            order=None if order is None else _order(order, len(labels)),
+            groups=told_apart(labels),
+            order=None if order is None else as_order(order, len(labels)),
             source=source,
             warnings=source.warnings if source else (),
             _current=None if current is None else group_counts(current, names),
@@ -201,7 +198,7 @@ def group_counts(group: Group, categories: Sequence[str]) -> Integers:
             f"The current group has {found}, but the history has {len(categories)} "
             f"categories: {listed(categories)}."
         )
-    return np.asarray(_whole_counts(values[None], ["the current group"], categories)[0])
+    return np.asarray(whole_counts(values[None], ["the current group"], categories)[0])
 
 
 def _in_order(pairs: list[tuple[Any, Any]], categories: Sequence[str]) -> list[Any]:
@@ -212,101 +209,3 @@ def _in_order(pairs: list[tuple[Any, Any]], categories: Sequence[str]) -> list[A
     if missing := [name for name in categories if name not in named]:
         raise InputError(f"The current group has no count for {listed(missing)}. Give 0 for none.")
     return [named[name] for name in categories]
-
-
-def check_shape(groups: int, categories: int) -> None:
-    if groups < 2:
-        raise InputError(
-            f"The history has {counted(groups, 'group')}. At least 2 are needed to see how much "
-            "groups vary."
-        )
-    if categories < 2:
-        raise InputError(
-            f"The history has {counted(categories, 'category', 'categories')}. At least 2 are "
-            "needed: for an incidence, count the unaffected too (--size COL --remainder NAME)."
-        )
-    if groups > MAX_GROUPS:
-        raise InputError(f"The history has {groups:,} groups; the limit is {MAX_GROUPS:,}.")
-    if categories > MAX_CATEGORIES:
-        raise InputError(
-            f"The history has {categories:,} categories; the limit is {MAX_CATEGORIES}."
-        )
-
-
-def _table(values: ArrayLike) -> Numbers:
-    if np.ma.is_masked(values):
-        values = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
-    table = np.asarray(values) if hasattr(values, "dtype") else np.asarray(values, dtype=object)
-    if table.ndim != 2:
-        raise InputError(
-            "The history must be a table with one row per group and one column per category, "
-            "all rows of the same length."
-        )
-    check_shape(*table.shape)
-    return table
-
-
-def _labels(given: Iterable[object] | None, count: int, what: str) -> tuple[str, ...]:
-    labels = tuple(map(str, range(1, count + 1) if given is None else given))
-    if len(labels) != count:
-        raise InputError(f"The table needs {count} {what} names, not {len(labels)}.")
-    return labels
-
-
-def _told_apart(labels: tuple[str, ...]) -> tuple[str, ...]:
-    """Labels made unique, since ArviZ and the plots look groups up by name."""
-    taken, times, unique = set(labels), Counter[str](), []
-    for label in labels:
-        times[label] += 1
-        name = label
-        while times[label] > 1 and (name := f"{label} ({times[label]})") in taken:
-            times[label] += 1
-        taken.add(name)
-        unique.append(name)
-    return tuple(unique)
-
-
-def _order(order: ArrayLike, groups: int) -> Numbers:
-    values = np.asarray(order)
-    if values.dtype == object and all(hasattr(value, "year") for value in values.flat):
-        values = values.astype("datetime64[s]")
-    if (
-        values.shape != (groups,)
-        or values.dtype.kind not in "iufM"
-        or not np.isfinite(values).all()
-    ):
-        raise InputError(f"The order must be one number or date for each of the {groups} groups.")
-    return frozen(values, "datetime64[s]" if values.dtype.kind == "M" else float)
-
-
-def _whole_counts(table: Numbers, rows: Sequence[str], categories: Sequence[str]) -> Integers:
-    if table.dtype.kind in "iuf":
-        numbers = table.astype(float)
-    else:
-        cells = [_as_float(cell) for cell in table.flat]
-        numbers = np.array(cells).reshape(table.shape)
-    for faulty, fault in (
-        (~np.isfinite(numbers), "is missing or not a number"),
-        (numbers < 0, "is negative"),
-        (numbers != np.floor(numbers), "is not a whole number"),
-    ):
-        if faulty.any():
-            row, column = np.argwhere(faulty)[0]
-            raise InputError(
-                f"The count of {categories[column]!r} in {rows[row]} {fault}: {table[row, column]}."
-            )
-    sizes = numbers.sum(axis=1)
-    if sizes.min() == 0:
-        raise InputError(f"All counts in {rows[int(sizes.argmin())]} are 0. It cannot be empty.")
-    if sizes.max() > MAX_GROUP_SIZE:
-        raise InputError(
-            f"The counts in {rows[int(sizes.argmax())]} add up to {sizes.max():,.0f}; the limit is "
-            f"{MAX_GROUP_SIZE:,} per group."
-        )
-    return frozen(numbers, np.int64)
-
-
-def _as_float(cell: object) -> float:
-    if isinstance(cell, bool) or not isinstance(cell, Real):
-        return np.nan
-    return float(cell) if -1e300 < cell < 1e300 else np.nan  # type: ignore[operator]

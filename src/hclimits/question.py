@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hclimits.arrays import Floats, Integers, Mask, frozen
-from hclimits.counts import MAX_GROUP_SIZE, Counts, Group, current_counts
+from hclimits.count_rules import MAX_GROUP_SIZE
+from hclimits.counts import Counts, Group, current_counts
 from hclimits.errors import InputError
 from hclimits.options import fraction, one_of, whole
 

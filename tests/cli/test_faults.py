@@ -7,7 +7,7 @@ import sys
 
 import psutil
 import pytest
-from support import COMMAND, EXAMPLE, wait_until
+from support import COMMAND, EXAMPLE, hear_ctrl_c, wait_until
 
 import hclimits as hcl
 
@@ -96,7 +96,9 @@ def test_ctrl_c_during_a_fit_leaves_nothing_behind(engine, folder, history):
         "start_new_session": True,
         "stderr": subprocess.PIPE,
     }
-    with subprocess.Popen([sys.executable, "-c", code], **options) as fitting:
+    with subprocess.Popen(
+        [sys.executable, "-c", code], preexec_fn=hear_ctrl_c, **options
+    ) as fitting:
         process = psutil.Process(fitting.pid)
         wait_until(lambda: len(process.children()) == 4 or process.cpu_times().user > 2.5)
         children = process.children()
@@ -108,7 +110,7 @@ def test_ctrl_c_during_a_fit_leaves_nothing_behind(engine, folder, history):
 
 def test_ctrl_c_during_a_report_leaves_no_file(folder):
     line = [*COMMAND, "report", *EXAMPLE.split(), "--engine", "stanli"]
-    with subprocess.Popen(line, stderr=subprocess.PIPE) as reporting:
+    with subprocess.Popen(line, stderr=subprocess.PIPE, preexec_fn=hear_ctrl_c) as reporting:
         wait_until(
             lambda: any(
                 "stanli" in each.path for each in psutil.Process(reporting.pid).memory_maps()

@@ -9,7 +9,7 @@ import threading
 import pandas as pd
 import psutil
 import pytest
-from support import COMMAND, FIXTURES, wait_until
+from support import COMMAND, FIXTURES, hear_ctrl_c, wait_until
 
 import hclimits as hcl
 
@@ -47,7 +47,8 @@ def test_stopped_then_killed_then_resumed(unbroken, folder, cli):
     flags += " --prior half-cauchy --workers 2"
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)):
         before = finished(folder / "s")
-        with subprocess.Popen([*COMMAND, *flags.split()], stderr=subprocess.PIPE, text=True) as run:
+        options = {"stderr": subprocess.PIPE, "text": True, "preexec_fn": hear_ctrl_c}
+        with subprocess.Popen([*COMMAND, *flags.split()], **options) as run:
             wait_until(lambda before=before: finished(folder / "s") > before)
             children = psutil.Process(run.pid).children(recursive=True)
             run.send_signal(stop)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hclimits.counts import Counts, check_shape
+from hclimits.count_rules import check_shape
+from hclimits.counts import Counts
 from hclimits.display import counted
 from hclimits.errors import InputError
 from hclimits.io import vocabulary

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hclimits.arrays import Floats, Integers
-from hclimits.counts import MAX_CATEGORIES, MAX_GROUPS, check_shape
+from hclimits.count_rules import MAX_CATEGORIES, MAX_GROUPS, check_shape
 from hclimits.io import vocabulary
 from hclimits.io.dates import order_values
 from hclimits.io.groups import Groups

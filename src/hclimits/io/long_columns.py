@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hclimits.arrays import Integers
-from hclimits.counts import MAX_CATEGORIES
+from hclimits.count_rules import MAX_CATEGORIES
 from hclimits.io import vocabulary
 from hclimits.io.doubts import Doubts
 from hclimits.io.numbers import looks_like_number

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from hclimits.arrays import Floats
-from hclimits.counts import MAX_GROUP_SIZE
+from hclimits.count_rules import MAX_GROUP_SIZE
 from hclimits.io.table import Table
 from hclimits.io.vocabulary import BLANK, MISSING
 

@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from hclimits.arrays import Integers
-from hclimits.counts import MAX_GROUP_SIZE, MAX_GROUPS, Counts, check_shape
+from hclimits.count_rules import MAX_GROUP_SIZE, MAX_GROUPS, check_shape
+from hclimits.counts import Counts
 from hclimits.errors import InputError
 from hclimits.options import listed, one_of, positive, whole
 from hclimits.simulation.generators import DEFAULT_GENERATOR, GENERATORS, Shares
