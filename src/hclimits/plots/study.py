@@ -53,7 +53,7 @@ def plot_coverage(
                     f"Dispersion {listed((f'{each:g}' for each in facet), 4)}", fontsize=10
                 )
             if column == 0:
-                panel.set_ylabel(label.replace(" ", "\n"), fontsize=9)
+                panel.set_ylabel(_on_two_lines(label), fontsize=9)
             if row == len(labels) - 1:
                 panel.set_xlabel("Smallest expected count", fontsize=9)
     canvas.legend_below(axes, 7)
@@ -105,9 +105,13 @@ def plot_tail_balance(
                 panel.set_title(f"{title}, {count} categories", fontsize=10)
             if row == len(labels) - 1:
                 panel.set_xlabel("The category's expected count", fontsize=9)
-        axes[2 * row].set_ylabel(label.replace(" ", "\n"), fontsize=9)
+        axes[2 * row].set_ylabel(_on_two_lines(label), fontsize=9)
     canvas.legend_below(axes, 4)
     return canvas.figure_of(axes)
+
+
+def _on_two_lines(label: str) -> str:
+    return label.replace(" ", "\n") if " " in label else label.replace("-", "-\n", 1)
 
 
 def _labels(results: pd.DataFrame, methods: Iterable[str] | None) -> list[str]:
