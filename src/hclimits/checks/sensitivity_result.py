@@ -17,6 +17,7 @@ from hclimits.bayes.priors import Prior
 from hclimits.display import Block, Printable, number
 from hclimits.limits import Limits
 from hclimits.options import listed
+from hclimits.verdict import Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,10 +49,9 @@ class PriorSensitivity(Printable):
     @property
     def verdict_changes(self) -> bool | None:
         """Whether the verdict changes beyond Monte Carlo error; None without a current group."""
-        verdicts = [each._verdict for each in self.limits if each._verdict is not None]
-        if not verdicts:
+        if not self._verdicts:
             return None
-        return len({verdict.within for verdict in verdicts if not verdict.borderline}) > 1
+        return len({verdict.within for verdict in self._verdicts if not verdict.borderline}) > 1
 
     @property
     def prior_matters(self) -> bool:
@@ -61,9 +61,8 @@ class PriorSensitivity(Printable):
     @property
     def conclusion(self) -> str:
         """The outcome in one sentence."""
-        verdicts = [each._verdict for each in self.limits if each._verdict is not None]
-        moved = self._movement()
-        if len({verdict.within for verdict in verdicts}) > 1:
+        verdicts, moved = self._verdicts, self._movement()
+        if self._is_split:
             outside = listed(f"'{v.limits._prior_label}'" for v in verdicts if not v.within)
             split = (
                 f"the current group is outside the limits under {outside} and within them otherwise"
@@ -119,6 +118,15 @@ class PriorSensitivity(Printable):
         from hclimits.plots.priors import plot_prior_posterior
 
         return plot_prior_posterior(self.posteriors, quantity, ax=ax)
+
+    @property
+    def _verdicts(self) -> list[Verdict]:
+        return [each._verdict for each in self.limits if each._verdict is not None]
+
+    @property
+    def _is_split(self) -> bool:
+        """Whether the verdicts differ at all, borderline ones included."""
+        return len({verdict.within for verdict in self._verdicts}) > 1
 
     @cached_property
     def _power_scaling(self) -> pd.DataFrame:

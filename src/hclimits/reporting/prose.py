@@ -79,8 +79,7 @@ def reservations(part: EndpointReport) -> Iterator[str]:
     if part.comparison.agree is False:
         yield part.comparison.summary
     sensitivity = part.sensitivity
-    verdicts = {each._verdict.within for each in sensitivity.limits if each._verdict is not None}
-    if len(verdicts) > 1 or (not verdicts and sensitivity.prior_matters):
+    if sensitivity._is_split or (not sensitivity._verdicts and sensitivity.prior_matters):
         yield sensitivity.conclusion
     yield from (f"The history may not be stable. {alarm.message}" for alarm in part.checks.alarms)
     yield from part.limits.warnings
