@@ -67,6 +67,9 @@ class Verdict(Printable):
         for the number of categories.
         """
         at_most, at_least = self.limits._predictive.tails(self._observed)
+        # Frequentist predictions run past 0 and the group size, where no count can lie.
+        at_least = np.where(self._observed == 0, 1.0, at_least)
+        at_most = np.where(self._observed == self.limits.future_size, 1.0, at_most)
         by_side = {"upper": at_least, "lower": at_most, "two-sided": np.minimum(at_most, at_least)}
         tails = by_side[self.limits.alternative]
         return by_category(tails, self.limits.categories, "tail_probability")
