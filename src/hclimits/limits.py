@@ -181,15 +181,18 @@ class Limits(Printable):
         }
 
     def plot(self, current: Group | None = None, *, ax: Axes | None = None) -> Axes:
-        """Draw the limits over the historical counts, with the current group."""
+        """Draw the limits over the historical counts, with the current group if it fits them."""
         from hclimits.plots.intervals import plot_limits
 
         return plot_limits(self, current, ax=ax)
 
     @cached_property
     def _verdict(self) -> Verdict | None:
-        """That of the current group kept with the history, if there is one."""
-        return None if self.history._current is None else self.check()
+        """That of the current group kept with the history, if it has the future size."""
+        current = self.history._current
+        if current is None or current.sum() != self.future_size:
+            return None
+        return Verdict(self, current)
 
     @cached_property
     def _rebuilt(self) -> tuple[Floats, Floats]:

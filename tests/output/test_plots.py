@@ -69,3 +69,10 @@ def test_the_posterior_peaks_among_its_draws(fitted, quantity):
     heights, edges, _ = fitted.plot_prior_posterior(quantity).patches[0].get_data()
     low, high = np.quantile(fitted.icc if quantity == "icc" else fitted.dispersion(), (0.1, 0.9))
     assert low < edges[heights.argmin()] < high
+
+
+def test_limits_for_another_size_are_drawn_without_the_current_group(fitted):
+    for limits in (fitted.limits(44), hcl.control_limits(fitted.history, 44, method="normal-mvn")):
+        labels = limits.plot().get_legend_handles_labels()[1]
+        assert "Expected" in labels
+        assert not any("Current" in label for label in labels)
