@@ -148,10 +148,12 @@ class Limits(Printable):
         return Verdict(self, observed)
 
     def to_frame(self) -> pd.DataFrame:
-        """Expected count, limits, and the smallest and largest whole count allowed."""
+        """Expected count, limits, the whole counts allowed, and which categories are judged."""
         frame = pd.concat([self.expected, self.lower, self.upper], axis=1)
         return frame.assign(
-            min_count=np.ceil(self._lower).astype(int), max_count=np.floor(self._upper).astype(int)
+            min_count=np.ceil(self._lower).astype(int),
+            max_count=np.floor(self._upper).astype(int),
+            judged=self._question.judged,
         )
 
     def to_dict(self) -> dict[str, Any]:

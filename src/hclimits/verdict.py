@@ -99,11 +99,14 @@ class Verdict(Printable):
     def to_frame(self) -> pd.DataFrame:
         """The limits' table with each category's count, side and tail probability."""
         sides = [self.outside.get(name) for name in self.limits.categories]
-        return self.limits.to_frame().assign(
+        frame = self.limits.to_frame()
+        # Added columns go last, for programs that count them.
+        return frame.drop(columns="judged").assign(
             observed=self.observed,
             within=[side is None for side in sides],
             side=by_category(np.array(sides), self.limits.categories, "side"),
             tail_probability=self.tail_probability,
+            judged=frame["judged"],
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -124,3 +124,12 @@ def test_coverage(cli, design):
     assert [each["method"] for each in results] == ["normal-mvn", "historical-range", "mean-2sd"]
     assert all(0 < each["coverage"] <= 1 for each in results)
     assert "upper_tail_error" in cli(f"{line} --format csv").out
+
+
+@pytest.mark.parametrize(
+    "command",
+    [QUICK, f"{PLAIN} --method normal-mvn", f"coverage {EXAMPLE} --method mean-2sd --runs 2"],
+)
+def test_the_csv_says_which_categories_were_judged(cli, command):
+    rows = csv.DictReader(io.StringIO(cli(f"{command} --judge Severe,Slight --format csv").out))
+    assert {row["category"] for row in rows if row["judged"] == "True"} == {"Severe", "Slight"}

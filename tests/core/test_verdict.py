@@ -16,3 +16,9 @@ def test_at_least_none_and_at_most_all_are_certain(method):
 
     assert tails("upper")[["Minimal", "Slight"]].tolist() == [1, 1]
     assert tails("lower")["None"] == 1
+
+
+def test_frames_say_which_categories_were_judged():
+    found = hcl.compare(HISTORY, current=[30, 15, 5], methods="normal-mvn", judge="Minimal")
+    for result in (found, found[0], found.verdicts[0]):
+        assert result.to_frame()["judged"].tolist() == [False, True, False]

@@ -105,7 +105,7 @@ def _rows(record: dict[str, Any]) -> list[dict[str, Any]]:
         )
         rows = [
             {name: record[name] for name in overall}
-            | {"category": category}
+            | {"category": category, "judged": category in record["judge"]}
             | {name: record[name] and record[name][index] for name in tails}
             for index, category in enumerate(record["categories"])
         ]
@@ -119,4 +119,9 @@ def _rows(record: dict[str, Any]) -> list[dict[str, Any]]:
         "rows_used": source.get("rows"),
         "warnings": " ".join(record["warnings"]),
     }
-    return [first | row | last for row in rows]
+    return [first | row | last | {"judged": judged} for row, judged in _apart(rows, "judged")]
+
+
+def _apart(rows: list[dict[str, Any]], name: str) -> list[tuple[dict[str, Any], Any]]:
+    """Rows without a newer column, which goes last for programs that count columns."""
+    return [({key: row[key] for key in row if key != name}, row[name]) for row in rows]
