@@ -121,3 +121,14 @@ def test_endpoints_share_a_summary_and_one_failure_stops_no_other(cli, folder):
         "fall outside by chance, and 1 or more would do so in 9.8 %"
     )
     assert text.index(summary) < text.index("Not analysed") < text.index("Data used")
+
+
+@pytest.mark.parametrize("current", [[1, 20, 25, 0, 0], [10, 22, 13, 1, 0], None])
+def test_a_method_without_a_prior_is_not_said_to_depend_on_one(history, current):
+    counts = hcl.Counts(history.values, history.categories, current=current)
+    made = hcl.report(counts, method="bootstrap-rank", rng=1)
+    text = words(made.html) + " ".join(str(made).split())
+    claims = re.findall(r"[Tt]he (?:verdict|limits) ([^.:]*?)depends? on the prior", text)
+    assert claims
+    assert all("of bayes-rank" in claim for claim in claims)
+    assert "bootstrap-rank, uses no prior" in text

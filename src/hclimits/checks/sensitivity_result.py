@@ -61,23 +61,24 @@ class PriorSensitivity(Printable):
     @property
     def conclusion(self) -> str:
         """The outcome in one sentence."""
+        return self._conclusion()
+
+    def _conclusion(self, of: str = "") -> str:
         verdicts, moved = self._verdicts, self._movement()
         if self._is_split:
             outside = listed(f"'{v.limits._prior_label}'" for v in verdicts if not v.within)
-            split = (
-                f"the current group is outside the limits under {outside} and within them otherwise"
-            )
+            split = f"the current group is outside the limits under {outside}"
+            split += " and within them otherwise"
             if self.verdict_changes:
-                return f"The verdict depends on the prior: {split}."
-            return (
-                f"The verdict is too close to call: {split}, which Monte Carlo error could explain."
-            )
+                return f"The verdict{of} depends on the prior: {split}."
+            return f"The verdict{of} is too close to call: {split}, which Monte Carlo error could explain."
         if verdicts:
             return (
-                f"The current group is {verdicts[0]._word()} the limits under all {len(verdicts)} "
-                f"priors, so the verdict does not depend on the prior; {moved}."
+                f"The current group is {verdicts[0]._word()} the limits{of} under all "
+                f"{len(verdicts)} priors, so the verdict{of} does not depend on the prior; {moved}."
             )
-        return f"The limits {'' if self.prior_matters else 'hardly '}depend on the prior: {moved}."
+        hardly = "" if self.prior_matters else "hardly "
+        return f"The limits{of} {hardly}depend on the prior: {moved}."
 
     def to_frame(self) -> pd.DataFrame:
         """Each limit under each prior, with its movement from the reference.

@@ -80,9 +80,17 @@ def reservations(part: EndpointReport) -> Iterator[str]:
         yield part.comparison.summary
     sensitivity = part.sensitivity
     if sensitivity._is_split or (not sensitivity._verdicts and sensitivity.prior_matters):
-        yield sensitivity.conclusion
+        yield about_priors(part)
     yield from (f"The history may not be stable. {alarm.message}" for alarm in part.checks.alarms)
     yield from part.limits.warnings
+
+
+def about_priors(part: EndpointReport) -> str:
+    sensitivity, method = part.sensitivity, part.limits.method
+    if part.limits.prior:
+        return sensitivity.conclusion
+    other = sensitivity._conclusion(f" of {sensitivity.limits[0].method}")
+    return f"This report's method, {method}, uses no prior. {other}"
 
 
 def by_chance(parts: Sequence[EndpointReport]) -> str:
