@@ -3,11 +3,17 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from hclimits.arrays import Floats
 from hclimits.counts import Counts
 from hclimits.question import Question
 
 FEW_GROUPS = 5
+UNINFORMATIVE = "uninformative"
 _DRAWS_IN_TAIL = 10
+# A limit must exclude more than this share of the counts on its side of the expected one.
+_LEAST_ROOM = 0.1
 
 
 def about_history(history: Counts) -> Iterator[str]:
@@ -36,3 +42,38 @@ def about_draws(question: Question, draws: int, noun: str, option: str) -> Itera
             f"Only about {draws * question.tail:.2g} of the {draws:,} {noun} lie beyond each "
             f"limit, too few to place it well. Set {option} to at least {enough:,}."
         )
+
+
+def about_reach(
+    label: str, history: Counts, question: Question, expected: Floats, lower: Floats, upper: Floats
+) -> Iterator[str]:
+    """Warn of limits that hardly any group could exceed."""
+    size, judged = question.future_size, question.judged
+    least, most = np.ceil(lower), np.floor(upper)
+    room = np.maximum(least - _LEAST_ROOM * expected, size - most - _LEAST_ROOM * (size - expected))
+    scaled = history.values * (size / history.sizes[:, None])
+    beyond = np.zeros((2, len(judged)))
+    if question.alternative != "upper":
+        beyond[0] = scaled.min(axis=0) - least
+    if question.alternative != "lower":
+        beyond[1] = most - scaled.max(axis=0)
+    beyond *= judged
+    # An upper limit is the easier to picture.
+    far = beyond > size / 2 + 1
+    side = int(far[1].any())
+    if far.any():
+        category = int(beyond[side].argmax())
+        count, word = (least, most)[side][category], ("less", "more")[side]
+        share = (scaled.min(axis=0), scaled.max(axis=0))[side][category] / size
+        why = (
+            f"they allow {count:.0f} of {size:,} in {history.categories[category]}, where no "
+            f"historical group had {word} than {100 * share:.3g} %"
+        )
+    elif (room[judged] <= 0).all():
+        why = f"hardly any group of {size:,} could lie outside them"
+    else:
+        return
+    yield (
+        f"The limits of {label} are {UNINFORMATIVE}: {why}. A group within them is not thereby "
+        "shown to be ordinary."
+    )

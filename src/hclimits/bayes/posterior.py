@@ -122,13 +122,16 @@ class Posterior(Printable):
         calibration = Calibration(draws, BUILDERS[builder], question)
         lower, upper = calibration.as_counts(calibration.bounds())
         option = "predictive_draws (--predictive-draws)"
+        label = f"bayes-{builder} ({self.prior.label})"
+        expected = question.future_size * self._flat()[0].mean(axis=0)
         limits = Limits(
             method=f"bayes-{builder}",
             history=self.history,
             warnings=(
+                *cautions.about_reach(label, self.history, question, expected, lower, upper),
                 *self.warnings,
                 *cautions.about_question(question),
-                *about_coverage([f"bayes-{builder} ({self.prior.label})"], self.history, question),
+                *about_coverage([label], self.history, question),
                 *cautions.about_draws(question, draws.shape[1], "predictive draws", option),
             ),
             prior=self.prior.name,
@@ -139,7 +142,7 @@ class Posterior(Printable):
             _question=question,
             _lower=lower,
             _upper=upper,
-            _expected=question.future_size * self._flat()[0].mean(axis=0),
+            _expected=expected,
             _predictive=calibration,
             _versions=self._versions,
             _prior_parameters=self.prior.parameters,

@@ -25,10 +25,12 @@ def scaled_limits(
     expected, sep = size * fit.pi, fit.sep(size)
     lower, upper = bounds
     columns = {"pi": fit.pi, "sep": sep, "lower_multiplier": -lower, "upper_multiplier": upper}
+    lower, upper = (question.clipped(expected + multiplier * sep) for multiplier in bounds)
     return Limits(
         method=method,
         history=history,
         warnings=(
+            *cautions.about_reach(method, history, question, expected, lower, upper),
             *cautions.about_history(history),
             *fit.warnings(size),
             *cautions.about_question(question),
@@ -39,8 +41,8 @@ def scaled_limits(
         draws=draws,
         estimates=Estimates(fit.phi, fit.pearson_phi, history.categories, columns),
         _question=question,
-        _lower=question.clipped(expected + lower * sep),
-        _upper=question.clipped(expected + upper * sep),
+        _lower=lower,
+        _upper=upper,
         _expected=expected,
         _predictive=predictive,
         _versions=versions(),

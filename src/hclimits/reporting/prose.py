@@ -7,6 +7,7 @@ from typing import Any
 
 from scipy.special import bdtrc
 
+from hclimits.cautions import UNINFORMATIVE
 from hclimits.counts import described, spelled_out
 from hclimits.display import counted, percent
 from hclimits.io.reading_options import flag
@@ -25,7 +26,16 @@ _RULES = {
 }
 
 
+def is_uninformative(limits: Limits) -> bool:
+    return any(f" are {UNINFORMATIVE}: " in text for text in limits.warnings)
+
+
 def headline(part: EndpointReport) -> str:
+    vain = is_uninformative(part.limits) and (part.verdict is None or part.verdict.within)
+    return f"These limits are {UNINFORMATIVE}. " * vain + _outcome(part)
+
+
+def _outcome(part: EndpointReport) -> str:
     limits, verdict = part.limits, part.verdict
     history = counted(len(limits.history.groups), "historical control group")
     if verdict is None:
