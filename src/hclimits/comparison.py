@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hclimits.bayes.priors import Priors
-from hclimits.counts import Group, History
+from hclimits.counts import Group, History, about_order
 from hclimits.display import Block, Printable, number
-from hclimits.errors import warn
+from hclimits.errors import quiet, warn
 from hclimits.frequentist.normal import TOO_NARROW
 from hclimits.known_gaps import about_coverage
 from hclimits.limits import Limits, allowed_counts
@@ -71,7 +71,11 @@ class Comparison(Printable):
 
     def check(self, current: Group) -> Comparison:
         """The same limits, with this group judged under each."""
-        return Comparison(self.results, tuple(each.check(current) for each in self), self.warnings)
+        with quiet():
+            verdicts = tuple(each.check(current) for each in self)
+        doubts = about_order(current, self.results[0].history)
+        warn(doubts)
+        return Comparison(self.results, verdicts, (*self.warnings, *doubts))
 
     @property
     def agree(self) -> bool | None:

@@ -10,7 +10,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hclimits.arrays import Integers, Numbers
-from hclimits.count_rules import as_labels, as_order, as_table, told_apart, whole_counts
+from hclimits.count_rules import (
+    MAX_CATEGORIES,
+    as_labels,
+    as_order,
+    as_table,
+    told_apart,
+    whole_counts,
+)
 from hclimits.display import Block, Printable, counted
 from hclimits.errors import InputError
 from hclimits.options import folded, listed, one_of
@@ -170,9 +177,27 @@ def as_counts(history: History) -> Counts:
     return Counts(history)
 
 
+def is_named(values: object) -> bool:
+    if hasattr(values, "to_series") and getattr(values, "ndim", 0) == 1:
+        values = values.to_series()
+    if isinstance(values, pd.Series):
+        return not isinstance(values.index, pd.RangeIndex)
+    return isinstance(values, Mapping | pd.DataFrame)
+
+
+def about_order(values: object, history: Counts, what: str = "counts") -> tuple[str, ...]:
+    """A warning for values without names, if the reader chose the order that they are taken in."""
+    if is_named(values) or not history.source or history.source.category_order == "given":
+        return ()
+    return (
+        f"The {what} have no names, and were taken in the order that the reader chose: "
+        f"{listed(history.categories, MAX_CATEGORIES)}. To be sure, give names, or set the order "
+        "with categories.",
+    )
+
+
 def current_counts(group: Group, history: Counts) -> Integers:
-    named = isinstance(group, Mapping | pd.Series | pd.DataFrame) or hasattr(group, "dims")
-    if not named and history.source and history.source.category_order == "changed":
+    if not is_named(group) and history.source and history.source.category_order == "changed":
         raise InputError(
             f"The columns were put in grade order ({listed(history.categories)}), so counts "
             "without names could be misread. Give the current group by name."

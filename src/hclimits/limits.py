@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from hclimits.arrays import Floats, Integers
-from hclimits.counts import Counts, Group, by_category, current_counts, described
+from hclimits.counts import Counts, Group, about_order, by_category, current_counts, described
 from hclimits.display import Block, Printable, number, percent
-from hclimits.errors import InputError
+from hclimits.errors import InputError, warn
 from hclimits.options import listed
 from hclimits.question import Question, check_total
 from hclimits.verdict import Verdict
@@ -145,7 +145,9 @@ class Limits(Printable):
             raise InputError("There is no current group to check. Pass its counts.")
         observed = current_counts(current, self.history)
         check_total(observed, self.future_size)
-        return Verdict(self, observed)
+        doubts = about_order(current, self.history)
+        warn(doubts)
+        return Verdict(self, observed, (*self.warnings, *doubts))
 
     def to_frame(self) -> pd.DataFrame:
         """Expected count, limits, the whole counts allowed, and which categories are judged."""
@@ -194,7 +196,7 @@ class Limits(Printable):
         current = self.history._current
         if current is None or current.sum() != self.future_size:
             return None
-        return Verdict(self, current)
+        return Verdict(self, current, self.warnings)
 
     @cached_property
     def _rebuilt(self) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hclimits.arrays import Floats, Integers, Mask, frozen
 from hclimits.count_rules import MAX_GROUP_SIZE
-from hclimits.counts import Counts, Group, current_counts
+from hclimits.counts import Counts, Group, about_order, current_counts
 from hclimits.errors import InputError
 from hclimits.options import fraction, one_of, whole
 
@@ -91,13 +91,16 @@ def future_size_for(history: Counts, given: int | None) -> int:
 def with_current(history: Counts, future_size: int | None, current: Group | None) -> Counts:
     """The history with the group to be judged, whose total must be the future size."""
     if current is not None:
+        source = history.source and history.source._with_other_current(
+            about_order(current, history)
+        )
         history = Counts(
             history.values,
             history.categories,
             history.groups,
             order=history.order,
             current=current_counts(current, history),
-            source=history.source,
+            source=source,
         )
     if history._current is not None:
         check_total(history._current, future_size_for(history, future_size))

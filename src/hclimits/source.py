@@ -1,7 +1,7 @@
 """Where a history came from."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hclimits.display import counted
@@ -66,6 +66,9 @@ class Source:
             "left_out": [{"reason": why, "rows": list(rows)} for why, rows in self.left_out],
             "options": dict(self.options),
         }
+
+    def _with_other_current(self, warnings: tuple[str, ...]) -> "Source":
+        return replace(self, warnings=(*self.warnings, *warnings))
 
     def _file_name(self) -> str:
         return os.fsencode(os.path.basename(self.path or "")).decode(errors="replace")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,15 +28,12 @@ class Verdict(Printable):
     limits
         The limits that the group was judged against.
     warnings
-        Those of the limits.
+        Those of the limits, and any about the group's counts.
     """
 
     limits: Limits
     _observed: Integers
-    warnings: tuple[str, ...] = field(init=False)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "warnings", self.limits.warnings)
+    warnings: tuple[str, ...]
 
     @property
     def within(self) -> bool:
@@ -114,6 +111,7 @@ class Verdict(Printable):
         rows = self.to_frame().reset_index().to_dict("records")
         return self.limits.to_dict() | {
             "within": self.within,
+            "warnings": list(self.warnings),
             "borderline": self.borderline,
             "limits": [{**row, "side": self.outside.get(row["category"])} for row in rows],
         }

@@ -10,7 +10,7 @@ from hclimits.bayes.engines import first_run
 from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.priors import DEFAULT_PRIOR, Prior, as_prior
 from hclimits.bayes.sampling import Chains, Sampling
-from hclimits.counts import Counts, History, as_counts
+from hclimits.counts import Counts, History, about_order, as_counts
 from hclimits.errors import EngineError, warn
 from hclimits.options import fraction, whole
 from hclimits.seeds import Seed, recorded_seed, stream
@@ -77,6 +77,8 @@ def fit_with(
     data = stan_data(history, prior)
     seeds = iter(stream(seed, "stan").integers(1, 2**31 - 1, size=2 * _MOST_BRIEF_CHAINS).tolist())
     engine, chains, notes = first_run(engine_name, prior._program, data, settings, next(seeds))
+    if isinstance(prior.dirichlet, tuple):
+        notes += about_order(prior.dirichlet, history, "prior's dirichlet values")
     for retried in (False, True):
         if retried:
             settings = settings.careful()

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hclimits.bayes.priors import Priors
-from hclimits.counts import Counts, History, as_counts
+from hclimits.counts import Counts, History, about_order, as_counts
 from hclimits.errors import InputError, warn
 from hclimits.frequentist.estimates import point_fit
 from hclimits.frequentist.replicates import generating_dispersion
@@ -107,6 +107,9 @@ def coverage(
     design, notes = _design(
         counts, future_size, {k: v for k, v in by_hand.items() if v is not None}
     )
+    for what, values in (("probabilities", probabilities), ("shifts", shift)):
+        if counts is not None and values is not None:
+            notes += about_order(values, counts, what)
     scenario = Scenario(**design, generator=generator)
     template = scenario._template(None if counts is None else counts.categories)
     question = ask(template, scenario.future_size, level, alternative, judge)
