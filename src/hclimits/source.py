@@ -32,6 +32,8 @@ class Source:
         from the order of the columns.
     warnings
         The reader's cautions.
+    endpoint
+        Pairs of a `by` column and its value in this history.
     """
 
     name: str
@@ -45,6 +47,7 @@ class Source:
     current_path: str | None = None
     category_order: str = "given"
     warnings: tuple[str, ...] = ()
+    endpoint: tuple[tuple[str, str], ...] = ()
 
     def __str__(self) -> str:
         text = f"Used {counted(self.rows, 'row')} of {self.name}; columns {listed(self.columns)}."
@@ -68,7 +71,22 @@ class Source:
         }
 
     def _with_other_current(self, warnings: tuple[str, ...]) -> "Source":
-        return replace(self, warnings=(*self.warnings, *warnings))
+        """The record once the user has replaced the current group that was read."""
+        options = {name: value for name, value in self.options if not name.startswith("current_")}
+        marked = dict(self.options).get("current_where")
+        # Two sets of rows to leave out cannot be written as one.
+        if marked:
+            options["current_where" if "leave_out" in options else "leave_out"] = marked
+        left_out = ((why.replace("current group", "left out"), rows) for why, rows in self.left_out)
+        return replace(
+            self,
+            options=tuple(options.items()),
+            left_out=tuple(left_out),
+            warnings=(*self.warnings, *warnings),
+        )
+
+    def _is_overruled(self) -> bool:
+        return all(why != "current group" for why, _ in self.left_out)
 
     def _file_name(self) -> str:
         return os.fsencode(os.path.basename(self.path or "")).decode(errors="replace")

@@ -89,6 +89,7 @@ class TableFlags:
     where: Annotated[
         Texts, option("COL=VALUE", "Keep these rows; also COL!=VALUE (repeatable).")
     ] = None
+    leave_out: Annotated[Texts, option("COL=VALUE", "Drop the rows that meet all of these.")] = None
     by: Annotated[Texts, option("COL", "One analysis per value (repeatable).")] = None
     size: Annotated[Text, option("COL", "The column of group sizes; needs --remainder.")] = None
     remainder: Annotated[

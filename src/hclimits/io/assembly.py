@@ -33,6 +33,7 @@ class Assembler:
     cautions: list[str]
     record: dict[str, Any]
     current_path: str | None = None
+    endpoint: tuple[tuple[str, str], ...] = ()
 
     @classmethod
     def of(
@@ -139,6 +140,7 @@ class Assembler:
             ignore=tuple(filter(table.has, options.ignore)),
             where=(),
             current_where=(),
+            leave_out=(),
             order=None,
             date_format=None,
         ).spelled_as_in(table)
@@ -189,6 +191,7 @@ class Assembler:
             current_path=self.current_path,
             category_order=order_is,
             warnings=(*self.cautions, *cautions),
+            endpoint=self.endpoint,
         )
 
 

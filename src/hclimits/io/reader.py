@@ -42,6 +42,7 @@ def read_counts(  # type: ignore[misc]
     animal: str | None = None,
     current_where: Conditions = None,
     current_file: Readable | None = None,
+    leave_out: Conditions = None,
     pool: Names = None,
     ignore: Names = None,
     empty: str | None = None,
@@ -80,6 +81,8 @@ def read_counts(  # type: ignore[misc]
         The column that identifies animals, so that none is counted twice.
     current_where, current_file
         The current group: rows marked as in `where`, or a table of its own in the same shape.
+    leave_out
+        Rows to drop: those that meet all of these conditions, written as in `where`.
     pool
         Columns in which rows may differ and still form one history.
     ignore
@@ -120,6 +123,7 @@ def read_counts(  # type: ignore[misc]
         count_column=one(count_column),
         animal=one(animal),
         current_where=parse.conditions(current_where, "current_where"),
+        leave_out=parse.conditions(leave_out, "leave_out"),
         pool=parse.names(pool),
         ignore=parse.names(ignore),
         empty=empty and one_of(empty, ("zero", "skip"), "meaning of an empty cell"),
@@ -200,6 +204,7 @@ def _each_endpoint(assembler: Assembler, history: Table, current: Table | None) 
             if current is not None and keys not in currents:
                 raise InputError(f"{current.name} has no current group for this analysis.")
             own = assembler.noting_absent_studies(history, rows)
+            own = replace(own, endpoint=tuple(zip(by, values, strict=True)))
             found[name] = own.counts(rows, currents[keys][1] if currents else None)
         except InputError as error:
             errors[name] = str(error)

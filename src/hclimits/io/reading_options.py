@@ -14,6 +14,7 @@ from hclimits.options import one_of
 
 Names: TypeAlias = Iterable[object] | str | None
 Conditions: TypeAlias = Mapping[str, object] | Iterable[str] | str | None
+CONDITIONS = ("where", "current_where", "leave_out")
 _ONE_COLUMN = ("study", "size", "order", "category_column", "count_column", "animal")
 _MANY_COLUMNS = ("by", "pool", "ignore")
 
@@ -40,6 +41,7 @@ class ReadingOptions:
     count_column: str | None = None
     animal: str | None = None
     current_where: tuple[Condition, ...] = ()
+    leave_out: tuple[Condition, ...] = ()
     pool: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
     empty: str | None = None
@@ -70,7 +72,9 @@ class ReadingOptions:
     def columns(self) -> list[str]:
         """The columns that have a role other than holding one category's counts."""
         single = [name for option in _ONE_COLUMN if (name := getattr(self, option))]
-        tested = [condition.column for condition in (*self.where, *self.current_where)]
+        tested = [
+            condition.column for condition in (*self.where, *self.current_where, *self.leave_out)
+        ]
         return [
             *single,
             *tested,
@@ -87,7 +91,7 @@ class ReadingOptions:
             changes[option] = tuple(
                 table.column(name, flag(option)) for name in getattr(self, option)
             )
-        for option in ("where", "current_where"):
+        for option in CONDITIONS:
             changes[option] = tuple(
                 each._replace(column=table.column(each.column, flag(option)))
                 for each in getattr(self, option)
@@ -97,7 +101,7 @@ class ReadingOptions:
     def given(self) -> dict[str, Any]:
         """The options that were set, as `read_counts` takes them."""
         plain = asdict(self) | {
-            option: tuple(map(str, getattr(self, option))) for option in ("where", "current_where")
+            option: tuple(map(str, getattr(self, option))) for option in CONDITIONS
         }
         return {option: value for option, value in plain.items() if value}
 
@@ -106,8 +110,12 @@ def flag(option: str, value: object = None) -> str:
     """An option as it is typed on the command line."""
     name = f"--{option.replace('_', '-')}"
     if isinstance(value, list | tuple):
-        value = ",".join(f'"{each}"' if "," in each else each for each in value)
+        value = ",".join(map(_quoted, value))
     return name if value is None else f"{name} {shlex.quote(str(value))}"
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"' if {",", '"'} & set(name) else name
 
 
 def name_or_none(value: object) -> str | None:

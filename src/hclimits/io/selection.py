@@ -21,6 +21,10 @@ def selected(
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows.")
     current = None
+    if options.leave_out:
+        table = table.without(_meeting(table, options.leave_out, "leave_out"), "left out")
+        if not len(table):
+            raise InputError(f"--leave-out marks every row of {table.name}: no history is left.")
     if options.current_where:
         marked = _meeting(table, options.current_where, "current_where")
         # `--where Trial=Historical` must not drop the row that `Trial=Current` marks.

@@ -9,7 +9,8 @@ from hclimits.io.table import Table, key
 
 def without_totals(table: Table, options: ReadingOptions) -> Table:
     """Drop the rows whose label calls them a total, a mean or the like."""
-    asked = {key(c.value) for c in (*options.where, *options.current_where) if not c.negated}
+    conditions = (*options.where, *options.current_where, *options.leave_out)
+    asked = {key(c.value) for c in conditions if not c.negated}
     first_filled = (table.codes != 0).argmax(axis=1)
     totals = np.zeros(len(table), dtype=bool)
     for position, column in enumerate(table.header):

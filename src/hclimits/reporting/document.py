@@ -106,6 +106,7 @@ def report(
     >>> hcl.report(hcl.example_history(), current=[10, 22, 13, 1, 0], rng=1).save("report.html")
     """
     method, prior, seed = one_of(method, METHODS, "method"), as_prior(prior), recorded_seed(rng)
+    judge = list(judge) if isinstance(judge, Iterator) else judge  # every endpoint needs it
     asked: dict[str, Any] = {"level": level, "alternative": alternative, "judge": judge}
     asked |= {"engine": engine, "replicates": replicates, "predictive_draws": predictive_draws}
 

@@ -11,6 +11,7 @@ import pandas as pd
 from hclimits.counts import Counts, described
 from hclimits.endpoints import titled
 from hclimits.reporting import prose
+from hclimits.reporting.command import repeating
 from hclimits.reporting.endpoint import EndpointReport
 from hclimits.source import row_ranges
 
@@ -38,7 +39,9 @@ def page(
         parts=parts,
         errors=errors,
         options={name: value for name, value in options.items() if value is not None},
-        command=prose.command(parts[0], options),
+        command=repeating(
+            "report", parts[0].limits.history, not parts[0].by, options | {"output": "report.html"}
+        ),
         prose=prose,
         pictures=pictures,
         titled=titled,

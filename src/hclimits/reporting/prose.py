@@ -1,16 +1,13 @@
 """The report's sentences, for readers who are not statisticians."""
 
 import math
-import shlex
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from scipy.special import bdtrc
 
 from hclimits.cautions import UNINFORMATIVE
-from hclimits.counts import described, spelled_out
+from hclimits.counts import described
 from hclimits.display import counted, percent
-from hclimits.io.reading_options import flag
 from hclimits.limits import Limits
 from hclimits.options import listed
 from hclimits.reporting.endpoint import EndpointReport
@@ -161,25 +158,3 @@ def _how(part: EndpointReport) -> str:
         f"The proportions and the dispersion ({limits.estimates.phi:.3g}) were estimated from the "
         f"pooled history. The limits were taken {basis}."
     )
-
-
-def command(part: EndpointReport, options: dict[str, Any]) -> str | None:
-    """The command that repeats the report, if the history came from a file."""
-    history = part.limits.history
-    source = history.source
-    if source is None or source.path is None:
-        return None
-    read = dict(source.options)
-    read.pop("current_sha256", None)
-    if history._current is not None and not {"current_where", "current_file"} & set(read):
-        read["current"] = [
-            spelled_out([count], [name])
-            for count, name in zip(history._current, history.categories, strict=True)
-        ]
-    words = ["hclimits report", shlex.quote(source._file_name())]
-    for name, value in (read | options).items():
-        if name in ("where", "current_where"):
-            words += [flag(name, each) for each in value]
-        elif value is not None:
-            words.append(flag(name, None if value is True else value))
-    return " ".join([*words, "-o report.html"])

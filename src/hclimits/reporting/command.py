@@ -1,0 +1,52 @@
+"""The command line that repeats an analysis."""
+
+import os
+import shlex
+from typing import Any
+
+from hclimits.counts import Counts, spelled_out
+from hclimits.io.reading_options import CONDITIONS, flag
+from hclimits.io.table import key
+
+
+def repeating(name: str, history: Counts, alone: bool, options: dict[str, Any]) -> str | None:
+    """The command, to be run in the file's folder; None if no command could read these counts.
+
+    `alone` says that the history is the only one analysed, even if it was read with others.
+    """
+    source = history.source
+    if source is None or source.path is None:
+        return None
+    read = dict(source.options)
+    read.pop("current_sha256", None)
+    if "leave_out" in read and "current_where" in read and source._is_overruled():
+        return None
+    if alone and source.endpoint:
+        columns = {key(column) for column, _ in source.endpoint}
+        others = [each for each in read.get("where", ()) if _column(each) not in columns]
+        read["where"] = [*others, *(f"{column}={value}" for column, value in source.endpoint)]
+        read["categories"] = history.categories
+        del read["by"]
+    if "current_file" in read:
+        folder = os.path.dirname(source.path)
+        if source.current_path and (not alone or os.path.dirname(source.current_path) == folder):
+            read["current_file"] = os.path.relpath(source.current_path, folder)
+        elif alone:
+            read = {option: value for option, value in read.items() if "current_" not in option}
+        else:
+            return None
+    if history._current is not None and not {"current_where", "current_file"} & set(read):
+        pairs = zip(history._current, history.categories, strict=True)
+        read["current"] = [spelled_out([count], [category]) for count, category in pairs]
+    file = source._file_name()
+    words = ["hclimits", name, shlex.quote("./" * file.startswith("-") + file)]
+    for option, value in (read | options).items():
+        if option in CONDITIONS:
+            words += [flag(option, each) for each in value]
+        elif value is not None:
+            words.append(flag(option, None if value is True else value))
+    return " ".join(words)
+
+
+def _column(condition: str) -> str:
+    return key(condition.partition("=")[0].rstrip("! "))
