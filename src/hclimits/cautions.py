@@ -35,8 +35,12 @@ def about_question(question: Question) -> Iterator[str]:
         )
 
 
+def draws_needed(question: Question) -> int:
+    return math.ceil(_DRAWS_IN_TAIL / question.tail - 1e-6)
+
+
 def about_draws(question: Question, draws: int, noun: str, option: str) -> Iterator[str]:
-    enough = math.ceil(_DRAWS_IN_TAIL / question.tail - 1e-6)
+    enough = draws_needed(question)
     if draws < enough:
         yield (
             f"Only about {draws * question.tail:.2g} of the {draws:,} {noun} lie beyond each "

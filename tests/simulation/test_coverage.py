@@ -114,3 +114,24 @@ def test_bad_designs(changes, message):
     design = {"probabilities": [0.2, 0.8], "dispersion": 2, "groups": 5, "group_size": 20}
     with pytest.raises(hcl.InputError, match=message):
         hcl.coverage(**design | changes)
+
+
+def test_the_draws_follow_the_level():
+    """So much history gives the true limits, but 5,000 draws could hold only 1 - 6 / 5,000."""
+    design = {"probabilities": [1 / 3] * 3, "dispersion": 3, "groups": 3000, "group_size": 100_000}
+    asked = {"methods": "bayes-marginal", "priors": "half-cauchy", "level": 0.9994, "workers": 1}
+    found = hcl.coverage(**design, **asked, runs=40, rng=1)
+    row = found.to_frame().iloc[0]
+    assert row["coverage"] == pytest.approx(0.9994, abs=3 * row["standard_error"])
+    assert not found.warnings
+
+
+@pytest.mark.parametrize("method", ["bayes-rank", "bootstrap-rank"])
+def test_a_level_beyond_the_draws_is_warned_of(method, folder):
+    design = {"probabilities": [0.2, 0.3, 0.5], "dispersion": 2, "groups": 5, "group_size": 20}
+    asked = {"methods": method, "level": 0.9999, "runs": 2, "workers": 1}
+    # Ten draws beyond each of six limits.
+    with pytest.warns(hcl.HclimitsWarning, match="draws .* too few .* at least 600,000"):
+        hcl.coverage(**design, **asked)
+    with pytest.warns(hcl.HclimitsWarning, match="draws .* too few"):
+        hcl.run_study(folder / "study", [hcl.Scenario(**design)], **asked)

@@ -127,7 +127,7 @@ def coverage(
     used = versions() | engine_versions(names, trial.engine)
     runs = whole(runs, "The number of runs", 2, 1_000_000)
     results = _simulated(trial, choices(names, priors), runs, workers, executor)
-    warnings = (*notes, *trouble(results))
+    warnings = (*notes, *trial.about_draws(names), *trouble(results))
     warn(warnings)
     source = None if counts is None else counts.source
     return Coverage(template.categories, warnings, trial, results, source, used)

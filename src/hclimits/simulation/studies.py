@@ -142,7 +142,8 @@ def load_study(directory: FilePath) -> pd.DataFrame:
             rows.append(described | result | tuples)
     if len(numbers) < len(scenarios):
         warn([f"Only {len(numbers):,} of the study's {len(scenarios):,} scenarios are finished."])
-    warn(trouble(rows))
+    finest = max(scenarios, key=lambda scenario: len(scenario.probabilities))
+    warn([*plan.trial(finest).about_draws(plan.methods), *trouble(rows)])
     frame = pd.DataFrame(rows).drop(columns=["power", "power_standard_error"], errors="ignore")
     frame.attrs.update(seed=plan.seed, versions=stored_versions)
     return frame

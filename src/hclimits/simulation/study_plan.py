@@ -32,11 +32,14 @@ class Plan:
     engine: str
     seed: int
 
-    def run(self, scenario: Scenario) -> list[dict[str, Any]]:
-        """One summary per method."""
-        trial = Trial(
+    def trial(self, scenario: Scenario) -> Trial:
+        return Trial(
             scenario, self.seed, self.level, engine=self.engine, replicates=self.replicates
         )
+
+    def run(self, scenario: Scenario) -> list[dict[str, Any]]:
+        """One summary per method."""
+        trial = self.trial(scenario)
         runs = self._runs_by_method(trial)
         scores: dict[Choice, list[Score | None]] = {choice: [] for choice in runs}
         for index in range(max(runs.values())):

@@ -1,19 +1,24 @@
 """One simulated history through the methods, by the code that `control_limits` runs."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from hclimits.arrays import Integers
 from hclimits.bayes.engines import ENGINES, engine_name
+from hclimits.bayes.posterior import PREDICTIVE_DRAWS
 from hclimits.bayes.sampling import Sampling
+from hclimits.cautions import draws_needed
 from hclimits.counts import Counts
 from hclimits.errors import EngineError
+from hclimits.frequentist.resampling import DEFAULT_REPLICATES
 from hclimits.methods import Analysis, Choice, named_methods
 from hclimits.progress import hidden
-from hclimits.question import ask
+from hclimits.question import Question, ask
 from hclimits.seeds import stream
 from hclimits.simulation.baselines import BASELINES, baseline_limits
 from hclimits.simulation.generators import Shares
@@ -44,6 +49,29 @@ class Trial:
     predictive_draws: int = BRIEF_PREDICTIVE_DRAWS
     purpose: str = "history"
 
+    @cached_property
+    def question(self) -> Question:
+        template = self.scenario._template()
+        judge = [template.categories[index] for index in self.judged] if self.judged else None
+        return ask(template, self.scenario.future_size, self.level, self.alternative, judge)
+
+    @property
+    def draws(self) -> int:
+        """Enough predictive draws for the level, up to as many as a real analysis takes."""
+        return max(self.predictive_draws, min(draws_needed(self.question), PREDICTIVE_DRAWS))
+
+    def about_draws(self, methods: Iterable[str]) -> Iterator[str]:
+        used = {"bayes": self.draws, "bootstrap": self.replicates or DEFAULT_REPLICATES}
+        for family in dict.fromkeys(Choice(method).family for method in methods):
+            if used.get(family, math.inf) < (enough := draws_needed(self.question)):
+                remedy = "Set replicates (--replicates)"
+                if family == "bayes":
+                    remedy = "In a real analysis, set predictive_draws (--predictive-draws)"
+                yield (
+                    f"The {used[family]:,} draws of the {family}- methods are too few for limits "
+                    f"this far out, which lowers their coverage. {remedy} to at least {enough:,}."
+                )
+
     def run(self, index: int, methods: Iterable[Choice]) -> Scores:
         """Score history number `index`, whose randomness depends on nothing else that is run."""
         rng = stream(self.seed, self.purpose, self.scenario._key, index)
@@ -56,14 +84,13 @@ class Trial:
     def analysis(self, rng: np.random.Generator) -> Analysis:
         scenario = self.scenario
         history = Counts(scenario._draw(rng, scenario.sizes))
-        judge = [history.categories[index] for index in self.judged] if self.judged else None
         return Analysis(
             history,
-            ask(history, scenario.future_size, self.level, self.alternative, judge),
+            self.question,
             int(rng.integers(2**63)),
             self.engine,
             self.replicates,
-            self.predictive_draws,
+            self.draws,
             self.sampling,
         )
 
