@@ -7,10 +7,11 @@ import os
 import platform
 import re
 import shutil
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ _INSTALL = "the command `install_cmdstan`"
 _OR_EMBEDDED = "or use the embedded engine (--engine stanli)"
 # The oldest CmdStan for each major version of CmdStanPy.
 _OLDEST_CMDSTAN = {1: (2, 35), 2: (2, 37)}
+_COMPILE = "import sys, cmdstanpy; cmdstanpy.compile_stan_file(sys.argv[1])"
 _EXE = ".exe" if os.name == "nt" else ""
 
 
@@ -54,7 +56,7 @@ class CmdStanEngine:
                 f"`python -m pip install --force-reinstall --no-deps cmdstanpy`, {_OR_EMBEDDED}."
             ) from error
         try:
-            self.path = Path(cmdstanpy.cmdstan_path())
+            self.path = Path(cmdstanpy.cmdstan_path()).absolute()
             makefile = (self.path / "makefile").read_text(encoding="utf-8", errors="replace")
         except (ValueError, OSError) as error:
             raise _unusable(str(error).rstrip(".!")) from error
@@ -82,7 +84,13 @@ class CmdStanEngine:
         import cmdstanpy
 
         executable = self._compiled(program)
-        with _captured_log() as log, tempfile.TemporaryDirectory(prefix="hclimits-") as folder:
+        shown = on_terminal()
+        with (
+            _captured_log() as log,
+            tempfile.TemporaryDirectory(prefix="hclimits-") as folder,
+            # CmdStanPy clears its bars by writing spaces where the results go.
+            redirect_stdout(sys.stderr) if shown else nullcontext(),
+        ):
             data_file = Path(folder, "data.json")
             data_file.write_text(json.dumps(data), encoding="utf-8")
             try:
@@ -98,7 +106,7 @@ class CmdStanEngine:
                     max_treedepth=settings.max_treedepth,
                     output_dir=folder,
                     sig_figs=17,
-                    show_progress=on_terminal(),
+                    show_progress=shown,
                 )
                 draws = fit.draws(concat_chains=False).transpose(1, 0, 2)
             except (RuntimeError, ValueError, OSError) as error:
@@ -134,14 +142,6 @@ class CmdStanEngine:
         return executable
 
     def _build(self, program: str) -> bytes:
-        import cmdstanpy
-
-        make = os.environ.get("MAKE", "mingw32-make" if os.name == "nt" else "make")
-        if shutil.which(make) is None:
-            raise EngineError(
-                f"CmdStan needs `{make}` and a C++ compiler, and `{make}` was not found. "
-                f"Install them, {_OR_EMBEDDED}."
-            )
         print(
             f"Compiling {program}.stan with CmdStan {self.versions['cmdstan']}. This happens "
             "once and takes about a minute.",
@@ -152,17 +152,32 @@ class CmdStanEngine:
         places = (tempfile.gettempdir(), str(cache_directory()), "/tmp")
         plain = (p for p in places if re.fullmatch(r"[\w./\\:-]+", p) and os.access(p, os.W_OK))
         scratch = tempfile.TemporaryDirectory(prefix="hclimits-", dir=next(plain, None))
-        with _captured_log(), scratch as folder:
+        with scratch as folder:
             source = Path(folder, f"{program}.stan")
             source.write_text(stan_program(program), encoding="utf-8")
-            try:
-                return Path(cmdstanpy.compile_stan_file(source)).read_bytes()
-            except (RuntimeError, ValueError) as error:
-                raise EngineError(
-                    f"CmdStan could not compile {program}.stan: {_gist(error)}\nCheck the C++ "
-                    f"compiler and rebuild CmdStan (`make clean-all build` in {self.path}), "
-                    f"{_OR_EMBEDDED}."
-                ) from error
+            # In a process of its own, since CmdStanPy changes every thread's working directory.
+            done = subprocess.run(
+                [sys.executable, "-c", _COMPILE, str(source)],
+                env=os.environ | {"CMDSTAN": str(self.path)},
+                cwd=folder,
+                capture_output=True,
+                text=True,
+                errors="replace",
+            )
+            if done.returncode == 0:
+                return source.with_suffix(_EXE).read_bytes()
+        # Which make is called depends on CmdStanPy's version, so it is looked for only now.
+        makes = [os.environ["MAKE"]] if "MAKE" in os.environ else ["make", "mingw32-make"]
+        if not any(map(shutil.which, makes)):
+            raise EngineError(
+                f"CmdStan needs `{makes[0]}` and a C++ compiler, and `{makes[0]}` was not found. "
+                f"Install them, {_OR_EMBEDDED}."
+            )
+        raise EngineError(
+            f"CmdStan could not compile {program}.stan: "
+            f"{_gist(done.stderr.rpartition('Error: Failed')[2])}\nCheck the C++ compiler and "
+            f"rebuild CmdStan (`make clean-all build` in {self.path}), {_OR_EMBEDDED}."
+        )
 
 
 def _unusable(cause: str) -> EngineError:

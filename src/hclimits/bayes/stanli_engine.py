@@ -31,7 +31,7 @@ class StanliEngine:
             raise EngineError(
                 f"The stanli engine cannot be loaded: {error}. Reinstall it with "
                 "`python -m pip install --force-reinstall --no-deps 'stanli>=0.24,<0.25'`, or "
-                "install CmdStan."
+                "install CmdStan. Alpine Linux (musl) and Windows on ARM have no stanli."
             ) from error
         if is_first:
             _this_thread.loaded_stanli = True
@@ -63,7 +63,7 @@ class StanliEngine:
                 )
             # If stanli has dropped a block it cannot run, the names are missing and this fails.
             pi, logit_icc = fit.draws("pi"), fit.draws("logit_icc")
-        except (RuntimeError, KeyError) as error:
+        except (RuntimeError, ValueError) as error:
             raise EngineError(
                 f"The stanli engine failed: {error}. Check the prior's values, or try CmdStan "
                 "(--engine cmdstan)."

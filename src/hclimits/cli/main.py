@@ -54,7 +54,8 @@ def run(arguments: list[str] | None = None) -> int:
         with warnings.catch_warnings():
             # Results carry their warnings, and the commands print those.
             warnings.simplefilter("ignore", HclimitsWarning)
-            app(arguments, prog_name="hclimits")
+            # On Windows, Typer would take the * and ~ in names and titles for paths.
+            app(arguments, prog_name="hclimits", windows_expand_args=False)
     except SystemExit as stop:
         return int(stop.code or 0)
     except (InputError, EngineError) as error:

@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from importlib.util import find_spec
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from hclimits.arrays import Integers
+from hclimits.bayes.cmdstan_engine import cmdstan_is_configured
 from hclimits.bayes.engines import ENGINES, engine_name
 from hclimits.bayes.posterior import PREDICTIVE_DRAWS
 from hclimits.bayes.sampling import Sampling
@@ -133,8 +135,9 @@ def identity(choice: Choice) -> dict[str, Any]:
 
 def simulation_engine(name: str) -> str:
     """Starting CmdStan costs more than a short fit, so `auto` means the embedded engine here."""
-    name = engine_name(name)
-    return "stanli" if name == "auto" else name
+    if (name := engine_name(name)) != "auto":
+        return name
+    return "stanli" if find_spec("stanli") or not cmdstan_is_configured() else "cmdstan"
 
 
 def engine_versions(methods: Iterable[str], engine: str) -> dict[str, str]:

@@ -2,11 +2,12 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, as_completed
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from hclimits.errors import EngineError, InputError
@@ -15,6 +16,11 @@ from hclimits.options import whole
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+_NO_WORKERS = (
+    "The Dask scheduler has no workers, so the work is waiting. Start some with "
+    "`dask worker ADDRESS --nthreads 1`, or stop with Ctrl-C."
+)
+_SECONDS_BETWEEN_LOOKS = 5
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -40,7 +46,8 @@ def finished(
             with _local_pool(min(wanted, len(tasks))) as pool:
                 yield from _gathered(pool, work, tasks, cancel=False)
     else:
-        yield from _gathered(executor, work, tasks, cancel=True)
+        with _watched(executor):
+            yield from _gathered(executor, work, tasks, cancel=True)
 
 
 def _gathered(
@@ -50,7 +57,15 @@ def _gathered(
     try:
         for future in as_completed(list(pending)):
             yield pending.pop(future), future.result()
-    except BrokenExecutor as error:
+    except CancelledError as error:
+        raise EngineError(
+            "The executor cancelled the work, perhaps because its cluster was shut down or "
+            "restarted. Run again; a study resumes where it stopped."
+        ) from error
+    except Exception as error:
+        # Dask is optional, so its exception is known by name.
+        if not isinstance(error, BrokenExecutor) and type(error).__name__ != "KilledWorker":
+            raise
         raise EngineError(
             "A worker process died, perhaps for lack of memory. Run again with fewer workers "
             "(--workers); a study resumes where it stopped."
@@ -58,6 +73,29 @@ def _gathered(
     finally:
         for future in pending if cancel else ():
             future.cancel()
+
+
+@contextmanager
+def _watched(executor: Executor) -> Iterator[None]:
+    """Say when a Dask cluster has no workers. It may yet get some, so the work waits."""
+    client, over = getattr(executor, "_client", None), threading.Event()
+
+    def watch(threads_by_worker: Callable[[], object]) -> None:
+        had_workers = True
+        with suppress(Exception):  # a lost scheduler is reported by the tasks themselves
+            while not over.is_set():
+                has_workers = bool(threads_by_worker())
+                if had_workers and not has_workers:
+                    print(_NO_WORKERS, file=sys.stderr, flush=True)
+                had_workers = has_workers
+                over.wait(_SECONDS_BETWEEN_LOOKS)
+
+    if client is not None and hasattr(client, "nthreads"):
+        threading.Thread(target=watch, args=[client.nthreads], daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()
 
 
 @contextmanager
