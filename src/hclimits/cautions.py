@@ -14,6 +14,8 @@ UNINFORMATIVE = "uninformative"
 _DRAWS_IN_TAIL = 10
 # A limit must exclude more than this share of the counts on its side of the expected one.
 _LEAST_ROOM = 0.1
+# Where some count has strayed far, a limit is not blamed for going this many times as far.
+_FAR = 3
 
 
 def about_history(history: Counts) -> Iterator[str]:
@@ -62,8 +64,8 @@ def about_reach(
     if question.alternative != "lower":
         beyond[1] = most - scaled.max(axis=0)
     beyond *= judged
+    far = beyond > max(size / 2 + 1, _FAR * np.abs(scaled - expected).max())
     # An upper limit is the easier to picture.
-    far = beyond > size / 2 + 1
     side = int(far[1].any())
     if far.any():
         category = int(beyond[side].argmax())
