@@ -81,7 +81,7 @@ def test_a_scheduler_without_workers_is_announced_and_waited_for(folder, capsys)
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(folder)}
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=0, processes=False, **options) as cluster,
+        LocalCluster(n_workers=0, **options) as cluster,
         Client(cluster) as client,
     ):
         said = []

@@ -71,7 +71,8 @@ class PriorSensitivity(Printable):
             split += " and within them otherwise"
             if self.verdict_changes:
                 return f"The verdict{of} depends on the prior: {split}."
-            return f"The verdict{of} is too close to call: {split}, which Monte Carlo error could explain."
+            split += ", which Monte Carlo error could explain"
+            return f"The verdict{of} is too close to call: {split}."
         if verdicts:
             return (
                 f"The current group is {verdicts[0]._word()} the limits{of} under all "

@@ -106,7 +106,7 @@ def run_study(
     folder = StudyFolder(directory)
     with folder.locked():
         if not folder.exists():
-            plan = replace(DEFAULT_PLAN, **{"engine": simulation_engine("auto")} | given)
+            plan = replace(replace(DEFAULT_PLAN, engine=simulation_engine("auto")), **given)
             folder.create(plan, grid or paper_grid(), _versions(plan))
         plan, stored_grid, stored_versions = folder.read()
         _refuse_changes(folder, plan, given, grid not in (None, stored_grid))
