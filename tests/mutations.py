@@ -13,6 +13,9 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 DENSITY = "bayes/test_stan_density.py::test_density_is_scipys_up_to_a_constant"
 ANSWERS = "frequentist/test_answers.py"
+TAILS = "core/test_verdict.py::test_each_side_takes_its_own_tail"
+CHECKS = "checks/test_history.py::test_the"
+OUTLIERS = f"{CHECKS}_outliers_expected_count_and_number_of_tests"
 # A file, the text to replace, its replacement, and the tests that should notice.
 BREAKS = [
     (
@@ -93,6 +96,34 @@ BREAKS = [
         "icc\n",
         "simulation/test_coverage.py::test_generators_have_the_mean_and_dispersion_asked_for",
     ),
+    (
+        "verdict.py",
+        '"upper": at_least, "lower": at_most',
+        '"upper": at_most, "lower": at_least',
+        TAILS,
+    ),
+    ("frequentist/normal.py", "ndtr(z), ndtr(-z)", "ndtr(-z), ndtr(z)", TAILS),
+    ("limits.py", "np.ceil(self._lower)", "np.floor(self._lower)", "core/test_verdict.py"),
+    (
+        "reporting/prose.py",
+        "at most {math.floor",
+        "at most {math.ceil",
+        "reporting/test_sentences.py",
+    ),
+    (
+        "checks/drift.py",
+        "(time < 0, time > 0)",
+        "(time > 0, time < 0)",
+        f"{CHECKS}_drift_tables_shares_and_correlation",
+    ),
+    ("checks/outliers.py", "tests = 2 * groups", "tests = groups", OUTLIERS),
+    ("checks/outliers.py", "history.sizes[group] * ", "", OUTLIERS),
+    (
+        "bayes/diagnostics.py",
+        "MAX_RHAT = 1.01",
+        "MAX_RHAT = 1.2",
+        "bayes/test_arviz.py::test_the_standards_are_those_of_vehtari_and_others",
+    ),
     ("half_cauchy.stan", "target += -logit_icc - log1p_exp", "target += -log1p_exp", DENSITY),
     ("half_cauchy.stan", "target += logit_icc_log_slope(icc_raw, axis);", "", DENSITY),
     (
@@ -116,7 +147,7 @@ def is_noticed(file, old, new, tests):
         line = [sys.executable, "-m", "pytest", "-n0", "-x", "-k", "not cmdstan", f"tests/{tests}"]
         env = os.environ | {"PYTHONPATH": str(Path(copy, "src"))}
         done = subprocess.run(line, cwd=ROOT, env=env, capture_output=True, text=True)
-    return done.returncode == 1 and "AssertionError" in done.stdout
+    return done.returncode == 1 and "FAILED" in done.stdout and "assert" in done.stdout.lower()
 
 
 if __name__ == "__main__":

@@ -25,6 +25,22 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+# The simulated example of Budig, Schaarschmidt and Menssen (arXiv:2603.20349).
+PAPER_EXAMPLE = hcl.Counts(
+    np.transpose(
+        [
+            [12, 14, 8, 4, 9, 6, 5, 14, 14, 11],
+            [23, 22, 28, 33, 16, 25, 29, 21, 24, 25],
+            [6, 10, 10, 9, 20, 15, 12, 10, 6, 10],
+            [3, 0, 0, 0, 1, 0, 0, 1, 2, 0],
+            [2, 0, 0, 0, 0, 0, 0, 0, 0, 0],
+        ]
+    ),
+    ["Minimal", "Slight", "Moderate", "Severe", "Massive"],
+    current=[21, 14, 11, 0, 0],
+)
+
+
 class Reference:
     """An outside data set, read without the package's reader, and its right answers."""
 

@@ -1,5 +1,7 @@
 """Our diagnostics equal ArviZ's, and its functions work on our container."""
 
+from dataclasses import replace
+
 import arviz as az
 import arviz_stats
 import numpy as np
@@ -91,3 +93,31 @@ def test_power_scaling_is_arvizs(data, posterior):
 def test_replicates_of_a_large_history_are_thinned():
     data = hcl.fit([[3, 4, 5], [5, 4, 3]] * 150, draws=1000, rng=1).to_arviz()
     assert data["posterior_predictive"].sizes["draw"] < data["posterior"].sizes["draw"]
+
+
+@pytest.mark.parametrize(
+    ("change", "problem"),
+    [
+        ({"rhat": 1.01, "ess_bulk": 400, "ess_tail": 400}, None),
+        ({"rhat": 1.012}, "R-hat is 1.012 (at most 1.01 is wanted)"),
+        ({"ess_bulk": 399}, "the effective sample size is 399 (400 is wanted)"),
+        ({"ess_tail": 398}, "the effective sample size is 398 (400 is wanted)"),
+        ({"divergences": 1}, "1 draw diverged"),
+        ({"max_treedepth_hits": 2}, "2 draws reached the greatest tree depth"),
+    ],
+)
+def test_the_standards_are_those_of_vehtari_and_others(posterior, change, problem):
+    assert replace(posterior.diagnostics, **change).problems == ((problem,) if problem else ())
+
+
+def test_the_summary_quotes_the_worst_parameter(data, posterior):
+    draws = xr.Dataset({name: data["posterior"][name] for name in ("icc", "pi")})
+    rhat = max(float(each.max()) for each in az.rhat(draws).data_vars.values())
+    bulk, tail = (
+        min(float(each.min()) for each in found.data_vars.values())
+        for found in (az.ess(draws), az.ess(draws, method="tail", prob=(0.05, 0.95)))
+    )
+    assert posterior.diagnostics.summary == (
+        f"4 chains of 2,500 draws: R-hat {rhat:.3f}, effective sample size {bulk:,.0f} (bulk) and "
+        f"{tail:,.0f} (tail), 0 divergences, 0 at the greatest tree depth."
+    )

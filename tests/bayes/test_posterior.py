@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import expit, softmax
-from support import ends, simulated
+from support import PAPER_EXAMPLE, ends, simulated
 
 import hclimits as hcl
 
@@ -74,10 +74,9 @@ def test_outside_answers(engine, reference, prior):
 
 
 @pytest.mark.parametrize(("prior", "builder"), PAPER)
-def test_the_papers_table(engine, references, prior, builder):
-    history = references["paper_example"].history
+def test_the_papers_table(engine, prior, builder):
     found = hcl.control_limits(
-        history, method=f"bayes-{builder}", prior=prior, engine=engine, rng=1
+        PAPER_EXAMPLE, method=f"bayes-{builder}", prior=prior, engine=engine, rng=1
     )
     assert ends(found) == pytest.approx(np.array(PAPER[prior, builder]), abs=1)
 

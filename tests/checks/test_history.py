@@ -1,3 +1,5 @@
+from itertools import permutations
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -63,3 +65,63 @@ def test_at_most_one_stable_history_in_ten_raises_an_alarm():
         bool(alarms(simulated(seed, PI, 20, [50] * 10), order=range(10))[1]) for seed in range(100)
     ]
     assert stats.binomtest(sum(raised), 100, 0.1, alternative="greater").pvalue > 0.01
+
+
+def test_the_drift_tables_shares_and_correlation():
+    rising = np.array([2, 5, 9, 14, 20, 22, 30, 34])
+    history = hcl.Counts(np.column_stack([100 - rising, rising])[::-1], "AB", order=range(8, 0, -1))
+    found = hcl.check_history(history, rng=1)
+    row = found.details("drift").loc["B"]
+    assert [row["earlier"], row["later"]] == pytest.approx([30 / 400, 106 / 400])
+    assert row["correlation"] == pytest.approx(stats.pearsonr(range(8), rising).statistic)
+    # Only this order and its reverse, 2 of 40,320, give so strong a trend.
+    assert 1 / 4000 <= row["p_value"] < 0.002
+    assert "B rises over time, from 7.5% in the earlier groups to 26.5% in the later" in str(
+        found.alarms[1]
+    )
+
+
+def test_the_drifts_p_value_is_that_of_all_orders():
+    counts = np.array([3, 9, 4, 12, 8, 15])
+    history = hcl.Counts(np.column_stack([50 - counts, counts]), order=range(6))
+    trends = np.abs([np.corrcoef(order, counts)[0, 1] for order in permutations(range(6))])
+    exact = (trends >= trends[0] - 1e-9).mean()
+    found = hcl.check_history(history, rng=1).details("drift")["p_value"]
+    assert found.tolist() == pytest.approx([exact] * 2, abs=4 * np.sqrt(exact / 4000))
+
+
+@pytest.mark.parametrize(
+    ("counts", "tests"),
+    [
+        (np.vstack([STABLE[:9], [15, 20, 55, 10]]), 10 * 4 * 2),
+        ([*[[79, 21], [83, 17], [78, 22]] * 3, [35, 65]], 10 * 2),
+    ],
+)
+def test_the_outliers_expected_count_and_number_of_tests(counts, tests):
+    found = hcl.check_history(counts, rng=1)
+    row = found.details("outlier").loc["10"]
+    column = np.array(counts)[:, int(row["category"]) - 1]
+    assert row["observed"] == column[-1]
+    assert row["expected"] == pytest.approx(column[:-1].mean(), rel=0.05)
+    assert row["p_value"] == pytest.approx(tests * row["tail_probability"])
+    sentence = f"has {column[-1]} in {row['category']}, where the other groups predict about "
+    assert f"{sentence}{row['expected']:.1f} (p" in " ".join(map(str, found.alarms))
+
+
+def test_the_dispersion_table_is_pearsons_by_category():
+    table = alarms(STABLE)[0].details("dispersion")
+    pearson = [stats.chi2_contingency([column, 100 - column]).statistic / 19 for column in STABLE.T]
+    assert table["dispersion"].tolist() == pytest.approx(pearson)
+    assert table["ratio"].tolist() == pytest.approx(pearson / np.mean(pearson))
+    # A share of four roughly chi-squared terms with 19 degrees of freedom each.
+    low, high = 4 * stats.beta.ppf([0.025, 0.975], 9.5, 28.5)
+    assert table["model_low"].mean() == pytest.approx(low, abs=0.1)
+    assert table["model_high"].mean() == pytest.approx(high, abs=0.1)
+
+
+def test_remarks_count_the_groups_and_the_animals():
+    text = str(alarms([[10, 5, 2, 0], [9, 0, 2, 0], [11, 0, 0, 0], [9, 0, 0, 0]])[0])
+    assert "With 4 groups" in text
+    assert "C was seen only 4 times" in text
+    assert "D was never seen" in text
+    assert "B was" not in text

@@ -55,3 +55,21 @@ def test_monte_carlo_noise_is_not_taken_for_movement():
 def test_one_prior_is_refused(history):
     with pytest.raises(hcl.InputError, match="at least two"):
         hcl.prior_sensitivity(history, priors=["half-cauchy", hcl.HalfCauchy(5)])
+
+
+def test_movements_are_from_the_reference_and_the_largest_is_quoted():
+    priors = ["half-cauchy", "beta-icc:b=200"]
+    found = hcl.prior_sensitivity(simulated(1, PI, 8, [50] * 5), priors=priors, rng=1)
+    first, second = (np.concatenate([each.lower, each.upper]) for each in found.limits)
+    moves = found.to_frame()
+    assert moves["value"].tolist() == [*first, *second]
+    assert moves["move"].tolist() == [0] * 6 + list(second - first)
+    assert f"largest real movement is {np.abs(second - first).max():.0f} counts" in found.conclusion
+    after = found.parameters().loc[priors[1], "dispersion", "posterior"]
+    assert after.tolist() == pytest.approx(
+        1 + 49 * np.quantile(found.posteriors[1].icc, [0.05, 0.5, 0.95])
+    )
+    # Medians before: 1 / (1 + 5) under the half-Cauchy, and 1 + 49 / 6.
+    row = next(line for line in str(found).splitlines() if "0.17 (" in line)
+    assert row.startswith("half-cauchy")
+    assert "9.2 (" in row

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import ends, simulated
+from support import PAPER_EXAMPLE, ends, simulated
 
 import hclimits as hcl
 
@@ -12,6 +12,13 @@ PAPER = {
     "normal-pointwise": [[1.84, 14.99, 2.63, 0, 0], [17.56, 34.21, 18.97, 3.06, 1.47]],
     "normal-mvn": [[0, 12.10, 0.18, 0, 0], [19.92, 37.10, 21.42, 3.77, 1.85]],
     "normal-bonferroni": [[0, 11.97, 0.07, 0, 0], [20.03, 37.23, 21.53, 3.80, 1.87]],
+}
+PAPER_BOOTSTRAP = {
+    "symmetric": [[0, 3.54, 0, 0, 0], [26.92, 45.66, 28.70, 5.87, 2.98]],
+    "asymmetric": [[0.05, 12.80, 0.77, 0, 0], [29.27, 48.53, 31.14, 6.57, 3.36]],
+    "marginal": [[0.39, 10.77, 0.76, 0, 0], [22.57, 38.81, 26.41, 9.73, 5.05]],
+    "rank": [[0.39, 11.36, 0.78, 0, 0], [22.44, 38.48, 26.40, 9.64, 4.63]],
+    "masr": [[0, 3.55, 0, 0, 0], [26.92, 45.65, 28.69, 5.87, 2.98]],
 }
 
 
@@ -34,9 +41,22 @@ def test_outside_answers(reference):
 
 
 @pytest.mark.parametrize("method", PAPER)
-def test_the_papers_table(references, method):
-    found = hcl.control_limits(references["paper_example"].history, method=method)
+def test_the_papers_table(method):
+    found = hcl.control_limits(PAPER_EXAMPLE, method=method)
     assert ends(found) == pytest.approx(np.array(PAPER[method]), abs=0.02)
+
+
+@pytest.mark.parametrize("builder", PAPER_BOOTSTRAP)
+def test_the_papers_bootstrap_limits(builder):
+    """The paper's rest on 1,000 replicates, so they must lie among ours from as few."""
+    ours = np.array(
+        [
+            ends(hcl.bootstrap(PAPER_EXAMPLE, replicates=1000, rng=seed).limits(builder))
+            for seed in range(60)
+        ]
+    )
+    printed = np.minimum(PAPER_BOOTSTRAP[builder], 46)
+    assert (np.abs(printed - ours.mean(axis=0)) <= 4 * ours.std(axis=0) + 0.005).all()
 
 
 def test_estimates_from_their_definitions():

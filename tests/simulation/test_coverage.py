@@ -10,8 +10,9 @@ from scipy import stats
 
 import hclimits as hcl
 from hclimits.simulation.generators import GENERATORS
-from hclimits.simulation.scoring import Score, summarised
+from hclimits.simulation.scoring import Score, score, summarised
 from hclimits.simulation.study_plan import runs_needed
+from hclimits.simulation.summaries import by_method
 
 
 @pytest.mark.parametrize("generator", GENERATORS)
@@ -118,10 +119,10 @@ def test_bad_designs(changes, message):
 
 def test_the_draws_follow_the_level():
     """So much history gives the true limits, but 5,000 draws could hold only 1 - 6 / 5,000."""
-    design = {"probabilities": [1 / 3] * 3, "dispersion": 3, "groups": 3000, "group_size": 100_000}
+    design = {"probabilities": [1 / 3] * 3, "dispersion": 3, "groups": 500, "group_size": 1000}
     asked = {"methods": "bayes-marginal", "priors": "half-cauchy", "level": 0.9994, "workers": 1}
     found = hcl.coverage(**design, **asked, runs=40, rng=1)
-    row = found.to_frame().iloc[0]
+    row = found.to_frame().set_index("method").loc["bayes-marginal"]
     assert row["coverage"] == pytest.approx(0.9994, abs=3 * row["standard_error"])
     assert not found.warnings
 
@@ -135,3 +136,37 @@ def test_a_level_beyond_the_draws_is_warned_of(method, folder):
         hcl.coverage(**design, **asked)
     with pytest.warns(hcl.HclimitsWarning, match="draws .* too few"):
         hcl.run_study(folder / "study", [hcl.Scenario(**design)], **asked)
+
+
+def test_scores_and_their_summary_by_hand():
+    futures = np.array([[0, 2, 3, 9], [9, 7, 6, 0], [1, 1, 1, 1]])
+    limits = np.array([0.5, 0, 0]), np.array([8.5, 6, 10])
+    one = score(limits, np.array([True, True, False]), futures)
+    assert (one.coverage, one.width, one.count_width) == (0.25, 7, 6.5)
+    assert (one.below.tolist(), one.above.tolist()) == ([0.25, 0, 0], [0.25, 0.5, 0])
+    summary = summarised([one._replace(power=0.5), one._replace(coverage=0.75, width=9, power=0.7)])
+    wanted = {"coverage": 0.5, "standard_error": 0.25, "mean_width": 8, "mean_count_width": 6.5}
+    wanted |= {"power": 0.6, "power_standard_error": 0.1, "runs": 2, "failed": 0}
+    assert {name: summary[name] for name in wanted} == pytest.approx(wanted)
+
+
+def test_a_studys_summary_by_hand():
+    rows = {"coverage": [0.96, 0.93, 0.90], "standard_error": [0.001, 0.006, 0.01], "failed": 1}
+    found = by_method(pd.DataFrame(rows | {"label": "m", "level": 0.95})).loc["m"]
+    assert found.tolist() == pytest.approx([0.93, 0.90, 0.08 / 3, 1 / 3, 0.01, 3])
+
+
+def test_the_printed_table_is_the_frame():
+    design = {"probabilities": [0.2, 0.8], "dispersion": 2, "groups": 5, "group_size": 20}
+    found = hcl.coverage(**design, future_size=30, shift={"1": 0.3}, methods="mean-2sd", runs=7)
+    row, text = found.to_frame().iloc[0], " ".join(str(found).split())
+    below, above = 100 * row["lower_tail_error"][0], 100 * row["upper_tail_error"][0]
+    for part in (
+        "group of 30, over 7 simulated histories, each with 5 historical groups of 20",
+        "dispersion 2 and proportions 1 0.2, 2 0.8",
+        "if they become 1 0.5, 2 0.5",
+        "mean-2sd {coverage:.3f} {standard_error:.4f} {mean_width:.1f} {power:.3f} "
+        "{power_standard_error:.4f} 0".format(**row),
+        f"mean-2sd {below:.2f} / {above:.2f}",
+    ):
+        assert part in text
