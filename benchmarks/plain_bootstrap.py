@@ -3,7 +3,7 @@
 import numpy as np
 
 from hclimits import builders
-from hclimits.arrays import Floats, Integers
+from hclimits._utils.arrays import Floats, Integers
 
 
 def plain_rank_limits(history: Integers, size: int, replicates: int) -> tuple[Floats, Floats]:

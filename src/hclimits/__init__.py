@@ -6,9 +6,10 @@ Start with `read_counts` and `control_limits`, or with `report`.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from hclimits.version import __version__
+from hclimits._utils.version import __version__
 
 if TYPE_CHECKING:
+    from hclimits._utils.errors import EngineError, HclimitsWarning, InputError
     from hclimits.bayes.diagnostics import Diagnostics
     from hclimits.bayes.fitting import fit
     from hclimits.bayes.posterior import Posterior
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from hclimits.comparison import Comparison, compare
     from hclimits.counts import Counts
     from hclimits.endpoints import Endpoints
-    from hclimits.errors import EngineError, HclimitsWarning, InputError
     from hclimits.example import example_history
     from hclimits.frequentist.estimates import Estimates
     from hclimits.frequentist.resampling import Bootstrap, bootstrap
@@ -54,7 +54,7 @@ _HOMES = {
     "comparison": ("Comparison", "compare"),
     "counts": ("Counts",),
     "endpoints": ("Endpoints",),
-    "errors": ("EngineError", "HclimitsWarning", "InputError"),
+    "_utils.errors": ("EngineError", "HclimitsWarning", "InputError"),
     "example": ("example_history",),
     "frequentist.estimates": ("Estimates",),
     "frequentist.resampling": ("Bootstrap", "bootstrap"),

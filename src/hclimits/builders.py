@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hclimits.arrays import Floats, Integers, Numbers
+from hclimits._utils.arrays import Floats, Integers, Numbers
 
 Bounds: TypeAlias = tuple[Floats, Floats]
 Builder: TypeAlias = Callable[[Numbers, float, str], Bounds]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hclimits.arrays import Floats, Integers, Numbers
+from hclimits._utils.arrays import Floats, Integers, Numbers
 from hclimits.builders import Bounds, Builder
 from hclimits.question import Question
 

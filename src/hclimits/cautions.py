@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hclimits.arrays import Floats
+from hclimits._utils.arrays import Floats
 from hclimits.counts import Counts
 from hclimits.question import Question
 

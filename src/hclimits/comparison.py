@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hclimits._utils.display import Block, Printable, number
+from hclimits._utils.errors import quiet, warn
+from hclimits._utils.options import listed, one_of
+from hclimits._utils.seeds import Seed
 from hclimits.bayes.priors import Priors
 from hclimits.counts import Group, History, about_order
-from hclimits.display import Block, Printable, number
-from hclimits.errors import quiet, warn
 from hclimits.frequentist.normal import TOO_NARROW
 from hclimits.known_gaps import about_coverage
 from hclimits.limits import Limits, allowed_counts
 from hclimits.methods import Analysis, choices, named_methods, refuse_unused
-from hclimits.options import listed, one_of
 from hclimits.question import Judge
-from hclimits.seeds import Seed
 from hclimits.verdict import Verdict
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hclimits.arrays import Integers, Numbers, frozen
-from hclimits.display import counted
-from hclimits.errors import InputError
+from hclimits._utils.arrays import Integers, Numbers, frozen
+from hclimits._utils.display import counted
+from hclimits._utils.errors import InputError
 
 MAX_GROUPS = 100_000
 MAX_CATEGORIES = 200

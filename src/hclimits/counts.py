@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hclimits.arrays import Integers, Numbers
+from hclimits._utils.arrays import Integers, Numbers
+from hclimits._utils.display import Block, Printable, counted
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import folded, listed, one_of
 from hclimits.count_rules import (
     MAX_CATEGORIES,
     as_labels,
@@ -18,9 +21,6 @@ from hclimits.count_rules import (
     told_apart,
     whole_counts,
 )
-from hclimits.display import Block, Printable, counted
-from hclimits.errors import InputError
-from hclimits.options import folded, listed, one_of
 from hclimits.source import Source
 
 _ROWS_SHOWN = 30

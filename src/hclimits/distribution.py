@@ -7,7 +7,7 @@ so that the multinomial is the ordinary value 0.
 import numpy as np
 from scipy.special import gammaln
 
-from hclimits.arrays import Floats, Integers, Numbers
+from hclimits._utils.arrays import Floats, Integers, Numbers
 
 _NO_SPREAD = 1e-30
 _UNDERFLOW_THETA = 10

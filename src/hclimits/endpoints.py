@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
 
+from hclimits._utils.errors import EngineError, InputError
+from hclimits._utils.progress import progress
 from hclimits.counts import Counts, described
-from hclimits.errors import EngineError, InputError
-from hclimits.progress import progress
 
 Key: TypeAlias = str | tuple[str, ...]
 By: TypeAlias = dict[str, str]

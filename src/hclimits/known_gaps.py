@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hclimits._utils.options import listed
 from hclimits.counts import Counts
-from hclimits.options import listed
 from hclimits.question import Question
 
 

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 import pandas as pd
 
-from hclimits.arrays import Floats, Integers
+from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.display import Block, Printable, number, percent
+from hclimits._utils.errors import InputError, warn
+from hclimits._utils.options import listed
 from hclimits.counts import Counts, Group, about_order, by_category, current_counts, described
-from hclimits.display import Block, Printable, number, percent
-from hclimits.errors import InputError, warn
-from hclimits.options import listed
 from hclimits.question import Question, check_total
 from hclimits.verdict import Verdict
 

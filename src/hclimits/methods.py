@@ -7,19 +7,19 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from hclimits._utils.errors import InputError, quiet, warn
+from hclimits._utils.options import one_of
+from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes import posterior as bayesian
 from hclimits.bayes.engines import engine_name
 from hclimits.bayes.fitting import fit_with
 from hclimits.bayes.priors import DEFAULT_PRIOR, PAPER_PRIORS, Prior, Priors, as_prior, as_priors
 from hclimits.bayes.sampling import Sampling
 from hclimits.counts import Counts, Group, History, as_counts
-from hclimits.errors import InputError, quiet, warn
 from hclimits.frequentist import normal, resampling
 from hclimits.frequentist.estimates import PointFit, point_fit
 from hclimits.limits import Limits
-from hclimits.options import one_of
 from hclimits.question import Judge, Question, ask, with_current
-from hclimits.seeds import Seed, recorded_seed
 
 _RULES: dict[str, Iterable[str]] = {
     "normal": normal.QUANTILES,

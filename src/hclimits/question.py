@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hclimits.arrays import Floats, Integers, Mask, frozen
+from hclimits._utils.arrays import Floats, Integers, Mask, frozen
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import fraction, one_of, whole
 from hclimits.count_rules import MAX_GROUP_SIZE
 from hclimits.counts import Counts, Group, about_order, current_counts
-from hclimits.errors import InputError
-from hclimits.options import fraction, one_of, whole
 
 ALTERNATIVES = ("two-sided", "upper", "lower")
 Judge = Iterable[str] | str | None

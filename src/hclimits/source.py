@@ -4,9 +4,9 @@ import os
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hclimits.display import counted
-from hclimits.files import FilePath, refuse_overwriting
-from hclimits.options import listed
+from hclimits._utils.display import counted
+from hclimits._utils.files import FilePath, refuse_overwriting
+from hclimits._utils.options import listed
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hclimits.arrays import Integers
+from hclimits._utils.arrays import Integers
+from hclimits._utils.display import Block, Printable, number, percent, probability
 from hclimits.counts import by_category
-from hclimits.display import Block, Printable, number, percent, probability
 
 if TYPE_CHECKING:
     from hclimits.limits import Limits

@@ -1,6 +1,6 @@
 import pytest
 
-from hclimits.display import counted, number, percent, probability
+from hclimits._utils.display import counted, number, percent, probability
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hclimits.arrays import Floats
+from hclimits._utils.arrays import Floats
 from hclimits.bayes import datasets
 from hclimits.bayes.posterior import Posterior
 

@@ -15,11 +15,11 @@ from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Any
 
+from hclimits._utils.errors import EngineError
+from hclimits._utils.files import write_whole
+from hclimits._utils.progress import on_terminal
 from hclimits.bayes.programs import stan_program
 from hclimits.bayes.sampling import SAMPLER_STATS, Chains, Sampling
-from hclimits.errors import EngineError
-from hclimits.files import write_whole
-from hclimits.progress import on_terminal
 
 _INSTALL = "the command `install_cmdstan`"
 _OR_EMBEDDED = "or use the embedded engine (--engine stanli)"

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hclimits._utils.errors import InputError
 from hclimits.bayes.posterior import Posterior
-from hclimits.errors import InputError
 from hclimits.question import future_size_for
 
 _SAMPLE = ("chain", "draw")

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
 
-from hclimits.arrays import Floats, Numbers
+from hclimits._utils.arrays import Floats, Numbers
+from hclimits._utils.display import Block, Printable, counted
 from hclimits.bayes.sampling import Chains, Sampling
 from hclimits.builders import average_ranks
-from hclimits.display import Block, Printable, counted
 
 MIN_ESS = 400
 MAX_RHAT = 1.01

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+from hclimits._utils.errors import EngineError
+from hclimits._utils.options import one_of
 from hclimits.bayes.cmdstan_engine import CmdStanEngine, cmdstan_is_configured
 from hclimits.bayes.sampling import Chains, Engine, Sampling
 from hclimits.bayes.stanli_engine import StanliEngine
-from hclimits.errors import EngineError
-from hclimits.options import one_of
 
 ENGINES: dict[str, Callable[[], Engine]] = {"cmdstan": CmdStanEngine, "stanli": StanliEngine}
 

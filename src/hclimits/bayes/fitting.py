@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from hclimits import cautions
+from hclimits._utils.errors import EngineError, warn
+from hclimits._utils.options import fraction, whole
+from hclimits._utils.seeds import Seed, recorded_seed, stream
+from hclimits._utils.version import versions
 from hclimits.bayes.diagnostics import MIN_ESS, diagnose
 from hclimits.bayes.engines import first_run
 from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.priors import DEFAULT_PRIOR, Prior, as_prior
 from hclimits.bayes.sampling import Chains, Sampling
 from hclimits.counts import Counts, History, about_order, as_counts
-from hclimits.errors import EngineError, warn
-from hclimits.options import fraction, whole
-from hclimits.seeds import Seed, recorded_seed, stream
-from hclimits.version import versions
 
 _MOST_BRIEF_CHAINS = 6
 

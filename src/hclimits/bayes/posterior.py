@@ -11,21 +11,21 @@ import pandas as pd
 from scipy.special import expit
 
 from hclimits import builders, cautions
-from hclimits.arrays import Floats, Integers, frozen
+from hclimits._utils.arrays import Floats, Integers, frozen
+from hclimits._utils.display import Block, Printable
+from hclimits._utils.errors import warn
+from hclimits._utils.files import FilePath
+from hclimits._utils.options import one_of, whole
+from hclimits._utils.seeds import Seed, recorded_seed, stream
 from hclimits.bayes.diagnostics import Diagnostics
 from hclimits.bayes.priors import Prior
 from hclimits.bayes.sampling import Chains
 from hclimits.calibration import Calibration
 from hclimits.counts import Counts, described
-from hclimits.display import Block, Printable
 from hclimits.distribution import draw_counts, log_probabilities
-from hclimits.errors import warn
-from hclimits.files import FilePath
 from hclimits.known_gaps import about_coverage
 from hclimits.limits import Limits
-from hclimits.options import one_of, whole
 from hclimits.question import Judge, ask, future_size_for
-from hclimits.seeds import Seed, recorded_seed, stream
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,9 +11,9 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 from scipy.special import betainc, betaln, expit, gammaln, log_expit
 
-from hclimits.arrays import Floats
-from hclimits.errors import InputError
-from hclimits.options import one_of, positive
+from hclimits._utils.arrays import Floats
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import one_of, positive
 
 
 class Prior(ABC):

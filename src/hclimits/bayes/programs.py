@@ -4,7 +4,7 @@ import re
 from functools import cache
 from pathlib import Path
 
-from hclimits.options import one_of
+from hclimits._utils.options import one_of
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _INCLUDE = re.compile(r"^\s*#include\s+(\S+)\s*$", re.MULTILINE)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from hclimits.arrays import Floats, Numbers
+from hclimits._utils.arrays import Floats, Numbers
 
 # Stan's sampler columns, under the names that ArviZ looks for.
 SAMPLER_STATS = {

@@ -9,10 +9,10 @@ from contextlib import contextmanager, redirect_stdout
 from functools import cache
 from typing import Any
 
+from hclimits._utils.errors import EngineError
+from hclimits._utils.progress import on_terminal, progress
 from hclimits.bayes.programs import stan_program
 from hclimits.bayes.sampling import SAMPLER_STATS, Chains, Sampling
-from hclimits.errors import EngineError
-from hclimits.progress import on_terminal, progress
 
 _REFRESH = 100
 _this_thread = threading.local()

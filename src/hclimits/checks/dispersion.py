@@ -7,7 +7,7 @@ The model does not fit that ratio, so the check is not blunted by using the data
 import numpy as np
 import pandas as pd
 
-from hclimits.arrays import Floats, Integers
+from hclimits._utils.arrays import Floats, Integers
 from hclimits.bayes.posterior import Posterior
 from hclimits.builders import average_ranks
 from hclimits.checks.findings import ALARM_LEVEL, Finding, Outcome, p_text

@@ -7,10 +7,10 @@ each category is compared with the strongest trend of each permutation, which al
 import numpy as np
 import pandas as pd
 
+from hclimits._utils.seeds import stream
 from hclimits.bayes.posterior import Posterior
 from hclimits.builders import average_ranks
 from hclimits.checks.findings import ALARM_LEVEL, Finding, Outcome, p_text
-from hclimits.seeds import stream
 
 _PERMUTATIONS = 3_999
 # Four groups have too few orders for any to be rare enough.

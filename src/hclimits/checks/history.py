@@ -5,6 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from hclimits._utils.display import Block, Printable, counted
+from hclimits._utils.errors import quiet, warn
+from hclimits._utils.options import listed, one_of
+from hclimits._utils.seeds import Seed
 from hclimits.bayes.fitting import fit
 from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.priors import DEFAULT_PRIOR, Prior
@@ -14,10 +18,6 @@ from hclimits.checks.drift import drift
 from hclimits.checks.findings import Finding, Outcome, p_text
 from hclimits.checks.outliers import outliers
 from hclimits.counts import Counts, History, as_counts, described
-from hclimits.display import Block, Printable, counted
-from hclimits.errors import quiet, warn
-from hclimits.options import listed, one_of
-from hclimits.seeds import Seed
 
 _TESTS: dict[str, tuple[str, Callable[[Posterior], Outcome]]] = {
     "drift": ("Drift over time", drift),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hclimits.arrays import Floats
+from hclimits._utils.arrays import Floats
 from hclimits.bayes.fitting import fit_with
 from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.sampling import Sampling

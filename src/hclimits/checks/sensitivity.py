@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
+from hclimits._utils.errors import InputError, warn
+from hclimits._utils.options import one_of
+from hclimits._utils.progress import progress
+from hclimits._utils.seeds import Seed
 from hclimits.bayes.posterior import BUILDERS
 from hclimits.bayes.priors import PAPER_PRIORS, PRIORS, Prior, Priors, as_priors
 from hclimits.checks.sensitivity_result import PriorSensitivity
 from hclimits.counts import Group, History
-from hclimits.errors import InputError, warn
 from hclimits.methods import Analysis, Choice
-from hclimits.options import one_of
-from hclimits.progress import progress
 from hclimits.question import Judge
-from hclimits.seeds import Seed
 
 _FACTOR = 5
 

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from hclimits.arrays import Floats
+from hclimits._utils.arrays import Floats
+from hclimits._utils.display import Block, Printable, number
+from hclimits._utils.options import listed
 from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.priors import Prior
-from hclimits.display import Block, Printable, number
 from hclimits.limits import Limits
-from hclimits.options import listed
 from hclimits.verdict import Verdict
 
 if TYPE_CHECKING:

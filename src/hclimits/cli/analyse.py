@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 from typer import Argument
 
+from hclimits._utils.errors import InputError
 from hclimits.cli import console, flags
 from hclimits.cli.flags import FutureFlags, QuestionFlags, TableFlags, Text, Texts, given, option
-from hclimits.errors import InputError
 
 File = Annotated[
     str, Argument(metavar="FILE", help="CSV, TSV, .xlsx or .xls; - for standard input.")
@@ -86,8 +86,8 @@ def report(
     """Write one HTML page: verdict, checks, other methods and priors, and the record."""
     console.check_output(output, [file, table.current_file])
     _need_current(fail_outside, future, table)
+    from hclimits._utils.display import without_warnings
     from hclimits.cli import endpoints
-    from hclimits.display import without_warnings
     from hclimits.reporting import document
 
     history, current = endpoints.read(file, table, future.current)

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from hclimits.errors import HclimitsWarning, InputError
-from hclimits.files import refuse_overwriting, write_whole
-from hclimits.options import one_of
+from hclimits._utils.errors import HclimitsWarning, InputError
+from hclimits._utils.files import refuse_overwriting, write_whole
+from hclimits._utils.options import one_of
 
 FORMATS = ("table", "csv", "json")
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import typer
 
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed
 from hclimits.cli import console
 from hclimits.cli.flags import TableFlags, numbers
 from hclimits.counts import Counts
 from hclimits.endpoints import By, Endpoints, titled
-from hclimits.errors import InputError
 from hclimits.io.reader import read_counts
-from hclimits.options import listed
 from hclimits.reporting.tables import Result, Results
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from hclimits.errors import InputError
+from hclimits._utils.errors import InputError
 
 DEFAULT_SEED = 1
 

@@ -8,10 +8,10 @@ from typing import Annotated
 
 import typer
 
+from hclimits._utils.errors import EngineError, HclimitsWarning, InputError
+from hclimits._utils.version import __version__
 from hclimits.cli import analyse, console, setup_help, simulate
 from hclimits.cli.flags import with_flag_groups
-from hclimits.errors import EngineError, HclimitsWarning, InputError
-from hclimits.version import __version__
 
 app = typer.Typer(
     add_completion=False,

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
+from hclimits._utils.errors import EngineError, InputError
 from hclimits.cli import console, flags
-from hclimits.errors import EngineError, InputError
 
 
 def example(
@@ -74,7 +74,7 @@ def _tried(engine: str) -> str:
 def _versions() -> Iterator[str]:
     from importlib.metadata import PackageNotFoundError, version
 
-    from hclimits.version import versions
+    from hclimits._utils.version import versions
 
     yield from (f"{name} {number}" for name, number in versions().items())
     for name in ("arviz", "matplotlib", "cmdstanpy", "python-calamine", "distributed"):

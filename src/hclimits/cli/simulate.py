@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 from typer import Argument
 
+from hclimits._utils.errors import InputError
 from hclimits.cli import console, flags
 from hclimits.cli.flags import FutureFlags, QuestionFlags, TableFlags, Text, given, numbers, option
-from hclimits.errors import InputError
 
 
 def coverage(
@@ -129,6 +129,6 @@ def _unnamed(text: Text, flag: str) -> Any:
 
 
 def _executor(scheduler: Text) -> AbstractContextManager[Executor | None]:
-    from hclimits.simulation.workers import dask_executor
+    from hclimits._utils.workers import dask_executor
 
     return nullcontext() if scheduler is None else dask_executor(scheduler)

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hclimits.arrays import Floats, Integers
+from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.options import listed
 from hclimits.counts import Counts, by_category
-from hclimits.options import listed
 
 # Pearson's statistic is a difference of sums; below this share of them it is rounding.
 _ROUNDING = 1e-13

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from hclimits.arrays import Floats, Integers
+from hclimits._utils.arrays import Floats, Integers
 from hclimits.frequentist.estimates import PointFit
 from hclimits.frequentist.scaling import scaled_limits
 from hclimits.limits import Limits

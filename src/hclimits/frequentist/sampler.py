@@ -8,7 +8,7 @@ the square of the group size, so large groups draw gamma and binomial variates i
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hclimits.arrays import Floats, Integers
+from hclimits._utils.arrays import Floats, Integers
 from hclimits.distribution import draw_counts
 
 _LARGEST_TABULATED = 1000

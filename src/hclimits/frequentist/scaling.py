@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 
 from hclimits import cautions
+from hclimits._utils.version import versions
 from hclimits.builders import Bounds
 from hclimits.frequentist.estimates import Estimates, PointFit
 from hclimits.known_gaps import about_coverage
 from hclimits.limits import Limits, Predictive
 from hclimits.question import Question
-from hclimits.version import versions
 
 
 def scaled_limits(

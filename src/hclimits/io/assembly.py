@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from hclimits._utils.display import counted
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed
 from hclimits.count_rules import check_shape
 from hclimits.counts import Counts
-from hclimits.display import counted
-from hclimits.errors import InputError
 from hclimits.io import vocabulary
 from hclimits.io.doubts import Doubts, doubt_mixed_rows, refuse_other_kind
 from hclimits.io.groups import Groups
@@ -18,7 +19,6 @@ from hclimits.io.sources import Opened
 from hclimits.io.table import Table, key
 from hclimits.io.wide import label_column, wide_groups
 from hclimits.io.wide_columns import count_columns, unknown_count_columns
-from hclimits.options import listed
 from hclimits.source import Source, row_ranges
 
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hclimits.arrays import Integers
-from hclimits.errors import InputError
+from hclimits._utils.arrays import Integers
+from hclimits._utils.errors import InputError
 
 MAX_BYTES = 200_000_000
 MAX_COLUMNS = 1_000

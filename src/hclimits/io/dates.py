@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from hclimits.arrays import Numbers
+from hclimits._utils.arrays import Numbers
 from hclimits.io.numbers import looks_like_number, numbers
 from hclimits.io.table import Table
 from hclimits.io.vocabulary import names_time

@@ -8,7 +8,7 @@ from collections import Counter
 from itertools import islice
 from typing import Any
 
-from hclimits.errors import InputError
+from hclimits._utils.errors import InputError
 from hclimits.io.cells import Cells, coded
 
 _DELIMITERS = "\t;,|"

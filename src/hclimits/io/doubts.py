@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hclimits.errors import InputError
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed
 from hclimits.io import vocabulary
 from hclimits.io.reading_options import ReadingOptions, flag
 from hclimits.io.selection import combinations
 from hclimits.io.table import Table, key
-from hclimits.options import listed
 
 _MOST_KINDS = 8
 

@@ -6,11 +6,11 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
-from hclimits.errors import InputError
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import folded, listed, one_of
 from hclimits.io.numbers import numbers
 from hclimits.io.sources import open_table
 from hclimits.io.table import Table
-from hclimits.options import folded, listed, one_of
 from hclimits.simulation.scenario import Scenario
 
 _FIELDS = [field.name for field in fields(Scenario)]

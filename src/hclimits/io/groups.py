@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hclimits.arrays import Floats, Integers, Numbers
+from hclimits._utils.arrays import Floats, Integers, Numbers
+from hclimits._utils.errors import InputError
 from hclimits.count_rules import MAX_GROUP_SIZE
-from hclimits.errors import InputError
 from hclimits.io.reading_options import ReadingOptions
 from hclimits.io.table import Table, key
 

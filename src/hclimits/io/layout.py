@@ -6,8 +6,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from hclimits.arrays import Integers, Mask
-from hclimits.errors import InputError
+from hclimits._utils.arrays import Integers, Mask
+from hclimits._utils.errors import InputError
 from hclimits.io import vocabulary
 from hclimits.io.cells import Cells
 from hclimits.io.numbers import looks_like_number

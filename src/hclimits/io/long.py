@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hclimits.arrays import Floats, Integers
+from hclimits._utils.arrays import Floats, Integers
 from hclimits.count_rules import MAX_CATEGORIES, MAX_GROUPS, check_shape
 from hclimits.io import vocabulary
 from hclimits.io.dates import order_values

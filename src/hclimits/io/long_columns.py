@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hclimits.arrays import Integers
+from hclimits._utils.arrays import Integers
+from hclimits._utils.options import listed
 from hclimits.count_rules import MAX_CATEGORIES
 from hclimits.io import vocabulary
 from hclimits.io.doubts import Doubts
@@ -13,7 +14,6 @@ from hclimits.io.numbers import looks_like_number
 from hclimits.io.reading_options import ReadingOptions, flag
 from hclimits.io.selection import combinations
 from hclimits.io.table import Table, key
-from hclimits.options import listed
 
 
 def with_evident_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> ReadingOptions:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hclimits.arrays import Floats
-from hclimits.errors import InputError
+from hclimits._utils.arrays import Floats
+from hclimits._utils.errors import InputError
 from hclimits.io import vocabulary
 from hclimits.io.reading_options import ReadingOptions
 from hclimits.io.table import Table

@@ -5,9 +5,10 @@ from typing import Any, overload
 
 import pandas as pd
 
+from hclimits._utils.errors import InputError, warn
+from hclimits._utils.options import one_of
 from hclimits.counts import Counts
 from hclimits.endpoints import Endpoints, Key, titled
-from hclimits.errors import InputError, warn
 from hclimits.io import reading_options as parse
 from hclimits.io.assembly import Assembler
 from hclimits.io.doubts import Doubts
@@ -18,7 +19,6 @@ from hclimits.io.table import Table
 from hclimits.io.totals import without_totals
 from hclimits.io.wide import without_unlabelled_total
 from hclimits.io.wide_columns import count_columns
-from hclimits.options import one_of
 
 
 @overload

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
-from hclimits.errors import InputError
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import one_of
 from hclimits.io.cells import as_text, cleaned
 from hclimits.io.table import Table, key
-from hclimits.options import one_of
 
 Names: TypeAlias = Iterable[object] | str | None
 Conditions: TypeAlias = Mapping[str, object] | Iterable[str] | str | None

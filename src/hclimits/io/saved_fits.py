@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hclimits._utils.errors import InputError, warn
+from hclimits._utils.files import FilePath, write_whole
 from hclimits.bayes import datasets
 from hclimits.bayes.diagnostics import diagnose
 from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.priors import prior_from_record, prior_record
 from hclimits.bayes.sampling import Chains, Sampling
 from hclimits.counts import Counts
-from hclimits.errors import InputError, warn
-from hclimits.files import FilePath, write_whole
 from hclimits.source import Source
 
 FORMAT_VERSION = 1

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from hclimits.arrays import Integers, Mask
-from hclimits.errors import InputError
+from hclimits._utils.arrays import Integers, Mask
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed
 from hclimits.io.reading_options import Condition, ReadingOptions, flag
 from hclimits.io.table import Table, key
-from hclimits.options import listed
 
 MAX_ENDPOINTS = 1_000
 

@@ -10,8 +10,8 @@ from typing import IO, Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from hclimits.errors import InputError
-from hclimits.files import FilePath
+from hclimits._utils.errors import InputError
+from hclimits._utils.files import FilePath
 from hclimits.io.cells import MAX_BYTES, frame_cells, too_large
 from hclimits.io.delimited import delimited_cells
 from hclimits.io.layout import find_table, frame_table

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from hclimits.arrays import Integers, Mask
-from hclimits.errors import InputError
+from hclimits._utils.arrays import Integers, Mask
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import one_of
 from hclimits.io.cells import Cells
-from hclimits.options import one_of
 
 _ZERO_DECIMALS = re.compile(r"(\d+)[.,]00?")
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hclimits.arrays import Floats
+from hclimits._utils.arrays import Floats
 from hclimits.io import vocabulary
 from hclimits.io.dates import order_values
 from hclimits.io.groups import Groups

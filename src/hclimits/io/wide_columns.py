@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hclimits.arrays import Floats
+from hclimits._utils.arrays import Floats
+from hclimits._utils.options import listed
 from hclimits.io import vocabulary
 from hclimits.io.doubts import Doubts
 from hclimits.io.numbers import looks_like_number, numbers
 from hclimits.io.reading_options import ReadingOptions, flag
 from hclimits.io.table import Table, key
-from hclimits.options import listed
 
 # '3 (6%)', '3/50' or '3*': a count with something attached, and not a date.
 _ANNOTATED = re.compile(r"\d+ ?(\(.*\)|/ ?\d+|[*a-z])")

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from hclimits.errors import InputError
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed, one_of
 from hclimits.io.cells import MAX_BYTES, MAX_CELLS, Cells, as_text, coded, too_large
-from hclimits.options import listed, one_of
 
 _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"

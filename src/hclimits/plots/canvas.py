@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hclimits.errors import InputError
+from hclimits._utils.errors import InputError
 
 INK, MID, PALE, ACCENT, ALERT = "#111111", "#6b6b6b", "#d5dde5", "#1f4e79", "#b2182b"
 MARKERS = "os^DvP<>Xph*dH"

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from hclimits.arrays import Floats, Integers
+from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.display import percent
+from hclimits._utils.errors import quiet
 from hclimits.bayes.posterior import PREDICTIVE_DRAWS, Posterior
 from hclimits.counts import Counts
-from hclimits.display import percent
-from hclimits.errors import quiet
 from hclimits.limits import Limits
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, ALERT, INK, MID, PALE

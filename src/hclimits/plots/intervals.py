@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hclimits.arrays import Floats
+from hclimits._utils.arrays import Floats
+from hclimits._utils.display import percent
 from hclimits.comparison import Comparison
 from hclimits.counts import Group
-from hclimits.display import percent
 from hclimits.limits import Limits, allowed_counts
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, ALERT, INK, MARKERS, MID, PALE

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 from scipy.special import logit
 
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import one_of
 from hclimits.bayes.posterior import Posterior
-from hclimits.errors import InputError
-from hclimits.options import one_of
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, INK, PALE
 

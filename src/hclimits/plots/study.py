@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
-from hclimits.errors import InputError
-from hclimits.options import listed, one_of
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed, one_of
 from hclimits.plots import canvas
 from hclimits.plots.canvas import INK, MARKERS
 

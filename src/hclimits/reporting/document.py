@@ -7,19 +7,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from hclimits._utils.display import Block, Printable
+from hclimits._utils.errors import InputError, warn
+from hclimits._utils.files import FilePath, write_whole
+from hclimits._utils.options import one_of
+from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.priors import DEFAULT_PRIOR, Prior, as_prior
 from hclimits.counts import Group, History
-from hclimits.display import Block, Printable
 from hclimits.endpoints import Endpoints, titled
-from hclimits.errors import InputError, warn
-from hclimits.files import FilePath, write_whole
 from hclimits.methods import DEFAULT_METHOD, METHODS, Analysis
-from hclimits.options import one_of
 from hclimits.question import Judge
 from hclimits.reporting import prose
 from hclimits.reporting.endpoint import EndpointReport, analysed
 from hclimits.reporting.page import page
-from hclimits.seeds import Seed, recorded_seed
 
 _DEFAULT_TITLE = "Historical control limits"
 

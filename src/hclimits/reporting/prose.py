@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from scipy.special import bdtrc
 
+from hclimits._utils.display import counted, percent
+from hclimits._utils.options import listed
 from hclimits.cautions import UNINFORMATIVE
 from hclimits.counts import described
-from hclimits.display import counted, percent
 from hclimits.limits import Limits
-from hclimits.options import listed
 from hclimits.reporting.endpoint import EndpointReport
 from hclimits.verdict import Verdict
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 from matplotlib import pyplot, style
 
-from hclimits.display import as_text
-from hclimits.files import FilePath, refuse_overwriting, write_whole
+from hclimits._utils.display import as_text
+from hclimits._utils.files import FilePath, refuse_overwriting, write_whole
 from hclimits.plots.study import plot_coverage, plot_tail_balance
 from hclimits.reporting.tables import safe_csv
 from hclimits.simulation.summaries import by_method, by_scenario

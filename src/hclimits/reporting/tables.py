@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from hclimits._utils.display import without_warnings
 from hclimits.comparison import Comparison
-from hclimits.display import without_warnings
 from hclimits.endpoints import By, titled
 from hclimits.limits import Limits
 from hclimits.simulation.coverage_result import Coverage

@@ -5,7 +5,7 @@ Both work on proportions, so that groups of unequal size can be pooled.
 
 from collections.abc import Callable
 
-from hclimits.arrays import Floats
+from hclimits._utils.arrays import Floats
 from hclimits.builders import Bounds
 from hclimits.counts import Counts
 from hclimits.question import Question

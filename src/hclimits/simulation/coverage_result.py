@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
+from hclimits._utils.display import Block, Printable, percent
+from hclimits._utils.options import listed
 from hclimits.counts import described
-from hclimits.display import Block, Printable, percent
-from hclimits.options import listed
 from hclimits.simulation.scenario import Scenario
 from hclimits.simulation.trials import (
     Trial,

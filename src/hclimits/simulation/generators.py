@@ -12,9 +12,9 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
-from hclimits.arrays import Floats
+from hclimits._utils.arrays import Floats
+from hclimits._utils.errors import InputError
 from hclimits.distribution import draw_proportions
-from hclimits.errors import InputError
 
 Shares: TypeAlias = tuple[float, ...]
 Generator: TypeAlias = Callable[[np.random.Generator, Shares, float, int], Floats]

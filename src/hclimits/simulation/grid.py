@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import product
 
-from hclimits.options import whole
-from hclimits.seeds import stream
+from hclimits._utils.options import whole
+from hclimits._utils.seeds import stream
 from hclimits.simulation.generators import DEFAULT_GENERATOR
 from hclimits.simulation.scenario import Scenario
 

@@ -11,16 +11,18 @@ from typing import Any
 
 import numpy as np
 
+from hclimits._utils.errors import InputError, warn
+from hclimits._utils.options import listed, whole
+from hclimits._utils.progress import progress
+from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits._utils.version import versions
+from hclimits._utils.workers import finished
 from hclimits.bayes.priors import Priors
 from hclimits.counts import Counts, History, about_order, as_counts
-from hclimits.errors import InputError, warn
 from hclimits.frequentist.estimates import point_fit
 from hclimits.frequentist.replicates import generating_dispersion
 from hclimits.methods import Choice, choices, refuse_unused
-from hclimits.options import listed, whole
-from hclimits.progress import progress
 from hclimits.question import Judge, ask, future_size_for
-from hclimits.seeds import Seed, recorded_seed
 from hclimits.simulation.coverage_result import Coverage
 from hclimits.simulation.generators import DEFAULT_GENERATOR
 from hclimits.simulation.scenario import Scenario
@@ -35,8 +37,6 @@ from hclimits.simulation.trials import (
     simulation_engine,
     trouble,
 )
-from hclimits.simulation.workers import finished
-from hclimits.version import versions
 
 DEFAULT_RUNS = 1_000
 _RUNS_PER_TASK = 5

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hclimits.arrays import Floats, Integers, Mask
+from hclimits._utils.arrays import Floats, Integers, Mask
 from hclimits.builders import Bounds
 
 

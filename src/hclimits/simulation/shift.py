@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hclimits.errors import InputError
-from hclimits.options import listed, one_of
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed, one_of
 from hclimits.simulation.generators import Shares
 
 Shift: TypeAlias = Mapping[str, float] | Sequence[float]

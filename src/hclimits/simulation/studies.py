@@ -9,21 +9,21 @@ from typing import Any
 
 import pandas as pd
 
+from hclimits._utils.errors import InputError, warn
+from hclimits._utils.files import FilePath
+from hclimits._utils.options import fraction, listed, whole
+from hclimits._utils.progress import progress
+from hclimits._utils.seeds import Seed, recorded_seed, stream
+from hclimits._utils.version import versions
+from hclimits._utils.workers import finished
 from hclimits.bayes.priors import PAPER_PRIORS, Priors, as_priors
-from hclimits.errors import InputError, warn
-from hclimits.files import FilePath
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
 from hclimits.methods import refuse_unused
-from hclimits.options import fraction, listed, whole
-from hclimits.progress import progress
-from hclimits.seeds import Seed, recorded_seed, stream
 from hclimits.simulation.grid import paper_grid
 from hclimits.simulation.scenario import Scenario
 from hclimits.simulation.study_folder import StudyFolder
 from hclimits.simulation.study_plan import Plan
 from hclimits.simulation.trials import engine_versions, method_names, simulation_engine, trouble
-from hclimits.simulation.workers import finished
-from hclimits.version import versions
 
 DEFAULT_PLAN = Plan(
     methods=tuple(method_names(None)),

@@ -9,19 +9,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hclimits.arrays import Integers
+from hclimits._utils.arrays import Integers
+from hclimits._utils.errors import EngineError
+from hclimits._utils.progress import hidden
+from hclimits._utils.seeds import stream
 from hclimits.bayes.cmdstan_engine import cmdstan_is_configured
 from hclimits.bayes.engines import ENGINES, engine_name
 from hclimits.bayes.posterior import PREDICTIVE_DRAWS
 from hclimits.bayes.sampling import Sampling
 from hclimits.cautions import draws_needed
 from hclimits.counts import Counts
-from hclimits.errors import EngineError
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
 from hclimits.methods import Analysis, Choice, named_methods
-from hclimits.progress import hidden
 from hclimits.question import Question, ask
-from hclimits.seeds import stream
 from hclimits.simulation.baselines import BASELINES, baseline_limits
 from hclimits.simulation.generators import Shares
 from hclimits.simulation.scenario import Scenario

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
-from hclimits.errors import InputError
+from hclimits._utils.errors import InputError
 
 FilePath: TypeAlias = str | os.PathLike[str]
 PARTIAL_SUFFIX = ".partial"

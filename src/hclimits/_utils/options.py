@@ -5,7 +5,7 @@ import math
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 
-from hclimits.errors import InputError
+from hclimits._utils.errors import InputError
 
 
 def listed(names: Iterable[object], most: int = 16) -> str:

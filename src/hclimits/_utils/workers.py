@@ -10,8 +10,8 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_comp
 from contextlib import contextmanager, suppress
 from typing import TypeVar
 
-from hclimits.errors import EngineError, InputError
-from hclimits.options import whole
+from hclimits._utils.errors import EngineError, InputError
+from hclimits._utils.options import whole
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

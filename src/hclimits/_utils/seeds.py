@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hclimits.options import whole
+from hclimits._utils.options import whole
 
 Seed: TypeAlias = int | np.integer | np.random.Generator | None
 
