@@ -16,7 +16,7 @@ from plain_bootstrap import plain_rank_limits
 import hclimits as hcl
 from hclimits.bayes.posterior import PREDICTIVE_DRAWS
 from hclimits.bayes.sampling import Sampling
-from hclimits.example import example_text
+from hclimits.core.example import example_text
 from hclimits.methods import choices
 from hclimits.simulation.trials import Trial
 

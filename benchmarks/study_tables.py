@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hclimits.known_gaps import GAPS, Region, is_in_gap
+from hclimits.core.known_gaps import GAPS, Region, is_in_gap
 from hclimits.simulation.generators import DEFAULT_GENERATOR
 from hclimits.simulation.grid import VECTORS
 from hclimits.simulation.summaries import under_covers

@@ -43,13 +43,13 @@ BREAKS = [
         f"{ANSWERS}::test_each_multiplier_just_reaches_its_share_of_the_replicates",
     ),
     (
-        "question.py",
+        "core/question.py",
         "(self.sides * int(self.judged.sum()))",
         "int(self.judged.sum())",
         f"{ANSWERS}::test_estimates_from_their_definitions",
     ),
     (
-        "verdict.py",
+        "core/verdict.py",
         "not lower <= count <= upper",
         "not lower < count < upper",
         "test_limits.py::test_a_count_on_a_limit_is_within_and_the_next_is_not",
@@ -97,13 +97,13 @@ BREAKS = [
         "simulation/test_coverage.py::test_generators_have_the_mean_and_dispersion_asked_for",
     ),
     (
-        "verdict.py",
+        "core/verdict.py",
         '"upper": at_least, "lower": at_most',
         '"upper": at_most, "lower": at_least',
         TAILS,
     ),
     ("frequentist/normal.py", "ndtr(z), ndtr(-z)", "ndtr(-z), ndtr(z)", TAILS),
-    ("limits.py", "np.ceil(self._lower)", "np.floor(self._lower)", "core/test_verdict.py"),
+    ("core/limits.py", "np.ceil(self._lower)", "np.floor(self._lower)", "core/test_verdict.py"),
     (
         "reporting/prose.py",
         "at most {math.floor",

@@ -20,14 +20,16 @@ if TYPE_CHECKING:
     from hclimits.checks.sensitivity import prior_sensitivity
     from hclimits.checks.sensitivity_result import PriorSensitivity
     from hclimits.comparison import Comparison, compare
-    from hclimits.counts import Counts
-    from hclimits.endpoints import Endpoints
-    from hclimits.example import example_history
+    from hclimits.core.counts import Counts
+    from hclimits.core.endpoints import Endpoints
+    from hclimits.core.example import example_history
+    from hclimits.core.limits import Limits
+    from hclimits.core.source import Source
+    from hclimits.core.verdict import Verdict
     from hclimits.frequentist.estimates import Estimates
     from hclimits.frequentist.resampling import Bootstrap, bootstrap
     from hclimits.io.reader import read_counts
     from hclimits.io.saved_fits import load
-    from hclimits.limits import Limits
     from hclimits.methods import METHODS, control_limits
     from hclimits.plots.study import plot_coverage, plot_tail_balance
     from hclimits.reporting.document import Report, report
@@ -37,8 +39,6 @@ if TYPE_CHECKING:
     from hclimits.simulation.own_design import coverage
     from hclimits.simulation.scenario import Scenario
     from hclimits.simulation.studies import load_study, run_study
-    from hclimits.source import Source
-    from hclimits.verdict import Verdict
 
 # Each module is imported when one of its names is first used, which keeps `--help` quick.
 _HOMES = {
@@ -52,15 +52,15 @@ _HOMES = {
     "checks.sensitivity": ("prior_sensitivity",),
     "checks.sensitivity_result": ("PriorSensitivity",),
     "comparison": ("Comparison", "compare"),
-    "counts": ("Counts",),
-    "endpoints": ("Endpoints",),
+    "core.counts": ("Counts",),
+    "core.endpoints": ("Endpoints",),
     "_utils.errors": ("EngineError", "HclimitsWarning", "InputError"),
-    "example": ("example_history",),
+    "core.example": ("example_history",),
     "frequentist.estimates": ("Estimates",),
     "frequentist.resampling": ("Bootstrap", "bootstrap"),
     "io.reader": ("read_counts",),
     "io.saved_fits": ("load",),
-    "limits": ("Limits",),
+    "core.limits": ("Limits",),
     "methods": ("METHODS", "control_limits"),
     "plots.study": ("plot_coverage", "plot_tail_balance"),
     "reporting.document": ("Report", "report"),
@@ -70,8 +70,8 @@ _HOMES = {
     "simulation.own_design": ("coverage",),
     "simulation.scenario": ("Scenario",),
     "simulation.studies": ("load_study", "run_study"),
-    "source": ("Source",),
-    "verdict": ("Verdict",),
+    "core.source": ("Source",),
+    "core.verdict": ("Verdict",),
 }
 
 __all__ = [

@@ -6,7 +6,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, Numbers
 from hclimits.builders import Bounds, Builder
-from hclimits.question import Question
+from hclimits.core.question import Question
 
 _BLOCKS = 16
 _TIE = 1e-8

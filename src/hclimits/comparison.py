@@ -13,13 +13,13 @@ from hclimits._utils.errors import quiet, warn
 from hclimits._utils.options import listed, one_of
 from hclimits._utils.seeds import Seed
 from hclimits.bayes.priors import Priors
-from hclimits.counts import Group, History, about_order
+from hclimits.core.counts import Group, History, about_order
+from hclimits.core.known_gaps import about_coverage
+from hclimits.core.limits import Limits, allowed_counts
+from hclimits.core.question import Judge
+from hclimits.core.verdict import Verdict
 from hclimits.frequentist.normal import TOO_NARROW
-from hclimits.known_gaps import about_coverage
-from hclimits.limits import Limits, allowed_counts
 from hclimits.methods import Analysis, choices, named_methods, refuse_unused
-from hclimits.question import Judge
-from hclimits.verdict import Verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

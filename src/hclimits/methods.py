@@ -15,11 +15,11 @@ from hclimits.bayes.engines import engine_name
 from hclimits.bayes.fitting import fit_with
 from hclimits.bayes.priors import DEFAULT_PRIOR, PAPER_PRIORS, Prior, Priors, as_prior, as_priors
 from hclimits.bayes.sampling import Sampling
-from hclimits.counts import Counts, Group, History, as_counts
+from hclimits.core.counts import Counts, Group, History, as_counts
+from hclimits.core.limits import Limits
+from hclimits.core.question import Judge, Question, ask, with_current
 from hclimits.frequentist import normal, resampling
 from hclimits.frequentist.estimates import PointFit, point_fit
-from hclimits.limits import Limits
-from hclimits.question import Judge, Question, ask, with_current
 
 _RULES: dict[str, Iterable[str]] = {
     "normal": normal.QUANTILES,

@@ -7,7 +7,7 @@ import xarray as xr
 
 from hclimits._utils.errors import InputError
 from hclimits.bayes.posterior import Posterior
-from hclimits.question import future_size_for
+from hclimits.core.question import future_size_for
 
 _SAMPLE = ("chain", "draw")
 _MOST_REPLICATED_CELLS = 2_000_000

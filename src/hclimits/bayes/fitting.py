@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from hclimits import cautions
 from hclimits._utils.errors import EngineError, warn
 from hclimits._utils.options import fraction, whole
 from hclimits._utils.seeds import Seed, recorded_seed, stream
@@ -14,7 +13,8 @@ from hclimits.bayes.engines import first_run
 from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.priors import DEFAULT_PRIOR, Prior, as_prior
 from hclimits.bayes.sampling import Chains, Sampling
-from hclimits.counts import Counts, History, about_order, as_counts
+from hclimits.core import cautions
+from hclimits.core.counts import Counts, History, about_order, as_counts
 
 _MOST_BRIEF_CHAINS = 6
 

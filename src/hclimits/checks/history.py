@@ -12,12 +12,12 @@ from hclimits._utils.seeds import Seed
 from hclimits.bayes.fitting import fit
 from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.priors import DEFAULT_PRIOR, Prior
-from hclimits.cautions import FEW_GROUPS
 from hclimits.checks.dispersion import one_dispersion
 from hclimits.checks.drift import drift
 from hclimits.checks.findings import Finding, Outcome, p_text
 from hclimits.checks.outliers import outliers
-from hclimits.counts import Counts, History, as_counts, described
+from hclimits.core.cautions import FEW_GROUPS
+from hclimits.core.counts import Counts, History, as_counts, described
 
 _TESTS: dict[str, tuple[str, Callable[[Posterior], Outcome]]] = {
     "drift": ("Drift over time", drift),

@@ -10,7 +10,7 @@ from hclimits.bayes.fitting import fit_with
 from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.sampling import Sampling
 from hclimits.checks.findings import ALARM_LEVEL, Finding, Outcome, p_text
-from hclimits.counts import Counts
+from hclimits.core.counts import Counts
 from hclimits.distribution import upper_tail
 
 MAX_PARETO_K = 0.7

@@ -9,9 +9,9 @@ from hclimits._utils.seeds import Seed
 from hclimits.bayes.posterior import BUILDERS
 from hclimits.bayes.priors import PAPER_PRIORS, PRIORS, Prior, Priors, as_priors
 from hclimits.checks.sensitivity_result import PriorSensitivity
-from hclimits.counts import Group, History
+from hclimits.core.counts import Group, History
+from hclimits.core.question import Judge
 from hclimits.methods import Analysis, Choice
-from hclimits.question import Judge
 
 _FACTOR = 5
 

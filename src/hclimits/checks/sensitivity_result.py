@@ -16,8 +16,8 @@ from hclimits._utils.display import Block, Printable, number
 from hclimits._utils.options import listed
 from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.priors import Prior
-from hclimits.limits import Limits
-from hclimits.verdict import Verdict
+from hclimits.core.limits import Limits
+from hclimits.core.verdict import Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

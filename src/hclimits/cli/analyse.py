@@ -36,11 +36,11 @@ def limits(
     console.check_output(output, [file, table.current_file])
     from hclimits.cli import endpoints
     from hclimits.comparison import Comparison, compare
-    from hclimits.counts import Counts
-    from hclimits.limits import Limits
+    from hclimits.core.counts import Counts
+    from hclimits.core.limits import Limits
+    from hclimits.core.question import with_current
+    from hclimits.core.verdict import Verdict
     from hclimits.methods import DEFAULT_METHOD, control_limits, named_methods
-    from hclimits.question import with_current
-    from hclimits.verdict import Verdict
 
     methods = named_methods(flags.split(method) or DEFAULT_METHOD)
     history, current = endpoints.read(file, table, future.current)

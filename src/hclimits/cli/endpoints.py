@@ -9,8 +9,8 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.cli import console
 from hclimits.cli.flags import TableFlags, numbers
-from hclimits.counts import Counts
-from hclimits.endpoints import By, Endpoints, titled
+from hclimits.core.counts import Counts
+from hclimits.core.endpoints import By, Endpoints, titled
 from hclimits.io.reader import read_counts
 from hclimits.reporting.tables import Result, Results
 

@@ -18,7 +18,7 @@ def example(
     output: flags.Output = None,
 ) -> None:
     """Write a small sample file of simulated counts."""
-    from hclimits.example import example_text
+    from hclimits.core.example import example_text
 
     if file and output:
         raise InputError("Name the output once: as FILE or with -o.")
@@ -63,7 +63,7 @@ def _tried(engine: str) -> str:
     """A small real fit, since an engine that is found may still not run."""
     from hclimits.bayes.engines import ENGINES
     from hclimits.bayes.fitting import fit
-    from hclimits.example import example_history
+    from hclimits.core.example import example_history
 
     fit(example_history(), engine=engine, chains=1, draws=100, warmup=100, rng=1)
     found = ENGINES[engine]()

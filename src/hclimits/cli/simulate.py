@@ -42,8 +42,8 @@ def coverage(
     if file is None and (table.keywords() or future.current):
         raise InputError("Flags about a table or its current group need a FILE.")
     from hclimits.cli import endpoints
-    from hclimits.counts import Counts
-    from hclimits.question import with_current
+    from hclimits.core.counts import Counts
+    from hclimits.core.question import with_current
     from hclimits.reporting.tables import Results
     from hclimits.simulation import own_design
     from hclimits.simulation.coverage_result import Coverage

@@ -12,7 +12,7 @@ import pandas as pd
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.options import listed
-from hclimits.counts import Counts, by_category
+from hclimits.core.counts import Counts, by_category
 
 # Pearson's statistic is a difference of sums; below this share of them it is rounding.
 _ROUNDING = 1e-13

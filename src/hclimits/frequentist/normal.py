@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from hclimits._utils.arrays import Floats, Integers
+from hclimits.core.limits import Limits
+from hclimits.core.question import Question
 from hclimits.frequentist.estimates import PointFit
 from hclimits.frequentist.scaling import scaled_limits
-from hclimits.limits import Limits
-from hclimits.question import Question
 
 TOO_NARROW = (
     "The normal approximations are known to give limits that are too narrow. Use them for "

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 
-from hclimits import cautions
 from hclimits._utils.version import versions
 from hclimits.builders import Bounds
+from hclimits.core import cautions
+from hclimits.core.known_gaps import about_coverage
+from hclimits.core.limits import Limits, Predictive
+from hclimits.core.question import Question
 from hclimits.frequentist.estimates import Estimates, PointFit
-from hclimits.known_gaps import about_coverage
-from hclimits.limits import Limits, Predictive
-from hclimits.question import Question
 
 
 def scaled_limits(

@@ -7,8 +7,9 @@ from typing import Any
 from hclimits._utils.display import counted
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.count_rules import check_shape
-from hclimits.counts import Counts
+from hclimits.core.count_rules import check_shape
+from hclimits.core.counts import Counts
+from hclimits.core.source import Source, row_ranges
 from hclimits.io import vocabulary
 from hclimits.io.doubts import Doubts, doubt_mixed_rows, refuse_other_kind
 from hclimits.io.groups import Groups
@@ -19,7 +20,6 @@ from hclimits.io.sources import Opened
 from hclimits.io.table import Table, key
 from hclimits.io.wide import label_column, wide_groups
 from hclimits.io.wide_columns import count_columns, unknown_count_columns
-from hclimits.source import Source, row_ranges
 
 
 @dataclass(frozen=True, eq=False)

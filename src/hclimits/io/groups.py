@@ -6,7 +6,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, Numbers
 from hclimits._utils.errors import InputError
-from hclimits.count_rules import MAX_GROUP_SIZE
+from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.io.reading_options import ReadingOptions
 from hclimits.io.table import Table, key
 

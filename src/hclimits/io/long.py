@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers
-from hclimits.count_rules import MAX_CATEGORIES, MAX_GROUPS, check_shape
+from hclimits.core.count_rules import MAX_CATEGORIES, MAX_GROUPS, check_shape
 from hclimits.io import vocabulary
 from hclimits.io.dates import order_values
 from hclimits.io.groups import Groups

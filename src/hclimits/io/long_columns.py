@@ -7,7 +7,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Integers
 from hclimits._utils.options import listed
-from hclimits.count_rules import MAX_CATEGORIES
+from hclimits.core.count_rules import MAX_CATEGORIES
 from hclimits.io import vocabulary
 from hclimits.io.doubts import Doubts
 from hclimits.io.numbers import looks_like_number

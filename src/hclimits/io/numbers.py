@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from hclimits._utils.arrays import Floats
-from hclimits.count_rules import MAX_GROUP_SIZE
+from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.io.table import Table
 from hclimits.io.vocabulary import BLANK, MISSING
 

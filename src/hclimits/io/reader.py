@@ -7,8 +7,8 @@ import pandas as pd
 
 from hclimits._utils.errors import InputError, warn
 from hclimits._utils.options import one_of
-from hclimits.counts import Counts
-from hclimits.endpoints import Endpoints, Key, titled
+from hclimits.core.counts import Counts
+from hclimits.core.endpoints import Endpoints, Key, titled
 from hclimits.io import reading_options as parse
 from hclimits.io.assembly import Assembler
 from hclimits.io.doubts import Doubts

@@ -17,8 +17,8 @@ from hclimits.bayes.diagnostics import diagnose
 from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.priors import prior_from_record, prior_record
 from hclimits.bayes.sampling import Chains, Sampling
-from hclimits.counts import Counts
-from hclimits.source import Source
+from hclimits.core.counts import Counts
+from hclimits.core.source import Source
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "hclimits_format_version"

@@ -12,8 +12,8 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.display import percent
 from hclimits._utils.errors import quiet
 from hclimits.bayes.posterior import PREDICTIVE_DRAWS, Posterior
-from hclimits.counts import Counts
-from hclimits.limits import Limits
+from hclimits.core.counts import Counts
+from hclimits.core.limits import Limits
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, ALERT, INK, MID, PALE
 

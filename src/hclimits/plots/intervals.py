@@ -11,11 +11,11 @@ from matplotlib.ticker import MaxNLocator
 from hclimits._utils.arrays import Floats
 from hclimits._utils.display import percent
 from hclimits.comparison import Comparison
-from hclimits.counts import Group
-from hclimits.limits import Limits, allowed_counts
+from hclimits.core.counts import Group
+from hclimits.core.limits import Limits, allowed_counts
+from hclimits.core.verdict import Verdict
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, ALERT, INK, MARKERS, MID, PALE
-from hclimits.verdict import Verdict
 
 _MOST_DOTS = 500
 # On an even axis, limits narrower than this share of it could not be read.

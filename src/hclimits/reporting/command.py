@@ -4,7 +4,7 @@ import os
 import shlex
 from typing import Any
 
-from hclimits.counts import Counts, spelled_out
+from hclimits.core.counts import Counts, spelled_out
 from hclimits.io.reading_options import CONDITIONS, flag
 from hclimits.io.table import key
 

@@ -13,10 +13,10 @@ from hclimits._utils.files import FilePath, write_whole
 from hclimits._utils.options import one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.priors import DEFAULT_PRIOR, Prior, as_prior
-from hclimits.counts import Group, History
-from hclimits.endpoints import Endpoints, titled
+from hclimits.core.counts import Group, History
+from hclimits.core.endpoints import Endpoints, titled
+from hclimits.core.question import Judge
 from hclimits.methods import DEFAULT_METHOD, METHODS, Analysis
-from hclimits.question import Judge
 from hclimits.reporting import prose
 from hclimits.reporting.endpoint import EndpointReport, analysed
 from hclimits.reporting.page import page

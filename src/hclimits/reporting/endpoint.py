@@ -8,9 +8,9 @@ from hclimits.checks.history import HistoryCheck, checked
 from hclimits.checks.sensitivity import refitted, usual_priors
 from hclimits.checks.sensitivity_result import PriorSensitivity
 from hclimits.comparison import Comparison
-from hclimits.limits import Limits
+from hclimits.core.limits import Limits
+from hclimits.core.verdict import Verdict
 from hclimits.methods import DEFAULT_METHOD, Analysis, Choice
-from hclimits.verdict import Verdict
 
 RECOMMENDED = ("bootstrap-marginal", "bootstrap-rank")
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from hclimits.counts import Counts, described
-from hclimits.endpoints import titled
+from hclimits.core.counts import Counts, described
+from hclimits.core.endpoints import titled
+from hclimits.core.source import row_ranges
 from hclimits.reporting import prose
 from hclimits.reporting.command import repeating
 from hclimits.reporting.endpoint import EndpointReport
-from hclimits.source import row_ranges
 
 _MOST_ROWS = 300
 # More columns than this do not fit across A4.

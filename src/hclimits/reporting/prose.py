@@ -7,11 +7,11 @@ from scipy.special import bdtrc
 
 from hclimits._utils.display import counted, percent
 from hclimits._utils.options import listed
-from hclimits.cautions import UNINFORMATIVE
-from hclimits.counts import described
-from hclimits.limits import Limits
+from hclimits.core.cautions import UNINFORMATIVE
+from hclimits.core.counts import described
+from hclimits.core.limits import Limits
+from hclimits.core.verdict import Verdict
 from hclimits.reporting.endpoint import EndpointReport
-from hclimits.verdict import Verdict
 
 _RULES = {
     "rank": "from the ranks of the {draws} (Besag and others, 1995)",

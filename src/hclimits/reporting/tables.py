@@ -9,10 +9,10 @@ import pandas as pd
 
 from hclimits._utils.display import without_warnings
 from hclimits.comparison import Comparison
-from hclimits.endpoints import By, titled
-from hclimits.limits import Limits
+from hclimits.core.endpoints import By, titled
+from hclimits.core.limits import Limits
+from hclimits.core.verdict import Verdict
 from hclimits.simulation.coverage_result import Coverage
-from hclimits.verdict import Verdict
 
 FORMAT_VERSION = 1
 Result: TypeAlias = Limits | Verdict | Comparison | Coverage

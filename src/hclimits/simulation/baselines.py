@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 from hclimits._utils.arrays import Floats
 from hclimits.builders import Bounds
-from hclimits.counts import Counts
-from hclimits.question import Question
+from hclimits.core.counts import Counts
+from hclimits.core.question import Question
 
 
 def historical_range(shares: Floats) -> Bounds:

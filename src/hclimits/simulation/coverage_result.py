@@ -11,12 +11,12 @@ import pandas as pd
 
 from hclimits._utils.display import Block, Printable, percent
 from hclimits._utils.options import listed
-from hclimits.counts import described
+from hclimits.core.counts import described
+from hclimits.core.source import Source
 from hclimits.simulation.scenario import Scenario
 from hclimits.simulation.trials import (
     Trial,
 )
-from hclimits.source import Source
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -18,11 +18,11 @@ from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits._utils.version import versions
 from hclimits._utils.workers import finished
 from hclimits.bayes.priors import Priors
-from hclimits.counts import Counts, History, about_order, as_counts
+from hclimits.core.counts import Counts, History, about_order, as_counts
+from hclimits.core.question import Judge, ask, future_size_for
 from hclimits.frequentist.estimates import point_fit
 from hclimits.frequentist.replicates import generating_dispersion
 from hclimits.methods import Choice, choices, refuse_unused
-from hclimits.question import Judge, ask, future_size_for
 from hclimits.simulation.coverage_result import Coverage
 from hclimits.simulation.generators import DEFAULT_GENERATOR
 from hclimits.simulation.scenario import Scenario

@@ -13,8 +13,8 @@ import numpy as np
 from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed, one_of, positive, whole
-from hclimits.count_rules import MAX_GROUP_SIZE, MAX_GROUPS, check_shape
-from hclimits.counts import Counts
+from hclimits.core.count_rules import MAX_GROUP_SIZE, MAX_GROUPS, check_shape
+from hclimits.core.counts import Counts
 from hclimits.simulation.generators import DEFAULT_GENERATOR, GENERATORS, Shares
 
 # The paper prints vectors that add up to between 0.99 and 1.05.

@@ -17,11 +17,11 @@ from hclimits.bayes.cmdstan_engine import cmdstan_is_configured
 from hclimits.bayes.engines import ENGINES, engine_name
 from hclimits.bayes.posterior import PREDICTIVE_DRAWS
 from hclimits.bayes.sampling import Sampling
-from hclimits.cautions import draws_needed
-from hclimits.counts import Counts
+from hclimits.core.cautions import draws_needed
+from hclimits.core.counts import Counts
+from hclimits.core.question import Question, ask
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
 from hclimits.methods import Analysis, Choice, named_methods
-from hclimits.question import Question, ask
 from hclimits.simulation.baselines import BASELINES, baseline_limits
 from hclimits.simulation.generators import Shares
 from hclimits.simulation.scenario import Scenario

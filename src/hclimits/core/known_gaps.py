@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hclimits._utils.options import listed
-from hclimits.counts import Counts
-from hclimits.question import Question
+from hclimits.core.counts import Counts
+from hclimits.core.question import Question
 
 
 class Region(NamedTuple):

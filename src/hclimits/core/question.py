@@ -10,8 +10,8 @@ import numpy as np
 from hclimits._utils.arrays import Floats, Integers, Mask, frozen
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import fraction, one_of, whole
-from hclimits.count_rules import MAX_GROUP_SIZE
-from hclimits.counts import Counts, Group, about_order, current_counts
+from hclimits.core.count_rules import MAX_GROUP_SIZE
+from hclimits.core.counts import Counts, Group, about_order, current_counts
 
 ALTERNATIVES = ("two-sided", "upper", "lower")
 Judge = Iterable[str] | str | None

@@ -6,7 +6,7 @@ from typing import TypeAlias, TypeVar
 
 from hclimits._utils.errors import EngineError, InputError
 from hclimits._utils.progress import progress
-from hclimits.counts import Counts, described
+from hclimits.core.counts import Counts, described
 
 Key: TypeAlias = str | tuple[str, ...]
 By: TypeAlias = dict[str, str]

@@ -3,12 +3,12 @@
 import csv
 from importlib.resources import files
 
-from hclimits.counts import Counts
+from hclimits.core.counts import Counts
 
 
 def example_text() -> str:
     """The sample file: ten historical groups and a current one, all simulated."""
-    return files("hclimits").joinpath("example.csv").read_text(encoding="utf-8")
+    return files("hclimits.core").joinpath("example.csv").read_text(encoding="utf-8")
 
 
 def example_history() -> Counts:

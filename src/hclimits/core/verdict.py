@@ -11,10 +11,10 @@ import pandas as pd
 
 from hclimits._utils.arrays import Integers
 from hclimits._utils.display import Block, Printable, number, percent, probability
-from hclimits.counts import by_category
+from hclimits.core.counts import by_category
 
 if TYPE_CHECKING:
-    from hclimits.limits import Limits
+    from hclimits.core.limits import Limits
 
 
 @dataclass(frozen=True, repr=False, eq=False)

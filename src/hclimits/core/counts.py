@@ -13,7 +13,7 @@ from hclimits._utils.arrays import Integers, Numbers
 from hclimits._utils.display import Block, Printable, counted
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import folded, listed, one_of
-from hclimits.count_rules import (
+from hclimits.core.count_rules import (
     MAX_CATEGORIES,
     as_labels,
     as_order,
@@ -21,7 +21,7 @@ from hclimits.count_rules import (
     told_apart,
     whole_counts,
 )
-from hclimits.source import Source
+from hclimits.core.source import Source
 
 _ROWS_SHOWN = 30
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hclimits._utils.arrays import Floats
-from hclimits.counts import Counts
-from hclimits.question import Question
+from hclimits.core.counts import Counts
+from hclimits.core.question import Question
 
 FEW_GROUPS = 5
 UNINFORMATIVE = "uninformative"

@@ -15,9 +15,9 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.display import Block, Printable, number, percent
 from hclimits._utils.errors import InputError, warn
 from hclimits._utils.options import listed
-from hclimits.counts import Counts, Group, about_order, by_category, current_counts, described
-from hclimits.question import Question, check_total
-from hclimits.verdict import Verdict
+from hclimits.core.counts import Counts, Group, about_order, by_category, current_counts, described
+from hclimits.core.question import Question, check_total
+from hclimits.core.verdict import Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
