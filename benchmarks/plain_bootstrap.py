@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hclimits import builders
 from hclimits._utils.arrays import Floats, Integers
+from hclimits.stats import builders
 
 
 def plain_rank_limits(history: Integers, size: int, replicates: int) -> tuple[Floats, Floats]:

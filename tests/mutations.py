@@ -19,25 +19,25 @@ OUTLIERS = f"{CHECKS}_outliers_expected_count_and_number_of_tests"
 # A file, the text to replace, its replacement, and the tests that should notice.
 BREAKS = [
     (
-        "builders.py",
+        "stats/builders.py",
         'len(draws) * (2 if alternative == "two-sided" else 1)',
         "len(draws)",
         "test_builders.py::test_marginal_by_hand",
     ),
     (
-        "builders.py",
+        "stats/builders.py",
         "total - int(_upper",
         "total + 1 - int(_upper",
         "test_builders.py::test_rank_by_hand",
     ),
     (
-        "builders.py",
+        "stats/builders.py",
         "(tally - 1) / 2",
         "(tally - 1) / 1",
         "test_builders.py::test_average_ranks_are_scipys",
     ),
     (
-        "builders.py",
+        "stats/builders.py",
         "tail = alpha / 2 if",
         "tail = alpha if",
         f"{ANSWERS}::test_each_multiplier_just_reaches_its_share_of_the_replicates",

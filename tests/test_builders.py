@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from hclimits import builders
+from hclimits.stats import builders
 
 ALL = [builders.marginal, builders.symmetric, builders.asymmetric, builders.mean, builders.rank]
 SIDES = ["two-sided", "upper", "lower"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hclimits import distribution
+from hclimits.stats import distribution
 
 
 @pytest.mark.parametrize("theta", [1e-4, 0.003, 0.2, 50])

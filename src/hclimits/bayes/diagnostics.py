@@ -16,7 +16,7 @@ from scipy.special import expit, ndtri
 from hclimits._utils.arrays import Floats, Numbers
 from hclimits._utils.display import Block, Printable, counted
 from hclimits.bayes.sampling import Chains, Sampling
-from hclimits.builders import average_ranks
+from hclimits.stats.builders import average_ranks
 
 MIN_ESS = 400
 MAX_RHAT = 1.01

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from hclimits import builders
 from hclimits._utils.arrays import Floats, Integers, frozen
 from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import warn
@@ -20,13 +19,14 @@ from hclimits._utils.seeds import Seed, recorded_seed, stream
 from hclimits.bayes.diagnostics import Diagnostics
 from hclimits.bayes.priors import Prior
 from hclimits.bayes.sampling import Chains
-from hclimits.calibration import Calibration
 from hclimits.core import cautions
 from hclimits.core.counts import Counts, described
 from hclimits.core.known_gaps import about_coverage
 from hclimits.core.limits import Limits
 from hclimits.core.question import Judge, ask, future_size_for
-from hclimits.distribution import draw_counts, log_probabilities
+from hclimits.stats import builders
+from hclimits.stats.calibration import Calibration
+from hclimits.stats.distribution import draw_counts, log_probabilities
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,8 +9,8 @@ import pandas as pd
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits.bayes.posterior import Posterior
-from hclimits.builders import average_ranks
 from hclimits.checks.findings import ALARM_LEVEL, Finding, Outcome, p_text
+from hclimits.stats.builders import average_ranks
 
 _REPLICATES = 1_999
 _MOST_CELLS = 3_000

@@ -9,8 +9,8 @@ import pandas as pd
 
 from hclimits._utils.seeds import stream
 from hclimits.bayes.posterior import Posterior
-from hclimits.builders import average_ranks
 from hclimits.checks.findings import ALARM_LEVEL, Finding, Outcome, p_text
+from hclimits.stats.builders import average_ranks
 
 _PERMUTATIONS = 3_999
 # Four groups have too few orders for any to be rare enough.

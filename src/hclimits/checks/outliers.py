@@ -11,7 +11,7 @@ from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.sampling import Sampling
 from hclimits.checks.findings import ALARM_LEVEL, Finding, Outcome, p_text
 from hclimits.core.counts import Counts
-from hclimits.distribution import upper_tail
+from hclimits.stats.distribution import upper_tail
 
 MAX_PARETO_K = 0.7
 _EXAMINED = 12

@@ -4,9 +4,9 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.progress import progress
-from hclimits.distribution import theta_of
 from hclimits.frequentist.estimates import PointFit, Sums, moments, prediction_error
 from hclimits.frequentist.sampler import Sampler
+from hclimits.stats.distribution import theta_of
 
 _BATCH_CELLS = 2**24
 # Equal residuals reached by different arithmetic must tie when they are ranked.

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hclimits import builders
 from hclimits._utils.arrays import Floats
 from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import warn
 from hclimits._utils.options import one_of, whole
 from hclimits._utils.seeds import Seed, recorded_seed, stream
-from hclimits.calibration import Calibration
 from hclimits.core import cautions
 from hclimits.core.counts import Counts, History, as_counts, described
 from hclimits.core.limits import Limits
@@ -19,6 +17,8 @@ from hclimits.core.question import Judge, ask, future_size_for
 from hclimits.frequentist.estimates import PointFit, point_fit
 from hclimits.frequentist.replicates import residuals
 from hclimits.frequentist.scaling import scaled_limits
+from hclimits.stats import builders
+from hclimits.stats.calibration import Calibration
 
 DEFAULT_REPLICATES = 10_000
 BUILDERS: dict[str, builders.Builder] = {

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hclimits._utils.arrays import Floats, Integers
-from hclimits.distribution import draw_counts
+from hclimits.stats.distribution import draw_counts
 
 _LARGEST_TABULATED = 1000
 # A table entry costs about a sixth of a direct draw.

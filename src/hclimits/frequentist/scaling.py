@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 
 from hclimits._utils.version import versions
-from hclimits.builders import Bounds
 from hclimits.core import cautions
 from hclimits.core.known_gaps import about_coverage
 from hclimits.core.limits import Limits, Predictive
 from hclimits.core.question import Question
 from hclimits.frequentist.estimates import Estimates, PointFit
+from hclimits.stats.builders import Bounds
 
 
 def scaled_limits(

@@ -6,9 +6,9 @@ Both work on proportions, so that groups of unequal size can be pooled.
 from collections.abc import Callable
 
 from hclimits._utils.arrays import Floats
-from hclimits.builders import Bounds
 from hclimits.core.counts import Counts
 from hclimits.core.question import Question
+from hclimits.stats.builders import Bounds
 
 
 def historical_range(shares: Floats) -> Bounds:

@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri, softmax
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import InputError
-from hclimits.distribution import draw_proportions
+from hclimits.stats.distribution import draw_proportions
 
 Shares: TypeAlias = tuple[float, ...]
 Generator: TypeAlias = Callable[[np.random.Generator, Shares, float, int], Floats]

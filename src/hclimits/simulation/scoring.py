@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, Mask
-from hclimits.builders import Bounds
+from hclimits.stats.builders import Bounds
 
 
 class Score(NamedTuple):

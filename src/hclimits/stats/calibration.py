@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, Numbers
-from hclimits.builders import Bounds, Builder
 from hclimits.core.question import Question
+from hclimits.stats.builders import Bounds, Builder
 
 _BLOCKS = 16
 _TIE = 1e-8

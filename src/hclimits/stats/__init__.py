@@ -1,0 +1,1 @@
+"""Array mathematics: from draws to bounds, and distributions."""
