@@ -17,7 +17,7 @@ import hclimits as hcl
 from hclimits.bayes.posterior import PREDICTIVE_DRAWS
 from hclimits.bayes.sampling import Sampling
 from hclimits.core.example import example_text
-from hclimits.methods import choices
+from hclimits.methods.analysis import choices
 from hclimits.simulation.trials import Trial
 
 EXAMPLE = history(10, 5, 46)

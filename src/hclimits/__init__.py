@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from hclimits.checks.history import HistoryCheck, check_history
     from hclimits.checks.sensitivity import prior_sensitivity
     from hclimits.checks.sensitivity_result import PriorSensitivity
-    from hclimits.comparison import Comparison, compare
     from hclimits.core.counts import Counts
     from hclimits.core.endpoints import Endpoints
     from hclimits.core.example import example_history
@@ -30,7 +29,8 @@ if TYPE_CHECKING:
     from hclimits.frequentist.resampling import Bootstrap, bootstrap
     from hclimits.io.reader import read_counts
     from hclimits.io.saved_fits import load
-    from hclimits.methods import METHODS, control_limits
+    from hclimits.methods.analysis import METHODS, control_limits
+    from hclimits.methods.comparison import Comparison, compare
     from hclimits.plots.study import plot_coverage, plot_tail_balance
     from hclimits.reporting.document import Report, report
     from hclimits.reporting.endpoint import EndpointReport
@@ -51,7 +51,7 @@ _HOMES = {
     "checks.history": ("HistoryCheck", "check_history"),
     "checks.sensitivity": ("prior_sensitivity",),
     "checks.sensitivity_result": ("PriorSensitivity",),
-    "comparison": ("Comparison", "compare"),
+    "methods.comparison": ("Comparison", "compare"),
     "core.counts": ("Counts",),
     "core.endpoints": ("Endpoints",),
     "_utils.errors": ("EngineError", "HclimitsWarning", "InputError"),
@@ -61,7 +61,7 @@ _HOMES = {
     "io.reader": ("read_counts",),
     "io.saved_fits": ("load",),
     "core.limits": ("Limits",),
-    "methods": ("METHODS", "control_limits"),
+    "methods.analysis": ("METHODS", "control_limits"),
     "plots.study": ("plot_coverage", "plot_tail_balance"),
     "reporting.document": ("Report", "report"),
     "reporting.endpoint": ("EndpointReport",),

@@ -11,7 +11,7 @@ from hclimits.bayes.priors import PAPER_PRIORS, PRIORS, Prior, Priors, as_priors
 from hclimits.checks.sensitivity_result import PriorSensitivity
 from hclimits.core.counts import Group, History
 from hclimits.core.question import Judge
-from hclimits.methods import Analysis, Choice
+from hclimits.methods.analysis import Analysis, Choice
 
 _FACTOR = 5
 

@@ -35,12 +35,12 @@ def limits(
     form = console.chosen_format(form, output)
     console.check_output(output, [file, table.current_file])
     from hclimits.cli import endpoints
-    from hclimits.comparison import Comparison, compare
     from hclimits.core.counts import Counts
     from hclimits.core.limits import Limits
     from hclimits.core.question import with_current
     from hclimits.core.verdict import Verdict
-    from hclimits.methods import DEFAULT_METHOD, control_limits, named_methods
+    from hclimits.methods.analysis import DEFAULT_METHOD, control_limits, named_methods
+    from hclimits.methods.comparison import Comparison, compare
 
     methods = named_methods(flags.split(method) or DEFAULT_METHOD)
     history, current = endpoints.read(file, table, future.current)

@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.display import percent
-from hclimits.comparison import Comparison
 from hclimits.core.counts import Group
 from hclimits.core.limits import Limits, allowed_counts
 from hclimits.core.verdict import Verdict
+from hclimits.methods.comparison import Comparison
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, ALERT, INK, MARKERS, MID, PALE
 

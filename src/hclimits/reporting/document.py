@@ -16,7 +16,7 @@ from hclimits.bayes.priors import DEFAULT_PRIOR, Prior, as_prior
 from hclimits.core.counts import Group, History
 from hclimits.core.endpoints import Endpoints, titled
 from hclimits.core.question import Judge
-from hclimits.methods import DEFAULT_METHOD, METHODS, Analysis
+from hclimits.methods.analysis import DEFAULT_METHOD, METHODS, Analysis
 from hclimits.reporting import prose
 from hclimits.reporting.endpoint import EndpointReport, analysed
 from hclimits.reporting.page import page

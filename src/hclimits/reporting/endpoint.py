@@ -7,10 +7,10 @@ from hclimits.bayes.priors import Prior
 from hclimits.checks.history import HistoryCheck, checked
 from hclimits.checks.sensitivity import refitted, usual_priors
 from hclimits.checks.sensitivity_result import PriorSensitivity
-from hclimits.comparison import Comparison
 from hclimits.core.limits import Limits
 from hclimits.core.verdict import Verdict
-from hclimits.methods import DEFAULT_METHOD, Analysis, Choice
+from hclimits.methods.analysis import DEFAULT_METHOD, Analysis, Choice
+from hclimits.methods.comparison import Comparison
 
 RECOMMENDED = ("bootstrap-marginal", "bootstrap-rank")
 

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from hclimits._utils.display import without_warnings
-from hclimits.comparison import Comparison
 from hclimits.core.endpoints import By, titled
 from hclimits.core.limits import Limits
 from hclimits.core.verdict import Verdict
+from hclimits.methods.comparison import Comparison
 from hclimits.simulation.coverage_result import Coverage
 
 FORMAT_VERSION = 1

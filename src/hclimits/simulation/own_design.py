@@ -22,7 +22,7 @@ from hclimits.core.counts import Counts, History, about_order, as_counts
 from hclimits.core.question import Judge, ask, future_size_for
 from hclimits.frequentist.estimates import point_fit
 from hclimits.frequentist.replicates import generating_dispersion
-from hclimits.methods import Choice, choices, refuse_unused
+from hclimits.methods.analysis import Choice, choices, refuse_unused
 from hclimits.simulation.coverage_result import Coverage
 from hclimits.simulation.generators import DEFAULT_GENERATOR
 from hclimits.simulation.scenario import Scenario

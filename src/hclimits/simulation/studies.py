@@ -18,7 +18,7 @@ from hclimits._utils.version import versions
 from hclimits._utils.workers import finished
 from hclimits.bayes.priors import PAPER_PRIORS, Priors, as_priors
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
-from hclimits.methods import refuse_unused
+from hclimits.methods.analysis import refuse_unused
 from hclimits.simulation.grid import paper_grid
 from hclimits.simulation.scenario import Scenario
 from hclimits.simulation.study_folder import StudyFolder

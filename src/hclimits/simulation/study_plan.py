@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hclimits.bayes.priors import Prior
-from hclimits.methods import Choice, choices
+from hclimits.methods.analysis import Choice, choices
 from hclimits.simulation.baselines import BASELINES
 from hclimits.simulation.scenario import Scenario
 from hclimits.simulation.scoring import Score, summarised

@@ -21,7 +21,7 @@ from hclimits.core.cautions import draws_needed
 from hclimits.core.counts import Counts
 from hclimits.core.question import Question, ask
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
-from hclimits.methods import Analysis, Choice, named_methods
+from hclimits.methods.analysis import Analysis, Choice, named_methods
 from hclimits.simulation.baselines import BASELINES, baseline_limits
 from hclimits.simulation.generators import Shares
 from hclimits.simulation.scenario import Scenario

@@ -19,7 +19,7 @@ from hclimits.core.limits import Limits, allowed_counts
 from hclimits.core.question import Judge
 from hclimits.core.verdict import Verdict
 from hclimits.frequentist.normal import TOO_NARROW
-from hclimits.methods import Analysis, choices, named_methods, refuse_unused
+from hclimits.methods.analysis import Analysis, choices, named_methods, refuse_unused
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,0 +1,1 @@
+"""The one table of methods, and the running of one or several."""
