@@ -14,8 +14,8 @@ from measuring import history, seconds, show_cost, show_ratio
 from plain_bootstrap import plain_rank_limits
 
 import hclimits as hcl
+from hclimits.bayes.engines.sampling import Sampling
 from hclimits.bayes.posterior import PREDICTIVE_DRAWS
-from hclimits.bayes.sampling import Sampling
 from hclimits.core.example import example_text
 from hclimits.methods.analysis import choices
 from hclimits.simulation.trials import Trial

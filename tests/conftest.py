@@ -7,7 +7,7 @@ import pytest
 from support import Reference, run_in_process
 
 import hclimits as hcl
-from hclimits.bayes.cmdstan_engine import CmdStanEngine
+from hclimits.bayes.engines.cmdstan_engine import CmdStanEngine
 
 matplotlib.use("agg")
 

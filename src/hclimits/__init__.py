@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from hclimits._utils.errors import EngineError, HclimitsWarning, InputError
     from hclimits.bayes.diagnostics import Diagnostics
     from hclimits.bayes.fitting import fit
+    from hclimits.bayes.models.priors import BetaICC, HalfCauchy, Prior
+    from hclimits.bayes.models.programs import stan_program
     from hclimits.bayes.posterior import Posterior
-    from hclimits.bayes.priors import BetaICC, HalfCauchy, Prior
-    from hclimits.bayes.programs import stan_program
     from hclimits.checks.findings import Finding
     from hclimits.checks.history import HistoryCheck, check_history
     from hclimits.checks.sensitivity import prior_sensitivity
@@ -45,8 +45,8 @@ _HOMES = {
     "bayes.diagnostics": ("Diagnostics",),
     "bayes.fitting": ("fit",),
     "bayes.posterior": ("Posterior",),
-    "bayes.priors": ("BetaICC", "HalfCauchy", "Prior"),
-    "bayes.programs": ("stan_program",),
+    "bayes.models.priors": ("BetaICC", "HalfCauchy", "Prior"),
+    "bayes.models.programs": ("stan_program",),
     "checks.findings": ("Finding",),
     "checks.history": ("HistoryCheck", "check_history"),
     "checks.sensitivity": ("prior_sensitivity",),

@@ -13,7 +13,7 @@ from scipy.special import expit
 import hclimits as hcl
 from hclimits.bayes import arviz_bridge
 from hclimits.bayes.diagnostics import diagnose
-from hclimits.bayes.sampling import Chains, Sampling
+from hclimits.bayes.engines.sampling import Chains, Sampling
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ from scipy.special import expit, ndtri
 
 from hclimits._utils.arrays import Floats, Numbers
 from hclimits._utils.display import Block, Printable, counted
-from hclimits.bayes.sampling import Chains, Sampling
+from hclimits.bayes.engines.sampling import Chains, Sampling
 from hclimits.stats.builders import average_ranks
 
 MIN_ESS = 400

@@ -9,10 +9,10 @@ from hclimits._utils.options import fraction, whole
 from hclimits._utils.seeds import Seed, recorded_seed, stream
 from hclimits._utils.version import versions
 from hclimits.bayes.diagnostics import MIN_ESS, diagnose
-from hclimits.bayes.engines import first_run
+from hclimits.bayes.engines.choice import first_run
+from hclimits.bayes.engines.sampling import Chains, Sampling
+from hclimits.bayes.models.priors import DEFAULT_PRIOR, Prior, as_prior
 from hclimits.bayes.posterior import Posterior
-from hclimits.bayes.priors import DEFAULT_PRIOR, Prior, as_prior
-from hclimits.bayes.sampling import Chains, Sampling
 from hclimits.core import cautions
 from hclimits.core.counts import Counts, History, about_order, as_counts
 

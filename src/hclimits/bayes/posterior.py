@@ -17,8 +17,8 @@ from hclimits._utils.files import FilePath
 from hclimits._utils.options import one_of, whole
 from hclimits._utils.seeds import Seed, recorded_seed, stream
 from hclimits.bayes.diagnostics import Diagnostics
-from hclimits.bayes.priors import Prior
-from hclimits.bayes.sampling import Chains
+from hclimits.bayes.engines.sampling import Chains
+from hclimits.bayes.models.priors import Prior
 from hclimits.core import cautions
 from hclimits.core.counts import Counts, described
 from hclimits.core.known_gaps import about_coverage

@@ -10,8 +10,8 @@ from hclimits._utils.errors import quiet, warn
 from hclimits._utils.options import listed, one_of
 from hclimits._utils.seeds import Seed
 from hclimits.bayes.fitting import fit
+from hclimits.bayes.models.priors import DEFAULT_PRIOR, Prior
 from hclimits.bayes.posterior import Posterior
-from hclimits.bayes.priors import DEFAULT_PRIOR, Prior
 from hclimits.checks.dispersion import one_dispersion
 from hclimits.checks.drift import drift
 from hclimits.checks.findings import Finding, Outcome, p_text

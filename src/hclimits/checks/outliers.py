@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from hclimits._utils.arrays import Floats
+from hclimits.bayes.engines.sampling import Sampling
 from hclimits.bayes.fitting import fit_with
 from hclimits.bayes.posterior import Posterior
-from hclimits.bayes.sampling import Sampling
 from hclimits.checks.findings import ALARM_LEVEL, Finding, Outcome, p_text
 from hclimits.core.counts import Counts
 from hclimits.stats.distribution import upper_tail

@@ -6,8 +6,8 @@ from hclimits._utils.errors import InputError, warn
 from hclimits._utils.options import one_of
 from hclimits._utils.progress import progress
 from hclimits._utils.seeds import Seed
+from hclimits.bayes.models.priors import PAPER_PRIORS, PRIORS, Prior, Priors, as_priors
 from hclimits.bayes.posterior import BUILDERS
-from hclimits.bayes.priors import PAPER_PRIORS, PRIORS, Prior, Priors, as_priors
 from hclimits.checks.sensitivity_result import PriorSensitivity
 from hclimits.core.counts import Group, History
 from hclimits.core.question import Judge

@@ -14,8 +14,8 @@ from scipy.special import expit
 from hclimits._utils.arrays import Floats
 from hclimits._utils.display import Block, Printable, number
 from hclimits._utils.options import listed
+from hclimits.bayes.models.priors import Prior
 from hclimits.bayes.posterior import Posterior
-from hclimits.bayes.priors import Prior
 from hclimits.core.limits import Limits
 from hclimits.core.verdict import Verdict
 

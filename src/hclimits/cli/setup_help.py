@@ -35,8 +35,8 @@ def example(
 
 def doctor() -> None:
     """Show the engines, versions and cache, and what to do about what is missing."""
-    from hclimits.bayes.cmdstan_engine import cache_directory
-    from hclimits.bayes.engines import ENGINES
+    from hclimits.bayes.engines.choice import ENGINES
+    from hclimits.bayes.engines.cmdstan_engine import cache_directory
 
     def say(text: str) -> None:
         console.emit(f"{text}\n")
@@ -61,7 +61,7 @@ def doctor() -> None:
 
 def _tried(engine: str) -> str:
     """A small real fit, since an engine that is found may still not run."""
-    from hclimits.bayes.engines import ENGINES
+    from hclimits.bayes.engines.choice import ENGINES
     from hclimits.bayes.fitting import fit
     from hclimits.core.example import example_history
 

@@ -14,9 +14,9 @@ from hclimits._utils.errors import InputError, warn
 from hclimits._utils.files import FilePath, write_whole
 from hclimits.bayes import datasets
 from hclimits.bayes.diagnostics import diagnose
+from hclimits.bayes.engines.sampling import Chains, Sampling
+from hclimits.bayes.models.priors import prior_from_record, prior_record
 from hclimits.bayes.posterior import Posterior
-from hclimits.bayes.priors import prior_from_record, prior_record
-from hclimits.bayes.sampling import Chains, Sampling
 from hclimits.core.counts import Counts
 from hclimits.core.source import Source
 

@@ -11,10 +11,17 @@ from hclimits._utils.errors import InputError, quiet, warn
 from hclimits._utils.options import one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes import posterior as bayesian
-from hclimits.bayes.engines import engine_name
+from hclimits.bayes.engines.choice import engine_name
+from hclimits.bayes.engines.sampling import Sampling
 from hclimits.bayes.fitting import fit_with
-from hclimits.bayes.priors import DEFAULT_PRIOR, PAPER_PRIORS, Prior, Priors, as_prior, as_priors
-from hclimits.bayes.sampling import Sampling
+from hclimits.bayes.models.priors import (
+    DEFAULT_PRIOR,
+    PAPER_PRIORS,
+    Prior,
+    Priors,
+    as_prior,
+    as_priors,
+)
 from hclimits.core.counts import Counts, Group, History, as_counts
 from hclimits.core.limits import Limits
 from hclimits.core.question import Judge, Question, ask, with_current

@@ -12,7 +12,7 @@ from hclimits._utils.display import Block, Printable, number
 from hclimits._utils.errors import quiet, warn
 from hclimits._utils.options import listed, one_of
 from hclimits._utils.seeds import Seed
-from hclimits.bayes.priors import Priors
+from hclimits.bayes.models.priors import Priors
 from hclimits.core.counts import Group, History, about_order
 from hclimits.core.known_gaps import about_coverage
 from hclimits.core.limits import Limits, allowed_counts

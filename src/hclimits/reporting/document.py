@@ -12,7 +12,7 @@ from hclimits._utils.errors import InputError, warn
 from hclimits._utils.files import FilePath, write_whole
 from hclimits._utils.options import one_of
 from hclimits._utils.seeds import Seed, recorded_seed
-from hclimits.bayes.priors import DEFAULT_PRIOR, Prior, as_prior
+from hclimits.bayes.models.priors import DEFAULT_PRIOR, Prior, as_prior
 from hclimits.core.counts import Group, History
 from hclimits.core.endpoints import Endpoints, titled
 from hclimits.core.question import Judge

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from hclimits.bayes.models.priors import Prior
 from hclimits.bayes.posterior import Posterior
-from hclimits.bayes.priors import Prior
 from hclimits.checks.history import HistoryCheck, checked
 from hclimits.checks.sensitivity import refitted, usual_priors
 from hclimits.checks.sensitivity_result import PriorSensitivity

@@ -17,7 +17,7 @@ from hclimits._utils.progress import progress
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits._utils.version import versions
 from hclimits._utils.workers import finished
-from hclimits.bayes.priors import Priors
+from hclimits.bayes.models.priors import Priors
 from hclimits.core.counts import Counts, History, about_order, as_counts
 from hclimits.core.question import Judge, ask, future_size_for
 from hclimits.frequentist.estimates import point_fit

@@ -16,7 +16,7 @@ from hclimits._utils.progress import progress
 from hclimits._utils.seeds import Seed, recorded_seed, stream
 from hclimits._utils.version import versions
 from hclimits._utils.workers import finished
-from hclimits.bayes.priors import PAPER_PRIORS, Priors, as_priors
+from hclimits.bayes.models.priors import PAPER_PRIORS, Priors, as_priors
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
 from hclimits.methods.analysis import refuse_unused
 from hclimits.simulation.grid import paper_grid

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hclimits.bayes.priors import Prior
+from hclimits.bayes.models.priors import Prior
 from hclimits.methods.analysis import Choice, choices
 from hclimits.simulation.baselines import BASELINES
 from hclimits.simulation.scenario import Scenario

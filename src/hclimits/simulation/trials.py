@@ -13,10 +13,10 @@ from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import EngineError
 from hclimits._utils.progress import hidden
 from hclimits._utils.seeds import stream
-from hclimits.bayes.cmdstan_engine import cmdstan_is_configured
-from hclimits.bayes.engines import ENGINES, engine_name
+from hclimits.bayes.engines.choice import ENGINES, engine_name
+from hclimits.bayes.engines.cmdstan_engine import cmdstan_is_configured
+from hclimits.bayes.engines.sampling import Sampling
 from hclimits.bayes.posterior import PREDICTIVE_DRAWS
-from hclimits.bayes.sampling import Sampling
 from hclimits.core.cautions import draws_needed
 from hclimits.core.counts import Counts
 from hclimits.core.question import Question, ask

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hclimits._utils.options import one_of
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+_PACKAGE = Path(__file__).resolve().parents[2]
 _INCLUDE = re.compile(r"^\s*#include\s+(\S+)\s*$", re.MULTILINE)
 
 

@@ -11,8 +11,8 @@ from typing import Any
 
 from hclimits._utils.errors import EngineError
 from hclimits._utils.progress import on_terminal, progress
-from hclimits.bayes.programs import stan_program
-from hclimits.bayes.sampling import SAMPLER_STATS, Chains, Sampling
+from hclimits.bayes.engines.sampling import SAMPLER_STATS, Chains, Sampling
+from hclimits.bayes.models.programs import stan_program
 
 _REFRESH = 100
 _this_thread = threading.local()

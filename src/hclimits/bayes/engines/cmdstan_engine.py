@@ -18,8 +18,8 @@ from typing import Any
 from hclimits._utils.errors import EngineError
 from hclimits._utils.files import write_whole
 from hclimits._utils.progress import on_terminal
-from hclimits.bayes.programs import stan_program
-from hclimits.bayes.sampling import SAMPLER_STATS, Chains, Sampling
+from hclimits.bayes.engines.sampling import SAMPLER_STATS, Chains, Sampling
+from hclimits.bayes.models.programs import stan_program
 
 _INSTALL = "the command `install_cmdstan`"
 _OR_EMBEDDED = "or use the embedded engine (--engine stanli)"

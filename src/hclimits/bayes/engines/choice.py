@@ -5,9 +5,9 @@ from typing import Any
 
 from hclimits._utils.errors import EngineError
 from hclimits._utils.options import one_of
-from hclimits.bayes.cmdstan_engine import CmdStanEngine, cmdstan_is_configured
-from hclimits.bayes.sampling import Chains, Engine, Sampling
-from hclimits.bayes.stanli_engine import StanliEngine
+from hclimits.bayes.engines.cmdstan_engine import CmdStanEngine, cmdstan_is_configured
+from hclimits.bayes.engines.sampling import Chains, Engine, Sampling
+from hclimits.bayes.engines.stanli_engine import StanliEngine
 
 ENGINES: dict[str, Callable[[], Engine]] = {"cmdstan": CmdStanEngine, "stanli": StanliEngine}
 

@@ -1,0 +1,1 @@
+"""Running a Stan program. Engines return named draws and know no model."""
