@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from hclimits.frequentist.estimates import Estimates
     from hclimits.frequentist.resampling import Bootstrap, bootstrap
     from hclimits.io.reader import read_counts
-    from hclimits.io.saved_fits import load
+    from hclimits.io.stored.fits import load
     from hclimits.methods.analysis import METHODS, control_limits
     from hclimits.methods.comparison import Comparison, compare
     from hclimits.plots.study import plot_coverage, plot_tail_balance
@@ -59,7 +59,7 @@ _HOMES = {
     "frequentist.estimates": ("Estimates",),
     "frequentist.resampling": ("Bootstrap", "bootstrap"),
     "io.reader": ("read_counts",),
-    "io.saved_fits": ("load",),
+    "io.stored.fits": ("load",),
     "core.limits": ("Limits",),
     "methods.analysis": ("METHODS", "control_limits"),
     "plots.study": ("plot_coverage", "plot_tail_balance"),

@@ -175,7 +175,7 @@ class Posterior(Printable):
 
     def save(self, path: FilePath) -> None:
         """Write a netCDF file that `load` and ArviZ both open."""
-        from hclimits.io.saved_fits import save
+        from hclimits.io.stored.fits import save
 
         save(self, path)
 

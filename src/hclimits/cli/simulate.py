@@ -102,7 +102,7 @@ def study(
     scheduler: flags.Scheduler = None,
 ) -> None:
     """Run the simulation study; run it again to resume."""
-    from hclimits.io.grids import read_grid
+    from hclimits.io.stored.grids import read_grid
     from hclimits.reporting.study_summary import write_summary
     from hclimits.simulation.grid import paper_grid, sampled
     from hclimits.simulation.studies import run_study

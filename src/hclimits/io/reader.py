@@ -9,16 +9,16 @@ from hclimits._utils.errors import InputError, warn
 from hclimits._utils.options import one_of
 from hclimits.core.counts import Counts
 from hclimits.core.endpoints import Endpoints, Key, titled
-from hclimits.io import reading_options as parse
-from hclimits.io.assembly import Assembler
-from hclimits.io.doubts import Doubts
-from hclimits.io.reading_options import Conditions, Names, ReadingOptions
-from hclimits.io.selection import endpoints, selected
-from hclimits.io.sources import Readable, open_table
-from hclimits.io.table import Table
-from hclimits.io.totals import without_totals
-from hclimits.io.wide import without_unlabelled_total
-from hclimits.io.wide_columns import count_columns
+from hclimits.io.layouts import reading_options as parse
+from hclimits.io.layouts.assembly import Assembler
+from hclimits.io.layouts.doubts import Doubts
+from hclimits.io.layouts.opening import Readable, open_table
+from hclimits.io.layouts.reading_options import Conditions, Names, ReadingOptions
+from hclimits.io.layouts.selection import endpoints, selected
+from hclimits.io.layouts.table import Table
+from hclimits.io.layouts.totals import without_totals
+from hclimits.io.layouts.wide_columns import count_columns
+from hclimits.io.layouts.wide_groups import without_unlabelled_total
 
 
 @overload

@@ -5,8 +5,8 @@ import shlex
 from typing import Any
 
 from hclimits.core.counts import Counts, spelled_out
-from hclimits.io.reading_options import CONDITIONS, flag
-from hclimits.io.table import key
+from hclimits.io.layouts.reading_options import CONDITIONS, flag
+from hclimits.io.layouts.table import key
 
 
 def repeating(name: str, history: Counts, alone: bool, options: dict[str, Any]) -> str | None:

@@ -18,10 +18,10 @@ from hclimits._utils.version import versions
 from hclimits._utils.workers import finished
 from hclimits.bayes.models.priors import PAPER_PRIORS, Priors, as_priors
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
+from hclimits.io.stored.study_folder import StudyFolder
 from hclimits.methods.analysis import refuse_unused
 from hclimits.simulation.grid import paper_grid
 from hclimits.simulation.scenario import Scenario
-from hclimits.simulation.study_folder import StudyFolder
 from hclimits.simulation.study_plan import Plan
 from hclimits.simulation.trials import engine_versions, method_names, simulation_engine, trouble
 

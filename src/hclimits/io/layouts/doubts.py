@@ -7,10 +7,10 @@ import numpy as np
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.io import vocabulary
-from hclimits.io.reading_options import ReadingOptions, flag
-from hclimits.io.selection import combinations
-from hclimits.io.table import Table, key
+from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.reading_options import ReadingOptions, flag
+from hclimits.io.layouts.selection import combinations
+from hclimits.io.layouts.table import Table, key
 
 _MOST_KINDS = 8
 

@@ -12,11 +12,11 @@ import pandas as pd
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.files import FilePath
-from hclimits.io.cells import MAX_BYTES, frame_cells, too_large
-from hclimits.io.delimited import delimited_cells
-from hclimits.io.layout import find_table, frame_table
-from hclimits.io.table import Table
-from hclimits.io.workbook import is_workbook, workbook_cells
+from hclimits.io.formats.cells import MAX_BYTES, frame_cells, too_large
+from hclimits.io.formats.delimited import delimited_cells
+from hclimits.io.formats.workbook import is_workbook, workbook_cells
+from hclimits.io.layouts.header import find_table, frame_table
+from hclimits.io.layouts.table import Table
 
 Readable: TypeAlias = FilePath | IO[Any] | pd.DataFrame
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed, one_of
-from hclimits.io.cells import MAX_BYTES, MAX_CELLS, Cells, as_text, coded, too_large
+from hclimits.io.formats.cells import MAX_BYTES, MAX_CELLS, Cells, as_text, coded, too_large
 
 _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"

@@ -6,8 +6,8 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats
 from hclimits.core.count_rules import MAX_GROUP_SIZE
-from hclimits.io.table import Table
-from hclimits.io.vocabulary import BLANK, MISSING
+from hclimits.io.layouts.table import Table
+from hclimits.io.layouts.vocabulary import BLANK, MISSING
 
 _OTHER_MARK = {".": ",", ",": "."}
 _SPELLING = {

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hclimits.io import vocabulary
-from hclimits.io.reading_options import ReadingOptions
-from hclimits.io.table import Table, key
+from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.reading_options import ReadingOptions
+from hclimits.io.layouts.table import Table, key
 
 
 def without_totals(table: Table, options: ReadingOptions) -> Table:

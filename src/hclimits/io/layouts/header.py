@@ -8,10 +8,10 @@ import numpy as np
 
 from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
-from hclimits.io import vocabulary
-from hclimits.io.cells import Cells
-from hclimits.io.numbers import looks_like_number
-from hclimits.io.table import Table, key
+from hclimits.io.formats.cells import Cells
+from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.numbers import looks_like_number
+from hclimits.io.layouts.table import Table, key
 
 _ROWS_SEARCHED = 200
 

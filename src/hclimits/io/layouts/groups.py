@@ -7,8 +7,8 @@ import numpy as np
 from hclimits._utils.arrays import Floats, Integers, Numbers
 from hclimits._utils.errors import InputError
 from hclimits.core.count_rules import MAX_GROUP_SIZE
-from hclimits.io.reading_options import ReadingOptions
-from hclimits.io.table import Table, key
+from hclimits.io.layouts.reading_options import ReadingOptions
+from hclimits.io.layouts.table import Table, key
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,11 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.options import listed
-from hclimits.io import vocabulary
-from hclimits.io.doubts import Doubts
-from hclimits.io.numbers import looks_like_number, numbers
-from hclimits.io.reading_options import ReadingOptions, flag
-from hclimits.io.table import Table, key
+from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.doubts import Doubts
+from hclimits.io.layouts.numbers import looks_like_number, numbers
+from hclimits.io.layouts.reading_options import ReadingOptions, flag
+from hclimits.io.layouts.table import Table, key
 
 # '3 (6%)', '3/50' or '3*': a count with something attached, and not a date.
 _ANNOTATED = re.compile(r"\d+ ?(\(.*\)|/ ?\d+|[*a-z])")

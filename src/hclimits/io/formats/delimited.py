@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from hclimits._utils.errors import InputError
-from hclimits.io.cells import Cells, coded
+from hclimits.io.formats.cells import Cells, coded
 
 _DELIMITERS = "\t;,|"
 _MARKS = {

@@ -8,12 +8,12 @@ import numpy as np
 from hclimits._utils.arrays import Integers
 from hclimits._utils.options import listed
 from hclimits.core.count_rules import MAX_CATEGORIES
-from hclimits.io import vocabulary
-from hclimits.io.doubts import Doubts
-from hclimits.io.numbers import looks_like_number
-from hclimits.io.reading_options import ReadingOptions, flag
-from hclimits.io.selection import combinations
-from hclimits.io.table import Table, key
+from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.doubts import Doubts
+from hclimits.io.layouts.numbers import looks_like_number
+from hclimits.io.layouts.reading_options import ReadingOptions, flag
+from hclimits.io.layouts.selection import combinations
+from hclimits.io.layouts.table import Table, key
 
 
 def with_evident_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> ReadingOptions:

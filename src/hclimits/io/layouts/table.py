@@ -13,7 +13,7 @@ import pandas as pd
 from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
-from hclimits.io.cells import Cells
+from hclimits.io.formats.cells import Cells
 
 _ZERO_DECIMALS = re.compile(r"(\d+)[.,]00?")
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from hclimits._utils.arrays import Floats
-from hclimits.io import vocabulary
-from hclimits.io.dates import order_values
-from hclimits.io.groups import Groups
-from hclimits.io.numbers import counts, looks_like_number, numbers
-from hclimits.io.percentages import check_sums_of_100, refuse_named_percentages
-from hclimits.io.reading_options import ReadingOptions, flag
-from hclimits.io.selection import combinations
-from hclimits.io.table import Table
+from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.dates import order_values
+from hclimits.io.layouts.groups import Groups
+from hclimits.io.layouts.numbers import counts, looks_like_number, numbers
+from hclimits.io.layouts.percentages import check_sums_of_100, refuse_named_percentages
+from hclimits.io.layouts.reading_options import ReadingOptions, flag
+from hclimits.io.layouts.selection import combinations
+from hclimits.io.layouts.table import Table
 
 
 def label_column(table: Table, options: ReadingOptions, counted: list[str]) -> str | None:

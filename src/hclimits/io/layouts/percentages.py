@@ -4,9 +4,9 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import InputError
-from hclimits.io import vocabulary
-from hclimits.io.reading_options import ReadingOptions
-from hclimits.io.table import Table
+from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.reading_options import ReadingOptions
+from hclimits.io.layouts.table import Table
 
 _REMEDY = "Limits need the numbers of animals. If these are counts, add --not-percent."
 

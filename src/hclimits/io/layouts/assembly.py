@@ -10,16 +10,16 @@ from hclimits._utils.options import listed
 from hclimits.core.count_rules import check_shape
 from hclimits.core.counts import Counts
 from hclimits.core.source import Source, row_ranges
-from hclimits.io import vocabulary
-from hclimits.io.doubts import Doubts, doubt_mixed_rows, refuse_other_kind
-from hclimits.io.groups import Groups
-from hclimits.io.long import long_groups
-from hclimits.io.long_columns import doubt_divided_groups, grade_scale, with_evident_columns
-from hclimits.io.reading_options import ReadingOptions, flag
-from hclimits.io.sources import Opened
-from hclimits.io.table import Table, key
-from hclimits.io.wide import label_column, wide_groups
-from hclimits.io.wide_columns import count_columns, unknown_count_columns
+from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.doubts import Doubts, doubt_mixed_rows, refuse_other_kind
+from hclimits.io.layouts.groups import Groups
+from hclimits.io.layouts.long_columns import doubt_divided_groups, grade_scale, with_evident_columns
+from hclimits.io.layouts.long_groups import long_groups
+from hclimits.io.layouts.opening import Opened
+from hclimits.io.layouts.reading_options import ReadingOptions, flag
+from hclimits.io.layouts.table import Table, key
+from hclimits.io.layouts.wide_columns import count_columns, unknown_count_columns
+from hclimits.io.layouts.wide_groups import label_column, wide_groups
 
 
 @dataclass(frozen=True, eq=False)

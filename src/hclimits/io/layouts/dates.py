@@ -6,9 +6,9 @@ from datetime import datetime
 import numpy as np
 
 from hclimits._utils.arrays import Numbers
-from hclimits.io.numbers import looks_like_number, numbers
-from hclimits.io.table import Table
-from hclimits.io.vocabulary import names_time
+from hclimits.io.layouts.numbers import looks_like_number, numbers
+from hclimits.io.layouts.table import Table
+from hclimits.io.layouts.vocabulary import names_time
 
 _TIME_OF_DAY = re.compile(
     r"[ T]\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?(z|utc|[-+]\d\d:?\d\d))?$", re.IGNORECASE

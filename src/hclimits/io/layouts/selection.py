@@ -8,8 +8,8 @@ import pandas as pd
 from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.io.reading_options import Condition, ReadingOptions, flag
-from hclimits.io.table import Table, key
+from hclimits.io.layouts.reading_options import Condition, ReadingOptions, flag
+from hclimits.io.layouts.table import Table, key
 
 MAX_ENDPOINTS = 1_000
 

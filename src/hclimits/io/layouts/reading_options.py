@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
-from hclimits.io.cells import as_text, cleaned
-from hclimits.io.table import Table, key
+from hclimits.io.formats.cells import as_text, cleaned
+from hclimits.io.layouts.table import Table, key
 
 Names: TypeAlias = Iterable[object] | str | None
 Conditions: TypeAlias = Mapping[str, object] | Iterable[str] | str | None

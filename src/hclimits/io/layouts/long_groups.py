@@ -6,15 +6,15 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits.core.count_rules import MAX_CATEGORIES, MAX_GROUPS, check_shape
-from hclimits.io import vocabulary
-from hclimits.io.dates import order_values
-from hclimits.io.groups import Groups
-from hclimits.io.long_columns import grades, is_category, is_total
-from hclimits.io.numbers import counts, looks_like_number, numbers
-from hclimits.io.percentages import check_sums_of_100, refuse_named_percentages
-from hclimits.io.reading_options import ReadingOptions, flag
-from hclimits.io.selection import combinations
-from hclimits.io.table import Table
+from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.dates import order_values
+from hclimits.io.layouts.groups import Groups
+from hclimits.io.layouts.long_columns import grades, is_category, is_total
+from hclimits.io.layouts.numbers import counts, looks_like_number, numbers
+from hclimits.io.layouts.percentages import check_sums_of_100, refuse_named_percentages
+from hclimits.io.layouts.reading_options import ReadingOptions, flag
+from hclimits.io.layouts.selection import combinations
+from hclimits.io.layouts.table import Table
 
 
 def long_groups(table: Table, options: ReadingOptions) -> Groups:

@@ -1,0 +1,1 @@
+"""From cells to counts: header, rows, columns, groups, and their assembly."""

@@ -1,0 +1,1 @@
+"""What users keep: fits, study folders and grids of scenarios."""
