@@ -22,19 +22,19 @@ BREAKS = [
         "stats/builders.py",
         'len(draws) * (2 if alternative == "two-sided" else 1)',
         "len(draws)",
-        "test_builders.py::test_marginal_by_hand",
+        "stats/test_builders.py::test_marginal_by_hand",
     ),
     (
         "stats/builders.py",
         "total - int(_upper",
         "total + 1 - int(_upper",
-        "test_builders.py::test_rank_by_hand",
+        "stats/test_builders.py::test_rank_by_hand",
     ),
     (
         "stats/builders.py",
         "(tally - 1) / 2",
         "(tally - 1) / 1",
-        "test_builders.py::test_average_ranks_are_scipys",
+        "stats/test_builders.py::test_average_ranks_are_scipys",
     ),
     (
         "stats/builders.py",
@@ -52,7 +52,7 @@ BREAKS = [
         "core/verdict.py",
         "not lower <= count <= upper",
         "not lower < count < upper",
-        "test_limits.py::test_a_count_on_a_limit_is_within_and_the_next_is_not",
+        "core/test_limits.py::test_a_count_on_a_limit_is_within_and_the_next_is_not",
     ),
     (
         "frequentist/estimates.py",
