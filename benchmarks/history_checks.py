@@ -35,7 +35,7 @@ def alarms(case: tuple[int, str, int]) -> dict[str, bool]:
     counts = simulated(rng, DESIGNS[design], fault)
     history = hcl.Counts(counts, order=range(len(counts)))
     posterior = hcl.fit(history, engine="stanli", chains=2, draws=800, warmup=150, rng=rng)
-    raised = {alarm.check for alarm in checked(posterior).alarms}
+    raised = {alarm.check for alarm in checked(posterior._fit).alarms}
     return {check: check in raised for check in CHECKS} | {"any": bool(raised)}
 
 

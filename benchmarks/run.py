@@ -15,10 +15,10 @@ from plain_bootstrap import plain_rank_limits
 
 import hclimits as hcl
 from hclimits.bayes.engines.sampling import Sampling
-from hclimits.bayes.posterior import PREDICTIVE_DRAWS
+from hclimits.bayes.fitted import PREDICTIVE_DRAWS
 from hclimits.core.example import example_text
-from hclimits.methods.analysis import choices
-from hclimits.simulation.trials import Trial
+from hclimits.methods.table import named_methods, under_priors
+from hclimits.simulating import DEFAULT_PLAN
 
 EXAMPLE = history(10, 5, 46)
 
@@ -149,25 +149,18 @@ def commands() -> None:
 
 
 def simulation() -> None:
-    methods, took, covered = choices(hcl.METHODS, None), np.zeros(2), []
+    methods, took, covered = under_priors(named_methods(None), None), np.zeros(2), []
     for scenario in hcl.paper_grid(120):
-        brief = Trial(scenario, seed=1)
+        brief = DEFAULT_PLAN.trial(scenario)
+        full = replace(brief.effort, sampling=Sampling(), predictive_draws=PREDICTIVE_DRAWS)
         scores = []
-        for index, trial in enumerate(
-            (brief, replace(brief, sampling=Sampling(), predictive_draws=PREDICTIVE_DRAWS))
-        ):
+        for index, trial in enumerate((brief, replace(brief, effort=full))):
             start = time.process_time()
             scores.append(
                 {choice: score.coverage for choice, score in trial.run(0, methods).items()}
             )
             took[index] += time.process_time() - start
-        covered.append(
-            {
-                f"{c.method} ({c.prior.name})": scores[0][c] - scores[1][c]
-                for c in methods
-                if c.prior
-            }
-        )
+        covered.append({c.label: scores[0][c] - scores[1][c] for c in methods if c.prior})
     show_ratio(
         "one history, 14 methods: simulation / defaults, CPU time", *took / len(covered), "<= 0.25"
     )

@@ -79,9 +79,9 @@ BREAKS = [
         "frequentist/test_sampler.py",
     ),
     (
-        "bayes/posterior.py",
-        "shares, theta[picked],",
-        "shares, 0 * theta[picked],",
+        "bayes/models/dirichlet_multinomial.py",
+        ".T, _theta(draws),",
+        ".T, 0 * _theta(draws),",
         "bayes/test_posterior.py::test_posterior_and_prediction_match_numerical_integration",
     ),
     (
@@ -103,7 +103,12 @@ BREAKS = [
         TAILS,
     ),
     ("frequentist/normal.py", "ndtr(z), ndtr(-z)", "ndtr(-z), ndtr(z)", TAILS),
-    ("core/limits.py", "np.ceil(self._lower)", "np.floor(self._lower)", "core/test_verdict.py"),
+    (
+        "core/limits.py",
+        "np.ceil(self._answer.lower)",
+        "np.floor(self._answer.lower)",
+        "core/test_verdict.py",
+    ),
     (
         "reporting/prose.py",
         "at most {math.floor",

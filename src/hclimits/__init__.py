@@ -11,13 +11,12 @@ from hclimits._utils.version import __version__
 if TYPE_CHECKING:
     from hclimits._utils.errors import EngineError, HclimitsWarning, InputError
     from hclimits.bayes.diagnostics import Diagnostics
-    from hclimits.bayes.fitting import fit
     from hclimits.bayes.models.priors import BetaICC, HalfCauchy, Prior
     from hclimits.bayes.models.programs import stan_program
     from hclimits.bayes.posterior import Posterior
+    from hclimits.checking import check_history, prior_sensitivity
     from hclimits.checks.findings import Finding
-    from hclimits.checks.history import HistoryCheck, check_history
-    from hclimits.checks.sensitivity import prior_sensitivity
+    from hclimits.checks.history import HistoryCheck
     from hclimits.checks.sensitivity_result import PriorSensitivity
     from hclimits.core.counts import Counts
     from hclimits.core.endpoints import Endpoints
@@ -25,53 +24,52 @@ if TYPE_CHECKING:
     from hclimits.core.limits import Limits
     from hclimits.core.source import Source
     from hclimits.core.verdict import Verdict
+    from hclimits.estimating import bootstrap, compare, control_limits, fit
     from hclimits.frequentist.estimates import Estimates
-    from hclimits.frequentist.resampling import Bootstrap, bootstrap
+    from hclimits.frequentist.resampling import Bootstrap
     from hclimits.io.reader import read_counts
     from hclimits.io.stored.fits import load
-    from hclimits.methods.analysis import METHODS, control_limits
-    from hclimits.methods.comparison import Comparison, compare
+    from hclimits.methods.comparison import Comparison
+    from hclimits.methods.table import METHODS
     from hclimits.plots.study import plot_coverage, plot_tail_balance
-    from hclimits.reporting.document import Report, report
     from hclimits.reporting.endpoint import EndpointReport
+    from hclimits.reporting.reports import Report, report
+    from hclimits.simulating import coverage, load_study, run_study
     from hclimits.simulation.coverage_result import Coverage
     from hclimits.simulation.grid import paper_grid
-    from hclimits.simulation.own_design import coverage
     from hclimits.simulation.scenario import Scenario
-    from hclimits.simulation.studies import load_study, run_study
 
 # Each module is imported when one of its names is first used, which keeps `--help` quick.
 _HOMES = {
+    "_utils.errors": ("EngineError", "HclimitsWarning", "InputError"),
     "bayes.diagnostics": ("Diagnostics",),
-    "bayes.fitting": ("fit",),
-    "bayes.posterior": ("Posterior",),
     "bayes.models.priors": ("BetaICC", "HalfCauchy", "Prior"),
     "bayes.models.programs": ("stan_program",),
+    "bayes.posterior": ("Posterior",),
+    "checking": ("check_history", "prior_sensitivity"),
     "checks.findings": ("Finding",),
-    "checks.history": ("HistoryCheck", "check_history"),
-    "checks.sensitivity": ("prior_sensitivity",),
+    "checks.history": ("HistoryCheck",),
     "checks.sensitivity_result": ("PriorSensitivity",),
-    "methods.comparison": ("Comparison", "compare"),
     "core.counts": ("Counts",),
     "core.endpoints": ("Endpoints",),
-    "_utils.errors": ("EngineError", "HclimitsWarning", "InputError"),
     "core.example": ("example_history",),
-    "frequentist.estimates": ("Estimates",),
-    "frequentist.resampling": ("Bootstrap", "bootstrap"),
-    "io.reader": ("read_counts",),
-    "io.stored.fits": ("load",),
     "core.limits": ("Limits",),
-    "methods.analysis": ("METHODS", "control_limits"),
-    "plots.study": ("plot_coverage", "plot_tail_balance"),
-    "reporting.document": ("Report", "report"),
-    "reporting.endpoint": ("EndpointReport",),
-    "simulation.coverage_result": ("Coverage",),
-    "simulation.grid": ("paper_grid",),
-    "simulation.own_design": ("coverage",),
-    "simulation.scenario": ("Scenario",),
-    "simulation.studies": ("load_study", "run_study"),
     "core.source": ("Source",),
     "core.verdict": ("Verdict",),
+    "estimating": ("bootstrap", "compare", "control_limits", "fit"),
+    "frequentist.estimates": ("Estimates",),
+    "frequentist.resampling": ("Bootstrap",),
+    "io.reader": ("read_counts",),
+    "io.stored.fits": ("load",),
+    "methods.comparison": ("Comparison",),
+    "methods.table": ("METHODS",),
+    "plots.study": ("plot_coverage", "plot_tail_balance"),
+    "reporting.endpoint": ("EndpointReport",),
+    "reporting.reports": ("Report", "report"),
+    "simulating": ("coverage", "load_study", "run_study"),
+    "simulation.coverage_result": ("Coverage",),
+    "simulation.grid": ("paper_grid",),
+    "simulation.scenario": ("Scenario",),
 }
 
 __all__ = [

@@ -28,8 +28,8 @@ def test_diagnostics_equal_arviz(memory, offset, length):
     noise = np.random.default_rng(1).standard_normal((4, length))
     logit = signal.lfilter([1], [1, -memory], noise) + offset * np.arange(4)[:, None]
     icc, none = expit(logit), np.zeros_like(logit)
-    chains = Chains(np.dstack([icc, 1 - icc]), logit, {"diverging": none, "tree_depth": none})
-    found = diagnose(chains, ("a", "b"), Sampling(), retried=False).to_frame().loc["icc"]
+    chains = Chains({"icc": icc}, {"diverging": none, "tree_depth": none})
+    found = diagnose(chains, Sampling(), retried=False).to_frame().loc["icc"]
     draws = xr.Dataset({"icc": (("chain", "draw"), icc)})
     assert found["rhat"] == pytest.approx(float(az.rhat(draws)["icc"]), rel=1e-6)
     assert found["ess_bulk"] == pytest.approx(float(az.ess(draws)["icc"]), rel=1e-6)
@@ -40,8 +40,8 @@ def test_diagnostics_equal_arviz(memory, offset, length):
 def test_divergences_and_poor_mixing_are_problems():
     logit = np.random.default_rng(1).standard_normal((4, 500)) + np.arange(4)[:, None]
     flags = {"diverging": np.eye(4, 500), "tree_depth": np.zeros((4, 500))}
-    chains = Chains(np.dstack([expit(logit), expit(-logit)]), logit, flags)
-    problems = " ".join(diagnose(chains, ("a", "b"), Sampling(), retried=False).problems)
+    chains = Chains({"icc": expit(logit)}, flags)
+    problems = " ".join(diagnose(chains, Sampling(), retried=False).problems)
     assert "R-hat" in problems
     assert "4 draws diverged" in problems
 
@@ -75,7 +75,7 @@ def test_summary_trace_and_loo_work_unchanged(data, posterior):
     assert "pi[Severe]" in az.summary(data).index
     assert az.plot_trace(data, var_names=["icc"]) is not None
     pareto = az.loo(data, pointwise=True).pareto_k.values
-    logs = posterior._log_likelihood(posterior.history.values)
+    logs = data["log_likelihood"]["counts"].to_numpy().reshape(-1, 10)
     # ArviZ also allows for autocorrelation when it chooses the tail's length.
     assert [arviz_bridge.leave_one_out_weights(each)[1] for each in logs.T] == pytest.approx(
         pareto, abs=0.1
@@ -86,7 +86,7 @@ def test_power_scaling_is_arvizs(data, posterior):
     tree = data if isinstance(data, xr.DataTree) else data.to_datatree()
     for group in ("prior", "likelihood"):
         expected = arviz_stats.psense(tree, var_names=["icc", "pi"], group=group)
-        found = arviz_bridge.power_scaling(posterior)[group].to_numpy()
+        found = arviz_bridge.power_scaling(posterior._fit)[group].to_numpy()
         assert found == pytest.approx([float(expected["icc"]), *expected["pi"].values], abs=1e-3)
 
 

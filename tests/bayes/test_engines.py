@@ -66,8 +66,8 @@ print(len({mean(0), *ThreadPoolExecutor(3).map(mean, range(6))}))
     assert run_python(code) == "1\n"
 
 
-def test_auto_prefers_cmdstan_which_is_quiet_and_tidy(cmdstan, cli, folder):
-    cmdstan._compiled("half_cauchy")
+def test_auto_prefers_cmdstan_which_is_quiet_and_tidy(cmdstan, cli, folder, history):
+    hcl.fit(history, engine="cmdstan")  # so that the command has nothing to compile
     (scratch := folder / "scratch").mkdir()
     line = [*COMMAND, "limits", "example.csv", "--current-where", "Group=Current"]
     done = subprocess.run(

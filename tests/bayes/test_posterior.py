@@ -108,7 +108,7 @@ def test_a_seed_repeats_a_fit_and_chains_differ(engine, history):
     )
     assert np.array_equal(first.pi, again.pi)
     assert not np.array_equal(first.pi, other.pi)
-    assert first.pi.shape == (4, first.diagnostics._settings.draws, 5)
+    assert first.pi.shape == (4, first.diagnostics.to_dict()["draws"], 5)
     assert len(np.unique(first.icc[:, 0])) == 4
 
 

@@ -9,7 +9,7 @@ from scipy.special import expit
 from support import ROOT, simulated
 
 import hclimits as hcl
-from hclimits.bayes.fitting import stan_data
+from hclimits.bayes.models.model import model_of
 
 PRIORS = [hcl.HalfCauchy(3, [1, 2, 0.5]), hcl.BetaICC(0.5, 7, [1, 2, 0.5])]
 TABLES = {
@@ -24,15 +24,16 @@ def evaluate(engine, request):
     """The log density, pi and logit(ICC) at raw points, from chains that cannot move."""
 
     def at(prior, counts, points):
-        data = stan_data(hcl.Counts(counts), prior)
+        program = model_of(hcl.Counts(counts), prior).program()
+        data = program.data
         still = {"chains": len(points), "step_size": 1e-200, "adapt_engaged": False}
         if engine == "stanli":
-            model = stanli.Model(stan_code=hcl.stan_program(prior._program), data=data)
+            model = stanli.Model(stan_code=program.text, data=data)
             fit = model.sample(inits=points, warmup=0, samples=1, max_depth=1, refresh=0, **still)
             return fit.sampler_stats[:, 0, 0], fit.draws("pi")[:, 0], fit.draws("logit_icc")[:, 0]
         from cmdstanpy import CmdStanModel
 
-        model = CmdStanModel(exe_file=request.getfixturevalue("cmdstan")._compiled(prior._program))
+        model = CmdStanModel(exe_file=request.getfixturevalue("cmdstan")._compiled(program))
         inits = [{"pi_raw": point[:-1], "icc_raw": point[-1]} for point in points]
         settings = {"iter_warmup": 0, "iter_sampling": 1, "max_treedepth": 1, "sig_figs": 17}
         fit = model.sample(data, inits=inits, show_progress=False, **settings, **still)

@@ -10,6 +10,7 @@ from scipy import stats
 
 import hclimits as hcl
 from hclimits.simulation.generators import GENERATORS
+from hclimits.simulation.scenario import drawn_groups
 from hclimits.simulation.scoring import Score, score, summarised
 from hclimits.simulation.study_plan import runs_needed
 from hclimits.simulation.summaries import by_method
@@ -22,7 +23,7 @@ from hclimits.simulation.summaries import by_method
 )
 def test_generators_have_the_mean_and_dispersion_asked_for(generator, pi, dispersion, size):
     scenario = hcl.Scenario(pi, dispersion, 5, size, generator=generator)
-    counts = scenario._draw(np.random.default_rng(1), np.full(200_000, size))
+    counts = drawn_groups(scenario, np.random.default_rng(1), np.full(200_000, size))
     expected = size * np.array(pi)
     assert (np.abs(counts.mean(axis=0) - expected) < 4 * stats.sem(counts)).all()
     pearson = ((counts - expected) ** 2 / expected).sum(axis=1) / (len(pi) - 1)

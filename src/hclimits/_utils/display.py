@@ -39,7 +39,7 @@ class Printable(ABC):
 
 def without_warnings(result: Printable) -> str:
     """The result's text, for a caller that sends the warnings elsewhere."""
-    return as_text(result._blocks())
+    return as_text(result._blocks())  # noqa: SLF001
 
 
 def as_text(blocks: Iterable[Block]) -> str:

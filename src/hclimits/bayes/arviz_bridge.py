@@ -11,7 +11,7 @@ import xarray as xr
 
 from hclimits._utils.arrays import Floats
 from hclimits.bayes import datasets
-from hclimits.bayes.posterior import Posterior
+from hclimits.bayes.fitted import Fit
 
 # Kallioinen and others (2024) call a parameter sensitive from here on.
 _SENSITIVE = 0.05
@@ -36,16 +36,18 @@ def _container(groups: dict[str, xr.Dataset]) -> Any:
     return xr.DataTree.from_dict(groups)
 
 
-def to_arviz(posterior: Posterior, future_size: int | None) -> Any:
-    groups = datasets.draws_and_data(posterior) | datasets.densities(posterior)
-    return _container(groups | datasets.predictions(posterior, future_size))
+def to_arviz(fit: Fit, future_size: int | None) -> Any:
+    groups = datasets.draws_and_data(fit) | datasets.densities(fit)
+    return _container(groups | datasets.predictions(fit, future_size))
 
 
-def mcmc_figure(posterior: Posterior, kind: str, escaped: Callable[[str], str]) -> Any:
+def mcmc_figure(fit: Fit, kind: str, escaped: Callable[[str], str]) -> Any:
     """ArviZ's 'trace' or 'rank' plot, as a Matplotlib figure."""
-    groups = datasets.draws_and_data(posterior)
-    names = [escaped(name) for name in posterior.history.categories]
-    draws = groups["posterior"][["icc", "pi"]].assign_coords(category=names)
+    groups = datasets.draws_and_data(fit)
+    names = [escaped(name) for name in fit.history.categories]
+    draws = groups["posterior"][[*fit.model.monitored(fit.draws), "pi"]].assign_coords(
+        category=names
+    )
     data = _container({"posterior": draws, "sample_stats": groups["sample_stats"]})
     plot = getattr(_arviz(), f"plot_{kind}")
     if _is_first_generation():
@@ -67,19 +69,17 @@ def leave_one_out_weights(log_likelihood: Floats) -> tuple[Floats, float]:
     return weights / weights.sum(), float(k)
 
 
-def power_scaling(posterior: Posterior) -> pd.DataFrame:
+def power_scaling(fit: Fit) -> pd.DataFrame:
     """How far each parameter's posterior moves as the prior or likelihood is raised to a power."""
     from arviz_stats.base import array_stats
 
-    pi, _ = posterior._flat()
-    prior, logit_icc = posterior.prior, posterior._chains.logit_icc.ravel()
-    rows, repeats = np.unique(posterior.history.values, axis=0, return_counts=True)
+    rows, repeats = np.unique(fit.history.values, axis=0, return_counts=True)
     likelihood = sum(
-        posterior._log_likelihood(rows[start : start + 500]) @ repeats[start : start + 500]
+        fit.log_likelihood(rows[start : start + 500]) @ repeats[start : start + 500]
         for start in range(0, len(rows), 500)
     )
-    log_prior = prior._log_density(logit_icc) + prior._log_density_of_pi(pi)
-    draws = np.vstack([posterior.icc.ravel(), pi.T])
+    log_prior = sum(fit.model.log_prior(fit.draws).values())
+    draws = np.array(list(fit.monitored.values()))
 
     def sensitivity(logs: Any) -> Floats:
         if np.ptp(logs) < 1e-9:  # a flat density is the same at any power, and ArviZ would raise
@@ -93,7 +93,7 @@ def power_scaling(posterior: Posterior) -> pd.DataFrame:
             ]
         )
 
-    names = posterior.diagnostics.to_frame().index
+    names = fit.diagnostics.to_frame().index
     table = pd.DataFrame(
         {"prior": sensitivity(log_prior), "likelihood": sensitivity(likelihood)}, names
     )

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from hclimits._utils.errors import InputError
-from hclimits.bayes.posterior import Posterior
+from hclimits.bayes.engines.sampling import Draws
+from hclimits.bayes.fitted import Fit
 from hclimits.core.question import future_size_for
 
 _SAMPLE = ("chain", "draw")
@@ -15,16 +16,11 @@ _MOST_LIKELIHOOD_CELLS = 250_000_000
 _STAT_TYPES = {"diverging": bool, "tree_depth": int, "n_steps": int}
 
 
-def draws_and_data(posterior: Posterior) -> dict[str, xr.Dataset]:
+def draws_and_data(fit: Fit) -> dict[str, xr.Dataset]:
     """The groups that need no computing."""
-    chains, history = posterior._chains, posterior.history
-    parameters = {
-        "icc": (_SAMPLE, posterior.icc.copy()),
-        "pi": ((*_SAMPLE, "category"), chains.pi.copy()),
-        "dispersion": (_SAMPLE, posterior.dispersion()),
-        "concentration": (_SAMPLE, np.exp(np.minimum(-chains.logit_icc, 300))),
-        "logit_icc": (_SAMPLE, chains.logit_icc.copy()),
-    }
+    chains, history = fit.chains, fit.history
+    shared = {"icc": fit.icc, "pi": fit.draws.get("pi", fit.pi), "dispersion": fit.dispersion()}
+    parameters = _by_chain(fit, shared | fit.model.parameters(fit.draws) | fit.draws)
     stats: dict[str, Any] = {
         name: (_SAMPLE, values.astype(_STAT_TYPES.get(name, float)))
         for name, values in chains.stats.items()
@@ -35,59 +31,53 @@ def draws_and_data(posterior: Posterior) -> dict[str, xr.Dataset]:
         "sample_stats": stats,
         "observed_data": observed,
     }
-    return {name: _labelled(posterior, variables) for name, variables in groups.items()}
+    return {name: _labelled(fit, variables) for name, variables in groups.items()}
 
 
-def densities(posterior: Posterior) -> dict[str, xr.Dataset]:
-    chains, prior, counts = posterior._chains, posterior.prior, posterior.history.values
-    if not likelihood_fits(posterior):
+def densities(fit: Fit) -> dict[str, xr.Dataset]:
+    counts = fit.history.values
+    if not likelihood_fits(fit):
         raise InputError(
-            f"A log-likelihood for each of {len(counts):,} groups at {chains.logit_icc.size:,} "
-            "draws would not fit in memory. Fit with fewer draws."
+            f"A log-likelihood for each of {len(counts):,} groups at {len(fit.pi):,} draws would "
+            "not fit in memory. Fit with fewer draws."
         )
-    shape = chains.logit_icc.shape
-    likelihood = posterior._log_likelihood(counts).reshape(*shape, -1)
-    log_prior = {
-        prior._parameter: (_SAMPLE, prior._log_density(chains.logit_icc)),
-        "pi": (_SAMPLE, prior._log_density_of_pi(posterior._flat()[0]).reshape(shape)),
-    }
+    likelihood = fit.log_likelihood(counts).reshape(*fit.chains.shape, -1)
     return {
-        "log_likelihood": _labelled(posterior, {"counts": ((*_SAMPLE, "group"), likelihood)}),
-        "log_prior": _labelled(posterior, log_prior),
+        "log_likelihood": _labelled(fit, {"counts": ((*_SAMPLE, "group"), likelihood)}),
+        "log_prior": _labelled(fit, _by_chain(fit, fit.model.log_prior(fit.draws))),
     }
 
 
-def likelihood_fits(posterior: Posterior) -> bool:
-    return (
-        posterior._chains.logit_icc.size * len(posterior.history.groups) <= _MOST_LIKELIHOOD_CELLS
-    )
+def likelihood_fits(fit: Fit) -> bool:
+    return len(fit.pi) * len(fit.history.groups) <= _MOST_LIKELIHOOD_CELLS
 
 
-def predictions(posterior: Posterior, future_size: int | None) -> dict[str, xr.Dataset]:
-    history = posterior.history
-    chains, draws = posterior._chains.logit_icc.shape
+def _by_chain(fit: Fit, draws: Draws) -> dict[str, Any]:
+    dims = (*_SAMPLE, "category")
+    return {name: (dims[: x.ndim + 1], fit.by_chain(x).copy()) for name, x in draws.items()}
+
+
+def predictions(fit: Fit, future_size: int | None) -> dict[str, xr.Dataset]:
+    history = fit.history
+    chains, draws = fit.chains.shape
     if future_size is None and history.current is None:
         future_size = round(float(np.median(history.sizes)))
     size = future_size_for(history, future_size)
-    future = posterior._replicated(np.arange(chains * draws), np.array([size]))
+    future = fit.replicated(np.arange(chains * draws), np.array([size]))
     kept = np.arange(0, draws, -(-chains * draws * history.values.size // _MOST_REPLICATED_CELLS))
     picked = (np.arange(chains)[:, None] * draws + kept).ravel()
-    again = posterior._replicated(picked, history.sizes).reshape(
-        chains, len(kept), *history.values.shape
-    )
+    again = fit.replicated(picked, history.sizes).reshape(chains, len(kept), *history.values.shape)
     predicted = {"future_counts": ((*_SAMPLE, "category"), future.reshape(chains, draws, -1))}
     replicated = {"counts": ((*_SAMPLE, "group", "category"), again)}
     return {
-        "posterior_predictive": _labelled(posterior, replicated).assign_coords(draw=kept),
-        "predictions": _labelled(posterior, predicted).assign_attrs(future_size=size),
+        "posterior_predictive": _labelled(fit, replicated).assign_coords(draw=kept),
+        "predictions": _labelled(fit, predicted).assign_attrs(future_size=size),
     }
 
 
-def _labelled(posterior: Posterior, variables: dict[str, Any]) -> xr.Dataset:
-    names = {"group": posterior.history.groups, "category": posterior.history.categories}
-    dataset = xr.Dataset(
-        variables, attrs={"inference_library": "hclimits", "engine": posterior.engine}
-    )
+def _labelled(fit: Fit, variables: dict[str, Any]) -> xr.Dataset:
+    names = {"group": fit.history.groups, "category": fit.history.categories}
+    dataset = xr.Dataset(variables, attrs={"inference_library": "hclimits", "engine": fit.engine})
     return dataset.assign_coords(
         {dim: list(names.get(str(dim), range(size))) for dim, size in dataset.sizes.items()}
     )

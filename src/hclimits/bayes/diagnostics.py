@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, ndtri
+from scipy.special import ndtri
 
 from hclimits._utils.arrays import Floats, Numbers
 from hclimits._utils.display import Block, Printable, counted
@@ -97,21 +97,21 @@ class Diagnostics(Printable):
             **{name: getattr(self._settings, name) for name in settings},
         }
 
-    def _rounded(self) -> pd.DataFrame:
-        rows = [
-            [name, f"{rhat:.3f}", f"{bulk:,.0f}", f"{tail:,.0f}"]
-            for name, rhat, bulk, tail in zip(*self._table.values(), strict=True)
-        ]
-        return pd.DataFrame(rows, columns=["Parameter", "R-hat", "Bulk ESS", "Tail ESS"])
-
     def _blocks(self) -> Iterator[Block]:
-        yield from (self.summary, self._rounded())
+        yield from (self.summary, diagnostics_table(self))
 
 
-def diagnose(
-    chains: Chains, categories: tuple[str, ...], settings: Sampling, retried: bool
-) -> Diagnostics:
-    draws = np.concatenate([expit(chains.logit_icc)[None], np.moveaxis(chains.pi, -1, 0)])
+def diagnostics_table(diagnostics: Diagnostics) -> pd.DataFrame:
+    rows = [
+        [name, f"{rhat:.3f}", f"{bulk:,.0f}", f"{tail:,.0f}"]
+        for name, rhat, bulk, tail in diagnostics.to_frame().itertuples()
+    ]
+    return pd.DataFrame(rows, columns=["Parameter", "R-hat", "Bulk ESS", "Tail ESS"])
+
+
+def diagnose(chains: Chains, settings: Sampling, retried: bool) -> Diagnostics:
+    """From chains whose draws are all single numbers."""
+    names, draws = list(chains.draws), np.array(list(chains.draws.values()))
     halves = _split(draws)
     scores = _normal_scores(halves)
     rhat, bulk = _rhat(scores), _ess(scores)
@@ -122,7 +122,6 @@ def diagnose(
         rhat = np.maximum(rhat, _rhat(_normal_scores(folded)))
         ends = np.quantile(draws, (0.05, 0.95), axis=(1, 2), keepdims=True)
         tail = np.minimum(_ess(halves <= ends[0]), _ess(halves <= ends[1]))
-    names = ["icc", *(f"pi[{name}]" for name in categories)]
     return Diagnostics(
         rhat=float(rhat.max()),
         ess_bulk=float(bulk.min()),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hclimits._utils.arrays import Floats, Integers
-from hclimits.bayes.posterior import Posterior
+from hclimits.bayes.fitted import Fit
 from hclimits.checks.findings import ALARM_LEVEL, Finding, Outcome, p_text
 from hclimits.stats.builders import average_ranks
 
@@ -16,12 +16,12 @@ _REPLICATES = 1_999
 _MOST_CELLS = 3_000
 
 
-def one_dispersion(posterior: Posterior) -> Outcome:
-    history = posterior.history
+def one_dispersion(fit: Fit) -> Outcome:
+    history = fit.history
     if len(history.categories) == 2:
         return Outcome(skipped="two categories always share one dispersion")
     counts = history.values[:: -(-history.values.size // _MOST_CELLS)]
-    replicated = posterior._replicated(posterior._spread_draws(_REPLICATES), counts.sum(axis=1))
+    replicated = fit.replicated(fit.spread(_REPLICATES), counts.sum(axis=1))
     dispersions = _dispersions(np.concatenate([counts[None], replicated]))
     overall = dispersions.mean(axis=1, keepdims=True)
     ratios = dispersions / np.where(overall > 0, overall, 1)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hclimits._utils.seeds import stream
-from hclimits.bayes.posterior import Posterior
+from hclimits.bayes.fitted import Fit
 from hclimits.checks.findings import ALARM_LEVEL, Finding, Outcome, p_text
 from hclimits.stats.builders import average_ranks
 
@@ -18,14 +18,14 @@ _FEWEST_GROUPS = 5
 _BATCH_CELLS = 2**20
 
 
-def drift(posterior: Posterior) -> Outcome:
-    history = posterior.history
+def drift(fit: Fit) -> Outcome:
+    history = fit.history
     if history.order is None:
         return Outcome(skipped="the groups have no time order; name a column with --order")
     if len(history.groups) < _FEWEST_GROUPS or history.order.min() == history.order.max():
         return Outcome(skipped=f"it needs {_FEWEST_GROUPS} groups, not all from the same time")
     sizes = history.sizes[:, None]
-    weights = sizes / (1 + (sizes - 1) * np.median(posterior.icc))
+    weights = sizes / (1 + (sizes - 1) * np.median(fit.icc))
     shares = history.values / sizes
     residuals = (shares - (weights * shares).sum(axis=0) / weights.sum()) * np.sqrt(weights)
     norms = np.linalg.norm(residuals, axis=0)
@@ -34,7 +34,7 @@ def drift(posterior: Posterior) -> Outcome:
     time = (time - time.mean()) / np.linalg.norm(time - time.mean())
     trend = time @ residuals
 
-    rng, step = stream(posterior.seed, "drift"), max(1, _BATCH_CELLS // len(time))
+    rng, step = stream(fit.seed, "drift"), max(1, _BATCH_CELLS // len(time))
     batches = (min(step, _PERMUTATIONS - start) for start in range(0, _PERMUTATIONS, step))
     shuffled = (rng.permuted(np.tile(time, (count, 1)), axis=1) for count in batches)
     strongest = np.concatenate([np.abs(times @ residuals).max(axis=1) for times in shuffled])

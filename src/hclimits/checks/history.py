@@ -6,20 +6,17 @@ from dataclasses import dataclass
 import pandas as pd
 
 from hclimits._utils.display import Block, Printable, counted
-from hclimits._utils.errors import quiet, warn
 from hclimits._utils.options import listed, one_of
-from hclimits._utils.seeds import Seed
-from hclimits.bayes.fitting import fit
-from hclimits.bayes.models.priors import DEFAULT_PRIOR, Prior
+from hclimits.bayes.fitted import Fit
 from hclimits.bayes.posterior import Posterior
 from hclimits.checks.dispersion import one_dispersion
 from hclimits.checks.drift import drift
 from hclimits.checks.findings import Finding, Outcome, p_text
 from hclimits.checks.outliers import outliers
-from hclimits.core.cautions import FEW_GROUPS
-from hclimits.core.counts import Counts, History, as_counts, described
+from hclimits.core.caution_rules import FEW_GROUPS
+from hclimits.core.counts import Counts, described
 
-_TESTS: dict[str, tuple[str, Callable[[Posterior], Outcome]]] = {
+_TESTS: dict[str, tuple[str, Callable[[Fit], Outcome]]] = {
     "drift": ("Drift over time", drift),
     "outlier": ("A group unlike the others", outliers),
     "dispersion": ("Categories that vary unequally", one_dispersion),
@@ -82,27 +79,29 @@ class HistoryCheck(Printable):
             [[getattr(f, name) for name in columns] for f in self.findings], columns=columns
         )
 
-    def _table(self) -> pd.DataFrame:
-        rows = []
-        for name, outcome in self._outcomes.items():
-            result = f"not checked: {outcome.skipped}"
-            if outcome.table is not None:
-                smallest = p_text(outcome.table["p_value"].min())
-                result = f"{'ALARM' if outcome.findings else 'no sign'} ({smallest})"
-            rows.append([_TESTS[name][0], result])
-        return pd.DataFrame(rows, columns=["Check", "Result"])
-
     def _blocks(self) -> Iterator[Block]:
         posterior = self.posterior
         yield f"Checks of {described(posterior.history)}"
-        yield self._table()
+        yield checks_table(self)
         yield from (f"{'Alarm' if each.alarm else 'Note'}: {each}" for each in self.findings)
         yield f"{self.summary} Nothing was left out."
         yield f"Prior {posterior.prior.label}, engine {posterior.engine}, seed {posterior.seed}."
 
 
-def checked(posterior: Posterior) -> HistoryCheck:
-    outcomes = {name: test(posterior) for name, (_, test) in _TESTS.items()}
+def checks_table(checks: HistoryCheck) -> pd.DataFrame:
+    rows = []
+    for name, (title, _) in _TESTS.items():
+        if name in checks.skipped:
+            rows.append([title, f"not checked: {checks.skipped[name]}"])
+        else:
+            word = "ALARM" if any(each.check == name for each in checks.alarms) else "no sign"
+            rows.append([title, f"{word} ({p_text(checks.details(name)['p_value'].min())})"])
+    return pd.DataFrame(rows, columns=["Check", "Result"])
+
+
+def checked(fit: Fit) -> HistoryCheck:
+    posterior = Posterior(fit)
+    outcomes = {name: test(fit) for name, (_, test) in _TESTS.items()}
     alarms = [finding for outcome in outcomes.values() for finding in outcome.findings]
     return HistoryCheck(
         posterior, (*alarms, *_remarks(posterior.history)), posterior.warnings, outcomes
@@ -127,28 +126,3 @@ def _remarks(history: Counts) -> Iterator[Finding]:
                 f"{name} was {seen}, so its limits rest largely on the model.",
                 "Consider merging it with the next category, and judge any case on its merits.",
             )
-
-
-def check_history(
-    history: History, *, prior: Prior | str = DEFAULT_PRIOR, engine: str = "auto", rng: Seed = None
-) -> HistoryCheck:
-    """Look for drift, outlying groups, unequal dispersion and too little data.
-
-    Drift is checked if the history has an order (`read_counts` with ``order=``).
-    No group is ever left out.
-
-    Parameters
-    ----------
-    history, prior, engine, rng
-        As in `control_limits`.
-
-    Examples
-    --------
-    >>> table = [[40, 10], [41, 9], [38, 12], [42, 8], [39, 11], [40, 10], [41, 9], [5, 45]]
-    >>> [alarm.subject for alarm in hcl.check_history(table, rng=1).alarms]
-    ['8']
-    """
-    with quiet():
-        result = checked(fit(as_counts(history), prior=prior, engine=engine, rng=rng))
-    warn(result.warnings)
-    return result

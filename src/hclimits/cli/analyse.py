@@ -36,13 +36,16 @@ def limits(
     console.check_output(output, [file, table.current_file])
     from hclimits.cli import endpoints
     from hclimits.core.counts import Counts
-    from hclimits.core.limits import Limits
+    from hclimits.core.endpoints import each_endpoint
+    from hclimits.core.limits import Limits, own_verdict
     from hclimits.core.question import with_current
     from hclimits.core.verdict import Verdict
-    from hclimits.methods.analysis import DEFAULT_METHOD, control_limits, named_methods
-    from hclimits.methods.comparison import Comparison, compare
+    from hclimits.estimating import compare, control_limits
+    from hclimits.methods.comparison import Comparison
+    from hclimits.methods.table import DEFAULT_METHOD, named_methods
+    from hclimits.reporting.tables import Results
 
-    methods = named_methods(flags.split(method) or DEFAULT_METHOD)
+    methods = [each.name for each in named_methods(flags.split(method) or DEFAULT_METHOD)]
     history, current = endpoints.read(file, table, future.current)
     shared = question.keywords() | given(predictive_draws=predictive_draws)
     verdicts: list[Verdict] = []
@@ -57,13 +60,13 @@ def limits(
             return comparison
         chosen: dict[str, Any] = {"method": methods[0], "prior": prior[0] if prior else None}
         found = control_limits(counts, future.future_size, **chosen, **shared)
-        if found._verdict is None:
+        if (verdict := own_verdict(found)) is None:
             return found
-        verdicts.append(found._verdict)
-        return found._verdict
+        verdicts.append(verdict)
+        return verdict
 
     _need_current(fail_outside, future, table)
-    results = endpoints.each_endpoint(history, analyse)
+    results = Results(*each_endpoint(history, analyse))
     endpoints.write(results, output, form)
     endpoints.finish(results.errors, fail_outside and not all(verdicts))
 
@@ -88,11 +91,11 @@ def report(
     _need_current(fail_outside, future, table)
     from hclimits._utils.display import without_warnings
     from hclimits.cli import endpoints
-    from hclimits.reporting import document
+    from hclimits.reporting import reports
 
     history, current = endpoints.read(file, table, future.current)
     chosen = given(method=method, prior=prior, title=title, predictive_draws=predictive_draws)
-    made = document.report(
+    made = reports.report(
         history, future.future_size, current=current, **chosen, **question.keywords()
     )
     console.emit(made.html, output, "html")

@@ -1,6 +1,5 @@
 """Reading the history, and running one analysis per endpoint."""
 
-from collections.abc import Callable
 from typing import Any
 
 import typer
@@ -10,9 +9,9 @@ from hclimits._utils.options import listed
 from hclimits.cli import console
 from hclimits.cli.flags import TableFlags, numbers
 from hclimits.core.counts import Counts
-from hclimits.core.endpoints import By, Endpoints, titled
+from hclimits.core.endpoints import By, Endpoints, refuse_shared, titled
 from hclimits.io.reader import read_counts
-from hclimits.reporting.tables import Result, Results
+from hclimits.reporting.tables import Results
 
 
 def read(file: str, table: TableFlags, current_text: str | None) -> tuple[Counts | Endpoints, Any]:
@@ -23,8 +22,7 @@ def read(file: str, table: TableFlags, current_text: str | None) -> tuple[Counts
         )
     current = numbers(current_text, "--current")
     history: Counts | Endpoints = read_counts(file, **table.keywords())
-    if isinstance(history, Endpoints):
-        history._refuse_shared(current)
+    refuse_shared(history, current)
     for counts in history.values() if isinstance(history, Endpoints) else [history]:
         if isinstance(current, list) and counts.source and counts.source.category_order != "given":
             named = ",".join(f"{name}=N" for name in counts.categories)
@@ -34,12 +32,6 @@ def read(file: str, table: TableFlags, current_text: str | None) -> tuple[Counts
                 "whole order with --categories."
             )
     return history, current
-
-
-def each_endpoint(history: Counts | Endpoints, analyse: Callable[[Counts], Result]) -> Results:
-    if isinstance(history, Counts):
-        return Results([({}, analyse(history))])
-    return Results(*history._analysed(lambda _, counts: analyse(counts)))
 
 
 def write(results: Results, output: str | None, form: str) -> None:

@@ -62,8 +62,8 @@ def doctor() -> None:
 def _tried(engine: str) -> str:
     """A small real fit, since an engine that is found may still not run."""
     from hclimits.bayes.engines.choice import ENGINES
-    from hclimits.bayes.fitting import fit
     from hclimits.core.example import example_history
+    from hclimits.estimating import fit
 
     fit(example_history(), engine=engine, chains=1, draws=100, warmup=100, rng=1)
     found = ENGINES[engine]()

@@ -41,11 +41,12 @@ def coverage(
     console.check_output(output, [file, table.current_file])
     if file is None and (table.keywords() or future.current):
         raise InputError("Flags about a table or its current group need a FILE.")
+    from hclimits import simulating
     from hclimits.cli import endpoints
     from hclimits.core.counts import Counts
+    from hclimits.core.endpoints import each_endpoint
     from hclimits.core.question import with_current
     from hclimits.reporting.tables import Results
-    from hclimits.simulation import own_design
     from hclimits.simulation.coverage_result import Coverage
 
     sizes = _unnamed(group_size, "--group-size")
@@ -66,12 +67,12 @@ def coverage(
 
         def analyse(counts: Counts | None) -> Coverage:
             counts = counts and with_current(counts, future.future_size, current)
-            return own_design.coverage(counts, future.future_size, executor=executor, **settings)
+            return simulating.coverage(counts, future.future_size, executor=executor, **settings)
 
         results = (
             Results([({}, analyse(None))])
             if history is None
-            else endpoints.each_endpoint(history, analyse)
+            else Results(*each_endpoint(history, analyse))
         )
     endpoints.write(results, output, form)
     endpoints.finish(results.errors)
@@ -104,8 +105,8 @@ def study(
     """Run the simulation study; run it again to resume."""
     from hclimits.io.stored.grids import read_grid
     from hclimits.reporting.study_summary import write_summary
+    from hclimits.simulating import run_study
     from hclimits.simulation.grid import paper_grid, sampled
-    from hclimits.simulation.studies import run_study
 
     scenarios = None
     if grid or generator or sample is not None:

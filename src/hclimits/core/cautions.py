@@ -1,85 +1,56 @@
-"""Warnings that apply to every method."""
+"""Reasons to read a result with care: values with a kind, and the words for each kind."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from hclimits._utils.arrays import Floats
-from hclimits.core.counts import Counts
-from hclimits.core.question import Question
-
-FEW_GROUPS = 5
-UNINFORMATIVE = "uninformative"
-_DRAWS_IN_TAIL = 10
-# A limit must exclude more than this share of the counts on its side of the expected one.
-_LEAST_ROOM = 0.1
-# Where some count has strayed far, a limit is not blamed for going this many times as far.
-_FAR = 3
-
-
-def about_history(history: Counts) -> Iterator[str]:
-    yield from history.warnings
-    if len(history.groups) < FEW_GROUPS:
-        yield (
-            f"The history has only {len(history.groups)} groups. With fewer than {FEW_GROUPS}, "
-            "the variation between studies is poorly known, and so are the limits."
-        )
-
-
-def about_question(question: Question) -> Iterator[str]:
-    if question.sides == 1 and question.judged.all():
-        other = "a lower" if question.alternative == "upper" else "an upper"
-        yield (
-            f"Counts add up to the group size, so the {question.alternative} limit on one "
-            f"category is {other} limit on the rest. For one-sided limits on the findings alone, "
-            "name them with judge (--judge)."
-        )
-
-
-def draws_needed(question: Question) -> int:
-    return math.ceil(_DRAWS_IN_TAIL / question.tail - 1e-6)
+_WORDING = {
+    # Worded by the reader, which alone knows the file, or by the release that saved a fit.
+    "reading": "{text}",
+    "stored": "{text}",
+    "few-groups": "The history has only {groups} groups. With fewer than {wanted}, the variation "
+    "between studies is poorly known, and so are the limits.",
+    "one-sided": "Counts add up to the group size, so the {side} limit on one category is {other} "
+    "limit on the rest. For one-sided limits on the findings alone, name them with judge "
+    "(--judge).",
+    "few-draws": "Only about {beyond:.2g} of the {draws:,} {noun} lie beyond each limit, too few "
+    "to place it well. Set {option} to at least {enough:,}.",
+    "uninformative": "The limits of {label} are uninformative: {why}. A group within them is not "
+    "thereby shown to be ordinary.",
+    "coverage-gap": "The history has {groups} groups, with a mean of {mean:.3g} per group in "
+    "{category}. On such histories, simulations found the limits of {labels} too narrow at times. "
+    "bayes-rank under the half-cauchy prior holds its level there.",
+    "too-narrow": "The normal approximations are known to give limits that are too narrow. Use "
+    "them for comparison only; bayes-rank holds its level.",
+    "far-size": "The future size, {size:,}, is far from the historical sizes (median "
+    "{median:,.0f}). Frequentist methods take the dispersion to be the same at every size; the "
+    "Bayesian methods let it grow with the size.",
+    "added-count": "Frequentist methods cannot estimate a category that was never seen, so one "
+    "count was added to {places}.",
+    "no-dispersion": "All groups have identical proportions, so the dispersion is estimated as 0 "
+    "and the limits would have no width. A dispersion of 1 (multinomial) is used instead.",
+    "low-dispersion": "The dispersion is estimated as {phi:.3g}, below the multinomial's 1: the "
+    "groups vary less than chance alone would make them. Frequentist limits may be too narrow.",
+    "sampler": "The sampler had problems, also on a second attempt: {problems}. Do not rely on "
+    "these limits. Fit again with more draws and a higher adapt_delta (hclimits.fit), or compare "
+    "with bootstrap-rank.",
+    "engine": "The embedded engine was used instead of CmdStan. {error}",
+}
 
 
-def about_draws(question: Question, draws: int, noun: str, option: str) -> Iterator[str]:
-    enough = draws_needed(question)
-    if draws < enough:
-        yield (
-            f"Only about {draws * question.tail:.2g} of the {draws:,} {noun} lie beyond each "
-            f"limit, too few to place it well. Set {option} to at least {enough:,}."
-        )
+class Caution(NamedTuple):
+    kind: str
+    facts: tuple[tuple[str, Any], ...] = ()
+
+    @classmethod
+    def of(cls, kind: str, **facts: Any) -> "Caution":
+        return cls(kind, tuple(facts.items()))
+
+    def __str__(self) -> str:
+        return _WORDING[self.kind].format(**dict(self.facts))
 
 
-def about_reach(
-    label: str, history: Counts, question: Question, expected: Floats, lower: Floats, upper: Floats
-) -> Iterator[str]:
-    """Warn of limits that hardly any group could exceed."""
-    size, judged = question.future_size, question.judged
-    least, most = np.ceil(lower), np.floor(upper)
-    room = np.maximum(least - _LEAST_ROOM * expected, size - most - _LEAST_ROOM * (size - expected))
-    scaled = history.values * (size / history.sizes[:, None])
-    beyond = np.zeros((2, len(judged)))
-    if question.alternative != "upper":
-        beyond[0] = scaled.min(axis=0) - least
-    if question.alternative != "lower":
-        beyond[1] = most - scaled.max(axis=0)
-    beyond *= judged
-    far = beyond > max(size / 2 + 1, _FAR * np.abs(scaled - expected).max())
-    # An upper limit is the easier to picture.
-    side = int(far[1].any())
-    if far.any():
-        category = int(beyond[side].argmax())
-        count, word = (least, most)[side][category], ("less", "more")[side]
-        share = (scaled.min(axis=0), scaled.max(axis=0))[side][category] / size
-        why = (
-            f"they allow {count:.0f} of {size:,} in {history.categories[category]}, where no "
-            f"historical group had {word} than {100 * share:.3g} %"
-        )
-    elif (room[judged] <= 0).all():
-        why = f"hardly any group of {size:,} could lie outside them"
-    else:
-        return
-    yield (
-        f"The limits of {label} are {UNINFORMATIVE}: {why}. A group within them is not thereby "
-        "shown to be ordinary."
-    )
+TOO_NARROW = Caution("too-narrow")
+
+
+def worded(cautions: Iterable[Caution]) -> tuple[str, ...]:
+    return tuple(map(str, cautions))

@@ -120,13 +120,6 @@ class Counts(Printable):
     def __hash__(self) -> int:
         return hash((self.categories, self.groups, self.values.tobytes()))
 
-    def _time(self, group: int) -> str:
-        assert self.order is not None
-        time = self.order[group]
-        return (
-            f"{time:.12g}" if self.order.dtype.kind == "f" else str(time).removesuffix("T00:00:00")
-        )
-
     def _blocks(self) -> Iterator[Block]:
         yield f"{described(self)}." + (f" {self.source}" if self.source else "")
         yield self.to_frame().head(_ROWS_SHOWN).reset_index(allow_duplicates=True)
@@ -151,30 +144,6 @@ def spelled_out(counts: Iterable[int], categories: Iterable[str]) -> str:
 
 def by_category(values: ArrayLike, categories: Sequence[str], name: str) -> "pd.Series[Any]":
     return pd.Series(np.array(values), index=pd.Index(categories, name="category"), name=name)
-
-
-def as_counts(history: History) -> Counts:
-    if isinstance(history, Counts):
-        return history
-    if isinstance(history, str) or hasattr(history, "__fspath__"):
-        raise InputError(
-            f"The history must be counts. Read the file first: read_counts({history!r})."
-        )
-    if isinstance(history, Mapping):
-        raise InputError("The history must be one table. Take the endpoints one at a time.")
-    if isinstance(history, pd.DataFrame):
-        # A frame can hold ages and ids as easily as a file can.
-        from hclimits.io.reader import read_counts
-
-        return read_counts(history)
-    dims: tuple[str, ...] = getattr(history, "dims", ())
-    if len(dims) == 2:
-        labelled: Any = history
-        if dims[0] == "category" or dims[1] == "group":
-            labelled = labelled.T
-        groups, categories = (labelled.indexes.get(dim) for dim in labelled.dims)
-        return Counts(labelled.values, categories, groups)
-    return Counts(history)
 
 
 def is_named(values: object) -> bool:
@@ -234,3 +203,11 @@ def _in_order(pairs: list[tuple[Any, Any]], categories: Sequence[str]) -> list[A
     if missing := [name for name in categories if name not in named]:
         raise InputError(f"The current group has no count for {listed(missing)}. Give 0 for none.")
     return [named[name] for name in categories]
+
+
+def time_text(history: Counts, group: int) -> str:
+    assert history.order is not None
+    time = history.order[group]
+    return (
+        f"{time:.12g}" if history.order.dtype.kind == "f" else str(time).removesuffix("T00:00:00")
+    )

@@ -44,38 +44,40 @@ class Endpoints(Mapping[Key, Counts]):
         return len(self._found)
 
     def __repr__(self) -> str:
-        lines = [f"{titled(by)}: {described(found)}" for by, found in self._read()]
-        return "\n".join(lines + [f"{titled(by)}: not read. {why}" for by, why in self._failed()])
+        lines = [f"{titled(by)}: {described(found)}" for by, found in labelled(self.by, self)]
+        failed = labelled(self.by, self._errors)
+        return "\n".join(lines + [f"{titled(by)}: not read. {why}" for by, why in failed])
 
-    def _read(self) -> list[tuple[By, Counts]]:
-        return [(self._values(key), found) for key, found in self.items()]
 
-    def _failed(self) -> list[tuple[By, str]]:
-        return [(self._values(key), why) for key, why in self._errors.items()]
+def labelled(by: tuple[str, ...], found: Mapping[Key, Result]) -> list[tuple[By, Result]]:
+    keys = ([key] if isinstance(key, str) else key for key in found)
+    return list(zip((dict(zip(by, key, strict=True)) for key in keys), found.values(), strict=True))
 
-    def _analysed(
-        self, analyse: Callable[[By, Counts], Result]
-    ) -> tuple[list[tuple[By, Result]], list[tuple[By, str]]]:
-        """Each endpoint's result, and the failures, none of which stops the rest."""
-        results, errors = [], self._failed()
-        with progress("Endpoints", len(self)) as advance:
-            for by, counts in self._read():
-                try:
-                    results.append((by, analyse(by, counts)))
-                except (InputError, EngineError) as error:
-                    errors.append((by, str(error)))
-                advance(1)
-        return results, errors
 
-    def _refuse_shared(self, current: object) -> None:
-        if current is not None and len(self) + len(self._errors) > 1:
-            raise InputError(
-                "One current group cannot serve several endpoints. Give each its own with "
-                "--current-where or --current-file, or choose one endpoint with --where."
-            )
+def each_endpoint(
+    history: Counts | Endpoints, analyse: Callable[[Counts], Result]
+) -> tuple[list[tuple[By, Result]], list[tuple[By, str]]]:
+    """Each endpoint's result, and the failures, none of which stops the rest."""
+    if isinstance(history, Counts):
+        return [({}, analyse(history))], []
+    results, errors = [], labelled(history.by, history.errors)
+    with progress("Endpoints", len(history)) as advance:
+        for by, counts in labelled(history.by, history):
+            try:
+                results.append((by, analyse(counts)))
+            except (InputError, EngineError) as error:
+                errors.append((by, str(error)))
+            advance(1)
+    return results, errors
 
-    def _values(self, key: Key) -> By:
-        return dict(zip(self.by, [key] if isinstance(key, str) else key, strict=True))
+
+def refuse_shared(history: Counts | Endpoints, current: object) -> None:
+    several = isinstance(history, Endpoints) and len(history) + len(history.errors) > 1
+    if several and current is not None:
+        raise InputError(
+            "One current group cannot serve several endpoints. Give each its own with "
+            "--current-where or --current-file, or choose one endpoint with --where."
+        )
 
 
 def titled(by: Mapping[str, str]) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hclimits._utils.options import listed
+from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.question import Question
 
@@ -44,14 +45,10 @@ def is_in_gap(label: str, groups: int, rarest: float, size: float) -> bool:
     )
 
 
-def about_coverage(labels: Iterable[str], history: Counts, question: Question) -> Iterator[str]:
+def about_coverage(labels: Iterable[str], history: Counts, question: Question) -> Iterator[Caution]:
     """One warning for all the methods named that are known to under-cover on such a history."""
     means = history.values.mean(axis=0)
     rarest, groups = int(np.where(question.judged, means, np.inf).argmin()), len(history.groups)
     if affected := [name for name in labels if is_in_gap(name, groups, means[rarest], means.sum())]:
-        yield (
-            f"The history has {groups} groups, with a mean of {means[rarest]:.3g} per group in "
-            f"{history.categories[rarest]}. On such histories, simulations found the limits of "
-            f"{listed(affected)} too narrow at times. bayes-rank under the half-cauchy prior "
-            "holds its level there."
-        )
+        facts = {"groups": groups, "mean": means[rarest], "category": history.categories[rarest]}
+        yield Caution.of("coverage-gap", labels=listed(affected), **facts)

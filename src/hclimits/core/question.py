@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import fraction, one_of, whole
 from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.core.counts import Counts, Group, about_order, current_counts
+from hclimits.core.source import with_other_current
 
 ALTERNATIVES = ("two-sided", "upper", "lower")
 Judge = Iterable[str] | str | None
@@ -24,7 +26,12 @@ class Question:
     future_size: int
     level: float
     alternative: str
+    categories: tuple[str, ...]
     judged: Mask
+
+    @property
+    def judge(self) -> tuple[str, ...]:
+        return tuple(compress(self.categories, self.judged))
 
     @property
     def alpha(self) -> float:
@@ -54,22 +61,33 @@ class Question:
         return frozen(np.where(np.abs(bound - nearest) < _ROUNDING, nearest, bound) + 0.0)
 
 
-def ask(
-    history: Counts, future_size: int | None, level: float, alternative: str, judge: Judge
-) -> Question:
-    judged = np.ones(len(history.categories), dtype=bool)
-    if judge is not None:
-        given = [judge] if isinstance(judge, str) or not isinstance(judge, Iterable) else judge
-        names = {one_of(name, history.categories, "category to judge:") for name in given}
-        if not names:
-            raise InputError("judge names no category. Leave it out to judge them all.")
-        judged = np.array([name in names for name in history.categories])
-    return Question(
-        future_size=future_size_for(history, future_size),
-        level=fraction(level, "The level"),
-        alternative=one_of(alternative, ALTERNATIVES, "alternative"),
-        judged=frozen(judged),
-    )
+@dataclass(frozen=True)
+class Request:
+    """A user's options, which become a question once there is a history."""
+
+    future_size: int | None = None
+    level: float = 0.95
+    alternative: str = "two-sided"
+    judge: Judge = None
+
+    def __post_init__(self) -> None:
+        if (judge := self.judge) is not None:
+            one = isinstance(judge, str) or not isinstance(judge, Iterable)
+            vars(self)["judge"] = (judge,) if one else tuple(judge)
+
+    def about(self, history: Counts) -> Question:
+        names = categories = history.categories
+        if self.judge is not None:
+            names = tuple(one_of(name, categories, "category to judge:") for name in self.judge)
+            if not names:
+                raise InputError("judge names no category. Leave it out to judge them all.")
+        return Question(
+            future_size=future_size_for(history, self.future_size),
+            level=fraction(self.level, "The level"),
+            alternative=one_of(self.alternative, ALTERNATIVES, "alternative"),
+            categories=categories,
+            judged=frozen([name in names for name in categories]),
+        )
 
 
 def future_size_for(history: Counts, given: int | None) -> int:
@@ -91,8 +109,8 @@ def future_size_for(history: Counts, given: int | None) -> int:
 def with_current(history: Counts, future_size: int | None, current: Group | None) -> Counts:
     """The history with the group to be judged, whose total must be the future size."""
     if current is not None:
-        source = history.source and history.source._with_other_current(
-            about_order(current, history)
+        source = history.source and with_other_current(
+            history.source, about_order(current, history)
         )
         history = Counts(
             history.values,
@@ -102,8 +120,8 @@ def with_current(history: Counts, future_size: int | None, current: Group | None
             current=current_counts(current, history),
             source=source,
         )
-    if history._current is not None:
-        check_total(history._current, future_size_for(history, future_size))
+    if (counts := history.current) is not None:
+        check_total(counts.to_numpy(), future_size_for(history, future_size))
     return history
 
 

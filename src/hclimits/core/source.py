@@ -70,31 +70,6 @@ class Source:
             "options": dict(self.options),
         }
 
-    def _with_other_current(self, warnings: tuple[str, ...]) -> "Source":
-        """The record once the user has replaced the current group that was read."""
-        options = {name: value for name, value in self.options if not name.startswith("current_")}
-        marked = dict(self.options).get("current_where")
-        # Two sets of rows to leave out cannot be written as one.
-        if marked:
-            options["current_where" if "leave_out" in options else "leave_out"] = marked
-        left_out = ((why.replace("current group", "left out"), rows) for why, rows in self.left_out)
-        return replace(
-            self,
-            options=tuple(options.items()),
-            left_out=tuple(left_out),
-            warnings=(*self.warnings, *warnings),
-        )
-
-    def _is_overruled(self) -> bool:
-        return all(why != "current group" for why, _ in self.left_out)
-
-    def _file_name(self) -> str:
-        return os.fsencode(os.path.basename(self.path or "")).decode(errors="replace")
-
-    def _protect(self, output: FilePath) -> None:
-        for path in (self.path, self.current_path):
-            refuse_overwriting(output, path)
-
 
 def row_ranges(rows: tuple[int, ...], most: int = 8) -> str:
     """'rows 2-5, 9' for (2, 3, 4, 5, 9)."""
@@ -106,3 +81,32 @@ def row_ranges(rows: tuple[int, ...], most: int = 8) -> str:
             runs.append([row, row])
     spans = listed((str(a) if a == b else f"{a}-{b}" for a, b in runs), most)
     return f"row {spans}" if len(rows) == 1 else f"rows {spans}"
+
+
+def with_other_current(source: Source, warnings: tuple[str, ...]) -> Source:
+    """The record once the user has replaced the current group that was read."""
+    options = {name: value for name, value in source.options if not name.startswith("current_")}
+    marked = dict(source.options).get("current_where")
+    # Two sets of rows to leave out cannot be written as one.
+    if marked:
+        options["current_where" if "leave_out" in options else "leave_out"] = marked
+    left_out = ((why.replace("current group", "left out"), rows) for why, rows in source.left_out)
+    return replace(
+        source,
+        options=tuple(options.items()),
+        left_out=tuple(left_out),
+        warnings=(*source.warnings, *warnings),
+    )
+
+
+def is_overruled(source: Source) -> bool:
+    return all(why != "current group" for why, _ in source.left_out)
+
+
+def file_name(source: Source) -> str:
+    return os.fsencode(os.path.basename(source.path or "")).decode(errors="replace")
+
+
+def protect(source: Source | None, output: FilePath) -> None:
+    for path in (source.path, source.current_path) if source else ():
+        refuse_overwriting(output, path)

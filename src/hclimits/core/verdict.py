@@ -12,6 +12,8 @@ import pandas as pd
 from hclimits._utils.arrays import Integers
 from hclimits._utils.display import Block, Printable, number, percent, probability
 from hclimits.core.counts import by_category
+from hclimits.core.limit_text import heading, limits_table, record
+from hclimits.core.method import Answer
 
 if TYPE_CHECKING:
     from hclimits.core.limits import Limits
@@ -32,6 +34,7 @@ class Verdict(Printable):
     """
 
     limits: Limits
+    _answer: Answer
     _observed: Integers
     warnings: tuple[str, ...]
 
@@ -48,8 +51,8 @@ class Verdict(Printable):
     @property
     def outside(self) -> dict[str, str]:
         """The categories outside their limits, each with 'above' or 'below'."""
-        limits = self.limits
-        rows = zip(limits.categories, self._observed, limits._lower, limits._upper, strict=True)
+        answer = self._answer
+        rows = zip(self.limits.categories, self._observed, answer.lower, answer.upper, strict=True)
         return {
             name: "below" if count < lower else "above"
             for name, count, lower, upper in rows
@@ -63,7 +66,7 @@ class Verdict(Printable):
         It is one tail (the smaller, for two-sided limits) and is not adjusted
         for the number of categories.
         """
-        at_most, at_least = self.limits._predictive.tails(self._observed)
+        at_most, at_least = self._answer.predictive.tails(self._observed)
         # Frequentist predictions run past 0 and the group size, where no count can lie.
         at_least = np.where(self._observed == 0, 1.0, at_least)
         at_most = np.where(self._observed == self.limits.future_size, 1.0, at_most)
@@ -74,7 +77,7 @@ class Verdict(Printable):
     @property
     def borderline(self) -> bool:
         """Whether Monte Carlo error, and so another seed, could flip the verdict."""
-        lower, upper = self.limits._rebuilt
+        lower, upper = self._answer.rebuilt
         reruns = ((lower <= self._observed) & (self._observed <= upper)).all(axis=1)
         return bool((reruns != self.within).any())
 
@@ -82,7 +85,7 @@ class Verdict(Printable):
     def summary(self) -> str:
         """The verdict in words."""
         limits = self.limits
-        text = f"The current group is {self._word()} the {percent(limits.level)} limits"
+        text = f"The current group is {verdict_word(self)} the {percent(limits.level)} limits"
         reasons = [
             f"{name} is {side} its limit ({self.observed[name]} against "
             f"{number((limits.upper if side == 'above' else limits.lower)[name])})"
@@ -119,23 +122,27 @@ class Verdict(Printable):
     def __bool__(self) -> bool:
         return self.within
 
-    def _word(self, flagged: bool = False) -> str:
-        word = "within" if self.within else "outside"
-        return f"{word} (borderline)" if flagged and self.borderline else word
-
-    def _table(self) -> pd.DataFrame:
-        limits, outside = self.limits, self.outside
-        marks = [
-            outside.get(name, "").upper() or ("within" if name in limits.judge else "not judged")
-            for name in limits.categories
-        ]
-        tails = [probability(value) for value in self.tail_probability]
-        columns: dict[str, Any] = {
-            "Observed": self._observed,
-            "Tail probability": tails,
-            "Verdict": marks,
-        }
-        return limits._table().assign(**columns)
-
     def _blocks(self) -> Iterator[Block]:
-        yield from (self.limits._heading(), self._table(), self.summary, self.limits._record())
+        answer = self._answer
+        yield from (heading(answer), verdict_table(answer, self), self.summary, record(answer))
+
+
+def verdict_word(verdict: Verdict, flagged: bool = False) -> str:
+    word = "within" if verdict.within else "outside"
+    return f"{word} (borderline)" if flagged and verdict.borderline else word
+
+
+def verdict_table(answer: Answer, verdict: Verdict | None) -> pd.DataFrame:
+    if verdict is None:
+        return limits_table(answer)
+    outside, question = verdict.outside, answer.question
+    marks = [
+        outside.get(name, "").upper() or ("within" if name in question.judge else "not judged")
+        for name in question.categories
+    ]
+    columns: dict[str, Any] = {
+        "Observed": verdict.observed.to_numpy(),
+        "Tail probability": [probability(value) for value in verdict.tail_probability],
+        "Verdict": marks,
+    }
+    return limits_table(answer).assign(**columns)

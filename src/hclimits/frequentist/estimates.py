@@ -12,6 +12,8 @@ import pandas as pd
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.options import listed
+from hclimits.core.caution_rules import about_history
+from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts, by_category
 
 # Pearson's statistic is a difference of sums; below this share of them it is rounding.
@@ -73,20 +75,17 @@ class PointFit:
     pi: Floats
     phi: float
     pearson_phi: float
-    notes: tuple[str, ...]
+    notes: tuple[Caution, ...]
 
     def sep(self, future_size: int) -> Floats:
         return prediction_error(self.pi, self.phi, self.total, future_size)
 
-    def warnings(self, future_size: int) -> Iterator[str]:
+    def cautions(self, future_size: int) -> Iterator[Caution]:
+        yield from about_history(self.history)
         yield from self.notes
         sizes = self.history.sizes
         if not sizes.min() / _FAR_SIZE_RATIO <= future_size <= sizes.max() * _FAR_SIZE_RATIO:
-            yield (
-                f"The future size, {future_size:,}, is far from the historical sizes (median "
-                f"{np.median(sizes):,.0f}). Frequentist methods take the dispersion to be the "
-                "same at every size; the Bayesian methods let it grow with the size."
-            )
+            yield Caution.of("far-size", size=future_size, median=np.median(sizes))
 
 
 def point_fit(history: Counts) -> PointFit:
@@ -101,22 +100,13 @@ def point_fit(history: Counts) -> PointFit:
             f"{history.categories[category]} (in group {history.groups[host]})"
             for category, host in zip(unseen, hosts, strict=True)
         )
-        notes.append(
-            "Frequentist methods cannot estimate a category that was never seen, so one count "
-            f"was added to {listed(added)}."
-        )
+        notes.append(Caution.of("added-count", places=listed(added)))
     total, pi, afroz, pearson = moments(Sums.of(table.T[:, :, None]), len(table))
     phi = float(afroz[0])
     if phi == 0:
-        notes.append(
-            "All groups have identical proportions, so the dispersion is estimated as 0 and "
-            "the limits would have no width. A dispersion of 1 (multinomial) is used instead."
-        )
+        notes.append(Caution("no-dispersion"))
     elif phi < 1:
-        notes.append(
-            f"The dispersion is estimated as {phi:.3g}, below the multinomial's 1: the groups "
-            "vary less than chance alone would make them. Frequentist limits may be too narrow."
-        )
+        notes.append(Caution.of("low-dispersion", phi=phi))
     return PointFit(history, float(total[0]), pi[:, 0], phi or 1.0, float(pearson[0]), tuple(notes))
 
 

@@ -7,15 +7,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from hclimits._utils.arrays import Floats, Integers
-from hclimits.core.limits import Limits
+from hclimits.core.cautions import TOO_NARROW
+from hclimits.core.method import Answer, Method
 from hclimits.core.question import Question
 from hclimits.frequentist.estimates import PointFit
-from hclimits.frequentist.scaling import scaled_limits
+from hclimits.frequentist.scaling import scaled_answer
 
-TOO_NARROW = (
-    "The normal approximations are known to give limits that are too narrow. Use them for "
-    "comparison only; bayes-rank holds its level."
-)
 _GRID_CELLS = 2048
 
 
@@ -87,11 +84,11 @@ def _box_probability(pi: Floats, question: Question, reach: float) -> Callable[[
     return lambda q: density_at_zero(q) / whole
 
 
-QUANTILES: dict[str, Callable[[Floats, Question], float]] = {
-    "pointwise": pointwise_quantile,
-    "bonferroni": bonferroni_quantile,
-    "mvn": mvn_quantile,
-}
+METHODS = (
+    Method("normal-pointwise", "normal", pointwise_quantile, simultaneous=False),
+    Method("normal-bonferroni", "normal", bonferroni_quantile),
+    Method("normal-mvn", "normal", mvn_quantile),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,11 +104,11 @@ class _NormalPredictive:
         """There is no Monte Carlo error."""
 
 
-def normal_limits(fit: PointFit, question: Question, rule: str) -> Limits:
-    quantile = np.full(question.judged.sum(), QUANTILES[rule](fit.pi, question))
+def normal_answer(fit: PointFit, method: Method, question: Question) -> Answer:
+    quantile = np.full(question.judged.sum(), method.rule(fit.pi, question))
     size = question.future_size
-    return scaled_limits(
-        f"normal-{rule}",
+    return scaled_answer(
+        method,
         fit,
         question,
         question.widened(-quantile, quantile),

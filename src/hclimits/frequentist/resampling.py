@@ -9,27 +9,50 @@ from hclimits._utils.arrays import Floats
 from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import warn
 from hclimits._utils.options import one_of, whole
-from hclimits._utils.seeds import Seed, recorded_seed, stream
-from hclimits.core import cautions
-from hclimits.core.counts import Counts, History, as_counts, described
+from hclimits._utils.seeds import stream
+from hclimits.core.caution_rules import about_draws
+from hclimits.core.counts import Counts, described
 from hclimits.core.limits import Limits
-from hclimits.core.question import Judge, ask, future_size_for
-from hclimits.frequentist.estimates import PointFit, point_fit
+from hclimits.core.method import Answer, Method
+from hclimits.core.question import Judge, Question, Request
+from hclimits.frequentist.estimates import PointFit
 from hclimits.frequentist.replicates import residuals
-from hclimits.frequentist.scaling import scaled_limits
+from hclimits.frequentist.scaling import scaled_answer
 from hclimits.stats import builders
 from hclimits.stats.calibration import Calibration
 
 DEFAULT_REPLICATES = 10_000
-BUILDERS: dict[str, builders.Builder] = {
-    "symmetric": builders.symmetric,
-    "asymmetric": builders.asymmetric,
-    "marginal": builders.marginal,
-    # Solved exactly, the symmetric calibration's search ends on this same order statistic.
-    "masr": builders.symmetric,
-    "rank": builders.rank,
+BY_BUILDER = {
+    name: Method(f"bootstrap-{name}", "bootstrap", rule, wording or builders.WORDING[rule])
+    for name, rule, wording in (
+        ("symmetric", builders.symmetric, None),
+        ("asymmetric", builders.asymmetric, None),
+        ("marginal", builders.marginal, None),
+        # Solved exactly, the symmetric calibration's search ends on this same order statistic.
+        ("masr", builders.symmetric, "from the largest absolute value of the {draws}"),
+        ("rank", builders.rank, None),
+    )
 }
 _MAX_RESIDUALS = 200_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Resampled:
+    fit: PointFit
+    seed: int
+    residuals: Floats
+
+    @classmethod
+    def of(cls, fit: PointFit, size: int, replicates: int | None, seed: int) -> "Resampled":
+        count = DEFAULT_REPLICATES if replicates is None else replicates
+        count = whole(count, "The number of replicates", 20, _MAX_RESIDUALS // len(fit.pi))
+        return cls(fit, seed, residuals(stream(seed, "bootstrap"), fit, size, count))
+
+    def answer(self, method: Method, question: Question) -> Answer:
+        fit, size, count = self.fit, question.future_size, self.residuals.shape[1]
+        found = Calibration(self.residuals, method.rule, question, size * fit.pi, fit.sep(size))
+        few = about_draws(question, count, "replicates", "replicates (--replicates)")
+        return scaled_answer(method, fit, question, found.bounds(), found, few, self.seed, count)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,23 +68,24 @@ class Bootstrap(Printable):
     future_size: int
     seed: int
     warnings: tuple[str, ...]
-    _fit: PointFit
-    _residuals: Floats
+    _resampled: Resampled
 
     @property
     def history(self) -> Counts:
         """The counts that were resampled."""
-        return self._fit.history
+        return self._resampled.fit.history
 
     @property
     def replicates(self) -> int:
         """Number of replicates."""
-        return int(self._residuals.shape[1])
+        return int(self._resampled.residuals.shape[1])
 
     @property
     def residuals(self) -> pd.DataFrame:
         """Studentised residuals, one row per replicate."""
-        return pd.DataFrame(self._residuals.T.copy(), columns=list(self.history.categories))
+        return pd.DataFrame(
+            self._resampled.residuals.T.copy(), columns=list(self.history.categories)
+        )
 
     def limits(
         self,
@@ -80,24 +104,9 @@ class Bootstrap(Printable):
         level, alternative, judge
             As in `control_limits`.
         """
-        builder = one_of(builder, BUILDERS, "bootstrap builder")
-        fit, size = self._fit, self.future_size
-        question = ask(self.history, size, level, alternative, judge)
-        calibration = Calibration(
-            self._residuals, BUILDERS[builder], question, size * fit.pi, fit.sep(size)
-        )
-        limits = scaled_limits(
-            f"bootstrap-{builder}",
-            fit,
-            question,
-            calibration.bounds(),
-            calibration,
-            cautions.about_draws(
-                question, self.replicates, "replicates", "replicates (--replicates)"
-            ),
-            seed=self.seed,
-            draws=self.replicates,
-        )
+        method = BY_BUILDER[one_of(builder, BY_BUILDER, "bootstrap builder")]
+        question = Request(self.future_size, level, alternative, judge).about(self.history)
+        limits = Limits(self._resampled.answer(method, question))
         warn(limits.warnings)
         return limits
 
@@ -105,39 +114,5 @@ class Bootstrap(Printable):
         yield (
             f"Parametric bootstrap of {described(self.history)} for a future group of "
             f"{self.future_size:,}: {self.replicates:,} replicates, seed {self.seed}, "
-            f"dispersion {self._fit.phi:.3g}. Call limits() for the limits."
+            f"dispersion {self._resampled.fit.phi:.3g}. Call limits() for the limits."
         )
-
-
-def bootstrap(
-    history: History,
-    future_size: int | None = None,
-    *,
-    replicates: int = DEFAULT_REPLICATES,
-    rng: Seed = None,
-) -> Bootstrap:
-    """Resample the history once, for all five bootstrap methods and any level.
-
-    Parameters
-    ----------
-    history, future_size, rng
-        As in `control_limits`.
-    replicates
-        Number of simulated histories, each with a future group.
-
-    Examples
-    --------
-    >>> resampled = hcl.bootstrap(hcl.example_history(), 46, rng=1)
-    >>> resampled.limits(builder="marginal", level=0.9).method
-    'bootstrap-marginal'
-    """
-    history = as_counts(history)
-    size = future_size_for(history, future_size)
-    most = _MAX_RESIDUALS // len(history.categories)
-    replicates = whole(replicates, "The number of replicates", 20, most)
-    seed = recorded_seed(rng)
-    fit = point_fit(history)
-    found = residuals(stream(seed, "bootstrap"), fit, size, replicates)
-    return Bootstrap(
-        size, seed, (*cautions.about_history(history), *fit.warnings(size)), fit, found
-    )

@@ -3,47 +3,47 @@
 from collections.abc import Iterable
 
 from hclimits._utils.version import versions
-from hclimits.core import cautions
+from hclimits.core.caution_rules import about_question, about_reach
+from hclimits.core.cautions import Caution
 from hclimits.core.known_gaps import about_coverage
-from hclimits.core.limits import Limits, Predictive
+from hclimits.core.method import Answer, Method, Predictive
 from hclimits.core.question import Question
 from hclimits.frequentist.estimates import Estimates, PointFit
 from hclimits.stats.builders import Bounds
 
 
-def scaled_limits(
-    method: str,
+def scaled_answer(
+    method: Method,
     fit: PointFit,
     question: Question,
     bounds: Bounds,
     predictive: Predictive,
-    warnings: Iterable[str],
+    cautions: Iterable[Caution],
     seed: int | None = None,
     draws: int | None = None,
-) -> Limits:
+) -> Answer:
     history, size = fit.history, question.future_size
     expected, sep = size * fit.pi, fit.sep(size)
     lower, upper = bounds
     columns = {"pi": fit.pi, "sep": sep, "lower_multiplier": -lower, "upper_multiplier": upper}
     lower, upper = (question.clipped(expected + multiplier * sep) for multiplier in bounds)
-    return Limits(
+    return Answer(
         method=method,
         history=history,
-        warnings=(
-            *cautions.about_reach(method, history, question, expected, lower, upper),
-            *cautions.about_history(history),
-            *fit.warnings(size),
-            *cautions.about_question(question),
-            *about_coverage([method], history, question),
-            *warnings,
+        cautions=(
+            *about_reach(method.label, history, question, expected, lower, upper),
+            *fit.cautions(size),
+            *about_question(question),
+            *about_coverage([method.label], history, question),
+            *cautions,
         ),
         seed=seed,
         draws=draws,
         estimates=Estimates(fit.phi, fit.pearson_phi, history.categories, columns),
-        _question=question,
-        _lower=lower,
-        _upper=upper,
-        _expected=expected,
-        _predictive=predictive,
-        _versions=versions(),
+        question=question,
+        lower=lower,
+        upper=upper,
+        expected=expected,
+        predictive=predictive,
+        versions=versions(),
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from hclimits._utils.errors import InputError, warn
 from hclimits._utils.options import one_of
 from hclimits.core.counts import Counts
-from hclimits.core.endpoints import Endpoints, Key, titled
+from hclimits.core.endpoints import Endpoints, Key, labelled, titled
 from hclimits.io.layouts import reading_options as parse
 from hclimits.io.layouts.assembly import Assembler
 from hclimits.io.layouts.doubts import Doubts
@@ -210,5 +210,5 @@ def _each_endpoint(assembler: Assembler, history: Table, current: Table | None) 
             errors[name] = str(error)
     result = Endpoints(by, found, errors)
     warn(text for counts in found.values() for text in counts.warnings)
-    warn(f"{titled(by)} was not read. {why}" for by, why in result._failed())
+    warn(f"{titled(each)} was not read. {why}" for each, why in labelled(by, errors))
     return result

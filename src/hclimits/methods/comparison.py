@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -11,15 +11,14 @@ import pandas as pd
 from hclimits._utils.display import Block, Printable, number
 from hclimits._utils.errors import quiet, warn
 from hclimits._utils.options import listed, one_of
-from hclimits._utils.seeds import Seed
-from hclimits.bayes.models.priors import Priors
-from hclimits.core.counts import Group, History, about_order
+from hclimits.core.cautions import TOO_NARROW, worded
+from hclimits.core.counts import Group, about_order
 from hclimits.core.known_gaps import about_coverage
-from hclimits.core.limits import Limits, allowed_counts
-from hclimits.core.question import Judge
-from hclimits.core.verdict import Verdict
-from hclimits.frequentist.normal import TOO_NARROW
-from hclimits.methods.analysis import Analysis, choices, named_methods, refuse_unused
+from hclimits.core.limit_text import allowed_counts, heading
+from hclimits.core.limits import Limits, own_verdict
+from hclimits.core.method import Answer
+from hclimits.core.verdict import Verdict, verdict_word
+from hclimits.methods.table import DEFAULT_METHOD
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,17 +42,7 @@ class Comparison(Printable):
     results: tuple[Limits, ...]
     verdicts: tuple[Verdict, ...]
     warnings: tuple[str, ...]
-
-    @classmethod
-    def _of(cls, results: Sequence[Limits]) -> Comparison:
-        verdicts = tuple(limits._verdict for limits in results if limits._verdict is not None)
-        asked, labels = (results[0].history, results[0]._question), [each.label for each in results]
-        # The table marks the normal approximations itself, and one warning serves all known gaps.
-        merged = {TOO_NARROW, *(text for each in labels for text in about_coverage([each], *asked))}
-        texts = (text for limits in results for text in limits.warnings if text not in merged)
-        return cls(
-            tuple(results), verdicts, (*dict.fromkeys(texts), *about_coverage(labels, *asked))
-        )
+    _answers: tuple[Answer, ...]
 
     def __len__(self) -> int:
         return len(self.results)
@@ -75,7 +64,7 @@ class Comparison(Printable):
             verdicts = tuple(each.check(current) for each in self)
         doubts = about_order(current, self.results[0].history)
         warn(doubts)
-        return Comparison(self.results, verdicts, (*self.warnings, *doubts))
+        return replace(self, verdicts=verdicts, warnings=(*self.warnings, *doubts))
 
     @property
     def agree(self) -> bool | None:
@@ -88,7 +77,7 @@ class Comparison(Printable):
         if not self.verdicts:
             return "There is no current group, and so no verdict."
         if self.agree:
-            word = self.verdicts[0]._word()
+            word = verdict_word(self.verdicts[0])
             return f"All {len(self)} methods agree: the current group is {word} the limits."
         outside = [verdict.limits for verdict in self.verdicts if not verdict.within]
         text = (
@@ -96,7 +85,7 @@ class Comparison(Printable):
             f"({listed(limits.label for limits in outside)}) and within those of the other "
             f"{len(self) - len(outside)}."
         )
-        if all(TOO_NARROW in limits.warnings for limits in outside):
+        if all(str(TOO_NARROW) in limits.warnings for limits in outside):
             text += " Only methods known to be too narrow put it outside."
         return text
 
@@ -107,7 +96,7 @@ class Comparison(Printable):
         for limits, result in zip(self.results, judged, strict=True):
             named = {"method": limits.method, "prior": limits.prior, "label": limits.label}
             frame = result.to_frame().reset_index()
-            frame = frame.assign(**named, too_narrow=TOO_NARROW in limits.warnings)
+            frame = frame.assign(**named, too_narrow=str(TOO_NARROW) in limits.warnings)
             frames.append(frame[[*named, *frame.columns.drop(list(named))]])
         return pd.concat(frames, ignore_index=True)
 
@@ -119,41 +108,20 @@ class Comparison(Printable):
         """
         from hclimits.plots.intervals import plot_comparison
 
-        return plot_comparison(self, methods, ax=ax)
-
-    def _table(self) -> pd.DataFrame:
-        first = self.results[0]
-        rows = [["Observed", *map(str, v._observed), ""] for v in self.verdicts[:1]]
-        for index, limits in enumerate(self.results):
-            verdict = self.verdicts[index] if self.verdicts else None
-            outside = {} if verdict is None else verdict.outside
-            ends = list(zip(limits._lower, limits._upper, strict=True))
-            cells = [
-                f"{'!' * (name in outside)}[{number(lower)}, {number(upper)}]"
-                for name, (lower, upper) in zip(first.categories, ends, strict=True)
-            ]
-            word = "" if verdict is None else verdict._word(flagged=True)
-            rows.append([limits.label + " *" * (TOO_NARROW in limits.warnings), *cells, word])
-            if any(end % 1 for pair in ends for end in pair):
-                rows.append(["  whole counts", *(allowed_counts(*pair) for pair in ends), ""])
-        table = pd.DataFrame(rows, columns=["Method", *first.categories, "Verdict"])
-        return table if self.verdicts else table.iloc[:, :-1]
-
-    def _key(self) -> str:
-        keys = {
-            "* Known to be too narrow.": any(TOO_NARROW in each.warnings for each in self),
-            "! The observed count is outside.": not all(self.verdicts),
-            "Borderline: Monte Carlo error could flip it.": any(
-                v.borderline for v in self.verdicts
-            ),
-        }
-        return " ".join(text for text, needed in keys.items() if needed)
+        answers = {answer.method.label: answer for answer in self._answers}
+        if methods is None:
+            shown = [each for each in self._answers if each.method.family == "bootstrap"]
+            shown += [each for each in self._answers if each.method.name == DEFAULT_METHOD][:1]
+        else:
+            names = [methods] if isinstance(methods, str) else methods
+            shown = [answers[self[name].label] for name in names]
+        return plot_comparison(shown or self._answers, next(iter(self.verdicts), None), ax=ax)
 
     def _blocks(self) -> Iterator[Block]:
         first = self.results[0]
-        yield first._heading("simultaneous")
-        yield self._table()
-        if key := self._key():
+        yield heading(self._answers[0], "simultaneous")
+        yield comparison_table(self)
+        if key := comparison_key(self):
             yield key
         if self.verdicts:
             yield self.summary
@@ -170,54 +138,42 @@ class Comparison(Printable):
         yield " ".join([*parts, str(first.history.source or "")]).strip()
 
 
-def compare(
-    history: History,
-    future_size: int | None = None,
-    *,
-    current: Group | None = None,
-    methods: Iterable[str] | None = None,
-    priors: Priors | None = None,
-    level: float = 0.95,
-    alternative: str = "two-sided",
-    judge: Judge = None,
-    engine: str = "auto",
-    replicates: int | None = None,
-    predictive_draws: int | None = None,
-    rng: Seed = None,
-) -> Comparison:
-    """The paper's fourteen results, from one bootstrap and two fits.
+def comparison_table(comparison: Comparison) -> pd.DataFrame:
+    first = comparison.results[0]
+    rows = [["Observed", *map(str, v.observed), ""] for v in comparison.verdicts[:1]]
+    for index, limits in enumerate(comparison.results):
+        verdict = comparison.verdicts[index] if comparison.verdicts else None
+        outside = {} if verdict is None else verdict.outside
+        ends = list(zip(limits.lower, limits.upper, strict=True))
+        cells = [
+            f"{'!' * (name in outside)}[{number(lower)}, {number(upper)}]"
+            for name, (lower, upper) in zip(first.categories, ends, strict=True)
+        ]
+        word = "" if verdict is None else verdict_word(verdict, flagged=True)
+        rows.append([limits.label + " *" * (str(TOO_NARROW) in limits.warnings), *cells, word])
+        if any(end % 1 for pair in ends for end in pair):
+            rows.append(["  whole counts", *(allowed_counts(*pair) for pair in ends), ""])
+    table = pd.DataFrame(rows, columns=["Method", *first.categories, "Verdict"])
+    return table if comparison.verdicts else table.iloc[:, :-1]
 
-    Each equals what `control_limits` gives with the same seed.
 
-    Parameters
-    ----------
-    current
-        The group to judge; by default the one read with the history, if any.
-    methods, priors
-        Other methods than all, or other priors than the paper's two.
-    history, future_size, level, alternative, judge, engine, replicates, predictive_draws, rng
-        As in `control_limits`.
+def comparison_key(comparison: Comparison) -> str:
+    keys = {
+        "* Known to be too narrow.": any(str(TOO_NARROW) in each.warnings for each in comparison),
+        "! The observed count is outside.": not all(comparison.verdicts),
+        "Borderline: Monte Carlo error could flip it.": any(
+            v.borderline for v in comparison.verdicts
+        ),
+    }
+    return " ".join(text for text, needed in keys.items() if needed)
 
-    Examples
-    --------
-    >>> comparison = hcl.compare(hcl.example_history(), current=[10, 22, 13, 1, 0], rng=1)
-    >>> len(comparison), comparison.agree
-    (14, True)
-    """
-    names = named_methods(methods)
-    draws = {"replicates": replicates, "predictive_draws": predictive_draws}
-    refuse_unused(names, prior=priors, engine=engine, **draws)
-    analysis = Analysis.checked(
-        history,
-        future_size,
-        current,
-        level=level,
-        alternative=alternative,
-        judge=judge,
-        engine=engine,
-        rng=rng,
-        **draws,
-    )
-    comparison = Comparison._of([analysis.limits(choice) for choice in choices(names, priors)])
-    warn(comparison.warnings)
-    return comparison
+
+def compared(answers: Sequence[Answer]) -> Comparison:
+    results = tuple(map(Limits, answers))
+    verdicts = tuple(each for each in map(own_verdict, results) if each is not None)
+    # The table marks the normal approximations itself, and one warning serves all known gaps.
+    merged = ("too-narrow", "coverage-gap")
+    own = (each for answer in answers for each in answer.cautions if each.kind not in merged)
+    labels, first = [answer.method.label for answer in answers], answers[0]
+    gaps = about_coverage(labels, first.history, first.question)
+    return Comparison(results, verdicts, worded([*dict.fromkeys(own), *gaps]), tuple(answers))

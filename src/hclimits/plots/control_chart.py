@@ -1,6 +1,7 @@
 """Each category over time, with limits for each group's own size."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ from matplotlib.ticker import PercentFormatter
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.display import percent
-from hclimits._utils.errors import quiet
-from hclimits.bayes.posterior import PREDICTIVE_DRAWS, Posterior
-from hclimits.core.counts import Counts
-from hclimits.core.limits import Limits
+from hclimits.bayes.fitted import PREDICTIVE_DRAWS, Fit
+from hclimits.core.counts import Counts, time_text
+from hclimits.core.method import Answer, Method
+from hclimits.core.question import Question
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, ALERT, INK, MID, PALE
 
@@ -23,17 +24,17 @@ _FEWEST_DRAWS = 20_000
 
 
 def plot_control_chart(
-    posterior: Posterior, *, level: float, builder: str, ax: Any, like: Limits | None = None
+    fit: Fit, method: Method, question: Question, *, ax: Any, like: Answer | None = None
 ) -> Figure:
-    """With `like`, the chart asks those limits' question, and shows them for their own size."""
-    history = posterior.history
+    """With `like`, the chart shows those limits for their own size."""
+    history = fit.history
     times = np.arange(len(history.groups)) if history.order is None else history.order
     order = np.argsort(times, kind="stable")
     counts, labels = history.values[order], [_time_label(history, group) for group in order]
-    if history._current is not None:
-        counts, labels = np.vstack([counts, history._current]), [*labels, "current"]
+    if (current := history.current) is not None:
+        counts, labels = np.vstack([counts, current]), [*labels, "current"]
     sizes = counts.sum(axis=1)
-    lower, upper = _limits_by_size(posterior, sizes, level, builder, like)
+    lower, upper = _limits_by_size(fit, sizes, method, question, like)
     shares, positions = counts / sizes[:, None], np.arange(len(counts))
     outside = (shares < lower - 1e-9) | (shares > upper + 1e-9)
     edges, past = np.arange(len(counts) + 1) - 0.5, len(order)
@@ -45,9 +46,9 @@ def plot_control_chart(
             "edgecolor": ACCENT,
             "linewidth": 0.6,
         }
-        named = f"{percent(level)} limits"
+        named = f"{percent(question.level)} limits"
         panel.stairs(upper[:, c], edges, baseline=lower[:, c], label=named, **band)
-        panel.axhline(posterior.pi[..., c].mean(), color=MID, linestyle=":", label="Mean")
+        panel.axhline(fit.mean_shares[c], color=MID, linestyle=":", label="Mean")
         line: dict[str, Any] = {
             "color": INK,
             "markersize": 3 if past < 100 else 1,
@@ -67,7 +68,7 @@ def plot_control_chart(
 
 
 def _limits_by_size(
-    posterior: Posterior, sizes: Integers, level: float, builder: str, like: Limits | None
+    fit: Fit, sizes: Integers, method: Method, question: Question, like: Answer | None
 ) -> tuple[Floats, Floats]:
     """Limits as proportions, by group and category; interpolated if the sizes are very many."""
     distinct = np.unique(sizes)
@@ -75,22 +76,16 @@ def _limits_by_size(
         spaced = distinct[np.linspace(0, len(distinct) - 1, _MOST_SIZES).astype(int)]
         distinct = np.union1d(spaced, sizes[-1:])
     draws = int(np.clip(_DRAWS_OVER_ALL_SIZES // len(distinct), _FEWEST_DRAWS, PREDICTIVE_DRAWS))
-    asked: dict[str, Any] = (
-        {} if like is None else {"alternative": like.alternative, "judge": like.judge}
-    )
 
     def shares(size: int) -> Floats:
-        limits = like
-        if limits is None or limits.future_size != size:
+        answer = like
+        if answer is None or answer.question.future_size != size:
             # The last size may be the current group's, which must match its verdict.
             count = PREDICTIVE_DRAWS if size == sizes[-1] else draws
-            limits = posterior.limits(
-                size, builder=builder, level=level, predictive_draws=count, **asked
-            )
-        return np.concatenate([limits._lower, limits._upper]) / size
+            answer = fit.answer(method, replace(question, future_size=size), count)
+        return np.concatenate([answer.lower, answer.upper]) / size
 
-    with quiet():
-        found = np.array([shares(size) for size in distinct.tolist()])
+    found = np.array([shares(size) for size in distinct.tolist()])
     lower, upper = np.hsplit(
         np.column_stack([np.interp(sizes, distinct, end) for end in found.T]), 2
     )
@@ -98,7 +93,7 @@ def _limits_by_size(
 
 
 def _time_label(history: Counts, group: int) -> str:
-    return history.groups[group] if history.order is None else history._time(group)
+    return history.groups[group] if history.order is None else time_text(history, group)
 
 
 def _label(panel: Axes, category: str, labels: list[str]) -> None:

@@ -1,6 +1,6 @@
 """Limits drawn as a row per category: one method, several methods, or several priors."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.display import percent
-from hclimits.core.counts import Group
-from hclimits.core.limits import Limits, allowed_counts
+from hclimits.core.limit_text import allowed_counts
+from hclimits.core.method import Answer
 from hclimits.core.verdict import Verdict
-from hclimits.methods.comparison import Comparison
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, ALERT, INK, MARKERS, MID, PALE
 
@@ -22,11 +21,10 @@ _MOST_DOTS = 500
 _NARROW = 0.05
 
 
-def plot_limits(limits: Limits, current: Group | None, *, ax: Axes | None) -> Axes:
-    verdict = limits._verdict if current is None else limits.check(current)
-    rows = np.arange(len(limits.categories))
+def plot_limits(limits: Answer, verdict: Verdict | None, *, ax: Axes | None) -> Axes:
+    rows = np.arange(len(limits.question.categories))
     ax = canvas.one_axes(ax, canvas.rows_height(len(rows)))
-    judged, lower, upper = limits._question.judged, limits._lower, limits._upper
+    judged, lower, upper = limits.question.judged, limits.lower, limits.upper
     ax.barh(
         rows[judged],
         (upper - lower)[judged],
@@ -34,61 +32,58 @@ def plot_limits(limits: Limits, current: Group | None, *, ax: Axes | None) -> Ax
         lower[judged],
         color=PALE,
         edgecolor=ACCENT,
-        label=f"{percent(limits.level)} limits",
+        label=f"{percent(limits.question.level)} limits",
     )
-    ax.vlines(limits._expected, rows - 0.35, rows + 0.35, color=ACCENT, label="Expected")
+    ax.vlines(limits.expected, rows - 0.35, rows + 0.35, color=ACCENT, label="Expected")
     _history_dots(ax, limits, by_shape=False)
     _current_marks(ax, verdict)
     for row in range(len(rows)):
         text = allowed_counts(lower[row], upper[row]) if judged[row] else "not judged"
         ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=8.5)
     ax.text(1.02, 1.01, "Allowed", transform=ax.transAxes, va="bottom", fontsize=8.5, weight="bold")
-    ax.set_title(limits.label, loc="left", fontsize=9)
+    ax.set_title(limits.method.label, loc="left", fontsize=9)
     _count_axes([ax], [limits], verdict)
     canvas.legend_below([ax], 4 if len(ax.get_legend_handles_labels()[1]) < 5 else 3)
     return ax
 
 
-def plot_comparison(comparison: Comparison, methods: Iterable[str] | None, *, ax: Any) -> Figure:
-    if methods is None:
-        shown = [each for each in comparison if each.method.startswith("bootstrap-")]
-        shown += [each for each in comparison if each.method == "bayes-rank"][:1]
-    else:
-        shown = [comparison[name] for name in ([methods] if isinstance(methods, str) else methods)]
-    shown = shown or list(comparison)
-    verdict = comparison.verdicts[0] if comparison.verdicts else None
+def plot_comparison(shown: Sequence[Answer], verdict: Verdict | None, *, ax: Any) -> Figure:
     left, right = axes = canvas.panels(ax, 2, 2, stacked_height(shown), width=9)
     _history_dots(left, shown[0], by_shape=True)
-    _stacked(right, shown, [each.label for each in shown], verdict)
+    _stacked(right, shown, [each.method.label for each in shown], verdict)
     left.set_title("Historical groups", loc="left", fontsize=10)
-    right.set_title(f"{percent(shown[0].level)} prediction limits", loc="left", fontsize=10)
+    right.set_title(
+        f"{percent(shown[0].question.level)} prediction limits", loc="left", fontsize=10
+    )
     _count_axes(axes, shown, verdict)
     right.set_yticks([])
     canvas.legend_below(axes, 4)
     return canvas.figure_of(axes)
 
 
-def plot_limits_by_prior(limits: Sequence[Limits], *, ax: Axes | None) -> Axes:
+def plot_limits_by_prior(
+    limits: Sequence[Answer], verdict: Verdict | None, *, ax: Axes | None
+) -> Axes:
     ax = canvas.one_axes(ax, stacked_height(limits))
-    _stacked(ax, limits, [str(each._prior_label) for each in limits], limits[0]._verdict)
-    _count_axes([ax], limits, limits[0]._verdict)
+    _stacked(ax, limits, [prior.label for each in limits if (prior := each.method.prior)], verdict)
+    _count_axes([ax], limits, verdict)
     canvas.legend_below([ax], 4)
     return ax
 
 
-def stacked_height(limits: Sequence[Limits]) -> float:
-    return canvas.rows_height(len(limits[0].categories), max(0.55, 0.11 * len(limits)))
+def stacked_height(limits: Sequence[Answer]) -> float:
+    return canvas.rows_height(len(limits[0].question.categories), max(0.55, 0.11 * len(limits)))
 
 
-def _scaled_history(limits: Limits) -> Floats:
+def _scaled_history(limits: Answer) -> Floats:
     history = limits.history
-    return np.asarray(history.values * (limits.future_size / history.sizes[:, None]))
+    return np.asarray(history.values * (limits.question.future_size / history.sizes[:, None]))
 
 
-def _history_dots(ax: Axes, limits: Limits, by_shape: bool) -> None:
+def _history_dots(ax: Axes, limits: Answer, by_shape: bool) -> None:
     counts, label = _scaled_history(limits), "Historical groups"
-    if (limits.history.sizes != limits.future_size).any():
-        label += f", scaled to {limits.future_size:,}"
+    if (limits.history.sizes != limits.question.future_size).any():
+        label += f", scaled to {limits.question.future_size:,}"
     if len(counts) > _MOST_DOTS:
         # Evenly spaced ranks keep each category's shape and both of its extremes.
         counts = np.sort(counts, axis=0)[np.linspace(0, len(counts) - 1, _MOST_DOTS).astype(int)]
@@ -106,7 +101,7 @@ def _history_dots(ax: Axes, limits: Limits, by_shape: bool) -> None:
 def _current_marks(ax: Axes, verdict: Verdict | None) -> None:
     if verdict is None:
         return
-    outside = np.array([name in verdict.outside for name in verdict.limits.categories])
+    outside = np.array([name in verdict.outside for name in verdict.observed.index])
     for rows, marker, colour, size, label in (
         (~outside, "D", INK, 7.5, "Current group"),
         (outside, "X", ALERT, 12, "Current group, outside"),
@@ -118,37 +113,45 @@ def _current_marks(ax: Axes, verdict: Verdict | None) -> None:
                 "markeredgecolor": "white",
             }
             ax.plot(
-                verdict._observed[rows], rows.nonzero()[0], marker, label=label, zorder=5, **style
+                verdict.observed.to_numpy()[rows],
+                rows.nonzero()[0],
+                marker,
+                label=label,
+                zorder=5,
+                **style,
             )
 
 
 def _stacked(
-    ax: Axes, limits: Sequence[Limits], labels: list[str], verdict: Verdict | None
+    ax: Axes, limits: Sequence[Answer], labels: list[str], verdict: Verdict | None
 ) -> None:
-    rows = np.arange(len(limits[0].categories))
-    judged = limits[0]._question.judged
+    rows = np.arange(len(limits[0].question.categories))
+    judged = limits[0].question.judged
     for index, (each, label) in enumerate(zip(limits, labels, strict=True)):
         heights = (rows + 0.84 * ((index + 0.5) / len(limits) - 0.5))[judged]
         colour, face = (ACCENT, ACCENT) if index % 2 == 0 else (MID, "white")
-        ax.hlines(heights, each._lower[judged], each._upper[judged], color=colour, linewidth=1.6)
+        ax.hlines(heights, each.lower[judged], each.upper[judged], color=colour, linewidth=1.6)
         style: dict[str, Any] = {"color": colour, "markerfacecolor": face, "markersize": 4.5}
-        ax.plot(
-            each._expected[judged], heights, MARKERS[index % len(MARKERS)], label=label, **style
-        )
+        ax.plot(each.expected[judged], heights, MARKERS[index % len(MARKERS)], label=label, **style)
     if verdict is not None:
         ax.vlines(
-            verdict._observed, rows - 0.48, rows + 0.48, ALERT, "dashed", label="Current group"
+            verdict.observed.to_numpy(),
+            rows - 0.48,
+            rows + 0.48,
+            ALERT,
+            "dashed",
+            label="Current group",
         )
 
 
-def _count_axes(axes: Sequence[Axes], limits: Sequence[Limits], verdict: Verdict | None) -> None:
-    first, judged = limits[0], limits[0]._question.judged
-    size = first.future_size
-    reach = [_scaled_history(first).max(), *(each._upper[judged].max() for each in limits)]
-    most = float(max(*reach, 1 if verdict is None else verdict._observed.max()))
-    stretched = size >= 100 and (first._upper - first._lower)[judged].min() < _NARROW * most
+def _count_axes(axes: Sequence[Axes], limits: Sequence[Answer], verdict: Verdict | None) -> None:
+    first, judged = limits[0], limits[0].question.judged
+    size = first.question.future_size
+    reach = [_scaled_history(first).max(), *(each.upper[judged].max() for each in limits)]
+    most = float(max(*reach, 1 if verdict is None else verdict.observed.to_numpy().max()))
+    stretched = size >= 100 and (first.upper - first.lower)[judged].min() < _NARROW * most
     for ax in axes:
-        canvas.name_rows(ax, first.categories)
+        canvas.name_rows(ax, first.question.categories)
         if stretched:
             _stretch_ends(ax, size, most)
         else:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from hclimits.bayes.posterior import Posterior
+from hclimits.bayes.fitted import Fit
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, INK, PALE
 
@@ -14,10 +14,10 @@ _REPLICATES = 400
 _MOST_GROUPS = 500
 
 
-def plot_arviz(posterior: Posterior, kind: str) -> Figure:
+def plot_arviz(fit: Fit, kind: str) -> Figure:
     from hclimits.bayes.arviz_bridge import mcmc_figure
 
-    figure: Figure = mcmc_figure(posterior, kind, lambda name: canvas.name_label(name, 30, 99))
+    figure: Figure = mcmc_figure(fit, kind, lambda name: canvas.name_label(name, 30, 99))
     rows = max(spec.rowspan.stop for each in figure.axes if (spec := each.get_subplotspec()))
     figure.set_size_inches(10, 0.4 + 1.9 * rows)
     figure.set_layout_engine("constrained")
@@ -28,11 +28,11 @@ def plot_arviz(posterior: Posterior, kind: str) -> Figure:
     return figure
 
 
-def plot_predictive_check(posterior: Posterior, *, ax: Any) -> Figure:
-    history = posterior.history
+def plot_predictive_check(fit: Fit, *, ax: Any) -> Figure:
+    history = fit.history
     counts = history.values[:: -(-len(history.groups) // _MOST_GROUPS)]
     sizes = counts.sum(axis=1)
-    replicated = posterior._replicated(posterior._spread_draws(_REPLICATES), sizes)
+    replicated = fit.replicated(fit.spread(_REPLICATES), sizes)
     low, middle, high = np.quantile(
         np.sort(replicated / sizes[:, None], axis=1), (0.05, 0.5, 0.95), axis=0
     )

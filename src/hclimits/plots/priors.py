@@ -9,20 +9,18 @@ from scipy.special import logit
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
-from hclimits.bayes.posterior import Posterior
+from hclimits.bayes.fitted import Fit
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, INK, PALE
 
 _BINS = 70
 
 
-def plot_prior_posterior(
-    posteriors: Sequence[Posterior], quantity: str, *, ax: Axes | None
-) -> Axes:
+def plot_prior_posterior(fits: Sequence[Fit], quantity: str, *, ax: Axes | None) -> Axes:
     quantity = one_of(quantity, ("icc", "dispersion"), "quantity")
-    size = float(posteriors[0].history.sizes.mean())
+    size = float(fits[0].history.sizes.mean())
     if quantity == "icc":
-        lowest = min(float(np.quantile(each.icc, 0.005)) for each in posteriors)
+        lowest = min(float(np.quantile(each.icc, 0.005)) for each in fits)
         edges = np.geomspace(max(lowest / 5, 1e-3 / size), 1, _BINS + 1)
         icc_edges, title = edges, "Intraclass correlation (ICC)"
     elif size > 1:
@@ -30,10 +28,10 @@ def plot_prior_posterior(
         icc_edges, title = (edges - 1) / (size - 1), f"Dispersion in groups of {size:,.0f}"
     else:
         raise InputError("Groups of one animal have no dispersion. Plot the 'icc' instead.")
-    ax = canvas.one_axes(ax, canvas.rows_height(max(len(posteriors), 3), 0.5))
-    for row, posterior in enumerate(posteriors):
-        before = np.diff(posterior.prior._cdf(logit(np.clip(icc_edges, 1e-300, 1))))
-        after = np.histogram(posterior.icc, icc_edges)[0] / posterior.icc.size
+    ax = canvas.one_axes(ax, canvas.rows_height(max(len(fits), 3), 0.5))
+    for row, fit in enumerate(fits):
+        before = np.diff(fit.model.prior_icc_cdf(logit(np.clip(icc_edges, 1e-300, 1))))
+        after = np.histogram(fit.icc, icc_edges)[0] / fit.icc.size
         # A prior can pile up in an end bin, which must not flatten all the rest.
         scale = 0.88 / max(after.max(), before[1:-1].max(), 1e-12)
         floor, first = row + 0.48, row == 0
@@ -44,7 +42,7 @@ def plot_prior_posterior(
         )
         centres = np.sqrt(edges[1:] * edges[:-1])
         ax.plot(centres, shown[1], "--", color=INK, linewidth=1, label="Prior" if first else None)
-    canvas.name_rows(ax, [each.prior.label for each in posteriors])
+    canvas.name_rows(ax, [each.model.prior.label for each in fits])
     ax.set(xscale="log", xlim=edges[[0, -1]])
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if edges[-1] / edges[0] < 600 else (1,)))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))

@@ -5,6 +5,7 @@ import shlex
 from typing import Any
 
 from hclimits.core.counts import Counts, spelled_out
+from hclimits.core.source import file_name, is_overruled
 from hclimits.io.layouts.reading_options import CONDITIONS, flag
 from hclimits.io.layouts.table import key
 
@@ -19,7 +20,7 @@ def repeating(name: str, history: Counts, alone: bool, options: dict[str, Any]) 
         return None
     read = dict(source.options)
     read.pop("current_sha256", None)
-    if "leave_out" in read and "current_where" in read and source._is_overruled():
+    if "leave_out" in read and "current_where" in read and is_overruled(source):
         return None
     if alone and source.endpoint:
         columns = {key(column) for column, _ in source.endpoint}
@@ -35,10 +36,12 @@ def repeating(name: str, history: Counts, alone: bool, options: dict[str, Any]) 
             read = {option: value for option, value in read.items() if "current_" not in option}
         else:
             return None
-    if history._current is not None and not {"current_where", "current_file"} & set(read):
-        pairs = zip(history._current, history.categories, strict=True)
+    if (current := history.current) is not None and not {"current_where", "current_file"} & set(
+        read
+    ):
+        pairs = zip(current, history.categories, strict=True)
         read["current"] = [spelled_out([count], [category]) for count, category in pairs]
-    file = source._file_name()
+    file = file_name(source)
     words = ["hclimits", name, shlex.quote("./" * file.startswith("-") + file)]
     for option, value in (read | options).items():
         if option in CONDITIONS:

@@ -1,16 +1,20 @@
 """Everything that the report computes for one history."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from hclimits.bayes.fitted import Fit
 from hclimits.bayes.models.priors import Prior
 from hclimits.bayes.posterior import Posterior
 from hclimits.checks.history import HistoryCheck, checked
-from hclimits.checks.sensitivity import refitted, usual_priors
+from hclimits.checks.sensitivity import refitted, sensitivity_of
 from hclimits.checks.sensitivity_result import PriorSensitivity
 from hclimits.core.limits import Limits
+from hclimits.core.method import Answer, Method
 from hclimits.core.verdict import Verdict
-from hclimits.methods.analysis import DEFAULT_METHOD, Analysis, Choice
-from hclimits.methods.comparison import Comparison
+from hclimits.methods.analysis import Analysis
+from hclimits.methods.comparison import Comparison, compared
+from hclimits.methods.table import BY_NAME, DEFAULT_METHOD
 
 RECOMMENDED = ("bootstrap-marginal", "bootstrap-rank")
 
@@ -42,14 +46,23 @@ class EndpointReport:
         return self.checks.posterior
 
 
-def analysed(by: dict[str, str], analysis: Analysis, method: str, prior: Prior) -> EndpointReport:
-    bayesian = method if Choice(method).family == "bayes" else DEFAULT_METHOD
-    sensitivity = refitted(analysis, bayesian, list(dict.fromkeys([prior, *usual_priors()])))
-    others = [name for name in dict.fromkeys([method, *RECOMMENDED]) if name != bayesian]
-    found = {name: analysis.limits(Choice(name)) for name in others} | {
-        bayesian: sensitivity.limits[0]
-    }
-    limits = found.pop(method)
-    comparison = Comparison._of([limits, *found.values()])
-    checks = checked(analysis.posterior(prior))
-    return EndpointReport(by, limits, limits._verdict, checks, comparison, sensitivity)
+class Analysed(NamedTuple):
+    """An `EndpointReport` with the plain values behind it."""
+
+    results: EndpointReport
+    answer: Answer
+    by_prior: list[Answer]
+    fit: Fit
+
+
+def analysed(analysis: Analysis, method: Method, prior: Prior | None) -> Analysed:
+    fit = analysis.fit(prior)
+    bayesian = method if method.family == "bayes" else BY_NAME[DEFAULT_METHOD]
+    priors = dict.fromkeys([fit.model.prior, *fit.model.rival_priors()])
+    by_prior = refitted(analysis, bayesian, list(priors))
+    methods = dict.fromkeys([method, *(BY_NAME[name] for name in RECOMMENDED), bayesian])
+    answers = [by_prior[0] if each == bayesian else analysis.answer(each) for each in methods]
+    comparison = compared(answers)
+    verdict, sensitivity = next(iter(comparison.verdicts), None), sensitivity_of(analysis, by_prior)
+    results = EndpointReport({}, comparison[0], verdict, checked(fit), comparison, sensitivity)
+    return Analysed(results, answers[0], by_prior, fit)

@@ -7,29 +7,17 @@ from scipy.special import bdtrc
 
 from hclimits._utils.display import counted, percent
 from hclimits._utils.options import listed
-from hclimits.core.cautions import UNINFORMATIVE
+from hclimits.checks.sensitivity_result import conclusion_of, is_split
 from hclimits.core.counts import described
-from hclimits.core.limits import Limits
+from hclimits.core.method import Answer
 from hclimits.core.verdict import Verdict
-from hclimits.reporting.endpoint import EndpointReport
-
-_RULES = {
-    "rank": "from the ranks of the {draws} (Besag and others, 1995)",
-    "marginal": "as Bonferroni-adjusted quantiles of the {draws}",
-    "mean": "from the largest standardised deviation of the {draws} from their mean",
-    "masr": "from the largest absolute value of the {draws}",
-    "symmetric": "with one multiplier, calibrated on the {draws}",
-    "asymmetric": "with a lower and an upper multiplier, calibrated on the {draws}",
-}
+from hclimits.reporting.endpoint import Analysed, EndpointReport
 
 
-def is_uninformative(limits: Limits) -> bool:
-    return any(f" are {UNINFORMATIVE}: " in text for text in limits.warnings)
-
-
-def headline(part: EndpointReport) -> str:
-    vain = is_uninformative(part.limits) and (part.verdict is None or part.verdict.within)
-    return f"These limits are {UNINFORMATIVE}. " * vain + _outcome(part)
+def headline(part: Analysed) -> str:
+    verdict = part.results.verdict
+    vain = part.answer.warns_of("uninformative") and (verdict is None or verdict.within)
+    return "These limits are uninformative. " * vain + _outcome(part.results)
 
 
 def _outcome(part: EndpointReport) -> str:
@@ -67,15 +55,15 @@ def departures(verdict: Verdict) -> Iterator[str]:
         yield f"it has {verdict.observed[name]} in “{name}”, where {bound} would be expected"
 
 
-def meaning(limits: Limits) -> str:
+def meaning(answer: Answer) -> str:
     aim = "all the limits at once"
-    if limits.method == "normal-pointwise":
+    if not answer.method.simultaneous:
         aim = "any one category's limits, and so fewer within all of them at once"
     return (
-        f"The aim is that, if nothing has changed, {percent(limits.level)} of control groups "
-        f"lie within {aim}. The limits allow for the variation between studies. A count on a "
-        "limit is within. A group outside them calls for an explanation, and does not by itself "
-        "invalidate a study."
+        f"The aim is that, if nothing has changed, {percent(answer.question.level)} of control "
+        f"groups lie within {aim}. The limits allow for the variation between studies. A count "
+        "on a limit is within. A group outside them calls for an explanation, and does not by "
+        "itself invalidate a study."
     )
 
 
@@ -86,7 +74,7 @@ def reservations(part: EndpointReport) -> Iterator[str]:
     if part.comparison.agree is False:
         yield part.comparison.summary
     sensitivity = part.sensitivity
-    if sensitivity._is_split or (not sensitivity._verdicts and sensitivity.prior_matters):
+    if is_split(sensitivity) or (part.verdict is None and sensitivity.prior_matters):
         yield about_priors(part)
     yield from (f"The history may not be stable. {alarm.message}" for alarm in part.checks.alarms)
     yield from part.limits.warnings
@@ -96,13 +84,13 @@ def about_priors(part: EndpointReport) -> str:
     sensitivity, method = part.sensitivity, part.limits.method
     if part.limits.prior:
         return sensitivity.conclusion
-    other = sensitivity._conclusion(f" of {sensitivity.limits[0].method}")
+    other = conclusion_of(sensitivity, f" of {sensitivity.limits[0].method}")
     return f"This report's method, {method}, uses no prior. {other}"
 
 
 def by_chance(parts: Sequence[EndpointReport]) -> str:
     verdicts = [part.verdict for part in parts if part.verdict is not None]
-    alpha = parts[0].limits._question.alpha
+    alpha = 1 - parts[0].limits.level
     count = len(verdicts) or len(parts)
     expected = (
         f"If nothing had changed, about {count * alpha:.2g} of {count} would fall outside by chance"
@@ -120,12 +108,12 @@ def by_chance(parts: Sequence[EndpointReport]) -> str:
     )
 
 
-def methods_paragraph(part: EndpointReport) -> str:
-    limits, posterior = part.limits, part.posterior
+def methods_paragraph(part: Analysed) -> str:
+    limits = part.results.limits
     sides = (
         "two-sided" if limits.alternative == "two-sided" else f"one-sided ({limits.alternative})"
     )
-    kind = "Pointwise" if limits.method == "normal-pointwise" else "Simultaneous"
+    kind = "Simultaneous" if part.answer.method.simultaneous else "Pointwise"
     return (
         f"{kind} {sides} {percent(limits.level)} prediction limits for the counts of "
         f"{listed(limits.judge, 200)} in a control group of {limits.future_size:,} were calculated "
@@ -133,27 +121,26 @@ def methods_paragraph(part: EndpointReport) -> str:
         f"arXiv:2603.20349). {_how(part)} A group was considered consistent with the history if "
         "all of these counts lay within or on their limits. "
         "The software was hclimits "
-        f"{limits.versions['hclimits']}, with seed {posterior.seed}."
+        f"{limits.versions['hclimits']}, with seed {part.fit.seed}."
     )
 
 
-def _how(part: EndpointReport) -> str:
-    limits, posterior = part.limits, part.posterior
-    rule = limits.method.partition("-")[2]
+def _how(part: Analysed) -> str:
+    limits, fit, wording = part.results.limits, part.fit, part.answer.method.wording
     if limits.estimates is None:
-        settings = posterior.diagnostics._settings
+        settings = fit.sampling
         draws = f"{limits.draws:,} posterior predictive draws"
         return (
-            f"A hierarchical Dirichlet-multinomial model ({posterior.prior}) was fitted with Stan "
+            f"A hierarchical {fit.model.title} model ({fit.model.prior}) was fitted with Stan "
             f"({settings.chains} chains of {settings.draws:,} draws; largest R-hat "
-            f"{posterior.diagnostics.rhat:.3f}). The limits were taken "
-            f"{_RULES[rule].format(draws=draws)}. The calculation was repeated under "
-            f"{len(part.sensitivity.limits) - 1} other priors."
+            f"{fit.diagnostics.rhat:.3f}). The limits were taken "
+            f"{wording.format(draws=draws)}. The calculation was repeated under "
+            f"{len(part.by_prior) - 1} other priors."
         )
     basis = f"from a normal approximation ({limits.method})"
     if limits.draws:
         draws = f"studentised residuals of {limits.draws:,} parametric bootstrap replicates"
-        basis = _RULES[rule].format(draws=draws)
+        basis = wording.format(draws=draws)
     return (
         f"The proportions and the dispersion ({limits.estimates.phi:.3g}) were estimated from the "
         f"pooled history. The limits were taken {basis}."

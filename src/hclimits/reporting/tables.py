@@ -24,7 +24,7 @@ _SHARED_COLUMNS = ("method", "prior", "prior_parameters", "level", "alternative"
 class Results:
     """One result or error for each endpoint, with its --by values."""
 
-    found: list[tuple[By, Result]] = field(default_factory=list)
+    found: Sequence[tuple[By, Result]] = field(default_factory=list)
     errors: list[tuple[By, str]] = field(default_factory=list)
 
     def as_text(self) -> str:

@@ -3,10 +3,9 @@
 Both work on proportions, so that groups of unequal size can be pooled.
 """
 
-from collections.abc import Callable
-
 from hclimits._utils.arrays import Floats
 from hclimits.core.counts import Counts
+from hclimits.core.method import Method
 from hclimits.core.question import Question
 from hclimits.stats.builders import Bounds
 
@@ -20,14 +19,14 @@ def mean_two_sd(shares: Floats) -> Bounds:
     return centre - 2 * spread, centre + 2 * spread
 
 
-BASELINES: dict[str, Callable[[Floats], Bounds]] = {
-    "historical-range": historical_range,
-    "mean-2sd": mean_two_sd,
+BASELINES = {
+    name: Method(name, "baseline", rule)
+    for name, rule in (("historical-range", historical_range), ("mean-2sd", mean_two_sd))
 }
 
 
-def baseline_limits(name: str, history: Counts, question: Question) -> Bounds:
+def baseline_limits(method: Method, history: Counts, question: Question) -> Bounds:
     shares = history.values[:, question.judged] / history.sizes[:, None]
-    lower, upper = question.widened(*BASELINES[name](shares))
+    lower, upper = question.widened(*method.rule(shares))
     size = question.future_size
     return question.clipped(size * lower), question.clipped(size * upper)

@@ -13,10 +13,8 @@ from hclimits._utils.display import Block, Printable, percent
 from hclimits._utils.options import listed
 from hclimits.core.counts import described
 from hclimits.core.source import Source
-from hclimits.simulation.scenario import Scenario
-from hclimits.simulation.trials import (
-    Trial,
-)
+from hclimits.simulation.scenario import Scenario, template
+from hclimits.simulation.trials import Trial
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,7 +42,7 @@ class Coverage(Printable):
     @property
     def seed(self) -> int:
         """The seed that repeats the result."""
-        return self._trial.seed
+        return self._trial.effort.seed
 
     @property
     def versions(self) -> dict[str, str]:
@@ -73,21 +71,18 @@ class Coverage(Printable):
         """The result as plain values, as in the command line's JSON."""
         trial = self._trial
         shared = {
-            "level": trial.level,
-            "alternative": trial.alternative,
-            "judge": self._judge(),
+            "level": trial.question.level,
+            "alternative": trial.question.alternative,
+            "judge": list(trial.question.judge),
             "categories": list(self.categories),
             "design": asdict(trial.scenario) | {"shifted_probabilities": trial.shifted},
-            "engine": trial.engine if trial.engine in self._versions else None,
-            "seed": trial.seed,
+            "engine": engine if (engine := trial.effort.engine) in self._versions else None,
+            "seed": self.seed,
             "warnings": list(self.warnings),
             "source": self._source and self._source.to_dict(),
             "versions": self.versions,
         }
         return {"results": [deepcopy(result | shared) for result in self._results]}
-
-    def _judge(self) -> list[str]:
-        return [self.categories[i] for i in self._trial.judged or range(len(self.categories))]
 
     def _shares(self, shares: Iterable[float]) -> str:
         return listed(
@@ -97,10 +92,10 @@ class Coverage(Printable):
     def _blocks(self) -> Iterator[Block]:
         trial, scenario, results = self._trial, self.scenario, self._results
         yield (
-            f"Coverage of {percent(trial.level)} {trial.alternative} limits on "
-            f"{listed(self._judge())} for a group of {scenario.future_size:,}, over "
+            f"Coverage of {percent(trial.question.level)} {trial.question.alternative} limits on "
+            f"{listed(trial.question.judge)} for a group of {scenario.future_size:,}, over "
             f"{results[0]['runs']:,} simulated histories, each with "
-            f"{described(scenario._template())}. Truth: "
+            f"{described(template(scenario))}. Truth: "
             f"{scenario.generator} with dispersion {scenario.dispersion:.3g} and proportions "
             f"{self._shares(scenario.probabilities)}."
         )
@@ -135,4 +130,4 @@ class Coverage(Printable):
             if each["lower_tail_error"]
         ]
         yield pd.DataFrame(rows, columns=["Method", *self.categories])
-        yield f"Seed {trial.seed}. {self._source or ''}".strip()
+        yield f"Seed {self.seed}. {self._source or ''}".strip()

@@ -6,7 +6,6 @@ import hashlib
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -97,25 +96,6 @@ class Scenario:
         """The rarest category's expected count in the smallest group."""
         return min(self.probabilities) * int(self.sizes.min())
 
-    @cached_property
-    def _key(self) -> int:
-        """Ties the random streams to the scenario itself, not to its place in a grid."""
-        return int.from_bytes(hashlib.sha256(json.dumps(asdict(self)).encode()).digest()[:8])
-
-    def _template(self, categories: Sequence[str] | None = None) -> Counts:
-        """A history of this shape, for checking names and describing sizes."""
-        count = len(self.probabilities)
-        if categories is not None and len(categories) != count:
-            raise InputError(f"Give one probability for each of {listed(categories)}.")
-        return Counts(np.pad(self.sizes[:, None], ((0, 0), (0, count - 1))), categories)
-
-    def _draw(
-        self, rng: np.random.Generator, sizes: Integers, probabilities: Shares | None = None
-    ) -> Integers:
-        """One row of counts for each size."""
-        pi = probabilities or tuple(self.probabilities)
-        return rng.multinomial(sizes, GENERATORS[self.generator](rng, pi, self.icc, len(sizes)))
-
 
 def normalised(probabilities: Iterable[float]) -> Shares:
     if isinstance(probabilities, str) or not isinstance(probabilities, Iterable):
@@ -126,3 +106,27 @@ def normalised(probabilities: Iterable[float]) -> Shares:
         raise InputError(f"The probabilities add up to {total:g}, not to 1.")
     # Left alone when already normal, so that a stored scenario reads back the same.
     return tuple(shares if abs(total - 1) < 1e-12 else (share / total for share in shares))
+
+
+def stream_key(scenario: Scenario) -> int:
+    """Ties the random streams to the scenario itself, not to its place in a grid."""
+    return int.from_bytes(hashlib.sha256(json.dumps(asdict(scenario)).encode()).digest()[:8])
+
+
+def template(scenario: Scenario, categories: Sequence[str] | None = None) -> Counts:
+    """A history of this shape, for checking names and describing sizes."""
+    count = len(scenario.probabilities)
+    if categories is not None and len(categories) != count:
+        raise InputError(f"Give one probability for each of {listed(categories)}.")
+    return Counts(np.pad(scenario.sizes[:, None], ((0, 0), (0, count - 1))), categories)
+
+
+def drawn_groups(
+    scenario: Scenario,
+    rng: np.random.Generator,
+    sizes: Integers,
+    probabilities: Shares | None = None,
+) -> Integers:
+    """One row of counts for each size."""
+    pi = probabilities or tuple(scenario.probabilities)
+    return rng.multinomial(sizes, GENERATORS[scenario.generator](rng, pi, scenario.icc, len(sizes)))

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from hclimits.bayes.models.priors import Prior
-from hclimits.methods.analysis import Choice, choices
+from hclimits.core.method import Method
+from hclimits.core.question import Request
+from hclimits.methods.analysis import Effort
+from hclimits.methods.table import under_priors
 from hclimits.simulation.baselines import BASELINES
-from hclimits.simulation.scenario import Scenario
+from hclimits.simulation.scenario import Scenario, template
 from hclimits.simulation.scoring import Score, summarised
-from hclimits.simulation.trials import Trial, identity
+from hclimits.simulation.trials import BRIEF_SAMPLING, Trial, identity, scored_methods
 
 PILOT_RUNS = 30
 _PILOT_REPLICATES = 2_000
@@ -32,29 +35,34 @@ class Plan:
     engine: str
     seed: int
 
+    @property
+    def chosen(self) -> list[Method]:
+        return under_priors(scored_methods(self.methods), self.priors)
+
     def trial(self, scenario: Scenario) -> Trial:
-        return Trial(
-            scenario, self.seed, self.level, engine=self.engine, replicates=self.replicates
-        )
+        question = Request(scenario.future_size, self.level).about(template(scenario))
+        effort = Effort(self.seed, self.engine, self.replicates, sampling=BRIEF_SAMPLING)
+        return Trial(scenario, question, effort)
 
     def run(self, scenario: Scenario) -> list[dict[str, Any]]:
         """One summary per method."""
         trial = self.trial(scenario)
         runs = self._runs_by_method(trial)
-        scores: dict[Choice, list[Score | None]] = {choice: [] for choice in runs}
+        scores: dict[Method, list[Score | None]] = {choice: [] for choice in runs}
         for index in range(max(runs.values())):
             due = [choice for choice, count in runs.items() if index < count]
             for choice, score in trial.run(index, due).items():
                 scores[choice].append(score)
         return [identity(choice) | summarised(found) for choice, found in scores.items()]
 
-    def _runs_by_method(self, trial: Trial) -> dict[Choice, int]:
+    def _runs_by_method(self, trial: Trial) -> dict[Method, int]:
         """Fixed beforehand, from histories that are not used again."""
-        runs = dict.fromkeys(choices(self.methods, self.priors), self.runs)
+        runs = dict.fromkeys(self.chosen, self.runs)
         piloted = [choice for choice in runs if choice.family in ("normal", "bootstrap")]
         if self.target_error is None or not piloted:
             return runs
-        pilot = replace(trial, purpose="pilot", replicates=min(self.replicates, _PILOT_REPLICATES))
+        effort = replace(trial.effort, replicates=min(self.replicates, _PILOT_REPLICATES))
+        pilot = replace(trial, purpose="pilot", effort=effort)
         results = [pilot.run(index, piloted) for index in range(PILOT_RUNS)]
         for choice in piloted:
             coverages = [score.coverage for each in results if (score := each[choice])]
@@ -62,7 +70,7 @@ class Plan:
         # These come free with a resampling, or a history, that is made anyway.
         resampled = [choice for choice in runs if choice.family == "bootstrap"]
         runs |= dict.fromkeys(resampled, max((runs[choice] for choice in resampled), default=0))
-        return runs | dict.fromkeys(map(Choice, BASELINES), max(runs.values()))
+        return runs | dict.fromkeys(BASELINES.values(), max(runs.values()))
 
 
 def runs_needed(pilot: list[float], target_error: float) -> int:

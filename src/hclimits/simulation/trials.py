@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Any, TypeAlias
 
@@ -16,15 +15,17 @@ from hclimits._utils.seeds import stream
 from hclimits.bayes.engines.choice import ENGINES, engine_name
 from hclimits.bayes.engines.cmdstan_engine import cmdstan_is_configured
 from hclimits.bayes.engines.sampling import Sampling
-from hclimits.bayes.posterior import PREDICTIVE_DRAWS
-from hclimits.core.cautions import draws_needed
+from hclimits.bayes.fitted import PREDICTIVE_DRAWS
+from hclimits.core.caution_rules import draws_needed
 from hclimits.core.counts import Counts
-from hclimits.core.question import Question, ask
+from hclimits.core.method import Method
+from hclimits.core.question import Question
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
-from hclimits.methods.analysis import Analysis, Choice, named_methods
+from hclimits.methods.analysis import Analysis, Effort
+from hclimits.methods.table import named_methods
 from hclimits.simulation.baselines import BASELINES, baseline_limits
 from hclimits.simulation.generators import Shares
-from hclimits.simulation.scenario import Scenario
+from hclimits.simulation.scenario import Scenario, drawn_groups, stream_key
 from hclimits.simulation.scoring import Score, score
 
 # The Stan programs' coordinates are already standardised, so warm-up need only find a step size.
@@ -32,7 +33,7 @@ BRIEF_SAMPLING = Sampling(chains=1, draws=512, warmup=50, adapt_delta=0.7, brief
 BRIEF_PREDICTIVE_DRAWS = 5_000
 FUTURE_GROUPS = 2_000
 
-Scores: TypeAlias = dict[Choice, Score | None]
+Scores: TypeAlias = dict[Method, Score | None]
 
 
 @dataclass(frozen=True)
@@ -40,31 +41,20 @@ class Trial:
     """What is done with each history of a scenario."""
 
     scenario: Scenario
-    seed: int
-    level: float = 0.95
-    alternative: str = "two-sided"
-    judged: tuple[int, ...] | None = None
+    question: Question
+    effort: Effort
     shifted: Shares | None = None
-    engine: str = "stanli"
-    replicates: int | None = None
-    sampling: Sampling = BRIEF_SAMPLING
-    predictive_draws: int = BRIEF_PREDICTIVE_DRAWS
     purpose: str = "history"
-
-    @cached_property
-    def question(self) -> Question:
-        template = self.scenario._template()
-        judge = [template.categories[index] for index in self.judged] if self.judged else None
-        return ask(template, self.scenario.future_size, self.level, self.alternative, judge)
 
     @property
     def draws(self) -> int:
         """Enough predictive draws for the level, up to as many as a real analysis takes."""
-        return max(self.predictive_draws, min(draws_needed(self.question), PREDICTIVE_DRAWS))
+        least = self.effort.predictive_draws or BRIEF_PREDICTIVE_DRAWS
+        return max(least, min(draws_needed(self.question), PREDICTIVE_DRAWS))
 
-    def about_draws(self, methods: Iterable[str]) -> Iterator[str]:
-        used = {"bayes": self.draws, "bootstrap": self.replicates or DEFAULT_REPLICATES}
-        for family in dict.fromkeys(Choice(method).family for method in methods):
+    def about_draws(self, methods: Iterable[Method]) -> Iterator[str]:
+        used = {"bayes": self.draws, "bootstrap": self.effort.replicates or DEFAULT_REPLICATES}
+        for family in dict.fromkeys(method.family for method in methods):
             if used.get(family, math.inf) < (enough := draws_needed(self.question)):
                 remedy = "Set replicates (--replicates)"
                 if family == "bayes":
@@ -74,9 +64,9 @@ class Trial:
                     f"this far out, which lowers their coverage. {remedy} to at least {enough:,}."
                 )
 
-    def run(self, index: int, methods: Iterable[Choice]) -> Scores:
+    def run(self, index: int, methods: Iterable[Method]) -> Scores:
         """Score history number `index`, whose randomness depends on nothing else that is run."""
-        rng = stream(self.seed, self.purpose, self.scenario._key, index)
+        rng = stream(self.effort.seed, self.purpose, stream_key(self.scenario), index)
         analysis = self.analysis(rng)
         futures = self._futures(rng, None)
         shifted = None if self.shifted is None else self._futures(rng, self.shifted)
@@ -84,52 +74,44 @@ class Trial:
             return {choice: _scored(analysis, choice, futures, shifted) for choice in methods}
 
     def analysis(self, rng: np.random.Generator) -> Analysis:
-        scenario = self.scenario
-        history = Counts(scenario._draw(rng, scenario.sizes))
-        return Analysis(
-            history,
-            self.question,
-            int(rng.integers(2**63)),
-            self.engine,
-            self.replicates,
-            self.draws,
-            self.sampling,
-        )
+        history = Counts(drawn_groups(self.scenario, rng, self.scenario.sizes))
+        effort = replace(self.effort, seed=int(rng.integers(2**63)), predictive_draws=self.draws)
+        return Analysis(history, self.question, effort)
 
     def _futures(self, rng: np.random.Generator, probabilities: Shares | None) -> Integers:
         sizes = np.full(FUTURE_GROUPS, self.scenario.future_size)
-        return self.scenario._draw(rng, sizes, probabilities).T.astype(np.int32, order="C")
+        return drawn_groups(self.scenario, rng, sizes, probabilities).T.astype(np.int32, order="C")
 
 
 def _scored(
-    analysis: Analysis, choice: Choice, futures: Integers, shifted: Integers | None
+    analysis: Analysis, choice: Method, futures: Integers, shifted: Integers | None
 ) -> Score | None:
     question, doubtful = analysis.question, False
-    if choice.method in BASELINES:
-        bounds = baseline_limits(choice.method, analysis.history, question)
+    if choice.family == "baseline":
+        bounds = baseline_limits(choice, analysis.history, question)
     else:
         try:
-            limits = analysis.limits(choice)
+            limits = analysis.answer(choice)
         except EngineError:
             return None
-        bounds = limits._lower, limits._upper
+        bounds = limits.lower, limits.upper
         doubtful = limits.diagnostics is not None and not limits.diagnostics.ok
     power = None if shifted is None else 1 - score(bounds, question.judged, shifted).coverage
     return score(bounds, question.judged, futures)._replace(power=power, doubtful=doubtful)
 
 
-def method_names(methods: Iterable[str] | str | None) -> list[str]:
+def scored_methods(methods: Iterable[str] | str | None) -> list[Method]:
     """The methods asked for, all by default, followed by the baselines."""
-    return list(dict.fromkeys([*named_methods(methods, BASELINES), *BASELINES]))
+    return list(dict.fromkeys([*named_methods(methods, BASELINES), *BASELINES.values()]))
 
 
-def identity(choice: Choice) -> dict[str, Any]:
+def identity(choice: Method) -> dict[str, Any]:
     prior = choice.prior
     return {
-        "method": choice.method,
+        "method": choice.name,
         "prior": prior and prior.name,
         "prior_parameters": prior and prior.parameters,
-        "label": f"{choice.method} ({prior.label})" if prior else choice.method,
+        "label": choice.label,
     }
 
 
@@ -140,9 +122,9 @@ def simulation_engine(name: str) -> str:
     return "stanli" if find_spec("stanli") or not cmdstan_is_configured() else "cmdstan"
 
 
-def engine_versions(methods: Iterable[str], engine: str) -> dict[str, str]:
+def engine_versions(methods: Iterable[Method], engine: str) -> dict[str, str]:
     """Load the engine if it is needed, so that a missing one is not counted as failed fits."""
-    needed = any(Choice(method).family == "bayes" for method in methods)
+    needed = any(method.family == "bayes" for method in methods)
     return ENGINES[engine]().versions if needed else {}
 
 

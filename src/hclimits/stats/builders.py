@@ -59,6 +59,16 @@ def rank(draws: Numbers, alpha: float, alternative: str) -> Bounds:
     return _trimmed(draws, total - int(_upper_quantile(worst, alpha)))
 
 
+# How each builder is described in a report.
+WORDING: dict[Builder, str] = {
+    rank: "from the ranks of the {draws} (Besag and others, 1995)",
+    marginal: "as Bonferroni-adjusted quantiles of the {draws}",
+    mean: "from the largest standardised deviation of the {draws} from their mean",
+    symmetric: "with one multiplier, calibrated on the {draws}",
+    asymmetric: "with a lower and an upper multiplier, calibrated on the {draws}",
+}
+
+
 def average_ranks(values: Numbers) -> Floats:
     """Ranks from 1, ties sharing their mean; SciPy's is slow to import and to run on counts."""
     ranks, index = _distinct_ranks(values)

@@ -1,13 +1,13 @@
 """Choosing an engine."""
 
 from collections.abc import Callable
-from typing import Any
 
 from hclimits._utils.errors import EngineError
 from hclimits._utils.options import one_of
 from hclimits.bayes.engines.cmdstan_engine import CmdStanEngine, cmdstan_is_configured
-from hclimits.bayes.engines.sampling import Chains, Engine, Sampling
+from hclimits.bayes.engines.sampling import Chains, Engine, Program, Sampling
 from hclimits.bayes.engines.stanli_engine import StanliEngine
+from hclimits.core.cautions import Caution
 
 ENGINES: dict[str, Callable[[], Engine]] = {"cmdstan": CmdStanEngine, "stanli": StanliEngine}
 
@@ -18,14 +18,14 @@ def engine_name(name: str) -> str:
 
 
 def first_run(
-    name: str, program: str, data: dict[str, Any], settings: Sampling, seed: int
-) -> tuple[Engine, Chains, list[str]]:
+    name: str, program: Program, settings: Sampling, seed: int
+) -> tuple[Engine, Chains, list[Caution]]:
     """Sample on the engine asked for, and say if `auto` had to pass over a broken CmdStan."""
     name, notes = engine_name(name), []
     if name == "auto" and cmdstan_is_configured():
         try:
-            return first_run("cmdstan", program, data, settings, seed)
+            return first_run("cmdstan", program, settings, seed)
         except EngineError as error:
-            notes.append(f"The embedded engine was used instead of CmdStan. {error}")
+            notes.append(Caution.of("engine", error=str(error)))
     engine = ENGINES["stanli" if name == "auto" else name]()
-    return engine, engine.sample(program, data, settings, seed), notes
+    return engine, engine.sample(program, settings, seed), notes

@@ -13,13 +13,11 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
-from typing import Any
 
 from hclimits._utils.errors import EngineError
 from hclimits._utils.files import write_whole
 from hclimits._utils.progress import on_terminal
-from hclimits.bayes.engines.sampling import SAMPLER_STATS, Chains, Sampling
-from hclimits.bayes.models.programs import stan_program
+from hclimits.bayes.engines.sampling import SAMPLER_STATS, Chains, Program, Sampling
 
 _INSTALL = "the command `install_cmdstan`"
 _OR_EMBEDDED = "or use the embedded engine (--engine stanli)"
@@ -73,14 +71,14 @@ class CmdStanEngine:
             )
         self.versions = {"cmdstan": found[1], "cmdstanpy": wrapper}
 
-    def executable(self, program: str) -> Path:
+    def executable(self, program: Program) -> Path:
         """Where the program is, or will be, compiled to."""
         # The executable links to libraries inside its CmdStan, so the path is part of the key.
-        key = "\n".join([stan_program(program), str(self.path.resolve()), platform.machine()])
+        key = "\n".join([program.text, str(self.path.resolve()), platform.machine()])
         digest = hashlib.sha256(key.encode(errors="surrogateescape")).hexdigest()[:16]
-        return cache_directory() / f"{program}-{self.versions['cmdstan']}-{digest}{_EXE}"
+        return cache_directory() / f"{program.name}-{self.versions['cmdstan']}-{digest}{_EXE}"
 
-    def sample(self, program: str, data: dict[str, Any], settings: Sampling, seed: int) -> Chains:
+    def sample(self, program: Program, settings: Sampling, seed: int) -> Chains:
         import cmdstanpy
 
         executable = self._compiled(program)
@@ -92,7 +90,7 @@ class CmdStanEngine:
             redirect_stdout(sys.stderr) if shown else nullcontext(),
         ):
             data_file = Path(folder, "data.json")
-            data_file.write_text(json.dumps(data), encoding="utf-8")
+            data_file.write_text(json.dumps(program.data), encoding="utf-8")
             try:
                 fit = cmdstanpy.CmdStanModel(exe_file=executable).sample(
                     data=str(data_file),
@@ -108,20 +106,20 @@ class CmdStanEngine:
                     sig_figs=17,
                     show_progress=shown,
                 )
-                draws = fit.draws(concat_chains=False).transpose(1, 0, 2)
+                draws = {name: fit.stan_variable(name) for name in program.variables}
+                stats = fit.method_variables()
             except (RuntimeError, ValueError, OSError) as error:
                 raise EngineError(
                     f"CmdStan failed: {_gist(error, *log)}\nDelete {executable} to have it "
                     f"compiled again, {_OR_EMBEDDED}."
                 ) from error
-            column = {name: index for index, name in enumerate(fit.column_names)}
+        shape = settings.chains, settings.draws
         return Chains(
-            draws[..., [column[f"pi[{c + 1}]"] for c in range(data["C"])]],
-            draws[..., column["logit_icc"]],
-            {name: draws[..., column[stan_name]] for stan_name, name in SAMPLER_STATS.items()},
+            {name: values.reshape(*shape, *values.shape[1:]) for name, values in draws.items()},
+            {name: stats[stan_name].T for stan_name, name in SAMPLER_STATS.items()},
         )
 
-    def _compiled(self, program: str) -> Path:
+    def _compiled(self, program: Program) -> Path:
         from filelock import FileLock
 
         executable = self.executable(program)
@@ -141,9 +139,9 @@ class CmdStanEngine:
             ) from error
         return executable
 
-    def _build(self, program: str) -> bytes:
+    def _build(self, program: Program) -> bytes:
         print(
-            f"Compiling {program}.stan with CmdStan {self.versions['cmdstan']}. This happens "
+            f"Compiling {program.name}.stan with CmdStan {self.versions['cmdstan']}. This happens "
             "once and takes about a minute.",
             file=sys.stderr,
             flush=True,
@@ -153,8 +151,8 @@ class CmdStanEngine:
         plain = (p for p in places if re.fullmatch(r"[\w./\\:-]+", p) and os.access(p, os.W_OK))
         scratch = tempfile.TemporaryDirectory(prefix="hclimits-", dir=next(plain, None))
         with scratch as folder:
-            source = Path(folder, f"{program}.stan")
-            source.write_text(stan_program(program), encoding="utf-8")
+            source = Path(folder, f"{program.name}.stan")
+            source.write_text(program.text, encoding="utf-8")
             # In a process of its own, since CmdStanPy changes every thread's working directory.
             done = subprocess.run(
                 [sys.executable, "-c", _COMPILE, str(source)],
@@ -174,7 +172,7 @@ class CmdStanEngine:
                 f"Install them, {_OR_EMBEDDED}."
             )
         raise EngineError(
-            f"CmdStan could not compile {program}.stan: "
+            f"CmdStan could not compile {program.name}.stan: "
             f"{_gist(done.stderr.rpartition('Error: Failed')[2])}\nCheck the C++ compiler and "
             f"rebuild CmdStan (`make clean-all build` in {self.path}), {_OR_EMBEDDED}."
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -44,24 +44,36 @@ class Sampling:
         )
 
 
-class Chains(NamedTuple):
-    """Draws, indexed by chain and draw first."""
+Draws: TypeAlias = dict[str, Floats]
 
-    pi: Floats
-    logit_icc: Floats
+
+class Program(NamedTuple):
+    """A Stan program with its data, and the variables whose draws are wanted."""
+
+    name: str
+    text: str
+    data: dict[str, Any]
+    variables: tuple[str, ...]
+
+
+class Chains(NamedTuple):
+    """Named draws and the sampler's own columns, indexed by chain and draw first."""
+
+    draws: Draws
     stats: dict[str, Numbers]
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.stats["diverging"].shape
+
     def joined(self, other: Chains) -> Chains:
-        return Chains(
-            np.concatenate([self.pi, other.pi]),
-            np.concatenate([self.logit_icc, other.logit_icc]),
-            {name: np.concatenate([mine, other.stats[name]]) for name, mine in self.stats.items()},
-        )
+        pairs = zip(self, other, strict=True)
+        return Chains(*({key: np.concatenate([a[key], b[key]]) for key in a} for a, b in pairs))
 
 
 class Engine(Protocol):
     name: str
     versions: dict[str, str]
 
-    def sample(self, program: str, data: dict[str, Any], settings: Sampling, seed: int) -> Chains:
-        """Run NUTS on a named program, or raise EngineError."""
+    def sample(self, program: Program, settings: Sampling, seed: int) -> Chains:
+        """Run NUTS, or raise EngineError."""

@@ -7,12 +7,10 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import cache
-from typing import Any
 
 from hclimits._utils.errors import EngineError
 from hclimits._utils.progress import on_terminal, progress
-from hclimits.bayes.engines.sampling import SAMPLER_STATS, Chains, Sampling
-from hclimits.bayes.models.programs import stan_program
+from hclimits.bayes.engines.sampling import SAMPLER_STATS, Chains, Program, Sampling
 
 _REFRESH = 100
 _this_thread = threading.local()
@@ -36,9 +34,9 @@ class StanliEngine:
         if is_first:
             _this_thread.loaded_stanli = True
         self.versions = {"stanli": stanli.__version__}
-        self._latest: tuple[str, dict[str, Any], stanli.Model] | None = None
+        self._latest: tuple[Program, stanli.Model] | None = None
 
-    def sample(self, program: str, data: dict[str, Any], settings: Sampling, seed: int) -> Chains:
+    def sample(self, program: Program, settings: Sampling, seed: int) -> Chains:
         import stanli
 
         chains, threads = settings.chains, 1 if settings.brief else None
@@ -47,9 +45,10 @@ class StanliEngine:
             # chains make it start threads of its own, and a spare one changes no other.
             chains = threads = max(chains, 2)
         try:
-            if self._latest is None or self._latest[:2] != (program, data):
-                self._latest = program, data, stanli.Model(mir=_translated(program), data=data)
-            model = self._latest[2]
+            if self._latest is None or self._latest[0] != program:
+                mir = _translated(program.text)
+                self._latest = program, stanli.Model(mir=mir, data=program.data)
+            model = self._latest[1]
             with _bar(settings) as refresh:
                 fit = model.sample(
                     chains=chains,
@@ -62,7 +61,7 @@ class StanliEngine:
                     refresh=refresh,
                 )
             # If stanli has dropped a block it cannot run, the names are missing and this fails.
-            pi, logit_icc = fit.draws("pi"), fit.draws("logit_icc")
+            draws = {name: fit.draws(name) for name in program.variables}
         except (RuntimeError, ValueError) as error:
             raise EngineError(
                 f"The stanli engine failed: {error}. Check the prior's values, or try CmdStan "
@@ -70,14 +69,14 @@ class StanliEngine:
             ) from error
         kept, columns = slice(settings.chains), enumerate(stanli.SAMPLER_COLUMNS)
         stats = {SAMPLER_STATS[name]: fit.sampler_stats[kept, :, i] for i, name in columns}
-        return Chains(pi[kept], logit_icc[kept], stats)
+        return Chains({name: values[kept] for name, values in draws.items()}, stats)
 
 
 @cache
-def _translated(program: str) -> str:
+def _translated(text: str) -> str:
     import stanli
 
-    return str(stanli.stan_to_mir(stan_program(program)))
+    return str(stanli.stan_to_mir(text))
 
 
 @contextmanager

@@ -1,1 +1,5 @@
-"""The models, each with its priors and its Stan program."""
+"""The models, each with its priors and its Stan program. Importing one makes it known."""
+
+from hclimits.bayes.models import dirichlet_multinomial
+
+__all__ = ["dirichlet_multinomial"]

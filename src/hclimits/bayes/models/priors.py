@@ -2,31 +2,25 @@
 
 from __future__ import annotations
 
-import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
-from scipy.special import betainc, betaln, expit, gammaln, log_expit
 
-from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of, positive
 
+_FAMILIES: dict[type[Prior], str] = {}
 
-class Prior(ABC):
-    """A prior on the spread between groups, with a Dirichlet on the mean proportions.
 
-    `HalfCauchy` and `BetaICC` are the two kinds.
-    """
+class Prior:
+    """A prior, which also decides the model. `HalfCauchy` and `BetaICC` are the paper's."""
 
-    _family: ClassVar[str]
-    _program: ClassVar[str]
-    _parameter: ClassVar[str]
     __dataclass_fields__: ClassVar[dict[str, Any]]
-    dirichlet: float | Sequence[float]
+
+    def __init_subclass__(cls, family: str | None = None) -> None:
+        _FAMILIES[cls] = family or _FAMILIES[cls.__mro__[1]]
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -42,7 +36,8 @@ class Prior(ABC):
     @property
     def name(self) -> str:
         """The prior's own name if it has one, or else its family's."""
-        return next((name for name, prior in PRIORS.items() if prior == self), self._family)
+        named = (name for name, prior in PRIORS.items() if prior == self)
+        return next(named, _FAMILIES[type(self)])
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -52,7 +47,7 @@ class Prior(ABC):
     @property
     def label(self) -> str:
         """The prior as text that `prior=` and ``--prior`` accept."""
-        usual = PRIORS[self.name].parameters
+        usual = PRIORS.get(self.name, type(self)()).parameters
         changed = [
             f"{key}={'/'.join(f'{each:.12g}' for each in np.atleast_1d(value))}"
             for key, value in self.parameters.items()
@@ -60,45 +55,9 @@ class Prior(ABC):
         ]
         return f"{self.name}:{','.join(changed)}" if changed else self.name
 
-    def __str__(self) -> str:
-        shares = ", ".join(f"{each:g}" for each in np.atleast_1d(self.dirichlet))
-        return f"{self._spread()}, proportions ~ Dirichlet({shares})"
-
-    def _dirichlet_vector(self, categories: int) -> Floats:
-        if isinstance(self.dirichlet, tuple) and len(self.dirichlet) != categories:
-            raise InputError(
-                f"The prior's dirichlet has {len(self.dirichlet)} values, but the history has "
-                f"{categories} categories."
-            )
-        return np.full(categories, self.dirichlet, dtype=float)
-
-    def _stan_data(self, categories: int) -> dict[str, Any]:
-        return self.parameters | {"dirichlet": self._dirichlet_vector(categories).tolist()}
-
-    def _log_density_of_pi(self, pi: Floats) -> Floats:
-        shapes = self._dirichlet_vector(pi.shape[-1])
-        constant = gammaln(shapes.sum()) - gammaln(shapes).sum()
-        return np.asarray(constant + ((shapes - 1) * np.log(pi)).sum(axis=-1))
-
-    @abstractmethod
-    def _spread(self) -> str:
-        """The prior on the spread, as a formula."""
-
-    @abstractmethod
-    def _log_density(self, logit_icc: Floats) -> Floats:
-        """Log density of the quantity that the prior is stated for."""
-
-    @abstractmethod
-    def _cdf(self, logit_icc: Floats) -> Floats:
-        """Prior probability of an ICC up to this one."""
-
-    @abstractmethod
-    def _scaled(self, factor: float) -> Prior:
-        """The prior that expects about `factor` times the ICC."""
-
 
 @dataclass(frozen=True)
-class HalfCauchy(Prior):
+class HalfCauchy(Prior, family="half-cauchy"):
     """Half-Cauchy prior on the concentration, 1 / ICC - 1.
 
     Parameters
@@ -116,26 +75,13 @@ class HalfCauchy(Prior):
 
     scale: float = 5
     dirichlet: float | Sequence[float] = 1
-    _family: ClassVar[str] = "half-cauchy"
-    _program: ClassVar[str] = "half_cauchy"
-    _parameter: ClassVar[str] = "concentration"
 
-    def _spread(self) -> str:
-        return f"concentration ~ half-Cauchy(0, {self.scale:g})"
-
-    def _log_density(self, logit_icc: Floats) -> Floats:
-        shape = log_expit(2 * (logit_icc + math.log(self.scale)))
-        return np.asarray(math.log(2 / (math.pi * self.scale)) + shape)
-
-    def _cdf(self, logit_icc: Floats) -> Floats:
-        return 2 / math.pi * np.arctan(self.scale * np.exp(logit_icc))
-
-    def _scaled(self, factor: float) -> Prior:
-        return replace(self, scale=self.scale / factor)
+    def __str__(self) -> str:
+        return f"concentration ~ half-Cauchy(0, {self.scale:g}), {_on_shares(self.dirichlet)}"
 
 
 @dataclass(frozen=True)
-class BetaICC(Prior):
+class BetaICC(Prior, family="beta-icc"):
     """Beta prior on the intraclass correlation (ICC).
 
     Parameters
@@ -154,22 +100,13 @@ class BetaICC(Prior):
     a: float = 1
     b: float = 10
     dirichlet: float | Sequence[float] = 1
-    _family: ClassVar[str] = "beta-icc"
-    _program: ClassVar[str] = "beta_icc"
-    _parameter: ClassVar[str] = "icc"
 
-    def _spread(self) -> str:
-        return f"ICC ~ Beta({self.a:g}, {self.b:g})"
+    def __str__(self) -> str:
+        return f"ICC ~ Beta({self.a:g}, {self.b:g}), {_on_shares(self.dirichlet)}"
 
-    def _log_density(self, logit_icc: Floats) -> Floats:
-        shape = (self.a - 1) * log_expit(logit_icc) + (self.b - 1) * log_expit(-logit_icc)
-        return np.asarray(shape - betaln(self.a, self.b))
 
-    def _cdf(self, logit_icc: Floats) -> Floats:
-        return np.asarray(betainc(self.a, self.b, expit(logit_icc)))
-
-    def _scaled(self, factor: float) -> Prior:
-        return replace(self, b=self.b / factor)
+def _on_shares(dirichlet: float | Sequence[float]) -> str:
+    return f"proportions ~ Dirichlet({', '.join(f'{x:g}' for x in np.atleast_1d(dirichlet))})"
 
 
 Priors: TypeAlias = Iterable[Prior | str] | Prior | str
@@ -210,9 +147,10 @@ def as_priors(priors: Priors) -> tuple[Prior, ...]:
 
 def prior_record(prior: Prior) -> dict[str, Any]:
     """The prior as it is stored: by family and values, which no later renaming can change."""
-    return {"family": prior._family, **prior.parameters}
+    return {"family": _FAMILIES[type(prior)], **prior.parameters}
 
 
 def prior_from_record(record: Mapping[str, Any]) -> Prior:
     parameters = dict(record)
-    return replace(PRIORS[parameters.pop("family")], **parameters)
+    family = parameters.pop("family")
+    return {name: kind for kind, name in reversed(_FAMILIES.items())}[family](**parameters)

@@ -13,22 +13,23 @@ import xarray as xr
 from hclimits._utils.errors import InputError, warn
 from hclimits._utils.files import FilePath, write_whole
 from hclimits.bayes import datasets
-from hclimits.bayes.diagnostics import diagnose
 from hclimits.bayes.engines.sampling import Chains, Sampling
+from hclimits.bayes.fitted import Fit
+from hclimits.bayes.models.model import kind_of, model_of
 from hclimits.bayes.models.priors import prior_from_record, prior_record
 from hclimits.bayes.posterior import Posterior
+from hclimits.core.cautions import Caution, worded
 from hclimits.core.counts import Counts
-from hclimits.core.source import Source
+from hclimits.core.source import Source, protect
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "hclimits_format_version"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def save(posterior: Posterior, path: FilePath) -> None:
-    history = posterior.history
-    if history.source:
-        history.source._protect(path)
+def save(fit: Fit, path: FilePath) -> None:
+    history = fit.history
+    protect(history.source, path)
     order = history.order
     record = json.dumps(
         {
@@ -37,26 +38,26 @@ def save(posterior: Posterior, path: FilePath) -> None:
             "order": None
             if order is None
             else order.astype(float if order.dtype == float else str).tolist(),
-            "current": None if history._current is None else history._current.tolist(),
+            "current": None if (current := history.current) is None else current.tolist(),
             # The full path says where the user keeps files, which a shared fit should not.
             "source": history.source
             and asdict(history.source) | {"path": None, "current_path": None},
-            "prior": prior_record(posterior.prior),
-            "engine": posterior.engine,
-            "seed": posterior.seed,
-            "sampling": asdict(posterior.diagnostics._settings),
-            "retried": posterior.diagnostics.retried,
-            "warnings": posterior.warnings,
-            "versions": posterior.versions,
+            "prior": prior_record(fit.model.prior),
+            "engine": fit.engine,
+            "seed": fit.seed,
+            "sampling": asdict(fit.sampling),
+            "retried": fit.retried,
+            "warnings": worded(fit.cautions),
+            "versions": fit.versions,
         }
     )
-    checksum = _checksum(record, posterior._chains, history.values)
+    checksum = _checksum(record, fit.chains, history.values)
     root = xr.Dataset(
         attrs={_VERSION_KEY: FORMAT_VERSION, "hclimits": record, "hclimits_sha256": checksum}
     )
-    groups = datasets.draws_and_data(posterior) | datasets.predictions(posterior, None)
-    if datasets.likelihood_fits(posterior):
-        groups |= datasets.densities(posterior)
+    groups = datasets.draws_and_data(fit) | datasets.predictions(fit, None)
+    if datasets.likelihood_fits(fit):
+        groups |= datasets.densities(fit)
     # Built in memory: HDF5 does not recover from a disk that fills under it.
     buffer = io.BytesIO()
     for name, group in {"/": root, **groups}.items():
@@ -92,7 +93,7 @@ def load(path: FilePath) -> Posterior:
                 f"{path} has format version {attributes[_VERSION_KEY]}, and this hclimits reads "
                 f"up to {FORMAT_VERSION}. Upgrade hclimits."
             )
-        posterior = _posterior(data, attributes["hclimits"], attributes["hclimits_sha256"])
+        posterior = Posterior(_fit(data, attributes["hclimits"], attributes["hclimits_sha256"]))
     except InputError:
         raise
     except Exception as error:  # HDF5 reports damage through errors of every kind
@@ -105,14 +106,13 @@ def _group(data: bytes, name: str) -> xr.Dataset:
     return xr.load_dataset(io.BytesIO(data), engine="h5netcdf", group=name)
 
 
-def _posterior(data: bytes, text: str, checksum: str) -> Posterior:
-    draws = _group(data, "posterior")
+def _fit(data: bytes, text: str, checksum: str) -> Fit:
+    record, counts = json.loads(text), _group(data, "observed_data")["counts"].to_numpy()
+    prior, draws = prior_from_record(record["prior"]), _group(data, "posterior")
     stats = {str(name): values.to_numpy() for name, values in _group(data, "sample_stats").items()}
-    chains = Chains(draws["pi"].to_numpy(), draws["logit_icc"].to_numpy(), stats)
-    counts = _group(data, "observed_data")["counts"].to_numpy()
+    chains = Chains({name: draws[name].to_numpy() for name in kind_of(prior).variables}, stats)
     if _checksum(text, chains, counts) != checksum:
         raise ValueError("its contents do not match their checksum")
-    record = json.loads(text)
     order, source = record["order"], record["source"]
     history = Counts(
         counts,
@@ -122,17 +122,12 @@ def _posterior(data: bytes, text: str, checksum: str) -> Posterior:
         current=record["current"],
         source=source and Source(**{name: _as_tuples(value) for name, value in source.items()}),
     )
-    return Posterior(
-        history=history,
-        prior=prior_from_record(record["prior"]),
-        engine=record["engine"],
-        seed=record["seed"],
-        diagnostics=diagnose(
-            chains, history.categories, Sampling(**record["sampling"]), record["retried"]
-        ),
-        warnings=tuple(record["warnings"]),
-        _chains=chains,
-        _versions=record["versions"],
+    return Fit(
+        model=model_of(history, prior),
+        chains=chains,
+        sampling=Sampling(**record["sampling"]),
+        cautions=tuple(Caution.of("stored", text=text) for text in record["warnings"]),
+        **{name: record[name] for name in ("retried", "engine", "seed", "versions")},
     )
 
 
@@ -143,6 +138,6 @@ def _as_tuples(value: Any) -> Any:
 def _checksum(record: str, chains: Chains, counts: Any) -> str:
     digest = hashlib.sha256(record.encode())
     stats = (chains.stats[name] for name in sorted(chains.stats))
-    for values in (counts, chains.pi, chains.logit_icc, *stats):
+    for values in (counts, *chains.draws.values(), *stats):
         digest.update(np.ascontiguousarray(values, dtype="<f8").tobytes())
     return digest.hexdigest()

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +73,8 @@ class StudyFolder:
                     f"{self.path} has study format {manifest['format_version']}, and this "
                     f"hclimits reads up to {FORMAT_VERSION}. Upgrade hclimits."
                 )
-            settings = {field.name: manifest["settings"][field.name] for field in fields(Plan)}
+            # A setting that an older folder lacks keeps its default.
+            settings = dict(manifest["settings"])
             settings["methods"] = tuple(settings["methods"])
             settings["priors"] = tuple(map(prior_from_record, settings["priors"]))
             plan = Plan(**settings)

@@ -1,6 +1,6 @@
-"""Running a simulation study so that it can be stopped and resumed, and loading it."""
+"""The public calls that simulate: one design, or a study that can be stopped and resumed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import replace
@@ -17,16 +17,33 @@ from hclimits._utils.seeds import Seed, recorded_seed, stream
 from hclimits._utils.version import versions
 from hclimits._utils.workers import finished
 from hclimits.bayes.models.priors import PAPER_PRIORS, Priors, as_priors
+from hclimits.core.counts import History, about_order
+from hclimits.core.question import Judge, Request
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
+from hclimits.io.histories import as_counts
 from hclimits.io.stored.study_folder import StudyFolder
-from hclimits.methods.analysis import refuse_unused
+from hclimits.methods.analysis import Effort
+from hclimits.methods.table import METHODS, refuse_unused, under_priors
+from hclimits.simulation.baselines import BASELINES
+from hclimits.simulation.coverage_result import Coverage
+from hclimits.simulation.generators import DEFAULT_GENERATOR
 from hclimits.simulation.grid import paper_grid
-from hclimits.simulation.scenario import Scenario
+from hclimits.simulation.own_design import design_from, simulated
+from hclimits.simulation.scenario import Scenario, template
+from hclimits.simulation.shift import Shift, shifted
 from hclimits.simulation.study_plan import Plan
-from hclimits.simulation.trials import engine_versions, method_names, simulation_engine, trouble
+from hclimits.simulation.trials import (
+    BRIEF_SAMPLING,
+    Trial,
+    engine_versions,
+    scored_methods,
+    simulation_engine,
+    trouble,
+)
 
+DEFAULT_RUNS = 1_000
 DEFAULT_PLAN = Plan(
-    methods=tuple(method_names(None)),
+    methods=(*METHODS, *BASELINES),
     priors=as_priors(PAPER_PRIORS),
     runs=50,
     target_error=None,
@@ -35,6 +52,89 @@ DEFAULT_PLAN = Plan(
     engine="stanli",
     seed=1,
 )
+
+
+def coverage(
+    history: History | None = None,
+    future_size: int | None = None,
+    *,
+    probabilities: Sequence[float] | None = None,
+    dispersion: float | None = None,
+    groups: int | None = None,
+    group_size: int | Sequence[int] | None = None,
+    generator: str = DEFAULT_GENERATOR,
+    shift: Shift | None = None,
+    runs: int = DEFAULT_RUNS,
+    methods: Iterable[str] | str | None = None,
+    priors: Priors | None = None,
+    level: float = 0.95,
+    alternative: str = "two-sided",
+    judge: Judge = None,
+    engine: str = "auto",
+    replicates: int | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+) -> Coverage:
+    """Simulate how often each method's limits really hold a future group.
+
+    The historical range and mean +/- 2 SD are scored beside the methods.
+
+    Parameters
+    ----------
+    history
+        Its estimated proportions and dispersion, and its group sizes, are taken as the truth.
+    probabilities, dispersion, groups, group_size, generator
+        As in `Scenario`. The first four replace the history's, and are all needed without one.
+    shift
+        Also give the power to notice a change: ``{"Severe": 0.1}`` adds 0.1 to that
+        proportion at the others' expense. Values for all categories that add up to 1
+        are the new proportions.
+    runs
+        Number of histories.
+    methods, priors
+        By default the paper's fourteen results.
+    engine
+        'auto' is the embedded engine here, since starting CmdStan costs more than a short fit.
+    workers, executor
+        As in `run_study`. The numbers do not depend on them.
+    future_size, level, alternative, judge, replicates, rng
+        As in `control_limits`.
+
+    Examples
+    --------
+    >>> found = hcl.coverage(hcl.example_history(), methods=["bootstrap-rank"], runs=5, rng=1)
+    >>> list(found.to_frame()["method"])
+    ['bootstrap-rank', 'historical-range', 'mean-2sd']
+    """
+    chosen = scored_methods(methods)
+    refuse_unused(chosen, prior=priors, engine=engine, replicates=replicates)
+    counts = None if history is None else as_counts(history)
+    by_hand = {
+        "probabilities": probabilities,
+        "dispersion": dispersion,
+        "groups": groups,
+        "group_size": group_size,
+    }
+    design, notes = design_from(
+        counts, future_size, {k: v for k, v in by_hand.items() if v is not None}
+    )
+    for what, values in (("probabilities", probabilities), ("shifts", shift)):
+        if counts is not None and values is not None:
+            notes += about_order(values, counts, what)
+    scenario = Scenario(**design, generator=generator)
+    shape = template(scenario, None if counts is None else counts.categories)
+    question = Request(scenario.future_size, level, alternative, judge).about(shape)
+    effort = Effort(recorded_seed(rng), simulation_engine(engine), replicates, None, BRIEF_SAMPLING)
+    changed = None if shift is None else shifted(scenario.probabilities, shape.categories, shift)
+    trial = Trial(scenario, question, effort, changed)
+    used = versions() | engine_versions(chosen, effort.engine)
+    runs = whole(runs, "The number of runs", 2, 1_000_000)
+    results = simulated(trial, under_priors(chosen, priors), runs, workers, executor)
+    warnings = (*notes, *trial.about_draws(chosen), *trouble(results))
+    warn(warnings)
+    source = None if counts is None else counts.source
+    return Coverage(shape.categories, warnings, trial, results, source, used)
 
 
 def run_study(
@@ -90,7 +190,7 @@ def run_study(
     ['bootstrap-rank', 'historical-range', 'mean-2sd']
     """
     checks: dict[str, tuple[Any, Any]] = {
-        "methods": (methods, lambda given: tuple(method_names(given))),
+        "methods": (methods, lambda given: tuple(each.name for each in scored_methods(given))),
         "priors": (priors, as_priors),
         "runs": (runs, lambda given: whole(given, "The number of runs", 2)),
         "target_error": (target_error, lambda given: fraction(given, "The target error")),
@@ -101,7 +201,8 @@ def run_study(
     }
     given = {name: check(value) for name, (value, check) in checks.items() if value is not None}
     if methods is not None:
-        refuse_unused(given["methods"], prior=priors, engine=engine, replicates=replicates)
+        chosen = scored_methods(given["methods"])
+        refuse_unused(chosen, prior=priors, engine=engine, replicates=replicates)
     grid = None if scenarios is None else _checked_grid(scenarios)
     folder = StudyFolder(directory)
     with folder.locked():
@@ -143,7 +244,7 @@ def load_study(directory: FilePath) -> pd.DataFrame:
     if len(numbers) < len(scenarios):
         warn([f"Only {len(numbers):,} of the study's {len(scenarios):,} scenarios are finished."])
     finest = max(scenarios, key=lambda scenario: len(scenario.probabilities))
-    warn([*plan.trial(finest).about_draws(plan.methods), *trouble(rows)])
+    warn([*plan.trial(finest).about_draws(plan.chosen), *trouble(rows)])
     frame = pd.DataFrame(rows).drop(columns=["power", "power_standard_error"], errors="ignore")
     frame.attrs.update(seed=plan.seed, versions=stored_versions)
     return frame
@@ -174,7 +275,7 @@ def _checked_grid(scenarios: Iterable[Scenario]) -> list[Scenario]:
 
 
 def _versions(plan: Plan) -> dict[str, str]:
-    return versions() | engine_versions(plan.methods, plan.engine)
+    return versions() | engine_versions(plan.chosen, plan.engine)
 
 
 def _refuse_changes(

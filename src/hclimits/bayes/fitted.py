@@ -1,0 +1,161 @@
+"""A fitted model, and the predictions and limits that follow from it."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hclimits._utils.arrays import Floats, Integers, frozen
+from hclimits._utils.options import one_of, whole
+from hclimits._utils.seeds import stream
+from hclimits.bayes.diagnostics import Diagnostics, diagnose
+from hclimits.bayes.engines.sampling import Chains, Draws, Sampling
+from hclimits.bayes.models.model import Model
+from hclimits.core.caution_rules import about_draws, about_question, about_reach
+from hclimits.core.cautions import Caution
+from hclimits.core.counts import Counts
+from hclimits.core.known_gaps import about_coverage
+from hclimits.core.method import Answer, Method
+from hclimits.core.question import Question
+from hclimits.stats import builders
+from hclimits.stats.calibration import Calibration
+
+PREDICTIVE_DRAWS = 100_000
+BY_BUILDER = {
+    rule.__name__: Method(f"bayes-{rule.__name__}", "bayes", rule, builders.WORDING[rule])
+    for rule in (builders.rank, builders.marginal, builders.mean)
+}
+_BATCH_CELLS = 2**20
+_MAX_CELLS = 200_000_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit:
+    """Posterior draws as plain values; `Posterior` shows them to users."""
+
+    model: Model[Any]
+    chains: Chains
+    sampling: Sampling
+    retried: bool
+    engine: str
+    seed: int
+    versions: dict[str, str]
+    cautions: tuple[Caution, ...] = ()
+    _latest_prediction: dict[tuple[int, int, int], Integers] = field(default_factory=dict)
+
+    @property
+    def history(self) -> Counts:
+        return self.model.history
+
+    @cached_property
+    def draws(self) -> Draws:
+        """The chains laid end to end."""
+        # In one memory layout, a fit and its saved copy add up to the same last digit.
+        return {
+            name: np.ascontiguousarray(values).reshape(-1, *values.shape[2:])
+            for name, values in self.chains.draws.items()
+        }
+
+    @cached_property
+    def pi(self) -> Floats:
+        return self.model.proportions(self.draws)
+
+    @cached_property
+    def icc(self) -> Floats:
+        return self.model.icc(self.draws)
+
+    @cached_property
+    def mean_shares(self) -> Floats:
+        return np.asarray(self.model.mean_proportions(self.draws).mean(axis=0))
+
+    @cached_property
+    def monitored(self) -> Draws:
+        names = (f"pi[{name}]" for name in self.history.categories)
+        return self.model.monitored(self.draws) | dict(zip(names, self.pi.T, strict=True))
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        draws = {name: self.by_chain(values) for name, values in self.monitored.items()}
+        return diagnose(Chains(draws, self.chains.stats), self.sampling, self.retried)
+
+    def cautioned(self, cautions: tuple[Caution, ...]) -> "Fit":
+        """A copy that keeps what has been computed."""
+        copy = replace(self, cautions=cautions)
+        vars(copy).update(vars(self) | vars(copy))
+        return copy
+
+    def by_chain(self, values: Floats) -> Floats:
+        return frozen(values.reshape(*self.chains.shape, *values.shape[1:]))
+
+    def dispersion(self, size: float | None = None) -> Floats:
+        return 1 + (float(self.history.sizes.mean() if size is None else size) - 1) * self.icc
+
+    def picked(self, indices: Integers) -> Draws:
+        return {name: values.take(indices, axis=0) for name, values in self.draws.items()}
+
+    def spread(self, count: int) -> Integers:
+        """Indices of `count` posterior draws, evenly spread and repeated if need be."""
+        return np.arange(count) * len(self.pi) // count
+
+    def log_likelihood(self, counts: Integers) -> Floats:
+        return self.model.log_likelihood(self.draws, counts)
+
+    def replicated(self, picked: Integers, sizes: Integers) -> Integers:
+        """Histories with these group sizes, by posterior draw picked, group and category."""
+        rng = stream(self.seed, "replication")
+        draws = self._drawn(rng, np.tile(sizes, len(picked)), picked.repeat(len(sizes)))
+        return draws.T.reshape(len(picked), len(sizes), -1)
+
+    def predicted(self, size: int, count: int, seed: int | None = None) -> Integers:
+        """Future counts, a column per draw, in the order of the posterior draws behind them."""
+        most = _MAX_CELLS // len(self.history.categories)
+        count = whole(count, "The number of predictive draws", 20, most)
+        key = (size, count, self.seed if seed is None else seed)
+        if (draws := self._latest_prediction.get(key)) is None:
+            generator = stream(key[2], "prediction", size)
+            draws = self._drawn(generator, np.full(count, size), self.spread(count))
+            self._latest_prediction.clear()
+            self._latest_prediction[key] = draws
+        return draws
+
+    def answer(self, method: Method, question: Question, count: int | None = None) -> Answer:
+        method, history = replace(method, prior=self.model.prior), self.history
+        draws = self.predicted(question.future_size, PREDICTIVE_DRAWS if count is None else count)
+        calibration = Calibration(draws, method.rule, question)
+        lower, upper = calibration.as_counts(calibration.bounds())
+        expected = question.future_size * self.mean_shares
+        option = "predictive_draws (--predictive-draws)"
+        return Answer(
+            method=method,
+            history=history,
+            question=question,
+            lower=lower,
+            upper=upper,
+            expected=expected,
+            predictive=calibration,
+            cautions=(
+                *about_reach(method.label, history, question, expected, lower, upper),
+                *self.cautions,
+                *about_question(question),
+                *about_coverage([method.label], history, question),
+                *about_draws(question, draws.shape[1], "predictive draws", option),
+            ),
+            versions=self.versions,
+            engine=self.engine,
+            seed=self.seed,
+            draws=draws.shape[1],
+            diagnostics=self.diagnostics,
+        )
+
+    def _drawn(self, rng: np.random.Generator, sizes: Integers, behind: Integers) -> Integers:
+        """A column of counts for each size, from the posterior draw that is behind it."""
+        counts = np.empty((len(self.history.categories), len(sizes)), dtype=np.int32)
+        step = _BATCH_CELLS // len(counts)
+        for batch in (slice(start, start + step) for start in range(0, len(sizes), step)):
+            counts[:, batch] = self.model.new_groups(rng, self.picked(behind[batch]), sizes[batch])
+        return counts
+
+
+def by_builder(name: str) -> Method:
+    return BY_BUILDER[one_of(name, BY_BUILDER, "Bayesian builder")]

@@ -1,0 +1,106 @@
+"""What the rest of the package may ask of a model."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from hclimits._utils.arrays import Floats, Integers
+from hclimits.bayes.engines.sampling import Draws, Program
+from hclimits.bayes.models.priors import Prior
+from hclimits.bayes.models.programs import stan_program
+from hclimits.core.cautions import Caution
+from hclimits.core.counts import Counts
+
+OwnPrior = TypeVar("OwnPrior", bound=Prior)
+_BY_PRIOR: dict[type[Prior], type[Model[Any]]] = {}
+
+
+class Model(ABC, Generic[OwnPrior]):
+    """One history under one prior. A subclass names the kind of prior that selects it.
+
+    Methods take draws with the chains laid end to end, and give one result per draw.
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    program_name: ClassVar[str]
+    # The draws that are taken from Stan and saved.
+    variables: ClassVar[tuple[str, ...]]
+
+    def __init_subclass__(cls, prior: type[Prior] | None = None) -> None:
+        super().__init_subclass__()
+        if prior is not None:
+            _BY_PRIOR[prior] = cls
+
+    def __init__(self, history: Counts, prior: OwnPrior) -> None:
+        self.history, self.prior = history, prior
+
+    def program(self) -> Program:
+        groups, categories = self.history.values.shape
+        data = {"K": groups, "C": categories, "counts": self.history.values.tolist()}
+        return Program(self.program_name, self.text(), data | self.prior_data(), self.variables)
+
+    def text(self) -> str:
+        return stan_program(self.program_name)
+
+    def prior_data(self) -> dict[str, Any]:
+        return self.prior.parameters
+
+    def cautions(self) -> Iterator[Caution]:
+        yield from ()
+
+    def rival_priors(self) -> list[Prior]:
+        """Those that a check of prior sensitivity tries."""
+        return []
+
+    def proportions(self, draws: Draws) -> Floats:
+        """The model's central proportions, by draw and category."""
+        return np.maximum(draws["pi"], 1e-250)
+
+    def mean_proportions(self, draws: Draws) -> Floats:
+        """The expected proportions of a new group, by draw and category."""
+        return self.proportions(draws)
+
+    def parameters(self, draws: Draws) -> Draws:
+        """The model's own parameters, as they are exported."""
+        return draws
+
+    def monitored(self, draws: Draws) -> Draws:
+        """The single numbers, beside the proportions, whose convergence is checked."""
+        return {"icc": self.icc(draws)}
+
+    @abstractmethod
+    def icc(self, draws: Draws) -> Floats:
+        """The intraclass correlation over all categories."""
+
+    @abstractmethod
+    def new_groups(self, rng: np.random.Generator, draws: Draws, sizes: Integers) -> Integers:
+        """A column of counts for each draw and size."""
+
+    @abstractmethod
+    def log_likelihood(self, draws: Draws, counts: Integers) -> Floats:
+        """Log probability of each row of counts as a new group, by draw and row."""
+
+    @abstractmethod
+    def log_prior(self, draws: Draws) -> Draws:
+        """Log density of each quantity that the prior is stated for."""
+
+    def prior_icc_cdf(self, logit_icc: Floats) -> Floats:
+        """Prior probability of an ICC up to this one; prior sensitivity and its plot need it."""
+        raise NotImplementedError
+
+    def tail(self, draws: Draws, category: int, count: int, size: int, above: bool) -> Floats:
+        """Probability of at least, or at most, this count; the check for outliers needs it."""
+        raise NotImplementedError
+
+
+def kind_of(prior: Prior) -> type[Model[Any]]:
+    return next(_BY_PRIOR[kind] for kind in type(prior).__mro__ if kind in _BY_PRIOR)
+
+
+def model_of(history: Counts, prior: Prior) -> Model[Any]:
+    return kind_of(prior)(history, prior)

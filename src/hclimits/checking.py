@@ -1,0 +1,87 @@
+"""The public calls that ask whether a history is sound and whether the prior matters."""
+
+from hclimits._utils.errors import InputError, warn
+from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits.bayes.engines.sampling import Sampling
+from hclimits.bayes.fitted import by_builder
+from hclimits.bayes.fitting import fit_with
+from hclimits.bayes.models.priors import DEFAULT_PRIOR, Prior, Priors, as_prior, as_priors
+from hclimits.checks.history import HistoryCheck, checked
+from hclimits.checks.sensitivity import refitted, sensitivity_of
+from hclimits.checks.sensitivity_result import PriorSensitivity
+from hclimits.core.counts import Group, History
+from hclimits.core.question import Judge, Request
+from hclimits.io.histories import as_counts
+from hclimits.methods.analysis import Analysis, Effort
+
+
+def check_history(
+    history: History, *, prior: Prior | str = DEFAULT_PRIOR, engine: str = "auto", rng: Seed = None
+) -> HistoryCheck:
+    """Look for drift, outlying groups, unequal dispersion and too little data.
+
+    Drift is checked if the history has an order (`read_counts` with ``order=``).
+    No group is ever left out.
+
+    Parameters
+    ----------
+    history, prior, engine, rng
+        As in `control_limits`.
+
+    Examples
+    --------
+    >>> table = [[40, 10], [41, 9], [38, 12], [42, 8], [39, 11], [40, 10], [41, 9], [5, 45]]
+    >>> [alarm.subject for alarm in hcl.check_history(table, rng=1).alarms]
+    ['8']
+    """
+    counts, seed = as_counts(history), recorded_seed(rng)
+    result = checked(fit_with(counts, as_prior(prior), engine, Sampling(), seed))
+    warn(result.warnings)
+    return result
+
+
+def prior_sensitivity(
+    history: History,
+    future_size: int | None = None,
+    *,
+    current: Group | None = None,
+    priors: Priors | None = None,
+    builder: str = "rank",
+    level: float = 0.95,
+    alternative: str = "two-sided",
+    judge: Judge = None,
+    engine: str = "auto",
+    predictive_draws: int | None = None,
+    rng: Seed = None,
+) -> PriorSensitivity:
+    """Refit under several priors, and see how far the limits and the verdict move.
+
+    Parameters
+    ----------
+    current
+        The group to judge; by default the one read with the history, if any.
+    priors
+        At least two; the first is the reference. By default the paper's two, a
+        tighter and a wider version of each, and 'diffuse-icc'.
+    builder
+        'rank', 'marginal' or 'mean'.
+    history, future_size, level, alternative, judge, engine, predictive_draws, rng
+        As in `control_limits`.
+
+    Examples
+    --------
+    >>> history = hcl.example_history()
+    >>> both = ["half-cauchy", hcl.BetaICC(1, 10)]
+    >>> hcl.prior_sensitivity(history, priors=both, rng=1).verdict_changes
+    False
+    """
+    request = Request(future_size, level, alternative, judge)
+    effort = Effort(recorded_seed(rng), engine, predictive_draws=predictive_draws)
+    method = by_builder(builder)
+    analysis = Analysis.judging(as_counts(history), current, request, effort)
+    chosen = as_priors(analysis.fit(None).model.rival_priors() if priors is None else priors)
+    if len(chosen) < 2:
+        raise InputError("Prior sensitivity needs at least two different priors.")
+    result = sensitivity_of(analysis, refitted(analysis, method, chosen))
+    warn(result.warnings)
+    return result

@@ -1,0 +1,71 @@
+"""A way to set limits, and what it answers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, Protocol
+
+from hclimits._utils.arrays import Floats, Integers
+from hclimits.core.cautions import Caution
+from hclimits.core.counts import Counts
+from hclimits.core.question import Question
+
+if TYPE_CHECKING:
+    from hclimits.bayes.diagnostics import Diagnostics
+    from hclimits.bayes.models.priors import Prior
+    from hclimits.frequentist.estimates import Estimates
+
+
+@dataclass(frozen=True)
+class Method:
+    """`rule` is its family's step to bounds, `wording` says that step, and a prior has a model."""
+
+    name: str
+    family: Literal["normal", "bootstrap", "bayes", "baseline"]
+    rule: Callable[..., Any]
+    wording: str = ""
+    simultaneous: bool = True
+    prior: Prior | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.prior.label})" if self.prior else self.name
+
+
+class Predictive(Protocol):
+    """What a method knows of the future counts, beyond the limits themselves."""
+
+    def tails(self, observed: Integers) -> tuple[Floats, Floats]:
+        """Per category, the probabilities of at most and of at least the count observed."""
+
+    def rebuilt(self) -> tuple[Floats, Floats] | None:
+        """Lower and upper limits, a row per re-run, that vary as Monte Carlo error would."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Answer:
+    """One method's limits for one question, as plain values; `Limits` shows them to users."""
+
+    method: Method
+    history: Counts
+    question: Question
+    lower: Floats
+    upper: Floats
+    expected: Floats
+    predictive: Predictive
+    cautions: tuple[Caution, ...]
+    versions: dict[str, str]
+    engine: str | None = None
+    seed: int | None = None
+    draws: int | None = None
+    diagnostics: Diagnostics | None = None
+    estimates: Estimates | None = None
+
+    @cached_property
+    def rebuilt(self) -> tuple[Floats, Floats]:
+        return self.predictive.rebuilt() or (self.lower[None], self.upper[None])
+
+    def warns_of(self, kind: str) -> bool:
+        return any(caution.kind == kind for caution in self.cautions)

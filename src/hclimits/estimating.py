@@ -1,0 +1,217 @@
+"""The public calls that set limits. Each turns its arguments into values, once."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from hclimits._utils.errors import warn
+from hclimits._utils.options import fraction, whole
+from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits.bayes.engines.sampling import Sampling
+from hclimits.bayes.fitting import fit_with
+from hclimits.bayes.models.priors import DEFAULT_PRIOR, Prior, Priors, as_prior
+from hclimits.bayes.posterior import Posterior
+from hclimits.core.cautions import worded
+from hclimits.core.counts import Group, History
+from hclimits.core.limits import Limits
+from hclimits.core.question import Judge, Request, future_size_for
+from hclimits.frequentist.estimates import point_fit
+from hclimits.frequentist.resampling import DEFAULT_REPLICATES, Bootstrap, Resampled
+from hclimits.io.histories import as_counts
+from hclimits.methods.analysis import Analysis, Effort
+from hclimits.methods.comparison import Comparison, compared
+from hclimits.methods.table import (
+    DEFAULT_METHOD,
+    named_method,
+    named_methods,
+    refuse_unused,
+    under_priors,
+)
+
+
+def control_limits(
+    history: History,
+    future_size: int | None = None,
+    *,
+    method: str = DEFAULT_METHOD,
+    prior: Prior | str | None = None,
+    level: float = 0.95,
+    alternative: str = "two-sided",
+    judge: Judge = None,
+    engine: str = "auto",
+    replicates: int | None = None,
+    predictive_draws: int | None = None,
+    rng: Seed = None,
+) -> Limits:
+    """Simultaneous prediction limits for the counts of a future control group.
+
+    Parameters
+    ----------
+    history
+        `Counts`, or a DataFrame, 2-D array or DataArray with one row per group.
+    future_size
+        Size of the future group. By default that of the current group read with
+        the history, or else the size that all historical groups share.
+    method
+        One of `METHODS`.
+    prior
+        For Bayesian methods: 'half-cauchy' (the default), 'beta-icc', 'diffuse-icc',
+        a `HalfCauchy` or `BetaICC`, or a label such as 'beta-icc:a=2,b=20'.
+    level
+        Intended probability that all counts are within their limits at once.
+    alternative
+        'two-sided', or 'upper' or 'lower' for that limit alone.
+    judge
+        The categories to set limits on; all by default.
+    engine
+        For Bayesian methods: 'cmdstan', 'stanli', or 'auto' for CmdStan where it works.
+    replicates
+        For bootstrap methods; 10,000 by default.
+    predictive_draws
+        For Bayesian methods: future groups drawn; 100,000 by default.
+    rng
+        A seed or a NumPy Generator. The result records a seed that repeats it.
+
+    Raises
+    ------
+    InputError
+        For bad input, or an option that the method does not use.
+    EngineError
+        If the engine is missing or fails.
+
+    Examples
+    --------
+    >>> limits = hcl.control_limits(hcl.example_history(), 46, rng=1)
+    >>> limits.check([10, 22, 13, 1, 0]).within
+    True
+    >>> limits.check([2, 10, 14, 20, 0]).outside["Severe"]
+    'above'
+    """
+    counts, chosen = as_counts(history), named_method(method)
+    question = Request(future_size, level, alternative, judge).about(counts)
+    draws = {"replicates": replicates, "predictive_draws": predictive_draws}
+    refuse_unused([chosen], prior=prior, engine=engine, **draws)
+    chosen = replace(chosen, prior=None if prior is None else as_prior(prior))
+    effort = Effort(recorded_seed(rng), engine, replicates, predictive_draws)
+    limits = Limits(Analysis(counts, question, effort).answer(chosen))
+    warn(limits.warnings)
+    return limits
+
+
+def compare(
+    history: History,
+    future_size: int | None = None,
+    *,
+    current: Group | None = None,
+    methods: Iterable[str] | None = None,
+    priors: Priors | None = None,
+    level: float = 0.95,
+    alternative: str = "two-sided",
+    judge: Judge = None,
+    engine: str = "auto",
+    replicates: int | None = None,
+    predictive_draws: int | None = None,
+    rng: Seed = None,
+) -> Comparison:
+    """The paper's fourteen results, from one bootstrap and two fits.
+
+    Each equals what `control_limits` gives with the same seed.
+
+    Parameters
+    ----------
+    current
+        The group to judge; by default the one read with the history, if any.
+    methods, priors
+        Other methods than all, or other priors than the paper's two.
+    history, future_size, level, alternative, judge, engine, replicates, predictive_draws, rng
+        As in `control_limits`.
+
+    Examples
+    --------
+    >>> comparison = hcl.compare(hcl.example_history(), current=[10, 22, 13, 1, 0], rng=1)
+    >>> len(comparison), comparison.agree
+    (14, True)
+    """
+    chosen = named_methods(methods)
+    draws = {"replicates": replicates, "predictive_draws": predictive_draws}
+    refuse_unused(chosen, prior=priors, engine=engine, **draws)
+    request = Request(future_size, level, alternative, judge)
+    effort = Effort(recorded_seed(rng), engine, replicates, predictive_draws)
+    analysis = Analysis.judging(as_counts(history), current, request, effort)
+    comparison = compared([analysis.answer(method) for method in under_priors(chosen, priors)])
+    warn(comparison.warnings)
+    return comparison
+
+
+def fit(
+    history: History,
+    *,
+    prior: Prior | str = DEFAULT_PRIOR,
+    engine: str = "auto",
+    chains: int = Sampling.chains,
+    draws: int = Sampling.draws,
+    warmup: int = Sampling.warmup,
+    adapt_delta: float = Sampling.adapt_delta,
+    max_treedepth: int = Sampling.max_treedepth,
+    rng: Seed = None,
+) -> Posterior:
+    """Fit the hierarchical Dirichlet-multinomial model with Stan.
+
+    A fit with problems is run once more, with twice the iterations and smaller
+    steps. If problems remain, the posterior and its limits carry a warning.
+
+    Parameters
+    ----------
+    history, prior, engine, rng
+        As in `control_limits`.
+    chains, draws, warmup
+        Number of chains, and each one's iterations after and during warm-up.
+    adapt_delta, max_treedepth
+        Stan's target acceptance rate and greatest tree depth.
+
+    Examples
+    --------
+    >>> posterior = hcl.fit(hcl.example_history(), prior=hcl.BetaICC(1, 10), rng=1)
+    >>> posterior.diagnostics.ok
+    True
+    >>> posterior.limits(50, builder="marginal", level=0.9).future_size
+    50
+    """
+    settings = Sampling(
+        chains=whole(chains, "The number of chains", 1, 64),
+        draws=whole(draws, "The number of draws", 10, 1_000_000),
+        warmup=whole(warmup, "The number of warm-up iterations", 1, 1_000_000),
+        adapt_delta=fraction(adapt_delta, "adapt_delta"),
+        max_treedepth=whole(max_treedepth, "max_treedepth", 1, 20),
+    )
+    fitted = fit_with(as_counts(history), as_prior(prior), engine, settings, recorded_seed(rng))
+    posterior = Posterior(fitted)
+    warn(posterior.warnings)
+    return posterior
+
+
+def bootstrap(
+    history: History,
+    future_size: int | None = None,
+    *,
+    replicates: int = DEFAULT_REPLICATES,
+    rng: Seed = None,
+) -> Bootstrap:
+    """Resample the history once, for all five bootstrap methods and any level.
+
+    Parameters
+    ----------
+    history, future_size, rng
+        As in `control_limits`.
+    replicates
+        Number of simulated histories, each with a future group.
+
+    Examples
+    --------
+    >>> resampled = hcl.bootstrap(hcl.example_history(), 46, rng=1)
+    >>> resampled.limits(builder="marginal", level=0.9).method
+    'bootstrap-marginal'
+    """
+    counts, seed = as_counts(history), recorded_seed(rng)
+    size, estimates = future_size_for(counts, future_size), point_fit(counts)
+    resampled = Resampled.of(estimates, size, replicates, seed)
+    return Bootstrap(size, seed, worded(estimates.cautions(size)), resampled)

@@ -1,0 +1,196 @@
+"""What the report on one or several endpoints says, and in which order."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from hclimits._utils.display import counted
+from hclimits.bayes.diagnostics import diagnostics_table
+from hclimits.checks.history import checks_table
+from hclimits.checks.sensitivity_result import parameters_table, power_table, priors_table
+from hclimits.core.counts import described, time_text
+from hclimits.core.endpoints import By, titled
+from hclimits.core.limit_text import heading
+from hclimits.core.source import row_ranges
+from hclimits.core.verdict import verdict_table, verdict_word
+from hclimits.methods.comparison import comparison_key, comparison_table
+from hclimits.plots import canvas
+from hclimits.plots.control_chart import plot_control_chart
+from hclimits.plots.intervals import plot_limits, plot_limits_by_prior, stacked_height
+from hclimits.reporting import prose
+from hclimits.reporting.document import Bullets, Cell, Heading, Paragraph, Part, Picture, Table
+from hclimits.reporting.endpoint import Analysed
+
+_MOST_ROWS = 300
+
+
+def summary_parts(parts: Sequence[Analysed], errors: Sequence[tuple[By, str]]) -> Iterator[Part]:
+    results = [part.results for part in parts]
+    outside = any(each.verdict is not None and not each.verdict for each in results)
+    failed = f" {len(errors)} more could not be analysed." * bool(errors)
+    yield Paragraph(prose.by_chance(results) + failed, "verdict outside" if outside else "verdict")
+    rows: list[list[str | Cell]] = []
+    for place, (part, each) in enumerate(zip(parts, results, strict=True), 1):
+        verdict = Cell("no current group")
+        if each.verdict is not None:
+            why = f": {'; '.join(prose.departures(each.verdict))}" * (not each.verdict)
+            verdict = Cell(verdict_word(each.verdict, flagged=True) + why, flagged=bool(why))
+        doubts = len(list(prose.reservations(each)))
+        remarks = "uninformative limits; " * part.answer.warns_of("uninformative")
+        remarks += f"{counted(doubts, 'reason')} for care" if doubts else "none"
+        name = Cell(titled(each.by), link=f"endpoint-{place}")
+        rows.append([name, described(part.answer.history), verdict, remarks])
+    rows += [[titled(by), "", Cell("Not analysed.", flagged=True), why] for by, why in errors]
+    frame = pd.DataFrame(rows, columns=["Endpoint", "History", "Verdict", "Remarks"])
+    yield Table(frame, "text", name="summary")
+
+
+def endpoint_parts(part: Analysed, place: int) -> Iterator[Part]:
+    by = part.results.by
+    if by:
+        yield Heading(titled(by), chapter=f"endpoint-{place}")
+    yield from _answer(part)
+    for title, section in (
+        ("Data used", _data),
+        ("Is the history stable?", _stability),
+        ("Do other methods agree?", _other_methods),
+        ("Does the prior matter?", _other_priors),
+        ("MCMC diagnostics", _diagnostics),
+        ("Methods, for a study report", _methods),
+    ):
+        yield Heading(title, 2 if by else 1)
+        yield from section(part)
+
+
+def _answer(part: Analysed) -> Iterator[Part]:
+    answer, verdict = part.answer, part.results.verdict
+    outside = verdict is not None and not verdict.within
+    yield Paragraph(prose.headline(part), "verdict outside" if outside else "verdict")
+    if doubts := list(prose.reservations(part.results)):
+        yield Bullets([Paragraph(text) for text in doubts], "Read this with care:")
+    yield Table(_flagged(verdict_table(answer, verdict)), most=8)
+    height = canvas.rows_height(len(answer.lower), 0.45)
+    yield Picture(partial(plot_limits, answer, verdict), f"{heading(answer)}.", height)
+    yield Paragraph(prose.meaning(answer))
+    if verdict is not None:
+        yield Paragraph(
+            "The tail probability is the chance of a count at least this far out in that one "
+            "category. It is not adjusted for the number of categories.",
+            "small",
+        )
+
+
+def _data(part: Analysed) -> Iterator[Part]:
+    history, source = part.answer.history, part.answer.history.source
+    text = f"The history is {described(history)}."
+    if source:
+        text += f" It comes from {source.rows} rows of {source.name}, columns "
+        text += f"{', '.join(source.columns)}."
+        text += f" Columns not used: {', '.join(source.ignored)}." * bool(source.ignored)
+    text += f" The table shows the first {_MOST_ROWS} groups." * (len(history.groups) > _MOST_ROWS)
+    yield Paragraph(text)
+    left_out = source.left_out if source else ()
+    yield Paragraph("Rows left out of the history:" if left_out else "No rows were left out.")
+    if left_out:
+        yield Bullets([Paragraph(f"{row_ranges(rows, 1000)}: {why}") for why, rows in left_out])
+    timed = history.order is not None
+    rows = [
+        [history.groups[k], *([time_text(history, k)] if timed else []), counts.sum(), *counts]
+        for k, counts in enumerate(history.values[:_MOST_ROWS])
+    ]
+    if (current := history.current) is not None:
+        rows.append(["Current group", *[""] * timed, current.sum(), *current])
+    columns = ["Group", *["Time"] * timed, "Size", *history.categories]
+    yield Table(pd.DataFrame(rows, columns=columns), most=8)
+
+
+def _stability(part: Analysed) -> Iterator[Part]:
+    checks, like = part.results.checks, part.by_prior[0]
+    yield Paragraph(f"{checks.summary} No group was removed because of them.")
+    yield Table(_flagged(checks_table(checks)), "text")
+    if checks.findings:
+        leads = {True: "Alarm:", False: "Note:"}
+        yield Bullets([Paragraph(str(each), lead=leads[each.alarm]) for each in checks.findings])
+    order = "in the order of the rows" if like.history.order is None else "in time order"
+    panels, columns, height = canvas.category_grid(len(like.lower))
+    yield Picture(
+        partial(plot_control_chart, part.fit, like.method, like.question, like=like),
+        f"Each category as a share of its group, {order}, with the {like.method.name} limits for "
+        "each group's own size. The historical groups helped to set these limits.",
+        height,
+        panels,
+        columns,
+    )
+
+
+def _other_methods(part: Analysed) -> Iterator[Part]:
+    comparison = part.results.comparison
+    yield Paragraph(
+        f"{comparison.summary} " * bool(comparison.verdicts) + "The two bootstrap methods are "
+        "those that the methods' authors recommend. They use no prior."
+    )
+    yield Table(_flagged(comparison_table(comparison)), most=6 if len(part.answer.lower) < 6 else 4)
+    if key := comparison_key(comparison):
+        yield Paragraph(key, "small")
+    yield from _further(comparison.warnings, part)
+
+
+def _other_priors(part: Analysed) -> Iterator[Part]:
+    sensitivity, answers = part.results.sensitivity, part.by_prior
+    yield Paragraph(prose.about_priors(part.results))
+    yield Table(_flagged(priors_table(sensitivity)))
+    yield Paragraph("* Differs from the first row by more than Monte Carlo error.", "small")
+    yield from _further(sensitivity.warnings, part)
+    yield Picture(
+        partial(plot_limits_by_prior, answers, part.results.verdict),
+        f"The {answers[0].method.name} limits under each prior; the marks are the expected counts.",
+        stacked_height(answers) - 0.5,
+    )
+    yield Picture(
+        sensitivity.plot_prior_posterior,
+        "How much studies differ (0 is not at all), before and after seeing the history.",
+        3.8,
+    )
+    yield Paragraph(
+        "Median (5 % to 95 %) before and after seeing the history. The dispersion is the variance "
+        "of the counts as a multiple of what chance alone would give.",
+        "small",
+    )
+    yield Table(parameters_table(sensitivity))
+    yield Paragraph(
+        f"Power-scaling sensitivity under {part.fit.model.prior.label}; 0.05 or more counts as "
+        "sensitive. It concerns the model's parameters, which can move while the limits stay put.",
+        "small",
+    )
+    yield Table(power_table(sensitivity))
+
+
+def _diagnostics(part: Analysed) -> Iterator[Part]:
+    diagnostics, method, text = part.fit.diagnostics, part.answer.method, ""
+    if not method.prior:
+        text = f"These concern the {part.by_prior[0].method.name} fit; {method.name} uses no "
+        text += "sampler. "
+    text += "The sampler met all the usual standards. " * diagnostics.ok
+    lead = f"The sampler had problems: {'; '.join(diagnostics.problems)}." * (not diagnostics.ok)
+    yield Paragraph(text + diagnostics.summary, lead=lead)
+    yield Table(diagnostics_table(diagnostics))
+
+
+def _methods(part: Analysed) -> Iterator[Part]:
+    yield Paragraph(prose.methods_paragraph(part), "methods")
+
+
+def _further(warnings: Iterable[str], part: Analysed) -> Iterator[Part]:
+    return (
+        Paragraph(each, "small") for each in warnings if each not in part.results.limits.warnings
+    )
+
+
+def _flagged(frame: pd.DataFrame) -> pd.DataFrame:
+    def marked(text: object) -> Any:
+        alarming = text in ("ABOVE", "BELOW", "outside") or str(text).startswith(("!", "ALARM"))
+        return Cell(str(text), flagged=alarming)
+
+    return frame.map(marked)

@@ -1,0 +1,160 @@
+"""One self-contained HTML report on a history, or on several endpoints."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from hclimits._utils.display import Block, Printable
+from hclimits._utils.errors import InputError, warn
+from hclimits._utils.files import FilePath, write_whole
+from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits.bayes.models.priors import DEFAULT_PRIOR, Prior, as_prior
+from hclimits.core.counts import Group, History
+from hclimits.core.endpoints import By, Endpoints, each_endpoint, refuse_shared, titled
+from hclimits.core.limit_text import record
+from hclimits.core.question import Judge, Request
+from hclimits.core.source import protect
+from hclimits.core.verdict import verdict_table
+from hclimits.io.histories import as_counts
+from hclimits.methods.analysis import Analysis, Effort
+from hclimits.methods.table import DEFAULT_METHOD, named_method
+from hclimits.reporting import prose
+from hclimits.reporting.command import repeating
+from hclimits.reporting.document import Document, Paragraph, Part
+from hclimits.reporting.endpoint import Analysed, EndpointReport, analysed
+from hclimits.reporting.html_renderer import as_html
+from hclimits.reporting.record import record_parts
+from hclimits.reporting.report_content import endpoint_parts, summary_parts
+
+_DEFAULT_TITLE = "Historical control limits"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Report(Printable):
+    """A finished report; see `report`.
+
+    Attributes
+    ----------
+    endpoints
+        The results behind it, one `EndpointReport` per history.
+    errors
+        For each endpoint that could not be analysed, its `by` values and the reason.
+    html
+        The page, which needs no other file and no network.
+    """
+
+    endpoints: tuple[EndpointReport, ...]
+    errors: tuple[tuple[dict[str, str], str], ...]
+    html: str
+    warnings: tuple[str, ...]
+    _summary: tuple[Block, ...]
+
+    def save(self, path: FilePath) -> None:
+        """Write the page. The file that the counts were read from is never replaced."""
+        for part in self.endpoints:
+            protect(part.limits.history.source, path)
+        write_whole(path, self.html)
+
+    def _blocks(self) -> Iterator[Block]:
+        return iter(self._summary)
+
+    def _repr_html_(self) -> str:
+        # In a frame, the page's styles and the notebook's stay apart.
+        frame = f'<iframe sandbox width="100%" height="700" srcdoc="{html.escape(self.html)}">'
+        return f"<div>{frame}</iframe></div>"
+
+
+def report(
+    history: History | Endpoints,
+    future_size: int | None = None,
+    *,
+    current: Group | None = None,
+    method: str = DEFAULT_METHOD,
+    prior: Prior | str = DEFAULT_PRIOR,
+    level: float = 0.95,
+    alternative: str = "two-sided",
+    judge: Judge = None,
+    engine: str = "auto",
+    replicates: int | None = None,
+    predictive_draws: int | None = None,
+    title: str | None = None,
+    rng: Seed = None,
+) -> Report:
+    """The verdict, the checks, other methods and priors, and the record, as one page.
+
+    Parameters
+    ----------
+    history
+        As in `control_limits`, or the `Endpoints` from ``read_counts(by=...)``. An endpoint
+        that fails is listed in the report, and does not stop the others.
+    current
+        The group to judge; by default the one read with the history, if any.
+    method, prior
+        Those of the verdict. The prior also serves the checks and is the reference
+        in the prior sensitivity, whatever the method.
+    title
+        The page's heading.
+    future_size, level, alternative, judge, engine, replicates, predictive_draws, rng
+        As in `control_limits`.
+
+    Examples
+    --------
+    >>> hcl.report(hcl.example_history(), current=[10, 22, 13, 1, 0], rng=1).save("report.html")
+    """
+    chosen, reference = named_method(method), as_prior(prior)
+    request = Request(future_size, level, alternative, judge)
+    effort = Effort(recorded_seed(rng), engine, replicates, predictive_draws)
+    histories = history if isinstance(history, Endpoints) else as_counts(history)
+    refuse_shared(histories, current)
+    found, errors = each_endpoint(
+        histories,
+        lambda one: analysed(Analysis.judging(one, current, request, effort), chosen, reference),
+    )
+    if not found:
+        raise InputError(f"No endpoint could be analysed. {titled(errors[0][0])}: {errors[0][1]}")
+    parts = [part._replace(results=replace(part.results, by=by)) for by, part in found]
+    options: dict[str, Any] = {"future_size": future_size, "method": chosen.name}
+    options["prior"] = reference.label
+    options |= asdict(request) | {"judge": request.judge and parts[0].answer.question.judge}
+    options |= {"engine": parts[0].fit.engine, "replicates": replicates}
+    options |= {"predictive_draws": predictive_draws, "seed": effort.seed, "title": title}
+    document = Document(title or _DEFAULT_TITLE, list(_content(parts, errors, options)))
+    results = tuple(part.results for part in parts)
+    warnings = tuple(_named(each) + text for each in results for text in each.limits.warnings)
+    warn([*warnings, *(f"{titled(by)} was not analysed. {why}" for by, why in errors)])
+    summary = tuple(_in_brief(parts, errors))
+    return Report(results, tuple(errors), as_html(document), warnings, summary)
+
+
+def _named(results: EndpointReport) -> str:
+    return f"{titled(results.by)}: " * bool(results.by)
+
+
+def _content(
+    parts: list[Analysed], errors: list[tuple[By, str]], options: dict[str, Any]
+) -> Iterator[Part]:
+    history, alone = parts[0].answer.history, not parts[0].results.by
+    if history.source:
+        yield Paragraph(history.source.name, "small")
+    if not alone:
+        yield from summary_parts(parts, errors)
+    for place, part in enumerate(parts, 1):
+        yield from endpoint_parts(part, place)
+    command = repeating("report", history, alone, options | {"output": "report.html"})
+    histories = ((part.results.by, part.answer.history) for part in parts)
+    yield from record_parts(history.source, histories, options, parts[0].fit.versions, command)
+
+
+def _in_brief(parts: list[Analysed], errors: list[tuple[By, str]]) -> Iterator[Block]:
+    for part in parts:
+        results = part.results
+        yield _named(results) + prose.headline(part)
+        yield verdict_table(part.answer, results.verdict)
+        yield from (x for x in prose.reservations(results) if x not in results.limits.warnings)
+        yield record(part.answer)
+    yield from (f"{titled(by)}: not analysed. {why}" for by, why in errors)
+    if parts[0].results.by:
+        yield prose.by_chance([part.results for part in parts])
