@@ -9,6 +9,7 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.core.count_rules import check_shape
 from hclimits.core.counts import Counts
+from hclimits.core.grade_names import in_grade_order
 from hclimits.core.source import Source, row_ranges
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.doubts import Doubts, doubt_mixed_rows, refuse_other_kind
@@ -110,8 +111,8 @@ class Assembler:
             shared = self.scale or []
             rest = [*shared, *(name for name in rest if key(name) not in map(key, shared))]
             rest = [name for name in rest if not options.is_remainder(name)]
-            return remainder + (vocabulary.in_grade_order(rest) or rest), "derived"
-        ordered = vocabulary.in_grade_order(rest) or rest
+            return remainder + (in_grade_order(rest) or rest), "derived"
+        ordered = in_grade_order(rest) or rest
         return (
             remainder + ordered,
             "changed" if ordered != rest else "derived" if remainder else "given",
@@ -121,7 +122,7 @@ class Assembler:
         others = [name for name in groups.categories if key(name) not in map(key, categories)]
         column = self.options.category_column
         if others and column:
-            every = vocabulary.in_grade_order([*categories, *others]) or [*categories, *others]
+            every = in_grade_order([*categories, *others]) or [*categories, *others]
             raise groups.table.error(
                 groups.table.matches(column, key(others[0]).__eq__),
                 column,

@@ -7,6 +7,7 @@ import numpy as np
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits.core.grade_names import words
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.reading_options import ReadingOptions, flag
 from hclimits.io.layouts.selection import combinations
@@ -82,7 +83,7 @@ def _current_marker(column: str, values: list[str]) -> str | None:
 
 def _current_markers(column: str, values: list[str]) -> Iterator[str]:
     yield from (value for value in values if vocabulary.CURRENT.search(value.casefold()))
-    if vocabulary.CURRENT.search(" ".join(vocabulary.words(column))):
+    if vocabulary.CURRENT.search(" ".join(words(column))):
         yield from (value for value in values if key(value) in ("1", "x", "y", "yes", "true"))
 
 
@@ -103,7 +104,7 @@ def _is_grouping(column: str, values: list[str], rows: int, options: ReadingOpti
     """Whether a column sorts the rows into a few named lots, as route or strain do."""
     is_label = column in (options.study, options.order) or vocabulary.names_study(column)
     few = len(values) <= min(_MOST_KINDS, rows / 2)
-    named = all(vocabulary.words(value) for value in values) and not vocabulary.names_time(column)
+    named = all(words(value) for value in values) and not vocabulary.names_time(column)
     return few and not is_label and (named or vocabulary.names_lot(column))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from hclimits._utils.arrays import Integers
 from hclimits._utils.options import listed
 from hclimits.core.count_rules import MAX_CATEGORIES
+from hclimits.core.grade_names import grade_rank, in_grade_order
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.doubts import Doubts
 from hclimits.io.layouts.numbers import looks_like_number
@@ -56,10 +57,10 @@ def _doubt_stray_grades(table: Table, options: ReadingOptions, doubts: Doubts) -
     index, spelled = grades(table, column)
     commonest_first = np.argsort(-np.bincount(index), kind="stable")[: MAX_CATEGORIES + 1]
     codes = {spelled[code]: code for code in commonest_first if is_category(spelled[code], options)}
-    graded = [name for name in codes if vocabulary.grade_rank(name)]
+    graded = [name for name in codes if grade_rank(name)]
     seen: dict[object, str] = {}
     for name, code in codes.items():
-        meaning = vocabulary.grade_rank(name) or re.sub(r"[\s._-]", "", key(name))
+        meaning = grade_rank(name) or re.sub(r"[\s._-]", "", key(name))
         twin = seen.setdefault(meaning, name)
         if twin != name or (len(graded) > 1 and name not in graded):
             why = f"may be {twin!r}" if twin != name else f"is not on the scale of {listed(graded)}"
@@ -111,7 +112,7 @@ def doubt_divided_groups(table: Table, options: ReadingOptions, doubts: Doubts) 
 def grade_scale(table: Table, options: ReadingOptions) -> list[str] | None:
     """The categories of the whole table, if they are grades that every endpoint shares."""
     names = grades(table, str(options.category_column))[1]
-    return vocabulary.in_grade_order(name for name in names if is_category(name, options))
+    return in_grade_order(name for name in names if is_category(name, options))
 
 
 def is_category(name: str, options: ReadingOptions) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits.core.count_rules import MAX_CATEGORIES, MAX_GROUPS, check_shape
+from hclimits.core.grade_names import grade_rank
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.dates import order_values
 from hclimits.io.layouts.groups import Groups
@@ -147,7 +148,7 @@ def _graded_only(
             raise table.error(wrong, options.count_column, problem)
     if blanks and not options.size:
         known = [*kept, *options.categories]
-        lowest = [name for name in known if (vocabulary.grade_rank(name) or ("", 1))[1] == 0]
+        lowest = [name for name in known if (grade_rank(name) or ("", 1))[1] == 0]
         name = lowest[0] if lowest else "0" if all(map(looks_like_number, kept)) else "None"
         if name not in kept:
             graded, kept = np.column_stack([graded, np.zeros(len(graded))]), [*kept, name]

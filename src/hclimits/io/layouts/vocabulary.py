@@ -1,25 +1,13 @@
 """What column names and cell values usually mean in a laboratory's table."""
 
 import re
-from collections.abc import Iterable
+
+from hclimits.core.grade_names import words
 
 
 def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
-
-_SEVERITY = (
-    "none normal unaffected absent unremarkable negative nad wnl",
-    "minimal",
-    "slight mild",
-    "moderate",
-    "marked",
-    "severe",
-    "massive",
-)
-_RANK = {word: rank for rank, words in enumerate(_SEVERITY) for word in words.split()}
-_NOTHING_FOUND = re.compile(r"(no|without|not) (findings?|lesions?|present|affected|remarkable)")
-_NUMBERED = re.compile(r"(?:grade|score|severity|stage|g)?[ _]?(\d{1,3})(?:\+|\s*[-:=( ]\s*\D+)?")
 
 _NUMBER = _set("no nr num number of the per in start")
 _STUDY = _set("study studie experiment exp trial project report")
@@ -74,33 +62,6 @@ KINDS = (
     (re.compile(r"(hcd|hist|historic|historical)\b"), re.compile(r"(?!hcd|hist).")),
     (re.compile(r"(control|vehicle)s?\b"), re.compile(r"(?!.*(control|vehicle)).")),
 )
-
-
-def words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    return re.findall(r"[^\W\d_]+|%", spaced.casefold())
-
-
-def grade_rank(name: str) -> tuple[str, int] | None:
-    """The scale that a name belongs to, and its place on it."""
-    text = name.casefold()
-    if numbered := _NUMBERED.fullmatch(text):
-        return "numbers", int(numbered[1])
-    parts = [word for word in words(name) if word not in ("n", "grade")]
-    if _NOTHING_FOUND.fullmatch(" ".join(parts)):
-        return "words", 0
-    if parts in (["very", "slight"], ["very", "severe"]):
-        return "words", _RANK["minimal" if "slight" in parts else "massive"]
-    return ("words", _RANK[parts[0]]) if len(parts) == 1 and parts[0] in _RANK else None
-
-
-def in_grade_order(names: Iterable[str]) -> list[str] | None:
-    """The names from lowest grade to highest, or None if they are not one known scale."""
-    ranks = {name: rank for name in names if (rank := grade_rank(name) or ("unknown", 0))}
-    scales = {rank[0] for rank in ranks.values() if rank != ("words", 0)}
-    if "unknown" in scales or len(scales) > 1:
-        return None
-    return sorted(ranks, key=lambda name: (ranks[name][1], ranks[name][0] == "numbers"))
 
 
 def _only(name: str, core: frozenset[str], filler: frozenset[str] = _NUMBER) -> bool:
@@ -168,9 +129,3 @@ def names_lot(name: str) -> bool:
 
 def names_dose(name: str) -> bool:
     return bool(set(words(name)) & _set("dose dosis dosage"))
-
-
-def negates(name: str, other: str) -> bool:
-    """Whether the pair is like 'no_tumour' and 'tumour'."""
-    parts = words(name)
-    return parts[:1] in (["no"], ["not"], ["non"], ["without"]) and parts[1:] == words(other) != []

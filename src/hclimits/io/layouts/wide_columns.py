@@ -7,6 +7,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.options import listed
+from hclimits.core.grade_names import grade_rank, negates
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.doubts import Doubts
 from hclimits.io.layouts.numbers import looks_like_number, numbers
@@ -25,9 +26,7 @@ def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list
         columns = [table.column(name, "--categories") for name in named]
         for column in set(columns) & set(taken):
             doubts.add(f"Column {column!r} is in --categories and has another role too.")
-        for column in (
-            c for c in table.header if c not in (*columns, *taken) and vocabulary.grade_rank(c)
-        ):
+        for column in (c for c in table.header if c not in (*columns, *taken) and grade_rank(c)):
             if (numbers(table, column, options.decimal, strict=False) > 0).any():
                 doubts.cautions.append(
                     f"Column {column!r} looks like a grade with counts, and --categories leaves it "
@@ -50,7 +49,7 @@ def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list
     sized = [
         flags for name in totals for flags in _doubt_size(name, totals[name], sums, options, doubts)
     ]
-    complete = options.size or any(vocabulary.grade_rank(name) == ("words", 0) for name in columns)
+    complete = options.size or any(grade_rank(name) == ("words", 0) for name in columns)
     for name, why in suspects.items():
         advice = ""
         if not vocabulary.names_other_number(name):
@@ -60,7 +59,7 @@ def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list
                 sized.append(f"{flag('size', name)} --remainder None")
         doubts.add(f"Column {name!r} may not be a count: {why}.{advice}")
     if doubts.reasons:
-        unseen = [c for c in columns if not values[c].any() and not vocabulary.grade_rank(c)]
+        unseen = [c for c in columns if not values[c].any() and not grade_rank(c)]
         for name in unseen:
             doubts.add(f"Column {name!r} is 0 in every row. Name it too if it is a category.")
         suggested = [name for name in columns if name not in unseen]
@@ -80,7 +79,7 @@ def _may_hold_counts(table: Table, column: str) -> bool:
     texts = table.spellings(column)[1]
     dashes_only = any(texts) and all(key(text) in vocabulary.MISSING for text in texts)
     numeric = any(looks_like_number(text) or _ANNOTATED.fullmatch(text) for text in texts)
-    return numeric or dashes_only or vocabulary.grade_rank(column) is not None
+    return numeric or dashes_only or grade_rank(column) is not None
 
 
 def _is_label(name: str, values: Floats) -> bool:
@@ -93,8 +92,8 @@ def _counts_up(values: Floats) -> bool:
 
 
 def _suspects(table: Table, values: dict[str, Floats]) -> Iterator[tuple[str, str]]:
-    graded = [name for name in values if vocabulary.grade_rank(name)]
-    paired = [n for a in values for b in values if vocabulary.negates(a, b) for n in (a, b)]
+    graded = [name for name in values if grade_rank(name)]
+    paired = [n for a in values for b in values if negates(a, b) for n in (a, b)]
     scale = graded if len(graded) > 1 else paired
     sums = np.asarray(sum(values.values()))
     varying = sum(bool(np.ptp(column)) for column in values.values())
@@ -168,11 +167,9 @@ def _suggest_long_table(
 ) -> bool:
     for column in table.header:
         values = table.values(column)[1]
-        grades = [
-            each for each in values if not looks_like_number(each) and vocabulary.grade_rank(each)
-        ]
+        grades = [each for each in values if not looks_like_number(each) and grade_rank(each)]
         graded = len(grades) > 1 and 2 * len(grades) >= len(values)
-        on_a_scale = sum(bool(vocabulary.grade_rank(name)) for name in numeric) > 1
+        on_a_scale = sum(bool(grade_rank(name)) for name in numeric) > 1
         if (
             column not in options.columns()
             and not on_a_scale
