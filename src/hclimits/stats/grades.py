@@ -1,0 +1,88 @@
+"""Ordered grades under a normal shift of their cumulative logits.
+
+Categories lie along the first axis, and the other axes broadcast.
+"""
+
+import numpy as np
+from scipy.special import gammaln, logsumexp
+
+from hclimits._utils.arrays import Floats, Integers
+from hclimits.stats.distribution import log_rising
+
+_LARGEST_SHIFT = 200
+_TINY = 1e-250
+_NODES = 33
+
+
+def below_and_above(pi: Floats) -> tuple[Floats, Floats]:
+    """The total of all lower, and of all higher, grades."""
+    zero = np.zeros_like(pi[:1])
+    below = np.concatenate([zero, pi[:-1].cumsum(axis=0)])
+    return below, np.concatenate([pi[:0:-1].cumsum(axis=0)[::-1], zero])
+
+
+def shifted_shares(pi: Floats, shift: Floats) -> Floats:
+    """The proportions once `shift` is added to the logit of "at most this grade" at every cut."""
+    below, above = below_and_above(pi)
+    odds = np.exp(np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT))
+    ends, moved = below * odds + above, pi * odds
+    return np.asarray(np.maximum(moved / ((ends + pi) * (ends + moved)), _TINY))
+
+
+def moments(pi: Floats, shift_sd: Floats, theta: Floats) -> tuple[Floats, Floats]:
+    """The mean proportions and the ICC, for a column of `pi` per draw.
+
+    The ICC is the summed variance of a study's proportions over its largest possible value,
+    so categories that never occur leave it alone.
+    """
+    z = np.linspace(-5.5, 5.5, _NODES)
+    weights = np.exp(-(z**2) / 2)
+    weights /= weights.sum()
+    shares = shifted_shares(pi[..., None], shift_sd[:, None] * z)
+    mean = shares @ weights
+    between = ((shares - mean[..., None]) ** 2 @ weights).sum(axis=0)
+    within = (shares * np.add(*below_and_above(shares))).sum(axis=0) @ weights
+    return mean, (between + within * theta / (1 + theta)) / (between + within)
+
+
+def log_probability(counts: Integers, pi: Floats, shift_sd: Floats, theta: Floats) -> Floats:
+    """One group's log probability under each draw, with its shift integrated out."""
+    size, seen = int(counts.sum()), counts > 0
+    centre, spread = _rough_shift(counts, pi, shift_sd, theta)
+    # Nodes are dense where the group puts its shift, and still reach the normal's far tails.
+    reach = np.arcsinh((6 + np.abs(centre)) / spread)[:, None]
+    steps = reach * np.linspace(-1, 1, _NODES)
+    z = centre[:, None] + spread[:, None] * np.sinh(steps)
+    weights = spread[:, None] * np.cosh(steps) * 2 * reach / (_NODES - 1) / np.sqrt(2 * np.pi)
+    shapes = shifted_shares(pi[..., None], shift_sd[:, None] * z)[seen] / theta[:, None]
+    cells = (gammaln(shapes + counts[seen, None, None]) - gammaln(shapes)).sum(axis=0)
+    constant = gammaln(size + 1) - gammaln(counts + 1).sum() - log_rising(1 / theta, 1, size)
+    return np.asarray(constant + logsumexp(cells - z**2 / 2 + np.log(weights), axis=1))
+
+
+def _rough_shift(
+    counts: Integers, pi: Floats, shift_sd: Floats, theta: Floats
+) -> tuple[Floats, Floats]:
+    """Roughly the mean and deviation of a group's standardised shift, given its counts."""
+    size, lower = counts.sum(), counts.cumsum()[:-1].astype(float)
+    weight = lower * (size - lower) * (counts[:-1] + counts[1:]) / size**2
+    below, above = below_and_above(pi)
+    gaps = np.log((lower + 0.25) / (size - lower + 0.25))[:, None] - np.log(below[1:] / above[:-1])
+    gain = shift_sd / (1 + theta * size)
+    variance = 1 / (1 + shift_sd * gain * weight.sum())
+    return variance * gain * (weight @ gaps), np.sqrt(variance)
+
+
+def stick_pieces(categories: int, commonest: int) -> tuple[Floats, Floats]:
+    """By break and category, which go to the break's first piece and which to its second."""
+    grade = np.arange(categories)
+    breaks = [(grade == commonest, grade != commonest)]
+    if 0 < commonest < categories - 1:
+        breaks.append((grade < commonest, grade > commonest))
+    breaks += [
+        (grade == taken, grade < taken if taken < commonest else grade > taken)
+        for taken in range(1, categories - 1)
+        if taken != commonest
+    ]
+    first, second = np.array(breaks, dtype=float).transpose(1, 0, 2)
+    return first, second
