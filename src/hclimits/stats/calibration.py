@@ -1,12 +1,13 @@
 """Limits from simulated draws, and what else those draws can tell."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, Numbers
 from hclimits.core.question import Question
-from hclimits.stats.builders import Bounds, Builder
+from hclimits.stats.builders import Bounds, Builder, middle
 
 _BLOCKS = 16
 _TIE = 1e-8
@@ -25,6 +26,15 @@ class Calibration:
     question: Question
     centre: Floats | float = 0.0
     scale: Floats | float = 1.0
+
+    @cached_property
+    def limits(self) -> Bounds:
+        return self.as_counts(self.bounds())
+
+    @cached_property
+    def median(self) -> Floats:
+        """A whole count, if the draws are counts."""
+        return middle(self.draws)
 
     def bounds(self, draws: Numbers | None = None) -> Bounds:
         """Bounds on the draws' scale; infinite where no limit is asked for."""
@@ -51,6 +61,10 @@ class Calibration:
         Half-sample limits scatter about the full-sample ones as those scatter about
         the truth. The halves are made of long blocks, which keeps MCMC's autocorrelation.
         """
+        return self._reruns
+
+    @cached_property
+    def _reruns(self) -> Bounds:
         blocks = np.array_split(self.draws, _BLOCKS, axis=1)
         reruns = []
         for pattern in range(1, _BLOCKS):
