@@ -19,6 +19,7 @@ from hclimits.stats.distribution import draw_proportions
 Shares: TypeAlias = tuple[float, ...]
 Generator: TypeAlias = Callable[[np.random.Generator, Shares, float, int], Floats]
 _LARGEST_SPREAD = 64
+_ODD_SHARE, _ODD_TIMES = 0.1, 20
 
 
 def dirichlet_multinomial(rng: np.random.Generator, pi: Shares, icc: float, draws: int) -> Floats:
@@ -42,11 +43,25 @@ def latent_shift(rng: np.random.Generator, pi: Shares, icc: float, draws: int) -
     return _graded(pi, _latent_spread(pi, icc), rng.standard_normal(draws))
 
 
+def graders(rng: np.random.Generator, pi: Shares, icc: float, draws: int) -> Floats:
+    """Grades cut a normal severity scale, and each study's grader moves each cut on its own."""
+    centres, spread = _grader_parameters(pi, icc)
+    return _between_cuts(centres + spread * rng.standard_normal((draws, len(centres))))
+
+
+def odd_studies(rng: np.random.Generator, pi: Shares, icc: float, draws: int) -> Floats:
+    """Dirichlet, but one study in ten has twenty times the others' odds ICC / (1 - ICC)."""
+    times = np.where(rng.random(draws) < _ODD_SHARE, _ODD_TIMES, 1)
+    return draw_proportions(rng, np.array(pi), times * _usual_odds(icc), draws).T
+
+
 GENERATORS: dict[str, Generator] = {
     "dirichlet-multinomial": dirichlet_multinomial,
     "logistic-normal": logistic_normal,
     "random-clumped": random_clumped,
     "latent-shift": latent_shift,
+    "graders": graders,
+    "odd-studies": odd_studies,
 }
 DEFAULT_GENERATOR = "dirichlet-multinomial"
 
@@ -87,6 +102,39 @@ def _logistic_normal_parameters(pi: Shares, icc: float) -> tuple[Floats, float]:
 
     spread = _spread_for(icc, lambda spread: matched(spread)[1])
     return matched(spread)[0], spread
+
+
+def _between_cuts(cuts: Floats) -> Floats:
+    # Cuts that have crossed are put back in order.
+    return np.asarray(np.diff(ndtr(np.sort(cuts, axis=1)), prepend=0, append=1))
+
+
+@lru_cache(maxsize=16)
+def _grader_parameters(pi: Shares, icc: float) -> tuple[Floats, float]:
+    """The cuts' centres and spread with the moments wanted, by quasi-Monte Carlo integration."""
+    from scipy.stats.qmc import Sobol
+
+    points = Sobol(len(pi) - 1, scramble=False).random_base2(13)
+    noise, target = ndtri(points + 0.5 / len(points)), ndtri(np.cumsum(pi)[:-1])
+
+    def matched(spread: float) -> tuple[Floats, float]:
+        centres = np.hypot(1, spread) * target
+        for _ in range(20):
+            reached = ndtri(ndtr(np.sort(centres + spread * noise, axis=1)).mean(axis=0))
+            centres = np.sort(centres + np.hypot(1, spread) * (target - reached))
+        shares = _between_cuts(centres + spread * noise)
+        return centres, _overall_icc((shares**2).mean(axis=0), tuple(shares.mean(axis=0)))
+
+    spread = _spread_for(icc, lambda spread: matched(spread)[1])
+    return matched(spread)[0], spread
+
+
+@lru_cache(maxsize=16)
+def _usual_odds(icc: float) -> float:
+    """The odds of the nine ordinary studies at which all ten have this mean ICC."""
+    # The root of a quadratic, in the form that stays exact as the ICC goes to 0.
+    linear = 1 + _ODD_SHARE * (_ODD_TIMES - 1) - icc * (1 + _ODD_TIMES)
+    return float(2 * icc / (linear + np.sqrt(linear**2 + 4 * _ODD_TIMES * (1 - icc) * icc)))
 
 
 def _overall_icc(mean_squares: Floats, pi: Shares) -> float:
