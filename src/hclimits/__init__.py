@@ -11,7 +11,7 @@ from hclimits._utils.version import __version__
 if TYPE_CHECKING:
     from hclimits._utils.errors import EngineError, HclimitsWarning, InputError
     from hclimits.bayes.diagnostics import Diagnostics
-    from hclimits.bayes.models.priors import BetaICC, HalfCauchy, Prior
+    from hclimits.bayes.models.priors import BetaICC, Graded, HalfCauchy, Prior
     from hclimits.bayes.models.programs import stan_program
     from hclimits.bayes.posterior import Posterior
     from hclimits.checking import check_history, prior_sensitivity
@@ -43,7 +43,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "_utils.errors": ("EngineError", "HclimitsWarning", "InputError"),
     "bayes.diagnostics": ("Diagnostics",),
-    "bayes.models.priors": ("BetaICC", "HalfCauchy", "Prior"),
+    "bayes.models.priors": ("BetaICC", "Graded", "HalfCauchy", "Prior"),
     "bayes.models.programs": ("stan_program",),
     "bayes.posterior": ("Posterior",),
     "checking": ("check_history", "prior_sensitivity"),
@@ -85,6 +85,7 @@ __all__ = [
     "EngineError",
     "Estimates",
     "Finding",
+    "Graded",
     "HalfCauchy",
     "HclimitsWarning",
     "HistoryCheck",

@@ -2,10 +2,10 @@
 
 from hclimits._utils.errors import InputError, warn
 from hclimits._utils.seeds import Seed, recorded_seed
-from hclimits.bayes.engines.sampling import Sampling
 from hclimits.bayes.fitted import by_builder
 from hclimits.bayes.fitting import fit_with
-from hclimits.bayes.models.priors import DEFAULT_PRIOR, Prior, Priors, as_prior, as_priors
+from hclimits.bayes.models.model import chosen_prior, model_of
+from hclimits.bayes.models.priors import Prior, Priors, as_priors
 from hclimits.checks.history import HistoryCheck, checked
 from hclimits.checks.sensitivity import refitted, sensitivity_of
 from hclimits.checks.sensitivity_result import PriorSensitivity
@@ -16,7 +16,12 @@ from hclimits.methods.analysis import Analysis, Effort
 
 
 def check_history(
-    history: History, *, prior: Prior | str = DEFAULT_PRIOR, engine: str = "auto", rng: Seed = None
+    history: History,
+    *,
+    model: str = "auto",
+    prior: Prior | str | None = None,
+    engine: str = "auto",
+    rng: Seed = None,
 ) -> HistoryCheck:
     """Look for drift, outlying groups, unequal dispersion and too little data.
 
@@ -25,7 +30,7 @@ def check_history(
 
     Parameters
     ----------
-    history, prior, engine, rng
+    history, model, prior, engine, rng
         As in `control_limits`.
 
     Examples
@@ -34,8 +39,8 @@ def check_history(
     >>> [alarm.subject for alarm in hcl.check_history(table, rng=1).alarms]
     ['8']
     """
-    counts, seed = as_counts(history), recorded_seed(rng)
-    result = checked(fit_with(counts, as_prior(prior), engine, Sampling(), seed))
+    chosen = model_of(as_counts(history), chosen_prior(model, prior))
+    result = checked(fit_with(chosen, engine, chosen.sampling(brief=False), recorded_seed(rng)))
     warn(result.warnings)
     return result
 
@@ -45,11 +50,13 @@ def prior_sensitivity(
     future_size: int | None = None,
     *,
     current: Group | None = None,
+    model: str = "auto",
     priors: Priors | None = None,
     builder: str = "rank",
     level: float = 0.95,
     alternative: str = "two-sided",
     judge: Judge = None,
+    scale: str = "grades",
     engine: str = "auto",
     predictive_draws: int | None = None,
     rng: Seed = None,
@@ -61,11 +68,11 @@ def prior_sensitivity(
     current
         The group to judge; by default the one read with the history, if any.
     priors
-        At least two; the first is the reference. By default the paper's two, a
-        tighter and a wider version of each, and 'diffuse-icc'.
+        At least two; the first is the reference. By default the model's usual ones, with a
+        tighter and a wider version of each.
     builder
         'rank', 'marginal' or 'mean'.
-    history, future_size, level, alternative, judge, engine, predictive_draws, rng
+    history, future_size, model, level, alternative, judge, scale, engine, predictive_draws, rng
         As in `control_limits`.
 
     Examples
@@ -75,11 +82,14 @@ def prior_sensitivity(
     >>> hcl.prior_sensitivity(history, priors=both, rng=1).verdict_changes
     False
     """
-    request = Request(future_size, level, alternative, judge)
+    request = Request(future_size, level, alternative, judge, scale)
     effort = Effort(recorded_seed(rng), engine, predictive_draws=predictive_draws)
     method = by_builder(builder)
     analysis = Analysis.judging(as_counts(history), current, request, effort)
-    chosen = as_priors(analysis.fit(None).model.rival_priors() if priors is None else priors)
+    if priors is None:
+        chosen = analysis.fit(chosen_prior(model, None)).model.rival_priors()
+    else:
+        chosen = [chosen_prior(model, prior) for prior in as_priors(priors)]
     if len(chosen) < 2:
         raise InputError("Prior sensitivity needs at least two different priors.")
     result = sensitivity_of(analysis, refitted(analysis, method, chosen))

@@ -8,7 +8,8 @@ from hclimits._utils.options import fraction, whole
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.engines.sampling import Sampling
 from hclimits.bayes.fitting import fit_with
-from hclimits.bayes.models.priors import DEFAULT_PRIOR, Prior, Priors, as_prior
+from hclimits.bayes.models.model import chosen_prior, chosen_priors, model_of
+from hclimits.bayes.models.priors import Prior, Priors
 from hclimits.bayes.posterior import Posterior
 from hclimits.core.cautions import worded
 from hclimits.core.counts import Group, History
@@ -23,6 +24,7 @@ from hclimits.methods.table import (
     DEFAULT_METHOD,
     named_method,
     named_methods,
+    on_scale,
     refuse_unused,
     under_priors,
 )
@@ -33,10 +35,12 @@ def control_limits(
     future_size: int | None = None,
     *,
     method: str = DEFAULT_METHOD,
+    model: str = "auto",
     prior: Prior | str | None = None,
     level: float = 0.95,
     alternative: str = "two-sided",
     judge: Judge = None,
+    scale: str = "grades",
     engine: str = "auto",
     replicates: int | None = None,
     predictive_draws: int | None = None,
@@ -53,15 +57,22 @@ def control_limits(
         the history, or else the size that all historical groups share.
     method
         One of `METHODS`.
+    model
+        For Bayesian methods: 'dirichlet-multinomial' (the paper's) or 'graded'. 'auto' is the
+        paper's, except for a rare finding: fewer than 30 animals outside the commonest
+        category, who make under a fifth of all.
     prior
-        For Bayesian methods: 'half-cauchy' (the default), 'beta-icc', 'diffuse-icc',
-        a `HalfCauchy` or `BetaICC`, or a label such as 'beta-icc:a=2,b=20'.
+        'half-cauchy', 'beta-icc', 'diffuse-icc' or 'graded'; a `HalfCauchy`, `BetaICC` or
+        `Graded`; or a label such as 'beta-icc:a=2,b=20'. Naming one chooses its model.
+        By default 'half-cauchy' or 'graded', as the model needs.
     level
         Intended probability that all counts are within their limits at once.
     alternative
         'two-sided', or 'upper' or 'lower' for that limit alone.
     judge
         The categories to set limits on; all by default.
+    scale
+        'grades', or 'cumulative' for limits on each grade or worse (Bayesian methods only).
     engine
         For Bayesian methods: 'cmdstan', 'stanli', or 'auto' for CmdStan where it works.
     replicates
@@ -87,10 +98,11 @@ def control_limits(
     'above'
     """
     counts, chosen = as_counts(history), named_method(method)
-    question = Request(future_size, level, alternative, judge).about(counts)
+    question = Request(future_size, level, alternative, judge, scale).about(counts)
     draws = {"replicates": replicates, "predictive_draws": predictive_draws}
-    refuse_unused([chosen], prior=prior, engine=engine, **draws)
-    chosen = replace(chosen, prior=None if prior is None else as_prior(prior))
+    refuse_unused([chosen], model=model, prior=prior, engine=engine, **draws)
+    if chosen.family == "bayes":
+        chosen = replace(chosen, prior=chosen_prior(model, prior))
     effort = Effort(recorded_seed(rng), engine, replicates, predictive_draws)
     limits = Limits(Analysis(counts, question, effort).answer(chosen))
     warn(limits.warnings)
@@ -103,10 +115,12 @@ def compare(
     *,
     current: Group | None = None,
     methods: Iterable[str] | None = None,
+    model: str | None = None,
     priors: Priors | None = None,
     level: float = 0.95,
     alternative: str = "two-sided",
     judge: Judge = None,
+    scale: str = "grades",
     engine: str = "auto",
     replicates: int | None = None,
     predictive_draws: int | None = None,
@@ -122,7 +136,11 @@ def compare(
         The group to judge; by default the one read with the history, if any.
     methods, priors
         Other methods than all, or other priors than the paper's two.
-    history, future_size, level, alternative, judge, engine, replicates, predictive_draws, rng
+    model
+        'graded' or 'auto' puts that model in the place of the paper's two priors.
+    history, future_size, level, alternative, judge, scale
+        As in `control_limits`.
+    engine, replicates, predictive_draws, rng
         As in `control_limits`.
 
     Examples
@@ -131,13 +149,14 @@ def compare(
     >>> len(comparison), comparison.agree
     (14, True)
     """
-    chosen = named_methods(methods)
+    chosen = on_scale(named_methods(methods), scale)
     draws = {"replicates": replicates, "predictive_draws": predictive_draws}
-    refuse_unused(chosen, prior=priors, engine=engine, **draws)
-    request = Request(future_size, level, alternative, judge)
+    refuse_unused(chosen, model=model, prior=priors, engine=engine, **draws)
+    request = Request(future_size, level, alternative, judge, scale)
     effort = Effort(recorded_seed(rng), engine, replicates, predictive_draws)
     analysis = Analysis.judging(as_counts(history), current, request, effort)
-    comparison = compared([analysis.answer(method) for method in under_priors(chosen, priors)])
+    chosen = under_priors(chosen, chosen_priors(model, priors))
+    comparison = compared([analysis.answer(method) for method in chosen])
     warn(comparison.warnings)
     return comparison
 
@@ -145,28 +164,30 @@ def compare(
 def fit(
     history: History,
     *,
-    prior: Prior | str = DEFAULT_PRIOR,
+    model: str = "auto",
+    prior: Prior | str | None = None,
     engine: str = "auto",
     chains: int = Sampling.chains,
-    draws: int = Sampling.draws,
-    warmup: int = Sampling.warmup,
-    adapt_delta: float = Sampling.adapt_delta,
+    draws: int | None = None,
+    warmup: int | None = None,
+    adapt_delta: float | None = None,
     max_treedepth: int = Sampling.max_treedepth,
     rng: Seed = None,
 ) -> Posterior:
-    """Fit the hierarchical Dirichlet-multinomial model with Stan.
+    """Fit a hierarchical model of the history with Stan.
 
     A fit with problems is run once more, with twice the iterations and smaller
     steps. If problems remain, the posterior and its limits carry a warning.
 
     Parameters
     ----------
-    history, prior, engine, rng
+    history, model, prior, engine, rng
         As in `control_limits`.
     chains, draws, warmup
         Number of chains, and each one's iterations after and during warm-up.
     adapt_delta, max_treedepth
-        Stan's target acceptance rate and greatest tree depth.
+        Stan's target acceptance rate and greatest tree depth. By default the paper's model runs
+        2,500 draws after 1,000 at 0.9, and the graded one, whose steps cost more, fewer.
 
     Examples
     --------
@@ -176,6 +197,11 @@ def fit(
     >>> posterior.limits(50, builder="marginal", level=0.9).future_size
     50
     """
+    chosen = model_of(as_counts(history), chosen_prior(model, prior))
+    usual = chosen.sampling(brief=False)
+    draws = usual.draws if draws is None else draws
+    warmup = usual.warmup if warmup is None else warmup
+    adapt_delta = usual.adapt_delta if adapt_delta is None else adapt_delta
     settings = Sampling(
         chains=whole(chains, "The number of chains", 1, 64),
         draws=whole(draws, "The number of draws", 10, 1_000_000),
@@ -183,8 +209,7 @@ def fit(
         adapt_delta=fraction(adapt_delta, "adapt_delta"),
         max_treedepth=whole(max_treedepth, "max_treedepth", 1, 20),
     )
-    fitted = fit_with(as_counts(history), as_prior(prior), engine, settings, recorded_seed(rng))
-    posterior = Posterior(fitted)
+    posterior = Posterior(fit_with(chosen, engine, settings, recorded_seed(rng)))
     warn(posterior.warnings)
     return posterior
 

@@ -16,6 +16,8 @@ from hclimits._utils.progress import progress
 from hclimits._utils.seeds import Seed, recorded_seed, stream
 from hclimits._utils.version import versions
 from hclimits._utils.workers import finished
+from hclimits.bayes.models.dirichlet_multinomial import DirichletMultinomial
+from hclimits.bayes.models.model import chosen_priors
 from hclimits.bayes.models.priors import PAPER_PRIORS, Priors, as_priors
 from hclimits.core.counts import History, about_order
 from hclimits.core.question import Judge, Request
@@ -23,7 +25,7 @@ from hclimits.frequentist.resampling import DEFAULT_REPLICATES
 from hclimits.io.histories import as_counts
 from hclimits.io.stored.study_folder import StudyFolder
 from hclimits.methods.analysis import Effort
-from hclimits.methods.table import METHODS, refuse_unused, under_priors
+from hclimits.methods.table import METHODS, on_scale, refuse_unused, under_priors
 from hclimits.simulation.baselines import BASELINES
 from hclimits.simulation.coverage_result import Coverage
 from hclimits.simulation.generators import DEFAULT_GENERATOR
@@ -33,7 +35,6 @@ from hclimits.simulation.scenario import Scenario, template
 from hclimits.simulation.shift import Shift, shifted
 from hclimits.simulation.study_plan import Plan
 from hclimits.simulation.trials import (
-    BRIEF_SAMPLING,
     Trial,
     engine_versions,
     scored_methods,
@@ -66,10 +67,12 @@ def coverage(
     shift: Shift | None = None,
     runs: int = DEFAULT_RUNS,
     methods: Iterable[str] | str | None = None,
+    model: str | None = None,
     priors: Priors | None = None,
     level: float = 0.95,
     alternative: str = "two-sided",
     judge: Judge = None,
+    scale: str = "grades",
     engine: str = "auto",
     replicates: int | None = None,
     rng: Seed = None,
@@ -94,11 +97,13 @@ def coverage(
         Number of histories.
     methods, priors
         By default the paper's fourteen results.
+    model
+        'graded' or 'auto' puts that model in the place of the paper's two priors.
     engine
         'auto' is the embedded engine here, since starting CmdStan costs more than a short fit.
     workers, executor
         As in `run_study`. The numbers do not depend on them.
-    future_size, level, alternative, judge, replicates, rng
+    future_size, level, alternative, judge, scale, replicates, rng
         As in `control_limits`.
 
     Examples
@@ -107,8 +112,9 @@ def coverage(
     >>> list(found.to_frame()["method"])
     ['bootstrap-rank', 'historical-range', 'mean-2sd']
     """
-    chosen = scored_methods(methods)
-    refuse_unused(chosen, prior=priors, engine=engine, replicates=replicates)
+    chosen = on_scale(scored_methods(methods), scale)
+    refuse_unused(chosen, model=model, prior=priors, engine=engine, replicates=replicates)
+    priors = chosen_priors(model, priors)
     counts = None if history is None else as_counts(history)
     by_hand = {
         "probabilities": probabilities,
@@ -124,8 +130,8 @@ def coverage(
             notes += about_order(values, counts, what)
     scenario = Scenario(**design, generator=generator)
     shape = template(scenario, None if counts is None else counts.categories)
-    question = Request(scenario.future_size, level, alternative, judge).about(shape)
-    effort = Effort(recorded_seed(rng), simulation_engine(engine), replicates, None, BRIEF_SAMPLING)
+    question = Request(scenario.future_size, level, alternative, judge, scale).about(shape)
+    effort = Effort(recorded_seed(rng), simulation_engine(engine), replicates, brief=True)
     changed = None if shift is None else shifted(scenario.probabilities, shape.categories, shift)
     trial = Trial(scenario, question, effort, changed)
     used = versions() | engine_versions(chosen, effort.engine)
@@ -142,6 +148,7 @@ def run_study(
     scenarios: Iterable[Scenario] | None = None,
     *,
     methods: Iterable[str] | str | None = None,
+    model: str | None = None,
     priors: Priors | None = None,
     runs: int | None = None,
     target_error: float | None = None,
@@ -166,6 +173,8 @@ def run_study(
         By default all of `paper_grid`.
     methods, priors
         By default the paper's fourteen results. The two baselines are always added.
+    model
+        As in `coverage`.
     runs
         Histories per scenario; 50 by default.
     target_error
@@ -189,6 +198,8 @@ def run_study(
     >>> list(results["method"])
     ['bootstrap-rank', 'historical-range', 'mean-2sd']
     """
+    if model is not None:
+        priors = chosen_priors(model, priors) or PAPER_PRIORS
     checks: dict[str, tuple[Any, Any]] = {
         "methods": (methods, lambda given: tuple(each.name for each in scored_methods(given))),
         "priors": (priors, as_priors),
@@ -202,7 +213,7 @@ def run_study(
     given = {name: check(value) for name, (value, check) in checks.items() if value is not None}
     if methods is not None:
         chosen = scored_methods(given["methods"])
-        refuse_unused(chosen, prior=priors, engine=engine, replicates=replicates)
+        refuse_unused(chosen, model=model, prior=priors, engine=engine, replicates=replicates)
     grid = None if scenarios is None else _checked_grid(scenarios)
     folder = StudyFolder(directory)
     with folder.locked():
@@ -240,7 +251,9 @@ def load_study(directory: FilePath) -> pd.DataFrame:
         described = {"scenario": number, **_described(scenarios[number - 1]), "level": plan.level}
         for result in folder.results(number):
             tuples = {key: tuple(value) for key, value in result.items() if isinstance(value, list)}
-            rows.append(described | result | tuples)
+            # Folders from before there was a second model do not name it.
+            named = {"model": result.get("model", result["prior"] and DirichletMultinomial.name)}
+            rows.append(described | result | tuples | named)
     if len(numbers) < len(scenarios):
         warn([f"Only {len(numbers):,} of the study's {len(scenarios):,} scenarios are finished."])
     finest = max(scenarios, key=lambda scenario: len(scenario.probabilities))

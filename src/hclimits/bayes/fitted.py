@@ -12,20 +12,29 @@ from hclimits._utils.seeds import stream
 from hclimits.bayes.diagnostics import Diagnostics, diagnose
 from hclimits.bayes.engines.sampling import Chains, Draws, Sampling
 from hclimits.bayes.models.model import Model
-from hclimits.core.caution_rules import about_draws, about_question, about_reach
+from hclimits.bayes.self_check import SelfCheck, checked_sizes
+from hclimits.core.caution_rules import (
+    about_draws,
+    about_question,
+    about_reach,
+    about_scale,
+    about_stretch,
+)
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.known_gaps import about_coverage
-from hclimits.core.method import Answer, Method
+from hclimits.core.method import Answer, Method, Predictive
 from hclimits.core.question import Question
 from hclimits.stats import builders
 from hclimits.stats.calibration import Calibration
+from hclimits.stats.stretch import Stretched
 
 PREDICTIVE_DRAWS = 100_000
 BY_BUILDER = {
     rule.__name__: Method(f"bayes-{rule.__name__}", "bayes", rule, builders.WORDING[rule])
     for rule in (builders.rank, builders.marginal, builders.mean)
 }
+_FEWEST_CHECK_DRAWS = 10_000
 _BATCH_CELLS = 2**20
 _MAX_CELLS = 200_000_000
 
@@ -43,6 +52,7 @@ class Fit:
     versions: dict[str, str]
     cautions: tuple[Caution, ...] = ()
     _latest_prediction: dict[tuple[int, int, int], Integers] = field(default_factory=dict)
+    _latest_check: dict[object, SelfCheck] = field(default_factory=dict)
 
     @property
     def history(self) -> Counts:
@@ -120,11 +130,18 @@ class Fit:
         return draws
 
     def answer(self, method: Method, question: Question, count: int | None = None) -> Answer:
-        method, history = replace(method, prior=self.model.prior), self.history
-        draws = self.predicted(question.future_size, PREDICTIVE_DRAWS if count is None else count)
-        calibration = Calibration(draws, method.rule, question)
-        lower, upper = calibration.as_counts(calibration.bounds())
-        expected = question.future_size * self.mean_shares
+        model, history = self.model, self.history
+        method = replace(method, prior=model.prior)
+        count = PREDICTIVE_DRAWS if count is None else count
+        plain = self._calibrated(method, question, count)
+        predictive: Predictive = plain
+        (lower, upper), stretch = plain.limits, None
+        if model.stretched:
+            check = self._checked(method, plain, count)
+            predictive = widened = Stretched(plain, check.stretch.factor, check.other_factors)
+            lower, upper = widened.limits()
+            stretch = None if np.array_equal((lower, upper), plain.limits) else check.stretch
+        expected = question.measured(question.future_size * self.mean_shares)
         option = "predictive_draws (--predictive-draws)"
         return Answer(
             method=method,
@@ -133,20 +150,47 @@ class Fit:
             lower=lower,
             upper=upper,
             expected=expected,
-            predictive=calibration,
+            predictive=predictive,
             cautions=(
                 *about_reach(method.label, history, question, expected, lower, upper),
                 *self.cautions,
+                *about_stretch(stretch, question),
+                *about_scale(history, question, self.cautions),
                 *about_question(question),
                 *about_coverage([method.label], history, question),
-                *about_draws(question, draws.shape[1], "predictive draws", option),
+                *about_draws(question, count, "predictive draws", option),
             ),
             versions=self.versions,
             engine=self.engine,
             seed=self.seed,
-            draws=draws.shape[1],
+            draws=plain.draws.shape[1],
             diagnostics=self.diagnostics,
+            model=model.name,
+            model_reason=model.reason,
+            remarks=tuple(model.remarks()),
+            stretch=stretch,
         )
+
+    def _calibrated(self, method: Method, question: Question, count: int) -> Calibration:
+        draws = question.measured(self.predicted(question.future_size, count))
+        return Calibration(draws, method.rule, question)
+
+    def _checked(self, method: Method, plain: Calibration, count: int) -> SelfCheck:
+        """The history against its own limits, which is the same for every future size."""
+        question = plain.question
+        key = method, question.level, question.alternative, question.judge, question.scale, count
+        if key not in self._latest_check:
+            sizes = checked_sizes(self.history)
+            each = max(count // len(sizes), min(count, _FEWEST_CHECK_DRAWS))
+            by_size = [
+                plain
+                if (size, each) == (question.future_size, count)
+                else self._calibrated(method, replace(question, future_size=size), each)
+                for size in sizes
+            ]
+            self._latest_check.clear()
+            self._latest_check[key] = SelfCheck(self.history, by_size)
+        return self._latest_check[key]
 
     def _drawn(self, rng: np.random.Generator, sizes: Integers, behind: Integers) -> Integers:
         """A column of counts for each size, from the posterior draw that is behind it."""

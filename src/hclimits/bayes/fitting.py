@@ -11,17 +11,14 @@ from hclimits.bayes.diagnostics import MIN_ESS
 from hclimits.bayes.engines.choice import first_run
 from hclimits.bayes.engines.sampling import Chains, Sampling
 from hclimits.bayes.fitted import Fit
-from hclimits.bayes.models.model import model_of
-from hclimits.bayes.models.priors import Prior
+from hclimits.bayes.models.model import Model
 from hclimits.core.caution_rules import about_history
 from hclimits.core.cautions import Caution
-from hclimits.core.counts import Counts
 
 _MOST_BRIEF_CHAINS = 6
 
 
-def fit_with(history: Counts, prior: Prior, engine_name: str, settings: Sampling, seed: int) -> Fit:
-    model = model_of(history, prior)
+def fit_with(model: Model[Any], engine_name: str, settings: Sampling, seed: int) -> Fit:
     program = model.program()
     seeds = iter(stream(seed, "stan").integers(1, 2**31 - 1, size=2 * _MOST_BRIEF_CHAINS).tolist())
     engine, chains, notes = first_run(engine_name, program, settings, next(seeds))
@@ -42,7 +39,7 @@ def fit_with(history: Counts, prior: Prior, engine_name: str, settings: Sampling
     notes += model.cautions()
     if not fit.diagnostics.ok:
         notes.append(Caution.of("sampler", problems="; ".join(fit.diagnostics.problems)))
-    return fit.cautioned((*about_history(history), *notes))
+    return fit.cautioned((*about_history(model.history), *notes))
 
 
 def _checked(chains: Chains) -> Chains:

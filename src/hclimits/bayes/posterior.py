@@ -35,7 +35,7 @@ class Posterior(Printable):
     ----------
     history, prior
         What was fitted.
-    engine, seed, diagnostics, warnings
+    model, model_reason, engine, seed, diagnostics, warnings
         As in `Limits`.
     """
 
@@ -45,16 +45,19 @@ class Posterior(Printable):
     seed: int = field(init=False)
     diagnostics: Diagnostics = field(init=False)
     warnings: tuple[str, ...] = field(init=False)
+    model: str = field(init=False)
+    model_reason: str = field(init=False)
     _fit: Fit
 
     def __post_init__(self) -> None:
         fit, shared = self._fit, ("history", "engine", "seed", "diagnostics")
         vars(self).update({name: getattr(fit, name) for name in shared})
         vars(self).update(prior=fit.model.prior, warnings=worded(fit.cautions))
+        vars(self).update(model=fit.model.name, model_reason=fit.model.reason)
 
     @property
     def pi(self) -> Floats:
-        """Draws of the mean proportions, by chain, draw and category."""
+        """Draws of the mean proportions (graded: the median study's), by chain, draw, category."""
         return self._fit.by_chain(self._fit.pi)
 
     @property
@@ -80,7 +83,7 @@ class Posterior(Printable):
     ) -> pd.DataFrame:
         """Counts of a future group, one row per draw from the posterior predictive.
 
-        Without `rng` these are the very draws that `limits` uses.
+        Without `rng` these are the very draws that `limits` uses, before any stretch.
         """
         size = future_size_for(self.history, future_size)
         seed = None if rng is None else recorded_seed(rng)
@@ -95,6 +98,7 @@ class Posterior(Printable):
         level: float = 0.95,
         alternative: str = "two-sided",
         judge: Judge = None,
+        scale: str = "grades",
         predictive_draws: int = PREDICTIVE_DRAWS,
     ) -> Limits:
         """Limits for any size and level, with no new fit.
@@ -103,11 +107,11 @@ class Posterior(Printable):
         ----------
         builder
             'rank', 'marginal' or 'mean'.
-        future_size, level, alternative, judge, predictive_draws
+        future_size, level, alternative, judge, scale, predictive_draws
             As in `control_limits`.
         """
         method = by_builder(builder)
-        question = Request(future_size, level, alternative, judge).about(self.history)
+        question = Request(future_size, level, alternative, judge, scale).about(self.history)
         limits = Limits(self._fit.answer(method, question, predictive_draws))
         warn(text for text in limits.warnings if text not in self.warnings)
         return limits
@@ -145,7 +149,7 @@ class Posterior(Printable):
         return plot_prior_posterior([self._fit], quantity, ax=ax)
 
     def plot_control_chart(
-        self, *, level: float = 0.95, builder: str = "rank", ax: Any = None
+        self, *, level: float = 0.95, builder: str = "rank", scale: str = "grades", ax: Any = None
     ) -> Figure:
         """Draw each category over time, with limits for each group's own size.
 
@@ -153,7 +157,7 @@ class Posterior(Printable):
         """
         from hclimits.plots.control_chart import plot_control_chart
 
-        question = Request(int(self.history.sizes[0]), level).about(self.history)
+        question = Request(int(self.history.sizes[0]), level, scale=scale).about(self.history)
         return plot_control_chart(self._fit, by_builder(builder), question, ax=ax)
 
     def plot_trace(self) -> Figure:
@@ -178,7 +182,9 @@ class Posterior(Printable):
         return plot_predictive_check(self._fit, ax=ax)
 
     def _blocks(self) -> Iterator[Block]:
-        yield f"{self._fit.model.title} fit to {described(self.history)}"
+        model = self._fit.model
+        yield f"{model.title[0].upper()}{model.title[1:]} fit to {described(self.history)}"
+        yield " ".join([f"This model was used because {model.reason}.", *model.remarks()])
         yield f"Prior {self.prior.name}: {self.prior}."
         yield self.summary().map("{:.4f}".format).reset_index()
         yield f"Engine {self.engine}, seed {self.seed}. {self.diagnostics.summary}"

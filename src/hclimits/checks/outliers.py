@@ -1,14 +1,15 @@
 """Groups that the others would not predict: leave-one-out tail probabilities."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hclimits.bayes.engines.sampling import Draws, Sampling
+from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.fitting import fit_with
-from hclimits.bayes.models.model import Model
+from hclimits.bayes.models.model import Model, model_of
 from hclimits.checks.findings import ALARM_LEVEL, Finding, Outcome, p_text
 from hclimits.core.counts import Counts
 
@@ -78,8 +79,9 @@ def _left_out(fit: Fit, group: int, category: int) -> dict[str, Any]:
     refitted = not pareto_k <= MAX_PARETO_K
     if refitted:
         others = Counts(np.delete(history.values, group, axis=0), history.categories)
-        settings = Sampling(draws=1000, warmup=500)
-        fit = fit_with(others, model.prior, fit.engine, settings, fit.seed)
+        usual = model.sampling(brief=False)
+        settings = replace(usual, draws=min(usual.draws, 1000), warmup=min(usual.warmup, 500))
+        fit = fit_with(model_of(others, model.prior), fit.engine, settings, fit.seed)
     # The tail hangs on the largest ICCs, so the draws are stratified by the ICC.
     order = fit.icc.argsort()
     reach = np.linspace(0, 1, len(order) + 1)[1:] if refitted else weights[order].cumsum()

@@ -19,7 +19,7 @@ from hclimits.bayes.models.model import Model
 from hclimits.bayes.models.priors import Prior
 from hclimits.bayes.posterior import Posterior
 from hclimits.core.limit_text import heading
-from hclimits.core.limits import Limits, own_verdict
+from hclimits.core.limits import Limits, own_verdict, shown_categories
 from hclimits.core.method import Answer
 from hclimits.core.verdict import Verdict, verdict_word
 
@@ -196,7 +196,7 @@ def _movement(result: PriorSensitivity) -> str:
 
 
 def priors_table(result: PriorSensitivity) -> pd.DataFrame:
-    categories = result.limits[0].categories
+    categories = shown_categories(result.limits[0])
     shape = len(result.limits), 2, len(categories)
     moves = result.to_frame()
     marked = [number(v) + "*" * r for v, r in zip(moves["value"], moves["real"], strict=True)]

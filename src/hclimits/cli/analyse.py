@@ -15,7 +15,7 @@ _METHODS = (
     "bayes-rank (default), bayes-marginal, bayes-mean; bootstrap-rank, -marginal, -masr, "
     "-symmetric, -asymmetric; normal-pointwise, -bonferroni, -mvn."
 )
-_PRIORS = "half-cauchy (default), beta-icc, diffuse-icc, or the like of beta-icc:a=2,b=20."
+_PRIORS = "half-cauchy, beta-icc, diffuse-icc, graded, or the like of beta-icc:a=2,b=20."
 
 
 def limits(

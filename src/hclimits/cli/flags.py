@@ -36,8 +36,16 @@ Scheduler = Annotated[Text, option("ADDRESS", "Run on the Dask cluster with this
 Generator = Annotated[
     Text,
     option(
-        "NAME", "dirichlet-multinomial (default), logistic-normal, random-clumped or latent-shift."
+        "NAME",
+        "dirichlet-multinomial (default), logistic-normal, random-clumped, latent-shift, graders "
+        "or odd-studies.",
     ),
+]
+Model = Annotated[
+    Text, option("NAME", "dirichlet-multinomial, graded, or auto: graded for a rare finding.")
+]
+Scale = Annotated[
+    Text, option("grades|cumulative", "Limits on each grade (default), or on it or worse.")
 ]
 Engine = Annotated[Text, option("NAME", "Stan engine: auto (default), cmdstan or stanli.")]
 Replicates = Annotated[int | None, option("N", "Bootstrap replicates (default 10000).")]
@@ -62,6 +70,8 @@ class FutureFlags:
 
 @dataclass
 class QuestionFlags:
+    model: Model = None
+    scale: Scale = None
     level: Level = None
     alternative: Annotated[Text, option("SIDE", "two-sided (default), upper or lower.")] = None
     judge: Annotated[Texts, option("A,B", "Set limits on these categories alone.")] = None

@@ -89,6 +89,7 @@ def study(
     ] = None,
     generator: flags.Generator = None,
     method: flags.Methods = None,
+    model: flags.Model = None,
     prior: flags.Priors = None,
     runs: Annotated[int | None, option("N", "Histories per scenario (default 50).")] = None,
     target_error: Annotated[
@@ -116,7 +117,8 @@ def study(
     settings = given(
         runs=runs, target_error=target_error, level=level, engine=engine, replicates=replicates
     )
-    settings |= given(methods=flags.split(method), priors=prior or None, rng=seed, workers=workers)
+    settings |= given(methods=flags.split(method), model=model, priors=prior or None)
+    settings |= given(rng=seed, workers=workers)
     with _executor(scheduler) as executor, console.warnings_shown():
         results = run_study(directory, scenarios, executor=executor, **settings)
     console.emit(write_summary(results, directory, keep=grid))

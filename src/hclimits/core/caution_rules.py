@@ -1,21 +1,39 @@
 """When a history, a question or a set of limits calls for a caution, whatever the method."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from hclimits._utils.arrays import Floats
+from hclimits._utils.options import listed
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
+from hclimits.core.grade_names import direction
+from hclimits.core.method import Stretch
 from hclimits.core.question import Question
 
 FEW_GROUPS = 5
+RARE_BELOW, RARE_SHARE = 30, 0.2
 _DRAWS_IN_TAIL = 10
 # A limit must exclude more than this share of the counts on its side of the expected one.
 _LEAST_ROOM = 0.1
 # Where some count has strayed far, a limit is not blamed for going this many times as far.
 _FAR = 3
+# Ordinary histories often need a slight stretch, which results report without a warning.
+_NOTABLE_STRETCH = 1.3
+
+
+def is_rare(history: Counts) -> bool:
+    """Whether too few animals are affected for the paper's model to learn how studies vary."""
+    affected, animals = rarity(history)
+    return affected < RARE_BELOW and affected < RARE_SHARE * animals
+
+
+def rarity(history: Counts) -> tuple[int, int]:
+    """The animals outside the commonest category, and all of them."""
+    totals = history.values.sum(axis=0)
+    return int(totals.sum() - totals.max()), int(totals.sum())
 
 
 def about_history(history: Counts) -> Iterator[Caution]:
@@ -24,10 +42,27 @@ def about_history(history: Counts) -> Iterator[Caution]:
         yield Caution.of("few-groups", groups=len(history.groups), wanted=FEW_GROUPS)
 
 
+def about_grade_order(categories: Sequence[str], user: str) -> Iterator[Caution]:
+    doubts = {"shuffled": "suggest another order", "unknown": "do not show an order"}
+    if doubt := doubts.get(direction(categories)):
+        yield Caution.of("grade-order", user=user, order=listed(categories, 50), doubt=doubt)
+
+
 def about_question(question: Question) -> Iterator[Caution]:
-    if question.sides == 1 and question.judged.all():
+    if question.sides == 1 and question.judged.all() and question.scale == "grades":
         other = "a lower" if question.alternative == "upper" else "an upper"
         yield Caution.of("one-sided", side=question.alternative, other=other)
+
+
+def about_scale(history: Counts, question: Question, told: Iterable[Caution]) -> Iterator[Caution]:
+    if question.scale == "cumulative" and all(each.kind != "grade-order" for each in told):
+        yield from about_grade_order(history.categories, "The cumulative scale")
+
+
+def about_stretch(stretch: Stretch | None, question: Question) -> Iterator[Caution]:
+    if stretch and stretch.factor >= _NOTABLE_STRETCH:
+        category = question.label(stretch.category)
+        yield Caution.of("stretch", factor=stretch.factor, group=stretch.group, category=category)
 
 
 def draws_needed(question: Question) -> int:
@@ -48,7 +83,7 @@ def about_reach(
     size, judged = question.future_size, question.judged
     least, most = np.ceil(lower), np.floor(upper)
     room = np.maximum(least - _LEAST_ROOM * expected, size - most - _LEAST_ROOM * (size - expected))
-    scaled = history.values * (size / history.sizes[:, None])
+    scaled = question.measured(history.values.T).T * (size / history.sizes[:, None])
     beyond = np.zeros((2, len(judged)))
     if question.alternative != "upper":
         beyond[0] = scaled.min(axis=0) - least
@@ -63,11 +98,13 @@ def about_reach(
         count, word = (least, most)[side][category], ("less", "more")[side]
         share = (scaled.min(axis=0), scaled.max(axis=0))[side][category] / size
         why = (
-            f"they allow {count:.0f} of {size:,} in {history.categories[category]}, where no "
+            f"they allow {count:.0f} of {size:,} in {question.labels[category]}, where no "
             f"historical group had {word} than {100 * share:.3g} %"
         )
     elif (room[judged] <= 0).all():
         why = f"hardly any group of {size:,} could lie outside them"
     else:
         return
-    yield Caution.of("uninformative", label=label, why=why)
+    rare = is_rare(history) and far.any()
+    advice = " The graded model (--model graded) is made for so rare a finding." * bool(rare)
+    yield Caution.of("uninformative", label=label, why=why, advice=advice)

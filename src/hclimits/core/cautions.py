@@ -15,7 +15,12 @@ _WORDING = {
     "few-draws": "Only about {beyond:.2g} of the {draws:,} {noun} lie beyond each limit, too few "
     "to place it well. Set {option} to at least {enough:,}.",
     "uninformative": "The limits of {label} are uninformative: {why}. A group within them is not "
-    "thereby shown to be ordinary.",
+    "thereby shown to be ordinary.{advice}",
+    "grade-order": "{user} relies on the order of the grades, and took them as {order}. Their "
+    "names {doubt}. Set the order with categories (--categories). For categories without an "
+    "order, use the dirichlet-multinomial model on the scale of grades.",
+    "stretch": "Group {group} lies so far out in {category} that the limits were stretched "
+    "{factor:.2f} times to hold it. Check its records: a faulty study widens the limits.",
     "coverage-gap": "The history has {groups} groups, with a mean of {mean:.3g} per group in "
     "{category}. On such histories, simulations found the limits of {labels} too narrow at times. "
     "bayes-rank under the half-cauchy prior holds its level there.",

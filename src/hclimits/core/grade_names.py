@@ -1,7 +1,8 @@
 """What the names of categories say about their order."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Literal
 
 _SEVERITY = (
     "none normal unaffected absent unremarkable negative nad wnl",
@@ -48,3 +49,23 @@ def negates(name: str, other: str) -> bool:
     """Whether the pair is like 'no_tumour' and 'tumour'."""
     parts = words(name)
     return parts[:1] in (["no"], ["not"], ["non"], ["without"]) and parts[1:] == words(other) != []
+
+
+def direction(names: Sequence[str]) -> Literal["rising", "falling", "shuffled", "unknown"]:
+    """How the names run, as far as they show it."""
+    known = [rank for name in names if (rank := grade_rank(name))]
+    places = [place for scale, place in known if scale == known[-1][0] or not place]
+    if places not in (sorted(places), sorted(places, reverse=True)):
+        return "shuffled"
+    if len(known) == len(names) or len(names) == 2:
+        if len(set(places)) > 1:
+            return "rising" if places[0] < places[-1] else "falling"
+        if _is_lowest(names[0], names[-1]):
+            return "rising"
+        if _is_lowest(names[-1], names[0]):
+            return "falling"
+    return "unknown"
+
+
+def _is_lowest(name: str, other: str) -> bool:
+    return grade_rank(name) == ("words", 0) or negates(name, other)

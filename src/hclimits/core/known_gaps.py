@@ -47,8 +47,9 @@ def is_in_gap(label: str, groups: int, rarest: float, size: float) -> bool:
 
 def about_coverage(labels: Iterable[str], history: Counts, question: Question) -> Iterator[Caution]:
     """One warning for all the methods named that are known to under-cover on such a history."""
-    means = history.values.mean(axis=0)
+    means = question.measured(history.values.mean(axis=0))
     rarest, groups = int(np.where(question.judged, means, np.inf).argmin()), len(history.groups)
-    if affected := [name for name in labels if is_in_gap(name, groups, means[rarest], means.sum())]:
-        facts = {"groups": groups, "mean": means[rarest], "category": history.categories[rarest]}
+    size = float(history.sizes.mean())
+    if affected := [name for name in labels if is_in_gap(name, groups, means[rarest], size)]:
+        facts = {"groups": groups, "mean": means[rarest], "category": question.labels[rarest]}
         yield Caution.of("coverage-gap", labels=listed(affected), **facts)

@@ -15,7 +15,7 @@ from hclimits.core.cautions import worded
 from hclimits.core.counts import Counts, Group, about_order, by_category, current_counts
 from hclimits.core.limit_text import heading, limits_table, record
 from hclimits.core.method import Answer
-from hclimits.core.question import check_total
+from hclimits.core.question import Request, check_total
 from hclimits.core.verdict import Verdict
 
 if TYPE_CHECKING:
@@ -33,6 +33,8 @@ class Limits(Printable):
     ----------
     method, prior
         Their names; `prior` is None for frequentist methods.
+    model, model_reason
+        'dirichlet-multinomial' or 'graded', and why; None for frequentist methods.
     history
         The counts that the limits rest on.
     engine, seed, draws
@@ -55,12 +57,16 @@ class Limits(Printable):
     draws: int | None = field(init=False)
     diagnostics: Diagnostics | None = field(init=False)
     estimates: Estimates | None = field(init=False)
+    model: str | None = field(init=False)
+    model_reason: str | None = field(init=False)
     _answer: Answer
 
     def __post_init__(self) -> None:
         answer, prior = self._answer, self._answer.method.prior
         shared = ("history", "engine", "seed", "draws", "diagnostics", "estimates")
-        vars(self).update({name: getattr(answer, name) for name in shared})
+        vars(self).update(
+            {name: getattr(answer, name) for name in (*shared, "model", "model_reason")}
+        )
         vars(self).update(
             method=answer.method.name, prior=prior and prior.name, warnings=worded(answer.cautions)
         )
@@ -82,7 +88,7 @@ class Limits(Printable):
 
     @property
     def categories(self) -> tuple[str, ...]:
-        """All categories, in order."""
+        """The categories in order; on the cumulative scale, all but the lowest grade."""
         return self._answer.question.categories
 
     @property
@@ -106,6 +112,17 @@ class Limits(Printable):
         return self._answer.question.alternative
 
     @property
+    def scale(self) -> str:
+        """'grades', or 'cumulative' if each count is that of the grade or worse."""
+        return self._answer.question.scale
+
+    @property
+    def stretch(self) -> dict[str, Any] | None:
+        """The 'factor' by which graded limits were widened, with its 'group' and 'category'."""
+        stretch = self._answer.stretch
+        return None if stretch is None else stretch._asdict()
+
+    @property
     def prior_parameters(self) -> dict[str, Any] | None:
         """The prior's hyperparameters by name."""
         prior = self._answer.method.prior
@@ -127,7 +144,7 @@ class Limits(Printable):
         Parameters
         ----------
         current
-            Counts in the order of `categories`, or a dict or Series by name.
+            A count for each of the history's categories: in their order, or by name.
             By default, the current group that was read with the history.
         """
         current = self.history.current if current is None else current
@@ -137,7 +154,8 @@ class Limits(Printable):
         check_total(observed, self.future_size)
         doubts = about_order(current, self.history)
         warn(doubts)
-        return Verdict(self, self._answer, observed, (*self.warnings, *doubts))
+        measured = self._answer.question.measured(observed)
+        return Verdict(self, self._answer, measured, (*self.warnings, *doubts))
 
     def to_frame(self) -> pd.DataFrame:
         """Expected count, limits, the whole counts allowed, and which categories are judged."""
@@ -172,6 +190,10 @@ class Limits(Printable):
             "groups": len(self.history.groups),
             "source": self.history.source and self.history.source.to_dict(),
             "versions": self.versions,
+            "model": self.model,
+            "model_reason": self.model_reason,
+            "scale": self.scale,
+            "stretch": self.stretch,
         }
 
     def plot(self, current: Group | None = None, *, ax: Axes | None = None) -> Axes:
@@ -189,3 +211,7 @@ def own_verdict(limits: Limits) -> Verdict | None:
     """That of the current group kept with the history, if it has the future size."""
     current = limits.history.current
     return None if current is None or current.sum() != limits.future_size else limits.check()
+
+
+def shown_categories(limits: Limits) -> tuple[str, ...]:
+    return Request(limits.future_size, scale=limits.scale).about(limits.history).labels

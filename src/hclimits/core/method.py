@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits.core.cautions import Caution
@@ -44,6 +44,14 @@ class Predictive(Protocol):
         """Lower and upper limits, a row per re-run, that vary as Monte Carlo error would."""
 
 
+class Stretch(NamedTuple):
+    """How far limits were widened about their median, and the historical count that asked it."""
+
+    factor: float
+    group: str
+    category: str
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Answer:
     """One method's limits for one question, as plain values; `Limits` shows them to users."""
@@ -62,6 +70,10 @@ class Answer:
     draws: int | None = None
     diagnostics: Diagnostics | None = None
     estimates: Estimates | None = None
+    model: str | None = None
+    model_reason: str | None = None
+    remarks: tuple[str, ...] = ()
+    stretch: Stretch | None = None
 
     @cached_property
     def rebuilt(self) -> tuple[Floats, Floats]:

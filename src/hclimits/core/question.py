@@ -1,33 +1,59 @@
-"""What limits are asked for: the group size, the level, the sides and the categories."""
+"""What limits are asked for: the group size, the level, the sides, the categories and the scale."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import compress
+from typing import TypeVar, cast
 
 import numpy as np
 
-from hclimits._utils.arrays import Floats, Integers, Mask, frozen
+from hclimits._utils.arrays import Floats, Integers, Mask, Numbers, frozen
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import fraction, one_of, whole
 from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.core.counts import Counts, Group, about_order, current_counts
+from hclimits.core.grade_names import direction
 from hclimits.core.source import with_other_current
 
 ALTERNATIVES = ("two-sided", "upper", "lower")
+SCALES = ("grades", "cumulative")
 Judge = Iterable[str] | str | None
 # A limit that is a whole count in exact arithmetic must not lose that count to rounding.
 _ROUNDING = 1e-6
+Measure = TypeVar("Measure", bound=Numbers)
 
 
 @dataclass(frozen=True, eq=False)
 class Question:
+    """`categories` are those with a limit: on the cumulative scale, all but the lowest grade."""
+
     future_size: int
     level: float
     alternative: str
     categories: tuple[str, ...]
     judged: Mask
+    scale: str = "grades"
+    worst_first: bool = False
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The categories as a reader sees them."""
+        worst = self.categories[0 if self.worst_first else -1]
+        plain = self.scale == "grades"
+        return tuple(c if plain or c == worst else f"{c} or worse" for c in self.categories)
+
+    def label(self, category: str) -> str:
+        return self.labels[self.categories.index(category)]
+
+    def measured(self, counts: Measure) -> Measure:
+        """Counts by grade, along the first axis, as the limits see them."""
+        if self.scale == "grades":
+            return counts
+        if self.worst_first:
+            return cast(Measure, counts[:-1].cumsum(axis=0, dtype=counts.dtype))
+        return cast(Measure, counts[:0:-1].cumsum(axis=0, dtype=counts.dtype)[::-1])
 
     @property
     def judge(self) -> tuple[str, ...]:
@@ -69,6 +95,7 @@ class Request:
     level: float = 0.95
     alternative: str = "two-sided"
     judge: Judge = None
+    scale: str = "grades"
 
     def __post_init__(self) -> None:
         if (judge := self.judge) is not None:
@@ -76,7 +103,11 @@ class Request:
             vars(self)["judge"] = (judge,) if one else tuple(judge)
 
     def about(self, history: Counts) -> Question:
-        names = categories = history.categories
+        scale, categories = one_of(self.scale, SCALES, "scale"), history.categories
+        worst_first = scale == "cumulative" and direction(categories) == "falling"
+        if scale == "cumulative":
+            categories = categories[:-1] if worst_first else categories[1:]
+        names = categories
         if self.judge is not None:
             names = tuple(one_of(name, categories, "category to judge:") for name in self.judge)
             if not names:
@@ -87,6 +118,8 @@ class Request:
             alternative=one_of(self.alternative, ALTERNATIVES, "alternative"),
             categories=categories,
             judged=frozen([name in names for name in categories]),
+            scale=scale,
+            worst_first=worst_first,
         )
 
 

@@ -45,7 +45,7 @@ class Verdict(Printable):
 
     @property
     def observed(self) -> pd.Series[int]:
-        """The group's counts by category."""
+        """The group's counts by category; on the cumulative scale, at that grade or worse."""
         return by_category(self._observed, self.limits.categories, "observed")
 
     @property
@@ -84,10 +84,10 @@ class Verdict(Printable):
     @property
     def summary(self) -> str:
         """The verdict in words."""
-        limits = self.limits
+        limits, label = self.limits, self._answer.question.label
         text = f"The current group is {verdict_word(self)} the {percent(limits.level)} limits"
         reasons = [
-            f"{name} is {side} its limit ({self.observed[name]} against "
+            f"{label(name)} is {side} its limit ({self.observed[name]} against "
             f"{number((limits.upper if side == 'above' else limits.lower)[name])})"
             for name, side in self.outside.items()
         ]

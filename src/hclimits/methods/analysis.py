@@ -4,16 +4,17 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from hclimits.bayes.engines.choice import engine_name
-from hclimits.bayes.engines.sampling import Sampling
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.fitting import fit_with
-from hclimits.bayes.models.priors import DEFAULT_PRIOR, Prior, as_prior
+from hclimits.bayes.models.model import model_of
+from hclimits.bayes.models.priors import AUTO, Prior
 from hclimits.core.counts import Counts, Group
 from hclimits.core.method import Answer, Method
 from hclimits.core.question import Question, Request, with_current
 from hclimits.frequentist.estimates import PointFit, point_fit
 from hclimits.frequentist.normal import normal_answer
 from hclimits.frequentist.resampling import Resampled
+from hclimits.methods.table import refuse_scale
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Effort:
     engine: str = "auto"
     replicates: int | None = None
     predictive_draws: int | None = None
-    sampling: Sampling = field(default_factory=Sampling)
+    brief: bool = False
 
     def __post_init__(self) -> None:
         vars(self)["engine"] = engine_name(self.engine)
@@ -48,6 +49,7 @@ class Analysis:
         return cls(history, request.about(history), effort)
 
     def answer(self, method: Method) -> Answer:
+        refuse_scale([method], self.question.scale)
         if method.family == "normal":
             return normal_answer(self._point_fit, method, self.question)
         if method.family == "bootstrap":
@@ -55,10 +57,12 @@ class Analysis:
         return self.fit(method.prior).answer(method, self.question, self.effort.predictive_draws)
 
     def fit(self, prior: Prior | None) -> Fit:
-        prior, how = prior or as_prior(DEFAULT_PRIOR), self.effort
-        if prior not in self._fits:
-            self._fits[prior] = fit_with(self.history, prior, how.engine, how.sampling, how.seed)
-        return self._fits[prior]
+        """Under this prior; without one, under that of the model that suits the history."""
+        model, how = model_of(self.history, prior or AUTO), self.effort
+        if model.prior not in self._fits:
+            settings = model.sampling(how.brief)
+            self._fits[model.prior] = fit_with(model, how.engine, settings, how.seed)
+        return self._fits[model.prior]
 
     @cached_property
     def _point_fit(self) -> PointFit:

@@ -15,7 +15,7 @@ from hclimits.core.cautions import TOO_NARROW, worded
 from hclimits.core.counts import Group, about_order
 from hclimits.core.known_gaps import about_coverage
 from hclimits.core.limit_text import allowed_counts, heading
-from hclimits.core.limits import Limits, own_verdict
+from hclimits.core.limits import Limits, own_verdict, shown_categories
 from hclimits.core.method import Answer
 from hclimits.core.verdict import Verdict, verdict_word
 from hclimits.methods.table import DEFAULT_METHOD
@@ -153,7 +153,7 @@ def comparison_table(comparison: Comparison) -> pd.DataFrame:
         rows.append([limits.label + " *" * (str(TOO_NARROW) in limits.warnings), *cells, word])
         if any(end % 1 for pair in ends for end in pair):
             rows.append(["  whole counts", *(allowed_counts(*pair) for pair in ends), ""])
-    table = pd.DataFrame(rows, columns=["Method", *first.categories, "Verdict"])
+    table = pd.DataFrame(rows, columns=["Method", *shown_categories(first), "Verdict"])
     return table if comparison.verdicts else table.iloc[:, :-1]
 
 

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from hclimits._utils.errors import InputError
-from hclimits._utils.options import one_of
+from hclimits._utils.options import listed, one_of
 from hclimits.bayes import fitted
 from hclimits.bayes.models.priors import PAPER_PRIORS, Priors, as_priors
 from hclimits.core.method import Method
+from hclimits.core.question import SCALES
 from hclimits.frequentist import normal, resampling
 
 BY_NAME = {
@@ -18,6 +19,7 @@ METHODS = tuple(BY_NAME)
 DEFAULT_METHOD = "bayes-rank"
 _OPTION_FAMILY = {
     "prior": "bayes",
+    "model": "bayes",
     "engine": "bayes",
     "predictive_draws": "bayes",
     "replicates": "bootstrap",
@@ -32,11 +34,11 @@ def named_methods(
     given: Iterable[str] | str | None, extra: Mapping[str, Method] | None = None
 ) -> list[Method]:
     """None and 'all' stand for every method."""
-    listed = ["all"] if given is None else [given] if isinstance(given, str) else list(given)
-    if not listed:
+    asked = ["all"] if given is None else [given] if isinstance(given, str) else list(given)
+    if not asked:
         raise InputError("The list of methods is empty.")
     known = {**BY_NAME, **(extra or {})}
-    names = [one_of(name, ["all", *known], "method") for name in listed]
+    names = [one_of(name, ["all", *known], "method") for name in asked]
     return [known[name] for name in (METHODS if "all" in names else dict.fromkeys(names))]
 
 
@@ -47,6 +49,27 @@ def under_priors(methods: Sequence[Method], priors: Priors | None) -> list[Metho
     return [method for method in methods if method not in bayesian] + [
         replace(method, prior=prior) for prior in checked for method in bayesian
     ]
+
+
+def on_scale(methods: list[Method], scale: str) -> list[Method]:
+    """'All methods' are those that serve the scale. Any that were picked must serve it."""
+    scale = one_of(scale, SCALES, "scale")
+    if {each.name for each in methods} >= set(METHODS):
+        methods = [each for each in methods if _serves(each, scale)]
+    refuse_scale(methods, scale)
+    return methods
+
+
+def refuse_scale(methods: Sequence[Method], scale: str) -> None:
+    if refused := [each.name for each in methods if not _serves(each, scale)]:
+        raise InputError(
+            f"{listed(refused)} cannot set limits on the cumulative scale: the frequentist methods "
+            "are defined for separate categories. Use a bayes- method, or merge grades (--merge)."
+        )
+
+
+def _serves(method: Method, scale: str) -> bool:
+    return scale == "grades" or method.family in ("bayes", "baseline")
 
 
 def refuse_unused(methods: Sequence[Method], **options: object) -> None:

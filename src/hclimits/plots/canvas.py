@@ -63,7 +63,7 @@ def grid(
 
 def category_grid(categories: int) -> tuple[int, int, float]:
     """Count, columns and height of a figure with a panel per category."""
-    columns = 1 if categories == 2 else 2 if categories <= 12 else 4
+    columns = 1 if categories <= 2 else 2 if categories <= 12 else 4
     return categories, columns, 0.7 + 1.65 * math.ceil(categories / columns)
 
 

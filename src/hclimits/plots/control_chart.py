@@ -35,10 +35,10 @@ def plot_control_chart(
         counts, labels = np.vstack([counts, current]), [*labels, "current"]
     sizes = counts.sum(axis=1)
     lower, upper = _limits_by_size(fit, sizes, method, question, like)
-    shares, positions = counts / sizes[:, None], np.arange(len(counts))
+    shares, positions = question.measured(counts.T).T / sizes[:, None], np.arange(len(counts))
     outside = (shares < lower - 1e-9) | (shares > upper + 1e-9)
     edges, past = np.arange(len(counts) + 1) - 0.5, len(order)
-    axes = canvas.panels(ax, *canvas.category_grid(len(history.categories)))
+    axes = canvas.panels(ax, *canvas.category_grid(len(question.categories)))
     for c, panel in enumerate(axes):
         band: dict[str, Any] = {
             "fill": True,
@@ -48,7 +48,7 @@ def plot_control_chart(
         }
         named = f"{percent(question.level)} limits"
         panel.stairs(upper[:, c], edges, baseline=lower[:, c], label=named, **band)
-        panel.axhline(fit.mean_shares[c], color=MID, linestyle=":", label="Mean")
+        panel.axhline(question.measured(fit.mean_shares)[c], color=MID, linestyle=":", label="Mean")
         line: dict[str, Any] = {
             "color": INK,
             "markersize": 3 if past < 100 else 1,
@@ -62,7 +62,7 @@ def plot_control_chart(
             panel.plot(
                 *marked, "X", color=ALERT, markersize=11, markeredgecolor="white", label="Outside"
             )
-        _label(panel, history.categories[c], labels)
+        _label(panel, question.labels[c], labels)
     canvas.legend_below(axes, 5)
     return canvas.figure_of(axes)
 

@@ -41,7 +41,8 @@ def plot_limits(limits: Answer, verdict: Verdict | None, *, ax: Axes | None) -> 
         text = allowed_counts(lower[row], upper[row]) if judged[row] else "not judged"
         ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=8.5)
     ax.text(1.02, 1.01, "Allowed", transform=ax.transAxes, va="bottom", fontsize=8.5, weight="bold")
-    ax.set_title(limits.method.label, loc="left", fontsize=9)
+    stretch = limits.stretch and f", stretched {limits.stretch.factor:.2f} times"
+    ax.set_title(f"{limits.method.label}{stretch or ''}", loc="left", fontsize=9)
     _count_axes([ax], [limits], verdict)
     canvas.legend_below([ax], 4 if len(ax.get_legend_handles_labels()[1]) < 5 else 3)
     return ax
@@ -77,7 +78,8 @@ def stacked_height(limits: Sequence[Answer]) -> float:
 
 def _scaled_history(limits: Answer) -> Floats:
     history = limits.history
-    return np.asarray(history.values * (limits.question.future_size / history.sizes[:, None]))
+    scaled = history.values.T * (limits.question.future_size / history.sizes)
+    return np.asarray(limits.question.measured(scaled).T)
 
 
 def _history_dots(ax: Axes, limits: Answer, by_shape: bool) -> None:
@@ -151,7 +153,7 @@ def _count_axes(axes: Sequence[Axes], limits: Sequence[Answer], verdict: Verdict
     most = float(max(*reach, 1 if verdict is None else verdict.observed.to_numpy().max()))
     stretched = size >= 100 and (first.upper - first.lower)[judged].min() < _NARROW * most
     for ax in axes:
-        canvas.name_rows(ax, first.question.categories)
+        canvas.name_rows(ax, first.question.labels)
         if stretched:
             _stretch_ends(ax, size, most)
         else:

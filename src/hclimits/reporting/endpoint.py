@@ -1,6 +1,6 @@
 """Everything that the report computes for one history."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from hclimits.bayes.fitted import Fit
@@ -14,9 +14,11 @@ from hclimits.core.method import Answer, Method
 from hclimits.core.verdict import Verdict
 from hclimits.methods.analysis import Analysis
 from hclimits.methods.comparison import Comparison, compared
-from hclimits.methods.table import BY_NAME, DEFAULT_METHOD
+from hclimits.methods.table import BY_NAME, DEFAULT_METHOD, refuse_scale
 
 RECOMMENDED = ("bootstrap-marginal", "bootstrap-rank")
+# The bootstrap has no cumulative scale.
+_OTHER_BUILDERS = ("bayes-marginal", "bayes-rank")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +58,22 @@ class Analysed(NamedTuple):
 
 
 def analysed(analysis: Analysis, method: Method, prior: Prior | None) -> Analysed:
+    refuse_scale([method], analysis.question.scale)
     fit = analysis.fit(prior)
     bayesian = method if method.family == "bayes" else BY_NAME[DEFAULT_METHOD]
     priors = dict.fromkeys([fit.model.prior, *fit.model.rival_priors()])
     by_prior = refitted(analysis, bayesian, list(priors))
-    methods = dict.fromkeys([method, *(BY_NAME[name] for name in RECOMMENDED), bayesian])
-    answers = [by_prior[0] if each == bayesian else analysis.answer(each) for each in methods]
+    others = RECOMMENDED if analysis.question.scale == "grades" else _OTHER_BUILDERS
+    methods = dict.fromkeys([method, *(BY_NAME[name] for name in others), bayesian])
+    answers = [
+        by_prior[0] if each == bayesian else analysis.answer(_under(each, fit.model.prior))
+        for each in methods
+    ]
     comparison = compared(answers)
     verdict, sensitivity = next(iter(comparison.verdicts), None), sensitivity_of(analysis, by_prior)
     results = EndpointReport({}, comparison[0], verdict, checked(fit), comparison, sensitivity)
     return Analysed(results, answers[0], by_prior, fit)
+
+
+def _under(method: Method, prior: Prior) -> Method:
+    return replace(method, prior=prior) if method.family == "bayes" else method

@@ -9,6 +9,7 @@ from hclimits._utils.display import counted, percent
 from hclimits._utils.options import listed
 from hclimits.checks.sensitivity_result import conclusion_of, is_split
 from hclimits.core.counts import described
+from hclimits.core.limits import shown_categories
 from hclimits.core.method import Answer
 from hclimits.core.verdict import Verdict
 from hclimits.reporting.endpoint import Analysed, EndpointReport
@@ -46,13 +47,15 @@ def _outcome(part: EndpointReport) -> str:
 
 def departures(verdict: Verdict) -> Iterator[str]:
     limits = verdict.limits
+    labels = dict(zip(limits.categories, shown_categories(limits), strict=True))
     for name, side in verdict.outside.items():
         bound = (
             f"at most {math.floor(limits.upper[name])}"
             if side == "above"
             else f"at least {math.ceil(limits.lower[name])}"
         )
-        yield f"it has {verdict.observed[name]} in “{name}”, where {bound} would be expected"
+        count = verdict.observed[name]
+        yield f"it has {count} in “{labels[name]}”, where {bound} would be expected"
 
 
 def meaning(answer: Answer) -> str:
@@ -113,12 +116,16 @@ def methods_paragraph(part: Analysed) -> str:
     sides = (
         "two-sided" if limits.alternative == "two-sided" else f"one-sided ({limits.alternative})"
     )
+    question = part.answer.question
     kind = "Simultaneous" if part.answer.method.simultaneous else "Pointwise"
+    is_ours = question.scale != "grades" or limits.model == "graded"
+    credit = "by an extension of the method of" if is_ours else "following"
     return (
         f"{kind} {sides} {percent(limits.level)} prediction limits for the counts of "
-        f"{listed(limits.judge, 200)} in a control group of {limits.future_size:,} were calculated "
-        f"from {described(limits.history)}, following Budig, Schaarschmidt and Menssen (2026, "
-        f"arXiv:2603.20349). {_how(part)} A group was considered consistent with the history if "
+        f"{listed(map(question.label, question.judge), 200)} in a control group of "
+        f"{limits.future_size:,} were calculated from {described(limits.history)}, {credit} Budig, "
+        "Schaarschmidt and Menssen (2026, arXiv:2603.20349). "
+        f"{_how(part)} A group was considered consistent with the history if "
         "all of these counts lay within or on their limits. "
         "The software was hclimits "
         f"{limits.versions['hclimits']}, with seed {part.fit.seed}."
@@ -130,11 +137,13 @@ def _how(part: Analysed) -> str:
     if limits.estimates is None:
         settings = fit.sampling
         draws = f"{limits.draws:,} posterior predictive draws"
+        stretch = ", and widened as far as needed to hold the historical groups"
+        stretch *= fit.model.stretched
         return (
             f"A hierarchical {fit.model.title} model ({fit.model.prior}) was fitted with Stan "
             f"({settings.chains} chains of {settings.draws:,} draws; largest R-hat "
             f"{fit.diagnostics.rhat:.3f}). The limits were taken "
-            f"{wording.format(draws=draws)}. The calculation was repeated under "
+            f"{wording.format(draws=draws)}{stretch}. The calculation was repeated under "
             f"{len(part.by_prior) - 1} other priors."
         )
     basis = f"from a normal approximation ({limits.method})"

@@ -12,7 +12,7 @@ from hclimits.checks.history import checks_table
 from hclimits.checks.sensitivity_result import parameters_table, power_table, priors_table
 from hclimits.core.counts import described, time_text
 from hclimits.core.endpoints import By, titled
-from hclimits.core.limit_text import heading
+from hclimits.core.limit_text import about_model, heading
 from hclimits.core.source import row_ranges
 from hclimits.core.verdict import verdict_table, verdict_word
 from hclimits.methods.comparison import comparison_key, comparison_table
@@ -74,6 +74,8 @@ def _answer(part: Analysed) -> Iterator[Part]:
     height = canvas.rows_height(len(answer.lower), 0.45)
     yield Picture(partial(plot_limits, answer, verdict), f"{heading(answer)}.", height)
     yield Paragraph(prose.meaning(answer))
+    if answer.model:
+        yield Paragraph(" ".join(about_model(answer)))
     if verdict is not None:
         yield Paragraph(
             "The tail probability is the chance of a count at least this far out in that one "
@@ -127,10 +129,11 @@ def _stability(part: Analysed) -> Iterator[Part]:
 
 def _other_methods(part: Analysed) -> Iterator[Part]:
     comparison = part.results.comparison
-    yield Paragraph(
-        f"{comparison.summary} " * bool(comparison.verdicts) + "The two bootstrap methods are "
-        "those that the methods' authors recommend. They use no prior."
-    )
+    which = "The two bootstrap methods are those that the methods' authors recommend."
+    which += " They use no prior."
+    if part.answer.question.scale != "grades":
+        which = "The bootstrap methods set no limits on a grade or worse, and are left out."
+    yield Paragraph(f"{comparison.summary} " * bool(comparison.verdicts) + which)
     yield Table(_flagged(comparison_table(comparison)), most=6 if len(part.answer.lower) < 6 else 4)
     if key := comparison_key(comparison):
         yield Paragraph(key, "small")

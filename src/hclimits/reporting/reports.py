@@ -11,7 +11,8 @@ from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError, warn
 from hclimits._utils.files import FilePath, write_whole
 from hclimits._utils.seeds import Seed, recorded_seed
-from hclimits.bayes.models.priors import DEFAULT_PRIOR, Prior, as_prior
+from hclimits.bayes.models.model import chosen_prior
+from hclimits.bayes.models.priors import AUTO, Prior
 from hclimits.core.counts import Group, History
 from hclimits.core.endpoints import By, Endpoints, each_endpoint, refuse_shared, titled
 from hclimits.core.limit_text import record
@@ -73,10 +74,12 @@ def report(
     *,
     current: Group | None = None,
     method: str = DEFAULT_METHOD,
-    prior: Prior | str = DEFAULT_PRIOR,
+    model: str = "auto",
+    prior: Prior | str | None = None,
     level: float = 0.95,
     alternative: str = "two-sided",
     judge: Judge = None,
+    scale: str = "grades",
     engine: str = "auto",
     replicates: int | None = None,
     predictive_draws: int | None = None,
@@ -92,20 +95,20 @@ def report(
         that fails is listed in the report, and does not stop the others.
     current
         The group to judge; by default the one read with the history, if any.
-    method, prior
+    method, model, prior
         Those of the verdict. The prior also serves the checks and is the reference
         in the prior sensitivity, whatever the method.
     title
         The page's heading.
-    future_size, level, alternative, judge, engine, replicates, predictive_draws, rng
+    future_size, level, alternative, judge, scale, engine, replicates, predictive_draws, rng
         As in `control_limits`.
 
     Examples
     --------
     >>> hcl.report(hcl.example_history(), current=[10, 22, 13, 1, 0], rng=1).save("report.html")
     """
-    chosen, reference = named_method(method), as_prior(prior)
-    request = Request(future_size, level, alternative, judge)
+    chosen, reference = named_method(method), chosen_prior(model, prior)
+    request = Request(future_size, level, alternative, judge, scale)
     effort = Effort(recorded_seed(rng), engine, replicates, predictive_draws)
     histories = history if isinstance(history, Endpoints) else as_counts(history)
     refuse_shared(histories, current)
@@ -117,7 +120,7 @@ def report(
         raise InputError(f"No endpoint could be analysed. {titled(errors[0][0])}: {errors[0][1]}")
     parts = [part._replace(results=replace(part.results, by=by)) for by, part in found]
     options: dict[str, Any] = {"future_size": future_size, "method": chosen.name}
-    options["prior"] = reference.label
+    options |= {"model": "auto"} if reference == AUTO else {"prior": reference.label}
     options |= asdict(request) | {"judge": request.judge and parts[0].answer.question.judge}
     options |= {"engine": parts[0].fit.engine, "replicates": replicates}
     options |= {"predictive_draws": predictive_draws, "seed": effort.seed, "title": title}

@@ -119,7 +119,10 @@ def _rows(record: dict[str, Any]) -> list[dict[str, Any]]:
         "rows_used": source.get("rows"),
         "warnings": " ".join(record["warnings"]),
     }
-    return [first | row | last | {"judged": judged} for row, judged in _apart(rows, "judged")]
+    newest = {name: record[name] for name in ("model", "scale")}
+    return [
+        first | row | last | {"judged": judged} | newest for row, judged in _apart(rows, "judged")
+    ]
 
 
 def _apart(rows: list[dict[str, Any]], name: str) -> list[tuple[dict[str, Any], Any]]:

@@ -26,7 +26,7 @@ BASELINES = {
 
 
 def baseline_limits(method: Method, history: Counts, question: Question) -> Bounds:
-    shares = history.values[:, question.judged] / history.sizes[:, None]
+    shares = question.measured(history.values.T)[question.judged].T / history.sizes[:, None]
     lower, upper = question.widened(*method.rule(shares))
     size = question.future_size
     return question.clipped(size * lower), question.clipped(size * upper)

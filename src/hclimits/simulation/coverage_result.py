@@ -64,7 +64,7 @@ class Coverage(Printable):
         tails = {"lower_tail_error": "lower", "upper_tail_error": "upper"}
         scored = self.to_frame().dropna(subset=list(tails))
         table = scored[["label", *tails]].rename(columns=tails).explode(["lower", "upper"])
-        table["category"] = list(self.categories) * len(scored)
+        table["category"] = list(self._trial.question.categories) * len(scored)
         return table.set_index(["label", "category"]).astype(float)
 
     def to_dict(self) -> dict[str, Any]:
@@ -74,7 +74,8 @@ class Coverage(Printable):
             "level": trial.question.level,
             "alternative": trial.question.alternative,
             "judge": list(trial.question.judge),
-            "categories": list(self.categories),
+            "categories": list(trial.question.categories),
+            "scale": trial.question.scale,
             "design": asdict(trial.scenario) | {"shifted_probabilities": trial.shifted},
             "engine": engine if (engine := trial.effort.engine) in self._versions else None,
             "seed": self.seed,
@@ -93,7 +94,8 @@ class Coverage(Printable):
         trial, scenario, results = self._trial, self.scenario, self._results
         yield (
             f"Coverage of {percent(trial.question.level)} {trial.question.alternative} limits on "
-            f"{listed(trial.question.judge)} for a group of {scenario.future_size:,}, over "
+            f"{listed(map(trial.question.label, trial.question.judge))} "
+            f"for a group of {scenario.future_size:,}, over "
             f"{results[0]['runs']:,} simulated histories, each with "
             f"{described(template(scenario))}. Truth: "
             f"{scenario.generator} with dispersion {scenario.dispersion:.3g} and proportions "
@@ -129,5 +131,5 @@ class Coverage(Printable):
             for each in results
             if each["lower_tail_error"]
         ]
-        yield pd.DataFrame(rows, columns=["Method", *self.categories])
+        yield pd.DataFrame(rows, columns=["Method", *trial.question.labels])
         yield f"Seed {self.seed}. {self._source or ''}".strip()

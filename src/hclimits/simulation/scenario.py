@@ -38,7 +38,8 @@ class Scenario:
     future_size
         Size of the future group; by default that of the historical groups.
     generator
-        'dirichlet-multinomial', 'logistic-normal', 'random-clumped' or 'latent-shift'.
+        'dirichlet-multinomial', 'logistic-normal', 'random-clumped', 'latent-shift',
+        'graders' or 'odd-studies'.
 
     Examples
     --------

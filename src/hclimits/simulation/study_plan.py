@@ -14,7 +14,7 @@ from hclimits.methods.table import under_priors
 from hclimits.simulation.baselines import BASELINES
 from hclimits.simulation.scenario import Scenario, template
 from hclimits.simulation.scoring import Score, summarised
-from hclimits.simulation.trials import BRIEF_SAMPLING, Trial, identity, scored_methods
+from hclimits.simulation.trials import Trial, identity, scored_methods
 
 PILOT_RUNS = 30
 _PILOT_REPLICATES = 2_000
@@ -41,7 +41,7 @@ class Plan:
 
     def trial(self, scenario: Scenario) -> Trial:
         question = Request(scenario.future_size, self.level).about(template(scenario))
-        effort = Effort(self.seed, self.engine, self.replicates, sampling=BRIEF_SAMPLING)
+        effort = Effort(self.seed, self.engine, self.replicates, brief=True)
         return Trial(scenario, question, effort)
 
     def run(self, scenario: Scenario) -> list[dict[str, Any]]:

@@ -14,8 +14,9 @@ from hclimits._utils.progress import hidden
 from hclimits._utils.seeds import stream
 from hclimits.bayes.engines.choice import ENGINES, engine_name
 from hclimits.bayes.engines.cmdstan_engine import cmdstan_is_configured
-from hclimits.bayes.engines.sampling import Sampling
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS
+from hclimits.bayes.models.model import kind_of
+from hclimits.bayes.models.priors import AUTO
 from hclimits.core.caution_rules import draws_needed
 from hclimits.core.counts import Counts
 from hclimits.core.method import Method
@@ -28,8 +29,6 @@ from hclimits.simulation.generators import Shares
 from hclimits.simulation.scenario import Scenario, drawn_groups, stream_key
 from hclimits.simulation.scoring import Score, score
 
-# The Stan programs' coordinates are already standardised, so warm-up need only find a step size.
-BRIEF_SAMPLING = Sampling(chains=1, draws=512, warmup=50, adapt_delta=0.7, brief=True)
 BRIEF_PREDICTIVE_DRAWS = 5_000
 FUTURE_GROUPS = 2_000
 
@@ -80,7 +79,8 @@ class Trial:
 
     def _futures(self, rng: np.random.Generator, probabilities: Shares | None) -> Integers:
         sizes = np.full(FUTURE_GROUPS, self.scenario.future_size)
-        return drawn_groups(self.scenario, rng, sizes, probabilities).T.astype(np.int32, order="C")
+        groups = drawn_groups(self.scenario, rng, sizes, probabilities)
+        return self.question.measured(groups.T).astype(np.int32, order="C")
 
 
 def _scored(
@@ -112,6 +112,7 @@ def identity(choice: Method) -> dict[str, Any]:
         "prior": prior and prior.name,
         "prior_parameters": prior and prior.parameters,
         "label": choice.label,
+        "model": prior and ("auto" if prior == AUTO else kind_of(prior).name),
     }
 
 

@@ -9,13 +9,28 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers
-from hclimits.bayes.engines.sampling import Draws, Program
-from hclimits.bayes.models.priors import Prior
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import one_of
+from hclimits.bayes.engines.sampling import Draws, Program, Sampling
+from hclimits.bayes.models.priors import (
+    AUTO,
+    DEFAULT_PRIOR,
+    PRIORS,
+    USUAL_PRIORS,
+    Prior,
+    Priors,
+    as_prior,
+    as_priors,
+)
 from hclimits.bayes.models.programs import stan_program
+from hclimits.core.caution_rules import is_rare, rarity
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 
 OwnPrior = TypeVar("OwnPrior", bound=Prior)
+ASKED_FOR = "it, or a prior of it, was asked for"
+# With coordinates that are already standardised, warm-up need only find a step size.
+BRIEF = Sampling(chains=1, draws=512, warmup=50, adapt_delta=0.7, brief=True)
 _BY_PRIOR: dict[type[Prior], type[Model[Any]]] = {}
 
 
@@ -30,14 +45,20 @@ class Model(ABC, Generic[OwnPrior]):
     program_name: ClassVar[str]
     # The draws that are taken from Stan and saved.
     variables: ClassVar[tuple[str, ...]]
+    # Whether its limits are stretched to hold the history.
+    stretched: ClassVar[bool] = False
 
     def __init_subclass__(cls, prior: type[Prior] | None = None) -> None:
         super().__init_subclass__()
         if prior is not None:
             _BY_PRIOR[prior] = cls
 
-    def __init__(self, history: Counts, prior: OwnPrior) -> None:
-        self.history, self.prior = history, prior
+    def __init__(self, history: Counts, prior: OwnPrior, reason: str = ASKED_FOR) -> None:
+        self.history, self.prior, self.reason = history, prior, reason
+
+    def sampling(self, brief: bool) -> Sampling:
+        """The sampler's usual settings, for one analysis or for thousands."""
+        return BRIEF if brief else Sampling()
 
     def program(self) -> Program:
         groups, categories = self.history.values.shape
@@ -51,6 +72,10 @@ class Model(ABC, Generic[OwnPrior]):
         return self.prior.parameters
 
     def cautions(self) -> Iterator[Caution]:
+        yield from ()
+
+    def remarks(self) -> Iterator[str]:
+        """What a reader of any result should know of how the model saw the history."""
         yield from ()
 
     def rival_priors(self) -> list[Prior]:
@@ -103,4 +128,32 @@ def kind_of(prior: Prior) -> type[Model[Any]]:
 
 
 def model_of(history: Counts, prior: Prior) -> Model[Any]:
-    return kind_of(prior)(history, prior)
+    if prior != AUTO:
+        return kind_of(prior)(history, prior)
+    rare, (affected, animals) = is_rare(history), rarity(history)
+    reason = (
+        f"the finding is {'rare' if rare else 'not rare'}, with {affected:,} of {animals:,} "
+        "animals outside the commonest category"
+    )
+    prior = PRIORS["graded" if rare else DEFAULT_PRIOR]
+    return kind_of(prior)(history, prior, reason)
+
+
+def chosen_prior(model: str | None, prior: Prior | str | None) -> Prior:
+    """The prior that the two options stand for together."""
+    name = one_of("auto" if model is None else model, USUAL_PRIORS, "model")
+    if prior is None:
+        return USUAL_PRIORS[name]
+    given = as_prior(prior)
+    if name != "auto" and (given == AUTO or kind_of(given).name != name):
+        raise InputError(f"The prior {given.label} is not one of the {name} model. Leave one out.")
+    return given
+
+
+def chosen_priors(model: str | None, priors: Priors | None) -> tuple[Prior, ...] | None:
+    """For a call that compares: None, for the paper's two, unless either option says otherwise."""
+    if priors is not None:
+        return tuple(chosen_prior(model, prior) for prior in as_priors(priors))
+    if model is None or (usual := chosen_prior(model, None)) == PRIORS[DEFAULT_PRIOR]:
+        return None
+    return (usual,)

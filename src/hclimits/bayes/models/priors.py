@@ -105,6 +105,46 @@ class BetaICC(Prior, family="beta-icc"):
         return f"ICC ~ Beta({self.a:g}, {self.b:g}), {_on_shares(self.dirichlet)}"
 
 
+@dataclass(frozen=True)
+class Graded(Prior, family="graded"):
+    """The prior of the graded model, which is ours and not the paper's.
+
+    Parameters
+    ----------
+    shift, shift_shape
+        Half the variance of the studies' shifts is `shift` times a BetaPrime(`shift_shape`, 2).
+        A larger `shift` expects studies to differ more in how severely they were read.
+    noise, noise_shape
+        The same for the noise level: the variation that is no shift.
+    stick
+        Each break of the typical proportions is Beta(`stick`, `stick`). A smaller one
+        expects less of grades that were never seen.
+
+    Examples
+    --------
+    >>> hcl.Graded(shift=4).label
+    'graded:shift=4'
+    """
+
+    shift: float = 0.4
+    noise: float = 0.5
+    stick: float = 0.4
+    shift_shape: float = 0.5
+    noise_shape: float = 0.7
+
+    def __str__(self) -> str:
+        return (
+            f"shift variance ~ {2 * self.shift:g} BetaPrime({self.shift_shape:g}, 2), noise ~ "
+            f"{self.noise:g} BetaPrime({self.noise_shape:g}, 2), breaks of the proportions ~ "
+            f"Beta({self.stick:g}, {self.stick:g})"
+        )
+
+
+@dataclass(frozen=True)
+class ByHistory(Prior, family="auto"):
+    """Stands for the usual prior of whichever model suits the history."""
+
+
 def _on_shares(dirichlet: float | Sequence[float]) -> str:
     return f"proportions ~ Dirichlet({', '.join(f'{x:g}' for x in np.atleast_1d(dirichlet))})"
 
@@ -115,8 +155,15 @@ PRIORS: dict[str, Prior] = {
     "beta-icc": BetaICC(1, 10),
     # Ours, not the paper's; docs/coverage.md says how it was chosen.
     "diffuse-icc": BetaICC(0.1, 0.5, dirichlet=0.7),
+    "graded": Graded(),
 }
+AUTO = ByHistory()
 DEFAULT_PRIOR = "half-cauchy"
+USUAL_PRIORS = {
+    "auto": AUTO,
+    "dirichlet-multinomial": PRIORS[DEFAULT_PRIOR],
+    "graded": PRIORS["graded"],
+}
 PAPER_PRIORS = ("half-cauchy", "beta-icc")
 
 

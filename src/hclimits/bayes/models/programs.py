@@ -23,7 +23,7 @@ def stan_program(name: str) -> str:
     Parameters
     ----------
     name
-        'half_cauchy' or 'beta_icc'.
+        'half_cauchy', 'beta_icc' or 'graded'.
 
     Examples
     --------

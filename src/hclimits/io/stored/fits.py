@@ -15,14 +15,16 @@ from hclimits._utils.files import FilePath, write_whole
 from hclimits.bayes import datasets
 from hclimits.bayes.engines.sampling import Chains, Sampling
 from hclimits.bayes.fitted import Fit
-from hclimits.bayes.models.model import kind_of, model_of
+from hclimits.bayes.models.model import ASKED_FOR, kind_of
 from hclimits.bayes.models.priors import prior_from_record, prior_record
 from hclimits.bayes.posterior import Posterior
 from hclimits.core.cautions import Caution, worded
 from hclimits.core.counts import Counts
 from hclimits.core.source import Source, protect
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# A fit that format 1 can hold is written as such, so that older installations open it too.
+_FORMAT_1_MODEL = "dirichlet-multinomial"
 _VERSION_KEY = "hclimits_format_version"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
@@ -43,6 +45,7 @@ def save(fit: Fit, path: FilePath) -> None:
             "source": history.source
             and asdict(history.source) | {"path": None, "current_path": None},
             "prior": prior_record(fit.model.prior),
+            "model_reason": fit.model.reason,
             "engine": fit.engine,
             "seed": fit.seed,
             "sampling": asdict(fit.sampling),
@@ -52,8 +55,9 @@ def save(fit: Fit, path: FilePath) -> None:
         }
     )
     checksum = _checksum(record, fit.chains, history.values)
+    version = 1 if fit.model.name == _FORMAT_1_MODEL else FORMAT_VERSION
     root = xr.Dataset(
-        attrs={_VERSION_KEY: FORMAT_VERSION, "hclimits": record, "hclimits_sha256": checksum}
+        attrs={_VERSION_KEY: version, "hclimits": record, "hclimits_sha256": checksum}
     )
     groups = datasets.draws_and_data(fit) | datasets.predictions(fit, None)
     if datasets.likelihood_fits(fit):
@@ -123,7 +127,7 @@ def _fit(data: bytes, text: str, checksum: str) -> Fit:
         source=source and Source(**{name: _as_tuples(value) for name, value in source.items()}),
     )
     return Fit(
-        model=model_of(history, prior),
+        model=kind_of(prior)(history, prior, record.get("model_reason", ASKED_FOR)),
         chains=chains,
         sampling=Sampling(**record["sampling"]),
         cautions=tuple(Caution.of("stored", text=text) for text in record["warnings"]),

@@ -1,0 +1,145 @@
+"""The graded model: a shift of the ordered grades per study, with Dirichlet noise about it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import betaln, expit, logit, ndtr
+
+from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.options import listed
+from hclimits._utils.seeds import stream
+from hclimits.bayes.engines.sampling import Draws, Sampling
+from hclimits.bayes.models.model import Model
+from hclimits.bayes.models.priors import Graded, Prior
+from hclimits.core.caution_rules import about_grade_order
+from hclimits.core.cautions import Caution
+from hclimits.stats import grades
+from hclimits.stats.distribution import draw_counts, upper_tail
+
+# Noise of this share of the multinomial's variance is always there, and keeps lgamma exact.
+_LEAST_NOISE = 0.001
+_PRIOR_DRAWS = 10_000
+_TAIL_POINTS = 4_000
+
+
+class GradedModel(Model[Graded], prior=Graded):
+    name = program_name = title = "graded"
+    variables = ("pi", "shift_sd", "noise_level")
+    stretched = True
+
+    def sampling(self, brief: bool) -> Sampling:
+        if brief:
+            return Sampling(chains=1, draws=1000, warmup=120, adapt_delta=0.85, brief=True)
+        # A step costs more with each group, while the prior's hard tails matter less.
+        if len(self.history.groups) > 50:
+            return Sampling(draws=500, warmup=150, adapt_delta=0.8)
+        return Sampling(draws=1000, warmup=200)
+
+    def prior_data(self) -> dict[str, Any]:
+        return self.prior.parameters | {"least_theta": self._least_theta}
+
+    def cautions(self) -> Iterator[Caution]:
+        if len(self.history.categories) > 2:
+            yield from about_grade_order(self.history.categories, "The graded model")
+
+    def remarks(self) -> Iterator[str]:
+        if len(self.history.categories) > 2:
+            yield f"It takes the grades in the order {listed(self.history.categories, 50)}."
+
+    def rival_priors(self) -> list[Prior]:
+        """Each kind of variation expected four times smaller and larger, and two other sticks."""
+        usual = Graded()
+        scaled = (
+            replace(usual, **{name: usual.parameters[name] * times})
+            for name in ("shift", "noise")
+            for times in (0.25, 4)
+        )
+        return [usual, *scaled, replace(usual, stick=0.2), replace(usual, stick=0.8)]
+
+    def mean_proportions(self, draws: Draws) -> Floats:
+        return grades.moments(*self._parts(draws))[0].T
+
+    def icc(self, draws: Draws) -> Floats:
+        return grades.moments(*self._parts(draws))[1]
+
+    def monitored(self, draws: Draws) -> Draws:
+        return super().monitored(draws) | {name: draws[name] for name in self.variables[1:]}
+
+    def new_groups(self, rng: np.random.Generator, draws: Draws, sizes: Integers) -> Integers:
+        pi, shift_sd, theta = self._parts(draws)
+        shares = grades.shifted_shares(pi, shift_sd * rng.standard_normal(len(sizes)))
+        return draw_counts(rng, sizes, shares, theta, len(sizes))
+
+    def log_likelihood(self, draws: Draws, counts: Integers) -> Floats:
+        rows, index = np.unique(counts, axis=0, return_inverse=True)
+        parts = self._parts(draws)
+        return np.column_stack([grades.log_probability(row, *parts) for row in rows])[:, index]
+
+    def log_prior(self, draws: Draws) -> Draws:
+        prior, pi = self.prior, self.proportions(draws)
+        first, second = (pi @ piece.T for piece in self._pieces)
+        logs = np.log(first) + np.log(second) - 2 * np.log(first + second)
+        return {
+            "pi": ((prior.stick - 1) * logs - betaln(prior.stick, prior.stick)).sum(axis=1),
+            "shift_sd": _log_beta_prime(draws["shift_sd"] ** 2 / 2, prior.shift_shape, prior.shift),
+            "noise_level": _log_beta_prime(draws["noise_level"], prior.noise_shape, prior.noise),
+        }
+
+    def prior_icc_cdf(self, logit_icc: Floats) -> Floats:
+        # It has no closed form, so draws from the prior stand in, smoothed for the plot.
+        return np.asarray(ndtr((logit_icc[:, None] - self._prior_logits) / 0.2).mean(axis=1))
+
+    def tail(self, draws: Draws, category: int, count: int, size: int, above: bool) -> Floats:
+        pi, shift_sd, theta = self._parts(draws)
+        nodes = int(np.clip(_TAIL_POINTS // len(theta), 9, 61))
+        # Each draw's grid of shifts is offset from the others', so together they are fine.
+        offsets = (0.5 + np.arange(len(theta)) * (np.sqrt(5) - 1) / 2) % 1
+        z = 12 * (np.arange(nodes) + offsets[:, None]) / nodes - 6
+        share = grades.shifted_shares(pi[..., None], shift_sd[:, None] * z)[category].ravel()
+        if not above:
+            count, share = size - count, np.maximum(1 - share, 1e-250)
+        tails = upper_tail(count, size, share, theta.repeat(nodes)).reshape(z.shape)
+        return np.asarray(np.average(tails, axis=1, weights=np.exp(-(z**2) / 2)))
+
+    def prior_draws(self, rng: np.random.Generator, count: int) -> Draws:
+        prior, (first, second) = self.prior, self._pieces
+        odds = np.log(np.maximum(rng.standard_gamma(prior.stick, (2, count, len(first))), 1e-30))
+        breaks = odds[0] - odds[1]
+        shift, noise = (
+            rng.standard_gamma(shape, count) / rng.standard_gamma(2, count)
+            for shape in (prior.shift_shape, prior.noise_shape)
+        )
+        return {
+            "pi": np.exp(np.log(expit(breaks)) @ first + np.log(expit(-breaks)) @ second),
+            "shift_sd": np.sqrt(2 * prior.shift * shift),
+            "noise_level": prior.noise * noise,
+        }
+
+    @cached_property
+    def _prior_logits(self) -> Floats:
+        icc = self.icc(self.prior_draws(stream(0, "prior"), _PRIOR_DRAWS))
+        return np.asarray(logit(np.sort(icc)[5::10].clip(1e-300, 1 - 1e-15)))
+
+    @cached_property
+    def _pieces(self) -> tuple[Floats, Floats]:
+        totals = self.history.values.sum(axis=0)
+        return grades.stick_pieces(len(totals), int(totals.argmax()))
+
+    @cached_property
+    def _least_theta(self) -> float:
+        return _LEAST_NOISE / int(self.history.sizes.max())
+
+    def _parts(self, draws: Draws) -> tuple[Floats, Floats, Floats]:
+        pi = self.proportions(draws).T
+        # The second factor keeps a rare finding from being explained by all-or-nothing groups.
+        noise = draws["noise_level"] * np.maximum(1 - (pi**2).sum(axis=0), 0)
+        return pi, draws["shift_sd"], self._least_theta + noise
+
+
+def _log_beta_prime(value: Floats, shape: float, scale: float) -> Floats:
+    x = np.maximum(value / scale, 1e-300)
+    constant = betaln(shape, 2) + np.log(scale)
+    return np.asarray((shape - 1) * np.log(x) - (shape + 2) * np.log1p(x) - constant)
