@@ -1,0 +1,134 @@
+"""Coverage, width and power of the graded model, the paper's model and the bootstrap.
+
+    python benchmarks/graded_study.py DESIGNS.csv FOLDER [--runs 50] [--workers N]
+
+DESIGNS.csv is a grid as `hclimits study --grid` reads it. Each design is run under every
+generator. Finished scenarios are kept in FOLDER, so the same command resumes.
+"""
+
+import argparse
+import json
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hclimits._utils.files import write_whole
+from hclimits._utils.progress import hidden
+from hclimits._utils.seeds import stream
+from hclimits._utils.workers import finished
+from hclimits.bayes.models.priors import PRIORS
+from hclimits.core.caution_rules import is_rare
+from hclimits.core.question import Request
+from hclimits.io.stored.grids import read_grid
+from hclimits.methods.analysis import Effort
+from hclimits.methods.table import BY_NAME
+from hclimits.simulation.generators import GENERATORS
+from hclimits.simulation.scenario import drawn_groups, stream_key, template
+from hclimits.simulation.trials import Trial
+from hclimits.stats.grades import shifted_shares
+
+FUTURES = 4_000
+ODDS = (1, 2, 4)
+# A design is rare if one category holds at least this share.
+RARE_FROM = 0.95
+
+
+def scenarios(grid):
+    for number, design in enumerate(read_grid(grid)):
+        # Without overdispersion all generators are the same multinomial.
+        for generator in list(GENERATORS)[: 1 if design.dispersion < 1.1 else None]:
+            yield number, replace(design, generator=generator)
+
+
+def answers(analysis, upper):
+    found = {"bootstrap": analysis.answer(BY_NAME["bootstrap-rank"])}
+    for name in ("half-cauchy", "graded"):
+        fit, draws = analysis.fit(PRIORS[name]), analysis.effort.predictive_draws
+        found[name] = fit.answer(BY_NAME["bayes-rank"], analysis.question, draws)
+        found[f"{name}, cumulative upper"] = fit.answer(BY_NAME["bayes-rank"], upper, draws)
+    return found | {"auto": found["graded" if is_rare(analysis.history) else "half-cauchy"]}
+
+
+def scored(runs, task):
+    number, scenario = task
+    shape, rng = template(scenario), stream(1, "graded study", stream_key(scenario))
+    upper = Request(alternative="upper", scale="cumulative").about(shape)
+    effort = Effort(1, "stanli", predictive_draws=10_000, brief=True)
+    trial, sizes = Trial(scenario, Request().about(shape), effort), [scenario.future_size] * FUTURES
+    pi = np.array(scenario.probabilities)
+    futures = [
+        drawn_groups(scenario, rng, sizes, tuple(shifted_shares(pi, -np.log(odds)))).T
+        for odds in ODDS
+    ]
+    rows = []
+    for _ in range(runs):
+        with hidden():
+            found = answers(trial.analysis(rng), upper)
+        for method, answer in found.items():
+            least, most = np.ceil(answer.lower)[:, None], np.floor(answer.upper)[:, None]
+            seen = map(answer.question.measured, futures)
+            held = [((least <= each) & (each <= most)).all(axis=0).mean() for each in seen]
+            doubtful = bool(answer.diagnostics and not answer.diagnostics.ok)
+            width = (most - least + 1).mean()
+            rows.append((method, held[0], width, 1 - held[1], 1 - held[2], doubtful))
+    columns = ["method", "coverage", "width", "power2", "power4", "doubtful"]
+    grouped = pd.DataFrame(rows, columns=columns).groupby("method", sort=False)
+    table = grouped.mean().assign(error=grouped["coverage"].sem())
+    table["width"] /= table.loc["bootstrap", "width"]
+    table = table.assign(design=number, generator=scenario.generator, rare=pi.max() >= RARE_FROM)
+    return table.reset_index().to_dict("records")
+
+
+def summary(results):
+    def row(part):
+        by_generator = part.groupby("generator")["coverage"].mean()
+        return pd.Series(
+            {
+                "coverage": part["coverage"].mean(),
+                "error": np.sqrt((part["error"] ** 2).sum()) / len(part),
+                "worst generator": by_generator.min(),
+                "under 0.90": (part["coverage"] < 0.9).mean(),
+                "lowest": part["coverage"].min(),
+                "width": part["width"].mean(),
+                "width, rare": part.loc[part["rare"], "width"].mean(),
+                "power x2": part["power2"].mean(),
+                "power x4": part["power4"].mean(),
+                "doubtful": part["doubtful"].mean(),
+            }
+        )
+
+    return results.groupby("method", sort=False).apply(row, include_groups=False).round(3)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("designs")
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--runs", type=int, default=50)
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    options.folder.mkdir(parents=True, exist_ok=True)
+    files = {
+        task: options.folder / f"{options.runs}-{stream_key(task[1]):x}.json"
+        for task in scenarios(options.designs)
+    }
+    due = [task for task, file in files.items() if not file.exists()]
+    with closing(finished(partial(scored, options.runs), due, options.workers, None)) as done:
+        for task, rows in done:
+            write_whole(files[task], json.dumps(rows))
+    results = pd.DataFrame(row for file in files.values() for row in json.loads(file.read_text()))
+    tuned = results["design"] % 2 == 0
+    parts = {"All": results, "Tuned on": results[tuned], "Held out": results[~tuned]}
+    for title, part in parts.items():
+        print(f"\n{title}\n{summary(part).to_string()}")
+    graded = results[results["method"] == "graded"]
+    print(f"\n{graded.groupby('generator')['coverage'].mean().round(3).to_string()}")
+    print(f"\nThe graded model's weakest\n{graded.nsmallest(8, 'coverage').round(3).to_string()}")
+
+
+if __name__ == "__main__":
+    main()
