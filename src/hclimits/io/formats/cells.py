@@ -17,6 +17,9 @@ from hclimits._utils.errors import InputError
 MAX_BYTES = 200_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 50_000_000
+# Stands for a formula that was saved without its value.
+UNSAVED = "#UNSAVED!"
+_ERROR = re.compile(r"#(?:[^\W\d_]{3,}|DIV/0)!|#(?:NAME\?|N/A|NV|GETTING_DATA)|Err:5\d\d")
 _CHUNK_ROWS = 2_000
 _INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\xad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
 
@@ -29,11 +32,22 @@ class Cells:
     texts: list[str]
     delimiter: str | None = None
     remark: str = ""
-    has_errors: bool = False
+    # Rows that a cell merged from above reaches into.
+    merged_rows: frozenset[int] = frozenset()
 
     @property
     def are_from_file(self) -> bool:
         return bool(self.delimiter or self.remark)
+
+
+def fault(text: str) -> str | None:
+    """What is wrong with a cell that a spreadsheet could not calculate, and what to do."""
+    if text == UNSAVED:
+        return (
+            "the formula has no saved value. Open the workbook in Excel or LibreOffice, let it "
+            "recalculate, and save it."
+        )
+    return f"the cell holds the error {text}. Correct it." if _ERROR.fullmatch(text) else None
 
 
 def too_large(name: str, what: str, limit: int) -> InputError:

@@ -10,6 +10,7 @@ from typing import Any
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed, one_of
 from hclimits.io.formats.cells import MAX_BYTES, MAX_CELLS, Cells, as_text, coded, too_large
+from hclimits.io.formats.failed_cells import Failed, column_number, failed_in_xls, failed_in_xlsx
 
 _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
@@ -23,7 +24,8 @@ def workbook_cells(data: bytes, name: str, sheet: str | int | None) -> Cells:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     with _as_unreadable(name):
-        has_errors = data.startswith(_ZIP) and _scanned_for_errors(data, name)
+        if data.startswith(_ZIP):
+            _check_package(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
         if sheet is None:
@@ -39,22 +41,39 @@ def workbook_cells(data: bytes, name: str, sheet: str | int | None) -> Cells:
             sheet = names[int(sheet) - 1]
         chosen = book.get_sheet_by_name(one_of(str(sheet), names, "sheet"))
         rows = chosen.to_python(skip_empty_area=False)
+        find_failed = failed_in_xlsx if data.startswith(_ZIP) else failed_in_xls
+        _put_in(rows, find_failed(data, chosen.name), name)
+        merged: set[int] = set()
         # A label merged down over several rows belongs to each of them.
         for (top, left), (bottom, _) in chosen.merged_cell_ranges or ():
             if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], str):
-                for row in rows[top + 1 : bottom + 1]:
-                    row[left] = rows[top][left]
+                for row in range(top + 1, min(bottom + 1, len(rows))):
+                    rows[row][left] = rows[top][left]
+                    merged |= {row} if rows[top][left] else set()
     codes, texts = coded((list(map(as_text, row)) for row in rows), name)
-    return Cells(codes, texts, remark=f"sheet {chosen.name}", has_errors=has_errors)
+    return Cells(codes, texts, remark=f"sheet {chosen.name}", merged_rows=frozenset(merged))
+
+
+def _put_in(rows: list[list[Any]], failed: Failed, name: str) -> None:
+    if not failed:
+        return
+    height = max(len(rows), 1 + max(row for row, _ in failed))
+    width = max(max(map(len, rows), default=0), 1 + max(column for _, column in failed))
+    if height * width > MAX_CELLS:
+        raise too_large(name, "cells", MAX_CELLS)
+    rows += [[] for _ in range(height - len(rows))]
+    for cells in rows:
+        cells += [""] * (width - len(cells))
+    for (row, column), text in failed.items():
+        rows[row][column] = text
 
 
 def _holds_a_table(sheet: Any) -> bool:
     return bool(sheet.height > 1 and sheet.width > 1)
 
 
-def _scanned_for_errors(data: bytes, name: str) -> bool:
-    """Refuse a workbook beyond the limits, and say whether any of its cells holds an error."""
-    has_errors = False
+def _check_package(data: bytes, name: str) -> None:
+    """Refuse a zip that is no workbook, or one beyond the limits."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = archive.infolist()
         if sum(part.file_size for part in parts) > MAX_BYTES:
@@ -66,22 +85,14 @@ def _scanned_for_errors(data: bytes, name: str) -> bool:
             content = archive.read(part)
             if b"sheetData" not in content:
                 continue
-            has_errors |= b' t="e"' in content
             width = height = 0
             for cell in re.finditer(
                 rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', content
             ):
-                width, height = max(width, _column_number(cell[1])), max(height, int(cell[2]))
+                width = max(width, column_number(cell[1].decode()))
+                height = max(height, int(cell[2]))
             if width * height > MAX_CELLS:
                 raise too_large(name, "cells between a sheet's first and last", MAX_CELLS)
-    return has_errors
-
-
-def _column_number(letters: bytes) -> int:
-    number = 0
-    for letter in letters:
-        number = 26 * number + letter - ord("A") + 1
-    return number
 
 
 @contextmanager

@@ -48,11 +48,6 @@ class Assembler:
             columns = count_columns(history, options, doubts)
         doubt_mixed_rows(history, options, columns, doubts)
         doubts.stop_if_any(history)
-        if history.cells.has_errors and options.empty == "zero":
-            raise InputError(
-                f"{history.name} has cells with errors such as #REF!, which --empty zero could "
-                "turn into zeros. Correct or clear them."
-            )
         return cls(opened, options, columns, scale, doubts.cautions, record)
 
     def noting_absent_studies(self, whole: Table, rows: Table) -> "Assembler":

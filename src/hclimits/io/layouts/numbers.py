@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 
-from hclimits._utils.arrays import Floats
+from hclimits._utils.arrays import Floats, Mask
 from hclimits.core.count_rules import MAX_GROUP_SIZE
+from hclimits.io.formats.cells import fault
 from hclimits.io.layouts.table import Table
 from hclimits.io.layouts.vocabulary import BLANK, MISSING
 
@@ -80,10 +81,21 @@ def _decimal_mark(found: list[dict[str, float]], delimiter: str | None) -> str |
     return mark if min(plain, default=0) >= 100 or (mark, delimiter) == (".", ",") else None
 
 
+def refuse_failed(table: Table, column: str, rows: Mask | bool = True) -> None:
+    """Stop at a spreadsheet's error or uncalculated formula among these rows."""
+    index, texts = table.spellings(column)
+    for position, text in enumerate(texts):
+        if text[:1] in "#E" and (problem := fault(text)):
+            failed = (index == position) & rows
+            if failed.any():
+                raise table.error(failed, column, problem)
+
+
 def counts(table: Table, column: str, decimal: str | None, empty: str | None) -> Floats:
     """A column of counts. NaN marks the empty cells that `empty` says to skip."""
     values = numbers(table, column, decimal)
     missing = table.matches(column, MISSING.__contains__)
+    refuse_failed(table, column, True if empty != "skip" else ~missing)
     unexplained = missing & ~table.matches(column, BLANK.__contains__) if empty else missing
     if unexplained.any() and empty != "skip":
         text = table.text(int(unexplained.argmax()), column)
@@ -95,7 +107,7 @@ def counts(table: Table, column: str, decimal: str | None, empty: str | None) ->
             "If it means not examined, add --empty skip to leave such groups out.",
         )
     values[missing] = 0
-    for faulty, fault in (
+    for faulty, problem in (
         (table.matches(column, lambda text: "%" in text), "holds a percentage. Give counts alone"),
         (np.isnan(values), "is not a number"),
         (values < 0, "is negative, which a count cannot be"),
@@ -107,7 +119,7 @@ def counts(table: Table, column: str, decimal: str | None, empty: str | None) ->
     ):
         if faulty.any():
             raise table.error(
-                faulty, column, f"{table.text(int(faulty.argmax()), column)!r} {fault}."
+                faulty, column, f"{table.text(int(faulty.argmax()), column)!r} {problem}."
             )
     if empty == "skip":
         values[missing] = np.nan

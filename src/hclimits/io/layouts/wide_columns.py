@@ -8,9 +8,10 @@ import numpy as np
 from hclimits._utils.arrays import Floats
 from hclimits._utils.options import listed
 from hclimits.core.grade_names import grade_rank, negates
+from hclimits.io.formats.cells import fault
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.doubts import Doubts
-from hclimits.io.layouts.numbers import looks_like_number, numbers
+from hclimits.io.layouts.numbers import looks_like_number, numbers, refuse_failed
 from hclimits.io.layouts.reading_options import ReadingOptions, flag
 from hclimits.io.layouts.table import Table, key
 
@@ -79,7 +80,8 @@ def _may_hold_counts(table: Table, column: str) -> bool:
     texts = table.spellings(column)[1]
     dashes_only = any(texts) and all(key(text) in vocabulary.MISSING for text in texts)
     numeric = any(looks_like_number(text) or _ANNOTATED.fullmatch(text) for text in texts)
-    return numeric or dashes_only or grade_rank(column) is not None
+    failed = any(map(fault, texts[:100])) and not vocabulary.names_other_number(column)
+    return numeric or dashes_only or failed or grade_rank(column) is not None
 
 
 def _is_label(name: str, values: Floats) -> bool:
@@ -107,6 +109,8 @@ def _suspects(table: Table, values: dict[str, Floats]) -> Iterator[tuple[str, st
             )
         elif scale:
             yield name, f"it is not on the scale of {listed(scale)}"
+        elif any(map(fault, table.spellings(name)[1])):
+            refuse_failed(table, name, ~table.matches(name, vocabulary.MISSING.__contains__))
         elif table.matches(name, looks_like_number).mean() < 0.5 and not np.isnan(column).all():
             yield name, "it holds mostly text"
         elif _is_one_size(column, sums - column):
