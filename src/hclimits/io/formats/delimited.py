@@ -23,7 +23,7 @@ _WHOLE_CELL = re.compile(r"[^\t;,|]+|[\d\s.,]+")
 
 
 def delimited_cells(data: bytes, name: str, encoding: str | None) -> Cells:
-    text, remark = _decoded(data, name, encoding)
+    text, remark = decoded(data, name, encoding)
     text = text.replace("\r\r\n", "\n").rstrip("\x1a")
     if declared := re.match(r'"?sep=(.)"?[\r\n]', text):
         delimiter = declared[1]
@@ -44,7 +44,7 @@ def _reader(text: str, delimiter: str) -> Any:
     return csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
 
 
-def _decoded(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
+def decoded(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
     encoding = next((code for mark, code in _MARKS.items() if data.startswith(mark)), encoding)
     start, remark = data[:2000], ""
     if encoding is None and start.count(0) > len(start) / 4:

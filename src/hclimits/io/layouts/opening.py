@@ -14,6 +14,7 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.files import FilePath
 from hclimits.io.formats.cells import MAX_BYTES, frame_cells, too_large
 from hclimits.io.formats.delimited import delimited_cells
+from hclimits.io.formats.markup import is_markup, markup_cells
 from hclimits.io.formats.workbook import is_workbook, workbook_cells
 from hclimits.io.layouts.header import find_table, frame_table
 from hclimits.io.layouts.table import Table
@@ -41,6 +42,8 @@ def open_table(
         raise InputError(f"{name} is empty.")
     if is_workbook(data):
         cells = workbook_cells(data, name, sheet)
+    elif is_markup(data):
+        cells = markup_cells(data, name, sheet, encoding)
     elif sheet is not None:
         raise InputError(f"{name} is not a workbook, so --sheet has no effect. Leave it out.")
     else:
