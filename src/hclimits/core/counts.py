@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hclimits._utils.arrays import Integers, Numbers
 from hclimits._utils.display import Block, Printable, counted
 from hclimits._utils.errors import InputError
-from hclimits._utils.options import folded, listed, one_of
+from hclimits._utils.options import listed, one_of
 from hclimits.core.count_rules import (
     MAX_CATEGORIES,
     as_labels,
@@ -21,6 +21,7 @@ from hclimits.core.count_rules import (
     told_apart,
     whole_counts,
 )
+from hclimits.core.grade_names import distinct_names
 from hclimits.core.source import Source
 
 _ROWS_SHOWN = 30
@@ -77,7 +78,7 @@ class Counts(Printable):
         table = as_table(values)
         names = as_labels(categories, table.shape[1], "category")
         labels = as_labels(groups, table.shape[0], "group")
-        repeated = [name for name, times in Counter(map(folded, names)).items() if times > 1]
+        repeated = [name for name, times in Counter(distinct_names(names)).items() if times > 1]
         if repeated:
             raise InputError(f"Category {repeated[0]!r} occurs twice. Give each its own name.")
         vars(self).update(

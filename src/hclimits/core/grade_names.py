@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
+from hclimits._utils.options import folded
+
 _SEVERITY = (
     "none normal unaffected absent unremarkable negative nad wnl",
     "minimal",
@@ -14,6 +16,21 @@ _SEVERITY = (
     "massive",
 )
 _RANK = {word: rank for rank, words in enumerate(_SEVERITY) for word in words.split()}
+# These settle an order or a layout. Unlike the words above, they never make a name suspect.
+_TRANSLATED = (
+    "keine kein ohne unauffällig ob aucun aucune absente ninguno ninguna ausente assente nessuno "
+    "geen nil intact healthy",
+    "minime minimale mínimo mínima minimo minima minimaal trace",
+    "gering geringgradig leicht leichtgradig léger légère leger leve ligero lieve licht",
+    "mäßig mässig mittel mittelgradig moderat modéré modérée moderado moderada moderato matig",
+    "deutlich ausgeprägt stark marqué marquée marcado marcada marcato",
+    "schwer hochgradig sévère grave severo severa ernstig",
+    "massiv massif masivo",
+)
+_ROUGH_RANK = {w.casefold(): rank for rank, each in enumerate(_TRANSLATED) for w in each.split()}
+DASHES = ("-", "\u2013", "\u2014", "\u2212")
+_SIGNS = dict.fromkeys(DASHES, 0) | dict.fromkeys(("±", "+/-", "+-", "(+)"), 1)
+_SIGNS |= {"+" * count: count + 1 for count in range(1, 7)}
 _NOTHING_FOUND = re.compile(r"(no|without|not) (findings?|lesions?|present|affected|remarkable)")
 _NUMBERED = re.compile(r"(?:grade|score|severity|stage|g)?[ _]?(\d{1,3})(?:\+|\s*[-:=( ]\s*\D+)?")
 
@@ -26,6 +43,8 @@ def words(name: str) -> list[str]:
 def grade_rank(name: str) -> tuple[str, int] | None:
     """The scale that a name belongs to, and its place on it."""
     text = name.casefold()
+    if (sign := _SIGNS.get(text.replace(" ", ""))) is not None:
+        return "signs", sign
     if numbered := _NUMBERED.fullmatch(text):
         return "numbers", int(numbered[1])
     parts = [word for word in words(name) if word not in ("n", "grade")]
@@ -34,6 +53,18 @@ def grade_rank(name: str) -> tuple[str, int] | None:
     if parts in (["very", "slight"], ["very", "severe"]):
         return "words", _RANK["minimal" if "slight" in parts else "massive"]
     return ("words", _RANK[parts[0]]) if len(parts) == 1 and parts[0] in _RANK else None
+
+
+def rough_rank(name: str) -> tuple[str, int] | None:
+    """Like `grade_rank`, in more languages."""
+    if rank := grade_rank(name):
+        return rank
+    text = "".join(word for word in words(name) if word not in ("befund", "grad"))
+    return ("words", _ROUGH_RANK[text]) if text in _ROUGH_RANK else None
+
+
+def is_unaffected(name: str) -> bool:
+    return (rough_rank(name) or ("", 1))[1] == 0
 
 
 def in_grade_order(names: Iterable[str]) -> list[str] | None:
@@ -53,7 +84,7 @@ def negates(name: str, other: str) -> bool:
 
 def direction(names: Sequence[str]) -> Literal["rising", "falling", "shuffled", "unknown"]:
     """How the names run, as far as they show it."""
-    known = [rank for name in names if (rank := grade_rank(name))]
+    known = [rank for name in names if (rank := rough_rank(name))]
     places = [place for scale, place in known if scale == known[-1][0] or not place]
     if places not in (sorted(places), sorted(places, reverse=True)):
         return "shuffled"
@@ -67,5 +98,10 @@ def direction(names: Sequence[str]) -> Literal["rising", "falling", "shuffled", 
     return "unknown"
 
 
+def distinct_names(names: Iterable[str]) -> list[str]:
+    """Names as they are told apart: 'Aa' and 'aa' are two, and 'Mild' and 'mild' are one."""
+    return [folded(name) if len(name) > 6 or grade_rank(name) else name.strip() for name in names]
+
+
 def _is_lowest(name: str, other: str) -> bool:
-    return grade_rank(name) == ("words", 0) or negates(name, other)
+    return is_unaffected(name) or negates(name, other)

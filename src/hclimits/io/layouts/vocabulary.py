@@ -1,6 +1,7 @@
 """What column names and cell values usually mean in a laboratory's table."""
 
 import re
+from collections.abc import Iterable
 
 from hclimits.core.grade_names import words
 
@@ -33,7 +34,35 @@ _KIND = _set(
     "sex gender geschlecht species organ tissue finding lesion endpoint diagnosis dose dosis "
     "treatment current concurrent historical"
 )
+_SEXES = {
+    "M": _set("m male males männlich männchen mâle mâles macho machos maschi \u2642"),
+    "F": _set(
+        "f w female females weiblich weibchen femelle femelles hembra hembras femmine \u2640"
+    ),
+}
+_FINDING = _set(
+    "finding findings lesion lesions diagnosis observation observations morphology endpoint term "
+    "tumour tumor neoplasm befund diagnose läsion lésion lesión hallazgo mistresc miorres"
+)
+_ORGAN = _set("organ organs tissue tissues specimen gewebe organe tissu órgano tejido mispec")
+_FREQUENCY = _set("freq frequency frequencies häufigkeit fréquence frecuencia times multiplicity")
+_REPLICATE = _set("plate rep replicate repl dish well slide platte schale replikat boîte placa")
+_UNION = _set("or and any either combined least worse oder und ou et kombiniert")
+_GROUP_SIZE = _NUMBER | _set("total group study on anzahl zahl der nombre d animaux")
 
+EXAMINED_WORDS = _set(
+    "examined evaluated exam necropsied untersucht untersuchte untersuchter examinés examinées "
+    "examinados examinadas esaminati onderzocht"
+)
+NOT_EXAMINED = re.compile(
+    r"not (done|examined|evaluated|available|present in section)|no (section|sample|tissue)|"
+    r"(tissue |organ )?missing|autoly\w+|nicht untersucht|non examiné\w*|no examinad\w+|n\.e\.|ne"
+)
+NO_FINDING = re.compile(
+    r"normal|unremarkable|none|nad|nvl|wnl|nsf|within normal limits|not remarkable|o\.? ?b\.?|"
+    r"no (\w+ ){0,2}(abnormalit(y|ies)|findings?|lesions?|changes?)( \w+)?|ohne( \w+)? befund|"
+    r"unauffällig|kein befund|ras|sans (anomalie|lésion)s?|sin (hallazgos|lesiones)"
+)
 BLANK = _set("- -- \u2013 \u2014 .") | {""}
 MISSING = BLANK | _set("? na n/a n.a. #n/a nan null ne n.e. nd n.d.") | {"not examined"}
 TOTAL_ROW = _TOTAL | {"grand total", "subtotal", "total:", "sum:", "\u03c3"}
@@ -129,3 +158,44 @@ def names_lot(name: str) -> bool:
 
 def names_dose(name: str) -> bool:
     return bool(set(words(name)) & _set("dose dosis dosage"))
+
+
+def sex_of(text: str) -> str | None:
+    """'M' or 'F', if the text says nothing else."""
+    parts = set(words(text)) - _set("rats mice animals tiere sex") or {text}
+    return next((sex for sex, names in _SEXES.items() if parts <= names), None)
+
+
+def are_sexes(texts: Iterable[str]) -> bool:
+    return {sex_of(text) for text in texts} == {"M", "F"}
+
+
+def names_finding(name: str) -> bool:
+    return _only(name, _FINDING, _set("name term type microscopic histopathological of"))
+
+
+def names_organ(name: str) -> bool:
+    return _only(name, _ORGAN, _set("name examined"))
+
+
+def names_frequency(name: str) -> bool:
+    return _only(name, _FREQUENCY)
+
+
+def names_replicate(name: str) -> bool:
+    return bool(set(words(name)) & _REPLICATE)
+
+
+def names_union(name: str) -> bool:
+    """Like 'Adenoma or carcinoma', 'Any tumour' and 'Slight or worse'."""
+    return bool(set(words(name)) & _UNION or re.search(r"\u2265|>=|\w ?\+|\w/\w", name))
+
+
+def labels_size(text: str) -> bool:
+    """Whether a row with this label holds the numbers of animals examined."""
+    parts = set(words(text))
+    if parts & _set("not nicht non"):
+        return False
+    # 'Rats' alone may be a species.
+    counted = _SIZE - _TOTAL - {"all"} if len(parts) > 1 else _set("n animals tiere")
+    return bool(parts & EXAMINED_WORDS) or _only(text, counted, _GROUP_SIZE)
