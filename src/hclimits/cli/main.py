@@ -12,6 +12,7 @@ from hclimits._utils.errors import EngineError, HclimitsWarning, InputError
 from hclimits._utils.version import __version__
 from hclimits.cli import analyse, console, setup_help, simulate
 from hclimits.cli.flags import with_flag_groups
+from hclimits.cli.repeats import OneValueEach
 
 app = typer.Typer(
     add_completion=False,
@@ -29,7 +30,7 @@ for _command in (
     setup_help.example,
     setup_help.doctor,
 ):
-    app.command()(with_flag_groups(_command))
+    app.command(cls=OneValueEach)(with_flag_groups(_command))
 
 
 def _show_version(wanted: bool) -> None:
