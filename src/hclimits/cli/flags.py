@@ -95,7 +95,7 @@ class TableFlags:
     )
     current_sheet: Annotated[Text, option("NAME", "The sheet of --current-file.")] = None
     categories: Annotated[Texts, option("A,B,C", "The categories, in order.")] = None
-    study: Annotated[Text, option("COL", "The column that names the groups.")] = None
+    study: Annotated[Texts, option("COL", "The column that names the groups (repeatable).")] = None
     where: Annotated[
         Texts, option("COL=VALUE", "Keep these rows; also COL!=VALUE (repeatable).")
     ] = None
@@ -131,6 +131,14 @@ class TableFlags:
     encoding: Annotated[Text, option("NAME", "For text not in UTF-8, UTF-16 or Windows-1252.")] = (
         None
     )
+    transpose: Annotated[bool, switch("--transpose", "The studies run across the top.")] = False
+    merge: Annotated[Texts, option("NEW=A,B", "Add these categories up (repeatable).")] = None
+    frequency: Annotated[Text, option("COL", "The column that says how often a row occurred.")] = (
+        None
+    )
+    absent: Annotated[
+        Text, option("zero|skip", "A study with no row for a finding had none, or did not look.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         lists = {

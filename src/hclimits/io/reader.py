@@ -6,14 +6,16 @@ from typing import Any, overload
 import pandas as pd
 
 from hclimits._utils.errors import InputError, warn
-from hclimits._utils.options import one_of
 from hclimits.core.counts import Counts
 from hclimits.core.endpoints import Endpoints, Key, labelled, titled
 from hclimits.io.layouts import reading_options as parse
 from hclimits.io.layouts.assembly import Assembler
+from hclimits.io.layouts.denominators import refuse_findings_by_animal
 from hclimits.io.layouts.doubts import Doubts
+from hclimits.io.layouts.findings_table import findings_columns, without_organ_rows
+from hclimits.io.layouts.implied_rows import carried_down, repeated, with_absent_rows
 from hclimits.io.layouts.opening import Readable, open_table
-from hclimits.io.layouts.reading_options import Conditions, Names, ReadingOptions
+from hclimits.io.layouts.reading_options import Conditions, Merges, Names, ReadingOptions
 from hclimits.io.layouts.selection import endpoints, selected
 from hclimits.io.layouts.table import Table
 from hclimits.io.layouts.totals import without_totals
@@ -31,7 +33,7 @@ def read_counts(  # type: ignore[misc]
     source: Readable,
     *,
     categories: Names = None,
-    study: str | None = None,
+    study: Names = None,
     where: Conditions = None,
     by: Names = None,
     size: str | None = None,
@@ -52,6 +54,10 @@ def read_counts(  # type: ignore[misc]
     sheet: str | int | None = None,
     current_sheet: str | int | None = None,
     encoding: str | None = None,
+    transpose: bool = False,
+    merge: Merges = None,
+    frequency: str | None = None,
+    absent: str | None = None,
 ) -> Counts | Endpoints:
     """Read historical control counts from a file or a DataFrame.
 
@@ -65,7 +71,7 @@ def read_counts(  # type: ignore[misc]
     categories
         The count columns, or the values of `category_column`, in the order wanted.
     study
-        The column that names the groups.
+        The column that names the groups, or several that do so together.
     where
         Rows to keep: ``{"Sex": "Female"}``, or text such as 'Sex=Female' and 'Study!=7'.
         Several values for one column are alternatives.
@@ -99,6 +105,16 @@ def read_counts(  # type: ignore[misc]
         A workbook's sheet, by name or by number from 1.
     encoding
         For text that is not UTF-8, UTF-16 or Windows-1252.
+    transpose
+        The studies run across the top, and the categories down the side.
+    merge
+        Categories to add up: ``{"Moderate+": ["Moderate", "Severe"]}``, or text such as
+        'Moderate+=Moderate,Severe'.
+    frequency
+        A column that says how often each row occurred.
+    absent
+        What a study without a row for a finding means: 'zero' for no affected animal, or
+        'skip' for not examined.
 
     Examples
     --------
@@ -110,27 +126,8 @@ def read_counts(  # type: ignore[misc]
     >>> history.values.tolist()
     [[41, 7, 2], [35, 9, 4]]
     """
-    one = parse.name_or_none
-    options = ReadingOptions(
-        categories=parse.names(categories),
-        study=one(study),
-        where=parse.conditions(where, "where"),
-        by=tuple(dict.fromkeys(parse.names(by))),
-        size=one(size),
-        remainder=one(remainder),
-        order=one(order),
-        category_column=one(category_column),
-        count_column=one(count_column),
-        animal=one(animal),
-        current_where=parse.conditions(current_where, "current_where"),
-        leave_out=parse.conditions(leave_out, "leave_out"),
-        pool=parse.names(pool),
-        ignore=parse.names(ignore),
-        empty=empty and one_of(empty, ("zero", "skip"), "meaning of an empty cell"),
-        decimal=parse.decimal_mark(decimal),
-        date_format=date_format,
-        not_percent=not_percent,
-    )
+    given = {name: value for name, value in locals().items() if name in parse.KEYWORDS}
+    options = parse.reading_options(**given)
     if options.current_where and current_file is not None:
         raise InputError("Give the current group once: --current-where or --current-file.")
     if current_sheet is not None and current_file is None:
@@ -138,11 +135,11 @@ def read_counts(  # type: ignore[misc]
     record = options.given() | {
         k: v for k, v in {"sheet": sheet, "encoding": encoding}.items() if v
     }
-    opened = open_table(source, _wanted(options), sheet, encoding)
+    opened = open_table(source, options, sheet, encoding)
     current, current_path, only_there = None, None, []
     if current_file is not None:
         own_encoding = None if isinstance(current_file, pd.DataFrame) else encoding
-        own = open_table(current_file, _wanted(options), current_sheet, own_encoding)
+        own = open_table(current_file, options, current_sheet, own_encoding)
         current, current_path = _current_rows(own.table, options), own.path
         record |= {"current_file": own.table.name, "current_sha256": own.sha256}
         record |= {} if current_sheet is None else {"current_sheet": current_sheet}
@@ -151,27 +148,41 @@ def read_counts(  # type: ignore[misc]
         only_there = [name for name in only_there if not opened.table.has(name)]
     kept = tuple(name for name in options.ignore if name not in only_there)
     options = replace(options, ignore=kept).spelled_as_in(opened.table)
-    history, marked = selected(_data_rows(opened.table, options), options)
+    history, marked, absent_rows = chosen_rows(opened.table, options)
     options = replace(options, ignore=(*options.ignore, *only_there))
     assembler = replace(Assembler.of(opened, history, options, record), current_path=current_path)
     current = marked if current is None else current
     if options.by:
-        return _each_endpoint(assembler, history, current)
-    counts = assembler.counts(history, current)
+        return _each_endpoint(assembler, history, current, absent_rows)
+    counts = assembler.noting_absent(absent_rows).counts(history, current)
     warn(counts.warnings)
     return counts
 
 
-def _wanted(options: ReadingOptions) -> list[str]:
-    """Names that the header must hold."""
-    counted = [] if options.category_column else options.categories
-    named = [*counted, options.category_column, options.count_column, options.size]
-    return [name for name in named if name and not options.is_remainder(name)]
+def chosen_rows(table: Table, options: ReadingOptions) -> tuple[Table, Table | None, Table | None]:
+    """The history, the current group, and rows for the studies that the history lacks."""
+    table, is_findings = _data_rows(table, options), bool(findings_columns(table))
+    table = repeated(table if is_findings else carried_down(table, options), options)
+    refuse_findings_by_animal(table, options)
+    by_animal = options.category_column and not (options.count_column or options.size)
+    # In a table of findings, a study has a row for every organ that it examined.
+    adding = options.absent == "zero" or (is_findings and not options.absent)
+    unwanted = options.absent == "skip" or (by_animal and not adding) or not len(table)
+    complete = None if unwanted else with_absent_rows(table, options)
+    if adding and complete is not None:
+        table, complete = complete, None
+    history, marked = selected(
+        without_organ_rows(table, options) if is_findings else table, options
+    )
+    if complete is None:
+        return history, marked, None
+    lacking = selected(complete, options)[0]
+    return history, marked, lacking.take(lacking.rows < 0)
 
 
 def _data_rows(table: Table, options: ReadingOptions) -> Table:
     table = without_totals(table, options)
-    if options.category_column or len(table) < 3:
+    if options.category_column or len(table) < 3 or findings_columns(table):
         return table
     return without_unlabelled_total(table, options, count_columns(table, options, Doubts()))
 
@@ -185,15 +196,24 @@ def _current_rows(table: Table, options: ReadingOptions) -> Table:
     ]
     column = options.category_column and table.column(options.category_column, "--category-column")
     own = ReadingOptions(where=tuple(where), category_column=column)
-    return selected(without_totals(table, own), own, of_current=True)[0]
+    table = without_totals(table, own)
+    table = without_organ_rows(table, own) if findings_columns(table) else carried_down(table, own)
+    if options.frequency and table.has(options.frequency):
+        table = repeated(
+            table, replace(own, frequency=table.column(options.frequency, "--frequency"))
+        )
+    return selected(table, own, of_current=True)[0]
 
 
-def _each_endpoint(assembler: Assembler, history: Table, current: Table | None) -> Endpoints:
+def _each_endpoint(
+    assembler: Assembler, history: Table, current: Table | None, absent: Table | None
+) -> Endpoints:
     by = assembler.options.by
     histories = endpoints(history, by)
     currents = (
         {} if current is None else endpoints(current, [current.column(c, "--by") for c in by])
     )
+    lacking = {} if absent is None or not len(absent) else endpoints(absent, by)
     found: dict[Key, Counts] = {}
     errors: dict[Key, str] = {}
     for keys, (values, rows) in (histories | currents | histories).items():
@@ -203,7 +223,7 @@ def _each_endpoint(assembler: Assembler, history: Table, current: Table | None) 
                 raise rows.error(0, None, "this current group has no history.")
             if current is not None and keys not in currents:
                 raise InputError(f"{current.name} has no current group for this analysis.")
-            own = assembler.noting_absent_studies(history, rows)
+            own = assembler.noting_absent(lacking[keys][1] if keys in lacking else None)
             own = replace(own, endpoint=tuple(zip(by, values, strict=True)))
             found[name] = own.counts(rows, currents[keys][1] if currents else None)
         except InputError as error:

@@ -6,7 +6,7 @@ from typing import Any
 
 from hclimits.core.counts import Counts, spelled_out
 from hclimits.core.source import file_name, is_overruled
-from hclimits.io.layouts.reading_options import CONDITIONS, flag
+from hclimits.io.layouts.reading_options import REPEATED, flag
 from hclimits.io.layouts.table import key
 
 
@@ -26,7 +26,8 @@ def repeating(name: str, history: Counts, alone: bool, options: dict[str, Any]) 
         columns = {key(column) for column, _ in source.endpoint}
         others = [each for each in read.get("where", ()) if _column(each) not in columns]
         read["where"] = [*others, *(f"{column}={value}" for column, value in source.endpoint)]
-        read["categories"] = history.categories
+        if "category_column" in read and "merge" not in read:
+            read["categories"] = history.categories
         del read["by"]
     if "current_file" in read:
         folder = os.path.dirname(source.path)
@@ -44,7 +45,7 @@ def repeating(name: str, history: Counts, alone: bool, options: dict[str, Any]) 
     file = file_name(source)
     words = ["hclimits", name, shlex.quote("./" * file.startswith("-") + file)]
     for option, value in (read | options).items():
-        if option in CONDITIONS:
+        if option in REPEATED and not isinstance(value, str):
             words += [flag(option, each) for each in value]
         elif value is not None:
             words.append(flag(option, None if value is True else value))

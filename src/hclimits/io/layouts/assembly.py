@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from hclimits._utils.arrays import Floats
 from hclimits._utils.display import counted
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
@@ -12,13 +15,18 @@ from hclimits.core.counts import Counts
 from hclimits.core.grade_names import in_grade_order
 from hclimits.core.source import Source, row_ranges
 from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.denominators import about_unaffected, refuse_unexamined_as_unaffected
 from hclimits.io.layouts.doubts import Doubts, doubt_mixed_rows, refuse_other_kind
+from hclimits.io.layouts.findings_table import as_analysed, findings_columns, settled
 from hclimits.io.layouts.groups import Groups
 from hclimits.io.layouts.long_columns import doubt_divided_groups, grade_scale, with_evident_columns
 from hclimits.io.layouts.long_groups import long_groups
+from hclimits.io.layouts.merging import merged
+from hclimits.io.layouts.numbers import refuse_failed
 from hclimits.io.layouts.opening import Opened
 from hclimits.io.layouts.reading_options import ReadingOptions, flag
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.layouts.stated_sizes import has_sizes
+from hclimits.io.layouts.table import Table, key, matching
 from hclimits.io.layouts.wide_columns import count_columns, unknown_count_columns
 from hclimits.io.layouts.wide_groups import label_column, wide_groups
 
@@ -46,62 +54,86 @@ class Assembler:
             scale = grade_scale(history, options)
         else:
             columns = count_columns(history, options, doubts)
+        if columns and findings_columns(history):
+            options = settled(history, options, doubts)
         doubt_mixed_rows(history, options, columns, doubts)
         doubts.stop_if_any(history)
-        return cls(opened, options, columns, scale, doubts.cautions, record)
+        if options.remainder and not options.size:
+            cells = [options.count_column] if options.count_column else columns
+            if not has_sizes(history, cells):
+                raise InputError("--remainder has no effect without --size COL.")
+        return cls(opened, options, columns, scale, [*history.cautions, *doubts.cautions], record)
 
-    def noting_absent_studies(self, whole: Table, rows: Table) -> "Assembler":
+    def noting_absent(self, added: Table | None) -> "Assembler":
         """A table of findings often has no row for a study in which a finding did not occur."""
-        study = self.options.study or next(filter(vocabulary.names_study, whole.header), None)
-        if not (self.options.size and study):
+        if added is None or not len(added):
             return self
-        present = set(map(key, rows.values(study)[1]))
-        absent = [name for name in whole.values(study)[1] if key(name) not in present]
+        study = self.options.study or next(filter(vocabulary.names_study, added.header))
         caution = (
-            f"There are no rows for {study} {listed(absent)}, so this history is without them. If "
-            "they were examined and had no such finding, add rows with 0: otherwise the limits "
-            "are too high."
+            f"There are no rows for {study} {listed(added.values(study)[1])}, so this history is "
+            "without them. If they were examined and had no such finding, add --absent zero: "
+            "otherwise the limits are too high. If they were not, confirm it with --absent skip."
         )
-        return replace(self, cautions=[*self.cautions, caution]) if absent else self
+        return replace(self, cautions=[*self.cautions, caution])
 
     def counts(self, history: Table, current: Table | None) -> Counts:
-        options = self.options
-        if not options.category_column:
-            check_shape(len(history), len(self.columns) + bool(options.remainder))
-        groups = self._groups(history, options, self.columns)
-        categories, order_is = self._categories(groups)
-        self._refuse_others(groups, categories, "--categories")
-        groups = groups.arranged(categories)
+        if not self.options.category_column:
+            check_shape(len(history), max(len(self.columns), 2))
+        groups, order_is = self.groups(history)
         check_shape(*groups.counts.shape)
         groups.check_sizes()
-        judged, cautions = None, list(groups.cautions)
-        if current is not None:
-            refuse_other_kind(current, groups.table, options)
-            found = self._current(current, categories)
-            judged = found.counts[0]
-            cautions += _about_current(found, current, groups)
-        return Counts(
+        counts, cautions = (
             groups.counts,
+            [*groups.cautions, *about_unaffected(groups, self.options)],
+        )
+        if current is not None:
+            refuse_other_kind(current, groups.table, self.options)
+            found = self._current(current, groups.categories)
+            counts = np.vstack([counts, found.counts])
+            cautions += _about_current(found, current, groups)
+        categories, counts = self.merged(groups, counts)
+        return Counts(
+            counts[: len(groups.counts)],
             categories,
             groups.labels,
             order=groups.order,
-            current=judged,
-            source=self._source(groups.table, order_is, cautions),
+            current=None if current is None else counts[-1],
+            source=self.source(groups.table, order_is, cautions),
         )
 
+    def groups(self, table: Table) -> tuple[Groups, str]:
+        """The groups, and whether their categories' order was given, derived or changed."""
+        groups = self._groups(table, self.options, self.columns)
+        categories, order_is = self._categories(groups)
+        self._refuse_others(groups, categories, "--categories")
+        return groups.arranged(categories), order_is
+
+    def merged(self, groups: Groups, counts: Floats) -> tuple[list[str], Floats]:
+        names, merges = groups.categories, self.options.merge
+        if not self.options.categories and findings_columns(groups.table):
+            has_ungraded = bool(counts[:, -1].any())
+            names, adding = merged(names, [as_analysed(names, has_ungraded)])
+            counts, merges = counts @ adding, () if has_ungraded else merges
+        if merges:
+            names, adding = merged(names, merges)
+            counts = counts @ adding
+        return names, counts
+
     def _groups(self, table: Table, options: ReadingOptions, columns: list[str]) -> Groups:
+        for column in set(options.columns()) - {*options.ignore, options.count_column}:
+            refuse_failed(table, column, ~table.matches(column, vocabulary.MISSING.__contains__))
         if options.category_column:
-            return long_groups(table, options)
-        return wide_groups(table, options, columns)
+            refuse_unexamined_as_unaffected(table, options)
+            return long_groups(table, options).with_absent_unaffected()
+        return wide_groups(table, options, columns).with_absent_unaffected()
 
     def _categories(self, groups: Groups) -> tuple[list[str], str]:
-        """Their names in order, and whether that order was given, derived or changed."""
         options, found = self.options, groups.categories
+        remainder, rest = found[: groups.has_remainder], found[groups.has_remainder :]
         if options.categories:
-            if options.remainder and not any(map(options.is_remainder, options.categories)):
-                return [options.remainder, *options.categories], "derived"
+            if remainder and matching(remainder[0], options.categories) is None:
+                return [*remainder, *options.categories], "derived"
             return list(options.categories), "given"
-        remainder, rest = found[: bool(options.remainder)], found[bool(options.remainder) :]
         if options.category_column:
             shared = self.scale or []
             rest = [*shared, *(name for name in rest if key(name) not in map(key, shared))]
@@ -132,6 +164,8 @@ class Assembler:
             options,
             study=options.study if options.study and table.has(options.study) else None,
             animal=options.animal if options.animal and table.has(options.animal) else None,
+            frequency=options.frequency if table.has(options.frequency) else None,
+            study_parts=tuple(filter(table.has, options.study_parts)),
             pool=tuple(filter(table.has, options.pool)),
             ignore=tuple(filter(table.has, options.ignore)),
             where=(),
@@ -158,7 +192,7 @@ class Assembler:
         if not len(groups.counts):
             raise table.error(0, None, "the current group has an empty cell. Fill it in.")
         if len(groups.counts) > 1:
-            rows = row_ranges(tuple(table.rows.tolist()))
+            rows = row_ranges(tuple(np.unique(abs(table.rows)).tolist()))
             raise InputError(
                 f"{table.name}, {rows}: these make {len(groups.counts)} current groups, and one is "
                 "needed. Narrow the choice with --where or --current-where, or add --by."
@@ -167,20 +201,20 @@ class Assembler:
         groups.check_sizes()
         return groups.arranged(categories)
 
-    def _source(self, table: Table, order_is: str, cautions: list[str]) -> Source:
+    def source(self, table: Table, order_is: str, cautions: list[str]) -> Source:
         options = self.options
-        roles = (options.category_column, options.count_column, options.size)
+        roles = (options.category_column, options.count_column, options.size, options.frequency)
         used = [*self.columns, *filter(None, roles)]
         known = {*used, *options.columns(), label_column(table, options, used)} - set(
             options.ignore
         )
-        remark = table.cells.remark
+        remark = ", ".join(filter(None, [table.cells.remark, "transposed" * table.across]))
         return Source(
             name=f"{table.name} ({remark})" if remark else table.name,
             sha256=self.opened.sha256,
             columns=tuple(used),
             ignored=tuple(column for column in table.header if column not in known),
-            rows=len(table),
+            rows=len(np.unique(table.rows[table.rows > 0])),
             left_out=tuple((why, tuple(rows.tolist())) for why, rows in table.left_out),
             options=tuple(self.record.items()),
             path=self.opened.path,

@@ -46,6 +46,7 @@ def doubt_mixed_rows(
     """Stop where rows differ in kind (sex, dose, historical or current); warn of lesser mixes."""
     settled: set[str | None] = {*counted, *options.by, *options.pool, *options.ignore}
     settled |= {options.category_column, options.count_column, options.size, options.animal}
+    settled |= {options.frequency, *options.study_parts}
     chosen = {each.column for each in options.where if not each.negated}
     endpoint, firsts = combinations(table, options.by)
     for column in table.header:
@@ -63,7 +64,7 @@ def doubt_mixed_rows(
                 f"must not be part of its own history; {pooled}.",
                 flag("current_where", f"{column}={marker}"),
             )
-        elif _marks_kinds(column, values):
+        elif column in table.kinds or _marks_kinds(column, values):
             doubts.add(
                 f"Column {column!r} marks rows as different in kind ({kinds}). For one kind, use "
                 f"{flag('where', f'{column}={commonest}')}; {pooled}.",

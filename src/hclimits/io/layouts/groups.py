@@ -7,8 +7,11 @@ import numpy as np
 from hclimits._utils.arrays import Floats, Integers, Numbers
 from hclimits._utils.errors import InputError
 from hclimits.core.count_rules import MAX_GROUP_SIZE
+from hclimits.core.grade_names import is_unaffected
 from hclimits.io.layouts.reading_options import ReadingOptions
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.layouts.table import Table, key, matching
+
+UNAFFECTED = "Unaffected"
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +25,11 @@ class Groups:
     labels: list[str]
     order: Numbers | None = None
     cautions: tuple[str, ...] = ()
+    has_remainder: bool = False
 
     def with_remainder(self, sizes: Floats, options: ReadingOptions) -> "Groups":
         """Add the animals that the size includes and no count does, as the first category."""
-        name, sums = str(options.remainder), self.counts.sum(axis=1)
+        name, sums = options.remainder or UNAFFECTED, self.counts.sum(axis=1)
         if key(name) in map(key, self.categories):
             raise InputError(
                 f"--remainder {name} is already a category in {self.table.name}. Leave out --size "
@@ -38,13 +42,29 @@ class Groups:
                 f"the size is {sizes[group]:.0f}, but the counts add up to {sums[group]:.0f}.",
             )
         counts = np.column_stack([sizes - sums, self.counts])
-        return replace(self, counts=counts, categories=[name, *self.categories])
+        return replace(self, counts=counts, categories=[name, *self.categories], has_remainder=True)
+
+    def with_absent_unaffected(self) -> "Groups":
+        """Call all animals unaffected in the groups that the reader added."""
+        added = self.table.rows[self.firsts] < 0
+        if not added.any():
+            return self
+        lowest = [self.has_remainder or is_unaffected(name) for name in self.categories]
+        if not any(lowest):
+            raise InputError(
+                "--absent zero needs a category for unaffected animals. Add --size COL "
+                "--remainder None."
+            )
+        cleared = self.counts.sum(axis=1)[:, None] * np.eye(len(lowest))[lowest.index(True)]
+        return replace(self, counts=np.where(added[:, None], cleared, self.counts))
 
     def arranged(self, categories: list[str]) -> "Groups":
         """The same counts under these names and in their order; a new name has none."""
-        position = {key(name): index for index, name in enumerate(self.categories)}
+        # Of 'Aa' and 'aa', one must not take the other's counts.
+        own = [name if name not in categories else "" for name in self.categories]
+        places = (matching(n, self.categories if n in self.categories else own) for n in categories)
         padded = np.column_stack([self.counts, np.zeros(len(self.counts))])
-        columns = [position.get(key(name), -1) for name in categories]
+        columns = [-1 if place is None else place for place in places]
         return replace(self, counts=padded[:, columns], categories=categories)
 
     def check_sizes(self) -> None:

@@ -1,16 +1,18 @@
 """Finding the table on a sheet: its header, and the titles and notes around it."""
 
 import re
-from collections import Counter
 from collections.abc import Collection
 
 import numpy as np
 
 from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
+from hclimits.core.grade_names import distinct_names
 from hclimits.io.formats.cells import Cells
 from hclimits.io.layouts import vocabulary
-from hclimits.io.layouts.numbers import looks_like_number
+from hclimits.io.layouts.annotations import annotated
+from hclimits.io.layouts.headings import refuse_repeated, under_two_rows
+from hclimits.io.layouts.numbers import looks_like_count, looks_like_number
 from hclimits.io.layouts.table import Table, key
 
 _ROWS_SEARCHED = 200
@@ -26,23 +28,27 @@ def frame_table(cells: Cells, name: str) -> Table:
 
 def find_table(cells: Cells, name: str, wanted: Collection[str]) -> Table:
     """The table on a sheet. `wanted` are column names that the options mention."""
-    filled = cells.codes != 0
-    widths = filled.sum(axis=1)
-    wide = np.flatnonzero(widths >= min(2, max(widths.max(initial=0), 1)))
-    if len(wide) < 2:
-        raise InputError(f"{name} holds no table: a header and rows of counts are needed.")
-    sheet = _Sheet(cells, filled, wide)
-    header = sheet.header_row({key(text) for text in wanted}, name)
-    used = np.flatnonzero(widths)
-    above, below = used[used < header], used[used > header]
-    table = _table(cells, name, header, below, below + 1, above)
-    table = table.without(sheet.notes(below), "notes")
+    sheet = _Sheet.of(cells, name)
+    top, lower = sheet.rows[0], sheet.second_header()
+    header = sheet.header_row({key(text) for text in wanted}, name) if lower is None else lower
+    above, below = sheet.used[sheet.used < header], sheet.used[sheet.used > header]
+    if lower is not None:
+        unnamed = sheet.table(name, None, above[above != top], below)
+        return under_two_rows(unnamed, *(sheet.texts(row, kept=True) for row in (top, lower)))
+    table = sheet.table(name, header, above, below)
     repeats = (cells.codes[table.rows - 1] == cells.codes[header]).all(axis=1)
     _refuse_stacked_tables(table, repeats)
     # Under numbered grades, a group's counts can be the very numbers in the header.
     if all(map(looks_like_number, table.header)):
         return table
     return table.without(repeats, "the header again")
+
+
+def find_block(cells: Cells, name: str) -> Table:
+    """All rows between the titles and the notes, for a table whose studies run across."""
+    sheet = _Sheet.of(cells, name)
+    top = sheet.rows[0]
+    return sheet.table(name, None, sheet.used[sheet.used < top], sheet.used[sheet.used >= top])
 
 
 def _refuse_stacked_tables(table: Table, repeats: Mask) -> None:
@@ -61,28 +67,73 @@ def _refuse_stacked_tables(table: Table, repeats: Mask) -> None:
 
 class _Sheet:
     def __init__(self, cells: Cells, filled: Mask, wide: Integers) -> None:
-        self.cells, self.filled, self.wide = cells, filled, wide
+        self.cells, self.filled, self.used = cells, filled, np.flatnonzero(filled.any(axis=1))
         # The later rows are the likeliest to be data.
         sample = wide[len(wide) // 2 :][:_ROWS_SEARCHED]
         self.usual = filled[wide].mean(axis=0) > 0.5
         numbers = np.array([self.numbers(row) for row in sample])
         self.numeric = numbers.mean(axis=0) >= 0.5
+        top = wide[:_ROWS_SEARCHED].tolist()
+        ample = [r for r in top if 2 * (filled[r] & self.usual).sum() >= self.usual.sum()] or top
+        # A row of headings that span columns has few cells.
+        spanning = [r for r in top if r == ample[0] - 1 and self._spans(r, ample[0])]
+        self.rows: list[int] = spanning + ample
 
-    def texts(self, row: int) -> list[str]:
-        return [self.cells.texts[code] for code in self.cells.codes[row]]
+    @classmethod
+    def of(cls, cells: Cells, name: str) -> "_Sheet":
+        filled = cells.codes != 0
+        widths = filled.sum(axis=1)
+        wide = np.flatnonzero(widths >= min(2, max(widths.max(initial=0), 1)))
+        if len(wide) < 2:
+            raise InputError(f"{name} holds no table: a header and rows of counts are needed.")
+        return cls(cells, filled, wide)
+
+    def table(self, name: str, header: int | None, above: Integers, below: Integers) -> Table:
+        table = _table(self.cells, name, header, below, below + 1, above)
+        if any(row in self.cells.merged_rows for row in below[1:].tolist()[:10_000]):
+            table = table.noting("Cells merged over several rows were carried down to each.")
+        return table.without(self.notes(below), "notes")
+
+    def texts(self, row: int, kept: bool = False) -> list[str]:
+        codes = self.cells.codes[row, self.filled.any(axis=0) if kept else slice(None)]
+        return [self.cells.texts[code] for code in codes]
 
     def numbers(self, row: int) -> Mask:
-        return np.array([looks_like_number(text) for text in self.texts(row)])
+        return np.array([looks_like_count(text) for text in self.texts(row)])
+
+    def second_header(self) -> int | None:
+        """The second row, if the first has headings that it needs."""
+        if len(self.rows) > 2 and self._spans(*self.rows[:2]):
+            return self.rows[1]
+        return None
+
+    def _spans(self, upper: int, lower: int) -> bool:
+        names = [
+            key(t) for t, number in zip(self.texts(lower), self.numeric, strict=True) if number
+        ]
+        counted = self.texts(upper)
+        over = [text for text, number in zip(counted, self.numeric, strict=True) if number]
+        worded = [name for name in names if name and name not in vocabulary.MISSING]
+        numbered = [name for name in worded if looks_like_count(name)]
+        if numbered:
+            # Numbered grades count as names only if they repeat, under headings that span them.
+            distinct = list(dict.fromkeys(numbered))
+            repeated = distinct * (len(numbered) // len(distinct)) == numbered != distinct
+            headings = len(set(over) - {""}) == len(numbered) // len(distinct)
+            return repeated and headings and _are_grade_numbers(distinct)
+        distinct = distinct_names(worded)
+        if len(set(distinct)) < len(distinct):
+            return len(set(over) - {""}) > 1
+        # 'Study' or 'Examined' stands alone in the upper row, beside a heading over the grades.
+        alone = self.filled[upper] & ~self.filled[lower] & self.usual
+        return bool(len(worded) > 1 and alone.any() and len(set(over) - {""}) < len(over))
 
     def is_full(self, row: int) -> bool:
         # The first column often has no name.
         return bool(self.filled[row][self.usual][int(self.usual.sum() > 2) :].all())
 
     def header_row(self, wanted: set[str], name: str) -> int:
-        top = self.wide[:_ROWS_SEARCHED].tolist()
-        rows = [
-            r for r in top if 2 * (self.filled[r] & self.usual).sum() >= self.usual.sum()
-        ] or top
+        rows = self.rows
         header = rows[0]
         for row in rows[1:]:
             if wanted and wanted <= set(map(key, self.texts(header))):
@@ -95,7 +146,7 @@ class _Sheet:
         if len(numbers) > 1 and not _are_grade_numbers(numbers) and not named:
             raise InputError(
                 f"{name}, row {header + 1}: the table starts with numbers. Add a header row that "
-                "names the columns."
+                "names the columns. If these are studies, one to a column, add --transpose."
             )
         return int(header)
 
@@ -110,7 +161,13 @@ class _Sheet:
             return not self.is_full(header) and self.is_full(row) and _are_grade_numbers(numbers)
         if not self.numeric.any():
             return not self.is_full(header)
-        return bool(names) and len(set(names)) == len(names) and not set(names) & vocabulary.MISSING
+        if any(map(annotated, names)) or set(names) & (vocabulary.MISSING - {"-"}):
+            return False
+        spelled = [
+            t for t, numeric in zip(self.texts(row), self.numeric, strict=True) if numeric and t
+        ]
+        distinct = len(set(distinct_names(spelled))) == len(names)
+        return bool(names) and distinct and ("-" not in names or "+" in names)
 
     def notes(self, rows: Integers) -> Mask:
         """Remarks below the table, and lines that are commented out."""
@@ -148,23 +205,19 @@ def _are_grade_numbers(texts: list[str]) -> bool:
 def _table(
     cells: Cells,
     name: str,
-    header: int,
+    header: int | None,
     body: Integers,
     rows: Integers,
     above: Integers | None = None,
 ) -> Table:
     codes = cells.codes[body]
-    kept = np.flatnonzero((cells.codes[header] != 0) | codes.any(axis=0))
-    names = [cells.texts[cells.codes[header, c]] or f"column {c + 1}" for c in kept]
-    repeated = [text for text, times in Counter(map(key, names)).items() if times > 1]
-    if repeated:
-        clash = [
-            (c + 1, text) for c, text in zip(kept, names, strict=True) if key(text) == repeated[0]
-        ]
-        raise InputError(
-            f"{name}, row {header + 1}: columns {clash[0][0]} and {clash[1][0]} are both named "
-            f"{clash[0][1]!r}. Give each column its own name."
-        )
+    if header is None:
+        kept = np.flatnonzero(cells.codes.any(axis=0))
+        names = [f"column {c + 1}" for c in kept]
+    else:
+        kept = np.flatnonzero((cells.codes[header] != 0) | codes.any(axis=0))
+        names = [cells.texts[cells.codes[header, c]] or f"column {c + 1}" for c in kept]
+        refuse_repeated(names, (kept + 1).tolist(), f"{name}, row {header + 1}: columns")
     if above is None or not len(above):
         return Table(name, tuple(names), codes[:, kept], rows, cells)
     title = " ".join(cells.texts[code] for code in cells.codes[above].ravel() if code)

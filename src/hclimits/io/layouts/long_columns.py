@@ -8,7 +8,7 @@ import numpy as np
 from hclimits._utils.arrays import Integers
 from hclimits._utils.options import listed
 from hclimits.core.count_rules import MAX_CATEGORIES
-from hclimits.core.grade_names import grade_rank, in_grade_order
+from hclimits.core.grade_names import DASHES, grade_rank, in_grade_order, is_unaffected
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.doubts import Doubts
 from hclimits.io.layouts.numbers import looks_like_number
@@ -19,7 +19,9 @@ from hclimits.io.layouts.table import Table, key
 
 def with_evident_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> ReadingOptions:
     """Fill in the study and animal columns where their names leave no doubt."""
+    options = replace(options, dash_is_grade=_is_dash_a_grade(table, options))
     roles = (
+        options.frequency,
         options.category_column,
         options.count_column,
         options.size,
@@ -41,7 +43,7 @@ def with_evident_columns(table: Table, options: ReadingOptions, doubts: Doubts) 
             )
     if options.count_column is None:
         animals = [c for c in free if vocabulary.names_animal(c) or key(c) == "id"]
-        animals = [column for column in animals if column != options.study]
+        animals = [column for column in animals if column not in options.study_columns]
         options = replace(options, animal=options.animal or next(iter(animals), None))
         _doubt_uncounted(table, options, doubts)
     if not options.categories:
@@ -54,7 +56,7 @@ def with_evident_columns(table: Table, options: ReadingOptions, doubts: Doubts) 
 def _doubt_stray_grades(table: Table, options: ReadingOptions, doubts: Doubts) -> None:
     """A slip of the keyboard would otherwise become a category of its own."""
     column = str(options.category_column)
-    index, spelled = grades(table, column)
+    index, spelled = grades(table, options)
     commonest_first = np.argsort(-np.bincount(index), kind="stable")[: MAX_CATEGORIES + 1]
     codes = {spelled[code]: code for code in commonest_first if is_category(spelled[code], options)}
     graded = [name for name in codes if grade_rank(name)]
@@ -77,7 +79,7 @@ def _doubt_uncounted(table: Table, options: ReadingOptions, doubts: Doubts) -> N
         *options.by,
         *options.pool,
         str(options.category_column),
-        *filter(None, [options.study]),
+        *options.study_columns,
     ]
     never_repeated = len(combinations(table, keys)[1]) == len(table)
     for column in table.header:
@@ -95,7 +97,7 @@ def _doubt_uncounted(table: Table, options: ReadingOptions, doubts: Doubts) -> N
 
 def doubt_divided_groups(table: Table, options: ReadingOptions, doubts: Doubts) -> None:
     """A study whose rows come from several groups or laboratories is not one control group."""
-    keys = [*options.by, *options.pool, *filter(None, [options.study])]
+    keys = [*options.by, *options.pool, *options.study_columns]
     groups = len(combinations(table, keys)[1])
     for column in table.header:
         if column in options.columns() or not vocabulary.names_lot(column):
@@ -111,12 +113,26 @@ def doubt_divided_groups(table: Table, options: ReadingOptions, doubts: Doubts) 
 
 def grade_scale(table: Table, options: ReadingOptions) -> list[str] | None:
     """The categories of the whole table, if they are grades that every endpoint shares."""
-    names = grades(table, str(options.category_column))[1]
+    names = grades(table, options)[1]
     return in_grade_order(name for name in names if is_category(name, options))
 
 
 def is_category(name: str, options: ReadingOptions) -> bool:
-    return key(name) not in vocabulary.MISSING and not is_total(name, options)
+    return not is_missing(name, options) and not is_total(name, options)
+
+
+def is_missing(name: str, options: ReadingOptions) -> bool:
+    return key(name) in vocabulary.MISSING and not (options.dash_is_grade and name in DASHES)
+
+
+def _is_dash_a_grade(table: Table, options: ReadingOptions) -> bool:
+    """It is beside + and ++, unless another name, or --empty zero, stands for no finding."""
+    names = [name for name in grades(table, options)[1][:MAX_CATEGORIES] if name not in DASHES]
+    if set(DASHES) & set(options.categories):
+        return True
+    signs = any((grade_rank(name) or ("", 0))[0] == "signs" for name in names)
+    as_none = options.empty == "zero" and not options.count_column
+    return signs and not as_none and not any(map(is_unaffected, names))
 
 
 def is_total(name: str, options: ReadingOptions) -> bool:
@@ -125,6 +141,8 @@ def is_total(name: str, options: ReadingOptions) -> bool:
     return bool(options.count_column) and key(name) in vocabulary.TOTAL_ROW and not asked
 
 
-def grades(table: Table, column: str) -> tuple[Integers, list[str]]:
-    index, names = table.values(column)
+def grades(table: Table, options: ReadingOptions) -> tuple[Integers, list[str]]:
+    # Letter case counts only if --categories shows that it does.
+    by_case = len(set(map(key, options.categories))) < len(options.categories)
+    index, names = (table.spellings if by_case else table.values)(str(options.category_column))
     return index, [key(name) if looks_like_number(name) else name for name in names]

@@ -1,6 +1,7 @@
 """Tables with one row per group and category, or one row per animal."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,17 +11,17 @@ from hclimits.core.grade_names import grade_rank
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.dates import order_values
 from hclimits.io.layouts.groups import Groups
-from hclimits.io.layouts.long_columns import grades, is_category, is_total
+from hclimits.io.layouts.long_columns import grades, is_category, is_missing, is_total
 from hclimits.io.layouts.numbers import counts, looks_like_number, numbers
 from hclimits.io.layouts.percentages import check_sums_of_100, refuse_named_percentages
 from hclimits.io.layouts.reading_options import ReadingOptions, flag
 from hclimits.io.layouts.selection import combinations
+from hclimits.io.layouts.stated_sizes import with_stated_sizes
 from hclimits.io.layouts.table import Table
 
 
 def long_groups(table: Table, options: ReadingOptions) -> Groups:
-    column = str(options.category_column)
-    keys = [*filter(None, [options.study]), *options.pool]
+    keys = [*options.study_columns, *options.pool]
     for each in keys:
         table.require_filled(each, "Every row needs to name its group.")
     table = _without_unexamined(table, options, keys)
@@ -29,7 +30,7 @@ def long_groups(table: Table, options: ReadingOptions) -> Groups:
         refuse_named_percentages(table, options, [options.count_column])
         weights = counts(table, options.count_column, options.decimal, options.empty)
     group, firsts = combinations(table, keys)
-    grade, names = grades(table, column)
+    grade, names = grades(table, options)
     if len(firsts) > MAX_GROUPS or len(names) > MAX_CATEGORIES + 1:
         check_shape(max(len(firsts), 2), max(len(names), 2))
     _refuse_repeats(table, options, keys)
@@ -44,6 +45,8 @@ def long_groups(table: Table, options: ReadingOptions) -> Groups:
         _refuse_uncounted_animals(table, options, cells.sum(axis=1), group, firsts)
         if options.count_column:
             groups = replace(groups, cautions=tuple(check_sums_of_100(table, options, cells)))
+    if options.count_column:
+        groups = with_stated_sizes(groups, group, [options.count_column], options)
     if options.order:
         times = order_values(table, options.order, options.date_format, options.decimal)
         earliest = times[firsts]
@@ -54,7 +57,7 @@ def long_groups(table: Table, options: ReadingOptions) -> Groups:
 
 def _without_unexamined(table: Table, options: ReadingOptions, keys: list[str]) -> Table:
     column = str(options.category_column)
-    ungraded = table.matches(column, vocabulary.MISSING.__contains__)
+    ungraded = table.matches(column, partial(is_missing, options=options))
     if options.count_column:
         if ungraded.any():
             raise table.error(
@@ -107,6 +110,10 @@ def _refuse_repeats(table: Table, options: ReadingOptions, keys: list[str]) -> N
         return
     table.require_filled(identifier, f"Fill it in, or add {flag('ignore', identifier)}.")
     index, firsts = combinations(table, [*keys, identifier])
+    if identifier == column:
+        grade, names = grades(table, options)
+        cells = combinations(table, keys)[0] * len(names) + grade
+        _, firsts, index = np.unique(cells, return_index=True, return_inverse=True)
     repeated = firsts[index] != np.arange(len(table))
     if not repeated.any():
         return

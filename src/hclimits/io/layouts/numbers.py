@@ -7,6 +7,7 @@ import numpy as np
 from hclimits._utils.arrays import Floats, Mask
 from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.io.formats.cells import fault
+from hclimits.io.layouts.annotations import annotated
 from hclimits.io.layouts.table import Table
 from hclimits.io.layouts.vocabulary import BLANK, MISSING
 
@@ -40,13 +41,17 @@ def looks_like_number(text: str) -> bool:
     return bool(readings(text) or _PERCENTAGE.fullmatch(text))
 
 
+def looks_like_count(text: str) -> bool:
+    return looks_like_number(text) or annotated(text) is not None
+
+
 def numbers(table: Table, column: str, decimal: str | None, strict: bool = True) -> Floats:
     """The column's values, NaN where a cell is no number.
 
     A cell with two readings that the column does not settle is an error, or NaN if not `strict`.
     """
     index, texts = table.spellings(column)
-    found = [readings(text) for text in texts]
+    found = [readings(str(cell.number) if (cell := annotated(t)) else t) for t in texts]
     mark = decimal or _decimal_mark(found, table.cells.delimiter)
     values = np.full(len(texts), np.nan)
     for position, options in enumerate(found):
@@ -108,7 +113,10 @@ def counts(table: Table, column: str, decimal: str | None, empty: str | None) ->
         )
     values[missing] = 0
     for faulty, problem in (
-        (table.matches(column, lambda text: "%" in text), "holds a percentage. Give counts alone"),
+        (
+            table.matches(column, lambda text: "%" in text and not annotated(text)),
+            "holds a percentage. Give counts alone",
+        ),
         (np.isnan(values), "is not a number"),
         (values < 0, "is negative, which a count cannot be"),
         (

@@ -12,11 +12,15 @@ import pandas as pd
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.files import FilePath
-from hclimits.io.formats.cells import MAX_BYTES, frame_cells, too_large
+from hclimits.io.formats.cells import MAX_BYTES, Cells, frame_cells, too_large
 from hclimits.io.formats.delimited import delimited_cells
 from hclimits.io.formats.markup import is_markup, markup_cells
 from hclimits.io.formats.workbook import is_workbook, workbook_cells
-from hclimits.io.layouts.header import find_table, frame_table
+from hclimits.io.layouts.across import Across, transposed
+from hclimits.io.layouts.header import find_block, find_table, frame_table
+from hclimits.io.layouts.headings import without_header_notes
+from hclimits.io.layouts.incidence import incidence_table, may_be_incidence
+from hclimits.io.layouts.reading_options import ReadingOptions
 from hclimits.io.layouts.table import Table
 
 Readable: TypeAlias = FilePath | IO[Any] | pd.DataFrame
@@ -29,12 +33,46 @@ class Opened(NamedTuple):
 
 
 def open_table(
+    source: Readable, options: ReadingOptions, sheet: str | int | None, encoding: str | None
+) -> Opened:
+    cells, name, sha256, path = _cells(source, sheet, encoding)
+    plain = options.category_column or options.size or options.categories
+    if options.transpose or (not plain and may_be_incidence(cells)):
+        block = Across.of(find_block(cells, name))
+        table = None if options.size else incidence_table(block)
+        if table is not None or options.transpose:
+            table = transposed(block) if table is None else table
+            return Opened(without_header_notes(table), sha256, path)
+    if isinstance(source, pd.DataFrame):
+        return Opened(without_header_notes(frame_table(cells, name)))
+    return Opened(without_header_notes(find_table(cells, name, _wanted(options))), sha256, path)
+
+
+def open_plain(
     source: Readable, wanted: Collection[str], sheet: str | int | None, encoding: str | None
 ) -> Opened:
+    """A table with one header row that is not one of counts."""
+    cells, name, sha256, path = _cells(source, sheet, encoding)
+    if isinstance(source, pd.DataFrame):
+        return Opened(frame_table(cells, name))
+    return Opened(find_table(cells, name, wanted), sha256, path)
+
+
+def _wanted(options: ReadingOptions) -> list[str]:
+    """Names that the header must hold."""
+    counted = [] if options.category_column else options.categories
+    named = [*counted, options.category_column, options.count_column, options.size]
+    return [name for name in named if name and not options.is_remainder(name)]
+
+
+def _cells(
+    source: Readable, sheet: str | int | None, encoding: str | None
+) -> tuple[Cells, str, str | None, str | None]:
+    """The cells, and the source's name, checksum and path."""
     if isinstance(source, pd.DataFrame):
         if sheet is not None or encoding is not None:
             raise InputError("A DataFrame has no sheet or encoding. Leave these out.")
-        return Opened(frame_table(frame_cells(source), "the DataFrame"))
+        return frame_cells(source), "the DataFrame", None, None
     name, data, path = _contents(source)
     if len(data) > MAX_BYTES:
         raise too_large(name, "bytes", MAX_BYTES)
@@ -48,7 +86,7 @@ def open_table(
         raise InputError(f"{name} is not a workbook, so --sheet has no effect. Leave it out.")
     else:
         cells = delimited_cells(data, name, encoding)
-    return Opened(find_table(cells, name, wanted), hashlib.sha256(data).hexdigest(), path)
+    return cells, name, hashlib.sha256(data).hexdigest(), path
 
 
 def _contents(source: FilePath | IO[Any]) -> tuple[str, bytes, str | None]:

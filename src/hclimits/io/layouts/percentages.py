@@ -6,6 +6,7 @@ from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import InputError
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.reading_options import ReadingOptions
+from hclimits.io.layouts.stated_sizes import is_annotated
 from hclimits.io.layouts.table import Table
 
 _REMEDY = "Limits need the numbers of animals. If these are counts, add --not-percent."
@@ -14,7 +15,7 @@ _REMEDY = "Limits need the numbers of animals. If these are counts, add --not-pe
 def refuse_named_percentages(table: Table, options: ReadingOptions, columns: list[str]) -> None:
     places = [f"column {name!r}" for name in columns if vocabulary.names_percentage(name)]
     places += ["the title"] * bool(vocabulary.PERCENT_TITLE.search(table.title))
-    if places and not options.not_percent:
+    if places and not options.not_percent and not is_annotated(table, columns):
         raise InputError(f"{table.name}: {places[0]} speaks of percentages. {_REMEDY}")
 
 

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import csv
+import re
 import shlex
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, NamedTuple, TypeAlias
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
+from hclimits.core.grade_names import distinct_names
 from hclimits.io.formats.cells import as_text, cleaned
 from hclimits.io.layouts.table import Table, key
 
 Names: TypeAlias = Iterable[object] | str | None
 Conditions: TypeAlias = Mapping[str, object] | Iterable[str] | str | None
+Merges: TypeAlias = Mapping[str, Iterable[object]] | Iterable[str] | str | None
 CONDITIONS = ("where", "current_where", "leave_out")
-_ONE_COLUMN = ("study", "size", "order", "category_column", "count_column", "animal")
-_MANY_COLUMNS = ("by", "pool", "ignore")
+REPEATED = (*CONDITIONS, "merge", "study")
+_ONE_COLUMN = ("study", "size", "order", "category_column", "count_column", "animal", "frequency")
+_MANY_COLUMNS = ("by", "pool", "ignore", "study_parts")
 
 
 class Condition(NamedTuple):
@@ -26,6 +31,14 @@ class Condition(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.column}{'!=' if self.negated else '='}{self.value}"
+
+
+class Merge(NamedTuple):
+    name: str
+    parts: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"{self.name}={','.join(map(_quoted, self.parts))}"
 
 
 @dataclass(frozen=True)
@@ -48,6 +61,14 @@ class ReadingOptions:
     decimal: str | None = None
     date_format: str | None = None
     not_percent: bool = False
+    frequency: str | None = None
+    absent: str | None = None
+    transpose: bool = False
+    merge: tuple[Merge, ...] = ()
+    # The identifier's other columns, if `study` is not enough.
+    study_parts: tuple[str, ...] = ()
+    # Set by the reader, on the scale -, +, ++.
+    dash_is_grade: bool = False
 
     def __post_init__(self) -> None:
         if self.size and not self.remainder:
@@ -56,15 +77,18 @@ class ReadingOptions:
                 "--remainder None."
             )
         for option, needed in (
-            ("remainder", "size"),
             ("count_column", "category_column"),
             ("animal", "category_column"),
             ("date_format", "order"),
         ):
             if getattr(self, option) and not getattr(self, needed):
                 raise InputError(f"{flag(option)} has no effect without {flag(needed)} COL.")
-        if len(set(map(key, self.categories))) < len(self.categories):
+        if len(set(distinct_names(map(_same_number, self.categories)))) < len(self.categories):
             raise InputError("--categories names a category twice.")
+
+    @property
+    def study_columns(self) -> tuple[str, ...]:
+        return (self.study, *self.study_parts) if self.study else ()
 
     def is_remainder(self, name: str) -> bool:
         return self.remainder is not None and key(name) == key(self.remainder)
@@ -89,7 +113,8 @@ class ReadingOptions:
             changes[option] = name and table.column(name, flag(option))
         for option in _MANY_COLUMNS:
             changes[option] = tuple(
-                table.column(name, flag(option)) for name in getattr(self, option)
+                table.column(name, flag(option.removesuffix("_parts")))
+                for name in getattr(self, option)
             )
         for option in CONDITIONS:
             changes[option] = tuple(
@@ -101,9 +126,15 @@ class ReadingOptions:
     def given(self) -> dict[str, Any]:
         """The options that were set, as `read_counts` takes them."""
         plain = asdict(self) | {
-            option: tuple(map(str, getattr(self, option))) for option in CONDITIONS
+            option: tuple(map(str, getattr(self, option))) for option in (*CONDITIONS, "merge")
         }
+        if plain.pop("study_parts"):
+            plain["study"] = self.study_columns
         return {option: value for option, value in plain.items() if value}
+
+
+def _same_number(name: str) -> str:
+    return key(name) if name[:1].isdigit() else name
 
 
 def flag(option: str, value: object = None) -> str:
@@ -145,6 +176,47 @@ def conditions(given: Conditions, option: str) -> tuple[Condition, ...]:
     return tuple(found)
 
 
+def merges(given: Merges) -> tuple[Merge, ...]:
+    if isinstance(given, Mapping):
+        found = [Merge(cleaned(as_text(name)), names(parts)) for name, parts in given.items()]
+    else:
+        # The '=' of '>=2' belongs to the name.
+        pairs = ([*re.split(r"(?<![<>])=", text, maxsplit=1), ""] for text in names(given))
+        found = [
+            Merge(name.strip(), names(next(csv.reader([parts], skipinitialspace=True))))
+            for name, parts, *_ in pairs
+        ]
+    if not all(each.name and each.parts and all(each.parts) for each in found):
+        raise InputError("--merge takes NEW=OLD,OLD, such as 'Moderate+=Moderate,Severe'.")
+    return tuple(found)
+
+
 def decimal_mark(given: str | None) -> str | None:
     marks = {".": ".", ",": ",", "point": ".", "comma": ","}
     return given and marks[one_of(given, marks, "decimal mark")]
+
+
+KEYWORDS = {field.name for field in fields(ReadingOptions)} - {"study_parts", "dash_is_grade"}
+
+
+def reading_options(**given: Any) -> ReadingOptions:
+    """From the keywords of `read_counts`, in any of the forms that it takes."""
+    if unknown := sorted(set(given) - KEYWORDS):
+        raise TypeError(f"{unknown[0]!r} is not an option for reading a table.")
+    studies = tuple(dict.fromkeys(names(given.get("study"))))
+    values: dict[str, Any] = {
+        option: name_or_none(given.get(option)) for option in (*_ONE_COLUMN, "remainder")
+    }
+    values |= {option: names(given.get(option)) for option in ("categories", "pool", "ignore")}
+    values |= {option: conditions(given.get(option), option) for option in CONDITIONS}
+    for option, what in (("empty", "an empty cell"), ("absent", "an absent row")):
+        meaning = given.get(option)
+        values[option] = meaning and one_of(meaning, ("zero", "skip"), f"meaning of {what}")
+    values |= {
+        "study": next(iter(studies), None),
+        "study_parts": studies[1:],
+        "by": tuple(dict.fromkeys(names(given.get("by")))),
+        "decimal": decimal_mark(given.get("decimal")),
+        "merge": merges(given.get("merge")),
+    }
+    return ReadingOptions(**given | values)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +13,7 @@ import pandas as pd
 from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
-from hclimits.io.formats.cells import Cells
+from hclimits.io.formats.cells import Cells, coded
 
 _ZERO_DECIMALS = re.compile(r"(\d+)[.,]00?")
 
@@ -25,21 +25,37 @@ def key(text: str) -> str:
     return text.casefold()
 
 
+def matching(name: str, names: Sequence[str]) -> int | None:
+    """The place of this very spelling, or else of the first that shares its key."""
+    if name in names:
+        return names.index(name)
+    return next((place for place, other in enumerate(names) if key(other) == key(name)), None)
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     name: str
     header: tuple[str, ...]
     codes: Integers
-    rows: Integers  # as numbered in the file
+    # As numbered in the file. A row that the reader added has the negative of its pattern's.
+    rows: Integers
     cells: Cells
     title: str = ""
     left_out: tuple[tuple[str, Integers], ...] = ()
+    cautions: tuple[str, ...] = ()
+    # Whether each row was a column of the file.
+    across: bool = False
+    # Columns made from headings, whose values are never alike.
+    kinds: tuple[str, ...] = ()
+    # Pairs of a name that an option may use and the column that it means.
+    aliases: tuple[tuple[str, str], ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def column(self, name: object, option: str) -> str:
         """The header's spelling of a column that an option names."""
+        name = name if self.has(name) else dict(self.aliases).get(key(str(name)), name)
         return one_of(str(name), self.header, f"column for {option} in {self.name}:")
 
     def has(self, name: object) -> bool:
@@ -78,10 +94,27 @@ class Table:
         """The other rows, with a record of these."""
         if not rows.any():
             return self
-        return replace(self.take(~rows), left_out=(*self.left_out, (reason, self.rows[rows])))
+        real = pd.unique(self.rows[rows & (self.rows > 0)])
+        record = ((reason, real),) if len(real) else ()
+        return replace(self.take(~rows), left_out=(*self.left_out, *record))
+
+    def texts(self) -> list[list[str]]:
+        return [[self.cells.texts[code] for code in row] for row in self.codes.tolist()]
+
+    def rebuilt(self, header: Sequence[str], rows: list[list[str]], numbers: list[int]) -> Table:
+        """Another table in this one's place; `numbers` say where its rows came from."""
+        codes, texts = coded([header, *rows], self.name)
+        cells = replace(self.cells, codes=codes, texts=texts)
+        places = np.array(numbers, dtype=int)
+        return replace(self, header=tuple(header), codes=codes[1:], rows=places, cells=cells)
+
+    def noting(self, caution: str) -> Table:
+        return replace(self, cautions=(*self.cautions, caution))
 
     def place(self, row: int, column: str | None = None) -> str:
-        return f"{self.name}, row {self.rows[row]}" + (f", column {column!r}" if column else "")
+        numbered, named = ("column", "row") if self.across else ("row", "column")
+        place = f"{self.name}, {numbered} {abs(self.rows[row])}"
+        return place + (f", {named} {column!r}" if column else "")
 
     def error(self, row: int | Mask, column: str | None, problem: str) -> InputError:
         """An error at one row, or at the first of those marked."""

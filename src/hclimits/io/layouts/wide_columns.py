@@ -7,16 +7,28 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.options import listed
-from hclimits.core.grade_names import grade_rank, negates
+from hclimits.core.grade_names import DASHES, grade_rank, negates, rough_rank, words
 from hclimits.io.formats.cells import fault
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.doubts import Doubts
-from hclimits.io.layouts.numbers import looks_like_number, numbers, refuse_failed
+from hclimits.io.layouts.findings_table import findings_columns
+from hclimits.io.layouts.numbers import looks_like_count, looks_like_number, numbers, refuse_failed
+from hclimits.io.layouts.patterns import (
+    doubt_overlap,
+    doubt_replicates,
+    doubt_studies_across,
+    is_code,
+    only_rises,
+)
 from hclimits.io.layouts.reading_options import ReadingOptions, flag
+from hclimits.io.layouts.stated_sizes import has_sizes
 from hclimits.io.layouts.table import Table, key
 
 # '3 (6%)', '3/50' or '3*': a count with something attached, and not a date.
 _ANNOTATED = re.compile(r"\d+ ?(\(.*\)|/ ?\d+|[*a-z])")
+
+# Rare categories often add up to the same small number.
+_SMALLEST_SIZE = 3
 
 
 def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list[str]:
@@ -34,6 +46,8 @@ def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list
                     f"out. To confirm that, add {flag('ignore', column)}."
                 )
         return columns
+    if columns := findings_columns(table):
+        return columns
     values = {
         column: numbers(table, column, options.decimal, strict=False)
         for column in table.header
@@ -41,7 +55,15 @@ def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list
     }
     values = {name: found for name, found in values.items() if not _is_label(name, found)}
     totals = {name: values.pop(name) for name in list(values) if vocabulary.names_size(name)}
+    if _has_row_of_sizes(table, options):
+        reason = (
+            f"A row of {table.header[0]!r} gives the numbers examined, so each column is a study."
+        )
+        doubts.add(f"{reason} If not, name the counts with --categories.", flag("transpose"))
+        return []
     if _suggest_long_table(table, options, [*values, *totals], doubts):
+        return []
+    if _suggest_frequency(values, doubts) or _betrayed(table, options, values, totals, doubts):
         return []
     vouched = any(np.array_equal(total, sum(values.values())) for total in totals.values())
     suspects = {} if vouched else dict(_suspects(table, values))
@@ -65,7 +87,7 @@ def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list
             doubts.add(f"Column {name!r} is 0 in every row. Name it too if it is a category.")
         suggested = [name for name in columns if name not in unseen]
         doubts.flags += [flag("categories", suggested)] * bool(suggested) + sized[:1]
-    elif len(columns) + bool(options.remainder) < 2:
+    elif len(columns) + bool(options.size or has_sizes(table, columns)) < 2:
         doubts.add(
             f"At least 2 categories are needed, and counts were found in "
             f"{f'one column, {columns[0]!r}' if columns else 'no column'}. The columns are: "
@@ -75,11 +97,64 @@ def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list
     return columns
 
 
+def _has_row_of_sizes(table: Table, options: ReadingOptions) -> bool:
+    if options.transpose or len(table.header) < 3 or table.header[0] in options.columns():
+        return False
+    labels = table.spellings(table.header[0])[1][:200]
+    return any(len(label) > 1 and vocabulary.labels_size(label) for label in labels)
+
+
+def _suggest_frequency(values: dict[str, Floats], doubts: Doubts) -> bool:
+    named = list(filter(vocabulary.names_frequency, values))
+    if named and len(values) > 2:
+        doubts.add(
+            f"Column {named[0]!r} may say how often each row occurred. If it means nothing here, "
+            f"add {flag('ignore', named[0])}.",
+            flag("frequency", named[0]),
+        )
+    return bool(named and len(values) > 2)
+
+
+def _betrayed(
+    table: Table,
+    options: ReadingOptions,
+    values: dict[str, Floats],
+    totals: dict[str, Floats],
+    doubts: Doubts,
+) -> bool:
+    """Whether the numbers show that the columns, or one of them, are no categories."""
+    values = {n: found for n, found in values.items() if not vocabulary.names_other_number(n)}
+    if not values or np.isnan(sums := np.asarray(sum(values.values()))).any():
+        return False
+    reasons = len(doubts.reasons)
+    unknown = [name for name in values if not any(map(rough_rank, [name, *words(name)[:1]]))]
+    sized = options.size or has_sizes(table, list(values))
+    # Counts that always make up the same size, or the stated total, vouch for themselves.
+    is_whole = not sized and np.ptp(sums) == 0 < len(table) - 1
+    vouched = is_whole or any(np.array_equal(total, sums) for total in totals.values())
+    if len(unknown) == len(values) and not sized and doubt_studies_across(values, doubts):
+        return True
+    for name in () if vouched else unknown:
+        column, overrule = values[name], "If it is a category, add it to --categories."
+        if is_code(column):
+            codes = listed(f"{code:g}" for code in np.unique(column))
+            reason = f"Column {name!r} seems to be a code, such as a dose ({codes}). {overrule}"
+            doubts.add(reason, flag("where", f"{name}={table.text(int(column.argmin()), name)}"))
+        elif only_rises(column, (sums - column) * (not sized), name == table.header[0]):
+            reason = f"Column {name!r} only rises, as a row number or a date does. {overrule}"
+            doubts.add(reason, flag("ignore", [name]))
+    if len(unknown) == len(values) and not sized and len(doubts.reasons) == reasons:
+        doubt_replicates(values, doubts)
+    if not vouched and len(doubts.reasons) == reasons:
+        doubt_overlap(values, doubts)
+    return len(doubts.reasons) > reasons
+
+
 def _may_hold_counts(table: Table, column: str) -> bool:
     """True even if only some cells are numbers, so that a typing slip cannot hide a category."""
     texts = table.spellings(column)[1]
     dashes_only = any(texts) and all(key(text) in vocabulary.MISSING for text in texts)
-    numeric = any(looks_like_number(text) or _ANNOTATED.fullmatch(text) for text in texts)
+    numeric = any(looks_like_count(text) or _ANNOTATED.fullmatch(text) for text in texts)
     failed = any(map(fault, texts[:100])) and not vocabulary.names_other_number(column)
     return numeric or dashes_only or failed or grade_rank(column) is not None
 
@@ -111,7 +186,7 @@ def _suspects(table: Table, values: dict[str, Floats]) -> Iterator[tuple[str, st
             yield name, f"it is not on the scale of {listed(scale)}"
         elif any(map(fault, table.spellings(name)[1])):
             refuse_failed(table, name, ~table.matches(name, vocabulary.MISSING.__contains__))
-        elif table.matches(name, looks_like_number).mean() < 0.5 and not np.isnan(column).all():
+        elif table.matches(name, looks_like_count).mean() < 0.5 and not np.isnan(column).all():
             yield name, "it holds mostly text"
         elif _is_one_size(column, sums - column):
             yield name, "it is the same in every row"
@@ -129,7 +204,7 @@ def _odd_pattern(column: Floats, rest: Floats, columns: int, others_vary: bool) 
         return None
     if np.ptp(column + rest) == 0 and np.ptp(column) > 0:
         return None
-    if columns > 2 and np.ptp(rest) == 0 and np.ptp(column) > 0:
+    if columns > 2 and np.ptp(rest) == 0 < np.ptp(column) and rest[0] >= _SMALLEST_SIZE:
         return "without it, all groups have the same size"
     if columns > 2 and (column == rest).all() and np.ptp(rest) > 0:
         return "it is the sum of the others"
@@ -172,6 +247,7 @@ def _suggest_long_table(
     for column in table.header:
         values = table.values(column)[1]
         grades = [each for each in values if not looks_like_number(each) and grade_rank(each)]
+        grades = [each for each in grades if each not in DASHES]
         graded = len(grades) > 1 and 2 * len(grades) >= len(values)
         on_a_scale = sum(bool(grade_rank(name)) for name in numeric) > 1
         if (
@@ -180,15 +256,26 @@ def _suggest_long_table(
             and (graded or vocabulary.names_grade(column))
         ):
             counted = [name for name in numeric if vocabulary.names_count(name)]
+            others = [name for name in numeric if name != column]
+            if len(others) > 1 and not any(map(_is_no_study, others)):
+                reason = f"Column {column!r} seems to name categories, and each other a study."
+                doubts.add(
+                    f"{reason} If not, name the counts with --categories.", flag("transpose")
+                )
+                return True
             doubts.add(
                 f"Column {column!r} seems to name categories, with one row per "
                 f"{'group and category' if counted else 'animal'}. If it does not, name the "
-                "count columns with --categories. If each column is a study, transpose the table.",
+                "count columns with --categories.",
                 flag("category_column", column),
                 *(flag("count_column", name) for name in counted[:1]),
             )
             return True
     return False
+
+
+def _is_no_study(name: str) -> bool:
+    return vocabulary.names_other_number(name) or vocabulary.names_size(name)
 
 
 def unknown_count_columns(current: Table, options: ReadingOptions, history: Table) -> list[str]:

@@ -13,6 +13,7 @@ from hclimits.io.layouts.numbers import counts, looks_like_number, numbers
 from hclimits.io.layouts.percentages import check_sums_of_100, refuse_named_percentages
 from hclimits.io.layouts.reading_options import ReadingOptions, flag
 from hclimits.io.layouts.selection import combinations
+from hclimits.io.layouts.stated_sizes import is_annotated, with_stated_sizes
 from hclimits.io.layouts.table import Table
 
 
@@ -56,13 +57,18 @@ def wide_groups(table: Table, options: ReadingOptions, columns: list[str]) -> Gr
     skipped = np.isnan(values).any(axis=1)
     table, values = table.without(skipped, "empty cells"), values[~skipped]
     label = label_column(table, options, columns)
-    labels = [(label and table.text(row, label)) or f"row {n}" for row, n in enumerate(table.rows)]
+    naming = [label, *options.study_parts] if label else []
+    labels = [
+        " ".join(table.text(row, each) for each in naming).strip() or f"row {number}"
+        for row, number in enumerate(table.rows)
+    ]
     groups = Groups(table, np.arange(len(table)), values, columns, labels)
     if options.size:
         table.require_filled(options.size, "Every group needs its size.")
         groups = groups.with_remainder(
             counts(table, options.size, options.decimal, "zero"), options
         )
+    groups = with_stated_sizes(groups, groups.firsts, columns, options)
     sums = groups.counts.sum(axis=1)
     totals = {
         column: numbers(table, column, options.decimal, strict=False)
@@ -70,9 +76,10 @@ def wide_groups(table: Table, options: ReadingOptions, columns: list[str]) -> Gr
         if vocabulary.names_size(column) and column not in (*columns, *options.columns())
     }
     cautions = list(_check_totals(table, options, columns, totals, values.sum(axis=1), sums))
-    if not options.size and not any(np.array_equal(total, sums) for total in totals.values()):
+    stated = options.size or is_annotated(table, columns)
+    if not stated and not any(np.array_equal(total, sums) for total in totals.values()):
         cautions += check_sums_of_100(table, options, values)
-    if label and vocabulary.names_study(label):
+    if label and vocabulary.names_study(label) and not options.frequency:
         cautions += _repeated_rows(table, label)
     order = None
     if options.order:

@@ -9,7 +9,7 @@ from typing import Any
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import folded, listed, one_of
 from hclimits.io.layouts.numbers import numbers
-from hclimits.io.layouts.opening import open_table
+from hclimits.io.layouts.opening import open_plain
 from hclimits.io.layouts.table import Table
 from hclimits.simulation.scenario import Scenario
 
@@ -46,7 +46,7 @@ def _from_json(path: str) -> list[tuple[str, dict[str, Any]]]:
 
 
 def _from_table(path: str) -> list[tuple[str, dict[str, Any]]]:
-    table = open_table(path, _NEEDED, None, None).table
+    table = open_plain(path, _NEEDED, None, None).table
     columns = {name: _values(table, name) for name in table.header}
     return [
         (

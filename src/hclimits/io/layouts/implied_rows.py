@@ -1,0 +1,164 @@
+"""What a table leaves to be understood: names written once, repeated rows, findings not seen."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hclimits._utils.arrays import Integers, Mask
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed
+from hclimits.io.formats.cells import MAX_CELLS, too_large
+from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.numbers import counts
+from hclimits.io.layouts.reading_options import ReadingOptions
+from hclimits.io.layouts.selection import combinations
+from hclimits.io.layouts.table import Table, key
+
+
+def carried_down(table: Table, options: ReadingOptions) -> Table:
+    """Fill the empty cells under a name that is written once for a block of rows."""
+    # In a column that marks rows, an empty cell is no mark.
+    marks = {each.column for each in (*options.current_where, *options.leave_out)}
+    marks |= {each.column for each in options.where if not each.value or each.negated}
+    needed = {*options.study_columns, *options.by, *options.pool, options.size, options.order}
+    needed |= {each.column for each in options.where} - marks
+    carried: list[str] = []
+    codes, starts = table.codes, np.zeros(len(table), dtype=bool)
+    for place, column in enumerate(table.header):
+        filled = table.codes[:, place] != 0
+        if filled.all() or not filled[:1].any() or column in options.ignore:
+            continue
+        is_name = vocabulary.names_kind(column) or vocabulary.names_label(column)
+        is_name &= column not in marks and not vocabulary.marks_time(column)
+        if not (column in needed or is_name or vocabulary.names_study(column)):
+            continue
+        if column in (options.category_column, options.count_column) or vocabulary.names_animal(
+            column
+        ):
+            continue
+        if column in (options.size, options.order):
+            is_block = np.array_equal(filled, starts)
+        else:
+            is_block = _heads_blocks(table.codes[:, place], starts)
+            # An animal without a finding has that cell empty.
+            is_block &= bool(options.count_column or not options.category_column) or not (
+                vocabulary.names_finding(column)
+            )
+        if is_block:
+            codes = codes if carried else codes.copy()
+            codes[:, place] = codes[np.maximum.accumulate(np.arange(len(table)) * filled), place]
+            carried.append(repr(column))
+            starts |= filled
+    if not carried:
+        return table
+    caution = f"The names in {listed(carried)} were carried down to the empty cells below them."
+    return replace(table, codes=codes).noting(caution)
+
+
+def _heads_blocks(codes: Integers, outer_starts: Mask) -> bool:
+    """One name left out by mistake does not make blocks, nor does a name that is written again."""
+    heads = np.flatnonzero(codes)
+    again = (np.diff(codes[heads]) == 0) & ~outer_starts[heads[1:]]
+    long_blocks = (np.diff(heads, append=len(codes)) > 1).sum()
+    return bool(not again.any() and long_blocks >= max(2, len(heads) / 3))
+
+
+def repeated(table: Table, options: ReadingOptions) -> Table:
+    """Each row as often as its frequency says."""
+    if options.frequency is None:
+        return table
+    times = counts(table, options.frequency, options.decimal, None).astype(int)
+    if times.sum() * len(table.header) > MAX_CELLS:
+        raise too_large(table.name, "cells once its rows are repeated", MAX_CELLS)
+    table = table.without(times == 0, "frequency 0")
+    return table.take(np.arange(len(table)).repeat(times[times > 0]))
+
+
+def with_absent_rows(table: Table, options: ReadingOptions) -> Table | None:
+    """The table, with rows for each finding in the studies that examined for it and list none.
+
+    An added row is a copy of one of its study's; `Groups.with_absent_unaffected` clears it.
+    """
+    studies = list(options.study_columns) or list(filter(vocabulary.names_study, table.header))[:1]
+    chosen = dict.fromkeys([*options.by, *(each.column for each in options.where)])
+    splitting = [c for c in chosen if c not in studies and _divides(table, studies, c)]
+    findings = list(filter(vocabulary.names_finding, splitting))
+    findings = findings or [c for c in splitting if options.size and not _is_population(table, c)]
+    if not (studies and findings):
+        if options.absent == "zero" and not studies:
+            raise InputError("--absent zero needs the column of studies. Name it with --study.")
+        return None
+    marked = {each.column for each in (*options.current_where, *options.leave_out)}
+    others = [c for c in table.header if c not in (*findings, *studies)]
+    context = [c for c in others if c in splitting or vocabulary.names_organ(c)]
+    lots = [c for c in others if c in (*marked, *options.pool) or _is_population(table, c)]
+    lots = [c for c in lots if c not in (options.category_column, options.size)]
+    rows = (
+        pd.DataFrame(
+            {
+                name: combinations(table, columns)[0]
+                for name, columns in (
+                    ("unit", [*studies, *context, *lots]),
+                    ("context", context),
+                    ("finding", findings),
+                )
+            }
+        )
+        .rename_axis("row")
+        .reset_index()
+    )
+    named = (table.codes[:, [table.header.index(c) for c in findings]] != 0).all(axis=1)
+    units, known = rows.drop_duplicates("unit"), rows[named].drop_duplicates(["context", "finding"])
+    pairs = units["context"].value_counts().mul(known["context"].value_counts()).sum()
+    if pairs * len(table.header) > MAX_CELLS:
+        if options.absent == "zero":
+            raise too_large(table.name, "cells once absent rows are added", MAX_CELLS)
+        return None
+    wanted = units.merge(known, on="context", suffixes=("", "_new"))
+    present = pd.MultiIndex.from_frame(rows[["unit", "finding"]])
+    absent = wanted[~pd.MultiIndex.from_frame(wanted[["unit", "finding_new"]]).isin(present)]
+    if absent.empty:
+        return None
+    if options.absent == "zero" and options.size:
+        _refuse_two_sizes(table, options, rows["unit"].to_numpy(), absent["unit"].to_numpy())
+    copies = absent[["unit", "finding", "row_new"]].merge(rows, on=["unit", "finding"])
+    added = table.take(copies["row"].to_numpy())
+    for place in map(table.header.index, findings):
+        added.codes[:, place] = table.codes[copies["row_new"].to_numpy(), place]
+    codes, numbers = np.vstack([table.codes, added.codes]), np.append(table.rows, -added.rows)
+    # Studies keep the order in which the file first names them.
+    order = np.argsort(np.append(rows["unit"], copies["unit"]), kind="stable")
+    return replace(table, codes=codes, rows=numbers).take(order)
+
+
+def _divides(table: Table, studies: list[str], column: str) -> bool:
+    return len(combinations(table, [*studies, column])[1]) > len(combinations(table, studies)[1])
+
+
+def _is_population(table: Table, column: str) -> bool:
+    """Whether the column tells which animals or organs were looked at, not what was found."""
+    named = vocabulary.names_kind(column) or vocabulary.names_lot(column)
+    named |= vocabulary.names_organ(column) or key(column) in (
+        "phase",
+        "control",
+        "strain",
+        "route",
+    )
+    sexes = vocabulary.are_sexes(table.values(column)[1][:3])
+    return (named or sexes) and not vocabulary.names_finding(column)
+
+
+def _refuse_two_sizes(
+    table: Table, options: ReadingOptions, unit: Integers, used: Integers
+) -> None:
+    sizes = table.values(str(options.size))[0]
+    firsts = np.unique(unit, return_index=True)[1]
+    differing = (sizes != sizes[firsts][unit]) & np.isin(unit, used)
+    if differing.any():
+        raise table.error(
+            differing,
+            options.size,
+            "this study has several sizes, so --absent zero cannot tell how many were examined "
+            "for a finding that it does not list. Add those rows, with 0.",
+        )
