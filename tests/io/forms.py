@@ -1,6 +1,7 @@
 """One table of counts, written in each shape and file format."""
 
 import csv
+import html
 import io
 
 import openpyxl
@@ -52,3 +53,49 @@ def xls(rows):
             sheet.write(r, c, cell)
     book.save(file)
     return file.getvalue()
+
+
+def page(rows):
+    cells = ("".join(f"<td>{html.escape(str(cell))}" for cell in row) for row in rows)
+    return f"<html><body><table><tr>{'<tr>'.join(cells)}</table>".encode()
+
+
+def across(counts, names):
+    rows = wide(counts, names)[0]
+    return [list(column) for column in zip(*rows, strict=True)], {"transpose": True}
+
+
+def carried(counts, names):
+    rows = [
+        ["" if c else f"S{k}", name, n]
+        for k, row in enumerate(counts)
+        for c, (name, n) in enumerate(zip(names, row, strict=True))
+    ]
+    return [["Study", "Grade", "Count"], *rows], long(counts, names)[1]
+
+
+def with_percentages(counts, names):
+    return wide([[f"{n} ({100 * n / sum(row):.1f} %)" for n in row] for row in counts], names)
+
+
+def fractions(counts, names):
+    rows, _ = wide([[f"{n}/{sum(row)}" for n in row[1:]] for row in counts], names[1:])
+    return rows, {"remainder": names[0]}
+
+
+def two_headers(counts, names):
+    blank = [""] * (len(names) - 1)
+    rows = [[f"S{k}", *reversed(row), *row] for k, row in enumerate(counts)]
+    top = [["Study", "Males", *blank, "Females", *blank], ["", *names, *names]]
+    return [*top, *rows], {"where": "Sex=Females"}
+
+
+def incidence(counts, names):
+    grades = [[f"  {name}", *(row[c] or "-" for row in counts)] for c, name in enumerate(names)]
+    return [
+        ["", *(f"S{k}" for k in range(len(counts)))],
+        ["No. examined", *map(sum, counts)],
+        ["Cyst", *[1] * len(counts)],
+        ["Fibrosis", *(sum(row[1:]) for row in counts)],
+        *grades[1:],
+    ], {"where": "Finding=Fibrosis"}
