@@ -8,8 +8,8 @@ from matplotlib import pyplot, style
 
 from hclimits._utils.display import as_text
 from hclimits._utils.files import FilePath, refuse_overwriting, write_whole
+from hclimits.io.formats.writing import safe_csv
 from hclimits.plots.study import plot_coverage, plot_tail_balance
-from hclimits.reporting.tables import safe_csv
 from hclimits.simulation.summaries import by_method, by_scenario
 
 

@@ -11,12 +11,12 @@ from hclimits._utils.display import without_warnings
 from hclimits.core.endpoints import By, titled
 from hclimits.core.limits import Limits
 from hclimits.core.verdict import Verdict
+from hclimits.io.formats.writing import safe_csv
 from hclimits.methods.comparison import Comparison
 from hclimits.simulation.coverage_result import Coverage
 
 FORMAT_VERSION = 1
 Result: TypeAlias = Limits | Verdict | Comparison | Coverage
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SHARED_COLUMNS = ("method", "prior", "prior_parameters", "level", "alternative", "future_size")
 
 
@@ -53,21 +53,6 @@ class Results:
         ]
         rows += [_with_by(by, {"error": why}) for by, why in self.errors]
         return safe_csv(pd.DataFrame(rows, dtype=object))
-
-
-def safe_csv(frame: pd.DataFrame) -> str:
-    """CSV in which no text can be taken for a formula by a spreadsheet."""
-
-    def as_text(cell: Any) -> Any:
-        return (
-            f"'{cell}"
-            if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
-            else cell
-        )
-
-    cells = [[as_text(cell) for cell in row] for row in frame.to_numpy(object)]
-    safe = pd.DataFrame(cells, columns=[as_text(name) for name in frame.columns], dtype=object)
-    return safe.to_csv(index=False, lineterminator="\n")
 
 
 def _records(result: Result) -> list[dict[str, Any]]:
