@@ -12,6 +12,8 @@ from hclimits._utils.options import listed, one_of
 from hclimits.io.formats.cells import MAX_BYTES, MAX_CELLS, Cells, as_text, coded, too_large
 from hclimits.io.formats.failed_cells import Failed, column_number, failed_in_xls, failed_in_xlsx
 
+# The sheets that `tabulate` writes.
+TABULATED = ("Counts", "Record")
 _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 
@@ -28,7 +30,9 @@ def workbook_cells(data: bytes, name: str, sheet: str | int | None) -> Cells:
             _check_package(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
-        if sheet is None:
+        if sheet is None and names[:2] == list(TABULATED):
+            sheet = names[0]
+        elif sheet is None:
             shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
             if len(shown) > 1:
                 shown = [s for s in shown if _holds_a_table(book.get_sheet_by_name(s))] or shown

@@ -1,22 +1,92 @@
 """Tables as CSV or as a workbook, in which users' text stays text."""
 
+import datetime
+import io
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
+from hclimits._utils.errors import InputError
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_MOST_ROWS = 1_048_575
+_MOST_CHARACTERS = 32_767
+_WIDEST = 60
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def safe_csv(frame: pd.DataFrame) -> str:
     """CSV in which no text can be taken for a formula by a spreadsheet."""
+    safe = frame.copy()
+    for place, (_, column) in enumerate(frame.items()):
+        if column.dtype.kind not in "iufb":
+            cells = column.tolist()
+            if any(map(_is_formula, {cell for cell in cells if isinstance(cell, str)})):
+                safe.isetitem(place, pd.array(list(map(_guarded, cells)), dtype=object))
+    header = [str(_guarded(name)) for name in frame.columns]
+    return safe.to_csv(index=False, header=header, lineterminator="\n")
 
-    def as_text(cell: Any) -> Any:
-        return (
-            f"'{cell}"
-            if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
-            else cell
-        )
 
-    cells = [[as_text(cell) for cell in row] for row in frame.to_numpy(object)]
-    safe = pd.DataFrame(cells, columns=[as_text(name) for name in frame.columns], dtype=object)
-    return safe.to_csv(index=False, lineterminator="\n")
+def csv_file(frame: pd.DataFrame) -> str:
+    return for_excel(safe_csv(frame))
+
+
+def for_excel(text: str) -> str:
+    """Without the mark, Excel reads names that are not ASCII in the wrong encoding."""
+    return "\ufeff" * (not text.isascii()) + text
+
+
+def _is_formula(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+
+
+def _guarded(cell: Any) -> Any:
+    return f"'{cell}" if _is_formula(cell) else cell
+
+
+def xml_text(text: str) -> str:
+    """The text, with a visible sign for each character that Word and Excel cannot hold."""
+    return _NOT_XML.sub("\ufffd", text)
+
+
+def workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
+    """A sheet per table, with numbers as numbers, filters, and the header frozen."""
+    import xlsxwriter
+
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        # A fixed date gives the same bytes for the same tables.
+        book.set_properties({"created": datetime.datetime(2000, 1, 1)})
+        for name, frame in sheets.items():
+            if len(frame) > _MOST_ROWS:
+                raise InputError(f"Excel holds {_MOST_ROWS:,} rows, not {len(frame):,}. Use .csv.")
+            _fill(book, book.add_worksheet(name), frame)
+    return file.getvalue()
+
+
+def _fill(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
+    bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#DDE6F0"})
+    wrapped = book.add_format({"text_wrap": True, "valign": "top"})
+    top = book.add_format({"valign": "top"})
+    for column, (name, values) in enumerate(frame.items()):
+        sheet.write_string(0, column, xml_text(str(name)), bold)
+        longest = 0
+        for row, cell in enumerate(values.tolist(), 1):
+            if isinstance(cell, bool):
+                sheet.write_boolean(row, column, cell)
+            elif isinstance(cell, int | float) and not pd.isna(cell):
+                sheet.write_number(row, column, cell)
+            elif not pd.isna(cell) and (text := xml_text(str(cell))[:_MOST_CHARACTERS]):
+                sheet.write_string(row, column, text)
+                longest = max(longest, len(text))
+        # Capitals run wide, and the filter's button needs room.
+        width = max(min(1.2 * longest + 1, _WIDEST), len(str(name)) + 4)
+        sheet.set_column(column, column, width, wrapped if longest > _WIDEST else top)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(frame), max(frame.shape[1] - 1, 0))
+    sheet.set_landscape()
+    sheet.set_paper(9)
+    sheet.repeat_rows(0)
+    sheet.fit_to_pages(1 + frame.shape[1] // 16, 0)
