@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from hclimits.estimating import bootstrap, compare, control_limits, fit
     from hclimits.frequentist.estimates import Estimates
     from hclimits.frequentist.resampling import Bootstrap
+    from hclimits.io.findings.tabulating import tabulate
     from hclimits.io.reader import read_counts
     from hclimits.io.stored.fits import load
     from hclimits.methods.comparison import Comparison
@@ -59,6 +60,7 @@ _HOMES = {
     "estimating": ("bootstrap", "compare", "control_limits", "fit"),
     "frequentist.estimates": ("Estimates",),
     "frequentist.resampling": ("Bootstrap",),
+    "io.findings.tabulating": ("tabulate",),
     "io.reader": ("read_counts",),
     "io.stored.fits": ("load",),
     "methods.comparison": ("Comparison",),
@@ -116,6 +118,7 @@ __all__ = [
     "report",
     "run_study",
     "stan_program",
+    "tabulate",
 ]
 
 

@@ -1,0 +1,1 @@
+"""From one row per animal, organ and finding to a table of counts."""

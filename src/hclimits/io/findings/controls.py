@@ -1,0 +1,37 @@
+"""Telling a control group from a treated one, and the main phase from recovery."""
+
+import re
+
+_AMOUNT = re.compile(r"(?:^|[;/+&]|, |->| to | and | then )\s*([0-9]*[.,]?[0-9]+)")
+_POSITIVE = re.compile(r"positiv|\breference (item|compound|substance)|comparator", re.IGNORECASE)
+_CONTROL = re.compile(
+    r"control|contrôle|kontroll|témoin|vehicle|placebo|untreated|sham|\bctr?l\b", re.IGNORECASE
+)
+_DENIED = re.compile(r"(?i)\b(no|non|not|without|w/o|ohne)[ _-]?(a )?(control|recov)")
+_RECOVERY = re.compile(r"recov|reversib|erholung|treatment[ -]free", re.IGNORECASE)
+
+
+def is_zero(dose: str) -> bool | None:
+    """Whether every amount in a dose is 0; None if it names no amount."""
+    amounts = _AMOUNT.findall(dose) if re.match(r"[.,]?[0-9]", dose) else []
+    return all(not float(each.replace(",", ".")) for each in amounts) if amounts else None
+
+
+def amount(dose: str) -> float | None:
+    """The first number in a dose, for putting groups in order."""
+    found = re.match(
+        r"([0-9]*\.?[0-9]+)(?:\s*(?:[x*\u00d7]\s*10\s*\^|e)\s*([-+]?[0-9]{1,2}))?", dose.lower()
+    )
+    return found and float(found[1]) * 10.0 ** int(found[2] or 0)
+
+
+def is_positive_control(*labels: str) -> bool:
+    return any(map(_POSITIVE.search, labels))
+
+
+def names_control(label: str) -> bool:
+    return bool(_CONTROL.search(label)) and not (_DENIED.search(label) or _POSITIVE.search(label))
+
+
+def names_recovery(label: str) -> bool:
+    return bool(_RECOVERY.search(label)) and not _DENIED.search(label)
