@@ -8,6 +8,7 @@ from support import Reference, run_in_process
 
 import hclimits as hcl
 from hclimits.bayes.engines.cmdstan_engine import CmdStanEngine
+from hclimits.io.findings.simulated import write_laboratory
 
 matplotlib.use("agg")
 
@@ -76,6 +77,13 @@ def history():
 @pytest.fixture(scope="session")
 def posterior(history):
     return hcl.fit(history, rng=1)
+
+
+@pytest.fixture(scope="session")
+def laboratory(tmp_path_factory):
+    """The folder of simulated SEND studies."""
+    write_laboratory(folder := tmp_path_factory.mktemp("laboratory"))
+    return folder
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from hclimits.cli.flags import TableFlags
 
 # Losing one of these would judge other data than were meant.
 _CHOOSE_DATA = {"current", "shift", "group", "mapping", "organ", "finding", "grade", "sex"}
+_CHOOSE_DATA |= {"dose", "phase", "recovery_from", "studies", "years"}
 _CHOOSE_DATA |= {field.name for field in fields(TableFlags)}
 
 

@@ -16,10 +16,21 @@ def example(
         flags.Text, typer.Argument(metavar="[FILE]", help="The same as -o FILE.")
     ] = None,
     output: flags.Output = None,
+    send: Annotated[
+        flags.Text, flags.option("DIR", "Write a laboratory's SEND studies instead.")
+    ] = None,
 ) -> None:
-    """Write a small sample file of simulated counts."""
+    """Write a small sample file of simulated counts, or simulated SEND studies."""
     from hclimits.core.example import example_text
 
+    if send is not None:
+        from hclimits.io.findings.simulated import write_laboratory
+
+        if file or output or not send:
+            raise InputError("--send takes a folder, and no other output.")
+        current = write_laboratory(send)
+        console.tell(f"Wrote simulated SEND studies to {send}. {current} is the current one.")
+        return
     if file and output:
         raise InputError("Name the output once: as FILE or with -o.")
     output, text = file or output, example_text()

@@ -1,0 +1,260 @@
+"""From animals' findings to counts: studies made here by hand, and public ones."""
+
+import io
+import shutil
+
+import forms
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+
+import hclimits as hcl
+from hclimits.core.terms import look_alike
+
+COUNTS = ["Examined", "None", "Minimal", "Mild", "Moderate", "Marked", "Severe", "Ungraded"]
+DOMAINS = {
+    "tx": """SETCD,SET,TXPARMCD,TXVAL|1,Vehicle,TRTDOS,0.0
+        |2,High,TRTDOS,1x10^11|2,High,TCNTRL,Vehicle Control
+        |3,Reference,TRTDOS,0|3,Reference,TCNTRL,Positive Control""",
+    "dm": """USUBJID,SEX,ARMCD,SETCD|a,M,1,1|b,M,1,1|c,M,1,1|d,M,1,1
+        |r,M,R,1|tk,M,1,1|h,M,2,2|p,M,3,3""",
+    "ta": "ARMCD,ARM,EPOCH|1,No recovery,Treatment|R,Arm two,Recovery",
+    "ds": "USUBJID,DSDECOD|a,TERMINAL SACRIFICE|b,FOUND DEAD|r,FOUND DEAD",
+    "ts": "TSPARMCD,TSVAL|SPECIES,Rat|STSTDTC,2020-03-04T00:00",
+    "mi": """USUBJID,MISPEC,MISTRESC,MISTAT,MISEV
+        |a,LIVER,Necrosis,,MINIMAL|a,Liver,NECROSIS ,,MODERATE
+        |b,LIVER,Normal,,MILD|c,LIVER,,NOT DONE,|d,LIVER,Adénoma,,|r,LIVER,Necrosis,,2 OF 5
+        |h,LIVER,UNREMARKABLE,,|p,LIVER,NORMAL,,|a,BRAIN,NORMAL,,""",
+}
+EXPORT = """Versuch;Tier;Organ;Befund;Grad;Geschlecht;Gruppe|V1;1;Leber;o.B.;;m;Kontrolle
+    |V1;2;Leber;Zyste;gering;m;Kontrolle|V1;1;Leber;Zyste;schwer;m;Hoch|V2;1;Leber;o.B.;;w;Kontrolle"""
+
+
+def lines(text):
+    return io.StringIO("\n".join(line.strip() for line in text.split("|")))
+
+
+def study(folder, name="S1", **changes):
+    (folder := folder / name).mkdir(parents=True)
+    for domain, text in (DOMAINS | changes).items():
+        if text:
+            frame = pd.read_csv(lines(text), dtype=object, keep_default_na=False).assign(
+                STUDYID=name
+            )
+            pyreadstat.write_xport(
+                frame.astype(object), str(folder / f"{domain.upper()}.xpt"), file_format_version=5
+            )
+    return folder
+
+
+def counts(table, **values):
+    rows = table[(table[list(values)] == pd.Series(values)).all(axis=1)]
+    return rows[COUNTS].values.tolist()
+
+
+def record_of(sources, folder, **options):
+    table = hcl.tabulate(sources, record=folder / "record.csv", **options)
+    return table, (folder / "record.csv").read_text(encoding="utf-8-sig")
+
+
+def test_a_send_study_is_counted_as_by_hand(folder):
+    table, record = record_of(study(folder), folder)
+    main = {"Control": "yes", "Phase": "main"}
+    assert counts(table, **main, Finding="NECROSIS") == [[3, 2, 0, 0, 1, 0, 0, 0]]
+    assert counts(table, **main, Finding="ADÉNOMA") == [[3, 2, 0, 0, 0, 0, 0, 1]]
+    assert counts(table, Phase="recovery", Finding="NECROSIS") == [[1, 0, 0, 1, 0, 0, 0, 0]]
+    assert counts(table, Control="no", Finding="NECROSIS") == [[1, 1, 0, 0, 0, 0, 0, 0]] * 2
+    assert counts(table, Organ="BRAIN", Finding="") == [[1, 1, 0, 0, 0, 0, 0, 0]]
+    assert list(table.columns[:4]) == ["Study", "Start", "Species", "Group"]
+    assert set(table["Start"]) == {"2020-03-04"}
+    for line in (
+        'Animals counted,3,"Vehicle, control, main, M."',
+        'Animals left out,2,"Vehicle, control, main, M: no microscopic result."',
+        'counted",1,"Vehicle, control, main, M: found dead."',
+        "'High' has TCNTRL 'Vehicle Control' and a dose of 1x10^11",
+        "'Reference' is a positive control",
+    ):
+        assert line in record
+
+
+def test_faulty_and_repeated_studies_are_named_and_the_rest_go_on(folder):
+    study(folder / "all", "Good")
+    study(folder / "all", "Bare", mi=None)
+    study(folder / "all", "Dosed", tx="SETCD,SET,TXPARMCD,TXVAL|1,Low,TRTDOS,0.5")
+    cut = study(folder / "all", "Cut") / "MI.xpt"
+    cut.write_bytes(cut.read_bytes()[:-33])
+    shutil.make_archive("again", "zip", folder / "all", "Good")
+    with pytest.warns(hcl.HclimitsWarning) as said:
+        table = hcl.tabulate(["all", "again.zip"])
+    assert table.equals(hcl.tabulate("again.zip"))
+    text = " ".join(str(each.message) for each in said)
+    for words in (
+        "Bare has no MI",
+        "Dosed: It is left out: it has no control",
+        "cut short",
+        "given twice",
+    ):
+        assert words in text
+
+
+def test_scales_of_different_lengths_do_not_mix_without_a_mapping(folder):
+    short = "USUBJID,MISPEC,MISTRESC,MISEV|a,LIVER,Necrosis,3 OF 3|b,LIVER,Normal,"
+    sources = [study(folder), study(folder, "S2", mi=short)]
+    with pytest.warns(hcl.HclimitsWarning) as said:
+        assert counts(hcl.tabulate(sources), Study="S2", Finding="NECROSIS")[0][-1] == 1
+    assert any("S2: It grades in 3 steps" in str(each.message) for each in said)
+    mapping = lines("Study,Grade,New grade|S2,3 of 3,Severe")
+    table, record = record_of(sources, folder, mapping=mapping)
+    assert counts(table, Study="S2", Finding="NECROSIS") == [[2, 1, 0, 0, 0, 0, 1, 0]]
+    assert "S2,Mapping,1" in record
+
+
+@pytest.mark.parametrize(
+    ("original", "doubt"), [("grade 1", "MILD is grade 1"), ("focal", "never uses the lowest")]
+)
+def test_a_scale_that_starts_at_mild_is_doubted(folder, original, doubt):
+    mi = f"USUBJID,MISPEC,MIORRES,MISTRESC,MISEV|a,LIVER,{original},Cyst,MILD"
+    assert doubt in record_of(study(folder, mi=mi), folder)[1]
+
+
+@pytest.mark.parametrize("form", [forms.text, forms.xlsx])
+def test_an_export_in_other_words(folder, form):
+    (folder / "export").write_bytes(form([line.strip().split(";") for line in lines(EXPORT)]))
+    with pytest.raises(hcl.InputError, match="--study COL"):
+        hcl.tabulate("export")
+    table = hcl.tabulate("export", study="Versuch")
+    assert counts(table, Study="V1", Control="yes", Sex="M") == [[2, 1, 0, 1, 0, 0, 0, 0]]
+    assert counts(table, Group="Hoch", Control="no") == [[1, 0, 0, 0, 0, 0, 1, 0]]
+    assert set(hcl.tabulate("export", study="Versuch", where="Sex=F")["Study"]) == {"V2"}
+    assert set(hcl.tabulate("export", study="Versuch", where="Gruppe!=Hoch")["Group"]) == {
+        "Kontrolle"
+    }
+
+
+HEAD = "Study,Animal,Organ,Finding,Grade"
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (f"{HEAD}|A,1,Liver,Cyst,1|A,2,Liver,Cyst,2", {}, "only affected animals"),
+        (f"{HEAD}|A,1,Liver,Normal,|A,2,Liver,,", {}, "row 3.*--empty skip"),
+        (f"{HEAD}|A,1,Liver,Normal,|A,2,Liver,,mild", {"empty": "skip"}, "a grade but no finding"),
+        (f"{HEAD},Group|A,1,Liver,Normal,,G1|A,2,Liver,Normal,,G2", {}, "--control G1"),
+        (f"{HEAD}|A,1,Liver,Normal,|A,2,Liver,#REF!,", {}, "error #REF!"),
+    ],
+)
+def test_an_export_that_cannot_give_denominators_stops(text, options, message):
+    with pytest.raises(hcl.InputError, match=message):
+        hcl.tabulate(lines(text), **options)
+
+
+def test_an_empty_result_is_not_examined_unless_said_otherwise():
+    text = f"{HEAD}|A,1,Liver,Normal,|A,2,Liver,,|A,3,Liver,Cyst,1|A,4,Liver,not examined,"
+    sizes = [hcl.tabulate(lines(text), empty=how)["Examined"].item() for how in ("skip", "zero")]
+    assert sizes == [2, 3]
+
+
+def test_late_animals_and_unnamed_groups_are_pointed_out(folder):
+    rows = "A,1,Liver,Normal,,29,x|A,2,Liver,Normal,,30,x|A,3,Liver,Normal,,57,y"
+    text = f"{HEAD},Day,Arm|{rows}"
+    record = record_of(lines(text), folder)[1]
+    assert "--phase Day --recovery-from 57" in record
+    assert "--group Arm" in record
+    table = hcl.tabulate(lines(text), phase="Day", recovery_from=57)
+    assert dict(zip(table["Phase"], table["Examined"], strict=True)) == {"main": 2, "recovery": 1}
+
+
+@pytest.mark.parametrize(
+    ("term", "other", "alike"),
+    [
+        ("BASOPHILIA", "Basophilic tubule(s)", True),
+        ("Erythocytes intrasinusoidal", "INTRASINUSOIDAL ERYTHROCYTES", True),
+        ("Haemorrhage", "Hemorrhage", True),
+        ("Hyperplasia", "Hypoplasia", False),
+        ("Cellularity, increased", "Cellularity, decreased", False),
+        ("Adenoma", "Adenocarcinoma", False),
+        ("Degeneration", "Regeneration", False),
+    ],
+)
+def test_terms_that_look_alike(term, other, alike):
+    assert look_alike(term, other) == alike
+
+
+def test_a_draft_mapping_merges_nothing_until_it_is_accepted(cli, folder):
+    rows = "A,1,Liver,Normal,|A,2,Liver,=Cyst,1|A,3,Liver,=Cyst,1|A,3,Liver,=Cysts,3"
+    (folder / "e.csv").write_text(lines(f"{HEAD}|{rows}").read())
+    assert cli("tabulate e.csv -o t.csv --draft-mapping m.xlsx").status == 0
+    assert "'=CYST" in (folder / "t.csv").read_text()
+    assert cli("tabulate e.csv --draft-mapping m.xlsx").status == 2
+    assert len(hcl.tabulate("e.csv", mapping="m.xlsx")) == 2
+    book = openpyxl.load_workbook("m.xlsx")
+    assert [(cell.value, cell.data_type) for cell in book.active[2]][3] == ("=CYSTS", "s")
+    book.active["A2"] = "yes"
+    book.save("m.xlsx")
+    assert counts(hcl.tabulate("e.csv", mapping="m.xlsx"), Study="A") == [[3, 1, 1, 0, 1, 0, 0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("mapping", "message"),
+    [
+        ("Finding,New finding|Necrosis,A|necrosis,B", "two values"),
+        ("Finding,New finding|Necrosis,A|A,B", "maps further"),
+        ("Grade,New grade|mild,bad", "is no grade"),
+        ("Term,Other|a,b", "no mapping table"),
+    ],
+)
+def test_a_faulty_mapping_stops(folder, mapping, message):
+    with pytest.raises(hcl.InputError, match=message):
+        hcl.tabulate(study(folder), mapping=lines(mapping))
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.xlsx"])
+def test_the_table_goes_straight_into_limits(cli, laboratory, name):
+    assert cli(f"tabulate {laboratory} -o {name}").status == 0
+    line = (
+        f"limits {name} --where Organ=LIVER --by Sex --by Finding --method normal-mvn --format json"
+    )
+    assert "--where Control=yes" in cli(line).err
+    ran = cli(f"{line} --where Control=yes --current-where Study=SIM-13")
+    assert (ran.status, len(ran.json["results"])) == (0, 8)
+    assert {tuple(r["judge"]) for r in ran.json["results"]} == {tuple(COUNTS[1:-1])}
+    assert {r["groups"] for r in ran.json["results"]} == {12}
+
+
+def test_an_endpoint_with_ungraded_animals_is_present_or_absent(folder):
+    table = hcl.tabulate([study(folder), study(folder, "S2")], where=["Control=yes", "Phase=main"])
+    history = hcl.read_counts(table, where="Finding=Adénoma")
+    assert history.to_frame().to_dict("list") == {"None": [2, 2], "Present": [1, 1]}
+
+
+def test_the_example_does_not_overwrite_a_folder_of_the_users(cli, folder):
+    assert "already holds" in cli("example --send .").err
+
+
+def test_public_send_studies_give_the_known_controls(reference_folder):
+    table = hcl.tabulate(reference_folder / "send", where=["Control=yes", "Phase=main"])
+    table["Affected"] = table["Examined"] - table["None"]
+    pooled = table.groupby(["Study", "Sex", "Organ", "Finding"])[["Affected", "Examined"]].sum()
+    expected = pd.read_csv(reference_folder / "send" / "expected_controls.csv")
+    assert set(pooled.query("Affected > 0").reset_index().itertuples(index=False)) == set(
+        expected.itertuples(index=False)
+    )
+
+
+def test_a_real_export_gives_the_known_endpoints(reference_folder):
+    table = hcl.tabulate(reference_folder / "bayer" / "mi.csv", empty="skip")
+    totals = table.groupby(["Sex", "Organ", "Finding"])[COUNTS].sum()
+    assert (totals["Examined"] > totals["None"]).sum() == 350
+    assert totals.loc["M", "LIVER", "NECROSIS"].tolist() == [128, 125, 1, 1, 0, 0, 1, 0]
+    assert totals.loc["F", "KIDNEY", "FIBROSIS"].tolist()[:3] == [106, 104, 2]
+    assert totals.loc["M", "SPLEEN", "EXTRAMEDULLARY HEMATOPOIESIS"].tolist()[:5] == [
+        116,
+        90,
+        17,
+        7,
+        2,
+    ]
+    assert totals.loc["M", "KIDNEY", "BASOPHILIA"].tolist()[:4] == [114, 93, 20, 1]
+    assert totals.loc["M", "KIDNEY", "BASOPHILIA:TUBULE"].tolist()[:3] == [114, 106, 8]
