@@ -76,7 +76,7 @@ def report(
     future: FutureFlags,
     *,
     output: Annotated[
-        str, option("FILE", "The page to write (default report.html).", "-o", "--output")
+        str, option("FILE", "A .html or .docx file (default report.html).", "-o", "--output")
     ] = "report.html",
     title: Annotated[Text, option("TEXT", "The page's heading.")] = None,
     method: Annotated[Text, option("NAME", _METHODS)] = None,
@@ -86,7 +86,7 @@ def report(
     table: TableFlags,
     fail_outside: flags.FailOutside = False,
 ) -> None:
-    """Write one HTML page: verdict, checks, other methods and priors, and the record."""
+    """Report on one endpoint: verdict, checks, other methods and priors, and the record."""
     console.check_output(output, [file, table.current_file])
     _need_current(fail_outside, future, table)
     from hclimits._utils.display import without_warnings
@@ -98,8 +98,10 @@ def report(
     made = reports.report(
         history, future.future_size, current=current, **chosen, **question.keywords()
     )
-    console.emit(made.html, output, "html")
-    if output != "-":
+    if output == "-":
+        console.emit(made.html, form="html")
+    else:
+        made.save(output)
         console.emit(f"{without_warnings(made)}\n\nThe report is in {output}.\n")
     for warning in made.warnings:
         console.tell(f"Warning: {warning}")

@@ -24,7 +24,7 @@ def chosen_format(name: str | None, output: str | None) -> str:
     ending = Path(output or "").suffix.lower().lstrip(".")
     if ending in ("xlsx", "xls"):
         raise InputError(
-            f"hclimits writes no workbooks. Use -o {Path(output or '').stem}.csv instead."
+            f"This command writes no workbooks. Use -o {Path(output or '').stem}.csv instead."
         )
     return one_of(name or (ending if ending in FORMATS else "table"), FORMATS, "format")
 
@@ -44,14 +44,16 @@ def check_output(output: str | None, inputs: Iterable[str | None] = ()) -> None:
         raise InputError(f"Cannot write {output}: permission denied. Choose another place with -o.")
 
 
-def emit(text: str, output: str | None = None, form: str = "table") -> None:
+def emit(text: str | bytes, output: str | None = None, form: str = "table") -> None:
     if output is not None and output != "-":
-        # Without the mark, Excel reads names that are not ASCII in the wrong encoding.
-        write_whole(output, "\ufeff" * (form == "csv" and not text.isascii()) + text)
+        from hclimits.io.formats.writing import for_excel
+
+        write_whole(output, for_excel(text) if form == "csv" and isinstance(text, str) else text)
     elif sys.stdout is not None:
         encoding = sys.stdout.encoding if form == "table" else "utf-8"
         try:
-            sys.stdout.buffer.write(text.encode(encoding, "backslashreplace"))
+            data = text.encode(encoding, "backslashreplace") if isinstance(text, str) else text
+            sys.stdout.buffer.write(data)
             sys.stdout.buffer.flush()
         except OSError as error:
             # Python would try the write again at exit, and complain.

@@ -5,7 +5,7 @@ import shlex
 from typing import Any
 
 from hclimits.core.counts import Counts, spelled_out
-from hclimits.core.source import file_name, is_overruled
+from hclimits.core.source import Source, file_name, is_overruled
 from hclimits.io.layouts.reading_options import REPEATED, flag
 from hclimits.io.layouts.table import key
 
@@ -42,9 +42,13 @@ def repeating(name: str, history: Counts, alone: bool, options: dict[str, Any]) 
     ):
         pairs = zip(current, history.categories, strict=True)
         read["current"] = [spelled_out([count], [category]) for count, category in pairs]
+    return command_line(name, source, read | options)
+
+
+def command_line(name: str, source: Source, options: dict[str, Any]) -> str:
     file = file_name(source)
     words = ["hclimits", name, shlex.quote("./" * file.startswith("-") + file)]
-    for option, value in (read | options).items():
+    for option, value in options.items():
         if option in REPEATED and not isinstance(value, str):
             words += [flag(option, each) for each in value]
         elif value is not None:

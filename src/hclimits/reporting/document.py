@@ -11,6 +11,8 @@ class Heading(NamedTuple):
     level: int = 1
     # A chapter starts a page, and can be linked to by this name.
     chapter: str | None = None
+    # A name to link to, without a new page.
+    anchor: str | None = None
 
 
 class Paragraph(NamedTuple):
@@ -35,9 +37,11 @@ class Table(NamedTuple):
     """A table of `pairs` has no header. Numbers wrap into several tables after `most` columns."""
 
     frame: pd.DataFrame
-    kind: Literal["numbers", "text", "pairs"] = "numbers"
+    kind: Literal["numbers", "text", "compact", "pairs"] = "numbers"
     most: int = 6
     name: str | None = None
+    # On one page with what follows.
+    with_next: bool = False
 
     def slices(self) -> list[tuple[list[str], list[list[Cell]]]]:
         """Header and rows of tables of like width, each led by the first column."""

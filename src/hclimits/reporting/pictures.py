@@ -12,6 +12,7 @@ from hclimits.reporting.document import Picture
 
 # The browser draws the text, so names in any script show; the salt makes the file repeatable.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "hclimits"}
+_DPI = 170
 
 
 def drawn(picture: Picture, form: str) -> bytes:
@@ -24,7 +25,6 @@ def drawn(picture: Picture, form: str) -> bytes:
         # Laying out here spares savefig a trial run of the whole drawing.
         ConstrainedLayoutEngine().execute(figure)
         figure.set_layout_engine(None)
-        figure.savefig(
-            image, format=form, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
+        unwanted = ("Date", "Creator", "Format", "Type") if form == "svg" else ("Software",)
+        figure.savefig(image, format=form, dpi=_DPI, metadata=dict.fromkeys(unwanted))
     return image.getvalue()

@@ -1,36 +1,40 @@
 """The end of every document: what it takes to repeat the analysis."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from hclimits.core.counts import Counts
-from hclimits.core.endpoints import By, titled
 from hclimits.core.source import Source
 from hclimits.reporting.document import Cell, Heading, Part, Table
 
 
-def record_parts(
+def digest(frame: pd.DataFrame) -> str:
+    return hashlib.sha256(frame.to_csv(lineterminator="\n").encode()).hexdigest()
+
+
+def record_rows(
     source: Source | None,
-    histories: Iterable[tuple[By, Counts]],
+    digests: Mapping[str, str],
     options: Mapping[str, Any],
     versions: Mapping[str, str],
     command: str | None,
-) -> list[Part]:
+) -> list[tuple[str, str | Cell]]:
+    """`digests` stand in for the checksum of an input that was no file."""
     rows: list[tuple[str, str | Cell]] = [("Input", source.name)] if source else []
     if source and source.sha256:
         rows.append(("Its SHA-256", Cell(source.sha256, code="sha256")))
     else:
-        for by, history in histories:
-            text = history.to_frame().to_csv(lineterminator="\n")
-            digest = hashlib.sha256(text.encode()).hexdigest()
-            rows.append((f"SHA-256 of the counts as CSV {titled(by)}", digest))
+        rows += digests.items()
     for name, value in (*(source.options if source else ()), *options.items()):
         if value is not None:
             rows.append((name, ", ".join(value) if isinstance(value, list | tuple) else str(value)))
     rows.append(("Versions", ", ".join(f"{name} {number}" for name, number in versions.items())))
     if command:
         rows.append(("Command", Cell(command, code="command")))
+    return rows
+
+
+def record_parts(rows: Sequence[tuple[str, str | Cell]]) -> list[Part]:
     return [Heading("To repeat this analysis"), Table(pd.DataFrame(rows), "pairs", name="record")]

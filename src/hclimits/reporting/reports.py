@@ -1,4 +1,4 @@
-"""One self-contained HTML report on a history, or on several endpoints."""
+"""One report on a history, or on several endpoints."""
 
 from __future__ import annotations
 
@@ -27,8 +27,9 @@ from hclimits.reporting.command import repeating
 from hclimits.reporting.document import Document, Paragraph, Part
 from hclimits.reporting.endpoint import Analysed, EndpointReport, analysed
 from hclimits.reporting.html_renderer import as_html
-from hclimits.reporting.record import record_parts
+from hclimits.reporting.record import digest, record_parts, record_rows
 from hclimits.reporting.report_content import endpoint_parts, summary_parts
+from hclimits.reporting.word_renderer import as_word, is_word
 
 _DEFAULT_TITLE = "Historical control limits"
 
@@ -52,12 +53,16 @@ class Report(Printable):
     html: str
     warnings: tuple[str, ...]
     _summary: tuple[Block, ...]
+    _document: Document
 
     def save(self, path: FilePath) -> None:
-        """Write the page. The file that the counts were read from is never replaced."""
+        """Write the page, or a Word file if the name ends in .docx.
+
+        The file that the counts were read from is never replaced.
+        """
         for part in self.endpoints:
             protect(part.limits.history.source, path)
-        write_whole(path, self.html)
+        write_whole(path, as_word(self._document) if is_word(path) else self.html)
 
     def _blocks(self) -> Iterator[Block]:
         return iter(self._summary)
@@ -129,7 +134,7 @@ def report(
     warnings = tuple(_named(each) + text for each in results for text in each.limits.warnings)
     warn([*warnings, *(f"{titled(by)} was not analysed. {why}" for by, why in errors)])
     summary = tuple(_in_brief(parts, errors))
-    return Report(results, tuple(errors), as_html(document), warnings, summary)
+    return Report(results, tuple(errors), as_html(document), warnings, summary, document)
 
 
 def _named(results: EndpointReport) -> str:
@@ -147,8 +152,14 @@ def _content(
     for place, part in enumerate(parts, 1):
         yield from endpoint_parts(part, place)
     command = repeating("report", history, alone, options | {"output": "report.html"})
-    histories = ((part.results.by, part.answer.history) for part in parts)
-    yield from record_parts(history.source, histories, options, parts[0].fit.versions, command)
+    digests = {
+        f"SHA-256 of the counts as CSV {titled(part.results.by)}": digest(
+            part.answer.history.to_frame()
+        )
+        for part in parts
+    }
+    versions = parts[0].fit.versions
+    yield from record_parts(record_rows(history.source, digests, options, versions, command))
 
 
 def _in_brief(parts: list[Analysed], errors: list[tuple[By, str]]) -> Iterator[Block]:
