@@ -7,6 +7,9 @@ _WORDING = {
     # Worded by the reader, which alone knows the file, or by the release that saved a fit.
     "reading": "{text}",
     "stored": "{text}",
+    "absent-rows": "There are no rows for {studies}, so the history is without them. If they were "
+    "examined and had no such finding, add --absent zero: otherwise the limits are too high. If "
+    "they were not, confirm it with --absent skip.",
     "few-groups": "The history has only {groups} groups. With fewer than {wanted}, the variation "
     "between studies is poorly known, and so are the limits.",
     "one-sided": "Counts add up to the group size, so the {side} limit on one category is {other} "

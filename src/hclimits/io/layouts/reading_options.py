@@ -19,7 +19,7 @@ Names: TypeAlias = Iterable[object] | str | None
 Conditions: TypeAlias = Mapping[str, object] | Iterable[str] | str | None
 Merges: TypeAlias = Mapping[str, Iterable[object]] | Iterable[str] | str | None
 CONDITIONS = ("where", "current_where", "leave_out")
-REPEATED = (*CONDITIONS, "merge", "study")
+REPEATED = (*CONDITIONS, "merge", "study", "control")
 _ONE_COLUMN = ("study", "size", "order", "category_column", "count_column", "animal", "frequency")
 _MANY_COLUMNS = ("by", "pool", "ignore", "study_parts")
 

@@ -82,14 +82,14 @@ def combinations(table: Table, columns: Iterable[str]) -> tuple[Integers, Intege
 
 
 def endpoints(
-    table: Table, by: Sequence[str]
+    table: Table, by: Sequence[str], most: int = MAX_ENDPOINTS
 ) -> dict[tuple[str, ...], tuple[tuple[str, ...], Table]]:
     """The rows of each combination of the `by` columns, with its spelling, under its keys."""
     for column in by:
         table.require_filled(column, "Every row needs a value for --by.")
     index, firsts = combinations(table, by)
-    if len(firsts) > MAX_ENDPOINTS:
-        raise InputError(f"--by gives {len(firsts):,} analyses; the limit is {MAX_ENDPOINTS:,}.")
+    if len(firsts) > most:
+        raise InputError(f"--by gives {len(firsts):,} analyses; the limit is {most:,}.")
     columns = [table.values(column) for column in by]
     parts = np.split(np.argsort(index, kind="stable"), np.bincount(index).cumsum()[:-1])
     found = {}

@@ -1,0 +1,1 @@
+"""From a table to a current study and its history."""

@@ -1,0 +1,97 @@
+"""Choosing the history for a current study, and saying where the two differ."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.display import counted
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed
+from hclimits.io.current_study.roles import Roles
+from hclimits.io.layouts.dates import order_values
+from hclimits.io.layouts.reading_options import ReadingOptions, flag
+from hclimits.io.layouts.selection import combinations
+from hclimits.io.layouts.table import Table, key
+
+_ISO = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[T ].*)?)?)?")
+_DURATION = re.compile(r"p?(\d+) ?-?([dwmy])[a-z]*")
+_DAYS = {"d": 1, "w": 7, "m": 30.4, "y": 365}
+# Studies of 28 and of 30 days are both four-week studies.
+_SAME_DURATION = 1.15
+
+
+def study_names(table: Table, roles: Roles) -> tuple[Integers, list[str]]:
+    """Each row's index into the studies' names. Without a column of studies, each row is one."""
+    if not roles.studies:
+        numbers, places = np.unique(abs(table.rows), return_inverse=True)
+        return places, [f"row {number}" for number in numbers]
+    index, firsts = combinations(table, roles.studies)
+    return index, [" ".join(table.text(row, c) for c in roles.studies).strip() for row in firsts]
+
+
+def start_years(table: Table, roles: Roles, options: ReadingOptions, needed: bool) -> Floats:
+    """Each row's start as a year with a fraction, or NaN."""
+    years = np.full(len(table), np.nan)
+    if roles.time is None:
+        if needed:
+            raise InputError("--years needs the studies' dates. Name their column with --order.")
+        return years
+    index, texts = table.spellings(roles.time)
+    # SEND's dates may end after the year or the month.
+    found = [_ISO.fullmatch(text) for text in texts]
+    if not options.date_format and all(iso for iso, t in zip(found, texts, strict=True) if t):
+        return np.array([_year(*iso.groups("1")) if iso else np.nan for iso in found])[index]
+    dated = table.matches(roles.time, bool)
+    try:
+        times = order_values(table.take(dated), roles.time, options.date_format, options.decimal)
+        if times.dtype.kind == "M":
+            years[dated] = [_year(*str(day).split("-")) for day in times.astype("datetime64[D]")]
+        elif ((times > 1900) & (times < 2200)).all():
+            years[dated] = times
+        elif needed:
+            raise InputError(f"--years needs years or dates, and {roles.time!r} holds neither.")
+    except InputError:
+        if needed or options.order:
+            raise
+    return years
+
+
+def _year(year: str, month: str, day: str) -> float:
+    return int(year) + (int(month) - 1 + (int(day) - 1) / 31) / 12
+
+
+def in_window(history: Table, starts: Floats, start: float, years: float) -> Table:
+    if np.isnan(start):
+        raise InputError("--years needs the current study's date, and the table has none for it.")
+    undated = np.isnan(starts)
+    history, starts = history.without(undated, "no date"), starts[~undated]
+    outside = (starts > start) | (starts < start - years - 1e-9)
+    return history.without(outside, f"not within {years:g} years before the current study")
+
+
+def differences(history: Table, current: Table, roles: Roles) -> Iterator[str]:
+    study, names = study_names(history, roles)
+    for column in roles.matched:
+        own = list(filter(None, current.values(column)[1]))
+        index, values = history.values(column)
+        others = [
+            f"{value} ({counted(len(np.unique(study[index == place])), 'study', 'studies')})"
+            for place, value in enumerate(values)
+            if value and own and not any(_same(value, each) for each in own)
+        ]
+        if not others:
+            continue
+        problem = f"{column} is {listed(own)} in this study, but {listed(others)}"
+        problem += f" in the history of {len(names)}."
+        remedy = flag("where", f"{column}={own[0]}")
+        if key(column) == "species":
+            raise InputError(f"{problem} A history must be of the same species: add {remedy}.")
+        yield problem
+
+
+def _same(value: str, other: str) -> bool:
+    spans = [_DURATION.fullmatch(text.casefold()) for text in (value, other)]
+    days = sorted(int(span[1]) * _DAYS[span[2]] for span in spans if span)
+    return days[1] <= _SAME_DURATION * days[0] if len(days) == 2 else key(value) == key(other)

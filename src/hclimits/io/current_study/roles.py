@@ -1,0 +1,144 @@
+"""Which columns tell the studies, the groups and the endpoints apart."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hclimits._utils.arrays import Mask
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed
+from hclimits.io.findings.controls import amount, names_control, names_recovery
+from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.findings_table import findings_columns
+from hclimits.io.layouts.reading_options import ReadingOptions, flag
+from hclimits.io.layouts.table import Table, key
+
+MATCHED = ("species", "strain", "route", "duration")
+
+
+@dataclass(frozen=True)
+class Roles:
+    """A row is of a control group if its `marker` column holds one of `controls`."""
+
+    studies: tuple[str, ...]
+    by: tuple[str, ...]
+    group: str | None
+    marker: str | None
+    controls: tuple[str, ...]
+    dose: str | None
+    time: str | None
+    matched: tuple[str, ...]
+
+    def are_controls(self, table: Table) -> Mask:
+        if self.marker is None:
+            return np.ones(len(table), dtype=bool)
+        return table.matches(self.marker, {key(name) for name in self.controls}.__contains__)
+
+    def applied(self, options: ReadingOptions, table: Table) -> ReadingOptions:
+        """The options under which each group of each study is read as one."""
+        marks = [each.column for each in options.current_where]
+        # A current study that no column names is told from the others by its mark.
+        apart = [self.group, *([] if self.studies else marks)]
+        if findings_columns(table):
+            # The reader would refuse their mixture, which only the current study brings in.
+            apart += [c for c in table.header if key(c) in ("control", "species")]
+        own = {*self.studies, *self.by, *apart}
+        described = [self.marker, self.dose, self.time, *self.matched, *marks]
+        return replace(
+            options,
+            study=next(iter(self.studies), None),
+            study_parts=self.studies[1:],
+            by=self.by,
+            pool=tuple(dict.fromkeys([*options.pool, *filter(None, apart)])),
+            ignore=(*options.ignore, *(c for c in described if c and c not in own)),
+            order=None,
+            date_format=None,
+        )
+
+
+def roles_in(
+    table: Table, options: ReadingOptions, group: str | None, controls: tuple[str, ...]
+) -> Roles:
+    group = group and table.column(group, "--group")
+    free = [c for c in table.header if c not in (*options.ignore, *options.pool, group)]
+
+    def named(test: Callable[[str], object]) -> str | None:
+        return next(filter(test, free), None)
+
+    def called(*names: str) -> list[str]:
+        return [column for name in names for column in free if key(column) == name]
+
+    marker, by = group, list(options.by)
+    if findings_columns(table):
+        by = [*called("phase", "sex", "organ", "finding"), *by]
+        group = group or named(lambda column: key(column) == "group")
+        marker = group
+        if not controls and called("control"):
+            marker, controls = called("control")[0], ("yes",)
+    else:
+        by = [*(column for column in free if _is_sex_or_phase(table, column)), *by]
+    if group in by:
+        raise InputError(f"{group!r} cannot be both --group and --by. Leave it out of --by.")
+    studies = options.study_columns or tuple(filter(None, [named(vocabulary.names_study)]))
+    if marker is None:
+        chosen = {each.column for each in options.where if not each.negated}
+        _refuse_unnamed_groups(table, [c for c in free if c not in (*by, *chosen)], studies)
+    _check_controls(table, marker, controls)
+    return Roles(
+        studies=studies,
+        by=tuple(dict.fromkeys(by)),
+        group=group,
+        marker=marker,
+        controls=controls,
+        dose=named(vocabulary.names_dose) if group else None,
+        time=options.order or next(iter(called("start")), None) or named(vocabulary.names_time),
+        matched=tuple(column for column in called(*MATCHED) if column not in by),
+    )
+
+
+def _is_sex_or_phase(table: Table, column: str) -> bool:
+    values = table.values(column)[1]
+    if not 1 < len(values) < 6 or vocabulary.names_lot(column) or vocabulary.names_dose(column):
+        return False
+    is_phase = key(column) == "phase" or any(map(names_recovery, values))
+    return is_phase or vocabulary.are_sexes(filter(None, values))
+
+
+def _control_flags(values: list[str]) -> str:
+    likely = [value for value in values if names_control(value) or amount(value) == 0]
+    return " ".join(flag("control", value) for value in likely or ["VALUE"])
+
+
+def _refuse_unnamed_groups(table: Table, columns: list[str], studies: tuple[str, ...]) -> None:
+    """Without --group every row is a control, so treated groups would enter the history."""
+    for column in (c for c in columns if c not in studies):
+        values = table.values(column)[1]
+        controls = sum(map(names_control, values))
+        is_group = key(column) in ("group", "gruppe", "arm", "treatment") and bool(studies)
+        if len(values) > 1 and (
+            vocabulary.names_dose(column) or is_group or 0 < controls < len(values)
+        ):
+            raise InputError(
+                f"Column {column!r} of {table.name} seems to hold dose groups ({listed(values)}), "
+                f"and only controls make a history. Add {flag('group', column)} "
+                f"{_control_flags(values)}. If all are controls, add {flag('pool', column)}."
+            )
+
+
+def _check_controls(table: Table, marker: str | None, controls: tuple[str, ...]) -> None:
+    if marker is None:
+        if controls:
+            raise InputError("--control has no effect without --group COL.")
+        return
+    values = table.values(marker)[1]
+    if not controls:
+        raise InputError(
+            f"Say which of the groups in {marker!r} are controls ({listed(values)}): add "
+            f"{_control_flags(values)}."
+        )
+    for name in (name for name in controls if key(name) not in map(key, values)):
+        raise InputError(
+            f"No control group {name!r} is in column {marker!r} of {table.name}. It holds: "
+            f"{listed(values)}."
+        )
