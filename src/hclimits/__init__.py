@@ -1,6 +1,7 @@
 """Simultaneous prediction limits for overdispersed counts in historical control groups.
 
-Start with `read_counts` and `control_limits`, or with `report`.
+For a whole study, start with `tabulate` and `review`. For one endpoint, start with
+`read_counts` and `control_limits`, or with `report`.
 """
 
 from importlib import import_module
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
     from hclimits.plots.study import plot_coverage, plot_tail_balance
     from hclimits.reporting.endpoint import EndpointReport
     from hclimits.reporting.reports import Report, report
+    from hclimits.reporting.study_review.result import Review
+    from hclimits.reporting.study_review.running import review
     from hclimits.simulating import coverage, load_study, run_study
     from hclimits.simulation.coverage_result import Coverage
     from hclimits.simulation.grid import paper_grid
@@ -68,6 +71,8 @@ _HOMES = {
     "plots.study": ("plot_coverage", "plot_tail_balance"),
     "reporting.endpoint": ("EndpointReport",),
     "reporting.reports": ("Report", "report"),
+    "reporting.study_review.result": ("Review",),
+    "reporting.study_review.running": ("review",),
     "simulating": ("coverage", "load_study", "run_study"),
     "simulation.coverage_result": ("Coverage",),
     "simulation.grid": ("paper_grid",),
@@ -97,6 +102,7 @@ __all__ = [
     "Prior",
     "PriorSensitivity",
     "Report",
+    "Review",
     "Scenario",
     "Source",
     "Verdict",
@@ -116,6 +122,7 @@ __all__ = [
     "prior_sensitivity",
     "read_counts",
     "report",
+    "review",
     "run_study",
     "stan_program",
     "tabulate",

@@ -86,14 +86,12 @@ class QuestionFlags:
 
 
 @dataclass
-class TableFlags:
-    """The keywords of `read_counts`."""
+class OneTableFlags:
+    """The keywords of `read_counts` for one file."""
 
-    current_where: Annotated[Texts, option("COL=VALUE", "The rows of the current group.")] = None
-    current_file: Annotated[Text, option("FILE", "The current group, in a table of its own.")] = (
+    current_where: Annotated[Texts, option("COL=VALUE", "The current group's or study's rows.")] = (
         None
     )
-    current_sheet: Annotated[Text, option("NAME", "The sheet of --current-file.")] = None
     categories: Annotated[Texts, option("A,B,C", "The categories, in order.")] = None
     study: Annotated[Texts, option("COL", "The column that names the groups (repeatable).")] = None
     where: Annotated[
@@ -145,6 +143,14 @@ class TableFlags:
             name: split(getattr(self, name)) for name in ("categories", "by", "pool", "ignore")
         }
         return {name: value for name, value in (asdict(self) | lists).items() if value}
+
+
+@dataclass
+class TableFlags(OneTableFlags):
+    current_file: Annotated[Text, option("FILE", "The current group, in a table of its own.")] = (
+        None
+    )
+    current_sheet: Annotated[Text, option("NAME", "The sheet of --current-file.")] = None
 
 
 def given(**values: Any) -> dict[str, Any]:

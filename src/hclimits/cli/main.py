@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 for _command in (
     laboratory.tabulate,
+    laboratory.review,
     analyse.limits,
     analyse.report,
     simulate.coverage,

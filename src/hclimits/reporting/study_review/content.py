@@ -1,0 +1,128 @@
+"""What the review says, and in which order."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from hclimits._utils.display import Block, counted
+from hclimits.reporting.document import Bullets, Heading, Paragraph, Part, Table
+from hclimits.reporting.study_review import pictures, sentences, tables
+from hclimits.reporting.study_review.sorting import Entry, Kind, Outcome
+
+_TITLES: dict[Kind, str] = {
+    "treated": "Known findings outside the limits in treated groups",
+    "new": "New findings, never seen in the history",
+    "control": "Known findings outside the limits in the concurrent control",
+    "cycle": "Stages of the oestrous cycle, which are no lesions",
+}
+# These bound the file's size and the time that drawing takes.
+_MOST_PLOTS = 100
+_MOST_ON_TERMINAL = 12
+
+
+def _sections(outcome: Outcome) -> Iterator[tuple[str, list[Entry]]]:
+    for kind in dict.fromkeys(entry.kind for entry in outcome.entries):
+        if kind in _TITLES:
+            yield _TITLES[kind], outcome.of_kind(kind)
+
+
+def review_parts(outcome: Outcome, methods: str) -> Iterator[Part]:
+    flagged = [entry for entry in outcome.entries if entry.is_outside]
+    links = {entry: f"endpoint-{place}" for place, entry in enumerate(flagged, 1)}
+    yield Paragraph(sentences.scope(outcome), "small")
+    yield Paragraph(sentences.headline(outcome), "verdict outside" if flagged else "verdict")
+    yield Bullets(list(sentences.answers(outcome)))
+    yield Paragraph(sentences.NOT_PROOF)
+    if outcome.study.warnings:
+        yield Bullets([Paragraph(text) for text in outcome.study.warnings], "Read this with care:")
+    if any(result.judgement for result in outcome.results):
+        yield pictures.overview(outcome)
+    for place, (title, entries) in enumerate(_sections(outcome)):
+        yield Heading(title)
+        yield Table(tables.side_by_side(outcome, entries, links), "compact", name=entries[0].kind)
+        if not place:
+            yield Paragraph(sentences.key_to_cells(outcome), "small")
+        if any(each.startswith("looks") for entry in entries for each in entry.relatives):
+            advice = "If two terms mean one lesion, merge them in a mapping table and review again."
+            yield Paragraph(advice, "small")
+    yield from _not_judged(outcome)
+    if remarks := [*sentences.caution_counts(outcome), *outcome.study.notes]:
+        yield Heading("Cautions and notes")
+        yield Bullets([Paragraph(text) for text in remarks])
+    yield from _details(outcome, links)
+    yield from _rest(outcome)
+    yield Heading("Methods, for a study report")
+    yield Paragraph(methods, "methods")
+    yield Paragraph(_history_used(outcome), "small")
+
+
+def _not_judged(outcome: Outcome) -> Iterator[Part]:
+    if not (outcome.of_kind("unjudged") or outcome.errors):
+        return
+    yield Heading("Not judged")
+    if len(frame := tables.not_judged(outcome)):
+        yield Table(frame, "compact", name="unjudged")
+    unseen = [e for e in outcome.of_kind("unjudged") if not (e.affected or e.results[0].failed)]
+    if unseen:
+        yield Paragraph("These have too little history, and no affected animal in this study:")
+        yield Table(tables.by_organ(outcome, unseen), "compact")
+
+
+def _details(outcome: Outcome, links: Mapping[Entry, str]) -> Iterator[Part]:
+    if not links:
+        return
+    yield Heading("Each endpoint outside the limits", chapter="details")
+    plotted = set(sorted(links, key=lambda entry: entry.p_value)[:_MOST_PLOTS])
+    note = "Beside each count are the counts that the limits allow. Mean, SD and range are those "
+    note += "of the studies' incidences."
+    note += f" The {_MOST_PLOTS} with the lowest p have a plot." * (len(links) > _MOST_PLOTS)
+    yield Paragraph(note, "small")
+    for entry, link in links.items():
+        yield Heading(entry.name + ", new" * (entry.kind == "new"), 2, anchor=link)
+        yield Table(tables.historical(entry), "compact", with_next=True)
+        yield Table(tables.against_limits(entry), "compact", with_next=entry in plotted)
+        if entry in plotted:
+            yield pictures.incidence(entry)
+        cautions = (each for result in entry.results for each in result.cautions)
+        if stretch := next((each for each in cautions if each.kind == "stretch"), None):
+            yield Paragraph(str(stretch), "small")
+
+
+def _rest(outcome: Outcome) -> Iterator[Part]:
+    rest = outcome.of_kind("within")
+    if not rest:
+        return
+    yield Heading("Within the limits in every group", chapter="within")
+    if seen := [entry for entry in rest if entry.affected]:
+        yield Table(tables.side_by_side(outcome, seen, {}, with_p=False), "compact", name="rest")
+    if unseen := [entry for entry in rest if not entry.affected]:
+        yield Paragraph(f"No animal of this study has {counted(len(unseen), 'other endpoint')}:")
+        yield Table(tables.by_organ(outcome, unseen), "compact", name="unseen")
+
+
+def _history_used(outcome: Outcome) -> str:
+    study = outcome.study
+    names = dict.fromkeys(name for endpoint in study.endpoints for name in endpoint.studies)
+    reasons = [f"{counted(len(rows), 'row')} ({why})" for why, rows in study.source.left_out]
+    left_out = f" Not in the history: {'; '.join(reasons)}." * bool(reasons)
+    return f"The historical studies are {', '.join(sorted(names)) or 'none'}.{left_out}"
+
+
+def in_brief(outcome: Outcome, title: str) -> Iterator[Block]:
+    yield f"{title}. {sentences.scope(outcome)}"
+    yield sentences.headline(outcome)
+    yield from (f"{each.lead} {each.text}" for each in sentences.answers(outcome))
+    for heading, entries in _sections(outcome):
+        frame = tables.side_by_side(outcome, entries[:_MOST_ON_TERMINAL], {})
+        more = f" (the first {len(frame)} of {len(entries)})" * (len(frame) < len(entries))
+        yield f"{heading}{more}:"
+        yield _plain(frame.loc[:, frame.columns != "Remark"])
+    if any(_sections(outcome)):
+        yield "Cells show affected/examined; * is outside the limits, in the grade beside it."
+    yield sentences.NOT_PROOF
+
+
+def _plain(frame: pd.DataFrame) -> pd.DataFrame:
+    """Without the signs that some terminals lack."""
+    signs = str.maketrans({"▲": "*", "▼": "*", "\u00a0": "", "\u2013": "-"})
+    return frame.map(lambda cell: cell.text.translate(signs))

@@ -1,0 +1,140 @@
+"""The review as tables of plain values, for DataFrames, CSV, Excel and JSON."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from hclimits.core.cautions import worded
+from hclimits.core.current_study import year_span
+from hclimits.core.endpoints import By
+from hclimits.methods.study_verdicts import METHOD, GroupResult
+from hclimits.reporting.study_review.sorting import Entry, Outcome
+
+KEY = (
+    "For each grade, n is the count, and min and max are the counts that the limits allow. The "
+    "history's mean, SD, min and max are those of its studies' incidences, in percent."
+)
+_FIRST = ["group", "control", "examined", "affected", "within", "new", "p_value"]
+_FIRST += ["adjusted_p_value", "outside_in"]
+_HISTORY = ["studies", "animals", "affected", "mean_percent", "sd_percent"]
+_HISTORY += ["min_percent", "max_percent"]
+_LAST = ("borderline", "related", "reason", "warnings")
+_NO_VERDICT = ["within", "borderline", "engine", "seed", "draws", "diagnostics", "estimates"]
+_NO_VERDICT += ["model", "model_reason", "stretch"]
+
+
+def crossed(result: GroupResult) -> list[tuple[str, dict[str, Any]]]:
+    """Each grade outside its limits, by its label, the lowest first."""
+    if result.judgement is None:
+        return []
+    rows = zip(result.judgement.question.labels, result.judgement.record["limits"], strict=True)
+    found = [(label, row) for label, row in rows if row["side"]]
+    return found[::-1] if result.judgement.question.worst_first else found
+
+
+def results_frame(outcome: Outcome) -> pd.DataFrame:
+    rows = [
+        (entry.endpoint.by, _row(entry, result))
+        for entry in outcome.entries
+        for result in entry.results
+    ]
+    rows += [(by, {"reason": why}) for by, why in outcome.study.unread]
+    history = [*(f"history_{name}" for name in _HISTORY), "history_years"]
+    fixed = {*_FIRST, *history, *_LAST}
+    grades = list(dict.fromkeys(name for _, row in rows for name in row if name not in fixed))
+    frame = pd.DataFrame([row for _, row in rows], columns=[*_FIRST, *history, *grades, *_LAST])
+    whole = ["examined", "affected", *history[:3], *grades]
+    kinds = dict.fromkeys(whole, "Int64") | dict.fromkeys(("p_value", "adjusted_p_value"), "float")
+    kinds |= dict.fromkeys(("control", "within", "new", "borderline"), "boolean")
+    return _led_by(outcome, [by for by, _ in rows], frame.astype(kinds))
+
+
+def history_frame(outcome: Outcome) -> pd.DataFrame:
+    """The historical counts behind every endpoint that either side has seen."""
+    rows = [
+        (
+            each.by,
+            {"study": study, "year": None if math.isnan(year) else int(year)}
+            | {"examined": int(counts.sum())}
+            | {f"n {name}": n for name, n in zip(each.categories, counts.tolist(), strict=True)},
+        )
+        for each in (
+            entry.endpoint for entry in outcome.entries if entry.affected or entry.is_outside
+        )
+        for study, year, counts in zip(each.studies, each.years, each.history, strict=True)
+    ]
+    frame = pd.DataFrame([row for _, row in rows]).convert_dtypes()
+    return _led_by(outcome, [by for by, _ in rows], frame)
+
+
+def _led_by(outcome: Outcome, endpoints: list[By], frame: pd.DataFrame) -> pd.DataFrame:
+    names = pd.DataFrame(endpoints, columns=list(outcome.study.by), index=frame.index)
+    return pd.concat(
+        [names.rename(columns=lambda c: f"by {c}" if c in frame else c), frame], axis=1
+    )
+
+
+def _history(entry: Entry) -> dict[str, Any]:
+    values = (None if math.isnan(value) else value for value in entry.endpoint.incidence)
+    years = year_span(entry.endpoint.years).replace("\u2013", " to ") or None
+    return dict(zip(_HISTORY, values, strict=True)) | {"years": years}
+
+
+def _shared(entry: Entry, result: GroupResult) -> dict[str, Any]:
+    return {
+        "group": result.group.name,
+        "control": result.group.is_control,
+        "examined": int(result.counts.sum()),
+        "affected": int(entry.endpoint.affected(result.counts)),
+        "new": result.is_new,
+        "p_value": result.judgement.p_value if result.judgement else None,
+        "adjusted_p_value": result.adjusted_p_value,
+        "reason": result.reason,
+    }
+
+
+def _row(entry: Entry, result: GroupResult) -> dict[str, Any]:
+    row = _shared(entry, result) | {f"history_{k}": v for k, v in _history(entry).items()}
+    row["related"] = "; ".join(entry.relatives) if result.is_new else ""
+    row["warnings"] = " ".join(worded(result.cautions))
+    if (judgement := result.judgement) is None:
+        return row
+    question, record = judgement.question, judgement.record
+    for label, limit in zip(question.labels, record["limits"], strict=True):
+        row[f"n {label}"] = limit["observed"]
+        if question.alternative != "upper":
+            row[f"min {label}"] = limit["min_count"]
+        if question.alternative != "lower":
+            row[f"max {label}"] = limit["max_count"]
+    sides = "; ".join(f"{label} ({limit['side']})" for label, limit in crossed(result))
+    return row | {
+        "within": record["within"],
+        "borderline": record["borderline"],
+        "outside_in": sides,
+    }
+
+
+def records(outcome: Outcome, versions: dict[str, str]) -> list[dict[str, Any]]:
+    """With the keys that `limits` writes. Which rows were left out is said once, by the caller."""
+    source, request = outcome.study.source, outcome.request
+    brief = replace(source, left_out=tuple((why, ()) for why, _ in source.left_out)).to_dict()
+    unjudged: dict[str, Any] = {"method": METHOD.name, "prior": None, "prior_parameters": None}
+    unjudged |= {"level": request.level, "alternative": request.alternative, "scale": request.scale}
+    unjudged |= {"judge": [], "limits": [], "versions": versions} | dict.fromkeys(_NO_VERDICT)
+    return [
+        {"by": entry.endpoint.by}
+        | (result.judgement.record if result.judgement else unjudged)
+        | _shared(entry, result)
+        | {
+            "future_size": int(result.counts.sum()),
+            "groups": len(entry.endpoint.studies),
+            "warnings": list(worded(result.cautions)),
+            "source": brief | {"rows": entry.endpoint.rows},
+            "history": _history(entry),
+            "related": list(entry.relatives) if result.is_new else [],
+        }
+        for entry in outcome.entries
+        for result in entry.results
+    ]

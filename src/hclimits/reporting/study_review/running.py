@@ -1,0 +1,107 @@
+"""Reviewing a whole study."""
+
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from hclimits._utils.errors import warn
+from hclimits._utils.options import fraction, one_of
+from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits._utils.version import versions
+from hclimits.core.question import ALTERNATIVES, SCALES, Request
+from hclimits.io.current_study.reading import read_study
+from hclimits.io.layouts.opening import Readable
+from hclimits.io.layouts.reading_options import Conditions, Names
+from hclimits.methods.analysis import Effort
+from hclimits.methods.study_verdicts import judged
+from hclimits.reporting.command import command_line
+from hclimits.reporting.record import digest, record_rows
+from hclimits.reporting.study_review import sentences
+from hclimits.reporting.study_review.result import Review
+from hclimits.reporting.study_review.sorting import Outcome
+
+
+def review(
+    table: Readable,
+    *,
+    current_where: Conditions,
+    by: Names = None,
+    group: str | None = None,
+    control: Names = None,
+    where: Conditions = None,
+    years: float | None = None,
+    level: float = 0.95,
+    alternative: str = "upper",
+    scale: str = "cumulative",
+    engine: str = "auto",
+    predictive_draws: int | None = None,
+    workers: int | None = None,
+    title: str | None = None,
+    rng: Seed = None,
+    **reading: Any,
+) -> Review:
+    """Judge every endpoint and group of one study against the controls of the other studies.
+
+    Each endpoint is fitted once with the graded model. One that has fewer than three historical
+    studies, or that fails, is listed with the reason and does not stop the others.
+
+    Parameters
+    ----------
+    table
+        A file or DataFrame with all the studies, such as `tabulate` makes.
+    current_where
+        The study to review, as in 'Study=S2'.
+    by, group, control
+        The columns that tell endpoints apart, the column of dose groups, and its values that
+        are controls. A table from `tabulate` needs none of them.
+    where
+        Rows to keep. A condition on what describes a whole study, such as its strain, narrows
+        the history alone.
+    years
+        Use only the studies that started within this many years before the current one.
+    level, alternative, scale, engine, predictive_draws, rng
+        As in `control_limits`, but by default upper limits on each grade or worse, from
+        40,000 draws.
+    workers
+        Processes; one per core by default. Results do not depend on it.
+    title
+        The documents' heading.
+    **reading
+        Other options of `read_counts`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> counts = {"Study": [*"ABCDE"], "None": [10, 9, 10, 10, 3], "Mild": [0, 1, 0, 0, 7]}
+    >>> hcl.review(pd.DataFrame(counts), current_where="Study=E", rng=1).outside
+    1
+    """
+    sides, scale = one_of(alternative, ALTERNATIVES, "alternative"), one_of(scale, SCALES, "scale")
+    request = Request(None, fraction(level, "The level"), sides, None, scale)
+    effort = Effort(recorded_seed(rng), engine, None, predictive_draws, brief=True)
+    reading |= {"current_where": current_where, "by": by, "where": where}
+    study = read_study(table, group, control, years, **reading)
+    outcome = Outcome(study, request, judged(study.endpoints, request, effort, workers))
+    made = next((each.judgement.record for each in outcome.results if each.judgement), {})
+    options = asdict(request) | {"engine": made.get("engine")}
+    options |= {"predictive_draws": predictive_draws, "seed": effort.seed, "title": title}
+    used = made.get("versions") or versions()
+    command = None
+    if study.source.path is not None:
+        command = command_line("review", study.source, dict(study.source.options) | options)
+    digests = (
+        {"SHA-256 of the table as CSV": digest(table)} if isinstance(table, pd.DataFrame) else {}
+    )
+    result = Review(
+        title or f"Study {study.name} against historical controls",
+        (*study.warnings, *sentences.caution_counts(outcome)),
+        command,
+        outcome,
+        record_rows(study.source, digests, options, used, command),
+        used,
+        sentences.methods_paragraph(outcome, used["hclimits"], effort.seed),
+    )
+    failures = (f"{outcome.name_of(by)} was not judged. {why}" for by, why in result.errors)
+    warn([*result.warnings, *failures])
+    return result

@@ -1,0 +1,193 @@
+"""The review's sentences."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import bdtrc
+
+from hclimits._utils.display import counted, percent
+from hclimits._utils.options import listed
+from hclimits.core.caution_rules import FEW_GROUPS
+from hclimits.core.current_study import year_span
+from hclimits.core.grade_names import is_unaffected
+from hclimits.methods.study_verdicts import GroupResult
+from hclimits.reporting.document import Paragraph
+from hclimits.reporting.study_review.sorting import Outcome
+
+NOT_PROOF = (
+    "Outside the limits is not proof of an effect, and within them is not proof of none. The "
+    "concurrent control stays the first comparison; weigh dose response and related findings too."
+)
+_CAUTIONS = {
+    "few-groups": f"The history has fewer than {FEW_GROUPS} studies, so the limits are uncertain.",
+    "stretch": "One historical study lies so far out that it widened the limits. Check its record.",
+    "uninformative": "The limits are uninformative: hardly any group could lie outside them.",
+    "sampler": "The sampler had problems. Do not rely on these limits.",
+    "few-draws": "Too few draws lie beyond the limits. Raise --predictive-draws.",
+    "absent-rows": "Some studies have no row and are not in the history, so the limits may be too "
+    "high. Add --absent zero if they had no such finding, or --absent skip if they did not look.",
+}
+_NAMED = 4
+
+
+def scope(outcome: Outcome) -> str:
+    study = outcome.study
+    starts = {n: y for e in study.endpoints for n, y in zip(e.studies, e.years, strict=True)}
+    span = year_span(np.array(list(starts.values()), dtype=float))
+    facts = f"{', '.join(study.facts.values())}. " * bool(study.facts)
+    return (
+        f"{facts}{counted(len(study.endpoints) + len(study.unread), 'endpoint')} in "
+        f"{counted(len(study.columns), 'group')}, against the controls of "
+        f"{counted(len(starts), 'other study', 'other studies')}{f' ({span})' * bool(span)}."
+    )
+
+
+def headline(outcome: Outcome) -> str:
+    entries = outcome.entries
+    judged = [entry for entry in entries if entry.kind != "unjudged"]
+    if not judged:
+        return "No endpoint could be judged."
+    outside = [entry for entry in entries if entry.is_outside]
+    limits = f"the {percent(outcome.request.level)} limits"
+    if not outside:
+        return f"All {counted(len(judged), 'endpoint')} judged are within {limits} in every group."
+    strong = [entry for entry in outside if entry.adjusted_p_value <= outcome.alpha]
+    names = [entry.name for entry in sorted(strong, key=lambda entry: entry.p_value)]
+    more = f"; and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+    which = "None stands out once the number of comparisons is allowed for."
+    if strong:
+        which = (
+            f"{len(strong)} still {_plural(len(strong), 'stands', 'stand')} out once the number "
+            f"of comparisons is allowed for: {'; '.join(names[:_NAMED])}{more}."
+        )
+    verb = _plural(len(outside), "is", "are")
+    return f"{len(outside)} of {counted(len(judged), 'endpoint')} {verb} outside {limits}. {which}"
+
+
+def answers(outcome: Outcome) -> Iterator[Paragraph]:
+    judged = [each for each in outcome.results if each.judgement]
+    if judged:
+        yield Paragraph(_control(outcome, judged), lead="Concurrent control.")
+        if outcome.has_treated:
+            yield Paragraph(_treated(outcome, judged), lead="Treated groups.")
+        yield Paragraph(_new(outcome), lead="New findings.")
+        yield Paragraph(_chance(outcome, judged), lead="By chance.")
+    short = sum(not entry.results[0].failed for entry in outcome.of_kind("unjudged"))
+    failed = len(outcome.errors)
+    if short or failed:
+        parts = [f"{counted(short, 'endpoint')} with too little history"] * bool(short)
+        parts += [f"{counted(failed, 'endpoint')} that failed"] * bool(failed)
+        yield Paragraph(f"{' and '.join(parts)}.", lead="Not judged.")
+
+
+def _plural(count: int, one: str, several: str) -> str:
+    return one if count == 1 else several
+
+
+def _control(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
+    own = [each for each in judged if each.group.is_control]
+    if not own:
+        return "None was judged."
+    known = [each for each in own if each.endpoint.incidence.affected]
+    outside, new = sum(each.is_outside for each in known), sum(each.is_new for each in own)
+    strong = sum((each.adjusted_p_value or 1) <= outcome.alpha for each in own)
+    too_many = outside and bdtrc(outside - 1, len(known), outcome.alpha) < 0.05
+    text = f"It is outside in {outside} of {counted(len(known), 'comparison')} of known findings"
+    text += f", and has {counted(new, 'new finding')}." if new else "."
+    if strong:
+        verb = _plural(strong, "stands", "stand")
+        return f"Not ordinary: {strong} of its results {verb} out. {text}"
+    return (
+        f"Not ordinary: more is outside than chance explains. {text}"
+        if too_many
+        else f"Ordinary. {text}"
+    )
+
+
+def _treated(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
+    own = [each for each in judged if not each.group.is_control]
+    columns = [c for c in outcome.study.columns if any(r.group.column == c for r in own)]
+    times = Counter(each.group.column for each in own if each.is_outside)
+    if not times:
+        return "None is outside the limits." if own else "None was judged."
+    return f"Endpoints outside: {'; '.join(f'{times[c]} in {c}' for c in columns)}."
+
+
+def _new(outcome: Outcome) -> str:
+    new = outcome.of_kind("new")
+    if not new:
+        return "None."
+    verb = _plural(len(new), "was", "were")
+    text = f"{counted(len(new), 'endpoint')} {verb} never seen in the history"
+    if single := sum(entry.affected == 1 for entry in new):
+        text += f"; {single} {_plural(single, 'is', 'are')} in a single animal"
+    if alike := sum(any(r.startswith("looks") for r in entry.relatives) for entry in new):
+        text += f"; {alike} {_plural(alike, 'looks', 'look')} like a known term"
+    # What each historical study would have shown as new, had it been reviewed against the rest.
+    endpoints = [each for each in outcome.study.endpoints if len(each.studies) > 1]
+    usual = sum(
+        1 / len(each.studies) for each in endpoints if (each.affected(each.history) > 0).sum() == 1
+    )
+    if usual >= 1:
+        text += f". An earlier study's controls had about {usual:.0f} that no other study had"
+    return f"{text}."
+
+
+def expected_outside(outcome: Outcome) -> float:
+    tests = (each.judgement.attainable for each in outcome.results if each.judgement)
+    return sum(test.chance_of_at_most(outcome.alpha) for test in tests)
+
+
+def _chance(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
+    expected, outside = expected_outside(outcome), sum(each.is_outside for each in judged)
+    return (
+        f"Of {counted(len(judged), 'comparison')} (one endpoint in one group), {outside} "
+        f"{_plural(outside, 'is', 'are')} outside. If nothing had changed, the model would expect "
+        f"about {expected:.{int(expected < 2)}f}."
+    )
+
+
+def caution_counts(outcome: Outcome) -> list[str]:
+    """One sentence for each kind, with the number of endpoints and the first few."""
+    names: dict[str, dict[str, None]] = {}
+    texts: dict[str, str] = {}
+    for entry in outcome.entries:
+        for caution in (each for result in entry.results for each in result.cautions):
+            names.setdefault(caution.kind, {})[entry.name] = None
+            texts.setdefault(caution.kind, _CAUTIONS.get(caution.kind) or str(caution))
+    return [
+        f"{counted(len(own), 'endpoint')}: {texts[kind]} "
+        f"({'; '.join(list(own)[:3])}{'; …' * (len(own) > 3)})"
+        for kind, own in names.items()
+    ]
+
+
+def key_to_cells(outcome: Outcome) -> str:
+    lowest = {each.categories[each.lowest] for each in outcome.study.endpoints}
+    graded = sorted(name for name in lowest if not is_unaffected(name))
+    below = ", ▼ below them" * (outcome.request.alternative != "upper")
+    return (
+        f"Cells show affected/examined. ▲ is above the limits{below}; a grade beside it is where "
+        "the limit is crossed, if the total is within. An empty cell was not examined. History is "
+        "affected/examined, and the studies' range. An adjusted p allows for all comparisons."
+        + f" Affected means above the lowest grade, {listed(graded)}."
+        * bool(graded)
+    )
+
+
+def methods_paragraph(outcome: Outcome, version: str, seed: int) -> str:
+    request = outcome.request
+    sides = "two-sided" if request.alternative == "two-sided" else request.alternative
+    scale = "at each grade or worse" if request.scale == "cumulative" else "at each grade"
+    return (
+        "For each endpoint, a hierarchical model of ordered grades was fitted with Stan to the "
+        "control groups of the other studies, pooled within each study. From its predictions, "
+        f"simultaneous {sides} {percent(request.level)} prediction limits were set for the number "
+        f"of animals {scale} in a group of the size examined, and widened as far as needed to "
+        "hold the historical studies. This extends the method of Budig, Schaarschmidt and Menssen "
+        "(2026, arXiv:2603.20349). A count on a limit is within. The p-value covers all grades at "
+        "once; adjusted p-values are for the false discovery rate over the whole study, by the "
+        f"method for discrete tests of Heyse (2011). The software was hclimits {version}, with "
+        f"seed {seed}."
+    )

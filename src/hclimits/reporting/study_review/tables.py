@@ -1,0 +1,141 @@
+"""The review's tables, as a reader sees them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from hclimits.core.current_study import Incidence, year_span
+from hclimits.methods.study_verdicts import GroupResult
+from hclimits.reporting.document import Cell
+from hclimits.reporting.study_review.frames import crossed
+from hclimits.reporting.study_review.sorting import Entry, Outcome
+
+_ARROWS = {"above": "▲", "below": "▼"}
+
+
+def p_text(value: float) -> str:
+    # Rounding up keeps a value just over a threshold from reading as on it.
+    places = 3 if value < 0.1 else 2
+    return (
+        "<0.001"
+        if value < 0.001
+        else f"{math.ceil(value * 10**places - 1e-9) / 10**places:.{places}f}"
+    )
+
+
+def _share(percent: float) -> str:
+    return "" if math.isnan(percent) else f"{percent:.1f} %"
+
+
+def _range(past: Incidence) -> str:
+    return f"{past.least:.0f}\u2013{past.most:.0f} %"
+
+
+def _count(result: GroupResult) -> Cell:
+    text = f"{result.endpoint.affected(result.counts)}/{result.counts.sum()}"
+    if not result.is_outside:
+        return Cell(text)
+    assert result.judgement
+    question, limit = result.judgement.question, crossed(result)[0][1]
+    first = question.categories[-1 if question.worst_first else 0]
+    is_total = question.scale == "cumulative" and limit["category"] == first
+    grade = f" {limit['category']}" * (not is_total)
+    return Cell(f"{text}\u00a0{_ARROWS[limit['side']]}{grade}", flagged=True)
+
+
+def side_by_side(
+    outcome: Outcome, entries: Sequence[Entry], links: Mapping[Entry, str], with_p: bool = True
+) -> pd.DataFrame:
+    """A row per endpoint, with the doses side by side."""
+    columns, are_new = outcome.study.columns, all(entry.kind == "new" for entry in entries)
+    rows = []
+    for entry in entries:
+        cells = {result.group.column: _count(result) for result in entry.results}
+        past = entry.endpoint.incidence
+        history = f"{past.affected}/{past.animals}" + f", {_range(past)}" * bool(past.affected)
+        row = [Cell(entry.name, link=links.get(entry)), *(cells.get(c, Cell("")) for c in columns)]
+        row.append(Cell(f"{past.animals} animals" if are_new else history))
+        strong = entry.adjusted_p_value <= outcome.alpha
+        row += [Cell(p_text(entry.adjusted_p_value), flagged=strong)] * with_p
+        rows.append([*row, Cell("; ".join(entry.relatives))])
+    header = ["Endpoint", *columns, "Not seen in" if are_new else "History"]
+    frame = pd.DataFrame(rows, columns=[*header, *["Adjusted p"] * with_p, "Remark"])
+    return frame if any(entry.relatives for entry in entries) else frame.iloc[:, :-1]
+
+
+def historical(entry: Entry) -> pd.DataFrame:
+    past = entry.endpoint.incidence
+    pooled = _share(100 * past.affected / past.animals)
+    row = {
+        "Historical studies": past.studies,
+        "Years": year_span(entry.endpoint.years) or "unknown",
+        "Incidence": f"{past.affected}/{past.animals} ({pooled})",
+        "Mean": _share(past.mean),
+        "SD": _share(past.sd),
+        "Range": _range(past),
+    }
+    return pd.DataFrame([row])
+
+
+def against_limits(entry: Entry) -> pd.DataFrame:
+    """Each group's counts with the counts allowed, without the grades that nobody reaches."""
+    judged = [(result, result.judgement) for result in entry.results if result.judgement]
+    question = judged[0][1].question
+    past = question.measured(entry.endpoint.history.sum(axis=0))
+    limits = [judgement.record["limits"] for _, judgement in judged]
+    shown = [
+        place
+        for place in range(len(past))
+        if past[place] or any(own[place]["observed"] or own[place]["side"] for own in limits)
+    ]
+    rows: list[list[object]] = []
+    for (result, judgement), own in zip(judged, limits, strict=True):
+        cells = [
+            Cell(
+                f"{each['observed']} ({each['min_count']}\u2013{each['max_count']})"
+                + (f"\u00a0{_ARROWS[each['side']]}" if each["side"] else ""),
+                flagged=bool(each["side"]),
+            )
+            for each in (own[place] for place in shown)
+        ]
+        near = " (borderline)" * judgement.record["borderline"]
+        p_values = p_text(judgement.p_value) + near, p_text(result.adjusted_p_value or 1)
+        rows.append([result.group.name, result.counts.sum(), *cells, *p_values])
+    rows.append(["History", entry.endpoint.incidence.animals, *past[shown], "", ""])
+    labels = [question.labels[place] for place in shown]
+    return pd.DataFrame(rows, columns=["Group", "Examined", *labels, "p", "Adjusted p"])
+
+
+def not_judged(outcome: Outcome) -> pd.DataFrame:
+    entries = [e for e in outcome.of_kind("unjudged") if e.affected or e.results[0].failed]
+    entries.sort(key=lambda entry: (not entry.results[0].failed, -entry.affected))
+    rows = [[outcome.name_of(by), "", why] for by, why in outcome.study.unread]
+    rows += [
+        [
+            entry.name,
+            "; ".join(f"{each.group.column}: {_count(each).text}" for each in entry.results),
+            str(entry.results[0].reason),
+        ]
+        for entry in entries
+    ]
+    return pd.DataFrame(rows, columns=["Endpoint", "Affected/examined", "Reason"])
+
+
+def by_organ(outcome: Outcome, entries: Sequence[Entry]) -> pd.DataFrame:
+    """Names alone, a row per organ."""
+    study = outcome.study
+    found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for entry in entries:
+        by = entry.endpoint.by
+        own = found[by[study.organ] if study.organ else "All"]
+        if study.finding:
+            own[by[study.finding]].append(outcome.population_of(by))
+        else:
+            own[outcome.population_of(by) or entry.name].append("")
+    rows = [
+        [organ, "; ".join(name + f" ({' | '.join(who)})" * any(who) for name, who in own.items())]
+        for organ, own in found.items()
+    ]
+    return pd.DataFrame(rows, columns=[study.organ or "Organ", "Endpoints"])
