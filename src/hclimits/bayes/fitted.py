@@ -82,7 +82,9 @@ class Fit:
     @cached_property
     def monitored(self) -> Draws:
         names = (f"pi[{name}]" for name in self.history.categories)
-        return self.model.monitored(self.draws) | dict(zip(names, self.pi.T, strict=True))
+        # Limits depend on a model's kinds of variation through their total, the ICC.
+        spread = {"icc": self.icc} if self.sampling.brief else self.model.monitored(self.draws)
+        return spread | dict(zip(names, self.pi.T, strict=True))
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

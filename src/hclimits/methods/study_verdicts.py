@@ -162,7 +162,9 @@ def _judged_or_failed(
     try:
         with quiet(), hidden():
             question = replace(request, future_size=1).about(task.history)
-            fit = Analysis(task.history, question, effort).fit(METHOD.prior)
+            fit = Analysis(task.history, question, effort).fit(Graded())
+            if not fit.diagnostics.ok:
+                fit = Analysis(task.history, question, replace(effort, brief=False)).fit(Graded())
             count = REVIEW_DRAWS if effort.predictive_draws is None else effort.predictive_draws
             found: dict[Observed, Judgement] = {}
             for size in sorted(set(map(sum, task.observed))):

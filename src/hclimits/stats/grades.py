@@ -16,9 +16,12 @@ _NODES = 33
 
 def below_and_above(pi: Floats) -> tuple[Floats, Floats]:
     """The total of all lower, and of all higher, grades."""
-    zero = np.zeros_like(pi[:1])
-    below = np.concatenate([zero, pi[:-1].cumsum(axis=0)])
-    return below, np.concatenate([pi[:0:-1].cumsum(axis=0)[::-1], zero])
+    below, above = np.zeros((2, *pi.shape))
+    # Along a short first axis this is several times faster than cumsum.
+    for grade in range(1, len(pi)):
+        below[grade] = below[grade - 1] + pi[grade - 1]
+        above[-grade - 1] = above[-grade] + pi[-grade]
+    return below, above
 
 
 def shifted_shares(pi: Floats, shift: Floats) -> Floats:

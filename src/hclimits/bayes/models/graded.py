@@ -32,7 +32,7 @@ class GradedModel(Model[Graded], prior=Graded):
 
     def sampling(self, brief: bool) -> Sampling:
         if brief:
-            return Sampling(chains=1, draws=1000, warmup=120, adapt_delta=0.85, brief=True)
+            return Sampling(chains=1, draws=2000, warmup=120, adapt_delta=0.8, brief=True)
         # A step costs more with each group, while the prior's hard tails matter less.
         if len(self.history.groups) > 50:
             return Sampling(draws=500, warmup=150, adapt_delta=0.8)
