@@ -19,7 +19,7 @@ def drawn(picture: Picture, form: str) -> bytes:
     image = io.BytesIO()
     with style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure()
+        figure = Figure(dpi=_DPI)
         axes = canvas.grid(figure, picture.panels, picture.columns, picture.height)
         picture.draw(ax=axes if picture.panels > 1 else axes[0])
         # Laying out here spares savefig a trial run of the whole drawing.

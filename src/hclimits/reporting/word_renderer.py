@@ -94,7 +94,9 @@ class _Writer:
         holder = WordParagraph(self._add(_paragraph("Figure", "")), self.file)
         width = min(TEXT_WIDTH / 1440, _TALLEST_INCHES * WIDTH / part.height)
         shape = holder.add_run().add_picture(io.BytesIO(drawn(part, "png")), Inches(width))
-        shape._inline.docPr.set("descr", xml_text(part.caption))  # noqa: SLF001
+        inline = shape._inline  # noqa: SLF001
+        inline.docPr.set("descr", xml_text(part.caption))
+        inline.attrib.update({"distL": "0", "distR": "0"})
         self.paragraph(Paragraph(part.caption), "Caption")
 
     def table(self, part: Table) -> None:
