@@ -68,8 +68,6 @@ def workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
 
 def _fill(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
     bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#DDE6F0"})
-    wrapped = book.add_format({"text_wrap": True, "valign": "top"})
-    top = book.add_format({"valign": "top"})
     for column, (name, values) in enumerate(frame.items()):
         sheet.write_string(0, column, xml_text(str(name)), bold)
         longest = 0
@@ -83,10 +81,20 @@ def _fill(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
                 longest = max(longest, len(text))
         # Capitals run wide, and the filter's button needs room.
         width = max(min(1.2 * longest + 1, _WIDEST), len(str(name)) + 4)
-        sheet.set_column(column, column, width, wrapped if longest > _WIDEST else top)
+        look = {"valign": "top", "text_wrap": longest > _WIDEST, "num_format": _shown_as(values)}
+        sheet.set_column(column, column, width, book.add_format(look))
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(frame), max(frame.shape[1] - 1, 0))
     sheet.set_landscape()
     sheet.set_paper(9)
     sheet.repeat_rows(0)
     sheet.fit_to_pages(1 + frame.shape[1] // 16, 0)
+
+
+def _shown_as(values: "pd.Series[Any]") -> str:
+    """The cells keep all their digits."""
+    if values.dtype.kind == "b":
+        return '"TRUE";;"FALSE"'
+    if values.dtype.kind != "f" or not (values.dropna() % 1).any():
+        return "General"
+    return "0.00000" if values.abs().max() <= 1 else "0.0"
