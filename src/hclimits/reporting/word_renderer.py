@@ -145,7 +145,9 @@ def _widths(rows: list[list[Cell]], headed: bool) -> list[int]:
     least, wanted = [], []
     for column in zip(*rows, strict=True):
         word = max(len(word) for cell in column for word in cell.text.split(" "))
-        whole = max(len(cell.text) for cell in column[headed:] or column)
+        lengths = sorted(len(cell.text) for cell in column[headed:] or column)
+        # A few long cells may wrap, so that the many need not.
+        whole = lengths[len(lengths) * 4 // 5]
         least.append(_MARGINS + _LETTER * min(max(word, 2), 18))
         wanted.append(max(least[-1], _MARGINS + _LETTER * min(whole, 200)))
     for place, width in enumerate(wanted):

@@ -85,9 +85,10 @@ def differences(history: Table, current: Table, roles: Roles) -> Iterator[str]:
             continue
         problem = f"{column} is {listed(own)} in this study, but {listed(others)}"
         problem += f" in the history of {len(names)}."
-        remedy = flag("where", f"{column}={own[0]}")
         if key(column) == "species":
-            raise InputError(f"{problem} A history must be of the same species: add {remedy}.")
+            shared = key(own[0]) in map(key, values)
+            remedy = f": add {flag('where', f'{column}={own[0]}')}" * shared
+            raise InputError(f"{problem} A history must be of the same species{remedy}.")
         yield problem
 
 

@@ -18,6 +18,7 @@ _TITLES: dict[Kind, str] = {
 # These bound the file's size and the time that drawing takes.
 _MOST_PLOTS = 100
 _MOST_ON_TERMINAL = 12
+_SINGLES = "single-animals"
 
 
 def _sections(outcome: Outcome) -> Iterator[tuple[str, list[Entry]]]:
@@ -28,7 +29,10 @@ def _sections(outcome: Outcome) -> Iterator[tuple[str, list[Entry]]]:
 
 def review_parts(outcome: Outcome, methods: str) -> Iterator[Part]:
     flagged = [entry for entry in outcome.entries if entry.is_outside]
-    links = {entry: f"endpoint-{place}" for place, entry in enumerate(flagged, 1)}
+    links = {
+        entry: _SINGLES if entry.is_single else f"endpoint-{place}"
+        for place, entry in enumerate(flagged, 1)
+    }
     yield Paragraph(sentences.scope(outcome), "small")
     yield Paragraph(sentences.headline(outcome), "verdict outside" if flagged else "verdict")
     yield Bullets(list(sentences.answers(outcome)))
@@ -72,13 +76,14 @@ def _details(outcome: Outcome, links: Mapping[Entry, str]) -> Iterator[Part]:
     if not links:
         return
     yield Heading("Each endpoint outside the limits", chapter="details")
-    plotted = set(sorted(links, key=lambda entry: entry.p_value)[:_MOST_PLOTS])
+    in_full = [entry for entry in links if not entry.is_single]
+    plotted = set(sorted(in_full, key=lambda entry: entry.p_value)[:_MOST_PLOTS])
     note = "Beside each count are the counts that the limits allow. Mean, SD and range are those "
     note += "of the studies' incidences."
-    note += f" The {_MOST_PLOTS} with the lowest p have a plot." * (len(links) > _MOST_PLOTS)
+    note += f" The {_MOST_PLOTS} with the lowest p have a plot." * (len(in_full) > _MOST_PLOTS)
     yield Paragraph(note, "small")
-    for entry, link in links.items():
-        yield Heading(entry.name + ", new" * (entry.kind == "new"), 2, anchor=link)
+    for entry in in_full:
+        yield Heading(entry.name + ", new" * (entry.kind == "new"), 2, anchor=links[entry])
         yield Table(tables.historical(entry), "compact", with_next=True)
         yield Table(tables.against_limits(entry), "compact", with_next=entry in plotted)
         if entry in plotted:
@@ -86,6 +91,10 @@ def _details(outcome: Outcome, links: Mapping[Entry, str]) -> Iterator[Part]:
         cautions = (each for result in entry.results for each in result.cautions)
         if stretch := next((each for each in cautions if each.kind == "stretch"), None):
             yield Paragraph(str(stretch), "small")
+    if singles := [entry for entry in links if entry.is_single]:
+        yield Heading("New findings in a single animal", 2, anchor=_SINGLES)
+        yield Paragraph("Their history is all zeros: its mean, SD and range are 0 %.", "small")
+        yield Table(tables.single_animals(singles), "compact", name="singles")
 
 
 def _rest(outcome: Outcome) -> Iterator[Part]:

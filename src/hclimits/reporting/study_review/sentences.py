@@ -55,7 +55,8 @@ def headline(outcome: Outcome) -> str:
     strong = [entry for entry in outside if entry.adjusted_p_value <= outcome.alpha]
     names = [entry.name for entry in sorted(strong, key=lambda entry: entry.p_value)]
     more = f"; and {len(names) - _NAMED} more" * (len(names) > _NAMED)
-    which = "None stands out once the number of comparisons is allowed for."
+    which = "None stands out once the number of comparisons is allowed for. The furthest out is "
+    which += f"{min(outside, key=lambda entry: entry.p_value).name}."
     if strong:
         which = (
             f"{len(strong)} still {_plural(len(strong), 'stands', 'stand')} out once the number "
@@ -120,7 +121,7 @@ def _new(outcome: Outcome) -> str:
         return "None."
     verb = _plural(len(new), "was", "were")
     text = f"{counted(len(new), 'endpoint')} {verb} never seen in the history"
-    if single := sum(entry.affected == 1 for entry in new):
+    if single := sum(entry.is_single for entry in new):
         text += f"; {single} {_plural(single, 'is', 'are')} in a single animal"
     if alike := sum(any(r.startswith("looks") for r in entry.relatives) for entry in new):
         text += f"; {alike} {_plural(alike, 'looks', 'look')} like a known term"
@@ -170,7 +171,8 @@ def key_to_cells(outcome: Outcome) -> str:
     return (
         f"Cells show affected/examined. ▲ is above the limits{below}; a grade beside it is where "
         "the limit is crossed, if the total is within. An empty cell was not examined. History is "
-        "affected/examined, and the studies' range. An adjusted p allows for all comparisons."
+        "affected/examined, and the studies' range. An adjusted p allows for all comparisons. "
+        "It is strict: with a short history, many real effects stay above 0.05."
         + f" Affected means above the lowest grade, {listed(graded)}."
         * bool(graded)
     )

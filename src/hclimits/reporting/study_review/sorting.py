@@ -42,6 +42,11 @@ class Entry:
     def affected(self) -> int:
         return sum(int(self.endpoint.affected(each.counts)) for each in self.results)
 
+    @property
+    def is_single(self) -> bool:
+        """Real studies have dozens of these, and a plot of each would show only zeros."""
+        return self.affected == 1 and not self.endpoint.incidence.affected
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:

@@ -108,6 +108,29 @@ def against_limits(entry: Entry) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Group", "Examined", *labels, "p", "Adjusted p"])
 
 
+def single_animals(entries: Sequence[Entry]) -> pd.DataFrame:
+    rows = []
+    for entry in entries:
+        past, endpoint = entry.endpoint.incidence, entry.endpoint
+        result = next(each for each in entry.results if each.is_outside)
+        label, limit = crossed(result)[0]
+        rows.append(
+            {
+                "Endpoint": entry.name,
+                "Group": result.group.name,
+                "Grade": endpoint.categories[
+                    next(g for g in result.counts.nonzero()[0] if g != endpoint.lowest)
+                ],
+                "Limit": f"{limit['max_count']} of {result.counts.sum()} {label}",
+                "Historical studies": past.studies,
+                "Years": year_span(endpoint.years) or "unknown",
+                "Incidence": f"0/{past.animals}",
+                "p": p_text(entry.p_value),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
 def not_judged(outcome: Outcome) -> pd.DataFrame:
     entries = [e for e in outcome.of_kind("unjudged") if e.affected or e.results[0].failed]
     entries.sort(key=lambda entry: (not entry.results[0].failed, -entry.affected))
