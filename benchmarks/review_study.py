@@ -113,6 +113,9 @@ def laboratory(number, studies, workers):
         top = pd.Series(p).groupby(index).min().nsmallest(PLANTED).index
         row |= {"false discovery rate": (strong & ~real).sum() / max(strong.sum(), 1)}
         row |= {"planted among the top": np.isin(top, list(chosen)).mean()}
+        # In a very rare finding, even a large effect leaves most groups without a case.
+        if len(marked := np.unique(index[real & (shares >= 50)])):
+            row["the same, if half a group is affected"] = np.isin(marked, top).mean()
         for level in (2, 3):
             for name, found in {"": outside, ", range": beyond, ", adjusted": strong}.items():
                 row[f"power {DOSES[level]}{name}"] = found[real & (dose == level)].mean()
