@@ -25,6 +25,11 @@ def test_a_sparse_history_is_warned_of_and_given_a_method_that_holds():
     assert "bootstrap-rank, bayes-mean (half-cauchy), bayes-rank (beta-icc)" in merged
 
 
+def test_a_rare_finding_is_not_sent_to_a_model_that_would_allow_anything():
+    rare = hcl.control_limits([[9, 1], *[[10, 0]] * 4], method="bootstrap-rank")
+    assert "graded model" in gap_warnings(rare)[0]
+
+
 @pytest.fixture(scope="module")
 def study():
     return runpy.run_path(str(ROOT / "benchmarks" / "study_tables.py"))

@@ -26,7 +26,7 @@ _WORDING = {
     "{factor:.2f} times to hold it. Check its records: a faulty study widens the limits.",
     "coverage-gap": "The history has {groups} groups, with a mean of {mean:.3g} per group in "
     "{category}. On such histories, simulations found the limits of {labels} too narrow at times. "
-    "bayes-rank under the half-cauchy prior holds its level there.",
+    "{advice}",
     "too-narrow": "The normal approximations are known to give limits that are too narrow. Use "
     "them for comparison only; bayes-rank holds its level.",
     "far-size": "The future size, {size:,}, is far from the historical sizes (median "

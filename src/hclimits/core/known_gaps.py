@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hclimits._utils.options import listed
+from hclimits.core.caution_rules import is_rare
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.question import Question
@@ -52,4 +53,7 @@ def about_coverage(labels: Iterable[str], history: Counts, question: Question) -
     size = float(history.sizes.mean())
     if affected := [name for name in labels if is_in_gap(name, groups, means[rarest], size)]:
         facts = {"groups": groups, "mean": means[rarest], "category": question.labels[rarest]}
-        yield Caution.of("coverage-gap", labels=listed(affected), **facts)
+        advice = "bayes-rank under the half-cauchy prior holds its level there."
+        if is_rare(history):
+            advice = "For so rare a finding, use bayes-rank with the graded model."
+        yield Caution.of("coverage-gap", labels=listed(affected), advice=advice, **facts)
