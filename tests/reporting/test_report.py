@@ -9,6 +9,7 @@ import shutil
 import subprocess
 from xml.etree import ElementTree
 
+import lxml.html
 import pytest
 from support import EXAMPLE
 
@@ -64,11 +65,13 @@ def test_the_report_holds_its_parts_in_order_and_its_command_repeats_it(cli, fol
         "My title",
         "The current control group is",
         "Tail probability",
+        "each group counting once",
         "row 12: current group",
         "Drift over time",
         "bootstrap-marginal",
-        "diffuse-icc",
+        "diffuse Beta",
         "Bulk ESS",
+        "plot of the ICC and of the parameter sampled least well",
         "Budig, Schaarschmidt and Menssen",
         hashlib.sha256((folder / "example.csv").read_bytes()).hexdigest(),
     ]
@@ -97,7 +100,7 @@ def test_in_a_browser_names_stay_text_and_it_prints_on_a4(chromium, folder):
         re.sub("<meta http-equiv.*", "", made.html) + PROBE, encoding="utf-8"
     )
     seen = html.unescape(chromium(folder / "probe.html", "--dump-dom", "--window-size=720,900"))
-    assert "PROBE4,1,true,0|" in seen
+    assert "PROBE5,1,true,0|" in seen
     assert "it has 30 in “$x$”" in seen
     assert "<b>bold</b>" in seen
     plot = ElementTree.fromstring(base64.b64decode(re.search('base64,([^"]*)', made.html)[1]))
@@ -132,3 +135,24 @@ def test_a_method_without_a_prior_is_not_said_to_depend_on_one(history, current)
     assert claims
     assert all("of bayes-rank" in claim for claim in claims)
     assert "bootstrap-rank, uses no prior" in text
+
+
+def test_the_history_is_summarised_and_priors_are_named_in_words():
+    history = hcl.Counts([[9, 1], [14, 6], [5, 5]], ["None", "Mild"], current=[8, 2])
+    page = hcl.report(history, prior="beta-icc:b=50", rng=1).html
+    row = lxml.html.fromstring(page).xpath("//table[@id='historical']//tr")[-1]
+    # 10, 30 and 50 %.
+    assert [cell.text_content().strip() for cell in row] == [
+        "Mild",
+        "12/40",
+        "30.0 %",
+        "20.0 %",
+        "10.0\u201350.0 %",
+    ]
+    text = words(page).split("To repeat this analysis")[0]
+    assert "Beta, 5 times less spread" in text
+    assert "half-Cauchy, 5 times more spread" in text
+    pictures = "".join(
+        base64.b64decode(each).decode() for each in re.findall('base64,([^"]*)', page)
+    )
+    assert not re.search("beta-icc|half-cauchy:|diffuse-icc", text + pictures)

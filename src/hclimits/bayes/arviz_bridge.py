@@ -59,6 +59,31 @@ def mcmc_figure(fit: Fit, kind: str, escaped: Callable[[str], str]) -> Any:
         return plot(data, backend="matplotlib", col_wrap=3).viz["figure"].item()
 
 
+def chain_plot_kind() -> str:
+    """The plot that the installed ArviZ draws quickly on one Axes for each parameter."""
+    return "rank" if _is_first_generation() else "trace"
+
+
+def draw_chains(chains: dict[str, Floats], axes: list[Any]) -> None:
+    """Draw on the Axes given, since a figure of ArviZ's own would belong to pyplot."""
+    arviz, (count, length) = _arviz(), next(iter(chains.values())).shape
+    draws = xr.Dataset(
+        {f"p{place}": (("chain", "draw"), each) for place, each in enumerate(chains.values())},
+        {"chain": np.arange(count), "draw": np.arange(length)},
+    )
+    data = _container({"posterior": draws})
+    if _is_first_generation():
+        arviz.plot_rank(data, ax=np.array(axes), backend="matplotlib", show=False)
+        return
+    panels = {name: ((), np.array(ax, dtype=object)) for name, ax in zip(draws, axes, strict=True)}
+    figure = xr.Dataset({"figure": np.array(axes[0].figure, dtype=object)})
+    layout = xr.DataTree.from_dict({"/": figure, "plot": xr.Dataset(panels)})
+    given = arviz.PlotCollection(draws, layout, aes={"color": ["chain"]}, backend="matplotlib")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        arviz.plot_trace(data, plot_collection=given)
+
+
 def leave_one_out_weights(log_likelihood: Floats) -> tuple[Floats, float]:
     """Pareto-smoothed weights that take one group out of the posterior, and Pareto's k."""
     from arviz_stats.base import array_stats

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 # A limit matters when it moves by more than one count and by this share of its range.
 _NOTABLE_SHARE = 0.1
 _QUANTILES = (0.05, 0.5, 0.95)
+Naming: TypeAlias = Callable[[Prior], str]
+_LABEL: Naming = attrgetter("label")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -163,11 +166,11 @@ def _prior_quantiles(model: Model[Any]) -> Floats:
     return np.asarray(expit(np.interp(_QUANTILES, model.prior_icc_cdf(grid), grid)))
 
 
-def conclusion_of(result: PriorSensitivity, of: str = "") -> str:
-    verdicts, moved = _verdicts(result), _movement(result)
+def conclusion_of(result: PriorSensitivity, of: str = "", name: Naming = _LABEL) -> str:
+    verdicts, moved = _verdicts(result), _movement(result, name)
     if is_split(result):
         pairs = zip(result.priors, verdicts, strict=True)
-        outside = listed(f"'{prior.label}'" for prior, verdict in pairs if not verdict.within)
+        outside = listed(f"'{name(prior)}'" for prior, verdict in pairs if not verdict.within)
         split = f"the current group is outside the limits under {outside}"
         split += " and within them otherwise"
         if result.verdict_changes:
@@ -183,25 +186,26 @@ def conclusion_of(result: PriorSensitivity, of: str = "") -> str:
     return f"The limits{of} {hardly}depend on the prior: {moved}."
 
 
-def _movement(result: PriorSensitivity) -> str:
+def _movement(result: PriorSensitivity, name: Naming) -> str:
     real = result.to_frame().query("real")
     if real.empty:
         return "no limit moves by more than Monte Carlo error"
     largest = real.iloc[int(real["move"].abs().argmax())]
+    prior = next(each for each in result.priors if each.label == largest["prior"])
     size = number(abs(largest["move"]))
     return (
         f"the largest real movement is {size} count{'s' * (size != '1')} (the "
-        f"{largest['limit']} limit of {largest['category']} under '{largest['prior']}')"
+        f"{largest['limit']} limit of {largest['category']} under '{name(prior)}')"
     )
 
 
-def priors_table(result: PriorSensitivity) -> pd.DataFrame:
+def priors_table(result: PriorSensitivity, name: Naming = _LABEL) -> pd.DataFrame:
     categories = shown_categories(result.limits[0])
     shape = len(result.limits), 2, len(categories)
     moves = result.to_frame()
     marked = [number(v) + "*" * r for v, r in zip(moves["value"], moves["real"], strict=True)]
     rows = [
-        [prior.label, *(f"{lower} to {upper}" for lower, upper in ends.T)]
+        [name(prior), *(f"{lower} to {upper}" for lower, upper in ends.T)]
         for prior, ends in zip(result.priors, np.reshape(marked, shape), strict=True)
     ]
     for row, verdict in zip(rows, _verdicts(result), strict=False):
@@ -209,11 +213,11 @@ def priors_table(result: PriorSensitivity) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Prior", *categories, "Verdict"][: len(rows[0])])
 
 
-def parameters_table(result: PriorSensitivity) -> pd.DataFrame:
+def parameters_table(result: PriorSensitivity, name: Naming = _LABEL) -> pd.DataFrame:
     cells = ["{1} ({0} to {2})".format(*map(_short, row)) for row in result.parameters().to_numpy()]
     columns = ["ICC before", "Dispersion before", "ICC after", "Dispersion after"]
     table = pd.DataFrame(np.reshape(cells, (-1, 4)), columns=columns).iloc[:, [0, 2, 1, 3]]
-    table.insert(0, "Prior", [prior.label for prior in result.priors])
+    table.insert(0, "Prior", list(map(name, result.priors)))
     return table
 
 

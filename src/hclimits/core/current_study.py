@@ -10,6 +10,7 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits.core.cautions import Caution
 from hclimits.core.endpoints import By
 from hclimits.core.grade_names import direction
+from hclimits.core.incidence import Incidence, incidence_of
 from hclimits.core.source import Source
 
 
@@ -19,18 +20,6 @@ class StudyGroup(NamedTuple):
     name: str
     column: str
     is_control: bool
-
-
-class Incidence(NamedTuple):
-    """The history as regulators ask for it. Shares are percentages, and each study counts once."""
-
-    studies: int
-    animals: int
-    affected: int
-    mean: float
-    sd: float
-    least: float
-    most: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +45,7 @@ class StudyEndpoint:
 
     @cached_property
     def incidence(self) -> Incidence:
-        sizes, affected = self.history.sum(axis=1), self.affected(self.history)
-        shares = 100 * affected / sizes if len(sizes) else np.array([np.nan])
-        sd = shares.std(ddof=1) if len(sizes) > 1 else np.nan
-        spread = map(float, (shares.mean(), sd, shares.min(), shares.max()))
-        return Incidence(len(sizes), int(sizes.sum()), int(affected.sum()), *spread)
+        return incidence_of(self.affected(self.history), self.history.sum(axis=1))
 
     def is_new_in(self, group: StudyGroup) -> bool:
         unseen = self.incidence.animals > 0 and not self.incidence.affected

@@ -102,6 +102,9 @@ def _label(panel: Axes, category: str, labels: list[str]) -> None:
     panel.set_xticks(ticks, [canvas.name_label(labels[tick], 14, 1) for tick in ticks])
     panel.use_sticky_edges = False
     panel.margins(x=0.01, y=0.08)
+    if panel.get_ylim()[1] < 0.01:
+        # A grade that nobody has would get an axis of hundredths of a percent.
+        panel.set_ylim(-0.001, 0.011)
     panel.yaxis.set_major_formatter(PercentFormatter(1))
     panel.locator_params(axis="y", nbins=4)
     panel.set_title(canvas.name_label(category, 42, 2), loc="left", fontsize=9.5)

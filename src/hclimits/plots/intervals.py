@@ -21,7 +21,9 @@ _MOST_DOTS = 500
 _NARROW = 0.05
 
 
-def plot_limits(limits: Answer, verdict: Verdict | None, *, ax: Axes | None) -> Axes:
+def plot_limits(
+    limits: Answer, verdict: Verdict | None, title: str = "", *, ax: Axes | None
+) -> Axes:
     rows = np.arange(len(limits.question.categories))
     ax = canvas.one_axes(ax, canvas.rows_height(len(rows)))
     judged, lower, upper = limits.question.judged, limits.lower, limits.upper
@@ -42,7 +44,7 @@ def plot_limits(limits: Answer, verdict: Verdict | None, *, ax: Axes | None) -> 
         ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=8.5)
     ax.text(1.02, 1.01, "Allowed", transform=ax.transAxes, va="bottom", fontsize=8.5, weight="bold")
     stretch = limits.stretch and f", stretched {limits.stretch.factor:.2f} times"
-    ax.set_title(f"{limits.method.label}{stretch or ''}", loc="left", fontsize=9)
+    ax.set_title(f"{title or limits.method.label}{stretch or ''}", loc="left", fontsize=9)
     _count_axes([ax], [limits], verdict)
     canvas.legend_below([ax], 4 if len(ax.get_legend_handles_labels()[1]) < 5 else 3)
     return ax
@@ -63,12 +65,13 @@ def plot_comparison(shown: Sequence[Answer], verdict: Verdict | None, *, ax: Any
 
 
 def plot_limits_by_prior(
-    limits: Sequence[Answer], verdict: Verdict | None, *, ax: Axes | None
+    limits: Sequence[Answer], verdict: Verdict | None, names: Sequence[str] = (), *, ax: Axes | None
 ) -> Axes:
     ax = canvas.one_axes(ax, stacked_height(limits))
-    _stacked(ax, limits, [prior.label for each in limits if (prior := each.method.prior)], verdict)
+    labels = [prior.label for each in limits if (prior := each.method.prior)]
+    _stacked(ax, limits, list(names or labels), verdict)
     _count_axes([ax], limits, verdict)
-    canvas.legend_below([ax], 4)
+    canvas.legend_below([ax], 2 if names else 4)
     return ax
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -26,6 +27,22 @@ def plot_arviz(fit: Fit, kind: str) -> Figure:
         for text in (each.title, each.xaxis.label, each.yaxis.label):
             text.set_fontsize(9)
     return figure
+
+
+def plot_chains(fit: Fit, *, ax: list[Axes]) -> None:
+    """The ICC, and the other parameter with the least effective sample size."""
+    from hclimits.bayes.arviz_bridge import draw_chains
+
+    names = "icc", str(fit.diagnostics.to_frame()["ess_bulk"].drop("icc").idxmin())
+    draw_chains({name: fit.by_chain(fit.monitored[name]) for name in names}, ax)
+    for panel, name in zip(ax, names, strict=True):
+        panel.set_title(canvas.name_label(name, 42, 2), fontsize=9)
+        panel.tick_params(labelsize=8)
+        for text in (panel.xaxis.label, panel.yaxis.label):
+            text.set_fontsize(8.5)
+        for line in panel.lines:
+            # As curves, ten thousand draws would be most of the page's size.
+            line.set(linewidth=0.4, rasterized=True)
 
 
 def plot_predictive_check(fit: Fit, *, ax: Any) -> Figure:

@@ -16,7 +16,9 @@ from hclimits.plots.canvas import ACCENT, INK, PALE
 _BINS = 70
 
 
-def plot_prior_posterior(fits: Sequence[Fit], quantity: str, *, ax: Axes | None) -> Axes:
+def plot_prior_posterior(
+    fits: Sequence[Fit], quantity: str, names: Sequence[str] = (), *, ax: Axes | None
+) -> Axes:
     quantity = one_of(quantity, ("icc", "dispersion"), "quantity")
     size = float(fits[0].history.sizes.mean())
     if quantity == "icc":
@@ -42,7 +44,7 @@ def plot_prior_posterior(fits: Sequence[Fit], quantity: str, *, ax: Axes | None)
         )
         centres = np.sqrt(edges[1:] * edges[:-1])
         ax.plot(centres, shown[1], "--", color=INK, linewidth=1, label="Prior" if first else None)
-    canvas.name_rows(ax, [each.model.prior.label for each in fits])
+    canvas.name_rows(ax, names or [each.model.prior.label for each in fits])
     ax.set(xscale="log", xlim=edges[[0, -1]])
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if edges[-1] / edges[0] < 600 else (1,)))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))

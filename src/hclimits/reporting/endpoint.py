@@ -55,6 +55,7 @@ class Analysed(NamedTuple):
     answer: Answer
     by_prior: list[Answer]
     fit: Fit
+    fits: list[Fit]
 
 
 def analysed(analysis: Analysis, method: Method, prior: Prior | None) -> Analysed:
@@ -72,7 +73,7 @@ def analysed(analysis: Analysis, method: Method, prior: Prior | None) -> Analyse
     comparison = compared(answers)
     verdict, sensitivity = next(iter(comparison.verdicts), None), sensitivity_of(analysis, by_prior)
     results = EndpointReport({}, comparison[0], verdict, checked(fit), comparison, sensitivity)
-    return Analysed(results, answers[0], by_prior, fit)
+    return Analysed(results, answers[0], by_prior, fit, list(map(analysis.fit, priors)))
 
 
 def _under(method: Method, prior: Prior) -> Method:

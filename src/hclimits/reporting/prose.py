@@ -7,6 +7,7 @@ from scipy.special import bdtrc
 
 from hclimits._utils.display import counted, percent
 from hclimits._utils.options import listed
+from hclimits.bayes.models.priors import in_words
 from hclimits.checks.sensitivity_result import conclusion_of, is_split
 from hclimits.core.counts import described
 from hclimits.core.limits import shown_categories
@@ -75,19 +76,27 @@ def reservations(part: EndpointReport) -> Iterator[str]:
     if part.verdict is not None and part.verdict.borderline:
         yield "The verdict is borderline: another random seed could change it."
     if part.comparison.agree is False:
-        yield part.comparison.summary
+        yield priors_spelled_out(part.comparison.summary, part)
     sensitivity = part.sensitivity
     if is_split(sensitivity) or (part.verdict is None and sensitivity.prior_matters):
         yield about_priors(part)
     yield from (f"The history may not be stable. {alarm.message}" for alarm in part.checks.alarms)
-    yield from part.limits.warnings
+    yield from (priors_spelled_out(text, part) for text in part.limits.warnings)
+
+
+def priors_spelled_out(text: str, part: EndpointReport) -> str:
+    """A method's label or a warning, as Python shows it, with its prior in words."""
+    for prior in part.sensitivity.priors:
+        text = text.replace(f" ({prior.label})", f" ({in_words(prior)} prior)")
+        text = text.replace(f"Under {prior.label}: ", f"Under the prior '{in_words(prior)}': ")
+    return text
 
 
 def about_priors(part: EndpointReport) -> str:
     sensitivity, method = part.sensitivity, part.limits.method
     if part.limits.prior:
-        return sensitivity.conclusion
-    other = conclusion_of(sensitivity, f" of {sensitivity.limits[0].method}")
+        return conclusion_of(sensitivity, name=in_words)
+    other = conclusion_of(sensitivity, f" of {sensitivity.limits[0].method}", in_words)
     return f"This report's method, {method}, uses no prior. {other}"
 
 

@@ -8,17 +8,22 @@ import pandas as pd
 
 from hclimits._utils.display import counted
 from hclimits.bayes.diagnostics import diagnostics_table
+from hclimits.bayes.models.priors import in_words
 from hclimits.checks.history import checks_table
 from hclimits.checks.sensitivity_result import parameters_table, power_table, priors_table
 from hclimits.core.counts import described, time_text
 from hclimits.core.endpoints import By, titled
+from hclimits.core.incidence import incidence_of
 from hclimits.core.limit_text import about_model, heading
+from hclimits.core.method import Answer
 from hclimits.core.source import row_ranges
 from hclimits.core.verdict import verdict_table, verdict_word
 from hclimits.methods.comparison import comparison_key, comparison_table
 from hclimits.plots import canvas
 from hclimits.plots.control_chart import plot_control_chart
 from hclimits.plots.intervals import plot_limits, plot_limits_by_prior, stacked_height
+from hclimits.plots.mcmc import plot_chains
+from hclimits.plots.priors import plot_prior_posterior
 from hclimits.reporting import prose
 from hclimits.reporting.document import Bullets, Cell, Heading, Paragraph, Part, Picture, Table
 from hclimits.reporting.endpoint import Analysed
@@ -72,16 +77,30 @@ def _answer(part: Analysed) -> Iterator[Part]:
         yield Bullets([Paragraph(text) for text in doubts], "Read this with care:")
     yield Table(_flagged(verdict_table(answer, verdict)), most=8)
     height = canvas.rows_height(len(answer.lower), 0.45)
-    yield Picture(partial(plot_limits, answer, verdict), f"{heading(answer)}.", height)
+    title = prose.priors_spelled_out(answer.method.label, part.results)
+    yield Picture(partial(plot_limits, answer, verdict, title), f"{heading(answer)}.", height)
     yield Paragraph(prose.meaning(answer))
-    if answer.model:
-        yield Paragraph(" ".join(about_model(answer)))
     if verdict is not None:
         yield Paragraph(
             "The tail probability is the chance of a count at least this far out in that one "
             "category. It is not adjusted for the number of categories.",
             "small",
         )
+    yield Paragraph("The historical groups' incidences, each group counting once:")
+    yield Table(_incidences(answer), most=8, name="historical")
+    if answer.model:
+        yield Paragraph(" ".join(about_model(answer)), "small")
+
+
+def _incidences(answer: Answer) -> pd.DataFrame:
+    history, question = answer.history, answer.question
+    rows = []
+    for label, counts in zip(question.labels, question.measured(history.values.T), strict=True):
+        past = incidence_of(counts, history.sizes)
+        spread = [f"{share:.1f} %" for share in (past.mean, past.sd)]
+        extremes = f"{past.least:.1f}\u2013{past.most:.1f} %"
+        rows.append([label, f"{past.affected:,}/{past.animals:,}", *spread, extremes])
+    return pd.DataFrame(rows, columns=["Category", "Incidence", "Mean", "SD", "Range"])
 
 
 def _data(part: Analysed) -> Iterator[Part]:
@@ -133,8 +152,11 @@ def _other_methods(part: Analysed) -> Iterator[Part]:
     which += " They use no prior."
     if part.answer.question.scale != "grades":
         which = "The bootstrap methods set no limits on a grade or worse, and are left out."
-    yield Paragraph(f"{comparison.summary} " * bool(comparison.verdicts) + which)
-    yield Table(_flagged(comparison_table(comparison)), most=6 if len(part.answer.lower) < 6 else 4)
+    spelled_out = partial(prose.priors_spelled_out, part=part.results)
+    yield Paragraph(f"{spelled_out(comparison.summary)} " * bool(comparison.verdicts) + which)
+    table = comparison_table(comparison)
+    table.iloc[:, 0] = table.iloc[:, 0].map(spelled_out)
+    yield Table(_flagged(table), most=6 if len(part.answer.lower) < 6 else 4)
     if key := comparison_key(comparison):
         yield Paragraph(key, "small")
     yield from _further(comparison.warnings, part)
@@ -143,34 +165,43 @@ def _other_methods(part: Analysed) -> Iterator[Part]:
 def _other_priors(part: Analysed) -> Iterator[Part]:
     sensitivity, answers = part.results.sensitivity, part.by_prior
     yield Paragraph(prose.about_priors(part.results))
-    yield Table(_flagged(priors_table(sensitivity)))
-    yield Paragraph("* Differs from the first row by more than Monte Carlo error.", "small")
-    yield from _further(sensitivity.warnings, part)
-    yield Picture(
-        partial(plot_limits_by_prior, answers, part.results.verdict),
-        f"The {answers[0].method.name} limits under each prior; the marks are the expected counts.",
-        stacked_height(answers) - 0.5,
-    )
-    yield Picture(
-        sensitivity.plot_prior_posterior,
-        "How much studies differ (0 is not at all), before and after seeing the history.",
-        3.8,
-    )
+    yield Table(_flagged(priors_table(sensitivity, in_words)))
     yield Paragraph(
-        "Median (5 % to 95 %) before and after seeing the history. The dispersion is the variance "
-        "of the counts as a multiple of what chance alone would give.",
+        "* Differs from the first row by more than Monte Carlo error. A prior is what the model "
+        "expects before it sees the history. Spread, shift and noise are kinds of variation "
+        "between studies.",
         "small",
     )
-    yield Table(parameters_table(sensitivity))
+    names = list(map(in_words, sensitivity.priors))
+    yield from _further(sensitivity.warnings, part)
+    yield Picture(
+        partial(plot_limits_by_prior, answers, part.results.verdict, names),
+        f"The {answers[0].method.name} limits under each prior; the marks are the expected counts.",
+        stacked_height(answers),
+    )
+    yield Picture(
+        partial(plot_prior_posterior, part.fits, "icc", names),
+        "How much studies differ (0 is not at all), before and after seeing the history.",
+        4.2,
+    )
     yield Paragraph(
-        f"Power-scaling sensitivity under {part.fit.model.prior.label}; 0.05 or more counts as "
-        "sensitive. It concerns the model's parameters, which can move while the limits stay put.",
+        "Median (5 % to 95 %) before and after seeing the history. The ICC is how alike two "
+        "animals of one study are. The dispersion is the variance of the counts as a multiple of "
+        "what chance alone would give.",
+        "small",
+    )
+    yield Table(parameters_table(sensitivity, in_words))
+    yield Paragraph(
+        "Power-scaling sensitivity under the first prior; 0.05 or more counts as sensitive. "
+        "It concerns the model's parameters, which can move while the limits stay put.",
         "small",
     )
     yield Table(power_table(sensitivity))
 
 
 def _diagnostics(part: Analysed) -> Iterator[Part]:
+    from hclimits.bayes.arviz_bridge import chain_plot_kind
+
     diagnostics, method, text = part.fit.diagnostics, part.answer.method, ""
     if not method.prior:
         text = f"These concern the {part.by_prior[0].method.name} fit; {method.name} uses no "
@@ -179,6 +210,14 @@ def _diagnostics(part: Analysed) -> Iterator[Part]:
     lead = f"The sampler had problems: {'; '.join(diagnostics.problems)}." * (not diagnostics.ok)
     yield Paragraph(text + diagnostics.summary, lead=lead)
     yield Table(diagnostics_table(diagnostics))
+    yield Picture(
+        partial(plot_chains, part.fit),
+        f"ArviZ's {chain_plot_kind()} plot of the ICC and of the parameter sampled least well. "
+        "The chains, one colour each, should look alike.",
+        2.1,
+        2,
+        2,
+    )
 
 
 def _methods(part: Analysed) -> Iterator[Part]:
@@ -187,7 +226,9 @@ def _methods(part: Analysed) -> Iterator[Part]:
 
 def _further(warnings: Iterable[str], part: Analysed) -> Iterator[Part]:
     return (
-        Paragraph(each, "small") for each in warnings if each not in part.results.limits.warnings
+        Paragraph(prose.priors_spelled_out(each, part.results), "small")
+        for each in warnings
+        if each not in part.results.limits.warnings
     )
 
 

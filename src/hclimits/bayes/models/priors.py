@@ -164,7 +164,38 @@ USUAL_PRIORS = {
     "dirichlet-multinomial": PRIORS[DEFAULT_PRIOR],
     "graded": PRIORS["graded"],
 }
+_TITLES = {"half-cauchy": "half-Cauchy", "beta-icc": "Beta", "diffuse-icc": "diffuse Beta"}
+# What a parameter expects, and whether raising it expects more of that (1) or less (-1).
+_MEANINGS = {
+    "scale": ("spread", -1),
+    "a": ("spread", 1),
+    "b": ("spread", -1),
+    "shift": ("shift", 1),
+    "noise": ("noise", 1),
+    **dict.fromkeys(("stick", "dirichlet"), ("weight on unseen grades", 1)),
+}
 PAPER_PRIORS = ("half-cauchy", "beta-icc")
+
+
+def in_words(prior: Prior) -> str:
+    """For readers of a report: the family, and how it differs from that family's usual prior."""
+    usual = PRIORS.get(prior.name, prior).parameters
+    changed = {key: value for key, value in prior.parameters.items() if value != usual[key]}
+    title = _TITLES.get(prior.name, prior.name)
+    if not changed:
+        return title
+    (key, value), *others = changed.items()
+    if others or key not in _MEANINGS or isinstance(value, tuple):
+        values = (
+            f"{name} {' / '.join(map('{:g}'.format, np.atleast_1d(changed[name])))}"
+            for name in changed
+        )
+        return f"{title} with {' and '.join(values)}"
+    meaning, power = _MEANINGS[key]
+    factor = (value / usual[key]) ** power
+    return (
+        f"{title}, {max(factor, 1 / factor):.3g} times {'more' if factor > 1 else 'less'} {meaning}"
+    )
 
 
 def as_prior(prior: Prior | str) -> Prior:

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from hclimits.core.current_study import Incidence, year_span
+from hclimits.core.current_study import year_span
+from hclimits.core.incidence import Incidence
 from hclimits.methods.study_verdicts import GroupResult
 from hclimits.reporting.document import Cell
 from hclimits.reporting.study_review.frames import crossed
