@@ -14,9 +14,9 @@ from measuring import history, seconds, show_cost, show_ratio
 from plain_bootstrap import plain_rank_limits
 
 import hclimits as hcl
-from hclimits.bayes.engines.sampling import Sampling
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS
 from hclimits.core.example import example_text
+from hclimits.io.findings.simulated import write_laboratory
 from hclimits.methods.table import named_methods, under_priors
 from hclimits.simulating import DEFAULT_PLAN
 
@@ -33,7 +33,7 @@ def bayes() -> None:
         stanli.Model(mir=textbook, data=data).sample(samples=2500, refresh=0)
 
     def ours(counts: np.ndarray) -> partial[hcl.Posterior]:
-        return partial(hcl.fit, counts, engine="stanli", rng=1)
+        return partial(hcl.fit, counts, prior="half-cauchy", engine="stanli", rng=1)
 
     show_ratio(
         "textbook / fit, K=10 C=5 n=46", *seconds(partial(baseline, EXAMPLE), ours(EXAMPLE)), ">= 1"
@@ -54,6 +54,13 @@ def bayes() -> None:
             f"bayes-rank, C=10 {name}",
             partial(hcl.control_limits, history(*size), engine="stanli", rng=1),
         )
+
+
+def graded() -> None:
+    for groups, goal in ((10, 2), (100, 5)):
+        fit = partial(hcl.fit, history(groups, 5, 46), engine="stanli", rng=1)
+        times = seconds(partial(fit, model="graded"), partial(fit, prior="half-cauchy"))
+        show_ratio(f"graded / half-Cauchy fit, K={groups} C=5 n=46", *times, f"<= {goal}")
 
 
 def bootstrap() -> None:
@@ -113,6 +120,22 @@ def reader() -> None:
             show_cost(f"read_counts, {rows:,} animals", ours)
 
 
+def tabulate() -> None:
+    import pyreadstat
+
+    def read_alone(folder: Path) -> None:
+        for file in folder.glob("*/*.xpt"):
+            pyreadstat.read_xport(str(file), encoding="cp1252")
+
+    for studies in (20, 200):
+        with tempfile.TemporaryDirectory() as folder:
+            write_laboratory(Path(folder), studies)
+            ours = partial(hcl.tabulate, folder)
+            times = seconds(ours, partial(read_alone, Path(folder)), repeats=3)
+            show_ratio(f"tabulate / pyreadstat, {studies} studies", *times, "<= 3")
+            show_cost(f"tabulate, {studies} studies", ours)
+
+
 def commands() -> None:
     def python(*arguments: str) -> partial[object]:
         return partial(
@@ -152,7 +175,7 @@ def simulation() -> None:
     methods, took, covered = under_priors(named_methods(None), None), np.zeros(2), []
     for scenario in hcl.paper_grid(120):
         brief = DEFAULT_PLAN.trial(scenario)
-        full = replace(brief.effort, sampling=Sampling(), predictive_draws=PREDICTIVE_DRAWS)
+        full = replace(brief.effort, brief=False, predictive_draws=PREDICTIVE_DRAWS)
         scores = []
         for index, trial in enumerate((brief, replace(brief, effort=full))):
             start = time.process_time()
@@ -181,7 +204,8 @@ def workers() -> None:
 
 
 SECTIONS = {
-    each.__name__: each for each in (bayes, bootstrap, reader, commands, simulation, workers)
+    each.__name__: each
+    for each in (bayes, graded, bootstrap, reader, tabulate, commands, simulation, workers)
 }
 
 if __name__ == "__main__":
