@@ -16,6 +16,7 @@ from hclimits._utils.progress import progress
 from hclimits._utils.seeds import Seed, recorded_seed, stream
 from hclimits._utils.version import versions
 from hclimits._utils.workers import finished
+from hclimits.bayes.engines.choice import engine_for_many_fits
 from hclimits.bayes.models.dirichlet_multinomial import DirichletMultinomial
 from hclimits.bayes.models.model import chosen_priors
 from hclimits.bayes.models.priors import PAPER_PRIORS, Priors, as_priors
@@ -38,7 +39,6 @@ from hclimits.simulation.trials import (
     Trial,
     engine_versions,
     scored_methods,
-    simulation_engine,
     trouble,
 )
 
@@ -131,7 +131,7 @@ def coverage(
     scenario = Scenario(**design, generator=generator)
     shape = template(scenario, None if counts is None else counts.categories)
     question = Request(scenario.future_size, level, alternative, judge, scale).about(shape)
-    effort = Effort(recorded_seed(rng), simulation_engine(engine), replicates, brief=True)
+    effort = Effort(recorded_seed(rng), engine_for_many_fits(engine), replicates, brief=True)
     changed = None if shift is None else shifted(scenario.probabilities, shape.categories, shift)
     trial = Trial(scenario, question, effort, changed)
     used = versions() | engine_versions(chosen, effort.engine)
@@ -207,7 +207,7 @@ def run_study(
         "target_error": (target_error, lambda given: fraction(given, "The target error")),
         "level": (level, lambda given: fraction(given, "The level")),
         "replicates": (replicates, lambda given: whole(given, "The number of replicates", 20)),
-        "engine": (engine, simulation_engine),
+        "engine": (engine, engine_for_many_fits),
         "seed": (rng, recorded_seed),
     }
     given = {name: check(value) for name, (value, check) in checks.items() if value is not None}
@@ -218,7 +218,7 @@ def run_study(
     folder = StudyFolder(directory)
     with folder.locked():
         if not folder.exists():
-            plan = replace(replace(DEFAULT_PLAN, engine=simulation_engine("auto")), **given)
+            plan = replace(replace(DEFAULT_PLAN, engine=engine_for_many_fits("auto")), **given)
             folder.create(plan, grid or paper_grid(), _versions(plan))
         plan, stored_grid, stored_versions = folder.read()
         _refuse_changes(folder, plan, given, grid not in (None, stored_grid))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from importlib.util import find_spec
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,8 +11,7 @@ from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import EngineError
 from hclimits._utils.progress import hidden
 from hclimits._utils.seeds import stream
-from hclimits.bayes.engines.choice import ENGINES, engine_name
-from hclimits.bayes.engines.cmdstan_engine import cmdstan_is_configured
+from hclimits.bayes.engines.choice import ENGINES
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS
 from hclimits.bayes.models.model import kind_of
 from hclimits.bayes.models.priors import AUTO
@@ -114,13 +112,6 @@ def identity(choice: Method) -> dict[str, Any]:
         "label": choice.label,
         "model": prior and ("auto" if prior == AUTO else kind_of(prior).name),
     }
-
-
-def simulation_engine(name: str) -> str:
-    """Starting CmdStan costs more than a short fit, so `auto` means the embedded engine here."""
-    if (name := engine_name(name)) != "auto":
-        return name
-    return "stanli" if find_spec("stanli") or not cmdstan_is_configured() else "cmdstan"
 
 
 def engine_versions(methods: Iterable[Method], engine: str) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Choosing an engine."""
 
 from collections.abc import Callable
+from importlib.util import find_spec
 
 from hclimits._utils.errors import EngineError
 from hclimits._utils.options import one_of
@@ -15,6 +16,13 @@ ENGINES: dict[str, Callable[[], Engine]] = {"cmdstan": CmdStanEngine, "stanli": 
 def engine_name(name: str) -> str:
     name = "cmdstan" if name == "cmdstanpy" else name
     return one_of(name, ["auto", *ENGINES], "engine")
+
+
+def engine_for_many_fits(name: str) -> str:
+    """Starting CmdStan costs more than a short fit, so `auto` means the embedded engine here."""
+    if (name := engine_name(name)) != "auto":
+        return name
+    return "stanli" if find_spec("stanli") or not cmdstan_is_configured() else "cmdstan"
 
 
 def first_run(

@@ -9,6 +9,7 @@ from hclimits._utils.errors import warn
 from hclimits._utils.options import fraction, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits._utils.version import versions
+from hclimits.bayes.engines.choice import engine_for_many_fits
 from hclimits.core.question import ALTERNATIVES, SCALES, Request
 from hclimits.io.current_study.reading import read_study
 from hclimits.io.layouts.opening import Readable
@@ -62,7 +63,7 @@ def review(
         Use only the studies that started within this many years before the current one.
     level, alternative, scale, engine, predictive_draws, rng
         As in `control_limits`, but by default upper limits on each grade or worse, from
-        40,000 draws.
+        40,000 draws, on the embedded engine.
     workers
         Processes; one per core by default. Results do not depend on it.
     title
@@ -79,7 +80,9 @@ def review(
     """
     sides, scale = one_of(alternative, ALTERNATIVES, "alternative"), one_of(scale, SCALES, "scale")
     request = Request(None, fraction(level, "The level"), sides, None, scale)
-    effort = Effort(recorded_seed(rng), engine, None, predictive_draws, brief=True)
+    effort = Effort(
+        recorded_seed(rng), engine_for_many_fits(engine), None, predictive_draws, brief=True
+    )
     reading |= {"current_where": current_where, "by": by, "where": where}
     study = read_study(table, group, control, years, **reading)
     outcome = Outcome(study, request, judged(study.endpoints, request, effort, workers))
