@@ -23,6 +23,7 @@ JSON_COMMANDS = {
         f"limits {EXAMPLE} --method bayes-rank,bootstrap-rank",
         "limits example.csv --by Group --method normal-mvn",
     ],
+    "review": [f"review {EXAMPLE} --workers 1"],
     "coverage": [f"coverage {EXAMPLE} --method normal-mvn --runs 2 --workers 1"],
 }
 
@@ -66,7 +67,7 @@ def keys(path, value):
     for each in value if isinstance(value, list) else [value]:
         for key, inner in each.items() if isinstance(each, dict) else ():
             yield f"{path}.{key}"
-            if key not in ("by", "versions", "options"):
+            if key not in ("by", "versions", "options", "record"):
                 yield from keys(f"{path}.{key}", inner)
 
 

@@ -2,7 +2,7 @@
 
 import platform
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 
 def versions() -> dict[str, str]:
