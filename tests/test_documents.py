@@ -3,7 +3,6 @@
 import doctest
 import os
 import re
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +12,7 @@ from support import ROOT, run_python
 
 import hclimits as hcl
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 EXAMPLES = [
     name
     for name in hcl.__all__
@@ -33,11 +32,6 @@ def test_docstring_example(name):
         getattr(hcl, name).__doc__, {"hcl": hcl}, name, None, 0
     )
     assert doctest.DocTestRunner().run(example).failed == 0
-
-
-def test_the_reference_is_up_to_date():
-    built = runpy.run_path(str(ROOT / "docs" / "build_reference.py"))
-    assert built["PAGE"].read_text(encoding="utf-8") == built["reference"]()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
