@@ -78,7 +78,7 @@ def gaps(rows: pd.DataFrame) -> pd.DataFrame:
             "Warns when": "; ".join(map(_in_words, regions)),
             "Under, there": f"{100 * own['under'][inside].mean():.0f} %",
             "Elsewhere": f"{100 * own['under'][~inside].mean():.1f} %",
-            "The default, there": f"{100 * safe['under'].mean():.1f} %",
+            "Half-Cauchy, there": f"{100 * safe['under'].mean():.1f} %",
         }
     return pd.DataFrame(table).T.rename_axis("Method")
 
