@@ -3,6 +3,7 @@
 import datetime
 import io
 import re
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +14,7 @@ from hclimits._utils.errors import InputError
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _MOST_ROWS = 1_048_575
 _MOST_CHARACTERS = 32_767
-_WIDEST = 60
+_WIDEST, _TALLEST = 60, 409
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -68,6 +69,7 @@ def workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
 
 def _fill(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
     bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#DDE6F0"})
+    lines: dict[int, int] = {}
     for column, (name, values) in enumerate(frame.items()):
         sheet.write_string(0, column, xml_text(str(name)), bold)
         longest = 0
@@ -79,10 +81,15 @@ def _fill(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
             elif not pd.isna(cell) and (text := xml_text(str(cell))[:_MOST_CHARACTERS]):
                 sheet.write_string(row, column, text)
                 longest = max(longest, len(text))
+                if len(text) > _WIDEST:
+                    lines[row] = max(lines.get(row, 1), len(textwrap.wrap(text, _WIDEST - 2)))
         # Capitals run wide, and the filter's button needs room.
         width = max(min(1.2 * longest + 1, _WIDEST), len(str(name)) + 4)
         look = {"valign": "top", "text_wrap": longest > _WIDEST, "num_format": _shown_as(values)}
         sheet.set_column(column, column, width, book.add_format(look))
+    # LibreOffice does not fit rows to wrapped text by itself.
+    for row, count in lines.items():
+        sheet.set_row(row, min(15 * count, _TALLEST))
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(frame), max(frame.shape[1] - 1, 0))
     sheet.set_landscape()
