@@ -176,3 +176,10 @@ def test_a_table_from_tabulate_needs_only_its_study(laboratory):
     assert not strong["control"].any()
     assert np.all(rows["history_animals"] <= 12 * 10)
     assert "Ordinary." in str(found)
+
+
+def test_one_endpoint_with_a_marked_current_group_needs_no_more(cli):
+    (result,) = cli("review example.csv --current-where Group=Current --format json").json[
+        "results"
+    ]
+    assert (result["groups"], result["examined"]) == (10, 46)

@@ -83,6 +83,9 @@ def roles_in(
     studies = options.study_columns or tuple(filter(None, [named(vocabulary.names_study)]))
     if marker is None:
         chosen = {each.column for each in options.where if not each.negated}
+        # A column that only tells historical from current holds no doses.
+        marks = {each.column for each in options.current_where}
+        chosen |= {column for column in marks if len(table.values(column)[1]) == 2}
         _refuse_unnamed_groups(table, [c for c in free if c not in (*by, *chosen)], studies)
     _check_controls(table, marker, controls)
     return Roles(
