@@ -146,7 +146,7 @@ def _chance(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
         f"Of {counted(len(judged), 'comparison')} (one endpoint in one group), {outside} "
         f"{_plural(outside, 'is', 'are')} outside. If nothing had changed, the model would expect "
         f"about {expected:.{int(expected < 2)}f}."
-    )
+    ) + " The total alone does not rule out an effect." * outcome.has_treated
 
 
 def caution_counts(outcome: Outcome) -> list[str]:
