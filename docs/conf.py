@@ -24,7 +24,9 @@ smartquotes = False
 default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-napoleon_use_ivar = True
+# As parameters, several attributes can share one line, as they do in the docstrings.
+napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_attr_annotations = False
 
 
 def setup(app):
