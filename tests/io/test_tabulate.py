@@ -78,12 +78,10 @@ def test_a_send_study_is_counted_as_by_hand(folder):
         assert line in record
 
 
-def test_faulty_and_repeated_studies_are_named_and_the_rest_go_on(folder):
+def test_unusable_and_repeated_studies_are_named_and_the_rest_go_on(folder):
     study(folder / "all", "Good")
     study(folder / "all", "Bare", mi=None)
     study(folder / "all", "Dosed", tx="SETCD,SET,TXPARMCD,TXVAL|1,Low,TRTDOS,0.5")
-    cut = study(folder / "all", "Cut") / "MI.xpt"
-    cut.write_bytes(cut.read_bytes()[:-33])
     shutil.make_archive("again", "zip", folder / "all", "Good")
     with pytest.warns(hcl.HclimitsWarning) as said:
         table = hcl.tabulate(["all", "again.zip"])
@@ -92,10 +90,51 @@ def test_faulty_and_repeated_studies_are_named_and_the_rest_go_on(folder):
     for words in (
         "Bare has no MI",
         "Dosed: It is left out: it has no control",
-        "cut short",
         "given twice",
     ):
         assert words in text
+
+
+def stops_and_keeps_the_table(cli, folder, source, *causes):
+    (folder / "t.csv").write_text("kept")
+    ran = cli(f"tabulate {study(folder, 'Good')} {source} -o t.csv")
+    assert (ran.status, (folder / "t.csv").read_text()) == (2, "kept")
+    assert [cause for cause in causes if cause not in ran.err] == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"dm": None}, "no DM"),
+        ({"tx": None}, "no TX"),
+        ({"dm": "USUBJID,SEX|a,M"}, "DM.xpt has no column SETCD"),
+        ({"mi": "USUBJID,MISTRESC|a,Cyst"}, "MI.xpt has no column MISPEC"),
+        ({"mi": "USUBJID,MISPEC|a,LIVER"}, "MI.xpt has no column MISTRESC or MIORRES"),
+        ({"mi": f"{DOMAINS['mi']}|stray,LIVER,Cyst,,"}, "animals that DM lacks: stray"),
+        ({"mi": f"{DOMAINS['mi']}|a,LIVER,Cyst,,AWFUL"}, "'AWFUL'"),
+        ({"ts": "TSPARMCD,TSVAL|SPECIES,Rat|SPECIES,Dog"}, "several species (DOG, RAT)"),
+    ],
+)
+def test_a_faulty_study_stops_the_table(cli, folder, changes, cause):
+    stops_and_keeps_the_table(cli, folder, study(folder, "Bad", **changes).name, "Bad", cause)
+
+
+@pytest.mark.parametrize("end", [0, 50, 400, -33, -80, -160])
+def test_a_file_that_is_cut_short_stops_the_table(cli, folder, end):
+    file = study(folder, "Bad") / "MI.xpt"
+    file.write_bytes(file.read_bytes()[:end])
+    stops_and_keeps_the_table(cli, folder, "Bad", "Bad", "MI.xpt")
+
+
+def test_a_foreign_zip_stops_the_table(cli, folder):
+    (folder / "s.zip").write_text("words")
+    stops_and_keeps_the_table(cli, folder, "s.zip", "s.zip cannot be opened")
+
+
+def test_an_unknown_grade_can_be_mapped(folder):
+    source = study(folder, mi="USUBJID,MISPEC,MISTRESC,MISEV|a,LIVER,Cyst,AWFUL")
+    table = hcl.tabulate(source, mapping=lines("Grade,New grade|awful,Severe"))
+    assert table["Severe"].tolist() == [1]
 
 
 def test_scales_of_different_lengths_do_not_mix_without_a_mapping(folder):
@@ -143,6 +182,8 @@ HEAD = "Study,Animal,Organ,Finding,Grade"
         (f"{HEAD}|A,1,Liver,Normal,|A,2,Liver,,mild", {"empty": "skip"}, "a grade but no finding"),
         (f"{HEAD},Group|A,1,Liver,Normal,,G1|A,2,Liver,Normal,,G2", {}, "--control G1"),
         (f"{HEAD}|A,1,Liver,Normal,|A,2,Liver,#REF!,", {}, "error #REF!"),
+        (f"{HEAD},Species|A,1,Liver,Normal,,Rat|A,2,Liver,Normal,,Dog", {}, "several species"),
+        (f"{HEAD},Dose|A,1,Liver,Normal,,0|A,2,Liver,Normal,,n/a", {}, "row 3.*no dose"),
     ],
 )
 def test_an_export_that_cannot_give_denominators_stops(text, options, message):
@@ -154,6 +195,14 @@ def test_an_empty_result_is_not_examined_unless_said_otherwise():
     text = f"{HEAD}|A,1,Liver,Normal,|A,2,Liver,,|A,3,Liver,Cyst,1|A,4,Liver,not examined,"
     sizes = [hcl.tabulate(lines(text), empty=how)["Examined"].item() for how in ("skip", "zero")]
     assert sizes == [2, 3]
+
+
+def test_wide_letters_and_a_closing_stop_do_not_split_a_term():
+    rows = "A,1,Liver,Normal,,0|A,2,Liver.,Cyst.,1,\uff10|A,3,\uff2civer,Cyst,1,0"
+    table = hcl.tabulate(lines(f"{HEAD},Dose|{rows}"))
+    assert table[["Organ", "Finding", "Examined", "Minimal"]].values.tolist() == [
+        ["LIVER", "CYST", 3, 2]
+    ]
 
 
 def test_late_animals_and_unnamed_groups_are_pointed_out(folder):

@@ -5,13 +5,19 @@ from difflib import SequenceMatcher
 from functools import lru_cache
 
 _FILLER = frozenset(("s", "of", "the", "and", "in", "with", "nos", "gland", "glands"))
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _OPPOSED = ("hyper", "hypo", "incre", "decre")
 _CYCLE = re.compile(r"(?<![a-z])(pro|met|di|an)?o?estr(o?us|al)(?![a-z])", re.IGNORECASE)
 
 
+def plain_term(term: str) -> str:
+    """Without full-width letters or a closing full stop."""
+    return term.translate(_NARROW).removesuffix(".") or term
+
+
 def term_key(term: str) -> str:
-    """What two spellings share if they differ only in case and spacing."""
-    return "".join(term.split()).casefold()
+    """What two spellings share if they differ only in case, spacing and such."""
+    return "".join(plain_term(term).split()).casefold()
 
 
 def is_cycle_stage(term: str) -> bool:

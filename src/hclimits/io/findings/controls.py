@@ -19,6 +19,7 @@ def is_zero(dose: str) -> bool | None:
 
 def amount(dose: str) -> float | None:
     """The first number in a dose, for putting groups in order."""
+    dose = re.sub(r"(?<=[1-9])(\d{0,2})[, ](?=\d{3}\b)", r"\1", dose).replace(",", ".")
     found = re.match(
         r"([0-9]*\.?[0-9]+)(?:\s*(?:[x*\u00d7]\s*10\s*\^|e)\s*([-+]?[0-9]{1,2}))?", dose.lower()
     )

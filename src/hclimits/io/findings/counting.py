@@ -9,7 +9,7 @@ import pandas as pd
 from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.core.terms import is_cycle_stage, term_key
+from hclimits.core.terms import is_cycle_stage, plain_term, term_key
 from hclimits.io.findings.controls import amount
 from hclimits.io.findings.mapping import Rule, TermMapping
 from hclimits.io.findings.severity import GRADES, SHORT_SCALES, UNGRADED, Severity, severity
@@ -44,8 +44,6 @@ class Tally:
         examined: set[tuple[str, str]] = set()
         worst: dict[tuple[str, str, str], Severity] = {}
         for result in study.results:
-            if result.animal not in study.animals:
-                continue
             organ, finding, grade = terms[result[1:]]
             examined.add((result.animal, organ))
             if finding and grade.step:
@@ -87,8 +85,10 @@ class Tally:
             study.note("Mapping", f"{rule.text} ({self.mapping.name}, row {rule.row}).", rows)
         self.used_rules |= set(applied)
         if unknown:
-            detail = f"The grades {listed(map(repr, unknown))} are unknown, and count as Ungraded."
-            study.warn("Conflict in grades", f"{detail} {_SET_GRADES}", unknown.total())
+            raise study.error(
+                f"Unknown grade {listed(map(repr, unknown))}. Give --mapping a table with the "
+                f"columns Grade and New grade, which may be {listed(GRADES)}."
+            )
         _doubt_words(study, own)
         if stages := sorted({first.finding for first, _ in own if is_cycle_stage(first.finding)}):
             study.note(
@@ -98,7 +98,7 @@ class Tally:
 
     def _key(self, term: str) -> str:
         # The choice among spellings must not depend on the order of the studies.
-        name, spelled = term_key(term), term.upper()
+        name, spelled = term_key(term), plain_term(term).upper()
         self._spellings[name] = max(
             self._spellings.get(name, spelled), spelled, key=lambda s: (len(s), s)
         )
@@ -193,8 +193,3 @@ def _note_animals(study: Study, counted: set[str], lots: list[Lot]) -> None:
     idle = Counter(animal.lot for name, animal in study.animals.items() if name not in counted)
     for lot, animals in idle.items():
         study.note("Animals left out", f"{named(lot)}: no microscopic result.", animals)
-    if strangers := {result.animal for result in study.results} - set(study.animals):
-        detail = (
-            f"MI has animals that DM lacks, which are left out: {listed(sorted(strangers), 6)}."
-        )
-        study.warn("Animals left out", detail, len(strangers))

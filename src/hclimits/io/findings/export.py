@@ -10,6 +10,7 @@ import numpy as np
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.core.grade_names import is_unaffected, words
+from hclimits.core.terms import plain_term
 from hclimits.io.findings.controls import (
     is_positive_control,
     is_zero,
@@ -117,7 +118,10 @@ class _Export:
             values = self.column(fact, str.upper)
             values = start_dates(self.table, self.roles[fact]) if fact == "Start" else values
             for name, value in sorted(set(zip(names, values, strict=True)), reverse=True):
-                studies[name].facts[fact] = value or studies[name].facts.get(fact, "")
+                before = studies[name].facts.get(fact, "")
+                if fact == "Species" and value and before:
+                    raise studies[name].error(f"It has several species ({value}, {before}).")
+                studies[name].facts[fact] = value or before
         self._doubt_unnamed_lots(names)
         return iter(studies.values())
 
@@ -159,7 +163,14 @@ class _Export:
         return list(findings)
 
     def _lots(self) -> list[Lot]:
-        named = {role: self.column(role) for role in ("group", "dose")}
+        named = {role: self.column(role, plain_term) for role in ("group", "dose")}
+        if "dose" in self.roles and "group" not in self.roles:
+            lacking = self.table.matches(self.roles["dose"], vocabulary.MISSING.__contains__)
+            if lacking.any() and not lacking.all() and "control" not in self.roles:
+                problem = (
+                    "there is no dose, so it is unknown whether this is a control. Fill it in."
+                )
+                raise self.table.error(lacking, self.roles["dose"], problem)
         sexes = self.column("sex", lambda text: vocabulary.sex_of(text) or text.upper())
         rows = list(
             zip(*named.values(), self.column("control"), self._phases(), sexes, strict=True)

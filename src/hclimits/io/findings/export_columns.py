@@ -83,6 +83,10 @@ def start_dates(table: Table, column: str) -> list[str]:
     """Each row's year, or its date as 2024-03-01."""
     texts = np.array([table.text(row, column) for row in range(len(table))], dtype=object)
     other = ~table.matches(column, re.compile(r"(\d{4}(-\d\d){0,2}([t ].*)?)?").fullmatch)
+    serial = table.matches(column, re.compile(r"[2-6]\d{4}(\.0)?").fullmatch)
+    # Excel's numbers for dates, from a cell that lost its format.
+    texts[serial] = [str(np.datetime64("1899-12-30") + int(text[:5])) for text in texts[serial]]
+    other &= ~serial
     if other.any():
         try:
             texts[other] = order_values(table.take(other), column, None, None).astype(str)

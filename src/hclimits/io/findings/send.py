@@ -24,7 +24,11 @@ _WANTED = {
     "ds": "USUBJID DSDECOD",
     "mi": "USUBJID MITESTCD MISPEC MIORRES MISTRESC MISTAT MISEV",
 }
-_NEEDED = {"dm": "animals", "mi": "microscopic findings", "tx": "dose groups"}
+_NEEDED = {
+    "dm": "USUBJID SEX SETCD",
+    "tx": "SETCD TXPARMCD TXVAL",
+    "mi": "USUBJID MISPEC MISTRESC|MIORRES",
+}
 # Other tests in MI measure or stage a tissue, and are no findings.
 _EXAMINATIONS = {"MIEXAM", "GHISTXQL"}
 _STARTS = ("STSTDTC", "EXPSTDTC", "DOSSTDTC")
@@ -35,23 +39,30 @@ _ON_SCHEDULE = ("", "TERMINAL SACRIFICE", "RECOVERY SACRIFICE")
 def send_study(package: Package) -> tuple[Study, str]:
     """The study, and a checksum of its findings that tells a copy from another version."""
     try:
-        read = {domain: package.read(domain, wanted) for domain, wanted in _WANTED.items()}
+        read = {
+            domain: package.read(domain, wanted, _NEEDED.get(domain, ""))
+            for domain, wanted in _WANTED.items()
+        }
     except InputError as error:
-        return Study(package.label, package.label).left_out(str(error).rstrip(".")), ""
+        raise InputError(f"{package.label}: {str(error).rstrip('.')}.") from error
     data = {domain: columns for domain, (columns, _) in read.items()}
     names = sorted(set(data["dm"]["STUDYID"]) - {""})
     study, checksum = Study(names[0] if names else package.label, package.label), read["mi"][1]
-    for domain, what in _NEEDED.items():
-        if not any(next(iter(data[domain].values()))):
-            return study.left_out(f"{package.label} has no {domain.upper()} ({what})"), checksum
+    if not data["mi"]["USUBJID"]:
+        return study.left_out(f"{package.label} has no MI (microscopic findings)"), checksum
+    for domain, what in (("dm", "animals"), ("tx", "dose groups")):
+        if not data[domain]["SETCD"]:
+            raise study.error(f"There is no {domain.upper()}, which holds the {what}.")
     if len(names) > 1:
-        return study.left_out(f"its DM holds several studies ({listed(names)})"), checksum
+        raise study.error(f"DM holds several studies ({listed(names)}). Give each its own folder.")
     study.note("Source", f"{package.label}; SHA-256 of MI {checksum}")
     study.facts = _facts(study, data["ts"], data["dm"])
     study.results = list(_results(study, data["mi"]))
     study.animals = _animals(study, data)
     examined = {result.animal for result in study.results}
-    if not any(study.animals[a].lot.control == "yes" for a in examined & set(study.animals)):
+    if strangers := sorted(examined - set(study.animals)):
+        raise study.error(f"MI has animals that DM lacks: {listed(strangers, 6)}.")
+    if not any(study.animals[animal].lot.control == "yes" for animal in examined):
         study.left_out("it has no control group with microscopic results")
     return study, checksum
 
@@ -67,7 +78,7 @@ def _facts(study: Study, ts: Columns, dm: Columns) -> dict[str, str]:
     for name in ("SPECIES", "STRAIN"):
         given[name] = given[name] or {value.upper() for value in dm[name]} - {""}
     if len(given["SPECIES"]) > 1:
-        study.warn("Conflict", f"It has several species ({listed(sorted(given['SPECIES']))}).")
+        raise study.error(f"It has several species ({listed(sorted(given['SPECIES']))}).")
     starts = next((given[name] for name in _STARTS if given[name]), set(dm["RFSTDTC"]) - {""})
     names = {"Species": "SPECIES", "Strain": "STRAIN", "Route": "ROUTE", "Duration": "DOSDUR"}
     facts = {fact: "; ".join(sorted(given[name])) for fact, name in names.items()}

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from hclimits._utils.errors import InputError
+
 FACTS = ("Start", "Species", "Strain", "Route", "Duration")
 LOT = ("Group", "Dose", "Control", "Phase", "Sex")
 
@@ -58,6 +60,9 @@ class Study:
 
     def warn(self, topic: str, detail: str, number: int | None = None) -> None:
         self.entries.append(Entry(self.name, topic, detail, number, attention=True))
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.source}, study {self.name}: {cause}")
 
     def left_out(self, why: str) -> "Study":
         self.warn("Study left out", f"It is left out: {why}.")

@@ -187,7 +187,7 @@ def _found(
     options: ExportOptions,
     sheet: str | int | None,
     encoding: str | None,
-) -> Iterator[Package | Opened | InputError]:
+) -> Iterator[Package | Opened]:
     if not sources:
         raise InputError("There is nothing to tabulate. Name a SEND folder or an export.")
     for source in sources:
@@ -205,12 +205,8 @@ def _found(
             )
 
 
-def _studies(
-    source: Package | Opened | InputError, options: ExportOptions
-) -> Iterator[tuple[Study, str]]:
-    if isinstance(source, InputError):
-        yield Study("A zip", "").left_out(str(source)), ""
-    elif isinstance(source, Package):
+def _studies(source: Package | Opened, options: ExportOptions) -> Iterator[tuple[Study, str]]:
+    if isinstance(source, Package):
         yield send_study(source)
     else:
         yield from (

@@ -17,7 +17,9 @@ from hclimits.io.formats.cells import MAX_BYTES, as_text, cleaned, too_large
 Columns: TypeAlias = dict[str, list[str]]
 # A large domain may be split into mi1.xpt, mi2.xpt and so on.
 _DOMAIN = re.compile(r"(dm|ds|mi|ta|ts|tx)\d*\.xpt", re.IGNORECASE)
-_RECORD_BYTES = 80
+_RECORD_BYTES, _NAME_BYTES = 80, 140
+_NAMES_HEADER = re.compile(rb"HEADER RECORD\*{7}NAM(?:ESTR|STV8) HEADER RECORD!{7}(\d{10})")
+_ROWS_HEADER = re.compile(rb"HEADER RECORD\*{7}OBS(?:  |V8)   HEADER RECORD!{7}")
 
 
 class Package(NamedTuple):
@@ -35,15 +37,23 @@ class Package(NamedTuple):
     def has(self, domain: str) -> bool:
         return bool(self._of(domain))
 
-    def read(self, domain: str, wanted: str) -> tuple[Columns, str]:
-        """The wanted columns as text, empty where the file lacks them, and a checksum."""
+    def read(self, domain: str, wanted: str, needed: str) -> tuple[Columns, str]:
+        """The wanted columns as text, empty where the file lacks them, and a checksum.
+
+        Of the `needed` columns A|B, either will do.
+        """
         columns: Columns = {name: [] for name in wanted.split()}
         digest = hashlib.sha256()
         for file in self._of(domain):
             data = self._contents(file)
             digest.update(data)
-            for name, values in _parsed(data, posixpath.basename(file), list(columns)).items():
-                columns[name] += values
+            found = _parsed(data, name := posixpath.basename(file), list(columns))
+            for either in (each.split("|") for each in needed.split()):
+                if not found.keys() & either:
+                    raise InputError(f"{name} has no column {' or '.join(either)}")
+            rows = max(map(len, found.values()), default=0)
+            for column, values in columns.items():
+                values.extend(found.get(column) or [""] * rows)
         return columns, digest.hexdigest()
 
     def _of(self, domain: str) -> list[str]:
@@ -72,8 +82,8 @@ def is_send(path: Path) -> bool:
     return path.is_dir() or path.suffix.lower() in (".zip", ".xpt")
 
 
-def packages(path: Path) -> Iterator[Package | InputError]:
-    """Every study at or below the path, in the order of their names, or why a zip gave none."""
+def packages(path: Path) -> Iterator[Package]:
+    """Every study at or below the path, in the order of their names."""
     if path.suffix.lower() == ".xpt" and path.is_file():
         path = path.parent
     if not path.is_dir():
@@ -95,27 +105,24 @@ def packages(path: Path) -> Iterator[Package | InputError]:
                 yield from _zipped(Path(folder, name))
 
 
-def _zipped(path: Path) -> Iterator[Package | InputError]:
+def _zipped(path: Path) -> Iterator[Package]:
     try:
         with zipfile.ZipFile(path) as archive:
             names = sorted(archive.namelist())
     except (OSError, zipfile.BadZipFile) as error:
-        yield InputError(f"{path} cannot be opened as a zip ({error})")
-        return
+        raise InputError(f"{path} cannot be opened as a zip ({error}).") from error
     folders: dict[str, list[str]] = {}
     for name in names:
         folder, file = posixpath.split(name)
         if _DOMAIN.fullmatch(file) and posixpath.basename(folder).lower() != "split":
             folders.setdefault(folder, []).append(name)
     yield from (Package(path, tuple(files), zipped=True) for files in folders.values())
-    if not folders:
-        yield InputError(f"{path} holds no SEND files such as dm.xpt and mi.xpt")
 
 
 def _parsed(data: bytes, name: str, wanted: list[str]) -> Columns:
     import pyreadstat
 
-    if len(data) % _RECORD_BYTES or not data.startswith(b"HEADER RECORD"):
+    if not _is_whole(data):
         raise InputError(f"{name} is cut short, or is no SAS transport file")
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "domain.xpt")).write_bytes(data)
@@ -130,9 +137,19 @@ def _parsed(data: bytes, name: str, wanted: list[str]) -> Columns:
             )
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError) as error:
             raise InputError(f"{name} is damaged ({error})") from error
-    columns = {column.upper(): list(values) for column, values in found.items()}
-    rows = max(map(len, columns.values()), default=0)
-    return {name: _texts(columns[name]) if name in columns else [""] * rows for name in wanted}
+    return {column.upper(): _texts(list(values)) for column, values in found.items()}
+
+
+def _is_whole(data: bytes) -> bool:
+    """The format states no number of rows, but a cut nearly always leaves part of one."""
+    names, rows = _NAMES_HEADER.search(data), _ROWS_HEADER.search(data)
+    if len(data) % _RECORD_BYTES or not (names and rows):
+        return False
+    first = names.start() + _RECORD_BYTES
+    places = range(first, min(first + int(names[1]) * _NAME_BYTES, rows.start()), _NAME_BYTES)
+    width = sum(int.from_bytes(data[place + 4 : place + 6]) for place in places)
+    rest = (len(data) - rows.start() - _RECORD_BYTES) % max(width, 1)
+    return not data[len(data) - rest :].strip(b" \0")
 
 
 def _texts(values: list[object]) -> list[str]:
