@@ -182,6 +182,13 @@ HEAD = "Study,Animal,Organ,Finding,Grade"
         (f"{HEAD}|A,1,Liver,Normal,|A,2,Liver,,mild", {"empty": "skip"}, "a grade but no finding"),
         (f"{HEAD},Group|A,1,Liver,Normal,,G1|A,2,Liver,Normal,,G2", {}, "--control G1"),
         (f"{HEAD}|A,1,Liver,Normal,|A,2,Liver,#REF!,", {}, "error #REF!"),
+        (f"{HEAD},Grp|A,1,Liver,Normal,,1|A,2,Liver,Normal,,2", {}, "--control 1"),
+        (
+            f"{HEAD},X|A,1,Liver,Normal,,Sham|A,2,Liver,Normal,,Sham|A,3,Liver,Normal,,T",
+            {},
+            "--group X",
+        ),
+        (f"{HEAD}|A,1,Liver,Normal,|A,2,Liver,,|B,1,Liver,,", {}, "B has no result at all"),
         (f"{HEAD},Species|A,1,Liver,Normal,,Rat|A,2,Liver,Normal,,Dog", {}, "several species"),
         (f"{HEAD},Dose|A,1,Liver,Normal,,0|A,2,Liver,Normal,,n/a", {}, "row 3.*no dose"),
     ],
@@ -205,12 +212,22 @@ def test_wide_letters_and_a_closing_stop_do_not_split_a_term():
     ]
 
 
+def test_doses_under_their_unit_and_recovery_groups_under_an_r():
+    rows = "A,1,Liver,Normal,,1,0|A,2,Liver,Normal,,1R,0|A,3,Liver,Normal,,2,5"
+    table = hcl.tabulate(lines(f"{HEAD},Group,mg/kg/day|{rows}"))
+    assert table[["Control", "Phase"]].values.tolist() == [
+        ["yes", "main"],
+        ["yes", "recovery"],
+        ["no", "main"],
+    ]
+
+
 def test_late_animals_and_unnamed_groups_are_pointed_out(folder):
     rows = "A,1,Liver,Normal,,29,x|A,2,Liver,Normal,,30,x|A,3,Liver,Normal,,57,y"
-    text = f"{HEAD},Day,Arm|{rows}"
+    text = f"{HEAD},Day,Room|{rows}"
     record = record_of(lines(text), folder)[1]
     assert "--phase Day --recovery-from 57" in record
-    assert "--group Arm" in record
+    assert "--group Room" in record
     table = hcl.tabulate(lines(text), phase="Day", recovery_from=57)
     assert dict(zip(table["Phase"], table["Examined"], strict=True)) == {"main": 2, "recovery": 1}
 

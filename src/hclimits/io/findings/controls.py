@@ -8,7 +8,9 @@ _CONTROL = re.compile(
     r"control|contrôle|kontroll|témoin|vehicle|placebo|untreated|sham|\bctr?l\b", re.IGNORECASE
 )
 _DENIED = re.compile(r"(?i)\b(no|non|not|without|w/o|ohne)[ _-]?(a )?(control|recov)")
-_RECOVERY = re.compile(r"recov|reversib|erholung|treatment[ -]free", re.IGNORECASE)
+_RECOVERY = re.compile(
+    r"recov|reversib|erholung|treatment[ -]free|^(group |g)?\d+ ?R$", re.IGNORECASE
+)
 
 
 def is_zero(dose: str) -> bool | None:

@@ -148,12 +148,21 @@ class _Export:
             raise table.error(
                 blank & graded, column, "there is a grade but no finding. Fill it in."
             )
+        study, names = table.values(roles["study"])
+        bare = [names[each] for each in np.setdiff1d(study[blank], study[~blank])]
+        no_result = f"{listed(bare)} {'has' if len(bare) == 1 else 'have'} no result at all"
+        if bare and empty == "zero":
+            self.whole.warn(
+                "Empty results", f"{no_result}. Every animal there counts as unaffected."
+            )
         if blank.any() and empty is None:
             raise table.error(
                 blank,
                 column,
                 "the result is empty, which is not the same as unaffected. If such organs were not "
-                "examined, add --empty skip. If they were, and showed nothing, add --empty zero.",
+                "examined, add --empty skip. If they were, and showed nothing, add --empty zero."
+                + f" {no_result}, which speaks for skip."
+                * bool(bare),
             )
         unexamined |= blank & (empty == "skip")
         table.take(~unexamined).require_filled(roles["organ"], "Every result needs its organ.")
@@ -265,6 +274,11 @@ class _Export:
                 continue
             divided = [len(combinations(table, [*by, column])[1]) for by in (whole, animals)]
             if lots < divided[0] < divided[1] == each:
+                if 0 < sum(map(names_control, values)) < len(values):
+                    raise InputError(
+                        f"{table.name}: column {column!r} ({listed(values, 6)}) seems to hold "
+                        f"dose groups. Add {flag('group', column)}."
+                    )
                 self.whole.warn(
                     "Controls",
                     f"Column {column!r} ({listed(values, 6)}) divides a study's animals, "
@@ -282,6 +296,7 @@ def _phase(text: str) -> str:
         "dosing",
         "core",
         "haupt",
+        "hauptgruppe",
         "m",
         "t",
     }

@@ -16,7 +16,7 @@ from hclimits.io.layouts.table import Table, key
 REQUIRED = ("study", "animal", "organ", "finding")
 # For each role, its usual names in order of preference, without spaces or punctuation.
 FACT_NAMES = {
-    "Start": "start ststdtc stdstdtc startdate studystart expstdtc startyear year jahr",
+    "Start": "start ststdtc stdstdtc startdate studystart expstdtc startyear beginn year jahr",
     "Species": "species spezies tierart",
     "Strain": "strain stamm",
     "Route": "route routeofadministration",
@@ -29,7 +29,8 @@ _NAMES = {
     "finding": "mistresc miorres",
     "grade": "misevtxt misev severity schweregrad",
     "sex": "sex gender geschlecht sexe sexo",
-    "group": "group dosegroup treatmentgroup grplbl groupname groupno gruppe groupe treatment",
+    "group": "group dosegroup treatmentgroup grplbl groupname groupno gruppe groupe treatment "
+    "grp gp trt arm trialset trialsetdescription setcd",
     "dose": "dose trtdos doselevel dosage dosis",
     "control": "control iscontrol",
     "phase": "phase studyphase",
@@ -44,7 +45,7 @@ _TESTS: dict[str, Callable[[str], bool]] = {
     "organ": vocabulary.names_organ,
     "finding": vocabulary.names_finding,
     "grade": lambda name: vocabulary.names_grade(name) and key(name) not in ("category", "class"),
-    "dose": lambda name: words(name)[:1] == ["dose"],
+    "dose": lambda name: words(name)[:1] == ["dose"] or vocabulary.names_dose_unit(name),
 }
 
 

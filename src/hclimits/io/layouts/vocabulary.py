@@ -160,6 +160,10 @@ def names_dose(name: str) -> bool:
     return bool(set(words(name)) & _set("dose dosis dosage"))
 
 
+def names_dose_unit(name: str) -> bool:
+    return words(name) == ["ppm"] or (words(name)[:2] == ["mg", "kg"])
+
+
 def sex_of(text: str) -> str | None:
     """'M' or 'F', if the text says nothing else."""
     parts = set(words(text)) - _set("rats mice animals tiere sex") or {text}
