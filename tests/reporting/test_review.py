@@ -175,7 +175,7 @@ def test_a_table_from_tabulate_needs_only_its_study(laboratory):
     assert set(zip(strong["Organ"], strong["Finding"], strict=True)) == {e[:2] for e in planted}
     assert not strong["control"].any()
     assert np.all(rows["history_animals"] <= 12 * 10)
-    assert "Ordinary." in str(found)
+    assert "Ordinary" in str(found)
 
 
 def test_one_endpoint_with_a_marked_current_group_needs_no_more(cli):
@@ -183,3 +183,62 @@ def test_one_endpoint_with_a_marked_current_group_needs_no_more(cli):
         "results"
     ]
     assert (result["groups"], result["examined"]) == (10, 46)
+
+
+def changed(rows, where, **values):
+    rows = rows.copy()
+    rows.loc[rows.eval(where), list(values)] = list(values.values())
+    return rows
+
+
+def test_recovery_groups_never_join_the_main_phase():
+    rows = one_finding("Hypertrophy")
+    both = pd.concat([rows, rows.assign(Group=rows["Group"] + " recovery")])
+    with pytest.raises(hcl.InputError, match="--where 'Group!=Vehicle recovery'"):
+        reviewed(both, control=["Vehicle", "Vehicle recovery"])
+    main = reviewed(both, where=[f"Group!={name} recovery" for name in ("Vehicle", "Low", "High")])
+    assert main.to_frame()["history_animals"].tolist() == [80] * 3
+
+
+def test_a_control_that_was_dosed_is_refused():
+    rows = changed(one_finding("Hypertrophy").assign(Dose=0), "Study == 'S2'", Dose=30)
+    with pytest.raises(hcl.InputError, match=r"'Vehicle' of S2 .* dose of 30"):
+        reviewed(rows)
+    assert reviewed(rows, ignore="Dose").outside == 1
+
+
+def test_studies_that_leave_the_history_are_named():
+    rows = changed(
+        one_finding("Hypertrophy"), "Study == 'S5' and Group == 'Vehicle'", Group="Water"
+    )
+    review = reviewed(rows, years=7)
+    assert "S5 (Water, High)" in " ".join(review.warnings)
+    assert "years: S0, S1." in " ".join(review.to_dict()["review"]["notes"])
+
+
+def test_one_sex_in_two_spellings_is_refused():
+    rows = changed(one_finding("Hypertrophy").assign(Sex="M"), "Study == 'S2'", Sex="Male")
+    with pytest.raises(hcl.InputError, match="M, Male"):
+        reviewed(rows, by=[*NAMED["by"], "Sex"])
+
+
+def test_names_that_do_not_show_the_unaffected_are_never_guessed_wrongly():
+    rows = one_finding("Infiltrate").drop(columns="Mild")
+    swapped = rows[[*rows.columns[:-2], "Minimal", "None"]].query("Group == 'Vehicle'")
+    german = swapped.rename(columns={"Minimal": "mit Tumor", "None": "ohne Tumor"})
+    assert reviewed(german).to_frame()["history_affected"].tolist() == [30]
+    unknown = swapped.rename(columns={"Minimal": "Ja", "None": "Nein"})
+    with pytest.raises(hcl.InputError, match="--categories"):
+        reviewed(unknown)
+    assert reviewed(unknown, categories=["Nein", "Ja"]).to_frame()["history_affected"].tolist() == [
+        30
+    ]
+    with pytest.raises(hcl.InputError, match="findings, and not grades"):
+        reviewed(table().rename(columns={"Minimal": "Adenoma", "Mild": "Carcinoma"}))
+
+
+def test_a_column_named_by_its_unit_holds_doses():
+    rows = one_finding("Hypertrophy").rename(columns={"Group": "ppm"})
+    rows["ppm"] = rows["ppm"].map({"Vehicle": 0, "Low": 10, "High": 100})
+    with pytest.raises(hcl.InputError, match="--group ppm --control 0"):
+        reviewed(rows, group=None, control=None)

@@ -44,6 +44,6 @@ def write(results: Results, output: str | None, form: str) -> None:
 
 def finish(errors: list[tuple[By, str]], failing: bool = False) -> None:
     for by, why in errors:
-        console.tell(f"Error: {titled(by)}: {why}")
+        console.tell(f"Error: {f'{titled(by)}: ' * bool(by)}{why}")
     if errors or failing:
         raise typer.Exit(2 if errors else 1)

@@ -28,6 +28,7 @@ _TRANSLATED = (
     "massiv massif masivo",
 )
 _ROUGH_RANK = {w.casefold(): rank for rank, each in enumerate(_TRANSLATED) for w in each.split()}
+_WITHOUT = ("no", "without", "ohne", "kein", "keine", "sans", "sin", "senza", "zonder")
 DASHES = ("-", "\u2013", "\u2014", "\u2212")
 _SIGNS = dict.fromkeys(DASHES, 0) | dict.fromkeys(("±", "+/-", "+-", "(+)"), 1)
 _SIGNS |= {"+" * count: count + 1 for count in range(1, 7)}
@@ -104,4 +105,5 @@ def distinct_names(names: Iterable[str]) -> list[str]:
 
 
 def _is_lowest(name: str, other: str) -> bool:
-    return is_unaffected(name) or negates(name, other)
+    denied, asserted = ("".join(words(each)[:1]) in _WITHOUT for each in (name, other))
+    return is_unaffected(name) or negates(name, other) or (denied and not asserted)

@@ -20,6 +20,7 @@ _DURATION = re.compile(r"p?(\d+) ?-?([dwmy])[a-z]*")
 _DAYS = {"d": 1, "w": 7, "m": 30.4, "y": 365}
 # Studies of 28 and of 30 days are both four-week studies.
 _SAME_DURATION = 1.15
+_GAVAGE = {"gavage", "oral gavage", "intragastric"}
 
 
 def study_names(table: Table, roles: Roles) -> tuple[Integers, list[str]]:
@@ -92,7 +93,25 @@ def differences(history: Table, current: Table, roles: Roles) -> Iterator[str]:
         yield problem
 
 
+def without_controls(others: Table, roles: Roles) -> Iterator[str]:
+    """Such a study has often only called its control something else."""
+    if not roles.studies or roles.group is None:
+        return
+    index, names = study_names(others, roles)
+    lacking = [
+        f"{names[study]} ({listed(others.take(index == study).values(roles.group)[1], 4)})"
+        for study in np.setdiff1d(index, index[roles.are_controls(others)])
+    ]
+    if lacking:
+        yield (
+            f"These studies have no control group, and are not in the history: {listed(lacking)}. "
+            "If one of those groups is a control, add --control with its name."
+        )
+
+
 def _same(value: str, other: str) -> bool:
+    if {key(value), key(other)} <= _GAVAGE:
+        return True
     spans = [_DURATION.fullmatch(text.casefold()) for text in (value, other)]
     days = sorted(int(span[1]) * _DAYS[span[2]] for span in spans if span)
     return days[1] <= _SAME_DURATION * days[0] if len(days) == 2 else key(value) == key(other)

@@ -13,8 +13,15 @@ from hclimits._utils.options import listed, positive
 from hclimits.core.cautions import Caution
 from hclimits.core.current_study import CurrentStudy, StudyEndpoint, StudyGroup
 from hclimits.core.endpoints import By
+from hclimits.io.current_study import mixtures
 from hclimits.io.current_study.dose_groups import dose_groups
-from hclimits.io.current_study.matching import differences, in_window, start_years, study_names
+from hclimits.io.current_study.matching import (
+    differences,
+    in_window,
+    start_years,
+    study_names,
+    without_controls,
+)
 from hclimits.io.current_study.roles import Roles, roles_in
 from hclimits.io.layouts import reading_options as parse
 from hclimits.io.layouts import vocabulary
@@ -50,7 +57,9 @@ def read_study(
     _refuse_animals(opened.table, given)
     roles = roles_in(opened.table, given, parse.name_or_none(group), controls)
     options = roles.applied(given, opened.table)
-    history, current, absent = _chosen(opened.table, options, roles)
+    others, current, absent = _chosen(opened.table, options, roles)
+    history = others.without(~roles.are_controls(others), "not a control")
+    controlled = study_names(history, roles)[1]
     name = _name(current, roles, options)
     starts = start_years(current, roles, given, years is not None)
     start = float(np.fmin.reduce(starts))
@@ -61,12 +70,15 @@ def read_study(
         raise InputError(f"No historical control is left in {history.name} ({reasons}).")
     index, names = study_names(history, roles)
     times = start_years(history, roles, given, False)[np.unique(index, return_index=True)[1]]
-    warnings = list(differences(history, current, roles))
+    mixtures.refuse_dosed_controls(history, roles)
+    warnings = [*differences(history, current, roles), *without_controls(others, roles)]
     both = replace(
         history,
         codes=np.vstack([history.codes, current.codes]),
         rows=np.append(history.rows, current.rows),
     )
+    mixtures.refuse_mixed_phases(both, roles)
+    mixtures.refuse_split_sexes(both, roles)
     assembler = Assembler.of(opened, both, options, record)
     groups = dose_groups(current, roles)
     is_current = np.zeros(abs(both.rows).max() + 1, dtype=bool)
@@ -74,7 +86,11 @@ def read_study(
     years_by_study = dict(zip(map(key, names), times, strict=True))
     reader = _EndpointReader(assembler, roles, groups, is_current, years_by_study, bool(given.pool))
     found, unread, unexamined = reader.each(both, absent)
-    notes = list(_notes(names, times > start, unexamined))
+    if unread and not found:
+        raise InputError(unread[0][1])
+    if not given.categories:
+        mixtures.refuse_unclear_grades(found)
+    notes = list(_notes(names, controlled, times > start, unexamined))
     facts = {column: listed(filter(None, current.values(column)[1])) for column in roles.matched}
     return CurrentStudy(
         name=name,
@@ -107,7 +123,7 @@ def _names_animals(column: str) -> bool:
 def _chosen(
     table: Table, options: ReadingOptions, roles: Roles
 ) -> tuple[Table, Table, Table | None]:
-    """The controls of the other studies, the current study, and rows that the history lacks."""
+    """The other studies, the current study, and rows that the history lacks."""
     marked = selected(table, ReadingOptions(current_where=options.current_where))[1]
     assert marked is not None
     # What describes the whole current study chooses its history, and must not remove the study.
@@ -117,7 +133,11 @@ def _chosen(
         if each.column not in (*roles.by, roles.group, roles.marker)
         and len(list(filter(None, marked.values(each.column)[1]))) <= 1
     )
-    shared = tuple(each for each in options.where if each not in narrowing)
+    # A group that only the current study has would be taken for a misspelling in the history.
+    marks = {each.column for each in options.current_where}
+    on_groups = tuple(c for c in options.where if c.column == roles.group and c.column not in marks)
+    table = selected(table, ReadingOptions(where=on_groups))[0]
+    shared = tuple(each for each in options.where if each not in (*narrowing, *on_groups))
     pool = (*options.pool, *(each.column for each in narrowing if each.column not in roles.studies))
     history, current, absent = chosen_rows(table, replace(options, where=shared, pool=pool))
     if current is None or not len(current):
@@ -139,7 +159,7 @@ def _chosen(
         history = history.without(is_own, "other rows of the current study")
     if roles.marker and "" not in roles.controls:
         history.require_filled(roles.marker, "If an empty cell means control, add --control ''.")
-    return history.without(~roles.are_controls(history), "not a control"), current, absent
+    return history, current, absent
 
 
 def _occurs(condition: parse.Condition, history: Table, current: Table) -> bool:
@@ -157,7 +177,9 @@ def _name(current: Table, roles: Roles, options: ReadingOptions) -> str:
     return names[0] if names else " and ".join(map(str, options.current_where))
 
 
-def _notes(studies: list[str], later: Any, unexamined: int) -> Iterator[str]:
+def _notes(studies: list[str], before: list[str], later: Any, unexamined: int) -> Iterator[str]:
+    if untimely := sorted(set(before) - set(studies)):
+        yield f"Not in the history, for lying outside the window of years: {listed(untimely, 30)}."
     if later.any():
         yield (
             f"{later.sum()} of the {len(studies)} historical studies started after this one. "
@@ -165,7 +187,10 @@ def _notes(studies: list[str], later: Any, unexamined: int) -> Iterator[str]:
         )
     if unexamined:
         verb = "has" if unexamined == 1 else "have"
-        yield f"{counted(unexamined, 'endpoint')} of the history {verb} no rows in this study."
+        yield (
+            f"{counted(unexamined, 'endpoint')} of the history {verb} no rows in this study. As a "
+            "rule, it did not examine that organ, sex or phase."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,7 +238,8 @@ class _EndpointReader:
                     row,
                     None,
                     f"this is a second row for group {group.name!r}. Name the column that tells "
-                    "them apart with --by, or with --group if they are dose groups.",
+                    "them apart with --by, with --group if they are dose groups, or with --pool "
+                    "to add them up.",
                 )
             current[group] = current.get(group, 0) + counts
         if not current:

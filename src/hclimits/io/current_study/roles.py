@@ -94,10 +94,16 @@ def roles_in(
         group=group,
         marker=marker,
         controls=controls,
-        dose=named(vocabulary.names_dose) if group else None,
-        time=options.order or next(iter(called("start")), None) or named(vocabulary.names_time),
+        dose=named(_names_dose) if group else None,
+        time=options.order
+        or next(iter(called("start", "beginn")), None)
+        or named(vocabulary.names_time),
         matched=tuple(column for column in called(*MATCHED) if column not in by),
     )
+
+
+def _names_dose(column: str) -> bool:
+    return vocabulary.names_dose(column) or vocabulary.names_dose_unit(column)
 
 
 def _is_sex_or_phase(table: Table, column: str) -> bool:
@@ -119,9 +125,7 @@ def _refuse_unnamed_groups(table: Table, columns: list[str], studies: tuple[str,
         values = table.values(column)[1]
         controls = sum(map(names_control, values))
         is_group = key(column) in ("group", "gruppe", "arm", "treatment") and bool(studies)
-        if len(values) > 1 and (
-            vocabulary.names_dose(column) or is_group or 0 < controls < len(values)
-        ):
+        if len(values) > 1 and (_names_dose(column) or is_group or 0 < controls < len(values)):
             raise InputError(
                 f"Column {column!r} of {table.name} seems to hold dose groups ({listed(values)}), "
                 f"and only controls make a history. Add {flag('group', column)} "

@@ -1,0 +1,80 @@
+"""Refusing tables in which a history would hold what it must not, or be counted upside down."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed
+from hclimits.core.current_study import StudyEndpoint
+from hclimits.core.grade_names import direction, is_unaffected
+from hclimits.io.current_study.matching import study_names
+from hclimits.io.current_study.roles import Roles
+from hclimits.io.findings.controls import is_zero, names_recovery
+from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.reading_options import flag
+from hclimits.io.layouts.table import Table, key
+
+_LESION = re.compile(r"(oma|osis|itis|plasia|trophy|om|plasie)s?$")
+
+
+def refuse_dosed_controls(history: Table, roles: Roles) -> None:
+    """Group 2 may be a second control in one study and the low dose in the next."""
+    if roles.dose is None or roles.group is None or roles.marker != roles.group:
+        return
+    dosed = history.matches(roles.dose, lambda dose: is_zero(dose) is False)
+    if dosed.any():
+        row, (index, names) = int(dosed.argmax()), study_names(history, roles)
+        raise InputError(
+            f"Group {history.text(row, roles.group)!r} of {names[index[row]]} is named as a "
+            f"control, but has a dose of {history.text(row, roles.dose)}. Go by the dose, with "
+            f"{flag('group', roles.dose)} --control 0, or if it is a control, add "
+            f"{flag('ignore', roles.dose)}."
+        )
+
+
+def refuse_mixed_phases(table: Table, roles: Roles) -> None:
+    if roles.group is None or any(_tells_phases(table, column) for column in roles.by):
+        return
+    groups = table.values(roles.group)[1]
+    late = list(filter(names_recovery, groups))
+    if 0 < len(late) < len(groups):
+        without = " ".join(flag("where", f"{roles.group}!={name}") for name in late)
+        raise InputError(
+            f"The recovery groups ({listed(late)}) need a history of their own. Give the table a "
+            f"column Phase, with main or recovery, or review the main phase alone with {without}."
+        )
+
+
+def _tells_phases(table: Table, column: str) -> bool:
+    return key(column) == "phase" or any(map(names_recovery, table.values(column)[1]))
+
+
+def refuse_split_sexes(table: Table, roles: Roles) -> None:
+    for column in roles.by:
+        values = table.values(column)[1]
+        sexes = list(map(vocabulary.sex_of, values))
+        if all(sexes) and len(set(sexes)) < len(sexes):
+            raise InputError(
+                f"Column {column!r} spells one sex in two ways ({listed(values)}), which would "
+                "split its history. Spell each in one way."
+            )
+
+
+def refuse_unclear_grades(endpoints: Sequence[StudyEndpoint]) -> None:
+    """For categories that the user has not put in order."""
+    for names in dict.fromkeys(each.categories for each in endpoints):
+        if direction(names) != "unknown":
+            continue
+        if len(lesions := [name for name in names if _LESION.search(name.casefold())]) > 1:
+            raise InputError(
+                f"The columns {listed(lesions)} seem to be findings, and not grades of one. Give "
+                "each finding its own rows, or if they are grades, list them with --categories."
+            )
+        totals = np.vstack([e.history for e in endpoints if e.categories == names]).sum(axis=0)
+        if totals.argmax() and not is_unaffected(names[0]):
+            raise InputError(
+                f"The names ({listed(names)}) do not show which animals are unaffected. List the "
+                "grades from unaffected to worst with --categories."
+            )
