@@ -27,11 +27,12 @@ def cells(review):
     [
         "5 endpoints in 3 groups, against the controls of 8 other studies (2015\u20132022).",
         "2 of 4 endpoints are outside the 95 % limits.",
-        "Ordinary. It is outside in 0 of 3 comparisons of known findings.",
+        "Ordinary in the findings that the history knows: outside in 0 of 3.",
         "Endpoints outside: 0 in Low; 2 in High.",
         "1 endpoint was never seen in the history; 1 looks like a known term.",
         "Of 12 comparisons (one endpoint in one group), 2 are outside.",
-        "Not judged. 1 endpoint with too little history.",
+        "Not judged. 1 endpoint with too little history, of which 1 has affected animals, most of "
+        "all Skin: Ulcer (7/10 in High).",
     ],
 )
 def test_the_first_page(review, sentence):
@@ -59,7 +60,11 @@ def test_a_control_far_outside_is_not_called_ordinary():
     rows = table().query("Finding == 'Hypertrophy'").copy()
     rows.iloc[-3:, -3:] = [[0, 2, 8], [10, 0, 0], [10, 0, 0]]
     text = said(reviewed(rows))
-    assert "Not ordinary: 1 of its results stands out. It is outside in 1 of 1 comparison" in text
+    assert (
+        "Not ordinary: 1 of its results stands out." in text
+    assert "Of the findings that the history knows, it is outside in 1 of 1."
+        in text
+    )
     assert "Treated groups. None is outside the limits." in text
 
 

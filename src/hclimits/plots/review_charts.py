@@ -73,7 +73,9 @@ def plot_overview(
     ax.spines[:].set_visible(False)
     key = {"A known finding outside": ALERT, "Only new ones": _NEW, "All within": PALE}
     handles = [Patch(color=shade, label=label) for label, shade in key.items()]
-    handles.append(Patch(facecolor="white", edgecolor=MID, linewidth=0.4, label="Not judged"))
+    handles.append(
+        Patch(facecolor="white", edgecolor=MID, linewidth=0.4, label="Not examined or not judged")
+    )
     ax.legend(
         handles=handles,
         loc="lower left",

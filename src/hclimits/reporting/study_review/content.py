@@ -127,11 +127,15 @@ def in_brief(outcome: Outcome, title: str) -> Iterator[Block]:
         yield f"{heading}{more}:"
         yield _plain(frame.loc[:, frame.columns != "Remark"])
     if any(_sections(outcome)):
-        yield "Cells show affected/examined; * is outside the limits, in the grade beside it."
+        yield (
+            "Cells show affected/examined; * is above the limits"
+            + " and v below" * (outcome.request.alternative != "upper")
+            + ", in the grade beside it if any (+ for that grade or worse)."
+        )
     yield sentences.NOT_PROOF
 
 
 def _plain(frame: pd.DataFrame) -> pd.DataFrame:
     """Without the signs that some terminals lack."""
-    signs = str.maketrans({"▲": "*", "▼": "*", "\u00a0": "", "\u2013": "-"})
+    signs = str.maketrans({"▲": "*", "▼": "v", "\u00a0": "", "\u2013": "-"})
     return frame.map(lambda cell: cell.text.translate(signs))

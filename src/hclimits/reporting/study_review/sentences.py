@@ -74,12 +74,23 @@ def answers(outcome: Outcome) -> Iterator[Paragraph]:
             yield Paragraph(_treated(outcome, judged), lead="Treated groups.")
         yield Paragraph(_new(outcome), lead="New findings.")
         yield Paragraph(_chance(outcome, judged), lead="By chance.")
-    short = sum(not entry.results[0].failed for entry in outcome.of_kind("unjudged"))
-    failed = len(outcome.errors)
-    if short or failed:
-        parts = [f"{counted(short, 'endpoint')} with too little history"] * bool(short)
-        parts += [f"{counted(failed, 'endpoint')} that failed"] * bool(failed)
-        yield Paragraph(f"{' and '.join(parts)}.", lead="Not judged.")
+    if reasons := list(_unjudged(outcome)):
+        yield Paragraph(f"{'; '.join(reasons)}.", lead="Not judged.")
+
+
+def _unjudged(outcome: Outcome) -> Iterator[str]:
+    if short := [entry for entry in outcome.of_kind("unjudged") if not entry.results[0].failed]:
+        text = f"{counted(len(short), 'endpoint')} with too little history"
+        if seen := sum(entry.affected > 0 for entry in short):
+            cases = [(int(e.endpoint.affected(r.counts)), e, r) for e in short for r in e.results]
+            most, entry, result = max(cases, key=lambda case: case[0])
+            text += (
+                f", of which {seen} {_plural(seen, 'has', 'have')} affected animals, most of all "
+                f"{entry.name} ({most}/{result.counts.sum()} in {result.group.column})"
+            )
+        yield text
+    if outcome.errors:
+        yield f"{counted(len(outcome.errors), 'endpoint')} that failed"
 
 
 def _plural(count: int, one: str, several: str) -> str:
@@ -94,16 +105,16 @@ def _control(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
     outside, new = sum(each.is_outside for each in known), sum(each.is_new for each in own)
     strong = sum((each.adjusted_p_value or 1) <= outcome.alpha for each in own)
     too_many = outside and bdtrc(outside - 1, len(known), outcome.alpha) < 0.05
-    text = f"It is outside in {outside} of {counted(len(known), 'comparison')} of known findings"
-    text += f", and has {counted(new, 'new finding')}." if new else "."
+    share = f"outside in {outside} of {len(known):,}."
+    if new:
+        flagged = sum(each.is_new and each.is_outside for each in own)
+        share += f" It also has {counted(new, 'new finding')}, {flagged} of them outside."
+    if not (strong or too_many):
+        return f"Ordinary in the findings that the history knows: {share}"
+    why = "more is outside than chance explains"
     if strong:
-        verb = _plural(strong, "stands", "stand")
-        return f"Not ordinary: {strong} of its results {verb} out. {text}"
-    return (
-        f"Not ordinary: more is outside than chance explains. {text}"
-        if too_many
-        else f"Ordinary. {text}"
-    )
+        why = f"{strong} of its results {_plural(strong, 'stands', 'stand')} out"
+    return f"Not ordinary: {why}. Of the findings that the history knows, it is {share}"
 
 
 def _treated(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
@@ -118,7 +129,7 @@ def _treated(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
 def _new(outcome: Outcome) -> str:
     new = outcome.of_kind("new")
     if not new:
-        return "None."
+        return "None among those judged." if outcome.of_kind("unjudged") else "None."
     verb = _plural(len(new), "was", "were")
     text = f"{counted(len(new), 'endpoint')} {verb} never seen in the history"
     if single := sum(entry.is_single for entry in new):
@@ -169,10 +180,10 @@ def key_to_cells(outcome: Outcome) -> str:
     graded = sorted(name for name in lowest if not is_unaffected(name))
     below = ", ▼ below them" * (outcome.request.alternative != "upper")
     return (
-        f"Cells show affected/examined. ▲ is above the limits{below}; a grade beside it is where "
-        "the limit is crossed, if the total is within. An empty cell was not examined. History is "
-        "affected/examined, and the studies' range. An adjusted p allows for all comparisons. "
-        "It is strict: with a short history, many real effects stay above 0.05."
+        f"Cells show affected/examined. ▲ is above the limits{below}; if the total is within, the "
+        "grade that is not stands beside it (+ for that grade or worse). An empty cell was not "
+        "examined. History is affected/examined, and the studies' range. An adjusted p allows for "
+        "all comparisons. It is strict: with a short history, many real effects stay above 0.05."
         + f" Affected means above the lowest grade, {listed(graded)}."
         * bool(graded)
     )

@@ -74,6 +74,9 @@ class Outcome:
         def place(entry: Entry) -> tuple[int, float, int, str]:
             if entry.kind == "within":
                 return len(kinds), 0, 0, entry.name.casefold()
+            if entry.is_single and entry.kind == "new":
+                # Their p-values differ by little but noise, so organs stay together.
+                return kinds.index(entry.kind), 2 + (not entry.is_outside), 0, entry.name.casefold()
             return kinds.index(entry.kind), entry.p_value, -entry.affected, entry.name.casefold()
 
         return sorted(found, key=place)
@@ -115,6 +118,8 @@ class Outcome:
         elif outside:
             kind = "control" if all(group.is_control for group in outside) else "treated"
         relatives = tuple(self._relatives(endpoint))[:_MOST_RELATIVES] if is_new else ()
+        if is_new and not relatives and sum(endpoint.affected(each.counts) for each in results) > 1:
+            relatives = self._neighbours(endpoint)
         return Entry(endpoint, self.name_of(endpoint.by), kind, results, relatives)
 
     @cached_property
@@ -125,6 +130,18 @@ class Outcome:
             if each.incidence.affected:
                 found[term_key(each.by.get(self.study.organ or "", ""))].append(each)
         return found
+
+    def _neighbours(self, new: StudyEndpoint) -> tuple[str, ...]:
+        """A synonym need not look like its term, so the reader is shown the organ's usual ones."""
+        organ, finding = self.study.organ, self.study.finding
+        if not (organ and finding):
+            return ()
+        terms = dict.fromkeys(
+            each.by[finding] for each in self._known.get(term_key(new.by[organ]), [])
+        )
+        return (f"this organ's usual terms: {'; '.join(list(terms)[:_MOST_RELATIVES])}",) * bool(
+            terms
+        )
 
     def _relatives(self, new: StudyEndpoint) -> Iterator[str]:
         if (column := self.study.finding) is None:

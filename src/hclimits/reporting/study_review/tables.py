@@ -39,10 +39,10 @@ def _count(result: GroupResult) -> Cell:
     if not result.is_outside:
         return Cell(text)
     assert result.judgement
-    question, limit = result.judgement.question, crossed(result)[0][1]
+    question, (label, limit) = result.judgement.question, crossed(result)[0]
     first = question.categories[-1 if question.worst_first else 0]
     is_total = question.scale == "cumulative" and limit["category"] == first
-    grade = f" {limit['category']}" * (not is_total)
+    grade = f" {limit['category']}{'+' * (label != limit['category'])}" * (not is_total)
     return Cell(f"{text}\u00a0{_ARROWS[limit['side']]}{grade}", flagged=True)
 
 
@@ -148,14 +148,20 @@ def not_judged(outcome: Outcome) -> pd.DataFrame:
 
 
 def by_organ(outcome: Outcome, entries: Sequence[Entry]) -> pd.DataFrame:
-    """Names alone, a row per organ."""
-    study = outcome.study
+    """Names alone, a row per organ. Sex and phase are given only where others are elsewhere."""
+    study, here = outcome.study, set(entries)
+    elsewhere = {
+        (each.endpoint.by.get(study.organ or ""), each.endpoint.by.get(study.finding or ""))
+        for each in outcome.entries
+        if each not in here
+    }
     found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for entry in entries:
         by = entry.endpoint.by
         own = found[by[study.organ] if study.organ else "All"]
         if study.finding:
-            own[by[study.finding]].append(outcome.population_of(by))
+            is_split = (by.get(study.organ or ""), by[study.finding]) in elsewhere
+            own[by[study.finding]].append(outcome.population_of(by) * is_split)
         else:
             own[outcome.population_of(by) or entry.name].append("")
     rows = [
