@@ -60,11 +60,8 @@ def test_a_control_far_outside_is_not_called_ordinary():
     rows = table().query("Finding == 'Hypertrophy'").copy()
     rows.iloc[-3:, -3:] = [[0, 2, 8], [10, 0, 0], [10, 0, 0]]
     text = said(reviewed(rows))
-    assert (
-        "Not ordinary: 1 of its results stands out." in text
-    assert "Of the findings that the history knows, it is outside in 1 of 1."
-        in text
-    )
+    assert "Not ordinary: 1 of its results stands out." in text
+    assert "Of the findings that the history knows, it is outside in 1 of 1." in text
     assert "Treated groups. None is outside the limits." in text
 
 
