@@ -55,7 +55,8 @@ def refuse_split_sexes(table: Table, roles: Roles) -> None:
     for column in roles.by:
         values = table.values(column)[1]
         sexes = list(map(vocabulary.sex_of, values))
-        if all(sexes) and len(set(sexes)) < len(sexes):
+        # F0 and F1 are generations.
+        if all(sexes) and len(set(sexes)) < len(sexes) and not re.search(r"\d", "".join(values)):
             raise InputError(
                 f"Column {column!r} spells one sex in two ways ({listed(values)}), which would "
                 "split its history. Spell each in one way."
