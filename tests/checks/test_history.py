@@ -125,3 +125,18 @@ def test_remarks_count_the_groups_and_the_animals():
     assert "C was seen only 4 times" in text
     assert "D was never seen" in text
     assert "B was" not in text
+
+
+@pytest.mark.parametrize("order", [[2020] * 6, [2020, 2021, 2022, 2023]])
+def test_drift_needs_five_groups_from_more_than_one_time(order):
+    assert "drift" in alarms(STABLE[: len(order)], order=order)[0].skipped
+
+
+@pytest.mark.parametrize(("categories", "skipped"), [(2, True), (3, False)])
+def test_dispersions_are_compared_from_three_categories(categories, skipped):
+    assert ("dispersion" in hcl.check_history(STABLE[:, :categories], rng=1).skipped) == skipped
+
+
+def test_an_outlier_is_found_among_more_groups_than_are_examined():
+    counts = np.vstack([simulated(2, PI, 60, [100] * 60), [5, 5, 85, 5]])
+    assert ("outlier", "61") in alarms(counts)[1]

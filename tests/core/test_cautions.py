@@ -5,6 +5,8 @@ import pytest
 from support import simulated
 
 import hclimits as hcl
+from hclimits.core.caution_rules import about_reach
+from hclimits.core.question import Request
 
 NEVER = [[40, 0, 0, 0]] * 8
 SELDOM = [[59, 1, 0, 0, 0], [60, 0, 0, 0, 0], [58, 2, 0, 0, 0], *[[60, 0, 0, 0, 0]] * 3]
@@ -55,3 +57,11 @@ def test_the_report_opens_with_it():
     made = hcl.report(NEVER, current=[30, 5, 5, 0], prior=hcl.HalfCauchy(5), rng=1)
     assert "uninformative" in made.html.split('class="verdict')[1].split("</p>")[0]
     assert "uninformative" in str(made).splitlines()[0]
+
+
+@pytest.mark.parametrize(("upper", "warned"), [(21, False), (22, True)])
+def test_the_bound_is_half_the_group_and_one_beyond_the_history(upper, warned):
+    history = hcl.Counts(NEVER)
+    question = Request(alternative="upper").about(history)
+    ends = np.zeros(4), np.array([40, upper, 0, 0])
+    assert bool(list(about_reach("x", history, question, np.array([40, 0, 0, 0]), *ends))) == warned

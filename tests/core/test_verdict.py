@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import hclimits as hcl
+from hclimits.core.verdict import verdict_word
 
 NAMES = ["None", "Minimal", "Slight"]
 HISTORY = hcl.Counts([[36, 10, 4], [29, 15, 6], [42, 6, 2], [34, 11, 5], [45, 4, 1]], NAMES)
@@ -93,3 +94,12 @@ def test_every_number_that_is_printed(worked):
     ):
         assert part in text
     assert worked.estimates.to_dict()["lower_multiplier"] == pytest.approx([1.95996] * 2, abs=1e-5)
+
+
+def test_borderline_is_said_just_where_another_seed_could_flip_the_verdict():
+    limits = hcl.control_limits(HISTORY, method="bootstrap-rank", replicates=300, rng=1)
+    verdicts = [limits.check([50 - count, count, 0]) for count in range(51)]
+    assert {each.borderline for each in verdicts} == {True, False}
+    for each in verdicts:
+        assert ("borderline" in each.summary) == each.borderline
+        assert ("borderline" in verdict_word(each, flagged=True)) == each.borderline

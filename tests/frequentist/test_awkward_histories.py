@@ -72,3 +72,15 @@ def test_any_small_table(counts, size, side):
     wider = hcl.compare(counts, size, level=0.99, **options)
     for narrow, wide in zip(comparison, wider, strict=True):
         assert (np.diff([wide.lower, narrow.lower, narrow.upper, wide.upper], axis=0) >= 0).all()
+
+
+@pytest.mark.parametrize(("size", "far"), [(9, True), (10, False), (40, False), (41, True)])
+def test_only_a_size_beyond_half_or_twice_the_history_s_is_warned_of(size, far):
+    warnings = " ".join(hcl.control_limits(USUAL, size, method="bootstrap-rank", rng=1).warnings)
+    assert ("far from" in warnings) == far
+    assert "below the multinomial" not in warnings
+
+
+def test_an_unseen_category_s_count_goes_to_the_largest_group():
+    history = hcl.Counts([[5, 4, 0], [30, 9, 0], [2, 8, 0]], groups=["a", "large", "c"])
+    assert "group large" in " ".join(hcl.control_limits(history, 10, method="normal-mvn").warnings)

@@ -82,3 +82,23 @@ def test_new_findings_are_set_beside_how_many_a_study_usually_has():
 def test_a_p_value_is_never_shown_smaller_than_it_is():
     shown = {0.0009: "<0.001", 0.001: "0.001", 0.05: "0.050", 0.0501: "0.051", 0.101: "0.11"}
     assert {value: p_text(value) for value in shown} == shown
+
+
+def test_the_opening_names_just_the_endpoints_that_stand_out(review):
+    rows = review.to_frame().query("adjusted_p_value <= 0.05").sort_values("p_value")
+    names = "; ".join(rows["Organ"] + ": " + rows["Finding"])
+    assert f"the number of comparisons is allowed for: {names}." in said(review)
+    assert "animals at each grade or worse in a group" in review.html
+    assert "▼" not in review.html
+
+
+@pytest.mark.parametrize(("raised", "ordinary"), [(2, True), (4, False)])
+def test_a_control_outside_more_often_than_chance_allows_is_not_ordinary(raised, ordinary):
+    # Of 20 at 5 %, 2 or more have a chance of 0.26, and 4 or more of 0.016.
+    one = table().query("Finding == 'Hypertrophy' and Group == 'Vehicle'")
+    parts = [one.assign(Finding=f"F{number}") for number in range(20)]
+    for part in parts[:raised]:
+        part.iloc[-1, -3:] = [7, 3, 0]
+    text = said(reviewed(pd.concat(parts)))
+    assert f"outside in {raised} of 20." in text
+    assert ("more is outside than chance explains" not in text) == ordinary

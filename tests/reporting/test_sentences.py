@@ -1,9 +1,13 @@
 """The numbers in the report's sentences."""
 
+import re
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import hclimits as hcl
+from hclimits.reporting.prose import by_chance
 
 # Limits of 40 and 60, each plus and minus 1.96 * sqrt(2.25 * 24 * 1.25) = 16.1.
 HISTORY = hcl.Counts([[40, 60], [40, 60], [31, 69], [49, 51]], ["A", "B"])
@@ -68,3 +72,28 @@ def test_a_fits_summary_is_of_its_draws(posterior):
         assert table.loc[name].tolist() == pytest.approx(wanted)
     mean = posterior.predict(80).mean().to_numpy()
     assert posterior.limits(80).expected.to_numpy() == pytest.approx(mean, abs=0.1)
+
+
+def test_a_report_says_which_counts_were_judged_and_whose_method_it_is():
+    made = hcl.report(HISTORY, current=[40, 60], judge="A", model="graded", rng=3)
+    assert "each count judged (A) lies within" in made.html
+    assert "by an extension of the method of Budig" in made.html
+    assert "methods agree" not in made.html.split("Do other methods agree?")[0]
+
+
+@pytest.mark.parametrize(
+    ("outside", "sentence"),
+    [
+        # 1 - 0.95 ** 10, and that less 10 * 0.05 * 0.95 ** 9.
+        (0, "0 of 10 endpoints are outside.*about 0.5 of 10.* 1 or more would do so in 40 %"),
+        (1, "1 of 10 endpoints is outside.* 1 or more would do so in 40 %"),
+        (2, "2 or more would do so in 8.6 %"),
+        (5, "5 or more would do so in under 0.1 %"),
+    ],
+)
+def test_how_many_endpoints_chance_puts_outside(outside, sentence):
+    limits = SimpleNamespace(level=0.95)
+    verdicts = [SimpleNamespace(within=place >= outside) for place in range(10)]
+    assert re.search(
+        sentence, by_chance([SimpleNamespace(limits=limits, verdict=v) for v in verdicts])
+    )

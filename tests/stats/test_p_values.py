@@ -53,3 +53,8 @@ def test_the_adjustment_holds_its_rate_on_rare_binomial_counts():
     p_values = stats.binom.sf(rng.binomial(10, rates, (2000, 100)) - 1, 10, rates)
     share = np.mean([(adjusted(p, tests) <= 0.05).any() for p in p_values])
     assert 0.025 < share < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 2000)
+
+
+def test_a_count_beyond_every_draw_is_as_rare_as_one_more_draw():
+    test = RankTest(np.zeros((1, 99), dtype=int), 10, "upper")
+    assert test.p_value(np.array([4])) == test.attainable.values[0] == 0.01
