@@ -14,13 +14,6 @@ from hclimits.simulation.summaries import by_scenario
 OUT = Path(__file__).parents[1] / "docs" / "study"
 PRIORS = ["half-cauchy", "beta-icc", "diffuse-icc"]
 GENERATORS = ["logistic-normal", "random-clumped", "latent-shift"]
-HEADLINE = [
-    "historical-range",
-    "mean-2sd",
-    "bootstrap-rank",
-    "bayes-rank (half-cauchy)",
-    "bayes-rank (diffuse-icc)",
-]
 BEST = [
     *(f"bootstrap-{rule}" for rule in ("symmetric", "asymmetric", "marginal", "rank")),
     *(f"bayes-rank ({prior})" for prior in PRIORS),
@@ -31,7 +24,6 @@ def summarise(grid: pd.DataFrame, others: list[pd.DataFrame]) -> None:
     OUT.mkdir(exist_ok=True)
     pd.concat(map(by_scenario, [grid, *others])).to_csv(OUT / "summary.csv", index=False)
     for name, figure in {
-        "headline": hcl.plot_coverage(grid, methods=HEADLINE),
         "coverage": hcl.plot_coverage(
             grid, methods=["normal-pointwise", "normal-bonferroni", "normal-mvn", *BEST]
         ),
