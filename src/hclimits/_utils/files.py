@@ -1,7 +1,6 @@
 """Writing a file so that it is either whole or absent."""
 
 import os
-import secrets
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -29,7 +28,7 @@ def write_whole(path: FilePath, content: str | bytes) -> None:
             target.write_bytes(data)  # a device or a pipe must not be replaced
             return
         target = target.resolve()
-        partial = target.with_name(f".{secrets.token_hex(8)}{PARTIAL_SUFFIX}")
+        partial = target.with_name(f".{os.urandom(8).hex()}{PARTIAL_SUFFIX}")
         try:
             with partial.open("xb") as file:
                 file.write(data)

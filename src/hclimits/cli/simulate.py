@@ -1,15 +1,17 @@
 """The commands that simulate: coverage and study."""
 
-from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
 from hclimits._utils.errors import InputError
 from hclimits.cli import console, flags
 from hclimits.cli.flags import FutureFlags, QuestionFlags, TableFlags, Text, given, numbers, option
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 
 def coverage(
@@ -131,7 +133,7 @@ def _unnamed(text: Text, flag: str) -> Any:
     return values
 
 
-def _executor(scheduler: Text) -> AbstractContextManager[Executor | None]:
+def _executor(scheduler: Text) -> AbstractContextManager["Executor | None"]:
     from hclimits._utils.workers import dask_executor
 
     return nullcontext() if scheduler is None else dask_executor(scheduler)
