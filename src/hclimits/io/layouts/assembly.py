@@ -121,7 +121,7 @@ class Assembler:
 
     def _groups(self, table: Table, options: ReadingOptions, columns: list[str]) -> Groups:
         for column in set(options.columns()) - {*options.ignore, options.count_column}:
-            refuse_failed(table, column, ~table.matches(column, vocabulary.MISSING.__contains__))
+            refuse_failed(table, column, allow_missing=True)
         if options.category_column:
             refuse_unexamined_as_unaffected(table, options)
             return long_groups(table, options).with_absent_unaffected()
@@ -214,7 +214,7 @@ class Assembler:
             sha256=self.opened.sha256,
             columns=tuple(used),
             ignored=tuple(column for column in table.header if column not in known),
-            rows=len(np.unique(table.rows[table.rows > 0])),
+            rows=int(np.count_nonzero(np.bincount(table.rows[table.rows > 0]))),
             left_out=tuple((why, tuple(rows.tolist())) for why, rows in table.left_out),
             options=tuple(self.record.items()),
             path=self.opened.path,

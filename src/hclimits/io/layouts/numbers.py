@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from hclimits._utils.arrays import Floats, Mask
+from hclimits._utils.arrays import Floats
 from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.io.formats.cells import fault
 from hclimits.io.layouts.annotations import annotated
-from hclimits.io.layouts.table import Table
+from hclimits.io.layouts.table import Table, key
 from hclimits.io.layouts.vocabulary import BLANK, MISSING
 
 _OTHER_MARK = {".": ",", ",": "."}
@@ -86,21 +86,20 @@ def _decimal_mark(found: list[dict[str, float]], delimiter: str | None) -> str |
     return mark if min(plain, default=0) >= 100 or (mark, delimiter) == (".", ",") else None
 
 
-def refuse_failed(table: Table, column: str, rows: Mask | bool = True) -> None:
-    """Stop at a spreadsheet's error or uncalculated formula among these rows."""
+def refuse_failed(table: Table, column: str, *, allow_missing: bool = False) -> None:
+    """Stop at a spreadsheet's error or uncalculated formula; #N/A may pass as a missing value."""
     index, texts = table.spellings(column)
     for position, text in enumerate(texts):
-        if text[:1] in "#E" and (problem := fault(text)):
-            failed = (index == position) & rows
-            if failed.any():
-                raise table.error(failed, column, problem)
+        problem = text[:1] in "#E" and fault(text)
+        if problem and not (allow_missing and key(text) in MISSING):
+            raise table.error(index == position, column, problem)
 
 
 def counts(table: Table, column: str, decimal: str | None, empty: str | None) -> Floats:
     """A column of counts. NaN marks the empty cells that `empty` says to skip."""
     values = numbers(table, column, decimal)
     missing = table.matches(column, MISSING.__contains__)
-    refuse_failed(table, column, True if empty != "skip" else ~missing)
+    refuse_failed(table, column, allow_missing=empty == "skip")
     unexplained = missing & ~table.matches(column, BLANK.__contains__) if empty else missing
     if unexplained.any() and empty != "skip":
         text = table.text(int(unexplained.argmax()), column)

@@ -185,7 +185,7 @@ def _suspects(table: Table, values: dict[str, Floats]) -> Iterator[tuple[str, st
         elif scale:
             yield name, f"it is not on the scale of {listed(scale)}"
         elif any(map(fault, table.spellings(name)[1])):
-            refuse_failed(table, name, ~table.matches(name, vocabulary.MISSING.__contains__))
+            refuse_failed(table, name, allow_missing=True)
         elif table.matches(name, looks_like_count).mean() < 0.5 and not np.isnan(column).all():
             yield name, "it holds mostly text"
         elif _is_one_size(column, sums - column):
