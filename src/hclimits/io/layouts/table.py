@@ -25,6 +25,13 @@ def key(text: str) -> str:
     return text.casefold()
 
 
+def _keys_must_differ(texts: list[str]) -> bool:
+    """A quick proof for identifiers, which may be a million: one case, and no decimal mark."""
+    joined = "".join(texts)
+    one_case = joined.isascii() and joined in (joined.upper(), joined.lower())
+    return one_case and "." not in joined and "," not in joined
+
+
 def matching(name: str, names: Sequence[str]) -> int | None:
     """The place of this very spelling, or else of the first that shares its key."""
     if name in names:
@@ -74,6 +81,8 @@ class Table:
     def values(self, column: str) -> tuple[Integers, list[str]]:
         """Like `spellings`, with those of one value merged under the commonest."""
         index, texts = self.spellings(column)
+        if _keys_must_differ(texts):
+            return index, texts
         merged, keys = pd.factorize(np.array([key(text) for text in texts], dtype=object))
         if len(keys) == len(texts):
             return index, texts
