@@ -299,6 +299,42 @@ def test_the_example_does_not_overwrite_a_folder_of_the_users(cli, folder):
     assert "already holds" in cli("example --send .").err
 
 
+def export_of(folder, studies, **columns):
+    rows = [(name, animal, "Liver", "Normal", "") for name in studies for animal in range(1, 5)]
+    rows += [(name, 5, "Liver", "Cyst", "minimal") for name in studies]
+    frame = pd.DataFrame(rows, columns=["Study", "Animal", "Organ", "Finding", "Grade"])
+    frame.assign(**columns).to_csv(file := folder / f"{studies}.csv", index=False)
+    return file
+
+
+@pytest.mark.parametrize("name", ["CG", "1", "Gruppe A"])
+def test_an_exports_only_group_is_taken_for_its_controls(tmp_path, name):
+    with pytest.warns(hcl.HclimitsWarning, match=f"one group, '{name}'.*controls"):
+        table = hcl.tabulate(export_of(tmp_path, "ABCD", Group=name))
+    assert set(table["Control"]) == {"yes"}
+    assert hcl.review(table, current_where="Study=D").to_frame()["within"].tolist() == [True]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Group": "High"},
+        {"Group": "30 mg/kg"},
+        {"Group": "Positive control"},
+        {"Group": "2", "Dose": 30},
+        {"Group": "2", "Control": "no"},
+    ],
+)
+def test_an_exports_only_group_is_no_control_if_it_was_treated(tmp_path, columns):
+    assert set(hcl.tabulate(export_of(tmp_path, "AB", **columns))["Control"]) == {"no"}
+
+
+def test_an_export_without_groups_holds_controls_beside_one_with_groups(tmp_path):
+    table = hcl.tabulate([export_of(tmp_path, "AB"), export_of(tmp_path, "CD", Group="Vehicle")])
+    assert table["Control"].tolist() == ["yes"] * 4
+    assert hcl.review(table, current_where="Study=D").to_frame()["within"].tolist() == [True]
+
+
 def test_public_send_studies_give_the_known_controls(reference_folder):
     table = hcl.tabulate(reference_folder / "send", where=["Control=yes", "Phase=main"])
     table["Affected"] = table["Examined"] - table["None"]
@@ -324,3 +360,10 @@ def test_a_real_export_gives_the_known_endpoints(reference_folder):
     ]
     assert totals.loc["M", "KIDNEY", "BASOPHILIA"].tolist()[:4] == [114, 93, 20, 1]
     assert totals.loc["M", "KIDNEY", "BASOPHILIA:TUBULE"].tolist()[:3] == [114, 106, 8]
+
+
+def test_a_real_exports_table_is_reviewed_with_no_other_flag(reference_folder):
+    table = hcl.tabulate(reference_folder / "bayer" / "mi.csv", empty="skip")
+    spleen = table[table["Organ"] == "SPLEEN"]
+    reviewed = hcl.review(spleen, current_where="Study=HCD-05").to_frame()
+    assert len(reviewed) == (spleen["Study"] == "HCD-05").sum()

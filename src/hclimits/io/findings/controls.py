@@ -7,6 +7,9 @@ _POSITIVE = re.compile(r"positiv|\breference (item|compound|substance)|comparato
 _CONTROL = re.compile(
     r"control|contrôle|kontroll|témoin|vehicle|placebo|untreated|sham|\bctr?l\b", re.IGNORECASE
 )
+_TREATED = re.compile(
+    r"(?i)\b(low|mid|middle|high|[lmh]d|treated|dosed|niedrig|mittel|hoch)\b|\d ?([mµu]?g/|ppm)"
+)
 _DENIED = re.compile(r"(?i)\b(no|non|not|without|w/o|ohne)[ _-]?(a )?(control|recov)")
 _RECOVERY = re.compile(
     r"recov|reversib|erholung|treatment[ -]free|^(group |g)?\d+ ?R$", re.IGNORECASE
@@ -34,6 +37,10 @@ def is_positive_control(*labels: str) -> bool:
 
 def names_control(label: str) -> bool:
     return bool(_CONTROL.search(label)) and not (_DENIED.search(label) or _POSITIVE.search(label))
+
+
+def names_treatment(label: str) -> bool:
+    return bool(_TREATED.search(label)) or is_positive_control(label)
 
 
 def names_recovery(label: str) -> bool:

@@ -123,7 +123,9 @@ class Tally:
             affected["animals"].to_numpy(int),
         )
         lots = pd.DataFrame(self._lots, columns=["Study", *FACTS, *LOT], dtype=object)
-        lots = lots.dropna(axis=1, how="all").fillna({"Phase": "main"}).fillna("").astype(str)
+        # A source that names no groups or phases holds main-phase controls.
+        unnamed = {"Control": "yes", "Phase": "main"}
+        lots = lots.dropna(axis=1, how="all").fillna(unnamed).fillna("").astype(str)
         described = lots.take(table["lot"].to_numpy()).reset_index(drop=True)
         described[["Organ", "Finding"]] = table[["Organ", "Finding"]].apply(
             lambda c: c.map(self._spellings | {"": ""})

@@ -16,6 +16,7 @@ from hclimits.io.findings.controls import (
     is_zero,
     names_control,
     names_recovery,
+    names_treatment,
 )
 from hclimits.io.findings.export_columns import FACT_NAMES, role_columns, start_dates
 from hclimits.io.findings.study import Animal, Lot, Result, Study
@@ -221,7 +222,20 @@ class _Export:
                 f"{self.table.name}: none of the groups ({listed(values)}) is clearly a control. "
                 f"Name it, as with {flag('control', values[0] if values else 'VALUE')}."
             )
-        return dict.fromkeys(kinds)
+        return {kind: self._sole_group(*kind) for kind in kinds}
+
+    def _sole_group(self, group: str, dose: str, marked: str) -> str | None:
+        """An export with one group is a history of controls, unless it shows a treatment."""
+        if marked or is_zero(dose) is False or names_treatment(f"{group} {dose}"):
+            return "no"
+        if not (group or dose):
+            return None
+        self.whole.warn(
+            "Controls",
+            f"All animals are in one group, {group or dose!r}, and are taken for controls. If "
+            "they were treated, give an export that holds the controls too.",
+        )
+        return "yes"
 
     def _phases(self) -> list[str]:
         table, roles, first_day = self.table, self.roles, self.options.recovery_from
