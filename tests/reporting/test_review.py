@@ -124,6 +124,23 @@ def test_the_history_can_be_narrowed_and_its_differences_are_named(review):
     assert set(reviewed(rows, years=5).to_frame()["history_years"]) == {"2019 to 2022"}
 
 
+@pytest.mark.parametrize(
+    ("column", "past", "now", "differs"),
+    [
+        ("Route", "GAVAGE", "Oral gavage", False),
+        ("Route", "DIETARY", "Oral gavage", True),
+        ("Duration", "P30D", "4 weeks", False),
+        ("Duration", "P13W", "3 months", False),
+        ("Duration", "P14D", "P4W", True),
+    ],
+)
+def test_another_name_for_a_route_or_duration_is_no_difference(column, past, now, differs):
+    rows = one_finding("Hypertrophy")
+    review = reviewed(rows.assign(**{column: np.where(rows["Study"] == "Now", now, past)}))
+    told = [text for text in review.warnings if column in text]
+    assert [f"is {now} in this study, but {past}" in text for text in told] == [True] * differs
+
+
 def test_another_species_is_an_error_whose_advice_works():
     rows = one_finding("Hypertrophy").copy()
     rows.loc[rows["Study"] == "S3", "Species"] = "Mouse"
