@@ -1,15 +1,11 @@
 """The current study's groups, controls first and then by dose."""
 
-import re
-
 from hclimits._utils.errors import InputError
 from hclimits.core.current_study import StudyGroup
 from hclimits.io.current_study.roles import Roles
-from hclimits.io.findings.controls import amount
+from hclimits.io.findings.controls import amount, dose_level
 from hclimits.io.layouts.selection import combinations
 from hclimits.io.layouts.table import Table, key
-
-_LEVELS = (r"\blow", r"\b(mid|medium|intermediate)", r"\bhigh")
 
 
 def dose_groups(current: Table, roles: Roles) -> dict[str, StudyGroup]:
@@ -36,7 +32,6 @@ def dose_groups(current: Table, roles: Roles) -> dict[str, StudyGroup]:
 
     def order(group: StudyGroup) -> tuple[bool, float]:
         dose = amount(doses[group.name] or group.name)
-        levels = (n for n, word in enumerate(_LEVELS) if re.search(word, group.name.casefold()))
-        return not group.is_control, next(levels, 0) if dose is None else dose
+        return not group.is_control, (dose_level(group.name) or 0) if dose is None else dose
 
     return {key(group.name): group for group in sorted(found, key=order)}

@@ -7,6 +7,7 @@ _POSITIVE = re.compile(r"positiv|\breference (item|compound|substance)|comparato
 _CONTROL = re.compile(
     r"control|contrôle|kontroll|témoin|vehicle|placebo|untreated|sham|\bctr?l\b", re.IGNORECASE
 )
+_LEVELS = (r"\blow", r"\b(mid|medium|intermediate)", r"\bhigh")
 _TREATED = re.compile(
     r"(?i)\b(low|mid|middle|high|[lmh]d|treated|dosed|niedrig|mittel|hoch)\b|\d ?([mµu]?g/|ppm)"
 )
@@ -29,6 +30,11 @@ def amount(dose: str) -> float | None:
         r"([0-9]*\.?[0-9]+)(?:\s*(?:[x*\u00d7]\s*10\s*\^|e)\s*([-+]?[0-9]{1,2}))?", dose.lower()
     )
     return found and float(found[1]) * 10.0 ** int(found[2] or 0)
+
+
+def dose_level(label: str) -> int | None:
+    """0, 1 or 2 for a group called low, mid or high."""
+    return next((n for n, word in enumerate(_LEVELS) if re.search(word, label.casefold())), None)
 
 
 def is_positive_control(*labels: str) -> bool:
