@@ -319,6 +319,9 @@ def test_an_exports_only_group_is_taken_for_its_controls(tmp_path, name):
     "columns",
     [
         {"Group": "High"},
+        {"Group": "Medium"},
+        {"Group": "Intermediate dose"},
+        {"Group": "low_dose"},
         {"Group": "30 mg/kg"},
         {"Group": "Positive control"},
         {"Group": "2", "Dose": 30},

@@ -8,9 +8,7 @@ _CONTROL = re.compile(
     r"control|contrôle|kontroll|témoin|vehicle|placebo|untreated|sham|\bctr?l\b", re.IGNORECASE
 )
 _LEVELS = (r"\blow", r"\b(mid|medium|intermediate)", r"\bhigh")
-_TREATED = re.compile(
-    r"(?i)\b(low|mid|middle|high|[lmh]d|treated|dosed|niedrig|mittel|hoch)\b|\d ?([mµu]?g/|ppm)"
-)
+_TREATED = re.compile(r"(?i)\b([lmh]d|treated|dosed|niedrig|mittel|hoch)\b|\d ?([mµu]?g/|ppm)")
 _DENIED = re.compile(r"(?i)\b(no|non|not|without|w/o|ohne)[ _-]?(a )?(control|recov)")
 _RECOVERY = re.compile(
     r"recov|reversib|erholung|treatment[ -]free|^(group |g)?\d+ ?R$", re.IGNORECASE
@@ -46,7 +44,8 @@ def names_control(label: str) -> bool:
 
 
 def names_treatment(label: str) -> bool:
-    return bool(_TREATED.search(label)) or is_positive_control(label)
+    has_level = dose_level(label) is not None
+    return has_level or bool(_TREATED.search(label)) or is_positive_control(label)
 
 
 def names_recovery(label: str) -> bool:
