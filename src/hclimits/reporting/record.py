@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from hclimits.core.source import Source
-from hclimits.reporting.document import Cell, Heading, Part, Table
+from hclimits.documents.document import Cell, Heading, Part, Table
 
 
 def digest(frame: pd.DataFrame) -> str:

@@ -18,6 +18,7 @@ from hclimits.core.limit_text import about_model, heading
 from hclimits.core.method import Answer
 from hclimits.core.source import row_ranges
 from hclimits.core.verdict import verdict_table, verdict_word
+from hclimits.documents.document import Bullets, Cell, Heading, Paragraph, Part, Picture, Table
 from hclimits.methods.comparison import comparison_key, comparison_table
 from hclimits.plots import canvas
 from hclimits.plots.control_chart import plot_control_chart
@@ -25,7 +26,6 @@ from hclimits.plots.intervals import plot_limits, plot_limits_by_prior, stacked_
 from hclimits.plots.mcmc import plot_chains
 from hclimits.plots.priors import plot_prior_posterior
 from hclimits.reporting import prose
-from hclimits.reporting.document import Bullets, Cell, Heading, Paragraph, Part, Picture, Table
 from hclimits.reporting.endpoint import Analysed
 
 _MOST_ROWS = 300

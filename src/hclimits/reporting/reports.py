@@ -19,17 +19,17 @@ from hclimits.core.limit_text import record
 from hclimits.core.question import Judge, Request
 from hclimits.core.source import protect
 from hclimits.core.verdict import verdict_table
+from hclimits.documents.document import Document, Paragraph, Part
+from hclimits.documents.html_renderer import as_html
+from hclimits.documents.word_renderer import as_word, is_word
 from hclimits.io.histories import as_counts
 from hclimits.methods.analysis import Analysis, Effort
 from hclimits.methods.table import DEFAULT_METHOD, named_method
 from hclimits.reporting import prose
 from hclimits.reporting.command import repeating
-from hclimits.reporting.document import Document, Paragraph, Part
 from hclimits.reporting.endpoint import Analysed, EndpointReport, analysed
-from hclimits.reporting.html_renderer import as_html
 from hclimits.reporting.record import digest, record_parts, record_rows
 from hclimits.reporting.report_content import endpoint_parts, summary_parts
-from hclimits.reporting.word_renderer import as_word, is_word
 
 _DEFAULT_TITLE = "Historical control limits"
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from hclimits._utils.display import Block, counted
-from hclimits.reporting.document import Bullets, Heading, Paragraph, Part, Table
+from hclimits.documents.document import Bullets, Heading, Paragraph, Part, Table
 from hclimits.reporting.study_review import pictures, sentences, tables
 from hclimits.reporting.study_review.sorting import Entry, Kind, Outcome
 

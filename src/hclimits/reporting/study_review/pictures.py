@@ -3,8 +3,8 @@
 from collections import defaultdict
 from functools import partial
 
+from hclimits.documents.document import Picture
 from hclimits.plots.review_charts import Bar, Tile, plot_incidence, plot_overview
-from hclimits.reporting.document import Picture
 from hclimits.reporting.study_review.frames import crossed
 from hclimits.reporting.study_review.sorting import Entry, Outcome
 

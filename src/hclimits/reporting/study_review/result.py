@@ -15,15 +15,15 @@ from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError
 from hclimits._utils.files import FilePath, write_whole
 from hclimits.core.source import protect
+from hclimits.documents.document import Cell, Document
+from hclimits.documents.html_renderer import as_html
+from hclimits.documents.word_renderer import as_word
 from hclimits.io.formats.writing import for_excel, safe_csv, workbook
-from hclimits.reporting.document import Cell, Document
-from hclimits.reporting.html_renderer import as_html
 from hclimits.reporting.record import record_parts
 from hclimits.reporting.study_review import frames, pictures, sentences
 from hclimits.reporting.study_review.content import in_brief, review_parts
 from hclimits.reporting.study_review.sorting import Outcome
 from hclimits.reporting.tables import FORMAT_VERSION
-from hclimits.reporting.word_renderer import as_word
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

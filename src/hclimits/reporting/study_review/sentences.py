@@ -11,8 +11,8 @@ from hclimits._utils.options import listed
 from hclimits.core.caution_rules import FEW_GROUPS
 from hclimits.core.current_study import year_span
 from hclimits.core.grade_names import is_unaffected
+from hclimits.documents.document import Paragraph
 from hclimits.methods.study_verdicts import GroupResult
-from hclimits.reporting.document import Paragraph
 from hclimits.reporting.study_review.sorting import Outcome
 
 NOT_PROOF = (

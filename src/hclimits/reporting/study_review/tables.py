@@ -8,8 +8,8 @@ import pandas as pd
 
 from hclimits.core.current_study import year_span
 from hclimits.core.incidence import Incidence
+from hclimits.documents.document import Cell
 from hclimits.methods.study_verdicts import GroupResult
-from hclimits.reporting.document import Cell
 from hclimits.reporting.study_review.frames import crossed
 from hclimits.reporting.study_review.sorting import Entry, Outcome
 

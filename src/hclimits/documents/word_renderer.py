@@ -7,11 +7,11 @@ from typing import Any
 from xml.sax.saxutils import escape
 
 from hclimits._utils.files import FilePath
+from hclimits.documents.document import Bullets, Cell, Document, Heading, Paragraph, Picture, Table
+from hclimits.documents.pictures import drawn
+from hclimits.documents.word_styles import TEXT_WIDTH, new_file, parsed
 from hclimits.io.formats.writing import xml_text
 from hclimits.plots.canvas import WIDTH
-from hclimits.reporting.document import Bullets, Cell, Document, Heading, Paragraph, Picture, Table
-from hclimits.reporting.pictures import drawn
-from hclimits.reporting.word_styles import TEXT_WIDTH, new_file, parsed
 
 _STYLES = {"small": "Small", "verdict": "Verdict", "verdict outside": "Verdict Outside"}
 _TALLEST_INCHES = 8.8

@@ -7,8 +7,8 @@ from matplotlib import style
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from hclimits.documents.document import Picture
 from hclimits.plots import canvas
-from hclimits.reporting.document import Picture
 
 # The browser draws the text, so names in any script show; the salt makes the file repeatable.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "hclimits"}

@@ -4,8 +4,8 @@ import base64
 import re
 from importlib.resources import files
 
-from hclimits.reporting.document import Document
-from hclimits.reporting.pictures import drawn
+from hclimits.documents.document import Document
+from hclimits.documents.pictures import drawn
 
 
 def as_html(document: Document) -> str:
@@ -14,7 +14,7 @@ def as_html(document: Document) -> str:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    template = files("hclimits.reporting").joinpath("page.html.jinja").read_text(encoding="utf-8")
+    template = files("hclimits.documents").joinpath("page.html.jinja").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         title=document.title,
         parts=[(type(part).__name__, part) for part in document.parts],
