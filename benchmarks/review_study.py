@@ -18,11 +18,11 @@ from scipy.special import expit
 
 import hclimits as hcl
 from hclimits._utils.files import write_whole
-from hclimits.core.current_study import StudyEndpoint, StudyGroup
 from hclimits.core.question import Request
+from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
+from hclimits.laboratory.limits.p_values import adjusted
+from hclimits.laboratory.limits.verdicts import judged
 from hclimits.methods.analysis import Effort
-from hclimits.methods.study_verdicts import judged
-from hclimits.stats.p_values import adjusted
 
 GRADES = ("None", "Minimal", "Mild", "Moderate", "Marked")
 DOSES = ("Control", "Low", "Mid", "High")

@@ -28,16 +28,16 @@ if TYPE_CHECKING:
     from hclimits.estimating import bootstrap, compare, control_limits, fit
     from hclimits.frequentist.estimates import Estimates
     from hclimits.frequentist.resampling import Bootstrap
-    from hclimits.io.findings.tabulating import tabulate
     from hclimits.io.reader import read_counts
     from hclimits.io.stored.fits import load
+    from hclimits.laboratory.report.result import Review
+    from hclimits.laboratory.reviewing import review
+    from hclimits.laboratory.tabulating import tabulate
     from hclimits.methods.comparison import Comparison
     from hclimits.methods.table import METHODS
     from hclimits.plots.study import plot_coverage, plot_tail_balance
     from hclimits.reporting.endpoint import EndpointReport
     from hclimits.reporting.reports import Report, report
-    from hclimits.reporting.study_review.result import Review
-    from hclimits.reporting.study_review.running import review
     from hclimits.simulating import coverage, load_study, run_study
     from hclimits.simulation.coverage_result import Coverage
     from hclimits.simulation.grid import paper_grid
@@ -63,7 +63,7 @@ _HOMES = {
     "estimating": ("bootstrap", "compare", "control_limits", "fit"),
     "frequentist.estimates": ("Estimates",),
     "frequentist.resampling": ("Bootstrap",),
-    "io.findings.tabulating": ("tabulate",),
+    "laboratory.tabulating": ("tabulate",),
     "io.reader": ("read_counts",),
     "io.stored.fits": ("load",),
     "methods.comparison": ("Comparison",),
@@ -71,8 +71,8 @@ _HOMES = {
     "plots.study": ("plot_coverage", "plot_tail_balance"),
     "reporting.endpoint": ("EndpointReport",),
     "reporting.reports": ("Report", "report"),
-    "reporting.study_review.result": ("Review",),
-    "reporting.study_review.running": ("review",),
+    "laboratory.report.result": ("Review",),
+    "laboratory.reviewing": ("review",),
     "simulating": ("coverage", "load_study", "run_study"),
     "simulation.coverage_result": ("Coverage",),
     "simulation.grid": ("paper_grid",),

@@ -65,9 +65,9 @@ def tabulate(
 ) -> None:
     """Count animals' findings, from SEND studies or a pathology system's export."""
     from hclimits._utils.display import counted
-    from hclimits.io.findings.tabulating import check_outputs, save_table, tabulated
     from hclimits.io.formats.workbook import TABULATED
     from hclimits.io.formats.writing import safe_csv
+    from hclimits.laboratory.tabulating import check_outputs, save_table, tabulated
 
     path = None if output in (None, "-") else Path(str(output))
     if record is None and path and path.suffix.lower() == ".csv":
@@ -153,8 +153,8 @@ def review(
     """Judge every endpoint and group of one study against the other studies' controls."""
     from hclimits._utils.display import without_warnings
     from hclimits.cli.endpoints import finish
-    from hclimits.reporting.study_review import running
-    from hclimits.reporting.study_review.result import format_of
+    from hclimits.laboratory import reviewing
+    from hclimits.laboratory.report.result import format_of
 
     if two_sided and alternative not in (None, "two-sided"):
         raise InputError(f"Give --two-sided or --alternative {alternative}, not both.")
@@ -167,7 +167,7 @@ def review(
     options |= given(title=title, engine=engine, predictive_draws=predictive_draws)
     options |= given(alternative="two-sided" if two_sided else alternative, workers=workers)
     options |= {"current_where": None, "rng": flags.DEFAULT_SEED if seed is None else seed}
-    made = running.review(file, **options | table.keywords())
+    made = reviewing.review(file, **options | table.keywords())
     summary = f"{without_warnings(made)}\n"
     for path, own in forms.items():
         console.emit(summary if own == "table" else made.render(own), path, own)

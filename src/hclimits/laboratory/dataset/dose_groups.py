@@ -1,11 +1,11 @@
 """The current study's groups, controls first and then by dose."""
 
 from hclimits._utils.errors import InputError
-from hclimits.core.current_study import StudyGroup
-from hclimits.io.current_study.roles import Roles
-from hclimits.io.findings.controls import amount, dose_level
 from hclimits.io.layouts.selection import combinations
 from hclimits.io.layouts.table import Table, key
+from hclimits.laboratory.dataset.current_study import StudyGroup
+from hclimits.laboratory.dataset.roles import Roles
+from hclimits.laboratory.findings.controls import amount, dose_level
 
 
 def dose_groups(current: Table, roles: Roles) -> dict[str, StudyGroup]:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, TypeAlias
 
-from hclimits.core.current_study import CurrentStudy, StudyEndpoint
 from hclimits.core.endpoints import By
 from hclimits.core.question import Request
-from hclimits.core.terms import is_cycle_stage, look_alike, term_key
-from hclimits.methods.study_verdicts import GroupResult
+from hclimits.laboratory.dataset.current_study import CurrentStudy, StudyEndpoint
+from hclimits.laboratory.findings.terms import is_cycle_stage, look_alike, term_key
+from hclimits.laboratory.limits.verdicts import GroupResult
 
 Kind: TypeAlias = Literal["treated", "new", "control", "cycle", "unjudged", "within"]
 _MOST_RELATIVES = 3

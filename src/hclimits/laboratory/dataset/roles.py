@@ -8,11 +8,11 @@ import numpy as np
 from hclimits._utils.arrays import Mask
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.io.findings.controls import amount, names_control, names_recovery
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.findings_table import findings_columns
 from hclimits.io.layouts.reading_options import ReadingOptions, flag
 from hclimits.io.layouts.table import Table, key
+from hclimits.laboratory.findings.controls import amount, names_control, names_recovery
 
 MATCHED = ("species", "strain", "route", "duration")
 

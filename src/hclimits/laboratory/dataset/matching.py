@@ -9,11 +9,11 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.display import counted
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.io.current_study.roles import Roles
 from hclimits.io.layouts.dates import order_values
 from hclimits.io.layouts.reading_options import ReadingOptions, flag
 from hclimits.io.layouts.selection import combinations
 from hclimits.io.layouts.table import Table, key
+from hclimits.laboratory.dataset.roles import Roles
 
 _ISO = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[T ].*)?)?)?")
 _DURATION = re.compile(r"p?(\d+) ?-?([dwmy])[a-z]*")

@@ -9,13 +9,13 @@ import pandas as pd
 from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.core.terms import is_cycle_stage, plain_term, term_key
-from hclimits.io.findings.controls import amount
-from hclimits.io.findings.mapping import Rule, TermMapping
-from hclimits.io.findings.severity import GRADES, SHORT_SCALES, UNGRADED, Severity, severity
-from hclimits.io.findings.study import FACTS, LOT, Entry, Lot, Result, Study
 from hclimits.io.formats.cells import MAX_CELLS
 from hclimits.io.layouts.vocabulary import NO_FINDING
+from hclimits.laboratory.findings.controls import amount
+from hclimits.laboratory.findings.mapping import Rule, TermMapping
+from hclimits.laboratory.findings.severity import GRADES, SHORT_SCALES, UNGRADED, Severity, severity
+from hclimits.laboratory.findings.study import FACTS, LOT, Entry, Lot, Result, Study
+from hclimits.laboratory.findings.terms import is_cycle_stage, plain_term, term_key
 
 _SET_GRADES = "A mapping table (Study, Grade, New grade) sets a study's grades."
 

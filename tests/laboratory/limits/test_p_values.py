@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from hclimits.laboratory.limits.p_values import Attainable, RankTest, adjusted
 from hclimits.stats import builders
-from hclimits.stats.p_values import Attainable, RankTest, adjusted
 
 
 @pytest.mark.parametrize("alternative", ["upper", "lower", "two-sided"])

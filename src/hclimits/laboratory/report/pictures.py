@@ -4,9 +4,9 @@ from collections import defaultdict
 from functools import partial
 
 from hclimits.documents.document import Picture
-from hclimits.plots.review_charts import Bar, Tile, plot_incidence, plot_overview
-from hclimits.reporting.study_review.frames import crossed
-from hclimits.reporting.study_review.sorting import Entry, Outcome
+from hclimits.laboratory.report.charts import Bar, Tile, plot_incidence, plot_overview
+from hclimits.laboratory.report.frames import crossed
+from hclimits.laboratory.report.sorting import Entry, Outcome
 
 _MOST_ORGANS = 60
 

@@ -11,18 +11,7 @@ from hclimits._utils.display import counted
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed, positive
 from hclimits.core.cautions import Caution
-from hclimits.core.current_study import CurrentStudy, StudyEndpoint, StudyGroup
 from hclimits.core.endpoints import By
-from hclimits.io.current_study import mixtures
-from hclimits.io.current_study.dose_groups import dose_groups
-from hclimits.io.current_study.matching import (
-    differences,
-    in_window,
-    start_years,
-    study_names,
-    without_controls,
-)
-from hclimits.io.current_study.roles import Roles, roles_in
 from hclimits.io.layouts import reading_options as parse
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.assembly import Assembler
@@ -33,6 +22,17 @@ from hclimits.io.layouts.reading_options import Names, ReadingOptions
 from hclimits.io.layouts.selection import endpoints, selected
 from hclimits.io.layouts.table import Table, key
 from hclimits.io.reader import chosen_rows
+from hclimits.laboratory.dataset import mixtures
+from hclimits.laboratory.dataset.current_study import CurrentStudy, StudyEndpoint, StudyGroup
+from hclimits.laboratory.dataset.dose_groups import dose_groups
+from hclimits.laboratory.dataset.matching import (
+    differences,
+    in_window,
+    start_years,
+    study_names,
+    without_controls,
+)
+from hclimits.laboratory.dataset.roles import Roles, roles_in
 
 MAX_ENDPOINTS = 50_000
 

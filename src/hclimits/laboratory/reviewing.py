@@ -11,16 +11,16 @@ from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits._utils.version import versions
 from hclimits.bayes.engines.choice import engine_for_many_fits
 from hclimits.core.question import ALTERNATIVES, SCALES, Request
-from hclimits.io.current_study.reading import read_study
 from hclimits.io.layouts.opening import Readable
 from hclimits.io.layouts.reading_options import Conditions, Names
+from hclimits.laboratory.dataset.reading import read_study
+from hclimits.laboratory.limits.verdicts import judged
+from hclimits.laboratory.report import sentences
+from hclimits.laboratory.report.result import Review
+from hclimits.laboratory.report.sorting import Outcome
 from hclimits.methods.analysis import Effort
-from hclimits.methods.study_verdicts import judged
 from hclimits.reporting.command import command_line
 from hclimits.reporting.record import digest, record_rows
-from hclimits.reporting.study_review import sentences
-from hclimits.reporting.study_review.result import Review
-from hclimits.reporting.study_review.sorting import Outcome
 
 
 def review(

@@ -6,8 +6,8 @@ import pandas as pd
 
 from hclimits._utils.display import Block, counted
 from hclimits.documents.document import Bullets, Heading, Paragraph, Part, Table
-from hclimits.reporting.study_review import pictures, sentences, tables
-from hclimits.reporting.study_review.sorting import Entry, Kind, Outcome
+from hclimits.laboratory.report import pictures, sentences, tables
+from hclimits.laboratory.report.sorting import Entry, Kind, Outcome
 
 _TITLES: dict[Kind, str] = {
     "treated": "Known findings outside the limits in treated groups",

@@ -13,13 +13,6 @@ from hclimits._utils.files import FilePath, refuse_overwriting, write_whole
 from hclimits._utils.options import listed, one_of, whole
 from hclimits._utils.progress import progress
 from hclimits._utils.version import __version__
-from hclimits.io.findings.counting import Tally
-from hclimits.io.findings.export import ExportOptions, export_studies
-from hclimits.io.findings.export_columns import study_facts
-from hclimits.io.findings.mapping import TermMapping, read_mapping, similar_terms
-from hclimits.io.findings.send import send_study
-from hclimits.io.findings.study import Entry, Study
-from hclimits.io.findings.transport import Package, is_send, packages
 from hclimits.io.formats.cells import frame_cells
 from hclimits.io.formats.writing import csv_file, workbook
 from hclimits.io.layouts import reading_options as parse
@@ -28,6 +21,13 @@ from hclimits.io.layouts.opening import Opened, Readable, open_plain
 from hclimits.io.layouts.reading_options import Condition, Conditions, Names, ReadingOptions
 from hclimits.io.layouts.selection import selected
 from hclimits.io.layouts.table import key
+from hclimits.laboratory.findings.counting import Tally
+from hclimits.laboratory.findings.export import ExportOptions, export_studies
+from hclimits.laboratory.findings.export_columns import study_facts
+from hclimits.laboratory.findings.mapping import TermMapping, read_mapping, similar_terms
+from hclimits.laboratory.findings.send import send_study
+from hclimits.laboratory.findings.study import Entry, Study
+from hclimits.laboratory.findings.transport import Package, is_send, packages
 
 _ROLES = ("study", "animal", "organ", "finding", "grade", "sex", "group", "dose", "phase")
 

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.io.findings.controls import (
+from hclimits.io.layouts.vocabulary import NO_FINDING
+from hclimits.laboratory.findings.controls import (
     is_positive_control,
     is_zero,
     names_control,
     names_recovery,
 )
-from hclimits.io.findings.study import Animal, Lot, Result, Study
-from hclimits.io.findings.transport import Columns, Package
-from hclimits.io.layouts.vocabulary import NO_FINDING
+from hclimits.laboratory.findings.study import Animal, Lot, Result, Study
+from hclimits.laboratory.findings.transport import Columns, Package
 
 _WANTED = {
     "dm": "STUDYID USUBJID SEX SPECIES STRAIN ARMCD ARM SETCD RFSTDTC",

@@ -9,11 +9,11 @@ from scipy.special import bdtrc
 from hclimits._utils.display import counted, percent
 from hclimits._utils.options import listed
 from hclimits.core.caution_rules import FEW_GROUPS
-from hclimits.core.current_study import year_span
 from hclimits.core.grade_names import is_unaffected
 from hclimits.documents.document import Paragraph
-from hclimits.methods.study_verdicts import GroupResult
-from hclimits.reporting.study_review.sorting import Outcome
+from hclimits.laboratory.dataset.current_study import year_span
+from hclimits.laboratory.limits.verdicts import GroupResult
+from hclimits.laboratory.report.sorting import Outcome
 
 NOT_PROOF = (
     "Outside the limits is not proof of an effect, and within them is not proof of none. The "

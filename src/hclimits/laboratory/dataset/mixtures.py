@@ -7,14 +7,14 @@ import numpy as np
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.core.current_study import StudyEndpoint
 from hclimits.core.grade_names import direction, is_unaffected
-from hclimits.io.current_study.matching import study_names
-from hclimits.io.current_study.roles import Roles
-from hclimits.io.findings.controls import is_zero, names_recovery
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.reading_options import flag
 from hclimits.io.layouts.table import Table, key
+from hclimits.laboratory.dataset.current_study import StudyEndpoint
+from hclimits.laboratory.dataset.matching import study_names
+from hclimits.laboratory.dataset.roles import Roles
+from hclimits.laboratory.findings.controls import is_zero, names_recovery
 
 _LESION = re.compile(r"(oma|osis|itis|plasia|trophy|om|plasie)s?$")
 

@@ -17,13 +17,13 @@ from hclimits.bayes.fitted import BY_BUILDER, Fit
 from hclimits.bayes.models.priors import Graded
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
-from hclimits.core.current_study import StudyEndpoint, StudyGroup
 from hclimits.core.limits import Limits
 from hclimits.core.method import Answer, Predictive
 from hclimits.core.question import Question, Request
 from hclimits.core.verdict import Verdict
+from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
+from hclimits.laboratory.limits.p_values import Attainable, RankTest, adjusted
 from hclimits.methods.analysis import Analysis, Effort
-from hclimits.stats.p_values import Attainable, RankTest, adjusted
 from hclimits.stats.stretch import Stretched
 
 FEWEST_STUDIES = 3

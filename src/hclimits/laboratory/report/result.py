@@ -19,10 +19,10 @@ from hclimits.documents.document import Cell, Document
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word
 from hclimits.io.formats.writing import for_excel, safe_csv, workbook
+from hclimits.laboratory.report import frames, pictures, sentences
+from hclimits.laboratory.report.content import in_brief, review_parts
+from hclimits.laboratory.report.sorting import Outcome
 from hclimits.reporting.record import record_parts
-from hclimits.reporting.study_review import frames, pictures, sentences
-from hclimits.reporting.study_review.content import in_brief, review_parts
-from hclimits.reporting.study_review.sorting import Outcome
 from hclimits.reporting.tables import FORMAT_VERSION
 
 if TYPE_CHECKING:

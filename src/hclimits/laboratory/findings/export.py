@@ -10,16 +10,6 @@ import numpy as np
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.core.grade_names import is_unaffected, words
-from hclimits.core.terms import plain_term
-from hclimits.io.findings.controls import (
-    is_positive_control,
-    is_zero,
-    names_control,
-    names_recovery,
-    names_treatment,
-)
-from hclimits.io.findings.export_columns import FACT_NAMES, role_columns, start_dates
-from hclimits.io.findings.study import Animal, Lot, Result, Study
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.implied_rows import carried_down
 from hclimits.io.layouts.numbers import numbers, refuse_failed
@@ -27,6 +17,16 @@ from hclimits.io.layouts.opening import Opened
 from hclimits.io.layouts.reading_options import Condition, ReadingOptions, flag
 from hclimits.io.layouts.selection import combinations, selected
 from hclimits.io.layouts.table import Table, key
+from hclimits.laboratory.findings.controls import (
+    is_positive_control,
+    is_zero,
+    names_control,
+    names_recovery,
+    names_treatment,
+)
+from hclimits.laboratory.findings.export_columns import FACT_NAMES, role_columns, start_dates
+from hclimits.laboratory.findings.study import Animal, Lot, Result, Study
+from hclimits.laboratory.findings.terms import plain_term
 
 # Necropsies of one phase lie within a few days.
 _DAYS_APART = 10

@@ -10,7 +10,7 @@ import pyreadstat
 import pytest
 
 import hclimits as hcl
-from hclimits.core.terms import look_alike
+from hclimits.laboratory.findings.terms import look_alike
 
 COUNTS = ["Examined", "None", "Minimal", "Mild", "Moderate", "Marked", "Severe", "Ungraded"]
 DOMAINS = {

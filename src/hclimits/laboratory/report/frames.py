@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from hclimits.core.cautions import worded
-from hclimits.core.current_study import year_span
 from hclimits.core.endpoints import By
-from hclimits.methods.study_verdicts import METHOD, GroupResult
-from hclimits.reporting.study_review.sorting import Entry, Outcome
+from hclimits.laboratory.dataset.current_study import year_span
+from hclimits.laboratory.limits.verdicts import METHOD, GroupResult
+from hclimits.laboratory.report.sorting import Entry, Outcome
 
 KEY = (
     "For each grade, n is the count, and min and max are the counts that the limits allow. The "

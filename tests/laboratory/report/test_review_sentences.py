@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from studies import GRADES, reviewed, table
 
-from hclimits.reporting.study_review.tables import p_text
+from hclimits.laboratory.report.tables import p_text
 
 
 @pytest.fixture(scope="module")

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from hclimits.core.current_study import year_span
 from hclimits.core.incidence import Incidence
 from hclimits.documents.document import Cell
-from hclimits.methods.study_verdicts import GroupResult
-from hclimits.reporting.study_review.frames import crossed
-from hclimits.reporting.study_review.sorting import Entry, Outcome
+from hclimits.laboratory.dataset.current_study import year_span
+from hclimits.laboratory.limits.verdicts import GroupResult
+from hclimits.laboratory.report.frames import crossed
+from hclimits.laboratory.report.sorting import Entry, Outcome
 
 _ARROWS = {"above": "▲", "below": "▼"}
 

@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
 from hclimits._utils.arrays import Floats
-from hclimits.core.current_study import year_span
+from hclimits.laboratory.dataset.current_study import year_span
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ALERT, INK, MID, PALE
 

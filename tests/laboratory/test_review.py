@@ -6,7 +6,7 @@ import pytest
 from studies import FINDINGS, GRADES, NAMED, reviewed, rows_of, table
 
 import hclimits as hcl
-from hclimits.io.findings.simulated import EFFECTS
+from hclimits.laboratory.findings.simulated import EFFECTS
 from hclimits.methods import analysis
 
 

@@ -1,0 +1,1 @@
+"""Whole studies: from animals' findings to the review."""

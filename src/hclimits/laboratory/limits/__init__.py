@@ -1,0 +1,1 @@
+"""Each group of a study against the prediction limits of its history."""
