@@ -10,7 +10,7 @@ import typer
 
 from hclimits._utils.errors import EngineError, HclimitsWarning, InputError
 from hclimits._utils.version import __version__
-from hclimits.cli import analyse, console, laboratory, setup_help, simulate
+from hclimits.cli import analyse, console, review, setup_help, simulate, tabulate
 from hclimits.cli.flags import with_flag_groups
 from hclimits.cli.repeats import OneValueEach
 
@@ -23,8 +23,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in (
-    laboratory.tabulate,
-    laboratory.review,
+    tabulate.tabulate,
+    review.review,
     analyse.limits,
     analyse.report,
     simulate.coverage,

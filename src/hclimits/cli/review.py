@@ -1,0 +1,76 @@
+"""The command that reviews a whole study."""
+
+from typing import Annotated
+
+from typer import Argument
+
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import one_of
+from hclimits.cli import console, flags
+from hclimits.cli.flags import OneTableFlags, Text, Texts, given, option, switch
+
+
+def review(
+    file: Annotated[
+        str, Argument(metavar="FILE", help="A table of all studies, as from tabulate.")
+    ],
+    *,
+    output: Annotated[
+        Texts,
+        option("FILE", ".docx, .html, .xlsx, .csv or .json (repeatable).", "-o", "--output"),
+    ] = None,
+    years: Annotated[
+        float | None, option("N", "Use only studies from the N years before this one.")
+    ] = None,
+    group: Annotated[Text, option("COL", "The column of dose groups.")] = None,
+    control: Annotated[Texts, option("VALUE", "A group that is a control (repeatable).")] = None,
+    two_sided: Annotated[bool, switch("--two-sided", "Also flag findings that fall.")] = False,
+    alternative: Annotated[Text, option("SIDE", "upper (default), two-sided or lower.")] = None,
+    scale: Annotated[
+        Text, option("cumulative|grades", "Limits on each grade or worse (default), or on each.")
+    ] = None,
+    level: flags.Level = None,
+    title: Annotated[Text, option("TEXT", "The documents' heading.")] = None,
+    form: Annotated[
+        Text,
+        option("table|csv|json", "For standard output, or a file of another ending.", "--format"),
+    ] = None,
+    fail_outside: Annotated[
+        bool, switch("--fail-outside", "Exit with 1 if any group is outside.")
+    ] = False,
+    table: OneTableFlags,
+    engine: flags.Engine = None,
+    predictive_draws: Annotated[
+        int | None, option("N", "Future groups to draw (default 40000).")
+    ] = None,
+    workers: flags.Workers = None,
+    seed: flags.Seed = None,
+) -> None:
+    """Judge every endpoint and group of one study against the other studies' controls."""
+    from hclimits._utils.display import without_warnings
+    from hclimits.cli.endpoints import finish
+    from hclimits.laboratory import reviewing
+    from hclimits.laboratory.report.result import format_of
+
+    if two_sided and alternative not in (None, "two-sided"):
+        raise InputError(f"Give --two-sided or --alternative {alternative}, not both.")
+    form = form and one_of(form, console.FORMATS, "format")
+    paths = [path for path in output or () if path != "-"]
+    for path in paths:
+        console.check_output(path, [file])
+    forms = {path: format_of(path, form) for path in paths}
+    options = given(years=years, group=group, control=control, scale=scale, level=level)
+    options |= given(title=title, engine=engine, predictive_draws=predictive_draws)
+    options |= given(alternative="two-sided" if two_sided else alternative, workers=workers)
+    options |= {"current_where": None, "rng": flags.DEFAULT_SEED if seed is None else seed}
+    made = reviewing.review(file, **options | table.keywords())
+    summary = f"{without_warnings(made)}\n"
+    for path, own in forms.items():
+        console.emit(summary if own == "table" else made.render(own), path, own)
+    if form in ("csv", "json") and form not in forms.values():
+        console.emit(made.render(form), form=form)
+    else:
+        console.emit(summary + f"\nThe review is in {', '.join(paths)}.\n" * bool(paths))
+    for warning in made.warnings:
+        console.tell(f"Warning: {warning}")
+    finish(list(made.errors), fail_outside and made.outside > 0)
