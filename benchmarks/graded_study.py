@@ -24,7 +24,7 @@ from hclimits.bayes.models.priors import PRIORS
 from hclimits.core.caution_rules import is_rare
 from hclimits.core.question import Request
 from hclimits.io.stored.grids import read_grid
-from hclimits.methods.analysis import Effort
+from hclimits.methods.analysis import DrawSettings
 from hclimits.methods.table import BY_NAME
 from hclimits.simulation.generators import GENERATORS
 from hclimits.simulation.scenario import drawn_groups, stream_key, template
@@ -47,7 +47,7 @@ def scenarios(grid):
 def answers(analysis, upper):
     found = {"bootstrap": analysis.answer(BY_NAME["bootstrap-rank"])}
     for name in ("half-cauchy", "graded"):
-        fit, draws = analysis.fit(PRIORS[name]), analysis.effort.predictive_draws
+        fit, draws = analysis.fit(PRIORS[name]), analysis.draw_settings.predictive_draws
         found[name] = fit.answer(BY_NAME["bayes-rank"], analysis.question, draws)
         found[f"{name}, cumulative upper"] = fit.answer(BY_NAME["bayes-rank"], upper, draws)
     return found | {"auto": found["graded" if is_rare(analysis.history) else "half-cauchy"]}
@@ -57,8 +57,11 @@ def scored(runs, task):
     number, scenario = task
     shape, rng = template(scenario), stream(1, "graded study", stream_key(scenario))
     upper = Request(alternative="upper", scale="cumulative").about(shape)
-    effort = Effort(1, "stanli", predictive_draws=10_000, brief=True)
-    trial, sizes = Trial(scenario, Request().about(shape), effort), [scenario.future_size] * FUTURES
+    draw_settings = DrawSettings(1, "stanli", predictive_draws=10_000, brief=True)
+    trial, sizes = (
+        Trial(scenario, Request().about(shape), draw_settings),
+        [scenario.future_size] * FUTURES,
+    )
     pi = np.array(scenario.probabilities)
     futures = [
         drawn_groups(scenario, rng, sizes, tuple(shifted_shares(pi, -np.log(odds)))).T

@@ -22,7 +22,7 @@ from hclimits.core.question import Request
 from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
 from hclimits.laboratory.limits.p_values import adjusted
 from hclimits.laboratory.limits.verdicts import judged
-from hclimits.methods.analysis import Effort
+from hclimits.methods.analysis import DrawSettings
 
 GRADES = ("None", "Minimal", "Mild", "Moderate", "Marked")
 DOSES = ("Control", "Low", "Mid", "High")
@@ -94,7 +94,7 @@ def laboratory(number, studies, workers):
         names, years = tuple(map(str, range(studies))), np.full(studies, np.nan)
         endpoints.append(StudyEndpoint({"n": index}, GRADES, names, years, history, current, 0))
     request = Request(alternative="upper", scale="cumulative")
-    results, rows = judged(endpoints, request, Effort(1, brief=True), workers), []
+    results, rows = judged(endpoints, request, DrawSettings(1, brief=True), workers), []
     for now, chosen in enumerate(planted):
         own = [each for each in results if each.group.name == str(now)]
         tests = [each.judgement for each in own]

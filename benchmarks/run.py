@@ -175,9 +175,9 @@ def simulation() -> None:
     methods, took, covered = under_priors(named_methods(None), None), np.zeros(2), []
     for scenario in hcl.paper_grid(120):
         brief = DEFAULT_PLAN.trial(scenario)
-        full = replace(brief.effort, brief=False, predictive_draws=PREDICTIVE_DRAWS)
+        full = replace(brief.draw_settings, brief=False, predictive_draws=PREDICTIVE_DRAWS)
         scores = []
-        for index, trial in enumerate((brief, replace(brief, effort=full))):
+        for index, trial in enumerate((brief, replace(brief, draw_settings=full))):
             start = time.process_time()
             scores.append(
                 {choice: score.coverage for choice, score in trial.run(0, methods).items()}

@@ -12,7 +12,7 @@ from hclimits.checks.sensitivity_result import PriorSensitivity
 from hclimits.core.counts import Group, History
 from hclimits.core.question import Judge, Request
 from hclimits.io.histories import as_counts
-from hclimits.methods.analysis import Analysis, Effort
+from hclimits.methods.analysis import Analysis, DrawSettings
 
 
 def check_history(
@@ -83,9 +83,9 @@ def prior_sensitivity(
     False
     """
     request = Request(future_size, level, alternative, judge, scale)
-    effort = Effort(recorded_seed(rng), engine, predictive_draws=predictive_draws)
+    draw_settings = DrawSettings(recorded_seed(rng), engine, predictive_draws=predictive_draws)
     method = by_builder(builder)
-    analysis = Analysis.judging(as_counts(history), current, request, effort)
+    analysis = Analysis.judging(as_counts(history), current, request, draw_settings)
     if priors is None:
         chosen = analysis.fit(chosen_prior(model, None)).model.rival_priors()
     else:

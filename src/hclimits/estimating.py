@@ -18,7 +18,7 @@ from hclimits.core.question import Judge, Request, future_size_for
 from hclimits.frequentist.estimates import point_fit
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES, Bootstrap, Resampled
 from hclimits.io.histories import as_counts
-from hclimits.methods.analysis import Analysis, Effort
+from hclimits.methods.analysis import Analysis, DrawSettings
 from hclimits.methods.comparison import Comparison, compared
 from hclimits.methods.table import (
     DEFAULT_METHOD,
@@ -103,8 +103,8 @@ def control_limits(
     refuse_unused([chosen], model=model, prior=prior, engine=engine, **draws)
     if chosen.family == "bayes":
         chosen = replace(chosen, prior=chosen_prior(model, prior))
-    effort = Effort(recorded_seed(rng), engine, replicates, predictive_draws)
-    limits = Limits(Analysis(counts, question, effort).answer(chosen))
+    draw_settings = DrawSettings(recorded_seed(rng), engine, replicates, predictive_draws)
+    limits = Limits(Analysis(counts, question, draw_settings).answer(chosen))
     warn(limits.warnings)
     return limits
 
@@ -153,8 +153,8 @@ def compare(
     draws = {"replicates": replicates, "predictive_draws": predictive_draws}
     refuse_unused(chosen, model=model, prior=priors, engine=engine, **draws)
     request = Request(future_size, level, alternative, judge, scale)
-    effort = Effort(recorded_seed(rng), engine, replicates, predictive_draws)
-    analysis = Analysis.judging(as_counts(history), current, request, effort)
+    draw_settings = DrawSettings(recorded_seed(rng), engine, replicates, predictive_draws)
+    analysis = Analysis.judging(as_counts(history), current, request, draw_settings)
     chosen = under_priors(chosen, chosen_priors(model, priors))
     comparison = compared([analysis.answer(method) for method in chosen])
     warn(comparison.warnings)

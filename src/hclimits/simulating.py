@@ -25,7 +25,7 @@ from hclimits.core.question import Judge, Request
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
 from hclimits.io.histories import as_counts
 from hclimits.io.stored.study_folder import StudyFolder
-from hclimits.methods.analysis import Effort
+from hclimits.methods.analysis import DrawSettings
 from hclimits.methods.table import METHODS, on_scale, refuse_unused, under_priors
 from hclimits.simulation.baselines import BASELINES
 from hclimits.simulation.coverage_result import Coverage
@@ -131,10 +131,12 @@ def coverage(
     scenario = Scenario(**design, generator=generator)
     shape = template(scenario, None if counts is None else counts.categories)
     question = Request(scenario.future_size, level, alternative, judge, scale).about(shape)
-    effort = Effort(recorded_seed(rng), engine_for_many_fits(engine), replicates, brief=True)
+    draw_settings = DrawSettings(
+        recorded_seed(rng), engine_for_many_fits(engine), replicates, brief=True
+    )
     changed = None if shift is None else shifted(scenario.probabilities, shape.categories, shift)
-    trial = Trial(scenario, question, effort, changed)
-    used = versions() | engine_versions(chosen, effort.engine)
+    trial = Trial(scenario, question, draw_settings, changed)
+    used = versions() | engine_versions(chosen, draw_settings.engine)
     runs = whole(runs, "The number of runs", 2, 1_000_000)
     results = simulated(trial, under_priors(chosen, priors), runs, workers, executor)
     warnings = (*notes, *trial.about_draws(chosen), *trouble(results))

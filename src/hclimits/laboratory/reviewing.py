@@ -18,7 +18,7 @@ from hclimits.laboratory.limits.verdicts import judged
 from hclimits.laboratory.report import sentences
 from hclimits.laboratory.report.result import Review
 from hclimits.laboratory.report.sorting import Outcome
-from hclimits.methods.analysis import Effort
+from hclimits.methods.analysis import DrawSettings
 from hclimits.reporting.command import command_line
 from hclimits.reporting.record import digest, record_rows
 
@@ -80,15 +80,15 @@ def review(
     """
     sides, scale = one_of(alternative, ALTERNATIVES, "alternative"), one_of(scale, SCALES, "scale")
     request = Request(None, fraction(level, "The level"), sides, None, scale)
-    effort = Effort(
+    draw_settings = DrawSettings(
         recorded_seed(rng), engine_for_many_fits(engine), None, predictive_draws, brief=True
     )
     reading |= {"current_where": current_where, "by": by, "where": where}
     study = read_study(table, group, control, years, **reading)
-    outcome = Outcome(study, request, judged(study.endpoints, request, effort, workers))
+    outcome = Outcome(study, request, judged(study.endpoints, request, draw_settings, workers))
     made = next((each.judgement.record for each in outcome.results if each.judgement), {})
     options = asdict(request) | {"engine": made.get("engine")}
-    options |= {"predictive_draws": predictive_draws, "seed": effort.seed, "title": title}
+    options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}
     used = made.get("versions") or versions()
     command = None
     if study.source.path is not None:
@@ -103,7 +103,7 @@ def review(
         outcome,
         record_rows(study.source, digests, options, used, command),
         used,
-        sentences.methods_paragraph(outcome, used["hclimits"], effort.seed),
+        sentences.methods_paragraph(outcome, used["hclimits"], draw_settings.seed),
     )
     failures = (f"{outcome.name_of(by)} was not judged. {why}" for by, why in result.errors)
     warn([*result.warnings, *failures])

@@ -18,8 +18,8 @@ from hclimits.methods.table import refuse_scale
 
 
 @dataclass(frozen=True)
-class Effort:
-    """How the draws are made, whatever is asked of them."""
+class DrawSettings:
+    """Sampler settings: the seed, the engine and the numbers of draws."""
 
     seed: int
     engine: str = "auto"
@@ -37,16 +37,16 @@ class Analysis:
 
     history: Counts
     question: Question
-    effort: Effort
+    draw_settings: DrawSettings
     _fits: dict[Prior, Fit] = field(default_factory=dict)
 
     @classmethod
     def judging(
-        cls, history: Counts, current: Group | None, request: Request, effort: Effort
+        cls, history: Counts, current: Group | None, request: Request, draw_settings: DrawSettings
     ) -> "Analysis":
         """An analysis with the current group kept in its history."""
         history = with_current(history, request.future_size, current)
-        return cls(history, request.about(history), effort)
+        return cls(history, request.about(history), draw_settings)
 
     def answer(self, method: Method) -> Answer:
         refuse_scale([method], self.question.scale)
@@ -54,11 +54,13 @@ class Analysis:
             return normal_answer(self._point_fit, method, self.question)
         if method.family == "bootstrap":
             return self._resampled.answer(method, self.question)
-        return self.fit(method.prior).answer(method, self.question, self.effort.predictive_draws)
+        return self.fit(method.prior).answer(
+            method, self.question, self.draw_settings.predictive_draws
+        )
 
     def fit(self, prior: Prior | None) -> Fit:
         """Under this prior; without one, under that of the model that suits the history."""
-        model, how = model_of(self.history, prior or AUTO), self.effort
+        model, how = model_of(self.history, prior or AUTO), self.draw_settings
         if model.prior not in self._fits:
             settings = model.sampling(how.brief)
             self._fits[model.prior] = fit_with(model, how.engine, settings, how.seed)
@@ -70,5 +72,5 @@ class Analysis:
 
     @cached_property
     def _resampled(self) -> Resampled:
-        size, how = self.question.future_size, self.effort
+        size, how = self.question.future_size, self.draw_settings
         return Resampled.of(self._point_fit, size, how.replicates, how.seed)

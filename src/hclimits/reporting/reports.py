@@ -23,7 +23,7 @@ from hclimits.documents.document import Document, Paragraph, Part
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word, is_word
 from hclimits.io.histories import as_counts
-from hclimits.methods.analysis import Analysis, Effort
+from hclimits.methods.analysis import Analysis, DrawSettings
 from hclimits.methods.table import DEFAULT_METHOD, named_method
 from hclimits.reporting import prose
 from hclimits.reporting.command import repeating
@@ -114,12 +114,14 @@ def report(
     """
     chosen, reference = named_method(method), chosen_prior(model, prior)
     request = Request(future_size, level, alternative, judge, scale)
-    effort = Effort(recorded_seed(rng), engine, replicates, predictive_draws)
+    draw_settings = DrawSettings(recorded_seed(rng), engine, replicates, predictive_draws)
     histories = history if isinstance(history, Endpoints) else as_counts(history)
     refuse_shared(histories, current)
     found, errors = each_endpoint(
         histories,
-        lambda one: analysed(Analysis.judging(one, current, request, effort), chosen, reference),
+        lambda one: analysed(
+            Analysis.judging(one, current, request, draw_settings), chosen, reference
+        ),
     )
     if not found:
         raise InputError(f"No endpoint could be analysed. {titled(errors[0][0])}: {errors[0][1]}")
@@ -128,7 +130,7 @@ def report(
     options |= {"model": "auto"} if reference == AUTO else {"prior": reference.label}
     options |= asdict(request) | {"judge": request.judge and parts[0].answer.question.judge}
     options |= {"engine": parts[0].fit.engine, "replicates": replicates}
-    options |= {"predictive_draws": predictive_draws, "seed": effort.seed, "title": title}
+    options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}
     document = Document(title or _DEFAULT_TITLE, list(_content(parts, errors, options)))
     results = tuple(part.results for part in parts)
     warnings = tuple(_named(each) + text for each in results for text in each.limits.warnings)

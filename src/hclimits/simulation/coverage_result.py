@@ -42,7 +42,7 @@ class Coverage(Printable):
     @property
     def seed(self) -> int:
         """The seed that repeats the result."""
-        return self._trial.effort.seed
+        return self._trial.draw_settings.seed
 
     @property
     def versions(self) -> dict[str, str]:
@@ -77,7 +77,7 @@ class Coverage(Printable):
             "categories": list(trial.question.categories),
             "scale": trial.question.scale,
             "design": asdict(trial.scenario) | {"shifted_probabilities": trial.shifted},
-            "engine": engine if (engine := trial.effort.engine) in self._versions else None,
+            "engine": engine if (engine := trial.draw_settings.engine) in self._versions else None,
             "seed": self.seed,
             "warnings": list(self.warnings),
             "source": self._source and self._source.to_dict(),

@@ -9,7 +9,7 @@ import numpy as np
 from hclimits.bayes.models.priors import Prior
 from hclimits.core.method import Method
 from hclimits.core.question import Request
-from hclimits.methods.analysis import Effort
+from hclimits.methods.analysis import DrawSettings
 from hclimits.methods.table import under_priors
 from hclimits.simulation.baselines import BASELINES
 from hclimits.simulation.scenario import Scenario, template
@@ -41,8 +41,8 @@ class Plan:
 
     def trial(self, scenario: Scenario) -> Trial:
         question = Request(scenario.future_size, self.level).about(template(scenario))
-        effort = Effort(self.seed, self.engine, self.replicates, brief=True)
-        return Trial(scenario, question, effort)
+        draw_settings = DrawSettings(self.seed, self.engine, self.replicates, brief=True)
+        return Trial(scenario, question, draw_settings)
 
     def run(self, scenario: Scenario) -> list[dict[str, Any]]:
         """One summary per method."""
@@ -61,8 +61,10 @@ class Plan:
         piloted = [choice for choice in runs if choice.family in ("normal", "bootstrap")]
         if self.target_error is None or not piloted:
             return runs
-        effort = replace(trial.effort, replicates=min(self.replicates, _PILOT_REPLICATES))
-        pilot = replace(trial, purpose="pilot", effort=effort)
+        draw_settings = replace(
+            trial.draw_settings, replicates=min(self.replicates, _PILOT_REPLICATES)
+        )
+        pilot = replace(trial, purpose="pilot", draw_settings=draw_settings)
         results = [pilot.run(index, piloted) for index in range(PILOT_RUNS)]
         for choice in piloted:
             coverages = [score.coverage for each in results if (score := each[choice])]

@@ -20,7 +20,7 @@ from hclimits.core.counts import Counts
 from hclimits.core.method import Method
 from hclimits.core.question import Question
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
-from hclimits.methods.analysis import Analysis, Effort
+from hclimits.methods.analysis import Analysis, DrawSettings
 from hclimits.methods.table import named_methods
 from hclimits.simulation.baselines import BASELINES, baseline_limits
 from hclimits.simulation.generators import Shares
@@ -39,18 +39,21 @@ class Trial:
 
     scenario: Scenario
     question: Question
-    effort: Effort
+    draw_settings: DrawSettings
     shifted: Shares | None = None
     purpose: str = "history"
 
     @property
     def draws(self) -> int:
         """Enough predictive draws for the level, up to as many as a real analysis takes."""
-        least = self.effort.predictive_draws or BRIEF_PREDICTIVE_DRAWS
+        least = self.draw_settings.predictive_draws or BRIEF_PREDICTIVE_DRAWS
         return max(least, min(draws_needed(self.question), PREDICTIVE_DRAWS))
 
     def about_draws(self, methods: Iterable[Method]) -> Iterator[str]:
-        used = {"bayes": self.draws, "bootstrap": self.effort.replicates or DEFAULT_REPLICATES}
+        used = {
+            "bayes": self.draws,
+            "bootstrap": self.draw_settings.replicates or DEFAULT_REPLICATES,
+        }
         for family in dict.fromkeys(method.family for method in methods):
             if used.get(family, math.inf) < (enough := draws_needed(self.question)):
                 remedy = "Set replicates (--replicates)"
@@ -63,7 +66,7 @@ class Trial:
 
     def run(self, index: int, methods: Iterable[Method]) -> Scores:
         """Score history number `index`, whose randomness depends on nothing else that is run."""
-        rng = stream(self.effort.seed, self.purpose, stream_key(self.scenario), index)
+        rng = stream(self.draw_settings.seed, self.purpose, stream_key(self.scenario), index)
         analysis = self.analysis(rng)
         futures = self._futures(rng, None)
         shifted = None if self.shifted is None else self._futures(rng, self.shifted)
@@ -72,8 +75,10 @@ class Trial:
 
     def analysis(self, rng: np.random.Generator) -> Analysis:
         history = Counts(drawn_groups(self.scenario, rng, self.scenario.sizes))
-        effort = replace(self.effort, seed=int(rng.integers(2**63)), predictive_draws=self.draws)
-        return Analysis(history, self.question, effort)
+        draw_settings = replace(
+            self.draw_settings, seed=int(rng.integers(2**63)), predictive_draws=self.draws
+        )
+        return Analysis(history, self.question, draw_settings)
 
     def _futures(self, rng: np.random.Generator, probabilities: Shares | None) -> Integers:
         sizes = np.full(FUTURE_GROUPS, self.scenario.future_size)

@@ -23,7 +23,7 @@ from hclimits.core.question import Question, Request
 from hclimits.core.verdict import Verdict
 from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
 from hclimits.laboratory.limits.p_values import Attainable, RankTest, adjusted
-from hclimits.methods.analysis import Analysis, Effort
+from hclimits.methods.analysis import Analysis, DrawSettings
 from hclimits.stats.stretch import Stretched
 
 FEWEST_STUDIES = 3
@@ -85,7 +85,10 @@ class _Task:
 
 
 def judged(
-    endpoints: Sequence[StudyEndpoint], request: Request, effort: Effort, workers: int | None
+    endpoints: Sequence[StudyEndpoint],
+    request: Request,
+    draw_settings: DrawSettings,
+    workers: int | None,
 ) -> list[GroupResult]:
     tasks: dict[object, _Task] = {}
     placed: dict[StudyEndpoint, tuple[_Task, Integers] | str] = {}
@@ -103,7 +106,7 @@ def judged(
         tasks[name].observed |= dict.fromkeys(tuple(c.tolist()) for c in endpoint.current.values())
         placed[endpoint] = tasks[name], order
     done = {}
-    work = partial(_judged_or_failed, request, effort)
+    work = partial(_judged_or_failed, request, draw_settings)
     with (
         progress("Fitting", len(tasks)) as advance,
         closing(finished(work, tasks.values(), workers, None)) as results,
@@ -157,15 +160,21 @@ def _with_adjustment(results: list[GroupResult]) -> list[GroupResult]:
 
 
 def _judged_or_failed(
-    request: Request, effort: Effort, task: _Task
+    request: Request, draw_settings: DrawSettings, task: _Task
 ) -> dict[Observed, Judgement] | Exception:
     try:
         with quiet(), hidden():
             question = replace(request, future_size=1).about(task.history)
-            fit = Analysis(task.history, question, effort).fit(Graded())
+            fit = Analysis(task.history, question, draw_settings).fit(Graded())
             if not fit.diagnostics.ok:
-                fit = Analysis(task.history, question, replace(effort, brief=False)).fit(Graded())
-            count = REVIEW_DRAWS if effort.predictive_draws is None else effort.predictive_draws
+                fit = Analysis(task.history, question, replace(draw_settings, brief=False)).fit(
+                    Graded()
+                )
+            count = (
+                REVIEW_DRAWS
+                if draw_settings.predictive_draws is None
+                else draw_settings.predictive_draws
+            )
             found: dict[Observed, Judgement] = {}
             for size in sorted(set(map(sum, task.observed))):
                 own = [counts for counts in task.observed if sum(counts) == size]
