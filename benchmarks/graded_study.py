@@ -20,8 +20,8 @@ from hclimits._utils.files import write_whole
 from hclimits._utils.progress import hidden
 from hclimits._utils.seeds import stream
 from hclimits._utils.workers import finished
-from hclimits.bayes.models.priors import PRIORS
 from hclimits.core.caution_rules import is_rare
+from hclimits.core.priors import PRIORS
 from hclimits.core.question import Request
 from hclimits.io.stored.grids import read_grid
 from hclimits.methods.analysis import DrawSettings

@@ -49,7 +49,7 @@ BREAKS = [
         f"{ANSWERS}::test_estimates_from_their_definitions",
     ),
     (
-        "core/verdict.py",
+        "core/limits.py",
         "not lower <= count <= upper",
         "not lower < count < upper",
         "core/test_limits.py::test_a_count_on_a_limit_is_within_and_the_next_is_not",
@@ -97,7 +97,7 @@ BREAKS = [
         "simulation/test_coverage.py::test_generators_have_the_mean_and_dispersion_asked_for",
     ),
     (
-        "core/verdict.py",
+        "core/limits.py",
         '"upper": at_least, "lower": at_most',
         '"upper": at_most, "lower": at_least',
         TAILS,

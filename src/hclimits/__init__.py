@@ -11,8 +11,6 @@ from hclimits._utils.version import __version__
 
 if TYPE_CHECKING:
     from hclimits._utils.errors import EngineError, HclimitsWarning, InputError
-    from hclimits.bayes.diagnostics import Diagnostics
-    from hclimits.bayes.models.priors import BetaICC, Graded, HalfCauchy, Prior
     from hclimits.bayes.models.programs import stan_program
     from hclimits.bayes.posterior import Posterior
     from hclimits.checking import check_history, prior_sensitivity
@@ -21,12 +19,13 @@ if TYPE_CHECKING:
     from hclimits.checks.sensitivity_result import PriorSensitivity
     from hclimits.core.counts import Counts
     from hclimits.core.endpoints import Endpoints
+    from hclimits.core.estimates import Estimates
     from hclimits.core.example import example_history
-    from hclimits.core.limits import Limits
+    from hclimits.core.limits import Limits, Verdict
+    from hclimits.core.mcmc import Diagnostics
+    from hclimits.core.priors import BetaICC, Graded, HalfCauchy, Prior
     from hclimits.core.source import Source
-    from hclimits.core.verdict import Verdict
     from hclimits.estimating import bootstrap, compare, control_limits, fit
-    from hclimits.frequentist.estimates import Estimates
     from hclimits.frequentist.resampling import Bootstrap
     from hclimits.io.reader import read_counts
     from hclimits.io.stored.fits import load
@@ -46,8 +45,8 @@ if TYPE_CHECKING:
 # Each module is imported when one of its names is first used, which keeps `--help` quick.
 _HOMES = {
     "_utils.errors": ("EngineError", "HclimitsWarning", "InputError"),
-    "bayes.diagnostics": ("Diagnostics",),
-    "bayes.models.priors": ("BetaICC", "Graded", "HalfCauchy", "Prior"),
+    "core.mcmc": ("Diagnostics",),
+    "core.priors": ("BetaICC", "Graded", "HalfCauchy", "Prior"),
     "bayes.models.programs": ("stan_program",),
     "bayes.posterior": ("Posterior",),
     "checking": ("check_history", "prior_sensitivity"),
@@ -57,11 +56,10 @@ _HOMES = {
     "core.counts": ("Counts",),
     "core.endpoints": ("Endpoints",),
     "core.example": ("example_history",),
-    "core.limits": ("Limits",),
+    "core.limits": ("Limits", "Verdict"),
     "core.source": ("Source",),
-    "core.verdict": ("Verdict",),
     "estimating": ("bootstrap", "compare", "control_limits", "fit"),
-    "frequentist.estimates": ("Estimates",),
+    "core.estimates": ("Estimates",),
     "frequentist.resampling": ("Bootstrap",),
     "laboratory.tabulating": ("tabulate",),
     "io.reader": ("read_counts",),

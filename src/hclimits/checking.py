@@ -5,11 +5,11 @@ from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.fitted import by_builder
 from hclimits.bayes.fitting import fit_with
 from hclimits.bayes.models.model import chosen_prior, model_of
-from hclimits.bayes.models.priors import Prior, Priors, as_priors
 from hclimits.checks.history import HistoryCheck, checked
 from hclimits.checks.sensitivity import refitted, sensitivity_of
 from hclimits.checks.sensitivity_result import PriorSensitivity
 from hclimits.core.counts import Group, History
+from hclimits.core.priors import Prior, Priors, as_priors
 from hclimits.core.question import Judge, Request
 from hclimits.io.histories import as_counts
 from hclimits.methods.analysis import Analysis, DrawSettings

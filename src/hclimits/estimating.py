@@ -6,14 +6,14 @@ from dataclasses import replace
 from hclimits._utils.errors import warn
 from hclimits._utils.options import fraction, whole
 from hclimits._utils.seeds import Seed, recorded_seed
-from hclimits.bayes.engines.sampling import Sampling
 from hclimits.bayes.fitting import fit_with
 from hclimits.bayes.models.model import chosen_prior, chosen_priors, model_of
-from hclimits.bayes.models.priors import Prior, Priors
 from hclimits.bayes.posterior import Posterior
 from hclimits.core.cautions import worded
 from hclimits.core.counts import Group, History
 from hclimits.core.limits import Limits
+from hclimits.core.mcmc import Sampling
+from hclimits.core.priors import Prior, Priors
 from hclimits.core.question import Judge, Request, future_size_for
 from hclimits.frequentist.estimates import point_fit
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES, Bootstrap, Resampled

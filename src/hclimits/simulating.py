@@ -19,8 +19,8 @@ from hclimits._utils.workers import finished
 from hclimits.bayes.engines.choice import engine_for_many_fits
 from hclimits.bayes.models.dirichlet_multinomial import DirichletMultinomial
 from hclimits.bayes.models.model import chosen_priors
-from hclimits.bayes.models.priors import PAPER_PRIORS, Priors, as_priors
 from hclimits.core.counts import History, about_order
+from hclimits.core.priors import PAPER_PRIORS, Priors, as_priors
 from hclimits.core.question import Judge, Request
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
 from hclimits.io.histories import as_counts

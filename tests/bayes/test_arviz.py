@@ -13,7 +13,8 @@ from scipy.special import expit
 import hclimits as hcl
 from hclimits.bayes import arviz_bridge
 from hclimits.bayes.diagnostics import diagnose
-from hclimits.bayes.engines.sampling import Chains, Sampling
+from hclimits.bayes.engines.sampling import Chains
+from hclimits.core.mcmc import Sampling
 
 
 @pytest.fixture(scope="module")

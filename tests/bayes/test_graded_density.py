@@ -7,9 +7,9 @@ from scipy import integrate, stats
 from scipy.special import expit, logit
 
 import hclimits as hcl
-from hclimits.bayes.engines.sampling import Sampling
 from hclimits.bayes.fitting import fit_with
 from hclimits.bayes.models.model import model_of
+from hclimits.core.mcmc import Sampling
 from hclimits.stats import grades
 
 PRIOR = hcl.Graded(shift=0.7, noise=0.3, stick=0.6, shift_shape=0.4, noise_shape=0.8)

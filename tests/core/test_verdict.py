@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import hclimits as hcl
-from hclimits.core.verdict import verdict_word
+from hclimits.core.limits import verdict_word
 
 NAMES = ["None", "Minimal", "Slight"]
 HISTORY = hcl.Counts([[36, 10, 4], [29, 15, 6], [42, 6, 2], [34, 11, 5], [45, 4, 1]], NAMES)

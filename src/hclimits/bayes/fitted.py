@@ -9,8 +9,8 @@ import numpy as np
 from hclimits._utils.arrays import Floats, Integers, frozen
 from hclimits._utils.options import one_of, whole
 from hclimits._utils.seeds import stream
-from hclimits.bayes.diagnostics import Diagnostics, diagnose
-from hclimits.bayes.engines.sampling import Chains, Draws, Sampling
+from hclimits.bayes.diagnostics import diagnose
+from hclimits.bayes.engines.sampling import Chains, Draws
 from hclimits.bayes.models.model import Model
 from hclimits.bayes.self_check import SelfCheck, checked_sizes
 from hclimits.core.caution_rules import (
@@ -23,6 +23,7 @@ from hclimits.core.caution_rules import (
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.known_gaps import about_coverage
+from hclimits.core.mcmc import Diagnostics, Sampling
 from hclimits.core.method import Answer, Method, Predictive
 from hclimits.core.question import Question
 from hclimits.stats import builders

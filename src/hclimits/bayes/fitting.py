@@ -7,13 +7,13 @@ import numpy as np
 from hclimits._utils.errors import EngineError
 from hclimits._utils.seeds import stream
 from hclimits._utils.version import versions
-from hclimits.bayes.diagnostics import MIN_ESS
 from hclimits.bayes.engines.choice import first_run
-from hclimits.bayes.engines.sampling import Chains, Sampling
+from hclimits.bayes.engines.sampling import Chains
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.models.model import Model
 from hclimits.core.caution_rules import about_history
 from hclimits.core.cautions import Caution
+from hclimits.core.mcmc import MIN_ESS, Sampling
 
 _MOST_BRIEF_CHAINS = 6
 

@@ -14,12 +14,12 @@ from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import warn
 from hclimits._utils.files import FilePath
 from hclimits._utils.seeds import Seed, recorded_seed
-from hclimits.bayes.diagnostics import Diagnostics
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS, Fit, by_builder
-from hclimits.bayes.models.priors import Prior
 from hclimits.core.cautions import worded
 from hclimits.core.counts import Counts, described
 from hclimits.core.limits import Limits
+from hclimits.core.mcmc import Diagnostics
+from hclimits.core.priors import Prior
 from hclimits.core.question import Judge, Request, future_size_for
 
 if TYPE_CHECKING:

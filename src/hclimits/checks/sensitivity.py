@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hclimits._utils.progress import progress
-from hclimits.bayes.models.priors import Prior
 from hclimits.bayes.posterior import Posterior
 from hclimits.checks.sensitivity_result import PriorSensitivity
 from hclimits.core.cautions import worded
 from hclimits.core.limits import Limits
 from hclimits.core.method import Answer, Method
+from hclimits.core.priors import Prior
 from hclimits.methods.analysis import Analysis
 
 

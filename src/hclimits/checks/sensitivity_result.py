@@ -17,12 +17,11 @@ from hclimits._utils.display import Block, Printable, number
 from hclimits._utils.options import listed
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.models.model import Model
-from hclimits.bayes.models.priors import Prior
 from hclimits.bayes.posterior import Posterior
 from hclimits.core.limit_text import heading
-from hclimits.core.limits import Limits, own_verdict, shown_categories
+from hclimits.core.limits import Limits, Verdict, own_verdict, shown_categories, verdict_word
 from hclimits.core.method import Answer
-from hclimits.core.verdict import Verdict, verdict_word
+from hclimits.core.priors import Prior
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

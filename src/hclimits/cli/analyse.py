@@ -37,9 +37,8 @@ def limits(
     from hclimits.cli import endpoints
     from hclimits.core.counts import Counts
     from hclimits.core.endpoints import each_endpoint
-    from hclimits.core.limits import Limits, own_verdict
+    from hclimits.core.limits import Limits, Verdict, own_verdict
     from hclimits.core.question import with_current
-    from hclimits.core.verdict import Verdict
     from hclimits.estimating import compare, control_limits
     from hclimits.methods.comparison import Comparison
     from hclimits.methods.table import DEFAULT_METHOD, named_methods

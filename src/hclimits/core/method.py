@@ -5,17 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
+from hclimits.core.estimates import Estimates
+from hclimits.core.mcmc import Diagnostics
+from hclimits.core.priors import Prior
 from hclimits.core.question import Question
-
-if TYPE_CHECKING:
-    from hclimits.bayes.diagnostics import Diagnostics
-    from hclimits.bayes.models.priors import Prior
-    from hclimits.frequentist.estimates import Estimates
 
 
 @dataclass(frozen=True)

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.options import listed
 from hclimits.core.caution_rules import about_history
 from hclimits.core.cautions import Caution
-from hclimits.core.counts import Counts, by_category
+from hclimits.core.counts import Counts
 
 # Pearson's statistic is a difference of sums; below this share of them it is rounding.
 _ROUNDING = 1e-13
@@ -108,64 +106,3 @@ def point_fit(history: Counts) -> PointFit:
     elif phi < 1:
         notes.append(Caution.of("low-dispersion", phi=phi))
     return PointFit(history, float(total[0]), pi[:, 0], phi or 1.0, float(pearson[0]), tuple(notes))
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Estimates:
-    """What frequentist limits are made of: expected count -/+ multiplier * sep.
-
-    Attributes
-    ----------
-    phi
-        The dispersion used: the estimate of Afroz, Parry and Fletcher (2020).
-    pearson_phi
-        Pearson's estimate, for comparison.
-    """
-
-    phi: float
-    pearson_phi: float
-    _categories: tuple[str, ...]
-    _columns: dict[str, Floats]
-
-    @property
-    def pi(self) -> pd.Series[float]:
-        """Pooled proportions."""
-        return self._series("pi")
-
-    @property
-    def sep(self) -> pd.Series[float]:
-        """Standard errors of prediction."""
-        return self._series("sep")
-
-    @property
-    def lower_multiplier(self) -> pd.Series[float]:
-        """Standard errors from the expected count down to the limit; infinite for no limit."""
-        return self._series("lower_multiplier")
-
-    @property
-    def upper_multiplier(self) -> pd.Series[float]:
-        """Standard errors from the expected count up to the limit; infinite for no limit."""
-        return self._series("upper_multiplier")
-
-    @property
-    def summary(self) -> str:
-        """The dispersion in words."""
-        return f"Dispersion {self.phi:.3g} (Pearson's: {self.pearson_phi:.3g})."
-
-    def to_frame(self) -> pd.DataFrame:
-        """Proportions, standard errors and multipliers by category."""
-        return pd.concat([self._series(name) for name in self._columns], axis=1)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The estimates as plain values; an infinite multiplier is None."""
-        columns = {
-            name: [value if math.isfinite(value) else None for value in values.tolist()]
-            for name, values in self._columns.items()
-        }
-        return {"phi": self.phi, "pearson_phi": self.pearson_phi, **columns}
-
-    def __repr__(self) -> str:
-        return f"{self.summary}\n{self.to_frame().round(4)}"
-
-    def _series(self, name: str) -> pd.Series[float]:
-        return by_category(self._columns[name], self._categories, name)

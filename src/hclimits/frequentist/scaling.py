@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from hclimits._utils.version import versions
 from hclimits.core.caution_rules import about_question, about_reach
 from hclimits.core.cautions import Caution
+from hclimits.core.estimates import Estimates
 from hclimits.core.known_gaps import about_coverage
 from hclimits.core.method import Answer, Method, Predictive
 from hclimits.core.question import Question
-from hclimits.frequentist.estimates import Estimates, PointFit
+from hclimits.frequentist.estimates import PointFit
 from hclimits.stats.builders import Bounds
 
 

@@ -7,9 +7,9 @@ from hclimits.bayes.engines.choice import engine_name
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.fitting import fit_with
 from hclimits.bayes.models.model import model_of
-from hclimits.bayes.models.priors import AUTO, Prior
 from hclimits.core.counts import Counts, Group
 from hclimits.core.method import Answer, Method
+from hclimits.core.priors import AUTO, Prior
 from hclimits.core.question import Question, Request, with_current
 from hclimits.frequentist.estimates import PointFit, point_fit
 from hclimits.frequentist.normal import normal_answer

@@ -15,9 +15,8 @@ from hclimits.core.cautions import TOO_NARROW, worded
 from hclimits.core.counts import Group, about_order
 from hclimits.core.known_gaps import about_coverage
 from hclimits.core.limit_text import allowed_counts, heading
-from hclimits.core.limits import Limits, own_verdict, shown_categories
+from hclimits.core.limits import Limits, Verdict, own_verdict, shown_categories, verdict_word
 from hclimits.core.method import Answer
-from hclimits.core.verdict import Verdict, verdict_word
 from hclimits.methods.table import DEFAULT_METHOD
 
 if TYPE_CHECKING:

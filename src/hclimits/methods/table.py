@@ -6,8 +6,8 @@ from dataclasses import replace
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed, one_of
 from hclimits.bayes import fitted
-from hclimits.bayes.models.priors import PAPER_PRIORS, Priors, as_priors
 from hclimits.core.method import Method
+from hclimits.core.priors import PAPER_PRIORS, Priors, as_priors
 from hclimits.core.question import SCALES
 from hclimits.frequentist import normal, resampling
 

@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from hclimits._utils.arrays import Floats
 from hclimits._utils.display import percent
 from hclimits.core.limit_text import allowed_counts
+from hclimits.core.limits import Verdict
 from hclimits.core.method import Answer
-from hclimits.core.verdict import Verdict
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, ALERT, INK, MARKERS, MID, PALE
 

@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from hclimits.bayes.fitted import Fit
-from hclimits.bayes.models.priors import Prior
 from hclimits.bayes.posterior import Posterior
 from hclimits.checks.history import HistoryCheck, checked
 from hclimits.checks.sensitivity import refitted, sensitivity_of
 from hclimits.checks.sensitivity_result import PriorSensitivity
-from hclimits.core.limits import Limits
+from hclimits.core.limits import Limits, Verdict
 from hclimits.core.method import Answer, Method
-from hclimits.core.verdict import Verdict
+from hclimits.core.priors import Prior
 from hclimits.methods.analysis import Analysis
 from hclimits.methods.comparison import Comparison, compared
 from hclimits.methods.table import BY_NAME, DEFAULT_METHOD, refuse_scale

@@ -7,12 +7,11 @@ from scipy.special import bdtrc
 
 from hclimits._utils.display import counted, percent
 from hclimits._utils.options import listed
-from hclimits.bayes.models.priors import in_words
 from hclimits.checks.sensitivity_result import conclusion_of, is_split
 from hclimits.core.counts import described
-from hclimits.core.limits import shown_categories
+from hclimits.core.limits import Verdict, shown_categories
 from hclimits.core.method import Answer
-from hclimits.core.verdict import Verdict
+from hclimits.core.priors import in_words
 from hclimits.reporting.endpoint import Analysed, EndpointReport
 
 

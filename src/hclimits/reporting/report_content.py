@@ -7,17 +7,17 @@ from typing import Any
 import pandas as pd
 
 from hclimits._utils.display import counted
-from hclimits.bayes.diagnostics import diagnostics_table
-from hclimits.bayes.models.priors import in_words
 from hclimits.checks.history import checks_table
 from hclimits.checks.sensitivity_result import parameters_table, power_table, priors_table
 from hclimits.core.counts import described, time_text
 from hclimits.core.endpoints import By, titled
 from hclimits.core.incidence import incidence_of
 from hclimits.core.limit_text import about_model, heading
+from hclimits.core.limits import verdict_table, verdict_word
+from hclimits.core.mcmc import diagnostics_table
 from hclimits.core.method import Answer
+from hclimits.core.priors import in_words
 from hclimits.core.source import row_ranges
-from hclimits.core.verdict import verdict_table, verdict_word
 from hclimits.documents.document import Bullets, Cell, Heading, Paragraph, Part, Picture, Table
 from hclimits.methods.comparison import comparison_key, comparison_table
 from hclimits.plots import canvas

@@ -12,13 +12,13 @@ from hclimits._utils.errors import InputError, warn
 from hclimits._utils.files import FilePath, write_whole
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.models.model import chosen_prior
-from hclimits.bayes.models.priors import AUTO, Prior
 from hclimits.core.counts import Group, History
 from hclimits.core.endpoints import By, Endpoints, each_endpoint, refuse_shared, titled
 from hclimits.core.limit_text import record
+from hclimits.core.limits import verdict_table
+from hclimits.core.priors import AUTO, Prior
 from hclimits.core.question import Judge, Request
 from hclimits.core.source import protect
-from hclimits.core.verdict import verdict_table
 from hclimits.documents.document import Document, Paragraph, Part
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word, is_word

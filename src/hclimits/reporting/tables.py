@@ -9,8 +9,7 @@ import pandas as pd
 
 from hclimits._utils.display import without_warnings
 from hclimits.core.endpoints import By, titled
-from hclimits.core.limits import Limits
-from hclimits.core.verdict import Verdict
+from hclimits.core.limits import Limits, Verdict
 from hclimits.io.formats.writing import safe_csv
 from hclimits.methods.comparison import Comparison
 from hclimits.simulation.coverage_result import Coverage

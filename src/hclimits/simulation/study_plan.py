@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hclimits.bayes.models.priors import Prior
 from hclimits.core.method import Method
+from hclimits.core.priors import Prior
 from hclimits.core.question import Request
 from hclimits.methods.analysis import DrawSettings
 from hclimits.methods.table import under_priors

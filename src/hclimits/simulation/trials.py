@@ -14,10 +14,10 @@ from hclimits._utils.seeds import stream
 from hclimits.bayes.engines.choice import ENGINES
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS
 from hclimits.bayes.models.model import kind_of
-from hclimits.bayes.models.priors import AUTO
 from hclimits.core.caution_rules import draws_needed
 from hclimits.core.counts import Counts
 from hclimits.core.method import Method
+from hclimits.core.priors import AUTO
 from hclimits.core.question import Question
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
 from hclimits.methods.analysis import Analysis, DrawSettings

@@ -6,9 +6,10 @@ from importlib.util import find_spec
 from hclimits._utils.errors import EngineError
 from hclimits._utils.options import one_of
 from hclimits.bayes.engines.cmdstan_engine import CmdStanEngine, cmdstan_is_configured
-from hclimits.bayes.engines.sampling import Chains, Engine, Program, Sampling
+from hclimits.bayes.engines.sampling import Chains, Engine, Program
 from hclimits.bayes.engines.stanli_engine import StanliEngine
 from hclimits.core.cautions import Caution
+from hclimits.core.mcmc import Sampling
 
 ENGINES: dict[str, Callable[[], Engine]] = {"cmdstan": CmdStanEngine, "stanli": StanliEngine}
 

@@ -17,7 +17,8 @@ from pathlib import Path
 from hclimits._utils.errors import EngineError
 from hclimits._utils.files import write_whole
 from hclimits._utils.progress import on_terminal
-from hclimits.bayes.engines.sampling import SAMPLER_STATS, Chains, Program, Sampling
+from hclimits.bayes.engines.sampling import SAMPLER_STATS, Chains, Program
+from hclimits.core.mcmc import Sampling
 
 _INSTALL = "the command `install_cmdstan`"
 _OR_EMBEDDED = "or use the embedded engine (--engine stanli)"

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Numbers
+from hclimits.core.mcmc import Sampling
 
 # Stan's sampler columns, under the names that ArviZ looks for.
 SAMPLER_STATS = {
@@ -19,29 +19,6 @@ SAMPLER_STATS = {
     "divergent__": "diverging",
     "energy__": "energy",
 }
-
-
-@dataclass(frozen=True)
-class Sampling:
-    chains: int = 4
-    draws: int = 2500
-    warmup: int = 1000
-    adapt_delta: float = 0.9
-    max_treedepth: int = 10
-    # For simulations: short chains on one core, added until the effective size is enough.
-    brief: bool = False
-
-    def careful(self) -> Sampling:
-        """Settings for the one retry of a fit with problems."""
-        if self.brief:
-            return replace(self, draws=2 * self.draws, warmup=150, adapt_delta=0.95)
-        return replace(
-            self,
-            draws=2 * self.draws,
-            warmup=2 * self.warmup,
-            adapt_delta=max(self.adapt_delta, 0.99),
-            max_treedepth=self.max_treedepth + 2,
-        )
 
 
 Draws: TypeAlias = dict[str, Floats]

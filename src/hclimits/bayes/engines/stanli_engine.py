@@ -10,7 +10,8 @@ from functools import cache
 
 from hclimits._utils.errors import EngineError
 from hclimits._utils.progress import on_terminal, progress
-from hclimits.bayes.engines.sampling import SAMPLER_STATS, Chains, Program, Sampling
+from hclimits.bayes.engines.sampling import SAMPLER_STATS, Chains, Program
+from hclimits.core.mcmc import Sampling
 
 _REFRESH = 100
 _this_thread = threading.local()

@@ -11,9 +11,9 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.errors import InputError
 from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.models.model import Model
-from hclimits.bayes.models.priors import PRIORS, BetaICC, HalfCauchy, Prior
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import about_order
+from hclimits.core.priors import PRIORS, BetaICC, HalfCauchy, Prior
 from hclimits.stats.distribution import draw_counts, log_probabilities, upper_tail
 
 PaperPrior = TypeVar("PaperPrior", HalfCauchy, BetaICC)

@@ -11,11 +11,12 @@ from scipy.special import betaln, expit, logit, ndtr
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.options import listed
 from hclimits._utils.seeds import stream
-from hclimits.bayes.engines.sampling import Draws, Sampling
+from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.models.model import Model
-from hclimits.bayes.models.priors import Graded, Prior
 from hclimits.core.caution_rules import about_grade_order
 from hclimits.core.cautions import Caution
+from hclimits.core.mcmc import Sampling
+from hclimits.core.priors import Graded, Prior
 from hclimits.stats import grades
 from hclimits.stats.distribution import draw_counts, upper_tail
 

@@ -11,8 +11,13 @@ import numpy as np
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
-from hclimits.bayes.engines.sampling import Draws, Program, Sampling
-from hclimits.bayes.models.priors import (
+from hclimits.bayes.engines.sampling import Draws, Program
+from hclimits.bayes.models.programs import stan_program
+from hclimits.core.caution_rules import is_rare, rarity
+from hclimits.core.cautions import Caution
+from hclimits.core.counts import Counts
+from hclimits.core.mcmc import Sampling
+from hclimits.core.priors import (
     AUTO,
     DEFAULT_PRIOR,
     PRIORS,
@@ -22,10 +27,6 @@ from hclimits.bayes.models.priors import (
     as_prior,
     as_priors,
 )
-from hclimits.bayes.models.programs import stan_program
-from hclimits.core.caution_rules import is_rare, rarity
-from hclimits.core.cautions import Caution
-from hclimits.core.counts import Counts
 
 OwnPrior = TypeVar("OwnPrior", bound=Prior)
 ASKED_FOR = "it, or a prior of it, was asked for"

@@ -13,13 +13,14 @@ import xarray as xr
 from hclimits._utils.errors import InputError, warn
 from hclimits._utils.files import FilePath, write_whole
 from hclimits.bayes import datasets
-from hclimits.bayes.engines.sampling import Chains, Sampling
+from hclimits.bayes.engines.sampling import Chains
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.models.model import ASKED_FOR, kind_of
-from hclimits.bayes.models.priors import prior_from_record, prior_record
 from hclimits.bayes.posterior import Posterior
 from hclimits.core.cautions import Caution, worded
 from hclimits.core.counts import Counts
+from hclimits.core.mcmc import Sampling
+from hclimits.core.priors import prior_from_record, prior_record
 from hclimits.core.source import Source, protect
 
 FORMAT_VERSION = 2

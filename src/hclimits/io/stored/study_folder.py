@@ -9,7 +9,7 @@ from typing import Any
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.files import PARTIAL_SUFFIX, FilePath, write_whole
-from hclimits.bayes.models.priors import prior_from_record, prior_record
+from hclimits.core.priors import prior_from_record, prior_record
 from hclimits.simulation.scenario import Scenario
 from hclimits.simulation.study_plan import Plan
 

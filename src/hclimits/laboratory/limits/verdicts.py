@@ -14,13 +14,12 @@ from hclimits._utils.errors import EngineError, InputError, quiet
 from hclimits._utils.progress import hidden, progress
 from hclimits._utils.workers import finished
 from hclimits.bayes.fitted import BY_BUILDER, Fit
-from hclimits.bayes.models.priors import Graded
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
-from hclimits.core.limits import Limits
+from hclimits.core.limits import Limits, Verdict
 from hclimits.core.method import Answer, Predictive
+from hclimits.core.priors import Graded
 from hclimits.core.question import Question, Request
-from hclimits.core.verdict import Verdict
 from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
 from hclimits.laboratory.limits.p_values import Attainable, RankTest, adjusted
 from hclimits.methods.analysis import Analysis, DrawSettings
