@@ -13,7 +13,7 @@ import pandas as pd
 
 import hclimits as hcl
 from hclimits.io.stored.grids import read_grid
-from hclimits.simulation.scenario import drawn_groups
+from hclimits.simulation.scenario import draw_groups
 
 NAMES = {
     "plain": [f"Grade {number}" for number in range(10)],
@@ -43,7 +43,7 @@ def main():
         for design in designs:
             factors = rng.uniform(1 - spread, 1 + spread, design.groups)
             own = np.rint(np.max(design.group_size) * factors).astype(int)
-            tables.append(drawn_groups(design, rng, own.tolist(), design.probabilities))
+            tables.append(draw_groups(design, rng, own.tolist(), design.probabilities))
         for kind, names in NAMES.items():
             for sized in (False, True):
                 stops = Counter(filter(None, (stop(table, names, sized) for table in tables)))

@@ -19,15 +19,15 @@ import pandas as pd
 from hclimits._utils.files import write_whole
 from hclimits._utils.progress import hidden
 from hclimits._utils.seeds import stream
-from hclimits._utils.workers import finished
+from hclimits._utils.workers import run_tasks
 from hclimits.core.caution_rules import is_rare
 from hclimits.core.priors import PRIORS
-from hclimits.core.question import Request
+from hclimits.core.spec import Request
 from hclimits.io.stored.grids import read_grid
 from hclimits.methods.analysis import DrawSettings
 from hclimits.methods.table import BY_NAME
 from hclimits.simulation.generators import GENERATORS
-from hclimits.simulation.scenario import drawn_groups, stream_key, template
+from hclimits.simulation.scenario import draw_groups, stream_key, template
 from hclimits.simulation.trials import Trial
 from hclimits.stats.grades import shifted_shares
 
@@ -44,38 +44,38 @@ def scenarios(grid):
             yield number, replace(design, generator=generator)
 
 
-def answers(analysis, upper):
-    found = {"bootstrap": analysis.answer(BY_NAME["bootstrap-rank"])}
+def regions(analysis, upper):
+    found = {"bootstrap": analysis.compute_region(BY_NAME["bootstrap-rank"])}
     for name in ("half-cauchy", "graded"):
         fit, draws = analysis.fit(PRIORS[name]), analysis.draw_settings.predictive_draws
-        found[name] = fit.answer(BY_NAME["bayes-rank"], analysis.question, draws)
-        found[f"{name}, cumulative upper"] = fit.answer(BY_NAME["bayes-rank"], upper, draws)
+        found[name] = fit.compute_region(BY_NAME["bayes-rank"], analysis.spec, draws)
+        found[f"{name}, cumulative upper"] = fit.compute_region(BY_NAME["bayes-rank"], upper, draws)
     return found | {"auto": found["graded" if is_rare(analysis.history) else "half-cauchy"]}
 
 
 def scored(runs, task):
     number, scenario = task
     shape, rng = template(scenario), stream(1, "graded study", stream_key(scenario))
-    upper = Request(alternative="upper", scale="cumulative").about(shape)
+    upper = Request(alternative="upper", scale="cumulative").resolve(shape)
     draw_settings = DrawSettings(1, "stanli", predictive_draws=10_000, brief=True)
     trial, sizes = (
-        Trial(scenario, Request().about(shape), draw_settings),
+        Trial(scenario, Request().resolve(shape), draw_settings),
         [scenario.future_size] * FUTURES,
     )
     pi = np.array(scenario.probabilities)
     futures = [
-        drawn_groups(scenario, rng, sizes, tuple(shifted_shares(pi, -np.log(odds)))).T
+        draw_groups(scenario, rng, sizes, tuple(shifted_shares(pi, -np.log(odds)))).T
         for odds in ODDS
     ]
     rows = []
     for _ in range(runs):
         with hidden():
-            found = answers(trial.analysis(rng), upper)
-        for method, answer in found.items():
-            least, most = np.ceil(answer.lower)[:, None], np.floor(answer.upper)[:, None]
-            seen = map(answer.question.measured, futures)
+            found = regions(trial.analysis(rng), upper)
+        for method, region in found.items():
+            least, most = np.ceil(region.lower)[:, None], np.floor(region.upper)[:, None]
+            seen = map(region.spec.measured, futures)
             held = [((least <= each) & (each <= most)).all(axis=0).mean() for each in seen]
-            doubtful = bool(answer.diagnostics and not answer.diagnostics.ok)
+            doubtful = bool(region.diagnostics and not region.diagnostics.ok)
             width = (most - least + 1).mean()
             rows.append((method, held[0], width, 1 - held[1], 1 - held[2], doubtful))
     columns = ["method", "coverage", "width", "power2", "power4", "doubtful"]
@@ -120,7 +120,7 @@ def main():
         for task in scenarios(options.designs)
     }
     due = [task for task, file in files.items() if not file.exists()]
-    with closing(finished(partial(scored, options.runs), due, options.workers, None)) as done:
+    with closing(run_tasks(partial(scored, options.runs), due, options.workers, None)) as done:
         for task, rows in done:
             write_whole(files[task], json.dumps(rows))
     results = pd.DataFrame(row for file in files.values() for row in json.loads(file.read_text()))

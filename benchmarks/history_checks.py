@@ -7,7 +7,7 @@ import pandas as pd
 from measuring import PAPER_PI
 
 import hclimits as hcl
-from hclimits.checks.history import checked
+from hclimits.checks.history import run_checks
 
 CHECKS = ["drift", "outlier", "dispersion"]
 RUNS = {"stable": 250, **dict.fromkeys(CHECKS, 50)}
@@ -35,7 +35,7 @@ def alarms(case: tuple[int, str, int]) -> dict[str, bool]:
     counts = simulated(rng, DESIGNS[design], fault)
     history = hcl.Counts(counts, order=range(len(counts)))
     posterior = hcl.fit(history, engine="stanli", chains=2, draws=800, warmup=150, rng=rng)
-    raised = {alarm.check for alarm in checked(posterior._fit).alarms}
+    raised = {alarm.check for alarm in run_checks(posterior._fit).alarms}
     return {check: check in raised for check in CHECKS} | {"any": bool(raised)}
 
 

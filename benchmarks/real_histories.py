@@ -17,7 +17,7 @@ import hclimits as hcl
 from hclimits._utils.errors import quiet
 from hclimits._utils.files import write_whole
 from hclimits._utils.progress import hidden
-from hclimits._utils.workers import finished
+from hclimits._utils.workers import run_tasks
 
 METHODS = {
     "graded": {"model": "graded"},
@@ -54,7 +54,7 @@ def main():
     options.folder.mkdir(parents=True, exist_ok=True)
     files = [file for file in sorted(options.tables.glob("*.csv")) if file.stem != "SOURCES"]
     due = [file for file in files if not (options.folder / file.name).exists()]
-    with closing(finished(left_out, due, options.workers, None)) as done:
+    with closing(run_tasks(left_out, due, options.workers, None)) as done:
         for file, table in done:
             write_whole(options.folder / file.name, table.to_csv())
     results = pd.concat(pd.read_csv(options.folder / file.name) for file in files)

@@ -18,7 +18,7 @@ from scipy.special import expit
 
 import hclimits as hcl
 from hclimits._utils.files import write_whole
-from hclimits.core.question import Request
+from hclimits.core.spec import Request
 from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
 from hclimits.laboratory.limits.p_values import adjusted
 from hclimits.laboratory.limits.verdicts import judged

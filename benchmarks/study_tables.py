@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hclimits.core.known_gaps import GAPS, Region, is_in_gap
+from hclimits.core.known_gaps import GAPS, CoverageGap, is_in_gap
 from hclimits.simulation.generators import DEFAULT_GENERATOR
 from hclimits.simulation.grid import VECTORS
 from hclimits.simulation.summaries import under_covers
@@ -60,7 +60,7 @@ def by_method(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _in_words(region: Region) -> str:
+def _in_words(region: CoverageGap) -> str:
     bounds = zip("Ken", region, strict=True)
     return ", ".join(f"{name} < {bound:g}" for name, bound in bounds if math.isfinite(bound))
 

@@ -43,7 +43,7 @@ BREAKS = [
         f"{ANSWERS}::test_each_multiplier_just_reaches_its_share_of_the_replicates",
     ),
     (
-        "core/question.py",
+        "core/spec.py",
         "(self.sides * int(self.judged.sum()))",
         "int(self.judged.sum())",
         f"{ANSWERS}::test_estimates_from_their_definitions",
@@ -105,8 +105,8 @@ BREAKS = [
     ("frequentist/normal.py", "ndtr(z), ndtr(-z)", "ndtr(-z), ndtr(z)", TAILS),
     (
         "core/limits.py",
-        "np.ceil(self._answer.lower)",
-        "np.floor(self._answer.lower)",
+        "np.ceil(self._region.lower)",
+        "np.floor(self._region.lower)",
         "core/test_verdict.py",
     ),
     (

@@ -2,15 +2,15 @@
 
 from hclimits._utils.errors import InputError, warn
 from hclimits._utils.seeds import Seed, recorded_seed
-from hclimits.bayes.fitted import by_builder
-from hclimits.bayes.fitting import fit_with
-from hclimits.bayes.models.model import chosen_prior, model_of
-from hclimits.checks.history import HistoryCheck, checked
-from hclimits.checks.sensitivity import refitted, sensitivity_of
+from hclimits.bayes.fitted import bayes_method
+from hclimits.bayes.fitting import fit_model
+from hclimits.bayes.models.model import build_model, choose_prior
+from hclimits.checks.history import HistoryCheck, run_checks
+from hclimits.checks.sensitivity import refit_under_priors, summarise_sensitivity
 from hclimits.checks.sensitivity_result import PriorSensitivity
 from hclimits.core.counts import Group, History
 from hclimits.core.priors import Prior, Priors, as_priors
-from hclimits.core.question import Judge, Request
+from hclimits.core.spec import Judge, Request
 from hclimits.io.histories import as_counts
 from hclimits.methods.analysis import Analysis, DrawSettings
 
@@ -39,8 +39,8 @@ def check_history(
     >>> [alarm.subject for alarm in hcl.check_history(table, rng=1).alarms]
     ['8']
     """
-    chosen = model_of(as_counts(history), chosen_prior(model, prior))
-    result = checked(fit_with(chosen, engine, chosen.sampling(brief=False), recorded_seed(rng)))
+    chosen = build_model(as_counts(history), choose_prior(model, prior))
+    result = run_checks(fit_model(chosen, engine, chosen.sampling(brief=False), recorded_seed(rng)))
     warn(result.warnings)
     return result
 
@@ -84,14 +84,14 @@ def prior_sensitivity(
     """
     request = Request(future_size, level, alternative, judge, scale)
     draw_settings = DrawSettings(recorded_seed(rng), engine, predictive_draws=predictive_draws)
-    method = by_builder(builder)
-    analysis = Analysis.judging(as_counts(history), current, request, draw_settings)
+    method = bayes_method(builder)
+    analysis = Analysis.for_current(as_counts(history), current, request, draw_settings)
     if priors is None:
-        chosen = analysis.fit(chosen_prior(model, None)).model.rival_priors()
+        chosen = analysis.fit(choose_prior(model, None)).model.rival_priors()
     else:
-        chosen = [chosen_prior(model, prior) for prior in as_priors(priors)]
+        chosen = [choose_prior(model, prior) for prior in as_priors(priors)]
     if len(chosen) < 2:
         raise InputError("Prior sensitivity needs at least two different priors.")
-    result = sensitivity_of(analysis, refitted(analysis, method, chosen))
+    result = summarise_sensitivity(analysis, refit_under_priors(analysis, method, chosen))
     warn(result.warnings)
     return result

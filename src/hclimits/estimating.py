@@ -6,20 +6,20 @@ from dataclasses import replace
 from hclimits._utils.errors import warn
 from hclimits._utils.options import fraction, whole
 from hclimits._utils.seeds import Seed, recorded_seed
-from hclimits.bayes.fitting import fit_with
-from hclimits.bayes.models.model import chosen_prior, chosen_priors, model_of
+from hclimits.bayes.fitting import fit_model
+from hclimits.bayes.models.model import build_model, choose_prior, choose_priors
 from hclimits.bayes.posterior import Posterior
-from hclimits.core.cautions import worded
+from hclimits.core.cautions import format_cautions
 from hclimits.core.counts import Group, History
 from hclimits.core.limits import Limits
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import Prior, Priors
-from hclimits.core.question import Judge, Request, future_size_for
+from hclimits.core.spec import Judge, Request, future_size_for
 from hclimits.frequentist.estimates import point_fit
-from hclimits.frequentist.resampling import DEFAULT_REPLICATES, Bootstrap, Resampled
+from hclimits.frequentist.resampling import DEFAULT_REPLICATES, Bootstrap, BootstrapResiduals
 from hclimits.io.histories import as_counts
 from hclimits.methods.analysis import Analysis, DrawSettings
-from hclimits.methods.comparison import Comparison, compared
+from hclimits.methods.comparison import Comparison, build_comparison
 from hclimits.methods.table import (
     DEFAULT_METHOD,
     named_method,
@@ -98,13 +98,13 @@ def control_limits(
     'above'
     """
     counts, chosen = as_counts(history), named_method(method)
-    question = Request(future_size, level, alternative, judge, scale).about(counts)
+    spec = Request(future_size, level, alternative, judge, scale).resolve(counts)
     draws = {"replicates": replicates, "predictive_draws": predictive_draws}
     refuse_unused([chosen], model=model, prior=prior, engine=engine, **draws)
     if chosen.family == "bayes":
-        chosen = replace(chosen, prior=chosen_prior(model, prior))
+        chosen = replace(chosen, prior=choose_prior(model, prior))
     draw_settings = DrawSettings(recorded_seed(rng), engine, replicates, predictive_draws)
-    limits = Limits(Analysis(counts, question, draw_settings).answer(chosen))
+    limits = Limits(Analysis(counts, spec, draw_settings).compute_region(chosen))
     warn(limits.warnings)
     return limits
 
@@ -154,9 +154,9 @@ def compare(
     refuse_unused(chosen, model=model, prior=priors, engine=engine, **draws)
     request = Request(future_size, level, alternative, judge, scale)
     draw_settings = DrawSettings(recorded_seed(rng), engine, replicates, predictive_draws)
-    analysis = Analysis.judging(as_counts(history), current, request, draw_settings)
-    chosen = under_priors(chosen, chosen_priors(model, priors))
-    comparison = compared([analysis.answer(method) for method in chosen])
+    analysis = Analysis.for_current(as_counts(history), current, request, draw_settings)
+    chosen = under_priors(chosen, choose_priors(model, priors))
+    comparison = build_comparison([analysis.compute_region(method) for method in chosen])
     warn(comparison.warnings)
     return comparison
 
@@ -197,7 +197,7 @@ def fit(
     >>> posterior.limits(50, builder="marginal", level=0.9).future_size
     50
     """
-    chosen = model_of(as_counts(history), chosen_prior(model, prior))
+    chosen = build_model(as_counts(history), choose_prior(model, prior))
     usual = chosen.sampling(brief=False)
     draws = usual.draws if draws is None else draws
     warmup = usual.warmup if warmup is None else warmup
@@ -209,7 +209,7 @@ def fit(
         adapt_delta=fraction(adapt_delta, "adapt_delta"),
         max_treedepth=whole(max_treedepth, "max_treedepth", 1, 20),
     )
-    posterior = Posterior(fit_with(chosen, engine, settings, recorded_seed(rng)))
+    posterior = Posterior(fit_model(chosen, engine, settings, recorded_seed(rng)))
     warn(posterior.warnings)
     return posterior
 
@@ -238,5 +238,5 @@ def bootstrap(
     """
     counts, seed = as_counts(history), recorded_seed(rng)
     size, estimates = future_size_for(counts, future_size), point_fit(counts)
-    resampled = Resampled.of(estimates, size, replicates, seed)
-    return Bootstrap(size, seed, worded(estimates.cautions(size)), resampled)
+    resampled = BootstrapResiduals.of(estimates, size, replicates, seed)
+    return Bootstrap(size, seed, format_cautions(estimates.cautions(size)), resampled)

@@ -15,13 +15,13 @@ from hclimits._utils.options import fraction, listed, whole
 from hclimits._utils.progress import progress
 from hclimits._utils.seeds import Seed, recorded_seed, stream
 from hclimits._utils.version import versions
-from hclimits._utils.workers import finished
+from hclimits._utils.workers import run_tasks
 from hclimits.bayes.engines.choice import engine_for_many_fits
 from hclimits.bayes.models.dirichlet_multinomial import DirichletMultinomial
-from hclimits.bayes.models.model import chosen_priors
-from hclimits.core.counts import History, about_order
+from hclimits.bayes.models.model import choose_priors
+from hclimits.core.counts import History, caution_about_order
 from hclimits.core.priors import PAPER_PRIORS, Priors, as_priors
-from hclimits.core.question import Judge, Request
+from hclimits.core.spec import Judge, Request
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
 from hclimits.io.histories import as_counts
 from hclimits.io.stored.study_folder import StudyFolder
@@ -31,9 +31,9 @@ from hclimits.simulation.baselines import BASELINES
 from hclimits.simulation.coverage_result import Coverage
 from hclimits.simulation.generators import DEFAULT_GENERATOR
 from hclimits.simulation.grid import paper_grid
-from hclimits.simulation.own_design import design_from, simulated
+from hclimits.simulation.own_design import design_from, simulate_design
 from hclimits.simulation.scenario import Scenario, template
-from hclimits.simulation.shift import Shift, shifted
+from hclimits.simulation.shift import Shift, shift_probabilities
 from hclimits.simulation.study_plan import Plan
 from hclimits.simulation.trials import (
     Trial,
@@ -114,7 +114,7 @@ def coverage(
     """
     chosen = on_scale(scored_methods(methods), scale)
     refuse_unused(chosen, model=model, prior=priors, engine=engine, replicates=replicates)
-    priors = chosen_priors(model, priors)
+    priors = choose_priors(model, priors)
     counts = None if history is None else as_counts(history)
     by_hand = {
         "probabilities": probabilities,
@@ -127,19 +127,23 @@ def coverage(
     )
     for what, values in (("probabilities", probabilities), ("shifts", shift)):
         if counts is not None and values is not None:
-            notes += about_order(values, counts, what)
+            notes += caution_about_order(values, counts, what)
     scenario = Scenario(**design, generator=generator)
     shape = template(scenario, None if counts is None else counts.categories)
-    question = Request(scenario.future_size, level, alternative, judge, scale).about(shape)
+    spec = Request(scenario.future_size, level, alternative, judge, scale).resolve(shape)
     draw_settings = DrawSettings(
         recorded_seed(rng), engine_for_many_fits(engine), replicates, brief=True
     )
-    changed = None if shift is None else shifted(scenario.probabilities, shape.categories, shift)
-    trial = Trial(scenario, question, draw_settings, changed)
+    changed = (
+        None
+        if shift is None
+        else shift_probabilities(scenario.probabilities, shape.categories, shift)
+    )
+    trial = Trial(scenario, spec, draw_settings, changed)
     used = versions() | engine_versions(chosen, draw_settings.engine)
     runs = whole(runs, "The number of runs", 2, 1_000_000)
-    results = simulated(trial, under_priors(chosen, priors), runs, workers, executor)
-    warnings = (*notes, *trial.about_draws(chosen), *trouble(results))
+    results = simulate_design(trial, under_priors(chosen, priors), runs, workers, executor)
+    warnings = (*notes, *trial.caution_about_draws(chosen), *trouble(results))
     warn(warnings)
     source = None if counts is None else counts.source
     return Coverage(shape.categories, warnings, trial, results, source, used)
@@ -201,7 +205,7 @@ def run_study(
     ['bootstrap-rank', 'historical-range', 'mean-2sd']
     """
     if model is not None:
-        priors = chosen_priors(model, priors) or PAPER_PRIORS
+        priors = choose_priors(model, priors) or PAPER_PRIORS
     checks: dict[str, tuple[Any, Any]] = {
         "methods": (methods, lambda given: tuple(each.name for each in scored_methods(given))),
         "priors": (priors, as_priors),
@@ -231,7 +235,7 @@ def run_study(
             warn(_changed_versions(stored_versions, _versions(plan)))
         with (
             progress("Scenarios", len(order), len(order) - len(due)) as advance,
-            closing(finished(partial(_run, plan), due, workers, executor)) as done,
+            closing(run_tasks(partial(_run, plan), due, workers, executor)) as done,
         ):
             for (number, _), results in done:
                 folder.store(number, results)
@@ -259,7 +263,7 @@ def load_study(directory: FilePath) -> pd.DataFrame:
     if len(numbers) < len(scenarios):
         warn([f"Only {len(numbers):,} of the study's {len(scenarios):,} scenarios are finished."])
     finest = max(scenarios, key=lambda scenario: len(scenario.probabilities))
-    warn([*plan.trial(finest).about_draws(plan.chosen), *trouble(rows)])
+    warn([*plan.trial(finest).caution_about_draws(plan.chosen), *trouble(rows)])
     frame = pd.DataFrame(rows).drop(columns=["power", "power_standard_error"], errors="ignore")
     frame.attrs.update(seed=plan.seed, versions=stored_versions)
     return frame

@@ -8,7 +8,7 @@ import pytest
 from support import COMMAND, run_python
 
 import hclimits as hcl
-from hclimits.bayes.models.model import model_of
+from hclimits.bayes.models.model import build_model
 
 
 @pytest.fixture
@@ -90,7 +90,7 @@ def test_cmdstan_explains_a_cache_that_cannot_be_written(history, monkeypatch, t
 
 def test_cmdstan_explains_a_damaged_executable(cmdstan, history, monkeypatch, tmp_path):
     monkeypatch.setenv("HCLIMITS_CACHE", str(tmp_path))
-    cmdstan.executable(model_of(history, hcl.HalfCauchy()).program()).write_bytes(b"damaged")
+    cmdstan.executable(build_model(history, hcl.HalfCauchy()).program()).write_bytes(b"damaged")
     with pytest.raises(hcl.EngineError, match=r"Delete .*half_cauchy"):
         hcl.fit(history, engine="cmdstan")
 

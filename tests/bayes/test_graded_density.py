@@ -7,8 +7,8 @@ from scipy import integrate, stats
 from scipy.special import expit, logit
 
 import hclimits as hcl
-from hclimits.bayes.fitting import fit_with
-from hclimits.bayes.models.model import model_of
+from hclimits.bayes.fitting import fit_model
+from hclimits.bayes.models.model import build_model
 from hclimits.core.mcmc import Sampling
 from hclimits.stats import grades
 
@@ -63,7 +63,7 @@ def values_at(engine, request, program, points):
 @pytest.mark.parametrize("table", TABLES)
 def test_stans_density_is_scipys_up_to_a_constant(engine, request, table):
     counts, breaks = np.array(TABLES[table][0]), TABLES[table][1]
-    program = model_of(hcl.Counts(counts), PRIOR).program()
+    program = build_model(hcl.Counts(counts), PRIOR).program()
     width, step = sum(counts.shape) + 1, 1e-5
     offsets = np.vstack([np.zeros(width), step * np.eye(width), -step * np.eye(width)])
     gaps, expected = [], []
@@ -144,7 +144,7 @@ def test_the_icc_is_the_dirichlets_without_a_shift_and_the_simulated_one_with_it
 
 
 def test_the_log_prior_is_scipys():
-    model = model_of(hcl.Counts(TABLES["never seen"][0]), PRIOR)
+    model = build_model(hcl.Counts(TABLES["never seen"][0]), PRIOR)
     draws = {"pi": np.array([[0.5, 0.4, 0.1]]), "shift_sd": np.ones(1), "noise_level": np.ones(1)}
     assert {name: value.item() for name, value in model.log_prior(draws).items()} == pytest.approx(
         {
@@ -174,8 +174,8 @@ def test_simulation_based_calibration():
         counts = rng.multinomial(sizes, [rng.dirichlet(each / theta) for each in shares])
         if counts.sum(axis=0).argmax() == 0:
             settings = Sampling(chains=1, draws=1980, warmup=200, brief=True)
-            model = model_of(hcl.Counts(counts), prior)
-            draws = fit_with(model, "stanli", settings, len(ranks)).draws
+            model = build_model(hcl.Counts(counts), prior)
+            draws = fit_model(model, "stanli", settings, len(ranks)).draws
             columns = np.column_stack([draws[name] for name in ("pi", "shift_sd", "noise_level")])
             ranks.append((columns[:: len(columns) // 99][:99] < [*pi, sd, noise]).sum(axis=0))
     for column in np.transpose(ranks):

@@ -9,7 +9,7 @@ from scipy.special import expit
 from support import ROOT, simulated
 
 import hclimits as hcl
-from hclimits.bayes.models.model import model_of
+from hclimits.bayes.models.model import build_model
 
 PRIORS = [hcl.HalfCauchy(3, [1, 2, 0.5]), hcl.BetaICC(0.5, 7, [1, 2, 0.5])]
 TABLES = {
@@ -24,7 +24,7 @@ def evaluate(engine, request):
     """The log density, pi and logit(ICC) at raw points, from chains that cannot move."""
 
     def at(prior, counts, points):
-        program = model_of(hcl.Counts(counts), prior).program()
+        program = build_model(hcl.Counts(counts), prior).program()
         data = program.data
         still = {"chains": len(points), "step_size": 1e-200, "adapt_engaged": False}
         if engine == "stanli":

@@ -5,8 +5,8 @@ import pytest
 from support import simulated
 
 import hclimits as hcl
-from hclimits.core.caution_rules import about_reach
-from hclimits.core.question import Request
+from hclimits.core.caution_rules import caution_about_width
+from hclimits.core.spec import Request
 
 NEVER = [[40, 0, 0, 0]] * 8
 SELDOM = [[59, 1, 0, 0, 0], [60, 0, 0, 0, 0], [58, 2, 0, 0, 0], *[[60, 0, 0, 0, 0]] * 3]
@@ -62,6 +62,9 @@ def test_the_report_opens_with_it():
 @pytest.mark.parametrize(("upper", "warned"), [(21, False), (22, True)])
 def test_the_bound_is_half_the_group_and_one_beyond_the_history(upper, warned):
     history = hcl.Counts(NEVER)
-    question = Request(alternative="upper").about(history)
+    spec = Request(alternative="upper").resolve(history)
     ends = np.zeros(4), np.array([40, upper, 0, 0])
-    assert bool(list(about_reach("x", history, question, np.array([40, 0, 0, 0]), *ends))) == warned
+    assert (
+        bool(list(caution_about_width("x", history, spec, np.array([40, 0, 0, 0]), *ends)))
+        == warned
+    )

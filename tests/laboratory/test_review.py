@@ -88,22 +88,22 @@ def test_results_do_not_depend_on_workers_row_order_or_other_endpoints(review):
 
 
 def test_one_fit_serves_all_groups_and_equal_histories(monkeypatch):
-    fits, fit_with = [], analysis.fit_with
-    monkeypatch.setattr(analysis, "fit_with", lambda *a: fits.append(a) or fit_with(*a))
+    fits, fit_model = [], analysis.fit_model
+    monkeypatch.setattr(analysis, "fit_model", lambda *a: fits.append(a) or fit_model(*a))
     rows = one_finding("Infiltrate")
     assert len(reviewed(pd.concat([rows, rows.assign(Organ="Lung")])).to_frame()) == 6
     assert len(fits) == 1
 
 
 def test_an_endpoint_that_fails_is_listed_and_the_rest_go_on(monkeypatch):
-    fit_with = analysis.fit_with
+    fit_model = analysis.fit_model
 
     def failing(model, *rest):
         if model.history.values[:, 1].sum() == 30:
             raise hcl.EngineError("Stan gave up.")
-        return fit_with(model, *rest)
+        return fit_model(model, *rest)
 
-    monkeypatch.setattr(analysis, "fit_with", failing)
+    monkeypatch.setattr(analysis, "fit_model", failing)
     rows = table().astype({"Mild": object})
     rows.loc[rows["Finding"].eq("Basophilic tubules").idxmax(), "Mild"] = "some"
     review = reviewed(rows)

@@ -19,7 +19,7 @@ def test_the_fourteen_equal_the_single_methods(comparison, history):
 
 
 def test_one_bootstrap_and_two_fits_serve_them_all(comparison):
-    drawn = {id(limits._answer.predictive.draws) for limits in comparison if limits.draws}
+    drawn = {id(limits._region.predictive.draws) for limits in comparison if limits.draws}
     assert len(drawn) == 3
 
 

@@ -10,8 +10,8 @@ from scipy import stats
 
 import hclimits as hcl
 from hclimits.simulation.generators import GENERATORS
-from hclimits.simulation.scenario import drawn_groups
-from hclimits.simulation.scoring import Score, score, summarised
+from hclimits.simulation.scenario import draw_groups
+from hclimits.simulation.scoring import Score, score, summarise_scores
 from hclimits.simulation.study_plan import runs_needed
 from hclimits.simulation.summaries import by_method
 
@@ -23,7 +23,7 @@ from hclimits.simulation.summaries import by_method
 )
 def test_generators_have_the_mean_and_dispersion_asked_for(generator, pi, dispersion, size):
     scenario = hcl.Scenario(pi, dispersion, 5, size, generator=generator)
-    counts = drawn_groups(scenario, np.random.default_rng(1), np.full(200_000, size))
+    counts = draw_groups(scenario, np.random.default_rng(1), np.full(200_000, size))
     expected = size * np.array(pi)
     assert (np.abs(counts.mean(axis=0) - expected) < 4 * stats.sem(counts)).all()
     pearson = ((counts - expected) ** 2 / expected).sum(axis=1) / (len(pi) - 1)
@@ -78,7 +78,7 @@ def test_large_counts_give_the_coverage_of_normal_theory():
 
 def test_a_failed_fit_is_counted_and_does_not_cover():
     done = Score(0.9, np.zeros(2), np.zeros(2), 3, 3)
-    summary = summarised([done, None, done])
+    summary = summarise_scores([done, None, done])
     assert (summary["runs"], summary["failed"], summary["coverage"]) == (3, 1, pytest.approx(0.6))
 
 
@@ -145,7 +145,9 @@ def test_scores_and_their_summary_by_hand():
     one = score(limits, np.array([True, True, False]), futures)
     assert (one.coverage, one.width, one.count_width) == (0.25, 7, 6.5)
     assert (one.below.tolist(), one.above.tolist()) == ([0.25, 0, 0], [0.25, 0.5, 0])
-    summary = summarised([one._replace(power=0.5), one._replace(coverage=0.75, width=9, power=0.7)])
+    summary = summarise_scores(
+        [one._replace(power=0.5), one._replace(coverage=0.75, width=9, power=0.7)]
+    )
     wanted = {"coverage": 0.5, "standard_error": 0.25, "mean_width": 8, "mean_count_width": 6.5}
     wanted |= {"power": 0.6, "power_standard_error": 0.1, "runs": 2, "failed": 0}
     assert {name: summary[name] for name in wanted} == pytest.approx(wanted)

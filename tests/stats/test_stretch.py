@@ -56,7 +56,7 @@ def test_each_group_is_held_to_the_limits_of_its_own_size():
 
 @pytest.mark.parametrize("factor", [1, 1.3, 2.1])
 def test_a_count_is_drawn_in_to_the_plain_limits_just_if_the_stretched_ones_hold_it(factor):
-    plain = SimpleNamespace(question=SimpleNamespace(future_size=50), median=MEDIAN)
+    plain = SimpleNamespace(spec=SimpleNamespace(future_size=50), median=MEDIAN)
     counts = np.arange(51)
     inner = Stretched(plain, factor, list).drawn_in(counts)
     lower, upper = stretched(LIMITS, MEDIAN, 50, factor)

@@ -44,11 +44,11 @@ def without_warnings(result: Printable) -> str:
 
 def as_text(blocks: Iterable[Block]) -> str:
     return "\n\n".join(
-        wrapped(block) if isinstance(block, str) else _table(block) for block in blocks
+        wrap_text(block) if isinstance(block, str) else _table(block) for block in blocks
     )
 
 
-def wrapped(text: str) -> str:
+def wrap_text(text: str) -> str:
     return textwrap.fill(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 

@@ -24,7 +24,7 @@ _SECONDS_BETWEEN_LOOKS = 5
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def finished(
+def run_tasks(
     work: Callable[[Task], Result],
     tasks: Iterable[Task],
     workers: int | None,
@@ -44,13 +44,13 @@ def finished(
             yield from ((task, work(task)) for task in tasks)
         else:
             with _local_pool(min(wanted, len(tasks))) as pool:
-                yield from _gathered(pool, work, tasks, cancel=False)
+                yield from _gather_results(pool, work, tasks, cancel=False)
     else:
-        with _watched(executor):
-            yield from _gathered(executor, work, tasks, cancel=True)
+        with _watch_cluster(executor):
+            yield from _gather_results(executor, work, tasks, cancel=True)
 
 
-def _gathered(
+def _gather_results(
     executor: Executor, work: Callable[[Task], Result], tasks: list[Task], cancel: bool
 ) -> Iterator[tuple[Task, Result]]:
     pending = {executor.submit(work, task): task for task in tasks}
@@ -76,7 +76,7 @@ def _gathered(
 
 
 @contextmanager
-def _watched(executor: Executor) -> Iterator[None]:
+def _watch_cluster(executor: Executor) -> Iterator[None]:
     """Say when a Dask cluster has no workers. It may yet get some, so the work waits."""
     client, over = getattr(executor, "_client", None), threading.Event()
 
@@ -104,7 +104,7 @@ def _local_pool(workers: int) -> Iterator[Executor]:
     from loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(
-        workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+        workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
     )
     try:
         yield pool
@@ -112,7 +112,7 @@ def _local_pool(workers: int) -> Iterator[Executor]:
         pool.shutdown(kill_workers=True)
 
 
-def _follow(parent: int) -> None:
+def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it even if it is killed."""
 
     def watch() -> None:

@@ -8,7 +8,7 @@ import xarray as xr
 from hclimits._utils.errors import InputError
 from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.fitted import Fit
-from hclimits.core.question import future_size_for
+from hclimits.core.spec import future_size_for
 
 _SAMPLE = ("chain", "draw")
 _MOST_REPLICATED_CELLS = 2_000_000
@@ -63,10 +63,12 @@ def predictions(fit: Fit, future_size: int | None) -> dict[str, xr.Dataset]:
     if future_size is None and history.current is None:
         future_size = round(float(np.median(history.sizes)))
     size = future_size_for(history, future_size)
-    future = fit.replicated(np.arange(chains * draws), np.array([size]))
+    future = fit.replicate_histories(np.arange(chains * draws), np.array([size]))
     kept = np.arange(0, draws, -(-chains * draws * history.values.size // _MOST_REPLICATED_CELLS))
     picked = (np.arange(chains)[:, None] * draws + kept).ravel()
-    again = fit.replicated(picked, history.sizes).reshape(chains, len(kept), *history.values.shape)
+    again = fit.replicate_histories(picked, history.sizes).reshape(
+        chains, len(kept), *history.values.shape
+    )
     predicted = {"future_counts": ((*_SAMPLE, "category"), future.reshape(chains, draws, -1))}
     replicated = {"counts": ((*_SAMPLE, "group", "category"), again)}
     return {

@@ -14,18 +14,18 @@ from hclimits.bayes.engines.sampling import Chains, Draws
 from hclimits.bayes.models.model import Model
 from hclimits.bayes.self_check import SelfCheck, checked_sizes
 from hclimits.core.caution_rules import (
-    about_draws,
-    about_question,
-    about_reach,
-    about_scale,
-    about_stretch,
+    caution_about_draws,
+    caution_about_scale,
+    caution_about_sides,
+    caution_about_stretch,
+    caution_about_width,
 )
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
-from hclimits.core.known_gaps import about_coverage
+from hclimits.core.known_gaps import caution_about_coverage
 from hclimits.core.mcmc import Diagnostics, Sampling
-from hclimits.core.method import Answer, Method, Predictive
-from hclimits.core.question import Question
+from hclimits.core.method import Method, PredictionRegion, Predictive
+from hclimits.core.spec import LimitSpec
 from hclimits.stats import builders
 from hclimits.stats.calibration import Calibration
 from hclimits.stats.stretch import Stretched
@@ -104,39 +104,41 @@ class Fit:
     def dispersion(self, size: float | None = None) -> Floats:
         return 1 + (float(self.history.sizes.mean() if size is None else size) - 1) * self.icc
 
-    def picked(self, indices: Integers) -> Draws:
+    def select_draws(self, indices: Integers) -> Draws:
         return {name: values.take(indices, axis=0) for name, values in self.draws.items()}
 
-    def spread(self, count: int) -> Integers:
+    def spaced_indices(self, count: int) -> Integers:
         """Indices of `count` posterior draws, evenly spread and repeated if need be."""
         return np.arange(count) * len(self.pi) // count
 
     def log_likelihood(self, counts: Integers) -> Floats:
         return self.model.log_likelihood(self.draws, counts)
 
-    def replicated(self, picked: Integers, sizes: Integers) -> Integers:
+    def replicate_histories(self, picked: Integers, sizes: Integers) -> Integers:
         """Histories with these group sizes, by posterior draw picked, group and category."""
         rng = stream(self.seed, "replication")
         draws = self._drawn(rng, np.tile(sizes, len(picked)), picked.repeat(len(sizes)))
         return draws.T.reshape(len(picked), len(sizes), -1)
 
-    def predicted(self, size: int, count: int, seed: int | None = None) -> Integers:
+    def predict_counts(self, size: int, count: int, seed: int | None = None) -> Integers:
         """Future counts, a column per draw, in the order of the posterior draws behind them."""
         most = _MAX_CELLS // len(self.history.categories)
         count = whole(count, "The number of predictive draws", 20, most)
         key = (size, count, self.seed if seed is None else seed)
         if (draws := self._latest_prediction.get(key)) is None:
             generator = stream(key[2], "prediction", size)
-            draws = self._drawn(generator, np.full(count, size), self.spread(count))
+            draws = self._drawn(generator, np.full(count, size), self.spaced_indices(count))
             self._latest_prediction.clear()
             self._latest_prediction[key] = draws
         return draws
 
-    def answer(self, method: Method, question: Question, count: int | None = None) -> Answer:
+    def compute_region(
+        self, method: Method, spec: LimitSpec, count: int | None = None
+    ) -> PredictionRegion:
         model, history = self.model, self.history
         method = replace(method, prior=model.prior)
         count = PREDICTIVE_DRAWS if count is None else count
-        plain = self._calibrated(method, question, count)
+        plain = self._calibrated(method, spec, count)
         predictive: Predictive = plain
         (lower, upper), stretch = plain.limits, None
         if model.stretched:
@@ -144,24 +146,24 @@ class Fit:
             predictive = widened = Stretched(plain, check.stretch.factor, check.other_factors)
             lower, upper = widened.limits()
             stretch = None if np.array_equal((lower, upper), plain.limits) else check.stretch
-        expected = question.measured(question.future_size * self.mean_shares)
+        expected = spec.to_scale(spec.future_size * self.mean_shares)
         option = "predictive_draws (--predictive-draws)"
-        return Answer(
+        return PredictionRegion(
             method=method,
             history=history,
-            question=question,
+            spec=spec,
             lower=lower,
             upper=upper,
             expected=expected,
             predictive=predictive,
             cautions=(
-                *about_reach(method.label, history, question, expected, lower, upper),
+                *caution_about_width(method.label, history, spec, expected, lower, upper),
                 *self.cautions,
-                *about_stretch(stretch, question),
-                *about_scale(history, question, self.cautions),
-                *about_question(question),
-                *about_coverage([method.label], history, question),
-                *about_draws(question, count, "predictive draws", option),
+                *caution_about_stretch(stretch, spec),
+                *caution_about_scale(history, spec, self.cautions),
+                *caution_about_sides(spec),
+                *caution_about_coverage([method.label], history, spec),
+                *caution_about_draws(spec, count, "predictive draws", option),
             ),
             versions=self.versions,
             engine=self.engine,
@@ -174,21 +176,21 @@ class Fit:
             stretch=stretch,
         )
 
-    def _calibrated(self, method: Method, question: Question, count: int) -> Calibration:
-        draws = question.measured(self.predicted(question.future_size, count))
-        return Calibration(draws, method.rule, question)
+    def _calibrated(self, method: Method, spec: LimitSpec, count: int) -> Calibration:
+        draws = spec.to_scale(self.predict_counts(spec.future_size, count))
+        return Calibration(draws, method.rule, spec)
 
     def _checked(self, method: Method, plain: Calibration, count: int) -> SelfCheck:
         """The history against its own limits, which is the same for every future size."""
-        question = plain.question
-        key = method, question.level, question.alternative, question.judge, question.scale, count
+        spec = plain.spec
+        key = method, spec.level, spec.alternative, spec.judge, spec.scale, count
         if key not in self._latest_check:
             sizes = checked_sizes(self.history)
             each = max(count // len(sizes), min(count, _FEWEST_CHECK_DRAWS))
             by_size = [
                 plain
-                if (size, each) == (question.future_size, count)
-                else self._calibrated(method, replace(question, future_size=size), each)
+                if (size, each) == (spec.future_size, count)
+                else self._calibrated(method, replace(spec, future_size=size), each)
                 for size in sizes
             ]
             self._latest_check.clear()
@@ -200,9 +202,11 @@ class Fit:
         counts = np.empty((len(self.history.categories), len(sizes)), dtype=np.int32)
         step = _BATCH_CELLS // len(counts)
         for batch in (slice(start, start + step) for start in range(0, len(sizes), step)):
-            counts[:, batch] = self.model.new_groups(rng, self.picked(behind[batch]), sizes[batch])
+            counts[:, batch] = self.model.new_groups(
+                rng, self.select_draws(behind[batch]), sizes[batch]
+            )
         return counts
 
 
-def by_builder(name: str) -> Method:
+def bayes_method(name: str) -> Method:
     return BY_BUILDER[one_of(name, BY_BUILDER, "Bayesian builder")]

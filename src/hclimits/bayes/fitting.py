@@ -7,42 +7,42 @@ import numpy as np
 from hclimits._utils.errors import EngineError
 from hclimits._utils.seeds import stream
 from hclimits._utils.version import versions
-from hclimits.bayes.engines.choice import first_run
+from hclimits.bayes.engines.choice import start_sampling
 from hclimits.bayes.engines.sampling import Chains
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.models.model import Model
-from hclimits.core.caution_rules import about_history
+from hclimits.core.caution_rules import caution_about_history
 from hclimits.core.cautions import Caution
 from hclimits.core.mcmc import MIN_ESS, Sampling
 
 _MOST_BRIEF_CHAINS = 6
 
 
-def fit_with(model: Model[Any], engine_name: str, settings: Sampling, seed: int) -> Fit:
+def fit_model(model: Model[Any], engine_name: str, settings: Sampling, seed: int) -> Fit:
     program = model.program()
     seeds = iter(stream(seed, "stan").integers(1, 2**31 - 1, size=2 * _MOST_BRIEF_CHAINS).tolist())
-    engine, chains, notes = first_run(engine_name, program, settings, next(seeds))
+    engine, chains, notes = start_sampling(engine_name, program, settings, next(seeds))
     record: dict[str, Any] = {"model": model, "engine": engine.name, "seed": seed}
     record["versions"] = versions() | engine.versions
     for retried in (False, True):
         if retried:
-            settings = settings.careful()
+            settings = settings.for_retry()
             chains = engine.sample(program, settings, next(seeds))
         while True:
-            fit = Fit(chains=_checked(chains), sampling=settings, retried=retried, **record)
+            fit = Fit(chains=_check_finite(chains), sampling=settings, retried=retried, **record)
             short = settings.brief and fit.diagnostics.ess_bulk < MIN_ESS
             if not short or chains.shape[0] >= _MOST_BRIEF_CHAINS:
                 break
-            chains = chains.joined(engine.sample(program, settings, next(seeds)))
+            chains = chains.concatenate(engine.sample(program, settings, next(seeds)))
         if fit.diagnostics.ok:
             break
     notes += model.cautions()
     if not fit.diagnostics.ok:
         notes.append(Caution.of("sampler", problems="; ".join(fit.diagnostics.problems)))
-    return fit.cautioned((*about_history(model.history), *notes))
+    return fit.cautioned((*caution_about_history(model.history), *notes))
 
 
-def _checked(chains: Chains) -> Chains:
+def _check_finite(chains: Chains) -> Chains:
     if not all(np.isfinite(values).all() for values in chains.draws.values()):
         raise EngineError("Stan returned draws that are not numbers. Check the prior's values.")
     return chains

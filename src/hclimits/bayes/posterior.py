@@ -14,13 +14,13 @@ from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import warn
 from hclimits._utils.files import FilePath
 from hclimits._utils.seeds import Seed, recorded_seed
-from hclimits.bayes.fitted import PREDICTIVE_DRAWS, Fit, by_builder
-from hclimits.core.cautions import worded
-from hclimits.core.counts import Counts, described
+from hclimits.bayes.fitted import PREDICTIVE_DRAWS, Fit, bayes_method
+from hclimits.core.cautions import format_cautions
+from hclimits.core.counts import Counts, describe_history
 from hclimits.core.limits import Limits
 from hclimits.core.mcmc import Diagnostics
 from hclimits.core.priors import Prior
-from hclimits.core.question import Judge, Request, future_size_for
+from hclimits.core.spec import Judge, Request, future_size_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +52,7 @@ class Posterior(Printable):
     def __post_init__(self) -> None:
         fit, shared = self._fit, ("history", "engine", "seed", "diagnostics")
         vars(self).update({name: getattr(fit, name) for name in shared})
-        vars(self).update(prior=fit.model.prior, warnings=worded(fit.cautions))
+        vars(self).update(prior=fit.model.prior, warnings=format_cautions(fit.cautions))
         vars(self).update(model=fit.model.name, model_reason=fit.model.reason)
 
     @property
@@ -87,7 +87,7 @@ class Posterior(Printable):
         """
         size = future_size_for(self.history, future_size)
         seed = None if rng is None else recorded_seed(rng)
-        draws = self._fit.predicted(size, predictive_draws, seed)
+        draws = self._fit.predict_counts(size, predictive_draws, seed)
         return pd.DataFrame(draws.T.astype(np.int64), columns=list(self.history.categories))
 
     def limits(
@@ -110,9 +110,9 @@ class Posterior(Printable):
         future_size, level, alternative, judge, scale, predictive_draws
             As in `control_limits`.
         """
-        method = by_builder(builder)
-        question = Request(future_size, level, alternative, judge, scale).about(self.history)
-        limits = Limits(self._fit.answer(method, question, predictive_draws))
+        method = bayes_method(builder)
+        spec = Request(future_size, level, alternative, judge, scale).resolve(self.history)
+        limits = Limits(self._fit.compute_region(method, spec, predictive_draws))
         warn(text for text in limits.warnings if text not in self.warnings)
         return limits
 
@@ -157,8 +157,8 @@ class Posterior(Printable):
         """
         from hclimits.plots.control_chart import plot_control_chart
 
-        question = Request(int(self.history.sizes[0]), level, scale=scale).about(self.history)
-        return plot_control_chart(self._fit, by_builder(builder), question, ax=ax)
+        spec = Request(int(self.history.sizes[0]), level, scale=scale).resolve(self.history)
+        return plot_control_chart(self._fit, bayes_method(builder), spec, ax=ax)
 
     def plot_trace(self) -> Figure:
         """Draw ArviZ's trace plot of the ICC and the proportions."""
@@ -183,7 +183,7 @@ class Posterior(Printable):
 
     def _blocks(self) -> Iterator[Block]:
         model = self._fit.model
-        yield f"{model.title[0].upper()}{model.title[1:]} fit to {described(self.history)}"
+        yield f"{model.title[0].upper()}{model.title[1:]} fit to {describe_history(self.history)}"
         yield " ".join([f"This model was used because {model.reason}.", *model.remarks()])
         yield f"Prior {self.prior.name}: {self.prior}."
         yield self.summary().map("{:.4f}".format).reset_index()

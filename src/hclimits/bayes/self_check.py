@@ -30,7 +30,7 @@ class SelfCheck:
     @cached_property
     def stretch(self) -> Stretch:
         factor, group, category = self._needed(each.limits for each in self.by_size)
-        names = self.by_size[0].question.categories
+        names = self.by_size[0].spec.categories
         return Stretch(factor, self.history.groups[group], names[category])
 
     def other_factors(self) -> list[float]:
@@ -38,10 +38,10 @@ class SelfCheck:
         return [self._needed(limits)[0] for limits in zip(*reruns, strict=True)]
 
     def _needed(self, limits: Iterable[Bounds]) -> tuple[float, int, int]:
-        question = self.by_size[0].question
+        spec = self.by_size[0].spec
         spans = {
-            each.question.future_size: span_of(ends, each.median, each.question.future_size)
+            each.spec.future_size: span_of(ends, each.median, each.spec.future_size)
             for each, ends in zip(self.by_size, limits, strict=True)
         }
-        counts = question.measured(self.history.values.T).T
-        return needed_factor(counts, self.history.sizes, spans, question.alpha)
+        counts = spec.to_scale(self.history.values.T).T
+        return needed_factor(counts, self.history.sizes, spans, spec.alpha)

@@ -9,19 +9,19 @@ import pandas as pd
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits.bayes.fitted import Fit
-from hclimits.checks.findings import ALARM_LEVEL, Finding, Outcome, p_text
+from hclimits.checks.findings import ALARM_LEVEL, CheckResult, Finding, p_text
 from hclimits.stats.builders import average_ranks
 
 _REPLICATES = 1_999
 _MOST_CELLS = 3_000
 
 
-def one_dispersion(fit: Fit) -> Outcome:
+def check_dispersion(fit: Fit) -> CheckResult:
     history = fit.history
     if len(history.categories) == 2:
-        return Outcome(skipped="two categories always share one dispersion")
+        return CheckResult(skipped="two categories always share one dispersion")
     counts = history.values[:: -(-history.values.size // _MOST_CELLS)]
-    replicated = fit.replicated(fit.spread(_REPLICATES), counts.sum(axis=1))
+    replicated = fit.replicate_histories(fit.spaced_indices(_REPLICATES), counts.sum(axis=1))
     dispersions = _dispersions(np.concatenate([counts[None], replicated]))
     overall = dispersions.mean(axis=1, keepdims=True)
     ratios = dispersions / np.where(overall > 0, overall, 1)
@@ -54,7 +54,7 @@ def one_dispersion(fit: Fit) -> Outcome:
                 float(p_values[c]),
             )
         )
-    return Outcome(tuple(findings), table)
+    return CheckResult(tuple(findings), table)
 
 
 def _dispersions(tables: Integers) -> Floats:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hclimits._utils.seeds import stream
 from hclimits.bayes.fitted import Fit
-from hclimits.checks.findings import ALARM_LEVEL, Finding, Outcome, p_text
+from hclimits.checks.findings import ALARM_LEVEL, CheckResult, Finding, p_text
 from hclimits.stats.builders import average_ranks
 
 _PERMUTATIONS = 3_999
@@ -18,12 +18,12 @@ _FEWEST_GROUPS = 5
 _BATCH_CELLS = 2**20
 
 
-def drift(fit: Fit) -> Outcome:
+def check_drift(fit: Fit) -> CheckResult:
     history = fit.history
     if history.order is None:
-        return Outcome(skipped="the groups have no time order; name a column with --order")
+        return CheckResult(skipped="the groups have no time order; name a column with --order")
     if len(history.groups) < _FEWEST_GROUPS or history.order.min() == history.order.max():
-        return Outcome(skipped=f"it needs {_FEWEST_GROUPS} groups, not all from the same time")
+        return CheckResult(skipped=f"it needs {_FEWEST_GROUPS} groups, not all from the same time")
     sizes = history.sizes[:, None]
     weights = sizes / (1 + (sizes - 1) * np.median(fit.icc))
     shares = history.values / sizes
@@ -57,6 +57,6 @@ def drift(fit: Fit) -> Outcome:
         for c, name in enumerate(history.categories)
         if p_values[c] <= ALARM_LEVEL
     )
-    return Outcome(
+    return CheckResult(
         tuple(findings), pd.DataFrame(columns, pd.Index(history.categories, name="category"))
     )

@@ -40,7 +40,7 @@ class Finding:
         return f"{self.message} {self.advice}"
 
 
-class Outcome(NamedTuple):
+class CheckResult(NamedTuple):
     """One test's findings and evidence, or the reason that it was not run."""
 
     findings: tuple[Finding, ...] = ()

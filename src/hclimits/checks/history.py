@@ -9,17 +9,17 @@ from hclimits._utils.display import Block, Printable, counted
 from hclimits._utils.options import listed, one_of
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.posterior import Posterior
-from hclimits.checks.dispersion import one_dispersion
-from hclimits.checks.drift import drift
-from hclimits.checks.findings import Finding, Outcome, p_text
-from hclimits.checks.outliers import outliers
+from hclimits.checks.dispersion import check_dispersion
+from hclimits.checks.drift import check_drift
+from hclimits.checks.findings import CheckResult, Finding, p_text
+from hclimits.checks.outliers import check_outliers
 from hclimits.core.caution_rules import FEW_GROUPS
-from hclimits.core.counts import Counts, described
+from hclimits.core.counts import Counts, describe_history
 
-_TESTS: dict[str, tuple[str, Callable[[Fit], Outcome]]] = {
-    "drift": ("Drift over time", drift),
-    "outlier": ("A group unlike the others", outliers),
-    "dispersion": ("Categories that vary unequally", one_dispersion),
+_TESTS: dict[str, tuple[str, Callable[[Fit], CheckResult]]] = {
+    "drift": ("Drift over time", check_drift),
+    "outlier": ("A group unlike the others", check_outliers),
+    "dispersion": ("Categories that vary unequally", check_dispersion),
 }
 _SPARSE_TOTAL = 5
 
@@ -39,7 +39,7 @@ class HistoryCheck(Printable):
     posterior: Posterior
     findings: tuple[Finding, ...]
     warnings: tuple[str, ...]
-    _outcomes: dict[str, Outcome]
+    _outcomes: dict[str, CheckResult]
 
     @property
     def alarms(self) -> tuple[Finding, ...]:
@@ -81,7 +81,7 @@ class HistoryCheck(Printable):
 
     def _blocks(self) -> Iterator[Block]:
         posterior = self.posterior
-        yield f"Checks of {described(posterior.history)}"
+        yield f"Checks of {describe_history(posterior.history)}"
         yield checks_table(self)
         yield from (f"{'Alarm' if each.alarm else 'Note'}: {each}" for each in self.findings)
         yield f"{self.summary} Nothing was left out."
@@ -99,7 +99,7 @@ def checks_table(checks: HistoryCheck) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Check", "Result"])
 
 
-def checked(fit: Fit) -> HistoryCheck:
+def run_checks(fit: Fit) -> HistoryCheck:
     posterior = Posterior(fit)
     outcomes = {name: test(fit) for name, (_, test) in _TESTS.items()}
     alarms = [finding for outcome in outcomes.values() for finding in outcome.findings]

@@ -8,9 +8,9 @@ import pandas as pd
 
 from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.fitted import Fit
-from hclimits.bayes.fitting import fit_with
-from hclimits.bayes.models.model import Model, model_of
-from hclimits.checks.findings import ALARM_LEVEL, Finding, Outcome, p_text
+from hclimits.bayes.fitting import fit_model
+from hclimits.bayes.models.model import Model, build_model
+from hclimits.checks.findings import ALARM_LEVEL, CheckResult, Finding, p_text
 from hclimits.core.counts import Counts
 
 MAX_PARETO_K = 0.7
@@ -19,14 +19,14 @@ _SCREENED = 200
 _DRAWS = 500
 
 
-def outliers(fit: Fit) -> Outcome:
+def check_outliers(fit: Fit) -> CheckResult:
     history = fit.history
     groups, categories = history.values.shape
     if groups < 3:
-        return Outcome(skipped="it needs 3 groups")
+        return CheckResult(skipped="it needs 3 groups")
     # Two categories mirror each other, and so make one test.
     tests = 2 * groups * (categories if categories > 2 else 1)
-    rows = [_left_out(fit, group, category) for group, category in _most_extreme(fit)]
+    rows = [_leave_out(fit, group, category) for group, category in _most_extreme(fit)]
     table = pd.DataFrame(rows).set_index("group").sort_values("tail_probability")
     table["p_value"] = np.minimum(tests * table["tail_probability"], 1)
     findings = (
@@ -41,7 +41,7 @@ def outliers(fit: Fit) -> Outcome:
         )
         for group, row in table[table["p_value"] <= ALARM_LEVEL].iterrows()
     )
-    return Outcome(tuple(findings), table)
+    return CheckResult(tuple(findings), table)
 
 
 def _most_extreme(fit: Fit) -> list[tuple[int, int]]:
@@ -71,7 +71,7 @@ def _tail(model: Model[Any], group: int, category: int, draws: Draws) -> float:
     return float(model.tail(draws, category, count, size, bool(above)).mean())
 
 
-def _left_out(fit: Fit, group: int, category: int) -> dict[str, Any]:
+def _leave_out(fit: Fit, group: int, category: int) -> dict[str, Any]:
     from hclimits.bayes.arviz_bridge import leave_one_out_weights
 
     model, history = fit.model, fit.history
@@ -81,11 +81,11 @@ def _left_out(fit: Fit, group: int, category: int) -> dict[str, Any]:
         others = Counts(np.delete(history.values, group, axis=0), history.categories)
         usual = model.sampling(brief=False)
         settings = replace(usual, draws=min(usual.draws, 1000), warmup=min(usual.warmup, 500))
-        fit = fit_with(model_of(others, model.prior), fit.engine, settings, fit.seed)
+        fit = fit_model(build_model(others, model.prior), fit.engine, settings, fit.seed)
     # The tail hangs on the largest ICCs, so the draws are stratified by the ICC.
     order = fit.icc.argsort()
     reach = np.linspace(0, 1, len(order) + 1)[1:] if refitted else weights[order].cumsum()
-    draws = fit.picked(order[reach.searchsorted((np.arange(_DRAWS) + 0.5) / _DRAWS)])
+    draws = fit.select_draws(order[reach.searchsorted((np.arange(_DRAWS) + 0.5) / _DRAWS)])
     return {
         "group": history.groups[group],
         "category": history.categories[category],

@@ -6,27 +6,31 @@ from dataclasses import replace
 from hclimits._utils.progress import progress
 from hclimits.bayes.posterior import Posterior
 from hclimits.checks.sensitivity_result import PriorSensitivity
-from hclimits.core.cautions import worded
+from hclimits.core.cautions import format_cautions
 from hclimits.core.limits import Limits
-from hclimits.core.method import Answer, Method
+from hclimits.core.method import Method, PredictionRegion
 from hclimits.core.priors import Prior
 from hclimits.methods.analysis import Analysis
 
 
-def refitted(analysis: Analysis, method: Method, priors: Sequence[Prior]) -> list[Answer]:
-    answers = []
+def refit_under_priors(
+    analysis: Analysis, method: Method, priors: Sequence[Prior]
+) -> list[PredictionRegion]:
+    regions = []
     with progress("Priors", len(priors)) as advance:
         for prior in priors:
-            answers.append(analysis.answer(replace(method, prior=prior)))
+            regions.append(analysis.compute_region(replace(method, prior=prior)))
             advance(1)
-    return answers
+    return regions
 
 
-def sensitivity_of(analysis: Analysis, answers: Sequence[Answer]) -> PriorSensitivity:
-    fits = tuple(analysis.fit(answer.method.prior) for answer in answers)
-    warnings = list(worded(answers[0].cautions))
-    for fit, answer in zip(fits[1:], answers[1:], strict=True):
-        own = (each for each in answer.cautions if each not in answers[0].cautions)
+def summarise_sensitivity(
+    analysis: Analysis, regions: Sequence[PredictionRegion]
+) -> PriorSensitivity:
+    fits = tuple(analysis.fit(region.method.prior) for region in regions)
+    warnings = list(format_cautions(regions[0].cautions))
+    for fit, region in zip(fits[1:], regions[1:], strict=True):
+        own = (each for each in region.cautions if each not in regions[0].cautions)
         warnings += [f"Under {fit.model.prior.label}: {each}" for each in own]
-    shown = tuple(map(Posterior, fits)), tuple(map(Limits, answers))
-    return PriorSensitivity(*shown, tuple(dict.fromkeys(warnings)), fits, tuple(answers))
+    shown = tuple(map(Posterior, fits)), tuple(map(Limits, regions))
+    return PriorSensitivity(*shown, tuple(dict.fromkeys(warnings)), fits, tuple(regions))

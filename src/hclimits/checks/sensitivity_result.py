@@ -18,9 +18,9 @@ from hclimits._utils.options import listed
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.models.model import Model
 from hclimits.bayes.posterior import Posterior
-from hclimits.core.limit_text import heading
+from hclimits.core.limit_text import format_heading
 from hclimits.core.limits import Limits, Verdict, own_verdict, shown_categories, verdict_word
-from hclimits.core.method import Answer
+from hclimits.core.method import PredictionRegion
 from hclimits.core.priors import Prior
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class PriorSensitivity(Printable):
     limits: tuple[Limits, ...]
     warnings: tuple[str, ...]
     _fits: tuple[Fit, ...]
-    _answers: tuple[Answer, ...]
+    _regions: tuple[PredictionRegion, ...]
 
     @property
     def priors(self) -> tuple[Prior, ...]:
@@ -103,7 +103,7 @@ class PriorSensitivity(Printable):
         """Draw the limits under each prior, with the current group."""
         from hclimits.plots.intervals import plot_limits_by_prior
 
-        return plot_limits_by_prior(self._answers, own_verdict(self.limits[0]), ax=ax)
+        return plot_limits_by_prior(self._regions, own_verdict(self.limits[0]), ax=ax)
 
     def plot_prior_posterior(self, quantity: str = "icc", *, ax: Axes | None = None) -> Axes:
         """Draw each prior against its posterior, for the 'icc' or the 'dispersion'."""
@@ -119,13 +119,13 @@ class PriorSensitivity(Printable):
 
     @cached_property
     def _moves(self) -> pd.DataFrame:
-        reference = self._answers[0]
+        reference = self._regions[0]
         notable = np.maximum(1, _NOTABLE_SHARE * (reference.upper - reference.lower))
-        frames, categories = [], reference.question.categories
-        for prior, answer in zip(self.priors, self._answers, strict=True):
+        frames, categories = [], reference.spec.categories
+        for prior, region in zip(self.priors, self._regions, strict=True):
             for side, name in enumerate(("lower", "upper")):
                 (value, error), (base, base_error) = (
-                    _with_error(x, side) for x in (answer, reference)
+                    _with_error(x, side) for x in (region, reference)
                 )
                 noise, move = np.hypot(error, base_error), value - base
                 real = np.abs(move) > noise + 1e-9
@@ -138,7 +138,8 @@ class PriorSensitivity(Printable):
 
     def _blocks(self) -> Iterator[Block]:
         reference = self.limits[0]
-        yield f"{heading(self._answers[0])}, by {reference.method} under {len(self.limits)} priors"
+        heading = format_heading(self._regions[0])
+        yield f"{heading}, by {reference.method} under {len(self.limits)} priors"
         yield priors_table(self)
         yield "* Differs from the first row by more than Monte Carlo error."
         yield "Median (5 % to 95 %) before and after seeing the history:"
@@ -155,9 +156,9 @@ def _short(value: float) -> str:
     return "<0.0001" if value < 0.0001 else f"{value:.2g}" if value < 10 else f"{value:,.0f}"
 
 
-def _with_error(answer: Answer, side: int) -> tuple[Floats, Floats]:
-    value = (answer.lower, answer.upper)[side]
-    return value, np.abs(answer.rebuilt[side] - value).max(axis=0)
+def _with_error(region: PredictionRegion, side: int) -> tuple[Floats, Floats]:
+    value = (region.lower, region.upper)[side]
+    return value, np.abs(region.rebuilt[side] - value).max(axis=0)
 
 
 def _prior_quantiles(model: Model[Any]) -> Floats:

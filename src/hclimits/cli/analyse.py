@@ -6,7 +6,7 @@ from typer import Argument
 
 from hclimits._utils.errors import InputError
 from hclimits.cli import console, flags
-from hclimits.cli.flags import FutureFlags, QuestionFlags, TableFlags, Text, Texts, given, option
+from hclimits.cli.flags import FutureFlags, LimitFlags, TableFlags, Text, Texts, given, option
 
 File = Annotated[
     str, Argument(metavar="FILE", help="CSV, TSV, .xlsx or .xls; - for standard input.")
@@ -24,7 +24,7 @@ def limits(
     *,
     method: Annotated[Texts, option("NAME", f"{_METHODS} Several, or all, are compared.")] = None,
     prior: Annotated[Texts, option("NAME", f"{_PRIORS} Repeat it to compare priors.")] = None,
-    question: QuestionFlags,
+    spec: LimitFlags,
     predictive_draws: flags.PredictiveDraws = None,
     table: TableFlags,
     form: flags.Format = None,
@@ -36,17 +36,17 @@ def limits(
     console.check_output(output, [file, table.current_file])
     from hclimits.cli import endpoints
     from hclimits.core.counts import Counts
-    from hclimits.core.endpoints import each_endpoint
+    from hclimits.core.endpoints import analyse_endpoints
     from hclimits.core.limits import Limits, Verdict, own_verdict
-    from hclimits.core.question import with_current
+    from hclimits.core.spec import with_current
     from hclimits.estimating import compare, control_limits
     from hclimits.methods.comparison import Comparison
     from hclimits.methods.table import DEFAULT_METHOD, named_methods
-    from hclimits.reporting.tables import Results
+    from hclimits.reporting.tables import EndpointResults
 
     methods = [each.name for each in named_methods(flags.split(method) or DEFAULT_METHOD)]
     history, current = endpoints.read(file, table, future.current)
-    shared = question.keywords() | given(predictive_draws=predictive_draws)
+    shared = spec.keywords() | given(predictive_draws=predictive_draws)
     verdicts: list[Verdict] = []
 
     def analyse(counts: Counts) -> Limits | Verdict | Comparison:
@@ -65,7 +65,7 @@ def limits(
         return verdict
 
     _need_current(fail_outside, future, table)
-    results = Results(*each_endpoint(history, analyse))
+    results = EndpointResults(*analyse_endpoints(history, analyse))
     endpoints.write(results, output, form)
     endpoints.finish(results.errors, fail_outside and not all(verdicts))
 
@@ -80,7 +80,7 @@ def report(
     title: Annotated[Text, option("TEXT", "The page's heading.")] = None,
     method: Annotated[Text, option("NAME", _METHODS)] = None,
     prior: Annotated[Text, option("NAME", _PRIORS)] = None,
-    question: QuestionFlags,
+    spec: LimitFlags,
     predictive_draws: flags.PredictiveDraws = None,
     table: TableFlags,
     fail_outside: flags.FailOutside = False,
@@ -94,9 +94,7 @@ def report(
 
     history, current = endpoints.read(file, table, future.current)
     chosen = given(method=method, prior=prior, title=title, predictive_draws=predictive_draws)
-    made = reports.report(
-        history, future.future_size, current=current, **chosen, **question.keywords()
-    )
+    made = reports.report(history, future.future_size, current=current, **chosen, **spec.keywords())
     if output == "-":
         console.emit(made.html, form="html")
     else:

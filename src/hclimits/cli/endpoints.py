@@ -9,9 +9,9 @@ from hclimits._utils.options import listed
 from hclimits.cli import console
 from hclimits.cli.flags import TableFlags, numbers
 from hclimits.core.counts import Counts
-from hclimits.core.endpoints import By, Endpoints, refuse_shared, titled
+from hclimits.core.endpoints import By, Endpoints, format_endpoint, refuse_shared
 from hclimits.io.reader import read_counts
-from hclimits.reporting.tables import Results
+from hclimits.reporting.tables import EndpointResults
 
 
 def read(file: str, table: TableFlags, current_text: str | None) -> tuple[Counts | Endpoints, Any]:
@@ -34,16 +34,16 @@ def read(file: str, table: TableFlags, current_text: str | None) -> tuple[Counts
     return history, current
 
 
-def write(results: Results, output: str | None, form: str) -> None:
+def write(results: EndpointResults, output: str | None, form: str) -> None:
     text = {"table": results.as_text, "csv": results.as_csv, "json": results.as_json}[form]()
     console.emit(text, output, form)
     for by, result in results.found:
         for warning in result.warnings:
-            console.tell(f"Warning: {f'{titled(by)}: ' * bool(by)}{warning}")
+            console.tell(f"Warning: {f'{format_endpoint(by)}: ' * bool(by)}{warning}")
 
 
 def finish(errors: list[tuple[By, str]], failing: bool = False) -> None:
     for by, why in errors:
-        console.tell(f"Error: {f'{titled(by)}: ' * bool(by)}{why}")
+        console.tell(f"Error: {f'{format_endpoint(by)}: ' * bool(by)}{why}")
     if errors or failing:
         raise typer.Exit(2 if errors else 1)

@@ -69,7 +69,7 @@ class FutureFlags:
 
 
 @dataclass
-class QuestionFlags:
+class LimitFlags:
     model: Model = None
     scale: Scale = None
     level: Level = None

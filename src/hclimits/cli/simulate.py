@@ -8,7 +8,7 @@ from typer import Argument
 
 from hclimits._utils.errors import InputError
 from hclimits.cli import console, flags
-from hclimits.cli.flags import FutureFlags, QuestionFlags, TableFlags, Text, given, numbers, option
+from hclimits.cli.flags import FutureFlags, LimitFlags, TableFlags, Text, given, numbers, option
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -31,7 +31,7 @@ def coverage(
     runs: Annotated[int | None, option("N", "Histories to simulate (default 1000).")] = None,
     method: flags.Methods = None,
     prior: flags.Priors = None,
-    question: QuestionFlags,
+    spec: LimitFlags,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
     table: TableFlags,
@@ -46,13 +46,13 @@ def coverage(
     from hclimits import simulating
     from hclimits.cli import endpoints
     from hclimits.core.counts import Counts
-    from hclimits.core.endpoints import each_endpoint
-    from hclimits.core.question import with_current
-    from hclimits.reporting.tables import Results
+    from hclimits.core.endpoints import analyse_endpoints
+    from hclimits.core.spec import with_current
+    from hclimits.reporting.tables import EndpointResults
     from hclimits.simulation.coverage_result import Coverage
 
     sizes = _unnamed(group_size, "--group-size")
-    settings = question.keywords() | given(
+    settings = spec.keywords() | given(
         probabilities=_unnamed(probabilities, "--probabilities"),
         dispersion=dispersion,
         groups=groups,
@@ -72,9 +72,9 @@ def coverage(
             return simulating.coverage(counts, future.future_size, executor=executor, **settings)
 
         results = (
-            Results([({}, analyse(None))])
+            EndpointResults([({}, analyse(None))])
             if history is None
-            else Results(*each_endpoint(history, analyse))
+            else EndpointResults(*analyse_endpoints(history, analyse))
         )
     endpoints.write(results, output, form)
     endpoints.finish(results.errors)
@@ -109,12 +109,12 @@ def study(
     from hclimits.io.stored.grids import read_grid
     from hclimits.reporting.study_summary import write_summary
     from hclimits.simulating import run_study
-    from hclimits.simulation.grid import paper_grid, sampled
+    from hclimits.simulation.grid import paper_grid, sample_grid
 
     scenarios = None
     if grid or generator or sample is not None:
         scenarios = read_grid(grid) if grid else paper_grid()
-        scenarios = scenarios if sample is None else sampled(scenarios, sample)
+        scenarios = scenarios if sample is None else sample_grid(scenarios, sample)
         scenarios = [replace(each, **given(generator=generator)) for each in scenarios]
     settings = given(
         runs=runs, target_error=target_error, level=level, engine=engine, replicates=replicates

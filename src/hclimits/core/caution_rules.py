@@ -1,4 +1,4 @@
-"""When a history, a question or a set of limits calls for a caution, whatever the method."""
+"""When a history, a `LimitSpec` or a set of limits calls for a caution, whatever the method."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,7 +11,7 @@ from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.grade_names import direction
 from hclimits.core.method import Stretch
-from hclimits.core.question import Question
+from hclimits.core.spec import LimitSpec
 
 FEW_GROUPS = 5
 RARE_BELOW, RARE_SHARE = 30, 0.2
@@ -36,58 +36,60 @@ def rarity(history: Counts) -> tuple[int, int]:
     return int(totals.sum() - totals.max()), int(totals.sum())
 
 
-def about_history(history: Counts) -> Iterator[Caution]:
+def caution_about_history(history: Counts) -> Iterator[Caution]:
     yield from (Caution.of("reading", text=text) for text in history.warnings)
     if len(history.groups) < FEW_GROUPS:
         yield Caution.of("few-groups", groups=len(history.groups), wanted=FEW_GROUPS)
 
 
-def about_grade_order(categories: Sequence[str], user: str) -> Iterator[Caution]:
+def caution_about_grade_order(categories: Sequence[str], user: str) -> Iterator[Caution]:
     doubts = {"shuffled": "suggest another order", "unknown": "do not show an order"}
     if doubt := doubts.get(direction(categories)):
         yield Caution.of("grade-order", user=user, order=listed(categories, 50), doubt=doubt)
 
 
-def about_question(question: Question) -> Iterator[Caution]:
-    if question.sides == 1 and question.judged.all() and question.scale == "grades":
-        other = "a lower" if question.alternative == "upper" else "an upper"
-        yield Caution.of("one-sided", side=question.alternative, other=other)
+def caution_about_sides(spec: LimitSpec) -> Iterator[Caution]:
+    if spec.sides == 1 and spec.judged.all() and spec.scale == "grades":
+        other = "a lower" if spec.alternative == "upper" else "an upper"
+        yield Caution.of("one-sided", side=spec.alternative, other=other)
 
 
-def about_scale(history: Counts, question: Question, told: Iterable[Caution]) -> Iterator[Caution]:
-    if question.scale == "cumulative" and all(each.kind != "grade-order" for each in told):
-        yield from about_grade_order(history.categories, "The cumulative scale")
+def caution_about_scale(
+    history: Counts, spec: LimitSpec, told: Iterable[Caution]
+) -> Iterator[Caution]:
+    if spec.scale == "cumulative" and all(each.kind != "grade-order" for each in told):
+        yield from caution_about_grade_order(history.categories, "The cumulative scale")
 
 
-def about_stretch(stretch: Stretch | None, question: Question) -> Iterator[Caution]:
+def caution_about_stretch(stretch: Stretch | None, spec: LimitSpec) -> Iterator[Caution]:
     if stretch and stretch.factor >= _NOTABLE_STRETCH:
-        category = question.label(stretch.category)
+        category = spec.label(stretch.category)
         yield Caution.of("stretch", factor=stretch.factor, group=stretch.group, category=category)
 
 
-def draws_needed(question: Question) -> int:
-    return math.ceil(_DRAWS_IN_TAIL / question.tail - 1e-6)
+def draws_needed(spec: LimitSpec) -> int:
+    return math.ceil(_DRAWS_IN_TAIL / spec.tail - 1e-6)
 
 
-def about_draws(question: Question, draws: int, noun: str, option: str) -> Iterator[Caution]:
-    enough = draws_needed(question)
+def caution_about_draws(spec: LimitSpec, draws: int, noun: str, option: str) -> Iterator[Caution]:
+    enough = draws_needed(spec)
     if draws < enough:
         facts = {"draws": draws, "noun": noun, "option": option, "enough": enough}
-        yield Caution.of("few-draws", beyond=draws * question.tail, **facts)
+        yield Caution.of("few-draws", beyond=draws * spec.tail, **facts)
 
 
-def about_reach(
-    label: str, history: Counts, question: Question, expected: Floats, lower: Floats, upper: Floats
+def caution_about_width(
+    label: str, history: Counts, spec: LimitSpec, expected: Floats, lower: Floats, upper: Floats
 ) -> Iterator[Caution]:
     """Warn of limits that hardly any group could exceed."""
-    size, judged = question.future_size, question.judged
+    size, judged = spec.future_size, spec.judged
     least, most = np.ceil(lower), np.floor(upper)
     room = np.maximum(least - _LEAST_ROOM * expected, size - most - _LEAST_ROOM * (size - expected))
-    scaled = question.measured(history.values.T).T * (size / history.sizes[:, None])
+    scaled = spec.to_scale(history.values.T).T * (size / history.sizes[:, None])
     beyond = np.zeros((2, len(judged)))
-    if question.alternative != "upper":
+    if spec.alternative != "upper":
         beyond[0] = scaled.min(axis=0) - least
-    if question.alternative != "lower":
+    if spec.alternative != "lower":
         beyond[1] = most - scaled.max(axis=0)
     beyond *= judged
     far = beyond > max(size / 2 + 1, _FAR * np.abs(scaled - expected).max())
@@ -98,7 +100,7 @@ def about_reach(
         count, word = (least, most)[side][category], ("less", "more")[side]
         share = (scaled.min(axis=0), scaled.max(axis=0))[side][category] / size
         why = (
-            f"they allow {count:.0f} of {size:,} in {question.labels[category]}, where no "
+            f"they allow {count:.0f} of {size:,} in {spec.labels[category]}, where no "
             f"historical group had {word} than {100 * share:.3g} %"
         )
     elif (room[judged] <= 0).all():

@@ -60,5 +60,5 @@ class Caution(NamedTuple):
 TOO_NARROW = Caution("too-narrow")
 
 
-def worded(cautions: Iterable[Caution]) -> tuple[str, ...]:
+def format_cautions(cautions: Iterable[Caution]) -> tuple[str, ...]:
     return tuple(map(str, cautions))

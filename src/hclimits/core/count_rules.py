@@ -55,7 +55,7 @@ def as_labels(given: Iterable[object] | None, count: int, what: str) -> tuple[st
     return labels
 
 
-def told_apart(labels: tuple[str, ...]) -> tuple[str, ...]:
+def make_unique(labels: tuple[str, ...]) -> tuple[str, ...]:
     """Labels made unique, since ArviZ and the plots look groups up by name."""
     taken, times, unique = set(labels), Counter[str](), []
     for label in labels:

@@ -18,7 +18,7 @@ from hclimits.core.count_rules import (
     as_labels,
     as_order,
     as_table,
-    told_apart,
+    make_unique,
     whole_counts,
 )
 from hclimits.core.grade_names import distinct_names
@@ -84,7 +84,7 @@ class Counts(Printable):
         vars(self).update(
             values=whole_counts(table, [f"group {label}" for label in labels], names),
             categories=names,
-            groups=told_apart(labels),
+            groups=make_unique(labels),
             order=None if order is None else as_order(order, len(labels)),
             source=source,
             warnings=source.warnings if source else (),
@@ -122,24 +122,24 @@ class Counts(Printable):
         return hash((self.categories, self.groups, self.values.tobytes()))
 
     def _blocks(self) -> Iterator[Block]:
-        yield f"{described(self)}." + (f" {self.source}" if self.source else "")
+        yield f"{describe_history(self)}." + (f" {self.source}" if self.source else "")
         yield self.to_frame().head(_ROWS_SHOWN).reset_index(allow_duplicates=True)
         if len(self.groups) > _ROWS_SHOWN:
             yield f"The first {_ROWS_SHOWN} groups are shown; to_frame() has them all."
         if self._current is not None:
-            yield f"Current group: {spelled_out(self._current, self.categories)}."
+            yield f"Current group: {format_counts(self._current, self.categories)}."
 
 
 History: TypeAlias = Counts | pd.DataFrame | ArrayLike
 
 
-def described(history: Counts) -> str:
+def describe_history(history: Counts) -> str:
     smallest, largest = history.sizes.min(), history.sizes.max()
     sizes = f"{smallest:,}" if smallest == largest else f"{smallest:,} to {largest:,}"
     return f"{counted(len(history.groups), 'historical group')} of {sizes}"
 
 
-def spelled_out(counts: Iterable[int], categories: Iterable[str]) -> str:
+def format_counts(counts: Iterable[int], categories: Iterable[str]) -> str:
     return ", ".join(f"{name}={count}" for name, count in zip(categories, counts, strict=True))
 
 
@@ -155,7 +155,7 @@ def is_named(values: object) -> bool:
     return isinstance(values, Mapping | pd.DataFrame)
 
 
-def about_order(values: object, history: Counts, what: str = "counts") -> tuple[str, ...]:
+def caution_about_order(values: object, history: Counts, what: str = "counts") -> tuple[str, ...]:
     """A warning for values without names, if the reader chose the order that they are taken in."""
     if is_named(values) or not history.source or history.source.category_order == "given":
         return ()

@@ -6,7 +6,7 @@ from typing import TypeAlias, TypeVar
 
 from hclimits._utils.errors import EngineError, InputError
 from hclimits._utils.progress import progress
-from hclimits.core.counts import Counts, described
+from hclimits.core.counts import Counts, describe_history
 
 Key: TypeAlias = str | tuple[str, ...]
 By: TypeAlias = dict[str, str]
@@ -44,25 +44,28 @@ class Endpoints(Mapping[Key, Counts]):
         return len(self._found)
 
     def __repr__(self) -> str:
-        lines = [f"{titled(by)}: {described(found)}" for by, found in labelled(self.by, self)]
-        failed = labelled(self.by, self._errors)
-        return "\n".join(lines + [f"{titled(by)}: not read. {why}" for by, why in failed])
+        lines = [
+            f"{format_endpoint(by)}: {describe_history(found)}"
+            for by, found in label_endpoints(self.by, self)
+        ]
+        failed = label_endpoints(self.by, self._errors)
+        return "\n".join(lines + [f"{format_endpoint(by)}: not read. {why}" for by, why in failed])
 
 
-def labelled(by: tuple[str, ...], found: Mapping[Key, Result]) -> list[tuple[By, Result]]:
+def label_endpoints(by: tuple[str, ...], found: Mapping[Key, Result]) -> list[tuple[By, Result]]:
     keys = ([key] if isinstance(key, str) else key for key in found)
     return list(zip((dict(zip(by, key, strict=True)) for key in keys), found.values(), strict=True))
 
 
-def each_endpoint(
+def analyse_endpoints(
     history: Counts | Endpoints, analyse: Callable[[Counts], Result]
 ) -> tuple[list[tuple[By, Result]], list[tuple[By, str]]]:
     """Each endpoint's result, and the failures, none of which stops the rest."""
     if isinstance(history, Counts):
         return [({}, analyse(history))], []
-    results, errors = [], labelled(history.by, history.errors)
+    results, errors = [], label_endpoints(history.by, history.errors)
     with progress("Endpoints", len(history)) as advance:
-        for by, counts in labelled(history.by, history):
+        for by, counts in label_endpoints(history.by, history):
             try:
                 results.append((by, analyse(counts)))
             except (InputError, EngineError) as error:
@@ -80,5 +83,5 @@ def refuse_shared(history: Counts | Endpoints, current: object) -> None:
         )
 
 
-def titled(by: Mapping[str, str]) -> str:
+def format_endpoint(by: Mapping[str, str]) -> str:
     return ", ".join(f"{column}={value}" for column, value in by.items())

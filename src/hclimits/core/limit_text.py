@@ -6,53 +6,53 @@ import pandas as pd
 
 from hclimits._utils.display import number, percent
 from hclimits._utils.options import listed
-from hclimits.core.counts import described
-from hclimits.core.method import Answer
+from hclimits.core.counts import describe_history
+from hclimits.core.method import PredictionRegion
 
 
-def heading(answer: Answer, kind: str | None = None) -> str:
-    question = answer.question
-    kind = kind or ("simultaneous" if answer.method.simultaneous else "pointwise")
-    side = "" if question.sides == 2 else f"{question.alternative} "
-    scope = "" if question.scale == "grades" else " on each grade or worse"
-    if not question.judged.all():
-        scope = f" on {listed(map(question.label, question.judge))}"
+def format_heading(region: PredictionRegion, kind: str | None = None) -> str:
+    spec = region.spec
+    kind = kind or ("simultaneous" if region.method.simultaneous else "pointwise")
+    side = "" if spec.sides == 2 else f"{spec.alternative} "
+    scope = "" if spec.scale == "grades" else " on each grade or worse"
+    if not spec.judged.all():
+        scope = f" on {listed(map(spec.label, spec.judge))}"
     return (
-        f"{percent(question.level)} {kind} {side}prediction limits{scope} for a group of "
-        f"{question.future_size:,}, from {described(answer.history)}"
+        f"{percent(spec.level)} {kind} {side}prediction limits{scope} for a group of "
+        f"{spec.future_size:,}, from {describe_history(region.history)}"
     )
 
 
-def limits_table(answer: Answer) -> pd.DataFrame:
+def limits_table(region: PredictionRegion) -> pd.DataFrame:
     return pd.DataFrame(
         {
-            "Category": answer.question.labels,
-            "Expected": [f"{value:.2f}" for value in answer.expected],
-            "Lower": map(number, answer.lower),
-            "Upper": map(number, answer.upper),
-            "Allowed": map(allowed_counts, answer.lower, answer.upper),
+            "Category": region.spec.labels,
+            "Expected": [f"{value:.2f}" for value in region.expected],
+            "Lower": map(number, region.lower),
+            "Upper": map(number, region.upper),
+            "Allowed": map(allowed_counts, region.lower, region.upper),
         }
     )
 
 
-def record(answer: Answer) -> str:
-    engine = f", engine {answer.engine}" if answer.engine else ""
-    seed = f", seed {answer.seed}" if answer.seed is not None else ""
-    evidence = answer.diagnostics or answer.estimates
-    details = [*about_model(answer), evidence and evidence.summary, answer.history.source]
+def format_record(region: PredictionRegion) -> str:
+    engine = f", engine {region.engine}" if region.engine else ""
+    seed = f", seed {region.seed}" if region.seed is not None else ""
+    evidence = region.diagnostics or region.estimates
+    details = [*describe_model(region), evidence and evidence.summary, region.history.source]
     told = " ".join(map(str, filter(None, details)))
-    return f"Method {answer.method.label}{engine}{seed}. {told}".strip()
+    return f"Method {region.method.label}{engine}{seed}. {told}".strip()
 
 
-def about_model(answer: Answer) -> list[str]:
+def describe_model(region: PredictionRegion) -> list[str]:
     """Which model was used and why, and what was done to its limits."""
-    if answer.model is None:
+    if region.model is None:
         return []
-    sentences = [f"The {answer.model} model was used: {answer.model_reason}.", *answer.remarks]
-    if stretch := answer.stretch:
+    sentences = [f"The {region.model} model was used: {region.model_reason}.", *region.remarks]
+    if stretch := region.stretch:
         sentences.append(
             f"The limits were stretched {stretch.factor:.2f} times about their median, to hold "
-            f"historical group {stretch.group} in {answer.question.label(stretch.category)}."
+            f"historical group {stretch.group} in {region.spec.label(stretch.category)}."
         )
     return sentences
 

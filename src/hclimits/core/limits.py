@@ -12,13 +12,13 @@ import pandas as pd
 from hclimits._utils.arrays import Integers
 from hclimits._utils.display import Block, Printable, number, percent, probability
 from hclimits._utils.errors import InputError, warn
-from hclimits.core.cautions import worded
-from hclimits.core.counts import Counts, Group, about_order, by_category, current_counts
+from hclimits.core.cautions import format_cautions
+from hclimits.core.counts import Counts, Group, by_category, caution_about_order, current_counts
 from hclimits.core.estimates import Estimates
-from hclimits.core.limit_text import heading, limits_table, record
+from hclimits.core.limit_text import format_heading, format_record, limits_table
 from hclimits.core.mcmc import Diagnostics
-from hclimits.core.method import Answer
-from hclimits.core.question import Request, check_total
+from hclimits.core.method import PredictionRegion
+from hclimits.core.spec import Request, check_total
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,84 +58,86 @@ class Limits(Printable):
     estimates: Estimates | None = field(init=False)
     model: str | None = field(init=False)
     model_reason: str | None = field(init=False)
-    _answer: Answer
+    _region: PredictionRegion
 
     def __post_init__(self) -> None:
-        answer, prior = self._answer, self._answer.method.prior
+        region, prior = self._region, self._region.method.prior
         shared = ("history", "engine", "seed", "draws", "diagnostics", "estimates")
         vars(self).update(
-            {name: getattr(answer, name) for name in (*shared, "model", "model_reason")}
+            {name: getattr(region, name) for name in (*shared, "model", "model_reason")}
         )
         vars(self).update(
-            method=answer.method.name, prior=prior and prior.name, warnings=worded(answer.cautions)
+            method=region.method.name,
+            prior=prior and prior.name,
+            warnings=format_cautions(region.cautions),
         )
 
     @property
     def lower(self) -> pd.Series[float]:
         """Lower limit by category. A count on a limit is within."""
-        return by_category(self._answer.lower, self.categories, "lower")
+        return by_category(self._region.lower, self.categories, "lower")
 
     @property
     def upper(self) -> pd.Series[float]:
         """Upper limit by category."""
-        return by_category(self._answer.upper, self.categories, "upper")
+        return by_category(self._region.upper, self.categories, "upper")
 
     @property
     def expected(self) -> pd.Series[float]:
         """Expected count by category."""
-        return by_category(self._answer.expected, self.categories, "expected")
+        return by_category(self._region.expected, self.categories, "expected")
 
     @property
     def categories(self) -> tuple[str, ...]:
         """The categories in order; on the cumulative scale, all but the lowest grade."""
-        return self._answer.question.categories
+        return self._region.spec.categories
 
     @property
     def judge(self) -> tuple[str, ...]:
         """The categories that have limits; the others may take any count."""
-        return self._answer.question.judge
+        return self._region.spec.judge
 
     @property
     def future_size(self) -> int:
         """Size of the group that the limits are for."""
-        return self._answer.question.future_size
+        return self._region.spec.future_size
 
     @property
     def level(self) -> float:
         """Intended probability that all judged counts are within at once."""
-        return self._answer.question.level
+        return self._region.spec.level
 
     @property
     def alternative(self) -> str:
         """'two-sided', 'upper' or 'lower'."""
-        return self._answer.question.alternative
+        return self._region.spec.alternative
 
     @property
     def scale(self) -> str:
         """'grades', or 'cumulative' if each count is that of the grade or worse."""
-        return self._answer.question.scale
+        return self._region.spec.scale
 
     @property
     def stretch(self) -> dict[str, Any] | None:
         """The 'factor' by which graded limits were widened, with its 'group' and 'category'."""
-        stretch = self._answer.stretch
+        stretch = self._region.stretch
         return None if stretch is None else stretch._asdict()
 
     @property
     def prior_parameters(self) -> dict[str, Any] | None:
         """The prior's hyperparameters by name."""
-        prior = self._answer.method.prior
+        prior = self._region.method.prior
         return None if prior is None else prior.parameters
 
     @property
     def versions(self) -> dict[str, str]:
         """Versions of the software that computed the limits."""
-        return dict(self._answer.versions)
+        return dict(self._region.versions)
 
     @property
     def label(self) -> str:
         """The method's name, with its prior if it has one."""
-        return self._answer.method.label
+        return self._region.method.label
 
     def check(self, current: Group | None = None) -> Verdict:
         """Judge a group against the limits.
@@ -151,18 +153,18 @@ class Limits(Printable):
             raise InputError("There is no current group to check. Pass its counts.")
         observed = current_counts(current, self.history)
         check_total(observed, self.future_size)
-        doubts = about_order(current, self.history)
+        doubts = caution_about_order(current, self.history)
         warn(doubts)
-        measured = self._answer.question.measured(observed)
-        return Verdict(self, self._answer, measured, (*self.warnings, *doubts))
+        measured = self._region.spec.to_scale(observed)
+        return Verdict(self, self._region, measured, (*self.warnings, *doubts))
 
     def to_frame(self) -> pd.DataFrame:
         """Expected count, limits, the whole counts allowed, and which categories are judged."""
         frame = pd.concat([self.expected, self.lower, self.upper], axis=1)
         return frame.assign(
-            min_count=np.ceil(self._answer.lower).astype(int),
-            max_count=np.floor(self._answer.upper).astype(int),
-            judged=self._answer.question.judged,
+            min_count=np.ceil(self._region.lower).astype(int),
+            max_count=np.floor(self._region.upper).astype(int),
+            judged=self._region.spec.judged,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -200,10 +202,14 @@ class Limits(Printable):
         from hclimits.plots.intervals import plot_limits
 
         verdict = own_verdict(self) if current is None else self.check(current)
-        return plot_limits(self._answer, verdict, ax=ax)
+        return plot_limits(self._region, verdict, ax=ax)
 
     def _blocks(self) -> Iterator[Block]:
-        yield from (heading(self._answer), limits_table(self._answer), record(self._answer))
+        yield from (
+            format_heading(self._region),
+            limits_table(self._region),
+            format_record(self._region),
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -221,7 +227,7 @@ class Verdict(Printable):
     """
 
     limits: Limits
-    _answer: Answer
+    _region: PredictionRegion
     _observed: Integers
     warnings: tuple[str, ...]
 
@@ -238,8 +244,8 @@ class Verdict(Printable):
     @property
     def outside(self) -> dict[str, str]:
         """The categories outside their limits, each with 'above' or 'below'."""
-        answer = self._answer
-        rows = zip(self.limits.categories, self._observed, answer.lower, answer.upper, strict=True)
+        region = self._region
+        rows = zip(self.limits.categories, self._observed, region.lower, region.upper, strict=True)
         return {
             name: "below" if count < lower else "above"
             for name, count, lower, upper in rows
@@ -253,7 +259,7 @@ class Verdict(Printable):
         It is one tail (the smaller, for two-sided limits) and is not adjusted
         for the number of categories.
         """
-        at_most, at_least = self._answer.predictive.tails(self._observed)
+        at_most, at_least = self._region.predictive.tails(self._observed)
         # Frequentist predictions run past 0 and the group size, where no count can lie.
         at_least = np.where(self._observed == 0, 1.0, at_least)
         at_most = np.where(self._observed == self.limits.future_size, 1.0, at_most)
@@ -264,14 +270,14 @@ class Verdict(Printable):
     @property
     def borderline(self) -> bool:
         """Whether Monte Carlo error, and so another seed, could flip the verdict."""
-        lower, upper = self._answer.rebuilt
+        lower, upper = self._region.rebuilt
         reruns = ((lower <= self._observed) & (self._observed <= upper)).all(axis=1)
         return bool((reruns != self.within).any())
 
     @property
     def summary(self) -> str:
         """The verdict in words."""
-        limits, label = self.limits, self._answer.question.label
+        limits, label = self.limits, self._region.spec.label
         text = f"The current group is {verdict_word(self)} the {percent(limits.level)} limits"
         reasons = [
             f"{label(name)} is {side} its limit ({self.observed[name]} against "
@@ -310,8 +316,13 @@ class Verdict(Printable):
         return self.within
 
     def _blocks(self) -> Iterator[Block]:
-        answer = self._answer
-        yield from (heading(answer), verdict_table(answer, self), self.summary, record(answer))
+        region = self._region
+        yield from (
+            format_heading(region),
+            verdict_table(region, self),
+            self.summary,
+            format_record(region),
+        )
 
 
 def own_verdict(limits: Limits) -> Verdict | None:
@@ -321,7 +332,7 @@ def own_verdict(limits: Limits) -> Verdict | None:
 
 
 def shown_categories(limits: Limits) -> tuple[str, ...]:
-    return Request(limits.future_size, scale=limits.scale).about(limits.history).labels
+    return Request(limits.future_size, scale=limits.scale).resolve(limits.history).labels
 
 
 def verdict_word(verdict: Verdict, flagged: bool = False) -> str:
@@ -329,17 +340,17 @@ def verdict_word(verdict: Verdict, flagged: bool = False) -> str:
     return f"{word} (borderline)" if flagged and verdict.borderline else word
 
 
-def verdict_table(answer: Answer, verdict: Verdict | None) -> pd.DataFrame:
+def verdict_table(region: PredictionRegion, verdict: Verdict | None) -> pd.DataFrame:
     if verdict is None:
-        return limits_table(answer)
-    outside, question = verdict.outside, answer.question
+        return limits_table(region)
+    outside, spec = verdict.outside, region.spec
     marks = [
-        outside.get(name, "").upper() or ("within" if name in question.judge else "not judged")
-        for name in question.categories
+        outside.get(name, "").upper() or ("within" if name in spec.judge else "not judged")
+        for name in spec.categories
     ]
     columns: dict[str, Any] = {
         "Observed": verdict.observed.to_numpy(),
         "Tail probability": [probability(value) for value in verdict.tail_probability],
         "Verdict": marks,
     }
-    return limits_table(answer).assign(**columns)
+    return limits_table(region).assign(**columns)

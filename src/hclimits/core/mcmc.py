@@ -27,7 +27,7 @@ class Sampling:
     # For simulations: short chains on one core, added until the effective size is enough.
     brief: bool = False
 
-    def careful(self) -> Sampling:
+    def for_retry(self) -> Sampling:
         """Settings for the one retry of a fit with problems."""
         if self.brief:
             return replace(self, draws=2 * self.draws, warmup=150, adapt_delta=0.95)

@@ -1,4 +1,4 @@
-"""A way to set limits, and what it answers."""
+"""A method of setting limits, and the prediction region that it computes."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from hclimits.core.counts import Counts
 from hclimits.core.estimates import Estimates
 from hclimits.core.mcmc import Diagnostics
 from hclimits.core.priors import Prior
-from hclimits.core.question import Question
+from hclimits.core.spec import LimitSpec
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,12 @@ class Stretch(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Answer:
-    """One method's limits for one question, as plain values; `Limits` shows them to users."""
+class PredictionRegion:
+    """One method's limits for one `LimitSpec`, as plain values; `Limits` shows them to users."""
 
     method: Method
     history: Counts
-    question: Question
+    spec: LimitSpec
     lower: Floats
     upper: Floats
     expected: Floats

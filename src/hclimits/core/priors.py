@@ -177,7 +177,7 @@ _MEANINGS = {
 PAPER_PRIORS = ("half-cauchy", "beta-icc")
 
 
-def in_words(prior: Prior) -> str:
+def describe_prior(prior: Prior) -> str:
     """For readers of a report: the family, and how it differs from that family's usual prior."""
     usual = PRIORS.get(prior.name, prior).parameters
     changed = {key: value for key, value in prior.parameters.items() if value != usual[key]}

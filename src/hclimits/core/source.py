@@ -107,6 +107,6 @@ def file_name(source: Source) -> str:
     return os.fsencode(os.path.basename(source.path or "")).decode(errors="replace")
 
 
-def protect(source: Source | None, output: FilePath) -> None:
+def protect_source(source: Source | None, output: FilePath) -> None:
     for path in (source.path, source.current_path) if source else ():
         refuse_overwriting(output, path)

@@ -33,7 +33,7 @@ class Cell(NamedTuple):
     code: str | None = None  # a name, for text that is to be copied exactly
 
 
-class Table(NamedTuple):
+class DataTable(NamedTuple):
     """A table of `pairs` has no header. Numbers wrap into several tables after `most` columns."""
 
     frame: pd.DataFrame
@@ -67,7 +67,7 @@ class Picture(NamedTuple):
     columns: int = 1
 
 
-Part: TypeAlias = Heading | Paragraph | Bullets | Table | Picture
+Part: TypeAlias = Heading | Paragraph | Bullets | DataTable | Picture
 
 
 class Document(NamedTuple):

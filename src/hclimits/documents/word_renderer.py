@@ -7,7 +7,15 @@ from typing import Any
 from xml.sax.saxutils import escape
 
 from hclimits._utils.files import FilePath
-from hclimits.documents.document import Bullets, Cell, Document, Heading, Paragraph, Picture, Table
+from hclimits.documents.document import (
+    Bullets,
+    Cell,
+    DataTable,
+    Document,
+    Heading,
+    Paragraph,
+    Picture,
+)
 from hclimits.documents.pictures import drawn
 from hclimits.documents.word_styles import TEXT_WIDTH, new_file, parsed
 from hclimits.io.formats.writing import xml_text
@@ -42,7 +50,7 @@ def as_word(document: Document) -> bytes:
                 writer.paragraph(Paragraph("", lead=part.boxed_under), "Normal", "<w:keepNext/>")
             for item in part.items:
                 writer.paragraph(item, "List Bullet")
-        elif isinstance(part, Table):
+        elif isinstance(part, DataTable):
             writer.table(part)
         else:
             writer.picture(part)
@@ -99,7 +107,7 @@ class _Writer:
         inline.attrib.update({"distL": "0", "distR": "0"})
         self.paragraph(Paragraph(part.caption), "Caption")
 
-    def table(self, part: Table) -> None:
+    def table(self, part: DataTable) -> None:
         for names, body in part.slices():
             headed = part.kind != "pairs"
             rows = [[Cell(name) for name in names]] * headed + body

@@ -10,7 +10,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.options import listed
-from hclimits.core.caution_rules import about_history
+from hclimits.core.caution_rules import caution_about_history
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 
@@ -79,7 +79,7 @@ class PointFit:
         return prediction_error(self.pi, self.phi, self.total, future_size)
 
     def cautions(self, future_size: int) -> Iterator[Caution]:
-        yield from about_history(self.history)
+        yield from caution_about_history(self.history)
         yield from self.notes
         sizes = self.history.sizes
         if not sizes.min() / _FAR_SIZE_RATIO <= future_size <= sizes.max() * _FAR_SIZE_RATIO:

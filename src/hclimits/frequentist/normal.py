@@ -8,30 +8,30 @@ from scipy.special import ndtr, ndtri
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits.core.cautions import TOO_NARROW
-from hclimits.core.method import Answer, Method
-from hclimits.core.question import Question
+from hclimits.core.method import Method, PredictionRegion
+from hclimits.core.spec import LimitSpec
 from hclimits.frequentist.estimates import PointFit
-from hclimits.frequentist.scaling import scaled_answer
+from hclimits.frequentist.scaling import scaled_region
 
 _GRID_CELLS = 2048
 
 
-def pointwise_quantile(pi: Floats, question: Question) -> float:
-    return float(-ndtri(question.alpha / question.sides))
+def pointwise_quantile(pi: Floats, spec: LimitSpec) -> float:
+    return float(-ndtri(spec.alpha / spec.sides))
 
 
-def bonferroni_quantile(pi: Floats, question: Question) -> float:
-    return float(-ndtri(question.tail))
+def bonferroni_quantile(pi: Floats, spec: LimitSpec) -> float:
+    return float(-ndtri(spec.tail))
 
 
-def mvn_quantile(pi: Floats, question: Question) -> float:
+def mvn_quantile(pi: Floats, spec: LimitSpec) -> float:
     """The equicoordinate quantile of a normal vector with the multinomial's correlations."""
-    least, most = pointwise_quantile(pi, question), bonferroni_quantile(pi, question)
+    least, most = pointwise_quantile(pi, spec), bonferroni_quantile(pi, spec)
     if least == most:
         return least
-    inside = _box_probability(pi, question, reach=max(most, 2) + 2.5)
+    inside = _box_probability(pi, spec, reach=max(most, 2) + 2.5)
     # The quantile can sit on either end, where the grid's error could put it outside.
-    target = ndtri(question.level)
+    target = ndtri(spec.level)
     return _root(
         lambda q: ndtri(np.clip(inside(q), 1e-15, 1 - 1e-15)) - target, least - 0.1, most + 0.1
     )
@@ -52,14 +52,14 @@ def _root(rising: Callable[[float], float], low: float, high: float) -> float:
     return float(point)
 
 
-def _box_probability(pi: Floats, question: Question, reach: float) -> Callable[[float], float]:
+def _box_probability(pi: Floats, spec: LimitSpec, reach: float) -> Callable[[float], float]:
     """The probability that every judged coordinate is within q, as a function of q.
 
     The singular normal is that of independent N(0, pi[c]) terms given that they add up to
     zero. So the probability is the density at zero of the sum of the truncated terms, over
     that of the whole terms: one convolution on a grid, with no random numbers.
     """
-    judged = question.judged
+    judged = spec.judged
     variances = pi if judged.all() else np.append(pi[judged], pi[~judged].sum())
     units = np.sqrt(variances * (1 - variances))
     bounded = np.arange(len(variances)) < judged.sum()
@@ -75,7 +75,7 @@ def _box_probability(pi: Floats, question: Question, reach: float) -> Callable[[
 
     def density_at_zero(q: float) -> float:
         upper = np.where(bounded, q * units, np.inf)[:, None] / deviations
-        lower = -upper if question.sides == 2 else np.full_like(upper, -np.inf)
+        lower = -upper if spec.sides == 2 else np.full_like(upper, -np.inf)
         masses = np.diff(np.minimum(np.maximum(cumulative, ndtr(lower)), ndtr(upper)))
         rest = np.fft.irfft(np.fft.rfft(masses[others]).prod(axis=0) * turn)
         return float((rest[1:] * masses[closing, :0:-1]).sum())
@@ -104,14 +104,14 @@ class _NormalPredictive:
         """There is no Monte Carlo error."""
 
 
-def normal_answer(fit: PointFit, method: Method, question: Question) -> Answer:
-    quantile = np.full(question.judged.sum(), method.rule(fit.pi, question))
-    size = question.future_size
-    return scaled_answer(
+def normal_region(fit: PointFit, method: Method, spec: LimitSpec) -> PredictionRegion:
+    quantile = np.full(spec.judged.sum(), method.rule(fit.pi, spec))
+    size = spec.future_size
+    return scaled_region(
         method,
         fit,
-        question,
-        question.widened(-quantile, quantile),
+        spec,
+        spec.expand_bounds(-quantile, quantile),
         _NormalPredictive(size * fit.pi, fit.sep(size)),
         [TOO_NARROW],
     )

@@ -32,12 +32,12 @@ def residuals(rng: np.random.Generator, fit: PointFit, future_size: int, replica
             sums = _simulated_sums(rng, samplers, design, count)
             future = np.empty((len(fit.pi), count), dtype=np.int32)
             samplers.of(future_size, count).fill(rng, future)
-            found[:, start : start + count] = studentised(future, sums, int(repeats.sum()))
+            found[:, start : start + count] = studentise(future, sums, int(repeats.sum()))
             advance(count)
     return found
 
 
-def studentised(future: Integers, sums: Sums, groups: int) -> Floats:
+def studentise(future: Integers, sums: Sums, groups: int) -> Floats:
     size = int(future[:, 0].sum())
     total, pi, phi, _ = moments(sums, groups)
     error = future - size * pi

@@ -10,14 +10,14 @@ from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import warn
 from hclimits._utils.options import one_of, whole
 from hclimits._utils.seeds import stream
-from hclimits.core.caution_rules import about_draws
-from hclimits.core.counts import Counts, described
+from hclimits.core.caution_rules import caution_about_draws
+from hclimits.core.counts import Counts, describe_history
 from hclimits.core.limits import Limits
-from hclimits.core.method import Answer, Method
-from hclimits.core.question import Judge, Question, Request
+from hclimits.core.method import Method, PredictionRegion
+from hclimits.core.spec import Judge, LimitSpec, Request
 from hclimits.frequentist.estimates import PointFit
 from hclimits.frequentist.replicates import residuals
-from hclimits.frequentist.scaling import scaled_answer
+from hclimits.frequentist.scaling import scaled_region
 from hclimits.stats import builders
 from hclimits.stats.calibration import Calibration
 
@@ -37,22 +37,24 @@ _MAX_RESIDUALS = 200_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Resampled:
+class BootstrapResiduals:
     fit: PointFit
     seed: int
     residuals: Floats
 
     @classmethod
-    def of(cls, fit: PointFit, size: int, replicates: int | None, seed: int) -> "Resampled":
+    def of(
+        cls, fit: PointFit, size: int, replicates: int | None, seed: int
+    ) -> "BootstrapResiduals":
         count = DEFAULT_REPLICATES if replicates is None else replicates
         count = whole(count, "The number of replicates", 20, _MAX_RESIDUALS // len(fit.pi))
         return cls(fit, seed, residuals(stream(seed, "bootstrap"), fit, size, count))
 
-    def answer(self, method: Method, question: Question) -> Answer:
-        fit, size, count = self.fit, question.future_size, self.residuals.shape[1]
-        found = Calibration(self.residuals, method.rule, question, size * fit.pi, fit.sep(size))
-        few = about_draws(question, count, "replicates", "replicates (--replicates)")
-        return scaled_answer(method, fit, question, found.bounds(), found, few, self.seed, count)
+    def compute_region(self, method: Method, spec: LimitSpec) -> PredictionRegion:
+        fit, size, count = self.fit, spec.future_size, self.residuals.shape[1]
+        found = Calibration(self.residuals, method.rule, spec, size * fit.pi, fit.sep(size))
+        few = caution_about_draws(spec, count, "replicates", "replicates (--replicates)")
+        return scaled_region(method, fit, spec, found.bounds(), found, few, self.seed, count)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,7 +70,7 @@ class Bootstrap(Printable):
     future_size: int
     seed: int
     warnings: tuple[str, ...]
-    _resampled: Resampled
+    _resampled: BootstrapResiduals
 
     @property
     def history(self) -> Counts:
@@ -105,14 +107,14 @@ class Bootstrap(Printable):
             As in `control_limits`.
         """
         method = BY_BUILDER[one_of(builder, BY_BUILDER, "bootstrap builder")]
-        question = Request(self.future_size, level, alternative, judge).about(self.history)
-        limits = Limits(self._resampled.answer(method, question))
+        spec = Request(self.future_size, level, alternative, judge).resolve(self.history)
+        limits = Limits(self._resampled.compute_region(method, spec))
         warn(limits.warnings)
         return limits
 
     def _blocks(self) -> Iterator[Block]:
         yield (
-            f"Parametric bootstrap of {described(self.history)} for a future group of "
+            f"Parametric bootstrap of {describe_history(self.history)} for a future group of "
             f"{self.future_size:,}: {self.replicates:,} replicates, seed {self.seed}, "
             f"dispersion {self._resampled.fit.phi:.3g}. Call limits() for the limits."
         )

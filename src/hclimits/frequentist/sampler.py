@@ -27,7 +27,7 @@ class Sampler:
         else:
             tabulated = int(size <= planned)  # the first category needs just one row
         self.tables = [
-            _Table(size if c == 0 else 0, size, pi[c], pi[c + 1 :].sum(), theta, planned)
+            _LookupTable(size if c == 0 else 0, size, pi[c], pi[c + 1 :].sum(), theta, planned)
             for c in range(tabulated)
         ]
 
@@ -49,7 +49,7 @@ class Sampler:
                 )
 
 
-class _Table:
+class _LookupTable:
     """Beta-binomial distributions for every number of trials from `fewest` to `most`.
 
     The unit interval is cut into cells. A cell that lies within one count's probability

@@ -3,45 +3,45 @@
 from collections.abc import Iterable
 
 from hclimits._utils.version import versions
-from hclimits.core.caution_rules import about_question, about_reach
+from hclimits.core.caution_rules import caution_about_sides, caution_about_width
 from hclimits.core.cautions import Caution
 from hclimits.core.estimates import Estimates
-from hclimits.core.known_gaps import about_coverage
-from hclimits.core.method import Answer, Method, Predictive
-from hclimits.core.question import Question
+from hclimits.core.known_gaps import caution_about_coverage
+from hclimits.core.method import Method, PredictionRegion, Predictive
+from hclimits.core.spec import LimitSpec
 from hclimits.frequentist.estimates import PointFit
 from hclimits.stats.builders import Bounds
 
 
-def scaled_answer(
+def scaled_region(
     method: Method,
     fit: PointFit,
-    question: Question,
+    spec: LimitSpec,
     bounds: Bounds,
     predictive: Predictive,
     cautions: Iterable[Caution],
     seed: int | None = None,
     draws: int | None = None,
-) -> Answer:
-    history, size = fit.history, question.future_size
+) -> PredictionRegion:
+    history, size = fit.history, spec.future_size
     expected, sep = size * fit.pi, fit.sep(size)
     lower, upper = bounds
     columns = {"pi": fit.pi, "sep": sep, "lower_multiplier": -lower, "upper_multiplier": upper}
-    lower, upper = (question.clipped(expected + multiplier * sep) for multiplier in bounds)
-    return Answer(
+    lower, upper = (spec.clip_bound(expected + multiplier * sep) for multiplier in bounds)
+    return PredictionRegion(
         method=method,
         history=history,
         cautions=(
-            *about_reach(method.label, history, question, expected, lower, upper),
+            *caution_about_width(method.label, history, spec, expected, lower, upper),
             *fit.cautions(size),
-            *about_question(question),
-            *about_coverage([method.label], history, question),
+            *caution_about_sides(spec),
+            *caution_about_coverage([method.label], history, spec),
             *cautions,
         ),
         seed=seed,
         draws=draws,
         estimates=Estimates(fit.phi, fit.pearson_phi, history.categories, columns),
-        question=question,
+        spec=spec,
         lower=lower,
         upper=upper,
         expected=expected,

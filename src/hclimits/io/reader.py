@@ -7,7 +7,7 @@ import pandas as pd
 
 from hclimits._utils.errors import InputError, warn
 from hclimits.core.counts import Counts
-from hclimits.core.endpoints import Endpoints, Key, labelled, titled
+from hclimits.core.endpoints import Endpoints, Key, format_endpoint, label_endpoints
 from hclimits.io.layouts import reading_options as parse
 from hclimits.io.layouts.assembly import Assembler
 from hclimits.io.layouts.denominators import refuse_findings_by_animal
@@ -230,5 +230,7 @@ def _each_endpoint(
             errors[name] = str(error)
     result = Endpoints(by, found, errors)
     warn(text for counts in found.values() for text in counts.warnings)
-    warn(f"{titled(each)} was not read. {why}" for each, why in labelled(by, errors))
+    warn(
+        f"{format_endpoint(each)} was not read. {why}" for each, why in label_endpoints(by, errors)
+    )
     return result

@@ -10,7 +10,7 @@ from hclimits._utils.options import fraction, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits._utils.version import versions
 from hclimits.bayes.engines.choice import engine_for_many_fits
-from hclimits.core.question import ALTERNATIVES, SCALES, Request
+from hclimits.core.spec import ALTERNATIVES, SCALES, Request
 from hclimits.io.layouts.opening import Readable
 from hclimits.io.layouts.reading_options import Conditions, Names
 from hclimits.laboratory.dataset.reading import read_study
@@ -79,7 +79,7 @@ def review(
     1
     """
     sides, scale = one_of(alternative, ALTERNATIVES, "alternative"), one_of(scale, SCALES, "scale")
-    request = Request(None, fraction(level, "The level"), sides, None, scale)
+    request = Request(level=fraction(level, "The level"), alternative=sides, scale=scale)
     draw_settings = DrawSettings(
         recorded_seed(rng), engine_for_many_fits(engine), None, predictive_draws, brief=True
     )

@@ -11,12 +11,12 @@ import pandas as pd
 from hclimits._utils.display import Block, Printable, number
 from hclimits._utils.errors import quiet, warn
 from hclimits._utils.options import listed, one_of
-from hclimits.core.cautions import TOO_NARROW, worded
-from hclimits.core.counts import Group, about_order
-from hclimits.core.known_gaps import about_coverage
-from hclimits.core.limit_text import allowed_counts, heading
+from hclimits.core.cautions import TOO_NARROW, format_cautions
+from hclimits.core.counts import Group, caution_about_order
+from hclimits.core.known_gaps import caution_about_coverage
+from hclimits.core.limit_text import allowed_counts, format_heading
 from hclimits.core.limits import Limits, Verdict, own_verdict, shown_categories, verdict_word
-from hclimits.core.method import Answer
+from hclimits.core.method import PredictionRegion
 from hclimits.methods.table import DEFAULT_METHOD
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Comparison(Printable):
     results: tuple[Limits, ...]
     verdicts: tuple[Verdict, ...]
     warnings: tuple[str, ...]
-    _answers: tuple[Answer, ...]
+    _regions: tuple[PredictionRegion, ...]
 
     def __len__(self) -> int:
         return len(self.results)
@@ -61,7 +61,7 @@ class Comparison(Printable):
         """The same limits, with this group judged under each."""
         with quiet():
             verdicts = tuple(each.check(current) for each in self)
-        doubts = about_order(current, self.results[0].history)
+        doubts = caution_about_order(current, self.results[0].history)
         warn(doubts)
         return replace(self, verdicts=verdicts, warnings=(*self.warnings, *doubts))
 
@@ -107,18 +107,18 @@ class Comparison(Printable):
         """
         from hclimits.plots.intervals import plot_comparison
 
-        answers = {answer.method.label: answer for answer in self._answers}
+        regions = {region.method.label: region for region in self._regions}
         if methods is None:
-            shown = [each for each in self._answers if each.method.family == "bootstrap"]
-            shown += [each for each in self._answers if each.method.name == DEFAULT_METHOD][:1]
+            shown = [each for each in self._regions if each.method.family == "bootstrap"]
+            shown += [each for each in self._regions if each.method.name == DEFAULT_METHOD][:1]
         else:
             names = [methods] if isinstance(methods, str) else methods
-            shown = [answers[self[name].label] for name in names]
-        return plot_comparison(shown or self._answers, next(iter(self.verdicts), None), ax=ax)
+            shown = [regions[self[name].label] for name in names]
+        return plot_comparison(shown or self._regions, next(iter(self.verdicts), None), ax=ax)
 
     def _blocks(self) -> Iterator[Block]:
         first = self.results[0]
-        yield heading(self._answers[0], "simultaneous")
+        yield format_heading(self._regions[0], "simultaneous")
         yield comparison_table(self)
         if key := comparison_key(self):
             yield key
@@ -167,12 +167,14 @@ def comparison_key(comparison: Comparison) -> str:
     return " ".join(text for text, needed in keys.items() if needed)
 
 
-def compared(answers: Sequence[Answer]) -> Comparison:
-    results = tuple(map(Limits, answers))
+def build_comparison(regions: Sequence[PredictionRegion]) -> Comparison:
+    results = tuple(map(Limits, regions))
     verdicts = tuple(each for each in map(own_verdict, results) if each is not None)
     # The table marks the normal approximations itself, and one warning serves all known gaps.
     merged = ("too-narrow", "coverage-gap")
-    own = (each for answer in answers for each in answer.cautions if each.kind not in merged)
-    labels, first = [answer.method.label for answer in answers], answers[0]
-    gaps = about_coverage(labels, first.history, first.question)
-    return Comparison(results, verdicts, worded([*dict.fromkeys(own), *gaps]), tuple(answers))
+    own = (each for region in regions for each in region.cautions if each.kind not in merged)
+    labels, first = [region.method.label for region in regions], regions[0]
+    gaps = caution_about_coverage(labels, first.history, first.spec)
+    return Comparison(
+        results, verdicts, format_cautions([*dict.fromkeys(own), *gaps]), tuple(regions)
+    )

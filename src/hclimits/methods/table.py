@@ -8,7 +8,7 @@ from hclimits._utils.options import listed, one_of
 from hclimits.bayes import fitted
 from hclimits.core.method import Method
 from hclimits.core.priors import PAPER_PRIORS, Priors, as_priors
-from hclimits.core.question import SCALES
+from hclimits.core.spec import SCALES
 from hclimits.frequentist import normal, resampling
 
 BY_NAME = {

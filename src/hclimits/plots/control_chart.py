@@ -13,8 +13,8 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.display import percent
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS, Fit
 from hclimits.core.counts import Counts, time_text
-from hclimits.core.method import Answer, Method
-from hclimits.core.question import Question
+from hclimits.core.method import Method, PredictionRegion
+from hclimits.core.spec import LimitSpec
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, ALERT, INK, MID, PALE
 
@@ -24,7 +24,7 @@ _FEWEST_DRAWS = 20_000
 
 
 def plot_control_chart(
-    fit: Fit, method: Method, question: Question, *, ax: Any, like: Answer | None = None
+    fit: Fit, method: Method, spec: LimitSpec, *, ax: Any, like: PredictionRegion | None = None
 ) -> Figure:
     """With `like`, the chart shows those limits for their own size."""
     history = fit.history
@@ -34,11 +34,11 @@ def plot_control_chart(
     if (current := history.current) is not None:
         counts, labels = np.vstack([counts, current]), [*labels, "current"]
     sizes = counts.sum(axis=1)
-    lower, upper = _limits_by_size(fit, sizes, method, question, like)
-    shares, positions = question.measured(counts.T).T / sizes[:, None], np.arange(len(counts))
+    lower, upper = _limits_by_size(fit, sizes, method, spec, like)
+    shares, positions = spec.to_scale(counts.T).T / sizes[:, None], np.arange(len(counts))
     outside = (shares < lower - 1e-9) | (shares > upper + 1e-9)
     edges, past = np.arange(len(counts) + 1) - 0.5, len(order)
-    axes = canvas.panels(ax, *canvas.category_grid(len(question.categories)))
+    axes = canvas.panels(ax, *canvas.category_grid(len(spec.categories)))
     for c, panel in enumerate(axes):
         band: dict[str, Any] = {
             "fill": True,
@@ -46,9 +46,9 @@ def plot_control_chart(
             "edgecolor": ACCENT,
             "linewidth": 0.6,
         }
-        named = f"{percent(question.level)} limits"
+        named = f"{percent(spec.level)} limits"
         panel.stairs(upper[:, c], edges, baseline=lower[:, c], label=named, **band)
-        panel.axhline(question.measured(fit.mean_shares)[c], color=MID, linestyle=":", label="Mean")
+        panel.axhline(spec.to_scale(fit.mean_shares)[c], color=MID, linestyle=":", label="Mean")
         line: dict[str, Any] = {
             "color": INK,
             "markersize": 3 if past < 100 else 1,
@@ -62,13 +62,13 @@ def plot_control_chart(
             panel.plot(
                 *marked, "X", color=ALERT, markersize=11, markeredgecolor="white", label="Outside"
             )
-        _label(panel, question.labels[c], labels)
+        _label(panel, spec.labels[c], labels)
     canvas.legend_below(axes, 5)
     return canvas.figure_of(axes)
 
 
 def _limits_by_size(
-    fit: Fit, sizes: Integers, method: Method, question: Question, like: Answer | None
+    fit: Fit, sizes: Integers, method: Method, spec: LimitSpec, like: PredictionRegion | None
 ) -> tuple[Floats, Floats]:
     """Limits as proportions, by group and category; interpolated if the sizes are very many."""
     distinct = np.unique(sizes)
@@ -78,12 +78,12 @@ def _limits_by_size(
     draws = int(np.clip(_DRAWS_OVER_ALL_SIZES // len(distinct), _FEWEST_DRAWS, PREDICTIVE_DRAWS))
 
     def shares(size: int) -> Floats:
-        answer = like
-        if answer is None or answer.question.future_size != size:
+        region = like
+        if region is None or region.spec.future_size != size:
             # The last size may be the current group's, which must match its verdict.
             count = PREDICTIVE_DRAWS if size == sizes[-1] else draws
-            answer = fit.answer(method, replace(question, future_size=size), count)
-        return np.concatenate([answer.lower, answer.upper]) / size
+            region = fit.compute_region(method, replace(spec, future_size=size), count)
+        return np.concatenate([region.lower, region.upper]) / size
 
     found = np.array([shares(size) for size in distinct.tolist()])
     lower, upper = np.hsplit(

@@ -12,7 +12,7 @@ from hclimits._utils.arrays import Floats
 from hclimits._utils.display import percent
 from hclimits.core.limit_text import allowed_counts
 from hclimits.core.limits import Verdict
-from hclimits.core.method import Answer
+from hclimits.core.method import PredictionRegion
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, ALERT, INK, MARKERS, MID, PALE
 
@@ -22,11 +22,11 @@ _NARROW = 0.05
 
 
 def plot_limits(
-    limits: Answer, verdict: Verdict | None, title: str = "", *, ax: Axes | None
+    limits: PredictionRegion, verdict: Verdict | None, title: str = "", *, ax: Axes | None
 ) -> Axes:
-    rows = np.arange(len(limits.question.categories))
+    rows = np.arange(len(limits.spec.categories))
     ax = canvas.one_axes(ax, canvas.rows_height(len(rows)))
-    judged, lower, upper = limits.question.judged, limits.lower, limits.upper
+    judged, lower, upper = limits.spec.judged, limits.lower, limits.upper
     ax.barh(
         rows[judged],
         (upper - lower)[judged],
@@ -34,7 +34,7 @@ def plot_limits(
         lower[judged],
         color=PALE,
         edgecolor=ACCENT,
-        label=f"{percent(limits.question.level)} limits",
+        label=f"{percent(limits.spec.level)} limits",
     )
     ax.vlines(limits.expected, rows - 0.35, rows + 0.35, color=ACCENT, label="Expected")
     _history_dots(ax, limits, by_shape=False)
@@ -50,14 +50,14 @@ def plot_limits(
     return ax
 
 
-def plot_comparison(shown: Sequence[Answer], verdict: Verdict | None, *, ax: Any) -> Figure:
+def plot_comparison(
+    shown: Sequence[PredictionRegion], verdict: Verdict | None, *, ax: Any
+) -> Figure:
     left, right = axes = canvas.panels(ax, 2, 2, stacked_height(shown), width=9)
     _history_dots(left, shown[0], by_shape=True)
     _stacked(right, shown, [each.method.label for each in shown], verdict)
     left.set_title("Historical groups", loc="left", fontsize=10)
-    right.set_title(
-        f"{percent(shown[0].question.level)} prediction limits", loc="left", fontsize=10
-    )
+    right.set_title(f"{percent(shown[0].spec.level)} prediction limits", loc="left", fontsize=10)
     _count_axes(axes, shown, verdict)
     right.set_yticks([])
     canvas.legend_below(axes, 4)
@@ -65,7 +65,11 @@ def plot_comparison(shown: Sequence[Answer], verdict: Verdict | None, *, ax: Any
 
 
 def plot_limits_by_prior(
-    limits: Sequence[Answer], verdict: Verdict | None, names: Sequence[str] = (), *, ax: Axes | None
+    limits: Sequence[PredictionRegion],
+    verdict: Verdict | None,
+    names: Sequence[str] = (),
+    *,
+    ax: Axes | None,
 ) -> Axes:
     ax = canvas.one_axes(ax, stacked_height(limits))
     labels = [prior.label for each in limits if (prior := each.method.prior)]
@@ -75,20 +79,20 @@ def plot_limits_by_prior(
     return ax
 
 
-def stacked_height(limits: Sequence[Answer]) -> float:
-    return canvas.rows_height(len(limits[0].question.categories), max(0.55, 0.11 * len(limits)))
+def stacked_height(limits: Sequence[PredictionRegion]) -> float:
+    return canvas.rows_height(len(limits[0].spec.categories), max(0.55, 0.11 * len(limits)))
 
 
-def _scaled_history(limits: Answer) -> Floats:
+def _scaled_history(limits: PredictionRegion) -> Floats:
     history = limits.history
-    scaled = history.values.T * (limits.question.future_size / history.sizes)
-    return np.asarray(limits.question.measured(scaled).T)
+    scaled = history.values.T * (limits.spec.future_size / history.sizes)
+    return np.asarray(limits.spec.to_scale(scaled).T)
 
 
-def _history_dots(ax: Axes, limits: Answer, by_shape: bool) -> None:
+def _history_dots(ax: Axes, limits: PredictionRegion, by_shape: bool) -> None:
     counts, label = _scaled_history(limits), "Historical groups"
-    if (limits.history.sizes != limits.question.future_size).any():
-        label += f", scaled to {limits.question.future_size:,}"
+    if (limits.history.sizes != limits.spec.future_size).any():
+        label += f", scaled to {limits.spec.future_size:,}"
     if len(counts) > _MOST_DOTS:
         # Evenly spaced ranks keep each category's shape and both of its extremes.
         counts = np.sort(counts, axis=0)[np.linspace(0, len(counts) - 1, _MOST_DOTS).astype(int)]
@@ -128,10 +132,10 @@ def _current_marks(ax: Axes, verdict: Verdict | None) -> None:
 
 
 def _stacked(
-    ax: Axes, limits: Sequence[Answer], labels: list[str], verdict: Verdict | None
+    ax: Axes, limits: Sequence[PredictionRegion], labels: list[str], verdict: Verdict | None
 ) -> None:
-    rows = np.arange(len(limits[0].question.categories))
-    judged = limits[0].question.judged
+    rows = np.arange(len(limits[0].spec.categories))
+    judged = limits[0].spec.judged
     for index, (each, label) in enumerate(zip(limits, labels, strict=True)):
         heights = (rows + 0.84 * ((index + 0.5) / len(limits) - 0.5))[judged]
         colour, face = (ACCENT, ACCENT) if index % 2 == 0 else (MID, "white")
@@ -149,14 +153,16 @@ def _stacked(
         )
 
 
-def _count_axes(axes: Sequence[Axes], limits: Sequence[Answer], verdict: Verdict | None) -> None:
-    first, judged = limits[0], limits[0].question.judged
-    size = first.question.future_size
+def _count_axes(
+    axes: Sequence[Axes], limits: Sequence[PredictionRegion], verdict: Verdict | None
+) -> None:
+    first, judged = limits[0], limits[0].spec.judged
+    size = first.spec.future_size
     reach = [_scaled_history(first).max(), *(each.upper[judged].max() for each in limits)]
     most = float(max(*reach, 1 if verdict is None else verdict.observed.to_numpy().max()))
     stretched = size >= 100 and (first.upper - first.lower)[judged].min() < _NARROW * most
     for ax in axes:
-        canvas.name_rows(ax, first.question.labels)
+        canvas.name_rows(ax, first.spec.labels)
         if stretched:
             _stretch_ends(ax, size, most)
         else:

@@ -49,7 +49,7 @@ def plot_predictive_check(fit: Fit, *, ax: Any) -> Figure:
     history = fit.history
     counts = history.values[:: -(-len(history.groups) // _MOST_GROUPS)]
     sizes = counts.sum(axis=1)
-    replicated = fit.replicated(fit.spread(_REPLICATES), sizes)
+    replicated = fit.replicate_histories(fit.spaced_indices(_REPLICATES), sizes)
     low, middle, high = np.quantile(
         np.sort(replicated / sizes[:, None], axis=1), (0.05, 0.5, 0.95), axis=0
     )

@@ -4,13 +4,13 @@ import os
 import shlex
 from typing import Any
 
-from hclimits.core.counts import Counts, spelled_out
+from hclimits.core.counts import Counts, format_counts
 from hclimits.core.source import Source, file_name, is_overruled
 from hclimits.io.layouts.reading_options import REPEATED, flag
 from hclimits.io.layouts.table import key
 
 
-def repeating(name: str, history: Counts, alone: bool, options: dict[str, Any]) -> str | None:
+def build_command(name: str, history: Counts, alone: bool, options: dict[str, Any]) -> str | None:
     """The command, to be run in the file's folder; None if no command could read these counts.
 
     `alone` says that the history is the only one analysed, even if it was read with others.
@@ -41,7 +41,7 @@ def repeating(name: str, history: Counts, alone: bool, options: dict[str, Any]) 
         read
     ):
         pairs = zip(current, history.categories, strict=True)
-        read["current"] = [spelled_out([count], [category]) for count, category in pairs]
+        read["current"] = [format_counts([count], [category]) for count, category in pairs]
     return command_line(name, source, read | options)
 
 

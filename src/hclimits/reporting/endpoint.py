@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.posterior import Posterior
-from hclimits.checks.history import HistoryCheck, checked
-from hclimits.checks.sensitivity import refitted, sensitivity_of
+from hclimits.checks.history import HistoryCheck, run_checks
+from hclimits.checks.sensitivity import refit_under_priors, summarise_sensitivity
 from hclimits.checks.sensitivity_result import PriorSensitivity
 from hclimits.core.limits import Limits, Verdict
-from hclimits.core.method import Answer, Method
+from hclimits.core.method import Method, PredictionRegion
 from hclimits.core.priors import Prior
 from hclimits.methods.analysis import Analysis
-from hclimits.methods.comparison import Comparison, compared
+from hclimits.methods.comparison import Comparison, build_comparison
 from hclimits.methods.table import BY_NAME, DEFAULT_METHOD, refuse_scale
 
 RECOMMENDED = ("bootstrap-marginal", "bootstrap-rank")
@@ -47,32 +47,35 @@ class EndpointReport:
         return self.checks.posterior
 
 
-class Analysed(NamedTuple):
+class EndpointAnalysis(NamedTuple):
     """An `EndpointReport` with the plain values behind it."""
 
     results: EndpointReport
-    answer: Answer
-    by_prior: list[Answer]
+    region: PredictionRegion
+    by_prior: list[PredictionRegion]
     fit: Fit
     fits: list[Fit]
 
 
-def analysed(analysis: Analysis, method: Method, prior: Prior | None) -> Analysed:
-    refuse_scale([method], analysis.question.scale)
+def analyse_endpoint(analysis: Analysis, method: Method, prior: Prior | None) -> EndpointAnalysis:
+    refuse_scale([method], analysis.spec.scale)
     fit = analysis.fit(prior)
     bayesian = method if method.family == "bayes" else BY_NAME[DEFAULT_METHOD]
     priors = dict.fromkeys([fit.model.prior, *fit.model.rival_priors()])
-    by_prior = refitted(analysis, bayesian, list(priors))
-    others = RECOMMENDED if analysis.question.scale == "grades" else _OTHER_BUILDERS
+    by_prior = refit_under_priors(analysis, bayesian, list(priors))
+    others = RECOMMENDED if analysis.spec.scale == "grades" else _OTHER_BUILDERS
     methods = dict.fromkeys([method, *(BY_NAME[name] for name in others), bayesian])
-    answers = [
-        by_prior[0] if each == bayesian else analysis.answer(_under(each, fit.model.prior))
+    regions = [
+        by_prior[0] if each == bayesian else analysis.compute_region(_under(each, fit.model.prior))
         for each in methods
     ]
-    comparison = compared(answers)
-    verdict, sensitivity = next(iter(comparison.verdicts), None), sensitivity_of(analysis, by_prior)
-    results = EndpointReport({}, comparison[0], verdict, checked(fit), comparison, sensitivity)
-    return Analysed(results, answers[0], by_prior, fit, list(map(analysis.fit, priors)))
+    comparison = build_comparison(regions)
+    verdict, sensitivity = (
+        next(iter(comparison.verdicts), None),
+        summarise_sensitivity(analysis, by_prior),
+    )
+    results = EndpointReport({}, comparison[0], verdict, run_checks(fit), comparison, sensitivity)
+    return EndpointAnalysis(results, regions[0], by_prior, fit, list(map(analysis.fit, priors)))
 
 
 def _under(method: Method, prior: Prior) -> Method:

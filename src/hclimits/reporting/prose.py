@@ -8,16 +8,16 @@ from scipy.special import bdtrc
 from hclimits._utils.display import counted, percent
 from hclimits._utils.options import listed
 from hclimits.checks.sensitivity_result import conclusion_of, is_split
-from hclimits.core.counts import described
+from hclimits.core.counts import describe_history
 from hclimits.core.limits import Verdict, shown_categories
-from hclimits.core.method import Answer
-from hclimits.core.priors import in_words
-from hclimits.reporting.endpoint import Analysed, EndpointReport
+from hclimits.core.method import PredictionRegion
+from hclimits.core.priors import describe_prior
+from hclimits.reporting.endpoint import EndpointAnalysis, EndpointReport
 
 
-def headline(part: Analysed) -> str:
+def headline(part: EndpointAnalysis) -> str:
     verdict = part.results.verdict
-    vain = part.answer.warns_of("uninformative") and (verdict is None or verdict.within)
+    vain = part.region.warns_of("uninformative") and (verdict is None or verdict.within)
     return "These limits are uninformative. " * vain + _outcome(part.results)
 
 
@@ -58,12 +58,12 @@ def departures(verdict: Verdict) -> Iterator[str]:
         yield f"it has {count} in “{labels[name]}”, where {bound} would be expected"
 
 
-def meaning(answer: Answer) -> str:
+def meaning(region: PredictionRegion) -> str:
     aim = "all the limits at once"
-    if not answer.method.simultaneous:
+    if not region.method.simultaneous:
         aim = "any one category's limits, and so fewer within all of them at once"
     return (
-        f"The aim is that, if nothing has changed, {percent(answer.question.level)} of control "
+        f"The aim is that, if nothing has changed, {percent(region.spec.level)} of control "
         f"groups lie within {aim}. The limits allow for the variation between studies. A count "
         "on a limit is within. A group outside them calls for an explanation, and does not by "
         "itself invalidate a study."
@@ -86,16 +86,18 @@ def reservations(part: EndpointReport) -> Iterator[str]:
 def priors_spelled_out(text: str, part: EndpointReport) -> str:
     """A method's label or a warning, as Python shows it, with its prior in words."""
     for prior in part.sensitivity.priors:
-        text = text.replace(f" ({prior.label})", f" ({in_words(prior)} prior)")
-        text = text.replace(f"Under {prior.label}: ", f"Under the prior '{in_words(prior)}': ")
+        text = text.replace(f" ({prior.label})", f" ({describe_prior(prior)} prior)")
+        text = text.replace(
+            f"Under {prior.label}: ", f"Under the prior '{describe_prior(prior)}': "
+        )
     return text
 
 
 def about_priors(part: EndpointReport) -> str:
     sensitivity, method = part.sensitivity, part.limits.method
     if part.limits.prior:
-        return conclusion_of(sensitivity, name=in_words)
-    other = conclusion_of(sensitivity, f" of {sensitivity.limits[0].method}", in_words)
+        return conclusion_of(sensitivity, name=describe_prior)
+    other = conclusion_of(sensitivity, f" of {sensitivity.limits[0].method}", describe_prior)
     return f"This report's method, {method}, uses no prior. {other}"
 
 
@@ -119,20 +121,20 @@ def by_chance(parts: Sequence[EndpointReport]) -> str:
     )
 
 
-def methods_paragraph(part: Analysed) -> str:
+def methods_paragraph(part: EndpointAnalysis) -> str:
     limits = part.results.limits
     sides = (
         "two-sided" if limits.alternative == "two-sided" else f"one-sided ({limits.alternative})"
     )
-    question = part.answer.question
-    kind = "Simultaneous" if part.answer.method.simultaneous else "Pointwise"
-    is_ours = question.scale != "grades" or limits.model == "graded"
+    spec = part.region.spec
+    kind = "Simultaneous" if part.region.method.simultaneous else "Pointwise"
+    is_ours = spec.scale != "grades" or limits.model == "graded"
     credit = "by an extension of the method of" if is_ours else "following"
     return (
         f"{kind} {sides} {percent(limits.level)} prediction limits for the counts of "
-        f"{listed(map(question.label, question.judge), 200)} in a control group of "
-        f"{limits.future_size:,} were calculated from {described(limits.history)}, {credit} Budig, "
-        "Schaarschmidt and Menssen (2026, arXiv:2603.20349). "
+        f"{listed(map(spec.label, spec.judge), 200)} in a control group of "
+        f"{limits.future_size:,} were calculated from {describe_history(limits.history)}, "
+        f"{credit} Budig, Schaarschmidt and Menssen (2026, arXiv:2603.20349). "
         f"{_how(part)} A group was considered consistent with the history if "
         "all of these counts lay within or on their limits. "
         "The software was hclimits "
@@ -140,8 +142,8 @@ def methods_paragraph(part: Analysed) -> str:
     )
 
 
-def _how(part: Analysed) -> str:
-    limits, fit, wording = part.results.limits, part.fit, part.answer.method.wording
+def _how(part: EndpointAnalysis) -> str:
+    limits, fit, wording = part.results.limits, part.fit, part.region.method.wording
     if limits.estimates is None:
         settings = fit.sampling
         draws = f"{limits.draws:,} posterior predictive draws"

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from hclimits.core.source import Source
-from hclimits.documents.document import Cell, Heading, Part, Table
+from hclimits.documents.document import Cell, DataTable, Heading, Part
 
 
 def digest(frame: pd.DataFrame) -> str:
@@ -37,4 +37,7 @@ def record_rows(
 
 
 def record_parts(rows: Sequence[tuple[str, str | Cell]]) -> list[Part]:
-    return [Heading("To repeat this analysis"), Table(pd.DataFrame(rows), "pairs", name="record")]
+    return [
+        Heading("To repeat this analysis"),
+        DataTable(pd.DataFrame(rows), "pairs", name="record"),
+    ]

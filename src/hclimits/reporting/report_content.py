@@ -9,16 +9,16 @@ import pandas as pd
 from hclimits._utils.display import counted
 from hclimits.checks.history import checks_table
 from hclimits.checks.sensitivity_result import parameters_table, power_table, priors_table
-from hclimits.core.counts import described, time_text
-from hclimits.core.endpoints import By, titled
+from hclimits.core.counts import describe_history, time_text
+from hclimits.core.endpoints import By, format_endpoint
 from hclimits.core.incidence import incidence_of
-from hclimits.core.limit_text import about_model, heading
+from hclimits.core.limit_text import describe_model, format_heading
 from hclimits.core.limits import verdict_table, verdict_word
 from hclimits.core.mcmc import diagnostics_table
-from hclimits.core.method import Answer
-from hclimits.core.priors import in_words
+from hclimits.core.method import PredictionRegion
+from hclimits.core.priors import describe_prior
 from hclimits.core.source import row_ranges
-from hclimits.documents.document import Bullets, Cell, Heading, Paragraph, Part, Picture, Table
+from hclimits.documents.document import Bullets, Cell, DataTable, Heading, Paragraph, Part, Picture
 from hclimits.methods.comparison import comparison_key, comparison_table
 from hclimits.plots import canvas
 from hclimits.plots.control_chart import plot_control_chart
@@ -26,12 +26,14 @@ from hclimits.plots.intervals import plot_limits, plot_limits_by_prior, stacked_
 from hclimits.plots.mcmc import plot_chains
 from hclimits.plots.priors import plot_prior_posterior
 from hclimits.reporting import prose
-from hclimits.reporting.endpoint import Analysed
+from hclimits.reporting.endpoint import EndpointAnalysis
 
 _MOST_ROWS = 300
 
 
-def summary_parts(parts: Sequence[Analysed], errors: Sequence[tuple[By, str]]) -> Iterator[Part]:
+def summary_parts(
+    parts: Sequence[EndpointAnalysis], errors: Sequence[tuple[By, str]]
+) -> Iterator[Part]:
     results = [part.results for part in parts]
     outside = any(each.verdict is not None and not each.verdict for each in results)
     failed = f" {len(errors)} more could not be analysed." * bool(errors)
@@ -43,20 +45,22 @@ def summary_parts(parts: Sequence[Analysed], errors: Sequence[tuple[By, str]]) -
             why = f": {'; '.join(prose.departures(each.verdict))}" * (not each.verdict)
             verdict = Cell(verdict_word(each.verdict, flagged=True) + why, flagged=bool(why))
         doubts = len(list(prose.reservations(each)))
-        remarks = "uninformative limits; " * part.answer.warns_of("uninformative")
+        remarks = "uninformative limits; " * part.region.warns_of("uninformative")
         remarks += f"{counted(doubts, 'reason')} for care" if doubts else "none"
-        name = Cell(titled(each.by), link=f"endpoint-{place}")
-        rows.append([name, described(part.answer.history), verdict, remarks])
-    rows += [[titled(by), "", Cell("Not analysed.", flagged=True), why] for by, why in errors]
+        name = Cell(format_endpoint(each.by), link=f"endpoint-{place}")
+        rows.append([name, describe_history(part.region.history), verdict, remarks])
+    rows += [
+        [format_endpoint(by), "", Cell("Not analysed.", flagged=True), why] for by, why in errors
+    ]
     frame = pd.DataFrame(rows, columns=["Endpoint", "History", "Verdict", "Remarks"])
-    yield Table(frame, "text", name="summary")
+    yield DataTable(frame, "text", name="summary")
 
 
-def endpoint_parts(part: Analysed, place: int) -> Iterator[Part]:
+def endpoint_parts(part: EndpointAnalysis, place: int) -> Iterator[Part]:
     by = part.results.by
     if by:
-        yield Heading(titled(by), chapter=f"endpoint-{place}")
-    yield from _answer(part)
+        yield Heading(format_endpoint(by), chapter=f"endpoint-{place}")
+    yield from _region(part)
     for title, section in (
         ("Data used", _data),
         ("Is the history stable?", _stability),
@@ -69,17 +73,19 @@ def endpoint_parts(part: Analysed, place: int) -> Iterator[Part]:
         yield from section(part)
 
 
-def _answer(part: Analysed) -> Iterator[Part]:
-    answer, verdict = part.answer, part.results.verdict
+def _region(part: EndpointAnalysis) -> Iterator[Part]:
+    region, verdict = part.region, part.results.verdict
     outside = verdict is not None and not verdict.within
     yield Paragraph(prose.headline(part), "verdict outside" if outside else "verdict")
     if doubts := list(prose.reservations(part.results)):
         yield Bullets([Paragraph(text) for text in doubts], "Read this with care:")
-    yield Table(_flagged(verdict_table(answer, verdict)), most=8)
-    height = canvas.rows_height(len(answer.lower), 0.45)
-    title = prose.priors_spelled_out(answer.method.label, part.results)
-    yield Picture(partial(plot_limits, answer, verdict, title), f"{heading(answer)}.", height)
-    yield Paragraph(prose.meaning(answer))
+    yield DataTable(_flagged(verdict_table(region, verdict)), most=8)
+    height = canvas.rows_height(len(region.lower), 0.45)
+    title = prose.priors_spelled_out(region.method.label, part.results)
+    yield Picture(
+        partial(plot_limits, region, verdict, title), f"{format_heading(region)}.", height
+    )
+    yield Paragraph(prose.meaning(region))
     if verdict is not None:
         yield Paragraph(
             "The tail probability is the chance of a count at least this far out in that one "
@@ -87,15 +93,15 @@ def _answer(part: Analysed) -> Iterator[Part]:
             "small",
         )
     yield Paragraph("The historical groups' incidences, each group counting once:")
-    yield Table(_incidences(answer), most=8, name="historical")
-    if answer.model:
-        yield Paragraph(" ".join(about_model(answer)), "small")
+    yield DataTable(_incidences(region), most=8, name="historical")
+    if region.model:
+        yield Paragraph(" ".join(describe_model(region)), "small")
 
 
-def _incidences(answer: Answer) -> pd.DataFrame:
-    history, question = answer.history, answer.question
+def _incidences(region: PredictionRegion) -> pd.DataFrame:
+    history, spec = region.history, region.spec
     rows = []
-    for label, counts in zip(question.labels, question.measured(history.values.T), strict=True):
+    for label, counts in zip(spec.labels, spec.to_scale(history.values.T), strict=True):
         past = incidence_of(counts, history.sizes)
         spread = [f"{share:.1f} %" for share in (past.mean, past.sd)]
         extremes = f"{past.least:.1f}\u2013{past.most:.1f} %"
@@ -103,9 +109,9 @@ def _incidences(answer: Answer) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Category", "Incidence", "Mean", "SD", "Range"])
 
 
-def _data(part: Analysed) -> Iterator[Part]:
-    history, source = part.answer.history, part.answer.history.source
-    text = f"The history is {described(history)}."
+def _data(part: EndpointAnalysis) -> Iterator[Part]:
+    history, source = part.region.history, part.region.history.source
+    text = f"The history is {describe_history(history)}."
     if source:
         text += f" It comes from {source.rows} rows of {source.name}, columns "
         text += f"{', '.join(source.columns)}."
@@ -124,20 +130,20 @@ def _data(part: Analysed) -> Iterator[Part]:
     if (current := history.current) is not None:
         rows.append(["Current group", *[""] * timed, current.sum(), *current])
     columns = ["Group", *["Time"] * timed, "Size", *history.categories]
-    yield Table(pd.DataFrame(rows, columns=columns), most=8)
+    yield DataTable(pd.DataFrame(rows, columns=columns), most=8)
 
 
-def _stability(part: Analysed) -> Iterator[Part]:
+def _stability(part: EndpointAnalysis) -> Iterator[Part]:
     checks, like = part.results.checks, part.by_prior[0]
     yield Paragraph(f"{checks.summary} No group was removed because of them.")
-    yield Table(_flagged(checks_table(checks)), "text")
+    yield DataTable(_flagged(checks_table(checks)), "text")
     if checks.findings:
         leads = {True: "Alarm:", False: "Note:"}
         yield Bullets([Paragraph(str(each), lead=leads[each.alarm]) for each in checks.findings])
     order = "in the order of the rows" if like.history.order is None else "in time order"
     panels, columns, height = canvas.category_grid(len(like.lower))
     yield Picture(
-        partial(plot_control_chart, part.fit, like.method, like.question, like=like),
+        partial(plot_control_chart, part.fit, like.method, like.spec, like=like),
         f"Each category as a share of its group, {order}, with the {like.method.name} limits for "
         "each group's own size. The historical groups helped to set these limits.",
         height,
@@ -146,38 +152,38 @@ def _stability(part: Analysed) -> Iterator[Part]:
     )
 
 
-def _other_methods(part: Analysed) -> Iterator[Part]:
+def _other_methods(part: EndpointAnalysis) -> Iterator[Part]:
     comparison = part.results.comparison
     which = "The two bootstrap methods are those that the methods' authors recommend."
     which += " They use no prior."
-    if part.answer.question.scale != "grades":
+    if part.region.spec.scale != "grades":
         which = "The bootstrap methods set no limits on a grade or worse, and are left out."
     spelled_out = partial(prose.priors_spelled_out, part=part.results)
     yield Paragraph(f"{spelled_out(comparison.summary)} " * bool(comparison.verdicts) + which)
     table = comparison_table(comparison)
     table.iloc[:, 0] = table.iloc[:, 0].map(spelled_out)
-    yield Table(_flagged(table), most=6 if len(part.answer.lower) < 6 else 4)
+    yield DataTable(_flagged(table), most=6 if len(part.region.lower) < 6 else 4)
     if key := comparison_key(comparison):
         yield Paragraph(key, "small")
     yield from _further(comparison.warnings, part)
 
 
-def _other_priors(part: Analysed) -> Iterator[Part]:
-    sensitivity, answers = part.results.sensitivity, part.by_prior
+def _other_priors(part: EndpointAnalysis) -> Iterator[Part]:
+    sensitivity, regions = part.results.sensitivity, part.by_prior
     yield Paragraph(prose.about_priors(part.results))
-    yield Table(_flagged(priors_table(sensitivity, in_words)))
+    yield DataTable(_flagged(priors_table(sensitivity, describe_prior)))
     yield Paragraph(
         "* Differs from the first row by more than Monte Carlo error. A prior is what the model "
         "expects before it sees the history. Spread, shift and noise are kinds of variation "
         "between studies.",
         "small",
     )
-    names = list(map(in_words, sensitivity.priors))
+    names = list(map(describe_prior, sensitivity.priors))
     yield from _further(sensitivity.warnings, part)
     yield Picture(
-        partial(plot_limits_by_prior, answers, part.results.verdict, names),
-        f"The {answers[0].method.name} limits under each prior; the marks are the expected counts.",
-        stacked_height(answers),
+        partial(plot_limits_by_prior, regions, part.results.verdict, names),
+        f"The {regions[0].method.name} limits under each prior; the marks are the expected counts.",
+        stacked_height(regions),
     )
     yield Picture(
         partial(plot_prior_posterior, part.fits, "icc", names),
@@ -190,26 +196,26 @@ def _other_priors(part: Analysed) -> Iterator[Part]:
         "what chance alone would give.",
         "small",
     )
-    yield Table(parameters_table(sensitivity, in_words))
+    yield DataTable(parameters_table(sensitivity, describe_prior))
     yield Paragraph(
         "Power-scaling sensitivity under the first prior; 0.05 or more counts as sensitive. "
         "It concerns the model's parameters, which can move while the limits stay put.",
         "small",
     )
-    yield Table(power_table(sensitivity))
+    yield DataTable(power_table(sensitivity))
 
 
-def _diagnostics(part: Analysed) -> Iterator[Part]:
+def _diagnostics(part: EndpointAnalysis) -> Iterator[Part]:
     from hclimits.bayes.arviz_bridge import chain_plot_kind
 
-    diagnostics, method, text = part.fit.diagnostics, part.answer.method, ""
+    diagnostics, method, text = part.fit.diagnostics, part.region.method, ""
     if not method.prior:
         text = f"These concern the {part.by_prior[0].method.name} fit; {method.name} uses no "
         text += "sampler. "
     text += "The sampler met all the usual standards. " * diagnostics.ok
     lead = f"The sampler had problems: {'; '.join(diagnostics.problems)}." * (not diagnostics.ok)
     yield Paragraph(text + diagnostics.summary, lead=lead)
-    yield Table(diagnostics_table(diagnostics))
+    yield DataTable(diagnostics_table(diagnostics))
     yield Picture(
         partial(plot_chains, part.fit),
         f"ArviZ's {chain_plot_kind()} plot of the ICC and of the parameter sampled least well. "
@@ -220,11 +226,11 @@ def _diagnostics(part: Analysed) -> Iterator[Part]:
     )
 
 
-def _methods(part: Analysed) -> Iterator[Part]:
+def _methods(part: EndpointAnalysis) -> Iterator[Part]:
     yield Paragraph(prose.methods_paragraph(part), "methods")
 
 
-def _further(warnings: Iterable[str], part: Analysed) -> Iterator[Part]:
+def _further(warnings: Iterable[str], part: EndpointAnalysis) -> Iterator[Part]:
     return (
         Paragraph(prose.priors_spelled_out(each, part.results), "small")
         for each in warnings

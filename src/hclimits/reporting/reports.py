@@ -11,14 +11,14 @@ from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError, warn
 from hclimits._utils.files import FilePath, write_whole
 from hclimits._utils.seeds import Seed, recorded_seed
-from hclimits.bayes.models.model import chosen_prior
+from hclimits.bayes.models.model import choose_prior
 from hclimits.core.counts import Group, History
-from hclimits.core.endpoints import By, Endpoints, each_endpoint, refuse_shared, titled
-from hclimits.core.limit_text import record
+from hclimits.core.endpoints import By, Endpoints, analyse_endpoints, format_endpoint, refuse_shared
+from hclimits.core.limit_text import format_record
 from hclimits.core.limits import verdict_table
 from hclimits.core.priors import AUTO, Prior
-from hclimits.core.question import Judge, Request
-from hclimits.core.source import protect
+from hclimits.core.source import protect_source
+from hclimits.core.spec import Judge, Request
 from hclimits.documents.document import Document, Paragraph, Part
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word, is_word
@@ -26,8 +26,8 @@ from hclimits.io.histories import as_counts
 from hclimits.methods.analysis import Analysis, DrawSettings
 from hclimits.methods.table import DEFAULT_METHOD, named_method
 from hclimits.reporting import prose
-from hclimits.reporting.command import repeating
-from hclimits.reporting.endpoint import Analysed, EndpointReport, analysed
+from hclimits.reporting.command import build_command
+from hclimits.reporting.endpoint import EndpointAnalysis, EndpointReport, analyse_endpoint
 from hclimits.reporting.record import digest, record_parts, record_rows
 from hclimits.reporting.report_content import endpoint_parts, summary_parts
 
@@ -61,7 +61,7 @@ class Report(Printable):
         The file that the counts were read from is never replaced.
         """
         for part in self.endpoints:
-            protect(part.limits.history.source, path)
+            protect_source(part.limits.history.source, path)
         write_whole(path, as_word(self._document) if is_word(path) else self.html)
 
     def _blocks(self) -> Iterator[Block]:
@@ -112,51 +112,53 @@ def report(
     --------
     >>> hcl.report(hcl.example_history(), current=[10, 22, 13, 1, 0], rng=1).save("report.html")
     """
-    chosen, reference = named_method(method), chosen_prior(model, prior)
+    chosen, reference = named_method(method), choose_prior(model, prior)
     request = Request(future_size, level, alternative, judge, scale)
     draw_settings = DrawSettings(recorded_seed(rng), engine, replicates, predictive_draws)
     histories = history if isinstance(history, Endpoints) else as_counts(history)
     refuse_shared(histories, current)
-    found, errors = each_endpoint(
+    found, errors = analyse_endpoints(
         histories,
-        lambda one: analysed(
-            Analysis.judging(one, current, request, draw_settings), chosen, reference
+        lambda one: analyse_endpoint(
+            Analysis.for_current(one, current, request, draw_settings), chosen, reference
         ),
     )
     if not found:
-        raise InputError(f"No endpoint could be analysed. {titled(errors[0][0])}: {errors[0][1]}")
+        raise InputError(
+            f"No endpoint could be analysed. {format_endpoint(errors[0][0])}: {errors[0][1]}"
+        )
     parts = [part._replace(results=replace(part.results, by=by)) for by, part in found]
     options: dict[str, Any] = {"future_size": future_size, "method": chosen.name}
     options |= {"model": "auto"} if reference == AUTO else {"prior": reference.label}
-    options |= asdict(request) | {"judge": request.judge and parts[0].answer.question.judge}
+    options |= asdict(request) | {"judge": request.judge and parts[0].region.spec.judge}
     options |= {"engine": parts[0].fit.engine, "replicates": replicates}
     options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}
     document = Document(title or _DEFAULT_TITLE, list(_content(parts, errors, options)))
     results = tuple(part.results for part in parts)
     warnings = tuple(_named(each) + text for each in results for text in each.limits.warnings)
-    warn([*warnings, *(f"{titled(by)} was not analysed. {why}" for by, why in errors)])
+    warn([*warnings, *(f"{format_endpoint(by)} was not analysed. {why}" for by, why in errors)])
     summary = tuple(_in_brief(parts, errors))
     return Report(results, tuple(errors), as_html(document), warnings, summary, document)
 
 
 def _named(results: EndpointReport) -> str:
-    return f"{titled(results.by)}: " * bool(results.by)
+    return f"{format_endpoint(results.by)}: " * bool(results.by)
 
 
 def _content(
-    parts: list[Analysed], errors: list[tuple[By, str]], options: dict[str, Any]
+    parts: list[EndpointAnalysis], errors: list[tuple[By, str]], options: dict[str, Any]
 ) -> Iterator[Part]:
-    history, alone = parts[0].answer.history, not parts[0].results.by
+    history, alone = parts[0].region.history, not parts[0].results.by
     if history.source:
         yield Paragraph(history.source.name, "small")
     if not alone:
         yield from summary_parts(parts, errors)
     for place, part in enumerate(parts, 1):
         yield from endpoint_parts(part, place)
-    command = repeating("report", history, alone, options | {"output": "report.html"})
+    command = build_command("report", history, alone, options | {"output": "report.html"})
     digests = {
-        f"SHA-256 of the counts as CSV {titled(part.results.by)}": digest(
-            part.answer.history.to_frame()
+        f"SHA-256 of the counts as CSV {format_endpoint(part.results.by)}": digest(
+            part.region.history.to_frame()
         )
         for part in parts
     }
@@ -164,13 +166,13 @@ def _content(
     yield from record_parts(record_rows(history.source, digests, options, versions, command))
 
 
-def _in_brief(parts: list[Analysed], errors: list[tuple[By, str]]) -> Iterator[Block]:
+def _in_brief(parts: list[EndpointAnalysis], errors: list[tuple[By, str]]) -> Iterator[Block]:
     for part in parts:
         results = part.results
         yield _named(results) + prose.headline(part)
-        yield verdict_table(part.answer, results.verdict)
+        yield verdict_table(part.region, results.verdict)
         yield from (x for x in prose.reservations(results) if x not in results.limits.warnings)
-        yield record(part.answer)
-    yield from (f"{titled(by)}: not analysed. {why}" for by, why in errors)
+        yield format_record(part.region)
+    yield from (f"{format_endpoint(by)}: not analysed. {why}" for by, why in errors)
     if parts[0].results.by:
         yield prose.by_chance([part.results for part in parts])

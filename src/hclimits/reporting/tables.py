@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from hclimits._utils.display import without_warnings
-from hclimits.core.endpoints import By, titled
+from hclimits.core.endpoints import By, format_endpoint
 from hclimits.core.limits import Limits, Verdict
 from hclimits.io.formats.writing import safe_csv
 from hclimits.methods.comparison import Comparison
@@ -20,7 +20,7 @@ _SHARED_COLUMNS = ("method", "prior", "prior_parameters", "level", "alternative"
 
 
 @dataclass
-class Results:
+class EndpointResults:
     """One result or error for each endpoint, with its --by values."""
 
     found: Sequence[tuple[By, Result]] = field(default_factory=list)
@@ -28,9 +28,10 @@ class Results:
 
     def as_text(self) -> str:
         parts = [
-            f"== {titled(by)} ==\n\n" * bool(by) + without_warnings(each) for by, each in self.found
+            f"== {format_endpoint(by)} ==\n\n" * bool(by) + without_warnings(each)
+            for by, each in self.found
         ]
-        parts += [f"== {titled(by)} ==\n\nNot analysed. {why}" for by, why in self.errors]
+        parts += [f"== {format_endpoint(by)} ==\n\nNot analysed. {why}" for by, why in self.errors]
         return "\n\n".join(parts) + "\n"
 
     def as_json(self) -> str:

@@ -6,7 +6,7 @@ Both work on proportions, so that groups of unequal size can be pooled.
 from hclimits._utils.arrays import Floats
 from hclimits.core.counts import Counts
 from hclimits.core.method import Method
-from hclimits.core.question import Question
+from hclimits.core.spec import LimitSpec
 from hclimits.stats.builders import Bounds
 
 
@@ -25,8 +25,8 @@ BASELINES = {
 }
 
 
-def baseline_limits(method: Method, history: Counts, question: Question) -> Bounds:
-    shares = question.measured(history.values.T)[question.judged].T / history.sizes[:, None]
-    lower, upper = question.widened(*method.rule(shares))
-    size = question.future_size
-    return question.clipped(size * lower), question.clipped(size * upper)
+def baseline_limits(method: Method, history: Counts, spec: LimitSpec) -> Bounds:
+    shares = spec.to_scale(history.values.T)[spec.judged].T / history.sizes[:, None]
+    lower, upper = spec.expand_bounds(*method.rule(shares))
+    size = spec.future_size
+    return spec.clip_bound(size * lower), spec.clip_bound(size * upper)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hclimits._utils.display import Block, Printable, percent
 from hclimits._utils.options import listed
-from hclimits.core.counts import described
+from hclimits.core.counts import describe_history
 from hclimits.core.source import Source
 from hclimits.simulation.scenario import Scenario, template
 from hclimits.simulation.trials import Trial
@@ -64,18 +64,18 @@ class Coverage(Printable):
         tails = {"lower_tail_error": "lower", "upper_tail_error": "upper"}
         scored = self.to_frame().dropna(subset=list(tails))
         table = scored[["label", *tails]].rename(columns=tails).explode(["lower", "upper"])
-        table["category"] = list(self._trial.question.categories) * len(scored)
+        table["category"] = list(self._trial.spec.categories) * len(scored)
         return table.set_index(["label", "category"]).astype(float)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values, as in the command line's JSON."""
         trial = self._trial
         shared = {
-            "level": trial.question.level,
-            "alternative": trial.question.alternative,
-            "judge": list(trial.question.judge),
-            "categories": list(trial.question.categories),
-            "scale": trial.question.scale,
+            "level": trial.spec.level,
+            "alternative": trial.spec.alternative,
+            "judge": list(trial.spec.judge),
+            "categories": list(trial.spec.categories),
+            "scale": trial.spec.scale,
             "design": asdict(trial.scenario) | {"shifted_probabilities": trial.shifted},
             "engine": engine if (engine := trial.draw_settings.engine) in self._versions else None,
             "seed": self.seed,
@@ -93,11 +93,11 @@ class Coverage(Printable):
     def _blocks(self) -> Iterator[Block]:
         trial, scenario, results = self._trial, self.scenario, self._results
         yield (
-            f"Coverage of {percent(trial.question.level)} {trial.question.alternative} limits on "
-            f"{listed(map(trial.question.label, trial.question.judge))} "
+            f"Coverage of {percent(trial.spec.level)} {trial.spec.alternative} limits on "
+            f"{listed(map(trial.spec.label, trial.spec.judge))} "
             f"for a group of {scenario.future_size:,}, over "
             f"{results[0]['runs']:,} simulated histories, each with "
-            f"{described(template(scenario))}. Truth: "
+            f"{describe_history(template(scenario))}. Truth: "
             f"{scenario.generator} with dispersion {scenario.dispersion:.3g} and proportions "
             f"{self._shares(scenario.probabilities)}."
         )
@@ -131,5 +131,5 @@ class Coverage(Printable):
             for each in results
             if each["lower_tail_error"]
         ]
-        yield pd.DataFrame(rows, columns=["Method", *trial.question.labels])
+        yield pd.DataFrame(rows, columns=["Method", *trial.spec.labels])
         yield f"Seed {self.seed}. {self._source or ''}".strip()

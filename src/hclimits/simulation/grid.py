@@ -72,10 +72,10 @@ def paper_grid(
         Scenario(vector, dispersion, groups, size, generator=generator)
         for vector, groups, size, dispersion in product(VECTORS, GROUPS, GROUP_SIZES, DISPERSIONS)
     ]
-    return grid if sample is None else sampled(grid, sample, seed)
+    return grid if sample is None else sample_grid(grid, sample, seed)
 
 
-def sampled(grid: list[Scenario], count: int, seed: int = 1) -> list[Scenario]:
+def sample_grid(grid: list[Scenario], count: int, seed: int = 1) -> list[Scenario]:
     count = whole(count, "The number of scenarios to sample", 1, len(grid))
     shuffled = stream(whole(seed, "The seed", 0, 2**128), "sample").permutation(len(grid))
     return [grid[index] for index in sorted(shuffled[:count])]

@@ -12,14 +12,14 @@ import numpy as np
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed, whole
 from hclimits._utils.progress import progress
-from hclimits._utils.workers import finished
+from hclimits._utils.workers import run_tasks
 from hclimits.core.counts import Counts
 from hclimits.core.method import Method
-from hclimits.core.question import future_size_for
+from hclimits.core.spec import future_size_for
 from hclimits.frequentist.estimates import point_fit
 from hclimits.frequentist.replicates import generating_dispersion
 from hclimits.simulation.scenario import Scenario
-from hclimits.simulation.scoring import summarised
+from hclimits.simulation.scoring import summarise_scores
 from hclimits.simulation.trials import (
     Scores,
     Trial,
@@ -68,7 +68,7 @@ def design_from(
     return design, notes
 
 
-def simulated(
+def simulate_design(
     trial: Trial, methods: list[Method], runs: int, workers: int | None, executor: Executor | None
 ) -> list[dict[str, Any]]:
     tasks = [
@@ -77,14 +77,15 @@ def simulated(
     found = {}
     with (
         progress("Histories", runs) as advance,
-        closing(finished(partial(_run, trial, methods), tasks, workers, executor)) as done,
+        closing(run_tasks(partial(_run, trial, methods), tasks, workers, executor)) as done,
     ):
         for task, scores in done:
             found[task] = scores
             advance(len(task))
     ordered = [scores for task in tasks for scores in found[task]]
     return [
-        identity(choice) | summarised([scores[choice] for scores in ordered]) for choice in methods
+        identity(choice) | summarise_scores([scores[choice] for scores in ordered])
+        for choice in methods
     ]
 
 

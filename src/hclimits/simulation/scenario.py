@@ -55,7 +55,7 @@ class Scenario:
     generator: str = DEFAULT_GENERATOR
 
     def __post_init__(self) -> None:
-        shares = normalised(self.probabilities)
+        shares = normalise_probabilities(self.probabilities)
         groups = whole(self.groups, "The number of groups", 2, MAX_GROUPS)
         check_shape(groups, len(shares))
         given = self.group_size if isinstance(self.group_size, Iterable) else [self.group_size]
@@ -98,7 +98,7 @@ class Scenario:
         return min(self.probabilities) * int(self.sizes.min())
 
 
-def normalised(probabilities: Iterable[float]) -> Shares:
+def normalise_probabilities(probabilities: Iterable[float]) -> Shares:
     if isinstance(probabilities, str) or not isinstance(probabilities, Iterable):
         raise InputError("The probabilities must be a list of numbers, one per category.")
     shares = [positive(share, "Each probability") for share in probabilities]
@@ -122,7 +122,7 @@ def template(scenario: Scenario, categories: Sequence[str] | None = None) -> Cou
     return Counts(np.pad(scenario.sizes[:, None], ((0, 0), (0, count - 1))), categories)
 
 
-def drawn_groups(
+def draw_groups(
     scenario: Scenario,
     rng: np.random.Generator,
     sizes: Integers,

@@ -36,7 +36,7 @@ def score(limits: Bounds, judged: Mask, futures: Integers) -> Score:
     )
 
 
-def summarised(scores: list[Score | None]) -> dict[str, Any]:
+def summarise_scores(scores: list[Score | None]) -> dict[str, Any]:
     """Means over histories, with standard errors.
 
     None is a failed fit. It gave no limits, so it neither covers nor detects anything;

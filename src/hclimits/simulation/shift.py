@@ -14,7 +14,7 @@ Shift: TypeAlias = Mapping[str, float] | Sequence[float]
 _SLACK = 1e-6
 
 
-def shifted(pi: Iterable[float], categories: Sequence[str], shift: Shift) -> Shares:
+def shift_probabilities(pi: Iterable[float], categories: Sequence[str], shift: Shift) -> Shares:
     """Add the changes, taking any balance from the other categories in proportion.
 
     Values for all categories that add up to 1 are the new proportions themselves.

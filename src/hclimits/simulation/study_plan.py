@@ -8,12 +8,12 @@ import numpy as np
 
 from hclimits.core.method import Method
 from hclimits.core.priors import Prior
-from hclimits.core.question import Request
+from hclimits.core.spec import Request
 from hclimits.methods.analysis import DrawSettings
 from hclimits.methods.table import under_priors
 from hclimits.simulation.baselines import BASELINES
 from hclimits.simulation.scenario import Scenario, template
-from hclimits.simulation.scoring import Score, summarised
+from hclimits.simulation.scoring import Score, summarise_scores
 from hclimits.simulation.trials import Trial, identity, scored_methods
 
 PILOT_RUNS = 30
@@ -40,9 +40,9 @@ class Plan:
         return under_priors(scored_methods(self.methods), self.priors)
 
     def trial(self, scenario: Scenario) -> Trial:
-        question = Request(scenario.future_size, self.level).about(template(scenario))
+        spec = Request(scenario.future_size, self.level).resolve(template(scenario))
         draw_settings = DrawSettings(self.seed, self.engine, self.replicates, brief=True)
-        return Trial(scenario, question, draw_settings)
+        return Trial(scenario, spec, draw_settings)
 
     def run(self, scenario: Scenario) -> list[dict[str, Any]]:
         """One summary per method."""
@@ -53,7 +53,7 @@ class Plan:
             due = [choice for choice, count in runs.items() if index < count]
             for choice, score in trial.run(index, due).items():
                 scores[choice].append(score)
-        return [identity(choice) | summarised(found) for choice, found in scores.items()]
+        return [identity(choice) | summarise_scores(found) for choice, found in scores.items()]
 
     def _runs_by_method(self, trial: Trial) -> dict[Method, int]:
         """Fixed beforehand, from histories that are not used again."""

@@ -13,18 +13,18 @@ from hclimits._utils.progress import hidden
 from hclimits._utils.seeds import stream
 from hclimits.bayes.engines.choice import ENGINES
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS
-from hclimits.bayes.models.model import kind_of
+from hclimits.bayes.models.model import model_class
 from hclimits.core.caution_rules import draws_needed
 from hclimits.core.counts import Counts
 from hclimits.core.method import Method
 from hclimits.core.priors import AUTO
-from hclimits.core.question import Question
+from hclimits.core.spec import LimitSpec
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
 from hclimits.methods.analysis import Analysis, DrawSettings
 from hclimits.methods.table import named_methods
 from hclimits.simulation.baselines import BASELINES, baseline_limits
 from hclimits.simulation.generators import Shares
-from hclimits.simulation.scenario import Scenario, drawn_groups, stream_key
+from hclimits.simulation.scenario import Scenario, draw_groups, stream_key
 from hclimits.simulation.scoring import Score, score
 
 BRIEF_PREDICTIVE_DRAWS = 5_000
@@ -38,7 +38,7 @@ class Trial:
     """What is done with each history of a scenario."""
 
     scenario: Scenario
-    question: Question
+    spec: LimitSpec
     draw_settings: DrawSettings
     shifted: Shares | None = None
     purpose: str = "history"
@@ -47,15 +47,15 @@ class Trial:
     def draws(self) -> int:
         """Enough predictive draws for the level, up to as many as a real analysis takes."""
         least = self.draw_settings.predictive_draws or BRIEF_PREDICTIVE_DRAWS
-        return max(least, min(draws_needed(self.question), PREDICTIVE_DRAWS))
+        return max(least, min(draws_needed(self.spec), PREDICTIVE_DRAWS))
 
-    def about_draws(self, methods: Iterable[Method]) -> Iterator[str]:
+    def caution_about_draws(self, methods: Iterable[Method]) -> Iterator[str]:
         used = {
             "bayes": self.draws,
             "bootstrap": self.draw_settings.replicates or DEFAULT_REPLICATES,
         }
         for family in dict.fromkeys(method.family for method in methods):
-            if used.get(family, math.inf) < (enough := draws_needed(self.question)):
+            if used.get(family, math.inf) < (enough := draws_needed(self.spec)):
                 remedy = "Set replicates (--replicates)"
                 if family == "bayes":
                     remedy = "In a real analysis, set predictive_draws (--predictive-draws)"
@@ -74,33 +74,33 @@ class Trial:
             return {choice: _scored(analysis, choice, futures, shifted) for choice in methods}
 
     def analysis(self, rng: np.random.Generator) -> Analysis:
-        history = Counts(drawn_groups(self.scenario, rng, self.scenario.sizes))
+        history = Counts(draw_groups(self.scenario, rng, self.scenario.sizes))
         draw_settings = replace(
             self.draw_settings, seed=int(rng.integers(2**63)), predictive_draws=self.draws
         )
-        return Analysis(history, self.question, draw_settings)
+        return Analysis(history, self.spec, draw_settings)
 
     def _futures(self, rng: np.random.Generator, probabilities: Shares | None) -> Integers:
         sizes = np.full(FUTURE_GROUPS, self.scenario.future_size)
-        groups = drawn_groups(self.scenario, rng, sizes, probabilities)
-        return self.question.measured(groups.T).astype(np.int32, order="C")
+        groups = draw_groups(self.scenario, rng, sizes, probabilities)
+        return self.spec.to_scale(groups.T).astype(np.int32, order="C")
 
 
 def _scored(
     analysis: Analysis, choice: Method, futures: Integers, shifted: Integers | None
 ) -> Score | None:
-    question, doubtful = analysis.question, False
+    spec, doubtful = analysis.spec, False
     if choice.family == "baseline":
-        bounds = baseline_limits(choice, analysis.history, question)
+        bounds = baseline_limits(choice, analysis.history, spec)
     else:
         try:
-            limits = analysis.answer(choice)
+            limits = analysis.compute_region(choice)
         except EngineError:
             return None
         bounds = limits.lower, limits.upper
         doubtful = limits.diagnostics is not None and not limits.diagnostics.ok
-    power = None if shifted is None else 1 - score(bounds, question.judged, shifted).coverage
-    return score(bounds, question.judged, futures)._replace(power=power, doubtful=doubtful)
+    power = None if shifted is None else 1 - score(bounds, spec.judged, shifted).coverage
+    return score(bounds, spec.judged, futures)._replace(power=power, doubtful=doubtful)
 
 
 def scored_methods(methods: Iterable[str] | str | None) -> list[Method]:
@@ -115,7 +115,7 @@ def identity(choice: Method) -> dict[str, Any]:
         "prior": prior and prior.name,
         "prior_parameters": prior and prior.parameters,
         "label": choice.label,
-        "model": prior and ("auto" if prior == AUTO else kind_of(prior).name),
+        "model": prior and ("auto" if prior == AUTO else model_class(prior).name),
     }
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, Numbers
-from hclimits.core.question import Question
+from hclimits.core.spec import LimitSpec
 from hclimits.stats.builders import Bounds, Builder, middle
 
 _BLOCKS = 16
@@ -23,7 +23,7 @@ class Calibration:
 
     draws: Numbers
     builder: Builder
-    question: Question
+    spec: LimitSpec
     centre: Floats | float = 0.0
     scale: Floats | float = 1.0
 
@@ -39,12 +39,12 @@ class Calibration:
     def bounds(self, draws: Numbers | None = None) -> Bounds:
         """Bounds on the draws' scale; infinite where no limit is asked for."""
         draws = self.draws if draws is None else draws
-        question = self.question
-        judged = draws if question.judged.all() else draws[question.judged]
-        return question.widened(*self.builder(judged, question.alpha, question.alternative))
+        spec = self.spec
+        judged = draws if spec.judged.all() else draws[spec.judged]
+        return spec.expand_bounds(*self.builder(judged, spec.alpha, spec.alternative))
 
     def as_counts(self, bounds: Bounds) -> Bounds:
-        lower, upper = (self.question.clipped(self.centre + self.scale * end) for end in bounds)
+        lower, upper = (self.spec.clip_bound(self.centre + self.scale * end) for end in bounds)
         return lower, upper
 
     def tails(self, observed: Integers) -> tuple[Floats, Floats]:

@@ -75,7 +75,7 @@ class Stretched:
 
     def drawn_in(self, observed: Integers) -> Integers:
         """The counts that stand to the plain limits as these do to the stretched ones."""
-        size, median = self.plain.question.future_size, self.plain.median
+        size, median = self.plain.spec.future_size, self.plain.median
         centre = _angle(median, size)
         counts = _count(centre + (_angle(observed, size) - centre) / self.factor, size)
         return np.where(counts > median, np.ceil(counts - 0.5), np.floor(counts + 0.5)).astype(int)
@@ -89,9 +89,9 @@ class Stretched:
         return np.array(lower), np.array(upper)
 
     def _stretched(self, limits: Bounds, factor: float) -> Bounds:
-        question = self.plain.question
-        lower, upper = stretched(limits, self.plain.median, question.future_size, factor)
-        return question.clipped(lower), question.clipped(upper)
+        spec = self.plain.spec
+        lower, upper = stretched(limits, self.plain.median, spec.future_size, factor)
+        return spec.clip_bound(lower), spec.clip_bound(upper)
 
 
 def _angle(counts: Numbers, size: Integers | int) -> Floats:

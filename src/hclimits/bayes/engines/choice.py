@@ -26,14 +26,14 @@ def engine_for_many_fits(name: str) -> str:
     return "stanli" if find_spec("stanli") or not cmdstan_is_configured() else "cmdstan"
 
 
-def first_run(
+def start_sampling(
     name: str, program: Program, settings: Sampling, seed: int
 ) -> tuple[Engine, Chains, list[Caution]]:
     """Sample on the engine asked for, and say if `auto` had to pass over a broken CmdStan."""
     name, notes = engine_name(name), []
     if name == "auto" and cmdstan_is_configured():
         try:
-            return first_run("cmdstan", program, settings, seed)
+            return start_sampling("cmdstan", program, settings, seed)
         except EngineError as error:
             notes.append(Caution.of("engine", error=str(error)))
     engine = ENGINES["stanli" if name == "auto" else name]()

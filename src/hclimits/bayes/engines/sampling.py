@@ -43,7 +43,7 @@ class Chains(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         return self.stats["diverging"].shape
 
-    def joined(self, other: Chains) -> Chains:
+    def concatenate(self, other: Chains) -> Chains:
         pairs = zip(self, other, strict=True)
         return Chains(*({key: np.concatenate([a[key], b[key]]) for key in a} for a, b in pairs))
 

@@ -12,7 +12,7 @@ from hclimits._utils.errors import InputError
 from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.models.model import Model
 from hclimits.core.cautions import Caution
-from hclimits.core.counts import about_order
+from hclimits.core.counts import caution_about_order
 from hclimits.core.priors import PRIORS, BetaICC, HalfCauchy, Prior
 from hclimits.stats.distribution import draw_counts, log_probabilities, upper_tail
 
@@ -29,7 +29,7 @@ class DirichletMultinomial(Model[PaperPrior]):
 
     def cautions(self) -> Iterator[Caution]:
         if isinstance(given := self.prior.dirichlet, tuple):
-            for text in about_order(given, self.history, "prior's dirichlet values"):
+            for text in caution_about_order(given, self.history, "prior's dirichlet values"):
                 yield Caution.of("reading", text=text)
 
     def rival_priors(self) -> list[Prior]:

@@ -13,7 +13,7 @@ from hclimits._utils.options import listed
 from hclimits._utils.seeds import stream
 from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.models.model import Model
-from hclimits.core.caution_rules import about_grade_order
+from hclimits.core.caution_rules import caution_about_grade_order
 from hclimits.core.cautions import Caution
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import Graded, Prior
@@ -44,7 +44,7 @@ class GradedModel(Model[Graded], prior=Graded):
 
     def cautions(self) -> Iterator[Caution]:
         if len(self.history.categories) > 2:
-            yield from about_grade_order(self.history.categories, "The graded model")
+            yield from caution_about_grade_order(self.history.categories, "The graded model")
 
     def remarks(self) -> Iterator[str]:
         if len(self.history.categories) > 2:

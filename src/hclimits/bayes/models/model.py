@@ -124,37 +124,37 @@ class Model(ABC, Generic[OwnPrior]):
         raise NotImplementedError
 
 
-def kind_of(prior: Prior) -> type[Model[Any]]:
+def model_class(prior: Prior) -> type[Model[Any]]:
     return next(_BY_PRIOR[kind] for kind in type(prior).__mro__ if kind in _BY_PRIOR)
 
 
-def model_of(history: Counts, prior: Prior) -> Model[Any]:
+def build_model(history: Counts, prior: Prior) -> Model[Any]:
     if prior != AUTO:
-        return kind_of(prior)(history, prior)
+        return model_class(prior)(history, prior)
     rare, (affected, animals) = is_rare(history), rarity(history)
     reason = (
         f"the finding is {'rare' if rare else 'not rare'}, with {affected:,} of {animals:,} "
         "animals outside the commonest category"
     )
     prior = PRIORS["graded" if rare else DEFAULT_PRIOR]
-    return kind_of(prior)(history, prior, reason)
+    return model_class(prior)(history, prior, reason)
 
 
-def chosen_prior(model: str | None, prior: Prior | str | None) -> Prior:
+def choose_prior(model: str | None, prior: Prior | str | None) -> Prior:
     """The prior that the two options stand for together."""
     name = one_of("auto" if model is None else model, USUAL_PRIORS, "model")
     if prior is None:
         return USUAL_PRIORS[name]
     given = as_prior(prior)
-    if name != "auto" and (given == AUTO or kind_of(given).name != name):
+    if name != "auto" and (given == AUTO or model_class(given).name != name):
         raise InputError(f"The prior {given.label} is not one of the {name} model. Leave one out.")
     return given
 
 
-def chosen_priors(model: str | None, priors: Priors | None) -> tuple[Prior, ...] | None:
+def choose_priors(model: str | None, priors: Priors | None) -> tuple[Prior, ...] | None:
     """For a call that compares: None, for the paper's two, unless either option says otherwise."""
     if priors is not None:
-        return tuple(chosen_prior(model, prior) for prior in as_priors(priors))
-    if model is None or (usual := chosen_prior(model, None)) == PRIORS[DEFAULT_PRIOR]:
+        return tuple(choose_prior(model, prior) for prior in as_priors(priors))
+    if model is None or (usual := choose_prior(model, None)) == PRIORS[DEFAULT_PRIOR]:
         return None
     return (usual,)

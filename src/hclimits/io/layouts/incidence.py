@@ -42,7 +42,7 @@ class _Line(NamedTuple):
 
 
 @dataclass
-class _Finding:
+class _FindingRows:
     names: dict[str, str]
     line: _Line
     size: _Line
@@ -110,7 +110,7 @@ def _kind(label: str) -> Kind:
     return "about" if vocabulary.names_label(label) or vocabulary.names_kind(label) else "name"
 
 
-def _findings(table: Table, lines: list[_Line]) -> Iterator[_Finding]:
+def _findings(table: Table, lines: list[_Line]) -> Iterator[_FindingRows]:
     names: dict[str, str] = {}
     general = size = finding = None
     for line, following in zip(lines, [*lines[1:], None], strict=True):
@@ -133,7 +133,7 @@ def _findings(table: Table, lines: list[_Line]) -> Iterator[_Finding]:
                 problem = "no row above says how many were examined. Add one, 'Number examined'."
                 raise table.error(line.row, None, problem)
             total = line if line.has_numbers else None
-            yield (finding := _Finding(names | {"Finding": line.label}, line, size, total))
+            yield (finding := _FindingRows(names | {"Finding": line.label}, line, size, total))
         elif line.kind in ("grade", "total"):
             if finding is None or key(line.label) in finding.grades:
                 problem = f"{line.label!r} has no finding of its own above it. Add its name."
@@ -144,7 +144,7 @@ def _findings(table: Table, lines: list[_Line]) -> Iterator[_Finding]:
                 finding.total = finding.total or line
 
 
-def _as_rows(block: Across, findings: list[_Finding], about: list[_Line]) -> Table:
+def _as_rows(block: Across, findings: list[_FindingRows], about: list[_Line]) -> Table:
     table = block.table
     spelled = {name: line.label for each in findings for name, line in each.grades.items()}
     grades = in_grade_order(spelled.values()) or sorted(spelled.values(), key=_rough_place)
@@ -173,7 +173,7 @@ def _rough_place(name: str) -> int:
     return (rough_rank(name) or ("", 0))[1]
 
 
-def _counts(block: Across, finding: _Finding, grades: list[str]) -> Floats:
+def _counts(block: Across, finding: _FindingRows, grades: list[str]) -> Floats:
     """Examined, unaffected, each grade and ungraded, by study."""
     size = _numbers(block, finding.size, None)
     lines = [finding.grades.get(key(name)) for name in grades]

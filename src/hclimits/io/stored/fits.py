@@ -15,13 +15,13 @@ from hclimits._utils.files import FilePath, write_whole
 from hclimits.bayes import datasets
 from hclimits.bayes.engines.sampling import Chains
 from hclimits.bayes.fitted import Fit
-from hclimits.bayes.models.model import ASKED_FOR, kind_of
+from hclimits.bayes.models.model import ASKED_FOR, model_class
 from hclimits.bayes.posterior import Posterior
-from hclimits.core.cautions import Caution, worded
+from hclimits.core.cautions import Caution, format_cautions
 from hclimits.core.counts import Counts
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import prior_from_record, prior_record
-from hclimits.core.source import Source, protect
+from hclimits.core.source import Source, protect_source
 
 FORMAT_VERSION = 2
 # A fit that format 1 can hold is written as such, so that older installations open it too.
@@ -32,7 +32,7 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 def save(fit: Fit, path: FilePath) -> None:
     history = fit.history
-    protect(history.source, path)
+    protect_source(history.source, path)
     order = history.order
     record = json.dumps(
         {
@@ -51,7 +51,7 @@ def save(fit: Fit, path: FilePath) -> None:
             "seed": fit.seed,
             "sampling": asdict(fit.sampling),
             "retried": fit.retried,
-            "warnings": worded(fit.cautions),
+            "warnings": format_cautions(fit.cautions),
             "versions": fit.versions,
         }
     )
@@ -115,7 +115,7 @@ def _fit(data: bytes, text: str, checksum: str) -> Fit:
     record, counts = json.loads(text), _group(data, "observed_data")["counts"].to_numpy()
     prior, draws = prior_from_record(record["prior"]), _group(data, "posterior")
     stats = {str(name): values.to_numpy() for name, values in _group(data, "sample_stats").items()}
-    chains = Chains({name: draws[name].to_numpy() for name in kind_of(prior).variables}, stats)
+    chains = Chains({name: draws[name].to_numpy() for name in model_class(prior).variables}, stats)
     if _checksum(text, chains, counts) != checksum:
         raise ValueError("its contents do not match their checksum")
     order, source = record["order"], record["source"]
@@ -128,7 +128,7 @@ def _fit(data: bytes, text: str, checksum: str) -> Fit:
         source=source and Source(**{name: _as_tuples(value) for name, value in source.items()}),
     )
     return Fit(
-        model=kind_of(prior)(history, prior, record.get("model_reason", ASKED_FOR)),
+        model=model_class(prior)(history, prior, record.get("model_reason", ASKED_FOR)),
         chains=chains,
         sampling=Sampling(**record["sampling"]),
         cautions=tuple(Caution.of("stored", text=text) for text in record["warnings"]),

@@ -12,14 +12,14 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.display import counted
 from hclimits._utils.errors import EngineError, InputError, quiet
 from hclimits._utils.progress import hidden, progress
-from hclimits._utils.workers import finished
+from hclimits._utils.workers import run_tasks
 from hclimits.bayes.fitted import BY_BUILDER, Fit
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.limits import Limits, Verdict
-from hclimits.core.method import Answer, Predictive
+from hclimits.core.method import PredictionRegion, Predictive
 from hclimits.core.priors import Graded
-from hclimits.core.question import Question, Request
+from hclimits.core.spec import LimitSpec, Request
 from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
 from hclimits.laboratory.limits.p_values import Attainable, RankTest, adjusted
 from hclimits.methods.analysis import Analysis, DrawSettings
@@ -35,7 +35,7 @@ _SETTLED = 3
 class Judgement(NamedTuple):
     """`record` is the verdict as plain values; the groups in it are numbers, not names."""
 
-    question: Question
+    spec: LimitSpec
     record: dict[str, Any]
     cautions: tuple[Caution, ...]
     p_value: float
@@ -108,7 +108,7 @@ def judged(
     work = partial(_judged_or_failed, request, draw_settings)
     with (
         progress("Fitting", len(tasks)) as advance,
-        closing(finished(work, tasks.values(), workers, None)) as results,
+        closing(run_tasks(work, tasks.values(), workers, None)) as results,
     ):
         for task, outcome in results:
             done[task] = outcome
@@ -163,10 +163,10 @@ def _judged_or_failed(
 ) -> dict[Observed, Judgement] | Exception:
     try:
         with quiet(), hidden():
-            question = replace(request, future_size=1).about(task.history)
-            fit = Analysis(task.history, question, draw_settings).fit(Graded())
+            spec = replace(request, future_size=1).resolve(task.history)
+            fit = Analysis(task.history, spec, draw_settings).fit(Graded())
             if not fit.diagnostics.ok:
-                fit = Analysis(task.history, question, replace(draw_settings, brief=False)).fit(
+                fit = Analysis(task.history, spec, replace(draw_settings, brief=False)).fit(
                     Graded()
                 )
             count = (
@@ -177,7 +177,7 @@ def _judged_or_failed(
             found: dict[Observed, Judgement] = {}
             for size in sorted(set(map(sum, task.observed))):
                 own = [counts for counts in task.observed if sum(counts) == size]
-                found |= _of_one_size(fit, replace(question, future_size=size), count, own)
+                found |= _of_one_size(fit, replace(spec, future_size=size), count, own)
             return found
     except (InputError, EngineError) as error:
         return error
@@ -186,20 +186,20 @@ def _judged_or_failed(
 
 
 def _of_one_size(
-    fit: Fit, question: Question, count: int, groups: list[Observed]
+    fit: Fit, spec: LimitSpec, count: int, groups: list[Observed]
 ) -> dict[Observed, Judgement]:
-    answer = fit.answer(METHOD, question, count)
-    widened, judge, found = answer.predictive, question.judged, {}
+    region = fit.compute_region(METHOD, spec, count)
+    widened, judge, found = region.predictive, spec.judged, {}
     assert isinstance(widened, Stretched)
     draws = widened.plain.draws[judge].astype(np.intp)
-    test = RankTest(draws, question.future_size, question.alternative)
+    test = RankTest(draws, spec.future_size, spec.alternative)
     for counts in groups:
-        observed = question.measured(np.array(counts))
+        observed = spec.to_scale(np.array(counts))
         p_value = test.p_value(widened.drawn_in(observed)[judge])
-        is_near = question.alpha / _SETTLED < p_value < question.alpha * _SETTLED
-        own: Answer = answer if is_near else replace(answer, predictive=_Settled(widened))
+        is_near = spec.alpha / _SETTLED < p_value < spec.alpha * _SETTLED
+        own: PredictionRegion = region if is_near else replace(region, predictive=_Settled(widened))
         record = Verdict(Limits(own), own, observed, ()).to_dict()
-        found[counts] = Judgement(question, record, answer.cautions, p_value, test.attainable)
+        found[counts] = Judgement(spec, record, region.cautions, p_value, test.attainable)
     return found
 
 

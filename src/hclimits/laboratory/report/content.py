@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from hclimits._utils.display import Block, counted
-from hclimits.documents.document import Bullets, Heading, Paragraph, Part, Table
+from hclimits.documents.document import Bullets, DataTable, Heading, Paragraph, Part
 from hclimits.laboratory.report import pictures, sentences, tables
 from hclimits.laboratory.report.sorting import Entry, Kind, Outcome
 
@@ -35,7 +35,7 @@ def review_parts(outcome: Outcome, methods: str) -> Iterator[Part]:
     }
     yield Paragraph(sentences.scope(outcome), "small")
     yield Paragraph(sentences.headline(outcome), "verdict outside" if flagged else "verdict")
-    yield Bullets(list(sentences.answers(outcome)))
+    yield Bullets(list(sentences.regions(outcome)))
     yield Paragraph(sentences.NOT_PROOF)
     if outcome.study.warnings:
         yield Bullets([Paragraph(text) for text in outcome.study.warnings], "Read this with care:")
@@ -43,7 +43,9 @@ def review_parts(outcome: Outcome, methods: str) -> Iterator[Part]:
         yield pictures.overview(outcome)
     for place, (title, entries) in enumerate(_sections(outcome)):
         yield Heading(title)
-        yield Table(tables.side_by_side(outcome, entries, links), "compact", name=entries[0].kind)
+        yield DataTable(
+            tables.side_by_side(outcome, entries, links), "compact", name=entries[0].kind
+        )
         if not place:
             yield Paragraph(sentences.key_to_cells(outcome), "small")
         if any(each.startswith("looks") for entry in entries for each in entry.relatives):
@@ -65,11 +67,11 @@ def _not_judged(outcome: Outcome) -> Iterator[Part]:
         return
     yield Heading("Not judged")
     if len(frame := tables.not_judged(outcome)):
-        yield Table(frame, "compact", name="unjudged")
+        yield DataTable(frame, "compact", name="unjudged")
     unseen = [e for e in outcome.of_kind("unjudged") if not (e.affected or e.results[0].failed)]
     if unseen:
         yield Paragraph("These have too little history, and no affected animal in this study:")
-        yield Table(tables.by_organ(outcome, unseen), "compact")
+        yield DataTable(tables.by_organ(outcome, unseen), "compact")
 
 
 def _details(outcome: Outcome, links: Mapping[Entry, str]) -> Iterator[Part]:
@@ -84,8 +86,8 @@ def _details(outcome: Outcome, links: Mapping[Entry, str]) -> Iterator[Part]:
     yield Paragraph(note, "small")
     for entry in in_full:
         yield Heading(entry.name + ", new" * (entry.kind == "new"), 2, anchor=links[entry])
-        yield Table(tables.historical(entry), "compact", with_next=True)
-        yield Table(tables.against_limits(entry), "compact", with_next=entry in plotted)
+        yield DataTable(tables.historical(entry), "compact", with_next=True)
+        yield DataTable(tables.against_limits(entry), "compact", with_next=entry in plotted)
         if entry in plotted:
             yield pictures.incidence(entry)
         cautions = (each for result in entry.results for each in result.cautions)
@@ -94,7 +96,7 @@ def _details(outcome: Outcome, links: Mapping[Entry, str]) -> Iterator[Part]:
     if singles := [entry for entry in links if entry.is_single]:
         yield Heading("New findings in a single animal", 2, anchor=_SINGLES)
         yield Paragraph("Their history is all zeros: its mean, SD and range are 0 %.", "small")
-        yield Table(tables.single_animals(singles), "compact", name="singles")
+        yield DataTable(tables.single_animals(singles), "compact", name="singles")
 
 
 def _rest(outcome: Outcome) -> Iterator[Part]:
@@ -103,10 +105,12 @@ def _rest(outcome: Outcome) -> Iterator[Part]:
         return
     yield Heading("Within the limits in every group", chapter="within")
     if seen := [entry for entry in rest if entry.affected]:
-        yield Table(tables.side_by_side(outcome, seen, {}, with_p=False), "compact", name="rest")
+        yield DataTable(
+            tables.side_by_side(outcome, seen, {}, with_p=False), "compact", name="rest"
+        )
     if unseen := [entry for entry in rest if not entry.affected]:
         yield Paragraph(f"No animal of this study has {counted(len(unseen), 'other endpoint')}:")
-        yield Table(tables.by_organ(outcome, unseen), "compact", name="unseen")
+        yield DataTable(tables.by_organ(outcome, unseen), "compact", name="unseen")
 
 
 def _history_used(outcome: Outcome) -> str:
@@ -120,7 +124,7 @@ def _history_used(outcome: Outcome) -> str:
 def in_brief(outcome: Outcome, title: str) -> Iterator[Block]:
     yield f"{title}. {sentences.scope(outcome)}"
     yield sentences.headline(outcome)
-    yield from (f"{each.lead} {each.text}" for each in sentences.answers(outcome))
+    yield from (f"{each.lead} {each.text}" for each in sentences.regions(outcome))
     for heading, entries in _sections(outcome):
         frame = tables.side_by_side(outcome, entries[:_MOST_ON_TERMINAL], {})
         more = f" (the first {len(frame)} of {len(entries)})" * (len(frame) < len(entries))

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from hclimits.core.cautions import worded
+from hclimits.core.cautions import format_cautions
 from hclimits.core.endpoints import By
 from hclimits.laboratory.dataset.current_study import year_span
 from hclimits.laboratory.limits.verdicts import METHOD, GroupResult
@@ -29,9 +29,9 @@ def crossed(result: GroupResult) -> list[tuple[str, dict[str, Any]]]:
     """Each grade outside its limits, by its label, the lowest first."""
     if result.judgement is None:
         return []
-    rows = zip(result.judgement.question.labels, result.judgement.record["limits"], strict=True)
+    rows = zip(result.judgement.spec.labels, result.judgement.record["limits"], strict=True)
     found = [(label, row) for label, row in rows if row["side"]]
-    return found[::-1] if result.judgement.question.worst_first else found
+    return found[::-1] if result.judgement.spec.worst_first else found
 
 
 def results_frame(outcome: Outcome) -> pd.DataFrame:
@@ -98,15 +98,15 @@ def _shared(entry: Entry, result: GroupResult) -> dict[str, Any]:
 def _row(entry: Entry, result: GroupResult) -> dict[str, Any]:
     row = _shared(entry, result) | {f"history_{k}": v for k, v in _history(entry).items()}
     row["related"] = "; ".join(entry.relatives) if result.is_new else ""
-    row["warnings"] = " ".join(worded(result.cautions))
+    row["warnings"] = " ".join(format_cautions(result.cautions))
     if (judgement := result.judgement) is None:
         return row
-    question, record = judgement.question, judgement.record
-    for label, limit in zip(question.labels, record["limits"], strict=True):
+    spec, record = judgement.spec, judgement.record
+    for label, limit in zip(spec.labels, record["limits"], strict=True):
         row[f"n {label}"] = limit["observed"]
-        if question.alternative != "upper":
+        if spec.alternative != "upper":
             row[f"min {label}"] = limit["min_count"]
-        if question.alternative != "lower":
+        if spec.alternative != "lower":
             row[f"max {label}"] = limit["max_count"]
     sides = "; ".join(f"{label} ({limit['side']})" for label, limit in crossed(result))
     return row | {
@@ -130,7 +130,7 @@ def records(outcome: Outcome, versions: dict[str, str]) -> list[dict[str, Any]]:
         | {
             "future_size": int(result.counts.sum()),
             "groups": len(entry.endpoint.studies),
-            "warnings": list(worded(result.cautions)),
+            "warnings": list(format_cautions(result.cautions)),
             "source": brief | {"rows": entry.endpoint.rows},
             "history": _history(entry),
             "related": list(entry.relatives) if result.is_new else [],

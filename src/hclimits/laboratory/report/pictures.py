@@ -44,10 +44,10 @@ def incidence(entry: Entry) -> Picture:
     outside = (each for each in entry.results if each.is_outside)
     label, first = crossed(min(outside, key=lambda r: r.judgement.p_value if r.judgement else 1))[0]
     judged = [(result, result.judgement) for result in entry.results if result.judgement]
-    question = judged[0][1].question
-    place = question.categories.index(first["category"])
+    spec = judged[0][1].spec
+    place = spec.categories.index(first["category"])
     past = [
-        Bar(study, int(question.measured(counts)[place]), int(counts.sum()))
+        Bar(study, int(spec.to_scale(counts)[place]), int(counts.sum()))
         for study, counts in zip(endpoint.studies, endpoint.history, strict=True)
     ]
     now = []

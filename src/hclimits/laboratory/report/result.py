@@ -14,7 +14,7 @@ import pandas as pd
 from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError
 from hclimits._utils.files import FilePath, write_whole
-from hclimits.core.source import protect
+from hclimits.core.source import protect_source
 from hclimits.documents.document import Cell, Document
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word
@@ -102,7 +102,7 @@ class Review(Printable):
     def save(self, path: FilePath) -> None:
         """Write a .docx, .html, .xlsx, .csv or .json file. The table read is never replaced."""
         form = format_of(path)
-        protect(self._outcome.study.source, path)
+        protect_source(self._outcome.study.source, path)
         content = self.render(form)
         write_whole(
             path, for_excel(content) if form == "csv" and isinstance(content, str) else content
@@ -137,7 +137,7 @@ class Review(Printable):
         summary = [
             (self.title, sentences.scope(outcome)),
             ("Result", sentences.headline(outcome)),
-            *((each.lead.rstrip("."), each.text) for each in sentences.answers(outcome)),
+            *((each.lead.rstrip("."), each.text) for each in sentences.regions(outcome)),
             ("Meaning", sentences.NOT_PROOF),
             *(("Caution", text) for text in self.warnings),
             *(("Note", text) for text in outcome.study.notes),

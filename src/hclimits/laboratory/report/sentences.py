@@ -66,7 +66,7 @@ def headline(outcome: Outcome) -> str:
     return f"{len(outside)} of {counted(len(judged), 'endpoint')} {verb} outside {limits}. {which}"
 
 
-def answers(outcome: Outcome) -> Iterator[Paragraph]:
+def regions(outcome: Outcome) -> Iterator[Paragraph]:
     judged = [each for each in outcome.results if each.judgement]
     if judged:
         yield Paragraph(_control(outcome, judged), lead="Concurrent control.")

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Literal, TypeAlias
 
 from hclimits.core.endpoints import By
-from hclimits.core.question import Request
+from hclimits.core.spec import Request
 from hclimits.laboratory.dataset.current_study import CurrentStudy, StudyEndpoint
 from hclimits.laboratory.findings.terms import is_cycle_stage, look_alike, term_key
 from hclimits.laboratory.limits.verdicts import GroupResult

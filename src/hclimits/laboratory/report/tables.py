@@ -39,9 +39,9 @@ def _count(result: GroupResult) -> Cell:
     if not result.is_outside:
         return Cell(text)
     assert result.judgement
-    question, (label, limit) = result.judgement.question, crossed(result)[0]
-    first = question.categories[-1 if question.worst_first else 0]
-    is_total = question.scale == "cumulative" and limit["category"] == first
+    spec, (label, limit) = result.judgement.spec, crossed(result)[0]
+    first = spec.categories[-1 if spec.worst_first else 0]
+    is_total = spec.scale == "cumulative" and limit["category"] == first
     grade = f" {limit['category']}{'+' * (label != limit['category'])}" * (not is_total)
     return Cell(f"{text}\u00a0{_ARROWS[limit['side']]}{grade}", flagged=True)
 
@@ -83,8 +83,8 @@ def historical(entry: Entry) -> pd.DataFrame:
 def against_limits(entry: Entry) -> pd.DataFrame:
     """Each group's counts with the counts allowed, without the grades that nobody reaches."""
     judged = [(result, result.judgement) for result in entry.results if result.judgement]
-    question = judged[0][1].question
-    past = question.measured(entry.endpoint.history.sum(axis=0))
+    spec = judged[0][1].spec
+    past = spec.to_scale(entry.endpoint.history.sum(axis=0))
     limits = [judgement.record["limits"] for _, judgement in judged]
     shown = [
         place
@@ -105,7 +105,7 @@ def against_limits(entry: Entry) -> pd.DataFrame:
         p_values = p_text(judgement.p_value) + near, p_text(result.adjusted_p_value or 1)
         rows.append([result.group.name, result.counts.sum(), *cells, *p_values])
     rows.append(["History", entry.endpoint.incidence.animals, *past[shown], "", ""])
-    labels = [question.labels[place] for place in shown]
+    labels = [spec.labels[place] for place in shown]
     return pd.DataFrame(rows, columns=["Group", "Examined", *labels, "p", "Adjusted p"])
 
 

@@ -13,7 +13,7 @@ from hclimits._utils.arrays import Floats, Integers, Mask, Numbers, frozen
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import fraction, one_of, whole
 from hclimits.core.count_rules import MAX_GROUP_SIZE
-from hclimits.core.counts import Counts, Group, about_order, current_counts
+from hclimits.core.counts import Counts, Group, caution_about_order, current_counts
 from hclimits.core.grade_names import direction
 from hclimits.core.source import with_other_current
 
@@ -26,7 +26,7 @@ Measure = TypeVar("Measure", bound=Numbers)
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class LimitSpec:
     """`categories` are those with a limit: on the cumulative scale, all but the lowest grade."""
 
     future_size: int
@@ -47,7 +47,7 @@ class Question:
     def label(self, category: str) -> str:
         return self.labels[self.categories.index(category)]
 
-    def measured(self, counts: Measure) -> Measure:
+    def to_scale(self, counts: Measure) -> Measure:
         """Counts by grade, along the first axis, as the limits see them."""
         if self.scale == "grades":
             return counts
@@ -72,7 +72,7 @@ class Question:
         """Each limit's Bonferroni share of alpha."""
         return self.alpha / (self.sides * int(self.judged.sum()))
 
-    def widened(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    def expand_bounds(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Bounds of the judged categories, spread over all; the rest get no bound."""
         all_lower, all_upper = (np.full(len(self.judged), end) for end in (-np.inf, np.inf))
         if self.alternative != "upper":
@@ -81,7 +81,7 @@ class Question:
             all_upper[self.judged] = upper
         return all_lower, all_upper
 
-    def clipped(self, bound: Floats) -> Floats:
+    def clip_bound(self, bound: Floats) -> Floats:
         bound = np.clip(bound, 0, self.future_size)
         nearest = np.rint(bound)
         return frozen(np.where(np.abs(bound - nearest) < _ROUNDING, nearest, bound) + 0.0)
@@ -89,7 +89,7 @@ class Question:
 
 @dataclass(frozen=True)
 class Request:
-    """A user's options, which become a question once there is a history."""
+    """A user's options, which become a `LimitSpec` once there is a history."""
 
     future_size: int | None = None
     level: float = 0.95
@@ -102,7 +102,7 @@ class Request:
             one = isinstance(judge, str) or not isinstance(judge, Iterable)
             vars(self)["judge"] = (judge,) if one else tuple(judge)
 
-    def about(self, history: Counts) -> Question:
+    def resolve(self, history: Counts) -> LimitSpec:
         scale, categories = one_of(self.scale, SCALES, "scale"), history.categories
         worst_first = scale == "cumulative" and direction(categories) == "falling"
         if scale == "cumulative":
@@ -112,7 +112,7 @@ class Request:
             names = tuple(one_of(name, categories, "category to judge:") for name in self.judge)
             if not names:
                 raise InputError("judge names no category. Leave it out to judge them all.")
-        return Question(
+        return LimitSpec(
             future_size=future_size_for(history, self.future_size),
             level=fraction(self.level, "The level"),
             alternative=one_of(self.alternative, ALTERNATIVES, "alternative"),
@@ -143,7 +143,7 @@ def with_current(history: Counts, future_size: int | None, current: Group | None
     """The history with the group to be judged, whose total must be the future size."""
     if current is not None:
         source = history.source and with_other_current(
-            history.source, about_order(current, history)
+            history.source, caution_about_order(current, history)
         )
         history = Counts(
             history.values,
