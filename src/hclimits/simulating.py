@@ -308,7 +308,9 @@ def _refuse_changes(
         f"{name} was {shown(getattr(plan, name))} and is now {shown(value)}"
         for name, value in given.items()
         if value != getattr(plan, name)
-    ] + ["the scenarios differ"] * regridded
+    ]
+    if regridded:
+        changes.append("the scenarios differ")
     if changes:
         raise InputError(
             f"The study in {folder.path} was started with different settings: "

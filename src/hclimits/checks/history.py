@@ -64,7 +64,7 @@ class HistoryCheck(Printable):
         if len(self.skipped) == len(_TESTS):
             return "The history is too small to be checked."
         names = listed(_TESTS[name][0].lower() for name in self.skipped)
-        unchecked = f" (not checked: {names})" * bool(names)
+        unchecked = f" (not checked: {names})" if names else ""
         return f"The checks found no sign that the history is unstable{unchecked}."
 
     def details(self, check: str) -> pd.DataFrame:

@@ -193,8 +193,9 @@ def _movement(result: PriorSensitivity, name: Naming) -> str:
     largest = real.iloc[int(real["move"].abs().argmax())]
     prior = next(each for each in result.priors if each.label == largest["prior"])
     size = number(abs(largest["move"]))
+    unit = "count" if size == "1" else "counts"
     return (
-        f"the largest real movement is {size} count{'s' * (size != '1')} (the "
+        f"the largest real movement is {size} {unit} (the "
         f"{largest['limit']} limit of {largest['category']} under '{name(prior)}')"
     )
 
@@ -203,7 +204,9 @@ def priors_table(result: PriorSensitivity, name: Naming = _LABEL) -> pd.DataFram
     categories = shown_categories(result.limits[0])
     shape = len(result.limits), 2, len(categories)
     moves = result.to_frame()
-    marked = [number(v) + "*" * r for v, r in zip(moves["value"], moves["real"], strict=True)]
+    marked = [
+        number(v) + ("*" if r else "") for v, r in zip(moves["value"], moves["real"], strict=True)
+    ]
     rows = [
         [name(prior), *(f"{lower} to {upper}" for lower, upper in ends.T)]
         for prior, ends in zip(result.priors, np.reshape(marked, shape), strict=True)

@@ -9,7 +9,7 @@ from hclimits._utils.options import listed
 from hclimits.cli import console
 from hclimits.cli.flags import TableFlags, numbers
 from hclimits.core.counts import Counts
-from hclimits.core.endpoints import By, Endpoints, format_endpoint, refuse_shared
+from hclimits.core.endpoints import By, Endpoints, endpoint_prefix, refuse_shared
 from hclimits.io.reader import read_counts
 from hclimits.reporting.tables import EndpointResults
 
@@ -39,11 +39,11 @@ def write(results: EndpointResults, output: str | None, form: str) -> None:
     console.emit(text, output, form)
     for by, result in results.found:
         for warning in result.warnings:
-            console.tell(f"Warning: {f'{format_endpoint(by)}: ' * bool(by)}{warning}")
+            console.tell(f"Warning: {endpoint_prefix(by)}{warning}")
 
 
 def finish(errors: list[tuple[By, str]], failing: bool = False) -> None:
     for by, why in errors:
-        console.tell(f"Error: {f'{format_endpoint(by)}: ' * bool(by)}{why}")
+        console.tell(f"Error: {endpoint_prefix(by)}{why}")
     if errors or failing:
         raise typer.Exit(2 if errors else 1)

@@ -64,9 +64,8 @@ def run(arguments: list[str] | None = None) -> int:
     except (InputError, EngineError) as error:
         console.tell(f"Error: {error}")
     except OSError as error:
-        console.tell(
-            f"Error: {f'{error.filename}: ' * bool(error.filename)}{error.strerror or error}."
-        )
+        place = f"{error.filename}: " if error.filename else ""
+        console.tell(f"Error: {place}{error.strerror or error}.")
     except MemoryError:
         console.tell("Error: out of memory. Use fewer draws, replicates or workers.")
     return 2

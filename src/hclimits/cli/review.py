@@ -70,7 +70,7 @@ def review(
     if form in ("csv", "json") and form not in forms.values():
         console.emit(made.render(form), form=form)
     else:
-        console.emit(summary + f"\nThe review is in {', '.join(paths)}.\n" * bool(paths))
+        console.emit(summary + (f"\nThe review is in {', '.join(paths)}.\n" if paths else ""))
     for warning in made.warnings:
         console.tell(f"Warning: {warning}")
     finish(list(made.errors), fail_outside and made.outside > 0)

@@ -92,4 +92,4 @@ def _versions() -> Iterator[str]:
         try:
             yield f"{name} {version(name)}"
         except PackageNotFoundError:
-            yield f"no {name}" + " (only --scheduler needs it)" * (name == "distributed")
+            yield f"no {name}" + (" (only --scheduler needs it)" if name == "distributed" else "")

@@ -107,6 +107,7 @@ def caution_about_width(
         why = f"hardly any group of {size:,} could lie outside them"
     else:
         return
-    rare = is_rare(history) and far.any()
-    advice = " The graded model (--model graded) is made for so rare a finding." * bool(rare)
+    advice = ""
+    if is_rare(history) and far.any():
+        advice = " The graded model (--model graded) is made for so rare a finding."
     yield Caution.of("uninformative", label=label, why=why, advice=advice)

@@ -85,3 +85,8 @@ def refuse_shared(history: Counts | Endpoints, current: object) -> None:
 
 def format_endpoint(by: Mapping[str, str]) -> str:
     return ", ".join(f"{column}={value}" for column, value in by.items())
+
+
+def endpoint_prefix(by: Mapping[str, str]) -> str:
+    """What starts a message about this endpoint; nothing if it is the only one."""
+    return f"{format_endpoint(by)}: " if by else ""

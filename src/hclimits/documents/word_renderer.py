@@ -83,7 +83,7 @@ class _Writer:
 
     def paragraph(self, part: Paragraph, style: str, layout: str = "") -> None:
         lead = _run(f"{part.lead} ", "<w:b/>") if part.lead else ""
-        layout = layout or "<w:keepNext/>" * part.text.endswith(":")
+        layout = layout or ("<w:keepNext/>" if part.text.endswith(":") else "")
         self._add(_paragraph(style, lead + _run(part.text), layout))
 
     def heading(self, part: Heading) -> None:
@@ -92,7 +92,7 @@ class _Writer:
             self.marks += 1
             start = f'<w:bookmarkStart w:id="{self.marks}" w:name="{_bookmark(name)}"/>'
             content = f'{start}{content}<w:bookmarkEnd w:id="{self.marks}"/>'
-        layout = "<w:pageBreakBefore/>" * bool(part.chapter)
+        layout = "<w:pageBreakBefore/>" if part.chapter else ""
         self._add(_paragraph(f"Heading{part.level}", content, layout))
 
     def picture(self, part: Picture) -> None:
@@ -110,7 +110,7 @@ class _Writer:
     def table(self, part: DataTable) -> None:
         for names, body in part.slices():
             headed = part.kind != "pairs"
-            rows = [[Cell(name) for name in names]] * headed + body
+            rows = ([[Cell(name) for name in names]] if headed else []) + body
             widths, lines = _widths(rows, headed), []
             for place, row in enumerate(rows):
                 is_header, is_last = headed and not place, place == len(rows) - 1
@@ -120,7 +120,7 @@ class _Writer:
                     _cell(cell, width, is_header, tied, part.kind == "numbers" and column > 0)
                     for column, (cell, width) in enumerate(zip(row, widths, strict=True))
                 )
-                traits = "<w:cantSplit/>" + "<w:tblHeader/>" * is_header
+                traits = "<w:cantSplit/>" + ("<w:tblHeader/>" if is_header else "")
                 lines.append(f"<w:tr><w:trPr>{traits}</w:trPr>{cells}</w:tr>")
             grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
             self._add(
@@ -129,7 +129,7 @@ class _Writer:
                 f"<w:tblGrid>{grid}</w:tblGrid>{''.join(lines)}</w:tbl>"
             )
             # Word would join two tables that touch.
-            self._add(_paragraph("Gap", "", "<w:keepNext/>" * part.with_next))
+            self._add(_paragraph("Gap", "", ("<w:keepNext/>" if part.with_next else "")))
 
     def _add(self, xml: str) -> Any:
         self.end.addprevious(element := parsed(xml))
@@ -137,12 +137,15 @@ class _Writer:
 
 
 def _cell(cell: Cell, width: int, is_header: bool, tied: bool, right: bool) -> str:
-    look = '<w:rFonts w:ascii="Consolas" w:hAnsi="Consolas"/>' * bool(cell.code)
-    look += "<w:b/>" * (is_header or cell.flagged) + '<w:color w:val="B2182B"/>' * cell.flagged
+    look = '<w:rFonts w:ascii="Consolas" w:hAnsi="Consolas"/>' if cell.code else ""
+    if is_header or cell.flagged:
+        look += "<w:b/>"
+    if cell.flagged:
+        look += '<w:color w:val="B2182B"/>'
     content = _run(cell.text, look)
     if cell.link:
         content = f'<w:hyperlink w:anchor="{_bookmark(cell.link)}">{content}</w:hyperlink>'
-    layout = "<w:keepNext/>" * tied + '<w:jc w:val="right"/>' * right
+    layout = ("<w:keepNext/>" if tied else "") + ('<w:jc w:val="right"/>' if right else "")
     shade = '<w:shd w:val="clear" w:color="auto" w:fill="DDE6F0"/><w:vAlign w:val="bottom"/>'
     traits = f'<w:tcW w:w="{width}" w:type="dxa"/>{shade * is_header}'
     return f"<w:tc><w:tcPr>{traits}</w:tcPr>{_paragraph('TableText', content, layout)}</w:tc>"

@@ -145,11 +145,12 @@ def comparison_table(comparison: Comparison) -> pd.DataFrame:
         outside = {} if verdict is None else verdict.outside
         ends = list(zip(limits.lower, limits.upper, strict=True))
         cells = [
-            f"{'!' * (name in outside)}[{number(lower)}, {number(upper)}]"
+            f"{'!' if name in outside else ''}[{number(lower)}, {number(upper)}]"
             for name, (lower, upper) in zip(first.categories, ends, strict=True)
         ]
         word = "" if verdict is None else verdict_word(verdict, flagged=True)
-        rows.append([limits.label + " *" * (str(TOO_NARROW) in limits.warnings), *cells, word])
+        mark = " *" if str(TOO_NARROW) in limits.warnings else ""
+        rows.append([limits.label + mark, *cells, word])
         if any(end % 1 for pair in ends for end in pair):
             rows.append(["  whole counts", *(allowed_counts(*pair) for pair in ends), ""])
     table = pd.DataFrame(rows, columns=["Method", *shown_categories(first), "Verdict"])

@@ -168,7 +168,7 @@ def _count_axes(
         else:
             ax.set_xlim(-0.025 * most, 1.025 * most)
             ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        note = " (axis stretched at its ends)" * bool(stretched)
+        note = " (axis stretched at its ends)" if stretched else ""
         ax.set_xlabel(f"Count in a group of {size:,}{note}", fontsize=9)
 
 

@@ -47,7 +47,7 @@ def build_command(name: str, history: Counts, alone: bool, options: dict[str, An
 
 def command_line(name: str, source: Source, options: dict[str, Any]) -> str:
     file = file_name(source)
-    words = ["hclimits", name, shlex.quote("./" * file.startswith("-") + file)]
+    words = ["hclimits", name, shlex.quote(f"./{file}" if file.startswith("-") else file)]
     for option, value in options.items():
         if option in REPEATED and not isinstance(value, str):
             words += [flag(option, each) for each in value]

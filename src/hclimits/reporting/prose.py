@@ -17,8 +17,9 @@ from hclimits.reporting.endpoint import EndpointAnalysis, EndpointReport
 
 def headline(part: EndpointAnalysis) -> str:
     verdict = part.results.verdict
-    vain = part.region.warns_of("uninformative") and (verdict is None or verdict.within)
-    return "These limits are uninformative. " * vain + _outcome(part.results)
+    if part.region.warns_of("uninformative") and (verdict is None or verdict.within):
+        return f"These limits are uninformative. {_outcome(part.results)}"
+    return _outcome(part.results)
 
 
 def _outcome(part: EndpointReport) -> str:
@@ -147,8 +148,9 @@ def _how(part: EndpointAnalysis) -> str:
     if limits.estimates is None:
         settings = fit.sampling
         draws = f"{limits.draws:,} posterior predictive draws"
-        stretch = ", and widened as far as needed to hold the historical groups"
-        stretch *= fit.model.stretched
+        stretch = ""
+        if fit.model.stretched:
+            stretch = ", and widened as far as needed to hold the historical groups"
         return (
             f"A hierarchical {fit.model.title} model ({fit.model.prior}) was fitted with Stan "
             f"({settings.chains} chains of {settings.draws:,} draws; largest R-hat "

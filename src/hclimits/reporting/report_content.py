@@ -36,16 +36,16 @@ def summary_parts(
 ) -> Iterator[Part]:
     results = [part.results for part in parts]
     outside = any(each.verdict is not None and not each.verdict for each in results)
-    failed = f" {len(errors)} more could not be analysed." * bool(errors)
+    failed = f" {len(errors)} more could not be analysed." if errors else ""
     yield Paragraph(prose.by_chance(results) + failed, "verdict outside" if outside else "verdict")
     rows: list[list[str | Cell]] = []
     for place, (part, each) in enumerate(zip(parts, results, strict=True), 1):
         verdict = Cell("no current group")
         if each.verdict is not None:
-            why = f": {'; '.join(prose.departures(each.verdict))}" * (not each.verdict)
+            why = f": {'; '.join(prose.departures(each.verdict))}" if not each.verdict else ""
             verdict = Cell(verdict_word(each.verdict, flagged=True) + why, flagged=bool(why))
         doubts = len(list(prose.reservations(each)))
-        remarks = "uninformative limits; " * part.region.warns_of("uninformative")
+        remarks = "uninformative limits; " if part.region.warns_of("uninformative") else ""
         remarks += f"{counted(doubts, 'reason')} for care" if doubts else "none"
         name = Cell(format_endpoint(each.by), link=f"endpoint-{place}")
         rows.append([name, describe_history(part.region.history), verdict, remarks])
@@ -115,8 +115,10 @@ def _data(part: EndpointAnalysis) -> Iterator[Part]:
     if source:
         text += f" It comes from {source.rows} rows of {source.name}, columns "
         text += f"{', '.join(source.columns)}."
-        text += f" Columns not used: {', '.join(source.ignored)}." * bool(source.ignored)
-    text += f" The table shows the first {_MOST_ROWS} groups." * (len(history.groups) > _MOST_ROWS)
+        if source.ignored:
+            text += f" Columns not used: {', '.join(source.ignored)}."
+    if len(history.groups) > _MOST_ROWS:
+        text += f" The table shows the first {_MOST_ROWS} groups."
     yield Paragraph(text)
     left_out = source.left_out if source else ()
     yield Paragraph("Rows left out of the history:" if left_out else "No rows were left out.")
@@ -128,8 +130,8 @@ def _data(part: EndpointAnalysis) -> Iterator[Part]:
         for k, counts in enumerate(history.values[:_MOST_ROWS])
     ]
     if (current := history.current) is not None:
-        rows.append(["Current group", *[""] * timed, current.sum(), *current])
-    columns = ["Group", *["Time"] * timed, "Size", *history.categories]
+        rows.append(["Current group", *([""] if timed else []), current.sum(), *current])
+    columns = ["Group", *(["Time"] if timed else []), "Size", *history.categories]
     yield DataTable(pd.DataFrame(rows, columns=columns), most=8)
 
 
@@ -159,7 +161,7 @@ def _other_methods(part: EndpointAnalysis) -> Iterator[Part]:
     if part.region.spec.scale != "grades":
         which = "The bootstrap methods set no limits on a grade or worse, and are left out."
     spelled_out = partial(prose.priors_spelled_out, part=part.results)
-    yield Paragraph(f"{spelled_out(comparison.summary)} " * bool(comparison.verdicts) + which)
+    yield Paragraph((f"{spelled_out(comparison.summary)} " if comparison.verdicts else "") + which)
     table = comparison_table(comparison)
     table.iloc[:, 0] = table.iloc[:, 0].map(spelled_out)
     yield DataTable(_flagged(table), most=6 if len(part.region.lower) < 6 else 4)
@@ -212,8 +214,11 @@ def _diagnostics(part: EndpointAnalysis) -> Iterator[Part]:
     if not method.prior:
         text = f"These concern the {part.by_prior[0].method.name} fit; {method.name} uses no "
         text += "sampler. "
-    text += "The sampler met all the usual standards. " * diagnostics.ok
-    lead = f"The sampler had problems: {'; '.join(diagnostics.problems)}." * (not diagnostics.ok)
+    lead = ""
+    if diagnostics.ok:
+        text += "The sampler met all the usual standards. "
+    else:
+        lead = f"The sampler had problems: {'; '.join(diagnostics.problems)}."
     yield Paragraph(text + diagnostics.summary, lead=lead)
     yield DataTable(diagnostics_table(diagnostics))
     yield Picture(

@@ -13,7 +13,14 @@ from hclimits._utils.files import FilePath, write_whole
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.models.model import choose_prior
 from hclimits.core.counts import Group, History
-from hclimits.core.endpoints import By, Endpoints, analyse_endpoints, format_endpoint, refuse_shared
+from hclimits.core.endpoints import (
+    By,
+    Endpoints,
+    analyse_endpoints,
+    endpoint_prefix,
+    format_endpoint,
+    refuse_shared,
+)
 from hclimits.core.limit_text import format_record
 from hclimits.core.limits import verdict_table
 from hclimits.core.priors import AUTO, Prior
@@ -135,14 +142,12 @@ def report(
     options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}
     document = Document(title or _DEFAULT_TITLE, list(_content(parts, errors, options)))
     results = tuple(part.results for part in parts)
-    warnings = tuple(_named(each) + text for each in results for text in each.limits.warnings)
+    warnings = tuple(
+        endpoint_prefix(each.by) + text for each in results for text in each.limits.warnings
+    )
     warn([*warnings, *(f"{format_endpoint(by)} was not analysed. {why}" for by, why in errors)])
     summary = tuple(_in_brief(parts, errors))
     return Report(results, tuple(errors), as_html(document), warnings, summary, document)
-
-
-def _named(results: EndpointReport) -> str:
-    return f"{format_endpoint(results.by)}: " * bool(results.by)
 
 
 def _content(
@@ -169,7 +174,7 @@ def _content(
 def _in_brief(parts: list[EndpointAnalysis], errors: list[tuple[By, str]]) -> Iterator[Block]:
     for part in parts:
         results = part.results
-        yield _named(results) + prose.headline(part)
+        yield endpoint_prefix(results.by) + prose.headline(part)
         yield verdict_table(part.region, results.verdict)
         yield from (x for x in prose.reservations(results) if x not in results.limits.warnings)
         yield format_record(part.region)

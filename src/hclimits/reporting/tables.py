@@ -28,7 +28,7 @@ class EndpointResults:
 
     def as_text(self) -> str:
         parts = [
-            f"== {format_endpoint(by)} ==\n\n" * bool(by) + without_warnings(each)
+            (f"== {format_endpoint(by)} ==\n\n" if by else "") + without_warnings(each)
             for by, each in self.found
         ]
         parts += [f"== {format_endpoint(by)} ==\n\nNot analysed. {why}" for by, why in self.errors]

@@ -65,7 +65,9 @@ class CmdStanEngine:
         wrapper = version("cmdstanpy")
         oldest = _OLDEST_CMDSTAN[min(int(wrapper.split(".")[0]), 2)]
         if (release := (int(found[2]), int(found[3]))) < oldest:
-            older = " (`pip install 'cmdstanpy<2'` suits it)" * (release >= _OLDEST_CMDSTAN[1])
+            older = (
+                " (`pip install 'cmdstanpy<2'` suits it)" if release >= _OLDEST_CMDSTAN[1] else ""
+            )
             raise _unusable(
                 f"{self.path} is CmdStan {found[1]}, and with CmdStanPy {wrapper} "
                 f"at least {oldest[0]}.{oldest[1]} is needed{older}"

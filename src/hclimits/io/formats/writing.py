@@ -36,7 +36,7 @@ def csv_file(frame: pd.DataFrame) -> str:
 
 def for_excel(text: str) -> str:
     """Without the mark, Excel reads names that are not ASCII in the wrong encoding."""
-    return "\ufeff" * (not text.isascii()) + text
+    return text if text.isascii() else "\ufeff" + text
 
 
 def _is_formula(cell: Any) -> bool:

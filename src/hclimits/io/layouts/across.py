@@ -34,7 +34,7 @@ class Across(NamedTuple):
     def study_name(self) -> str:
         corner = self.rows[0][self.labels - 1]
         taken = {key(row[self.labels - 1]) for row in self.rows[1:]}
-        names = [corner] * vocabulary.names_label(corner) + ["Study", "Study name"]
+        names = ([corner] if vocabulary.names_label(corner) else []) + ["Study", "Study name"]
         return next((name for name in names if key(name) not in taken), "Study label")
 
     def number(self, study: int) -> int:

@@ -208,7 +208,7 @@ class Assembler:
         known = {*used, *options.columns(), label_column(table, options, used)} - set(
             options.ignore
         )
-        remark = ", ".join(filter(None, [table.cells.remark, "transposed" * table.across]))
+        remark = ", ".join(filter(None, [table.cells.remark, "transposed" if table.across else ""]))
         return Source(
             name=f"{table.name} ({remark})" if remark else table.name,
             sha256=self.opened.sha256,

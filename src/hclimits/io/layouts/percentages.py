@@ -14,7 +14,8 @@ _REMEDY = "Limits need the numbers of animals. If these are counts, add --not-pe
 
 def refuse_named_percentages(table: Table, options: ReadingOptions, columns: list[str]) -> None:
     places = [f"column {name!r}" for name in columns if vocabulary.names_percentage(name)]
-    places += ["the title"] * bool(vocabulary.PERCENT_TITLE.search(table.title))
+    if vocabulary.PERCENT_TITLE.search(table.title):
+        places.append("the title")
     if places and not options.not_percent and not is_annotated(table, columns):
         raise InputError(f"{table.name}: {places[0]} speaks of percentages. {_REMEDY}")
 

@@ -86,7 +86,7 @@ def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list
         for name in unseen:
             doubts.add(f"Column {name!r} is 0 in every row. Name it too if it is a category.")
         suggested = [name for name in columns if name not in unseen]
-        doubts.flags += [flag("categories", suggested)] * bool(suggested) + sized[:1]
+        doubts.flags += ([flag("categories", suggested)] if suggested else []) + sized[:1]
     elif len(columns) + bool(options.size or has_sizes(table, columns)) < 2:
         doubts.add(
             f"At least 2 categories are needed, and counts were found in "
