@@ -56,3 +56,9 @@ def fraction(value: object, what: str) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise InputError(f"{what} must lie between 0 and 1, such as 0.95, not {value!r}.")
     return float(value)
+
+
+def set_fields(instance: object, **values: object) -> None:
+    """Store the validated values of a frozen dataclass, from its constructor."""
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)

@@ -15,6 +15,7 @@ from hclimits.bayes.models.model import Model
 from hclimits.bayes.self_check import SelfCheck, checked_sizes
 from hclimits.core.caution_rules import (
     caution_about_draws,
+    caution_about_history,
     caution_about_scale,
     caution_about_sides,
     caution_about_stretch,
@@ -51,7 +52,9 @@ class Fit:
     engine: str
     seed: int
     versions: dict[str, str]
-    cautions: tuple[Caution, ...] = ()
+    engine_cautions: tuple[Caution, ...] = ()
+    # A loaded fit repeats the cautions that it was saved with.
+    saved_cautions: tuple[Caution, ...] | None = None
     _latest_prediction: dict[tuple[int, int, int], Integers] = field(default_factory=dict)
     _latest_check: dict[object, SelfCheck] = field(default_factory=dict)
 
@@ -92,11 +95,15 @@ class Fit:
         draws = {name: self.by_chain(values) for name, values in self.monitored.items()}
         return diagnose(Chains(draws, self.chains.stats), self.sampling, self.retried)
 
-    def cautioned(self, cautions: tuple[Caution, ...]) -> "Fit":
-        """A copy that keeps what has been computed."""
-        copy = replace(self, cautions=cautions)
-        vars(copy).update(vars(self) | vars(copy))
-        return copy
+    @cached_property
+    def cautions(self) -> tuple[Caution, ...]:
+        if self.saved_cautions is not None:
+            return self.saved_cautions
+        found = [*caution_about_history(self.history), *self.engine_cautions]
+        found += self.model.cautions()
+        if not self.diagnostics.ok:
+            found.append(Caution.of("sampler", problems="; ".join(self.diagnostics.problems)))
+        return tuple(found)
 
     def by_chain(self, values: Floats) -> Floats:
         return frozen(values.reshape(*self.chains.shape, *values.shape[1:]))
@@ -117,7 +124,7 @@ class Fit:
     def replicate_histories(self, picked: Integers, sizes: Integers) -> Integers:
         """Histories with these group sizes, by posterior draw picked, group and category."""
         rng = stream(self.seed, "replication")
-        draws = self._drawn(rng, np.tile(sizes, len(picked)), picked.repeat(len(sizes)))
+        draws = self._draw_groups(rng, np.tile(sizes, len(picked)), picked.repeat(len(sizes)))
         return draws.T.reshape(len(picked), len(sizes), -1)
 
     def predict_counts(self, size: int, count: int, seed: int | None = None) -> Integers:
@@ -127,7 +134,7 @@ class Fit:
         key = (size, count, self.seed if seed is None else seed)
         if (draws := self._latest_prediction.get(key)) is None:
             generator = stream(key[2], "prediction", size)
-            draws = self._drawn(generator, np.full(count, size), self.spaced_indices(count))
+            draws = self._draw_groups(generator, np.full(count, size), self.spaced_indices(count))
             self._latest_prediction.clear()
             self._latest_prediction[key] = draws
         return draws
@@ -138,11 +145,11 @@ class Fit:
         model, history = self.model, self.history
         method = replace(method, prior=model.prior)
         count = PREDICTIVE_DRAWS if count is None else count
-        plain = self._calibrated(method, spec, count)
+        plain = self._calibrate(method, spec, count)
         predictive: Predictive = plain
         (lower, upper), stretch = plain.limits, None
         if model.stretched:
-            check = self._checked(method, plain, count)
+            check = self._self_check(method, plain, count)
             predictive = widened = Stretched(plain, check.stretch.factor, check.other_factors)
             lower, upper = widened.limits()
             stretch = None if np.array_equal((lower, upper), plain.limits) else check.stretch
@@ -176,11 +183,11 @@ class Fit:
             stretch=stretch,
         )
 
-    def _calibrated(self, method: Method, spec: LimitSpec, count: int) -> Calibration:
+    def _calibrate(self, method: Method, spec: LimitSpec, count: int) -> Calibration:
         draws = spec.to_scale(self.predict_counts(spec.future_size, count))
         return Calibration(draws, method.rule, spec)
 
-    def _checked(self, method: Method, plain: Calibration, count: int) -> SelfCheck:
+    def _self_check(self, method: Method, plain: Calibration, count: int) -> SelfCheck:
         """The history against its own limits, which is the same for every future size."""
         spec = plain.spec
         key = method, spec.level, spec.alternative, spec.judge, spec.scale, count
@@ -190,14 +197,14 @@ class Fit:
             by_size = [
                 plain
                 if (size, each) == (spec.future_size, count)
-                else self._calibrated(method, replace(spec, future_size=size), each)
+                else self._calibrate(method, replace(spec, future_size=size), each)
                 for size in sizes
             ]
             self._latest_check.clear()
             self._latest_check[key] = SelfCheck(self.history, by_size)
         return self._latest_check[key]
 
-    def _drawn(self, rng: np.random.Generator, sizes: Integers, behind: Integers) -> Integers:
+    def _draw_groups(self, rng: np.random.Generator, sizes: Integers, behind: Integers) -> Integers:
         """A column of counts for each size, from the posterior draw that is behind it."""
         counts = np.empty((len(self.history.categories), len(sizes)), dtype=np.int32)
         step = _BATCH_CELLS // len(counts)

@@ -11,8 +11,6 @@ from hclimits.bayes.engines.choice import start_sampling
 from hclimits.bayes.engines.sampling import Chains
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.models.model import Model
-from hclimits.core.caution_rules import caution_about_history
-from hclimits.core.cautions import Caution
 from hclimits.core.mcmc import MIN_ESS, Sampling
 
 _MOST_BRIEF_CHAINS = 6
@@ -22,24 +20,28 @@ def fit_model(model: Model[Any], engine_name: str, settings: Sampling, seed: int
     program = model.program()
     seeds = iter(stream(seed, "stan").integers(1, 2**31 - 1, size=2 * _MOST_BRIEF_CHAINS).tolist())
     engine, chains, notes = start_sampling(engine_name, program, settings, next(seeds))
-    record: dict[str, Any] = {"model": model, "engine": engine.name, "seed": seed}
-    record["versions"] = versions() | engine.versions
     for retried in (False, True):
         if retried:
             settings = settings.for_retry()
             chains = engine.sample(program, settings, next(seeds))
         while True:
-            fit = Fit(chains=_check_finite(chains), sampling=settings, retried=retried, **record)
+            fit = Fit(
+                model=model,
+                chains=_check_finite(chains),
+                sampling=settings,
+                retried=retried,
+                engine=engine.name,
+                seed=seed,
+                versions=versions() | engine.versions,
+                engine_cautions=tuple(notes),
+            )
             short = settings.brief and fit.diagnostics.ess_bulk < MIN_ESS
             if not short or chains.shape[0] >= _MOST_BRIEF_CHAINS:
                 break
             chains = chains.concatenate(engine.sample(program, settings, next(seeds)))
         if fit.diagnostics.ok:
             break
-    notes += model.cautions()
-    if not fit.diagnostics.ok:
-        notes.append(Caution.of("sampler", problems="; ".join(fit.diagnostics.problems)))
-    return fit.cautioned((*caution_about_history(model.history), *notes))
+    return fit
 
 
 def _check_finite(chains: Chains) -> Chains:

@@ -13,6 +13,7 @@ from hclimits._utils.arrays import Floats
 from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import warn
 from hclimits._utils.files import FilePath
+from hclimits._utils.options import set_fields
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS, Fit, bayes_method
 from hclimits.core.cautions import format_cautions
@@ -50,10 +51,18 @@ class Posterior(Printable):
     _fit: Fit
 
     def __post_init__(self) -> None:
-        fit, shared = self._fit, ("history", "engine", "seed", "diagnostics")
-        vars(self).update({name: getattr(fit, name) for name in shared})
-        vars(self).update(prior=fit.model.prior, warnings=format_cautions(fit.cautions))
-        vars(self).update(model=fit.model.name, model_reason=fit.model.reason)
+        fit = self._fit
+        set_fields(
+            self,
+            history=fit.history,
+            prior=fit.model.prior,
+            engine=fit.engine,
+            seed=fit.seed,
+            diagnostics=fit.diagnostics,
+            warnings=format_cautions(fit.cautions),
+            model=fit.model.name,
+            model_reason=fit.model.reason,
+        )
 
     @property
     def pi(self) -> Floats:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hclimits._utils.arrays import Integers, Numbers
 from hclimits._utils.display import Block, Printable, counted
 from hclimits._utils.errors import InputError
-from hclimits._utils.options import listed, one_of
+from hclimits._utils.options import listed, one_of, set_fields
 from hclimits.core.count_rules import (
     MAX_CATEGORIES,
     as_labels,
@@ -81,7 +81,8 @@ class Counts(Printable):
         repeated = [name for name, times in Counter(distinct_names(names)).items() if times > 1]
         if repeated:
             raise InputError(f"Category {repeated[0]!r} occurs twice. Give each its own name.")
-        vars(self).update(
+        set_fields(
+            self,
             values=whole_counts(table, [f"group {label}" for label in labels], names),
             categories=names,
             groups=make_unique(labels),

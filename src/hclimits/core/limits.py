@@ -12,6 +12,7 @@ import pandas as pd
 from hclimits._utils.arrays import Integers
 from hclimits._utils.display import Block, Printable, number, percent, probability
 from hclimits._utils.errors import InputError, warn
+from hclimits._utils.options import set_fields
 from hclimits.core.cautions import format_cautions
 from hclimits.core.counts import Counts, Group, by_category, caution_about_order, current_counts
 from hclimits.core.estimates import Estimates
@@ -62,14 +63,19 @@ class Limits(Printable):
 
     def __post_init__(self) -> None:
         region, prior = self._region, self._region.method.prior
-        shared = ("history", "engine", "seed", "draws", "diagnostics", "estimates")
-        vars(self).update(
-            {name: getattr(region, name) for name in (*shared, "model", "model_reason")}
-        )
-        vars(self).update(
+        set_fields(
+            self,
             method=region.method.name,
-            prior=prior and prior.name,
+            history=region.history,
             warnings=format_cautions(region.cautions),
+            prior=prior and prior.name,
+            engine=region.engine,
+            seed=region.seed,
+            draws=region.draws,
+            diagnostics=region.diagnostics,
+            estimates=region.estimates,
+            model=region.model,
+            model_reason=region.model_reason,
         )
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, Mask, Numbers, frozen
 from hclimits._utils.errors import InputError
-from hclimits._utils.options import fraction, one_of, whole
+from hclimits._utils.options import fraction, one_of, set_fields, whole
 from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.core.counts import Counts, Group, caution_about_order, current_counts
 from hclimits.core.grade_names import direction
@@ -100,7 +100,7 @@ class Request:
     def __post_init__(self) -> None:
         if (judge := self.judge) is not None:
             one = isinstance(judge, str) or not isinstance(judge, Iterable)
-            vars(self)["judge"] = (judge,) if one else tuple(judge)
+            set_fields(self, judge=(judge,) if one else tuple(judge))
 
     def resolve(self, history: Counts) -> LimitSpec:
         scale, categories = one_of(self.scale, SCALES, "scale"), history.categories

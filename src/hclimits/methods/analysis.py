@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from hclimits._utils.options import set_fields
 from hclimits.bayes.engines.choice import engine_name
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.fitting import fit_model
@@ -28,7 +29,7 @@ class DrawSettings:
     brief: bool = False
 
     def __post_init__(self) -> None:
-        vars(self)["engine"] = engine_name(self.engine)
+        set_fields(self, engine=engine_name(self.engine))
 
 
 @dataclass

@@ -11,7 +11,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError
-from hclimits._utils.options import listed, one_of, positive, whole
+from hclimits._utils.options import listed, one_of, positive, set_fields, whole
 from hclimits.core.count_rules import MAX_GROUP_SIZE, MAX_GROUPS, check_shape
 from hclimits.core.counts import Counts
 from hclimits.simulation.generators import DEFAULT_GENERATOR, GENERATORS, Shares
@@ -72,7 +72,8 @@ class Scenario:
                 f"The dispersion must be at least 1 and below the group size ({mean_size:g}), "
                 f"not {dispersion:g}."
             )
-        vars(self).update(
+        set_fields(
+            self,
             probabilities=shares,
             dispersion=dispersion,
             groups=groups,

@@ -131,7 +131,7 @@ def _fit(data: bytes, text: str, checksum: str) -> Fit:
         model=model_class(prior)(history, prior, record.get("model_reason", ASKED_FOR)),
         chains=chains,
         sampling=Sampling(**record["sampling"]),
-        cautions=tuple(Caution.of("stored", text=text) for text in record["warnings"]),
+        saved_cautions=tuple(Caution.of("stored", text=text) for text in record["warnings"]),
         **{name: record[name] for name in ("retried", "engine", "seed", "versions")},
     )
 
