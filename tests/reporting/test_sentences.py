@@ -4,6 +4,7 @@ import re
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import hclimits as hcl
@@ -92,8 +93,20 @@ def test_a_report_says_which_counts_were_judged_and_whose_method_it_is():
     ],
 )
 def test_how_many_endpoints_chance_puts_outside(outside, sentence):
-    limits = SimpleNamespace(level=0.95)
     verdicts = [SimpleNamespace(within=place >= outside) for place in range(10)]
-    assert re.search(
-        sentence, by_chance([SimpleNamespace(limits=limits, verdict=v) for v in verdicts])
-    )
+    results = [SimpleNamespace(verdict=verdict) for verdict in verdicts]
+    parts = [SimpleNamespace(results=each, chance_outside=0.05) for each in results]
+    assert re.search(sentence, by_chance(parts))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["bayes-rank", "bootstrap-rank"])
+def test_limits_that_no_group_can_pass_put_none_outside_by_chance(method):
+    # Whatever one animal shows, it lies within the limits of so even a history.
+    rows = [[sex, "old", n, 10 - n] for sex in "FM" for n in (4, 5, 6) * 2]
+    rows += [[sex, "new", 1, 0] for sex in "FM"]
+    frame = pd.DataFrame(rows, columns=["Sex", "Set", "None", "Mild"])
+    endpoints = hcl.read_counts(frame, by="Sex", current_where="Set=new")
+    made = hcl.report(endpoints, method=method, rng=1)
+    assert made.endpoints[0].limits.upper.tolist() == [1, 1]
+    assert "about 0 of 2 would fall outside" in " ".join(str(made).split())

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from scipy.special import bdtrc
-
 from hclimits._utils.display import counted, percent
 from hclimits._utils.options import listed
 from hclimits.checks.sensitivity_result import conclusion_of, is_split
@@ -13,6 +11,7 @@ from hclimits.core.limits import Verdict, shown_categories
 from hclimits.core.method import PredictionRegion
 from hclimits.core.priors import describe_prior
 from hclimits.reporting.endpoint import EndpointAnalysis, EndpointReport
+from hclimits.stats.chance import chance_of_at_least
 
 
 def headline(part: EndpointAnalysis) -> str:
@@ -102,18 +101,18 @@ def about_priors(part: EndpointReport) -> str:
     return f"This report's method, {method}, uses no prior. {other}"
 
 
-def by_chance(parts: Sequence[EndpointReport]) -> str:
-    verdicts = [part.verdict for part in parts if part.verdict is not None]
-    alpha = 1 - parts[0].limits.level
-    count = len(verdicts) or len(parts)
+def by_chance(parts: Sequence[EndpointAnalysis]) -> str:
+    verdicts = [part.results.verdict for part in parts if part.results.verdict is not None]
+    rates = [p.chance_outside for p in parts if p.results.verdict is not None or not verdicts]
+    count = len(rates)
     expected = (
-        f"If nothing had changed, about {count * alpha:.2g} of {count} would fall outside by chance"
+        f"If nothing had changed, about {sum(rates):.2g} of {count} would fall outside by chance"
     )
     if not verdicts:
         return f"No current groups were given. {expected}."
     outside = sum(not verdict.within for verdict in verdicts)
     least = max(outside, 1)
-    chance = 100 * float(bdtrc(least - 1, count, alpha))
+    chance = 100 * chance_of_at_least(least, rates)
     often = "under 0.1" if chance < 0.1 else "over 99" if chance > 99 else f"{chance:.2g}"
     return (
         f"{outside} of {counted(count, 'endpoint')} {'is' if outside == 1 else 'are'} outside the "

@@ -37,7 +37,7 @@ def summary_parts(
     results = [part.results for part in parts]
     outside = any(each.verdict is not None and not each.verdict for each in results)
     failed = f" {len(errors)} more could not be analysed." if errors else ""
-    yield Paragraph(prose.by_chance(results) + failed, "verdict outside" if outside else "verdict")
+    yield Paragraph(prose.by_chance(parts) + failed, "verdict outside" if outside else "verdict")
     rows: list[list[str | Cell]] = []
     for place, (part, each) in enumerate(zip(parts, results, strict=True), 1):
         verdict = Cell("no current group")

@@ -180,4 +180,4 @@ def _in_brief(parts: list[EndpointAnalysis], errors: list[tuple[By, str]]) -> It
         yield format_record(part.region)
     yield from (f"{format_endpoint(by)}: not analysed. {why}" for by, why in errors)
     if parts[0].results.by:
-        yield prose.by_chance([part.results for part in parts])
+        yield prose.by_chance(parts)
