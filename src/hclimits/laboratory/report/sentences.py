@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import bdtrc
 
 from hclimits._utils.display import counted, percent
 from hclimits._utils.options import listed
@@ -14,6 +13,7 @@ from hclimits.documents.document import Paragraph
 from hclimits.laboratory.dataset.current_study import year_span
 from hclimits.laboratory.limits.verdicts import GroupResult
 from hclimits.laboratory.report.sorting import Outcome
+from hclimits.stats.chance import chance_of_at_least
 
 NOT_PROOF = (
     "Outside the limits is not proof of an effect, and within them is not proof of none. The "
@@ -44,6 +44,13 @@ def scope(outcome: Outcome) -> str:
 
 
 def headline(outcome: Outcome) -> str:
+    names = [outcome.name_of(by) for by, _ in outcome.errors]
+    names += [entry.name for entry in outcome.of_kind("unjudged") if entry.affected]
+    unjudged = f" Not judged: {listed(dict.fromkeys(names), _NAMED)}." if names else ""
+    return _about_judged(outcome) + unjudged
+
+
+def _about_judged(outcome: Outcome) -> str:
     entries = outcome.entries
     judged = [entry for entry in entries if entry.kind != "unjudged"]
     if not judged:
@@ -51,7 +58,7 @@ def headline(outcome: Outcome) -> str:
     outside = [entry for entry in entries if entry.is_outside]
     limits = f"the {percent(outcome.request.level)} limits"
     if not outside:
-        return f"All {counted(len(judged), 'endpoint')} judged are within {limits} in every group."
+        return f"Of {counted(len(judged), 'endpoint')} judged, none is outside {limits}."
     strong = [entry for entry in outside if entry.adjusted_p_value <= outcome.alpha]
     names = [entry.name for entry in sorted(strong, key=lambda entry: entry.p_value)]
     more = f"; and {len(names) - _NAMED} more" * (len(names) > _NAMED)
@@ -102,9 +109,13 @@ def _control(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
     if not own:
         return "None was judged."
     known = [each for each in own if each.endpoint.incidence.affected]
+    if not known:
+        return "Not judged: the history has none of these findings."
     outside, new = sum(each.is_outside for each in known), sum(each.is_new for each in own)
     strong = sum((each.adjusted_p_value or 1) <= outcome.alpha for each in own)
-    too_many = outside and bdtrc(outside - 1, len(known), outcome.alpha) < 0.05
+    tests = [each.judgement.attainable for each in known if each.judgement]
+    rates = [test.chance_of_at_most(outcome.alpha) for test in tests]
+    too_many = chance_of_at_least(outside, rates) < 0.05
     share = f"outside in {outside} of {len(known):,}."
     if new:
         flagged = sum(each.is_new and each.is_outside for each in own)
