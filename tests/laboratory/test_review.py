@@ -174,7 +174,6 @@ def test_a_long_table_gives_the_same_review(review):
         ({"current_where": ["Study=Now", "Study=S1"]}, "marks 2 studies"),
         ({"current_where": None}, "Name the study"),
         ({"by": [*NAMED["by"], "Group"]}, "both --group and --by"),
-        ({"years": 1}, "No historical control is left"),
         ({"where": "Strain=Fischer"}, "Fischer"),
     ],
 )

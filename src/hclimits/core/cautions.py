@@ -10,6 +10,10 @@ _WORDING = {
     "absent-rows": "There are no rows for {studies}, so the history is without them. If they were "
     "examined and had no such finding, add --absent zero: otherwise the limits are too high. If "
     "they were not, confirm it with --absent skip.",
+    "ungraded": "Some affected animals have no grade. They count as affected, under {grade}, and "
+    "the graded animals keep their severity.",
+    "ungraded-history": "Most of the history's affected animals have no grade, so the finding is "
+    "compared as present or absent, without its severity.",
     "few-groups": "The history has only {groups} groups. With fewer than {wanted}, the variation "
     "between studies is poorly known, and so are the limits.",
     "one-sided": "Counts add up to the group size, so the {side} limit on one category is {other} "

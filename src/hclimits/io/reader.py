@@ -149,6 +149,8 @@ def read_counts(  # type: ignore[misc]
     kept = tuple(name for name in options.ignore if name not in only_there)
     options = replace(options, ignore=kept).spelled_as_in(opened.table)
     history, marked, absent_rows = chosen_rows(opened.table, options)
+    if not len(history):
+        raise InputError(f"--current-where marks every row of {history.name}: no history is left.")
     options = replace(options, ignore=(*options.ignore, *only_there))
     assembler = replace(Assembler.of(opened, history, options, record), current_path=current_path)
     current = marked if current is None else current

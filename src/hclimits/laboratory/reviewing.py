@@ -26,7 +26,7 @@ from hclimits.reporting.record import digest, record_rows
 def review(
     table: Readable,
     *,
-    current_where: Conditions,
+    current_where: Conditions = None,
     by: Names = None,
     group: str | None = None,
     control: Names = None,
@@ -52,7 +52,7 @@ def review(
     table
         A file or DataFrame with all the studies, such as `tabulate` makes.
     current_where
-        The study to review, as in 'Study=S2'.
+        The study to review, as in 'Study=S2'. A source with one study needs none.
     by, group, control
         The columns that tell endpoints apart, the column of dose groups, and its values that
         are controls. A table from `tabulate` needs none of them.

@@ -10,6 +10,7 @@ from hclimits._utils.arrays import Floats
 from hclimits._utils.display import counted
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits.core.cautions import Caution
 from hclimits.core.count_rules import check_shape
 from hclimits.core.counts import Counts
 from hclimits.core.grade_names import in_grade_order
@@ -17,7 +18,7 @@ from hclimits.core.source import Source, row_ranges
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.denominators import about_unaffected, refuse_unexamined_as_unaffected
 from hclimits.io.layouts.doubts import Doubts, doubt_mixed_rows, refuse_other_kind
-from hclimits.io.layouts.findings_table import as_analysed, findings_columns, settled
+from hclimits.io.layouts.findings_table import findings_columns, merge_ungraded, settled
 from hclimits.io.layouts.groups import Groups
 from hclimits.io.layouts.long_columns import doubt_divided_groups, grade_scale, with_evident_columns
 from hclimits.io.layouts.long_groups import long_groups
@@ -82,23 +83,23 @@ class Assembler:
         groups, order_is = self.groups(history)
         check_shape(*groups.counts.shape)
         groups.check_sizes()
-        counts, cautions = (
-            groups.counts,
+        cautions, own = (
             [*groups.cautions, *about_unaffected(groups, self.options)],
+            groups.counts[:0],
         )
         if current is not None:
             refuse_other_kind(current, groups.table, self.options)
             found = self._current(current, groups.categories)
-            counts = np.vstack([counts, found.counts])
+            own = found.counts
             cautions += _about_current(found, current, groups)
-        categories, counts = self.merged(groups, counts)
+        categories, adding, said = self.merging(groups, groups.counts, own)
         return Counts(
-            counts[: len(groups.counts)],
+            groups.counts @ adding,
             categories,
             groups.labels,
             order=groups.order,
-            current=None if current is None else counts[-1],
-            source=self.source(groups.table, order_is, cautions),
+            current=None if current is None else own[0] @ adding,
+            source=self.source(groups.table, order_is, [*cautions, *map(str, said)]),
         )
 
     def groups(self, table: Table) -> tuple[Groups, str]:
@@ -108,16 +109,14 @@ class Assembler:
         self._refuse_others(groups, categories, "--categories")
         return groups.arranged(categories), order_is
 
-    def merged(self, groups: Groups, counts: Floats) -> tuple[list[str], Floats]:
+    def merging(
+        self, groups: Groups, past: Floats, own: Floats
+    ) -> tuple[list[str], Floats, list[Caution]]:
+        """The categories to analyse, the matrix that gives their counts, and cautions."""
         names, merges = groups.categories, self.options.merge
         if not self.options.categories and findings_columns(groups.table):
-            has_ungraded = bool(counts[:, -1].any())
-            names, adding = merged(names, [as_analysed(names, has_ungraded)])
-            counts, merges = counts @ adding, () if has_ungraded else merges
-        if merges:
-            names, adding = merged(names, merges)
-            counts = counts @ adding
-        return names, counts
+            return merge_ungraded(names, past.sum(axis=0), own.sum(axis=0), merges)
+        return *merged(names, merges), []
 
     def _groups(self, table: Table, options: ReadingOptions, columns: list[str]) -> Groups:
         for column in set(options.columns()) - {*options.ignore, options.count_column}:

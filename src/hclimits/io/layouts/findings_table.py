@@ -1,15 +1,18 @@
 """The table that `tabulate` makes: one row per study, group, organ and finding."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from hclimits._utils.arrays import Floats
 from hclimits._utils.options import listed
+from hclimits.core.cautions import Caution
 from hclimits.io.layouts.doubts import Doubts
+from hclimits.io.layouts.merging import merged
 from hclimits.io.layouts.reading_options import Merge, ReadingOptions, flag
 from hclimits.io.layouts.table import Table, key
 
-UNGRADED, PRESENT = "Ungraded", "Present"
 _NEEDED = ("finding", "examined", "none", "ungraded")
 # These describe a group, and may differ from study to study without remark.
 _DESCRIPTIVE = ("start", "group", "dose")
@@ -50,8 +53,18 @@ def settled(history: Table, options: ReadingOptions, doubts: Doubts) -> ReadingO
     return replace(options, pool=(*options.pool, *pooled))
 
 
-def as_analysed(categories: list[str], has_ungraded: bool) -> Merge:
-    """An endpoint with ungraded animals is present or absent; in any other, that column is idle."""
-    if has_ungraded or len(categories) == 2:
-        return Merge(PRESENT, tuple(categories[1:]))
-    return Merge(categories[-2], tuple(categories[-2:]))
+def merge_ungraded(
+    names: list[str], past: Floats, own: Floats, merges: Sequence[Merge]
+) -> tuple[list[str], Floats, list[Caution]]:
+    """The grades to analyse, the matrix that gives their counts, and cautions.
+
+    `past` and `own` are the totals of the history and the current animals, Ungraded last.
+    """
+    ungraded, graded = past[-1] + own[-1], (past + own)[1:-1].sum()
+    # Taking most of a history for minimal would put any graded group outside it.
+    if len(names) == 2 or (ungraded and not graded) or past[-1] > max(past[1:-1].sum(), 2):
+        kept, adding = merged(names, [Merge("Present", tuple(names[1:]))])
+        return kept, adding, [Caution("ungraded-history")] if graded else []
+    kept, adding = merged(names[:-1], merges)
+    cautions = [Caution.of("ungraded", grade=names[1])] if ungraded else []
+    return kept, np.vstack([adding, adding[1]]), cautions

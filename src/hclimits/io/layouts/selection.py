@@ -34,9 +34,7 @@ def selected(
         current = current.take(_meeting(current, shared, "where", of_current=True))
         table = table.without(marked, "current group")
         if not len(table):
-            raise InputError(
-                f"--current-where marks every row of {table.name}: no history is left."
-            )
+            return table, current
     reason = f"not {' and '.join(map(str, options.where))}"
     return table.without(~_meeting(table, options.where, "where", of_current), reason), current
 

@@ -1,10 +1,12 @@
-"""A current study beside its history, endpoint by endpoint."""
+"""One study beside its historical controls: a labelled dataset, and typed views of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits.core.cautions import Caution
@@ -13,18 +15,38 @@ from hclimits.core.grade_names import direction
 from hclimits.core.incidence import Incidence, incidence_of
 from hclimits.core.source import Source
 
+FACTS = ("Start", "Species", "Strain", "Route", "Duration", "Vehicle", "Laboratory")
+PARTS = ("organ", "finding", "sex", "phase")
 
-class StudyGroup(NamedTuple):
-    """Groups of one `column`, such as the two sexes at one dose, are shown under each other."""
+
+@dataclass(frozen=True)
+class StudyGroup:
+    """A group of the current study, at `index` along the dataset's dimension `group`.
+
+    Groups of one `column`, such as the two sexes at one dose, are shown under each other. Where
+    the sexes' doses differ, `dose` is the lowest and `dose_text` lists them; an endpoint has its
+    own. A positive control is neither a control nor a dose.
+    """
 
     name: str
     column: str
     is_control: bool
+    is_positive_control: bool = False
+    dose: float | None = None
+    dose_text: str = ""
+    index: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class StudyEndpoint:
-    """`history` has a row per study, in time order; `years` is NaN where unknown."""
+    """The examined studies and groups of one endpoint, at `index` in the dataset.
+
+    `history` has a row per study, in time order; `years` is NaN where unknown. Counts follow
+    `categories`, which keep the table's order, so the unaffected are at `lowest`.
+
+    Each of `dose_series` holds treated groups by rising dose. Groups of different series have
+    no order. `recorded` has the current counts before grades were merged, unaffected first.
+    """
 
     by: By
     categories: tuple[str, ...]
@@ -34,10 +56,30 @@ class StudyEndpoint:
     current: dict[StudyGroup, Integers]
     rows: int
     cautions: tuple[Caution, ...] = ()
+    index: int = 0
+    organ: str = ""
+    finding: str = ""
+    sex: str = ""
+    phase: str = ""
+    doses: dict[StudyGroup, float | None] = field(default_factory=dict)
+    dose_texts: dict[StudyGroup, str] = field(default_factory=dict)
+    dose_series: tuple[tuple[StudyGroup, ...], ...] = ()
+    recorded_grades: tuple[str, ...] = ()
+    recorded: dict[StudyGroup, Integers] = field(default_factory=dict)
+    # Empty if the source does not say.
+    early_deaths: dict[StudyGroup, int] = field(default_factory=dict)
 
     @cached_property
     def lowest(self) -> int:
         return len(self.categories) - 1 if direction(self.categories) == "falling" else 0
+
+    @property
+    def controls(self) -> tuple[StudyGroup, ...]:
+        return tuple(group for group in self.current if group.is_control)
+
+    @property
+    def has_dose_order(self) -> bool:
+        return len(self.dose_series) == 1
 
     def affected(self, counts: Integers) -> Integers:
         """The animals above the lowest grade."""
@@ -54,24 +96,139 @@ class StudyEndpoint:
 
 @dataclass(frozen=True, eq=False)
 class CurrentStudy:
-    """`organ` and `finding` name those of the `by` columns, if any is one."""
+    """The study under review. Its stages read `data`, and add their results to it.
 
+    Attributes
+    ----------
+    data
+        `history` (endpoint, study, grade) and `current` (endpoint, group, grade) count animals.
+        Grade 0 is unaffected, whatever the table's order. An endpoint with fewer grades is padded
+        with zeros, and a study or group that was not examined for it is all zeros.
+        `dose_rank` (endpoint, group) is 0 for a control, counts from 1 within each `dose_series`,
+        and is -1 for a positive control or an unexamined group.
+    organ, finding, sex, phase
+        The names of those `by` columns, where there is one.
+    facts
+        The study's species, strain, route and duration, under the table's names for them.
+    cautions
+        By an endpoint's index.
+    warnings, notes
+        How the history differs from the study, and what else is worth knowing about it.
+    examined
+        For a table from `tabulate`, the animals examined for each organ, with or without
+        findings: the `by` columns except the finding, then 'group' and 'examined'.
+    animals
+        This study's findings animal by animal, if the source has them.
+    """
+
+    data: xr.Dataset
     name: str
-    facts: dict[str, str]
-    by: tuple[str, ...]
-    organ: str | None
-    finding: str | None
-    groups: tuple[StudyGroup, ...]
-    endpoints: tuple[StudyEndpoint, ...]
-    unread: tuple[tuple[By, str], ...]
     source: Source
-    # How the history differs from the study, and what else is worth knowing about it.
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
+    organ: str | None = None
+    finding: str | None = None
+    sex: str | None = None
+    phase: str | None = None
+    facts: dict[str, str] = field(default_factory=dict)
+    unread: tuple[tuple[By, str], ...] = ()
+    cautions: dict[int, tuple[Caution, ...]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    examined: pd.DataFrame | None = None
+    animals: pd.DataFrame | None = None
+
+    def add(self, **variables: ArrayLike) -> None:
+        """Add arrays over (endpoint), (endpoint, group) or (endpoint, group, grade) to `data`."""
+        for name, values in variables.items():
+            self.data[name] = ("endpoint", "group", "grade")[: np.ndim(values)], values
+
+    @cached_property
+    def by(self) -> tuple[str, ...]:
+        """The columns that tell endpoints apart."""
+        return tuple(self.data["by_column"].values.tolist())
+
+    @cached_property
+    def groups(self) -> tuple[StudyGroup, ...]:
+        """Controls, then treated groups by dose, then positive controls."""
+        data = self.data
+        labels = ("group", "column", "is_control", "is_positive_control")
+        doses = np.fmin.reduce(data["dose"].values, axis=0, initial=np.nan).tolist()
+        texts = [" / ".join(filter(None, dict.fromkeys(c))) for c in data["dose_text"].values.T]
+        rows = zip(*(data[name].values.tolist() for name in labels), strict=True)
+        return tuple(
+            StudyGroup(name, column, is_control, is_positive, _known(doses[i]), texts[i], i)
+            for i, (name, column, is_control, is_positive) in enumerate(rows)
+        )
 
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(group.column for group in self.groups))
+
+    @property
+    def has_history(self) -> bool:
+        return self.data.sizes["study"] > 0
+
+    @cached_property
+    def endpoints(self) -> tuple[StudyEndpoint, ...]:
+        # Indexing xarray one element at a time costs a hundred times what numpy does.
+        arrays = {str(name): each.values for name, each in self.data.variables.items()}
+        return tuple(self._endpoint(arrays, index) for index in range(self.data.sizes["endpoint"]))
+
+    @cached_property
+    def study_facts(self) -> pd.DataFrame:
+        """A row per study, this one first: Study, those of FACTS that any has, and Animals.
+
+        Animals are the controls. In each sex and phase, the most examined for any one endpoint.
+        """
+        data = self.data
+        table = {"Study": [self.name, *data["study"].values]}
+        for fact in FACTS:
+            values = [data.attrs[fact.lower()], *data[fact.lower()].values]
+            if any(values):
+                table[fact] = values
+        own = data["current"].values[:, data["is_control"].values].sum(axis=(1, 2))
+        examined = pd.DataFrame(np.column_stack([own, data["history"].values.sum(axis=2)]))
+        animals = examined.groupby([data["sex"].values, data["phase"].values]).max().sum()
+        return pd.DataFrame(table).assign(Animals=animals.to_numpy(int))
+
+    def _endpoint(self, arrays: dict[str, np.ndarray], index: int) -> StudyEndpoint:
+        names = tuple(arrays["grade_name"][index, : arrays["grades"][index]])
+        recorded_names = tuple(filter(None, arrays["recorded_grade_name"][index]))
+        order = np.arange(len(names))
+        if arrays["worst_first"][index]:
+            names, order = names[::-1], order[::-1]
+        history, current = (arrays[side][index][:, order] for side in ("history", "current"))
+        studies = history.any(axis=1)
+        groups = [self.groups[place] for place in np.flatnonzero(current.any(axis=1))]
+        ranks, deaths = arrays["dose_rank"][index], arrays["early_deaths"][index]
+        series: dict[int, list[StudyGroup]] = {}
+        for group in sorted(groups, key=lambda each: ranks[each.index]):
+            if ranks[group.index] > 0:
+                series.setdefault(arrays["dose_series"][index, group.index], []).append(group)
+        return StudyEndpoint(
+            by=dict(zip(self.by, arrays["by"][index], strict=True)),
+            categories=names,
+            studies=tuple(arrays["study"][studies]),
+            years=arrays["year"][studies],
+            history=history[studies].astype(int),
+            current={group: current[group.index].astype(int) for group in groups},
+            rows=int(arrays["history_rows"][index]),
+            cautions=self.cautions.get(index, ()),
+            index=index,
+            organ=arrays["organ"][index],
+            finding=arrays["finding"][index],
+            sex=arrays["sex"][index],
+            phase=arrays["phase"][index],
+            doses={group: _known(arrays["dose"][index, group.index]) for group in groups},
+            dose_texts={group: arrays["dose_text"][index, group.index] for group in groups},
+            dose_series=tuple(tuple(series[number]) for number in sorted(series)),
+            recorded_grades=recorded_names,
+            recorded={g: arrays["recorded"][index, g.index, : len(recorded_names)] for g in groups},
+            early_deaths={g: int(deaths[g.index]) for g in groups if deaths[g.index] >= 0},
+        )
+
+
+def _known(number: float) -> float | None:
+    return None if np.isnan(number) else float(number)
 
 
 def year_span(years: Floats) -> str:

@@ -72,6 +72,15 @@ def in_window(history: Table, starts: Floats, start: float, years: float) -> Tab
     return history.without(outside, f"not within {years:g} years before the current study")
 
 
+def without_other_species(history: Table, current: Table, roles: Roles) -> Table:
+    """No history at all, if none of it can be of this study's species."""
+    for column in (c for c in roles.matched if key(c) == "species"):
+        own = set(map(key, current.values(column)[1])) - {""}
+        if own and not history.matches(column, (own | {""}).__contains__).any():
+            return history.without(np.ones(len(history), dtype=bool), "another species")
+    return history
+
+
 def differences(history: Table, current: Table, roles: Roles) -> Iterator[str]:
     study, names = study_names(history, roles)
     for column in roles.matched:
@@ -87,9 +96,8 @@ def differences(history: Table, current: Table, roles: Roles) -> Iterator[str]:
         problem = f"{column} is {listed(own)} in this study, but {listed(others)}"
         problem += f" in the history of {len(names)}."
         if key(column) == "species":
-            shared = key(own[0]) in map(key, values)
-            remedy = f": add {flag('where', f'{column}={own[0]}')}" * shared
-            raise InputError(f"{problem} A history must be of the same species{remedy}.")
+            remedy = flag("where", f"{column}={own[0]}")
+            raise InputError(f"{problem} A history must be of the same species: add {remedy}.")
         yield problem
 
 

@@ -10,7 +10,7 @@ from hclimits._utils.options import listed
 from hclimits.core.grade_names import direction, is_unaffected
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.reading_options import flag
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.layouts.table import Table
 from hclimits.laboratory.dataset.current_study import StudyEndpoint
 from hclimits.laboratory.dataset.matching import study_names
 from hclimits.laboratory.dataset.roles import Roles
@@ -35,7 +35,7 @@ def refuse_dosed_controls(history: Table, roles: Roles) -> None:
 
 
 def refuse_mixed_phases(table: Table, roles: Roles) -> None:
-    if roles.group is None or any(_tells_phases(table, column) for column in roles.by):
+    if roles.group is None or roles.phase:
         return
     groups = table.values(roles.group)[1]
     late = list(filter(names_recovery, groups))
@@ -45,10 +45,6 @@ def refuse_mixed_phases(table: Table, roles: Roles) -> None:
             f"The recovery groups ({listed(late)}) need a history of their own. Give the table a "
             f"column Phase, with main or recovery, or review the main phase alone with {without}."
         )
-
-
-def _tells_phases(table: Table, column: str) -> bool:
-    return key(column) == "phase" or any(map(names_recovery, table.values(column)[1]))
 
 
 def refuse_split_sexes(table: Table, roles: Roles) -> None:
@@ -73,7 +69,11 @@ def refuse_unclear_grades(endpoints: Sequence[StudyEndpoint]) -> None:
                 f"The columns {listed(lesions)} seem to be findings, and not grades of one. Give "
                 "each finding its own rows, or if they are grades, list them with --categories."
             )
-        totals = np.vstack([e.history for e in endpoints if e.categories == names]).sum(axis=0)
+        alike = [each for each in endpoints if each.categories == names]
+        controls = [each.current[group] for each in alike for group in each.controls]
+        totals = np.vstack([each.history for each in alike]).sum(axis=0)
+        if not totals.any():
+            totals = np.vstack([totals, *controls]).sum(axis=0)
         if totals.argmax() and not is_unaffected(names[0]):
             raise InputError(
                 f"The names ({listed(names)}) do not show which animals are unaffected. List the "

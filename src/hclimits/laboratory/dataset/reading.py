@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hclimits._utils.arrays import Integers
 from hclimits._utils.display import counted
@@ -19,18 +20,19 @@ from hclimits.io.layouts.denominators import about_unaffected
 from hclimits.io.layouts.findings_table import findings_columns
 from hclimits.io.layouts.opening import Readable, open_table
 from hclimits.io.layouts.reading_options import Names, ReadingOptions
-from hclimits.io.layouts.selection import endpoints, selected
+from hclimits.io.layouts.selection import combinations, endpoints, selected
 from hclimits.io.layouts.table import Table, key
 from hclimits.io.reader import chosen_rows
 from hclimits.laboratory.dataset import mixtures
-from hclimits.laboratory.dataset.current_study import CurrentStudy, StudyEndpoint, StudyGroup
-from hclimits.laboratory.dataset.dose_groups import dose_groups
+from hclimits.laboratory.dataset.building import CountedRows, Grading, build_dataset
+from hclimits.laboratory.dataset.current_study import CurrentStudy
 from hclimits.laboratory.dataset.matching import (
     differences,
     in_window,
     start_years,
     study_names,
     without_controls,
+    without_other_species,
 )
 from hclimits.laboratory.dataset.roles import Roles, roles_in
 
@@ -47,8 +49,6 @@ def read_study(
     **keywords: Any,
 ) -> CurrentStudy:
     given, controls = parse.reading_options(**keywords), parse.names(control)
-    if not given.current_where:
-        raise InputError("Name the study to review, as in --current-where Study=S2.")
     years = None if years is None else positive(years, "--years")
     own = {"group": group, "control": controls, "years": years, "sheet": sheet}
     record = given.given() | {k: v for k, v in (own | {"encoding": encoding}).items() if v}
@@ -59,19 +59,19 @@ def read_study(
     options = roles.applied(given, opened.table)
     others, current, absent = _chosen(opened.table, options, roles)
     history = others.without(~roles.are_controls(others), "not a control")
+    history = without_other_species(history, current, roles)
     controlled = study_names(history, roles)[1]
     name = _name(current, roles, options)
-    starts = start_years(current, roles, given, years is not None)
-    start = float(np.fmin.reduce(starts))
+    start = float(np.fmin.reduce(start_years(current, roles, given, years is not None)))
     if years is not None:
         history = in_window(history, start_years(history, roles, given, True), start, years)
-    if not len(history):
-        reasons = listed(why for why, _ in history.left_out)
-        raise InputError(f"No historical control is left in {history.name} ({reasons}).")
     index, names = study_names(history, roles)
     times = start_years(history, roles, given, False)[np.unique(index, return_index=True)[1]]
     mixtures.refuse_dosed_controls(history, roles)
     warnings = [*differences(history, current, roles), *without_controls(others, roles)]
+    if len(others) and not len(history):
+        reason = history.left_out[-1][0]
+        warnings.append(f"No historical control is left in {history.name} ({reason}).")
     both = replace(
         history,
         codes=np.vstack([history.codes, current.codes]),
@@ -80,31 +80,34 @@ def read_study(
     mixtures.refuse_mixed_phases(both, roles)
     mixtures.refuse_split_sexes(both, roles)
     assembler = Assembler.of(opened, both, options, record)
-    groups = dose_groups(current, roles)
     is_current = np.zeros(abs(both.rows).max() + 1, dtype=bool)
     is_current[abs(current.rows)] = True
+    read = _EndpointReader(assembler, roles, is_current, bool(given.pool)).each(both)
+    now = is_current[abs(read.rows.table.rows)]
+    past = read.rows.take(~now)
     years_by_study = dict(zip(map(key, names), times, strict=True))
-    reader = _EndpointReader(assembler, roles, groups, is_current, years_by_study, bool(given.pool))
-    found, unread, unexamined = reader.each(both, absent)
-    if unread and not found:
-        raise InputError(unread[0][1])
-    if not given.categories:
-        mixtures.refuse_unclear_grades(found)
-    notes = list(_notes(names, controlled, times > start, unexamined))
+    index, kept = study_names(past.table, roles)
+    starts = np.array([years_by_study[key(each)] for each in kept], dtype=float)[index]
+    data = build_dataset(past, read.rows.take(now), read.by, read.gradings, starts, roles)
+    data.coords["history_rows"] = "endpoint", read.history_rows
     facts = {column: listed(filter(None, current.values(column)[1])) for column in roles.matched}
-    return CurrentStudy(
+    study = CurrentStudy(
+        data=data,
         name=name,
-        facts={column: value for column, value in facts.items() if value},
-        by=roles.by,
-        organ=next(filter(vocabulary.names_organ, roles.by), None),
-        finding=next(filter(vocabulary.names_finding, roles.by), None),
-        groups=tuple(groups.values()),
-        endpoints=tuple(found),
-        unread=tuple(unread),
         source=replace(assembler.source(history, "given", []), ignored=given.ignore),
+        organ=roles.organ,
+        finding=roles.finding,
+        sex=roles.sex,
+        phase=roles.phase,
+        facts={column: value for column, value in facts.items() if value},
+        unread=tuple(read.unread),
+        cautions=_cautions(read, absent, names, roles),
         warnings=(*warnings, *assembler.cautions),
-        notes=tuple(notes),
+        notes=tuple(_notes(names, controlled, times > start, read.unexamined)),
     )
+    if not given.categories:
+        mixtures.refuse_unclear_grades(study.endpoints)
+    return study
 
 
 def _refuse_animals(table: Table, options: ReadingOptions) -> None:
@@ -124,6 +127,10 @@ def _chosen(
     table: Table, options: ReadingOptions, roles: Roles
 ) -> tuple[Table, Table, Table | None]:
     """The other studies, the current study, and rows that the history lacks."""
+    if not options.current_where:
+        only = chosen_rows(table, options)[0]
+        _require_one_study(only, roles)
+        return only.take(np.zeros(0, dtype=int)), only, None
     marked = selected(table, ReadingOptions(current_where=options.current_where))[1]
     assert marked is not None
     # What describes the whole current study chooses its history, and must not remove the study.
@@ -142,6 +149,8 @@ def _chosen(
     history, current, absent = chosen_rows(table, replace(options, where=shared, pool=pool))
     if current is None or not len(current):
         raise InputError("--where leaves no row of the current study.")
+    if not len(history):
+        return history, current, None
     for each in (each for each in narrowing if not each.negated):
         if key(each.value) not in map(key, history.values(each.column)[1]):
             raise InputError(
@@ -155,11 +164,25 @@ def _chosen(
     if roles.studies:
         index, names = study_names(history, roles)
         own = set(map(key, study_names(current, roles)[1]))
-        is_own = np.array([key(name) in own for name in names])[index]
+        is_own = np.array([key(name) in own for name in names], dtype=bool)[index]
         history = history.without(is_own, "other rows of the current study")
     if roles.marker and "" not in roles.controls:
         history.require_filled(roles.marker, "If an empty cell means control, add --control ''.")
     return history, current, absent
+
+
+def _require_one_study(table: Table, roles: Roles) -> None:
+    names = study_names(table, roles)[1]
+    if roles.studies and len(names) > 1:
+        example = parse.flag(
+            "current_where", f"{roles.studies[0]}={table.text(-1, roles.studies[0])}"
+        )
+        raise InputError(
+            f"{table.name} holds {len(names)} studies ({listed(names)}). Name the study to "
+            f"review, as in {example}."
+        )
+    if not roles.studies and roles.group is None:
+        raise InputError("Name the study to review, as in --current-where Study=S2.")
 
 
 def _occurs(condition: parse.Condition, history: Table, current: Table) -> bool:
@@ -174,7 +197,7 @@ def _name(current: Table, roles: Roles, options: ReadingOptions) -> str:
         raise InputError(
             f"--current-where marks {len(names)} studies ({listed(names)}). Review one at a time."
         )
-    return names[0] if names else " and ".join(map(str, options.current_where))
+    return names[0] if names else " and ".join(map(str, options.current_where)) or current.name
 
 
 def _notes(studies: list[str], before: list[str], later: Any, unexamined: int) -> Iterator[str]:
@@ -193,73 +216,91 @@ def _notes(studies: list[str], before: list[str], later: Any, unexamined: int) -
         )
 
 
+class _Read(NamedTuple):
+    rows: CountedRows
+    by: pd.DataFrame
+    gradings: list[Grading]
+    cautions: list[list[Caution]]
+    history_rows: list[int]
+    unread: list[tuple[By, str]]
+    unexamined: int
+
+
+def _cautions(
+    read: _Read, absent: Table | None, studies: list[str], roles: Roles
+) -> dict[int, tuple[Caution, ...]]:
+    lacking = (
+        {} if absent is None or not len(absent) else endpoints(absent, roles.by, MAX_ENDPOINTS)
+    )
+    known, found = set(map(key, studies)), {}
+    for index, (by, texts) in enumerate(zip(read.by.to_numpy(), read.cautions, strict=True)):
+        cautions, rows = list(texts), lacking.get(tuple(map(key, by)))
+        missing = [n for n in study_names(rows[1], roles)[1] if key(n) in known] if rows else []
+        if missing:
+            cautions.append(Caution.of("absent-rows", studies=listed(missing)))
+        found[index] = tuple(cautions)
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class _EndpointReader:
     assembler: Assembler
     roles: Roles
-    groups: dict[str, StudyGroup]
     # By the number of a row in the file.
     is_current: Any
-    years_by_study: dict[str, float]
     pooling: bool
 
-    def each(
-        self, table: Table, absent: Table | None
-    ) -> tuple[list[StudyEndpoint], list[tuple[By, str]], int]:
+    def each(self, table: Table) -> _Read:
         by, found, unread, unexamined = self.roles.by, [], [], 0
-        lacking = {} if absent is None or not len(absent) else endpoints(absent, by, MAX_ENDPOINTS)
-        for keys, (values, rows) in endpoints(table, by, MAX_ENDPOINTS).items():
-            named = dict(zip(by, values, strict=True))
+        for values, rows in endpoints(table, by, MAX_ENDPOINTS).values():
             if not self.is_current[abs(rows.rows)].any():
                 unexamined += 1
                 continue
             try:
-                found.append(self._one(named, rows, lacking[keys][1] if keys in lacking else None))
+                found.append((values, *self._one(rows)))
             except InputError as error:
-                unread.append((named, str(error)))
-        return found, unread, unexamined
-
-    def _one(self, by: By, rows: Table, absent: Table | None) -> StudyEndpoint:
-        read, roles = self.assembler.groups(rows)[0], self.roles
-        categories, merged = self.assembler.merged(read, read.counts)
-        table, (index, names) = read.table, study_names(read.table, roles)
-        history: dict[str, Integers] = {}
-        current: dict[StudyGroup, Integers] = {}
-        for row, counts in zip(read.firsts.tolist(), merged.astype(int), strict=True):
-            if not counts.any():
-                continue
-            if not self.is_current[abs(table.rows[row])]:
-                # A study's control groups share its pathologist, and count as one.
-                history[names[index[row]]] = history.get(names[index[row]], 0) + counts
-                continue
-            group = self.groups[key(table.text(row, roles.group)) if roles.group else ""]
-            if group in current and not self.pooling:
-                raise table.error(
-                    row,
-                    None,
-                    f"this is a second row for group {group.name!r}. Name the column that tells "
-                    "them apart with --by, with --group if they are dose groups, or with --pool "
-                    "to add them up.",
-                )
-            current[group] = current.get(group, 0) + counts
-        if not current:
-            raise InputError("No animal of the current study was examined for it.")
-        years = np.array([self.years_by_study[key(name)] for name in history], dtype=float)
-        order, studies = np.argsort(years, kind="stable"), list(history)
-        said = [*read.cautions, *about_unaffected(read, self.assembler.options)]
-        cautions = [Caution.of("reading", text=text) for text in said]
-        if absent is not None and (missing := self._missing(absent)):
-            cautions.append(Caution.of("absent-rows", studies=listed(missing)))
-        return StudyEndpoint(
-            by=by,
-            categories=tuple(categories),
-            studies=tuple(studies[place] for place in order),
-            years=years[order],
-            history=np.array(list(history.values()), dtype=int).reshape(-1, len(categories))[order],
-            current={group: current[group] for group in self.groups.values() if group in current},
-            rows=int((~self.is_current[table.rows[table.rows > 0]]).sum()),
-            cautions=tuple(cautions),
+                unread.append((dict(zip(by, values, strict=True)), str(error)))
+        if not found:
+            raise InputError(unread[0][1])
+        names, tables, counts, gradings, cautions, sizes = map(list, zip(*found, strict=True))
+        width = max(each.shape[1] for each in counts)
+        counted = CountedRows(
+            replace(
+                table,
+                codes=np.vstack([each.codes for each in tables]),
+                rows=np.concatenate([each.rows for each in tables]),
+            ),
+            np.arange(len(found)).repeat(list(map(len, tables))),
+            np.vstack([np.pad(each, ((0, 0), (0, width - each.shape[1]))) for each in counts]),
         )
+        frame = pd.DataFrame(names, columns=list(by), index=range(len(names)), dtype=object)
+        return _Read(counted, frame, gradings, cautions, sizes, unread, unexamined)
 
-    def _missing(self, absent: Table) -> list[str]:
-        return [n for n in study_names(absent, self.roles)[1] if key(n) in self.years_by_study]
+    def _one(self, rows: Table) -> tuple[Table, Integers, Grading, list[Caution], int]:
+        read, group = self.assembler.groups(rows)[0], self.roles.group
+        examined = read.counts.any(axis=1)
+        table, counts = read.table.take(read.firsts[examined]), read.counts[examined]
+        now = self.is_current[abs(table.rows)]
+        names, merging, said = self.assembler.merging(read, counts[~now], counts[now])
+        if not now.any():
+            raise InputError("No animal of the current study was examined for it.")
+        current = table.take(now)
+        index, firsts = combinations(current, [group] if group else [])
+        if len(firsts) < len(current) and not self.pooling:
+            row = int((firsts[index] != np.arange(len(current))).argmax())
+            name = current.text(row, group) if group else "Control"
+            raise current.error(
+                row,
+                None,
+                f"this is a second row for group {name!r}. Name the column that tells "
+                "them apart with --by, with --group if they are dose groups, or with --pool "
+                "to add them up.",
+            )
+        texts = [*read.cautions, *about_unaffected(read, self.assembler.options)]
+        return (
+            table,
+            counts.astype(np.int32),
+            Grading(tuple(read.categories), tuple(names), merging),
+            [*(Caution.of("reading", text=text) for text in texts), *said],
+            int((~self.is_current[read.table.rows[read.table.rows > 0]]).sum()),
+        )

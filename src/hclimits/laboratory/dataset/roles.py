@@ -12,6 +12,7 @@ from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.findings_table import findings_columns
 from hclimits.io.layouts.reading_options import ReadingOptions, flag
 from hclimits.io.layouts.table import Table, key
+from hclimits.laboratory.dataset.current_study import FACTS
 from hclimits.laboratory.findings.controls import amount, names_control, names_recovery
 
 MATCHED = ("species", "strain", "route", "duration")
@@ -29,6 +30,12 @@ class Roles:
     dose: str | None
     time: str | None
     matched: tuple[str, ...]
+    # The column of each of FACTS that the table has.
+    facts: dict[str, str]
+    organ: str | None
+    finding: str | None
+    sex: str | None
+    phase: str | None
 
     def are_controls(self, table: Table) -> Mask:
         if self.marker is None:
@@ -88,6 +95,8 @@ def roles_in(
         chosen |= {column for column in marks if len(table.values(column)[1]) == 2}
         _refuse_unnamed_groups(table, [c for c in free if c not in (*by, *chosen)], studies)
     _check_controls(table, marker, controls)
+    time = options.order or next(iter(called("start", "beginn")), named(vocabulary.names_time))
+    facts = {fact: c for fact in FACTS for c in table.header if key(c) == key(fact)}
     return Roles(
         studies=studies,
         by=tuple(dict.fromkeys(by)),
@@ -95,10 +104,13 @@ def roles_in(
         marker=marker,
         controls=controls,
         dose=named(_names_dose) if group else None,
-        time=options.order
-        or next(iter(called("start", "beginn")), None)
-        or named(vocabulary.names_time),
+        time=time,
         matched=tuple(column for column in called(*MATCHED) if column not in by),
+        facts=facts | ({"Start": time} if time else {}),
+        organ=next(filter(vocabulary.names_organ, by), None),
+        finding=next(filter(vocabulary.names_finding, by), None),
+        sex=next((column for column in by if _holds_sexes(table, column)), None),
+        phase=next((column for column in by if _holds_phases(table, column)), None),
     )
 
 
@@ -110,8 +122,23 @@ def _is_sex_or_phase(table: Table, column: str) -> bool:
     values = table.values(column)[1]
     if not 1 < len(values) < 6 or vocabulary.names_lot(column) or vocabulary.names_dose(column):
         return False
-    is_phase = key(column) == "phase" or any(map(names_recovery, values))
-    return is_phase or vocabulary.are_sexes(filter(None, values))
+    return _holds_phases(table, column) or vocabulary.are_sexes(filter(None, values))
+
+
+def _holds_sexes(table: Table, column: str) -> bool:
+    if key(column) in ("sex", "gender", "geschlecht"):
+        return True
+    return not _names_term(column) and vocabulary.are_sexes(table.values(column)[1])
+
+
+def _holds_phases(table: Table, column: str) -> bool:
+    if key(column) == "phase":
+        return True
+    return not _names_term(column) and any(map(names_recovery, table.values(column)[1]))
+
+
+def _names_term(column: str) -> bool:
+    return vocabulary.names_organ(column) or vocabulary.names_finding(column)
 
 
 def _control_flags(values: list[str]) -> str:
