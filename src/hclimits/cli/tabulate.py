@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument
 
 from hclimits.cli import console
-from hclimits.cli.flags import Text, Texts, given, option
+from hclimits.cli.flags import Text, Texts, option
 
 
 @dataclass
@@ -65,7 +65,12 @@ def tabulate(
     from hclimits._utils.display import counted
     from hclimits.io.formats.workbook import TABULATED
     from hclimits.io.formats.writing import safe_csv
-    from hclimits.laboratory.tabulating import check_outputs, save_table, tabulated
+    from hclimits.laboratory.tabulating import (
+        CountingOptions,
+        check_outputs,
+        count_sources,
+        save_table,
+    )
 
     path = None if output in (None, "-") else Path(str(output))
     if record is None and path and path.suffix.lower() == ".csv":
@@ -73,7 +78,7 @@ def tabulate(
     for each in (output, record, draft_mapping):
         console.check_output(each)
     check_outputs([*sources, mapping, export.studies], [output, record], draft_mapping)
-    made = tabulated(sources, **given(**asdict(export), where=where, mapping=mapping))
+    made = count_sources(sources, CountingOptions(**asdict(export), where=where, mapping=mapping))
     if path:
         save_table(path, dict(zip(TABULATED, (made.table, made.record), strict=True)))
     else:

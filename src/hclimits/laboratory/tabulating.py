@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,23 +21,61 @@ from hclimits.io.layouts.header import frame_table
 from hclimits.io.layouts.opening import Opened, Readable, open_plain
 from hclimits.io.layouts.reading_options import Condition, Conditions, Names, ReadingOptions
 from hclimits.io.layouts.selection import selected
-from hclimits.io.layouts.table import key
+from hclimits.io.layouts.table import Table, key
 from hclimits.laboratory.findings.counting import Tally
 from hclimits.laboratory.findings.export import ExportOptions, export_studies
-from hclimits.laboratory.findings.export_columns import study_facts
+from hclimits.laboratory.findings.export_columns import is_export, study_facts
 from hclimits.laboratory.findings.mapping import TermMapping, read_mapping, similar_terms
 from hclimits.laboratory.findings.send import send_study
-from hclimits.laboratory.findings.study import Entry, Study
+from hclimits.laboratory.findings.study import Entry, SourceFile, Study
 from hclimits.laboratory.findings.transport import Package, is_send, packages
+
+__all__ = ["CountingOptions", "Tabulation", "count_sources", "is_send", "lists_animals", "tabulate"]
 
 _ROLES = ("study", "animal", "organ", "finding", "grade", "sex", "group", "dose", "phase")
 
 
-class Tabulated(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class CountingOptions:
+    """The keywords of `tabulate` that say how to count."""
+
+    study: str | None = None
+    animal: str | None = None
+    organ: str | None = None
+    finding: str | None = None
+    grade: str | None = None
+    sex: str | None = None
+    group: str | None = None
+    dose: str | None = None
+    control: Names = None
+    phase: str | None = None
+    recovery_from: int | None = None
+    where: Conditions = None
+    empty: str | None = None
+    studies: Readable | None = None
+    mapping: Readable | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    domain: str | None = None
+    split_modifiers: bool = False
+
+    @property
+    def named_columns(self) -> dict[str, str]:
+        """The export's columns that the user named, by role."""
+        return {role: name for role in _ROLES if (name := getattr(self, role)) is not None}
+
+
+class Tabulation(NamedTuple):
+    """The table of counts, and all that stands behind it. `columns` declares the frames."""
+
     table: pd.DataFrame
+    findings: pd.DataFrame
+    animals: pd.DataFrame
     record: pd.DataFrame
     similar: pd.DataFrame
     warnings: tuple[str, ...]
+    files: tuple[SourceFile, ...]
+    mappings: tuple[str, ...]
 
 
 def tabulate(
@@ -101,11 +140,28 @@ def tabulate(
     >>> table[["Finding", "Examined", "None", "Minimal", "Mild"]].values.tolist()
     [['CYST', 2, 1, 0, 1]]
     """
-    options = dict(locals())
-    del options["sources"], options["record"], options["draft_mapping"]
+    options = CountingOptions(
+        study=study,
+        animal=animal,
+        organ=organ,
+        finding=finding,
+        grade=grade,
+        sex=sex,
+        group=group,
+        dose=dose,
+        control=control,
+        phase=phase,
+        recovery_from=recovery_from,
+        where=where,
+        empty=empty,
+        studies=studies,
+        mapping=mapping,
+        sheet=sheet,
+        encoding=encoding,
+    )
     given = _listed(sources)
     check_outputs([*given, studies, mapping], [record], draft_mapping)
-    made = tabulated(given, **options)
+    made = count_sources(given, options)
     for path, name, frame in (
         (record, "Record", made.record),
         (draft_mapping, "Mapping", made.similar),
@@ -143,22 +199,30 @@ def save_table(path: FilePath, sheets: dict[str, pd.DataFrame]) -> None:
     write_whole(path, workbook(sheets) if is_workbook else csv_file(next(iter(sheets.values()))))
 
 
-def tabulated(sources: Sequence[Readable], **given: Any) -> Tabulated:
-    """`given` are the keywords of `tabulate`."""
-    first_day, empty = given.get("recovery_from"), given.get("empty")
+def lists_animals(table: Table, options: CountingOptions) -> bool:
+    """Whether a table is an export with a row per animal and finding, and not one of counts."""
+    return is_export(table, options.named_columns)
+
+
+def count_sources(sources: Sequence[Readable | Opened], given: CountingOptions) -> Tabulation:
+    """Read SEND studies and exports, and count their animals."""
+    first_day, empty = given.recovery_from, given.empty
     options = ExportOptions(
-        columns={role: given[role] for role in _ROLES if given.get(role) is not None},
-        where=parse.conditions(given.get("where"), "where"),
-        control=parse.names(given.get("control")),
+        columns=given.named_columns,
+        where=parse.conditions(given.where, "where"),
+        control=parse.names(given.control),
         recovery_from=None if first_day is None else whole(first_day, "--recovery-from", 0),
         empty=empty and one_of(empty, ("zero", "skip"), "meaning of an empty result"),
     )
     mapping, facts = TermMapping(), {}
-    if given.get("mapping") is not None:
-        mapping = read_mapping(open_plain(given["mapping"], [], None, None).table)
-    if given.get("studies") is not None:
-        facts = study_facts(open_plain(given["studies"], [], None, None).table, given.get("study"))
-    found = list(_found(sources, options, given.get("sheet"), given.get("encoding")))
+    if given.mapping is not None:
+        mapping = read_mapping(open_plain(given.mapping, [], None, None).table)
+    if given.studies is not None:
+        facts = study_facts(open_plain(given.studies, [], None, None).table, given.study)
+    found = list(_found(sources, options, given.sheet, given.encoding))
+    files = [
+        SourceFile("", e.table.name, e.sha256) for e in found if isinstance(e, Opened) and e.sha256
+    ]
     exports = [each.table for each in found if isinstance(each, Opened)]
     if not exports and (options.columns or options.control or first_day is not None or empty):
         raise InputError("Columns, --control and --empty are for exports. SEND needs none of them.")
@@ -166,6 +230,8 @@ def tabulated(sources: Sequence[Readable], **given: Any) -> Tabulated:
     with progress("Studies", len(found)) as advance:
         for each in found:
             for study, checksum in _studies(each, options):
+                if isinstance(each, Package):
+                    files.append(SourceFile(study.name, each.label, checksum))
                 study.facts |= {k: v for k, v in facts.get(key(study.name), {}).items() if v}
                 if facts and key(study.name) not in facts and not study.facts:
                     study.warn("Source", "The table of studies has no row for it.")
@@ -179,11 +245,20 @@ def tabulated(sources: Sequence[Readable], **given: Any) -> Tabulated:
     similar = similar_terms(table)
     entries = [*tally.entries, *_closing_entries(table, similar, tally, later)]
     warnings = (f"{e.study}: " * bool(e.study) + e.detail for e in entries if e.attention)
-    return Tabulated(table, _record(entries), similar, tuple(dict.fromkeys(warnings)))
+    mappings = tuple(rule.text for rule in sorted(tally.used_rules))
+    return Tabulation(
+        table,
+        *tally.animal_frames(),
+        _record(entries),
+        similar,
+        tuple(dict.fromkeys(warnings)),
+        tuple(files),
+        mappings,
+    )
 
 
 def _found(
-    sources: Sequence[Readable],
+    sources: Sequence[Readable | Opened],
     options: ExportOptions,
     sheet: str | int | None,
     encoding: str | None,
@@ -191,6 +266,9 @@ def _found(
     if not sources:
         raise InputError("There is nothing to tabulate. Name a SEND folder or an export.")
     for source in sources:
+        if isinstance(source, Opened):
+            yield source
+            continue
         path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
         if path is not None and source != "-" and not path.exists():
             raise InputError(f"Cannot read {source}: there is no such file or folder.")

@@ -11,9 +11,10 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.io.formats.cells import MAX_CELLS
 from hclimits.io.layouts.vocabulary import NO_FINDING
+from hclimits.laboratory.findings.columns import ANIMAL_COLUMNS, FINDING_COLUMNS, GRADES
 from hclimits.laboratory.findings.controls import amount
 from hclimits.laboratory.findings.mapping import Rule, TermMapping
-from hclimits.laboratory.findings.severity import GRADES, SHORT_SCALES, UNGRADED, Severity, severity
+from hclimits.laboratory.findings.severity import SHORT_SCALES, UNGRADED, Severity, severity
 from hclimits.laboratory.findings.study import FACTS, LOT, Entry, Lot, Result, Study
 from hclimits.laboratory.findings.terms import is_cycle_stage, plain_term, term_key
 
@@ -33,6 +34,15 @@ class Tally:
     _affected: list[tuple[int, str, str, int, int, int]] = field(default_factory=list)
     _spellings: dict[str, str] = field(default_factory=dict)
     _scales: dict[str, set[int]] = field(default_factory=dict)
+    _animals: list[tuple[object, ...]] = field(default_factory=list)
+    _findings: list[tuple[object, ...]] = field(default_factory=list)
+
+    def animal_frames(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The animals' findings, and the animals."""
+        findings = pd.DataFrame(self._findings, columns=list(FINDING_COLUMNS))
+        for column in ("organ", "finding"):
+            findings[column] = findings[column].map(self._spellings)
+        return findings, pd.DataFrame(self._animals, columns=list(ANIMAL_COLUMNS))
 
     def add(self, study: Study) -> None:
         if not study.is_left_out:
@@ -63,6 +73,24 @@ class Tally:
         cells = Counter((lot_of[a], o, f, g.step, g.steps or 0) for (a, o, f), g in worst.items())
         self._affected += [(*place, animals) for place, animals in cells.items()]
         self._scales[study.name] = {grade.steps for grade in worst.values() if grade.steps}
+        rows = {
+            name: (
+                study.name,
+                name,
+                lot.group or "",
+                lot.phase or "",
+                lot.sex or "",
+                fate,
+                np.nan,
+                bool(fate),
+            )
+            for name, (lot, fate) in study.animals.items()
+            if name in counted
+        }
+        self._animals += rows.values()
+        self._findings += [
+            (*rows[a], o, f, GRADES[g.step - 1], "", False) for (a, o, f), g in worst.items()
+        ]
         _note_animals(study, counted, lots)
 
     def _terms(self, study: Study) -> dict[tuple[object, ...], tuple[str, str, Severity]]:

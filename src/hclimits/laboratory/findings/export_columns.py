@@ -10,6 +10,7 @@ from hclimits._utils.options import listed
 from hclimits.core.grade_names import words
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.dates import order_values
+from hclimits.io.layouts.findings_table import findings_columns
 from hclimits.io.layouts.reading_options import flag
 from hclimits.io.layouts.table import Table, key
 
@@ -65,6 +66,15 @@ def role_columns(table: Table, named: Mapping[str, str], by_day: bool) -> dict[s
             raise InputError("--recovery-from needs the column of days. Name it with --phase.")
         roles["phase"] = roles.pop("day")
     return roles
+
+
+def is_export(table: Table, named: Mapping[str, str]) -> bool:
+    """Whether a table has columns of animals, organs and findings, and none of group sizes."""
+    plain = {re.sub(r"[\W_]", "", key(column)) for column in table.header}
+    return not findings_columns(table) and all(
+        role in named or plain & set(_NAMES[role].split()) or any(map(_TESTS[role], table.header))
+        for role in ("animal", "organ", "finding")
+    )
 
 
 def _evident(table: Table, role: str, taken: Mapping[str, str]) -> str | None:

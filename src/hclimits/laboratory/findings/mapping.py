@@ -9,7 +9,8 @@ import pandas as pd
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.io.layouts.table import Table, key
-from hclimits.laboratory.findings.severity import GRADES, is_table_grade
+from hclimits.laboratory.findings.columns import GRADES
+from hclimits.laboratory.findings.severity import is_table_grade
 from hclimits.laboratory.findings.terms import look_alike, term_key
 
 _MATCHED = ("Study", "Organ", "Finding", "Grade")

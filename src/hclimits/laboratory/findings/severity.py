@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from hclimits.core.grade_names import rough_rank
 from hclimits.io.layouts.vocabulary import MISSING
+from hclimits.laboratory.findings.columns import GRADES
 
-GRADES = ("Minimal", "Mild", "Moderate", "Marked", "Severe", "Ungraded")
 UNGRADED = len(GRADES)
 # The columns that the steps of a shorter scale take, if no study has another scale.
 SHORT_SCALES = {3: (2, 3, 5), 4: (1, 2, 3, 5)}

@@ -35,6 +35,14 @@ class Result(NamedTuple):
     number: int | None = None
 
 
+class SourceFile(NamedTuple):
+    """A file that was read. `study` is empty if it serves several."""
+
+    study: str
+    name: str
+    sha256: str
+
+
 class Entry(NamedTuple):
     """A line of the record. One that needs `attention` is also a warning."""
 

@@ -20,6 +20,11 @@ def term_key(term: str) -> str:
     return "".join(plain_term(term).split()).casefold()
 
 
+def count_modifiers(cell: str) -> dict[str, int]:
+    """The animals with each modifier, from a cell of the table's column Modifiers."""
+    return {name: int(animals) for name, animals in re.findall(r"(.+?) \((\d+)\)(?:; |$)", cell)}
+
+
 def is_cycle_stage(term: str) -> bool:
     return bool(_CYCLE.search(term))
 

@@ -78,7 +78,11 @@ def _bounded(data: bytes, name: str) -> bytes:
     return data
 
 
-def is_send(path: Path) -> bool:
+def is_send(source: object) -> bool:
+    """Whether a source is a folder or file of SEND studies, and not a table."""
+    if not isinstance(source, str | os.PathLike):
+        return False
+    path = Path(source).expanduser()
     return path.is_dir() or path.suffix.lower() in (".zip", ".xpt")
 
 

@@ -1,0 +1,33 @@
+"""The declared columns of the table of counts and of the animals' findings."""
+
+# The table of counts. It always has Study, Organ, Finding and the counts; the rest only if known.
+STUDY = "Study"
+STUDY_FACTS = ("Start", "Species", "Strain", "Route", "Duration", "Vehicle", "Laboratory")
+# 'MA' for macroscopic findings. Absent or empty for microscopic ones.
+DOMAIN = "Domain"
+GROUP, DOSE, TEST_ARTICLE = "Group", "Dose", "Test article"
+# 'yes' or 'no'. A positive control is not a control.
+CONTROL, POSITIVE_CONTROL = "Control", "Positive control"
+# 'main', 'recovery', 'interim', or 'interim, day 15' if there are several.
+PHASE = "Phase"
+SEX = "Sex"
+# The animals of that group, phase and sex that died before their planned necropsy.
+EARLY_DEATHS = "Early deaths"
+# An organ's name ends with its region, which Region repeats.
+ORGAN, REGION, FINDING = "Organ", "Region", "Finding"
+# For reading only, with the number of animals: 'hepatocyte (4); periportal (3)'.
+MODIFIERS = "Modifiers"
+EXAMINED, UNAFFECTED = "Examined", "None"
+GRADES = ("Minimal", "Mild", "Moderate", "Marked", "Severe", "Ungraded")
+
+GROUP_COLUMNS = (GROUP, DOSE, TEST_ARTICLE, CONTROL, POSITIVE_CONTROL, PHASE, SEX)
+COUNT_COLUMNS = (EXAMINED, UNAFFECTED, *GRADES)
+TABLE_COLUMNS = (
+    *(STUDY, *STUDY_FACTS, DOMAIN, *GROUP_COLUMNS, EARLY_DEATHS),
+    *(ORGAN, REGION, FINDING, MODIFIERS, *COUNT_COLUMNS),
+)
+
+# A row per counted animal. Text that the source lacks is empty, and a day NaN.
+ANIMAL_COLUMNS = ("study", "animal", "group", "phase", "sex", "fate", "day", "early_death")
+# A row per affected animal behind each count. `grade` is one of GRADES.
+FINDING_COLUMNS = (*ANIMAL_COLUMNS, "organ", "finding", "grade", "modifiers", "tumour")
