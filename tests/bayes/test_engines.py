@@ -117,3 +117,39 @@ def test_two_first_cmdstan_fits_compile_once_in_paths_with_spaces(folder):
     assert (first_log + second_log).count("Compiling") == 1
     assert len([file for file in cache.iterdir() if file.suffix != ".lock"]) == 1
     assert not list(scratch.iterdir())
+
+
+@pytest.fixture
+def conda_cmdstan(monkeypatch, tmp_path):
+    """A conda environment with a stand-in for CmdStan, whose `make` says which compiler it got."""
+    home = tmp_path / "env"
+    files = {
+        "conda-meta/cmdstan-2.39.0-0.json": "{}",
+        "etc/conda/activate.d/compiler.sh": 'export CXX="$CONDA_PREFIX/bin/own-c++"',
+        "bin/cmdstan/makefile": "CMDSTAN_VERSION := 2.39.0",
+        "bin/cmdstan/bin/stanc": "",
+        "bin/make": '#!/bin/sh\necho "compiler: $CXX" >&2\nexit 1',
+    }
+    for name, text in files.items():
+        (home / name).parent.mkdir(parents=True, exist_ok=True)
+        (home / name).write_text(text + "\n")
+        (home / name).chmod(0o755)
+    monkeypatch.setenv("CMDSTAN", str(home / "bin/cmdstan"))
+    monkeypatch.setenv("HCLIMITS_CACHE", str(tmp_path / "cache"))
+    for name in ("CONDA_PREFIX", "MAKE"):
+        monkeypatch.delenv(name, raising=False)
+    return home
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs bash")
+def test_an_inactive_conda_environment_is_activated_for_the_compiler(conda_cmdstan, history):
+    with pytest.raises(hcl.EngineError) as error:
+        hcl.fit(history, engine="cmdstan")
+    assert "bin/own-c++" in str(error.value)
+    assert "make clean-all" not in str(error.value)
+
+
+def test_without_bash_the_user_is_told_at_once_to_activate(conda_cmdstan, history, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(hcl.EngineError, match=r"Run `conda activate .*env` first"):
+        hcl.fit(history, engine="cmdstan")

@@ -20,11 +20,17 @@ from hclimits._utils.progress import on_terminal
 from hclimits.bayes.engines.sampling import SAMPLER_STATS, Chains, Program
 from hclimits.core.mcmc import Sampling
 
-_INSTALL = "the command `install_cmdstan`"
+_INSTALL = "`conda install -c conda-forge cmdstan` or the command `install_cmdstan`"
 _OR_EMBEDDED = "or use the embedded engine (--engine stanli)"
 # The oldest CmdStan for each major version of CmdStanPy.
 _OLDEST_CMDSTAN = {1: (2, 35), 2: (2, 37)}
 _COMPILE = "import sys, cmdstanpy; cmdstanpy.compile_stan_file(sys.argv[1])"
+# What activating a conda environment does, followed by the command given.
+_ACTIVATE = """
+export CONDA_PREFIX=$1 PATH=$1/bin:$PATH
+for script in "$1"/etc/conda/activate.d/*.sh; do . "$script"; done
+exec "${@:2}"
+"""
 _EXE = ".exe" if os.name == "nt" else ""
 
 
@@ -143,9 +149,20 @@ class CmdStanEngine:
         return executable
 
     def _build(self, program: Program) -> bytes:
+        command, search_path = [sys.executable, "-c", _COMPILE], os.environ.get("PATH", "")
+        # conda's CmdStan links only with its environment's own compiler and flags.
+        home, active = _conda_environment(self.path), os.environ.get("CONDA_PREFIX")
+        if home and not (active and Path(active).resolve() == home):
+            if os.name == "nt" or not (bash := shutil.which("bash")):
+                raise EngineError(
+                    f"This CmdStan compiles only inside its conda environment. Run "
+                    f"`conda activate {home}` first, {_OR_EMBEDDED}."
+                )
+            command = [bash, "-c", _ACTIVATE, "bash", str(home), *command]
+            search_path += os.pathsep + str(home / "bin")
         print(
             f"Compiling {program.name}.stan with CmdStan {self.versions['cmdstan']}. This happens "
-            "once and takes about a minute.",
+            "once and takes a minute or two.",
             file=sys.stderr,
             flush=True,
         )
@@ -158,7 +175,7 @@ class CmdStanEngine:
             source.write_text(program.text, encoding="utf-8")
             # In a process of its own, since CmdStanPy changes every thread's working directory.
             done = subprocess.run(
-                [sys.executable, "-c", _COMPILE, str(source)],
+                [*command, str(source)],
                 env=os.environ | {"CMDSTAN": str(self.path)},
                 cwd=folder,
                 capture_output=True,
@@ -169,16 +186,26 @@ class CmdStanEngine:
                 return source.with_suffix(_EXE).read_bytes()
         # Which make is called depends on CmdStanPy's version, so it is looked for only now.
         makes = [os.environ["MAKE"]] if "MAKE" in os.environ else ["make", "mingw32-make"]
-        if not any(map(shutil.which, makes)):
+        if not any(shutil.which(make, path=search_path) for make in makes):
             raise EngineError(
                 f"CmdStan needs `{makes[0]}` and a C++ compiler, and `{makes[0]}` was not found. "
                 f"Install them, {_OR_EMBEDDED}."
             )
+        repair = (
+            f"Check the C++ compiler and rebuild CmdStan (`make clean-all build` in {self.path})"
+        )
+        if home:
+            repair = f"Install CmdStan again in the conda environment {home}"
         raise EngineError(
             f"CmdStan could not compile {program.name}.stan: "
-            f"{_gist(done.stderr.rpartition('Error: Failed')[2])}\nCheck the C++ compiler and "
-            f"rebuild CmdStan (`make clean-all build` in {self.path}), {_OR_EMBEDDED}."
+            f"{_gist(done.stderr.rpartition('Error: Failed')[2])}\n{repair}, {_OR_EMBEDDED}."
         )
+
+
+def _conda_environment(cmdstan: Path) -> Path | None:
+    """The conda environment whose package this CmdStan is, if any."""
+    homes = (each for each in cmdstan.resolve().parents if any(each.glob("conda-meta/cmdstan-*")))
+    return next(homes, None)
 
 
 def _unusable(cause: str) -> EngineError:
