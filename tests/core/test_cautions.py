@@ -68,3 +68,22 @@ def test_the_bound_is_half_the_group_and_one_beyond_the_history(upper, warned):
         bool(list(caution_about_width("x", history, spec, np.array([40, 0, 0, 0]), *ends)))
         == warned
     )
+
+
+@pytest.mark.parametrize(("size", "far"), [(22, True), (23, False), (92, False), (93, True)])
+def test_every_family_warns_of_a_size_beyond_half_or_twice_the_historical(posterior, size, far):
+    history = posterior.history  # groups of 46
+    results = [
+        posterior.limits(size, predictive_draws=5000),
+        hcl.control_limits(history, size, method="bootstrap-rank", replicates=200),
+        hcl.control_limits(history, size, method="normal-bonferroni"),
+    ]
+    assert ["far from" in " ".join(each.warnings) for each in results] == [far] * 3
+
+
+def test_a_whole_group_judged_against_litters_is_warned_of_once():
+    litters = [[11, 1], [12, 0], [9, 3], [13, 1], [10, 0], [8, 2]]
+    methods = ["bayes-rank", "normal-bonferroni"]
+    found = hcl.compare(litters, current=[84, 190], methods=methods, model="graded", rng=1)
+    assert all("far from" in " ".join(each.warnings) for each in found.verdicts)
+    assert sum("far from" in text for text in found.warnings) == 1

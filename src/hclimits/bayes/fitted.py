@@ -18,6 +18,7 @@ from hclimits.core.caution_rules import (
     caution_about_history,
     caution_about_scale,
     caution_about_sides,
+    caution_about_size,
     caution_about_stretch,
     caution_about_width,
 )
@@ -166,6 +167,7 @@ class Fit:
             cautions=(
                 *caution_about_width(method.label, history, spec, expected, lower, upper),
                 *self.cautions,
+                *caution_about_size(history, spec.future_size),
                 *caution_about_stretch(stretch, spec),
                 *caution_about_scale(history, spec, self.cautions),
                 *caution_about_sides(spec),

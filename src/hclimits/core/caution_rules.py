@@ -16,6 +16,7 @@ from hclimits.core.spec import LimitSpec
 FEW_GROUPS = 5
 RARE_BELOW, RARE_SHARE = 30, 0.2
 _DRAWS_IN_TAIL = 10
+_FAR_SIZE_RATIO = 2
 # A limit must exclude more than this share of the counts on its side of the expected one.
 _LEAST_ROOM = 0.1
 # Where some count has strayed far, a limit is not blamed for going this many times as far.
@@ -40,6 +41,12 @@ def caution_about_history(history: Counts) -> Iterator[Caution]:
     yield from (Caution.of("reading", text=text) for text in history.warnings)
     if len(history.groups) < FEW_GROUPS:
         yield Caution.of("few-groups", groups=len(history.groups), wanted=FEW_GROUPS)
+
+
+def caution_about_size(history: Counts, future_size: int) -> Iterator[Caution]:
+    sizes = history.sizes
+    if not sizes.min() / _FAR_SIZE_RATIO <= future_size <= sizes.max() * _FAR_SIZE_RATIO:
+        yield Caution.of("far-size", size=future_size, median=np.median(sizes))
 
 
 def caution_about_grade_order(categories: Sequence[str], user: str) -> Iterator[Caution]:

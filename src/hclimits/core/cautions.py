@@ -34,8 +34,9 @@ _WORDING = {
     "too-narrow": "The normal approximations are known to give limits that are too narrow. Use "
     "them for comparison only; bayes-rank holds its level.",
     "far-size": "The future size, {size:,}, is far from the historical sizes (median "
-    "{median:,.0f}). Frequentist methods take the dispersion to be the same at every size; the "
-    "Bayesian methods let it grow with the size.",
+    "{median:,.0f}). The history cannot show how groups of that size vary, so the limits rest on "
+    "an assumption: one dispersion at every size (frequentist methods), or one that grows with "
+    "the size (Bayesian methods).",
     "added-count": "Frequentist methods cannot estimate a category that was never seen, so one "
     "count was added to {places}.",
     "no-dispersion": "All groups have identical proportions, so the dispersion is estimated as 0 "

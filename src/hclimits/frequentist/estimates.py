@@ -10,13 +10,12 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.options import listed
-from hclimits.core.caution_rules import caution_about_history
+from hclimits.core.caution_rules import caution_about_history, caution_about_size
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 
 # Pearson's statistic is a difference of sums; below this share of them it is rounding.
 _ROUNDING = 1e-13
-_FAR_SIZE_RATIO = 2
 
 
 class Sums(NamedTuple):
@@ -81,9 +80,7 @@ class PointFit:
     def cautions(self, future_size: int) -> Iterator[Caution]:
         yield from caution_about_history(self.history)
         yield from self.notes
-        sizes = self.history.sizes
-        if not sizes.min() / _FAR_SIZE_RATIO <= future_size <= sizes.max() * _FAR_SIZE_RATIO:
-            yield Caution.of("far-size", size=future_size, median=np.median(sizes))
+        yield from caution_about_size(self.history, future_size)
 
 
 def point_fit(history: Counts) -> PointFit:
