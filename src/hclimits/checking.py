@@ -69,7 +69,7 @@ def prior_sensitivity(
         The group to judge; by default the one read with the history, if any.
     priors
         At least two; the first is the reference. By default the model's usual ones, with a
-        tighter and a wider version of each.
+        tighter and a wider version of each, and the other model is fitted for a second opinion.
     builder
         'rank', 'marginal' or 'mean'.
     history, future_size, model, level, alternative, judge, scale, engine, predictive_draws, rng
@@ -92,6 +92,8 @@ def prior_sensitivity(
         chosen = [choose_prior(model, prior) for prior in as_priors(priors)]
     if len(chosen) < 2:
         raise InputError("Prior sensitivity needs at least two different priors.")
-    result = summarise_sensitivity(analysis, refit_under_priors(analysis, method, chosen))
+    result = summarise_sensitivity(
+        analysis, refit_under_priors(analysis, method, chosen), cross_models=priors is None
+    )
     warn(result.warnings)
     return result

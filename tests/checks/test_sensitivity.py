@@ -25,6 +25,8 @@ def test_it_does_not_with_a_hundred():
     found = hcl.prior_sensitivity(simulated(1, PI, 15, [50] * 100), current=[25, 15, 10], rng=1)
     assert not found.prior_matters
     assert "does not depend on the prior" in found.conclusion
+    assert found.other_model_agrees
+    assert found.conclusion.endswith("gives the same verdict.")
     assert found.to_frame()["move"].abs().max() <= 1
 
 
@@ -61,6 +63,7 @@ def test_movements_are_from_the_reference_and_the_largest_is_quoted():
     priors = ["half-cauchy", "beta-icc:b=200"]
     found = hcl.prior_sensitivity(simulated(1, PI, 8, [50] * 5), priors=priors, rng=1)
     first, second = (np.concatenate([each.lower, each.upper]) for each in found.limits)
+    assert (found.other_model, found.other_model_agrees) == ((), None)
     moves = found.to_frame()
     assert moves["value"].tolist() == [*first, *second]
     assert moves["move"].tolist() == [0] * 6 + list(second - first)
@@ -73,3 +76,27 @@ def test_movements_are_from_the_reference_and_the_largest_is_quoted():
     row = next(line for line in str(found).splitlines() if "0.17 (" in line)
     assert row.startswith("half-cauchy")
     assert "9.2 (" in row
+
+
+RARE = [[47, 3, 0, 0, 0]] * 9 + [[48, 2, 0, 0, 0]]
+
+
+def test_the_conclusion_and_the_report_say_when_the_other_model_gives_the_other_verdict():
+    report = hcl.report(RARE, current=[44, 4, 0, 0, 2], model="graded", rng=1)
+    found = report.endpoints[0].sensitivity
+    assert "The verdict depends on the model" in report.html.partition("Data used")[0]
+    own, other = found.limits[0].check().within, found.other_model[0].check().within
+    assert [each.prior for each in found.other_model] == ["half-cauchy", "beta-icc"]
+    assert own != other
+    assert found.other_model_agrees is False
+    assert found.verdict_changes
+    assert found.conclusion.startswith("The verdict depends on the model")
+    assert "dirichlet-multinomial" in found.conclusion
+    assert "does not depend" not in found.conclusion
+
+
+def test_the_papers_model_is_crossed_with_the_graded_one(scarce):
+    (graded,) = scarce.other_model
+    alone = hcl.control_limits(graded.history, model="graded", rng=1)
+    assert graded.to_frame().equals(alone.to_frame())
+    assert "graded model" in scarce.conclusion

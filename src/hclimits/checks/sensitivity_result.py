@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
@@ -41,13 +41,17 @@ class PriorSensitivity(Printable):
     ----------
     posteriors, limits
         One for each prior. The first is the reference that the others are compared with.
+    other_model
+        The limits of the other model under its usual priors; empty if the priors were named.
     """
 
     posteriors: tuple[Posterior, ...]
     limits: tuple[Limits, ...]
+    other_model: tuple[Limits, ...]
     warnings: tuple[str, ...]
     _fits: tuple[Fit, ...]
     _regions: tuple[PredictionRegion, ...]
+    _other_regions: tuple[PredictionRegion, ...] | None  # None if the priors were named
 
     @property
     def priors(self) -> tuple[Prior, ...]:
@@ -56,10 +60,21 @@ class PriorSensitivity(Printable):
 
     @property
     def verdict_changes(self) -> bool | None:
-        """Whether the verdict changes beyond Monte Carlo error; None without a current group."""
-        if not (verdicts := _verdicts(self)):
-            return None
-        return len({verdict.within for verdict in verdicts if not verdict.borderline}) > 1
+        """Whether another prior or the other model changes the verdict beyond Monte Carlo error.
+
+        None without a current group.
+        """
+        verdicts = _verdicts((*self.limits, *self.other_model))
+        return _differ_clearly(verdicts) if verdicts else None
+
+    @property
+    def other_model_agrees(self) -> bool | None:
+        """Whether the other model gives the reference's verdict under all its usual priors.
+
+        None without a current group, or if that model was not fitted.
+        """
+        verdicts = _verdicts((self.limits[0], *self.other_model))
+        return len({each.within for each in verdicts}) == 1 if len(verdicts) > 1 else None
 
     @property
     def prior_matters(self) -> bool:
@@ -68,8 +83,8 @@ class PriorSensitivity(Printable):
 
     @property
     def conclusion(self) -> str:
-        """The outcome in one sentence."""
-        return conclusion_of(self)
+        """The outcome in a sentence or two."""
+        return state_conclusion(self)
 
     def to_frame(self) -> pd.DataFrame:
         """Each limit under each prior, with its movement from the reference.
@@ -166,24 +181,66 @@ def _prior_quantiles(model: Model[Any]) -> Floats:
     return np.asarray(expit(np.interp(_QUANTILES, model.prior_icc_cdf(grid), grid)))
 
 
-def conclusion_of(result: PriorSensitivity, of: str = "", name: Naming = _LABEL) -> str:
-    verdicts, moved = _verdicts(result), _movement(result, name)
-    if is_split(result):
+def state_conclusion(result: PriorSensitivity, of: str = "", name: Naming = _LABEL) -> str:
+    """`of` names the method, as in ' of bayes-rank', and `name` words a prior."""
+    verdicts, moved = _verdicts(result.limits), _movement(result, name)
+    other = _second_opinion(result, name)
+    if not verdicts:
+        hardly = "" if result.prior_matters else "hardly "
+        return f"The limits{of} {hardly}depend on the prior: {moved}. {other}".strip()
+    if len({verdict.within for verdict in verdicts}) > 1:
         pairs = zip(result.priors, verdicts, strict=True)
         outside = listed(f"'{name(prior)}'" for prior, verdict in pairs if not verdict.within)
-        split = f"the current group is outside the limits under {outside}"
-        split += " and within them otherwise"
-        if result.verdict_changes:
-            return f"The verdict{of} depends on the prior: {split}."
+        split = f"the current group is outside the limits under {outside} and within them otherwise"
+        if _differ_clearly(verdicts):
+            return f"The verdict{of} depends on the prior: {split}. {other}".strip()
         split += ", which Monte Carlo error could explain"
-        return f"The verdict{of} is too close to call: {split}."
-    if verdicts:
+        lead = "depends on the model" if result.verdict_changes else "is too close to call"
+        return f"The verdict{of} {lead}: {split}. {other}".strip()
+    found = f"is {verdict_word(verdicts[0])} the limits{of} under all {len(verdicts)} priors"
+    if result.other_model_agrees is False:
+        lead = "depends" if result.verdict_changes else "may depend"
         return (
-            f"The current group is {verdict_word(verdicts[0])} the limits{of} under all "
-            f"{len(verdicts)} priors, so the verdict{of} does not depend on the prior; {moved}."
+            f"The verdict{of} {lead} on the model: the current group {found} of the "
+            f"{result.limits[0].model} model. {other}"
         )
-    hardly = "" if result.prior_matters else "hardly "
-    return f"The limits{of} {hardly}depend on the prior: {moved}."
+    return (
+        f"The current group {found}, so the verdict{of} does not depend on the prior; {moved}. "
+        f"{other}"
+    ).strip()
+
+
+def _second_opinion(result: PriorSensitivity, name: Naming) -> str:
+    """What the other model says of the verdict or, without a current group, of the limits."""
+    regions, reference = result._other_regions, result._regions[0]  # noqa: SLF001
+    if not regions:
+        return "" if regions is None else "No other model was tried on this history."
+    model = f"The {regions[0].model} model"
+    if regions[0].warns_of("grade-order") and not reference.warns_of("grade-order"):
+        model += " (which takes the categories as ordered)"
+    if result.other_model_agrees:
+        return f"{model} gives the same verdict."
+    if result.other_model_agrees is None:
+        ends = np.array([[each.lower, each.upper] for each in regions])
+        gaps = np.abs(ends - [reference.lower, reference.upper]).max(axis=(0, 1))
+        if not gaps.any():
+            return f"{model} gives the same limits."
+        where = reference.spec.labels[gaps.argmax()]
+        return f"{model} gives limits that differ by up to {_counts(gaps.max())}, in {where}."
+    within = _verdicts(result.limits)[0].within
+    pairs = zip(regions, _verdicts(result.other_model), strict=True)
+    against = [region for region, verdict in pairs if verdict.within != within]
+    text = f"{model} puts it {'outside' if within else 'within'} the limits"
+    if len(regions) > 1:
+        priors = (region.method.prior for region in against)
+        text += " under " + " and ".join(f"'{name(prior)}'" for prior in priors if prior)
+    if all(region.warns_of("uninformative") for region in against):
+        text += ", but that model's limits are uninformative for this history"
+    return f"{text}."
+
+
+def _counts(move: float) -> str:
+    return "1 count" if move == 1 else f"{number(move)} counts"
 
 
 def _movement(result: PriorSensitivity, name: Naming) -> str:
@@ -192,10 +249,8 @@ def _movement(result: PriorSensitivity, name: Naming) -> str:
         return "no limit moves by more than Monte Carlo error"
     largest = real.iloc[int(real["move"].abs().argmax())]
     prior = next(each for each in result.priors if each.label == largest["prior"])
-    size = number(abs(largest["move"]))
-    unit = "count" if size == "1" else "counts"
     return (
-        f"the largest real movement is {size} {unit} (the "
+        f"the largest real movement is {_counts(abs(largest['move']))} (the "
         f"{largest['limit']} limit of {largest['category']} under '{name(prior)}')"
     )
 
@@ -211,7 +266,7 @@ def priors_table(result: PriorSensitivity, name: Naming = _LABEL) -> pd.DataFram
         [name(prior), *(f"{lower} to {upper}" for lower, upper in ends.T)]
         for prior, ends in zip(result.priors, np.reshape(marked, shape), strict=True)
     ]
-    for row, verdict in zip(rows, _verdicts(result), strict=False):
+    for row, verdict in zip(rows, _verdicts(result.limits), strict=False):
         row.append(verdict_word(verdict, flagged=True))
     return pd.DataFrame(rows, columns=["Prior", *categories, "Verdict"][: len(rows[0])])
 
@@ -232,9 +287,13 @@ def power_table(result: PriorSensitivity) -> pd.DataFrame:
 
 
 def is_split(result: PriorSensitivity) -> bool:
-    """Whether the verdicts differ at all, borderline ones included."""
-    return len({verdict.within for verdict in _verdicts(result)}) > 1
+    """Whether the verdicts differ at all, with borderline ones and the other model's."""
+    return len({each.within for each in _verdicts((*result.limits, *result.other_model))}) > 1
 
 
-def _verdicts(result: PriorSensitivity) -> list[Verdict]:
-    return [each for each in map(own_verdict, result.limits) if each is not None]
+def _differ_clearly(verdicts: Iterable[Verdict]) -> bool:
+    return len({verdict.within for verdict in verdicts if not verdict.borderline}) > 1
+
+
+def _verdicts(limits: Iterable[Limits]) -> list[Verdict]:
+    return [each for each in map(own_verdict, limits) if each is not None]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from hclimits._utils.display import counted, percent
 from hclimits._utils.options import listed
-from hclimits.checks.sensitivity_result import conclusion_of, is_split
+from hclimits.checks.sensitivity_result import is_split, state_conclusion
 from hclimits.core.counts import describe_history
 from hclimits.core.limits import Verdict, shown_categories
 from hclimits.core.method import PredictionRegion
@@ -96,8 +96,8 @@ def priors_spelled_out(text: str, part: EndpointReport) -> str:
 def about_priors(part: EndpointReport) -> str:
     sensitivity, method = part.sensitivity, part.limits.method
     if part.limits.prior:
-        return conclusion_of(sensitivity, name=describe_prior)
-    other = conclusion_of(sensitivity, f" of {sensitivity.limits[0].method}", describe_prior)
+        return state_conclusion(sensitivity, name=describe_prior)
+    other = state_conclusion(sensitivity, f" of {sensitivity.limits[0].method}", describe_prior)
     return f"This report's method, {method}, uses no prior. {other}"
 
 

@@ -40,6 +40,9 @@ class DirichletMultinomial(Model[PaperPrior]):
             PRIORS["diffuse-icc"],
         ]
 
+    def other_model_priors(self) -> list[Prior]:
+        return [PRIORS["graded"]]
+
     def parameters(self, draws: Draws) -> Draws:
         logit = draws["logit_icc"]
         return {"concentration": np.exp(np.minimum(-logit, 300)), "logit_icc": logit}

@@ -16,7 +16,7 @@ from hclimits.bayes.models.model import Model
 from hclimits.core.caution_rules import caution_about_grade_order
 from hclimits.core.cautions import Caution
 from hclimits.core.mcmc import Sampling
-from hclimits.core.priors import Graded, Prior
+from hclimits.core.priors import PAPER_PRIORS, PRIORS, Graded, Prior
 from hclimits.stats import grades
 from hclimits.stats.distribution import draw_counts, upper_tail
 
@@ -59,6 +59,9 @@ class GradedModel(Model[Graded], prior=Graded):
             for times in (0.25, 4)
         )
         return [usual, *scaled, replace(usual, stick=0.2), replace(usual, stick=0.8)]
+
+    def other_model_priors(self) -> list[Prior]:
+        return [PRIORS[name] for name in PAPER_PRIORS]
 
     def mean_proportions(self, draws: Draws) -> Floats:
         return grades.moments(*self._parts(draws))[0].T

@@ -83,6 +83,10 @@ class Model(ABC, Generic[OwnPrior]):
         """Those that a check of prior sensitivity tries."""
         return []
 
+    def other_model_priors(self) -> list[Prior]:
+        """The usual priors of another model of this history, which that check tries too."""
+        return []
+
     def proportions(self, draws: Draws) -> Floats:
         """The model's central proportions, by draw and category."""
         return np.maximum(draws["pi"], 1e-250)
