@@ -1,6 +1,7 @@
 """A document: headings, sentences, tables and pictures, with no word of how they are shown."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import groupby
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import pandas as pd
@@ -13,6 +14,8 @@ class Heading(NamedTuple):
     chapter: str | None = None
     # A name to link to, without a new page.
     anchor: str | None = None
+    # Whether the chapter's pages turn to landscape if one of its tables needs the room.
+    may_turn: bool = False
 
 
 class Paragraph(NamedTuple):
@@ -31,6 +34,55 @@ class Cell(NamedTuple):
     flagged: bool = False
     link: str | None = None
     code: str | None = None  # a name, for text that is to be copied exactly
+    shade: Literal["", "pale", "medium", "strong"] = ""
+    # Only for a page: the `Explorer.details` that it opens, and its place in a sorted column.
+    opens: tuple[str, ...] = ()
+    order: float | None = None
+
+
+class Column(NamedTuple):
+    """`path` holds its headings from the top down. Neighbours share the ones they begin with."""
+
+    path: tuple[str, ...]
+    align: Literal["left", "center", "right"] = "center"
+
+
+class Row(NamedTuple):
+    """A band is a heading across the table. A minor row belongs to the one above it."""
+
+    cells: Sequence[Cell | str]
+    style: Literal["", "band", "minor", "tall"] = ""
+    # The `Explorer.filters` that keep it.
+    tags: tuple[str, ...] = ()
+
+
+class CrossTable(NamedTuple):
+    """The first `stubs` columns name the rows, and are repeated if the table has to be split."""
+
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    name: str | None = None
+    stubs: int = 1
+    # On one page with what follows.
+    with_next: bool = False
+
+    def header(self) -> list[list[tuple[str, int]]]:
+        """For each row of the header, its headings and the number of columns that each spans."""
+        depth = max(len(column.path) for column in self.columns)
+        paths = [("",) * (depth - len(each.path)) + each.path for each in self.columns]
+        upper = [
+            [(start[-1], len(list(run))) for start, run in groupby(p[:level] for p in paths)]
+            for level in range(1, depth)
+        ]
+        return [*upper, [(path[-1], 1) for path in paths]] if depth else []
+
+    def select(self, start: int, stop: int) -> "CrossTable":
+        """The stubs, and the columns from `start` up to `stop`."""
+        stubs = self.stubs
+        rows = [
+            row._replace(cells=[*row.cells[:stubs], *row.cells[start:stop]]) for row in self.rows
+        ]
+        return self._replace(columns=[*self.columns[:stubs], *self.columns[start:stop]], rows=rows)
 
 
 class DataTable(NamedTuple):
@@ -43,18 +95,22 @@ class DataTable(NamedTuple):
     # On one page with what follows.
     with_next: bool = False
 
-    def slices(self) -> list[tuple[list[str], list[list[Cell]]]]:
-        """Header and rows of tables of like width, each led by the first column."""
-        header, others = list(map(str, self.frame.columns)), self.frame.shape[1] - 1
-        step = -(-others // -(-others // self.most)) if self.kind == "numbers" else others
+    def slices(self) -> list[CrossTable]:
+        """Tables of like width, each led by the first column."""
+        columns = [
+            Column(
+                () if self.kind == "pairs" else (str(name),),
+                "right" if place and self.kind == "numbers" else "left",
+            )
+            for place, name in enumerate(self.frame.columns)
+        ]
         rows = [
-            [cell if isinstance(cell, Cell) else Cell(str(cell)) for cell in row]
+            Row([cell if isinstance(cell, Cell) else str(cell) for cell in row])
             for row in self.frame.to_numpy(object)
         ]
-        return [
-            (header[:1] + header[at : at + step], [row[:1] + row[at : at + step] for row in rows])
-            for at in range(1, others + 1, step)
-        ]
+        whole, others = CrossTable(columns, rows, self.name, 1, self.with_next), len(columns) - 1
+        step = -(-others // -(-others // self.most)) if self.kind == "numbers" else others
+        return [whole.select(start, start + step) for start in range(1, others + 1, step)]
 
 
 class Picture(NamedTuple):
@@ -67,9 +123,28 @@ class Picture(NamedTuple):
     columns: int = 1
 
 
-Part: TypeAlias = Heading | Paragraph | Bullets | DataTable | Picture
+class Explorer(NamedTuple):
+    """Only for a page: an overview and a listing whose cells open `details`, by name.
+
+    The listing can be searched, sorted, and narrowed by `filters`: tags with their labels.
+    """
+
+    overview: CrossTable
+    key: str
+    listing: CrossTable
+    filters: Mapping[str, str]
+    details: Mapping[str, Sequence["Part"]]
+
+
+Part: TypeAlias = Heading | Paragraph | Bullets | DataTable | CrossTable | Picture | Explorer
 
 
 class Document(NamedTuple):
     title: str
     parts: Sequence[Part]
+    # Stands beside the number of every page.
+    footer: str = ""
+
+
+def text_of(cell: Cell | str) -> str:
+    return cell if isinstance(cell, str) else cell.text

@@ -15,7 +15,7 @@ _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "hclimits"}
 _DPI = 170
 
 
-def drawn(picture: Picture, form: str) -> bytes:
+def draw_picture(picture: Picture, form: str) -> bytes:
     image = io.BytesIO()
     with style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")

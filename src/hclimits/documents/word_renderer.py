@@ -2,30 +2,45 @@
 
 import datetime
 import io
+from collections.abc import Iterator, Sequence
+from itertools import count
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import escape
+from xml.sax.saxutils import quoteattr
 
 from hclimits._utils.files import FilePath
 from hclimits.documents.document import (
     Bullets,
-    Cell,
+    CrossTable,
     DataTable,
     Document,
     Heading,
     Paragraph,
+    Part,
     Picture,
 )
-from hclimits.documents.pictures import drawn
-from hclimits.documents.word_styles import TEXT_WIDTH, new_file, parsed
+from hclimits.documents.word_styles import LANDSCAPE, PORTRAIT, Page, new_file, parse_body
+from hclimits.documents.word_tables import (
+    bookmark_name,
+    least_width,
+    paragraph_xml,
+    run_xml,
+    table_xml,
+)
 from hclimits.io.formats.writing import xml_text
-from hclimits.plots.canvas import WIDTH
 
-_STYLES = {"small": "Small", "verdict": "Verdict", "verdict outside": "Verdict Outside"}
+_STYLES = {"small": "Small", "verdict": "Verdict", "verdict outside": "VerdictOutside"}
 _TALLEST_INCHES = 8.8
-_MOST_ROWS_TOGETHER = 12
-# The width of a capital letter of table text, and of a cell's margins, in twentieths of a point.
-_LETTER, _MARGINS = 95, 150
+_EMUS_PER_INCH = 914_400
+_DRAWING = (
+    '<w:r><w:drawing><wp:inline distL="0" distR="0"><wp:extent {size}/>'
+    '<wp:docPr id="{number}" name="Picture {number}" descr={caption}/><a:graphic><a:graphicData '
+    'uri="http://schemas.openxmlformats.org/drawingml/2006/picture"><pic:pic><pic:nvPicPr>'
+    '<pic:cNvPr id="0" name="Picture {number}"/><pic:cNvPicPr/></pic:nvPicPr><pic:blipFill>'
+    '<a:blip r:embed="{image}"/><a:stretch><a:fillRect/></a:stretch></pic:blipFill><pic:spPr>'
+    '<a:xfrm><a:off x="0" y="0"/><a:ext {size}/></a:xfrm><a:prstGeom prst="rect"/></pic:spPr>'
+    "</pic:pic></a:graphicData></a:graphic></wp:inline></w:drawing></w:r>"
+)
 
 
 def is_word(path: FilePath) -> bool:
@@ -38,136 +53,102 @@ def as_word(document: Document) -> bytes:
     properties.title, properties.author = xml_text(document.title)[:255], "hclimits"
     properties.comments, properties.last_modified_by = "", ""
     properties.created = properties.modified = datetime.datetime.now(datetime.UTC)
-    writer = _Writer(file)
-    writer.paragraph(Paragraph(document.title), "Title")
-    for part in document.parts:
-        if isinstance(part, Heading):
-            writer.heading(part)
-        elif isinstance(part, Paragraph):
-            writer.paragraph(part, _STYLES.get(part.role, "Normal"))
-        elif isinstance(part, Bullets):
-            if part.boxed_under:
-                writer.paragraph(Paragraph("", lead=part.boxed_under), "Normal", "<w:keepNext/>")
-            for item in part.items:
-                writer.paragraph(item, "List Bullet")
-        elif isinstance(part, DataTable):
-            writer.table(part)
-        else:
-            writer.picture(part)
+    footer = _add_footer(file, document.footer)
+    # One text, parsed once: python-docx would search the whole file at each cell and paragraph.
+    writer, page = _Writer(file), PORTRAIT
+    xml = [paragraph_xml("Title", run_xml(document.title))]
+    for chapter in _chapters(document.parts):
+        turned = _page_for(chapter)
+        if turned != page:
+            xml.append(paragraph_xml("Gap", "", page.section_xml(footer)))
+        xml += (writer.part_xml(part, turned, on_new_page=turned != page) for part in chapter)
+        page = turned
+    file.element.replace(file.element.body, parse_body("".join(xml) + page.section_xml(footer)))
     saved = io.BytesIO()
     file.save(saved)
     return saved.getvalue()
 
 
-def _run(text: str, look: str = "") -> str:
-    return (
-        f'<w:r><w:rPr>{look}</w:rPr><w:t xml:space="preserve">{escape(xml_text(text))}</w:t></w:r>'
+def _add_footer(file: Any, text: str) -> str:
+    """Returns the name by which sections refer to it."""
+    page, pages = (
+        f'<w:fldSimple w:instr="{field}">{run_xml("1")}</w:fldSimple>'
+        for field in ("PAGE", "NUMPAGES")
     )
+    content = run_xml(f"{text}, page " if text else "Page ") + page + run_xml(" of ") + pages
+    footer = file.sections[0].footer
+    empty = footer.paragraphs[0].paragraph_format.element
+    line = paragraph_xml("Footer", content, '<w:jc w:val="right"/>')
+    footer.part.element.replace(empty, parse_body(line)[0])
+    return str(file.element.body.xpath(".//w:footerReference/@r:id")[0])
 
 
-def _paragraph(style: str, content: str, layout: str = "") -> str:
-    return (
-        f'<w:p><w:pPr><w:pStyle w:val="{style.replace(" ", "")}"/>{layout}</w:pPr>{content}</w:p>'
-    )
+def _chapters(parts: Sequence[Part]) -> Iterator[list[Part]]:
+    chapter: list[Part] = []
+    for part in parts:
+        if isinstance(part, Heading) and part.chapter and chapter:
+            yield chapter
+            chapter = []
+        chapter.append(part)
+    if chapter:
+        yield chapter
 
 
-def _bookmark(name: str) -> str:
-    return name.replace("-", "_")
+def _page_for(chapter: list[Part]) -> Page:
+    if not (isinstance(chapter[0], Heading) and chapter[0].may_turn):
+        return PORTRAIT
+    tables = (part for part in chapter if isinstance(part, CrossTable))
+    return LANDSCAPE if any(least_width(each) > PORTRAIT.room for each in tables) else PORTRAIT
+
+
+def _sentence_xml(part: Paragraph, style: str) -> str:
+    lead = run_xml(f"{part.lead} ", "<w:b/>") if part.lead else ""
+    leads_on = part.text.endswith(":") or not part.text
+    return paragraph_xml(style, lead + run_xml(part.text), "<w:keepNext/>" if leads_on else "")
 
 
 class _Writer:
-    """Writes XML itself, since python-docx searches the whole file at each cell and paragraph."""
+    """Numbers the bookmarks and pictures of one file."""
 
     def __init__(self, file: Any) -> None:
-        self.file, self.end, self.marks = file, file.element.body.sectPr, 0
+        self._file, self._numbers = file, count(1)
 
-    def paragraph(self, part: Paragraph, style: str, layout: str = "") -> None:
-        lead = _run(f"{part.lead} ", "<w:b/>") if part.lead else ""
-        layout = layout or ("<w:keepNext/>" if part.text.endswith(":") else "")
-        self._add(_paragraph(style, lead + _run(part.text), layout))
+    def part_xml(self, part: Part, page: Page, on_new_page: bool) -> str:
+        if isinstance(part, Heading):
+            return self._heading_xml(part, on_new_page)
+        if isinstance(part, Paragraph):
+            return _sentence_xml(part, _STYLES.get(part.role, "Normal"))
+        if isinstance(part, Bullets):
+            items = "".join(_sentence_xml(item, "ListBullet") for item in part.items)
+            title = Paragraph("", lead=part.boxed_under)
+            return _sentence_xml(title, "Normal") + items if part.boxed_under else items
+        if isinstance(part, DataTable):
+            return "".join(table_xml(each, page.room) for each in part.slices())
+        if isinstance(part, CrossTable):
+            return table_xml(part, page.room)
+        if isinstance(part, Picture):
+            return self._picture_xml(part)
+        raise TypeError(f"Word has no place for a {type(part).__name__}.")
 
-    def heading(self, part: Heading) -> None:
-        content = _run(part.text)
+    def _heading_xml(self, part: Heading, on_new_page: bool) -> str:
+        content = run_xml(part.text)
         if name := part.chapter or part.anchor:
-            self.marks += 1
-            start = f'<w:bookmarkStart w:id="{self.marks}" w:name="{_bookmark(name)}"/>'
-            content = f'{start}{content}<w:bookmarkEnd w:id="{self.marks}"/>'
-        layout = "<w:pageBreakBefore/>" if part.chapter else ""
-        self._add(_paragraph(f"Heading{part.level}", content, layout))
+            number = next(self._numbers)
+            start = f'<w:bookmarkStart w:id="{number}" w:name="{bookmark_name(name)}"/>'
+            content = f'{start}{content}<w:bookmarkEnd w:id="{number}"/>'
+        layout = "<w:pageBreakBefore/>" if part.chapter and not on_new_page else ""
+        return paragraph_xml(f"Heading{part.level}", content, layout)
 
-    def picture(self, part: Picture) -> None:
-        from docx.shared import Inches
-        from docx.text.paragraph import Paragraph as WordParagraph
+    def _picture_xml(self, part: Picture) -> str:
+        from hclimits.documents.pictures import draw_picture
+        from hclimits.plots.canvas import WIDTH
 
-        holder = WordParagraph(self._add(_paragraph("Figure", "")), self.file)
-        width = min(TEXT_WIDTH / 1440, _TALLEST_INCHES * WIDTH / part.height)
-        shape = holder.add_run().add_picture(io.BytesIO(drawn(part, "png")), Inches(width))
-        inline = shape._inline  # noqa: SLF001
-        inline.docPr.set("descr", xml_text(part.caption))
-        inline.attrib.update({"distL": "0", "distR": "0"})
-        self.paragraph(Paragraph(part.caption), "Caption")
-
-    def table(self, part: DataTable) -> None:
-        for names, body in part.slices():
-            headed = part.kind != "pairs"
-            rows = ([[Cell(name) for name in names]] if headed else []) + body
-            widths, lines = _widths(rows, headed), []
-            for place, row in enumerate(rows):
-                is_header, is_last = headed and not place, place == len(rows) - 1
-                short = len(body) <= _MOST_ROWS_TOGETHER
-                tied = part.with_next or is_header or (short and not is_last)
-                cells = "".join(
-                    _cell(cell, width, is_header, tied, part.kind == "numbers" and column > 0)
-                    for column, (cell, width) in enumerate(zip(row, widths, strict=True))
-                )
-                traits = "<w:cantSplit/>" + ("<w:tblHeader/>" if is_header else "")
-                lines.append(f"<w:tr><w:trPr>{traits}</w:trPr>{cells}</w:tr>")
-            grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
-            self._add(
-                f'<w:tbl><w:tblPr><w:tblStyle w:val="Results"/><w:tblW w:w="{sum(widths)}" '
-                'w:type="dxa"/><w:tblLayout w:type="fixed"/></w:tblPr>'
-                f"<w:tblGrid>{grid}</w:tblGrid>{''.join(lines)}</w:tbl>"
-            )
-            # Word would join two tables that touch.
-            self._add(_paragraph("Gap", "", ("<w:keepNext/>" if part.with_next else "")))
-
-    def _add(self, xml: str) -> Any:
-        self.end.addprevious(element := parsed(xml))
-        return element
-
-
-def _cell(cell: Cell, width: int, is_header: bool, tied: bool, right: bool) -> str:
-    look = '<w:rFonts w:ascii="Consolas" w:hAnsi="Consolas"/>' if cell.code else ""
-    if is_header or cell.flagged:
-        look += "<w:b/>"
-    if cell.flagged:
-        look += '<w:color w:val="B2182B"/>'
-    content = _run(cell.text, look)
-    if cell.link:
-        content = f'<w:hyperlink w:anchor="{_bookmark(cell.link)}">{content}</w:hyperlink>'
-    layout = ("<w:keepNext/>" if tied else "") + ('<w:jc w:val="right"/>' if right else "")
-    shade = '<w:shd w:val="clear" w:color="auto" w:fill="DDE6F0"/><w:vAlign w:val="bottom"/>'
-    traits = f'<w:tcW w:w="{width}" w:type="dxa"/>{shade * is_header}'
-    return f"<w:tc><w:tcPr>{traits}</w:tcPr>{_paragraph('TableText', content, layout)}</w:tc>"
-
-
-def _widths(rows: list[list[Cell]], headed: bool) -> list[int]:
-    """Each column gets room for its longest word, and the rest goes where text would wrap."""
-    least, wanted = [], []
-    for column in zip(*rows, strict=True):
-        word = max(len(word) for cell in column for word in cell.text.split(" "))
-        lengths = sorted(len(cell.text) for cell in column[headed:] or column)
-        # A few long cells may wrap, so that the many need not.
-        whole = lengths[len(lengths) * 4 // 5]
-        least.append(_MARGINS + _LETTER * min(max(word, 2), 18))
-        wanted.append(max(least[-1], _MARGINS + _LETTER * min(whole, 200)))
-    for place, width in enumerate(wanted):
-        is_brief = width <= _MARGINS + _LETTER * 16
-        if is_brief and sum(least) + width - least[place] <= 0.85 * TEXT_WIDTH:
-            least[place] = width
-    spare = TEXT_WIDTH - sum(least)
-    needs = [want - own for want, own in zip(wanted, least, strict=True)]
-    if spare <= 0 or spare >= sum(needs):
-        base = least if spare <= 0 else wanted
-        return [width * TEXT_WIDTH // sum(base) for width in base]
-    return [own + need * spare // sum(needs) for own, need in zip(least, needs, strict=True)]
+        image, _ = self._file.part.get_or_add_image(io.BytesIO(draw_picture(part, "png")))
+        scale = _EMUS_PER_INCH * min(PORTRAIT.room / 1440 / WIDTH, _TALLEST_INCHES / part.height)
+        drawing = _DRAWING.format(
+            size=f'cx="{WIDTH * scale:.0f}" cy="{part.height * scale:.0f}"',
+            number=next(self._numbers),
+            caption=quoteattr(xml_text(part.caption)),
+            image=image,
+        )
+        return paragraph_xml("Figure", drawing) + paragraph_xml("Caption", run_xml(part.caption))
