@@ -65,6 +65,15 @@ def log_rising(start: Numbers | float, step: Numbers | float, terms: Numbers | i
     return np.asarray(np.where(shape < _STIRLING_FROM, direct, stirling))
 
 
+def tabulate_log_rising(start: Floats, step: Floats, most: int) -> Numbers:
+    """`log_rising` for 0 to `most` terms, along a new first axis, in single precision for speed."""
+    first, gap = np.maximum(start, 1e-35).astype(np.float32), step.astype(np.float32)
+    table = np.zeros((most + 1, *first.shape), dtype=np.float32)
+    for term in range(most):
+        np.add(table[term], np.log(first + np.float32(term) * gap), out=table[term + 1])
+    return table
+
+
 def log_probabilities(counts: Integers, pi: Floats, theta: Floats) -> Floats:
     """Log probability of each row of `counts` (columns) under each row of `pi` (rows)."""
     logs = np.zeros((len(pi), len(counts)))

@@ -12,6 +12,8 @@ from hclimits.stats.distribution import log_rising
 _LARGEST_SHIFT = 200
 _TINY = 1e-250
 _NODES = 33
+# Noise of this share of the multinomial's variance is always there, and keeps lgamma exact.
+LEAST_NOISE = 0.001
 
 
 def below_and_above(pi: Floats) -> tuple[Floats, Floats]:
@@ -30,6 +32,19 @@ def shifted_shares(pi: Floats, shift: Floats) -> Floats:
     odds = np.exp(np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT))
     ends, moved = below * odds + above, pi * odds
     return np.asarray(np.maximum(moved / ((ends + pi) * (ends + moved)), _TINY))
+
+
+def noise_theta(pi: Floats, noise_level: Floats, largest_group: int) -> Floats:
+    """The Dirichlet's theta, by draw."""
+    # The second factor keeps a rare finding from being explained by all-or-nothing groups.
+    noise = noise_level * np.maximum(1 - (pi**2).sum(axis=0), 0)
+    return np.asarray(LEAST_NOISE / largest_group + noise)
+
+
+def shift_information(counts: Integers) -> Floats:
+    """What a group tells of its shift at each cut; these add up to its Fisher information."""
+    size, lower = counts.sum(axis=0), counts.cumsum(axis=0)[:-1].astype(float)
+    return np.asarray(lower * (size - lower) * (counts[:-1] + counts[1:]) / size**2)
 
 
 def moments(pi: Floats, shift_sd: Floats, theta: Floats) -> tuple[Floats, Floats]:
@@ -68,7 +83,7 @@ def _rough_shift(
 ) -> tuple[Floats, Floats]:
     """Roughly the mean and deviation of a group's standardised shift, given its counts."""
     size, lower = counts.sum(), counts.cumsum()[:-1].astype(float)
-    weight = lower * (size - lower) * (counts[:-1] + counts[1:]) / size**2
+    weight = shift_information(counts)
     below, above = below_and_above(pi)
     gaps = np.log((lower + 0.25) / (size - lower + 0.25))[:, None] - np.log(below[1:] / above[:-1])
     gain = shift_sd / (1 + theta * size)

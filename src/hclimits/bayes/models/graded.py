@@ -20,8 +20,6 @@ from hclimits.core.priors import PAPER_PRIORS, PRIORS, Graded, Prior
 from hclimits.stats import grades
 from hclimits.stats.distribution import draw_counts, upper_tail
 
-# Noise of this share of the multinomial's variance is always there, and keeps lgamma exact.
-_LEAST_NOISE = 0.001
 _PRIOR_DRAWS = 10_000
 _TAIL_POINTS = 4_000
 
@@ -40,7 +38,7 @@ class GradedModel(Model[Graded], prior=Graded):
         return Sampling(draws=1000, warmup=200)
 
     def prior_data(self) -> dict[str, Any]:
-        return self.prior.parameters | {"least_theta": self._least_theta}
+        return self.prior.parameters | {"least_theta": grades.LEAST_NOISE / self._largest_group}
 
     def cautions(self) -> Iterator[Caution]:
         if len(self.history.categories) > 2:
@@ -133,14 +131,13 @@ class GradedModel(Model[Graded], prior=Graded):
         return grades.stick_pieces(len(totals), int(totals.argmax()))
 
     @cached_property
-    def _least_theta(self) -> float:
-        return _LEAST_NOISE / int(self.history.sizes.max())
+    def _largest_group(self) -> int:
+        return int(self.history.sizes.max())
 
     def _parts(self, draws: Draws) -> tuple[Floats, Floats, Floats]:
         pi = self.proportions(draws).T
-        # The second factor keeps a rare finding from being explained by all-or-nothing groups.
-        noise = draws["noise_level"] * np.maximum(1 - (pi**2).sum(axis=0), 0)
-        return pi, draws["shift_sd"], self._least_theta + noise
+        theta = grades.noise_theta(pi, draws["noise_level"], self._largest_group)
+        return pi, draws["shift_sd"], theta
 
 
 def _log_beta_prime(value: Floats, shape: float, scale: float) -> Floats:

@@ -1,0 +1,216 @@
+"""The graded model's posterior by adaptive importance sampling, for many small histories.
+
+It takes milliseconds where Stan takes most of a second. The draws are a fixed quasi-random
+sequence, so the result depends on the history alone. Each parameter is handled as its normal
+score under the prior: the prior is then a standard normal, and the posterior close to one.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv, gammaincinv, log_expit, ndtr, ndtri
+
+from hclimits._utils.arrays import Floats, Integers
+from hclimits.core.mcmc import MIN_ESS
+from hclimits.core.priors import Graded
+from hclimits.stats import grades
+from hclimits.stats.distribution import draw_proportions, tabulate_log_rising
+from hclimits.stats.importance import (
+    effective_size,
+    low_discrepancy_points,
+    normalise,
+    pareto_k,
+    resample,
+)
+
+# Vehtari and others (2024) trust importance sampling up to this shape of the weights' tail.
+MAX_PARETO_K = 0.7
+# The work grows with the size of the groups, and Stan's does not.
+LARGEST_GROUP = 300
+_WANTED_ESS = 500
+_ROUND_DRAWS, _MOST_ROUNDS = 384, 16
+_SLICES = 3
+_DEGREES_OF_FREEDOM = 6
+_FEWEST_NODES, _MOST_NODES, _NODE_REACH = 13, 121, 4.8
+_SCORES = np.linspace(-8, 8, 641)
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedDraws:
+    """Posterior draws of the graded model. `pi` has a column per draw; `weights` sum to 1."""
+
+    pi: Floats
+    shift_sd: Floats
+    theta: Floats
+    weights: Floats
+
+    def draw_study_shares(self, rng: np.random.Generator, count: int) -> Floats:
+        """The true proportions of `count` new studies, a column each."""
+        picked = resample(self.weights, count)
+        z = rng.permutation(ndtri((np.arange(count) + 0.5) / count))
+        shares = grades.shifted_shares(self.pi[:, picked], self.shift_sd[picked] * z)
+        return draw_proportions(rng, shares, self.theta[picked], count)
+
+
+class Reweighting(NamedTuple):
+    """Weighted draws with their diagnostics. Unless they are `ok`, Stan should fit the history."""
+
+    draws: WeightedDraws
+    pareto_k: float
+    ess: float
+    # Whether the grid of shifts was fine enough for the groups' likelihoods.
+    resolved: bool
+
+    @property
+    def ok(self) -> bool:
+        return self.resolved and self.pareto_k <= MAX_PARETO_K and self.ess >= MIN_ESS
+
+
+class _Proposal(NamedTuple):
+    """A multivariate t distribution of normal scores."""
+
+    centre: Floats
+    root: Floats
+
+    def log_density(self, scores: Floats) -> Floats:
+        distance = ((np.linalg.inv(self.root) @ (scores - self.centre[:, None])) ** 2).sum(axis=0)
+        power = (_DEGREES_OF_FREEDOM + len(scores)) / 2
+        log_volume = np.log(self.root.diagonal()).sum()
+        return np.asarray(-power * np.log1p(distance / _DEGREES_OF_FREEDOM) - log_volume)
+
+
+def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
+    """Sample the posterior for counts with a row per study.
+
+    Each round draws from proposals fitted to the weighted draws so far. All draws are kept, and
+    weighted against the mixture of all proposals (Cornuet and others, 2012).
+    """
+    target = _Target(history, prior or Graded())
+    dimension = history.shape[1] + 1
+    standard = _standard_t_draws(dimension)
+    scores, log_target, log_mixture = np.empty((dimension, 0)), np.empty(0), np.empty(0)
+    used: list[_Proposal] = []
+    proposals, nodes = target.first_proposals(), target.nodes_for(1.0)
+    for round_draws in np.split(standard, _MOST_ROUNDS, axis=1):
+        parts = zip(proposals, np.split(round_draws, _SLICES, axis=1), strict=True)
+        new = np.hstack([each.centre[:, None] + each.root @ part for each, part in parts])
+        log_mixture = np.append(log_mixture, _log_sum(used, new))
+        scores = np.hstack([scores, new])
+        log_mixture = np.logaddexp(log_mixture, _log_sum(proposals, scores))
+        log_target = np.append(log_target, target.log_density(new, min(nodes, _MOST_NODES)))
+        used += proposals
+        weights = normalise(log_target - log_mixture)
+        if effective_size(weights) >= _WANTED_ESS and pareto_k(weights) <= MAX_PARETO_K:
+            break
+        proposals = _fit_proposals(scores, log_target - log_mixture)
+        nodes = target.nodes_for(target.shift_sd(_high_quantile(scores[-2], weights)))
+    draws = WeightedDraws(*target.parameters(scores), weights)
+    return Reweighting(draws, pareto_k(weights), effective_size(weights), nodes <= _MOST_NODES)
+
+
+class _Target:
+    """One history's posterior density. Scores have a row per break, then shift, then noise."""
+
+    def __init__(self, history: Integers, prior: Graded) -> None:
+        self.rows, self.repeats = np.unique(history, axis=0, return_counts=True)
+        self.sizes, self.totals = self.rows.sum(axis=1), history.sum(axis=0)
+        self.pieces = grades.stick_pieces(len(self.totals), int(self.totals.argmax()))
+        self.prior = prior
+
+    def shift_sd(self, score: Floats) -> Floats:
+        size = np.exp(np.interp(score, _SCORES, _logit_quantiles(self.prior.shift_shape, 2)))
+        return np.asarray(np.sqrt(2 * self.prior.shift * size))
+
+    def parameters(self, scores: Floats) -> tuple[Floats, Floats, Floats]:
+        prior, (first, second) = self.prior, self.pieces
+        breaks = np.interp(scores[:-2], _SCORES, _logit_quantiles(prior.stick, prior.stick))
+        pi = np.exp(first.T @ log_expit(breaks) + second.T @ log_expit(-breaks))
+        noise = np.exp(np.interp(scores[-1], _SCORES, _logit_quantiles(prior.noise_shape, 2)))
+        theta = grades.noise_theta(pi, prior.noise * noise, int(self.sizes.max()))
+        return pi, self.shift_sd(scores[-2]), theta
+
+    def first_proposals(self) -> list[_Proposal]:
+        """Around the pooled proportions, once for each rough size of the shift."""
+        stick = self.prior.stick
+        first, second = (stick + piece @ self.totals for piece in self.pieces)
+        error = np.sqrt(1 / first + 1 / second + 1 / self.repeats.sum())
+        ends = np.log(first / second) + np.outer([-1, 1], error)
+        low, high = np.interp(ends, _logit_quantiles(stick, stick), _SCORES)
+        root = np.diag([*(high - low) / 2, 0.7, 1])
+        return [_Proposal(np.array([*(low + high) / 2, shift, 0]), root) for shift in (-1, 0, 1)]
+
+    def nodes_for(self, shift_sd: Floats | float) -> int:
+        """Enough for steps of under two deviations of the best known study's shift."""
+        information = max(grades.shift_information(self.rows.T).sum(axis=0).max(), 1)
+        return max(int(1.1 * _NODE_REACH * np.sqrt(1 + shift_sd**2 * information)), _FEWEST_NODES)
+
+    def log_density(self, scores: Floats, nodes: int) -> Floats:
+        """Up to a constant. Each distinct row's shift is integrated out on one shared grid."""
+        pi, shift_sd, theta = self.parameters(scores)
+        z = np.linspace(-_NODE_REACH, _NODE_REACH, nodes)[:, None]
+        log_weights = -(z**2) / 2 - np.log(np.exp(-(z**2) / 2).sum())
+        shares = grades.shifted_shares(pi[:, None], z * shift_sd)
+        cells = np.zeros((len(self.rows), *shares.shape[1:]), dtype=np.float32)
+        cells += log_weights.astype(np.float32)
+        for share, counts in zip(shares, self.rows.T, strict=True):
+            if (seen := np.flatnonzero(counts)).size:
+                table = tabulate_log_rising(share, theta, counts.max())
+                for row in seen:
+                    cells[row] += table[counts[row]]
+        peak = cells.max(axis=1, keepdims=True)
+        cells -= peak
+        # Numbers too small for single precision are slow to compute, and add nothing.
+        rows = peak[:, 0] + np.log(np.exp(cells.clip(-60, None, out=cells), out=cells).sum(axis=1))
+        rows -= tabulate_log_rising(np.ones_like(theta), theta, self.sizes.max())[self.sizes]
+        return np.asarray(self.repeats @ rows.astype(float) - (scores**2).sum(axis=0) / 2)
+
+
+def _fit_proposals(scores: Floats, log_weights: Floats) -> list[_Proposal]:
+    """One proposal for each slice of the posterior, from mostly noise to mostly shift.
+
+    The two kinds of variation stand in for each other, which bends the posterior.
+    """
+    dimension = len(scores)
+    # While a few draws carry all the weight, flatter weights keep the proposals wide.
+    while effective_size(weights := normalise(log_weights)) < min(8 * dimension, len(weights) / 3):
+        log_weights = 0.7 * log_weights
+    overall = _moments(scores, weights)[1]
+    order = np.argsort(scores[-2] - scores[-1])
+    slices = np.minimum((weights[order].cumsum() * _SLICES).astype(int), _SLICES - 1)
+    proposals = []
+    for members in (order[slices == each] for each in range(_SLICES)):
+        centre, covariance = _moments(scores[:, members], weights[members] / weights[members].sum())
+        proposals.append(_Proposal(centre, np.linalg.cholesky(0.7 * covariance + 0.3 * overall)))
+    return proposals
+
+
+def _moments(scores: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    centre = scores @ weights
+    offsets = scores - centre[:, None]
+    return centre, (offsets * weights) @ offsets.T
+
+
+def _high_quantile(values: Floats, weights: Floats) -> Floats:
+    centre, variance = _moments(values[None], weights)
+    return np.asarray(centre[0] + 1.5 * np.sqrt(variance[0, 0]))
+
+
+def _log_sum(proposals: list[_Proposal], scores: Floats) -> Floats:
+    densities = sum((np.exp(each.log_density(scores)) for each in proposals), 1e-300)
+    return np.log(np.broadcast_to(densities, scores.shape[1]))
+
+
+@cache
+def _standard_t_draws(dimension: int) -> Floats:
+    points = low_discrepancy_points(dimension + 1, _ROUND_DRAWS * _MOST_ROUNDS)
+    half = _DEGREES_OF_FREEDOM / 2
+    return np.asarray(ndtri(points[1:]) / np.sqrt(gammaincinv(half, points[0]) / half))
+
+
+@cache
+def _logit_quantiles(a: float, b: float) -> Floats:
+    """The logit of a Beta(a, b), which is the log of a BetaPrime(a, b), at each normal score."""
+    x, rest = betaincinv(a, b, ndtr(_SCORES)), betaincinv(b, a, ndtr(-_SCORES))
+    return np.asarray(np.log(np.maximum(x, 1e-40)) - np.log(np.maximum(rest, 1e-40)))
