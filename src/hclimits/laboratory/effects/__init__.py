@@ -1,0 +1,1 @@
+"""Which findings of a study are effects of treatment."""
