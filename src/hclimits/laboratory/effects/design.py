@@ -1,0 +1,128 @@
+"""Which groups of an endpoint are compared, and what weakens the comparison."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from hclimits._utils.arrays import Integers
+from hclimits._utils.options import listed
+from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
+
+GradeCounts: TypeAlias = tuple[int, ...]
+# Early deaths are named when a dose loses this much more of its animals than the controls do.
+_EXTRA_DEATHS = 0.15
+
+
+class Design(NamedTuple):
+    """Counts by grade, from unaffected up, of the controls and of each series of rising doses."""
+
+    control: GradeCounts
+    series: tuple[tuple[GradeCounts, ...], ...]
+
+    @property
+    def groups(self) -> list[GradeCounts]:
+        return [self.control, *(group for doses in self.series for group in doses)]
+
+    @property
+    def is_empty(self) -> bool:
+        return not any(any(group[1:]) for group in self.groups)
+
+
+class GroupChoice(NamedTuple):
+    """`treated` follows the design's groups. Without a design there is a `reason`."""
+
+    design: Design | None
+    treated: tuple[StudyGroup, ...] = ()
+    left_out: tuple[StudyGroup, ...] = ()
+    cautions: tuple[str, ...] = ()
+    reason: str | None = None
+
+
+def unaffected_first(endpoint: StudyEndpoint, counts: Integers) -> Integers:
+    return counts[..., ::-1] if endpoint.lowest else counts
+
+
+def choose_groups(endpoints: Sequence[StudyEndpoint]) -> list[GroupChoice]:
+    """A group's size is the most animals examined for any endpoint of its sex and phase."""
+    examined = [{g: int(counts.sum()) for g, counts in e.current.items()} for e in endpoints]
+    sizes: dict[tuple[str, str], dict[StudyGroup, int]] = {}
+    for endpoint, numbers in zip(endpoints, examined, strict=True):
+        largest = sizes.setdefault((endpoint.sex, endpoint.phase), {})
+        largest |= {group: max(n, largest.get(group, 0)) for group, n in numbers.items()}
+    return [
+        _choose(endpoint, numbers, sizes[endpoint.sex, endpoint.phase])
+        for endpoint, numbers in zip(endpoints, examined, strict=True)
+    ]
+
+
+def _choose(
+    endpoint: StudyEndpoint, examined: Mapping[StudyGroup, int], sizes: Mapping[StudyGroup, int]
+) -> GroupChoice:
+    if not endpoint.dose_series:
+        return GroupChoice(None, reason="No treated group was examined.")
+    if not endpoint.controls:
+        return GroupChoice(None, reason="No concurrent control was examined.")
+    # A section can miss a small organ, so only a third or fewer is taken for a selection.
+    usable = {group for group, number in examined.items() if 3 * number > sizes[group]}
+    controls = [group for group in endpoint.controls if group in usable]
+    fullest = max((examined[group] for group in controls), default=0)
+    series = []
+    for doses in endpoint.dose_series:
+        if kept := [group for group in doses if group in usable]:
+            usual = min(fullest, examined[kept[-1]])
+            series.append([g for g in kept if not is_selection(examined[g], usual, sizes[g])])
+    treated = tuple(group for doses in series for group in doses)
+    candidates = (*endpoint.controls, *(g for doses in endpoint.dose_series for g in doses))
+    left_out = tuple(group for group in candidates if group not in (*controls, *treated))
+    if not controls or not treated:
+        who = "treated animals" if controls else "controls"
+        return GroupChoice(None, (), left_out, reason=f"Only a few of the {who} were examined.")
+
+    def pool(*groups: StudyGroup) -> GradeCounts:
+        counts = np.sum([endpoint.current[group] for group in groups], axis=0)
+        return tuple(unaffected_first(endpoint, counts).tolist())
+
+    design = Design(pool(*controls), tuple(tuple(map(pool, doses)) for doses in series))
+    cautions = [*_describe_deaths(endpoint, sizes), *_describe_top_doses(endpoint, sizes, series)]
+    if left_out:
+        cautions.append(describe_left_out([group.name for group in left_out]))
+    return GroupChoice(design, treated, left_out, tuple(cautions))
+
+
+def is_selection(examined: int, usual: int, size: int) -> bool:
+    """Whether a lower dose seems examined only in the animals with a gross lesion.
+
+    `usual` animals were examined in both the controls and the top dose, and the group has `size`.
+    """
+    return 2 * examined < usual or (examined < usual and examined <= 0.6 * size)
+
+
+def describe_left_out(names: Sequence[str]) -> str:
+    return f"Left out of the evidence, as only some animals were examined: {listed(names)}."
+
+
+def _describe_deaths(endpoint: StudyEndpoint, sizes: Mapping[StudyGroup, int]) -> Iterator[str]:
+    deaths = endpoint.early_deaths
+    shares = {group: min(number / sizes[group], 1) for group, number in deaths.items()}
+    usual = max(shares.get(group, 0) for group in endpoint.controls)
+    treated = [group for doses in endpoint.dose_series for group in doses]
+    if worse := [group for group in treated if shares.get(group, 0) - usual > _EXTRA_DEATHS]:
+        in_controls = sum(deaths.get(group, 0) for group in endpoint.controls)
+        yield (
+            f"More animals died early in {listed(f'{g.name} ({deaths[g]})' for g in worse)} than "
+            f"in the controls ({in_controls}). They had less time to develop a lesion."
+        )
+
+
+def _describe_top_doses(
+    endpoint: StudyEndpoint, sizes: Mapping[StudyGroup, int], series: list[list[StudyGroup]]
+) -> Iterator[str]:
+    """Where the source does not list deaths, a small top dose is their only trace."""
+    for *lower, top in series:
+        others = min(sizes[group] for group in (*endpoint.controls, *lower))
+        if not endpoint.early_deaths and sizes[top] < (1 - _EXTRA_DEATHS) * others:
+            yield (
+                f"{top.name} has fewer animals ({sizes[top]}) than the other groups. If the rest "
+                "died early, the survivors may show less than the dose caused."
+            )

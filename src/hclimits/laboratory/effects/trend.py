@@ -1,0 +1,116 @@
+"""The exact permutation test for grades that rise with dose.
+
+The statistic is the sum over animals of the dose's rank times the grade's number, with the
+controls and the unaffected at 0. With two grades, this is the exact Cochran-Armitage test.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from hclimits._utils.arrays import Floats, Integers
+from hclimits.laboratory.effects.design import Design
+from hclimits.laboratory.limits.p_values import Attainable
+
+# In additions. Four groups of 10 never need more, whatever their grades.
+_MOST_WORK = 50_000_000
+
+
+class TrendTest(NamedTuple):
+    p_value: float
+    attainable: Attainable
+
+
+class _Margin(NamedTuple):
+    """The doses or the grades: each one's number of animals and its score, the largest first."""
+
+    sizes: tuple[int, ...]
+    scores: tuple[int, ...]
+
+
+def run_trend_test(design: Design) -> TrendTest:
+    """Each series of doses is tested against the controls, with Bonferroni's correction."""
+    tests = [_test_series(np.array([design.control, *doses])) for doses in design.series]
+    values, chances = map(np.concatenate, zip(*(each.attainable for each in tests), strict=True))
+    order = values.argsort()
+    attainable = Attainable(np.minimum(len(tests) * values[order], 1), chances[order])
+    return TrendTest(min(len(tests) * min(each.p_value for each in tests), 1.0), attainable)
+
+
+def _test_series(counts: Integers) -> TrendTest:
+    ranks, pooled = np.arange(len(counts)), counts.sum(axis=0)
+    doses, scores = _margin(counts.sum(axis=1), ranks), np.arange(len(pooled))
+    while True:
+        grades = _margin(pooled, scores)
+        cheaper = min((doses, grades), (grades, doses), key=lambda pair: _work(*pair))
+        if len(grades.sizes) <= 2 or _work(*cheaper) <= _MOST_WORK:
+            break
+        # Merging looks at the pooled counts alone, so the test stays exact.
+        scores = _merge_grades(pooled, scores)
+    values, chances = _null_distribution(*cheaper)
+    tails = np.minimum(chances.cumsum(), 1)
+    tails[-1] = 1
+    reached = max(int((values >= ranks @ counts @ scores).sum()), 1)
+    return TrendTest(float(tails[reached - 1]), Attainable(tails, chances))
+
+
+def _margin(sizes: Integers, scores: Integers) -> _Margin:
+    totals = np.bincount(scores, sizes).astype(int)
+    order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
+    return _Margin(tuple(totals[order].tolist()), tuple(order.tolist()))
+
+
+def _merge_grades(pooled: Integers, scores: Integers) -> Integers:
+    """Give one score to the two neighbouring grades whose difference carries least variance."""
+    totals = np.bincount(scores, pooled)
+    seen = np.flatnonzero(totals)
+    loss = np.diff(seen) ** 2 / (1 / totals[seen[:-1]] + 1 / totals[seen[1:]])
+    lower, upper = seen[loss.argmin() :][:2]
+    return np.where(scores >= upper, scores - (upper - lower), np.minimum(scores, lower))
+
+
+def _work(dealt: _Margin, hands: _Margin) -> int:
+    animals = sum(dealt.sizes[1:])
+    states = math.prod(min(size, animals) + 1 for size in hands.sizes[1:])
+    steps = sum(n * abs(score - dealt.scores[0]) for n, score in zip(*dealt, strict=True))
+    width = steps * (max(hands.scores) - min(hands.scores)) // 2 + 1
+    # Each array operation costs about as much again as 3,000 additions.
+    return animals * len(hands.sizes) * (states * width + 3000)
+
+
+@lru_cache(maxsize=4096)
+def _null_distribution(dealt: _Margin, hands: _Margin) -> tuple[Integers, Floats]:
+    """The statistic's values, falling, and their chances with both margins fixed.
+
+    The animals of one margin are dealt to the other one by one, keeping the chance of each
+    sum and of how many each hand holds. The largest of either margin takes what is left.
+    """
+    animals, sizes = sum(dealt.sizes[1:]), np.array(hands.sizes)
+    shape = np.minimum(sizes[1:], animals) + 1
+    scores, shares = np.array(hands.scores), sizes / sizes.sum()
+    least = dealt.scores[0] * int(sizes @ scores)
+    table = np.zeros((1, *shape))
+    table.flat[0] = 1
+    for weight in np.repeat(np.subtract(dealt.scores, dealt.scores[0]), dealt.sizes)[
+        dealt.sizes[0] :
+    ]:
+        gains = weight * scores - (weight * scores).min()
+        least += (weight * scores).min()
+        grown = np.zeros((len(table) + gains.max(), *shape))
+        grown[gains[0] :][: len(table)] = table
+        for hand, gain in enumerate(gains[1:], 1):
+            target = grown[gain:][: len(table)].swapaxes(1, hand)
+            target[:, 1:] += shares[hand] / shares[0] * table.swapaxes(1, hand)[:, :-1]
+        table = grown
+        table *= shares[0]
+    # The animals were dealt with replacement. These weights turn that into dealing without.
+    held = np.indices(shape).reshape(len(shape), table[0].size)
+    held = np.vstack([animals - held.sum(axis=0), held])
+    log_weights = -gammaln(np.maximum(sizes[:, None] - held, -1) + 1).sum(axis=0)
+    log_weights = np.where(held[0] < 0, -np.inf, log_weights - np.log(shares) @ held)
+    chances = table.reshape(len(table), -1) @ np.exp(log_weights - log_weights.max())
+    possible = np.flatnonzero(chances)[::-1]
+    return least + possible, chances[possible] / chances.sum()
