@@ -24,6 +24,9 @@ def review(
     ] = None,
     group: Annotated[Text, option("COL", "The column of dose groups.")] = None,
     control: Annotated[Texts, option("VALUE", "A group that is a control (repeatable).")] = None,
+    history_weight: Annotated[
+        float | None, option("W", "The history's weight in the effects, 0 to 1 (default 0.7).")
+    ] = None,
     two_sided: Annotated[bool, switch("--two-sided", "Also flag findings that fall.")] = False,
     alternative: Annotated[Text, option("SIDE", "upper (default), two-sided or lower.")] = None,
     scale: Annotated[
@@ -60,6 +63,7 @@ def review(
         console.check_output(path, [file])
     forms = {path: format_of(path, form) for path in paths}
     options = given(years=years, group=group, control=control, scale=scale, level=level)
+    options |= given(history_weight=history_weight)
     options |= given(title=title, engine=engine, predictive_draws=predictive_draws)
     options |= given(alternative="two-sided" if two_sided else alternative, workers=workers)
     options |= {"current_where": None, "rng": flags.DEFAULT_SEED if seed is None else seed}

@@ -10,10 +10,13 @@ from hclimits._utils.options import fraction, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits._utils.version import versions
 from hclimits.bayes.engines.choice import engine_for_many_fits
+from hclimits.bayes.reweighting import reweight
 from hclimits.core.spec import ALTERNATIVES, SCALES, Request
 from hclimits.io.layouts.opening import Readable
 from hclimits.io.layouts.reading_options import Conditions, Names
 from hclimits.laboratory.dataset.reading import read_study
+from hclimits.laboratory.effects.effect import HISTORY_WEIGHT, check_history_weight
+from hclimits.laboratory.effects.stage import estimate_effects
 from hclimits.laboratory.limits.verdicts import judged
 from hclimits.laboratory.report import sentences
 from hclimits.laboratory.report.result import Review
@@ -32,6 +35,7 @@ def review(
     control: Names = None,
     where: Conditions = None,
     years: float | None = None,
+    history_weight: float = HISTORY_WEIGHT,
     level: float = 0.95,
     alternative: str = "upper",
     scale: str = "cumulative",
@@ -61,6 +65,9 @@ def review(
         the history alone.
     years
         Use only the studies that started within this many years before the current one.
+    history_weight
+        For the effects: the prior probability that a lesion's background in this study is like
+        the history's. At 0 they ignore the history. The limits do not depend on it.
     level, alternative, scale, engine, predictive_draws, rng
         As in `control_limits`, but by default upper limits on each grade or worse, from
         40,000 draws, on the embedded engine.
@@ -83,12 +90,17 @@ def review(
     draw_settings = DrawSettings(
         recorded_seed(rng), engine_for_many_fits(engine), None, predictive_draws, brief=True
     )
+    history_weight = check_history_weight(history_weight)
     reading |= {"current_where": current_where, "by": by, "where": where}
     study = read_study(table, group, control, years, **reading)
-    outcome = Outcome(study, request, judged(study.endpoints, request, draw_settings, workers))
+    results = judged(study.endpoints, request, draw_settings, workers)
+    draws = {each: reweight(each.history).draws for each in study.endpoints if each.studies}
+    outcome = Outcome(study, request, results, estimate_effects(study, draws, history_weight))
     made = next((each.judgement.record for each in outcome.results if each.judgement), {})
     options = asdict(request) | {"engine": made.get("engine")}
     options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}
+    if history_weight != HISTORY_WEIGHT:
+        options["history_weight"] = history_weight
     used = made.get("versions") or versions()
     command = None
     if study.source.path is not None:

@@ -1,8 +1,10 @@
 """What the review concludes about treatment for one endpoint."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Literal, TypeAlias
 
+from hclimits._utils.errors import InputError
 from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
 
 Call: TypeAlias = Literal["likely", "possible", "no sign"]
@@ -13,6 +15,12 @@ MEANING = (
     "The probabilities rank findings for a pathologist's judgement. They decide neither "
     "adversity nor a NOAEL, and 'no sign' does not mean no effect."
 )
+
+
+def check_history_weight(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise InputError(f"The history's weight must be from 0 to 1, such as 0.7, not {value!r}.")
+    return float(value)
 
 
 def call_of(probability: float) -> Call:

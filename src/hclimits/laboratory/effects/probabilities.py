@@ -36,7 +36,7 @@ class Probabilities(NamedTuple):
     highest: Floats
 
 
-class _Prior(NamedTuple):
+class _Variant(NamedTuple):
     """`size` is a place in TOP_MEANS, and `odds` multiplies those of an organ being a target."""
 
     history_weight: float
@@ -47,17 +47,17 @@ class _Prior(NamedTuple):
 def estimate_probabilities(
     endpoints: Sequence[WeighedEndpoint], history_weight: float
 ) -> Probabilities:
-    usual = _Prior(history_weight)
+    usual = _Variant(history_weight)
     others = [usual._replace(size=size) for size in (1, 2)]
     for factor in (ODDS_FACTOR, 1 / ODDS_FACTOR):
         others.append(usual._replace(odds=factor))
         if 0 < history_weight < 1:
             odds = factor * history_weight / (1 - history_weight)
-            others.append(_Prior(odds / (1 + odds)))
+            others.append(_Variant(odds / (1 + odds)))
     alone = [_forget_history(each) for each in endpoints]
     parts = _sum_up(endpoints if history_weight else alone, [usual, *others])
     totals = parts.sum(axis=(2, 3)).clip(0, 1)
-    without = _sum_up(alone, [_Prior(0)]).sum(axis=(2, 3)).clip(0, 1)
+    without = _sum_up(alone, [_Variant(0)]).sum(axis=(2, 3)).clip(0, 1)
     return Probabilities(parts[0], without[0], totals.min(axis=0), totals.max(axis=0))
 
 
@@ -67,7 +67,7 @@ def _forget_history(endpoint: WeighedEndpoint) -> WeighedEndpoint:
     return endpoint._replace(sources=sources, seen_in=frozenset(), history_size=0)
 
 
-def _sum_up(endpoints: Sequence[WeighedEndpoint], priors: Sequence[_Prior]) -> Floats:
+def _sum_up(endpoints: Sequence[WeighedEndpoint], priors: Sequence[_Variant]) -> Floats:
     """By prior, endpoint, source and direction: the probability that an animal was changed."""
     found = np.zeros((len(priors), len(endpoints), 3, 2))
     # A lesion that nobody has seen is like any of those that the table does not list.

@@ -19,6 +19,7 @@ from hclimits.documents.document import Cell, Document
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word
 from hclimits.io.formats.writing import for_excel, safe_csv, workbook
+from hclimits.laboratory.effects.views import effect_records, effects_frame
 from hclimits.laboratory.report import frames, pictures, sentences
 from hclimits.laboratory.report.content import in_brief, review_parts
 from hclimits.laboratory.report.sorting import Outcome
@@ -63,6 +64,14 @@ class Review(Printable):
         """The number of results, one per endpoint and group, that are outside the limits."""
         return sum(result.is_outside for result in self._outcome.results)
 
+    @property
+    def effects(self) -> pd.DataFrame:
+        """A row per endpoint, with the probability that treatment changed it; the highest first.
+
+        It ranks findings for a pathologist, and decides neither adversity nor a NOAEL.
+        """
+        return effects_frame(self._outcome.effects, self._outcome.study.by)
+
     @cached_property
     def html(self) -> str:
         """The page, which needs no other file and no network."""
@@ -90,6 +99,7 @@ class Review(Printable):
                 "command": self.command,
             },
             "results": frames.records(outcome, self._versions),
+            "effects": effect_records(outcome.effects),
         }
 
     def plot(self, *, ax: Axes | None = None) -> Axes:

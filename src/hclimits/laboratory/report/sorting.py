@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 from hclimits.core.endpoints import By
 from hclimits.core.spec import Request
 from hclimits.laboratory.dataset.current_study import CurrentStudy, StudyEndpoint
+from hclimits.laboratory.effects.effect import Effect
 from hclimits.laboratory.findings.terms import is_cycle_stage, look_alike, term_key
 from hclimits.laboratory.limits.verdicts import GroupResult
 
@@ -53,6 +54,7 @@ class Outcome:
     study: CurrentStudy
     request: Request
     results: Sequence[GroupResult]
+    effects: Sequence[Effect] = ()
 
     @property
     def alpha(self) -> float:
