@@ -46,6 +46,9 @@ class Multinomial(Model[Flat], prior=Flat):
     def log_likelihood(self, draws, counts):
         return stats.multinomial.logpmf(counts, counts.sum(axis=1), draws["share"][:, None])
 
+    def prior_draws(self, rng, count):
+        return {"share": rng.dirichlet([self.prior.weight] * 2, count)}
+
     def log_prior(self, draws):
         return {"share": stats.beta.logpdf(draws["share"][:, 0], *[self.prior.weight] * 2)}
 

@@ -54,6 +54,7 @@ def sensitivity(fitted):
         lambda fitted: sensitivity(fitted).plot(),
         hcl.Posterior.plot_control_chart,
         hcl.Posterior.plot_predictive_check,
+        lambda fitted: fitted.plot_prior_predictive(kind="interval"),
         hcl.Posterior.plot_trace,
         hcl.Posterior.plot_rank,
     ],

@@ -146,6 +146,7 @@ def test_the_history_is_summarised_and_priors_are_named_in_words():
         "10.0\u201350.0 %",
     ]
     text = words(page).split("To repeat this analysis")[0]
+    assert re.search(r"the history's 40 animals are worth about \d+ concurrent", text)
     assert "Beta, 5 times less spread" in text
     assert "half-Cauchy, 5 times more spread" in text
     pictures = "".join(

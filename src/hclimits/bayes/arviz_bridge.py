@@ -10,9 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from hclimits._utils.arrays import Floats
+from hclimits._utils.seeds import stream
 from hclimits.bayes import datasets
 from hclimits.bayes.fitted import Fit
+from hclimits.bayes.workflow import sample_prior, thin_fit
 
+PREDICTIVE_PLOTS = {
+    "rootogram": "plot_ppc_rootogram",
+    "pit": "plot_ppc_pit",
+    "interval": "plot_ppc_interval",
+    "loo-pit": "plot_loo_pit",
+}
+_PLOTTED_DRAWS = 4_000
 # Kallioinen and others (2024) call a parameter sensitive from here on.
 _SENSITIVE = 0.05
 
@@ -38,7 +47,52 @@ def _container(groups: dict[str, xr.Dataset]) -> Any:
 
 def to_arviz(fit: Fit, future_size: int | None) -> Any:
     groups = datasets.draws_and_data(fit) | datasets.densities(fit)
-    return _container(groups | datasets.predictions(fit, future_size))
+    groups |= datasets.predictions(fit, future_size)
+    prior = sample_prior(fit)
+    groups["prior"] = datasets.draws_and_data(prior)["posterior"]
+    groups["prior_predictive"] = datasets.predictions(prior, future_size)["posterior_predictive"]
+    for name, source in (("posterior", fit), ("prior", prior)):
+        rng = stream(fit.seed, f"{name} shifts")
+        shifts = fit.model.draw_shifts(rng, source.draws, given_counts=source is fit)
+        if shifts is not None:
+            # ArviZ's plot_prior_posterior needs the name "group" for an axis of its own.
+            labels, axes = {"study": list(fit.history.groups)}, ("chain", "draw", "study")
+            groups[name]["study_shift"] = xr.DataArray(source.by_chain(shifts).copy(), labels, axes)
+    return _container(groups)
+
+
+def draw_predictive(fit: Fit, kind: str, columns: int) -> list[Any]:
+    """Draw one of ArviZ's `PREDICTIVE_PLOTS`, and return each category's Axes."""
+    # ArviZ 0.x lacks these plots, but the package that holds them in 1.x works beside it.
+    import arviz_plots
+
+    data = split_categories(fit, kind)
+    plot = getattr(arviz_plots, PREDICTIVE_PLOTS[kind])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        # A rare grade's counts are all 0 or 1, and LOO-PIT values have no chains.
+        warnings.filterwarnings("ignore", "(?s).*(looks? binary|chain dimension)")
+        drawn = plot(data, backend="matplotlib", col_wrap=columns)
+    return [drawn.viz["plot"][name].item() for name in data["observed_data"].data_vars]
+
+
+def split_categories(fit: Fit, kind: str) -> xr.DataTree:
+    """The data for one plot, with a variable per category: ArviZ pools a variable's values."""
+    fit = thin_fit(fit, max(-(-len(fit.pi) // _PLOTTED_DRAWS), datasets.replicate_step(fit)))
+    groups = datasets.draws_and_data(fit) | datasets.predictions(fit, None)
+    names = [f"category {place}" for place in range(len(fit.history.categories))]
+    rng = stream(fit.seed, "ties")
+    for group in ("observed_data", "posterior_predictive"):
+        counts = groups[group]["counts"].assign_coords(category=names)
+        if kind.endswith("pit"):
+            # ArviZ 1.3 takes many ties for a far tail, and rejects a grade that was never seen.
+            counts = counts + rng.random(counts.shape)
+        groups[group] = counts.to_dataset("category")
+    if kind == "loo-pit":
+        # A whole group is left out, whichever of its counts is predicted.
+        likelihood = datasets.densities(fit)["log_likelihood"]["counts"]
+        groups["log_likelihood"] = xr.Dataset(dict.fromkeys(names, likelihood))
+    return xr.DataTree.from_dict(groups)
 
 
 def mcmc_figure(fit: Fit, kind: str, escaped: Callable[[str], str]) -> Any:

@@ -64,7 +64,7 @@ def predictions(fit: Fit, future_size: int | None) -> dict[str, xr.Dataset]:
         future_size = round(float(np.median(history.sizes)))
     size = future_size_for(history, future_size)
     future = fit.replicate_histories(np.arange(chains * draws), np.array([size]))
-    kept = np.arange(0, draws, -(-chains * draws * history.values.size // _MOST_REPLICATED_CELLS))
+    kept = np.arange(0, draws, replicate_step(fit))
     picked = (np.arange(chains)[:, None] * draws + kept).ravel()
     again = fit.replicate_histories(picked, history.sizes).reshape(
         chains, len(kept), *history.values.shape
@@ -75,6 +75,12 @@ def predictions(fit: Fit, future_size: int | None) -> dict[str, xr.Dataset]:
         "posterior_predictive": _labelled(fit, replicated).assign_coords(draw=kept),
         "predictions": _labelled(fit, predicted).assign_attrs(future_size=size),
     }
+
+
+def replicate_step(fit: Fit) -> int:
+    """A large history is replicated only at every so many draws, to bound the memory."""
+    step = -(-len(fit.pi) * fit.history.values.size // _MOST_REPLICATED_CELLS)
+    return min(step, fit.chains.shape[1])
 
 
 def _labelled(fit: Fit, variables: dict[str, Any]) -> xr.Dataset:

@@ -16,6 +16,7 @@ from hclimits._utils.files import FilePath
 from hclimits._utils.options import set_fields
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS, Fit, bayes_method
+from hclimits.bayes.workflow import count_effective_animals, describe_worth
 from hclimits.core.cautions import format_cautions
 from hclimits.core.counts import Counts, describe_history
 from hclimits.core.limits import Limits
@@ -79,6 +80,20 @@ class Posterior(Printable):
         """Versions of the software that made the fit."""
         return dict(self._fit.versions)
 
+    @property
+    def effective_animals(self) -> float:
+        """How many concurrent control animals the history is worth for a new study.
+
+        It is the size of the Dirichlet (for two categories, the Beta) with the mean and summed
+        variance of a new study's proportions: the moment method of RBesT's ``ess``.
+
+        Examples
+        --------
+        >>> 15 < hcl.fit(hcl.example_history(), rng=1).effective_animals < 30
+        True
+        """
+        return count_effective_animals(self._fit)
+
     def dispersion(self, size: float | None = None) -> Floats:
         """Draws of the dispersion, 1 + (size - 1) ICC; by default at the mean historical size."""
         return self._fit.dispersion(size).reshape(self._fit.chains.shape)
@@ -137,9 +152,9 @@ class Posterior(Printable):
         """The fit in the installed ArviZ's container: InferenceData in 0.x, DataTree in 1.x.
 
         Its groups are posterior, sample_stats, log_likelihood (one value per
-        historical group), log_prior, observed_data, posterior_predictive and
-        predictions. The last is for `future_size`: by default as in `control_limits`,
-        or else the median historical size.
+        historical group), log_prior, observed_data, posterior_predictive, prior,
+        prior_predictive and predictions. The last is for `future_size`: by default as in
+        `control_limits`, or else the median historical size.
         """
         from hclimits.bayes.arviz_bridge import to_arviz
 
@@ -181,14 +196,48 @@ class Posterior(Printable):
 
         return plot_arviz(self._fit, "rank")
 
-    def plot_predictive_check(self, *, ax: Any = None) -> Figure:
-        """Draw each category's historical proportions against the model's replicates.
+    def plot_predictive_check(self, *, kind: str = "sorted", ax: Any = None) -> Figure:
+        """Draw the history against replicates from the posterior, a panel per category.
 
-        `ax`, if given, holds one Axes per category.
+        Parameters
+        ----------
+        kind
+            'sorted' for the groups' proportions in rising order, or ArviZ's 'rootogram',
+            'interval', 'pit' or 'loo-pit'. The last leaves out whole groups.
+        ax
+            For 'sorted': one Axes per category.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> figure = hcl.fit(hcl.example_history(), rng=1).plot_predictive_check(kind="rootogram")
         """
         from hclimits.plots.mcmc import plot_predictive_check
 
-        return plot_predictive_check(self._fit, ax=ax)
+        return plot_predictive_check(self._fit, kind, is_prior=False, ax=ax)
+
+    def plot_prior_predictive(self, *, kind: str = "sorted", ax: Any = None) -> Figure:
+        """Draw the history against histories of the same sizes from the prior alone.
+
+        Parameters
+        ----------
+        kind, ax
+            As in `plot_predictive_check`: 'sorted', 'rootogram' or 'interval'.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> figure = hcl.fit(hcl.example_history(), rng=1).plot_prior_predictive()
+        """
+        from hclimits.plots.mcmc import plot_predictive_check
+
+        return plot_predictive_check(self._fit, kind, is_prior=True, ax=ax)
 
     def _blocks(self) -> Iterator[Block]:
         model = self._fit.model
@@ -196,4 +245,5 @@ class Posterior(Printable):
         yield " ".join([f"This model was used because {model.reason}.", *model.remarks()])
         yield f"Prior {self.prior.name}: {self.prior}."
         yield self.summary().map("{:.4f}".format).reset_index()
+        yield describe_worth(self._fit)
         yield f"Engine {self.engine}, seed {self.seed}. {self.diagnostics.summary}"

@@ -1,4 +1,4 @@
-"""ArviZ's trace and rank plots, and the posterior predictive check."""
+"""Plots of the chains, and prior and posterior predictive checks."""
 
 from typing import Any
 
@@ -7,12 +7,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import one_of
 from hclimits.bayes.fitted import Fit
+from hclimits.bayes.workflow import sample_prior
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, INK, PALE
 
 _REPLICATES = 400
 _MOST_GROUPS = 500
+_PRIOR_KINDS = ("sorted", "rootogram", "interval")
+_AXIS_LABELS = {
+    "rootogram": ("Count", "Groups"),
+    "interval": ("Historical group", "Count"),
+    "pit": ("PIT", "ECDF less uniform"),
+    "loo-pit": ("LOO-PIT", "ECDF less uniform"),
+}
 
 
 def plot_arviz(fit: Fit, kind: str) -> Figure:
@@ -45,7 +55,43 @@ def plot_chains(fit: Fit, *, ax: list[Axes]) -> None:
             line.set(linewidth=0.4, rasterized=True)
 
 
-def plot_predictive_check(fit: Fit, *, ax: Any) -> Figure:
+def plot_predictive_check(fit: Fit, kind: str, *, is_prior: bool, ax: Any) -> Figure:
+    """The history against replicates from the posterior, or from the prior."""
+    kinds = _PRIOR_KINDS if is_prior else (*_PRIOR_KINDS, "pit", "loo-pit")
+    kind = one_of(kind, kinds, "kind of plot")
+    if ax is not None and kind != "sorted":
+        raise InputError(f"ArviZ draws the {kind} plot on a figure of its own. Leave ax out.")
+    fit, source = (sample_prior(fit), "prior") if is_prior else (fit, "posterior")
+    return _plot_sorted(fit, source, ax) if kind == "sorted" else _plot_by_arviz(fit, source, kind)
+
+
+def _plot_by_arviz(fit: Fit, source: str, kind: str) -> Figure:
+    from hclimits.bayes.arviz_bridge import draw_predictive
+
+    _, columns, height = canvas.category_grid(len(fit.history.categories))
+    axes = draw_predictive(fit, kind, columns)
+    figure = canvas.figure_of(axes)
+    figure.set_size_inches(canvas.WIDTH, 1.15 * height)
+    figure.set_layout_engine("constrained")
+    for panel, name in zip(axes, fit.history.categories, strict=True):
+        panel.set_title("")
+        panel.set_title(canvas.name_label(name, 42, 2), loc="left", fontsize=9.5)
+        panel.set_xlabel(_AXIS_LABELS[kind][0], fontsize=8.5)
+        panel.set_ylabel(_AXIS_LABELS[kind][1], fontsize=8.5)
+        panel.tick_params(labelsize=8)
+        for text in panel.texts:
+            text.set_fontsize(8)
+        if kind == "interval":
+            panel.locator_params(integer=True)
+            panel.xaxis.set_major_formatter(lambda place, _: f"{place + 1:.0f}")
+    key = f"Black: the history. Blue: replicates from the {source}, their mean and central range."
+    if kind.endswith("pit"):
+        key = "Near 0 if the model fits. Ties between counts are broken at random."
+    figure.supxlabel(key, fontsize=8.5)
+    return figure
+
+
+def _plot_sorted(fit: Fit, source: str, ax: Any) -> Figure:
     history = fit.history
     counts = history.values[:: -(-len(history.groups) // _MOST_GROUPS)]
     sizes = counts.sum(axis=1)
@@ -57,7 +103,7 @@ def plot_predictive_check(fit: Fit, *, ax: Any) -> Figure:
     axes = canvas.panels(ax, *canvas.category_grid(len(history.categories)))
     for c, panel in enumerate(axes):
         panel.fill_between(
-            ranks, low[:, c], high[:, c], color=PALE, label="90 % of simulated histories"
+            ranks, low[:, c], high[:, c], color=PALE, label=f"90 % of histories from the {source}"
         )
         panel.plot(ranks, middle[:, c], "--", color=ACCENT, linewidth=1, label="Their median")
         panel.plot(ranks, observed[:, c], "o", color=INK, markersize=3, label="Historical groups")

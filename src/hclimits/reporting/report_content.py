@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from hclimits._utils.display import counted
+from hclimits.bayes.workflow import describe_worth
 from hclimits.checks.history import checks_table
 from hclimits.checks.sensitivity_result import parameters_table, power_table, priors_table
 from hclimits.core.counts import describe_history, time_text
@@ -94,6 +95,7 @@ def _region(part: EndpointAnalysis) -> Iterator[Part]:
         )
     yield Paragraph("The historical groups' incidences, each group counting once:")
     yield DataTable(_incidences(region), most=8, name="historical")
+    yield Paragraph(f"{describe_worth(part.fit)} The more studies differ, the fewer that is.")
     if region.model:
         yield Paragraph(" ".join(describe_model(region)), "small")
 

@@ -65,17 +65,35 @@ def moments(pi: Floats, shift_sd: Floats, theta: Floats) -> tuple[Floats, Floats
 
 def log_probability(counts: Integers, pi: Floats, shift_sd: Floats, theta: Floats) -> Floats:
     """One group's log probability under each draw, with its shift integrated out."""
-    size, seen = int(counts.sum()), counts > 0
+    size = int(counts.sum())
+    constant = gammaln(size + 1) - gammaln(counts + 1).sum() - log_rising(1 / theta, 1, size)
+    return np.asarray(constant + logsumexp(_weigh_shifts(counts, pi, shift_sd, theta)[1], axis=1))
+
+
+def draw_shift(
+    rng: np.random.Generator, counts: Integers, pi: Floats, shift_sd: Floats, theta: Floats
+) -> Floats:
+    """One group's shift given its counts, once for each draw."""
+    # Each draw's nodes move by a random part of a step, so that any shift can come up.
+    z, logs = _weigh_shifts(counts, pi, shift_sd, theta, rng.uniform(-0.5, 0.5, (len(theta), 1)))
+    chosen = (logs + rng.gumbel(size=logs.shape)).argmax(axis=1)
+    return np.asarray(shift_sd * z[np.arange(len(z)), chosen])
+
+
+def _weigh_shifts(
+    counts: Integers, pi: Floats, shift_sd: Floats, theta: Floats, offset: Floats | float = 0.0
+) -> tuple[Floats, Floats]:
+    """Quadrature over a group's standardised shift: nodes and log terms, by draw and node."""
+    seen = counts > 0
     centre, spread = _rough_shift(counts, pi, shift_sd, theta)
     # Nodes are dense where the group puts its shift, and still reach the normal's far tails.
     reach = np.arcsinh((6 + np.abs(centre)) / spread)[:, None]
-    steps = reach * np.linspace(-1, 1, _NODES)
+    steps = reach * (np.linspace(-1, 1, _NODES) + 2 * offset / (_NODES - 1))
     z = centre[:, None] + spread[:, None] * np.sinh(steps)
     weights = spread[:, None] * np.cosh(steps) * 2 * reach / (_NODES - 1) / np.sqrt(2 * np.pi)
     shapes = shifted_shares(pi[..., None], shift_sd[:, None] * z)[seen] / theta[:, None]
     cells = (gammaln(shapes + counts[seen, None, None]) - gammaln(shapes)).sum(axis=0)
-    constant = gammaln(size + 1) - gammaln(counts + 1).sum() - log_rising(1 / theta, 1, size)
-    return np.asarray(constant + logsumexp(cells - z**2 / 2 + np.log(weights), axis=1))
+    return z, cells - z**2 / 2 + np.log(weights)
 
 
 def _rough_shift(

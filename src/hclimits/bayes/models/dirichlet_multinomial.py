@@ -1,6 +1,7 @@
 """The paper's hierarchical Dirichlet-multinomial model, under its two kinds of prior."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
@@ -62,6 +63,13 @@ class DirichletMultinomial(Model[PaperPrior]):
             count, share = size - count, np.maximum(1 - share, 1e-250)
         return upper_tail(count, size, share, _theta(draws))
 
+    def prior_draws(self, rng: np.random.Generator, count: int) -> Draws:
+        pi = rng.dirichlet(self._dirichlet(), count)
+        return {"pi": pi, "logit_icc": self._draw_logit_icc(rng, count)}
+
+    @abstractmethod
+    def _draw_logit_icc(self, rng: np.random.Generator, count: int) -> Floats: ...
+
     def _dirichlet(self) -> Floats:
         given, categories = self.prior.dirichlet, len(self.history.categories)
         if isinstance(given, tuple) and len(given) != categories:
@@ -89,6 +97,9 @@ class WithHalfCauchy(DirichletMultinomial[HalfCauchy], prior=HalfCauchy):
     def prior_icc_cdf(self, logit_icc: Floats) -> Floats:
         return 2 / math.pi * np.arctan(self.prior.scale * np.exp(logit_icc))
 
+    def _draw_logit_icc(self, rng: np.random.Generator, count: int) -> Floats:
+        return -np.log(self.prior.scale * np.abs(rng.standard_cauchy(count)))
+
 
 class WithBetaICC(DirichletMultinomial[BetaICC], prior=BetaICC):
     program_name = "beta_icc"
@@ -100,6 +111,14 @@ class WithBetaICC(DirichletMultinomial[BetaICC], prior=BetaICC):
 
     def prior_icc_cdf(self, logit_icc: Floats) -> Floats:
         return np.asarray(betainc(self.prior.a, self.prior.b, expit(logit_icc)))
+
+    def _draw_logit_icc(self, rng: np.random.Generator, count: int) -> Floats:
+        # With small shapes a gamma draw can underflow to 0, but its logarithm cannot.
+        first, second = (
+            np.log(rng.standard_gamma(shape + 1, count)) - rng.standard_exponential(count) / shape
+            for shape in (self.prior.a, self.prior.b)
+        )
+        return first - second
 
 
 def _theta(draws: Draws) -> Floats:

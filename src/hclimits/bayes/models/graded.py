@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.models.model import Model
 from hclimits.core.caution_rules import caution_about_grade_order
 from hclimits.core.cautions import Caution
+from hclimits.core.grade_names import direction
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import PAPER_PRIORS, PRIORS, Graded, Prior
 from hclimits.stats import grades
@@ -106,6 +108,16 @@ class GradedModel(Model[Graded], prior=Graded):
         tails = upper_tail(count, size, share, theta.repeat(nodes)).reshape(z.shape)
         return np.asarray(np.average(tails, axis=1, weights=np.exp(-(z**2) / 2)))
 
+    def draw_shifts(self, rng: np.random.Generator, draws: Draws, *, given_counts: bool) -> Floats:
+        if not given_counts:
+            sd = draws["shift_sd"][:, None]
+            return sd * rng.standard_normal((len(sd), len(self.history.groups)))
+        studies = zip(self.history.values, self._parts_by_group(draws), strict=True)
+        shifts = [grades.draw_shift(rng, counts, *parts) for counts, parts in studies]
+        # Inside the model, a positive shift favours the first grades.
+        sign = 1 if direction(self.history.categories) == "falling" else -1
+        return sign * np.column_stack(shifts)
+
     def prior_draws(self, rng: np.random.Generator, count: int) -> Draws:
         prior, (first, second) = self.prior, self._pieces
         odds = np.log(np.maximum(rng.standard_gamma(prior.stick, (2, count, len(first))), 1e-30))
@@ -133,6 +145,9 @@ class GradedModel(Model[Graded], prior=Graded):
     @cached_property
     def _largest_group(self) -> int:
         return int(self.history.sizes.max())
+
+    def _parts_by_group(self, draws: Draws) -> Iterator[tuple[Floats, Floats, Floats]]:
+        return repeat(self._parts(draws), len(self.history.groups))
 
     def _parts(self, draws: Draws) -> tuple[Floats, Floats, Floats]:
         pi = self.proportions(draws).T

@@ -119,6 +119,16 @@ class Model(ABC, Generic[OwnPrior]):
     def log_prior(self, draws: Draws) -> Draws:
         """Log density of each quantity that the prior is stated for."""
 
+    @abstractmethod
+    def prior_draws(self, rng: np.random.Generator, count: int) -> Draws:
+        """Independent draws of `variables` from the prior."""
+
+    def draw_shifts(
+        self, rng: np.random.Generator, draws: Draws, *, given_counts: bool
+    ) -> Floats | None:
+        """Each historical study's shift towards worse grades, by draw and group, if it has one."""
+        return None
+
     def prior_icc_cdf(self, logit_icc: Floats) -> Floats:
         """Prior probability of an ICC up to this one; prior sensitivity and its plot need it."""
         raise NotImplementedError
