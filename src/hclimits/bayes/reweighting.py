@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import betaincinv, gammaincinv, log_expit, ndtr, ndtri
 
 from hclimits._utils.arrays import Floats, Integers
-from hclimits.core.mcmc import MIN_ESS
+from hclimits.core.mcmc import MAX_PARETO_K, WeightDiagnostics
 from hclimits.core.priors import Graded
 from hclimits.stats import grades
 from hclimits.stats.distribution import draw_proportions, tabulate_log_rising
@@ -25,10 +25,10 @@ from hclimits.stats.importance import (
     resample,
 )
 
-# Vehtari and others (2024) trust importance sampling up to this shape of the weights' tail.
-MAX_PARETO_K = 0.7
 # The work grows with the size of the groups, and Stan's does not.
-LARGEST_GROUP = 300
+_LARGEST_GROUP = 300
+# With more parameters, a few weights carry the whole sample.
+_MOST_CATEGORIES = 10
 _WANTED_ESS = 500
 _ROUND_DRAWS, _MOST_ROUNDS = 384, 16
 _SLICES = 3
@@ -53,19 +53,17 @@ class WeightedDraws:
         shares = grades.shifted_shares(self.pi[:, picked], self.shift_sd[picked] * z)
         return draw_proportions(rng, shares, self.theta[picked], count)
 
+    def thin(self, count: int) -> "WeightedDraws":
+        """At most `count` of the draws, which stand for the same posterior."""
+        kept, times = np.unique(resample(self.weights, count), return_counts=True)
+        return WeightedDraws(self.pi[:, kept], self.shift_sd[kept], self.theta[kept], times / count)
+
 
 class Reweighting(NamedTuple):
-    """Weighted draws with their diagnostics. Unless they are `ok`, Stan should fit the history."""
+    """Unless the diagnostics are `ok`, Stan should fit the history."""
 
     draws: WeightedDraws
-    pareto_k: float
-    ess: float
-    # Whether the grid of shifts was fine enough for the groups' likelihoods.
-    resolved: bool
-
-    @property
-    def ok(self) -> bool:
-        return self.resolved and self.pareto_k <= MAX_PARETO_K and self.ess >= MIN_ESS
+    diagnostics: WeightDiagnostics
 
 
 class _Proposal(NamedTuple):
@@ -79,6 +77,12 @@ class _Proposal(NamedTuple):
         power = (_DEGREES_OF_FREEDOM + len(scores)) / 2
         log_volume = np.log(self.root.diagonal()).sum()
         return np.asarray(-power * np.log1p(distance / _DEGREES_OF_FREEDOM) - log_volume)
+
+
+def can_reweight(history: Integers) -> bool:
+    """Whether it is worth a try."""
+    largest = int(history.sum(axis=1).max())
+    return largest <= _LARGEST_GROUP and history.shape[1] <= _MOST_CATEGORIES
 
 
 def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
@@ -107,7 +111,8 @@ def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
         proposals = _fit_proposals(scores, log_target - log_mixture)
         nodes = target.nodes_for(target.shift_sd(_high_quantile(scores[-2], weights)))
     draws = WeightedDraws(*target.parameters(scores), weights)
-    return Reweighting(draws, pareto_k(weights), effective_size(weights), nodes <= _MOST_NODES)
+    checks = pareto_k(weights), effective_size(weights), nodes <= _MOST_NODES
+    return Reweighting(draws, WeightDiagnostics(len(weights), *checks))
 
 
 class _Target:
@@ -156,14 +161,14 @@ class _Target:
         cells += log_weights.astype(np.float32)
         for share, counts in zip(shares, self.rows.T, strict=True):
             if (seen := np.flatnonzero(counts)).size:
-                table = tabulate_log_rising(share, theta, counts.max())
+                table = tabulate_log_rising(share, theta, int(counts.max()))
                 for row in seen:
                     cells[row] += table[counts[row]]
         peak = cells.max(axis=1, keepdims=True)
         cells -= peak
         # Numbers too small for single precision are slow to compute, and add nothing.
         rows = peak[:, 0] + np.log(np.exp(cells.clip(-60, None, out=cells), out=cells).sum(axis=1))
-        rows -= tabulate_log_rising(np.ones_like(theta), theta, self.sizes.max())[self.sizes]
+        rows -= tabulate_log_rising(np.ones_like(theta), theta, int(self.sizes.max()))[self.sizes]
         return np.asarray(self.repeats @ rows.astype(float) - (scores**2).sum(axis=0) / 2)
 
 

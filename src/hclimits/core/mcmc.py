@@ -1,4 +1,4 @@
-"""The settings of an MCMC run, and its diagnostics."""
+"""The settings of an MCMC run, its diagnostics, and those of importance sampling."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from hclimits._utils.display import Block, Printable, counted
 
 MIN_ESS = 400
 MAX_RHAT = 1.01
+# Vehtari and others (2024) trust importance sampling up to this shape of the weights' tail.
+MAX_PARETO_K = 0.7
 # With an effective size near 400, R-hat often passes 1.01 by chance alone.
 _MAX_BRIEF_RHAT = 1.05
 
@@ -115,6 +117,32 @@ class Diagnostics(Printable):
 
     def _blocks(self) -> Iterator[Block]:
         yield from (self.summary, diagnostics_table(self))
+
+
+@dataclass(frozen=True)
+class WeightDiagnostics:
+    """How well importance sampling did. `resolved`: its grid of shifts was fine enough."""
+
+    draws: int
+    pareto_k: float
+    ess: float
+    resolved: bool
+
+    @property
+    def ok(self) -> bool:
+        return self.resolved and self.pareto_k <= MAX_PARETO_K and self.ess >= MIN_ESS
+
+    def to_dict(self) -> dict[str, Any]:
+        """With the keys of `Diagnostics.to_dict`; those that need chains are None or 0."""
+        return {
+            "ok": self.ok,
+            **dict.fromkeys(("rhat", "ess_tail", "adapt_delta", "max_treedepth")),
+            **dict.fromkeys(("divergences", "max_treedepth_hits", "chains", "warmup"), 0),
+            "ess_bulk": self.ess,
+            "retried": False,
+            "draws": self.draws,
+            "pareto_k": self.pareto_k,
+        }
 
 
 def diagnostics_table(diagnostics: Diagnostics) -> pd.DataFrame:

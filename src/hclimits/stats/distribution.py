@@ -74,6 +74,26 @@ def tabulate_log_rising(start: Floats, step: Floats, most: int) -> Numbers:
     return table
 
 
+def average_beta_binomial(size: int, shares: Floats, theta: Floats, weights: Floats) -> Floats:
+    """The chance of each count from 0 to `size`, for each of `shares` along its first axis.
+
+    It is the weighted mean over the other axes, with which `theta` and `weights` broadcast.
+    """
+    counts = np.arange(size + 1)
+    ways = gammaln(size + 1) - gammaln(counts + 1) - gammaln(size - counts + 1)
+    common = (np.log(weights / weights.sum()) - log_rising(1, theta, size)).astype(np.float32)
+    chances = np.empty((len(shares), size + 1))
+    for row, share in zip(chances, shares, strict=True):
+        logs = tabulate_log_rising(share, theta, size)
+        logs += tabulate_log_rising(1 - share, theta, size)[::-1]
+        logs = np.add(logs, common, out=logs).reshape(size + 1, -1)
+        # Each count is scaled by its own largest term, so that single precision sets no floor.
+        peak = logs.max(axis=1)
+        logs -= peak[:, None]
+        row[:] = np.exp(ways + peak) * np.exp(logs.clip(-60, None, out=logs), out=logs).sum(axis=1)
+    return chances
+
+
 def log_probabilities(counts: Integers, pi: Floats, theta: Floats) -> Floats:
     """Log probability of each row of `counts` (columns) under each row of `pi` (rows)."""
     logs = np.zeros((len(pi), len(counts)))

@@ -36,7 +36,7 @@ def pareto_k(weights: Floats) -> float:
 def resample(weights: Floats, count: int) -> Integers:
     """Indices of `count` draws, each as often as its weight says, to within one."""
     ends = weights.cumsum()
-    return ends.searchsorted((np.arange(count) + 0.5) / count * ends[-1])
+    return np.asarray(ends.searchsorted((np.arange(count) + 0.5) / count * ends[-1]))
 
 
 def low_discrepancy_points(dimension: int, count: int) -> Floats:

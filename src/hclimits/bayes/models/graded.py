@@ -14,6 +14,7 @@ from hclimits._utils.options import listed
 from hclimits._utils.seeds import stream
 from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.models.model import Model
+from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.caution_rules import caution_about_grade_order
 from hclimits.core.cautions import Caution
 from hclimits.core.grade_names import direction
@@ -81,6 +82,11 @@ class GradedModel(Model[Graded], prior=Graded):
         rows, index = np.unique(counts, axis=0, return_inverse=True)
         parts = self._parts(draws)
         return np.column_stack([grades.log_probability(row, *parts) for row in rows])[:, index]
+
+    def weigh_equally(self, draws: Draws) -> WeightedDraws:
+        """Stan's draws in the form that reweighting gives."""
+        pi, shift_sd, theta = self._parts(draws)
+        return WeightedDraws(pi, shift_sd, theta, np.full(len(theta), 1 / len(theta)))
 
     def log_prior(self, draws: Draws) -> Draws:
         prior, pi = self.prior, self.proportions(draws)
