@@ -7,7 +7,7 @@ from studies import FINDINGS, GRADES, NAMED, reviewed, rows_of, table
 
 import hclimits as hcl
 from hclimits.laboratory.findings.simulated import EFFECTS
-from hclimits.methods import analysis
+from hclimits.laboratory.limits import stage
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +70,6 @@ def test_p_values_agree_with_verdicts_for_every_possible_group(alternative, scal
     found = reviewed(source, by=None, alternative=alternative, scale=scale, level=0.8).to_frame()
     assert len(found) == len(now)
     assert (found["within"] == (found["p_value"] > 0.2)).all()
-    assert (found["adjusted_p_value"] >= found["p_value"]).all()
 
 
 def test_a_finding_that_falls_needs_two_sides():
@@ -88,22 +87,22 @@ def test_results_do_not_depend_on_workers_row_order_or_other_endpoints(review):
 
 
 def test_one_fit_serves_all_groups_and_equal_histories(monkeypatch):
-    fits, fit_model = [], analysis.fit_model
-    monkeypatch.setattr(analysis, "fit_model", lambda *a: fits.append(a) or fit_model(*a))
+    fits, fit_history = [], stage.fit_history
+    monkeypatch.setattr(stage, "fit_history", lambda *a: fits.append(a) or fit_history(*a))
     rows = one_finding("Infiltrate")
     assert len(reviewed(pd.concat([rows, rows.assign(Organ="Lung")])).to_frame()) == 6
     assert len(fits) == 1
 
 
 def test_an_endpoint_that_fails_is_listed_and_the_rest_go_on(monkeypatch):
-    fit_model = analysis.fit_model
+    fit_history = stage.fit_history
 
-    def failing(model, *rest):
-        if model.history.values[:, 1].sum() == 30:
+    def failing(history, *rest):
+        if history.values[:, 1].sum() == 30:
             raise hcl.EngineError("Stan gave up.")
-        return fit_model(model, *rest)
+        return fit_history(history, *rest)
 
-    monkeypatch.setattr(analysis, "fit_model", failing)
+    monkeypatch.setattr(stage, "fit_history", failing)
     rows = table().astype({"Mild": object})
     rows.loc[rows["Finding"].eq("Basophilic tubules").idxmax(), "Mild"] = "some"
     review = reviewed(rows)

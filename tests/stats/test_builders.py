@@ -68,9 +68,8 @@ def test_independent_normals_give_sidaks_quantile(builder, side):
     assert builder(draws, 0.1, side)[1] == pytest.approx(stats.norm.isf(tail), abs=0.03)
 
 
-def test_asymmetric_and_the_median_by_hand():
+def test_asymmetric_by_hand():
     draws = np.array([np.arange(-49, 51), np.zeros(100)])
     lower, upper = builders.asymmetric(draws, 0.1, "two-sided")
     # Five draws of the hundred lie beyond each end.
     assert (lower.tolist(), upper.tolist()) == ([-44, -44], [45, 45])
-    assert builders.middle(np.array([[5, 1, 9, 3, 7, 8, 2]])).tolist() == [5]

@@ -12,7 +12,7 @@ from hclimits._utils.seeds import stream
 from hclimits.bayes.diagnostics import diagnose
 from hclimits.bayes.engines.sampling import Chains, Draws
 from hclimits.bayes.models.model import Model
-from hclimits.bayes.self_check import SelfCheck, checked_sizes
+from hclimits.bayes.self_check import choose_sizes, find_stretch
 from hclimits.core.caution_rules import (
     caution_about_draws,
     caution_about_history,
@@ -26,11 +26,11 @@ from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.known_gaps import caution_about_coverage
 from hclimits.core.mcmc import Diagnostics, Sampling
-from hclimits.core.method import Method, PredictionRegion, Predictive
+from hclimits.core.method import Method, PredictionRegion, Stretch
 from hclimits.core.spec import LimitSpec
 from hclimits.stats import builders
 from hclimits.stats.calibration import Calibration
-from hclimits.stats.stretch import Stretched
+from hclimits.stats.stretch import Margin
 
 PREDICTIVE_DRAWS = 100_000
 BY_BUILDER = {
@@ -57,7 +57,7 @@ class Fit:
     # A loaded fit repeats the cautions that it was saved with.
     saved_cautions: tuple[Caution, ...] | None = None
     _latest_prediction: dict[tuple[int, int, int], Integers] = field(default_factory=dict)
-    _latest_check: dict[object, SelfCheck] = field(default_factory=dict)
+    _stretches: dict[object, Stretch | None] = field(default_factory=dict)
 
     @property
     def history(self) -> Counts:
@@ -146,14 +146,12 @@ class Fit:
         model, history = self.model, self.history
         method = replace(method, prior=model.prior)
         count = PREDICTIVE_DRAWS if count is None else count
-        plain = self._calibrate(method, spec, count)
-        predictive: Predictive = plain
-        (lower, upper), stretch = plain.limits, None
-        if model.stretched:
-            check = self._self_check(method, plain, count)
-            predictive = widened = Stretched(plain, check.stretch.factor, check.other_factors)
-            lower, upper = widened.limits()
-            stretch = None if np.array_equal((lower, upper), plain.limits) else check.stretch
+        draws = spec.to_scale(self.predict_counts(spec.future_size, count))
+        stretch = self._find_stretch(spec, count) if model.stretched else None
+        if stretch:
+            draws = self._stretch_draws(draws, spec.future_size, stretch.factor)
+        predictive = Calibration(draws, method.rule, spec)
+        lower, upper = predictive.limits
         expected = spec.to_scale(spec.future_size * self.mean_shares)
         option = "predictive_draws (--predictive-draws)"
         return PredictionRegion(
@@ -177,7 +175,7 @@ class Fit:
             versions=self.versions,
             engine=self.engine,
             seed=self.seed,
-            draws=plain.draws.shape[1],
+            draws=draws.shape[1],
             diagnostics=self.diagnostics,
             model=model.name,
             model_reason=model.reason,
@@ -185,26 +183,25 @@ class Fit:
             stretch=stretch,
         )
 
-    def _calibrate(self, method: Method, spec: LimitSpec, count: int) -> Calibration:
-        draws = spec.to_scale(self.predict_counts(spec.future_size, count))
-        return Calibration(draws, method.rule, spec)
+    def _find_stretch(self, spec: LimitSpec, count: int) -> Stretch | None:
+        """It is the same for every future size, level and builder."""
+        each = max(count // len(choose_sizes(self.history)), min(count, _FEWEST_CHECK_DRAWS))
 
-    def _self_check(self, method: Method, plain: Calibration, count: int) -> SelfCheck:
-        """The history against its own limits, which is the same for every future size."""
-        spec = plain.spec
-        key = method, spec.level, spec.alternative, spec.judge, spec.scale, count
-        if key not in self._latest_check:
-            sizes = checked_sizes(self.history)
-            each = max(count // len(sizes), min(count, _FEWEST_CHECK_DRAWS))
-            by_size = [
-                plain
-                if (size, each) == (spec.future_size, count)
-                else self._calibrate(method, replace(spec, future_size=size), each)
-                for size in sizes
-            ]
-            self._latest_check.clear()
-            self._latest_check[key] = SelfCheck(self.history, by_size)
-        return self._latest_check[key]
+        def margins_at(size: int) -> list[Margin]:
+            draws = spec.to_scale(self.predict_counts(size, each))[spec.judged]
+            return [Margin.from_draws(row, size) for row in draws]
+
+        key = spec.alternative, spec.judge, spec.scale, count
+        if key not in self._stretches:
+            self._stretches[key] = find_stretch(self.history, spec, margins_at)
+        return self._stretches[key]
+
+    def _stretch_draws(self, draws: Integers, size: int, factor: float) -> Integers:
+        # One jitter for all categories keeps a draw's extreme counts together.
+        jitter = stream(self.seed, "stretch", size).uniform(size=draws.shape[1:])
+        return np.array(
+            [Margin.from_draws(row, size).stretch_draws(row, factor, jitter) for row in draws]
+        )
 
     def _draw_groups(self, rng: np.random.Generator, sizes: Integers, behind: Integers) -> Integers:
         """A column of counts for each size, from the posterior draw that is behind it."""

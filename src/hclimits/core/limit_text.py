@@ -51,7 +51,7 @@ def describe_model(region: PredictionRegion) -> list[str]:
     sentences = [f"The {region.model} model was used: {region.model_reason}.", *region.remarks]
     if stretch := region.stretch:
         sentences.append(
-            f"The limits were stretched {stretch.factor:.2f} times about their median, to hold "
+            f"The limits were stretched {stretch.factor:.2f} times about their mean, to hold "
             f"historical group {stretch.group} in {region.spec.label(stretch.category)}."
         )
     return sentences

@@ -43,7 +43,7 @@ class Predictive(Protocol):
 
 
 class Stretch(NamedTuple):
-    """How far limits were widened about their median, and the historical count that asked it."""
+    """How far limits were widened about their mean, and the historical count that asked it."""
 
     factor: float
     group: str

@@ -8,16 +8,13 @@ import pandas as pd
 from hclimits._utils.errors import warn
 from hclimits._utils.options import fraction, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
-from hclimits._utils.version import versions
-from hclimits.bayes.engines.choice import engine_for_many_fits
-from hclimits.bayes.reweighting import reweight
 from hclimits.core.spec import ALTERNATIVES, SCALES, Request
 from hclimits.io.layouts.opening import Readable
 from hclimits.io.layouts.reading_options import Conditions, Names
 from hclimits.laboratory.dataset.reading import read_study
 from hclimits.laboratory.effects.effect import HISTORY_WEIGHT, check_history_weight
 from hclimits.laboratory.effects.stage import estimate_effects
-from hclimits.laboratory.limits.verdicts import judged
+from hclimits.laboratory.limits.stage import judge_study
 from hclimits.laboratory.report import sentences
 from hclimits.laboratory.report.result import Review
 from hclimits.laboratory.report.sorting import Outcome
@@ -69,8 +66,10 @@ def review(
         For the effects: the prior probability that a lesion's background in this study is like
         the history's. At 0 they ignore the history. The limits do not depend on it.
     level, alternative, scale, engine, predictive_draws, rng
-        As in `control_limits`, but by default upper limits on each grade or worse, from
-        40,000 draws, on the embedded engine.
+        As in `control_limits`, but by default upper limits on each grade or worse. With engine
+        'auto', a history is fitted by importance sampling, which needs no seed, and by Stan only
+        if that fails its checks. Tail probabilities are exact given the fit; 4,000 predictive
+        draws tell how those of the grades overlap.
     workers
         Processes; one per core by default. Results do not depend on it.
     title
@@ -87,21 +86,18 @@ def review(
     """
     sides, scale = one_of(alternative, ALTERNATIVES, "alternative"), one_of(scale, SCALES, "scale")
     request = Request(level=fraction(level, "The level"), alternative=sides, scale=scale)
-    draw_settings = DrawSettings(
-        recorded_seed(rng), engine_for_many_fits(engine), None, predictive_draws, brief=True
-    )
+    draw_settings = DrawSettings(recorded_seed(rng), engine, None, predictive_draws, brief=True)
     history_weight = check_history_weight(history_weight)
     reading |= {"current_where": current_where, "by": by, "where": where}
     study = read_study(table, group, control, years, **reading)
-    results = judged(study.endpoints, request, draw_settings, workers)
-    draws = {each: reweight(each.history).draws for each in study.endpoints if each.studies}
-    outcome = Outcome(study, request, results, estimate_effects(study, draws, history_weight))
-    made = next((each.judgement.record for each in outcome.results if each.judgement), {})
-    options = asdict(request) | {"engine": made.get("engine")}
+    limits = judge_study(study, request, draw_settings, workers)
+    effects = estimate_effects(study, limits.draws, history_weight)
+    outcome = Outcome(study, request, limits.results, effects)
+    options = asdict(request) | {"engine": draw_settings.engine}
     options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}
     if history_weight != HISTORY_WEIGHT:
         options["history_weight"] = history_weight
-    used = made.get("versions") or versions()
+    used = limits.versions
     command = None
     if study.source.path is not None:
         command = command_line("review", study.source, dict(study.source.options) | options)
@@ -115,7 +111,7 @@ def review(
         outcome,
         record_rows(study.source, digests, options, used, command),
         used,
-        sentences.methods_paragraph(outcome, used["hclimits"], draw_settings.seed),
+        sentences.methods_paragraph(limits.methods, used["hclimits"], draw_settings.seed),
     )
     failures = (f"{outcome.name_of(by)} was not judged. {why}" for by, why in result.errors)
     warn([*result.warnings, *failures])

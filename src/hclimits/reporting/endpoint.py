@@ -15,7 +15,6 @@ from hclimits.methods.analysis import Analysis
 from hclimits.methods.comparison import Comparison, build_comparison
 from hclimits.methods.table import BY_NAME, DEFAULT_METHOD, refuse_scale
 from hclimits.stats.calibration import Calibration
-from hclimits.stats.stretch import Stretched
 
 RECOMMENDED = ("bootstrap-marginal", "bootstrap-rank")
 # The bootstrap has no cumulative scale.
@@ -63,11 +62,6 @@ class EndpointAnalysis(NamedTuple):
         """The share of the fitted model's new groups that lie outside these limits."""
         predictive = self.by_prior[0].predictive
         lower, upper = self.region.lower, self.region.upper
-        if isinstance(predictive, Stretched):
-            predictive = predictive.plain
-            if self.region.method.family == "bayes":
-                # A stretch widens the predictions along with their limits.
-                lower, upper = predictive.limits
         assert isinstance(predictive, Calibration)
         draws = predictive.draws.T
         return float(((draws < lower) | (draws > upper)).any(axis=1).mean())

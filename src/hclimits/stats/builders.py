@@ -69,11 +69,6 @@ WORDING: dict[Builder, str] = {
 }
 
 
-def middle(draws: Numbers) -> Floats:
-    """Each row's lower median."""
-    return _trimmed(draws, (draws.shape[1] - 1) // 2)[0]
-
-
 def average_ranks(values: Numbers) -> Floats:
     """Ranks from 1, ties sharing their mean; SciPy's is slow to import and to run on counts."""
     ranks, index = _distinct_ranks(values)

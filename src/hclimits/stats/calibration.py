@@ -7,7 +7,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, Numbers
 from hclimits.core.spec import LimitSpec
-from hclimits.stats.builders import Bounds, Builder, middle
+from hclimits.stats.builders import Bounds, Builder
 
 _BLOCKS = 16
 _TIE = 1e-8
@@ -30,11 +30,6 @@ class Calibration:
     @cached_property
     def limits(self) -> Bounds:
         return self.as_counts(self.bounds())
-
-    @cached_property
-    def median(self) -> Floats:
-        """A whole count, if the draws are counts."""
-        return middle(self.draws)
 
     def bounds(self, draws: Numbers | None = None) -> Bounds:
         """Bounds on the draws' scale; infinite where no limit is asked for."""

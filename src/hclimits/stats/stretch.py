@@ -1,102 +1,129 @@
 """Letting the history check its own limits, as conformal prediction does.
 
-Distances are taken from the predictive median on the arcsine scale. A limit's edge lies half
-a count beyond it, so that a limit on the median itself can still be stretched.
+Each category's predictive distribution is made continuous, and stretched about its mean on the
+arcsine scale. So the stretch changes smoothly with the history, and is the same at every level.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
 from hclimits._utils.arrays import Floats, Integers, Numbers
-from hclimits.stats.builders import Bounds
-from hclimits.stats.calibration import Calibration
 
+# The history is checked against limits that leave this share of groups outside.
+CHECK_ALPHA = 0.05
 # Each of K groups pulled the fit towards itself, so a new one lies 1 + this / K times as far out.
-OWN_PULL = 2
+OWN_PULL = 2.0
+# No count lies beyond the outermost edges, so their logits are set this far past their neighbours'.
+_END_STEP = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """One category's predictive distribution: the `chances` of rising `counts` of `size`.
+
+    Between two counts lies an edge. The logit of the chance to lie above is known at each edge,
+    and taken as linear in the angle from one edge to the next.
+    """
+
+    size: int
+    counts: Integers
+    chances: Floats
+    mean: float
+    angles: Floats
+    logits: Floats
+
+    @classmethod
+    def from_chances(cls, counts: Integers, chances: Floats, size: int) -> "Margin":
+        chances = np.maximum(chances / chances.sum(), 1e-300)
+        inner = np.log(chances[:0:-1].cumsum()[::-1]) - np.log(chances[:-1].cumsum())
+        first, last = max(inner[0], 0) + _END_STEP, min(inner[-1], 0) - _END_STEP
+        angles = _angle(np.append(counts - 0.5, counts[-1] + 0.5), size)
+        logits = np.concatenate([[first], inner, [last]])
+        return cls(size, counts, chances, float(counts @ chances), angles, logits)
+
+    @classmethod
+    def from_draws(cls, draws: Integers, size: int) -> "Margin":
+        """The counts just beyond the draws are rare, not impossible: each gets half a draw."""
+        counts, tally = np.unique(draws, return_counts=True)
+        counts, weights = np.r_[counts[0] - 1, counts, counts[-1] + 1], np.r_[0.5, tally, 0.5]
+        possible = (counts >= 0) & (counts <= size)
+        return cls.from_chances(counts[possible], weights[possible], size)
+
+    def compute_tails(self, factor: float) -> tuple[Floats, Floats]:
+        """Once stretched, the chances of at most and of at least each count from 0 to `size`."""
+        edges = self._scale_angles(_angle(np.arange(self.size) + 0.5, self.size), 1 / factor)
+        logits = np.interp(edges, self.angles, self.logits)
+        return np.append(expit(-logits), 1), np.append(1, expit(logits))
+
+    def stretch_draws(self, draws: Integers, factor: float, jitter: Floats) -> Integers:
+        """Each draw moves to the same quantile of the stretched distribution.
+
+        `jitter`, uniform from 0 to 1, places a draw between the edges of its count.
+        """
+        place = self.counts.searchsorted(draws)
+        below = self.chances.cumsum()[place] - jitter * self.chances[place]
+        angles = self.find_angle(1 - below.clip(1e-15, 1 - 1e-15))
+        moved = np.sin(self._scale_angles(angles, factor).clip(0, np.pi / 2)) ** 2
+        return np.asarray((moved * (self.size + 1)).astype(draws.dtype).clip(0, self.size))
+
+    def find_angle(self, chance_above: Floats) -> Floats:
+        return np.asarray(np.interp(-logit(chance_above), -self.logits, self.angles))
+
+    def _scale_angles(self, angles: Floats, factor: float) -> Floats:
+        centre = _angle(np.array(self.mean), self.size)
+        return np.asarray(centre + factor * (angles - centre))
 
 
 class Span(NamedTuple):
-    """The lower edge, the median and the upper edge, as angles by category."""
+    """The lower limit, the mean and the upper limit, as angles by category."""
 
     lower: Floats
-    median: Floats
+    centre: Floats
     upper: Floats
 
 
-def span_of(limits: Bounds, median: Floats, size: int) -> Span:
-    edges = np.ceil(limits[0]) - 0.5, median, np.floor(limits[1]) + 0.5
-    return Span(*(_angle(each, size) for each in edges))
+def find_span(margins: Sequence[Margin], sides: int) -> Span:
+    """Continuous limits that share CHECK_ALPHA among the categories that can use it."""
+    size, means = margins[0].size, np.array([each.mean for each in margins])
+    # A category that is nearly always empty, or full, takes only a part of a share.
+    varies = [min(expit(each.logits[1]), expit(-each.logits[-2])) for each in margins]
+    tail = CHECK_ALPHA / (sides * max(np.minimum(np.divide(varies, CHECK_ALPHA), 1).sum(), 1))
+    lower, upper = np.array([each.find_angle(np.array([1 - tail, tail])) for each in margins]).T
+    # A limit that lay on the mean could not be stretched.
+    least, centre, most = _angle(means + np.array([[-0.5], [0], [0.5]]), size)
+    return Span(np.minimum(lower, least), centre, np.maximum(upper, most))
 
 
-def needed_factor(
-    counts: Integers, sizes: Integers, spans: dict[int, Span], alpha: float
+def find_factor(
+    counts: Integers, sizes: Integers, spans: dict[int, Span], alternative: str
 ) -> tuple[float, int, int]:
-    """The stretch that holds all but a share alpha of the groups, and the cell that sets it.
+    """The stretch that holds all but CHECK_ALPHA of the groups, and the cell that sets it.
 
     `counts` has a row per group. Spans are interpolated for the sizes that have none.
     """
     known = np.array(sorted(spans, reverse=True))
     table = np.array([spans[size] for size in known]).reshape(len(known), -1)
     own = np.array([np.interp(sizes**-0.5, known**-0.5, column) for column in table.T])
-    lower, median, upper = own.T.reshape(len(sizes), 3, -1).transpose(1, 0, 2)
-    distance = _angle(counts, sizes[:, None]) - median
-    # A side without a limit cannot be exceeded.
-    above = distance / np.maximum(upper - median, 1e-9) * (upper < np.pi / 2 - 1e-9)
-    below = -distance / np.maximum(median - lower, 1e-9) * (lower > 1e-9)
-    factors = np.maximum(above, below)
-    place = max(int(alpha * (len(sizes) + 1) + 1e-9), 1)
-    group = int(np.argsort(-factors.max(axis=1), kind="stable")[min(place, len(sizes)) - 1])
-    factor = float(factors[group].max()) * (1 + OWN_PULL / len(sizes))
-    return max(factor, 1.0), group, int(factors[group].argmax())
-
-
-def stretched(limits: Bounds, median: Floats, size: int, factor: float) -> Bounds:
-    if factor == 1:
-        return limits
-    span = span_of(limits, median, size)
-    lower, upper = (_count(span.median + factor * (end - span.median), size) for end in span[::2])
-    return np.minimum(np.ceil(lower) + 0.0, limits[0]), np.maximum(np.floor(upper), limits[1])
-
-
-@dataclass(frozen=True, eq=False)
-class Stretched:
-    """Predictive counts as stretched limits see them: an observation is drawn in instead."""
-
-    plain: Calibration
-    factor: float
-    # The factors that the reruns behind `Calibration.rebuilt` would give.
-    other_factors: Callable[[], list[float]]
-
-    def limits(self) -> Bounds:
-        return self._stretched(self.plain.limits, self.factor)
-
-    def drawn_in(self, observed: Integers) -> Integers:
-        """The counts that stand to the plain limits as these do to the stretched ones."""
-        size, median = self.plain.spec.future_size, self.plain.median
-        centre = _angle(median, size)
-        counts = _count(centre + (_angle(observed, size) - centre) / self.factor, size)
-        return np.where(counts > median, np.ceil(counts - 0.5), np.floor(counts + 0.5)).astype(int)
-
-    def tails(self, observed: Integers) -> tuple[Floats, Floats]:
-        return self.plain.tails(self.drawn_in(observed))
-
-    def rebuilt(self) -> Bounds:
-        reruns = zip(zip(*self.plain.rebuilt(), strict=True), self.other_factors(), strict=True)
-        lower, upper = zip(*(self._stretched(*rerun) for rerun in reruns), strict=True)
-        return np.array(lower), np.array(upper)
-
-    def _stretched(self, limits: Bounds, factor: float) -> Bounds:
-        spec = self.plain.spec
-        lower, upper = stretched(limits, self.plain.median, spec.future_size, factor)
-        return spec.clip_bound(lower), spec.clip_bound(upper)
+    lower, centre, upper = own.T.reshape(len(sizes), 3, -1).transpose(1, 0, 2)
+    size, factors = sizes[:, None], np.zeros(counts.shape)
+    # A count is held if its inner edge is. One animal says nothing of how studies vary.
+    if alternative != "lower":
+        above = (_angle(counts - 0.5, size) - centre) / np.maximum(upper - centre, 1e-9)
+        factors = np.maximum(factors, np.where(counts > 1, above, 0))
+    if alternative != "upper":
+        below = (centre - _angle(counts + 0.5, size)) / np.maximum(centre - lower, 1e-9)
+        factors = np.maximum(factors, np.where(size - counts > 1, below, 0))
+    worst = factors.max(axis=1)
+    order = np.argsort(-worst, kind="stable")
+    place = max(CHECK_ALPHA * (len(sizes) + 1), 1) - 1
+    factor = np.interp(place, np.arange(len(sizes)), worst[order]) * (1 + OWN_PULL / len(sizes))
+    group = int(order[int(place + 1e-9)])
+    return max(float(factor), 1.0), group, int(factors[group].argmax())
 
 
 def _angle(counts: Numbers, size: Integers | int) -> Floats:
     return np.asarray(np.arcsin(np.sqrt(np.clip((counts + 0.5) / (size + 1), 0, 1))))
-
-
-def _count(angles: Floats, size: int) -> Floats:
-    return np.asarray(np.sin(np.clip(angles, 0, np.pi / 2)) ** 2 * (size + 1) - 0.5)

@@ -15,7 +15,7 @@ from hclimits.laboratory.effects.design import Design, GroupChoice, choose_group
 from hclimits.laboratory.effects.effect import HISTORY_WEIGHT, POSSIBLE, Effect
 from hclimits.laboratory.effects.probabilities import WeighedEndpoint, estimate_probabilities
 from hclimits.laboratory.effects.trend import run_trend_test
-from hclimits.laboratory.limits.p_values import adjusted
+from hclimits.laboratory.limits.p_values import adjust_p_values
 
 
 class _Compared(NamedTuple):
@@ -45,7 +45,7 @@ def estimate_effects(
         found |= {effect.endpoint: effect for effect in effects}
     tests = list(map(cache(run_trend_test), (each.design for each in compared)))
     p_values = np.array([test.p_value for test in tests])
-    corrected = adjusted(p_values, [test.attainable for test in tests])
+    corrected = adjust_p_values(p_values, [test.attainable for test in tests])
     for each, p, q in zip(compared, p_values.tolist(), corrected.tolist(), strict=True):
         effect = found[each.endpoint]
         found[each.endpoint] = replace(effect, trend_p_value=p, adjusted_trend_p_value=q)

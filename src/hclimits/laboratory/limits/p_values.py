@@ -7,6 +7,12 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers
 
+# A count enters the p-value gradually, as its mid-tail passes within this factor of the cut.
+_SMOOTHING = 1.25
+# The overlap of rarer events is taken from events of this many draws, in the same proportions.
+_FEWEST_OVERLAP_DRAWS = 80
+_MOST_OVERLAPS = 128
+
 
 class Attainable(NamedTuple):
     """The p-values that a test can give, rising, and the chance of each if nothing has changed."""
@@ -19,37 +25,82 @@ class Attainable(NamedTuple):
 
 
 class RankTest:
-    """The p-value is the least alpha at which the rank builder's box excludes the counts."""
+    """The least alpha at which the rank builder's box excludes a count, without its noise.
 
-    def __init__(self, draws: Integers, size: int, alternative: str) -> None:
-        self._total = total = draws.shape[1]
-        tally = np.array([np.bincount(row, minlength=size + 1) for row in draws])
-        under = tally.cumsum(axis=1) - tally
-        sides = {"upper": [under], "lower": [total - under - tally]}
-        # By category and count: the draws that the count lies beyond.
-        self._passed = np.max(sides.get(alternative, [*sides["upper"], *sides["lower"]]), axis=0)
-        worst = np.take_along_axis(self._passed + (tally + 1) // 2, draws, axis=1).max(axis=0)
-        self._ranked_over = total - np.bincount(worst, minlength=total + 1).cumsum()
-        own = self._p(np.take_along_axis(self._passed, draws, axis=1).max(axis=0))
-        values, times = np.unique(own, return_counts=True)
-        # A group beyond every draw is rare, not impossible.
-        least = 1 / (total + 1)
-        self.attainable = Attainable(np.append(least, values), np.append(1, times) * least)
+    That is the chance that a new group is further out, in any category, than the count is in its
+    own. Each category's part comes from its tail. Draws only tell how far the parts overlap.
 
-    def p_value(self, observed: Integers) -> float:
-        return float(self._p(self._passed[np.arange(len(observed)), observed].max()))
+    Parameters
+    ----------
+    tails
+        A row for each category and side: the chance of each count or one further out. It falls
+        from 1 along the row.
+    draws
+        Simulated groups, a column each, in the same rows: greater is further out.
 
-    def _p(self, passed: Integers) -> Floats:
-        return np.asarray(
-            np.maximum(self._ranked_over[passed] / self._total, 1 / (self._total + 1))
-        )
+    Attributes
+    ----------
+    p_values
+        For each cell of `tails`. A group's p-value is the least of its cells'.
+    """
+
+    def __init__(self, tails: Floats, draws: Integers) -> None:
+        self._places = _rank_from_outside(draws)
+        cuts, cells = np.unique(tails, return_inverse=True)
+        further = np.array([_chance_further_out(row, cuts) for row in tails])
+        p_values = np.maximum.accumulate(self._unite(further).clip(cuts, 1))
+        self.p_values = p_values[cells].reshape(tails.shape)
+        values = np.unique(p_values)
+        reached = [
+            np.append(0, row[::-1])[own[::-1].searchsorted(values, side="right")]
+            for row, own in zip(tails, self.p_values, strict=True)
+        ]
+        at_most = np.maximum.accumulate(np.minimum(self._unite(np.array(reached)), values))
+        self.attainable = Attainable(values, np.diff(at_most, prepend=0))
+
+    def _unite(self, chances: Floats) -> Floats:
+        """For each column, the chance of any of its events, which are the rows' tails."""
+        largest, total = chances.max(axis=0), self._places.shape[1]
+        columns = np.arange(chances.shape[1])
+        some = columns[:: -(-len(columns) // _MOST_OVERLAPS)]
+        scale = np.maximum(total, _FEWEST_OVERLAP_DRAWS / np.maximum(largest[some], 1e-300))
+        sizes = np.rint(chances[:, some] * scale).clip(0, total).astype(np.int32)
+        outside = np.zeros((len(some), total), dtype=bool)
+        for places, size in zip(self._places, sizes, strict=True):
+            outside |= places < size[:, None]
+        # The share of the lesser events that is not part of a greater one.
+        added = np.count_nonzero(outside, axis=1) - sizes.max(axis=0)
+        apart = added / np.maximum(sizes.sum(axis=0) - sizes.max(axis=0), 1)
+        lesser = chances.sum(axis=0) - largest
+        return np.asarray(largest + np.interp(columns, some, apart) * lesser)
 
 
-def adjusted(p_values: Floats, tests: Sequence[Attainable]) -> Floats:
+def _rank_from_outside(draws: Integers) -> Integers:
+    """Ties keep the draws' order in every row, so that nested events stay nested."""
+    places = np.empty(draws.shape, dtype=np.int32)
+    for own, row in zip(places, draws, strict=True):
+        inward = row.max() - row
+        # NumPy sorts small integers several times faster.
+        order = inward.astype(np.min_scalar_type(inward.max())).argsort(kind="stable")
+        own[order] = np.arange(len(row))
+    return places
+
+
+def _chance_further_out(tail: Floats, cuts: Floats) -> Floats:
+    """For each cut, the chance of the counts whose mid-tail lies under it."""
+    with_count = tail[::-1]
+    without = np.append(0, with_count[:-1])
+    middle = (with_count + without) / 2
+    ramp = np.maximum(middle / _SMOOTHING, without), np.minimum(middle * _SMOOTHING, with_count)
+    heights = np.column_stack([without, with_count]).ravel()
+    return np.asarray(np.interp(cuts, np.column_stack(ramp).ravel(), heights))
+
+
+def adjust_p_values(p_values: Floats, tests: Sequence[Attainable]) -> Floats:
     """Benjamini and Hochberg's adjustment for discrete tests (Heyse, 2011).
 
-    The number of tests times p gives way to the number of p-values that small which chance
-    would bring, so a test that cannot reach a p-value costs the others nothing.
+    Replaces m·p by the expected number of null p-values at or below p, so a test that cannot
+    reach a p-value costs the others nothing.
     """
     if not len(p_values):
         return p_values

@@ -39,7 +39,7 @@ def review_parts(outcome: Outcome, methods: str) -> Iterator[Part]:
     yield Paragraph(sentences.NOT_PROOF)
     if outcome.study.warnings:
         yield Bullets([Paragraph(text) for text in outcome.study.warnings], "Read this with care:")
-    if any(result.judgement for result in outcome.results):
+    if any(result.is_judged for result in outcome.results):
         yield pictures.overview(outcome)
     for place, (title, entries) in enumerate(_sections(outcome)):
         yield Heading(title)

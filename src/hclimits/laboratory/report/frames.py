@@ -9,7 +9,7 @@ import pandas as pd
 from hclimits.core.cautions import format_cautions
 from hclimits.core.endpoints import By
 from hclimits.laboratory.dataset.current_study import year_span
-from hclimits.laboratory.limits.verdicts import METHOD, GroupResult
+from hclimits.laboratory.limits.results import GroupResult
 from hclimits.laboratory.report.sorting import Entry, Outcome
 
 KEY = (
@@ -21,17 +21,6 @@ _FIRST += ["adjusted_p_value", "outside_in"]
 _HISTORY = ["studies", "animals", "affected", "mean_percent", "sd_percent"]
 _HISTORY += ["min_percent", "max_percent"]
 _LAST = ("borderline", "related", "reason", "warnings")
-_NO_VERDICT = ["within", "borderline", "engine", "seed", "draws", "diagnostics", "estimates"]
-_NO_VERDICT += ["model", "model_reason", "stretch"]
-
-
-def crossed(result: GroupResult) -> list[tuple[str, dict[str, Any]]]:
-    """Each grade outside its limits, by its label, the lowest first."""
-    if result.judgement is None:
-        return []
-    rows = zip(result.judgement.spec.labels, result.judgement.record["limits"], strict=True)
-    found = [(label, row) for label, row in rows if row["side"]]
-    return found[::-1] if result.judgement.spec.worst_first else found
 
 
 def results_frame(outcome: Outcome) -> pd.DataFrame:
@@ -89,7 +78,7 @@ def _shared(entry: Entry, result: GroupResult) -> dict[str, Any]:
         "examined": int(result.counts.sum()),
         "affected": int(entry.endpoint.affected(result.counts)),
         "new": result.is_new,
-        "p_value": result.judgement.p_value if result.judgement else None,
+        "p_value": result.p_value,
         "adjusted_p_value": result.adjusted_p_value,
         "reason": result.reason,
     }
@@ -99,38 +88,30 @@ def _row(entry: Entry, result: GroupResult) -> dict[str, Any]:
     row = _shared(entry, result) | {f"history_{k}": v for k, v in _history(entry).items()}
     row["related"] = "; ".join(entry.relatives) if result.is_new else ""
     row["warnings"] = " ".join(format_cautions(result.cautions))
-    if (judgement := result.judgement) is None:
+    if (spec := result.spec) is None:
         return row
-    spec, record = judgement.spec, judgement.record
-    for label, limit in zip(spec.labels, record["limits"], strict=True):
-        row[f"n {label}"] = limit["observed"]
+    for limit in result.limits:
+        row[f"n {limit.label}"] = limit.observed
         if spec.alternative != "upper":
-            row[f"min {label}"] = limit["min_count"]
+            row[f"min {limit.label}"] = limit.min_count
         if spec.alternative != "lower":
-            row[f"max {label}"] = limit["max_count"]
-    sides = "; ".join(f"{label} ({limit['side']})" for label, limit in crossed(result))
-    return row | {
-        "within": record["within"],
-        "borderline": record["borderline"],
-        "outside_in": sides,
-    }
+            row[f"max {limit.label}"] = limit.max_count
+    sides = "; ".join(f"{limit.label} ({limit.side})" for limit in result.crossed)
+    return row | {"within": result.within, "borderline": result.borderline, "outside_in": sides}
 
 
 def records(outcome: Outcome, versions: dict[str, str]) -> list[dict[str, Any]]:
     """With the keys that `limits` writes. Which rows were left out is said once, by the caller."""
     source, request = outcome.study.source, outcome.request
     brief = replace(source, left_out=tuple((why, ()) for why, _ in source.left_out)).to_dict()
-    unjudged: dict[str, Any] = {"method": METHOD.name, "prior": None, "prior_parameters": None}
-    unjudged |= {"level": request.level, "alternative": request.alternative, "scale": request.scale}
-    unjudged |= {"judge": [], "limits": [], "versions": versions} | dict.fromkeys(_NO_VERDICT)
+    shared = {"level": request.level, "alternative": request.alternative, "scale": request.scale}
     return [
         {"by": entry.endpoint.by}
-        | (result.judgement.record if result.judgement else unjudged)
+        | result.to_dict()
+        | shared
         | _shared(entry, result)
         | {
-            "future_size": int(result.counts.sum()),
-            "groups": len(entry.endpoint.studies),
-            "warnings": list(format_cautions(result.cautions)),
+            "versions": versions,
             "source": brief | {"rows": entry.endpoint.rows},
             "history": _history(entry),
             "related": list(entry.relatives) if result.is_new else [],

@@ -5,7 +5,6 @@ from functools import partial
 
 from hclimits.documents.document import Picture
 from hclimits.laboratory.report.charts import Bar, Tile, plot_incidence, plot_overview
-from hclimits.laboratory.report.frames import crossed
 from hclimits.laboratory.report.sorting import Entry, Outcome
 
 _MOST_ORGANS = 60
@@ -19,7 +18,7 @@ def overview(outcome: Outcome) -> Picture:
     for entry in outcome.entries:
         by = entry.endpoint.by
         population = outcome.population_of(by) if across else ""
-        for result in (each for each in entry.results if each.judgement):
+        for result in (each for each in entry.results if each.is_judged):
             row = f"{result.group.column}{f' ({population})' * bool(population)}"
             rows[row] = population, study.columns.index(result.group.column)
             tile = tiles[row, by[across] if across else entry.name]
@@ -42,18 +41,19 @@ def overview(outcome: Outcome) -> Picture:
 def incidence(entry: Entry) -> Picture:
     endpoint = entry.endpoint
     outside = (each for each in entry.results if each.is_outside)
-    label, first = crossed(min(outside, key=lambda r: r.judgement.p_value if r.judgement else 1))[0]
-    judged = [(result, result.judgement) for result in entry.results if result.judgement]
-    spec = judged[0][1].spec
-    place = spec.categories.index(first["category"])
+    first = min(outside, key=lambda result: result.p_value or 1).crossed[0]
+    judged = [result for result in entry.results if result.is_judged]
+    spec, label = judged[0].spec, first.label
+    assert spec
+    place = spec.categories.index(first.category)
     past = [
         Bar(study, int(spec.to_scale(counts)[place]), int(counts.sum()))
         for study, counts in zip(endpoint.studies, endpoint.history, strict=True)
     ]
     now = []
-    for result, judgement in judged:
-        own = judgement.record["limits"][place]
-        allowed = own["min_count"], own["max_count"]
-        now.append(Bar(result.group.column, own["observed"], int(result.counts.sum()), allowed))
+    for result in judged:
+        own = result.limits[place]
+        allowed = own.min_count, own.max_count
+        now.append(Bar(result.group.column, own.observed, int(result.counts.sum()), allowed))
     caption = f"{entry.name}: animals in “{label}”. The shaded band is what the limits allow."
     return Picture(partial(plot_incidence, past, now, endpoint.years), caption, 1.45)

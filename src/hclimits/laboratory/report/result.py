@@ -104,7 +104,7 @@ class Review(Printable):
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the number of endpoints outside the limits, by organ and group."""
-        if not any(result.judgement for result in self._outcome.results):
+        if not any(result.is_judged for result in self._outcome.results):
             raise InputError("No endpoint was judged, so there is nothing to draw.")
         axes: Axes = pictures.overview(self._outcome).draw(ax=ax)
         return axes

@@ -11,7 +11,7 @@ from hclimits.core.caution_rules import FEW_GROUPS
 from hclimits.core.grade_names import is_unaffected
 from hclimits.documents.document import Paragraph
 from hclimits.laboratory.dataset.current_study import year_span
-from hclimits.laboratory.limits.verdicts import GroupResult
+from hclimits.laboratory.limits.results import GroupResult
 from hclimits.laboratory.report.sorting import Outcome
 from hclimits.stats.chance import chance_of_at_least
 
@@ -74,7 +74,7 @@ def _about_judged(outcome: Outcome) -> str:
 
 
 def regions(outcome: Outcome) -> Iterator[Paragraph]:
-    judged = [each for each in outcome.results if each.judgement]
+    judged = [each for each in outcome.results if each.is_judged]
     if judged:
         yield Paragraph(_control(outcome, judged), lead="Concurrent control.")
         if outcome.has_treated:
@@ -113,8 +113,7 @@ def _control(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
         return "Not judged: the history has none of these findings."
     outside, new = sum(each.is_outside for each in known), sum(each.is_new for each in own)
     strong = sum((each.adjusted_p_value or 1) <= outcome.alpha for each in own)
-    tests = [each.judgement.attainable for each in known if each.judgement]
-    rates = [test.chance_of_at_most(outcome.alpha) for test in tests]
+    rates = [each.chance_outside for each in known]
     too_many = chance_of_at_least(outside, rates) < 0.05
     share = f"outside in {outside} of {len(known):,}."
     if new:
@@ -158,8 +157,7 @@ def _new(outcome: Outcome) -> str:
 
 
 def expected_outside(outcome: Outcome) -> float:
-    tests = (each.judgement.attainable for each in outcome.results if each.judgement)
-    return sum(test.chance_of_at_most(outcome.alpha) for test in tests)
+    return sum(each.chance_outside for each in outcome.results)
 
 
 def _chance(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
@@ -200,18 +198,5 @@ def key_to_cells(outcome: Outcome) -> str:
     )
 
 
-def methods_paragraph(outcome: Outcome, version: str, seed: int) -> str:
-    request = outcome.request
-    sides = "two-sided" if request.alternative == "two-sided" else request.alternative
-    scale = "at each grade or worse" if request.scale == "cumulative" else "at each grade"
-    return (
-        "For each endpoint, a hierarchical model of ordered grades was fitted with Stan to the "
-        "control groups of the other studies, pooled within each study. From its predictions, "
-        f"simultaneous {sides} {percent(request.level)} prediction limits were set for the number "
-        f"of animals {scale} in a group of the size examined, and widened as far as needed to "
-        "hold the historical studies. This extends the method of Budig, Schaarschmidt and Menssen "
-        "(2026, arXiv:2603.20349). A count on a limit is within. The p-value covers all grades at "
-        "once; adjusted p-values are for the false discovery rate over the whole study, by the "
-        f"method for discrete tests of Heyse (2011). The software was hclimits {version}, with "
-        f"seed {seed}."
-    )
+def methods_paragraph(on_limits: str, version: str, seed: int) -> str:
+    return f"{on_limits} The software was hclimits {version}, with seed {seed}.".strip()

@@ -11,7 +11,7 @@ from hclimits.core.spec import Request
 from hclimits.laboratory.dataset.current_study import CurrentStudy, StudyEndpoint
 from hclimits.laboratory.effects.effect import Effect
 from hclimits.laboratory.findings.terms import is_cycle_stage, look_alike, term_key
-from hclimits.laboratory.limits.verdicts import GroupResult
+from hclimits.laboratory.limits.results import GroupResult
 
 Kind: TypeAlias = Literal["treated", "new", "control", "cycle", "unjudged", "within"]
 _MOST_RELATIVES = 3
@@ -33,7 +33,7 @@ class Entry:
 
     @property
     def p_value(self) -> float:
-        return min((each.judgement.p_value for each in self.results if each.judgement), default=1)
+        return min((each.p_value or 1 for each in self.results), default=1)
 
     @property
     def adjusted_p_value(self) -> float:
@@ -111,7 +111,7 @@ class Outcome:
         outside = [each.group for each in results if each.is_outside]
         is_new = any(each.is_new for each in results)
         kind: Kind = "within"
-        if all(each.judgement is None for each in results):
+        if all(not each.is_judged for each in results):
             kind = "unjudged"
         elif (outside or is_new) and is_cycle_stage(endpoint.by.get(self.study.finding or "", "")):
             kind = "cycle"

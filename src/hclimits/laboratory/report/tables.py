@@ -9,8 +9,7 @@ import pandas as pd
 from hclimits.core.incidence import Incidence
 from hclimits.documents.document import Cell
 from hclimits.laboratory.dataset.current_study import year_span
-from hclimits.laboratory.limits.verdicts import GroupResult
-from hclimits.laboratory.report.frames import crossed
+from hclimits.laboratory.limits.results import GroupResult
 from hclimits.laboratory.report.sorting import Entry, Outcome
 
 _ARROWS = {"above": "▲", "below": "▼"}
@@ -38,12 +37,13 @@ def _count(result: GroupResult) -> Cell:
     text = f"{result.endpoint.affected(result.counts)}/{result.counts.sum()}"
     if not result.is_outside:
         return Cell(text)
-    assert result.judgement
-    spec, (label, limit) = result.judgement.spec, crossed(result)[0]
+    spec, limit = result.spec, result.crossed[0]
+    assert spec
+    assert limit.side
     first = spec.categories[-1 if spec.worst_first else 0]
-    is_total = spec.scale == "cumulative" and limit["category"] == first
-    grade = f" {limit['category']}{'+' * (label != limit['category'])}" * (not is_total)
-    return Cell(f"{text}\u00a0{_ARROWS[limit['side']]}{grade}", flagged=True)
+    is_total = spec.scale == "cumulative" and limit.category == first
+    grade = f" {limit.category}{'+' * (limit.label != limit.category)}" * (not is_total)
+    return Cell(f"{text}\u00a0{_ARROWS[limit.side]}{grade}", flagged=True)
 
 
 def side_by_side(
@@ -82,27 +82,28 @@ def historical(entry: Entry) -> pd.DataFrame:
 
 def against_limits(entry: Entry) -> pd.DataFrame:
     """Each group's counts with the counts allowed, without the grades that nobody reaches."""
-    judged = [(result, result.judgement) for result in entry.results if result.judgement]
-    spec = judged[0][1].spec
+    judged = [result for result in entry.results if result.is_judged]
+    spec = judged[0].spec
+    assert spec
     past = spec.to_scale(entry.endpoint.history.sum(axis=0))
-    limits = [judgement.record["limits"] for _, judgement in judged]
+    limits = [result.limits for result in judged]
     shown = [
         place
         for place in range(len(past))
-        if past[place] or any(own[place]["observed"] or own[place]["side"] for own in limits)
+        if past[place] or any(own[place].observed or own[place].side for own in limits)
     ]
     rows: list[list[object]] = []
-    for (result, judgement), own in zip(judged, limits, strict=True):
+    for result, own in zip(judged, limits, strict=True):
         cells = [
             Cell(
-                f"{each['observed']} ({each['min_count']}\u2013{each['max_count']})"
-                + (f"\u00a0{_ARROWS[each['side']]}" if each["side"] else ""),
-                flagged=bool(each["side"]),
+                f"{each.observed} ({each.min_count}\u2013{each.max_count})"
+                + (f"\u00a0{_ARROWS[each.side]}" if each.side else ""),
+                flagged=bool(each.side),
             )
             for each in (own[place] for place in shown)
         ]
-        near = " (borderline)" * judgement.record["borderline"]
-        p_values = p_text(judgement.p_value) + near, p_text(result.adjusted_p_value or 1)
+        near = " (borderline)" * bool(result.borderline)
+        p_values = p_text(result.p_value or 1) + near, p_text(result.adjusted_p_value or 1)
         rows.append([result.group.name, result.counts.sum(), *cells, *p_values])
     rows.append(["History", entry.endpoint.incidence.animals, *past[shown], "", ""])
     labels = [spec.labels[place] for place in shown]
@@ -114,7 +115,8 @@ def single_animals(entries: Sequence[Entry]) -> pd.DataFrame:
     for entry in entries:
         past, endpoint = entry.endpoint.incidence, entry.endpoint
         result = next(each for each in entry.results if each.is_outside)
-        label, limit = crossed(result)[0]
+        limit = result.crossed[0]
+        label = limit.label
         rows.append(
             {
                 "Endpoint": entry.name,
@@ -122,7 +124,7 @@ def single_animals(entries: Sequence[Entry]) -> pd.DataFrame:
                 "Grade": endpoint.categories[
                     next(g for g in result.counts.nonzero()[0] if g != endpoint.lowest)
                 ],
-                "Limit": f"{limit['max_count']} of {result.counts.sum()} {label}",
+                "Limit": f"{limit.max_count} of {result.counts.sum()} {label}",
                 "Historical studies": past.studies,
                 "Years": year_span(endpoint.years) or "unknown",
                 "Incidence": f"0/{past.animals}",

@@ -1,0 +1,133 @@
+"""Limits and p-values for one history, from its weighted posterior draws."""
+
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+
+import numpy as np
+from scipy.special import gammaln
+
+from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.seeds import stream
+from hclimits.bayes.reweighting import WeightedDraws
+from hclimits.bayes.self_check import find_stretch
+from hclimits.core.counts import Counts
+from hclimits.core.method import Stretch
+from hclimits.core.spec import LimitSpec
+from hclimits.laboratory.limits.p_values import Attainable, RankTest
+from hclimits.stats.distribution import average_beta_binomial
+from hclimits.stats.grades import shifted_shares
+from hclimits.stats.stretch import Margin
+
+OVERLAP_DRAWS = 4_000
+# The closed form costs more with every animal, so larger groups are simulated.
+_LARGEST_CLOSED_FORM = 500
+_LARGE_GROUP_DRAWS = 100_000
+_NODES, _NODE_REACH = 7, 5.25
+
+
+@dataclass(frozen=True, eq=False)
+class GroupLimits:
+    """The limits for groups of one size. Tables have a row per category and a column per count.
+
+    `p_below` and `p_above` are the p-values of a group whose furthest count that is; they are 1
+    on a side without limits. `tails` is each count's own tail probability.
+    """
+
+    spec: LimitSpec
+    expected: Floats
+    tails: Floats
+    p_below: Floats
+    p_above: Floats
+    attainable: Attainable
+
+    @cached_property
+    def lower(self) -> Integers:
+        return np.asarray((self.p_below <= self.spec.alpha).sum(axis=1))
+
+    @cached_property
+    def upper(self) -> Integers:
+        return np.asarray(self.spec.future_size - (self.p_above <= self.spec.alpha).sum(axis=1))
+
+    def find_p_value(self, observed: Integers) -> float:
+        cells = np.arange(len(observed)), observed
+        return float(min(self.p_below[cells].min(), self.p_above[cells].min()))
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """What one history predicts for groups of any size. No seed enters it."""
+
+    history: Counts
+    spec: LimitSpec
+    draws: WeightedDraws
+    overlap_draws: int = OVERLAP_DRAWS
+    _margins: dict[int, list[Margin]] = field(default_factory=dict)
+
+    @cached_property
+    def stretch(self) -> Stretch | None:
+        return find_stretch(self.history, self.spec, self._find_margins)
+
+    def compute_limits(self, size: int) -> GroupLimits:
+        margins, factor = self._find_margins(size), self.stretch.factor if self.stretch else 1
+        at_most, at_least = np.array([m.compute_tails(factor) for m in margins]).transpose(1, 0, 2)
+        groups, side = self._simulate_groups(size, self._study_shares), self.spec.alternative
+        below, above = np.ones((2, *at_most.shape))
+        if side == "upper":
+            test, tails = RankTest(at_least, groups), at_least
+            above = test.p_values
+        elif side == "lower":
+            test, tails = RankTest(at_most[:, ::-1], -groups), at_most
+            below = test.p_values[:, ::-1]
+        else:
+            test = RankTest(np.vstack([at_least, at_most[:, ::-1]]), np.vstack([groups, -groups]))
+            above, below = test.p_values[: len(margins)], test.p_values[len(margins) :, ::-1]
+            tails = np.minimum(at_most, at_least)
+        expected = np.array([margin.mean for margin in margins])
+        spec = replace(self.spec, future_size=size)
+        return GroupLimits(spec, expected, tails, below, above, test.attainable)
+
+    def _find_margins(self, size: int) -> list[Margin]:
+        if size not in self._margins:
+            if size > _LARGEST_CLOSED_FORM:
+                shares = self.draws.draw_study_shares(stream(0, "shares"), _LARGE_GROUP_DRAWS)
+                found = [
+                    Margin.from_draws(row, size) for row in self._simulate_groups(size, shares)
+                ]
+            else:
+                counts, chances = np.arange(size + 1), self._compute_chances(size)
+                found = [Margin.from_chances(counts, row, size) for row in chances]
+            self._margins[size] = found
+        return self._margins[size]
+
+    def _compute_chances(self, size: int) -> Floats:
+        """By category and count. A smaller group is a random part of the history's largest."""
+        largest = int(self.history.sizes.max())
+        if size < largest <= _LARGEST_CLOSED_FORM:
+            whole = np.array([margin.chances for margin in self._find_margins(largest)])
+            return whole @ _tabulate_hypergeometric(largest, size)
+        draws = self.draws
+        # Each draw's grid of shifts is offset from the others', so together they are fine.
+        offsets = np.arange(len(draws.theta)) * (np.sqrt(5) - 1) / 2 % 1
+        z = _NODE_REACH * (2 * (np.arange(_NODES)[:, None] + offsets) / _NODES - 1)
+        weights = np.maximum(np.exp(-(z**2) / 2) * draws.weights, 1e-300)
+        shares = self.spec.to_scale(shifted_shares(draws.pi[:, None], z * draws.shift_sd))
+        return average_beta_binomial(size, shares, draws.theta, weights)
+
+    @cached_property
+    def _study_shares(self) -> Floats:
+        return self.draws.draw_study_shares(stream(0, "shares"), self.overlap_draws)
+
+    def _simulate_groups(self, size: int, shares: Floats) -> Integers:
+        return self.spec.to_scale(stream(0, "groups", size).multinomial(size, shares.T).T)
+
+
+@cache
+def _tabulate_hypergeometric(whole: int, part: int) -> Floats:
+    """By count in the whole group, the chance of each count in a random part of it."""
+    in_whole, in_part = np.arange(whole + 1)[:, None], np.arange(part + 1)
+    rest = in_whole - in_part
+    cells = (in_part, part - in_part, rest, whole - part - rest)
+    # gammaln is infinite for a negative cell, which gives it no chance.
+    chances = -sum(gammaln(cell + 1.0) for cell in cells)
+    chances = np.exp(chances - np.max(chances, axis=1, keepdims=True))
+    return np.asarray(chances / chances.sum(axis=1, keepdims=True))
