@@ -1,5 +1,6 @@
 """The command that reviews a whole study."""
 
+from dataclasses import asdict, dataclass
 from typing import Annotated
 
 from typer import Argument
@@ -10,9 +11,37 @@ from hclimits.cli import console, flags
 from hclimits.cli.flags import OneTableFlags, Text, Texts, given, option, switch
 
 
+@dataclass
+class CountingFlags:
+    """Those flags of `tabulate` that a table of counts has no use for."""
+
+    mapping: Annotated[Text, option("FILE", "Your table of terms to merge and grades to set.")] = (
+        None
+    )
+    studies: Annotated[
+        Text, option("FILE", "A row per study: start, species, strain, route, duration.")
+    ] = None
+    domain: Annotated[Text, option("MI|MA", "Microscopic (default) or macroscopic findings.")] = (
+        None
+    )
+    split_modifiers: Annotated[
+        bool, switch("--split-modifiers", "Count each modifier of a finding apart.")
+    ] = False
+    organ: Annotated[Text, option("COL", "An export's column of organs.")] = None
+    finding: Annotated[Text, option("COL", "Its column of findings.")] = None
+    grade: Annotated[Text, option("COL", "Its column of grades.")] = None
+    sex: Annotated[Text, option("COL", "Its column of sexes.")] = None
+    dose: Annotated[Text, option("COL", "Its column of doses.")] = None
+    phase: Annotated[Text, option("COL", "Its column of phases, or of days.")] = None
+    recovery_from: Annotated[
+        int | None, option("DAY", "From this day on, animals are recovery animals.")
+    ] = None
+
+
 def review(
-    file: Annotated[
-        str, Argument(metavar="FILE", help="A table of all studies, as from tabulate.")
+    sources: Annotated[
+        list[str],
+        Argument(metavar="SOURCE...", help="SEND folders or zips, exports, or a table of counts."),
     ],
     *,
     output: Annotated[
@@ -41,6 +70,7 @@ def review(
     fail_outside: Annotated[
         bool, switch("--fail-outside", "Exit with 1 if any group is outside.")
     ] = False,
+    counting: CountingFlags,
     table: OneTableFlags,
     engine: flags.Engine = None,
     predictive_draws: Annotated[
@@ -60,14 +90,14 @@ def review(
     form = form and one_of(form, console.FORMATS, "format")
     paths = [path for path in output or () if path != "-"]
     for path in paths:
-        console.check_output(path, [file])
+        console.check_output(path, [*sources, counting.mapping, counting.studies])
     forms = {path: format_of(path, form) for path in paths}
     options = given(years=years, group=group, control=control, scale=scale, level=level)
     options |= given(history_weight=history_weight)
     options |= given(title=title, engine=engine, predictive_draws=predictive_draws)
     options |= given(alternative="two-sided" if two_sided else alternative, workers=workers)
     options |= {"current_where": None, "rng": flags.DEFAULT_SEED if seed is None else seed}
-    made = reviewing.review(file, **options | table.keywords())
+    made = reviewing.review(sources, **options | given(**asdict(counting)) | table.keywords())
     summary = f"{without_warnings(made)}\n"
     for path, own in forms.items():
         console.emit(summary if own == "table" else made.render(own), path, own)

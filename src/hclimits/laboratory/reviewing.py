@@ -1,9 +1,8 @@
 """Reviewing a whole study."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
-
-import pandas as pd
 
 from hclimits._utils.errors import warn
 from hclimits._utils.options import fraction, one_of
@@ -15,16 +14,15 @@ from hclimits.laboratory.dataset.reading import read_study
 from hclimits.laboratory.effects.effect import HISTORY_WEIGHT, check_history_weight
 from hclimits.laboratory.effects.stage import estimate_effects
 from hclimits.laboratory.limits.stage import judge_study
+from hclimits.laboratory.record import build_record, build_review_command
 from hclimits.laboratory.report import sentences
 from hclimits.laboratory.report.result import Review
 from hclimits.laboratory.report.sorting import Outcome
 from hclimits.methods.analysis import DrawSettings
-from hclimits.reporting.command import command_line
-from hclimits.reporting.record import digest, record_rows
 
 
 def review(
-    table: Readable,
+    table: Readable | Iterable[Readable],
     *,
     current_where: Conditions = None,
     by: Names = None,
@@ -51,12 +49,13 @@ def review(
     Parameters
     ----------
     table
-        A file or DataFrame with all the studies, such as `tabulate` makes.
+        A table of counts with all the studies, as a file or DataFrame. Or whatever `tabulate`
+        takes: one or several SEND folders or zips, and exports with a row per animal.
     current_where
         The study to review, as in 'Study=S2'. A source with one study needs none.
     by, group, control
         The columns that tell endpoints apart, the column of dose groups, and its values that
-        are controls. A table from `tabulate` needs none of them.
+        are controls. SEND studies and a table from `tabulate` need none of them.
     where
         Rows to keep. A condition on what describes a whole study, such as its strain, narrows
         the history alone.
@@ -75,7 +74,8 @@ def review(
     title
         The documents' heading.
     **reading
-        Other options of `read_counts`.
+        Other options of `read_counts`; for SEND studies and exports, those of `tabulate`, such
+        as `mapping` and `studies`.
 
     Examples
     --------
@@ -89,7 +89,7 @@ def review(
     draw_settings = DrawSettings(recorded_seed(rng), engine, None, predictive_draws, brief=True)
     history_weight = check_history_weight(history_weight)
     reading |= {"current_where": current_where, "by": by, "where": where}
-    study = read_study(table, group, control, years, **reading)
+    study = read_study(table, group=group, control=control, years=years, **reading)
     limits = judge_study(study, request, draw_settings, workers)
     effects = estimate_effects(study, limits.draws, history_weight)
     outcome = Outcome(study, request, limits.results, effects)
@@ -98,18 +98,13 @@ def review(
     if history_weight != HISTORY_WEIGHT:
         options["history_weight"] = history_weight
     used = limits.versions
-    command = None
-    if study.source.path is not None:
-        command = command_line("review", study.source, dict(study.source.options) | options)
-    digests = (
-        {"SHA-256 of the table as CSV": digest(table)} if isinstance(table, pd.DataFrame) else {}
-    )
+    command = build_review_command(study, options)
     result = Review(
         title or f"Study {study.name} against historical controls",
         (*study.warnings, *sentences.caution_counts(outcome)),
         command,
         outcome,
-        record_rows(study.source, digests, options, used, command),
+        build_record(study, options, used, command),
         used,
         sentences.methods_paragraph(limits.methods, used["hclimits"], draw_settings.seed),
     )

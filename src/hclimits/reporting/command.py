@@ -5,7 +5,7 @@ import shlex
 from typing import Any
 
 from hclimits.core.counts import Counts, format_counts
-from hclimits.core.source import Source, file_name, is_overruled
+from hclimits.core.source import file_name, is_overruled
 from hclimits.io.layouts.reading_options import REPEATED, flag
 from hclimits.io.layouts.table import key
 
@@ -42,12 +42,13 @@ def build_command(name: str, history: Counts, alone: bool, options: dict[str, An
     ):
         pairs = zip(current, history.categories, strict=True)
         read["current"] = [format_counts([count], [category]) for count, category in pairs]
-    return command_line(name, source, read | options)
+    return join_command(name, [file_name(source)], read | options)
 
 
-def command_line(name: str, source: Source, options: dict[str, Any]) -> str:
-    file = file_name(source)
-    words = ["hclimits", name, shlex.quote(f"./{file}" if file.startswith("-") else file)]
+def join_command(name: str, files: list[str], options: dict[str, Any]) -> str:
+    words = ["hclimits", name]
+    for file in (os.fsencode(each).decode(errors="replace") for each in files):
+        words.append(shlex.quote(f"./{file}" if file.startswith("-") else file))
     for option, value in options.items():
         if option in REPEATED and not isinstance(value, str):
             words += [flag(option, each) for each in value]

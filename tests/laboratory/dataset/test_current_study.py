@@ -9,7 +9,7 @@ from hclimits.laboratory.dataset.reading import read_study
 
 def read(source, group="Group", control="Vehicle", years=None, **options):
     usual = {"current_where": "Study=Now", "by": NAMED["by"]}
-    return read_study(source, group, control, years, **usual | options)
+    return read_study(source, group=group, control=control, years=years, **usual | options)
 
 
 def test_the_dataset_holds_the_table_s_counts_under_their_labels():

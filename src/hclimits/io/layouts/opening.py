@@ -23,7 +23,17 @@ from hclimits.io.layouts.incidence import incidence_table, may_be_incidence
 from hclimits.io.layouts.reading_options import ReadingOptions
 from hclimits.io.layouts.table import Table
 
-Readable: TypeAlias = FilePath | IO[Any] | pd.DataFrame
+
+class Loaded(NamedTuple):
+    """A source that was read, as a stream can be only once. A DataFrame has no checksum."""
+
+    cells: Cells
+    name: str
+    sha256: str | None = None
+    path: str | None = None
+
+
+Readable: TypeAlias = FilePath | IO[Any] | pd.DataFrame | Loaded
 
 
 class Opened(NamedTuple):
@@ -35,7 +45,7 @@ class Opened(NamedTuple):
 def open_table(
     source: Readable, options: ReadingOptions, sheet: str | int | None, encoding: str | None
 ) -> Opened:
-    cells, name, sha256, path = _cells(source, sheet, encoding)
+    cells, name, sha256, path = load_cells(source, sheet, encoding)
     plain = options.category_column or options.size or options.categories
     if options.transpose or (not plain and may_be_incidence(cells)):
         block = Across.of(find_block(cells, name))
@@ -43,7 +53,7 @@ def open_table(
         if table is not None or options.transpose:
             table = transposed(block) if table is None else table
             return Opened(without_header_notes(table), sha256, path)
-    if isinstance(source, pd.DataFrame):
+    if sha256 is None:
         return Opened(without_header_notes(frame_table(cells, name)))
     return Opened(without_header_notes(find_table(cells, name, _wanted(options))), sha256, path)
 
@@ -52,8 +62,8 @@ def open_plain(
     source: Readable, wanted: Collection[str], sheet: str | int | None, encoding: str | None
 ) -> Opened:
     """A table with one header row that is not one of counts."""
-    cells, name, sha256, path = _cells(source, sheet, encoding)
-    if isinstance(source, pd.DataFrame):
+    cells, name, sha256, path = load_cells(source, sheet, encoding)
+    if sha256 is None:
         return Opened(frame_table(cells, name))
     return Opened(find_table(cells, name, wanted), sha256, path)
 
@@ -65,14 +75,13 @@ def _wanted(options: ReadingOptions) -> list[str]:
     return [name for name in named if name and not options.is_remainder(name)]
 
 
-def _cells(
-    source: Readable, sheet: str | int | None, encoding: str | None
-) -> tuple[Cells, str, str | None, str | None]:
-    """The cells, and the source's name, checksum and path."""
+def load_cells(source: Readable, sheet: str | int | None, encoding: str | None) -> Loaded:
+    if isinstance(source, Loaded):
+        return source
     if isinstance(source, pd.DataFrame):
         if sheet is not None or encoding is not None:
             raise InputError("A DataFrame has no sheet or encoding. Leave these out.")
-        return frame_cells(source), "the DataFrame", None, None
+        return Loaded(frame_cells(source), "the DataFrame")
     name, data, path = _contents(source)
     if len(data) > MAX_BYTES:
         raise too_large(name, "bytes", MAX_BYTES)
@@ -86,7 +95,7 @@ def _cells(
         raise InputError(f"{name} is not a workbook, so --sheet has no effect. Leave it out.")
     else:
         cells = delimited_cells(data, name, encoding)
-    return cells, name, hashlib.sha256(data).hexdigest(), path
+    return Loaded(cells, name, hashlib.sha256(data).hexdigest(), path)
 
 
 def _contents(source: FilePath | IO[Any]) -> tuple[str, bytes, str | None]:

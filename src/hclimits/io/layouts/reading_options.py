@@ -90,6 +90,10 @@ class ReadingOptions:
     def study_columns(self) -> tuple[str, ...]:
         return (self.study, *self.study_parts) if self.study else ()
 
+    @property
+    def describes_layout(self) -> bool:
+        return bool(self.categories or self.remainder or self.category_column or self.transpose)
+
     def is_remainder(self, name: str) -> bool:
         return self.remainder is not None and key(name) == key(self.remainder)
 

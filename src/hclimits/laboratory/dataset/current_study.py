@@ -9,14 +9,36 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.files import FilePath, refuse_overwriting
 from hclimits.core.cautions import Caution
 from hclimits.core.endpoints import By
 from hclimits.core.grade_names import direction
 from hclimits.core.incidence import Incidence, incidence_of
 from hclimits.core.source import Source
+from hclimits.laboratory.findings.study import SourceFile
 
 FACTS = ("Start", "Species", "Strain", "Route", "Duration", "Vehicle", "Laboratory")
 PARTS = ("organ", "finding", "sex", "phase")
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """What a review read. The last three are filled only if it counted the animals itself."""
+
+    # Each source's full path; None for a DataFrame or a stream.
+    paths: tuple[str | None, ...] = ()
+    # The mapping table and the table of studies.
+    other_paths: tuple[str, ...] = ()
+    # The checksum of a DataFrame, written as CSV.
+    digest: str | None = None
+    files: tuple[SourceFile, ...] = ()
+    mappings: tuple[str, ...] = ()
+    # `tabulate`'s record of who was counted, who was not, and why.
+    counting: pd.DataFrame | None = None
+
+    def protect(self, output: FilePath) -> None:
+        for path in (*self.paths, *self.other_paths):
+            refuse_overwriting(output, path)
 
 
 @dataclass(frozen=True)
@@ -117,8 +139,9 @@ class CurrentStudy:
     examined
         For a table from `tabulate`, the animals examined for each organ, with or without
         findings: the `by` columns except the finding, then 'group' and 'examined'.
-    animals
-        This study's findings animal by animal, if the source has them.
+    animals, roster
+        If the source lists animals, this study's: a row per affected animal behind each count
+        (FINDING_COLUMNS), and a row per counted animal (ANIMAL_COLUMNS).
     """
 
     data: xr.Dataset
@@ -135,6 +158,8 @@ class CurrentStudy:
     notes: tuple[str, ...] = ()
     examined: pd.DataFrame | None = None
     animals: pd.DataFrame | None = None
+    roster: pd.DataFrame | None = None
+    provenance: Provenance = field(default_factory=Provenance)
 
     def add(self, **variables: ArrayLike) -> None:
         """Add arrays over (endpoint), (endpoint, group) or (endpoint, group, grade) to `data`."""

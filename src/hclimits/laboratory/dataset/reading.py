@@ -1,7 +1,9 @@
 """Reading every endpoint and group of one study, with the other studies' controls."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +16,10 @@ from hclimits._utils.options import listed, positive
 from hclimits.core.cautions import Caution
 from hclimits.core.endpoints import By
 from hclimits.io.layouts import reading_options as parse
-from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.assembly import Assembler
 from hclimits.io.layouts.denominators import about_unaffected
-from hclimits.io.layouts.findings_table import findings_columns
-from hclimits.io.layouts.opening import Readable, open_table
-from hclimits.io.layouts.reading_options import Names, ReadingOptions
+from hclimits.io.layouts.opening import Opened, Readable
+from hclimits.io.layouts.reading_options import ReadingOptions
 from hclimits.io.layouts.selection import combinations, endpoints, selected
 from hclimits.io.layouts.table import Table, key
 from hclimits.io.reader import chosen_rows
@@ -35,27 +35,73 @@ from hclimits.laboratory.dataset.matching import (
     without_other_species,
 )
 from hclimits.laboratory.dataset.roles import Roles, roles_in
+from hclimits.laboratory.dataset.sources import open_sources
+from hclimits.laboratory.tabulating import CountingOptions
+from hclimits.reporting.record import digest
 
 MAX_ENDPOINTS = 50_000
 
 
-def read_study(
-    source: Readable,
-    group: str | None,
-    control: Names,
-    years: float | None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    **keywords: Any,
-) -> CurrentStudy:
-    given, controls = parse.reading_options(**keywords), parse.names(control)
+def read_study(sources: Readable | Iterable[Readable], **keywords: Any) -> CurrentStudy:
+    """`keywords` are those of `review` that choose the study and say how to read or count."""
+    years = keywords.pop("years", None)
     years = None if years is None else positive(years, "--years")
-    own = {"group": group, "control": controls, "years": years, "sheet": sheet}
-    record = given.given() | {k: v for k, v in (own | {"encoding": encoding}).items() if v}
-    opened = open_table(source, given, sheet, encoding)
+    given, counting, record = _sort_keywords(keywords)
+    record |= {"years": years} if years else {}
+    found = open_sources(sources, given, counting)
+    made = found.tabulation
+    if made is None:
+        group, controls = parse.name_or_none(counting.group), parse.names(counting.control)
+        given = replace(given, animal=parse.name_or_none(counting.animal))
+        study = _read_table(found.opened, given, group, controls, years, record)
+        frame_digest = digest(sources) if isinstance(sources, pd.DataFrame) else None
+        return replace(study, provenance=replace(found.provenance, digest=frame_digest))
+    study = _read_table(found.opened, found.options, None, (), years, record)
+    # Those of the current study come first.
+    counted = sorted(made.warnings, key=lambda text: not text.startswith(f"{study.name}: "))
+    animals, roster = (
+        frame[frame["study"].map(key) == key(study.name)].reset_index(drop=True)
+        for frame in (made.findings, made.animals)
+    )
+    return replace(
+        study,
+        warnings=(*study.warnings, *counted),
+        animals=animals,
+        roster=roster,
+        provenance=found.provenance,
+    )
+
+
+def _sort_keywords(
+    keywords: dict[str, Any],
+) -> tuple[ReadingOptions, CountingOptions, dict[str, Any]]:
+    """The options for a table and for counting, which share some, and the record of both."""
+    for_counting = {each.name for each in fields(CountingOptions)}
+    for_reading = {k: v for k, v in keywords.items() if k not in for_counting - parse.KEYWORDS}
+    # Without --category-column, it is an export's column of animals.
+    given = parse.reading_options(**for_reading | {"animal": None})
+    own = {k: v for k, v in keywords.items() if k in for_counting and v is not None}
+    own |= {"control": parse.names(own.get("control")), "study": given.study}
+    record = given.given()
+    for name, value in own.items():
+        if name in ("mapping", "studies"):
+            is_file = isinstance(value, str | os.PathLike)
+            record[name] = Path(value).name if is_file else "a table in memory"
+        elif name not in ("where", "study", "empty") and value is not False and value != ():
+            record[name] = value
+    return given, CountingOptions(**own), record
+
+
+def _read_table(
+    opened: Opened,
+    given: ReadingOptions,
+    group: str | None,
+    controls: tuple[str, ...],
+    years: float | None,
+    record: dict[str, Any],
+) -> CurrentStudy:
     given = given.spelled_as_in(opened.table)
-    _refuse_animals(opened.table, given)
-    roles = roles_in(opened.table, given, parse.name_or_none(group), controls)
+    roles = roles_in(opened.table, given, group, controls)
     options = roles.applied(given, opened.table)
     others, current, absent = _chosen(opened.table, options, roles)
     history = others.without(~roles.are_controls(others), "not a control")
@@ -108,19 +154,6 @@ def read_study(
     if not given.categories:
         mixtures.refuse_unclear_grades(study.endpoints)
     return study
-
-
-def _refuse_animals(table: Table, options: ReadingOptions) -> None:
-    listing = any(map(vocabulary.names_finding, table.header)) and not options.category_column
-    if listing and not findings_columns(table) and any(map(_names_animals, table.header)):
-        raise InputError(
-            f"{table.name} lists findings by animal. Count them first with `hclimits tabulate`, "
-            "and review its table."
-        )
-
-
-def _names_animals(column: str) -> bool:
-    return key(column) in ("usubjid", "animal", "animal id", "animal no", "animal number")
 
 
 def _chosen(

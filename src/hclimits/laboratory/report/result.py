@@ -14,7 +14,6 @@ import pandas as pd
 from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError
 from hclimits._utils.files import FilePath, write_whole
-from hclimits.core.source import protect_source
 from hclimits.documents.document import Cell, Document
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word
@@ -30,6 +29,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FILE_FORMATS = ("docx", "html", "xlsx", "csv", "json")
+# The checksums of hundreds of studies would be most of a CSV file.
+_MOST_ITEMS_IN_A_CELL = 30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,7 +44,7 @@ class Review(Printable):
     warnings
         How the history differs from the study, and the endpoints' cautions counted by kind.
     command
-        The command that repeats it in the table's folder; None unless that was a file.
+        The command that repeats it in the sources' folder; None unless those were files.
     """
 
     title: str
@@ -112,7 +113,7 @@ class Review(Printable):
     def save(self, path: FilePath) -> None:
         """Write a .docx, .html, .xlsx, .csv or .json file. The table read is never replaced."""
         form = format_of(path)
-        protect_source(self._outcome.study.source, path)
+        self._outcome.study.provenance.protect(path)
         content = self.render(form)
         write_whole(
             path, for_excel(content) if form == "csv" and isinstance(content, str) else content
@@ -138,7 +139,8 @@ class Review(Printable):
 
     def _with_record(self, frame: pd.DataFrame) -> pd.DataFrame:
         """In every row, so that a filtered copy still says where it came from."""
-        others = "; ".join(f"{k}: {v}" for k, v in self._plain_record() if k != "Command")
+        rows = self._plain_record()[:_MOST_ITEMS_IN_A_CELL]
+        others = "; ".join(f"{k}: {v}" for k, v in rows if k != "Command")
         added = pd.DataFrame({"record": others, "command": self.command}, index=frame.index)
         return pd.concat([frame, added], axis=1)
 

@@ -1,0 +1,151 @@
+"""Opening what a review is given: a table of counts, or SEND studies and exports to be counted."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed
+from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.opening import Loaded, Opened, Readable, load_cells, open_plain, open_table
+from hclimits.io.layouts.reading_options import Condition, ReadingOptions, flag
+from hclimits.io.layouts.table import Table, key
+from hclimits.laboratory.dataset.current_study import Provenance
+from hclimits.laboratory.findings.columns import STUDY, STUDY_FACTS
+from hclimits.laboratory.findings.study import SourceFile
+from hclimits.laboratory.tabulating import (
+    CountingOptions,
+    Tabulation,
+    count_sources,
+    is_send,
+    lists_animals,
+)
+
+
+@dataclass(frozen=True)
+class OpenedSources:
+    """One table of counts, with the options that are left to apply to it."""
+
+    opened: Opened
+    options: ReadingOptions
+    provenance: Provenance
+    tabulation: Tabulation | None = None
+
+
+def open_sources(
+    given: Readable | Iterable[Readable], options: ReadingOptions, counting: CountingOptions
+) -> OpenedSources:
+    """A single table of counts is opened as it is. Anything else is counted as by `tabulate`."""
+    is_one = isinstance(given, str | os.PathLike | pd.DataFrame) or hasattr(given, "read")
+    sources: list[Readable] = [given] if is_one or not isinstance(given, Iterable) else list(given)  # type: ignore[list-item]
+    if not sources:
+        raise InputError("There is nothing to review. Name a table, a SEND folder or an export.")
+    found = [_open_source(source, options, counting) for source in sources]
+    provenance = Provenance(tuple(map(_path_of, sources)))
+    tables = [each for each in found if isinstance(each, Loaded)]
+    if not tables:
+        return _count_animals(
+            [e for e in found if not isinstance(e, Loaded)], options, counting, provenance
+        )
+    if len(found) > 1:
+        raise InputError(f"{tables[0].name} is a table of counts, and must be the only source.")
+    _refuse_counting_options(tables[0].name, counting)
+    return OpenedSources(open_table(tables[0], options, None, None), options, provenance)
+
+
+def _open_source(
+    source: Readable, options: ReadingOptions, counting: CountingOptions
+) -> Readable | Opened | Loaded:
+    """A SEND source as it is, an export opened, and a table of counts loaded."""
+    if is_send(source):
+        return source
+    loaded = load_cells(source, counting.sheet, counting.encoding)
+    if options.describes_layout:
+        return loaded
+    try:
+        export = open_plain(loaded, list(counting.named_columns.values()), None, None)
+    except InputError:
+        # A pathology report's table has no plain header. The layout reader says what is wrong.
+        return loaded
+    return export if lists_animals(export.table, counting) else loaded
+
+
+def _refuse_counting_options(name: str, counting: CountingOptions) -> None:
+    given = [role for role in counting.named_columns if role not in ("study", "animal", "group")]
+    for option in ("recovery_from", "studies", "mapping", "domain"):
+        given += [] if getattr(counting, option) is None else [option]
+    given += ["split_modifiers"] if counting.split_modifiers else []
+    if given:
+        raise InputError(
+            f"{name} is read as a table of counts, and {listed(map(flag, given))} can only be used "
+            "on SEND studies and on exports with a row per animal. If it is such an export, name "
+            "its columns with --animal, --organ and --finding."
+        )
+
+
+def _count_animals(
+    sources: list[Readable | Opened],
+    options: ReadingOptions,
+    counting: CountingOptions,
+    provenance: Provenance,
+) -> OpenedSources:
+    exports = [each.table for each in sources if isinstance(each, Opened)]
+
+    def name_studies(conditions: tuple[Condition, ...]) -> tuple[Condition, ...]:
+        """The table of counts says Study, whatever an export calls that column."""
+        return tuple(
+            each._replace(column=STUDY) if _is_study(each.column, counting) else each
+            for each in conditions
+        )
+
+    where = name_studies(options.where)
+    on_animals = [each for each in where if _chooses_animals(each, exports)]
+    # Each is read once, here, so that its checksum is that of what was used.
+    mapping, studies = (
+        None if each is None else load_cells(each, None, None)
+        for each in (counting.mapping, counting.studies)
+    )
+    made = count_sources(
+        sources,
+        replace(counting, where=list(map(str, on_animals)), mapping=mapping, studies=studies),
+    )
+    aids = [each for each in (mapping, studies) if each is not None]
+    provenance = replace(
+        provenance,
+        other_paths=tuple(each.path for each in aids if each.path),
+        files=(*made.files, *(SourceFile("", e.name, e.sha256) for e in aids if e.sha256)),
+        mappings=made.mappings,
+        counting=made.record,
+    )
+    left = replace(
+        options,
+        study=None,
+        empty=None,
+        where=tuple(each for each in where if each not in on_animals),
+        current_where=name_studies(options.current_where),
+        leave_out=name_studies(options.leave_out),
+    )
+    names = (
+        e.table.name if isinstance(e, Opened) else Path(str(e)).absolute().name for e in sources
+    )
+    table = replace(open_table(made.table, left, None, None).table, name=listed(names))
+    return OpenedSources(Opened(table), left, provenance, made)
+
+
+def _is_study(column: str, counting: CountingOptions) -> bool:
+    return key(column) == key(counting.study) if counting.study else vocabulary.names_study(column)
+
+
+def _chooses_animals(condition: Condition, exports: list[Table]) -> bool:
+    """A condition on whole studies narrows the history alone, and so waits for their table."""
+    is_on_studies = key(condition.column) in map(key, (STUDY, *STUDY_FACTS))
+    return not is_on_studies and any(export.has(condition.column) for export in exports)
+
+
+def _path_of(source: Readable) -> str | None:
+    if not isinstance(source, str | os.PathLike) or source == "-":
+        return None
+    return os.path.abspath(Path(source).expanduser())
