@@ -16,6 +16,18 @@ _WORDING = {
     "compared as present or absent, without its severity.",
     "few-groups": "The history has only {groups} groups. With fewer than {wanted}, the variation "
     "between studies is poorly known, and so are the limits.",
+    "few-laboratories": "The history has only {count} laboratories. With fewer than {wanted}, how "
+    "much laboratories differ is poorly known, and limits for a new one rest on the prior.",
+    "few-litters": "The history has only {count} litters. With fewer than {wanted}, how alike "
+    "litter mates are is poorly known, and so are the limits.",
+    "assumed-litters": "The sizes of the future group's litters are not known, so it was taken as "
+    "{litters} like the history's. Give them with --future-litters (with_future in Python), or "
+    "read the current group litter by litter.",
+    "new-level": "{name} {value!r} is not in the history ({levels}). It was taken as a new one, "
+    "which may differ from these as they do from each other. If it is one of them, correct its "
+    "spelling.",
+    "extrapolation": "{name} {value} lies well beyond the history's {least} to {most}. The limits "
+    "assume that the trend goes on in a straight line, which the history cannot show.",
     "one-sided": "Counts add up to the group size, so the {side} limit on one category is {other} "
     "limit on the rest. For one-sided limits on the findings alone, name them with judge "
     "(--judge).",

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -23,6 +24,8 @@ from hclimits.core.count_rules import (
 )
 from hclimits.core.grade_names import distinct_names
 from hclimits.core.source import Source
+from hclimits.core.structure import Structure, format_value
+from hclimits.core.structure_text import describe_structure
 
 _ROWS_SHOWN = 30
 
@@ -46,6 +49,9 @@ class Counts(Printable):
         The current group's counts, if they were kept with the history.
     source
         Where the table came from; `read_counts` fills this in.
+    structure
+        Litters, laboratories and covariates; `read_counts` fills this in too. With litters, the
+        rows of `values` are the studies' totals.
 
     Examples
     --------
@@ -58,6 +64,7 @@ class Counts(Printable):
     groups: tuple[str, ...]
     order: Numbers | None
     source: Source | None
+    structure: Structure | None
     _current: Integers | None
     warnings: tuple[str, ...] = field(default=(), init=False)
 
@@ -70,6 +77,7 @@ class Counts(Printable):
         order: ArrayLike | None = None,
         current: Group | None = None,
         source: Source | None = None,
+        structure: Structure | None = None,
     ) -> None:
         if isinstance(values, pd.DataFrame):
             categories = values.columns if categories is None else categories
@@ -88,6 +96,7 @@ class Counts(Printable):
             groups=make_unique(labels),
             order=None if order is None else as_order(order, len(labels)),
             source=source,
+            structure=structure,
             warnings=source.warnings if source else (),
             _current=None if current is None else group_counts(current, names),
         )
@@ -109,6 +118,64 @@ class Counts(Printable):
         index = pd.Index(self.groups, name="group")
         return pd.DataFrame(self.values.copy(), index=index, columns=list(self.categories))
 
+    @property
+    def litters(self) -> pd.DataFrame | None:
+        """The counts by group and litter, if the history was read with `litter`."""
+        if self.structure is None or (litters := self.structure.litters) is None:
+            return None
+        names = [np.array(self.groups)[litters.group], litters.labels]
+        index = pd.MultiIndex.from_arrays(names, names=["group", "litter"])
+        return pd.DataFrame(litters.counts.copy(), index=index, columns=list(self.categories))
+
+    @property
+    def covariates(self) -> pd.DataFrame | None:
+        """Each group's laboratory and covariates, if the history was read with any."""
+        if self.structure is None or not self.structure.terms:
+            return None
+        columns = {term.name: term.values.copy() for term in self.structure.terms}
+        return pd.DataFrame(columns, pd.Index(self.groups, name="group"))
+
+    def with_future(
+        self,
+        *,
+        litter_sizes: Iterable[int] | None = None,
+        laboratory: object = None,
+        covariates: Mapping[str, object] | None = None,
+    ) -> "Counts":
+        """Say which future group the limits are for, where no current group does.
+
+        Parameters
+        ----------
+        litter_sizes
+            The number of animals in each of its litters.
+        laboratory
+            Its laboratory's name, or 'new' for one that is not in the history.
+        covariates
+            Its values by column name, such as ``{"Year": 2025, "Route": "Diet"}``.
+
+        Returns
+        -------
+        Counts
+            The same history. What is not given stays as the current group has it.
+
+        Examples
+        --------
+        >>> table = pd.DataFrame({"Year": [2021, 2022, 2023], "None": [9, 8, 6], "Mild": [1, 2, 4]})
+        >>> history = hcl.read_counts(table, covariates="Year")
+        >>> history.with_future(covariates={"Year": 2024}).covariates["Year"].tolist()
+        [2021.0, 2022.0, 2023.0]
+        """
+        structure = (self.structure or Structure()).with_future(
+            litter_sizes, laboratory, covariates
+        )
+        return self.with_structure(structure) if self.structure else self
+
+    def with_structure(self, structure: Structure) -> "Counts":
+        """The same counts under another structure, which must be of the same groups."""
+        changed = copy(self)
+        set_fields(changed, structure=structure)
+        return changed
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Numbers:
         return np.array(self.values, dtype=dtype)
 
@@ -117,6 +184,7 @@ class Counts(Printable):
             isinstance(other, Counts)
             and (self.categories, self.groups) == (other.categories, other.groups)
             and np.array_equal(self.values, other.values)
+            and all(map(_equal_frames, *((x.litters, x.covariates) for x in (self, other))))
         )
 
     def __hash__(self) -> int:
@@ -124,7 +192,11 @@ class Counts(Printable):
 
     def _blocks(self) -> Iterator[Block]:
         yield f"{describe_history(self)}." + (f" {self.source}" if self.source else "")
-        yield self.to_frame().head(_ROWS_SHOWN).reset_index(allow_duplicates=True)
+        shown = self.to_frame().head(_ROWS_SHOWN)
+        for place, term in enumerate(self.structure.terms if self.structure else ()):
+            values = list(map(format_value, term.values[:_ROWS_SHOWN]))
+            shown.insert(place, term.name, values, allow_duplicates=True)
+        yield shown.reset_index(allow_duplicates=True)
         if len(self.groups) > _ROWS_SHOWN:
             yield f"The first {_ROWS_SHOWN} groups are shown; to_frame() has them all."
         if self._current is not None:
@@ -134,10 +206,24 @@ class Counts(Printable):
 History: TypeAlias = Counts | pd.DataFrame | ArrayLike
 
 
+def _equal_frames(first: pd.DataFrame | None, second: pd.DataFrame | None) -> bool:
+    return second is None if first is None else first.equals(second)
+
+
 def describe_history(history: Counts) -> str:
     smallest, largest = history.sizes.min(), history.sizes.max()
     sizes = f"{smallest:,}" if smallest == largest else f"{smallest:,} to {largest:,}"
-    return f"{counted(len(history.groups), 'historical group')} of {sizes}"
+    made_up = f" ({describe_structure(history.structure)})" if history.structure else ""
+    return f"{counted(len(history.groups), 'historical group')} of {sizes}{made_up}"
+
+
+def refuse_structure(history: Counts, user: str) -> None:
+    if history.structure:
+        raise InputError(
+            f"{user} cannot use {history.structure}, which this history has. Only the bayes- "
+            "methods under the multilevel model can, and they are the default. To take the groups "
+            "as all alike, read the table without --litter, --laboratory and --covariate."
+        )
 
 
 def format_counts(counts: Iterable[int], categories: Iterable[str]) -> str:
@@ -209,7 +295,4 @@ def _in_order(pairs: list[tuple[Any, Any]], categories: Sequence[str]) -> list[A
 
 def time_text(history: Counts, group: int) -> str:
     assert history.order is not None
-    time = history.order[group]
-    return (
-        f"{time:.12g}" if history.order.dtype.kind == "f" else str(time).removesuffix("T00:00:00")
-    )
+    return format_value(history.order[group])

@@ -1,6 +1,6 @@
 """Several histories from one table, one per sex, organ or finding."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
 
@@ -33,6 +33,23 @@ class Endpoints(Mapping[Key, Counts]):
     def errors(self) -> dict[Key, str]:
         """The endpoints that could not be read, each with the reason."""
         return dict(self._errors)
+
+    def with_future(
+        self,
+        *,
+        litter_sizes: Iterable[int] | None = None,
+        laboratory: object = None,
+        covariates: Mapping[str, object] | None = None,
+    ) -> "Endpoints":
+        """The same future group for every endpoint; see `Counts.with_future`."""
+        sizes = list(litter_sizes) if isinstance(litter_sizes, Iterator) else litter_sizes
+        found = {
+            key: counts.with_future(
+                litter_sizes=sizes, laboratory=laboratory, covariates=covariates
+            )
+            for key, counts in self.items()
+        }
+        return Endpoints(self.by, found, self._errors)
 
     def __getitem__(self, key: Key) -> Counts:
         return self._found[key]

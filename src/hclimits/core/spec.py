@@ -112,8 +112,11 @@ class Request:
             names = tuple(one_of(name, categories, "category to judge:") for name in self.judge)
             if not names:
                 raise InputError("judge names no category. Leave it out to judge them all.")
+        size = future_size_for(history, self.future_size)
+        if history.structure:
+            history.structure.check_future(size)
         return LimitSpec(
-            future_size=future_size_for(history, self.future_size),
+            future_size=size,
             level=fraction(self.level, "The level"),
             alternative=one_of(self.alternative, ALTERNATIVES, "alternative"),
             categories=categories,
@@ -124,11 +127,19 @@ class Request:
 
 
 def future_size_for(history: Counts, given: int | None) -> int:
-    """The size given, else the current group's, else the one that all groups share."""
+    """The size given, else the future litters', the current group's or that of all groups."""
     if given is not None:
         return whole(given, "The future size", 1, MAX_GROUP_SIZE)
+    litters = history.structure and history.structure.litters
+    if litters and litters.future_sizes:
+        return sum(litters.future_sizes)
     if (current := history.current) is not None:
         return int(current.sum())
+    if litters:
+        raise InputError(
+            "The limits depend on the sizes of the future group's litters. Read a current group, "
+            "or give --future-litters 12,14,9,... (in Python, with_future(litter_sizes=[...]))."
+        )
     sizes = history.sizes
     if sizes.min() != sizes.max():
         raise InputError(
@@ -137,6 +148,13 @@ def future_size_for(history: Counts, given: int | None) -> int:
             "or the current group."
         )
     return int(sizes[0])
+
+
+def future_or_median_size(history: Counts, given: int | None) -> int:
+    litters = history.structure and history.structure.litters
+    if given is None and history.current is None and not (litters and litters.future_sizes):
+        return round(float(np.median(history.sizes)))
+    return future_size_for(history, given)
 
 
 def with_current(history: Counts, future_size: int | None, current: Group | None) -> Counts:
@@ -152,6 +170,7 @@ def with_current(history: Counts, future_size: int | None, current: Group | None
             order=history.order,
             current=current_counts(current, history),
             source=source,
+            structure=history.structure and history.structure.without_current_litters(),
         )
     if (counts := history.current) is not None:
         check_total(counts.to_numpy(), future_size_for(history, future_size))

@@ -12,7 +12,7 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.options import listed
 from hclimits.core.caution_rules import caution_about_history, caution_about_size
 from hclimits.core.cautions import Caution
-from hclimits.core.counts import Counts
+from hclimits.core.counts import Counts, refuse_structure
 
 # Pearson's statistic is a difference of sums; below this share of them it is rounding.
 _ROUNDING = 1e-13
@@ -84,6 +84,7 @@ class PointFit:
 
 
 def point_fit(history: Counts) -> PointFit:
+    refuse_structure(history, "The normal and bootstrap methods")
     table, notes = history.values, []
     unseen = np.flatnonzero(table.sum(axis=0) == 0)
     if len(unseen):
