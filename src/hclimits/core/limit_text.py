@@ -6,8 +6,10 @@ import pandas as pd
 
 from hclimits._utils.display import number, percent
 from hclimits._utils.options import listed
+from hclimits.core.affected_litters import AffectedLitters
 from hclimits.core.counts import describe_history
 from hclimits.core.method import PredictionRegion
+from hclimits.core.structure_text import describe_future
 
 
 def format_heading(region: PredictionRegion, kind: str | None = None) -> str:
@@ -19,8 +21,14 @@ def format_heading(region: PredictionRegion, kind: str | None = None) -> str:
         scope = f" on {listed(map(spec.label, spec.judge))}"
     return (
         f"{percent(spec.level)} {kind} {side}prediction limits{scope} for a group of "
-        f"{spec.future_size:,}, from {describe_history(region.history)}"
+        f"{describe_group(region)}, from {describe_history(region.history)}"
     )
+
+
+def describe_group(region: PredictionRegion) -> str:
+    """The future group's size, and whatever else the limits depend on."""
+    size, structure = region.spec.future_size, region.history.structure
+    return f"{size:,} ({describe_future(structure, size)})" if structure else f"{size:,}"
 
 
 def limits_table(region: PredictionRegion) -> pd.DataFrame:
@@ -33,6 +41,20 @@ def limits_table(region: PredictionRegion) -> pd.DataFrame:
             "Allowed": map(allowed_counts, region.lower, region.upper),
         }
     )
+
+
+def litters_table(litters: AffectedLitters) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {
+            "Litters with": litters.spec.categories,
+            "Expected": [f"{value:.2f}" for value in litters.expected],
+            "Allowed": map(allowed_counts, litters.lower, litters.upper),
+        }
+    )
+    if litters.observed is None:
+        return table
+    marks = [side.upper() if side else "within" for side in litters.sides]
+    return table.assign(Observed=litters.observed, Verdict=marks)
 
 
 def format_record(region: PredictionRegion) -> str:

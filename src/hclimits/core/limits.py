@@ -13,13 +13,15 @@ from hclimits._utils.arrays import Integers
 from hclimits._utils.display import Block, Printable, number, percent, probability
 from hclimits._utils.errors import InputError, warn
 from hclimits._utils.options import set_fields
+from hclimits.core.affected_litters import AffectedLitters
 from hclimits.core.cautions import format_cautions
 from hclimits.core.counts import Counts, Group, by_category, caution_about_order, current_counts
 from hclimits.core.estimates import Estimates
-from hclimits.core.limit_text import format_heading, format_record, limits_table
+from hclimits.core.limit_text import format_heading, format_record, limits_table, litters_table
 from hclimits.core.mcmc import Diagnostics
 from hclimits.core.method import PredictionRegion
 from hclimits.core.spec import Request, check_total
+from hclimits.core.structure_text import future_record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +36,7 @@ class Limits(Printable):
     method, prior
         Their names; `prior` is None for frequentist methods.
     model, model_reason
-        'dirichlet-multinomial' or 'graded', and why; None for frequentist methods.
+        'dirichlet-multinomial', 'graded' or 'multilevel', and why; None for frequentist methods.
     history
         The counts that the limits rest on.
     engine, seed, draws
@@ -130,6 +132,15 @@ class Limits(Printable):
         return None if stretch is None else stretch._asdict()
 
     @property
+    def affected_litters(self) -> pd.DataFrame | None:
+        """Limits on the number of litters with each finding; None without litters.
+
+        They hold together at the same level, apart from the limits on animals.
+        """
+        litters = self._region.affected_litters
+        return None if litters is None else litters.to_frame()
+
+    @property
     def prior_parameters(self) -> dict[str, Any] | None:
         """The prior's hyperparameters by name."""
         prior = self._region.method.prior
@@ -201,6 +212,8 @@ class Limits(Printable):
             "model_reason": self.model_reason,
             "scale": self.scale,
             "stretch": self.stretch,
+            "future_group": future_record(self.history.structure, self.future_size),
+            "affected_litters": _litter_records(self._region.affected_litters),
         }
 
     def plot(self, current: Group | None = None, *, ax: Axes | None = None) -> Axes:
@@ -214,6 +227,7 @@ class Limits(Printable):
         yield from (
             format_heading(self._region),
             limits_table(self._region),
+            *_litter_blocks(self._region.affected_litters),
             format_record(self._region),
         )
 
@@ -259,6 +273,15 @@ class Verdict(Printable):
         }
 
     @property
+    def affected_litters(self) -> pd.DataFrame | None:
+        """As in `Limits`, with 'observed' and 'within' if the group was read litter by litter.
+
+        These do not enter `within`, which is about animals.
+        """
+        litters = judge_litters(self._region, self)
+        return None if litters is None else litters.to_frame()
+
+    @property
     def tail_probability(self) -> pd.Series[float]:
         """Predictive probability of a count at least this far out, category by category.
 
@@ -293,7 +316,7 @@ class Verdict(Printable):
         text += f": {'; '.join(reasons)}." if reasons else "."
         if self.borderline:
             text += " This is borderline: Monte Carlo error could flip the verdict."
-        return text
+        return " ".join(filter(None, [text, describe_litter_departures(self._region, self)]))
 
     def to_frame(self) -> pd.DataFrame:
         """The limits' table with each category's count, side and tail probability."""
@@ -315,6 +338,7 @@ class Verdict(Printable):
             "within": self.within,
             "warnings": list(self.warnings),
             "borderline": self.borderline,
+            "affected_litters": _litter_records(judge_litters(self._region, self)),
             "limits": [{**row, "side": self.outside.get(row["category"])} for row in rows],
         }
 
@@ -326,6 +350,7 @@ class Verdict(Printable):
         yield from (
             format_heading(region),
             verdict_table(region, self),
+            *_litter_blocks(judge_litters(region, self)),
             self.summary,
             format_record(region),
         )
@@ -335,6 +360,32 @@ def own_verdict(limits: Limits) -> Verdict | None:
     """That of the current group kept with the history, if it has the future size."""
     current = limits.history.current
     return None if current is None or current.sum() != limits.future_size else limits.check()
+
+
+def judge_litters(region: PredictionRegion, verdict: Verdict | None) -> AffectedLitters | None:
+    """The limits on affected litters, with the group's own if it is the one read by litter."""
+    limits, structure = region.affected_litters, region.history.structure
+    litters = structure and structure.litters
+    if limits is None or verdict is None or litters is None or litters.current is None:
+        return limits
+    same_counts = np.array_equal(region.spec.to_scale(litters.current.sum(0)), verdict.observed)
+    same_sizes = sorted(litters.current.sum(1)) == sorted(
+        litters.sizes_for(region.spec.future_size)
+    )
+    return limits.judging(litters.current) if same_counts and same_sizes else limits
+
+
+def describe_litter_departures(region: PredictionRegion, verdict: Verdict | None) -> str:
+    litters = judge_litters(region, verdict)
+    return litters.describe_departures() if litters else ""
+
+
+def _litter_blocks(litters: AffectedLitters | None) -> list[Block]:
+    return [] if litters is None else [f"{litters.heading}:", litters_table(litters)]
+
+
+def _litter_records(litters: AffectedLitters | None) -> list[dict[Any, Any]] | None:
+    return None if litters is None else litters.to_frame().reset_index().to_dict("records")
 
 
 def shown_categories(limits: Limits) -> tuple[str, ...]:

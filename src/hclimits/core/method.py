@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple, Protocol
 
 from hclimits._utils.arrays import Floats, Integers
+from hclimits.core.affected_litters import AffectedLitters
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.estimates import Estimates
@@ -72,6 +73,12 @@ class PredictionRegion:
     model_reason: str | None = None
     remarks: tuple[str, ...] = ()
     stretch: Stretch | None = None
+    # It costs a second simulation, and so waits until it is asked for.
+    limit_litters: Callable[[], AffectedLitters] | None = None
+
+    @cached_property
+    def affected_litters(self) -> AffectedLitters | None:
+        return None if self.limit_litters is None else self.limit_litters()
 
     @cached_property
     def rebuilt(self) -> tuple[Floats, Floats]:
