@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from hclimits.core.example import example_history
     from hclimits.core.limits import Limits, Verdict
     from hclimits.core.mcmc import Diagnostics
-    from hclimits.core.priors import BetaICC, Graded, HalfCauchy, Prior
+    from hclimits.core.priors import BetaICC, Graded, HalfCauchy, Multilevel, Prior
     from hclimits.core.source import Source
     from hclimits.estimating import bootstrap, compare, control_limits, fit
     from hclimits.frequentist.resampling import Bootstrap
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "_utils.errors": ("EngineError", "HclimitsWarning", "InputError"),
     "core.mcmc": ("Diagnostics",),
-    "core.priors": ("BetaICC", "Graded", "HalfCauchy", "Prior"),
+    "core.priors": ("BetaICC", "Graded", "HalfCauchy", "Multilevel", "Prior"),
     "bayes.models.programs": ("stan_program",),
     "bayes.posterior": ("Posterior",),
     "checking": ("check_history", "prior_sensitivity"),
@@ -96,6 +96,7 @@ __all__ = [
     "HistoryCheck",
     "InputError",
     "Limits",
+    "Multilevel",
     "Posterior",
     "Prior",
     "PriorSensitivity",

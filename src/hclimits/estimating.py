@@ -22,6 +22,7 @@ from hclimits.methods.analysis import Analysis, DrawSettings
 from hclimits.methods.comparison import Comparison, build_comparison
 from hclimits.methods.table import (
     DEFAULT_METHOD,
+    METHODS,
     named_method,
     named_methods,
     on_scale,
@@ -128,7 +129,8 @@ def compare(
 ) -> Comparison:
     """The paper's fourteen results, from one bootstrap and two fits.
 
-    Each equals what `control_limits` gives with the same seed.
+    Each equals what `control_limits` gives with the same seed. A history with litters,
+    laboratories or covariates gets the three Bayesian methods under the multilevel model.
 
     Parameters
     ----------
@@ -149,12 +151,18 @@ def compare(
     >>> len(comparison), comparison.agree
     (14, True)
     """
+    counts = as_counts(history)
     chosen = on_scale(named_methods(methods), scale)
+    if counts.structure:
+        # All methods are then those that can use the structure; any that were picked must.
+        if len(named_methods(methods)) == len(METHODS):
+            chosen = [method for method in chosen if method.family == "bayes"]
+        model = "auto" if model is None else model
     draws = {"replicates": replicates, "predictive_draws": predictive_draws}
     refuse_unused(chosen, model=model, prior=priors, engine=engine, **draws)
     request = Request(future_size, level, alternative, judge, scale)
     draw_settings = DrawSettings(recorded_seed(rng), engine, replicates, predictive_draws)
-    analysis = Analysis.for_current(as_counts(history), current, request, draw_settings)
+    analysis = Analysis.for_current(counts, current, request, draw_settings)
     chosen = under_priors(chosen, choose_priors(model, priors))
     comparison = build_comparison([analysis.compute_region(method) for method in chosen])
     warn(comparison.warnings)

@@ -99,9 +99,8 @@ def mcmc_figure(fit: Fit, kind: str, escaped: Callable[[str], str]) -> Any:
     """ArviZ's 'trace' or 'rank' plot, as a Matplotlib figure."""
     groups = datasets.draws_and_data(fit)
     names = [escaped(name) for name in fit.history.categories]
-    draws = groups["posterior"][[*fit.model.monitored(fit.draws), "pi"]].assign_coords(
-        category=names
-    )
+    single = [name for name in fit.model.monitored(fit.draws) if name in groups["posterior"]]
+    draws = groups["posterior"][[*single, "pi"]].assign_coords(category=names)
     data = _container({"posterior": draws, "sample_stats": groups["sample_stats"]})
     plot = getattr(_arviz(), f"plot_{kind}")
     if _is_first_generation():
@@ -152,11 +151,7 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
     """How far each parameter's posterior moves as the prior or likelihood is raised to a power."""
     from arviz_stats.base import array_stats
 
-    rows, repeats = np.unique(fit.history.values, axis=0, return_counts=True)
-    likelihood = sum(
-        fit.log_likelihood(rows[start : start + 500]) @ repeats[start : start + 500]
-        for start in range(0, len(rows), 500)
-    )
+    likelihood = fit.model.history_log_likelihood(fit.draws)
     log_prior = sum(fit.model.log_prior(fit.draws).values())
     draws = np.array(list(fit.monitored.values()))
 

@@ -8,7 +8,7 @@ import xarray as xr
 from hclimits._utils.errors import InputError
 from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.fitted import Fit
-from hclimits.core.spec import future_size_for
+from hclimits.core.spec import future_or_median_size
 
 _SAMPLE = ("chain", "draw")
 _MOST_REPLICATED_CELLS = 2_000_000
@@ -41,7 +41,7 @@ def densities(fit: Fit) -> dict[str, xr.Dataset]:
             f"A log-likelihood for each of {len(counts):,} groups at {len(fit.pi):,} draws would "
             "not fit in memory. Fit with fewer draws."
         )
-    likelihood = fit.log_likelihood(counts).reshape(*fit.chains.shape, -1)
+    likelihood = fit.log_likelihood(np.arange(len(counts))).reshape(*fit.chains.shape, -1)
     return {
         "log_likelihood": _labelled(fit, {"counts": ((*_SAMPLE, "group"), likelihood)}),
         "log_prior": _labelled(fit, _by_chain(fit, fit.model.log_prior(fit.draws))),
@@ -53,20 +53,21 @@ def likelihood_fits(fit: Fit) -> bool:
 
 
 def _by_chain(fit: Fit, draws: Draws) -> dict[str, Any]:
-    dims = (*_SAMPLE, "category")
-    return {name: (dims[: x.ndim + 1], fit.by_chain(x).copy()) for name, x in draws.items()}
+    axes = fit.model.dimensions()
+    return {
+        name: ((*_SAMPLE, axes[name][0]) if x.ndim > 1 else _SAMPLE, fit.by_chain(x).copy())
+        for name, x in draws.items()
+    }
 
 
 def predictions(fit: Fit, future_size: int | None) -> dict[str, xr.Dataset]:
     history = fit.history
     chains, draws = fit.chains.shape
-    if future_size is None and history.current is None:
-        future_size = round(float(np.median(history.sizes)))
-    size = future_size_for(history, future_size)
+    size = future_or_median_size(history, future_size)
     future = fit.replicate_histories(np.arange(chains * draws), np.array([size]))
     kept = np.arange(0, draws, replicate_step(fit))
     picked = (np.arange(chains)[:, None] * draws + kept).ravel()
-    again = fit.replicate_histories(picked, history.sizes).reshape(
+    again = fit.replicate_groups(picked, np.arange(len(history.groups))).reshape(
         chains, len(kept), *history.values.shape
     )
     predicted = {"future_counts": ((*_SAMPLE, "category"), future.reshape(chains, draws, -1))}
@@ -84,7 +85,7 @@ def replicate_step(fit: Fit) -> int:
 
 
 def _labelled(fit: Fit, variables: dict[str, Any]) -> xr.Dataset:
-    names = {"group": fit.history.groups, "category": fit.history.categories}
+    names = dict(fit.model.dimensions().values()) | {"group": list(fit.history.groups)}
     dataset = xr.Dataset(variables, attrs={"inference_library": "hclimits", "engine": fit.engine})
     return dataset.assign_coords(
         {dim: list(names.get(str(dim), range(size))) for dim, size in dataset.sizes.items()}

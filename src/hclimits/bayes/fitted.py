@@ -1,7 +1,7 @@
 """A fitted model, and the predictions and limits that follow from it."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,10 @@ from hclimits._utils.options import one_of, whole
 from hclimits._utils.seeds import stream
 from hclimits.bayes.diagnostics import diagnose
 from hclimits.bayes.engines.sampling import Chains, Draws
+from hclimits.bayes.litter_limits import limit_affected_litters
 from hclimits.bayes.models.model import Model
 from hclimits.bayes.self_check import choose_sizes, find_stretch
+from hclimits.core.affected_litters import AffectedLitters
 from hclimits.core.caution_rules import (
     caution_about_draws,
     caution_about_history,
@@ -28,6 +30,7 @@ from hclimits.core.known_gaps import caution_about_coverage
 from hclimits.core.mcmc import Diagnostics, Sampling
 from hclimits.core.method import Method, PredictionRegion, Stretch
 from hclimits.core.spec import LimitSpec
+from hclimits.core.structure_text import caution_about_future
 from hclimits.stats import builders
 from hclimits.stats.calibration import Calibration
 from hclimits.stats.stretch import Margin
@@ -38,6 +41,7 @@ BY_BUILDER = {
     for rule in (builders.rank, builders.marginal, builders.mean)
 }
 _FEWEST_CHECK_DRAWS = 10_000
+_MOST_LITTER_DRAWS = 1_000_000
 _BATCH_CELLS = 2**20
 _MAX_CELLS = 200_000_000
 
@@ -85,6 +89,15 @@ class Fit:
         return np.asarray(self.model.mean_proportions(self.draws).mean(axis=0))
 
     @cached_property
+    def group_shares(self) -> Floats:
+        """The proportions expected of each historical group, by group and category."""
+        if self.history.structure is None:
+            return np.broadcast_to(self.mean_shares, self.history.values.shape)
+        draws = self.select_draws(self.spaced_indices(200))
+        models = map(self.model.like_group, range(len(self.history.groups)))
+        return np.array([model.mean_proportions(draws).mean(axis=0) for model in models])
+
+    @cached_property
     def monitored(self) -> Draws:
         names = (f"pi[{name}]" for name in self.history.categories)
         # Limits depend on a model's kinds of variation through their total, the ICC.
@@ -119,8 +132,24 @@ class Fit:
         """Indices of `count` posterior draws, evenly spread and repeated if need be."""
         return np.arange(count) * len(self.pi) // count
 
-    def log_likelihood(self, counts: Integers) -> Floats:
-        return self.model.log_likelihood(self.draws, counts)
+    def log_likelihood(self, groups: Integers) -> Floats:
+        return self.model.group_log_likelihood(self.draws, groups)
+
+    def with_model(self, model: Model[Any]) -> "Fit":
+        """The same draws, predicting another future group."""
+        return replace(self, model=model, _latest_prediction={}, _latest_check={})
+
+    def replicate_groups(self, picked: Integers, groups: Integers) -> Integers:
+        """These historical groups drawn anew, by posterior draw picked, group and category."""
+        sizes = self.history.sizes
+        if self.history.structure is None:
+            return self.replicate_histories(picked, sizes[groups])
+        rng, draws = stream(self.seed, "replication"), self.select_draws(picked)
+        each = (
+            self.model.like_group(k).new_groups(rng, draws, np.full(len(picked), sizes[k])).T
+            for k in groups
+        )
+        return np.stack(list(each), axis=1)
 
     def replicate_histories(self, picked: Integers, sizes: Integers) -> Integers:
         """Histories with these group sizes, by posterior draw picked, group and category."""
@@ -166,6 +195,7 @@ class Fit:
                 *caution_about_width(method.label, history, spec, expected, lower, upper),
                 *self.cautions,
                 *caution_about_size(history, spec.future_size),
+                *caution_about_future(history.structure, spec.future_size),
                 *caution_about_stretch(stretch, spec),
                 *caution_about_scale(history, spec, self.cautions),
                 *caution_about_sides(spec),
@@ -181,7 +211,14 @@ class Fit:
             model_reason=model.reason,
             remarks=tuple(model.remarks()),
             stretch=stretch,
+            limit_litters=partial(self._limit_litters, method, spec, count)
+            if history.structure and history.structure.litters
+            else None,
         )
+
+    def _limit_litters(self, method: Method, spec: LimitSpec, count: int) -> AffectedLitters:
+        draws = self.select_draws(self.spaced_indices(min(count, _MOST_LITTER_DRAWS)))
+        return limit_affected_litters(self.model, draws, method.rule, spec, self.seed)
 
     def _find_stretch(self, spec: LimitSpec, count: int) -> Stretch | None:
         """It is the same for every future size, level and builder."""

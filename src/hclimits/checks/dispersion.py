@@ -20,8 +20,9 @@ def check_dispersion(fit: Fit) -> CheckResult:
     history = fit.history
     if len(history.categories) == 2:
         return CheckResult(skipped="two categories always share one dispersion")
-    counts = history.values[:: -(-history.values.size // _MOST_CELLS)]
-    replicated = fit.replicate_histories(fit.spaced_indices(_REPLICATES), counts.sum(axis=1))
+    groups = np.arange(0, len(history.groups), -(-history.values.size // _MOST_CELLS))
+    counts = history.values[groups]
+    replicated = fit.replicate_groups(fit.spaced_indices(_REPLICATES), groups)
     dispersions = _dispersions(np.concatenate([counts[None], replicated]))
     overall = dispersions.mean(axis=1, keepdims=True)
     ratios = dispersions / np.where(overall > 0, overall, 1)

@@ -27,6 +27,9 @@ def check_drift(fit: Fit) -> CheckResult:
     sizes = history.sizes[:, None]
     weights = sizes / (1 + (sizes - 1) * np.median(fit.icc))
     shares = history.values / sizes
+    if history.structure:
+        # Only a drift that laboratories and covariates leave unexplained is a fault.
+        shares = shares - fit.group_shares
     residuals = (shares - (weights * shares).sum(axis=0) / weights.sum()) * np.sqrt(weights)
     norms = np.linalg.norm(residuals, axis=0)
     residuals /= np.where(norms > 1e-9, norms, np.inf)
@@ -51,7 +54,8 @@ def check_drift(fit: Fit) -> CheckResult:
             f"{name} {'rises' if trend[c] > 0 else 'falls'} over time, from {early[c]:.1%} in the "
             f"earlier groups to {late[c]:.1%} in the later ones ({p_text(p_values[c])}).",
             "Look for a change of strain, supplier, diet or grading, and use only the studies "
-            "since then.",
+            "since then. If the change is gradual, let the limits follow it: name the column of "
+            "times with --covariate (covariates= in read_counts).",
             float(p_values[c]),
         )
         for c, name in enumerate(history.categories)

@@ -50,6 +50,8 @@ def _most_extreme(fit: Fit) -> list[tuple[int, int]]:
     centre, icc = fit.pi.mean(axis=0), np.median(fit.icc)
     typical = {name: np.median(values, axis=0, keepdims=True) for name, values in fit.draws.items()}
     typical["pi"] = centre[None]
+    if history.structure:
+        centre = fit.group_shares
     sizes = history.sizes[:, None]
     # Distances on the arcsine scale shortlist the cells whose tails are worth summing.
     distance = np.abs(np.arcsin(np.sqrt(history.values / sizes)) - np.arcsin(np.sqrt(centre)))
@@ -58,15 +60,15 @@ def _most_extreme(fit: Fit) -> list[tuple[int, int]]:
         np.argsort(-distance, axis=None, kind="stable")[:_SCREENED], distance.shape
     )
     cells = list(zip(*(index.tolist() for index in shortlist), strict=True))
-    tails = [_tail(fit.model, group, c, typical) for group, c in cells]
+    tails = [_tail(fit.model.like_group(k), history, k, c, typical) for k, c in cells]
     worst: dict[int, int] = {}
     for position in np.argsort(tails, kind="stable"):
         worst.setdefault(*cells[position])
     return list(worst.items())[:_EXAMINED]
 
 
-def _tail(model: Model[Any], group: int, category: int, draws: Draws) -> float:
-    count, size = int(model.history.values[group, category]), int(model.history.sizes[group])
+def _tail(model: Model[Any], history: Counts, group: int, category: int, draws: Draws) -> float:
+    count, size = int(history.values[group, category]), int(history.sizes[group])
     above = count >= size * model.mean_proportions(draws)[:, category].mean()
     return float(model.tail(draws, category, count, size, bool(above)).mean())
 
@@ -74,14 +76,17 @@ def _tail(model: Model[Any], group: int, category: int, draws: Draws) -> float:
 def _leave_out(fit: Fit, group: int, category: int) -> dict[str, Any]:
     from hclimits.bayes.arviz_bridge import leave_one_out_weights
 
-    model, history = fit.model, fit.history
-    weights, pareto_k = leave_one_out_weights(fit.log_likelihood(history.values[[group]])[:, 0])
+    model, history = fit.model.like_group(group), fit.history
+    weights, pareto_k = leave_one_out_weights(fit.log_likelihood(np.array([group]))[:, 0])
     refitted = not pareto_k <= MAX_PARETO_K
     if refitted:
-        others = Counts(np.delete(history.values, group, axis=0), history.categories)
+        structure = history.structure and history.structure.like_group(group).without_group(group)
+        rest = np.delete(history.values, group, axis=0)
+        others = Counts(rest, history.categories, structure=structure)
         usual = model.sampling(brief=False)
         settings = replace(usual, draws=min(usual.draws, 1000), warmup=min(usual.warmup, 500))
-        fit = fit_model(build_model(others, model.prior), fit.engine, settings, fit.seed)
+        model = build_model(others, model.prior)
+        fit = fit_model(model, fit.engine, settings, fit.seed)
     # The tail hangs on the largest ICCs, so the draws are stratified by the ICC.
     order = fit.icc.argsort()
     reach = np.linspace(0, 1, len(order) + 1)[1:] if refitted else weights[order].cumsum()
@@ -91,7 +96,7 @@ def _leave_out(fit: Fit, group: int, category: int) -> dict[str, Any]:
         "category": history.categories[category],
         "observed": int(history.values[group, category]),
         "expected": float(history.sizes[group] * model.mean_proportions(draws)[:, category].mean()),
-        "tail_probability": _tail(model, group, category, draws),
+        "tail_probability": _tail(model, history, group, category, draws),
         "pareto_k": pareto_k,
         "refitted": refitted,
     }

@@ -141,6 +141,38 @@ class Graded(Prior, family="graded"):
 
 
 @dataclass(frozen=True)
+class Multilevel(Graded, family="multilevel"):
+    """The prior of the multilevel model: that of `Graded`, and two more.
+
+    Parameters
+    ----------
+    effect
+        Half the variance of the laboratories' shifts is `effect` times a
+        BetaPrime(`shift_shape`, 2). So is that of a category's, and of a number's slope per
+        standard deviation. A larger one expects laboratories and covariates to matter more.
+    litter
+        The litters' ICC / (1 - ICC) is `litter` times a BetaPrime(`noise_shape`, 2).
+    shift, noise, stick, shift_shape, noise_shape
+        As in `Graded`.
+
+    Examples
+    --------
+    >>> hcl.Multilevel(effect=4).label
+    'multilevel:effect=4'
+    """
+
+    effect: float = 1
+    litter: float = 0.5
+
+    def __str__(self) -> str:
+        return (
+            f"{super().__str__()}, variance of each term's effects ~ {2 * self.effect:g} BetaPrime("
+            f"{self.shift_shape:g}, 2), litter noise ~ {self.litter:g} BetaPrime("
+            f"{self.noise_shape:g}, 2)"
+        )
+
+
+@dataclass(frozen=True)
 class ByHistory(Prior, family="auto"):
     """Stands for the usual prior of whichever model suits the history."""
 
@@ -156,6 +188,7 @@ PRIORS: dict[str, Prior] = {
     # Ours, not the paper's; docs/coverage.md says how it was chosen.
     "diffuse-icc": BetaICC(0.1, 0.5, dirichlet=0.7),
     "graded": Graded(),
+    "multilevel": Multilevel(),
 }
 AUTO = ByHistory()
 DEFAULT_PRIOR = "half-cauchy"
@@ -163,6 +196,7 @@ USUAL_PRIORS = {
     "auto": AUTO,
     "dirichlet-multinomial": PRIORS[DEFAULT_PRIOR],
     "graded": PRIORS["graded"],
+    "multilevel": PRIORS["multilevel"],
 }
 _TITLES = {"half-cauchy": "half-Cauchy", "beta-icc": "Beta", "diffuse-icc": "diffuse Beta"}
 # What a parameter expects, and whether raising it expects more of that (1) or less (-1).
@@ -172,6 +206,8 @@ _MEANINGS = {
     "b": ("spread", -1),
     "shift": ("shift", 1),
     "noise": ("noise", 1),
+    "effect": ("effect of laboratories and covariates", 1),
+    "litter": ("litter effect", 1),
     **dict.fromkeys(("stick", "dirichlet"), ("weight on unseen grades", 1)),
 }
 PAPER_PRIORS = ("half-cauchy", "beta-icc")

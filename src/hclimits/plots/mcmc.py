@@ -93,9 +93,10 @@ def _plot_by_arviz(fit: Fit, source: str, kind: str) -> Figure:
 
 def _plot_sorted(fit: Fit, source: str, ax: Any) -> Figure:
     history = fit.history
-    counts = history.values[:: -(-len(history.groups) // _MOST_GROUPS)]
+    groups = np.arange(0, len(history.groups), -(-len(history.groups) // _MOST_GROUPS))
+    counts = history.values[groups]
     sizes = counts.sum(axis=1)
-    replicated = fit.replicate_histories(fit.spaced_indices(_REPLICATES), sizes)
+    replicated = fit.replicate_groups(fit.spaced_indices(_REPLICATES), groups)
     low, middle, high = np.quantile(
         np.sort(replicated / sizes[:, None], axis=1), (0.05, 0.5, 0.95), axis=0
     )

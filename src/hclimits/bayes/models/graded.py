@@ -29,7 +29,7 @@ _TAIL_POINTS = 4_000
 
 class GradedModel(Model[Graded], prior=Graded):
     name = program_name = title = "graded"
-    variables = ("pi", "shift_sd", "noise_level")
+    variables: tuple[str, ...] = ("pi", "shift_sd", "noise_level")
     stretched = True
 
     def sampling(self, brief: bool) -> Sampling:
@@ -45,7 +45,7 @@ class GradedModel(Model[Graded], prior=Graded):
 
     def cautions(self) -> Iterator[Caution]:
         if len(self.history.categories) > 2:
-            yield from caution_about_grade_order(self.history.categories, "The graded model")
+            yield from caution_about_grade_order(self.history.categories, f"The {self.title} model")
 
     def remarks(self) -> Iterator[str]:
         if len(self.history.categories) > 2:
@@ -94,8 +94,8 @@ class GradedModel(Model[Graded], prior=Graded):
         logs = np.log(first) + np.log(second) - 2 * np.log(first + second)
         return {
             "pi": ((prior.stick - 1) * logs - betaln(prior.stick, prior.stick)).sum(axis=1),
-            "shift_sd": _log_beta_prime(draws["shift_sd"] ** 2 / 2, prior.shift_shape, prior.shift),
-            "noise_level": _log_beta_prime(draws["noise_level"], prior.noise_shape, prior.noise),
+            "shift_sd": log_beta_prime(draws["shift_sd"] ** 2 / 2, prior.shift_shape, prior.shift),
+            "noise_level": log_beta_prime(draws["noise_level"], prior.noise_shape, prior.noise),
         }
 
     def prior_icc_cdf(self, logit_icc: Floats) -> Floats:
@@ -103,7 +103,7 @@ class GradedModel(Model[Graded], prior=Graded):
         return np.asarray(ndtr((logit_icc[:, None] - self._prior_logits) / 0.2).mean(axis=1))
 
     def tail(self, draws: Draws, category: int, count: int, size: int, above: bool) -> Floats:
-        pi, shift_sd, theta = self._parts(draws)
+        pi, shift_sd, theta = self._parts(draws, size)
         nodes = int(np.clip(_TAIL_POINTS // len(theta), 9, 61))
         # Each draw's grid of shifts is offset from the others', so together they are fine.
         offsets = (0.5 + np.arange(len(theta)) * (np.sqrt(5) - 1) / 2) % 1
@@ -155,13 +155,14 @@ class GradedModel(Model[Graded], prior=Graded):
     def _parts_by_group(self, draws: Draws) -> Iterator[tuple[Floats, Floats, Floats]]:
         return repeat(self._parts(draws), len(self.history.groups))
 
-    def _parts(self, draws: Draws) -> tuple[Floats, Floats, Floats]:
+    def _parts(self, draws: Draws, size: int | None = None) -> tuple[Floats, Floats, Floats]:
+        """A new study's proportions, shift sd and theta; with litters, theta depends on `size`."""
         pi = self.proportions(draws).T
         theta = grades.noise_theta(pi, draws["noise_level"], self._largest_group)
         return pi, draws["shift_sd"], theta
 
 
-def _log_beta_prime(value: Floats, shape: float, scale: float) -> Floats:
+def log_beta_prime(value: Floats, shape: float, scale: float) -> Floats:
     x = np.maximum(value / scale, 1e-300)
     constant = betaln(shape, 2) + np.log(scale)
     return np.asarray((shape - 1) * np.log(x) - (shape + 2) * np.log1p(x) - constant)

@@ -15,7 +15,7 @@ from hclimits.bayes.engines.sampling import Draws, Program
 from hclimits.bayes.models.programs import stan_program
 from hclimits.core.caution_rules import is_rare, rarity
 from hclimits.core.cautions import Caution
-from hclimits.core.counts import Counts
+from hclimits.core.counts import Counts, refuse_structure
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import (
     AUTO,
@@ -45,9 +45,11 @@ class Model(ABC, Generic[OwnPrior]):
     title: ClassVar[str]
     program_name: ClassVar[str]
     # The draws that are taken from Stan and saved.
-    variables: ClassVar[tuple[str, ...]]
+    variables: tuple[str, ...]
     # Whether its limits are stretched to hold the history.
     stretched: ClassVar[bool] = False
+    # Whether it can use litters, laboratories and covariates.
+    takes_structure: ClassVar[bool] = False
 
     def __init_subclass__(cls, prior: type[Prior] | None = None) -> None:
         super().__init_subclass__()
@@ -55,6 +57,8 @@ class Model(ABC, Generic[OwnPrior]):
             _BY_PRIOR[prior] = cls
 
     def __init__(self, history: Counts, prior: OwnPrior, reason: str = ASKED_FOR) -> None:
+        if not self.takes_structure:
+            refuse_structure(history, f"The {self.title} model")
         self.history, self.prior, self.reason = history, prior, reason
 
     def sampling(self, brief: bool) -> Sampling:
@@ -87,6 +91,10 @@ class Model(ABC, Generic[OwnPrior]):
         """The usual priors of another model of this history, which that check tries too."""
         return []
 
+    def like_group(self, group: int) -> Model[Any]:
+        """The model whose new group is like this historical one, where groups differ."""
+        return self
+
     def proportions(self, draws: Draws) -> Floats:
         """The model's central proportions, by draw and category."""
         return np.maximum(draws["pi"], 1e-250)
@@ -98,6 +106,10 @@ class Model(ABC, Generic[OwnPrior]):
     def parameters(self, draws: Draws) -> Draws:
         """The model's own parameters, as they are exported."""
         return draws
+
+    def dimensions(self) -> dict[str, tuple[str, list[str]]]:
+        """For each parameter with several values, the name and the labels of that axis."""
+        return {"pi": ("category", list(self.history.categories))}
 
     def monitored(self, draws: Draws) -> Draws:
         """The single numbers, beside the proportions, whose convergence is checked."""
@@ -114,6 +126,19 @@ class Model(ABC, Generic[OwnPrior]):
     @abstractmethod
     def log_likelihood(self, draws: Draws, counts: Integers) -> Floats:
         """Log probability of each row of counts as a new group, by draw and row."""
+
+    def new_litters(self, rng: np.random.Generator, draws: Draws, size: int) -> Iterator[Integers]:
+        """Each litter of a new group of this size, as a column of counts for each draw."""
+        raise NotImplementedError
+
+    def group_log_likelihood(self, draws: Draws, groups: Integers) -> Floats:
+        """Log probability of these historical groups, by draw and group."""
+        return self.log_likelihood(draws, self.history.values[groups])
+
+    def history_log_likelihood(self, draws: Draws) -> Floats:
+        rows, repeats = np.unique(self.history.values, axis=0, return_counts=True)
+        parts = (slice(start, start + 500) for start in range(0, len(rows), 500))
+        return np.asarray(sum(self.log_likelihood(draws, rows[p]) @ repeats[p] for p in parts))
 
     @abstractmethod
     def log_prior(self, draws: Draws) -> Draws:
@@ -145,6 +170,9 @@ def model_class(prior: Prior) -> type[Model[Any]]:
 def build_model(history: Counts, prior: Prior) -> Model[Any]:
     if prior != AUTO:
         return model_class(prior)(history, prior)
+    if history.structure:
+        prior = PRIORS["multilevel"]
+        return model_class(prior)(history, prior, f"the history has {history.structure}")
     rare, (affected, animals) = is_rare(history), rarity(history)
     reason = (
         f"the finding is {'rare' if rare else 'not rare'}, with {affected:,} of {animals:,} "

@@ -23,7 +23,7 @@ def stan_program(name: str) -> str:
     Parameters
     ----------
     name
-        'half_cauchy', 'beta_icc' or 'graded'.
+        'half_cauchy', 'beta_icc', 'graded' or 'multilevel'.
 
     Examples
     --------
