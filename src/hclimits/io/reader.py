@@ -21,6 +21,7 @@ from hclimits.io.layouts.table import Table
 from hclimits.io.layouts.totals import without_totals
 from hclimits.io.layouts.wide_columns import count_columns
 from hclimits.io.layouts.wide_groups import without_unlabelled_total
+from hclimits.io.structure import StructureColumns, advising_on_litters, assemble_counts
 
 
 @overload
@@ -58,6 +59,9 @@ def read_counts(  # type: ignore[misc]
     merge: Merges = None,
     frequency: str | None = None,
     absent: str | None = None,
+    litter: str | None = None,
+    laboratory: str | None = None,
+    covariates: Names = None,
 ) -> Counts | Endpoints:
     """Read historical control counts from a file or a DataFrame.
 
@@ -115,6 +119,13 @@ def read_counts(  # type: ignore[misc]
     absent
         What a study without a row for a finding means: 'zero' for no affected animal, or
         'skip' for not examined.
+    litter
+        The column that names the litters within each study.
+    laboratory
+        The column that names each group's laboratory.
+    covariates
+        Columns of numbers, dates or categories that may move the grades, such as year or route.
+        These three options choose the multilevel model.
 
     Examples
     --------
@@ -127,6 +138,9 @@ def read_counts(  # type: ignore[misc]
     [[41, 7, 2], [35, 9, 4]]
     """
     given = {name: value for name, value in locals().items() if name in parse.KEYWORDS}
+    named = StructureColumns(litter, laboratory, parse.names(covariates), date_format)
+    if named.covariates and order is None:
+        given["date_format"] = None
     options = parse.reading_options(**given)
     if options.current_where and current_file is not None:
         raise InputError("Give the current group once: --current-where or --current-file.")
@@ -135,6 +149,7 @@ def read_counts(  # type: ignore[misc]
     record = options.given() | {
         k: v for k, v in {"sheet": sheet, "encoding": encoding}.items() if v
     }
+    record |= named.given()
     opened = open_table(source, options, sheet, encoding)
     current, current_path, only_there = None, None, []
     if current_file is not None:
@@ -148,15 +163,21 @@ def read_counts(  # type: ignore[misc]
         only_there = [name for name in only_there if not opened.table.has(name)]
     kept = tuple(name for name in options.ignore if name not in only_there)
     options = replace(options, ignore=kept).spelled_as_in(opened.table)
-    history, marked, absent_rows = chosen_rows(opened.table, options)
-    if not len(history):
-        raise InputError(f"--current-where marks every row of {history.name}: no history is left.")
-    options = replace(options, ignore=(*options.ignore, *only_there))
-    assembler = replace(Assembler.of(opened, history, options, record), current_path=current_path)
-    current = marked if current is None else current
-    if options.by:
-        return _each_endpoint(assembler, history, current, absent_rows)
-    counts = assembler.noting_absent(absent_rows).counts(history, current)
+    named = named.spelled_as_in(opened.table)
+    options = named.adapt_options(options, opened.table)
+    with advising_on_litters(opened.table, options, named) as table:
+        history, marked, absent_rows = chosen_rows(table, options)
+        if not len(history):
+            raise InputError(
+                f"--current-where marks every row of {table.name}: no history is left."
+            )
+        options = replace(options, ignore=(*options.ignore, *only_there))
+        assembler = Assembler.of(opened, history, options, record)
+        assembler = replace(assembler, current_path=current_path)
+        current = marked if current is None else current
+        if options.by:
+            return _each_endpoint(assembler, named, history, current, absent_rows)
+        counts = assemble_counts(assembler.noting_absent(absent_rows), named, history, current)
     warn(counts.warnings)
     return counts
 
@@ -208,7 +229,11 @@ def _current_rows(table: Table, options: ReadingOptions) -> Table:
 
 
 def _each_endpoint(
-    assembler: Assembler, history: Table, current: Table | None, absent: Table | None
+    assembler: Assembler,
+    named: StructureColumns,
+    history: Table,
+    current: Table | None,
+    absent: Table | None,
 ) -> Endpoints:
     by = assembler.options.by
     histories = endpoints(history, by)
@@ -227,7 +252,7 @@ def _each_endpoint(
                 raise InputError(f"{current.name} has no current group for this analysis.")
             own = assembler.noting_absent(lacking[keys][1] if keys in lacking else None)
             own = replace(own, endpoint=tuple(zip(by, values, strict=True)))
-            found[name] = own.counts(rows, currents[keys][1] if currents else None)
+            found[name] = assemble_counts(own, named, rows, currents[keys][1] if currents else None)
         except InputError as error:
             errors[name] = str(error)
     result = Endpoints(by, found, errors)

@@ -89,7 +89,7 @@ class Assembler:
         )
         if current is not None:
             refuse_other_kind(current, groups.table, self.options)
-            found = self._current(current, groups.categories)
+            found = self.current_group(current, groups.categories)
             own = found.counts
             cautions += _about_current(found, current, groups)
         categories, adding, said = self.merging(groups, groups.counts, own)
@@ -156,7 +156,7 @@ class Assembler:
                 f"or include it with {flag('categories', every)}.",
             )
 
-    def _current(self, table: Table, categories: list[str]) -> Groups:
+    def current_group(self, table: Table, categories: list[str]) -> Groups:
         # A file of its own need not name its study or date.
         options = self.options
         options = replace(

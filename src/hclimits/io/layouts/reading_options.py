@@ -19,7 +19,7 @@ Names: TypeAlias = Iterable[object] | str | None
 Conditions: TypeAlias = Mapping[str, object] | Iterable[str] | str | None
 Merges: TypeAlias = Mapping[str, Iterable[object]] | Iterable[str] | str | None
 CONDITIONS = ("where", "current_where", "leave_out")
-REPEATED = (*CONDITIONS, "merge", "study", "control")
+REPEATED = (*CONDITIONS, "merge", "study", "control", "future_covariate")
 _ONE_COLUMN = ("study", "size", "order", "category_column", "count_column", "animal", "frequency")
 _MANY_COLUMNS = ("by", "pool", "ignore", "study_parts")
 
