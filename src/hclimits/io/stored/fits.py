@@ -22,10 +22,11 @@ from hclimits.core.counts import Counts
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import prior_from_record, prior_record
 from hclimits.core.source import Source, protect_source
+from hclimits.io.stored.structures import structure_from_record, structure_record
 
-FORMAT_VERSION = 2
-# A fit that format 1 can hold is written as such, so that older installations open it too.
-_FORMAT_1_MODEL = "dirichlet-multinomial"
+FORMAT_VERSION = 3
+# A fit is written in the oldest format that holds it, so that older installations open it too.
+_OLDER_FORMATS = {"dirichlet-multinomial": 1, "graded": 2}
 _VERSION_KEY = "hclimits_format_version"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
@@ -54,9 +55,10 @@ def save(fit: Fit, path: FilePath) -> None:
             "warnings": format_cautions(fit.cautions),
             "versions": fit.versions,
         }
+        | ({"structure": structure_record(history.structure)} if history.structure else {})
     )
     checksum = _checksum(record, fit.chains, history.values)
-    version = 1 if fit.model.name == _FORMAT_1_MODEL else FORMAT_VERSION
+    version = _OLDER_FORMATS.get(fit.model.name, FORMAT_VERSION)
     root = xr.Dataset(
         attrs={_VERSION_KEY: version, "hclimits": record, "hclimits_sha256": checksum}
     )
@@ -115,10 +117,11 @@ def _fit(data: bytes, text: str, checksum: str) -> Fit:
     record, counts = json.loads(text), _group(data, "observed_data")["counts"].to_numpy()
     prior, draws = prior_from_record(record["prior"]), _group(data, "posterior")
     stats = {str(name): values.to_numpy() for name, values in _group(data, "sample_stats").items()}
-    chains = Chains({name: draws[name].to_numpy() for name in model_class(prior).variables}, stats)
+    stored = [name for name in model_class(prior).variables if name in draws]
+    chains = Chains({name: draws[name].to_numpy() for name in stored}, stats)
     if _checksum(text, chains, counts) != checksum:
         raise ValueError("its contents do not match their checksum")
-    order, source = record["order"], record["source"]
+    order, source, structure = record["order"], record["source"], record.get("structure")
     history = Counts(
         counts,
         record["categories"],
@@ -126,6 +129,7 @@ def _fit(data: bytes, text: str, checksum: str) -> Fit:
         order=order and np.array(order, "datetime64[s]" if isinstance(order[0], str) else float),
         current=record["current"],
         source=source and Source(**{name: _as_tuples(value) for name, value in source.items()}),
+        structure=structure and structure_from_record(structure),
     )
     return Fit(
         model=model_class(prior)(history, prior, record.get("model_reason", ASKED_FOR)),
