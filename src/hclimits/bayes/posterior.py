@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +22,7 @@ from hclimits.core.counts import Counts, describe_history
 from hclimits.core.limits import Limits
 from hclimits.core.mcmc import Diagnostics
 from hclimits.core.priors import Prior
-from hclimits.core.spec import Judge, Request, future_size_for
+from hclimits.core.spec import Judge, LimitSpec, Request
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -109,7 +109,7 @@ class Posterior(Printable):
 
         Without `rng` these are the very draws that `limits` uses, before any stretch.
         """
-        size = future_size_for(self.history, future_size)
+        size = Request(future_size).resolve(self.history).future_size
         seed = None if rng is None else recorded_seed(rng)
         draws = self._fit.predict_counts(size, predictive_draws, seed)
         return pd.DataFrame(draws.T.astype(np.int64), columns=list(self.history.categories))
@@ -139,6 +139,39 @@ class Posterior(Printable):
         limits = Limits(self._fit.compute_region(method, spec, predictive_draws))
         warn(text for text in limits.warnings if text not in self.warnings)
         return limits
+
+    def with_future(
+        self,
+        *,
+        litter_sizes: Iterable[int] | None = None,
+        laboratory: object = None,
+        covariates: Mapping[str, object] | None = None,
+    ) -> Posterior:
+        """The multilevel fit for another future group, with no new fit.
+
+        Parameters
+        ----------
+        litter_sizes, laboratory, covariates
+            As in `Counts.with_future`.
+
+        Returns
+        -------
+        Posterior
+            The same draws, whose limits and predictions are for that group.
+
+        Examples
+        --------
+        >>> table = pd.DataFrame({"Year": range(2018, 2024), "Mild": [1, 2, 2, 4, 5, 7]})
+        >>> table["None"] = 20 - table["Mild"]
+        >>> posterior = hcl.fit(hcl.read_counts(table, covariates="Year"), rng=1)
+        >>> posterior.with_future(covariates={"Year": 2024}).limits().model
+        'multilevel'
+        """
+        model = self._fit.model
+        history = self.history.with_future(
+            litter_sizes=litter_sizes, laboratory=laboratory, covariates=covariates
+        )
+        return Posterior(self._fit.with_model(type(model)(history, model.prior, model.reason)))
 
     def summary(self) -> pd.DataFrame:
         """Mean, standard deviation and quantiles of the ICC, dispersion and proportions."""
@@ -181,8 +214,42 @@ class Posterior(Printable):
         """
         from hclimits.plots.control_chart import plot_control_chart
 
-        spec = Request(int(self.history.sizes[0]), level, scale=scale).resolve(self.history)
-        return plot_control_chart(self._fit, bayes_method(builder), spec, ax=ax)
+        return plot_control_chart(self._fit, bayes_method(builder), self._spec(level, scale), ax=ax)
+
+    def plot_covariate(
+        self,
+        name: str | None = None,
+        future_size: int | None = None,
+        *,
+        level: float = 0.95,
+        builder: str = "rank",
+        scale: str = "grades",
+        ax: Any = None,
+    ) -> Figure:
+        """Draw the limits over time or another covariate, by default the first.
+
+        The limits are for groups that are otherwise like the future one. `future_size` is by
+        default as in `to_arviz`, and `ax`, if given, holds one Axes per category.
+        """
+        from hclimits.plots.terms import choose_covariate, plot_term
+
+        term, spec = choose_covariate(self.history, name), self._spec(level, scale)
+        return plot_term(self._fit, term, bayes_method(builder), spec, future_size, ax=ax)
+
+    def plot_laboratories(
+        self,
+        future_size: int | None = None,
+        *,
+        level: float = 0.95,
+        builder: str = "rank",
+        scale: str = "grades",
+        ax: Any = None,
+    ) -> Figure:
+        """Draw the limits for each laboratory and for a new one, as in `plot_covariate`."""
+        from hclimits.plots.terms import choose_laboratory, plot_term
+
+        term, spec = choose_laboratory(self.history), self._spec(level, scale)
+        return plot_term(self._fit, term, bayes_method(builder), spec, future_size, ax=ax)
 
     def plot_trace(self) -> Figure:
         """Draw ArviZ's trace plot of the ICC and the proportions."""
@@ -238,6 +305,11 @@ class Posterior(Printable):
         from hclimits.plots.mcmc import plot_predictive_check
 
         return plot_predictive_check(self._fit, kind, is_prior=True, ax=ax)
+
+    def _spec(self, level: float, scale: str) -> LimitSpec:
+        """For a plot, which sets limits for many groups: these are for the first historical one."""
+        first = self._fit.model.like_group(0).history
+        return Request(int(first.sizes[0]), level, scale=scale).resolve(first)
 
     def _blocks(self) -> Iterator[Block]:
         model = self._fit.model

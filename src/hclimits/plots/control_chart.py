@@ -17,10 +17,12 @@ from hclimits.core.method import Method, PredictionRegion
 from hclimits.core.spec import LimitSpec
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, ALERT, INK, MID, PALE
+from hclimits.stats.calibration import Calibration
 
 _MOST_SIZES = 60
 _DRAWS_OVER_ALL_SIZES = 400_000
 _FEWEST_DRAWS = 20_000
+_DRAWS_BY_GROUP = 10_000
 
 
 def plot_control_chart(
@@ -34,7 +36,13 @@ def plot_control_chart(
     if (current := history.current) is not None:
         counts, labels = np.vstack([counts, current]), [*labels, "current"]
     sizes = counts.sum(axis=1)
-    lower, upper = _limits_by_size(fit, sizes, method, spec, like)
+    means = fit.group_shares[order]
+    if current is not None:
+        means = np.vstack([means, fit.mean_shares])
+    if history.structure:
+        lower, upper = _limits_by_group(fit, order, method, spec, like)
+    else:
+        lower, upper = _limits_by_size(fit, sizes, method, spec, like)
     shares, positions = spec.to_scale(counts.T).T / sizes[:, None], np.arange(len(counts))
     outside = (shares < lower - 1e-9) | (shares > upper + 1e-9)
     edges, past = np.arange(len(counts) + 1) - 0.5, len(order)
@@ -48,7 +56,8 @@ def plot_control_chart(
         }
         named = f"{percent(spec.level)} limits"
         panel.stairs(upper[:, c], edges, baseline=lower[:, c], label=named, **band)
-        panel.axhline(spec.to_scale(fit.mean_shares)[c], color=MID, linestyle=":", label="Mean")
+        mean = spec.to_scale(means.T)[c]
+        panel.stairs(mean, edges, baseline=None, color=MID, linestyle=":", label="Mean")
         line: dict[str, Any] = {
             "color": INK,
             "markersize": 3 if past < 100 else 1,
@@ -89,6 +98,26 @@ def _limits_by_size(
     lower, upper = np.hsplit(
         np.column_stack([np.interp(sizes, distinct, end) for end in found.T]), 2
     )
+    return lower, upper
+
+
+def _limits_by_group(
+    fit: Fit, order: Integers, method: Method, spec: LimitSpec, like: PredictionRegion | None
+) -> tuple[Floats, Floats]:
+    """Limits as proportions for each group's own litters, laboratory and covariates."""
+    history, found = fit.history, []
+    for group in order:
+        size = int(history.sizes[group])
+        draws = fit.with_model(fit.model.like_group(group)).predict_counts(size, _DRAWS_BY_GROUP)
+        limits = Calibration(spec.to_scale(draws), method.rule, replace(spec, future_size=size))
+        found.append(np.concatenate(limits.limits) / size)
+    if history.structure and (current := history.current) is not None:
+        size = int(current.sum())
+        history.structure.check_future(size)
+        if like is None or like.spec.future_size != size:
+            like = fit.compute_region(method, replace(spec, future_size=size))
+        found.append(np.concatenate([like.lower, like.upper]) / size)
+    lower, upper = np.hsplit(np.array(found), 2)
     return lower, upper
 
 
