@@ -33,7 +33,7 @@ def build_command(name: str, history: Counts, alone: bool, options: dict[str, An
         folder = os.path.dirname(source.path)
         if source.current_path and (not alone or os.path.dirname(source.current_path) == folder):
             read["current_file"] = os.path.relpath(source.current_path, folder)
-        elif alone:
+        elif alone and not (history.structure and history.structure.litters):
             read = {option: value for option, value in read.items() if "current_" not in option}
         else:
             return None

@@ -8,6 +8,7 @@ from hclimits.bayes.posterior import Posterior
 from hclimits.checks.history import HistoryCheck, run_checks
 from hclimits.checks.sensitivity import refit_under_priors, summarise_sensitivity
 from hclimits.checks.sensitivity_result import PriorSensitivity
+from hclimits.core.counts import refuse_structure
 from hclimits.core.limits import Limits, Verdict
 from hclimits.core.method import Method, PredictionRegion
 from hclimits.core.priors import Prior
@@ -17,7 +18,7 @@ from hclimits.methods.table import BY_NAME, DEFAULT_METHOD, refuse_scale
 from hclimits.stats.calibration import Calibration
 
 RECOMMENDED = ("bootstrap-marginal", "bootstrap-rank")
-# The bootstrap has no cumulative scale.
+# The bootstrap has no cumulative scale, and no litters, laboratories or covariates.
 _OTHER_BUILDERS = ("bayes-marginal", "bayes-rank")
 
 
@@ -69,11 +70,14 @@ class EndpointAnalysis(NamedTuple):
 
 def analyse_endpoint(analysis: Analysis, method: Method, prior: Prior | None) -> EndpointAnalysis:
     refuse_scale([method], analysis.spec.scale)
+    if method.family != "bayes":
+        refuse_structure(analysis.history, method.name)
     fit = analysis.fit(prior)
     bayesian = method if method.family == "bayes" else BY_NAME[DEFAULT_METHOD]
     priors = dict.fromkeys([fit.model.prior, *fit.model.rival_priors()])
     by_prior = refit_under_priors(analysis, bayesian, list(priors))
-    others = RECOMMENDED if analysis.spec.scale == "grades" else _OTHER_BUILDERS
+    has_bootstrap = analysis.spec.scale == "grades" and analysis.history.structure is None
+    others = RECOMMENDED if has_bootstrap else _OTHER_BUILDERS
     methods = dict.fromkeys([method, *(BY_NAME[name] for name in others), bayesian])
     regions = [
         by_prior[0] if each == bayesian else analysis.compute_region(_under(each, fit.model.prior))

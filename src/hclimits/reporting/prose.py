@@ -7,10 +7,12 @@ from hclimits._utils.display import counted, percent
 from hclimits._utils.options import listed
 from hclimits.checks.sensitivity_result import is_split, state_conclusion
 from hclimits.core.counts import describe_history
-from hclimits.core.limits import Verdict, shown_categories
+from hclimits.core.limit_text import describe_group
+from hclimits.core.limits import Verdict, describe_litter_departures, shown_categories
 from hclimits.core.method import PredictionRegion
 from hclimits.core.priors import describe_prior
 from hclimits.reporting.endpoint import EndpointAnalysis, EndpointReport
+from hclimits.reporting.levels import describe_levels
 from hclimits.stats.chance import chance_of_at_least
 
 
@@ -18,7 +20,8 @@ def headline(part: EndpointAnalysis) -> str:
     verdict = part.results.verdict
     if part.region.warns_of("uninformative") and (verdict is None or verdict.within):
         return f"These limits are uninformative. {_outcome(part.results)}"
-    return _outcome(part.results)
+    litters = describe_litter_departures(part.region, verdict)
+    return " ".join(filter(None, [_outcome(part.results), litters]))
 
 
 def _outcome(part: EndpointReport) -> str:
@@ -128,15 +131,15 @@ def methods_paragraph(part: EndpointAnalysis) -> str:
     )
     spec = part.region.spec
     kind = "Simultaneous" if part.region.method.simultaneous else "Pointwise"
-    is_ours = spec.scale != "grades" or limits.model == "graded"
+    is_ours = spec.scale != "grades" or limits.model in ("graded", "multilevel")
     credit = "by an extension of the method of" if is_ours else "following"
     return (
         f"{kind} {sides} {percent(limits.level)} prediction limits for the counts of "
         f"{listed(map(spec.label, spec.judge), 200)} in a control group of "
-        f"{limits.future_size:,} were calculated from {describe_history(limits.history)}, "
+        f"{describe_group(part.region)} were calculated from {describe_history(limits.history)}, "
         f"{credit} Budig, Schaarschmidt and Menssen (2026, arXiv:2603.20349). "
-        f"{_how(part)} A group was considered consistent with the history if "
-        "all of these counts lay within or on their limits. "
+        f"{_how(part)}{describe_levels(part.region)} A group was considered consistent with the "
+        "history if all of these counts lay within or on their limits. "
         "The software was hclimits "
         f"{limits.versions['hclimits']}, with seed {part.fit.seed}."
     )

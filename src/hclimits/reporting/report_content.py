@@ -4,13 +4,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hclimits._utils.display import counted
 from hclimits.bayes.workflow import describe_worth
 from hclimits.checks.history import checks_table
 from hclimits.checks.sensitivity_result import parameters_table, power_table, priors_table
-from hclimits.core.counts import describe_history, time_text
+from hclimits.core.counts import Counts, describe_history
 from hclimits.core.endpoints import By, format_endpoint
 from hclimits.core.incidence import incidence_of
 from hclimits.core.limit_text import describe_model, format_heading
@@ -19,6 +20,7 @@ from hclimits.core.mcmc import diagnostics_table
 from hclimits.core.method import PredictionRegion
 from hclimits.core.priors import describe_prior
 from hclimits.core.source import row_ranges
+from hclimits.core.structure import Structure, format_value
 from hclimits.documents.document import Bullets, Cell, DataTable, Heading, Paragraph, Part, Picture
 from hclimits.methods.comparison import comparison_key, comparison_table
 from hclimits.plots import canvas
@@ -28,6 +30,7 @@ from hclimits.plots.mcmc import plot_chains
 from hclimits.plots.priors import plot_prior_posterior
 from hclimits.reporting import prose
 from hclimits.reporting.endpoint import EndpointAnalysis
+from hclimits.reporting.levels import litter_parts, term_parts
 
 _MOST_ROWS = 300
 
@@ -62,8 +65,13 @@ def endpoint_parts(part: EndpointAnalysis, place: int) -> Iterator[Part]:
     if by:
         yield Heading(format_endpoint(by), chapter=f"endpoint-{place}")
     yield from _region(part)
+    structure = part.region.history.structure
+    by_terms = (
+        [("Laboratories and covariates", term_parts)] if structure and structure.terms else []
+    )
     for title, section in (
         ("Data used", _data),
+        *by_terms,
         ("Is the history stable?", _stability),
         ("Do other methods agree?", _other_methods),
         ("Does the prior matter?", _other_priors),
@@ -93,6 +101,7 @@ def _region(part: EndpointAnalysis) -> Iterator[Part]:
             "category. It is not adjusted for the number of categories.",
             "small",
         )
+    yield from litter_parts(part)
     yield Paragraph("The historical groups' incidences, each group counting once:")
     yield DataTable(_incidences(region), most=8, name="historical")
     yield Paragraph(f"{describe_worth(part.fit)} The more studies differ, the fewer that is.")
@@ -126,15 +135,35 @@ def _data(part: EndpointAnalysis) -> Iterator[Part]:
     yield Paragraph("Rows left out of the history:" if left_out else "No rows were left out.")
     if left_out:
         yield Bullets([Paragraph(f"{row_ranges(rows, 1000)}: {why}") for why, rows in left_out])
-    timed = history.order is not None
+    facts = _group_facts(history)
     rows = [
-        [history.groups[k], *([time_text(history, k)] if timed else []), counts.sum(), *counts]
+        [history.groups[k], *(values[k] for _, values in facts), counts.sum(), *counts]
         for k, counts in enumerate(history.values[:_MOST_ROWS])
     ]
     if (current := history.current) is not None:
-        rows.append(["Current group", *([""] if timed else []), current.sum(), *current])
-    columns = ["Group", *(["Time"] if timed else []), "Size", *history.categories]
+        rows.append(
+            ["Current group", *(values[-1] for _, values in facts), current.sum(), *current]
+        )
+    columns = ["Group", *(name for name, _ in facts), "Size", *history.categories]
     yield DataTable(pd.DataFrame(rows, columns=columns), most=8)
+
+
+def _group_facts(history: Counts) -> list[tuple[str, list[str]]]:
+    """Columns beside the counts: a name, and a text for each group and then the current one."""
+    structure, order = history.structure or Structure(), history.order
+    facts = [
+        (
+            term.name,
+            list(map(format_value, [*term.values, "" if term.future is None else term.future])),
+        )
+        for term in structure.terms
+    ]
+    if order is not None and not any(order.tolist() == x.values.tolist() for x in structure.terms):
+        facts.insert(0, ("Time", [*map(format_value, order), ""]))
+    if litters := structure.litters:
+        current = "" if litters.current is None else str(len(litters.current))
+        facts.append(("Litters", [*map(str, np.bincount(litters.group)), current]))
+    return facts
 
 
 def _stability(part: EndpointAnalysis) -> Iterator[Part]:
@@ -145,11 +174,12 @@ def _stability(part: EndpointAnalysis) -> Iterator[Part]:
         leads = {True: "Alarm:", False: "Note:"}
         yield Bullets([Paragraph(str(each), lead=leads[each.alarm]) for each in checks.findings])
     order = "in the order of the rows" if like.history.order is None else "in time order"
+    own = "size and make-up" if like.history.structure else "size"
     panels, columns, height = canvas.category_grid(len(like.lower))
     yield Picture(
         partial(plot_control_chart, part.fit, like.method, like.spec, like=like),
         f"Each category as a share of its group, {order}, with the {like.method.name} limits for "
-        "each group's own size. The historical groups helped to set these limits.",
+        f"each group's own {own}. The historical groups helped to set these limits.",
         height,
         panels,
         columns,
@@ -162,6 +192,8 @@ def _other_methods(part: EndpointAnalysis) -> Iterator[Part]:
     which += " They use no prior."
     if part.region.spec.scale != "grades":
         which = "The bootstrap methods set no limits on a grade or worse, and are left out."
+    if structure := part.region.history.structure:
+        which = f"The bootstrap methods cannot use {structure}, and are left out."
     spelled_out = partial(prose.priors_spelled_out, part=part.results)
     yield Paragraph((f"{spelled_out(comparison.summary)} " if comparison.verdicts else "") + which)
     table = comparison_table(comparison)

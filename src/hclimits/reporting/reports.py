@@ -35,6 +35,7 @@ from hclimits.methods.table import DEFAULT_METHOD, named_method
 from hclimits.reporting import prose
 from hclimits.reporting.command import build_command
 from hclimits.reporting.endpoint import EndpointAnalysis, EndpointReport, analyse_endpoint
+from hclimits.reporting.levels import future_options
 from hclimits.reporting.record import digest, record_parts, record_rows
 from hclimits.reporting.report_content import endpoint_parts, summary_parts
 
@@ -138,6 +139,7 @@ def report(
     options: dict[str, Any] = {"future_size": future_size, "method": chosen.name}
     options |= {"model": "auto"} if reference == AUTO else {"prior": reference.label}
     options |= asdict(request) | {"judge": request.judge and parts[0].region.spec.judge}
+    options |= future_options([part.region for part in parts])
     options |= {"engine": parts[0].fit.engine, "replicates": replicates}
     options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}
     document = Document(title or _DEFAULT_TITLE, list(_content(parts, errors, options)))
