@@ -6,7 +6,16 @@ from typer import Argument
 
 from hclimits._utils.errors import InputError
 from hclimits.cli import console, flags
-from hclimits.cli.flags import FutureFlags, LimitFlags, TableFlags, Text, Texts, given, option
+from hclimits.cli.flags import (
+    FutureFlags,
+    LimitFlags,
+    StructureFlags,
+    TableFlags,
+    Text,
+    Texts,
+    given,
+    option,
+)
 
 File = Annotated[
     str, Argument(metavar="FILE", help="CSV, TSV, .xlsx or .xls; - for standard input.")
@@ -15,7 +24,9 @@ _METHODS = (
     "bayes-rank (default), bayes-marginal, bayes-mean; bootstrap-rank, -marginal, -masr, "
     "-symmetric, -asymmetric; normal-pointwise, -bonferroni, -mvn."
 )
-_PRIORS = "half-cauchy, beta-icc, diffuse-icc, graded, or the like of beta-icc:a=2,b=20."
+_PRIORS = (
+    "half-cauchy, beta-icc, diffuse-icc, graded, multilevel, or the like of beta-icc:a=2,b=20."
+)
 
 
 def limits(
@@ -27,6 +38,7 @@ def limits(
     spec: LimitFlags,
     predictive_draws: flags.PredictiveDraws = None,
     table: TableFlags,
+    structure: StructureFlags,
     form: flags.Format = None,
     output: flags.Output = None,
     fail_outside: flags.FailOutside = False,
@@ -45,7 +57,7 @@ def limits(
     from hclimits.reporting.tables import EndpointResults
 
     methods = [each.name for each in named_methods(flags.split(method) or DEFAULT_METHOD)]
-    history, current = endpoints.read(file, table, future.current)
+    history, current = endpoints.read(file, table, future.current, structure)
     shared = spec.keywords() | given(predictive_draws=predictive_draws)
     verdicts: list[Verdict] = []
 
@@ -83,6 +95,7 @@ def report(
     spec: LimitFlags,
     predictive_draws: flags.PredictiveDraws = None,
     table: TableFlags,
+    structure: StructureFlags,
     fail_outside: flags.FailOutside = False,
 ) -> None:
     """Report on one endpoint: verdict, checks, other methods and priors, and the record."""
@@ -92,7 +105,7 @@ def report(
     from hclimits.cli import endpoints
     from hclimits.reporting import reports
 
-    history, current = endpoints.read(file, table, future.current)
+    history, current = endpoints.read(file, table, future.current, structure)
     chosen = given(method=method, prior=prior, title=title, predictive_draws=predictive_draws)
     made = reports.report(history, future.future_size, current=current, **chosen, **spec.keywords())
     if output == "-":

@@ -7,21 +7,26 @@ import typer
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.cli import console
-from hclimits.cli.flags import TableFlags, numbers
+from hclimits.cli.flags import StructureFlags, TableFlags, numbers
 from hclimits.core.counts import Counts
 from hclimits.core.endpoints import By, Endpoints, endpoint_prefix, refuse_shared
 from hclimits.io.reader import read_counts
 from hclimits.reporting.tables import EndpointResults
 
 
-def read(file: str, table: TableFlags, current_text: str | None) -> tuple[Counts | Endpoints, Any]:
+def read(
+    file: str, table: TableFlags, current_text: str | None, structure: StructureFlags | None = None
+) -> tuple[Counts | Endpoints, Any]:
     """The history, and the counts given with --current."""
     if current_text is not None and (table.current_where or table.current_file):
         raise InputError(
             "Give the current group once: --current, --current-where or --current-file."
         )
     current = numbers(current_text, "--current")
-    history: Counts | Endpoints = read_counts(file, **table.keywords())
+    structure = structure or StructureFlags()
+    history: Counts | Endpoints = read_counts(file, **table.keywords(), **structure.columns())
+    if future := structure.future():
+        history = history.with_future(**future)
     refuse_shared(history, current)
     for counts in history.values() if isinstance(history, Endpoints) else [history]:
         if isinstance(current, list) and counts.source and counts.source.category_order != "given":

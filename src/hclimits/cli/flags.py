@@ -153,6 +153,43 @@ class TableFlags(OneTableFlags):
     current_sheet: Annotated[Text, option("NAME", "The sheet of --current-file.")] = None
 
 
+@dataclass
+class StructureFlags:
+    """The columns that choose the multilevel model, and the future group's values in them."""
+
+    litter: Annotated[Text, option("COL", "The column that names litters within studies.")] = None
+    laboratory: Annotated[Text, option("COL", "The column that names laboratories.")] = None
+    covariates: Annotated[
+        Texts,
+        option("COL", "Such as year, age or route (repeatable).", "--covariate", "--covariates"),
+    ] = None
+    future_litters: Annotated[
+        Text, option("N,N,...", "Sizes of the litters that the limits are for.")
+    ] = None
+    future_laboratory: Annotated[
+        Text, option("NAME|new", "The laboratory that the limits are for.")
+    ] = None
+    future_covariate: Annotated[
+        Texts, option("COL=VALUE", "The value that the limits are for (repeatable).")
+    ] = None
+
+    def columns(self) -> dict[str, Any]:
+        """The keywords of `read_counts`."""
+        covariates = split(self.covariates)
+        return given(litter=self.litter, laboratory=self.laboratory, covariates=covariates)
+
+    def future(self) -> dict[str, Any]:
+        """The keywords of `Counts.with_future`."""
+        pairs = [text.partition("=") for text in self.future_covariate or ()]
+        values = {name.strip(): value.strip() for name, _, value in pairs}
+        if not all(values.values()) or len(values) < len(pairs):
+            raise InputError("--future-covariate takes COL=VALUE, once for each covariate.")
+        sizes = numbers(self.future_litters, "--future-litters")
+        return given(
+            litter_sizes=sizes, laboratory=self.future_laboratory, covariates=values or None
+        )
+
+
 def given(**values: Any) -> dict[str, Any]:
     """The options that were set, so that the library's defaults stay the only ones."""
     return {name: value for name, value in values.items() if value is not None}

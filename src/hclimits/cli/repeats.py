@@ -7,12 +7,12 @@ from typer.core import TyperCommand
 
 from hclimits._utils.errors import InputError
 from hclimits.cli import console
-from hclimits.cli.flags import TableFlags
+from hclimits.cli.flags import StructureFlags, TableFlags
 
 # Losing one of these would judge other data than were meant.
 _CHOOSE_DATA = {"current", "shift", "group", "mapping", "organ", "finding", "grade", "sex"}
 _CHOOSE_DATA |= {"dose", "phase", "recovery_from", "studies", "years"}
-_CHOOSE_DATA |= {field.name for field in fields(TableFlags)}
+_CHOOSE_DATA |= {field.name for field in (*fields(TableFlags), *fields(StructureFlags))}
 
 
 class OneValueEach(TyperCommand):
