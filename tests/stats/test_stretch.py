@@ -50,9 +50,9 @@ def test_stretched_draws_follow_the_stretched_tails(factor):
 
 
 def test_a_span_ends_at_the_quantiles():
-    span = find_span([binomial(2000)], sides=2)
+    span = find_span([binomial(2000)], "upper")
     ends = np.sin([span.lower, span.upper]).ravel() ** 2 * 2001 - 0.5
-    assert ends == pytest.approx(stats.binom.ppf([0.025, 0.975], 2000, 0.4), abs=0.5)
+    assert ends == pytest.approx(stats.binom.ppf([0.05, 0.95], 2000, 0.4), abs=0.5)
 
 
 def test_a_history_well_within_its_limits_needs_no_stretch():
@@ -79,9 +79,9 @@ def test_a_group_below_the_limits_stretches_them_only_if_that_side_has_one():
 
 
 def test_each_group_is_held_to_the_limits_of_its_own_size():
-    spans = {size: find_span([binomial(size)], 2) for size in (50, 100, 400)}
+    spans = {size: find_span([binomial(size)], "upper") for size in (50, 100, 400)}
     counts, sizes = np.array([[160], [35], [40]]), np.array([400, 50, 100])
-    factor, group, _ = find_factor(counts, sizes, spans, "two-sided")
+    factor, group, _ = find_factor(counts, sizes, spans, "upper")
     # The normal approximation, with its correction for continuity.
-    distance = (34.5 - 20) / (1.96 * stats.binom.std(50, 0.4))
+    distance = (34.5 - 20) / (1.645 * stats.binom.std(50, 0.4))
     assert (factor, group) == (pytest.approx(distance * (1 + OWN_PULL / 3), rel=0.05), 1)

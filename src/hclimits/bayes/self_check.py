@@ -23,7 +23,12 @@ def find_stretch(
     history: Counts, spec: LimitSpec, margins_at: Callable[[int], Sequence[Margin]]
 ) -> Stretch | None:
     """None if the limits need none. `margins_at` gives the judged categories' at a group size."""
-    spans = {size: find_span(margins_at(size), spec.sides) for size in choose_sizes(history)}
-    counts = spec.to_scale(history.values.T)[spec.judged].T
-    factor, group, category = find_factor(counts, history.sizes, spans, spec.alternative)
-    return Stretch(factor, history.groups[group], spec.judge[category]) if factor > 1 else None
+    margins = {size: margins_at(size) for size in choose_sizes(history)}
+    counts, factor = spec.to_scale(history.values.T)[spec.judged].T, 1.0
+    # A stretch pushes some limits to 0 or to the whole group, and the others then take their share.
+    for _ in range(2):
+        spans = {size: find_span(own, spec.alternative, factor) for size, own in margins.items()}
+        factor, group, category = find_factor(counts, history.sizes, spans, spec.alternative)
+        if factor == 1:
+            return None
+    return Stretch(factor, history.groups[group], spec.judge[category])

@@ -17,6 +17,8 @@ from hclimits._utils.arrays import Floats, Integers, Numbers
 CHECK_ALPHA = 0.05
 # Each of K groups pulled the fit towards itself, so a new one lies 1 + this / K times as far out.
 OWN_PULL = 2.0
+# Categories are often far out together, so m of them count as m to this power.
+_OVERLAP = 0.8
 # No count lies beyond the outermost edges, so their logits are set this far past their neighbours'.
 _END_STEP = 2
 
@@ -86,12 +88,15 @@ class Span(NamedTuple):
     upper: Floats
 
 
-def find_span(margins: Sequence[Margin], sides: int) -> Span:
-    """Continuous limits that share CHECK_ALPHA among the categories that can use it."""
+def find_span(margins: Sequence[Margin], alternative: str, factor: float = 1) -> Span:
+    """Continuous limits that share CHECK_ALPHA as the rank builder would, once stretched."""
     size, means = margins[0].size, np.array([each.mean for each in margins])
-    # A category that is nearly always empty, or full, takes only a part of a share.
-    varies = [min(expit(each.logits[1]), expit(-each.logits[-2])) for each in margins]
-    tail = CHECK_ALPHA / (sides * max(np.minimum(np.divide(varies, CHECK_ALPHA), 1).sum(), 1))
+    tails = np.array([each.compute_tails(factor) for each in margins])
+    sides = {"lower": [tails[:, 0, ::-1]], "upper": [tails[:, 1]]}
+    outwards = np.vstack(sides.get(alternative, [*sides["lower"], *sides["upper"]]))
+    # A side takes less than a share if its first step is rare, or even its last count is common.
+    first, last = np.minimum(outwards[:, [1, -1]] / [CHECK_ALPHA, CHECK_ALPHA / 2], 1).T
+    tail = CHECK_ALPHA / max(first @ (1 - last), 1) ** _OVERLAP
     lower, upper = np.array([each.find_angle(np.array([1 - tail, tail])) for each in margins]).T
     # A limit that lay on the mean could not be stretched.
     least, centre, most = _angle(means + np.array([[-0.5], [0], [0.5]]), size)
