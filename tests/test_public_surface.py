@@ -8,6 +8,7 @@ import dataclasses
 import inspect
 import json
 import pkgutil
+import re
 import tempfile
 from pathlib import Path
 
@@ -30,7 +31,7 @@ JSON_COMMANDS = {
 
 def parameters(name, function):
     for position, each in enumerate(inspect.signature(function).parameters.values()):
-        place = "keyword" if each.kind == each.KEYWORD_ONLY else position
+        place = "keyword" if each.kind in (each.KEYWORD_ONLY, each.VAR_KEYWORD) else position
         default = "" if each.default is each.empty else f"={each.default!r}"
         yield f"{name}({place}: {each.name}{default})"
 
@@ -85,7 +86,8 @@ def surface():
 
 def test_nothing_promised_has_gone_or_gained_a_required_argument(folder):
     promised, now = set(json.loads(RECORD.read_text())), surface()
-    assert promised - now == set()
+    # A required argument may gain a default.
+    assert promised - now - {re.sub(r"=.*", ")", entry) for entry in now} == set()
     required = {
         entry.split("(")[0] for entry in now - promised if "(" in entry and "=" not in entry
     }
