@@ -53,9 +53,10 @@ def likelihood_fits(fit: Fit) -> bool:
 
 
 def _by_chain(fit: Fit, draws: Draws) -> dict[str, Any]:
-    axes = fit.model.dimensions()
+    axes = dict.fromkeys(draws, "category")
+    axes |= {name: axis for name, (axis, _) in fit.model.dimensions().items()}
     return {
-        name: ((*_SAMPLE, axes[name][0]) if x.ndim > 1 else _SAMPLE, fit.by_chain(x).copy())
+        name: ((*_SAMPLE, axes[name]) if x.ndim > 1 else _SAMPLE, fit.by_chain(x).copy())
         for name, x in draws.items()
     }
 

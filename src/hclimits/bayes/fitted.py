@@ -137,7 +137,7 @@ class Fit:
 
     def with_model(self, model: Model[Any]) -> "Fit":
         """The same draws, predicting another future group."""
-        return replace(self, model=model, _latest_prediction={}, _latest_check={})
+        return replace(self, model=model, _latest_prediction={}, _stretches={})
 
     def replicate_groups(self, picked: Integers, groups: Integers) -> Integers:
         """These historical groups drawn anew, by posterior draw picked, group and category."""

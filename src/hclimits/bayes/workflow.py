@@ -46,4 +46,4 @@ def describe_worth(fit: Fit) -> str:
 
 
 def _with_chains(fit: Fit, chains: Chains) -> Fit:
-    return replace(fit, chains=chains, _latest_prediction={}, _latest_check={})
+    return replace(fit, chains=chains, _latest_prediction={}, _stretches={})

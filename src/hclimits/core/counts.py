@@ -123,7 +123,7 @@ class Counts(Printable):
         """The counts by group and litter, if the history was read with `litter`."""
         if self.structure is None or (litters := self.structure.litters) is None:
             return None
-        names = [np.array(self.groups)[litters.group], litters.labels]
+        names = [np.array(self.groups)[litters.group], np.array(litters.labels)]
         index = pd.MultiIndex.from_arrays(names, names=["group", "litter"])
         return pd.DataFrame(litters.counts.copy(), index=index, columns=list(self.categories))
 
@@ -207,7 +207,7 @@ History: TypeAlias = Counts | pd.DataFrame | ArrayLike
 
 
 def _equal_frames(first: pd.DataFrame | None, second: pd.DataFrame | None) -> bool:
-    return second is None if first is None else first.equals(second)
+    return first is second if first is None or second is None else first.equals(second)
 
 
 def describe_history(history: Counts) -> str:

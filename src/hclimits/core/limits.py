@@ -365,7 +365,7 @@ def own_verdict(limits: Limits) -> Verdict | None:
 def judge_litters(region: PredictionRegion, verdict: Verdict | None) -> AffectedLitters | None:
     """The limits on affected litters, with the group's own if it is the one read by litter."""
     limits, structure = region.affected_litters, region.history.structure
-    litters = structure and structure.litters
+    litters = structure.litters if structure else None
     if limits is None or verdict is None or litters is None or litters.current is None:
         return limits
     same_counts = np.array_equal(region.spec.to_scale(litters.current.sum(0)), verdict.observed)

@@ -141,7 +141,8 @@ def assemble_counts(
     plain = assembler.counts(history, None if columns.litter else current)
     rows = assembler.groups(history)[0]
     keys = [name for name in (*options.study_columns, *options.pool) if name != columns.litter]
-    table, firsts, group = rows.table, rows.firsts, np.arange(len(rows.table))
+    table, firsts = rows.table, rows.firsts
+    group: Integers = np.arange(len(table))
     if columns.litter or options.category_column:
         group, firsts = combinations(table, keys)
     values, labels, order, counts = plain.values, list(plain.groups), plain.order, plain.current

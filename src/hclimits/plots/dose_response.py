@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.arrays import Integers
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, INK, MID
 
@@ -120,8 +120,8 @@ def _draw_history(ax: Axes, history: Integers) -> None:
     ax.plot(x, incidences, "o", color=MID, markersize=2.5, markeredgewidth=0, clip_on=False)
 
 
-def _shades(grades: int) -> list[Floats]:
+def _shades(grades: int) -> list[str]:
     """From the mildest grade to the worst."""
     steps = np.linspace(0, 1, grades - 1) if grades > 2 else [0.5]
     palest, darkest = np.array([to_rgb(_PALEST), to_rgb(ACCENT)])
-    return [palest + step * (0.8 * darkest - palest) for step in steps]
+    return [to_hex(palest + step * (0.8 * darkest - palest)) for step in steps]

@@ -119,9 +119,10 @@ def _label(panel: Axes, category: str, term: Term, values: list[Value | None]) -
         crowded = sum(min(len(name), 12) + 1 for name in names) > 45
         panel.set_xticks(range(len(names)), names, rotation=90 if crowded else 0)
     elif term.kind == "date":
-        locator = AutoDateLocator(minticks=3, maxticks=7)
+        locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
         panel.xaxis.set_major_locator(locator)
-        panel.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+        dates = ConciseDateFormatter(locator, show_offset=False)  # type: ignore[no-untyped-call]
+        panel.xaxis.set_major_formatter(dates)
     else:
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=not (term.values % 1).any()))
         panel.ticklabel_format(axis="x", useOffset=False)

@@ -151,8 +151,8 @@ class MultilevelModel(GradedModel, prior=Multilevel):
     def history_log_likelihood(self, draws: Draws) -> Floats:
         groups = np.arange(len(self.history.groups))
         logs = self.group_log_likelihood(draws, groups).sum(axis=1)
-        for group in groups if self.litters else ():
-            logs += _log_split(self.litters, group, draws["litter_theta"])
+        if self.litters:
+            logs += sum(_log_split(self.litters, int(k), draws["litter_theta"]) for k in groups)
         return np.asarray(logs)
 
     def log_prior(self, draws: Draws) -> Draws:

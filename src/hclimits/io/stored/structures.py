@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from hclimits._utils.arrays import frozen
 from hclimits.core.structure import Litters, Structure, Term, as_term
 
-_TYPES = {"number": float, "date": "datetime64[s]", "category": str}
+_TYPES: dict[str, DTypeLike] = {"number": float, "date": "datetime64[s]", "category": str}
 
 
 def structure_record(structure: Structure) -> dict[str, Any]:

@@ -75,7 +75,7 @@ def share_strength(lesions: Lesions, history_weight: float, odds: float = 1.0) -
     either = np.logaddexp(np.logaddexp.reduce(affected, axis=3), spared)
     with np.errstate(divide="ignore"):
         sources = np.log([history_weight, 1 - history_weight, 1])
-        ways = np.log([DIRECTIONS, DIRECTIONS, [1, 0]])
+        ways = np.log(np.vstack([DIRECTIONS, DIRECTIONS, [1, 0]]))
     null = (sources + total(lesions.log_null))[:, :INDUCED]
     effect = sources[:, None] + ways + total(either)
 

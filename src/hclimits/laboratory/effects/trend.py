@@ -24,7 +24,7 @@ class TrendTest(NamedTuple):
     attainable: Attainable
 
 
-class _Margin(NamedTuple):
+class _Totals(NamedTuple):
     """The doses or the grades: each one's number of animals and its score, the largest first."""
 
     sizes: tuple[int, ...]
@@ -42,9 +42,10 @@ def run_trend_test(design: Design) -> TrendTest:
 
 def _test_series(counts: Integers) -> TrendTest:
     ranks, pooled = np.arange(len(counts)), counts.sum(axis=0)
-    doses, scores = _margin(counts.sum(axis=1), ranks), np.arange(len(pooled))
+    doses = _sum_by_score(counts.sum(axis=1), ranks)
+    scores: Integers = np.arange(len(pooled))
     while True:
-        grades = _margin(pooled, scores)
+        grades = _sum_by_score(pooled, scores)
         cheaper = min((doses, grades), (grades, doses), key=lambda pair: _work(*pair))
         if len(grades.sizes) <= 2 or _work(*cheaper) <= _MOST_WORK:
             break
@@ -57,10 +58,10 @@ def _test_series(counts: Integers) -> TrendTest:
     return TrendTest(float(tails[reached - 1]), Attainable(tails, chances))
 
 
-def _margin(sizes: Integers, scores: Integers) -> _Margin:
+def _sum_by_score(sizes: Integers, scores: Integers) -> _Totals:
     totals = np.bincount(scores, sizes).astype(int)
     order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
-    return _Margin(tuple(totals[order].tolist()), tuple(order.tolist()))
+    return _Totals(tuple(totals[order].tolist()), tuple(order.tolist()))
 
 
 def _merge_grades(pooled: Integers, scores: Integers) -> Integers:
@@ -69,10 +70,11 @@ def _merge_grades(pooled: Integers, scores: Integers) -> Integers:
     seen = np.flatnonzero(totals)
     loss = np.diff(seen) ** 2 / (1 / totals[seen[:-1]] + 1 / totals[seen[1:]])
     lower, upper = seen[loss.argmin() :][:2]
-    return np.where(scores >= upper, scores - (upper - lower), np.minimum(scores, lower))
+    merged = np.where(scores >= upper, scores - (upper - lower), np.minimum(scores, lower))
+    return np.asarray(merged)
 
 
-def _work(dealt: _Margin, hands: _Margin) -> int:
+def _work(dealt: _Totals, hands: _Totals) -> int:
     animals = sum(dealt.sizes[1:])
     states = math.prod(min(size, animals) + 1 for size in hands.sizes[1:])
     steps = sum(n * abs(score - dealt.scores[0]) for n, score in zip(*dealt, strict=True))
@@ -82,7 +84,7 @@ def _work(dealt: _Margin, hands: _Margin) -> int:
 
 
 @lru_cache(maxsize=4096)
-def _null_distribution(dealt: _Margin, hands: _Margin) -> tuple[Integers, Floats]:
+def _null_distribution(dealt: _Totals, hands: _Totals) -> tuple[Integers, Floats]:
     """The statistic's values, falling, and their chances with both margins fixed.
 
     The animals of one margin are dealt to the other one by one, keeping the chance of each

@@ -16,8 +16,10 @@ _NUMBERS = (
     *("extra_risk", "extra_risk_lower", "extra_risk_upper", "probability_without_history"),
     *("trend_p_value", "adjusted_trend_p_value", "probability_lowest", "probability_highest"),
 )
-_COLUMNS = ("probability", "call", "direction", "from_group", *_NUMBERS)
-_COLUMNS += ("left_out", "reason", "warnings")
+_COLUMNS = (
+    *("probability", "call", "direction", "from_group", *_NUMBERS),
+    *("left_out", "reason", "warnings"),
+)
 
 
 def rank_effects(effects: Sequence[Effect]) -> list[Effect]:
