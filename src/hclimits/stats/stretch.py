@@ -16,7 +16,7 @@ from hclimits._utils.arrays import Floats, Integers, Numbers
 # The history is checked against limits that leave this share of groups outside.
 CHECK_ALPHA = 0.05
 # Each of K groups pulled the fit towards itself, so a new one lies 1 + this / K times as far out.
-OWN_PULL = 2.0
+OWN_PULL = 1.5
 # Categories are often far out together, so m of them count as m to this power.
 _OVERLAP = 0.8
 # No count lies beyond the outermost edges, so their logits are set this far past their neighbours'.
