@@ -20,7 +20,8 @@ from hclimits._utils.files import write_whole
 from hclimits._utils.progress import hidden
 from hclimits._utils.seeds import stream
 from hclimits._utils.workers import run_tasks
-from hclimits.core.caution_rules import is_rare
+from hclimits.bayes.models.auto import find_difference_from_paper
+from hclimits.core.counts import Counts
 from hclimits.core.priors import PRIORS
 from hclimits.core.spec import Request
 from hclimits.io.stored.grids import read_grid
@@ -50,11 +51,11 @@ def regions(analysis, upper):
         fit, draws = analysis.fit(PRIORS[name]), analysis.draw_settings.predictive_draws
         found[name] = fit.compute_region(BY_NAME["bayes-rank"], analysis.spec, draws)
         found[f"{name}, cumulative upper"] = fit.compute_region(BY_NAME["bayes-rank"], upper, draws)
-    return found | {"auto": found["graded" if is_rare(analysis.history) else "half-cauchy"]}
+    return found
 
 
 def scored(runs, task):
-    number, scenario = task
+    _, scenario = task
     shape, rng = template(scenario), stream(1, "graded study", stream_key(scenario))
     upper = Request(alternative="upper", scale="cumulative").resolve(shape)
     draw_settings = DrawSettings(1, "stanli", predictive_draws=10_000, brief=True)
@@ -67,23 +68,37 @@ def scored(runs, task):
         draw_groups(scenario, rng, sizes, tuple(shifted_shares(pi, -np.log(odds)))).T
         for odds in ODDS
     ]
-    rows = []
+    histories = []
     for _ in range(runs):
+        analysis, scores = trial.analysis(rng), {}
         with hidden():
-            found = regions(trial.analysis(rng), upper)
+            found = regions(analysis, upper)
         for method, region in found.items():
             least, most = np.ceil(region.lower)[:, None], np.floor(region.upper)[:, None]
-            seen = map(region.spec.measured, futures)
+            seen = map(region.spec.to_scale, futures)
             held = [((least <= each) & (each <= most)).all(axis=0).mean() for each in seen]
             doubtful = bool(region.diagnostics and not region.diagnostics.ok)
             width = (most - least + 1).mean()
-            rows.append((method, held[0], width, 1 - held[1], 1 - held[2], doubtful))
+            scores[method] = held[0], width, 1 - held[1], 1 - held[2], doubtful
+        histories.append({"counts": analysis.history.values.tolist(), "scores": scores})
+    return histories
+
+
+def averaged(task, histories):
+    """A row per method. The choice that `auto` makes is applied here, so it needs no new fits."""
+    (number, scenario), rows = task, []
+    for history in histories:
+        scores = history["scores"]
+        chosen = (
+            "graded" if find_difference_from_paper(Counts(history["counts"])) else "half-cauchy"
+        )
+        rows += [(method, *own) for method, own in (scores | {"auto": scores[chosen]}).items()]
     columns = ["method", "coverage", "width", "power2", "power4", "doubtful"]
     grouped = pd.DataFrame(rows, columns=columns).groupby("method", sort=False)
     table = grouped.mean().assign(error=grouped["coverage"].sem())
     table["width"] /= table.loc["bootstrap", "width"]
-    table = table.assign(design=number, generator=scenario.generator, rare=pi.max() >= RARE_FROM)
-    return table.reset_index().to_dict("records")
+    is_rare = max(scenario.probabilities) >= RARE_FROM
+    return table.assign(design=number, generator=scenario.generator, rare=is_rare).reset_index()
 
 
 def summary(results):
@@ -123,7 +138,8 @@ def main():
     with closing(run_tasks(partial(scored, options.runs), due, options.workers, None)) as done:
         for task, rows in done:
             write_whole(files[task], json.dumps(rows))
-    results = pd.DataFrame(row for file in files.values() for row in json.loads(file.read_text()))
+    kept = ((task, json.loads(file.read_text())) for task, file in files.items())
+    results = pd.concat([averaged(*each) for each in kept], ignore_index=True)
     tuned = results["design"] % 2 == 0
     parts = {"All": results, "Tuned on": results[tuned], "Held out": results[~tuned]}
     for title, part in parts.items():

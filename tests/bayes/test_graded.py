@@ -6,9 +6,11 @@ import arviz as az
 import numpy as np
 import pytest
 from scipy import stats
-from support import EXAMPLE, FIXTURES, ends, simulated
+from support import EXAMPLE, FIXTURES, PAPER_EXAMPLE, ends, simulated
 
 import hclimits as hcl
+from hclimits.bayes.models.model import build_model
+from hclimits.core.priors import AUTO
 
 GRADES = ["None", "Minimal", "Slight", "Moderate", "Severe"]
 NEVER = hcl.Counts([[50, 0, 0, 0, 0]] * 10, GRADES)
@@ -36,12 +38,26 @@ def test_a_finding_seldom_seen_allows_a_few_more(engine):
 
 
 @pytest.mark.parametrize(
-    ("affected", "size", "model"),
-    [(29, 100, "graded"), (30, 100, "dirichlet-multinomial"), (3, 8, "graded"), (4, 10, None)],
+    ("counts", "reason"),
+    [
+        (PAPER_EXAMPLE.values[:9], "fewer than 10 groups"),
+        (PAPER_EXAMPLE.values * 3, "30 to 100 animals"),
+        (np.pad(PAPER_EXAMPLE.values, [(0, 0), (0, 1)]), "more than 5 categories"),
+        ([*PAPER_EXAMPLE.values, [12, 14, 6, 2, 12]], "differ widely"),
+        ([[35, 15]] * 10, "150 of 500 animals"),
+    ],
 )
-def test_auto_is_graded_under_30_affected_and_under_a_fifth(affected, size, model):
-    counts = [[size - n, n] for n in (affected // 2, affected - affected // 2)]
-    assert hcl.fit(counts, rng=1).model == (model or "dirichlet-multinomial")
+def test_auto_is_graded_unless_the_history_is_like_the_papers_example(counts, reason):
+    assert build_model(PAPER_EXAMPLE, AUTO).prior == hcl.HalfCauchy()
+    chosen = build_model(hcl.Counts(counts), AUTO)
+    assert (chosen.name, reason in chosen.reason) == ("graded", True)
+
+
+def test_the_thirtieth_affected_animal_is_no_cliff():
+    histories = ([[294, 6, 0, 0, 0]] * 4 + [[300 - last, last, 0, 0, 0]] for last in (5, 6))
+    before, after = (hcl.control_limits(hcl.Counts(each, GRADES), rng=1) for each in histories)
+    assert (before.upper - after.upper).abs().max() <= 3
+    assert after.expected["Minimal"] == pytest.approx(6, abs=1)
 
 
 def test_naming_a_prior_or_the_papers_model_gives_the_papers_numbers():

@@ -12,8 +12,8 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
 from hclimits.bayes.engines.sampling import Draws, Program
+from hclimits.bayes.models.auto import find_difference_from_paper
 from hclimits.bayes.models.programs import stan_program
-from hclimits.core.caution_rules import is_rare, rarity
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts, refuse_structure
 from hclimits.core.mcmc import Sampling
@@ -173,13 +173,10 @@ def build_model(history: Counts, prior: Prior) -> Model[Any]:
     if history.structure:
         prior = PRIORS["multilevel"]
         return model_class(prior)(history, prior, f"the history has {history.structure}")
-    rare, (affected, animals) = is_rare(history), rarity(history)
-    reason = (
-        f"the finding is {'rare' if rare else 'not rare'}, with {affected:,} of {animals:,} "
-        "animals outside the commonest category"
-    )
-    prior = PRIORS["graded" if rare else DEFAULT_PRIOR]
-    return model_class(prior)(history, prior, reason)
+    if difference := find_difference_from_paper(history):
+        return model_class(PRIORS["graded"])(history, PRIORS["graded"], difference)
+    prior = PRIORS[DEFAULT_PRIOR]
+    return model_class(prior)(history, prior, "the history is long, well filled and even")
 
 
 def choose_prior(model: str | None, prior: Prior | str | None) -> Prior:
