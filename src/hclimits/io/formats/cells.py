@@ -3,7 +3,7 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
@@ -54,7 +54,9 @@ def too_large(name: str, what: str, limit: int) -> InputError:
     return InputError(f"{name} has more than {limit:,} {what}, which is the limit.")
 
 
-def coded(rows: Iterable[Sequence[str]], name: str) -> tuple[Integers, list[str]]:
+def coded(
+    rows: Iterable[Sequence[str]], name: str, read: Callable[[str], str] = str
+) -> tuple[Integers, list[str]]:
     known = {"": 0}
     blocks: list[Integers] = []
     height = width = 0
@@ -62,7 +64,7 @@ def coded(rows: Iterable[Sequence[str]], name: str) -> tuple[Integers, list[str]
     while chunk := list(islice(remaining, _CHUNK_ROWS)):
         lengths = np.fromiter(map(len, chunk), dtype=np.intp)
         local, distinct = pd.factorize(np.fromiter(chain.from_iterable(chunk), dtype=object))
-        lookup = [known.setdefault(cleaned(text), len(known)) for text in distinct]
+        lookup = [known.setdefault(cleaned(read(text)), len(known)) for text in distinct]
         flat = np.array(lookup, dtype=np.int32)[local]
         filled = np.flatnonzero(flat)
         row = np.arange(len(chunk)).repeat(lengths)[filled]

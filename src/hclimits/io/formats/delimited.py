@@ -10,6 +10,7 @@ from typing import Any
 
 from hclimits._utils.errors import InputError
 from hclimits.io.formats.cells import Cells, coded
+from hclimits.io.formats.writing import unguard
 
 _DELIMITERS = "\t;,|"
 _MARKS = {
@@ -31,7 +32,7 @@ def delimited_cells(data: bytes, name: str, encoding: str | None) -> Cells:
         delimiter = max(_DELIMITERS, key=lambda mark: _whole_cells(text[:100_000], mark))
     reader = _reader(text, delimiter if delimiter in _DELIMITERS else ",")
     try:
-        codes, texts = coded(reader, name)
+        codes, texts = coded(reader, name, unguard)
     except csv.Error as error:
         raise InputError(
             f"{name}, line {reader.line_num}: {error}. Is a quote left open?"

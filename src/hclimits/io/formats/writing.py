@@ -40,11 +40,16 @@ def for_excel(text: str) -> str:
 
 
 def _is_formula(cell: Any) -> bool:
-    return isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+    return isinstance(cell, str) and cell.lstrip(" '").startswith(_FORMULA_STARTS)
 
 
 def _guarded(cell: Any) -> Any:
     return f"'{cell}" if _is_formula(cell) else cell
+
+
+def unguard(text: str) -> str:
+    """A cell of a CSV file as it was before `safe_csv`."""
+    return text[1:] if text.startswith("'") and _is_formula(text) else text
 
 
 def xml_text(text: str) -> str:
