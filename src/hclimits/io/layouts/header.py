@@ -26,9 +26,9 @@ def frame_table(cells: Cells, name: str) -> Table:
     return _table(cells, name, 0, body, body)
 
 
-def find_table(cells: Cells, name: str, wanted: Collection[str]) -> Table:
+def find_table(cells: Cells, name: str, wanted: Collection[str], of_counts: bool = True) -> Table:
     """The table on a sheet. `wanted` are column names that the options mention."""
-    sheet = _Sheet.of(cells, name)
+    sheet = _Sheet.of(cells, name, of_counts)
     top, lower = sheet.rows[0], sheet.second_header()
     header = sheet.header_row({key(text) for text in wanted}, name) if lower is None else lower
     above, below = sheet.used[sheet.used < header], sheet.used[sheet.used > header]
@@ -66,13 +66,14 @@ def _refuse_stacked_tables(table: Table, repeats: Mask) -> None:
 
 
 class _Sheet:
-    def __init__(self, cells: Cells, filled: Mask, wide: Integers) -> None:
+    def __init__(self, cells: Cells, filled: Mask, wide: Integers, of_counts: bool) -> None:
         self.cells, self.filled, self.used = cells, filled, np.flatnonzero(filled.any(axis=1))
         # The later rows are the likeliest to be data.
         sample = wide[len(wide) // 2 :][:_ROWS_SEARCHED]
         self.usual = filled[wide].mean(axis=0) > 0.5
         numbers = np.array([self.numbers(row) for row in sample])
-        self.numeric = numbers.mean(axis=0) >= 0.5
+        # Only among counts does a word in a column of numbers mark the header.
+        self.numeric = (numbers.mean(axis=0) >= 0.5) & of_counts
         top = wide[:_ROWS_SEARCHED].tolist()
         ample = [r for r in top if 2 * (filled[r] & self.usual).sum() >= self.usual.sum()] or top
         # A row of headings that span columns has few cells.
@@ -80,13 +81,13 @@ class _Sheet:
         self.rows: list[int] = spanning + ample
 
     @classmethod
-    def of(cls, cells: Cells, name: str) -> "_Sheet":
+    def of(cls, cells: Cells, name: str, of_counts: bool = True) -> "_Sheet":
         filled = cells.codes != 0
         widths = filled.sum(axis=1)
         wide = np.flatnonzero(widths >= min(2, max(widths.max(initial=0), 1)))
         if len(wide) < 2:
             raise InputError(f"{name} holds no table: a header and rows of counts are needed.")
-        return cls(cells, filled, wide)
+        return cls(cells, filled, wide, of_counts)
 
     def table(self, name: str, header: int | None, above: Integers, below: Integers) -> Table:
         table = _table(self.cells, name, header, below, below + 1, above)

@@ -65,7 +65,7 @@ def open_plain(
     cells, name, sha256, path = load_cells(source, sheet, encoding)
     if sha256 is None:
         return Opened(frame_table(cells, name))
-    return Opened(find_table(cells, name, wanted), sha256, path)
+    return Opened(find_table(cells, name, wanted, of_counts=False), sha256, path)
 
 
 def _wanted(options: ReadingOptions) -> list[str]:
