@@ -1,6 +1,5 @@
 """From animals' findings to counts: studies made here by hand, and public ones."""
 
-import io
 import shutil
 
 import forms
@@ -8,54 +7,10 @@ import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
+from send_studies import COUNTS, DOMAINS, EXPORT, HEAD, counts, lines, record_of, study
 
 import hclimits as hcl
 from hclimits.laboratory.findings.terms import look_alike
-
-COUNTS = ["Examined", "None", "Minimal", "Mild", "Moderate", "Marked", "Severe", "Ungraded"]
-DOMAINS = {
-    "tx": """SETCD,SET,TXPARMCD,TXVAL|1,Vehicle,TRTDOS,0.0
-        |2,High,TRTDOS,1x10^11|2,High,TCNTRL,Vehicle Control
-        |3,Reference,TRTDOS,0|3,Reference,TCNTRL,Positive Control""",
-    "dm": """USUBJID,SEX,ARMCD,SETCD|a,M,1,1|b,M,1,1|c,M,1,1|d,M,1,1
-        |r,M,R,1|tk,M,1,1|h,M,2,2|p,M,3,3""",
-    "ta": "ARMCD,ARM,EPOCH|1,No recovery,Treatment|R,Arm two,Recovery",
-    "ds": "USUBJID,DSDECOD|a,TERMINAL SACRIFICE|b,FOUND DEAD|r,FOUND DEAD",
-    "ts": "TSPARMCD,TSVAL|SPECIES,Rat|STSTDTC,2020-03-04T00:00",
-    "mi": """USUBJID,MISPEC,MISTRESC,MISTAT,MISEV
-        |a,LIVER,Necrosis,,MINIMAL|a,Liver,NECROSIS ,,MODERATE
-        |b,LIVER,Normal,,MILD|c,LIVER,,NOT DONE,|d,LIVER,Adénoma,,|r,LIVER,Necrosis,,2 OF 5
-        |h,LIVER,UNREMARKABLE,,|p,LIVER,NORMAL,,|a,BRAIN,NORMAL,,""",
-}
-EXPORT = """Versuch;Tier;Organ;Befund;Grad;Geschlecht;Gruppe|V1;1;Leber;o.B.;;m;Kontrolle
-    |V1;2;Leber;Zyste;gering;m;Kontrolle|V1;1;Leber;Zyste;schwer;m;Hoch|V2;1;Leber;o.B.;;w;Kontrolle"""
-
-
-def lines(text):
-    return io.StringIO("\n".join(line.strip() for line in text.split("|")))
-
-
-def study(folder, name="S1", **changes):
-    (folder := folder / name).mkdir(parents=True)
-    for domain, text in (DOMAINS | changes).items():
-        if text:
-            frame = pd.read_csv(lines(text), dtype=object, keep_default_na=False).assign(
-                STUDYID=name
-            )
-            pyreadstat.write_xport(
-                frame.astype(object), str(folder / f"{domain.upper()}.xpt"), file_format_version=5
-            )
-    return folder
-
-
-def counts(table, **values):
-    rows = table[(table[list(values)] == pd.Series(values)).all(axis=1)]
-    return rows[COUNTS].values.tolist()
-
-
-def record_of(sources, folder, **options):
-    table = hcl.tabulate(sources, record=folder / "record.csv", **options)
-    return table, (folder / "record.csv").read_text(encoding="utf-8-sig")
 
 
 def test_a_send_study_is_counted_as_by_hand(folder):
@@ -85,11 +40,12 @@ def test_unusable_and_repeated_studies_are_named_and_the_rest_go_on(folder):
     shutil.make_archive("again", "zip", folder / "all", "Good")
     with pytest.warns(hcl.HclimitsWarning) as said:
         table = hcl.tabulate(["all", "again.zip"])
-    assert table.equals(hcl.tabulate("again.zip"))
+    assert counts(table, Study="Good") == counts(hcl.tabulate("again.zip"), Study="Good")
+    assert set(table.query("Study == 'Dosed'")["Control"]) == {"no"}
     text = " ".join(str(each.message) for each in said)
     for words in (
         "Bare has no MI",
-        "Dosed: It is left out: it has no control",
+        "Dosed: It has no control group, so it never enters a history",
         "given twice",
     ):
         assert words in text
@@ -169,9 +125,6 @@ def test_an_export_in_other_words(folder, form):
     assert set(hcl.tabulate("export", study="Versuch", where="Gruppe!=Hoch")["Group"]) == {
         "Kontrolle"
     }
-
-
-HEAD = "Study,Animal,Organ,Finding,Grade"
 
 
 @pytest.mark.parametrize(
@@ -339,13 +292,29 @@ def test_an_export_without_groups_holds_controls_beside_one_with_groups(tmp_path
 
 
 def test_public_send_studies_give_the_known_controls(reference_folder):
-    table = hcl.tabulate(reference_folder / "send", where=["Control=yes", "Phase=main"])
+    table = hcl.tabulate(reference_folder / "send", where="Control=yes")
     table["Affected"] = table["Examined"] - table["None"]
+    # The known figures have interim kills in the main phase, and each lymphoma under its organs.
+    table = table[(table["Phase"] != "recovery") & ~table["Finding"].str.contains("LYMPHOMA")]
     pooled = table.groupby(["Study", "Sex", "Organ", "Finding"])[["Affected", "Examined"]].sum()
     expected = pd.read_csv(reference_folder / "send" / "expected_controls.csv")
+    expected = expected[~expected["Finding"].str.contains("LYMPHOMA")]
     assert set(pooled.query("Affected > 0").reset_index().itertuples(index=False)) == set(
         expected.itertuples(index=False)
     )
+
+
+@pytest.mark.parametrize("name", ["instem", "nimble"])
+def test_a_public_study_s_lymphomas_count_once_out_of_all_animals(reference_folder, name):
+    folder = reference_folder / "send" / name
+    mi = pyreadstat.read_xport(str(next(folder.glob("[mM][iI].xpt"))), encoding="cp1252")[0]
+    mi = mi[mi["MISTRESC"] != ""]
+    table = hcl.tabulate(folder)
+    rows = table[table["Finding"].str.contains("LYMPHOMA")]
+    assert set(rows["Organ"]) == {"SYSTEMIC NEOPLASMS"}
+    affected = mi.loc[mi["MISTRESC"].str.upper().str.contains("LYMPHOMA"), "USUBJID"]
+    assert (rows["Examined"] - rows["None"]).sum() == affected.nunique()
+    assert rows["Examined"].sum() == mi["USUBJID"].nunique()
 
 
 def test_a_real_export_gives_the_known_endpoints(reference_folder):

@@ -249,3 +249,30 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     gathered.__annotations__ = {each.name: each.annotation for each in flat}
     return gathered
+
+
+@dataclass
+class CountingFlags:
+    """For SEND studies and exports, in `tabulate` and `review`."""
+
+    mapping: Annotated[Text, option("FILE", "Your table of terms to merge and grades to set.")] = (
+        None
+    )
+    studies: Annotated[
+        Text, option("FILE", "A row per study: start, species, strain, route, duration.")
+    ] = None
+    domain: Annotated[Text, option("MI|MA", "Microscopic (default) or macroscopic findings.")] = (
+        None
+    )
+    split_modifiers: Annotated[
+        bool, switch("--split-modifiers", "Count each modifier of a finding apart.")
+    ] = False
+    organ: Annotated[Text, option("COL", "An export's column of organs.")] = None
+    finding: Annotated[Text, option("COL", "Its column of findings.")] = None
+    grade: Annotated[Text, option("COL", "Its column of grades.")] = None
+    sex: Annotated[Text, option("COL", "Its column of sexes.")] = None
+    dose: Annotated[Text, option("COL", "Its column of doses.")] = None
+    phase: Annotated[Text, option("COL", "Its column of phases, or of days.")] = None
+    recovery_from: Annotated[
+        int | None, option("DAY", "From this day on, animals are recovery animals.")
+    ] = None

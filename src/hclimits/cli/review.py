@@ -1,6 +1,6 @@
 """The command that reviews a whole study."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Annotated
 
 from typer import Argument
@@ -8,34 +8,7 @@ from typer import Argument
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
 from hclimits.cli import console, flags
-from hclimits.cli.flags import OneTableFlags, Text, Texts, given, option, switch
-
-
-@dataclass
-class CountingFlags:
-    """Those flags of `tabulate` that a table of counts has no use for."""
-
-    mapping: Annotated[Text, option("FILE", "Your table of terms to merge and grades to set.")] = (
-        None
-    )
-    studies: Annotated[
-        Text, option("FILE", "A row per study: start, species, strain, route, duration.")
-    ] = None
-    domain: Annotated[Text, option("MI|MA", "Microscopic (default) or macroscopic findings.")] = (
-        None
-    )
-    split_modifiers: Annotated[
-        bool, switch("--split-modifiers", "Count each modifier of a finding apart.")
-    ] = False
-    organ: Annotated[Text, option("COL", "An export's column of organs.")] = None
-    finding: Annotated[Text, option("COL", "Its column of findings.")] = None
-    grade: Annotated[Text, option("COL", "Its column of grades.")] = None
-    sex: Annotated[Text, option("COL", "Its column of sexes.")] = None
-    dose: Annotated[Text, option("COL", "Its column of doses.")] = None
-    phase: Annotated[Text, option("COL", "Its column of phases, or of days.")] = None
-    recovery_from: Annotated[
-        int | None, option("DAY", "From this day on, animals are recovery animals.")
-    ] = None
+from hclimits.cli.flags import CountingFlags, OneTableFlags, Text, Texts, given, option, switch
 
 
 def review(

@@ -1,41 +1,14 @@
 """The command that counts animals' findings."""
 
 import shlex
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
 from hclimits.cli import console
-from hclimits.cli.flags import Text, Texts, option
-
-
-@dataclass
-class ExportFlags:
-    study: Annotated[Text, option("COL", "An export's column of studies.")] = None
-    animal: Annotated[Text, option("COL", "Its column of animals.")] = None
-    organ: Annotated[Text, option("COL", "Its column of organs.")] = None
-    finding: Annotated[Text, option("COL", "Its column of findings.")] = None
-    grade: Annotated[Text, option("COL", "Its column of grades.")] = None
-    sex: Annotated[Text, option("COL", "Its column of sexes.")] = None
-    group: Annotated[Text, option("COL", "Its column of dose groups.")] = None
-    dose: Annotated[Text, option("COL", "Its column of doses.")] = None
-    control: Annotated[Texts, option("VALUE", "A group that is a control (repeatable).")] = None
-    phase: Annotated[Text, option("COL", "Its column of phases, or of days.")] = None
-    recovery_from: Annotated[
-        int | None, option("DAY", "From this day on, animals are recovery animals.")
-    ] = None
-    empty: Annotated[
-        Text, option("skip|zero", "An empty result is not examined, or unaffected.")
-    ] = None
-    studies: Annotated[
-        Text, option("FILE", "A row per study: start, species, strain, route, duration.")
-    ] = None
-    sheet: Annotated[Text, option("NAME", "The workbook's sheet, by name or number.")] = None
-    encoding: Annotated[Text, option("NAME", "For text not in UTF-8, UTF-16 or Windows-1252.")] = (
-        None
-    )
+from hclimits.cli.flags import CountingFlags, Text, Texts, option
 
 
 def tabulate(
@@ -50,16 +23,22 @@ def tabulate(
     record: Annotated[
         Text, option("FILE", "The record; by default beside or in the table.")
     ] = None,
-    mapping: Annotated[
-        Text, option("FILE", "Your table of terms to merge and grades to set.")
-    ] = None,
     draft_mapping: Annotated[
         Text, option("FILE", "Write a first mapping table of similar terms.")
     ] = None,
     where: Annotated[
         Texts, option("COL=VALUE", "Keep these rows; also COL!=VALUE (repeatable).")
     ] = None,
-    export: ExportFlags,
+    study: Annotated[Text, option("COL", "An export's column of studies.")] = None,
+    animal: Annotated[Text, option("COL", "Its column of animals.")] = None,
+    group: Annotated[Text, option("COL", "Its column of dose groups.")] = None,
+    counting: CountingFlags,
+    control: Annotated[Texts, option("VALUE", "A group that is a control (repeatable).")] = None,
+    empty: Annotated[
+        Text, option("skip|zero", "An empty result is not examined, or unaffected.")
+    ] = None,
+    sheet: Annotated[Text, option("NAME", "The workbook's sheet, by name or number.")] = None,
+    encoding: Annotated[Text, option("NAME", "For text not in UTF-8 or Windows-1252.")] = None,
 ) -> None:
     """Count animals' findings, from SEND studies or a pathology system's export."""
     from hclimits._utils.display import counted
@@ -77,8 +56,19 @@ def tabulate(
         record = str(path.with_stem(f"{path.stem}-record"))
     for each in (output, record, draft_mapping):
         console.check_output(each)
-    check_outputs([*sources, mapping, export.studies], [output, record], draft_mapping)
-    made = count_sources(sources, CountingOptions(**asdict(export), where=where, mapping=mapping))
+    check_outputs([*sources, counting.mapping, counting.studies], [output, record], draft_mapping)
+    options = CountingOptions(
+        **asdict(counting),
+        study=study,
+        animal=animal,
+        group=group,
+        control=control,
+        where=where,
+        empty=empty,
+        sheet=sheet,
+        encoding=encoding,
+    )
+    made = count_sources(sources, options)
     if path:
         save_table(path, dict(zip(TABULATED, (made.table, made.record), strict=True)))
     else:
@@ -100,7 +90,7 @@ def tabulate(
         console.tell(
             f"In {draft_mapping}, write yes or no under Accept. Then give it as --mapping."
         )
-    elif len(made.similar) and not mapping:
+    elif len(made.similar) and not counting.mapping:
         alike = counted(len(made.similar), "term looks", "terms look")
         console.tell(f"{alike} like another. To list them, add --draft-mapping terms.xlsx.")
     if path and len(names) > 1:

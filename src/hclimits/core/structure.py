@@ -9,6 +9,7 @@ from datetime import date
 from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from hclimits._utils.arrays import Integers, Numbers, frozen
 from hclimits._utils.errors import InputError
@@ -212,7 +213,7 @@ def format_value(value: object) -> str:
 
 
 def as_term(name: str, values: Numbers) -> Term:
-    kinds = {"U": str, "M": "datetime64[s]"}
+    kinds: dict[str, DTypeLike] = {"U": str, "M": "datetime64[s]"}
     return Term(name, frozen(values, kinds.get(values.dtype.kind, float)))
 
 

@@ -204,8 +204,11 @@ def chosen_rows(table: Table, options: ReadingOptions) -> tuple[Table, Table | N
 
 
 def _data_rows(table: Table, options: ReadingOptions) -> Table:
+    # In a table from `tabulate`, 'Total' or 'SD' is a name like any other.
+    if findings_columns(table):
+        return table
     table = without_totals(table, options)
-    if options.category_column or len(table) < 3 or findings_columns(table):
+    if options.category_column or len(table) < 3:
         return table
     return without_unlabelled_total(table, options, count_columns(table, options, Doubts()))
 
@@ -219,8 +222,10 @@ def _current_rows(table: Table, options: ReadingOptions) -> Table:
     ]
     column = options.category_column and table.column(options.category_column, "--category-column")
     own = ReadingOptions(where=tuple(where), category_column=column)
-    table = without_totals(table, own)
-    table = without_organ_rows(table, own) if findings_columns(table) else carried_down(table, own)
+    if findings_columns(table):
+        table = without_organ_rows(table, own)
+    else:
+        table = carried_down(without_totals(table, own), own)
     if options.frequency and table.has(options.frequency):
         table = repeated(
             table, replace(own, frequency=table.column(options.frequency, "--frequency"))

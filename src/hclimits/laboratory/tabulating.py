@@ -1,5 +1,6 @@
 """SEND studies and exports as one table of counts, with a record of how it was made."""
 
+import codecs
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,23 +15,23 @@ from hclimits._utils.files import FilePath, refuse_overwriting, write_whole
 from hclimits._utils.options import listed, one_of, whole
 from hclimits._utils.progress import progress
 from hclimits._utils.version import __version__
-from hclimits.io.formats.cells import frame_cells
+from hclimits.io.formats.cells import as_text
 from hclimits.io.formats.writing import csv_file, workbook
 from hclimits.io.layouts import reading_options as parse
-from hclimits.io.layouts.header import frame_table
-from hclimits.io.layouts.opening import Opened, Readable, open_plain
-from hclimits.io.layouts.reading_options import Condition, Conditions, Names, ReadingOptions
-from hclimits.io.layouts.selection import selected
-from hclimits.io.layouts.table import Table, key
-from hclimits.laboratory.findings.counting import Tally
-from hclimits.laboratory.findings.export import ExportOptions, export_studies
-from hclimits.laboratory.findings.export_columns import is_export, study_facts
-from hclimits.laboratory.findings.mapping import TermMapping, read_mapping, similar_terms
-from hclimits.laboratory.findings.send import send_study
-from hclimits.laboratory.findings.study import Entry, SourceFile, Study
-from hclimits.laboratory.findings.transport import Package, is_send, packages
-
-__all__ = ["CountingOptions", "Tabulation", "count_sources", "is_send", "lists_animals", "tabulate"]
+from hclimits.io.layouts.opening import Loaded, Opened, Readable, open_plain
+from hclimits.io.layouts.reading_options import Condition, Conditions, Names, flag
+from hclimits.io.layouts.table import key
+from hclimits.laboratory.findings.columns import SPECIES
+from hclimits.laboratory.findings.controls import settle_groups
+from hclimits.laboratory.findings.counting import count_findings
+from hclimits.laboratory.findings.export import Export, ExportOptions
+from hclimits.laboratory.findings.export_columns import read_study_facts
+from hclimits.laboratory.findings.mapping import TermMapping, build_draft, read_mapping
+from hclimits.laboratory.findings.packages import find_packages, is_send
+from hclimits.laboratory.findings.phases import settle_phases, time_interim_kills
+from hclimits.laboratory.findings.results import ResultReader
+from hclimits.laboratory.findings.send import DOMAINS, read_send_study
+from hclimits.laboratory.findings.study import RecordLine, SourceFile, Study
 
 _ROLES = ("study", "animal", "organ", "finding", "grade", "sex", "group", "dose", "phase")
 
@@ -98,6 +99,8 @@ def tabulate(
     mapping: Readable | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
+    domain: str = "MI",
+    split_modifiers: bool = False,
     record: FilePath | None = None,
     draft_mapping: FilePath | None = None,
 ) -> pd.DataFrame:
@@ -114,7 +117,8 @@ def tabulate(
     study, animal, organ, finding, grade, sex, group, dose, phase
         An export's columns, where their names do not show them.
     control
-        The groups or doses of an export that are controls, if they are not 0 or named so.
+        The groups or doses that are controls, if they are not 0 or named so. For one SEND study
+        of several, write 'STUDY: GROUP'.
     recovery_from
         The first day of the recovery phase, if `phase` is a column of days.
     where
@@ -124,13 +128,22 @@ def tabulate(
     studies
         A table with a row per study, and its start, species, strain, route or duration.
     mapping
-        A table of terms to merge and grades to set.
+        A table of terms to merge or combine, and of grades and phases to set.
     sheet, encoding
-        As in `read_counts`, for the exports.
+        As in `read_counts`. The encoding holds for SAS transport files too.
+    domain
+        'MI' for microscopic findings, or 'MA' for macroscopic ones.
+    split_modifiers
+        Count a finding apart for each set of modifiers, such as 'focal' and 'diffuse'.
     record
         A .csv or .xlsx file for the record of who was counted, who was not, and why.
     draft_mapping
         A new .csv or .xlsx file for a first mapping table, which lists the terms that look alike.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of counts.
 
     Examples
     --------
@@ -158,8 +171,10 @@ def tabulate(
         mapping=mapping,
         sheet=sheet,
         encoding=encoding,
+        domain=domain,
+        split_modifiers=split_modifiers,
     )
-    given = _listed(sources)
+    given = list_sources(sources)
     check_outputs([*given, studies, mapping], [record], draft_mapping)
     made = count_sources(given, options)
     for path, name, frame in (
@@ -172,8 +187,8 @@ def tabulate(
     return made.table
 
 
-def _listed(sources: Any) -> list[Readable]:
-    one = isinstance(sources, str | os.PathLike | pd.DataFrame) or hasattr(sources, "read")
+def list_sources(sources: Any) -> list[Readable]:
+    one = isinstance(sources, str | os.PathLike | pd.DataFrame | Loaded) or hasattr(sources, "read")
     return [sources] if one or not isinstance(sources, Iterable) else list(sources)
 
 
@@ -199,159 +214,184 @@ def save_table(path: FilePath, sheets: dict[str, pd.DataFrame]) -> None:
     write_whole(path, workbook(sheets) if is_workbook else csv_file(next(iter(sheets.values()))))
 
 
-def lists_animals(table: Table, options: CountingOptions) -> bool:
-    """Whether a table is an export with a row per animal and finding, and not one of counts."""
-    return is_export(table, options.named_columns)
-
-
 def count_sources(sources: Sequence[Readable | Opened], given: CountingOptions) -> Tabulation:
     """Read SEND studies and exports, and count their animals."""
-    first_day, empty = given.recovery_from, given.empty
-    options = ExportOptions(
-        columns=given.named_columns,
-        where=parse.conditions(given.where, "where"),
-        control=parse.names(given.control),
-        recovery_from=None if first_day is None else whole(first_day, "--recovery-from", 0),
-        empty=empty and one_of(empty, ("zero", "skip"), "meaning of an empty result"),
-    )
-    mapping, facts = TermMapping(), {}
+    options = _check_options(given)
+    mapping = TermMapping()
     if given.mapping is not None:
         mapping = read_mapping(open_plain(given.mapping, [], None, None).table)
+    read, exports = _read_sources(sources, options, given)
     if given.studies is not None:
-        facts = study_facts(open_plain(given.studies, [], None, None).table, given.study)
-    found = list(_found(sources, options, given.sheet, given.encoding))
-    files = [
-        SourceFile("", e.table.name, e.sha256) for e in found if isinstance(e, Opened) and e.sha256
-    ]
-    exports = [each.table for each in found if isinstance(each, Opened)]
-    if not exports and (options.columns or options.control or first_day is not None or empty):
-        raise InputError("Columns, --control and --empty are for exports. SEND needs none of them.")
-    tally, seen = Tally(mapping), dict[str, tuple[str, str]]()
-    with progress("Studies", len(found)) as advance:
-        for each in found:
-            for study, checksum in _studies(each, options):
-                if isinstance(each, Package):
-                    files.append(SourceFile(study.name, each.label, checksum))
-                study.facts |= {k: v for k, v in facts.get(key(study.name), {}).items() if v}
-                if facts and key(study.name) not in facts and not study.facts:
-                    study.warn("Source", "The table of studies has no row for it.")
-                tally.add(study if study.is_left_out else _once(study, checksum, seen))
-            advance(1)
-    if not seen:
-        reasons = (f"{entry.study}: {entry.detail}" for entry in tally.entries if entry.attention)
+        _add_facts(read, given.studies, given.study)
+    _leave_out_repeats(read)
+    studies = [study for study in read if not study.is_left_out]
+    for study in studies:
+        settle_phases(study, mapping.find_phase)
+    for export in exports:
+        export.review_phases()
+    time_interim_kills(studies)
+    results = ResultReader(studies, mapping, options.empty, given.split_modifiers).read_all()
+    everything = [*(export.whole for export in exports), *read]
+    if results.empty:
+        reasons = (_word_warning(study.record[-1]) for study in read)
         raise InputError(f"No study could be counted. {listed(reasons, 5)}")
-    later = [c for c in options.where if not any(export.has(c.column) for export in exports)]
-    table = _chosen(tally.table(), later)
-    similar = similar_terms(table)
-    entries = [*tally.entries, *_closing_entries(table, similar, tally, later)]
-    warnings = (f"{e.study}: " * bool(e.study) + e.detail for e in entries if e.attention)
-    mappings = tuple(rule.text for rule in sorted(tally.used_rules))
+    made = count_findings(studies, results, options.domain)
+    on_table = [c for c in options.where if not any(e.table.has(c.column) for e in exports)]
+    table = _select_rows(made.table, on_table)
+    similar = build_draft(table, [rule.combination for rule in mapping.rules])
+    lines = [line for study in everything for line in study.record]
+    lines += [*made.record, *_close_record(table, similar, mapping, on_table)]
     return Tabulation(
         table,
-        *tally.animal_frames(),
-        _record(entries),
+        made.findings,
+        made.animals,
+        _frame_record(lines),
         similar,
-        tuple(dict.fromkeys(warnings)),
-        tuple(files),
-        mappings,
+        tuple(dict.fromkeys(_word_warning(line) for line in lines if line.needs_check)),
+        tuple(file for study in everything for file in study.files),
+        tuple(rule.text for rule in sorted(mapping.used)),
     )
 
 
-def _found(
-    sources: Sequence[Readable | Opened],
-    options: ExportOptions,
-    sheet: str | int | None,
-    encoding: str | None,
-) -> Iterator[Package | Opened]:
+def _check_options(given: CountingOptions) -> ExportOptions:
+    first_day, empty = given.recovery_from, given.empty
+    try:
+        codecs.lookup(given.encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"Unknown encoding {given.encoding!r}. Examples: utf-8, cp932.") from None
+    return ExportOptions(
+        columns=given.named_columns,
+        where=parse.conditions(given.where, "where"),
+        recovery_from=None if first_day is None else whole(first_day, "--recovery-from", 0),
+        empty=empty and one_of(empty, ("zero", "skip"), "meaning of an empty result"),
+        domain=one_of(given.domain or "MI", DOMAINS, "domain"),
+    )
+
+
+def _read_sources(
+    sources: Sequence[Readable | Opened], options: ExportOptions, given: CountingOptions
+) -> tuple[list[Study], list[Export]]:
+    """Every study with its groups settled, and the exports that some of them came from."""
     if not sources:
         raise InputError("There is nothing to tabulate. Name a SEND folder or an export.")
-    for source in sources:
-        if isinstance(source, Opened):
-            yield source
-            continue
-        path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
-        if path is not None and source != "-" and not path.exists():
-            raise InputError(f"Cannot read {source}: there is no such file or folder.")
-        if path is None or not is_send(path):
-            yield open_plain(source, list(options.columns.values()), sheet, encoding)
-        elif studies := list(packages(path)):
-            yield from studies
-        else:
-            raise InputError(
-                f"{source} holds no SEND study, with files such as dm.xpt and mi.xpt. For an "
-                "export, name the file itself."
-            )
+    studies: list[Study] = []
+    exports: list[Export] = []
+    controls, matched = parse.names(given.control), set()
+    with progress("Sources", len(sources)) as advance:
+        for source in sources:
+            if is_send(source):
+                sets = [[study] for study in _read_send(source, options.domain, given.encoding)]
+            else:
+                if not isinstance(source, Opened):
+                    named = list(options.columns.values())
+                    source = open_plain(source, named, given.sheet, given.encoding)
+                exports.append(Export(source, options))
+                sets = [exports[-1].studies]
+            for own in sets:
+                matched |= set() if own[0].is_left_out else settle_groups(own, controls)
+                studies += own
+            advance(1)
+    if not exports and (options.columns or options.recovery_from is not None):
+        raise InputError("Columns and --recovery-from are for exports. SEND needs none of them.")
+    for name in (name for name in controls if name not in matched):
+        groups = dict.fromkeys(a.stated_group.label for study in studies for a in study.animals)
+        raise InputError(f"{flag('control', name)} matches no group. They are: {listed(groups)}.")
+    return studies, exports
 
 
-def _studies(source: Package | Opened, options: ExportOptions) -> Iterator[tuple[Study, str]]:
-    if isinstance(source, Package):
-        yield send_study(source)
-    else:
-        yield from (
-            (each, str(hash(frozenset(each.results)))) for each in export_studies(source, options)
-        )
-
-
-def _once(study: Study, checksum: str, seen: dict[str, tuple[str, str]]) -> Study:
-    if key(study.name) not in seen:
-        seen[key(study.name)] = study.source, checksum
-        return study
-    source, first = seen[key(study.name)]
-    copy = Study(study.name, study.source)
-    differs = "" if checksum == first else " The two differ: if they are two studies, rename one."
-    which = f"from {source}, not from {study.source}"
-    copy.warn("Study left out", f"It is given twice, and counted once: {which}.{differs}")
-    copy.is_left_out = True
-    return copy
-
-
-def _chosen(table: pd.DataFrame, conditions: list[Condition]) -> pd.DataFrame:
-    if not conditions:
-        return table
-    cells = frame_table(frame_cells(table), "the table of counts")
-    options = ReadingOptions(where=tuple(conditions)).spelled_as_in(cells)
-    # An empty finding or dose is a value like any other here.
-    blanks = tuple(
-        Condition(c.column, "", negated=True) for c in options.where if c.value and not c.negated
+def _read_send(source: Any, domain: str, encoding: str | None) -> list[Study]:
+    if not (path := Path(source).expanduser()).exists():
+        raise InputError(f"Cannot read {source}: there is no such file or folder.")
+    if studies := [read_send_study(package, domain, encoding) for package in find_packages(path)]:
+        return studies
+    raise InputError(
+        f"{source} holds no SEND study, with files such as dm.xpt and mi.xpt. For an export, name "
+        "the file itself."
     )
-    rows = selected(cells, ReadingOptions(where=options.where + blanks))[0].rows
-    return table.iloc[rows - 1].reset_index(drop=True)
 
 
-def _closing_entries(
-    table: pd.DataFrame, similar: pd.DataFrame, tally: Tally, conditions: list[Condition]
-) -> Iterator[Entry]:
-    mapping = tally.mapping
+def _add_facts(studies: Sequence[Study], table: Readable, column: str | None) -> None:
+    facts = read_study_facts(open_plain(table, [], None, None).table, column)
+    for study in studies:
+        study.facts |= {k: v for k, v in facts.get(key(study.name), {}).items() if v}
+        if key(study.name) not in facts and not (study.facts or study.is_left_out):
+            study.warn("Source", "The table of studies has no row for it.")
+
+
+def _leave_out_repeats(studies: Sequence[Study]) -> None:
+    def list_rows(study: Study) -> set[object]:
+        pairs = zip(study.row_animals.tolist(), study.row_results.tolist(), strict=True)
+        return {(study.animals[animal].name, study.results[result]) for animal, result in pairs}
+
+    seen: dict[str, Study] = {}
+    for study in (study for study in studies if not study.is_left_out):
+        if (first := seen.setdefault(key(study.name), study)) is not study:
+            detail = f"It is given twice, and counted once: from {first.source}, not from "
+            detail += f"{study.source}."
+            if list_rows(first) != list_rows(study):
+                detail += " The two differ: if they are two studies, rename one."
+            study.record, study.files, study.is_left_out = [], [], True
+            study.warn("Study left out", detail)
+
+
+def _select_rows(table: pd.DataFrame, conditions: list[Condition]) -> pd.DataFrame:
+    """As in `read_counts`, several values for one column are alternatives."""
+    by_column: dict[str, list[Condition]] = {}
+    for each in conditions:
+        column = one_of(each.column, list(table.columns), "column for --where in the table:")
+        by_column.setdefault(column, []).append(each)
+    kept = pd.Series(True, table.index)
+    for column, own in by_column.items():
+        keys = {value: key(as_text(value)) for value in table[column].unique()}
+        for each in (each for each in own if each.value and key(each.value) not in keys.values()):
+            raise InputError(
+                f"{flag('where', str(each))} matches no row of the table. Column {column!r} holds: "
+                f"{listed(filter(None, map(str, keys)))}."
+            )
+        allowed = {key(each.value) for each in own if not each.negated} or set(keys.values())
+        allowed -= {key(each.value) for each in own if each.negated}
+        kept &= table[column].map(keys).isin(allowed)
+    if not kept.any():
+        raise InputError(f"No row of the table has {' and '.join(map(str, conditions))}.")
+    return table[kept].reset_index(drop=True) if conditions else table
+
+
+def _close_record(
+    table: pd.DataFrame, similar: pd.DataFrame, mapping: TermMapping, conditions: list[Condition]
+) -> Iterator[RecordLine]:
     if conditions:
-        yield Entry(
-            "", "Rows left out", f"The table keeps only {' and '.join(map(str, conditions))}."
-        )
-    if idle := [rule.row for rule in mapping.rules if rule not in tally.used_rules]:
+        kept = " and ".join(map(str, conditions))
+        yield RecordLine("", "Rows left out", f"The table keeps only {kept}.")
+    if idle := [rule.row for rule in mapping.rules if rule not in mapping.used]:
         detail = f"{mapping.name}: row {listed(idle)} matches no result. Check the spelling."
-        yield Entry("", "Mapping", detail, attention=True)
+        yield RecordLine("", "Mapping", detail, needs_check=True)
     if mapping.undecided:
         rows = counted(mapping.undecided, "row")
         detail = f"{mapping.name}: {rows} with neither yes nor no under Accept changed nothing."
-        yield Entry("", "Mapping", detail, attention=True)
-    if "Species" in table and len(species := sorted(set(table["Species"]) - {""})) > 1:
+        yield RecordLine("", "Mapping", detail, needs_check=True)
+    if SPECIES in table and len(species := sorted(set(table[SPECIES]) - {""})) > 1:
         detail = f"The studies are of several species ({listed(species)}). A history needs one."
-        yield Entry("", "Conflict", detail, attention=True)
-    for _, _, organ, finding, new_organ, new_finding, animals, *_ in similar.itertuples(
-        index=False
-    ):
-        pair = f"{organ}: {finding} and {new_finding}" if finding else f"{organ} and {new_organ}"
-        yield Entry("", "Similar terms, kept apart", f"{pair}.", animals)
-    yield Entry("", "Software", f"hclimits {__version__}")
+        yield RecordLine("", "Conflict", detail, needs_check=True)
+    shown = similar[["Organ", "Finding", "New organ", "New finding", "Animals"]]
+    for organ, finding, new_organ, new_finding, animals in shown.to_numpy().tolist():
+        if new_organ or new_finding:
+            pair = f"{organ}: {finding} and {new_finding}"
+            if new_organ:
+                pair = f"{organ} and {new_organ}" + (f", for {finding}" if finding else "")
+            yield RecordLine("", "Similar terms, kept apart", f"{pair}.", animals)
+    yield RecordLine("", "Software", f"hclimits {__version__}")
 
 
-def _record(entries: list[Entry]) -> pd.DataFrame:
-    first = {
-        name: place for place, name in enumerate(dict.fromkeys(e.study for e in entries if e.study))
-    }
+def _word_warning(line: RecordLine) -> str:
+    return f"{line.study}: {line.detail}" if line.study else line.detail
+
+
+def _frame_record(lines: list[RecordLine]) -> pd.DataFrame:
+    """Study by study, each with its source first."""
+    places = {name: n for n, name in enumerate(dict.fromkeys(e.study for e in lines if e.study))}
+    ordered = sorted(lines, key=lambda e: (places.get(e.study, len(places)), e.topic != "Source"))
     rows = [
-        (e.study, e.topic, e.number, e.detail, "yes" * e.attention)
-        for e in sorted(
-            entries, key=lambda e: (first.get(e.study, len(first)), e.topic != "Source")
-        )
+        (line.study, line.topic, line.number, line.detail, "yes" if line.needs_check else "")
+        for line in dict.fromkeys(ordered)
     ]
     return pd.DataFrame(rows, columns=["Study", "Topic", "Number", "Detail", "Check"], dtype=object)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from hclimits._utils.errors import InputError
 from hclimits.core.grade_names import is_unaffected, rough_rank
+from hclimits.core.result_words import NO_FINDING, NOT_EXAMINED
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.groups import Groups
 from hclimits.io.layouts.reading_options import ReadingOptions, flag
@@ -18,7 +19,7 @@ def refuse_findings_by_animal(whole: Table, options: ReadingOptions) -> None:
     chosen = {key(each.value) for each in options.where if not each.negated}
     for column in (c for c in whole.header if vocabulary.names_finding(c) and c not in settled):
         values = {key(value) for value in whole.values(column)[1]}
-        normal = {v for v in values if vocabulary.NO_FINDING.fullmatch(v)} - chosen
+        normal = {v for v in values if NO_FINDING.fullmatch(v)} - chosen
         split = column in options.by or any(each.column == column for each in options.where)
         findings = values - normal - {""}
         if normal and (len(findings) > 1 or (findings and split)) and not normal & chosen:
@@ -34,9 +35,7 @@ def refuse_unexamined_as_unaffected(table: Table, options: ReadingOptions) -> No
         return
     blank = table.matches(options.category_column, vocabulary.BLANK.__contains__)
     for column in (c for c in table.header if blank.any() and c not in options.ignore):
-        marked = blank & table.matches(
-            column, lambda t: len(t) > 2 and vocabulary.NOT_EXAMINED.fullmatch(t)
-        )
+        marked = blank & table.matches(column, lambda t: len(t) > 2 and NOT_EXAMINED.fullmatch(t))
         if marked.any():
             value = table.text(int(marked.argmax()), column)
             raise table.error(

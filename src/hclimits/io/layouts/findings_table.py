@@ -14,10 +14,11 @@ from hclimits.io.layouts.reading_options import Merge, ReadingOptions, flag
 from hclimits.io.layouts.table import Table, key
 
 _NEEDED = ("finding", "examined", "none", "ungraded")
-# These describe a group, and may differ from study to study without remark.
-_DESCRIPTIVE = ("start", "group", "dose")
+# These may differ from row to row without remark, whatever they hold.
+_DESCRIPTIVE = ("study", "start", "vehicle", "group", "dose", "test article", "positive control")
+_OF_ANIMALS = ("early deaths", "region", "modifiers")
 # Each with the value that a history usually wants.
-_NEVER_MIXED = {"control": "yes", "phase": "main", "species": None}
+_NEVER_MIXED = {"control": "yes", "phase": "main", "species": None, "domain": None}
 
 
 def findings_columns(table: Table) -> list[str]:
@@ -48,7 +49,7 @@ def settled(history: Table, options: ReadingOptions, doubts: Doubts) -> ReadingO
             )
             reason = f"The rows differ in {column!r} ({listed(values)}), and a history must not."
             doubts.add(reason, flag("where", f"{column}={usual}"))
-        if name in (*_DESCRIPTIVE, *_NEVER_MIXED):
+        if name in (*_DESCRIPTIVE, *_OF_ANIMALS, *_NEVER_MIXED):
             pooled.append(column)
     return replace(options, pool=(*options.pool, *pooled))
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats
 from hclimits.core.grade_names import in_grade_order, is_unaffected, rough_rank, words
+from hclimits.core.result_words import NO_FINDING, NOT_EXAMINED
 from hclimits.io.formats.cells import MAX_CELLS, MAX_COLUMNS, Cells, fault, too_large
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.across import Across
@@ -99,9 +100,9 @@ def _kind(label: str) -> Kind:
         return "size"
     if vocabulary.sex_of(label):
         return "sex"
-    if is_unaffected(label) or vocabulary.NO_FINDING.fullmatch(text):
+    if is_unaffected(label) or NO_FINDING.fullmatch(text):
         return "normal"
-    if vocabulary.NOT_EXAMINED.fullmatch(text) or re.match(r"(mean|average) (grade|sever)", text):
+    if NOT_EXAMINED.fullmatch(text) or re.match(r"(mean|average) (grade|sever)", text):
         return "normal"
     if rough_rank(label):
         return "grade"

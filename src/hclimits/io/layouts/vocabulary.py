@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from hclimits.core.grade_names import words
+from hclimits.core.result_words import CONTROL
 
 
 def _set(text: str) -> frozenset[str]:
@@ -14,7 +15,7 @@ _NUMBER = _set("no nr num number of the per in start")
 _STUDY = _set("study studie experiment exp trial project report")
 _LABEL = _STUDY | _set("id code index row group batch run lab laboratory site name label control")
 _TIME = _set("year yr jahr date datum")
-_ANIMAL = _set("animal subject subjid usubjid rat mouse tier fetus")
+_ANIMAL = _set("animal subject subjid usubjid rat mouse tier tiernummer fetus")
 _TOTAL = _set("total totals sum gesamt summe")
 _EXAMINED = _set("size examined evaluated scored tested analysed analyzed risk")
 _SIZE = _TOTAL | _set("n animals rats mice subjects implants fetuses embryos cells tiere all")
@@ -54,15 +55,6 @@ EXAMINED_WORDS = _set(
     "examined evaluated exam necropsied untersucht untersuchte untersuchter examinés examinées "
     "examinados examinadas esaminati onderzocht"
 )
-NOT_EXAMINED = re.compile(
-    r"not (done|examined|evaluated|available|present in section)|no (section|sample|tissue)|"
-    r"(tissue |organ )?missing|autoly\w+|nicht untersucht|non examiné\w*|no examinad\w+|n\.e\.|ne"
-)
-NO_FINDING = re.compile(
-    r"normal|unremarkable|none|nad|nvl|wnl|nsf|within normal limits|not remarkable|o\.? ?b\.?|"
-    r"no (\w+ ){0,2}(abnormalit(y|ies)|findings?|lesions?|changes?)( \w+)?|ohne( \w+)? befund|"
-    r"unauffällig|kein befund|ras|sans (anomalie|lésion)s?|sin (hallazgos|lesiones)"
-)
 BLANK = _set("- -- \u2013 \u2014 .") | {""}
 MISSING = BLANK | _set("? na n/a n.a. #n/a nan null ne n.e. nd n.d.") | {"not examined"}
 TOTAL_ROW = _TOTAL | {"grand total", "subtotal", "total:", "sum:", "\u03c3"}
@@ -89,7 +81,7 @@ KINDS = (
         re.compile(r"m$|.*((?<!fe)male|männlich|\u2642)"),
     ),
     (re.compile(r"(hcd|hist|historic|historical)\b"), re.compile(r"(?!hcd|hist).")),
-    (re.compile(r"(control|vehicle)s?\b"), re.compile(r"(?!.*(control|vehicle)).")),
+    (re.compile(rf"({CONTROL})(le?|e)?s?\b"), re.compile(rf"(?!.*({CONTROL})).")),
 )
 
 

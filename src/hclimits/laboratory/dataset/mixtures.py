@@ -14,7 +14,8 @@ from hclimits.io.layouts.table import Table
 from hclimits.laboratory.dataset.current_study import StudyEndpoint
 from hclimits.laboratory.dataset.matching import study_names
 from hclimits.laboratory.dataset.roles import Roles
-from hclimits.laboratory.findings.controls import is_zero, names_recovery
+from hclimits.laboratory.findings.controls import is_zero
+from hclimits.laboratory.findings.phases import names_recovery
 
 _LESION = re.compile(r"(oma|osis|itis|plasia|trophy|om|plasie)s?$")
 

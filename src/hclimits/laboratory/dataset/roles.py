@@ -13,7 +13,8 @@ from hclimits.io.layouts.findings_table import findings_columns
 from hclimits.io.layouts.reading_options import ReadingOptions, flag
 from hclimits.io.layouts.table import Table, key
 from hclimits.laboratory.dataset.current_study import FACTS
-from hclimits.laboratory.findings.controls import amount, names_control, names_recovery
+from hclimits.laboratory.findings.controls import amount, names_control
+from hclimits.laboratory.findings.phases import names_recovery
 
 MATCHED = ("species", "strain", "route", "duration")
 

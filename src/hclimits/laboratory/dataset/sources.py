@@ -5,8 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import pandas as pd
-
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.io.layouts import vocabulary
@@ -15,14 +13,10 @@ from hclimits.io.layouts.reading_options import Condition, ReadingOptions, flag
 from hclimits.io.layouts.table import Table, key
 from hclimits.laboratory.dataset.current_study import Provenance
 from hclimits.laboratory.findings.columns import STUDY, STUDY_FACTS
+from hclimits.laboratory.findings.export_columns import is_export
+from hclimits.laboratory.findings.packages import is_send
 from hclimits.laboratory.findings.study import SourceFile
-from hclimits.laboratory.tabulating import (
-    CountingOptions,
-    Tabulation,
-    count_sources,
-    is_send,
-    lists_animals,
-)
+from hclimits.laboratory.tabulating import CountingOptions, Tabulation, count_sources, list_sources
 
 
 @dataclass(frozen=True)
@@ -39,8 +33,7 @@ def open_sources(
     given: Readable | Iterable[Readable], options: ReadingOptions, counting: CountingOptions
 ) -> OpenedSources:
     """A single table of counts is opened as it is. Anything else is counted as by `tabulate`."""
-    is_one = isinstance(given, str | os.PathLike | pd.DataFrame) or hasattr(given, "read")
-    sources: list[Readable] = [given] if is_one or not isinstance(given, Iterable) else list(given)  # type: ignore[list-item]
+    sources = list_sources(given)
     if not sources:
         raise InputError("There is nothing to review. Name a table, a SEND folder or an export.")
     found = [_open_source(source, options, counting) for source in sources]
@@ -70,7 +63,7 @@ def _open_source(
     except InputError:
         # A pathology report's table has no plain header. The layout reader says what is wrong.
         return loaded
-    return export if lists_animals(export.table, counting) else loaded
+    return export if is_export(export.table, counting.named_columns) else loaded
 
 
 def _refuse_counting_options(name: str, counting: CountingOptions) -> None:

@@ -1,8 +1,8 @@
 """The declared columns of the table of counts and of the animals' findings."""
 
 # The table of counts. It always has Study, Organ, Finding and the counts; the rest only if known.
-STUDY = "Study"
-STUDY_FACTS = ("Start", "Species", "Strain", "Route", "Duration", "Vehicle", "Laboratory")
+STUDY, SPECIES = "Study", "Species"
+STUDY_FACTS = ("Start", SPECIES, "Strain", "Route", "Duration", "Vehicle", "Laboratory")
 # 'MA' for macroscopic findings. Absent or empty for microscopic ones.
 DOMAIN = "Domain"
 GROUP, DOSE, TEST_ARTICLE = "Group", "Dose", "Test article"
@@ -31,3 +31,11 @@ TABLE_COLUMNS = (
 ANIMAL_COLUMNS = ("study", "animal", "group", "phase", "sex", "fate", "day", "early_death")
 # A row per affected animal behind each count. `grade` is one of GRADES.
 FINDING_COLUMNS = (*ANIMAL_COLUMNS, "organ", "finding", "grade", "modifiers", "tumour")
+
+# A row per result of any source, once the rules and the mapping have read it. `animal` is a place
+# in the list of all animals, and `site` the organ with its region. `finding` is empty if the site
+# was normal or not examined. The grade is `step` on a scale of `steps`, which is 0 if ungraded.
+RESULT_COLUMNS = (
+    *("animal", "organ", "region", "site", "examined"),
+    *("finding", "step", "steps", "modifiers", "tumour"),
+)

@@ -1,24 +1,69 @@
-"""Telling a control group from a treated one, and the main phase from recovery."""
+"""Reading doses, and telling control groups from treated ones."""
 
 import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
-_AMOUNT = re.compile(r"(?:^|[;/+&]|, |->| to | and | then )\s*([0-9]*[.,]?[0-9]+)")
-_POSITIVE = re.compile(r"positiv|\breference (item|compound|substance)|comparator", re.IGNORECASE)
-_CONTROL = re.compile(
-    r"control|contrôle|kontroll|témoin|vehicle|placebo|untreated|sham|\bctr?l\b", re.IGNORECASE
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed
+from hclimits.core.result_words import CONTROL
+from hclimits.io.layouts.reading_options import flag
+from hclimits.io.layouts.table import key
+from hclimits.laboratory.findings.study import Animal, CountedGroup, StatedGroup, Study
+
+YES = ("yes", "y", "x", "true", "1", "ja", "ok")
+NO = ("no", "n", "false", "0", "nein")
+
+_NUMBER = r"(?:\d+(?:[.,]\d+)*|[.,]\d+)"
+_RANGE = rf"{_NUMBER}(?: ?(?:-|\u2013|to|and|:) ?{_NUMBER})*"
+_TIME = r"(?:days?|weeks?|wks?|months?|hours?|hrs?|h|min(?:utes?)?|times|doses|cycles?)"
+# Numbers beside a dose that are none: volumes, a vehicle's make-up, schedules, parts of names.
+_NOT_A_DOSE = re.compile(
+    rf"{_NUMBER} ?(?:[mµμu]l|l|cc|mm)\b|{_NUMBER} ?%(?= ?(?:\(?[wv]/[wv]\)? )?(?!in\b)[a-z])|"
+    rf"(?:(?<![/\w])(?:days?|weeks?|months?)|\b(?:group|set|ph|peg|tween|polysorbate|poloxamer|"
+    rf"miglyol|hs|rh|n ?=)) ?-?{_RANGE}|{_NUMBER}[ -]?{_TIME}\b|\d ?x(?= ?[a-z/])|"
+    r"(?<=\d) ?(?:[x*\u00d7] ?10 ?\^|e) ?[-+]?\d+|(?<=[a-z])[-^]?\d+"
 )
+_DOSE_WITH_UNIT = re.compile(
+    rf"(?<![a-z\d.,])({_RANGE})(?: ?[x\u00d7] ?10\^\d+| ?e\d+)? ?"
+    r"(?:[mµμun]?g|mcg|[mµμu]mol|i?u|v[pg]|ppm|mkd|mpk)\b(?! ?/ ?ml)"
+)
+_UNSTATED = re.compile(r"see |protocol|variab|various|escalat|titrat|\btb[dc]\b|unknown|\?")
+_POSITIVE = re.compile(
+    r"positi[vf]|\bpos\b|\bref(erence|erenz|\b)|référence|comparator|benchmark|"
+    r"\bactive[ _-](control|ctr?l|comp)",
+    re.IGNORECASE,
+)
+_CONTROL = re.compile(rf"(?i){CONTROL}|^(saline|water|air|pbs|na[iï]ve|negative)$")
+_DENIED = re.compile(r"(?i)\b(no|non|not|without|w/o|ohne)[ _-]?(a )?control")
+# The vehicle only carries something else.
+_CARRIED = re.compile(r"(?i)\w (?:in|dans) (?:the )?v[eé]hi[ck]")
 _LEVELS = (r"\blow", r"\b(mid|medium|intermediate)", r"\bhigh")
-_TREATED = re.compile(r"(?i)\b([lmh]d|treated|dosed|niedrig|mittel|hoch)\b|\d ?([mµu]?g/|ppm)")
-_DENIED = re.compile(r"(?i)\b(no|non|not|without|w/o|ohne)[ _-]?(a )?(control|recov)")
-_RECOVERY = re.compile(
-    r"recov|reversib|erholung|treatment[ -]free|^(group |g)?\d+ ?R$", re.IGNORECASE
+_TREATED = re.compile(r"(?i)\b([lmh]d|treated|dosed|niedrig|mittel|hoch)\b")
+# Sets of one group differ by such words.
+_SUBSET = re.compile(
+    r"\b(main|terminal|core|recovery|interim|satellites?|(non.?)?tk|tox\w*|(fe)?males?|[mfr]|"
+    r"with(out)?|no|and|set|subset|cohort|group|study|phase|animals|sacrifice|kill|necropsy|"
+    r"days?|weeks?|months?|\d+[a-z]?)\b|\W"
 )
+
+
+class _Reading(NamedTuple):
+    """Whether a group is a control (None if nothing says), and the doubt about it, if any."""
+
+    is_control: bool | None
+    doubt: str = ""
 
 
 def is_zero(dose: str) -> bool | None:
     """Whether every amount in a dose is 0; None if it names no amount."""
-    amounts = _AMOUNT.findall(dose) if re.match(r"[.,]?[0-9]", dose) else []
-    return all(not float(each.replace(",", ".")) for each in amounts) if amounts else None
+    text = dose.casefold()
+    first = re.match(_NUMBER, text)
+    rest = _NOT_A_DOSE.sub(" ", text)
+    amounts = [*([first[0]] if first else []), *re.findall(_NUMBER, rest)]
+    return not re.search("[1-9]", "".join(amounts)) if amounts else None
 
 
 def amount(dose: str) -> float | None:
@@ -40,13 +85,205 @@ def is_positive_control(*labels: str) -> bool:
 
 
 def names_control(label: str) -> bool:
-    return bool(_CONTROL.search(label)) and not (_DENIED.search(label) or _POSITIVE.search(label))
+    if _DENIED.search(label) or _POSITIVE.search(label) or _CARRIED.search(label):
+        return False
+    return bool(_CONTROL.search(label)) and not _names_dose(label)
 
 
-def names_treatment(label: str) -> bool:
-    has_level = dose_level(label) is not None
-    return has_level or bool(_TREATED.search(label)) or is_positive_control(label)
+def _names_dose(label: str) -> bool:
+    """Whether a name holds an amount above 0 with a dose's unit."""
+    return bool(re.search("[1-9]", "".join(_DOSE_WITH_UNIT.findall(label.casefold()))))
 
 
-def names_recovery(label: str) -> bool:
-    return bool(_RECOVERY.search(label)) and not _DENIED.search(label)
+def settle_groups(studies: Sequence[Study], controls: Collection[str]) -> set[str]:
+    """Give each animal of one source's studies its group. Returns the `controls` that matched.
+
+    If the user names a control, the source has no others. An export is held to that even where
+    no name matches, since its groups may be mere numbers.
+    """
+    groups = [{animal.stated_group for animal in study.animals} for study in studies]
+    named = [
+        {group: _match_controls(study, group, controls) for group in own}
+        for study, own in zip(studies, groups, strict=True)
+    ]
+    matched = {name for own in named for names in own.values() for name in names}
+    is_export = not studies[0].is_send
+    by_rule = not matched and not (controls and is_export)
+    unnamed = _read_unnamed(studies[0], set().union(*groups)) if by_rule and is_export else "no"
+    for study, own in zip(studies, named, strict=True):
+        animals = study.list_animals_with_rows()
+        used = list(dict.fromkeys(animal.stated_group for animal in animals))
+        marks = {}
+        for group, names in own.items():
+            is_control = _read_group(group).is_control if by_rule else bool(names)
+            marks[group] = unnamed if is_control is None else "yes" if is_control else "no"
+        for group in used:
+            _record_group(study, group, marks[group], by_rule, any(each.dose for each in used))
+        counted = _name_groups(marks, animals)
+        for animal in study.animals:
+            animal.group = counted[animal.stated_group]
+        if used and all(marks[group] == "no" for group in used):
+            study.warn(
+                "Controls",
+                "It has no control group, so it never enters a history. If one of its groups "
+                f"({listed(dict.fromkeys(counted[group].name for group in used), 6)}) is a "
+                "control, name it with --control.",
+            )
+    return matched
+
+
+def _match_controls(study: Study, group: StatedGroup, controls: Collection[str]) -> list[str]:
+    names = [group.label, group.dose, group.description]
+    if group.set_code:
+        names += [f"set {group.set_code}", f"{group.label} (set {group.set_code})"]
+    keys = {key(text) for name in names if name for text in (name, f"{study.name}: {name}")}
+    return [control for control in controls if key(control) in keys]
+
+
+@lru_cache(maxsize=4096)
+def _read_group(group: StatedGroup) -> _Reading:
+    label, dose, kind = group.label, group.dose, group.control_type
+    if group.control_mark:
+        is_control = key(group.control_mark) in YES
+        if is_control and is_zero(dose) is False:
+            return _Reading(True, f"is marked as a control but has a dose of {dose}")
+        return _Reading(is_control)
+    if is_positive_control(kind, label, group.description, dose):
+        return _Reading(False, f"has TCNTRL {kind!r}" if names_control(kind) else "")
+    zero = is_zero(dose)
+    if zero is None:
+        return _read_name(group)
+    if not zero:
+        if names_control(kind):
+            return _Reading(False, f"has TCNTRL {kind!r} and a dose of {dose}")
+        # In '0 (Solvent 15)' the second number may be no dose.
+        in_remark = is_zero(re.sub(r"\(.*?\)", "", dose)) and not _names_dose(dose)
+        is_doubtful = in_remark or (label != dose and names_control(label))
+        return _Reading(False, f"has a dose of {dose}" if is_doubtful else "")
+    parts = [part.strip() for part in re.sub(r"\(.*?\)", "", dose).split(";")]
+    if _UNSTATED.search(dose.casefold()) or any(
+        is_zero(part) is None and not names_control(part) for part in parts
+    ):
+        return _Reading(False, f"has a dose that is not understood, {dose!r}")
+    if dosed := next(filter(_names_dose, (label, group.description)), None):
+        return _Reading(False, f"has a dose of {dose} but is called {dosed!r}")
+    if kind and not names_control(kind):
+        return _Reading(True, f"has TCNTRL {kind!r} and a dose of {dose}")
+    return _Reading(True)
+
+
+def _read_name(group: StatedGroup) -> _Reading:
+    """For a group whose dose names no amount."""
+    name, dose = group.label, group.dose
+    is_unread = bool(dose) and not (names_control(dose) or dose_level(dose) is not None)
+    doubt = f"has a dose that is not understood, {dose!r}" if is_unread else ""
+    if _names_dose(name) or _names_dose(group.description) or _CARRIED.search(name):
+        return _Reading(False)
+    if names_control(group.control_type) or names_control(dose):
+        return _Reading(True, doubt)
+    if names_control(name):
+        parts = re.split(r" ?[+&] ?| plus | then | followed by ", name)
+        if dose_level(name) is not None or not all(map(names_control, parts)):
+            return _Reading(False, "is named both as a control and as treated")
+        return _Reading(not group.control_type, doubt)
+    if re.match(r"0(?!\d)", name) and (zero := is_zero(name)) is not None:
+        return _Reading(zero, doubt)
+    is_treated = dose_level(f"{name} {dose}") is not None or _TREATED.search(name)
+    return _Reading(False if is_treated else None, doubt)
+
+
+def _read_unnamed(study: Study, groups: set[StatedGroup]) -> str:
+    """The mark under Control for an export's groups whose names and doses say nothing."""
+    readings = [_read_group(group).is_control for group in groups]
+    if any(readings) or None not in readings:
+        return "no"
+    names = sorted({text for group in groups for text in (group.label, group.dose) if text})
+    if len({(group.label, group.dose) for group in groups}) > 1:
+        raise InputError(
+            f"{study.source}: none of the groups ({listed(names)}) is clearly a control. "
+            f"Name it, as with {flag('control', names[0])}."
+        )
+    return "yes" if names else ""
+
+
+def _record_group(
+    study: Study, group: StatedGroup, mark: str, by_rule: bool, has_doses: bool
+) -> None:
+    label, (is_control, doubt) = group.label, _read_group(group)
+    if mark == "no" and _is_positive(group):
+        study.note("Controls", f"{label!r} is a positive control, and counts as treated.")
+    if not by_rule:
+        if mark == "yes" and amount(group.dose):
+            detail = f"{label!r} has a dose of {group.dose}, yet --control makes it a control."
+            study.warn("Conflict in controls", detail)
+        return
+    if is_control is None and mark == "yes":
+        detail = (
+            f"All animals are in one group, {label!r}, and are taken for controls. If they were "
+            "treated, give an export that holds the controls too."
+        )
+        study.warn_of_source("Controls", detail)
+        return
+    is_stated = group.dose or group.control_type or group.control_mark or is_control is False
+    if not (doubt or is_stated) and (has_doses or study.is_send):
+        doubt = "has no dose"
+    if doubt:
+        own = flag("control", f"{study.name}: {label}" if study.is_send else label)
+        remedy = f"If it is a control, name it and any others with {own}."
+        if mark == "yes":
+            remedy = f"To settle it, name the controls, as with {own}."
+        outcome = "a control" if mark == "yes" else "treated"
+        study.warn("Conflict in controls", f"{label!r} {doubt}. It counts as {outcome}. {remedy}")
+
+
+def _is_positive(group: StatedGroup) -> bool:
+    return is_positive_control(group.control_type, group.label, group.description, group.dose)
+
+
+def _name_groups(
+    marks: dict[StatedGroup, str], animals: list[Animal]
+) -> dict[StatedGroup, CountedGroup]:
+    """Groups that share a label are one, unless their doses or test articles differ."""
+    sexes: dict[StatedGroup, set[str]] = defaultdict(set)
+    for animal in animals:
+        sexes[animal.stated_group].add(animal.sex)
+    by_label: dict[str, list[StatedGroup]] = defaultdict(list)
+    for group in sorted(sexes, key=lambda group: (group.set_code, group)):
+        by_label[group.label].append(group)
+    names: dict[StatedGroup, str] = {}
+    articles = {group: group.article for group in marks}
+    for label, namesakes in by_label.items():
+        if len(stated := {group.article for group in namesakes} - {""}) == 1:
+            articles |= dict.fromkeys(namesakes, stated.pop())
+        alike: dict[tuple[str, ...], list[StatedGroup]] = defaultdict(list)
+        for group in namesakes:
+            # Where nothing else names the test article, a set's description may.
+            is_bare = marks[group] == "no" and not (articles[group] or group.number)
+            about = _SUBSET.sub("", group.description.casefold()) if is_bare else ""
+            alike[key(articles[group]), about, group.dose, marks[group], group.number].append(group)
+        seen = [sex for own in alike.values() for sex in set().union(*map(sexes.__getitem__, own))]
+        # In an export, the sexes of one group may get different doses.
+        if len(alike) == 1 or not (namesakes[0].set_code or len(set(seen)) < len(seen)):
+            continue
+        firsts = [own[0] for own in alike.values()]
+        choices = (
+            [articles[group] for group in firsts],
+            [group.set_code and f"set {group.set_code}" for group in firsts],
+            [group.dose for group in firsts],
+            [" ".join(filter(None, (articles[g], g.description, g.dose))) for g in firsts],
+        )
+        endings = next((c for c in choices if len(set(c) - {""}) == len(c)), choices[-1])
+        for own, ending in zip(alike.values(), endings, strict=True):
+            names |= dict.fromkeys(own, f"{label} ({ending})" if ending else label)
+    treated = [group for group in sexes if marks[group] == "no" and not _is_positive(group)]
+    has_several = len({key(articles[group]) for group in treated} - {""}) > 1
+    return {
+        group: CountedGroup(
+            names.get(group, group.label),
+            group.dose,
+            articles[group] if has_several and mark == "no" else "",
+            mark,
+            mark == "no" and _is_positive(group),
+        )
+        for group, mark in marks.items()
+    }

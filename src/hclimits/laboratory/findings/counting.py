@@ -1,225 +1,282 @@
-"""Counting a study's animals, and putting all studies into one table."""
+"""Counting the animals' findings: who was examined for each site, and who was affected."""
 
-from collections import Counter
-from dataclasses import dataclass, field
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hclimits._utils.arrays import Integers
+from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.io.formats.cells import MAX_CELLS
-from hclimits.io.layouts.vocabulary import NO_FINDING
-from hclimits.laboratory.findings.columns import ANIMAL_COLUMNS, FINDING_COLUMNS, GRADES
+from hclimits.laboratory.findings import columns as names
+from hclimits.laboratory.findings.columns import GRADES
 from hclimits.laboratory.findings.controls import amount
-from hclimits.laboratory.findings.mapping import Rule, TermMapping
-from hclimits.laboratory.findings.severity import SHORT_SCALES, UNGRADED, Severity, severity
-from hclimits.laboratory.findings.study import FACTS, LOT, Entry, Lot, Result, Study
-from hclimits.laboratory.findings.terms import is_cycle_stage, plain_term, term_key
+from hclimits.laboratory.findings.phases import MAIN
+from hclimits.laboratory.findings.results import SET_GRADES, WHOLE_BODY
+from hclimits.laboratory.findings.send import DOMAINS
+from hclimits.laboratory.findings.study import Animal, CountedGroup, RecordLine, Study
+from hclimits.laboratory.findings.terms import SYSTEMIC, UNGRADED, term_key
 
-_SET_GRADES = "A mapping table (Study, Grade, New grade) sets a study's grades."
+# The grades that the steps of a shorter scale take, if it is the table's commonest.
+_SHORT_SCALES = {3: (2, 3, 5), 4: (1, 2, 3, 5)}
+_ALL_TISSUES = re.compile(r"all(other)?(tissues?|organs?)")
+_ORGANS_OF_ONE_SEX = {
+    "M": re.compile(
+        r"TEST[IE]S|TESTICLE|EPIDIDYM|PROSTAT|SEMINAL|COAGULATING|PENIS|PREPU|DEFERENS"
+    ),
+    "F": re.compile(r"OVAR|UTER[UI]|CERVIX|VAGINA\b|OVIDUCT|CLITOR|VULVA"),
+}
 
 
-@dataclass
-class Tally:
-    """Studies as they are added, reduced at once so that memory follows the table's size."""
+class Counted(NamedTuple):
+    """The frames that `columns` declares, and the record's lines about the whole table."""
 
-    mapping: TermMapping
-    entries: list[Entry] = field(default_factory=list)
-    used_rules: set[Rule] = field(default_factory=set)
-    _lots: list[tuple[str | None, ...]] = field(default_factory=list)
-    _examined: list[tuple[int, str, int]] = field(default_factory=list)
-    # Lot, organ, finding, step, length of the scale (0 if ungraded), animals.
-    _affected: list[tuple[int, str, str, int, int, int]] = field(default_factory=list)
-    _spellings: dict[str, str] = field(default_factory=dict)
-    _scales: dict[str, set[int]] = field(default_factory=dict)
-    _animals: list[tuple[object, ...]] = field(default_factory=list)
-    _findings: list[tuple[object, ...]] = field(default_factory=list)
+    table: pd.DataFrame
+    findings: pd.DataFrame
+    animals: pd.DataFrame
+    record: list[RecordLine]
 
-    def animal_frames(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The animals' findings, and the animals."""
-        findings = pd.DataFrame(self._findings, columns=list(FINDING_COLUMNS))
-        for column in ("organ", "finding"):
-            findings[column] = findings[column].map(self._spellings)
-        return findings, pd.DataFrame(self._animals, columns=list(ANIMAL_COLUMNS))
 
-    def add(self, study: Study) -> None:
-        if not study.is_left_out:
-            self._count(study)
-        self.entries += study.entries
+class _Cohort(NamedTuple):
+    """The animals of one study that are counted together."""
 
-    def _count(self, study: Study) -> None:
-        terms = self._terms(study)
-        examined: set[tuple[str, str]] = set()
-        worst: dict[tuple[str, str, str], Severity] = {}
-        for result in study.results:
-            organ, finding, grade = terms[result[1:]]
-            examined.add((result.animal, organ))
-            if finding and grade.step:
-                place = result.animal, organ, finding
-                # Any grade says more than none.
-                if place not in worst or grade.step % UNGRADED > worst[place].step % UNGRADED:
-                    worst[place] = grade
-        counted = {animal for animal, _ in examined}
-        lots = sorted({study.animals[animal].lot for animal in counted}, key=_lot_order)
-        numbers = {lot: len(self._lots) + place for place, lot in enumerate(lots)}
-        lot_of = {animal: numbers[study.animals[animal].lot] for animal in counted}
-        self._lots += [
-            (study.name, *(study.facts.get(f) or None for f in FACTS), *lot) for lot in lots
-        ]
-        sizes = Counter((lot_of[animal], organ) for animal, organ in examined)
-        self._examined += [(*place, size) for place, size in sizes.items()]
-        cells = Counter((lot_of[a], o, f, g.step, g.steps or 0) for (a, o, f), g in worst.items())
-        self._affected += [(*place, animals) for place, animals in cells.items()]
-        self._scales[study.name] = {grade.steps for grade in worst.values() if grade.steps}
-        rows = {
-            name: (
-                study.name,
-                name,
-                lot.group or "",
-                lot.phase or "",
-                lot.sex or "",
-                fate,
-                np.nan,
-                bool(fate),
+    group: CountedGroup
+    phase: str
+    sex: str
+
+    @classmethod
+    def of(cls, animal: Animal) -> "_Cohort":
+        return cls(animal.group, animal.phase, animal.sex)
+
+    def rank(self) -> tuple[object, ...]:
+        dose = amount(self.group.dose)
+        return self.group.control != "yes", dose is None, dose or 0, self
+
+    def describe(self) -> str:
+        control = {"yes": "control", "no": "treated"}.get(self.group.control)
+        return ", ".join(filter(None, (self.group.name, control, self.phase, self.sex))) or "All"
+
+
+def count_findings(studies: Sequence[Study], results: pd.DataFrame, domain: str) -> Counted:
+    """`results` has RESULT_COLUMNS, and numbers the animals of `studies` in their order."""
+    is_counted = np.zeros(sum(len(study.animals) for study in studies), dtype=bool)
+    is_counted[results["animal"][results["examined"]]] = True
+    cohorts, animals = _list_cohorts(studies, is_counted, domain)
+    results = results[is_counted[results["animal"]]]
+    results = results.assign(animal=(is_counted.cumsum() - 1)[results["animal"]])
+    record: list[RecordLine] = []
+    sites, examined = _find_examined(results, animals, domain, record)
+    affected = _find_affected(results[results["finding"] != ""], animals, record)
+    table = _build_table(cohorts, animals["cohort"].to_numpy(), sites, examined, affected)
+    findings = animals.take(affected["animal"].to_numpy()).assign(
+        organ=affected["site"].astype(str).array,
+        finding=affected["finding"].astype(str).array,
+        grade=np.array(GRADES)[affected["grade"].to_numpy() - 1],
+        modifiers=affected["modifiers"].array,
+        tumour=affected["tumour"].array,
+    )
+    findings = findings[list(names.FINDING_COLUMNS)].reset_index(drop=True)
+    return Counted(table, findings, animals[list(names.ANIMAL_COLUMNS)], record)
+
+
+def _list_cohorts(
+    studies: Sequence[Study], is_counted: Mask, domain: str
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row per cohort with the table's first columns, and one per counted animal."""
+    cohorts: list[tuple[object, ...]] = []
+    animals: list[tuple[object, ...]] = []
+    marks = iter(is_counted.tolist())
+    for study in studies:
+        counted: list[Animal] = []
+        idle: list[Animal] = []
+        for animal in study.animals:
+            (counted if next(marks) else idle).append(animal)
+        order = sorted(set(map(_Cohort.of, counted)), key=_Cohort.rank)
+        places = {cohort: len(cohorts) + place for place, cohort in enumerate(order)}
+        deaths = Counter(_Cohort.of(animal) for animal in counted if animal.died_early)
+        about = study.name, *(study.facts.get(fact, "") for fact in names.STUDY_FACTS)
+        for cohort in order:
+            group, phase, sex = cohort
+            is_positive = "yes" if group.is_positive_control else ""
+            own = group.name, group.dose, group.article, group.control, is_positive, phase, sex
+            cohorts.append((*about, "" if domain == "MI" else domain, *own, deaths[cohort]))
+        for a in counted:
+            identity = study.name, a.name, a.group.name, a.phase, a.sex
+            animals.append((*identity, a.fate.lower(), a.day, a.died_early, places[_Cohort.of(a)]))
+        if counted:
+            _record_animals(study, order, counted, idle, domain)
+    header = list(names.TABLE_COLUMNS[: names.TABLE_COLUMNS.index(names.ORGAN)])
+    frame = pd.DataFrame(cohorts, columns=header)
+    frame = frame[[column for column in header if any(frame[column].tolist())]]
+    # A source that names no groups or phases holds controls of the main phase.
+    unnamed = {names.CONTROL: "yes", names.POSITIVE_CONTROL: "no", names.PHASE: MAIN}
+    frame = frame.replace({column: {"": value} for column, value in unnamed.items()})
+    listing = pd.DataFrame(animals, columns=[*names.ANIMAL_COLUMNS, "cohort"])
+    return frame, listing.replace({"phase": {"": MAIN}}) if names.PHASE in frame else listing
+
+
+def _record_animals(
+    study: Study, order: list[_Cohort], counted: list[Animal], idle: list[Animal], domain: str
+) -> None:
+    sizes = Counter(map(_Cohort.of, counted))
+    for cohort in order:
+        study.note("Animals counted", f"{cohort.describe()}.", sizes[cohort])
+    deaths = Counter((_Cohort.of(a), a.fate.lower()) for a in counted if a.died_early)
+    for (cohort, fate), number in deaths.items():
+        study.note("Early deaths, counted", f"{cohort.describe()}: {fate}.", number)
+    for cohort, number in Counter(map(_Cohort.of, idle)).items():
+        study.note("Animals left out", f"{cohort.describe()}: no {DOMAINS[domain]} result.", number)
+    deaths = Counter((_Cohort.of(a), a.fate.lower()) for a in idle if a.died_early)
+    for (cohort, fate), number in deaths.items():
+        study.note("Early deaths, left out", f"{cohort.describe()}: {fate}.", number)
+
+
+def _find_examined(
+    results: pd.DataFrame, animals: pd.DataFrame, domain: str, record: list[RecordLine]
+) -> tuple[pd.DataFrame, Mask]:
+    """The sites with their regions, and for each animal and site whether it was examined."""
+    stated_sites = results[["site", "organ", "region"]].drop_duplicates().astype(str)
+    regions = {site: (organ, region) for site, organ, region in stated_sites.values if region}
+    sites = list(results["site"].cat.categories)
+    sites += sorted({organ for organ, _ in regions.values()} - set(sites))
+    _refuse_size(len(animals) * len(sites), f"{len(animals):,} animals and {len(sites):,} organs")
+    places = {site: place for place, site in enumerate(sites)}
+    organ_of = np.array([places[regions.get(site, (site,))[0]] for site in sites])
+    animal, site = results["animal"].to_numpy(), results["site"].cat.codes.to_numpy()
+    done, (study_of, studies) = results["examined"].to_numpy(), pd.factorize(animals["study"])
+
+    def mark(rows: Integers, columns: Integers, height: int = len(animals)) -> Mask:
+        marks = np.zeros((height, len(sites)), dtype=bool)
+        marks[rows, columns] = True
+        return marks
+
+    def select_sites(pattern: re.Pattern[str]) -> Mask:
+        return np.array([bool(pattern.fullmatch(term_key(each))) for each in sites])
+
+    stated, omitted = mark(animal[done], site[done]), mark(animal[~done], site[~done])
+    # An animal without a systemic tumour often has that row marked as not done.
+    omitted[:, [each == SYSTEMIC for each in sites]] = False
+    in_part = mark(animal[done], organ_of[site[done]])
+    # A study that calls a region normal examines that organ region by region. In any other, a
+    # region only says where a lesion lay, and the rest of the organ was seen too.
+    normal = done & (results["finding"] == "").to_numpy() & (organ_of[site] != site)
+    by_region = mark(study_of[animal[normal]], organ_of[site[normal]], len(studies))
+    # A necropsy takes in the whole animal.
+    implied = np.tile(select_sites(WHOLE_BODY) | (domain == "MA"), (len(animals), 1))
+    if domain == "MI" and (summed := stated[:, select_sites(_ALL_TISSUES)].any(axis=1)).any():
+        in_study = mark(study_of[animal[done]], organ_of[site[done]], len(studies))
+        implied |= in_study[study_of] & summed[:, None]
+        detail = "A result for all tissues counts as an examination of each organ that it names."
+        for study in studies[np.unique(study_of[summed])]:
+            record.append(RecordLine(study, "Results", detail, needs_check=True))
+    for sex, other in ("MF", "FM"):
+        foreign = [bool(_ORGANS_OF_ONE_SEX[other].search(each)) for each in sites]
+        implied[np.ix_((animals["sex"] == sex).to_numpy(), foreign)] = False
+    wholly = stated | (((in_part & ~by_region[study_of]) | implied) & ~omitted)
+    examined = stated | in_part | (wholly[:, organ_of] & ~omitted)
+    shown = stated.any(axis=0)
+    frame = pd.DataFrame({"site": sites, "region": [regions.get(s, ("", ""))[1] for s in sites]})
+    return frame[shown], examined[:, shown]
+
+
+def _find_affected(
+    lesions: pd.DataFrame, animals: pd.DataFrame, record: list[RecordLine]
+) -> pd.DataFrame:
+    """A row per animal, site and finding, with its highest grade and all its modifiers."""
+    studies = animals["study"].to_numpy()[lesions["animal"].to_numpy()]
+    grades = _place_steps(studies, lesions["step"].to_numpy(), lesions["steps"].to_numpy(), record)
+    # Any grade says more than none.
+    lesions = lesions.assign(grade=grades).iloc[np.argsort(-(grades % UNGRADED), kind="stable")]
+    same = lesions.groupby(["animal", "site", "finding"], observed=True).ngroup().to_numpy()
+    affected = lesions.iloc[np.unique(same, return_index=True)[1]]
+    modifiers = np.full(len(affected), "", dtype=object)
+    modified = (lesions["modifiers"] != "").to_numpy()
+    for row, text in zip(same[modified], lesions["modifiers"][modified].tolist(), strict=True):
+        modifiers[row] = "; ".join(sorted({*modifiers[row].split("; "), *text.split("; ")} - {""}))
+    return affected.assign(modifiers=modifiers)
+
+
+def _place_steps(
+    studies: Iterable[str], step: Integers, steps: Integers, record: list[RecordLine]
+) -> Integers:
+    """Each step's place in GRADES, from 1. Any scale but the commonest counts as ungraded."""
+    used = [pair for pair in dict.fromkeys(zip(studies, steps.tolist(), strict=True)) if pair[1]]
+    scales = Counter(length for _, length in used)
+    usual = max(scales, key=lambda length: (scales[length], length), default=5)
+    places = _SHORT_SCALES.get(usual, (1, 2, 3, 4, 5))
+    for study, length in used:
+        if length != usual:
+            detail = (
+                f"It grades in {length} steps, and the table in {usual}, so these findings count "
+                f"as Ungraded. {SET_GRADES}"
             )
-            for name, (lot, fate) in study.animals.items()
-            if name in counted
-        }
-        self._animals += rows.values()
-        self._findings += [
-            (*rows[a], o, f, GRADES[g.step - 1], "", False) for (a, o, f), g in worst.items()
-        ]
-        _note_animals(study, counted, lots)
-
-    def _terms(self, study: Study) -> dict[tuple[object, ...], tuple[str, str, Severity]]:
-        """What each distinct result stands for once it is mapped."""
-        terms: dict[tuple[object, ...], tuple[str, str, Severity]] = {}
-        applied, unknown = Counter[Rule](), Counter[str]()
-        own: list[tuple[Result, Severity]] = []
-        for result, rows in Counter(each[1:] for each in study.results).items():
-            first = Result("", *result)
-            (organ, finding, grade), rules = self.mapping.applied(study.name, *result[:3])
-            applied.update(dict.fromkeys(rules, rows))
-            finding = "" if NO_FINDING.fullmatch(finding.casefold()) else finding
-            found = severity(grade)
-            if finding and found is None:
-                unknown[grade] += rows
-            elif finding and found and not any(rule.new[2] for rule in rules):
-                own.append((first, found))
-            terms[result] = self._key(organ), self._key(finding), found or Severity(UNGRADED)
-        for rule, rows in sorted(applied.items()):
-            study.note("Mapping", f"{rule.text} ({self.mapping.name}, row {rule.row}).", rows)
-        self.used_rules |= set(applied)
-        if unknown:
-            raise study.error(
-                f"Unknown grade {listed(map(repr, unknown))}. Give --mapping a table with the "
-                f"columns Grade and New grade, which may be {listed(GRADES)}."
-            )
-        _doubt_words(study, own)
-        if stages := sorted({first.finding for first, _ in own if is_cycle_stage(first.finding)}):
-            study.note(
-                "Terms", f"Stages of the oestrous cycle count as findings: {listed(stages)}."
-            )
-        return terms
-
-    def _key(self, term: str) -> str:
-        # The choice among spellings must not depend on the order of the studies.
-        name, spelled = term_key(term), plain_term(term).upper()
-        self._spellings[name] = max(
-            self._spellings.get(name, spelled), spelled, key=lambda s: (len(s), s)
-        )
-        return name
-
-    def table(self) -> pd.DataFrame:
-        examined = pd.DataFrame(self._examined, columns=["lot", "Organ", "Examined"])
-        place = ["lot", "Organ", "Finding"]
-        affected = pd.DataFrame(self._affected, columns=[*place, "step", "steps", "animals"])
-        affected = affected.astype({"lot": int, "Organ": examined["Organ"].dtype})
-        findings = affected[place[1:]].drop_duplicates()
-        rows = examined["Organ"].map(findings["Organ"].value_counts()).fillna(1).sum()
-        if rows * (len(FACTS) + len(LOT) + len(GRADES)) > 4 * MAX_CELLS:
-            raise InputError(f"The table would have {rows:,.0f} rows. Choose fewer studies.")
-        table = examined.merge(findings, on="Organ", how="left").fillna({"Finding": ""})
-        table = table.sort_values(place, ignore_index=True)
-        counts = np.zeros((len(table), len(GRADES)), dtype=np.int64)
-        where = affected.merge(table[place].reset_index(), on=place, how="left")["index"]
-        np.add.at(
-            counts,
-            (where.to_numpy(int), self._columns(affected)),
-            affected["animals"].to_numpy(int),
-        )
-        lots = pd.DataFrame(self._lots, columns=["Study", *FACTS, *LOT], dtype=object)
-        # A source that names no groups or phases holds main-phase controls.
-        unnamed = {"Control": "yes", "Phase": "main"}
-        lots = lots.dropna(axis=1, how="all").fillna(unnamed).fillna("").astype(str)
-        described = lots.take(table["lot"].to_numpy()).reset_index(drop=True)
-        described[["Organ", "Finding"]] = table[["Organ", "Finding"]].apply(
-            lambda c: c.map(self._spellings | {"": ""})
-        )
-        described["Examined"], described["None"] = (
-            table["Examined"],
-            table["Examined"] - counts.sum(axis=1),
-        )
-        return pd.concat([described, pd.DataFrame(counts, columns=list(GRADES))], axis=1)
-
-    def _columns(self, affected: pd.DataFrame) -> Integers:
-        """Each step's column. Steps of any scale but the commonest count as ungraded."""
-        scales = Counter(steps for each in self._scales.values() for steps in each)
-        usual = max(scales, key=lambda steps: (scales[steps], steps), default=5)
-        places = SHORT_SCALES.get(usual, (1, 2, 3, 4, 5))
-        for study, own in self._scales.items():
-            if own - {usual}:
-                detail = (
-                    f"It grades in {max(own - {usual})} steps, and the table in {usual}, so these "
-                    f"findings count as Ungraded. {_SET_GRADES}"
-                )
-                self.entries.append(Entry(study, "Conflict in grades", detail, attention=True))
-        if usual != 5:
-            names = listed(GRADES[place - 1] for place in places)
-            self.entries.append(
-                Entry("", "Grades", f"The scale's {usual} steps stand under {names}.")
-            )
-        steps = affected["step"].to_numpy(int).clip(max=usual)
-        return np.where(affected["steps"] == usual, np.array(places)[steps - 1], UNGRADED) - 1
+            record.append(RecordLine(study, "Conflict in grades", detail, needs_check=True))
+    if usual != 5:
+        shown = listed(GRADES[place - 1] for place in places)
+        record.append(RecordLine("", "Grades", f"The scale's {usual} steps stand under {shown}."))
+    return np.where(steps == usual, np.array(places)[step.clip(max=usual) - 1], UNGRADED)
 
 
-def _lot_order(lot: Lot) -> tuple[object, ...]:
-    dose = amount(lot.dose or "")
-    return lot.control != "yes", dose is None, dose or 0, *(part or "" for part in lot)
+def _build_table(
+    cohorts: pd.DataFrame,
+    cohort_of: Integers,
+    sites: pd.DataFrame,
+    examined: Mask,
+    affected: pd.DataFrame,
+) -> pd.DataFrame:
+    """A row for each finding in each cohort that examined its site."""
+    sizes = pd.DataFrame(examined).groupby(cohort_of).sum().to_numpy(np.int64)
+    seen = pd.DataFrame({name: affected[name].cat.codes for name in ("site", "finding")})
+    terms = [*affected["finding"].cat.categories, ""]
+    # A site without findings keeps a row, with the last of these terms.
+    bare = pd.DataFrame(
+        {"site": sites.index.difference(seen["site"].tolist()), "finding": len(terms) - 1}
+    )
+    endpoints = pd.MultiIndex.from_frame(pd.concat([seen, bare]).drop_duplicates()).sort_values()
+    site_of = sites.index.get_indexer(endpoints.get_level_values("site"))
+    n_rows = int((sizes > 0).sum(axis=0)[site_of].sum())
+    _refuse_size(n_rows * len(names.TABLE_COLUMNS) // 2, f"{n_rows:,} rows")
+    cohort, endpoint = np.nonzero((sizes > 0)[:, site_of])
+    own_cell = cohort_of[affected["animal"]] * len(endpoints)
+    own_cell += endpoints.get_indexer(pd.MultiIndex.from_frame(seen))
+    own_row = np.searchsorted(cohort * len(endpoints) + endpoint, own_cell)
+    counts = np.zeros((n_rows, len(GRADES)), dtype=np.int64)
+    np.add.at(counts, (own_row, affected["grade"].to_numpy() - 1), 1)
 
-
-def _doubt_words(study: Study, graded: list[tuple[Result, Severity]]) -> None:
-    """A word can mean different steps in different studies."""
-    words = [(result, grade.step) for result, grade in graded if grade.is_word and grade.step]
-    differing = {
-        f"{result.grade.upper()} is grade {result.number}"
-        for result, step in words
-        if result.number not in (None, step)
+    columns = {
+        names.ORGAN: sites["site"].array.take(site_of[endpoint]),
+        names.REGION: sites["region"].array.take(site_of[endpoint]),
+        names.FINDING: pd.Series(terms).array.take(endpoints.get_level_values("finding")[endpoint]),
+        names.MODIFIERS: _summarise_modifiers(own_row, affected["modifiers"].tolist(), n_rows),
+        names.EXAMINED: sizes[cohort, site_of[endpoint]],
+        names.UNAFFECTED: sizes[cohort, site_of[endpoint]] - counts.sum(axis=1),
     }
-    if differing:
-        detail = (
-            f"Its words and numbers disagree: {listed(sorted(differing))}. The words were used."
-        )
-        study.warn("Conflict in grades", f"{detail} {_SET_GRADES}")
-    elif words and min(step for _, step in words) > 1 and all(r.number is None for r, _ in words):
-        detail = "It never uses the lowest grade, minimal, so its scale may start at another word."
-        study.warn("Conflict in grades", f"{detail} {_SET_GRADES}")
+    for column, values in (
+        (names.REGION, sites["region"]),
+        (names.MODIFIERS, affected["modifiers"]),
+    ):
+        if not any(values.tolist()):
+            del columns[column]
+    table = cohorts.take(cohort).reset_index(drop=True)
+    return table.assign(**columns, **dict(zip(GRADES, counts.T, strict=True)))
 
 
-def _note_animals(study: Study, counted: set[str], lots: list[Lot]) -> None:
-    def named(lot: Lot) -> str:
-        control = {"yes": "control", "no": "treated"}.get(lot.control or "")
-        return ", ".join(filter(None, (lot.group, control, lot.phase, lot.sex))) or "All"
+def _summarise_modifiers(rows: Integers, modifiers: list[str], n_rows: int) -> list[str]:
+    tallies: dict[int, Counter[str]] = defaultdict(Counter)
+    for row, text in zip(rows.tolist(), modifiers, strict=True):
+        if text:
+            tallies[row].update(text.split("; "))
+    cells = [""] * n_rows
+    for row, tally in tallies.items():
+        ordered = sorted(tally, key=lambda name: (-tally[name], name))
+        cells[row] = "; ".join(f"{name} ({tally[name]})" for name in ordered)
+    return cells
 
-    sizes = Counter(study.animals[animal].lot for animal in counted)
-    for lot in lots:
-        study.note("Animals counted", f"{named(lot)}.", sizes[lot])
-    early = Counter((a.lot, a.early_death) for name, a in study.animals.items() if name in counted)
-    for (lot, fate), animals in early.items():
-        if fate:
-            study.note("Early deaths, counted", f"{named(lot)}: {fate}.", animals)
-    idle = Counter(animal.lot for name, animal in study.animals.items() if name not in counted)
-    for lot, animals in idle.items():
-        study.note("Animals left out", f"{named(lot)}: no microscopic result.", animals)
+
+def _refuse_size(cells: int, what: str) -> None:
+    if cells > 4 * MAX_CELLS:
+        raise InputError(f"The table would have {what}. Choose fewer studies.")

@@ -1,4 +1,4 @@
-"""A study's duration, as ISO 8601 or a person writes it."""
+"""A study's start and duration, as ISO 8601 or a person writes them."""
 
 import re
 
@@ -6,6 +6,12 @@ _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _ISO = re.compile(rf"P(?:{_NUMBER}Y)?(?:{_NUMBER}M)?(?:{_NUMBER}W)?(?:{_NUMBER}D)?", re.IGNORECASE)
 _SPOKEN = re.compile(rf"{_NUMBER} ?-?([dwmy])[a-z]*", re.IGNORECASE)
 _DAYS = {"year": 365, "month": 30.4, "week": 7, "day": 1}
+
+
+def cut_date(text: str) -> str:
+    """The date as far as it is known from the year on: '2019' for '2019---15'."""
+    known = re.match(r"\d{4}(-\d\d){0,2}", text)
+    return known[0] if known else text[:10]
 
 
 def _iso_amounts(text: str) -> dict[str, float]:

@@ -13,6 +13,7 @@ from hclimits.io.layouts.dates import order_values
 from hclimits.io.layouts.findings_table import findings_columns
 from hclimits.io.layouts.reading_options import flag
 from hclimits.io.layouts.table import Table, key
+from hclimits.laboratory.findings.durations import cut_date
 
 REQUIRED = ("study", "animal", "organ", "finding")
 # For each role, its usual names in order of preference, without spaces or punctuation.
@@ -22,23 +23,36 @@ FACT_NAMES = {
     "Strain": "strain stamm",
     "Route": "route routeofadministration",
     "Duration": "duration dosdur studyduration dauer",
+    "Vehicle": "vehicle trtv vehikel",
+    "Laboratory": "laboratory lab tstfnam testfacility labor",
 }
+# As in SEND, '--' stands for the domain of findings.
 _NAMES = {
     "study": "studyid sprefid",
-    "animal": "usubjid subjid tiernummer",
-    "organ": "mispec",
-    "finding": "mistresc miorres",
-    "grade": "misevtxt misev severity schweregrad",
+    "animal": "usubjid subjid",
+    "organ": "--spec",
+    "finding": "--stresc --orres",
+    "grade": "--sevtxt --sev severity schweregrad",
     "sex": "sex gender geschlecht sexe sexo",
     "group": "group dosegroup treatmentgroup grplbl groupname groupno gruppe groupe treatment "
     "grp gp trt arm trialset trialsetdescription setcd",
     "dose": "dose trtdos doselevel dosage dosis",
     "control": "control iscontrol",
+    "control type": "tcntrl controltype",
+    "test article": "testarticle testitem testsubstance compound substance trt",
     "phase": "phase studyphase",
-    "status": "mistat status examinationstatus",
-    "death": "dsdecod disposition modeofdeath removalreason",
-    "day": "midy day studyday necropsyday dayofdeath tag",
-    "number": "misev",
+    "status": "--stat status examinationstatus",
+    "usable": "--spcufl usable examined",
+    "region": "--antreg region anatomicalregion subregion subsite suborgan",
+    "category": "--rescat resultcategory category behaviour behavior",
+    "modifiers": "--resmod modifiers modifier qualifiers qualifier",
+    "distribution": "--distr distribution",
+    "chronicity": "--chron chronicity",
+    "domain": "domain",
+    "death": "dsdecod disposition fate modeofdeath removalreason deathstatus sacrifice "
+    "necropsytype",
+    "day": "dsstdy --dy day studyday necropsyday dayofdeath tag",
+    "number": "--sev",
 } | FACT_NAMES
 _TESTS: dict[str, Callable[[str], bool]] = {
     "study": vocabulary.names_study,
@@ -50,10 +64,14 @@ _TESTS: dict[str, Callable[[str], bool]] = {
 }
 
 
-def role_columns(table: Table, named: Mapping[str, str], by_day: bool) -> dict[str, str]:
+def find_roles(table: Table, named: Mapping[str, str], by_day: bool, domain: str) -> dict[str, str]:
+    """The column that holds each role: the one that the user named, or else the evident one."""
+    other = "MA" if domain == "MI" else "MI"
+    if table.has(f"{other}SPEC") and not table.has(f"{domain}SPEC"):
+        raise InputError(f"{table.name} has the columns of domain {other}. Add --domain {other}.")
     roles = {role: table.column(name, flag(role)) for role, name in named.items()}
     for role in _NAMES:
-        if role not in roles and (column := _evident(table, role, roles)):
+        if role not in roles and (column := _find_column(table, role, roles, domain)):
             roles[role] = column
     if missing := [role for role in REQUIRED if role not in roles]:
         raise InputError(
@@ -72,15 +90,21 @@ def is_export(table: Table, named: Mapping[str, str]) -> bool:
     """Whether a table has columns of animals, organs and findings, and none of group sizes."""
     plain = {re.sub(r"[\W_]", "", key(column)) for column in table.header}
     return not findings_columns(table) and all(
-        role in named or plain & set(_NAMES[role].split()) or any(map(_TESTS[role], table.header))
+        role in named
+        or plain & {*_list_names(role, "MI"), *_list_names(role, "MA")}
+        or any(map(_TESTS[role], table.header))
         for role in ("animal", "organ", "finding")
     )
 
 
-def _evident(table: Table, role: str, taken: Mapping[str, str]) -> str | None:
+def _list_names(role: str, domain: str) -> list[str]:
+    return _NAMES[role].replace("--", domain.lower()).split()
+
+
+def _find_column(table: Table, role: str, taken: Mapping[str, str], domain: str = "") -> str | None:
     free = [c for c in table.header if c not in taken.values() and any(table.spellings(c)[1])]
     plain = {re.sub(r"[\W_]", "", key(column)): column for column in free}
-    usual = [plain[name] for name in _NAMES[role].split() if name in plain]
+    usual = [plain[name] for name in _list_names(role, domain) if name in plain]
     likely = list(filter(_TESTS[role], free)) if role in _TESTS else []
     if not usual and len(likely) > 1:
         raise InputError(
@@ -90,10 +114,15 @@ def _evident(table: Table, role: str, taken: Mapping[str, str]) -> str | None:
     return next(iter(usual or likely), None)
 
 
-def start_dates(table: Table, column: str) -> list[str]:
-    """Each row's year, or its date as 2024-03-01."""
-    texts = np.array([table.text(row, column) for row in range(len(table))], dtype=object)
-    other = ~table.matches(column, re.compile(r"(\d{4}(-\d\d){0,2}([t ].*)?)?").fullmatch)
+def read_fact(table: Table, fact: str, column: str) -> list[str]:
+    """Each row's value of a study's fact. A start is a year, or a date as 2024-03-01."""
+    index, spellings = table.spellings(column)
+    texts = np.array(spellings, dtype=object)[index]
+    if fact != "Start":
+        return list(texts if fact in ("Vehicle", "Laboratory") else map(str.upper, texts))
+    other = ~table.matches(
+        column, re.compile(r"(\d{4}(-\d\d|--){0,2}(-\d\d)?([t ].*)?)?").fullmatch
+    )
     serial = table.matches(column, re.compile(r"[2-6]\d{4}(\.0)?").fullmatch)
     # Excel's numbers for dates, from a cell that lost its format.
     texts[serial] = [str(np.datetime64("1899-12-30") + int(text[:5])) for text in texts[serial]]
@@ -104,26 +133,27 @@ def start_dates(table: Table, column: str) -> list[str]:
         except InputError:
             # The order of day and month may be in doubt, but the year is not.
             texts[other] = ["".join(re.findall(r"\b\d{4}\b", text)[:1]) for text in texts[other]]
-    return [text[:10] for text in texts]
+    return list(map(cut_date, texts))
 
 
-def study_facts(table: Table, study_column: str | None) -> dict[str, dict[str, str]]:
+def read_study_facts(table: Table, study_column: str | None) -> dict[str, dict[str, str]]:
     """Start, species and so on, from a table with a row per study, under each study's key."""
     named = (
-        study_column if study_column and table.has(study_column) else _evident(table, "study", {})
+        study_column
+        if study_column and table.has(study_column)
+        else _find_column(table, "study", {})
     )
-    columns = {fact: column for fact in FACT_NAMES if (column := _evident(table, fact, {}))}
+    columns = {fact: column for fact in FACT_NAMES if (column := _find_column(table, fact, {}))}
     if named is None or not columns:
         raise InputError(
             f"{table.name} needs a column Study, and one or more of {listed(FACT_NAMES)}. Its "
             f"columns are: {listed(table.header)}."
         )
     named = table.column(named, "--studies")
-    starts = start_dates(table, columns["Start"]) if "Start" in columns else []
+    values = {fact: read_fact(table, fact, column) for fact, column in columns.items()}
     found: dict[str, dict[str, str]] = {}
     for row in range(len(table)):
-        facts = {fact: table.text(row, column).upper() for fact, column in columns.items()}
-        facts |= {"Start": starts[row]} if starts else {}
+        facts = {fact: own[row] for fact, own in values.items()}
         if found.setdefault(key(table.text(row, named)), facts) != facts:
             raise table.error(row, named, "this study is described twice. Keep one row for it.")
     return found

@@ -1,195 +1,358 @@
-"""A SEND study: who was in which group and phase, and what was seen in each organ."""
+"""A SEND study's domains as its animals and their results."""
 
+import datetime
+import hashlib
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.io.layouts.vocabulary import NO_FINDING
-from hclimits.laboratory.findings.controls import (
-    is_positive_control,
-    is_zero,
-    names_control,
-    names_recovery,
-)
-from hclimits.laboratory.findings.study import Animal, Lot, Result, Study
-from hclimits.laboratory.findings.transport import Columns, Package
+from hclimits.io.layouts.table import key
+from hclimits.laboratory.findings.domain_files import UnreadFormatError, read_domain_file
+from hclimits.laboratory.findings.durations import cut_date, duration_in_days
+from hclimits.laboratory.findings.packages import FORMATS, Package, match_domain
+from hclimits.laboratory.findings.phases import INTERIM, plan_arms, read_phase
+from hclimits.laboratory.findings.study import Animal, Columns, SourceFile, StatedGroup, Study
 
+DOMAINS = {"MI": "microscopic", "MA": "macroscopic"}
+# As in the standard, '--' stands for the domain of findings.
 _WANTED = {
-    "dm": "STUDYID USUBJID SEX SPECIES STRAIN ARMCD ARM SETCD RFSTDTC",
+    "dm": "USUBJID SEX SPECIES STRAIN ARMCD ARM SETCD RFSTDTC",
     "tx": "SETCD SET TXPARMCD TXVAL",
     "ts": "TSPARMCD TSVAL",
-    "ta": "ARMCD ARM ELEMENT EPOCH",
-    "ds": "USUBJID DSDECOD",
-    "mi": "USUBJID MITESTCD MISPEC MIORRES MISTRESC MISTAT MISEV",
+    "ta": "ARMCD ARM TAETORD ELEMENT EPOCH",
+    "ds": "USUBJID DSDECOD DSSTDY DSNOMDY VISITDY DSSTDTC",
+    "tf": "USUBJID TFSPEC TFSTRESC",
+    "--": "USUBJID FOCID --SEQ --GRPID --SPID --REFID --TESTCD --SPEC --ANTREG --ORRES --STRESC "
+    "--STAT --SPCUFL --RESCAT --SEV --DISTR --CHRON --DY",
+    "supp--": "USUBJID IDVAR IDVARVAL QNAM QVAL",
 }
+# Of A|B, either will do.
 _NEEDED = {
     "dm": "USUBJID SEX SETCD",
     "tx": "SETCD TXPARMCD TXVAL",
-    "mi": "USUBJID MISPEC MISTRESC|MIORRES",
+    "ds": "USUBJID DSDECOD",
+    "--": "USUBJID --SPEC --STRESC|--ORRES",
 }
-# Other tests in MI measure or stage a tissue, and are no findings.
-_EXAMINATIONS = {"MIEXAM", "GHISTXQL"}
+# Other tests measure or stage a tissue, or follow up a clinical sign, and are no findings.
+_EXAMINATIONS = {"MIEXAM", "GHISTXQL", "GROSPATH"}
 _STARTS = ("STSTDTC", "EXPSTDTC", "DOSSTDTC")
+_FACTS = {"Species": "SPECIES", "Strain": "STRAIN", "Route": "ROUTE", "Duration": "DOSDUR"}
+_NAMED_FACTS = {"Vehicle": "TRTV", "Laboratory": "TSTFNAM"}
 _NUMBERED = re.compile(r"\bgrade:? ?([0-9])\b", re.IGNORECASE)
-_ON_SCHEDULE = ("", "TERMINAL SACRIFICE", "RECOVERY SACRIFICE")
 
 
-def send_study(package: Package) -> tuple[Study, str]:
-    """The study, and a checksum of its findings that tells a copy from another version."""
+def read_send_study(package: Package, domain: str, encoding: str | None) -> Study:
+    """The study with its findings of one domain, 'MI' or 'MA'."""
+    study = Study(package.label, package.label, is_send=True)
+    if package.obstacle:
+        study.leave_out(package.obstacle)
+        return study
+    reader = _DomainReader(package, study, domain, encoding)
     try:
-        read = {
-            domain: package.read(domain, wanted, _NEEDED.get(domain, ""))
-            for domain, wanted in _WANTED.items()
-        }
+        data = reader.read_all()
+    except UnreadFormatError as error:
+        study.leave_out(str(error))
+        return study
     except InputError as error:
         raise InputError(f"{package.label}: {str(error).rstrip('.')}.") from error
-    data = {domain: columns for domain, (columns, _) in read.items()}
-    names = sorted(set(data["dm"]["STUDYID"]) - {""})
-    study, checksum = Study(names[0] if names else package.label, package.label), read["mi"][1]
-    if not data["mi"]["USUBJID"]:
-        return study.left_out(f"{package.label} has no MI (microscopic findings)"), checksum
-    for domain, what in (("dm", "animals"), ("tx", "dose groups")):
-        if not data[domain]["SETCD"]:
-            raise study.error(f"There is no {domain.upper()}, which holds the {what}.")
-    if len(names) > 1:
-        raise study.error(f"DM holds several studies ({listed(names)}). Give each its own folder.")
-    study.note("Source", f"{package.label}; SHA-256 of MI {checksum}")
-    study.facts = _facts(study, data["ts"], data["dm"])
-    study.results = list(_results(study, data["mi"]))
-    study.animals = _animals(study, data)
-    examined = {result.animal for result in study.results}
-    if strangers := sorted(examined - set(study.animals)):
-        raise study.error(f"MI has animals that DM lacks: {listed(strangers, 6)}.")
-    if not any(study.animals[animal].lot.control == "yes" for animal in examined):
-        study.left_out("it has no control group with microscopic results")
-    return study, checksum
+    dm, findings = data["dm"], data["--"]
+    study.name = min(set(dm["STUDYID"]) - {""} or set(findings["STUDYID"]) - {""} or {study.name})
+    study.files = [file._replace(study=study.name) for file in study.files]
+    study.record = [line._replace(study=study.name) for line in study.record]
+    if not findings["USUBJID"]:
+        forms = "" if study.files else " in SAS transport or Dataset-JSON"
+        study.leave_out(f"{package.label} has no {domain} ({DOMAINS[domain]} findings){forms}")
+        return study
+    for name, what in (("dm", "animals"), ("tx", "dose groups")):
+        if not data[name]["SETCD"]:
+            raise study.error(f"There is no {name.upper()}, which holds the {what}.")
+    _refuse_other_studies(study, data, domain)
+    study.note("Source", f"{package.label}; SHA-256 of {domain} {reader.digest.hexdigest()}")
+    _read_facts(study, data)
+    findings = _drop_other_tests(study, findings)
+    _read_animals(study, data, findings)
+    _read_results(study, findings, data["supp--"], domain)
+    _check_tumours_listed(study, data["tf"], findings)
+    return study
 
 
-def _rows(columns: Columns) -> Iterator[tuple[str, ...]]:
-    return zip(*columns.values(), strict=True)
+@dataclass
+class _DomainReader:
+    package: Package
+    study: Study
+    findings_domain: str
+    encoding: str | None
+
+    def __post_init__(self) -> None:
+        self.digest = hashlib.sha256()
+
+    def read_all(self) -> dict[str, Columns]:
+        return {name: self._read(name) for name in _WANTED}
+
+    def _read(self, name: str) -> Columns:
+        """All parts of a domain, with empty text in the columns that they lack."""
+        domain = name.replace("--", self.findings_domain.lower())
+        wanted = ["STUDYID", *_WANTED[name].split()]
+        files = self.package.list_files(domain)
+        if name == "tf" and self.findings_domain != "MI":
+            files = []
+        if name == "--":
+            for stray in self.package.list_strays(domain):
+                remedy = f"If it is a part of {domain.upper()}, name it like {domain}2.xpt."
+                self.study.warn("File left out", f"{stray} is not read. {remedy}")
+        versions = []
+        for suffix in FORMATS if files else ():
+            parts = [self._read_file(f, name, wanted) for f in files if f.lower().endswith(suffix)]
+            if parts := [part for part in parts if part[1]["STUDYID"]]:
+                versions.append((parts[0][0], _join_parts(parts)))
+        for file, columns in versions[1:]:
+            if set(_rows(columns)) != set(_rows(versions[0][1])):
+                raise InputError(f"{versions[0][0]} and {file} hold different rows. Keep one")
+        return versions[0][1] if versions else {column: [] for column in wanted}
+
+    def _read_file(self, file: str, name: str, wanted: list[str]) -> tuple[str, Columns]:
+        spelled = {column.replace("--", self.findings_domain): column for column in wanted}
+        data, parsed = self.package.files[file](), match_domain(file)
+        # Such a name may be chance, as in main.json.
+        may_be_foreign = bool(parsed and parsed[2] and parsed[2].isalpha())
+        try:
+            found, doubt = read_domain_file(data, file, spelled, self.encoding)
+        except UnreadFormatError:
+            if not may_be_foreign:
+                raise
+            found, doubt = {}, ""
+        rows = max(map(len, found.values()), default=0)
+        for either in _NEEDED.get(name, "").replace("--", self.findings_domain).split():
+            if not found.keys() & either.split("|") and (rows or file.lower().endswith(".xpt")):
+                problem = f"{file} has no column {either.replace('|', ' or ')}"
+                if not may_be_foreign:
+                    raise InputError(problem)
+                self.study.warn("File left out", f"{problem}, and is not read.")
+                return file, {column: [] for column in wanted}
+        if doubt:
+            self.study.warn("Encoding", doubt)
+        if name == "--":
+            self.digest.update(data)
+        label = f"{self.package.label}/{file}"
+        self.study.files.append(SourceFile("", label, hashlib.sha256(data).hexdigest()))
+        return file, {column: found.get(own) or [""] * rows for own, column in spelled.items()}
 
 
-def _facts(study: Study, ts: Columns, dm: Columns) -> dict[str, str]:
+def _rows(columns: Columns, names: str = "") -> Iterator[tuple[str, ...]]:
+    return zip(*(columns[name] for name in names.split() or columns), strict=True)
+
+
+def _join_parts(parts: list[tuple[str, Columns]]) -> Columns:
+    """A row that an earlier file holds too counts once, as when a whole lies beside its parts."""
+    if len(parts) == 1:
+        return parts[0][1]
+    rows: list[tuple[str, ...]] = []
+    numbered: dict[tuple[str, ...], tuple[str, tuple[str, ...]]] = {}
+    for file, columns in parts:
+        earlier = set(rows)
+        rows += (row for row in _rows(columns) if row not in earlier)
+        if "--SEQ" not in columns:
+            continue
+        # Parts may each count from 1, so only the same number in the same organ is the same result.
+        for place, row in zip(_rows(columns, "USUBJID --SEQ --SPEC"), _rows(columns), strict=True):
+            other, before = numbered.setdefault(place, (file, row))
+            if place[1] and other != file and before != row:
+                raise InputError(f"{other} and {file} differ in result {place[1]} of {place[0]}")
+    return dict(zip(parts[0][1], map(list, zip(*rows, strict=True)), strict=True))
+
+
+def _refuse_other_studies(study: Study, data: dict[str, Columns], domain: str) -> None:
+    for name, columns in data.items():
+        named = set(columns["STUDYID"]) - {""}
+        if others := sorted(each for each in named if key(each) != key(study.name)):
+            shown = name.upper().replace("--", domain)
+            if len(named) > 1:
+                names = listed(sorted(named))
+                raise study.error(f"{shown} holds several studies ({names}). Give each a folder.")
+            raise study.error(f"{shown} is of study {others[0]}, and DM of {study.name}.")
+
+
+def _read_facts(study: Study, data: dict[str, Columns]) -> None:
     given: dict[str, set[str]] = defaultdict(set)
-    for parameter, value in _rows(ts):
-        given[parameter.upper()] |= {value.upper()} - {""}
+    for parameter, value in _rows(data["ts"], "TSPARMCD TSVAL"):
+        given[parameter.upper()] |= {value} - {""}
     for name in ("SPECIES", "STRAIN"):
-        given[name] = given[name] or {value.upper() for value in dm[name]} - {""}
-    if len(given["SPECIES"]) > 1:
-        raise study.error(f"It has several species ({listed(sorted(given['SPECIES']))}).")
-    starts = next((given[name] for name in _STARTS if given[name]), set(dm["RFSTDTC"]) - {""})
-    names = {"Species": "SPECIES", "Strain": "STRAIN", "Route": "ROUTE", "Duration": "DOSDUR"}
-    facts = {fact: "; ".join(sorted(given[name])) for fact, name in names.items()}
-    return facts | {"Start": min(starts, default="")[:10]}
+        by_set = {value for code, value in _rows(data["tx"], "TXPARMCD TXVAL") if code == name}
+        given[name] = given[name] or set(data["dm"][name]) - {""} or by_set - {""}
+    for fact, name in _FACTS.items():
+        study.facts[fact] = "; ".join(sorted({value.upper() for value in given[name]}))
+    for fact, name in _NAMED_FACTS.items():
+        study.facts[fact] = "; ".join(sorted(given[name]))
+    if len(species := sorted({value.upper() for value in given["SPECIES"]})) > 1:
+        raise study.error(f"It has several species ({listed(species)}).")
+    starts = next((given[name] for name in _STARTS if given[name]), set(data["dm"]["RFSTDTC"]))
+    study.facts["Start"] = min(map(cut_date, starts - {""}), default="")
+    study.interim_days = tuple(filter(None, map(duration_in_days, sorted(given["INTSAC"]))))
 
 
-def _results(study: Study, mi: Columns) -> Iterator[Result]:
-    tests = set(mi["MITESTCD"])
-    others = tests - _EXAMINATIONS - {""} if tests & _EXAMINATIONS else set()
-    skipped = Counter[str]()
-    normal = {
-        text for text in {*mi["MISTRESC"], *mi["MIORRES"]} if NO_FINDING.fullmatch(text.lower())
-    }
-    for animal, test, organ, original, standard, status, grade in _rows(mi):
-        finding = standard or original
-        if test in others:
-            skipped[f"another test ({test})"] += 1
-        elif status.upper() == "NOT DONE":
-            skipped["NOT DONE"] += 1
-        elif not (finding and organ):
-            skipped["no result or no organ"] += 1
-        elif finding in normal:
-            yield Result(animal, organ, "")
-        else:
-            numbered = _NUMBERED.search(original)
-            yield Result(animal, organ, finding, grade, int(numbered[1]) if numbered else None)
-    for why, rows in skipped.items():
-        study.note("Rows left out", f"Not counted as examined: {why}.", rows)
+def _drop_other_tests(study: Study, findings: Columns) -> Columns:
+    tests = Counter(map(str.upper, findings["--TESTCD"]))
+    others = tests.keys() - _EXAMINATIONS - {""} if tests.keys() & _EXAMINATIONS else set()
+    if not others:
+        return findings
+    for test in sorted(others):
+        study.note("Rows left out", f"Not counted as examined: another test ({test}).", tests[test])
+    kept = [row for row, test in enumerate(findings["--TESTCD"]) if test.upper() not in others]
+    return {column: [values[row] for row in kept] for column, values in findings.items()}
 
 
-def _animals(study: Study, data: dict[str, Columns]) -> dict[str, Animal]:
-    dm, examined = data["dm"], {result.animal for result in study.results}
-    used = {
-        code for animal, code in zip(dm["USUBJID"], dm["SETCD"], strict=True) if animal in examined
-    }
-    groups, set_names = _groups(study, data["tx"], used)
-    fates = {animal: fate.upper() for animal, fate in _rows(data["ds"])}
-    recovery_arms = {
-        code for code, *labels in _rows(data["ta"]) if any(map(names_recovery, labels))
-    }
-    ds_tells = "RECOVERY SACRIFICE" in fates.values()
-    others_tell = ds_tells or recovery_arms or any(map(names_recovery, set(dm["ARM"])))
-    animals, overruled = {}, 0
-    for _, animal, sex, _, _, arm_code, arm, code, _ in _rows(dm):
-        fate, set_name = fates.get(animal, ""), set_names.get(code, "")
-        planned = arm_code in recovery_arms or names_recovery(arm)
-        planned |= not others_tell and names_recovery(set_name) and "main" not in set_name.lower()
-        # Where DS tells the phases apart, it knows better than an arm that may hold both.
-        is_main = ds_tells and fate == "TERMINAL SACRIFICE"
-        overruled += planned and is_main
-        phase = "recovery" if (planned and not is_main) or "RECOVERY" in fate else "main"
-        group = groups.get(code, (f"Set {code}", "", "no"))
-        early = "" if fate in _ON_SCHEDULE else fate.lower()
-        animals[animal] = Animal(Lot(*group, phase, sex.upper() or "U"), early)
-    if overruled:
-        detail = "Animals in a recovery arm had a terminal sacrifice, and count as main."
-        study.warn("Conflict", detail, overruled)
-    if unknown := used - set(groups):
-        study.warn("Conflict in controls", f"TX lacks set {listed(sorted(unknown))}: no control.")
-    return animals
+def _read_animals(study: Study, data: dict[str, Columns], findings: Columns) -> None:
+    groups, ta = _read_sets(study, data["tx"]), data["ta"]
+    steps: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    in_order = sorted(_rows(ta, "TAETORD ARMCD ELEMENT EPOCH"), key=lambda r: _number(r[0] or "0"))
+    for _, code, element, epoch in in_order:
+        steps[code].append((element, epoch))
+    plans, arm_names = plan_arms(study, steps), dict(zip(ta["ARMCD"], ta["ARM"], strict=True))
+    endings = _index_by_animal(study, data["ds"], "DS", "DSDECOD", "DSSTDY DSNOMDY VISITDY DSSTDTC")
+    last_days = {animal: day for animal, day in _rows(findings, "USUBJID --DY") if day}
+    members = _index_by_animal(study, data["dm"], "DM", "SEX SETCD ARMCD", "ARM RFSTDTC")
+    for name, (sex, code, arm_code, arm, start) in members.items():
+        fate, day, nominal_day, visit_day, date = endings.get(name, ("",) * 5)
+        arms = [arm, arm_names.get(arm_code, "")]
+        animal = Animal(
+            name,
+            sex.upper() or "U",
+            groups.get(code) or StatedGroup(f"Set {code}", set_code=code),
+            planned_phase=plans.get(arm_code, ""),
+            arm=next(filter(read_phase, arms), arm or arms[1] or arm_code),
+            fate=fate,
+            day=_number(day or last_days.get(name, "")),
+            planned_day=_number(nominal_day or visit_day),
+        )
+        if (
+            math.isnan(animal.planned_day)
+            and math.isnan(animal.day)
+            and read_phase(fate) == INTERIM
+        ):
+            animal.planned_day = _count_days(start, date)
+        study.animals.append(animal)
 
 
-def _groups(
-    study: Study, tx: Columns, used: set[str]
-) -> tuple[dict[str, tuple[str, str, str]], dict[str, str]]:
-    """By set: the group's label, its dose, and whether it is a control; and the set's name."""
+def _index_by_animal(
+    study: Study, columns: Columns, domain: str, decisive: str, further: str
+) -> dict[str, tuple[str, ...]]:
+    """Each animal's values. Two rows of one animal must agree in the `decisive` columns."""
+    found: dict[str, tuple[str, ...]] = {}
+    names = decisive.split()
+    for animal, row in zip(
+        columns["USUBJID"], _rows(columns, f"{decisive} {further}"), strict=True
+    ):
+        if (first := found.setdefault(animal, row)) is not row and animal:
+            for name, one, other in zip(names, first, row, strict=False):
+                if key(one) != key(other):
+                    both = f"{name} {one!r} and {other!r}"
+                    raise study.error(f"Animal {animal} is in {domain} twice, with {both}.")
+    found.pop("", None)
+    return found
+
+
+def _read_sets(study: Study, tx: Columns) -> dict[str, StatedGroup]:
     names: dict[str, str] = {}
     sets: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for code, name, parameter, value in _rows(tx):
+    for code, name, parameter, value in _rows(tx, "SETCD SET TXPARMCD TXVAL"):
         names.setdefault(code, name)
-        sets[code][parameter.upper()] += [value] * bool(value)
-    groups, numbers = {}, {}
+        if value not in (values := sets[code][parameter.upper()]) and value:
+            values.append(value)
+    groups = {}
     for code, given in sets.items():
-        label = next(iter(given["GRPLBL"]), names[code] or f"Set {code}")
-        unit = next(iter(given["TRTDOSU"]), "")
         dose = "; ".join(re.sub(r"^([0-9]+)\.0+$", r"\1", each) for each in given["TRTDOS"])
-        is_control = _is_control(
-            study if code in used else Study("", ""), label, names[code], given
+        groups[code] = StatedGroup(
+            label=next(iter(given["GRPLBL"]), names[code] or f"Set {code}"),
+            dose=" ".join([dose, *given["TRTDOSU"][:1]]) if dose else "",
+            article="; ".join(sorted(given["TRT"])),
+            description=names[code],
+            control_type="; ".join(given["TCNTRL"]),
+            set_code=code,
+            number="".join(given["SPGRPCD"]),
         )
-        groups[code] = (
-            label,
-            f"{dose} {unit}".strip() if dose else "",
-            "yes" if is_control else "no",
-        )
-        numbers[code] = "".join(given["SPGRPCD"])
-    distinct = Counter(
-        label for label, *_ in {(*groups[c], numbers[c]) for c in used & set(groups)}
-    )
-    for code, (label, dose, control) in groups.items():
-        if distinct[label] > 1:
-            groups[code] = f"{label} (set {code})", dose, control
-    if not any(given["TCNTRL"] for given in sets.values()):
+    if not any(group.control_type for group in groups.values()):
         study.note("Controls", "TX has no TCNTRL, so the controls are the sets with a dose of 0.")
-    return groups, names
+    return groups
 
 
-def _is_control(study: Study, label: str, name: str, given: dict[str, list[str]]) -> bool:
-    kind, dose = "; ".join(given["TCNTRL"]), "; ".join(given["TRTDOS"])
-    if is_positive_control(kind, label, name):
-        study.note("Controls", f"{label!r} is a positive control, and counts as treated.")
-        return False
-    says, zero = names_control(kind), is_zero(dose)
-    if zero is None:
-        says = says or (not kind and names_control(label))
-        if says:
-            study.warn(
-                "Conflict in controls", f"{label!r} has no dose. Its name makes it a control."
+def _read_results(study: Study, findings: Columns, supplement: Columns, domain: str) -> None:
+    places = {animal.name: place for place, animal in enumerate(study.animals)}
+    if nameless := findings["USUBJID"].count(""):
+        raise study.error(
+            f"A row of {domain} has no USUBJID ({nameless} in all). A result for a pool of animals "
+            "cannot be counted: give each animal its own row."
+        )
+    if strangers := sorted(set(findings["USUBJID"]) - places.keys()):
+        raise study.error(f"{domain} has animals that DM lacks: {listed(strangers, 6)}.")
+    originals = findings["--ORRES"]
+    numbers = {
+        text: found[1] if (found := _NUMBERED.search(text)) else "" for text in set(originals)
+    }
+    modifiers = [findings[name] for name in ("--DISTR", "--CHRON", "FOCID") if any(findings[name])]
+    modifiers += _list_supplements(study, findings, supplement, domain)
+    columns = {
+        "organ": findings["--SPEC"],
+        "region": findings["--ANTREG"],
+        "finding": [term or text for term, text in _rows(findings, "--STRESC --ORRES")],
+        "grade": findings["--SEV"],
+        "grade_number": list(map(numbers.__getitem__, originals)),
+        "status": findings["--STAT"],
+        "usable": findings["--SPCUFL"],
+        "category": findings["--RESCAT"],
+        "modifiers": list(map(";".join, zip(*modifiers, strict=True))) or [""] * len(originals),
+    }
+    study.set_rows(list(map(places.__getitem__, findings["USUBJID"])), columns)
+
+
+def _list_supplements(
+    study: Study, findings: Columns, supplement: Columns, domain: str
+) -> Iterator[list[str]]:
+    """Each result's modifiers from the supplement, once for each column that links the two."""
+    linked: dict[str, dict[tuple[str, str], str]] = defaultdict(lambda: defaultdict(str))
+    for animal, link, value, name, text in _rows(supplement, "USUBJID IDVAR IDVARVAL QNAM QVAL"):
+        if "RESMO" in name.upper():
+            linked[re.sub(f"^{domain}", "--", link.upper())][animal, key(value)] += f";{text}"
+    for link, texts in linked.items():
+        keys = (
+            [(a, key(v)) for a, v in _rows(findings, f"USUBJID {link}")] if link in findings else []
+        )
+        if lost := len(texts.keys() - set(keys)):
+            detail = (
+                f"Modifiers in SUPP{domain} belong to no result in {domain}, and are not shown."
             )
-        return says
-    if kind and says != zero:
-        outcome = "a control" if zero else "treated"
-        detail = f"{label!r} has TCNTRL {kind!r} and a dose of {dose}. It counts as {outcome}."
-        study.warn("Conflict in controls", detail)
-    return zero
+            study.warn("Conflict", detail, lost)
+        if keys:
+            yield [texts.get(each, "") for each in keys]
+
+
+def _check_tumours_listed(study: Study, tf: Columns, findings: Columns) -> None:
+    """TF repeats MI's tumours, so one that is only there would go uncounted."""
+    if not tf["USUBJID"]:
+        return
+    rows = _rows(findings, "USUBJID --STRESC --ORRES")
+    known = {(animal, key(text)) for animal, *texts in rows for text in texts}
+    lacking = [
+        f"{term} in {animal}"
+        for animal, term in _rows(tf, "USUBJID TFSTRESC")
+        if term and (animal, key(term)) not in known
+    ]
+    if lacking:
+        detail = f"TF has tumours that MI lacks, and only MI is counted: {listed(lacking, 5)}."
+        study.warn("Conflict", detail, len(lacking))
+
+
+def _number(text: str) -> float:
+    return float(text) if re.fullmatch(r"-?\d+(\.\d+)?", text) else math.nan
+
+
+def _count_days(start: str, end: str) -> float:
+    """The study day of a date, the start being day 1."""
+    try:
+        first, last = (datetime.date.fromisoformat(text[:10]) for text in (start, end))
+    except ValueError:
+        return math.nan
+    return float((last - first).days + 1)

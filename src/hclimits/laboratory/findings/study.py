@@ -1,38 +1,76 @@
-"""One study's microscopic results, whatever file they came from."""
+"""One study as its source states it, whether SEND or an export, and the record kept of it."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
+from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError
 
-FACTS = ("Start", "Species", "Strain", "Route", "Duration")
-LOT = ("Group", "Dose", "Control", "Phase", "Sex")
+Columns: TypeAlias = dict[str, list[str]]
 
 
-class Lot(NamedTuple):
-    """The animals that are counted together. What the source does not say is None."""
+class StatedGroup(NamedTuple):
+    """What a source says of a dose group or a SEND trial set. What it does not say is empty."""
 
-    group: str | None
-    dose: str | None
-    control: str | None
-    phase: str | None
-    sex: str | None
+    label: str = ""
+    dose: str = ""
+    article: str = ""
+    description: str = ""
+    # SEND's TCNTRL, and an export's column of yes and no.
+    control_type: str = ""
+    control_mark: str = ""
+    # SEND's SETCD and SPGRPCD.
+    set_code: str = ""
+    number: str = ""
 
 
-class Animal(NamedTuple):
-    lot: Lot
-    early_death: str = ""
+class StatedResult(NamedTuple):
+    """What a source says of one organ of an animal, before any rule or mapping."""
 
-
-class Result(NamedTuple):
-    """An organ that was examined. `finding` is empty if it was unaffected."""
-
-    animal: str
     organ: str
+    region: str
     finding: str
-    grade: str = ""
+    grade: str
     # The grade as a number, where the source gives that too.
-    number: int | None = None
+    grade_number: str
+    # These three hold what SEND's MISTAT, MISPCUFL and MIRESCAT do.
+    status: str
+    usable: str
+    category: str
+    # Separated by semicolons.
+    modifiers: str
+
+
+class CountedGroup(NamedTuple):
+    """A group as the table of counts shows it."""
+
+    name: str = ""
+    dose: str = ""
+    article: str = ""
+    control: str = ""
+    is_positive_control: bool = False
+
+
+@dataclass(slots=True)
+class Animal:
+    name: str
+    sex: str
+    stated_group: StatedGroup
+    # An export's word for the phase, and the phase that a SEND arm plans.
+    stated_phase: str = ""
+    planned_phase: str = ""
+    arm: str = ""
+    fate: str = ""
+    day: float = math.nan
+    planned_day: float = math.nan
+    # What the rules make of the above.
+    group: CountedGroup = field(default_factory=CountedGroup)
+    phase: str = ""
+    died_early: bool = False
 
 
 class SourceFile(NamedTuple):
@@ -43,36 +81,57 @@ class SourceFile(NamedTuple):
     sha256: str
 
 
-class Entry(NamedTuple):
-    """A line of the record. One that needs `attention` is also a warning."""
+class RecordLine(NamedTuple):
+    """A line of the record. One that `needs_check` is also a warning."""
 
     study: str
     topic: str
     detail: str
     number: int | None = None
-    attention: bool = False
+    needs_check: bool = False
 
 
 @dataclass
 class Study:
     name: str
     source: str
+    is_send: bool = False
     facts: dict[str, str] = field(default_factory=dict)
-    animals: dict[str, Animal] = field(default_factory=dict)
-    results: list[Result] = field(default_factory=list)
-    entries: list[Entry] = field(default_factory=list)
+    animals: list[Animal] = field(default_factory=list)
+    # The distinct results. Each row of the source is a place in `animals` and one in `results`.
+    results: list[StatedResult] = field(default_factory=list)
+    row_animals: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
+    row_results: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
+    # The days of the interim kills in the study's plan.
+    interim_days: tuple[float, ...] = ()
+    files: list[SourceFile] = field(default_factory=list)
+    record: list[RecordLine] = field(default_factory=list)
     is_left_out: bool = False
 
+    def set_rows(self, animals: Sequence[int], columns: Mapping[str, Sequence[str]]) -> None:
+        """`columns` has a column for each field of StatedResult."""
+        places: dict[tuple[str, ...], int] = {}
+        rows = zip(*(columns[name] for name in StatedResult._fields), strict=True)
+        self.row_results = np.array([places.setdefault(row, len(places)) for row in rows], int)
+        self.row_animals = np.array(animals, int)
+        self.results = list(map(StatedResult._make, places))
+
+    def list_animals_with_rows(self) -> list[Animal]:
+        return [self.animals[place] for place in np.unique(self.row_animals).tolist()]
+
     def note(self, topic: str, detail: str, number: int | None = None) -> None:
-        self.entries.append(Entry(self.name, topic, detail, number))
+        self.record.append(RecordLine(self.name, topic, detail, number))
 
     def warn(self, topic: str, detail: str, number: int | None = None) -> None:
-        self.entries.append(Entry(self.name, topic, detail, number, attention=True))
+        self.record.append(RecordLine(self.name, topic, detail, number, needs_check=True))
+
+    def warn_of_source(self, topic: str, detail: str) -> None:
+        """A warning that holds for the whole file, and so is given once for all its studies."""
+        self.record.append(RecordLine(self.source, topic, detail, needs_check=True))
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.source}, study {self.name}: {cause}")
 
-    def left_out(self, why: str) -> "Study":
+    def leave_out(self, why: str) -> None:
         self.warn("Study left out", f"It is left out: {why}.")
         self.is_left_out = True
-        return self

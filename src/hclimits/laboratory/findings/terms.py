@@ -1,23 +1,95 @@
-"""Pathologists' terms: which are the same, which look alike, and which are no lesion."""
+"""Pathologists' words: grades, tumours, and which terms are the same or look alike."""
 
 import re
 from difflib import SequenceMatcher
 from functools import lru_cache
+from typing import NamedTuple
+
+from hclimits.core.grade_names import rough_rank
+from hclimits.io.layouts.vocabulary import MISSING
+from hclimits.laboratory.findings.columns import GRADES
+
+UNGRADED = len(GRADES)
+_OF = re.compile(r"([0-9]) ?(?:of|/) ?([345])")
+_NO_GRADE = MISSING | {"present", "p", "x", "yes", "ungraded", "not graded"}
 
 _FILLER = frozenset(("s", "of", "the", "and", "in", "with", "nos", "gland", "glands"))
 _NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _OPPOSED = ("hyper", "hypo", "incre", "decre")
-_CYCLE = re.compile(r"(?<![a-z])(pro|met|di|an)?o?estr(o?us|al)(?![a-z])", re.IGNORECASE)
+# British spellings as American ones, and variants such as 'vacuolization' as one.
+_RESPELLINGS = (
+    (r"[ao]e", "e"),
+    (r"i[sz]ation", "ation"),
+    (r"dilatation", "dilation"),
+    (r"(?<=[iy])s(?=e[ds]?\b|ing\b)", "z"),
+    (r"(?<=\w\w)our", "or"),
+    (r"(?<=[bt])re(?=s?\b)", "er"),
+    (r"leuc", "leuk"),
+    (r"sulph", "sulf"),
+    (r"grey", "gray"),
+    (r"artefact", "artifact"),
+)
+_STAGE = re.compile(r"(pro|met|di)?estr(o?us|al|um)")
+_BESIDE_STAGE = re.compile(
+    r"cycl(e|ic)|stage|phase|early|late|mid|to|or|normal|morphology|consistent|vaginal?|"
+    r"uter(us|ine)|ovar(y|ian)|epithelium"
+)
+
+SYSTEMIC = "SYSTEMIC NEOPLASMS"
+_TUMOUR = re.compile(
+    r"\b(?!\w*(?:granul|ha?emat|ser|hygr|ather|glauc|colob|cholesteat|xanth|\bst)oma(?:s|ta)?\b)"
+    r"\w+oma(?:s|ta)?\b|tumou?r\b|neoplasm|leu[ck]a?emia|leukämie|(?:karzin|aden|sark|lymph)om|"
+    r"\b(?:benign|malignant)\b"
+)
+_SYSTEMIC_TUMOUR = re.compile(
+    r"lymphom[ae]?s?\b|lymphosarcoma|leu[ck]a?emia|leukämie|myeloma|"
+    r"(?:histiocytic|granulocytic|myeloid)\W+sarcoma|sarcoma\W+(?:histiocytic|granulocytic|myeloid)"
+)
+_BEHAVIOURS = frozenset(("benign", "malignant", "metastatic", "metastasi", "metastase"))
 
 
+class Severity(NamedTuple):
+    """`step` counts from 1, and is 0 for no finding. `steps` is the scale's length, if stated."""
+
+    step: int
+    steps: int | None = None
+    is_word: bool = False
+
+
+@lru_cache(maxsize=1024)
+def read_grade(text: str) -> Severity | None:
+    """None for a grade that has no place on these scales."""
+    text = text.casefold()
+    if text in _NO_GRADE:
+        return Severity(UNGRADED)
+    if match := _OF.fullmatch(text):
+        step, steps = int(match[1]), int(match[2])
+        return Severity(step, steps) if step <= steps else None
+    scale, step = rough_rank(re.sub(r"\.0+$", "", text)) or ("", 9)
+    if scale == "signs":
+        step = text.count("+") if set(text) == {"+"} else 9
+    return Severity(step, 5, scale == "words") if step <= 5 else None
+
+
+def is_table_grade(text: str) -> bool:
+    found = read_grade(text)
+    return found is not None and found.steps in (None, 5)
+
+
+@lru_cache(maxsize=100_000)
 def plain_term(term: str) -> str:
     """Without full-width letters or a closing full stop."""
     return term.translate(_NARROW).removesuffix(".") or term
 
 
+@lru_cache(maxsize=100_000)
 def term_key(term: str) -> str:
     """What two spellings share if they differ only in case, spacing and such."""
     return "".join(plain_term(term).split()).casefold()
+
+
+def name_site(organ: str, region: str) -> str:
+    return f"{organ} ({region})" if region else organ
 
 
 def count_modifiers(cell: str) -> dict[str, int]:
@@ -25,8 +97,35 @@ def count_modifiers(cell: str) -> dict[str, int]:
     return {name: int(animals) for name, animals in re.findall(r"(.+?) \((\d+)\)(?:; |$)", cell)}
 
 
+@lru_cache(maxsize=100_000)
 def is_cycle_stage(term: str) -> bool:
-    return bool(_CYCLE.search(term))
+    """Whether a term names a stage of the oestrous cycle and nothing else, such as 'persistent'."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"\b(pro|met|di|an)-", r"\1", _respell(term)))
+    rest = {word for word in words if not _BESIDE_STAGE.fullmatch(word)} - _FILLER
+    # Anoestrus is a stage in dogs but a lesion in rodents, so the term must call it a stage.
+    if "anestrus" in rest and {"cycle", "stage", "phase"} & set(words):
+        rest = rest - {"anestrus"} | {"estrus"}
+    return bool(rest) and all(map(_STAGE.fullmatch, rest))
+
+
+@lru_cache(maxsize=100_000)
+def is_tumour(term: str) -> bool:
+    return bool(_TUMOUR.search(term.casefold()))
+
+
+def is_systemic_tumour(term: str) -> bool:
+    """Whether a tumour arises in the blood-forming tissues, wherever it is then seen."""
+    return bool(_SYSTEMIC_TUMOUR.search(term.casefold()))
+
+
+def find_cell_type(tumour: str) -> frozenset[str]:
+    """What the names of a benign tumour and of its malignant form share."""
+    words = set(_words(tumour)) - {"benign", "malignant", "cell", "tumor", "b", "m"}
+    epithelial = {"adenoma", "adenocarcinoma", "carcinoma", "papilloma"}
+    return frozenset(
+        "epithelial" if word in epithelial else re.sub(r"o(sarc|carcin)oma$", "oma", word)
+        for word in words
+    )
 
 
 def look_alike(term: str, other: str, wholly: bool = False) -> bool:
@@ -34,23 +133,33 @@ def look_alike(term: str, other: str, wholly: bool = False) -> bool:
     first, second = _words(term), _words(other)
     if not (first and second) or is_cycle_stage(term) or is_cycle_stage(other):
         return False
-    covered = [_covered(first, second), _covered(second, first)]
+    # A tumour's metastasis, or its other behaviour, is never another spelling of it.
+    differing = _BEHAVIOURS & (set(first) ^ set(second))
+    if differing and differing not in ({"benign"}, {"malignant"}):
+        return False
+    covered = [_is_covered(first, second), _is_covered(second, first)]
     return all(covered) if wholly else any(covered)
 
 
-def _covered(words: tuple[str, ...], others: tuple[str, ...]) -> bool:
-    return all(any(_one_word(word, other) for other in others) for word in words)
+def _is_covered(words: tuple[str, ...], others: tuple[str, ...]) -> bool:
+    return all(any(_are_one_word(word, other) for other in others) for word in words)
+
+
+def _respell(term: str) -> str:
+    text = term.casefold()
+    for pattern, spelling in _RESPELLINGS:
+        text = re.sub(pattern, spelling, text)
+    return text
 
 
 @lru_cache(maxsize=100_000)
 def _words(term: str) -> tuple[str, ...]:
-    plain = term.casefold().replace("ae", "e").replace("oe", "e")
-    found = re.findall(r"[^\W_]+", plain)
+    found = re.findall(r"[^\W_]+", _respell(term))
     return tuple(word.removesuffix("s") for word in found if word not in _FILLER)
 
 
 @lru_cache(maxsize=100_000)
-def _one_word(word: str, other: str) -> bool:
+def _are_one_word(word: str, other: str) -> bool:
     """Like 'tubule' and 'tubular', or a slip of one letter; unlike hypo- and hyperplasia."""
     if word == other:
         return True

@@ -1,0 +1,170 @@
+"""One file of a SEND domain, in SAS transport or Dataset-JSON, as columns of text."""
+
+import codecs
+import json
+import re
+import tempfile
+import zlib
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from hclimits._utils.errors import InputError
+from hclimits.io.formats.cells import MAX_BYTES, as_text, cleaned, too_large
+from hclimits.laboratory.findings.study import Columns
+
+_RECORD_BYTES, _NAME_BYTES = 80, 140
+_NAMES_HEADER = re.compile(rb"HEADER RECORD\*{7}NAM(ESTR|STV8) HEADER RECORD!{7}(\d{10})")
+_ROWS_HEADER = re.compile(rb"HEADER RECORD\*{7}OBS(?:  |V8)   HEADER RECORD!{7}( *\d+)?")
+_MEMBER_HEADER = b"HEADER RECORD*******MEMB"
+
+
+class DomainFile(NamedTuple):
+    """The wanted columns that the file has, under their names in capitals."""
+
+    columns: Columns
+    doubt: str = ""
+
+
+class UnreadFormatError(InputError):
+    """The file is sound, but not in a form that is read."""
+
+
+def read_domain_file(
+    data: bytes, name: str, wanted: Collection[str], encoding: str | None
+) -> DomainFile:
+    if name.lower().endswith(".xpt"):
+        return _read_transport(data, name, wanted, encoding)
+    return DomainFile(_read_dataset_json(data, name, wanted))
+
+
+def _read_transport(
+    data: bytes, name: str, wanted: Collection[str], encoding: str | None
+) -> DomainFile:
+    import pyreadstat
+
+    names, rows = _inspect_transport(data, name)
+    if not (chosen := [column for column in names if column.upper() in wanted]):
+        return DomainFile({})
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "domain.xpt")).write_bytes(data)
+        try:
+            # Latin-1 keeps every byte, so that each text can be decoded on its own.
+            found, _ = pyreadstat.read_xport(
+                str(file),
+                encoding="latin1",
+                usecols=chosen,
+                output_format="dict",
+                disable_datetime_conversion=True,
+            )
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError) as error:
+            raise InputError(f"{name} is damaged ({error})") from error
+    columns = {column.upper(): list(values)[:rows] for column, values in found.items()}
+    texts = {value: as_text(value) for values in columns.values() for value in set(values)}
+    foreign = {value: text.encode("latin1") for value, text in texts.items() if not text.isascii()}
+    has_utf8 = any(map(_is_utf8, foreign.values()))
+    texts |= {value: _decode(raw, name, encoding, has_utf8) for value, raw in foreign.items()}
+    doubt = ""
+    if foreign and all(_is_utf8(r) and r.decode() != texts[v] for v, r in foreign.items()):
+        doubt = f"{name} reads as UTF-8, so --encoding {encoding} has probably garbled its text."
+    texts = {value: cleaned(text) for value, text in texts.items()}
+    return DomainFile({c: list(map(texts.__getitem__, v)) for c, v in columns.items()}, doubt)
+
+
+def _inspect_transport(data: bytes, name: str) -> tuple[list[str], int]:
+    """The columns' names and the number of rows, which pyreadstat does not check."""
+    cut_short = InputError(f"{name} is cut short, or is no SAS transport file")
+    names, rows = _NAMES_HEADER.search(data), _ROWS_HEADER.search(data)
+    if len(data) % _RECORD_BYTES or not (names and rows):
+        raise cut_short
+    start = rows.start() + _RECORD_BYTES
+    if data.find(_MEMBER_HEADER, start) >= 0:
+        raise InputError(f"{name} holds two datasets or more. Give each its own file")
+    first, is_version_8 = names.start() + _RECORD_BYTES, names[1] == b"STV8"
+    places = range(first, min(first + int(names[2]) * _NAME_BYTES, rows.start()), _NAME_BYTES)
+    width = max(sum(int.from_bytes(data[place + 4 : place + 6]) for place in places), 1)
+    # The last record is filled up with blanks or zeros, which may be longer than a row.
+    filled = -(-max(len(data.rstrip(b" \0")) - start, 0) // width)
+    held = (len(data) - start) // width
+    # Version 5 states no number of rows, but a cut nearly always leaves part of one.
+    if filled > held:
+        raise cut_short
+    stated = int(rows[1] or 0) if is_version_8 else 0
+    if stated and not filled <= stated <= held:
+        raise InputError(f"{name} states {stated:,} rows but has {filled:,}, so it is damaged")
+    columns = []
+    for place in places:
+        long_name = data[place + 88 : place + 120].strip(b" \0") if is_version_8 else b""
+        columns.append((long_name or data[place + 8 : place + 16].strip(b" \0")).decode("latin1"))
+    if len({column.upper() for column in columns}) < len(columns):
+        raise InputError(f"{name} has two columns of one name")
+    return columns, filled
+
+
+def _is_utf8(raw: bytes) -> bool:
+    return raw.decode(errors="ignore").encode() == raw
+
+
+def _decode(raw: bytes, name: str, encoding: str | None, file_has_utf8: bool) -> str:
+    """A column's width may have cut the last character, which is then dropped."""
+    try:
+        text = codecs.getincrementaldecoder(encoding or "utf-8")().decode(raw)
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(f"{name} holds text that is not in {encoding}: {raw!r}") from error
+        return raw.decode("cp1252", errors="replace")
+    cut = raw[len(text.encode()) :]
+    # An accent at the end of Western text looks like a cut too.
+    is_accent = text.isascii() and len(cut) == 1 and cut not in b"\xc2\xc3"
+    return raw.decode("cp1252") if is_accent and not (encoding or file_has_utf8) else text
+
+
+def _read_dataset_json(data: bytes, name: str, wanted: Collection[str]) -> Columns:
+    suffix = Path(name).suffix.lower()
+    try:
+        text = (_decompress(data, name) if suffix == ".dsjc" else data).decode(
+            json.detect_encoding(data) if suffix != ".dsjc" else "utf-8-sig"
+        )
+        lines = [text] if suffix == ".json" else [line for line in text.split("\n") if line.strip()]
+        head, *rows = map(json.loads, lines)
+    except InputError:
+        raise
+    except (ValueError, RecursionError, zlib.error) as error:
+        raise InputError(
+            f"{name} is cut short, or is no Dataset-JSON in UTF-8 ({error})"
+        ) from error
+    if not isinstance(head, dict) or not isinstance(head.get("columns"), list):
+        raise UnreadFormatError(f"{name} is not in Dataset-JSON 1.1")
+    rows = rows or head.get("rows") or []
+    names = [str(c.get("name", "")).upper() if isinstance(c, dict) else "" for c in head["columns"]]
+    if "" in names or len(set(names)) < len(names) or not isinstance(rows, list):
+        raise InputError(
+            f"{name} is damaged: it needs a list of rows, and its own name for each column"
+        )
+    if str(head.get("records", len(rows))) != str(len(rows)):
+        raise InputError(
+            f"{name} states {head['records']} rows but has {len(rows)}, so it is damaged"
+        )
+    for number, row in enumerate(rows, 1):
+        if not isinstance(row, list) or len(row) != len(names):
+            raise InputError(f"{name}, row {number} does not have a value for each of its columns")
+    try:
+        return {c: _spell([row[i] for row in rows]) for i, c in enumerate(names) if c in wanted}
+    except TypeError as error:
+        raise InputError(f"{name} is damaged: a cell holds a list or an object") from error
+
+
+def _decompress(data: bytes, name: str) -> bytes:
+    # The standard asks for zlib, and its own examples are in gzip. This reads both.
+    stream = zlib.decompressobj(zlib.MAX_WBITS | 32)
+    plain = stream.decompress(data, MAX_BYTES + 1)
+    if len(plain) > MAX_BYTES:
+        raise too_large(name, "bytes when unpacked", MAX_BYTES)
+    if not stream.eof:
+        raise InputError(f"{name} is cut short")
+    return plain
+
+
+def _spell(values: Sequence[object]) -> list[str]:
+    texts = {value: cleaned(as_text(value)) for value in set(values)}
+    return list(map(texts.__getitem__, values))

@@ -1,0 +1,182 @@
+"""Finding SEND studies in folders and zips."""
+
+import io
+import os
+import posixpath
+import re
+import zipfile
+import zlib
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO, NamedTuple, TypeAlias
+
+from hclimits._utils.errors import InputError
+from hclimits.io.formats.cells import MAX_BYTES, too_large
+
+MOST_NESTED_ZIPS = 3
+MOST_UNPACKED_BYTES = 4_000_000_000
+FORMATS = (".xpt", ".json", ".ndjson", ".dsjc")
+_DOMAINS = "dm|ds|mi|ma|ta|tf|ts|tx|suppmi|suppma"
+# A large domain may be split into mi1.xpt and mi2.xpt, or mia.xpt and mib.xpt.
+_DOMAIN_FILE = re.compile(
+    rf"({_DOMAINS})([_-]?(?:[a-z0-9]{{1,2}}|(?:part)?\d+))?(\.xpt|\.json|\.ndjson|\.dsjc)"
+)
+_STUDY_FILE = re.compile(
+    rf".*\.xpt(\..+)?|define\.xml|(dm|mi|ma|tx)\.(sas7bdat|csv|xlsx?|xml|parquet|json\..+)|"
+    rf"(.*[_ -])?({_DOMAINS})([_-]?\d+)?\.(json|ndjson|dsjc)"
+)
+_OTHER_ARCHIVE = re.compile(r".*\.(7z|rar|tar|tgz|tar\.(gz|bz2|xz|zst)|zipx)")
+_ZIP_ERRORS = (OSError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error)
+
+_Loader: TypeAlias = Callable[[], bytes]
+
+
+class Package(NamedTuple):
+    """One study's files by name, each with the function that loads it. Or why it is not read."""
+
+    label: str
+    files: Mapping[str, _Loader]
+    obstacle: str = ""
+
+    def list_files(self, domain: str) -> list[str]:
+        return [name for name in self.files if (found := match_domain(name)) and found[1] == domain]
+
+    def list_strays(self, domain: str) -> list[str]:
+        """Files that may hold part of a domain, but under a name or in a form that is not read."""
+        named = re.compile(
+            rf"{domain}.*\.xpt.*|(.*[\W_])?{domain}([\W_\d].*)?\.(xpt|(nd)?json|dsjc)"
+        )
+        unread = (name for name in self.files if not match_domain(name))
+        return [name for name in unread if named.fullmatch(posixpath.basename(name).lower())]
+
+
+def match_domain(name: str) -> re.Match[str] | None:
+    """The domain, the part's ending and the format that a file's name shows."""
+    return _DOMAIN_FILE.fullmatch(posixpath.basename(name).lower())
+
+
+def is_send(source: object) -> bool:
+    """Whether a source is a folder or file of SEND studies, and not a table."""
+    if not isinstance(source, str | os.PathLike):
+        return False
+    path = Path(source).expanduser()
+    return path.is_dir() or path.suffix.lower() in (".zip", *FORMATS)
+
+
+def find_packages(path: Path) -> Iterator[Package]:
+    """Every study at or below the path, by name. Load its files before asking for the next."""
+    if path.suffix.lower() in FORMATS and not path.is_dir():
+        raise InputError(f"{_show(path)} is one file of a study. Name the study's folder.")
+    if not path.is_dir():
+        yield from _search_zip(path, _show(path), 1, _Allowance(_show(path)))
+        return
+
+    def refuse(error: OSError) -> None:
+        raise InputError(f"Cannot read {error.filename}: {error.strerror}.")
+
+    visited, files = set(), {}
+    for folder, inner, names in os.walk(path, onerror=refuse, followlinks=True):
+        if (real := os.path.realpath(folder)) in visited:
+            inner.clear()
+            continue
+        visited.add(real)
+        inner[:] = sorted(name for name in inner if not _is_hidden(name))
+        prefix = Path(folder).relative_to(path).as_posix()
+        for name in (name for name in names if not _is_hidden(name)):
+            place = name if prefix == "." else f"{prefix}/{name}"
+            files[place] = partial(_load_file, os.path.join(folder, name))
+    yield from _gather(_show(path), files, lambda name: find_packages(path / name))
+
+
+@dataclass
+class _Allowance:
+    """What one zip, with the zips inside it, may still unpack."""
+
+    label: str
+    used: int = 0
+
+    def load(self, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+        if member.file_size > MAX_BYTES:
+            raise too_large(member.filename, "bytes", MAX_BYTES)
+        self.used += member.file_size
+        if self.used > MOST_UNPACKED_BYTES:
+            raise too_large(self.label, "bytes when unpacked", MOST_UNPACKED_BYTES)
+        try:
+            with archive.open(member) as packed:
+                return packed.read(member.file_size + 1)
+        except _ZIP_ERRORS as error:
+            raise InputError(f"{member.filename} cannot be read ({error})") from error
+
+
+def _search_zip(
+    file: Path | IO[bytes], label: str, depth: int, allowance: _Allowance
+) -> Iterator[Package]:
+    try:
+        archive = zipfile.ZipFile(file)
+    except _ZIP_ERRORS as error:
+        raise InputError(f"{label} cannot be opened as a zip ({error}).") from error
+
+    def search_inner(name: str) -> Iterator[Package]:
+        if depth < MOST_NESTED_ZIPS:
+            yield from _search_zip(
+                io.BytesIO(files[name]()), f"{label}/{name}", depth + 1, allowance
+            )
+        else:
+            yield Package(
+                f"{label}/{name}", {}, f"zips are read {depth} deep. Unpack the outer one"
+            )
+
+    with archive:
+        files: dict[str, _Loader] = {}
+        for member in archive.infolist():
+            name = member.filename.replace("\\", "/").removeprefix("./")
+            if name in files and match_domain(name):
+                raise InputError(f"{label} holds {name} twice. Keep one.")
+            if not (member.is_dir() or any(map(_is_hidden, name.split("/")))):
+                files[name] = partial(allowance.load, archive, member)
+        yield from _gather(label, files, search_inner)
+
+
+def _gather(
+    label: str, files: Mapping[str, _Loader], search_zip: Callable[[str], Iterator[Package]]
+) -> Iterator[Package]:
+    """A package for each folder that holds SEND files."""
+    folders: dict[str, dict[str, _Loader]] = defaultdict(dict)
+    for path in sorted(files, key=lambda path: path.split("/")):
+        folder, name = posixpath.split(path)
+        # A submission keeps the parts of its large files here.
+        if posixpath.basename(folder).lower() == "split" and not name.lower().startswith("dm."):
+            folder, name = posixpath.dirname(folder), f"{posixpath.basename(folder)}/{name}"
+        folders[folder][name] = files[path]
+    for folder in sorted(folders, key=lambda folder: folder.split("/")):
+        own = folders[folder]
+        if any(_STUDY_FILE.fullmatch(posixpath.basename(name).lower()) for name in own):
+            yield Package(f"{label}/{folder}" if folder else label, own)
+        for name in own:
+            path = posixpath.join(folder, name)
+            if name.lower().endswith(".zip"):
+                yield from search_zip(path)
+            elif _OTHER_ARCHIVE.fullmatch(name.lower()):
+                yield Package(f"{label}/{path}", {}, "only zips are opened. Unpack it")
+
+
+def _load_file(path: str) -> bytes:
+    name = os.path.basename(path)
+    try:
+        if (size := os.path.getsize(path)) > MAX_BYTES:
+            raise too_large(name, "bytes", MAX_BYTES)
+        with open(path, "rb") as file:
+            return file.read(size)
+    except OSError as error:
+        raise InputError(f"{name} cannot be read ({error})") from error
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "__MACOSX")) and name != ".."
+
+
+def _show(path: Path) -> str:
+    return os.fsencode(path).decode(errors="replace")

@@ -1,0 +1,277 @@
+"""Each animal's phase (main, interim or recovery), and whether it died early."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import TypeAlias
+
+from hclimits._utils.options import listed
+from hclimits.laboratory.findings.study import Animal, StatedGroup, Study
+
+MAIN, INTERIM, RECOVERY = "main", "interim", "recovery"
+# The necropsies of one phase lie closer together than this.
+DAYS_APART = 10
+
+_DOSING = r"(?:treat|trt|dos|expos|admin|infus|drug)"
+_RECOVERY = re.compile(
+    rf"recov|reversib|erholung|nachbeob|r[eé]cup|{_DOSING}\w*[ -]free|\b(?:post|off|after)[ -]?"
+    rf"{_DOSING}|^(?:group |g)?\d+ ?r$"
+)
+_DENIED = re.compile(r"\b(?:no|non|not|without|w/o|ohne)[ -]?(?:a )?(?:recov|interim)\w*")
+_SURGERY = re.compile(r"surg|operati|post.?op\b|an(a)?esthe|implant|cannul|catheter")
+_INTERIM = re.compile(r"int[eé]rim|zwischen|intermediate (?:kill|sacr|necr|euth)")
+_MAIN = re.compile(
+    r"\b(?:main|terminal|termination|final|treatment|dosing|exposure|core|haupt\w*|principal)\b"
+)
+_LETTERS = {"m": MAIN, "t": MAIN, "r": RECOVERY, "rec": RECOVERY, "i": INTERIM, "int": INTERIM}
+_BEFORE_DOSING = re.compile(
+    rf"\bpre[ -]?(?:{_DOSING}|test|study)|acclima|screen|baseline|allocat|random|quarant|run.in"
+)
+# After dosing these are a recovery period, unless every arm has them.
+_PAUSE = re.compile(rf"follow|observ|wash|withdraw|holiday|\brest\b|\b(?:no|non|un)[ -]?{_DOSING}")
+_NECROPSY = re.compile(r"necrop|sacrif|termin|euthan|kill")
+_EARLY = re.compile(
+    r"dead|death|died|decedent|moribund|un(?:sched|plann)|premature|preterm|early|extremis|humane|"
+    r"welfare|accident|missing|alive|\btot\b|verendet|gestorben|vorzeitig|\bfd\b"
+)
+_ON_SCHEDULE = re.compile(r"sched|plan|surviv|sacrif|euthan|kill|necrop|end of")
+_TIME = re.compile(r"\b(d|w|month)(?:ay|eek|k)? ?(\d+)|(\d+)[ -]?(d|w|month)(?:ay|eek|k)?s?\b")
+_ORDINAL = re.compile(
+    r"interim(?: sacrifice| kill| necropsy)?\W+(\d|i+|[a-d])\b|(first|second|third)"
+)
+_BY_MAPPING = "A mapping row with Phase {!r} and a New phase settles it."
+
+# The phase that the user's mapping gives to a study's word for it, or ''.
+PhaseMapping: TypeAlias = Callable[[str, str], str]
+
+
+@lru_cache(maxsize=4096)
+def read_phase(text: str) -> str:
+    """The phase that a name shows, or '' if it shows none or several."""
+    text = text.casefold().replace("_", " ")
+    rest = _DENIED.sub("", text)
+    if _RECOVERY.search(rest) and not (_SURGERY.search(rest) or _BEFORE_DOSING.search(rest)):
+        return "" if re.search(r"\bmain\b", rest) else RECOVERY
+    if _INTERIM.search(rest):
+        return "" if re.search(r"\b(main|terminal)\b", rest) else INTERIM
+    is_main = rest != text or (_MAIN.search(rest) and not _BEFORE_DOSING.search(rest))
+    return MAIN if is_main else ""
+
+
+def names_recovery(label: str) -> bool:
+    return read_phase(label) == RECOVERY
+
+
+def plan_arms(study: Study, arms: Mapping[str, Sequence[tuple[str, str]]]) -> dict[str, str]:
+    """The recovery arms of SEND's TA, from each arm's elements and epochs in their order."""
+    endings = {code: _list_steps_after_dosing(steps) for code, steps in arms.items()}
+    planned = {}
+    for code, steps in endings.items():
+        if any(names_recovery(name) for step in steps for name in step):
+            planned[code] = RECOVERY
+        elif steps and not all(endings.values()):
+            if _PAUSE.search(" ".join(name for step in steps for name in step).casefold()):
+                planned[code] = RECOVERY
+            else:
+                planned[code] = steps[-1][1] or steps[-1][0]
+    if endings and all(endings.values()) and not planned:
+        study.note(
+            "Phases", "Every arm ends with a period after dosing, so none is a recovery arm."
+        )
+    return planned
+
+
+def _list_steps_after_dosing(steps: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+    later: list[tuple[str, str]] = []
+    has_dosed = False
+    for element, epoch in steps:
+        text = f"{element} / {epoch}".casefold()
+        if _BEFORE_DOSING.search(epoch.casefold() or text):
+            continue
+        if names_recovery(epoch) or names_recovery(element):
+            if has_dosed or not _SURGERY.search(text):
+                later.append((element, epoch))
+        elif has_dosed and (
+            _PAUSE.search(epoch.casefold() or text) or not re.search(_DOSING, text)
+        ):
+            if not (_NECROPSY.search(text) or _SURGERY.search(text)):
+                later.append((element, epoch))
+        elif not _SURGERY.search(text) or re.search(_DOSING, text):
+            later, has_dosed = [], True
+    return later
+
+
+def settle_phases(study: Study, mapped: PhaseMapping) -> None:
+    """Give each animal its phase. Interim kills get their times later, in `time_interim_kills`."""
+    counted = study.list_animals_with_rows()
+    has_rows = set(map(id, counted))
+    told = {read_phase(animal.fate) for animal in study.animals}
+    arms_tell = {animal.planned_phase or read_phase(animal.arm) for animal in study.animals}
+    doubts, open_cases, by_user = Counter[str](), [], set()
+    for animal in study.animals:
+        animal.died_early = bool(_EARLY.search(animal.fate.casefold()))
+        if chosen := next(filter(None, (mapped(study.name, t) for t in _list_names(animal))), ""):
+            animal.phase = chosen
+            by_user.add(id(animal))
+            continue
+        animal.phase, doubt = _choose_phase(animal, told, arms_tell)
+        if doubt and id(animal) in has_rows:
+            doubts[doubt] += 1
+        if not animal.phase:
+            open_cases.append(animal)
+    for animal in _place_by_peers(open_cases, study.animals):
+        if id(animal) in has_rows:
+            doubt = "Early deaths count as main, but may be recovery animals."
+            doubts[f"{doubt} {_BY_MAPPING.format(animal.fate)}"] += 1
+    for doubt, animals in doubts.items():
+        study.warn("Phases", doubt, animals)
+    if study.is_send and (days := find_gap(a for a in counted if id(a) not in by_user)):
+        study.warn(
+            "Phases",
+            f"Animals of the main phase were killed weeks apart, on days {days[0]:.0f} and "
+            f"{days[1]:.0f}, and are counted together. {_BY_MAPPING.format(f'day {days[1]:.0f}')}",
+        )
+
+
+def find_gap(animals: Iterable[Animal]) -> tuple[float, float] | None:
+    """The first two days, far apart, between the planned necropsies of the main phase."""
+    days = {a.day for a in animals if a.phase == MAIN and not (a.died_early or math.isnan(a.day))}
+    return next(((a, b) for a, b in pairwise(sorted(days)) if b - a >= DAYS_APART), None)
+
+
+def _list_names(animal: Animal) -> tuple[str, ...]:
+    """All that may name an animal's phase."""
+    group, day = animal.stated_group, "" if math.isnan(animal.day) else f"day {animal.day:.0f}"
+    own = day, animal.stated_phase, animal.fate, animal.planned_phase, animal.arm
+    return (*own, group.description, group.label)
+
+
+def _choose_phase(animal: Animal, told: set[str], arms_tell: set[str]) -> tuple[str, str]:
+    """The phase, or '' if only its peers can show it; and the doubt about it, if any.
+
+    `told` and `arms_tell` hold the phases that the study's dispositions and its arms name.
+    """
+    by_fate, text = read_phase(animal.fate), animal.stated_phase
+    if text:
+        stated = _LETTERS.get(text.casefold()) or read_phase(text)
+        if not stated and (by_fate or animal.died_early) and _EARLY.search(text.casefold()):
+            return by_fate, ""
+        if not stated:
+            doubt = f"The phase {text!r} is not understood, and is kept apart."
+            return text.lower(), f"{doubt} {_BY_MAPPING.format(text)}"
+        if stated == MAIN and by_fate == RECOVERY:
+            doubt = f"Animals of phase {text!r} had a {animal.fate.lower()}, and count as recovery."
+            return RECOVERY, f"{doubt} {_BY_MAPPING.format(animal.fate)}"
+        return INTERIM if (stated, by_fate) == (MAIN, INTERIM) else stated, ""
+    if by_fate in (INTERIM, RECOVERY):
+        return by_fate, ""
+    is_terminal = by_fate == MAIN and not animal.died_early
+    planned = RECOVERY if animal.planned_phase == RECOVERY else read_phase(animal.arm)
+    if planned in (INTERIM, RECOVERY):
+        # Where dispositions tell the phases apart, they know better than an arm that holds both.
+        if not (is_terminal and planned in told):
+            return planned, ""
+        doubt = f"Animals in {'a recovery' if planned == RECOVERY else 'an interim'} arm had a "
+        doubt += f"terminal sacrifice, and count as main. {_BY_MAPPING.format(animal.arm)}"
+        return MAIN, doubt
+    for name in (animal.stated_group.description, animal.stated_group.label):
+        named = read_phase(name)
+        if named in (INTERIM, RECOVERY) and not (
+            named in arms_tell or (is_terminal and named in told)
+        ):
+            return named, ""
+    if animal.planned_phase and RECOVERY not in told:
+        doubt = (
+            f"The period {animal.planned_phase!r} follows dosing, yet its animals count as main."
+        )
+        return MAIN, f"{doubt} {_BY_MAPPING.format(animal.planned_phase)}"
+    if animal.fate and not (
+        by_fate or animal.died_early or _ON_SCHEDULE.search(animal.fate.lower())
+    ):
+        doubt = f"The disposition {animal.fate!r} is not understood, and its animals count as main."
+        return MAIN, f"{doubt} {_BY_MAPPING.format(animal.fate)}"
+    return "" if animal.died_early else MAIN, ""
+
+
+def _place_by_peers(early: list[Animal], animals: list[Animal]) -> list[Animal]:
+    """Put early deaths in the phase of their set and arm. Returns those that stay in doubt."""
+    if not early:
+        return []
+    peers: dict[tuple[StatedGroup, str], set[str]] = defaultdict(set)
+    for animal in (each for each in animals if not each.died_early):
+        peers[animal.stated_group, animal.arm].add(animal.phase)
+    days = [a.day for a in animals if a.phase == MAIN and not (a.died_early or math.isnan(a.day))]
+    doubtful = []
+    for animal in early:
+        phases = peers[animal.stated_group, animal.arm]
+        animal.phase = next(iter(phases)) if len(phases) == 1 else MAIN
+        if len(phases) > 1 and RECOVERY in phases:
+            if not days or math.isnan(animal.day):
+                doubtful.append(animal)
+            elif animal.day > max(days):
+                animal.phase = RECOVERY
+    return doubtful
+
+
+def time_interim_kills(studies: Sequence[Study]) -> None:
+    """Add the day to the phase 'interim', if the studies' interim kills were at several times."""
+    timed = [pair for study in studies for pair in _time_study(study)]
+    days = sorted({time for _, time in timed if isinstance(time, float)})
+    first_days: dict[float | str, float] = {}
+    first = -math.inf
+    for day in days:
+        first = first_days[day] = day if _are_apart(first, day) else first
+    endings = [f", day {first_days[t]:.0f}" if isinstance(t, float) else t for _, t in timed]
+    if len(set(endings)) > 1:
+        for (animal, _), ending in zip(timed, endings, strict=True):
+            animal.phase = INTERIM + ending
+
+
+def _time_study(study: Study) -> list[tuple[Animal, float | str]]:
+    """Each interim animal, with its kill's first day, or else an ending such as ' 2'."""
+    animals = [animal for animal in study.list_animals_with_rows() if animal.phase == INTERIM]
+    times = [_read_time(animal) for animal in animals]
+    days = sorted(time for time in times if isinstance(time, float))
+    first_days = dict.fromkeys(days[:1], days[0]) if days else {}
+    for earlier, later in pairwise(days):
+        first_days[later] = later if _are_apart(earlier, later) else first_days[earlier]
+    sizes = Counter(first_days[day] for day in days)
+    if len(study.interim_days) == 1 and (not days or (len(sizes) > 2 and 1 in sizes.values())):
+        if days:
+            shown = listed(f"{day:.0f}" for day in first_days)
+            study.note("Phases", f"TS plans one interim kill, so days {shown} count as one.")
+        return [(animal, study.interim_days[0]) for animal in animals]
+    known = [first_days[time] if isinstance(time, float) else time for time in times]
+    peers: dict[tuple[StatedGroup, str], set[float | str]] = defaultdict(set)
+    for animal, time in zip(animals, known, strict=True):
+        peers[animal.stated_group, animal.arm] |= {time} - {""}
+    found = []
+    for animal, time in zip(animals, known, strict=True):
+        kills = peers[animal.stated_group, animal.arm] or set(known) - {""}
+        # An early death was due at the next kill.
+        due = [each for each in kills if isinstance(each, float) and each >= animal.day]
+        found.append(
+            (animal, time or (min(due) if due else kills.copy().pop() if len(kills) == 1 else ""))
+        )
+    return found
+
+
+def _read_time(animal: Animal) -> float | str:
+    for day in () if animal.died_early else (animal.planned_day, animal.day):
+        if not math.isnan(day):
+            return day
+    for name in (name.casefold() for name in _list_names(animal) if read_phase(name) == INTERIM):
+        if time := _TIME.search(name):
+            days = {"d": 1, "w": 7, "month": 30.4}[time[1] or time[4]]
+            return float(round(int(time[2] or time[3]) * days))
+        if ordinal := _ORDINAL.search(name):
+            return f" {ordinal[1] or ordinal[2]}"
+    return ""
+
+
+def _are_apart(earlier: float, later: float) -> bool:
+    """One kill may take a few days, and more in a long study."""
+    return later - earlier > min(6, max(1, 0.12 * earlier))
