@@ -6,6 +6,7 @@ import pytest
 from studies import FINDINGS, GRADES, NAMED, reviewed, rows_of, table
 
 import hclimits as hcl
+from hclimits.laboratory.findings.durations import duration_in_words
 from hclimits.laboratory.findings.simulated import EFFECTS
 from hclimits.laboratory.limits import stage
 
@@ -130,6 +131,7 @@ def test_the_history_can_be_narrowed_and_its_differences_are_named(review):
         ("Route", "DIETARY", "Oral gavage", True),
         ("Duration", "P30D", "4 weeks", False),
         ("Duration", "P13W", "3 months", False),
+        ("Duration", "P4W1D", "P29D", False),
         ("Duration", "P14D", "P4W", True),
     ],
 )
@@ -137,7 +139,8 @@ def test_another_name_for_a_route_or_duration_is_no_difference(column, past, now
     rows = one_finding("Hypertrophy")
     review = reviewed(rows.assign(**{column: np.where(rows["Study"] == "Now", now, past)}))
     told = [text for text in review.warnings if column in text]
-    assert [f"is {now} in this study, but {past}" in text for text in told] == [True] * differs
+    spoken = f"is {duration_in_words(now)} in this study, but {duration_in_words(past)}"
+    assert [spoken in text for text in told] == [True] * differs
 
 
 def test_another_species_is_an_error_whose_advice_works():

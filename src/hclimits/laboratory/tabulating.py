@@ -21,11 +21,11 @@ from hclimits.io.layouts import reading_options as parse
 from hclimits.io.layouts.opening import Loaded, Opened, Readable, open_plain
 from hclimits.io.layouts.reading_options import Condition, Conditions, Names, flag
 from hclimits.io.layouts.table import key
+from hclimits.laboratory.findings.column_roles import read_study_facts
 from hclimits.laboratory.findings.columns import SPECIES
 from hclimits.laboratory.findings.controls import settle_groups
 from hclimits.laboratory.findings.counting import count_findings
 from hclimits.laboratory.findings.export import Export, ExportOptions
-from hclimits.laboratory.findings.export_columns import read_study_facts
 from hclimits.laboratory.findings.mapping import TermMapping, build_draft, read_mapping
 from hclimits.laboratory.findings.packages import find_packages, is_send
 from hclimits.laboratory.findings.phases import settle_phases, time_interim_kills

@@ -116,7 +116,16 @@ def frame_cells(frame: pd.DataFrame) -> Cells:
         kept = [i for i, name in enumerate(index.names) if name is None or name not in names]
         names = [str(index.names[i] or "") or f"index {i + 1}" for i in kept] + names
         columns = [index.get_level_values(i).to_series() for i in kept] + columns
-    texts = [map(as_text, column.tolist()) for column in columns]
-    return Cells(
-        *coded(chain([list(map(as_text, names))], zip(*texts, strict=True)), "The DataFrame")
-    )
+    if len(names) > MAX_COLUMNS:
+        raise too_large("The DataFrame", "columns", MAX_COLUMNS)
+    if len(frame) * len(names) > MAX_CELLS:
+        raise too_large("The DataFrame", "cells", MAX_CELLS)
+    known, codes = {"": 0}, np.zeros((len(frame) + 1, len(names)), dtype=np.int32)
+    for place, (name, column) in enumerate(zip(names, columns, strict=True)):
+        # Among objects, 1 equals True, and a list cannot be compared.
+        cells = column.map(as_text) if column.dtype == object else column
+        rows, distinct = pd.factorize(cells, use_na_sentinel=False)
+        texts = (cleaned(as_text(value)) for value in (name, *distinct.tolist()))
+        lookup = np.array([known.setdefault(text, len(known)) for text in texts])
+        codes[:, place] = lookup[np.append(0, rows + 1)]
+    return Cells(codes, list(known))

@@ -10,11 +10,14 @@ import xarray as xr
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.errors import InputError
 from hclimits.core.grade_names import direction
+from hclimits.io.layouts.numbers import numbers
 from hclimits.io.layouts.table import Table
-from hclimits.laboratory.dataset.current_study import FACTS, PARTS
+from hclimits.laboratory.dataset.current_study import PARTS
 from hclimits.laboratory.dataset.dose_groups import describe_groups
 from hclimits.laboratory.dataset.matching import study_names
 from hclimits.laboratory.dataset.roles import Roles
+from hclimits.laboratory.findings.columns import EARLY_DEATHS, MODIFIERS, STUDY_FACTS
+from hclimits.laboratory.findings.terms import count_modifiers, format_modifiers
 
 _MOST_COUNTS = 100_000_000
 
@@ -69,11 +72,18 @@ def build_dataset(
         recorded_names[index, : len(before)] = before[::step]
         for counts in (past, recorded):
             counts[index, :, : len(before)] = counts[index, :, : len(before)][:, ::step]
+    deaths = np.full(recorded.shape[:2], np.nan)
+    if column := roles.declared.get(EARLY_DEATHS):
+        deaths[current.endpoint, group] = numbers(current.table, column, None, strict=False)
+    modifiers = _gather_modifiers(current, group, deaths.shape, roles)
+    past_modifiers = _gather_modifiers(history, np.zeros_like(study), (len(by), 1), roles)
     variables = {
         "history": (("endpoint", "study", "grade"), past @ merging),
         "current": (("endpoint", "group", "grade"), recorded @ merging),
         "recorded": (("endpoint", "group", "recorded_grade"), recorded),
-        "early_deaths": (("endpoint", "group"), np.full(recorded.shape[:2], np.nan)),
+        "early_deaths": (("endpoint", "group"), deaths),
+        "modifiers": (("endpoint", "group"), modifiers),
+        "history_modifiers": ("endpoint", past_modifiers[:, 0]),
     }
     coordinates = {
         "by_column": np.array(by.columns, dtype=object),
@@ -87,7 +97,9 @@ def build_dataset(
         column = getattr(roles, part)
         coordinates[part] = "endpoint", np.array(by[column] if column else [""] * len(by), object)
     own = np.zeros(len(current.table), dtype=np.intp)
-    facts = {f.lower(): _list_values(current.table, roles.facts.get(f), own, 1)[0] for f in FACTS}
+    facts = {
+        f.lower(): _list_values(current.table, roles.facts.get(f), own, 1)[0] for f in STUDY_FACTS
+    }
     dataset = xr.Dataset(variables, coordinates, facts)
     return dataset.assign_coords(studies.coords).assign_coords(groups.coords)
 
@@ -98,6 +110,20 @@ def _add_up(rows: CountedRows, place: Integers, shape: tuple[int, int]) -> Integ
     return total
 
 
+def _gather_modifiers(
+    rows: CountedRows, place: Integers, shape: tuple[int, ...], roles: Roles
+) -> np.ndarray:
+    found = np.full(shape, "", dtype=object)
+    if column := roles.declared.get(MODIFIERS):
+        stated = rows.table.matches(column, bool) & rows.counts[:, 1:].any(axis=1)
+        for row in np.flatnonzero(stated).tolist():
+            cell = rows.endpoint[row], place[row]
+            found[cell] = format_modifiers(
+                count_modifiers([found[cell], rows.table.text(row, column)])
+            )
+    return found
+
+
 def _describe_studies(history: Table, years: Floats, roles: Roles) -> tuple[Integers, xr.Dataset]:
     """Each row's study, and the studies' coordinates, in time order."""
     index, names = study_names(history, roles)
@@ -105,7 +131,7 @@ def _describe_studies(history: Table, years: Floats, roles: Roles) -> tuple[Inte
     order = np.argsort(starts, kind="stable")
     coordinates = {
         fact.lower(): ("study", _list_values(history, roles.facts.get(fact), index, len(names)))
-        for fact in FACTS
+        for fact in STUDY_FACTS
     }
     studies = xr.Dataset(
         coords={"study": np.array(names, dtype=object), "year": ("study", starts), **coordinates}

@@ -15,9 +15,9 @@ from hclimits.core.endpoints import By
 from hclimits.core.grade_names import direction
 from hclimits.core.incidence import Incidence, incidence_of
 from hclimits.core.source import Source
+from hclimits.laboratory.findings.columns import STUDY_FACTS
 from hclimits.laboratory.findings.study import SourceFile
 
-FACTS = ("Start", "Species", "Strain", "Route", "Duration", "Vehicle", "Laboratory")
 PARTS = ("organ", "finding", "sex", "phase")
 
 
@@ -90,6 +90,9 @@ class StudyEndpoint:
     recorded: dict[StudyGroup, Integers] = field(default_factory=dict)
     # Empty if the source does not say.
     early_deaths: dict[StudyGroup, int] = field(default_factory=dict)
+    # With their numbers of animals, as in 'hepatocyte (4); periportal (3)'.
+    modifiers: dict[StudyGroup, str] = field(default_factory=dict)
+    history_modifiers: str = ""
 
     @cached_property
     def lowest(self) -> int:
@@ -137,8 +140,8 @@ class CurrentStudy:
     warnings, notes
         How the history differs from the study, and what else is worth knowing about it.
     examined
-        For a table from `tabulate`, the animals examined for each organ, with or without
-        findings: the `by` columns except the finding, then 'group' and 'examined'.
+        For a table from `tabulate`, the animals examined for each organ that has no
+        endpoint: the `by` columns except the finding, then 'group' and 'examined'.
     animals, roster
         If the source lists animals, this study's: a row per affected animal behind each count
         (FINDING_COLUMNS), and a row per counted animal (ANIMAL_COLUMNS).
@@ -200,13 +203,13 @@ class CurrentStudy:
 
     @cached_property
     def study_facts(self) -> pd.DataFrame:
-        """A row per study, this one first: Study, those of FACTS that any has, and Animals.
+        """A row per study, this one first: Study, the STUDY_FACTS that any has, and Animals.
 
         Animals are the controls. In each sex and phase, the most examined for any one endpoint.
         """
         data = self.data
         table = {"Study": [self.name, *data["study"].values]}
-        for fact in FACTS:
+        for fact in STUDY_FACTS:
             values = [data.attrs[fact.lower()], *data[fact.lower()].values]
             if any(values):
                 table[fact] = values
@@ -249,6 +252,8 @@ class CurrentStudy:
             recorded_grades=recorded_names,
             recorded={g: arrays["recorded"][index, g.index, : len(recorded_names)] for g in groups},
             early_deaths={g: int(deaths[g.index]) for g in groups if deaths[g.index] >= 0},
+            modifiers={group: arrays["modifiers"][index, group.index] for group in groups},
+            history_modifiers=arrays["history_modifiers"][index],
         )
 
 

@@ -14,6 +14,7 @@ from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.selection import combinations
 from hclimits.io.layouts.table import Table
 from hclimits.laboratory.dataset.roles import Roles
+from hclimits.laboratory.findings.columns import POSITIVE_CONTROL, TEST_ARTICLE
 from hclimits.laboratory.findings.controls import amount, dose_level, is_positive_control
 
 _MILLIGRAMS = {"ng": 1e-6, "ug": 1e-3, "\u03bcg": 1e-3, "mcg": 1e-3, "mg": 1.0, "g": 1e3}
@@ -53,7 +54,9 @@ def describe_groups(
     positives = ~controls & np.array([is_positive_control(name) for name in names])
     if roles.marker:
         positives[index[current.matches(roles.marker, is_positive_control)]] = True
-        positives &= ~controls
+    if column := roles.declared.get(POSITIVE_CONTROL):
+        positives[index[current.matches(column, "yes".__eq__)]] = True
+    positives &= ~controls
     kind, firsts = combinations(current, filter(None, [roles.group, roles.dose]))
     are_doses = _names_are_doses(roles.group or "", names)
     doses = [
@@ -68,6 +71,8 @@ def describe_groups(
     own = [[doses[k] for k in np.flatnonzero(index[firsts] == g)] for g in range(len(names))]
     treated = ~controls & ~positives
     articles = _number_articles(names, own, np.flatnonzero(treated).tolist())
+    if column := roles.declared.get(TEST_ARTICLE):
+        articles[index] = current.values(column)[0]
     places = [_display_place(*pair) for pair in zip(names, own, strict=True)]
     order = np.lexsort(np.array([places, articles, ~controls, positives]))
     patterns, pattern = np.unique(given, axis=0, return_inverse=True)

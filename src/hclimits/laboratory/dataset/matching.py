@@ -14,10 +14,9 @@ from hclimits.io.layouts.reading_options import ReadingOptions, flag
 from hclimits.io.layouts.selection import combinations
 from hclimits.io.layouts.table import Table, key
 from hclimits.laboratory.dataset.roles import Roles
+from hclimits.laboratory.findings.durations import cut_date, duration_in_days, duration_in_words
 
 _ISO = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[T ].*)?)?)?")
-_DURATION = re.compile(r"p?(\d+) ?-?([dwmy])[a-z]*")
-_DAYS = {"d": 1, "w": 7, "m": 30.4, "y": 365}
 # Studies of 28 and of 30 days are both four-week studies.
 _SAME_DURATION = 1.15
 _GAVAGE = {"gavage", "oral gavage", "intragastric"}
@@ -41,7 +40,7 @@ def start_years(table: Table, roles: Roles, options: ReadingOptions, needed: boo
         return years
     index, texts = table.spellings(roles.time)
     # SEND's dates may end after the year or the month.
-    found = [_ISO.fullmatch(text) for text in texts]
+    found = [_ISO.fullmatch(cut_date(text) if "--" in text else text) for text in texts]
     if not options.date_format and all(iso for iso, t in zip(found, texts, strict=True) if t):
         return np.array([_year(*iso.groups("1")) if iso else np.nan for iso in found])[index]
     dated = table.matches(roles.time, bool)
@@ -87,18 +86,41 @@ def differences(history: Table, current: Table, roles: Roles) -> Iterator[str]:
         own = list(filter(None, current.values(column)[1]))
         index, values = history.values(column)
         others = [
-            f"{value} ({counted(len(np.unique(study[index == place])), 'study', 'studies')})"
+            f"{duration_in_words(value)} "
+            f"({counted(len(np.unique(study[index == place])), 'study', 'studies')})"
             for place, value in enumerate(values)
             if value and own and not any(_same(value, each) for each in own)
         ]
         if not others:
             continue
-        problem = f"{column} is {listed(own)} in this study, but {listed(others)}"
+        problem = (
+            f"{column} is {listed(map(duration_in_words, own))} in this study, but {listed(others)}"
+        )
         problem += f" in the history of {len(names)}."
         if key(column) == "species":
             remedy = flag("where", f"{column}={own[0]}")
             raise InputError(f"{problem} A history must be of the same species: add {remedy}.")
         yield problem
+
+
+def differences_in_regions(table: Table, roles: Roles) -> Iterator[str]:
+    """Studies that were tabulated apart may name a region where the others name only its organ."""
+    if not roles.organ:
+        return
+    index, organs = table.values(roles.organ)
+    pairs = np.unique(study_names(table, roles)[0] * len(organs) + index)
+    studies = {
+        organ: set(pairs[pairs % len(organs) == n] // len(organs)) for n, organ in enumerate(organs)
+    }
+    wholes = {site: site.rpartition(" (")[0] for site in organs if site.endswith(")")}
+    if split := [
+        site for site, organ in wholes.items() if studies.get(organ, set()) - studies[site]
+    ]:
+        yield (
+            f"Some studies name a region, as in {listed(split, 4)}, and others only its organ, so "
+            "their findings do not meet. Tables from release 1.1 have no regions. Tabulate all "
+            "studies together, or map each region to its organ."
+        )
 
 
 def without_controls(others: Table, roles: Roles) -> Iterator[str]:
@@ -120,6 +142,5 @@ def without_controls(others: Table, roles: Roles) -> Iterator[str]:
 def _same(value: str, other: str) -> bool:
     if {key(value), key(other)} <= _GAVAGE:
         return True
-    spans = [_DURATION.fullmatch(text.casefold()) for text in (value, other)]
-    days = sorted(int(span[1]) * _DAYS[span[2]] for span in spans if span)
+    days = sorted(filter(None, map(duration_in_days, (value, other))))
     return days[1] <= _SAME_DURATION * days[0] if len(days) == 2 else key(value) == key(other)

@@ -12,7 +12,8 @@ from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.findings_table import findings_columns
 from hclimits.io.layouts.reading_options import ReadingOptions, flag
 from hclimits.io.layouts.table import Table, key
-from hclimits.laboratory.dataset.current_study import FACTS
+from hclimits.laboratory.findings.column_roles import names_role
+from hclimits.laboratory.findings.columns import STUDY_FACTS, TABLE_COLUMNS
 from hclimits.laboratory.findings.controls import amount, names_control
 from hclimits.laboratory.findings.phases import names_recovery
 
@@ -31,12 +32,14 @@ class Roles:
     dose: str | None
     time: str | None
     matched: tuple[str, ...]
-    # The column of each of FACTS that the table has.
+    # The column of each of STUDY_FACTS that the table has.
     facts: dict[str, str]
     organ: str | None
     finding: str | None
     sex: str | None
     phase: str | None
+    # The other columns of a table from `tabulate`, under their declared names.
+    declared: dict[str, str]
 
     def are_controls(self, table: Table) -> Mask:
         if self.marker is None:
@@ -47,12 +50,12 @@ class Roles:
         """The options under which each group of each study is read as one."""
         marks = [each.column for each in options.current_where]
         # A current study that no column names is told from the others by its mark.
-        apart = [self.group, *([] if self.studies else marks)]
+        apart = [self.group, *(self.studies or marks)]
         if findings_columns(table):
             # The reader would refuse their mixture, which only the current study brings in.
             apart += [c for c in table.header if key(c) in ("control", "species")]
         own = {*self.studies, *self.by, *apart}
-        described = [self.marker, self.dose, self.time, *self.matched, *marks]
+        described = [self.marker, self.dose, self.time, *self.facts.values(), *marks]
         return replace(
             options,
             study=next(iter(self.studies), None),
@@ -77,9 +80,10 @@ def roles_in(
     def called(*names: str) -> list[str]:
         return [column for name in names for column in free if key(column) == name]
 
-    marker, by = group, list(options.by)
+    marker, by, declared = group, list(options.by), {}
     if findings_columns(table):
-        by = [*called("phase", "sex", "organ", "finding"), *by]
+        by = [*called("domain", "phase", "sex", "organ", "finding"), *by]
+        declared = {name: column for name in TABLE_COLUMNS for column in called(key(name))}
         group = group or named(lambda column: key(column) == "group")
         marker = group
         if not controls and called("control"):
@@ -97,7 +101,7 @@ def roles_in(
         _refuse_unnamed_groups(table, [c for c in free if c not in (*by, *chosen)], studies)
     _check_controls(table, marker, controls)
     time = options.order or next(iter(called("start", "beginn")), named(vocabulary.names_time))
-    facts = {fact: c for fact in FACTS for c in table.header if key(c) == key(fact)}
+    facts = {fact: c for fact in STUDY_FACTS for c in table.header if key(c) == key(fact)}
     return Roles(
         studies=studies,
         by=tuple(dict.fromkeys(by)),
@@ -112,6 +116,7 @@ def roles_in(
         finding=next(filter(vocabulary.names_finding, by), None),
         sex=next((column for column in by if _holds_sexes(table, column)), None),
         phase=next((column for column in by if _holds_phases(table, column)), None),
+        declared=declared,
     )
 
 
@@ -127,13 +132,13 @@ def _is_sex_or_phase(table: Table, column: str) -> bool:
 
 
 def _holds_sexes(table: Table, column: str) -> bool:
-    if key(column) in ("sex", "gender", "geschlecht"):
+    if names_role(column, "sex"):
         return True
     return not _names_term(column) and vocabulary.are_sexes(table.values(column)[1])
 
 
 def _holds_phases(table: Table, column: str) -> bool:
-    if key(column) == "phase":
+    if names_role(column, "phase"):
         return True
     return not _names_term(column) and any(map(names_recovery, table.values(column)[1]))
 
@@ -152,7 +157,7 @@ def _refuse_unnamed_groups(table: Table, columns: list[str], studies: tuple[str,
     for column in (c for c in columns if c not in studies):
         values = table.values(column)[1]
         controls = sum(map(names_control, values))
-        is_group = key(column) in ("group", "gruppe", "arm", "treatment") and bool(studies)
+        is_group = names_role(column, "group") and bool(studies)
         if len(values) > 1 and (_names_dose(column) or is_group or 0 < controls < len(values)):
             raise InputError(
                 f"Column {column!r} of {table.name} seems to hold dose groups ({listed(values)}), "

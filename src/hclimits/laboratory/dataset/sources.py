@@ -1,19 +1,31 @@
 """Opening what a review is given: a table of counts, or SEND studies and exports to be counted."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import pandas as pd
+
+from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.io.layouts import vocabulary
+from hclimits.io.layouts.findings_table import findings_columns
 from hclimits.io.layouts.opening import Loaded, Opened, Readable, load_cells, open_plain, open_table
 from hclimits.io.layouts.reading_options import Condition, ReadingOptions, flag
 from hclimits.io.layouts.table import Table, key
 from hclimits.laboratory.dataset.current_study import Provenance
+from hclimits.laboratory.dataset.tabulated import (
+    is_tabulated,
+    join_tables,
+    name_empty_findings,
+    parse_counts,
+    split_frame,
+    to_frame,
+)
+from hclimits.laboratory.findings.column_roles import is_export
 from hclimits.laboratory.findings.columns import STUDY, STUDY_FACTS
-from hclimits.laboratory.findings.export_columns import is_export
 from hclimits.laboratory.findings.packages import is_send
 from hclimits.laboratory.findings.study import SourceFile
 from hclimits.laboratory.tabulating import CountingOptions, Tabulation, count_sources, list_sources
@@ -21,32 +33,72 @@ from hclimits.laboratory.tabulating import CountingOptions, Tabulation, count_so
 
 @dataclass(frozen=True)
 class OpenedSources:
-    """One table of counts, with the options that are left to apply to it."""
+    """One table of counts, with the options that are left to apply to it.
+
+    If it has the columns of `tabulate`, `declared` holds its counts by the row's number.
+    """
 
     opened: Opened
     options: ReadingOptions
     provenance: Provenance
+    declared: Floats | None = None
     tabulation: Tabulation | None = None
 
 
 def open_sources(
     given: Readable | Iterable[Readable], options: ReadingOptions, counting: CountingOptions
 ) -> OpenedSources:
-    """A single table of counts is opened as it is. Anything else is counted as by `tabulate`."""
+    """SEND studies and exports are counted as by `tabulate`, and join any tables from it."""
     sources = list_sources(given)
     if not sources:
         raise InputError("There is nothing to review. Name a table, a SEND folder or an export.")
-    found = [_open_source(source, options, counting) for source in sources]
     provenance = Provenance(tuple(map(_path_of, sources)))
-    tables = [each for each in found if isinstance(each, Loaded)]
-    if not tables:
-        return _count_animals(
-            [e for e in found if not isinstance(e, Loaded)], options, counting, provenance
+    is_plain = not (options.describes_layout or options.frequency)
+    found = [
+        source if is_plain and is_tabulated(source) else _open_source(source, options, counting)
+        for source in sources
+    ]
+    tables = [each for each in found if isinstance(each, Loaded | pd.DataFrame)]
+    animals = [each for each in found if not isinstance(each, Loaded | pd.DataFrame)]
+    if not animals:
+        _refuse_counting_options(_name_of(tables[0]), counting)
+    if isinstance(only := found[0], Loaded) and len(found) == 1:
+        opened = open_table(only, options, None, None)
+        if not (is_plain and findings_columns(opened.table)):
+            return OpenedSources(opened, options, provenance)
+        opened = opened._replace(table=name_empty_findings(opened.table))
+        return OpenedSources(
+            opened, options, provenance, parse_counts(opened.table, options.decimal)
         )
-    if len(found) > 1:
-        raise InputError(f"{tables[0].name} is a table of counts, and must be the only source.")
-    _refuse_counting_options(tables[0].name, counting)
-    return OpenedSources(open_table(tables[0], options, None, None), options, provenance)
+    frames = [_frame_of(each, options) for each in tables]
+    files = (SourceFile("", e.name, e.sha256) for e in tables if isinstance(e, Loaded) and e.sha256)
+    provenance, made = replace(provenance, files=tuple(files)), None
+    if animals:
+        made, options, provenance = _count_animals(animals, options, counting, provenance)
+        frames.append(made.table)
+    name = listed(dict.fromkeys(map(_name_of, found)))
+    table, declared = split_frame(join_tables(frames) if frames[1:] else frames[0], name)
+    return OpenedSources(Opened(name_empty_findings(table)), options, provenance, declared, made)
+
+
+def _frame_of(source: Loaded | pd.DataFrame, options: ReadingOptions) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame):
+        return source
+    table = open_table(source, options, None, None).table
+    if not findings_columns(table):
+        raise InputError(
+            f"{table.name} is a table of counts that tabulate did not make, and so must be the "
+            "only source."
+        )
+    return to_frame(table, options)
+
+
+def _name_of(source: Readable | Opened) -> str:
+    if isinstance(source, Loaded | Opened):
+        return source.name if isinstance(source, Loaded) else source.table.name
+    return (
+        "the DataFrame" if isinstance(source, pd.DataFrame) else Path(str(source)).absolute().name
+    )
 
 
 def _open_source(
@@ -80,11 +132,12 @@ def _refuse_counting_options(name: str, counting: CountingOptions) -> None:
 
 
 def _count_animals(
-    sources: list[Readable | Opened],
+    sources: Sequence[Readable | Opened],
     options: ReadingOptions,
     counting: CountingOptions,
     provenance: Provenance,
-) -> OpenedSources:
+) -> tuple[Tabulation, ReadingOptions, Provenance]:
+    """The counts, the options that are left for their table, and what was read."""
     exports = [each.table for each in sources if isinstance(each, Opened)]
 
     def name_studies(conditions: tuple[Condition, ...]) -> tuple[Condition, ...]:
@@ -109,7 +162,11 @@ def _count_animals(
     provenance = replace(
         provenance,
         other_paths=tuple(each.path for each in aids if each.path),
-        files=(*made.files, *(SourceFile("", e.name, e.sha256) for e in aids if e.sha256)),
+        files=(
+            *provenance.files,
+            *made.files,
+            *(SourceFile("", e.name, e.sha256) for e in aids if e.sha256),
+        ),
         mappings=made.mappings,
         counting=made.record,
     )
@@ -121,11 +178,7 @@ def _count_animals(
         current_where=name_studies(options.current_where),
         leave_out=name_studies(options.leave_out),
     )
-    names = (
-        e.table.name if isinstance(e, Opened) else Path(str(e)).absolute().name for e in sources
-    )
-    table = replace(open_table(made.table, left, None, None).table, name=listed(names))
-    return OpenedSources(Opened(table), left, provenance, made)
+    return made, left, provenance
 
 
 def _is_study(column: str, counting: CountingOptions) -> bool:

@@ -19,7 +19,7 @@ from hclimits.laboratory.findings.phases import MAIN
 from hclimits.laboratory.findings.results import SET_GRADES, WHOLE_BODY
 from hclimits.laboratory.findings.send import DOMAINS
 from hclimits.laboratory.findings.study import Animal, CountedGroup, RecordLine, Study
-from hclimits.laboratory.findings.terms import SYSTEMIC, UNGRADED, term_key
+from hclimits.laboratory.findings.terms import SYSTEMIC, UNGRADED, format_modifiers, term_key
 
 # The grades that the steps of a shorter scale take, if it is the table's commonest.
 _SHORT_SCALES = {3: (2, 3, 5), 4: (1, 2, 3, 5)}
@@ -272,8 +272,7 @@ def _summarise_modifiers(rows: Integers, modifiers: list[str], n_rows: int) -> l
             tallies[row].update(text.split("; "))
     cells = [""] * n_rows
     for row, tally in tallies.items():
-        ordered = sorted(tally, key=lambda name: (-tally[name], name))
-        cells[row] = "; ".join(f"{name} ({tally[name]})" for name in ordered)
+        cells[row] = format_modifiers(tally)
     return cells
 
 

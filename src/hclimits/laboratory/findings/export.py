@@ -18,8 +18,8 @@ from hclimits.io.layouts.opening import Opened
 from hclimits.io.layouts.reading_options import Condition, ReadingOptions, flag
 from hclimits.io.layouts.selection import combinations, selected
 from hclimits.io.layouts.table import Table, key
+from hclimits.laboratory.findings.column_roles import FACT_NAMES, find_roles, read_fact
 from hclimits.laboratory.findings.controls import NO, names_control
-from hclimits.laboratory.findings.export_columns import FACT_NAMES, find_roles, read_fact
 from hclimits.laboratory.findings.phases import MAIN, RECOVERY, find_gap
 from hclimits.laboratory.findings.study import Animal, SourceFile, StatedGroup, Study
 from hclimits.laboratory.findings.terms import plain_term

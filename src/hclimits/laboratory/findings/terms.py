@@ -1,6 +1,8 @@
 """Pathologists' words: grades, tumours, and which terms are the same or look alike."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 from difflib import SequenceMatcher
 from functools import lru_cache
 from typing import NamedTuple
@@ -92,9 +94,17 @@ def name_site(organ: str, region: str) -> str:
     return f"{organ} ({region})" if region else organ
 
 
-def count_modifiers(cell: str) -> dict[str, int]:
-    """The animals with each modifier, from a cell of the table's column Modifiers."""
-    return {name: int(animals) for name, animals in re.findall(r"(.+?) \((\d+)\)(?:; |$)", cell)}
+def count_modifiers(cells: Iterable[str]) -> Counter[str]:
+    """The animals with each modifier, in cells of the table's column Modifiers."""
+    tally = Counter[str]()
+    for name, animals in re.findall(r"(.+?) \((\d+)\)(?:; |$)", "; ".join(filter(None, cells))):
+        tally[name] += int(animals)
+    return tally
+
+
+def format_modifiers(tally: Counter[str]) -> str:
+    ordered = sorted(tally, key=lambda name: (-tally[name], name))
+    return "; ".join(f"{name} ({tally[name]})" for name in ordered)
 
 
 @lru_cache(maxsize=100_000)

@@ -87,14 +87,17 @@ def find_roles(table: Table, named: Mapping[str, str], by_day: bool, domain: str
 
 
 def is_export(table: Table, named: Mapping[str, str]) -> bool:
-    """Whether a table has columns of animals, organs and findings, and none of group sizes."""
-    plain = {re.sub(r"[\W_]", "", key(column)) for column in table.header}
+    """Whether a table has columns of animals, organs and findings, and is no table of counts."""
     return not findings_columns(table) and all(
-        role in named
-        or plain & {*_list_names(role, "MI"), *_list_names(role, "MA")}
-        or any(map(_TESTS[role], table.header))
+        role in named or any(names_role(column, role) for column in table.header)
         for role in ("animal", "organ", "finding")
     )
+
+
+def names_role(column: str, role: str) -> bool:
+    """Whether a column's name shows that role, in an export or in a table of counts."""
+    usual = {*_list_names(role, "MI"), *_list_names(role, "MA")}
+    return re.sub(r"[\W_]", "", key(column)) in usual or (role in _TESTS and _TESTS[role](column))
 
 
 def _list_names(role: str, domain: str) -> list[str]:
