@@ -32,6 +32,8 @@ _MOST_CATEGORIES = 10
 _WANTED_ESS = 500
 _ROUND_DRAWS, _MOST_ROUNDS = 384, 16
 _SLICES = 3
+# How many deviations out the proposals for the tails lie.
+_TILT = 2.3
 _DEGREES_OF_FREEDOM = 6
 _FEWEST_NODES, _MOST_NODES, _NODE_REACH = 13, 121, 4.8
 _SCORES = np.linspace(-8, 8, 641)
@@ -96,7 +98,7 @@ def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
     standard = _standard_t_draws(dimension)
     scores, log_target, log_mixture = np.empty((dimension, 0)), np.empty(0), np.empty(0)
     used: list[_Proposal] = []
-    proposals, nodes = target.first_proposals(), target.nodes_for(1.0)
+    proposals, nodes, has_tails = target.first_proposals(), target.nodes_for(1.0), False
     for round_draws in np.split(standard, _MOST_ROUNDS, axis=1):
         parts = zip(proposals, np.split(round_draws, _SLICES, axis=1), strict=True)
         new = np.hstack([each.centre[:, None] + each.root @ part for each, part in parts])
@@ -106,9 +108,13 @@ def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
         log_target = np.append(log_target, target.log_density(new, min(nodes, _MOST_NODES)))
         used += proposals
         weights = normalise(log_target - log_mixture)
-        if effective_size(weights) >= _WANTED_ESS and pareto_k(weights) <= MAX_PARETO_K:
+        is_enough = effective_size(weights) >= _WANTED_ESS and pareto_k(weights) <= MAX_PARETO_K
+        if is_enough and has_tails:
             break
-        proposals = _fit_proposals(scores, log_target - log_mixture)
+        if is_enough:
+            proposals, has_tails = _fit_tail_proposals(scores, weights), True
+        else:
+            proposals = _fit_proposals(scores, log_target - log_mixture)
         nodes = target.nodes_for(target.shift_sd(_high_quantile(scores[-2], weights)))
     draws = WeightedDraws(*target.parameters(scores), weights)
     checks = pareto_k(weights), effective_size(weights), nodes <= _MOST_NODES
@@ -188,6 +194,18 @@ def _fit_proposals(scores: Floats, log_weights: Floats) -> list[_Proposal]:
     for members in (order[slices == each] for each in range(_SLICES)):
         centre, covariance = _moments(scores[:, members], weights[members] / weights[members].sum())
         proposals.append(_Proposal(centre, np.linalg.cholesky(0.7 * covariance + 0.3 * overall)))
+    return proposals
+
+
+def _fit_tail_proposals(scores: Floats, weights: Floats) -> list[_Proposal]:
+    """For much shift, much noise and both. Small p-values come from these few draws."""
+    proposals = []
+    for tilt in ((_TILT, 0), (0, _TILT), (_TILT / 2, _TILT / 2)):
+        spread = np.sqrt(_moments(scores[-2:], weights)[1].diagonal())
+        tilted = normalise(np.log(weights + 1e-300) + (tilt / spread) @ scores[-2:])
+        centre, covariance = _moments(scores, tilted)
+        overall = _moments(scores, weights)[1]
+        proposals.append(_Proposal(centre, np.linalg.cholesky((covariance + overall) / 2)))
     return proposals
 
 

@@ -20,7 +20,7 @@ def pareto_k(weights: Floats) -> float:
 
     It equals ArviZ's, and is computed here because importing ArviZ takes a second.
     """
-    count = int(np.ceil(min(len(weights) / 5, 3 * np.sqrt(len(weights)))))
+    count = int(min(len(weights) / 5, 3 * np.sqrt(len(weights))))
     largest = np.sort(weights)[-count - 1 :]
     excess = largest[1:] - largest[0]
     if (quartile := excess[int(count / 4 + 0.5) - 1]) <= 1e-100 * excess[-1]:

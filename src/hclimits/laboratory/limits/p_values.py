@@ -10,7 +10,7 @@ from hclimits._utils.arrays import Floats, Integers
 # A count enters the p-value gradually, as its mid-tail passes within this factor of the cut.
 _SMOOTHING = 1.25
 # The overlap of rarer events is taken from events of this many draws, in the same proportions.
-_FEWEST_OVERLAP_DRAWS = 80
+_FEWEST_OVERLAP_DRAWS = 25
 _MOST_OVERLAPS = 128
 
 

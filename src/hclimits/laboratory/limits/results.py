@@ -161,6 +161,8 @@ class GroupResult:
             "model_reason": basis and ASKED_FOR,
             "scale": spec and spec.scale,
             "stretch": self.stretch and self.stretch._asdict(),
+            "future_group": None,
+            "affected_litters": None,
         }
 
 

@@ -30,7 +30,7 @@ from hclimits.methods.analysis import DrawSettings
 
 FEWEST_STUDIES = 3
 # Starting processes takes as long as this many reweighted histories, and Stan as long as that.
-_WORKERS_COST, _STAN_COST = 300, 40
+_WORKERS_COST, _STAN_COST = 120, 20
 _MOST_DRAWS = 10_000_000
 
 
