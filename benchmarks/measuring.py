@@ -9,8 +9,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import hclimits as hcl
+from hclimits._utils.files import write_whole
 
 warnings.simplefilter("ignore", hcl.HclimitsWarning)
 PAPER_PI = np.array([0.224, 0.466, 0.273, 0.031, 0.004])
@@ -21,6 +23,14 @@ def history(groups: int, categories: int, size: int | np.ndarray) -> np.ndarray:
     pi = PAPER_PI if categories == 5 else np.linspace(1, 5, categories)
     rng = np.random.default_rng(1)
     return rng.multinomial(size, rng.dirichlet(30 * pi / pi.sum(), groups))
+
+
+def kept(file: Path, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    """The table in the file, which is made first if an earlier run has not."""
+    if not file.exists():
+        file.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(file, make().to_csv(index=False))
+    return pd.read_csv(file)
 
 
 def seconds(*calls: Callable[[], object], repeats: int = 5) -> list[float]:

@@ -1,140 +1,120 @@
-"""The review of a whole study: its speed, its error rates, and its results on real studies.
+"""The review of a whole study: its speed, its reweighting against Stan, and real control groups.
 
-    python benchmarks/review_study.py speed [--endpoints 400]
-    python benchmarks/review_study.py simulated FOLDER [--laboratories 8]
-    python benchmarks/review_study.py real FOLDER --table TABLE.csv
+    python benchmarks/review_study.py speed FOLDER EXPORT.csv --older PYTHON
+    python benchmarks/review_study.py accuracy FOLDER EXPORT.csv
+    python benchmarks/review_study.py real FOLDER EXPORT.csv
 
-TABLE.csv comes from `hclimits tabulate`. Finished parts are kept in FOLDER, so a run resumes.
+EXPORT.csv holds Bayer's control animals, and PYTHON is an interpreter that has release 1.1.
+Finished parts are kept in FOLDER, so a run resumes.
 """
 
 import argparse
+import os
+import subprocess
+import sys
+import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import seconds, show_ratio
-from scipy.special import expit
+import psutil
+from measuring import kept, show_ratio
+from simulated_studies import Laboratory
 
 import hclimits as hcl
-from hclimits._utils.files import write_whole
 from hclimits.core.spec import Request
-from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
-from hclimits.laboratory.limits.p_values import adjusted
-from hclimits.laboratory.limits.verdicts import judged
+from hclimits.laboratory.dataset.reading import read_study
+from hclimits.laboratory.limits.posteriors import REWEIGHTING, fit_history
+from hclimits.laboratory.limits.predictions import Predictor
 from hclimits.methods.analysis import DrawSettings
 
-GRADES = ("None", "Minimal", "Mild", "Moderate", "Marked")
-DOSES = ("Control", "Low", "Mid", "High")
-SIZE, ALPHA = 10, 0.05
-# A planted effect adds this to the log odds of each grade or worse, by dose.
-EFFECT = np.array([0, 1, 2.5, 4])
-ENDPOINTS, PLANTED, CURRENT_STUDIES = 200, 10, 40
+ALPHA = 0.05
+FLAGS = "--current-where Study=Now --by Organ --by Finding --by Sex --group Group --control Control"
 
 
-def finding(rng):
-    """A mostly rare finding's cumulative logits, and how studies and graders vary about them."""
-    cuts = rng.normal(-4.5, 1.6) - np.arange(len(GRADES) - 1) * rng.uniform(1, 2.5)
-    return cuts, rng.choice([0.2, 0.6, 1.2]), rng.choice([0, 0.5])
-
-
-def study(rng, nature, effects=(0,)):
-    """Counts by group. The groups share their study's animals and its pathologist."""
-    cuts, between, graders = nature
-    own = np.sort(cuts + between * rng.normal() + graders * rng.normal(size=len(cuts)))[::-1]
-    worse = expit(own + np.asarray(effects)[:, None])
-    return rng.multinomial(SIZE, -np.diff(worse, prepend=1, append=0))
-
-
-def simulated_table(endpoints, studies=20):
-    rng, rows = np.random.default_rng(1), []
-    for number in range(endpoints):
-        nature, names = finding(rng), [f"Organ {number % 40}", f"Finding {number // 40}"]
-        rows += [[f"S{k}", "Control", *names, *study(rng, nature)[0]] for k in range(studies)]
-        groups = study(rng, nature, EFFECT * (number % 41 == 0))
-        rows += [["Now", dose, *names, *own] for dose, own in zip(DOSES, groups, strict=True)]
-    return pd.DataFrame(rows, columns=["Study", "Group", "Organ", "Finding", *GRADES])
+def run_review(python, table, flags):
+    """The seconds of one whole command, and the most megabytes that its processes held at once."""
+    line = [python, "-m", "hclimits", "review", table, *flags.split(), "-o", f"{table}.docx"]
+    own = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    start, peak = time.perf_counter(), 0
+    running = psutil.Popen(line, env=own, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while running.poll() is None:
+        try:
+            family = [running, *running.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+        except psutil.Error:
+            continue
+        time.sleep(0.1)
+    assert running.returncode == 0, line
+    return pd.DataFrame({"seconds": [time.perf_counter() - start], "MB": [peak / 1e6]})
 
 
 def speed(options):
-    named = {"by": ["Organ", "Finding"], "group": "Group", "control": "Control"}
-    review, made = partial(hcl.review, current_where="Study=Now", rng=1, **named), []
-    table = simulated_table(400)
-    past = table[table["Study"] != "Now"].groupby(named["by"])
-    histories = [rows[list(GRADES)].reset_index(drop=True) for _, rows in past]
+    def simulate(*design):
+        laboratory = Laboratory(np.random.default_rng(1), *design)
+        return laboratory.table(laboratory.plant(6))
 
-    def loop():
-        for history in histories:
-            hcl.control_limits(history, SIZE, prior="half-cauchy", rng=1)
-
-    hcl.control_limits(histories[0], SIZE, prior="half-cauchy", rng=1)
-    ours, plain = seconds(lambda: made.append(review(table)), loop, repeats=1)
-    show_ratio("Review of 400 endpoints / loop of half-Cauchy limits", ours, plain, "goal 0.5")
-    for form in ("html", "docx"):
-        (took,) = seconds(lambda form=form: made.append(made[0].render(form)), repeats=1)
-        show_ratio(f"Writing its .{form}, {len(made[-1]) / 1e6:.2f} MB / the loop", took, plain)
-    if options.endpoints != 400:
-        (large,) = seconds(partial(review, simulated_table(options.endpoints)), repeats=1)
-        show_ratio(f"Review of {options.endpoints} endpoints / of 400", large, ours)
-
-
-def laboratory(number, studies, workers):
-    """One history, and many current studies against it. Every second one has planted effects."""
-    rng, endpoints = np.random.default_rng([number, studies]), []
-    planted = [
-        set(rng.choice(ENDPOINTS, PLANTED * (now % 2), replace=False))
-        for now in range(CURRENT_STUDIES)
-    ]
-    for index in range(ENDPOINTS):
-        nature, current = finding(rng), {}
-        history = np.vstack([study(rng, nature) for _ in range(studies)])
-        for now, chosen in enumerate(planted):
-            for dose, own in enumerate(study(rng, nature, EFFECT * (index in chosen))):
-                current[StudyGroup(str(now), str(dose), not dose)] = own
-        names, years = tuple(map(str, range(studies))), np.full(studies, np.nan)
-        endpoints.append(StudyEndpoint({"n": index}, GRADES, names, years, history, current, 0))
-    request = Request(alternative="upper", scale="cumulative")
-    results, rows = judged(endpoints, request, DrawSettings(1, brief=True), workers), []
-    for now, chosen in enumerate(planted):
-        own = [each for each in results if each.group.name == str(now)]
-        tests = [each.judgement for each in own]
-        p = np.array([test.p_value for test in tests])
-        strong = adjusted(p, [test.attainable for test in tests]) <= ALPHA
-        index, dose = np.array([(each.endpoint.by["n"], int(each.group.column)) for each in own]).T
-        real = np.isin(index, list(chosen)) & (dose > 0)
-        outside = np.array([each.is_outside for each in own])
-        shares = np.array([each.endpoint.affected(each.counts) * 100 / SIZE for each in own])
-        beyond = shares > [each.endpoint.incidence.most for each in own]
-        row = {"studies": studies, "laboratory": number}
-        row |= {"null outside": outside[~real].mean(), "null outside, range": beyond[~real].mean()}
-        if not chosen:
-            rows.append(row | {"any stands out, no effect": float(strong.any())})
-            continue
-        top = pd.Series(p).groupby(index).min().nsmallest(PLANTED).index
-        row |= {"false discovery rate": (strong & ~real).sum() / max(strong.sum(), 1)}
-        row |= {"planted among the top": np.isin(top, list(chosen)).mean()}
-        # In a very rare finding, even a large effect leaves most groups without a case.
-        if len(marked := np.unique(index[real & (shares >= 50)])):
-            row["the same, if half a group is affected"] = np.isin(marked, top).mean()
-        for level in (2, 3):
-            for name, found in {"": outside, ", range": beyond, ", adjusted": strong}.items():
-                row[f"power {DOSES[level]}{name}"] = found[real & (dose == level)].mean()
-        rows.append(row)
-    return pd.DataFrame(rows)
+    cases = {
+        "Bayer": (
+            partial(hcl.tabulate, options.export, empty="skip"),
+            "--current-where Study=HCD-05",
+        ),
+        "400 endpoints, 200 studies": (partial(simulate, 400, 200), FLAGS),
+        "100 endpoints, groups of 50, six grades": (partial(simulate, 100, 20, 50, 6), FLAGS),
+        "400 endpoints, 20 studies": (partial(simulate, 400, 20), FLAGS),
+        "4,000 endpoints, 20 studies": (partial(simulate, 4000, 20), FLAGS),
+    }
+    options.folder.mkdir(parents=True, exist_ok=True)
+    took = {}
+    for number, (name, (make, flags)) in enumerate(cases.items()):
+        make().to_csv(table := options.folder / f"table-{number}.csv", index=False)
+        ours = kept(table.with_suffix(".new"), partial(run_review, sys.executable, table, flags))
+        took[name] = ours["seconds"].item()
+        print(f"{name}: {took[name]:.1f} s, {ours['MB'].item():.0f} MB")
+        if number < 3:
+            old = kept(table.with_suffix(".old"), partial(run_review, options.older, table, flags))
+            show_ratio(f"{name} / release 1.1", took[name], old["seconds"].item())
+    show_ratio("4,000 endpoints / 400", *list(took.values())[:2:-1], "<= 10")
 
 
-def simulated(options):
-    parts = [
-        kept(options.folder / f"{k}-{n}.csv", partial(laboratory, n, k, options.workers))
-        for n in range(options.laboratories)
-        for k in (5, 10, 20)
-    ]
-    means = pd.concat(parts).groupby(["studies", "laboratory"]).mean().groupby("studies")
-    print(pd.concat({"mean": means.mean().T, "error": means.sem().T}, axis=1).round(3).to_string())
+def compare_with_stan(history, size):
+    """Over every count of every grade: how far the limits and the p-values differ."""
+    spec = Request(alternative="upper", scale="cumulative", future_size=size).resolve(history)
+    quick = fit_history(history, DrawSettings(1))
+    long = hcl.fit(history, model="graded", draws=4000, engine="stanli", rng=1)._fit
+    ours = Predictor(history, spec, quick.draws).compute_limits(size)
+    stans = Predictor(history, spec, long.model.weigh_equally(long.draws)).compute_limits(size)
+    ratios = np.exp(np.abs(np.log(ours.p_above / stans.p_above)))[stans.p_above > 0.001]
+    row = {"reweighted": quick.engine == REWEIGHTING, "p ratio": ratios.max()}
+    return pd.DataFrame([row | {"limits apart": np.abs(ours.upper - stans.upper).max()}])
 
 
-def one_real(table, name, workers):
-    frame = hcl.review(table, current_where=f"Study={name}", workers=workers, rng=1).to_frame()
+def accuracy(options):
+    table, bayer = hcl.tabulate(options.export, empty="skip"), {}
+    for endpoint in read_study(table, current_where="Study=HCD-05").endpoints:
+        if len(endpoint.studies) > 2:
+            rows = tuple(sorted(map(tuple, endpoint.history.tolist())))
+            bayer[rows] = hcl.Counts(rows, endpoint.categories), 10
+    sets = {"Bayer": list(bayer.values())}
+    for name, (studies, size, more) in {"long": (200, 10, 0), "common": (20, 50, 4)}.items():
+        laboratory = Laboratory(np.random.default_rng(1), 12, 0, size)
+        past = np.vstack([laboratory._draw(laboratory.cuts, [more]) for _ in range(studies)])
+        sets[name] = [(hcl.Counts(own, laboratory.grades), size) for own in past.swapaxes(0, 1)]
+    for name, histories in sets.items():
+        found = pd.concat(
+            kept(options.folder / f"{name}-{number}.csv", partial(compare_with_stan, *each))
+            for number, each in enumerate(histories)
+        )
+        found = found.assign(
+            **{"p ratio > 1.5": found["p ratio"] > 1.5, "over 1 apart": found["limits apart"] > 1}
+        )
+        summary = found.astype(float).agg(["mean", "median", "max", "sum"]).round(2)
+        print(f"\n{name}, {len(found)} histories\n{summary}")
+
+
+def judge_controls(table, name):
+    frame = hcl.review(table, current_where=f"Study={name}", rng=1).to_frame()
     # An endpoint that no study has seen cannot be outside, and would flatter every method.
     seen = frame["affected"] + frame["history_affected"] > 0
     frame = frame[frame["within"].notna() & frame["control"] & seen]
@@ -149,31 +129,22 @@ def one_real(table, name, workers):
 
 
 def real(options):
-    table, workers = options.table, options.workers
+    table = hcl.tabulate(options.export, empty="skip")
     parts = [
-        kept(options.folder / f"real-{n}.csv", partial(one_real, table, name, workers))
-        for n, name in enumerate(pd.read_csv(table)["Study"].unique())
+        kept(options.folder / f"real-{name}.csv", partial(judge_controls, table, name))
+        for name in table["Study"].unique()
     ]
     shares = pd.concat(parts).set_index("study")
     print(pd.concat([shares, shares.agg(["mean"])]).round(1).to_string())
 
 
-def kept(file, make):
-    if not file.exists():
-        file.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(file, make().to_csv(index=False))
-    return pd.read_csv(file)
-
-
 def main():
-    parts = {part.__name__: part for part in (speed, simulated, real)}
+    parts = {part.__name__: part for part in (speed, accuracy, real)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("folder", type=Path, nargs="?", default=Path("review-study"))
-    parser.add_argument("--table")
-    parser.add_argument("--endpoints", type=int, default=400)
-    parser.add_argument("--laboratories", type=int, default=8)
-    parser.add_argument("--workers", type=int)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("export", type=Path)
+    parser.add_argument("--older", metavar="PYTHON")
     options = parser.parse_args()
     parts[options.part](options)
 

@@ -1,0 +1,211 @@
+"""The review's calls of effects, against pathologists' calls, real nulls and planted effects.
+
+    python benchmarks/effects_study.py tggates FOLDER DATA
+    python benchmarks/effects_study.py shams FOLDER EXPORT.csv
+    python benchmarks/effects_study.py simulated FOLDER [--runs 20]
+
+DATA is a folder with counts.csv.gz and calls.csv from Open TG-GATEs, and EXPORT.csv Bayer's
+control animals. Finished parts are kept in FOLDER, so the same command resumes.
+"""
+
+import argparse
+from functools import cache, partial
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measuring import kept
+from scipy import stats
+from simulated_studies import DOSES, OPTIONS, Laboratory
+
+import hclimits as hcl
+from hclimits.bayes.reweighting import reweight
+from hclimits.laboratory.dataset.reading import read_study
+from hclimits.laboratory.effects.effect import LIKELY, POSSIBLE
+from hclimits.laboratory.effects.stage import estimate_effects
+from hclimits.laboratory.effects.views import effects_frame
+
+BY, ALPHA, HISTORY = ["Organ", "Finding"], 0.05, 20
+DAYS = {"Tuned on: days 4 and 8": (4, 8), "Held out: days 15 and 29": (15, 29)}
+
+
+def tggates_tables(data):
+    """Each study and day, and each study's sham (day 0), with the controls of 20 other studies."""
+    counts = pd.read_csv(data / "counts.csv.gz", keep_default_na=False)
+    controls, names = counts[counts["Control"] == "yes"], counts["Study"].unique()
+    for (number, name), day in product(enumerate(names), (4, 8, 15, 29, 0)):
+        rng = np.random.default_rng([number, day])
+        others = rng.choice(names[names != name], HISTORY, replace=False)
+        past = controls[controls["Study"].isin(others) & (controls["Day"] == (day or 29))]
+        own = counts[(counts["Study"] == name) & (counts["Day"] == day)]
+        if not day:
+            own = controls[controls["Study"] == name]
+            dose = own["Day"].map(dict(zip(rng.permutation([4, 8, 15, 29]), range(4), strict=True)))
+            marks = np.where(dose == 0, "yes", "no")
+            own = own.assign(Dose=dose, Group=np.array(DOSES)[dose], Control=marks)
+        yield name, day, pd.concat([past, own]).drop(columns="Day")
+
+
+def score_rules(name, table):
+    """For each endpoint and rule, a score that ranks it and whether it is flagged."""
+    review = hcl.review(table, current_where=f"Study={name}", workers=1, rng=1)
+    rows = review.to_frame().astype({"affected": int, "examined": int, "control": bool})
+    control = rows[rows["control"]].set_index(BY)
+    rows = rows[~rows["control"]].join(control[["affected", "examined"]], on=BY, rsuffix="_0")
+    shares = rows["affected"] / rows["examined"]
+    usual = np.maximum(rows["affected_0"] / rows["examined_0"], rows["history_max_percent"] / 100)
+    both = rows["examined"] + rows["examined_0"], rows["affected"] + rows["affected_0"]
+    fisher = stats.hypergeom.sf(rows["affected"] - 1, *both, rows["examined"])
+    groups = rows[BY].assign(limits=-rows["p_value"], range=shares - usual, fisher=-fisher)
+    scores = groups.groupby(BY).max().join(review.effects.set_index(BY))
+    scores["trend"] = -scores["trend_p_value"]
+    return scores[list(RULES)].reset_index()
+
+
+# Each rule's name, and the score above which it flags.
+RULES = {
+    "limits": ("a treated group is outside the limits", -ALPHA - 1e-12),
+    "range": ("above the control and the historical range", 1e-9),
+    "fisher": ("Fisher's test against the control", -ALPHA),
+    "trend": ("exact trend test", -ALPHA),
+    "probability_without_history": ("likely or possible, without a history", POSSIBLE),
+    "probability": ("likely or possible", POSSIBLE),
+}
+
+
+def summarise_calls(scores, calls, days, rules=RULES):
+    real = calls[calls["Day"].isin(days)].merge(scores, how="left")
+    related, shams, rows = real["Related"] == "yes", scores[scores["Day"] == 0], {}
+    for rule, (label, least) in rules.items():
+        own = real[rule].fillna(-1)
+        pairs = stats.mannwhitneyu(own[related], own[~related]).statistic
+        rows[label] = {
+            "AUC": pairs / related.sum() / (~related).sum(),
+            "related found": (own[related] > least).mean(),
+            "spontaneous flagged": (own[~related] > least).mean(),
+            "shams with a flag": (shams[rule] > least).groupby(shams["Study"]).any().mean(),
+        }
+    print(f"{related.sum()} related and {(~related).sum()} spontaneous findings")
+    return pd.DataFrame(rows).T.round(3)
+
+
+def tggates(options):
+    parts = [
+        kept(options.folder / f"{name}-{day}.csv", partial(score_rules, name, table)).assign(
+            Study=name, Day=day
+        )
+        for name, day, table in tggates_tables(options.data)
+    ]
+    calls = pd.read_csv(options.data / "calls.csv", keep_default_na=False)
+    rules = RULES | {"likely": ("likely", LIKELY)}
+    scores = pd.concat(parts).assign(likely=lambda frame: frame["probability"])
+    for title, days in DAYS.items():
+        print(f"\n{title}")
+        print(summarise_calls(scores, calls, days, rules).to_string())
+
+
+@cache
+def posterior_of(history):
+    return reweight(np.array(history)).draws.thin(1000)
+
+
+def effects_alone(table, **options):
+    """`Review.effects` without the limits, and with each history fitted once for all studies."""
+    study = read_study(table, **options)
+    draws = {
+        each: posterior_of(tuple(sorted(map(tuple, each.history.tolist()))))
+        for each in study.endpoints
+        if each.studies
+    }
+    return effects_frame(estimate_effects(study, draws), study.by)
+
+
+def count_calls(effects):
+    return {
+        "any likely": (effects["call"] == "likely").any(),
+        "possible": (effects["call"] == "possible").sum(),
+        "trend p <= 0.05": (effects["trend_p_value"] <= ALPHA).sum(),
+        "any adjusted trend": (effects["adjusted_trend_p_value"] <= ALPHA).any(),
+    }
+
+
+def deal_sham(export, name, deal):
+    """One study's animals of each sex, dealt to a control and one or three doses."""
+    rng, is_own = np.random.default_rng(deal), export["SPREFID"] == name
+    doses = {}
+    for _, animals in export[is_own].groupby("SEX")["USUBJID"].unique().items():
+        groups = 4 if deal % 2 else 2
+        doses |= {each: n % groups * 10 for n, each in enumerate(rng.permutation(list(animals)))}
+    rows = export.assign(Dose=export["USUBJID"].map(doses).where(is_own, 0))
+    table = hcl.tabulate(rows, group="Dose", empty="skip")
+    histories = {"the other studies": table, "none": table[table["Study"] == name]}
+    return pd.DataFrame(
+        {"history": label, "groups": groups}
+        | count_calls(effects_alone(own, current_where=f"Study={name}"))
+        for label, own in histories.items()
+    )
+
+
+def shams(options):
+    export = pd.read_csv(options.data, keep_default_na=False, dtype=str)
+    export = export[export["MIORRES"] != ""]
+    parts = [
+        kept(options.folder / f"sham-{name}-{deal}.csv", partial(deal_sham, export, name, deal))
+        for name, deal in product(export["SPREFID"].unique(), range(4))
+    ]
+    print(f"{len(parts)} shams\n{pd.concat(parts).groupby(['history', 'groups']).mean().round(3)}")
+
+
+def run_laboratory(size, studies, number, runs):
+    laboratory = Laboratory(np.random.default_rng([size, studies, number]), 400, studies, size)
+    names, rows = pd.MultiIndex.from_tuples(laboratory.names), []
+    for _, kind in product(range(runs), ("no effect", "other terms and grades", "planted")):
+        planted = laboratory.plant(6) if kind == "planted" else False
+        table = laboratory.table(planted, differs=kind.startswith("other"))
+        effects = effects_alone(table, **OPTIONS).set_index(OPTIONS["by"]).reindex(names)
+        row = {"size": size, "studies": studies, "kind": kind}
+        if kind != "planted":
+            rows.append(row | count_calls(effects))
+            continue
+        for rule, flagged in {
+            "likely": effects["probability"] > LIKELY,
+            "likely or possible": effects["probability"] > POSSIBLE,
+            "the same without history": effects["probability_without_history"] > POSSIBLE,
+            "trend": effects["trend_p_value"] <= ALPHA,
+            "adjusted trend": effects["adjusted_trend_p_value"] <= ALPHA,
+        }.items():
+            found = {"planted": planted.sum(), "found": flagged[planted].sum()}
+            rows.append(row | found | {"rule": rule, "flagged": flagged.sum()})
+    return pd.DataFrame(rows)
+
+
+def simulated(options):
+    # Laboratory 0 is left for tuning.
+    tasks = product((10, 50), (0, 5, 20), (1, 2))
+    rows = pd.concat(
+        kept(options.folder / f"{task}.csv", partial(run_laboratory, *task, options.runs // 2))
+        for task in tasks
+    )
+    nulls = rows[rows["kind"] != "planted"].dropna(axis=1).set_index(["kind", "size", "studies"])
+    print(nulls.astype(float).groupby(level=[0, 1, 2]).mean().round(2).to_string())
+    sums = rows.groupby(["size", "studies", "rule"], sort=False)[
+        ["planted", "found", "flagged"]
+    ].sum()
+    rates = {"power": sums["found"] / sums["planted"], "false": 1 - sums["found"] / sums["flagged"]}
+    print(pd.DataFrame(rates).round(2).to_string())
+
+
+def main():
+    parts = {part.__name__: part for part in (tggates, shams, simulated)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("data", type=Path, nargs="?")
+    parser.add_argument("--runs", type=int, default=20)
+    options = parser.parse_args()
+    parts[options.part](options)
+
+
+if __name__ == "__main__":
+    main()
