@@ -17,7 +17,7 @@ from hclimits.laboratory.limits.stage import judge_study
 from hclimits.laboratory.record import build_record, build_review_command
 from hclimits.laboratory.report import sentences
 from hclimits.laboratory.report.result import Review
-from hclimits.laboratory.report.sorting import Outcome
+from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.methods.analysis import DrawSettings
 
 
@@ -92,7 +92,7 @@ def review(
     study = read_study(table, group=group, control=control, years=years, **reading)
     limits = judge_study(study, request, draw_settings, workers)
     effects = estimate_effects(study, limits.draws, history_weight)
-    outcome = Outcome(study, request, limits.results, effects)
+    results = StudyResults(study, request, limits.results, effects)
     options = asdict(request) | {"engine": draw_settings.engine}
     options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}
     if history_weight != HISTORY_WEIGHT:
@@ -101,13 +101,13 @@ def review(
     command = build_review_command(study, options)
     result = Review(
         title or f"Study {study.name} against historical controls",
-        (*study.warnings, *sentences.caution_counts(outcome)),
+        (*study.warnings, *sentences.caution_counts(results)),
         command,
-        outcome,
+        results,
         build_record(study, options, used, command),
         used,
         sentences.methods_paragraph(limits.methods, used["hclimits"], draw_settings.seed),
     )
-    failures = (f"{outcome.name_of(by)} was not judged. {why}" for by, why in result.errors)
+    failures = (f"{results.name_of(by)} was not judged. {why}" for by, why in result.errors)
     warn([*result.warnings, *failures])
     return result

@@ -7,7 +7,7 @@ import pandas as pd
 from hclimits._utils.display import Block, counted
 from hclimits.documents.document import Bullets, DataTable, Heading, Paragraph, Part
 from hclimits.laboratory.report import pictures, sentences, tables
-from hclimits.laboratory.report.sorting import Entry, Kind, Outcome
+from hclimits.laboratory.report.study_results import EndpointResult, Kind, StudyResults
 
 _TITLES: dict[Kind, str] = {
     "treated": "Known findings outside the limits in treated groups",
@@ -21,60 +21,60 @@ _MOST_ON_TERMINAL = 12
 _SINGLES = "single-animals"
 
 
-def _sections(outcome: Outcome) -> Iterator[tuple[str, list[Entry]]]:
-    for kind in dict.fromkeys(entry.kind for entry in outcome.entries):
+def _sections(results: StudyResults) -> Iterator[tuple[str, list[EndpointResult]]]:
+    for kind in dict.fromkeys(entry.kind for entry in results.entries):
         if kind in _TITLES:
-            yield _TITLES[kind], outcome.of_kind(kind)
+            yield _TITLES[kind], results.of_kind(kind)
 
 
-def review_parts(outcome: Outcome, methods: str) -> Iterator[Part]:
-    flagged = [entry for entry in outcome.entries if entry.is_outside]
+def review_parts(results: StudyResults, methods: str) -> Iterator[Part]:
+    flagged = [entry for entry in results.entries if entry.is_outside]
     links = {
         entry: _SINGLES if entry.is_single else f"endpoint-{place}"
         for place, entry in enumerate(flagged, 1)
     }
-    yield Paragraph(sentences.scope(outcome), "small")
-    yield Paragraph(sentences.headline(outcome), "verdict outside" if flagged else "verdict")
-    yield Bullets(list(sentences.regions(outcome)))
+    yield Paragraph(sentences.scope(results), "small")
+    yield Paragraph(sentences.headline(results), "verdict outside" if flagged else "verdict")
+    yield Bullets(list(sentences.regions(results)))
     yield Paragraph(sentences.NOT_PROOF)
-    if outcome.study.warnings:
-        yield Bullets([Paragraph(text) for text in outcome.study.warnings], "Read this with care:")
-    if any(result.is_judged for result in outcome.results):
-        yield pictures.overview(outcome)
-    for place, (title, entries) in enumerate(_sections(outcome)):
+    if results.study.warnings:
+        yield Bullets([Paragraph(text) for text in results.study.warnings], "Read this with care:")
+    if any(result.is_judged for result in results.groups):
+        yield pictures.overview(results)
+    for place, (title, entries) in enumerate(_sections(results)):
         yield Heading(title)
         yield DataTable(
-            tables.side_by_side(outcome, entries, links), "compact", name=entries[0].kind
+            tables.side_by_side(results, entries, links), "compact", name=entries[0].kind
         )
         if not place:
-            yield Paragraph(sentences.key_to_cells(outcome), "small")
+            yield Paragraph(sentences.key_to_cells(results), "small")
         if any(each.startswith("looks") for entry in entries for each in entry.relatives):
             advice = "If two terms mean one lesion, merge them in a mapping table and review again."
             yield Paragraph(advice, "small")
-    yield from _not_judged(outcome)
-    if remarks := [*sentences.caution_counts(outcome), *outcome.study.notes]:
+    yield from _not_judged(results)
+    if remarks := [*sentences.caution_counts(results), *results.study.notes]:
         yield Heading("Cautions and notes")
         yield Bullets([Paragraph(text) for text in remarks])
-    yield from _details(outcome, links)
-    yield from _rest(outcome)
+    yield from _details(results, links)
+    yield from _rest(results)
     yield Heading("Methods, for a study report")
     yield Paragraph(methods, "methods")
-    yield Paragraph(_history_used(outcome), "small")
+    yield Paragraph(_history_used(results), "small")
 
 
-def _not_judged(outcome: Outcome) -> Iterator[Part]:
-    if not (outcome.of_kind("unjudged") or outcome.errors):
+def _not_judged(results: StudyResults) -> Iterator[Part]:
+    if not (results.of_kind("unjudged") or results.errors):
         return
     yield Heading("Not judged")
-    if len(frame := tables.not_judged(outcome)):
+    if len(frame := tables.not_judged(results)):
         yield DataTable(frame, "compact", name="unjudged")
-    unseen = [e for e in outcome.of_kind("unjudged") if not (e.affected or e.results[0].failed)]
+    unseen = [e for e in results.of_kind("unjudged") if not (e.affected or e.results[0].failed)]
     if unseen:
         yield Paragraph("These have too little history, and no affected animal in this study:")
-        yield DataTable(tables.by_organ(outcome, unseen), "compact")
+        yield DataTable(tables.by_organ(results, unseen), "compact")
 
 
-def _details(outcome: Outcome, links: Mapping[Entry, str]) -> Iterator[Part]:
+def _details(results: StudyResults, links: Mapping[EndpointResult, str]) -> Iterator[Part]:
     if not links:
         return
     yield Heading("Each endpoint outside the limits", chapter="details")
@@ -99,41 +99,41 @@ def _details(outcome: Outcome, links: Mapping[Entry, str]) -> Iterator[Part]:
         yield DataTable(tables.single_animals(singles), "compact", name="singles")
 
 
-def _rest(outcome: Outcome) -> Iterator[Part]:
-    rest = outcome.of_kind("within")
+def _rest(results: StudyResults) -> Iterator[Part]:
+    rest = results.of_kind("within")
     if not rest:
         return
     yield Heading("Within the limits in every group", chapter="within")
     if seen := [entry for entry in rest if entry.affected]:
         yield DataTable(
-            tables.side_by_side(outcome, seen, {}, with_p=False), "compact", name="rest"
+            tables.side_by_side(results, seen, {}, with_p=False), "compact", name="rest"
         )
     if unseen := [entry for entry in rest if not entry.affected]:
         yield Paragraph(f"No animal of this study has {counted(len(unseen), 'other endpoint')}:")
-        yield DataTable(tables.by_organ(outcome, unseen), "compact", name="unseen")
+        yield DataTable(tables.by_organ(results, unseen), "compact", name="unseen")
 
 
-def _history_used(outcome: Outcome) -> str:
-    study = outcome.study
+def _history_used(results: StudyResults) -> str:
+    study = results.study
     names = dict.fromkeys(name for endpoint in study.endpoints for name in endpoint.studies)
     reasons = [f"{counted(len(rows), 'row')} ({why})" for why, rows in study.source.left_out]
     left_out = f" Not in the history: {'; '.join(reasons)}." * bool(reasons)
     return f"The historical studies are {', '.join(sorted(names)) or 'none'}.{left_out}"
 
 
-def in_brief(outcome: Outcome, title: str) -> Iterator[Block]:
-    yield f"{title}. {sentences.scope(outcome)}"
-    yield sentences.headline(outcome)
-    yield from (f"{each.lead} {each.text}" for each in sentences.regions(outcome))
-    for heading, entries in _sections(outcome):
-        frame = tables.side_by_side(outcome, entries[:_MOST_ON_TERMINAL], {})
+def in_brief(results: StudyResults, title: str) -> Iterator[Block]:
+    yield f"{title}. {sentences.scope(results)}"
+    yield sentences.headline(results)
+    yield from (f"{each.lead} {each.text}" for each in sentences.regions(results))
+    for heading, entries in _sections(results):
+        frame = tables.side_by_side(results, entries[:_MOST_ON_TERMINAL], {})
         more = f" (the first {len(frame)} of {len(entries)})" * (len(frame) < len(entries))
         yield f"{heading}{more}:"
         yield _plain(frame.loc[:, frame.columns != "Remark"])
-    if any(_sections(outcome)):
+    if any(_sections(results)):
         yield (
             "Cells show affected/examined; * is above the limits"
-            + " and v below" * (outcome.request.alternative != "upper")
+            + " and v below" * (results.request.alternative != "upper")
             + ", in the grade beside it if any (+ for that grade or worse)."
         )
     yield sentences.NOT_PROOF

@@ -10,7 +10,7 @@ from hclimits.core.cautions import format_cautions
 from hclimits.core.endpoints import By
 from hclimits.laboratory.dataset.current_study import year_span
 from hclimits.laboratory.limits.results import GroupResult
-from hclimits.laboratory.report.sorting import Entry, Outcome
+from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 
 KEY = (
     "For each grade, n is the count, and min and max are the counts that the limits allow. The "
@@ -23,13 +23,13 @@ _HISTORY += ["min_percent", "max_percent"]
 _LAST = ("borderline", "related", "reason", "warnings")
 
 
-def results_frame(outcome: Outcome) -> pd.DataFrame:
+def results_frame(results: StudyResults) -> pd.DataFrame:
     rows = [
         (entry.endpoint.by, _row(entry, result))
-        for entry in outcome.entries
+        for entry in results.entries
         for result in entry.results
     ]
-    rows += [(by, {"reason": why}) for by, why in outcome.study.unread]
+    rows += [(by, {"reason": why}) for by, why in results.study.unread]
     history = [*(f"history_{name}" for name in _HISTORY), "history_years"]
     fixed = {*_FIRST, *history, *_LAST}
     grades = list(dict.fromkeys(name for _, row in rows for name in row if name not in fixed))
@@ -37,10 +37,10 @@ def results_frame(outcome: Outcome) -> pd.DataFrame:
     whole = ["examined", "affected", *history[:3], *grades]
     kinds = dict.fromkeys(whole, "Int64") | dict.fromkeys(("p_value", "adjusted_p_value"), "float")
     kinds |= dict.fromkeys(("control", "within", "new", "borderline"), "boolean")
-    return _led_by(outcome, [by for by, _ in rows], frame.astype(kinds))
+    return _led_by(results, [by for by, _ in rows], frame.astype(kinds))
 
 
-def history_frame(outcome: Outcome) -> pd.DataFrame:
+def history_frame(results: StudyResults) -> pd.DataFrame:
     """The historical counts behind every endpoint that either side has seen."""
     rows = [
         (
@@ -50,28 +50,28 @@ def history_frame(outcome: Outcome) -> pd.DataFrame:
             | {f"n {name}": n for name, n in zip(each.categories, counts.tolist(), strict=True)},
         )
         for each in (
-            entry.endpoint for entry in outcome.entries if entry.affected or entry.is_outside
+            entry.endpoint for entry in results.entries if entry.affected or entry.is_outside
         )
         for study, year, counts in zip(each.studies, each.years, each.history, strict=True)
     ]
     frame = pd.DataFrame([row for _, row in rows]).convert_dtypes()
-    return _led_by(outcome, [by for by, _ in rows], frame)
+    return _led_by(results, [by for by, _ in rows], frame)
 
 
-def _led_by(outcome: Outcome, endpoints: list[By], frame: pd.DataFrame) -> pd.DataFrame:
-    names = pd.DataFrame(endpoints, columns=list(outcome.study.by), index=frame.index)
+def _led_by(results: StudyResults, endpoints: list[By], frame: pd.DataFrame) -> pd.DataFrame:
+    names = pd.DataFrame(endpoints, columns=list(results.study.by), index=frame.index)
     return pd.concat(
         [names.rename(columns=lambda c: f"by {c}" if c in frame else c), frame], axis=1
     )
 
 
-def _history(entry: Entry) -> dict[str, Any]:
+def _history(entry: EndpointResult) -> dict[str, Any]:
     values = (None if math.isnan(value) else value for value in entry.endpoint.incidence)
     years = year_span(entry.endpoint.years).replace("\u2013", " to ") or None
     return dict(zip(_HISTORY, values, strict=True)) | {"years": years}
 
 
-def _shared(entry: Entry, result: GroupResult) -> dict[str, Any]:
+def _shared(entry: EndpointResult, result: GroupResult) -> dict[str, Any]:
     return {
         "group": result.group.name,
         "control": result.group.is_control,
@@ -84,7 +84,7 @@ def _shared(entry: Entry, result: GroupResult) -> dict[str, Any]:
     }
 
 
-def _row(entry: Entry, result: GroupResult) -> dict[str, Any]:
+def _row(entry: EndpointResult, result: GroupResult) -> dict[str, Any]:
     row = _shared(entry, result) | {f"history_{k}": v for k, v in _history(entry).items()}
     row["related"] = "; ".join(entry.relatives) if result.is_new else ""
     row["warnings"] = " ".join(format_cautions(result.cautions))
@@ -100,9 +100,9 @@ def _row(entry: Entry, result: GroupResult) -> dict[str, Any]:
     return row | {"within": result.within, "borderline": result.borderline, "outside_in": sides}
 
 
-def records(outcome: Outcome, versions: dict[str, str]) -> list[dict[str, Any]]:
+def records(results: StudyResults, versions: dict[str, str]) -> list[dict[str, Any]]:
     """With the keys that `limits` writes. Which rows were left out is said once, by the caller."""
-    source, request = outcome.study.source, outcome.request
+    source, request = results.study.source, results.request
     brief = replace(source, left_out=tuple((why, ()) for why, _ in source.left_out)).to_dict()
     shared = {"level": request.level, "alternative": request.alternative, "scale": request.scale}
     return [
@@ -116,6 +116,6 @@ def records(outcome: Outcome, versions: dict[str, str]) -> list[dict[str, Any]]:
             "history": _history(entry),
             "related": list(entry.relatives) if result.is_new else [],
         }
-        for entry in outcome.entries
+        for entry in results.entries
         for result in entry.results
     ]

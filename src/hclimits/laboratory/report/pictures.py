@@ -4,20 +4,20 @@ from collections import defaultdict
 from functools import partial
 
 from hclimits.documents.document import Picture
-from hclimits.laboratory.report.charts import Bar, Tile, plot_incidence, plot_overview
-from hclimits.laboratory.report.sorting import Entry, Outcome
+from hclimits.laboratory.report.overview import Bar, Tile, plot_incidence, plot_overview
+from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 
 _MOST_ORGANS = 60
 
 
-def overview(outcome: Outcome) -> Picture:
-    study = outcome.study
+def overview(results: StudyResults) -> Picture:
+    study = results.study
     across = study.organ or study.finding
     tiles: dict[tuple[str, str], Tile] = defaultdict(Tile)
     rows: dict[str, tuple[str, int]] = {}
-    for entry in outcome.entries:
+    for entry in results.entries:
         by = entry.endpoint.by
-        population = outcome.population_of(by) if across else ""
+        population = results.population_of(by) if across else ""
         for result in (each for each in entry.results if each.is_judged):
             row = f"{result.group.column}{f' ({population})' * bool(population)}"
             rows[row] = population, study.columns.index(result.group.column)
@@ -38,7 +38,7 @@ def overview(outcome: Outcome) -> Picture:
     return Picture(partial(plot_overview, dict(tiles), names, organs), caption, height)
 
 
-def incidence(entry: Entry) -> Picture:
+def incidence(entry: EndpointResult) -> Picture:
     endpoint = entry.endpoint
     outside = (each for each in entry.results if each.is_outside)
     first = min(outside, key=lambda result: result.p_value or 1).crossed[0]

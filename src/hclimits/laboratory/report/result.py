@@ -21,7 +21,7 @@ from hclimits.io.formats.writing import for_excel, safe_csv, workbook
 from hclimits.laboratory.effects.views import effect_records, effects_frame
 from hclimits.laboratory.report import frames, pictures, sentences
 from hclimits.laboratory.report.content import in_brief, review_parts
-from hclimits.laboratory.report.sorting import Outcome
+from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.reporting.record import record_parts
 from hclimits.reporting.tables import FORMAT_VERSION
 
@@ -50,7 +50,7 @@ class Review(Printable):
     title: str
     warnings: tuple[str, ...]
     command: str | None
-    _outcome: Outcome
+    _results: StudyResults
     _record: Sequence[tuple[str, str | Cell]]
     _versions: dict[str, str]
     _methods: str
@@ -58,12 +58,12 @@ class Review(Printable):
     @property
     def errors(self) -> tuple[tuple[dict[str, str], str], ...]:
         """For each endpoint that failed, its `by` values and the reason."""
-        return tuple(self._outcome.errors)
+        return tuple(self._results.errors)
 
     @property
     def outside(self) -> int:
         """The number of results, one per endpoint and group, that are outside the limits."""
-        return sum(result.is_outside for result in self._outcome.results)
+        return sum(result.is_outside for result in self._results.groups)
 
     @property
     def effects(self) -> pd.DataFrame:
@@ -71,7 +71,7 @@ class Review(Printable):
 
         It ranks findings for a pathologist, and decides neither adversity nor a NOAEL.
         """
-        return effects_frame(self._outcome.effects, self._outcome.study.by)
+        return effects_frame(self._results.effects, self._results.study.by)
 
     @cached_property
     def html(self) -> str:
@@ -80,40 +80,40 @@ class Review(Printable):
 
     def to_frame(self) -> pd.DataFrame:
         """A row per endpoint and group, in the report's order; `within` is NA if not judged."""
-        return frames.results_frame(self._outcome)
+        return frames.results_frame(self._results)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything as plain values, as in the command line's JSON."""
-        outcome = self._outcome
+        results = self._results
         return {
             "format_version": FORMAT_VERSION,
             "errors": [{"by": by, "message": why} for by, why in self.errors],
             "review": {
-                "study": outcome.study.name,
-                "summary": sentences.headline(outcome),
+                "study": results.study.name,
+                "summary": sentences.headline(results),
                 "outside": self.outside,
-                "expected_outside": sentences.expected_outside(outcome),
+                "expected_outside": sentences.expected_outside(results),
                 "warnings": list(self.warnings),
-                "notes": list(outcome.study.notes),
-                "source": outcome.study.source.to_dict(),
+                "notes": list(results.study.notes),
+                "source": results.study.source.to_dict(),
                 "record": dict(self._plain_record()),
                 "command": self.command,
             },
-            "results": frames.records(outcome, self._versions),
-            "effects": effect_records(outcome.effects),
+            "results": frames.records(results, self._versions),
+            "effects": effect_records(results.effects),
         }
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the number of endpoints outside the limits, by organ and group."""
-        if not any(result.is_judged for result in self._outcome.results):
+        if not any(result.is_judged for result in self._results.groups):
             raise InputError("No endpoint was judged, so there is nothing to draw.")
-        axes: Axes = pictures.overview(self._outcome).draw(ax=ax)
+        axes: Axes = pictures.overview(self._results).draw(ax=ax)
         return axes
 
     def save(self, path: FilePath) -> None:
         """Write a .docx, .html, .xlsx, .csv or .json file. The table read is never replaced."""
         form = format_of(path)
-        self._outcome.study.provenance.protect(path)
+        self._results.study.provenance.protect(path)
         content = self.render(form)
         write_whole(
             path, for_excel(content) if form == "csv" and isinstance(content, str) else content
@@ -131,7 +131,7 @@ class Review(Printable):
         return self.html if form == "html" else as_word(self._document())
 
     def _document(self) -> Document:
-        parts = [*review_parts(self._outcome, self._methods), *record_parts(self._record)]
+        parts = [*review_parts(self._results, self._methods), *record_parts(self._record)]
         return Document(self.title, parts)
 
     def _plain_record(self) -> list[tuple[str, str]]:
@@ -145,28 +145,28 @@ class Review(Printable):
         return pd.concat([frame, added], axis=1)
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
-        outcome, results = self._outcome, self.to_frame()
+        results, frame = self._results, self.to_frame()
         summary = [
-            (self.title, sentences.scope(outcome)),
-            ("Result", sentences.headline(outcome)),
-            *((each.lead.rstrip("."), each.text) for each in sentences.regions(outcome)),
+            (self.title, sentences.scope(results)),
+            ("Result", sentences.headline(results)),
+            *((each.lead.rstrip("."), each.text) for each in sentences.regions(results)),
             ("Meaning", sentences.NOT_PROOF),
             *(("Caution", text) for text in self.warnings),
-            *(("Note", text) for text in outcome.study.notes),
+            *(("Note", text) for text in results.study.notes),
             ("Columns", frames.KEY),
             ("Methods", self._methods),
         ]
-        notable = (~results["within"]).fillna(False) | results["new"].fillna(False)
+        notable = (~frame["within"]).fillna(False) | frame["new"].fillna(False)
         return {
             "Summary": pd.DataFrame(summary, columns=["Subject", "Answer"]),
-            "Outside or new": results[notable],
-            "All results": results,
-            "History": frames.history_frame(outcome),
+            "Outside or new": frame[notable],
+            "All results": frame,
+            "History": frames.history_frame(results),
             "Record": pd.DataFrame(self._plain_record(), columns=["Item", "Value"]),
         }
 
     def _blocks(self) -> Iterator[Block]:
-        return in_brief(self._outcome, self.title)
+        return in_brief(self._results, self.title)
 
 
 def format_of(path: FilePath, otherwise: str | None = None) -> str:

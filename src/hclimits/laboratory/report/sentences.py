@@ -12,7 +12,7 @@ from hclimits.core.grade_names import is_unaffected
 from hclimits.documents.document import Paragraph
 from hclimits.laboratory.dataset.current_study import year_span
 from hclimits.laboratory.limits.results import GroupResult
-from hclimits.laboratory.report.sorting import Outcome
+from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.stats.chance import chance_of_at_least
 
 NOT_PROOF = (
@@ -31,8 +31,8 @@ _CAUTIONS = {
 _NAMED = 4
 
 
-def scope(outcome: Outcome) -> str:
-    study = outcome.study
+def scope(results: StudyResults) -> str:
+    study = results.study
     starts = {n: y for e in study.endpoints for n, y in zip(e.studies, e.years, strict=True)}
     span = year_span(np.array(list(starts.values()), dtype=float))
     facts = f"{', '.join(study.facts.values())}. " * bool(study.facts)
@@ -43,23 +43,23 @@ def scope(outcome: Outcome) -> str:
     )
 
 
-def headline(outcome: Outcome) -> str:
-    names = [outcome.name_of(by) for by, _ in outcome.errors]
-    names += [entry.name for entry in outcome.of_kind("unjudged") if entry.affected]
+def headline(results: StudyResults) -> str:
+    names = [results.name_of(by) for by, _ in results.errors]
+    names += [entry.name for entry in results.of_kind("unjudged") if entry.affected]
     unjudged = f" Not judged: {listed(dict.fromkeys(names), _NAMED)}." if names else ""
-    return _about_judged(outcome) + unjudged
+    return _about_judged(results) + unjudged
 
 
-def _about_judged(outcome: Outcome) -> str:
-    entries = outcome.entries
+def _about_judged(results: StudyResults) -> str:
+    entries = results.entries
     judged = [entry for entry in entries if entry.kind != "unjudged"]
     if not judged:
         return "No endpoint could be judged."
     outside = [entry for entry in entries if entry.is_outside]
-    limits = f"the {percent(outcome.request.level)} limits"
+    limits = f"the {percent(results.request.level)} limits"
     if not outside:
         return f"Of {counted(len(judged), 'endpoint')} judged, none is outside {limits}."
-    strong = [entry for entry in outside if entry.adjusted_p_value <= outcome.alpha]
+    strong = [entry for entry in outside if entry.adjusted_p_value <= results.alpha]
     names = [entry.name for entry in sorted(strong, key=lambda entry: entry.p_value)]
     more = f"; and {len(names) - _NAMED} more" * (len(names) > _NAMED)
     which = "None stands out once the number of comparisons is allowed for. The furthest out is "
@@ -73,20 +73,20 @@ def _about_judged(outcome: Outcome) -> str:
     return f"{len(outside)} of {counted(len(judged), 'endpoint')} {verb} outside {limits}. {which}"
 
 
-def regions(outcome: Outcome) -> Iterator[Paragraph]:
-    judged = [each for each in outcome.results if each.is_judged]
+def regions(results: StudyResults) -> Iterator[Paragraph]:
+    judged = [each for each in results.groups if each.is_judged]
     if judged:
-        yield Paragraph(_control(outcome, judged), lead="Concurrent control.")
-        if outcome.has_treated:
-            yield Paragraph(_treated(outcome, judged), lead="Treated groups.")
-        yield Paragraph(_new(outcome), lead="New findings.")
-        yield Paragraph(_chance(outcome, judged), lead="By chance.")
-    if reasons := list(_unjudged(outcome)):
+        yield Paragraph(_control(results, judged), lead="Concurrent control.")
+        if results.has_treated:
+            yield Paragraph(_treated(results, judged), lead="Treated groups.")
+        yield Paragraph(_new(results), lead="New findings.")
+        yield Paragraph(_chance(results, judged), lead="By chance.")
+    if reasons := list(_unjudged(results)):
         yield Paragraph(f"{'; '.join(reasons)}.", lead="Not judged.")
 
 
-def _unjudged(outcome: Outcome) -> Iterator[str]:
-    if short := [entry for entry in outcome.of_kind("unjudged") if not entry.results[0].failed]:
+def _unjudged(results: StudyResults) -> Iterator[str]:
+    if short := [entry for entry in results.of_kind("unjudged") if not entry.results[0].failed]:
         text = f"{counted(len(short), 'endpoint')} with too little history"
         if seen := sum(entry.affected > 0 for entry in short):
             cases = [(int(e.endpoint.affected(r.counts)), e, r) for e in short for r in e.results]
@@ -96,15 +96,15 @@ def _unjudged(outcome: Outcome) -> Iterator[str]:
                 f"{entry.name} ({most}/{result.counts.sum()} in {result.group.column})"
             )
         yield text
-    if outcome.errors:
-        yield f"{counted(len(outcome.errors), 'endpoint')} that failed"
+    if results.errors:
+        yield f"{counted(len(results.errors), 'endpoint')} that failed"
 
 
 def _plural(count: int, one: str, several: str) -> str:
     return one if count == 1 else several
 
 
-def _control(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
+def _control(results: StudyResults, judged: Sequence[GroupResult]) -> str:
     own = [each for each in judged if each.group.is_control]
     if not own:
         return "None was judged."
@@ -112,7 +112,7 @@ def _control(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
     if not known:
         return "Not judged: the history has none of these findings."
     outside, new = sum(each.is_outside for each in known), sum(each.is_new for each in own)
-    strong = sum((each.adjusted_p_value or 1) <= outcome.alpha for each in own)
+    strong = sum((each.adjusted_p_value or 1) <= results.alpha for each in own)
     rates = [each.chance_outside for each in known]
     too_many = chance_of_at_least(outside, rates) < 0.05
     share = f"outside in {outside} of {len(known):,}."
@@ -127,19 +127,19 @@ def _control(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
     return f"Not ordinary: {why}. Of the findings that the history knows, it is {share}"
 
 
-def _treated(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
+def _treated(results: StudyResults, judged: Sequence[GroupResult]) -> str:
     own = [each for each in judged if not each.group.is_control]
-    columns = [c for c in outcome.study.columns if any(r.group.column == c for r in own)]
+    columns = [c for c in results.study.columns if any(r.group.column == c for r in own)]
     times = Counter(each.group.column for each in own if each.is_outside)
     if not times:
         return "None is outside the limits." if own else "None was judged."
     return f"Endpoints outside: {'; '.join(f'{times[c]} in {c}' for c in columns)}."
 
 
-def _new(outcome: Outcome) -> str:
-    new = outcome.of_kind("new")
+def _new(results: StudyResults) -> str:
+    new = results.of_kind("new")
     if not new:
-        return "None among those judged." if outcome.of_kind("unjudged") else "None."
+        return "None among those judged." if results.of_kind("unjudged") else "None."
     verb = _plural(len(new), "was", "were")
     text = f"{counted(len(new), 'endpoint')} {verb} never seen in the history"
     if single := sum(entry.is_single for entry in new):
@@ -147,7 +147,7 @@ def _new(outcome: Outcome) -> str:
     if alike := sum(any(r.startswith("looks") for r in entry.relatives) for entry in new):
         text += f"; {alike} {_plural(alike, 'looks', 'look')} like a known term"
     # What each historical study would have shown as new, had it been reviewed against the rest.
-    endpoints = [each for each in outcome.study.endpoints if len(each.studies) > 1]
+    endpoints = [each for each in results.study.endpoints if len(each.studies) > 1]
     usual = sum(
         1 / len(each.studies) for each in endpoints if (each.affected(each.history) > 0).sum() == 1
     )
@@ -156,24 +156,24 @@ def _new(outcome: Outcome) -> str:
     return f"{text}."
 
 
-def expected_outside(outcome: Outcome) -> float:
-    return sum(each.chance_outside for each in outcome.results)
+def expected_outside(results: StudyResults) -> float:
+    return sum(each.chance_outside for each in results.groups)
 
 
-def _chance(outcome: Outcome, judged: Sequence[GroupResult]) -> str:
-    expected, outside = expected_outside(outcome), sum(each.is_outside for each in judged)
+def _chance(results: StudyResults, judged: Sequence[GroupResult]) -> str:
+    expected, outside = expected_outside(results), sum(each.is_outside for each in judged)
     return (
         f"Of {counted(len(judged), 'comparison')} (one endpoint in one group), {outside} "
         f"{_plural(outside, 'is', 'are')} outside. If nothing had changed, the model would expect "
         f"about {expected:.{int(expected < 2)}f}."
-    ) + " The total alone does not rule out an effect." * outcome.has_treated
+    ) + " The total alone does not rule out an effect." * results.has_treated
 
 
-def caution_counts(outcome: Outcome) -> list[str]:
+def caution_counts(results: StudyResults) -> list[str]:
     """One sentence for each kind, with the number of endpoints and the first few."""
     names: dict[str, dict[str, None]] = {}
     texts: dict[str, str] = {}
-    for entry in outcome.entries:
+    for entry in results.entries:
         for caution in (each for result in entry.results for each in result.cautions):
             names.setdefault(caution.kind, {})[entry.name] = None
             texts.setdefault(caution.kind, _CAUTIONS.get(caution.kind) or str(caution))
@@ -184,10 +184,10 @@ def caution_counts(outcome: Outcome) -> list[str]:
     ]
 
 
-def key_to_cells(outcome: Outcome) -> str:
-    lowest = {each.categories[each.lowest] for each in outcome.study.endpoints}
+def key_to_cells(results: StudyResults) -> str:
+    lowest = {each.categories[each.lowest] for each in results.study.endpoints}
     graded = sorted(name for name in lowest if not is_unaffected(name))
-    below = ", ▼ below them" * (outcome.request.alternative != "upper")
+    below = ", ▼ below them" * (results.request.alternative != "upper")
     return (
         f"Cells show affected/examined. ▲ is above the limits{below}; if the total is within, the "
         "grade that is not stands beside it (+ for that grade or worse). An empty cell was not "

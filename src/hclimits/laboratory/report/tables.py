@@ -10,7 +10,7 @@ from hclimits.core.incidence import Incidence
 from hclimits.documents.document import Cell
 from hclimits.laboratory.dataset.current_study import year_span
 from hclimits.laboratory.limits.results import GroupResult
-from hclimits.laboratory.report.sorting import Entry, Outcome
+from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 
 _ARROWS = {"above": "▲", "below": "▼"}
 
@@ -47,10 +47,13 @@ def _count(result: GroupResult) -> Cell:
 
 
 def side_by_side(
-    outcome: Outcome, entries: Sequence[Entry], links: Mapping[Entry, str], with_p: bool = True
+    results: StudyResults,
+    entries: Sequence[EndpointResult],
+    links: Mapping[EndpointResult, str],
+    with_p: bool = True,
 ) -> pd.DataFrame:
     """A row per endpoint, with the doses side by side."""
-    columns, are_new = outcome.study.columns, all(entry.kind == "new" for entry in entries)
+    columns, are_new = results.study.columns, all(entry.kind == "new" for entry in entries)
     rows = []
     for entry in entries:
         cells = {result.group.column: _count(result) for result in entry.results}
@@ -58,7 +61,7 @@ def side_by_side(
         history = f"{past.affected}/{past.animals}" + f", {_range(past)}" * bool(past.affected)
         row = [Cell(entry.name, link=links.get(entry)), *(cells.get(c, Cell("")) for c in columns)]
         row.append(Cell(f"{past.animals} animals" if are_new else history))
-        strong = entry.adjusted_p_value <= outcome.alpha
+        strong = entry.adjusted_p_value <= results.alpha
         row += [Cell(p_text(entry.adjusted_p_value), flagged=strong)] * with_p
         rows.append([*row, Cell("; ".join(entry.relatives))])
     header = ["Endpoint", *columns, "Not seen in" if are_new else "History"]
@@ -66,7 +69,7 @@ def side_by_side(
     return frame if any(entry.relatives for entry in entries) else frame.iloc[:, :-1]
 
 
-def historical(entry: Entry) -> pd.DataFrame:
+def historical(entry: EndpointResult) -> pd.DataFrame:
     past = entry.endpoint.incidence
     pooled = _share(100 * past.affected / past.animals)
     row = {
@@ -80,7 +83,7 @@ def historical(entry: Entry) -> pd.DataFrame:
     return pd.DataFrame([row])
 
 
-def against_limits(entry: Entry) -> pd.DataFrame:
+def against_limits(entry: EndpointResult) -> pd.DataFrame:
     """Each group's counts with the counts allowed, without the grades that nobody reaches."""
     judged = [result for result in entry.results if result.is_judged]
     spec = judged[0].spec
@@ -110,7 +113,7 @@ def against_limits(entry: Entry) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Group", "Examined", *labels, "p", "Adjusted p"])
 
 
-def single_animals(entries: Sequence[Entry]) -> pd.DataFrame:
+def single_animals(entries: Sequence[EndpointResult]) -> pd.DataFrame:
     rows = []
     for entry in entries:
         past, endpoint = entry.endpoint.incidence, entry.endpoint
@@ -134,10 +137,10 @@ def single_animals(entries: Sequence[Entry]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def not_judged(outcome: Outcome) -> pd.DataFrame:
-    entries = [e for e in outcome.of_kind("unjudged") if e.affected or e.results[0].failed]
+def not_judged(results: StudyResults) -> pd.DataFrame:
+    entries = [e for e in results.of_kind("unjudged") if e.affected or e.results[0].failed]
     entries.sort(key=lambda entry: (not entry.results[0].failed, -entry.affected))
-    rows = [[outcome.name_of(by), "", why] for by, why in outcome.study.unread]
+    rows = [[results.name_of(by), "", why] for by, why in results.study.unread]
     rows += [
         [
             entry.name,
@@ -149,12 +152,12 @@ def not_judged(outcome: Outcome) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Endpoint", "Affected/examined", "Reason"])
 
 
-def by_organ(outcome: Outcome, entries: Sequence[Entry]) -> pd.DataFrame:
+def by_organ(results: StudyResults, entries: Sequence[EndpointResult]) -> pd.DataFrame:
     """Names alone, a row per organ. Sex and phase are given only where others are elsewhere."""
-    study, here = outcome.study, set(entries)
+    study, here = results.study, set(entries)
     elsewhere = {
         (each.endpoint.by.get(study.organ or ""), each.endpoint.by.get(study.finding or ""))
-        for each in outcome.entries
+        for each in results.entries
         if each not in here
     }
     found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
@@ -163,9 +166,9 @@ def by_organ(outcome: Outcome, entries: Sequence[Entry]) -> pd.DataFrame:
         own = found[by[study.organ] if study.organ else "All"]
         if study.finding:
             is_split = (by.get(study.organ or ""), by[study.finding]) in elsewhere
-            own[by[study.finding]].append(outcome.population_of(by) * is_split)
+            own[by[study.finding]].append(results.population_of(by) * is_split)
         else:
-            own[outcome.population_of(by) or entry.name].append("")
+            own[results.population_of(by) or entry.name].append("")
     rows = [
         [organ, "; ".join(name + f" ({' | '.join(who)})" * any(who) for name, who in own.items())]
         for organ, own in found.items()

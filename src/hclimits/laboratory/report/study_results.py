@@ -18,7 +18,7 @@ _MOST_RELATIVES = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class EndpointResult:
     """One endpoint. A new one has `relatives`: known terms that it resembles, with their counts."""
 
     endpoint: StudyEndpoint
@@ -50,10 +50,10 @@ class Entry:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class StudyResults:
     study: CurrentStudy
     request: Request
-    results: Sequence[GroupResult]
+    groups: Sequence[GroupResult]
     effects: Sequence[Effect] = ()
 
     @property
@@ -65,15 +65,15 @@ class Outcome:
         return not all(group.is_control for group in self.study.groups)
 
     @cached_property
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[EndpointResult]:
         by_endpoint: dict[StudyEndpoint, list[GroupResult]] = defaultdict(list)
-        for result in self.results:
+        for result in self.groups:
             by_endpoint[result.endpoint].append(result)
         found = [self._entry(endpoint, own) for endpoint, own in by_endpoint.items()]
         first = ("treated", "new", "control") if self.has_treated else ("control", "new")
         kinds = (*first, "cycle", "unjudged", "within")
 
-        def place(entry: Entry) -> tuple[int, float, int, str]:
+        def place(entry: EndpointResult) -> tuple[int, float, int, str]:
             if entry.kind == "within":
                 return len(kinds), 0, 0, entry.name.casefold()
             if entry.is_single and entry.kind == "new":
@@ -83,12 +83,12 @@ class Outcome:
 
         return sorted(found, key=place)
 
-    def of_kind(self, kind: Kind) -> list[Entry]:
+    def of_kind(self, kind: Kind) -> list[EndpointResult]:
         return [entry for entry in self.entries if entry.kind == kind]
 
     @cached_property
     def errors(self) -> list[tuple[By, str]]:
-        failed = {each.endpoint: str(each.reason) for each in self.results if each.failed}
+        failed = {each.endpoint: str(each.reason) for each in self.groups if each.failed}
         return [*self.study.unread, *((endpoint.by, why) for endpoint, why in failed.items())]
 
     def name_of(self, by: By) -> str:
@@ -107,7 +107,7 @@ class Outcome:
         others = [c for c in reversed(study.by) if c not in (study.organ, study.finding)]
         return [c for c in others if {by[c].casefold() for by in every} != {"main"}]
 
-    def _entry(self, endpoint: StudyEndpoint, results: list[GroupResult]) -> Entry:
+    def _entry(self, endpoint: StudyEndpoint, results: list[GroupResult]) -> EndpointResult:
         outside = [each.group for each in results if each.is_outside]
         is_new = any(each.is_new for each in results)
         kind: Kind = "within"
@@ -122,7 +122,7 @@ class Outcome:
         relatives = tuple(self._relatives(endpoint))[:_MOST_RELATIVES] if is_new else ()
         if is_new and not relatives and sum(endpoint.affected(each.counts) for each in results) > 1:
             relatives = self._neighbours(endpoint)
-        return Entry(endpoint, self.name_of(endpoint.by), kind, results, relatives)
+        return EndpointResult(endpoint, self.name_of(endpoint.by), kind, results, relatives)
 
     @cached_property
     def _known(self) -> dict[str, list[StudyEndpoint]]:
