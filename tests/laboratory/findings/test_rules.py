@@ -187,6 +187,7 @@ def test_spellings_look_alike(pair):
     [
         ("Oestrous cycle: pro-oestrus", True),
         ("Diestrus", True),
+        ("PROESTRUS", True),
         ("Persistent estrus", False),
         ("Prolonged dioestrus", False),
         ("Irregular estrous cycle", False),

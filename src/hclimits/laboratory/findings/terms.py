@@ -31,7 +31,8 @@ _RESPELLINGS = (
     (r"grey", "gray"),
     (r"artefact", "artifact"),
 )
-_STAGE = re.compile(r"(pro|met|di)?estr(o?us|al|um)")
+# Respelling may take the o of "pro" for that of "oestrus".
+_STAGE = re.compile(r"(pro?|met|di)?estr(o?us|al|um)")
 _BESIDE_STAGE = re.compile(
     r"cycl(e|ic)|stage|phase|early|late|mid|to|or|normal|morphology|consistent|vaginal?|"
     r"uter(us|ine)|ovar(y|ian)|epithelium"
