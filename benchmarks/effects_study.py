@@ -52,7 +52,7 @@ def score_rules(name, table):
     review = hcl.review(table, current_where=f"Study={name}", workers=1, rng=1)
     rows = review.to_frame().astype({"affected": int, "examined": int, "control": bool})
     control = rows[rows["control"]].set_index(BY)
-    rows = rows[~rows["control"]].join(control[["affected", "examined"]], on=BY, rsuffix="_0")
+    rows = rows[~rows["control"]].join(control[["affected", "examined"]].add_suffix("_0"), on=BY)
     shares = rows["affected"] / rows["examined"]
     usual = np.maximum(rows["affected_0"] / rows["examined_0"], rows["history_max_percent"] / 100)
     both = rows["examined"] + rows["examined_0"], rows["affected"] + rows["affected_0"]
@@ -154,7 +154,8 @@ def shams(options):
         kept(options.folder / f"sham-{name}-{deal}.csv", partial(deal_sham, export, name, deal))
         for name, deal in product(export["SPREFID"].unique(), range(4))
     ]
-    print(f"{len(parts)} shams\n{pd.concat(parts).groupby(['history', 'groups']).mean().round(3)}")
+    means = pd.concat(parts).groupby("history").mean().drop(columns="groups")
+    print(f"{len(parts)} shams\n{means.round(3).to_string()}")
 
 
 def run_laboratory(size, studies, number, runs):
