@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 from pathlib import Path
 
 import matplotlib
@@ -47,6 +48,13 @@ def engine(request):
     if request.param == "cmdstan":
         request.getfixturevalue("cmdstan")
     return request.param
+
+
+@pytest.fixture(scope="session")
+def browser_program(missing):
+    names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
+    found = next(filter(None, map(shutil.which, names)), None)
+    return found or missing("chromium", "no Chromium on PATH")
 
 
 @pytest.fixture(scope="session")

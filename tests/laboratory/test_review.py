@@ -46,7 +46,6 @@ def test_too_little_history_is_listed_as_not_judged(review):
     assert [(each["within"], each["p_value"]) for each in ulcers] == [(None, None)] * 3
     assert "2 historical studies" in ulcers[0]["reason"]
     assert ulcers[0].keys() == review.to_dict()["results"][0].keys()
-    assert "High: 7/10" in review.html
 
 
 def test_limits_are_those_of_a_single_analysis_at_each_group_s_own_size():

@@ -5,7 +5,6 @@ import hashlib
 import html
 import os
 import re
-import shutil
 import subprocess
 from xml.etree import ElementTree
 
@@ -29,15 +28,12 @@ PROBE = """<script>onload = () => { document.body.textContent = "PROBE" + [
 
 
 @pytest.fixture
-def chromium(missing, folder):
-    names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
-    if not (program := next(filter(None, map(shutil.which, names)), None)):
-        missing("chromium", "no Chromium on PATH")
+def chromium(browser_program, folder):
     as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
 
     def browse(page, *flags):
         line = [
-            program,
+            browser_program,
             *FLAGS.split(),
             *as_root,
             f"--user-data-dir={folder / 'profile'}",

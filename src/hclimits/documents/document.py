@@ -19,8 +19,10 @@ class Heading(NamedTuple):
 
 
 class Paragraph(NamedTuple):
+    """An 'opening' stays on one page with what follows."""
+
     text: str
-    role: Literal["", "small", "verdict", "verdict outside", "methods"] = ""
+    role: Literal["", "small", "verdict", "verdict outside", "methods", "opening"] = ""
     lead: str = ""  # in bold, before the text
 
 

@@ -103,7 +103,7 @@ def _page_for(chapter: list[Part]) -> Page:
 
 def _sentence_xml(part: Paragraph, style: str) -> str:
     lead = run_xml(f"{part.lead} ", "<w:b/>") if part.lead else ""
-    leads_on = part.text.endswith(":") or not part.text
+    leads_on = part.role == "opening" or part.text.endswith(":") or not part.text
     return paragraph_xml(style, lead + run_xml(part.text), "<w:keepNext/>" if leads_on else "")
 
 

@@ -36,6 +36,7 @@ def build_record(
     rows.insert(0, ("Date of the run", date.today().isoformat()))
     rows += ((f"Mapping {n}", text) for n, text in enumerate(provenance.mappings, 1))
     for number, file in enumerate(provenance.files, 1):
-        name = f"{file.name} (study {file.study})" if file.study else file.name
-        rows.append((f"File {number}: {name}", Cell(f"SHA-256 {file.sha256}", code="sha256")))
+        rows.append(
+            (f"SHA-256 of file {number}, {file.name}", Cell(file.sha256, code=f"file-{number}"))
+        )
     return rows

@@ -13,6 +13,7 @@ from hclimits.io.layouts.reading_options import Conditions, Names
 from hclimits.laboratory.dataset.reading import read_study
 from hclimits.laboratory.effects.effect import HISTORY_WEIGHT, check_history_weight
 from hclimits.laboratory.effects.stage import estimate_effects
+from hclimits.laboratory.effects.views import describe_methods
 from hclimits.laboratory.limits.stage import judge_study
 from hclimits.laboratory.record import build_record, build_review_command
 from hclimits.laboratory.report import sentences
@@ -41,16 +42,17 @@ def review(
     rng: Seed = None,
     **reading: Any,
 ) -> Review:
-    """Judge every endpoint and group of one study against the controls of the other studies.
+    """Say which findings of one study are effects of treatment, and set each beside its history.
 
-    Each endpoint is fitted once with the graded model. One that has fewer than three historical
-    studies, or that fails, is listed with the reason and does not stop the others.
+    The history is the controls of the other studies. An endpoint with fewer than three of them
+    gets no limits. One that fails is listed with the reason, and does not stop the others.
 
     Parameters
     ----------
     table
         A table of counts with all the studies, as a file or DataFrame. Or whatever `tabulate`
-        takes: one or several SEND folders or zips, and exports with a row per animal.
+        takes: SEND folders or zips, and exports with a row per animal. Tables that `tabulate`
+        made may stand beside these.
     current_where
         The study to review, as in 'Study=S2'. A source with one study needs none.
     by, group, control
@@ -77,6 +79,11 @@ def review(
         Other options of `read_counts`; for SEND studies and exports, those of `tabulate`, such
         as `mapping` and `studies`.
 
+    Returns
+    -------
+    Review
+        With `effects`, the results against the limits, and the report in each format.
+
     Examples
     --------
     >>> import pandas as pd
@@ -99,14 +106,18 @@ def review(
         options["history_weight"] = history_weight
     used = limits.versions
     command = build_review_command(study, options)
+    methods = [limits.methods]
+    if results.has_treated:
+        methods.insert(0, describe_methods(history_weight if study.has_history else 0))
+    methods.append(f"The software was hclimits {used['hclimits']}, with seed {draw_settings.seed}.")
     result = Review(
-        title or f"Study {study.name} against historical controls",
-        (*study.warnings, *sentences.caution_counts(results)),
+        title or f"Review of study {study.name}",
+        (*study.warnings, *sentences.count_cautions(results)),
         command,
         results,
         build_record(study, options, used, command),
         used,
-        sentences.methods_paragraph(limits.methods, used["hclimits"], draw_settings.seed),
+        " ".join(filter(None, methods)),
     )
     failures = (f"{results.name_of(by)} was not judged. {why}" for by, why in result.errors)
     warn([*result.warnings, *failures])

@@ -10,6 +10,7 @@ import lxml.html
 import openpyxl
 import pandas as pd
 import psutil
+import pyreadstat
 import pytest
 from studies import FLAGS, reviewed, table
 from support import COMMAND, EXAMPLE, hear_ctrl_c, wait_until
@@ -31,15 +32,38 @@ def word_text(file):
     return "\n".join(each.text for each in [*file.paragraphs, *cells])
 
 
-def test_word_has_real_headings_tables_and_pictures(review):
+def test_word_has_its_parts_in_order_with_real_tables_and_pictures(review):
     file = docx.Document(io.BytesIO(review.render("docx")))
-    headings = [each.text for each in file.paragraphs if each.style.name.startswith("Heading")]
-    assert f"Liver: {AWKWARD}" in headings
-    header, first = ([cell.text for cell in row.cells] for row in file.tables[0].rows[:2])
-    assert header[:4] == ["Endpoint", "Vehicle", "Low", "High"]
-    assert first[1:5] == ["0/10", "1/10", "9/10\u00a0▲", "2/80, 0\u201310 %"]
-    assert len(file.inline_shapes) == 1 + review.outside
-    assert all(part in word_text(file) for part in (review.command, "not proof of an effect"))
+    headings = [each.text for each in file.paragraphs if each.style.name == "Heading 1"]
+    assert headings == [
+        "Each likely or possible effect",
+        "Terms that may be synonyms",
+        "Cautions",
+        "Incidence and severity of all findings",
+        "Historical controls",
+        "Methods and record",
+        "To repeat this analysis",
+        "Signatures",
+    ]
+    rows = [[cell.text for cell in row.cells] for row in file.tables[0].rows]
+    assert rows[1] == ["Organ", "Finding", "Vehicle", "Low", "High", "History", "Call", "Prob."]
+    assert ["Liver", "0/10", "1/10", "9/10", "2/80 (0\u201310\u00a0%)", "likely", ">0.99"] in [
+        [row[0], *row[2:]] for row in rows
+    ]
+    assert len(file.inline_shapes) == len(rows) - 2 == 3
+    assert all(part in word_text(file) for part in (AWKWARD, review.command, "nor a NOAEL"))
+    assert all("w:tblHeader" in table.rows[0]._tr.xml for table in file.tables[:3])
+    footer = file.sections[0].footer._element.xml
+    assert all(part in footer for part in ("Study Now, page", "PAGE", "NUMPAGES"))
+
+
+def test_word_turns_the_page_for_a_wide_table():
+    rows = table().query("Finding == 'Infiltrate'")
+    high = rows.query("Study == 'Now' and Group == 'High'")
+    wide = pd.concat([rows, *(high.assign(Group=f"Formulation-{n}") for n in range(6))])
+    for source, turned in ((rows, False), (wide, True)):
+        sections = docx.Document(io.BytesIO(reviewed(source).render("docx"))).sections
+        assert any(each.page_width > each.page_height for each in sections) == turned
 
 
 def test_the_page_keeps_text_as_text_and_its_links_lead_somewhere(review):
@@ -67,12 +91,20 @@ def test_csv_guards_formulas_and_carries_the_command(review):
     assert (rows["Finding"][0], rows["command"][0]) == (f"'{AWKWARD}", review.command)
 
 
-def test_new_findings_in_one_animal_share_a_table():
-    rows = table().query("Finding == 'Tubules, basophilic'").copy()
-    rows.iloc[-1, -3:] = [9, 0, 1]
-    file = docx.Document(io.BytesIO(reviewed(rows).render("docx")))
-    assert "High\nMild\n0 of 10" in word_text(file)
-    assert len(file.inline_shapes) == 1
+def test_excel_s_new_sheets_hold_the_animals_behind_each_count(laboratory):
+    review = hcl.review(laboratory / "SIM-13", where="Organ=LIVER")
+    sheets = pd.read_excel(io.BytesIO(review.render("xlsx")), None, keep_default_na=False)
+    assert list(sheets)[:5] == ["Summary", "Effects", "Incidence", "Animals", "Outside or new"]
+    assert sheets["Effects"].loc[0, ["Finding", "Call"]].tolist() == ["HYPERTROPHY", "likely"]
+    mi = pyreadstat.read_xport(str(laboratory / "SIM-13" / "mi.xpt"))[0]
+    top_males = mi[mi["USUBJID"].between("SIM-13-401", "SIM-13-410")]
+    source = top_males.query("MISPEC == 'LIVER' and MISTRESC == 'HYPERTROPHY'")
+    column = sheets["Incidence"].query("Finding == 'HYPERTROPHY'").set_index("Animals")
+    column = column["Males, 100 mg/kg/day"]
+    by_grade = source["MISEV"].str.capitalize().value_counts().to_dict()
+    assert column[column != ""].to_dict() == {"Affected": len(source), **by_grade}
+    animals = sheets["Animals"].query("Finding == 'HYPERTROPHY' and Sex == 'M'")
+    assert set(animals.query("Group == '100 mg/kg/day'")["Animal"]) == set(source["USUBJID"])
 
 
 def test_cautions_are_counted_and_not_repeated():
@@ -86,7 +118,7 @@ def test_the_printed_command_repeats_the_review(cli, folder):
     flags = "--years 8 --two-sided --level 0.9 --where Strain=Wistar --seed 4 --workers 1"
     ran = cli(f"review t.csv {FLAGS} {flags} -o a.json -o a.docx --fail-outside")
     assert ran.status == 1
-    assert "Liver: Hypertrophy" in ran.out
+    assert "Liver: Hypertrophy" in " ".join(ran.out.split())
     first = json.loads((folder / "a.json").read_text())
     again = cli(f"{first['review']['command'].removeprefix('hclimits')} --format json --workers 1")
     assert (again.status, again.json) == (0, first)

@@ -1,11 +1,12 @@
-"""Every number that the review's text and tables show, against counts made by eye."""
+"""The review's words and numbers, against counts made by eye."""
 
 import lxml.html
 import pandas as pd
 import pytest
-from studies import GRADES, reviewed, table
+from studies import reviewed, table
 
-from hclimits.laboratory.report.tables import p_text
+import hclimits as hcl
+from hclimits.laboratory.report.wording import format_p_value, format_probability, organ_in_prose
 
 
 @pytest.fixture(scope="module")
@@ -17,88 +18,160 @@ def said(review):
     return " ".join(str(review).split())
 
 
-def cells(review):
+def text_of(review):
+    return " ".join(lxml.html.fromstring(review.html).text_content().split())
+
+
+def cells(review, name=None):
     page = lxml.html.fromstring(review.html)
-    return [[" ".join(cell.text_content().split()) for cell in row] for row in page.iter("tr")]
+    rows = (page.get_element_by_id(name) if name else page).iter("tr")
+    return [[" ".join(cell.text_content().split()) for cell in row] for row in rows]
+
+
+def study(findings, history=0):
+    """Each finding's affected animals of ten, by sex and phase, at 0, 2 and 20 mg/kg."""
+    rows = []
+    for (organ, finding, sex, phase), (grade, *affected) in findings.items():
+        own = [("Now", dose, count) for dose, count in zip((0, 2, 20), affected, strict=True)]
+        for name, dose, count in [*own, *((f"S{n}", 0, 0) for n in range(history))]:
+            results = [(finding, grade)] * count + [("NORMAL", "")] * (10 - count)
+            for animal, result in enumerate(results):
+                group = f"Group {dose},{dose} mg/kg", f"{dose} mg/kg"
+                who = f"{sex}{phase}{dose}-{animal}", sex, phase, *group
+                rows.append([name, "P13W", *who, organ, *result])
+    columns = "Study Duration Animal Sex Phase Group Dose Organ Finding Grade"
+    return hcl.review(pd.DataFrame(rows, columns=columns.split()), current_where="Study=Now")
+
+
+def lesions(likely=0, quiet=1):
+    found = {(f"O{n}", "CYST", "M", "main"): ("mild", 0, 5, 10) for n in range(likely)}
+    return found | {(f"Q{n}", "CYST", "M", "main"): ("mild", 2, 3, 2) for n in range(quiet)}
 
 
 @pytest.mark.parametrize(
-    "sentence",
+    ("likely", "headline"),
     [
-        "5 endpoints in 3 groups, against the controls of 8 other studies (2015\u20132022).",
-        "2 of 4 endpoints are outside the 95 % limits.",
-        "Ordinary in the findings that the history knows: outside in 0 of 3.",
-        "Endpoints outside: 0 in Low; 2 in High.",
-        "1 endpoint was never seen in the history; 1 looks like a known term.",
-        "Of 12 comparisons (one endpoint in one group), 2 are outside.",
-        "Not judged. 1 endpoint with too little history, of which 1 has affected animals, most of "
-        "all Skin: Ulcer (7/10 in High).",
+        (0, "None of the findings that were compared shows a sign of an effect of treatment."),
+        (1, "1 finding is a likely effect of treatment: O0: CYST."),
+        (2, "2 findings are likely effects of treatment: O0: CYST; O1: CYST."),
+        (
+            6,
+            "6 findings are likely effects of treatment: O0: CYST; O1: CYST; O2: CYST; and 3 more.",
+        ),
     ],
 )
-def test_the_first_page(review, sentence):
-    assert sentence in said(review)
+def test_the_headline_for_none_one_and_many(likely, headline):
+    review = study(lesions(likely))
+    assert review.to_dict()["review"]["summary"] == headline
+    assert ("Each likely or possible effect" in review.html) == bool(likely)
+    assert said(review).startswith("Review of study Now. 13 weeks. ")
+
+
+@pytest.mark.parametrize(
+    ("findings", "headline"),
+    [
+        (["Infiltrate"], "The one endpoint judged is within the 95 % limits."),
+        (["Infiltrate", "Hypertrophy"], "Of 2 endpoints judged, none is outside the 95 % limits."),
+        (["Ulcer"], "its controls have too little history to judge."),
+    ],
+)
+def test_the_headline_of_a_study_without_treated_groups(findings, headline):
+    rows = table()
+    assert headline in said(
+        reviewed(rows[rows["Finding"].isin(findings) & rows["Group"].eq("Vehicle")])
+    )
+
+
+def test_a_results_sentence_has_the_doses_counts_grades_recovery_and_history():
+    name = "GLAND, ADRENAL", "HYPERTROPHY"
+    findings = {(*name, "M", "main"): ("mild", 0, 6, 9), (*name, "F", "main"): ("minimal", 1, 0, 8)}
+    review = study(findings | {(*name, "M", "recovery"): ("mild", 0, 0, 0)}, history=3)
+    assert (
+        "In the adrenal gland, hypertrophy was increased in males at 2 and 20 mg/kg (6/10 and "
+        "9/10, mild; controls 0/10) and in females at 20 mg/kg (8/10, minimal; controls 1/10, "
+        "minimal). It was absent in recovery males at 20 mg/kg (0/10; controls 0/10). In "
+        "historical controls its incidence was 0/30 in males and 0/30 in females."
+    ) in text_of(review)
+
+
+def test_a_fall_is_called_one():
+    review = study({("SPLEEN", "PIGMENT", "F", "main"): ("minimal", 10, 2, 0)})
+    assert "In the spleen, pigment was decreased in females" in text_of(review)
+    assert "likely fall" in said(review)
+
+
+def test_findings_in_few_animals_stay_in_sight():
+    findings = {
+        ("BRAIN", "NECROSIS", "M", "main"): ("severe", 0, 1, 0),
+        ("SKIN", "PAPILLOMA", "M", "main"): ("", 0, 1, 0),
+        ("EYE", "FOLD", "M", "main"): ("minimal", 0, 0, 1),
+        ("LUNG", "EDEMA", "M", "main"): ("minimal", 0, 1, 0),
+        ("VAGINA", "DIESTRUS", "F", "main"): ("", 0, 0, 1),
+        ("VAGINA", "PERSISTENT ESTRUS", "F", "main"): ("", 0, 0, 1),
+    }
+    rows = cells(study(findings | lesions(quiet=8), history=3), "few")[2:]
+    assert {row[1]: row[-1] for row in rows} == {
+        "NECROSIS": "severe in 1 animal",
+        "PAPILLOMA": "a tumour",
+        "FOLD": "new, and only at the top dose",
+        "PERSISTENT ESTRUS": "new, and only at the top dose",
+    }
+
+
+def test_a_study_in_which_every_organ_is_normal_is_reviewed():
+    review = study({("LIVER", "CYST", "M", "main"): ("mild", 0, 0, 0)})
+    assert "0 findings in 3 groups" in said(review)
+    assert ["LIVER, examined", "10", "10", "10"] in cells(review)
+
+
+def test_modifiers_of_this_study_stand_beside_the_history_s():
+    rows = [("Now", "Vehicle", n, "Normal", "") for n in range(9)]
+    rows += [("Now", "High", 10 + n, "Vacuolation", "bile duct") for n in range(7)]
+    rows += [(name, "Vehicle", 1, "Vacuolation", "hepatocyte") for name in "AB"]
+    rows += [(name, "Vehicle", 2, "Normal", "") for name in "AB"]
+    frame = pd.DataFrame(rows, columns=["Study", "Group", "Animal", "Finding", "Modifiers"])
+    text = text_of(hcl.review(frame.assign(Organ="Liver"), current_where="Study=Now"))
+    assert (
+        "treated animals: bile duct (7). Modifiers in historical controls: hepatocyte (2)" in text
+    )
+
+
+def test_an_effect_s_tables_and_its_history(review):
+    rows = cells(review)
+    # Two studies of eight at 10 %: the SD is the root of 150 / 7.
+    assert ["8", "2.5 %", "4.6 %", "0\u201310 %"] in [row[-4:] for row in rows]
+    assert ["Affected", "0", "1", "9 ▲"] in rows
+    assert ["Mild", "", "", "6"] in rows
+    assert ["Kidney", "Tubules, basophilic", "4", "0", "Basophilic tubules", "0", "7"] in rows
+    assert ["S1", "2016", "Rat", "Wistar", "10"] in cells(review, "studies")
+    assert "The strain differs from this study's in 1 of 8 studies." in text_of(review)
 
 
 def test_the_number_expected_by_chance_is_at_most_the_level_s_share(review):
-    expected = review.to_dict()["review"]["expected_outside"]
-    assert 12 * 0.01 < expected <= 12 * 0.05
-    assert f"would expect about {expected:.1f}." in said(review)
-
-
-def test_a_flagged_endpoint_s_tables(review):
-    rows = cells(review)
-    # Two studies of eight at 10 %: the SD is the root of 150 / 7.
-    assert ["8", "2015\u20132022", "2/80 (2.5 %)", "2.5 %", "4.6 %", "0\u201310 %"] in rows
-    assert ["History", "80", "2", "0", "", ""] in rows
-    high = next(row for row in rows if row[0] == "High")
-    assert [cell.split()[0] for cell in high[1:4]] == ["10", "9", "6"]
-    new = next(row for row in rows if row[0] == "Kidney: Tubules, basophilic")
-    assert new[1:5] == ["0/10", "0/10", "4/10 ▲", "80 animals"]
+    assert 12 * 0.01 < review.to_dict()["review"]["expected_outside"] <= 12 * 0.05
+    assert (
+        "Ordinary. In findings that the history knows, it is outside the limits in 0 of 3"
+        in said(review)
+    )
 
 
 def test_a_control_far_outside_is_not_called_ordinary():
     rows = table().query("Finding == 'Hypertrophy'").copy()
-    rows.iloc[-3:, -3:] = [[0, 2, 8], [10, 0, 0], [10, 0, 0]]
-    text = said(reviewed(rows))
-    assert "Not ordinary: 1 of its results stands out." in text
-    assert "Of the findings that the history knows, it is outside in 1 of 1." in text
-    assert "Treated groups. None is outside the limits." in text
+    rows.iloc[-3:, -3:] = [[0, 2, 8], [0, 2, 8], [0, 2, 8]]
+    review = reviewed(rows)
+    assert "Not ordinary: it is far from the history in Liver: Hypertrophy." in said(review)
+    assert cells(review, "controls")[-1][-2].startswith("10 minimal or worse; limit ")
+    assert review.effects["call"].tolist() == ["no sign"]
 
 
-def test_new_findings_are_set_beside_how_many_a_study_usually_has():
-    # Each of four studies has two findings of its own, and so has the current one.
-    rows = [
-        [study, "Vehicle", "Skin", f"{owner}{n}", 10 - (study == owner), int(study == owner), 0]
-        for owner in ["A", "B", "C", "D", "Now"]
-        for n in range(2)
-        for study in ["A", "B", "C", "D", "Now"]
-    ]
-    columns = ["Study", "Group", "Organ", "Finding", *GRADES]
-    text = said(reviewed(pd.DataFrame(rows, columns=columns)))
-    assert "2 endpoints were never seen in the history; 2 are in a single animal" in text
-    assert "An earlier study's controls had about 2 that no other study had." in text
-
-
-def test_a_p_value_is_never_shown_smaller_than_it_is():
+def test_numbers_never_read_as_stronger_than_they_are():
     shown = {0.0009: "<0.001", 0.001: "0.001", 0.05: "0.050", 0.0501: "0.051", 0.101: "0.11"}
-    assert {value: p_text(value) for value in shown} == shown
+    assert {value: format_p_value(value) for value in shown} == shown
+    shown = {0.001: "<0.01", 0.199: "0.19", 0.799: "0.79", 0.81: "0.81", 1.0: ">0.99"}
+    assert {value: format_probability(value) for value in shown} == shown
 
 
-def test_the_opening_names_just_the_endpoints_that_stand_out(review):
-    rows = review.to_frame().query("adjusted_p_value <= 0.05").sort_values("p_value")
-    names = "; ".join(rows["Organ"] + ": " + rows["Finding"])
-    assert f"the number of comparisons is allowed for: {names}." in said(review)
-    assert "animals at each grade or worse in a group" in review.html
-    assert "▼" not in review.html
-
-
-@pytest.mark.parametrize(("raised", "ordinary"), [(2, True), (4, False)])
-def test_a_control_outside_more_often_than_chance_allows_is_not_ordinary(raised, ordinary):
-    # Of 20 at 5 %, 2 or more have a chance of 0.26, and 4 or more of 0.016.
-    one = table().query("Finding == 'Hypertrophy' and Group == 'Vehicle'")
-    parts = [one.assign(Finding=f"F{number}") for number in range(20)]
-    for part in parts[:raised]:
-        part.iloc[-1, -3:] = [7, 3, 0]
-    text = said(reviewed(pd.concat(parts)))
-    assert f"outside in {raised} of 20." in text
-    assert ("more is outside than chance explains" not in text) == ordinary
+def test_organs_read_as_in_a_sentence():
+    organs = {"GLAND, ADRENAL (CORTEX)": "adrenal gland (cortex)", "Liver": "liver"}
+    organs |= {"LARGE INTESTINE, CECUM": "large intestine, cecum", "Peyer's GALT": "Peyer's GALT"}
+    assert {organ: organ_in_prose(organ) for organ in organs} == organs

@@ -89,7 +89,7 @@ def differences(history: Table, current: Table, roles: Roles) -> Iterator[str]:
             f"{duration_in_words(value)} "
             f"({counted(len(np.unique(study[index == place])), 'study', 'studies')})"
             for place, value in enumerate(values)
-            if value and own and not any(_same(value, each) for each in own)
+            if value and own and not any(is_same_fact(value, each) for each in own)
         ]
         if not others:
             continue
@@ -139,7 +139,7 @@ def without_controls(others: Table, roles: Roles) -> Iterator[str]:
         )
 
 
-def _same(value: str, other: str) -> bool:
+def is_same_fact(value: str, other: str) -> bool:
     if {key(value), key(other)} <= _GAVAGE:
         return True
     days = sorted(filter(None, map(duration_in_days, (value, other))))

@@ -79,7 +79,7 @@ def dose_response_of(effect: Effect) -> "DoseResponse":
     )
 
 
-def methods_sentences(history_weight: float) -> str:
+def describe_methods(history_weight: float) -> str:
     """Give a weight of 0 for a study without a history."""
     background = "a vague prior"
     if history_weight:

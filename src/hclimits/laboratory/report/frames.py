@@ -8,7 +8,8 @@ import pandas as pd
 
 from hclimits.core.cautions import format_cautions
 from hclimits.core.endpoints import By
-from hclimits.laboratory.dataset.current_study import year_span
+from hclimits.laboratory.dataset.current_study import CurrentStudy, year_span
+from hclimits.laboratory.effects.views import effects_frame
 from hclimits.laboratory.limits.results import GroupResult
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 
@@ -20,14 +21,29 @@ _FIRST = ["group", "control", "examined", "affected", "within", "new", "p_value"
 _FIRST += ["adjusted_p_value", "outside_in"]
 _HISTORY = ["studies", "animals", "affected", "mean_percent", "sd_percent"]
 _HISTORY += ["min_percent", "max_percent"]
+_EFFECTS = {
+    "probability": "Probability of an effect",
+    "from_group": "Lowest group affected",
+    "extra_risk": "Extra risk at the top dose",
+    "extra_risk_lower": "Extra risk, lower 95 % bound",
+    "extra_risk_upper": "Extra risk, upper 95 % bound",
+    "probability_without_history": "Probability without the history",
+    "trend_p_value": "Trend p",
+    "adjusted_trend_p_value": "Adjusted trend p",
+    "probability_lowest": "Lowest probability under other priors",
+    "probability_highest": "Highest probability under other priors",
+    "left_out": "Groups left out",
+    "reason": "Why not compared",
+}
+_OF_ANIMALS = ["organ", "finding", "animal", "group", "phase", "sex", "grade", "modifiers"]
 _LAST = ("borderline", "related", "reason", "warnings")
 
 
 def results_frame(results: StudyResults) -> pd.DataFrame:
     rows = [
         (entry.endpoint.by, _row(entry, result))
-        for entry in results.entries
-        for result in entry.results
+        for entry in results.endpoints
+        for result in entry.groups
     ]
     rows += [(by, {"reason": why}) for by, why in results.study.unread]
     history = [*(f"history_{name}" for name in _HISTORY), "history_years"]
@@ -50,12 +66,30 @@ def history_frame(results: StudyResults) -> pd.DataFrame:
             | {f"n {name}": n for name, n in zip(each.categories, counts.tolist(), strict=True)},
         )
         for each in (
-            entry.endpoint for entry in results.entries if entry.affected or entry.is_outside
+            entry.endpoint for entry in results.endpoints if entry.affected or entry.is_outside
         )
         for study, year, counts in zip(each.studies, each.years, each.history, strict=True)
     ]
     frame = pd.DataFrame([row for _, row in rows]).convert_dtypes()
     return _led_by(results, [by for by, _ in rows], frame)
+
+
+def effects_sheet(results: StudyResults) -> pd.DataFrame:
+    frame = effects_frame(results.effects, results.study.by)
+    own = frame.columns[len(results.study.by) :]
+    return frame.rename(columns={name: _EFFECTS.get(name, name.capitalize()) for name in own})
+
+
+def animals_frame(study: CurrentStudy) -> pd.DataFrame:
+    """Each animal behind each count; no rows if the source lists no animals."""
+    columns = [*_OF_ANIMALS, "fate", "day"]
+    animals = pd.DataFrame(columns=columns) if study.animals is None else study.animals[columns]
+    reviewed = {(each.organ, each.finding, each.sex, each.phase) for each in study.endpoints}
+    keys = animals[["organ", "finding", "sex", "phase"]].to_numpy().tolist()
+    animals = animals.loc[[tuple(each) in reviewed for each in keys]]
+    animals = animals.assign(day=animals["day"].astype(float).round().astype("Int64"))
+    animals = animals.sort_values(["organ", "finding", "phase", "sex"], kind="stable")
+    return animals.rename(columns=str.capitalize)
 
 
 def _led_by(results: StudyResults, endpoints: list[By], frame: pd.DataFrame) -> pd.DataFrame:
@@ -116,6 +150,6 @@ def records(results: StudyResults, versions: dict[str, str]) -> list[dict[str, A
             "history": _history(entry),
             "related": list(entry.relatives) if result.is_new else [],
         }
-        for entry in results.entries
-        for result in entry.results
+        for entry in results.endpoints
+        for result in entry.groups
     ]

@@ -1,20 +1,18 @@
-"""A study at a glance, and one endpoint beside its history."""
+"""A map of the endpoints outside their limits, by organ and group."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
-from hclimits._utils.arrays import Floats
-from hclimits.laboratory.dataset.current_study import year_span
+from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ALERT, INK, MID, PALE
 
 _NEW = "#f3c26b"
-_LONGEST = 24
+_LONGEST, _MOST_ORGANS = 24, 60
 
 
 @dataclass
@@ -23,13 +21,6 @@ class Tile:
 
     known: int = 0
     new: int = 0
-
-
-class Bar(NamedTuple):
-    name: str
-    affected: int
-    size: int
-    allowed: tuple[int, int] = (0, 0)
 
 
 def _box(x: float, half: float, bottom: float, top: float) -> list[tuple[float, float]]:
@@ -42,13 +33,31 @@ def _short(name: str, most: int = _LONGEST) -> str:
     return canvas.literal(name if len(name) <= most else cut)
 
 
-def plot_overview(
-    tiles: Mapping[tuple[str, str], Tile],
-    groups: Sequence[str],
-    organs: Sequence[str],
-    *,
-    ax: Axes | None = None,
-) -> Axes:
+def _count_outside(
+    results: StudyResults,
+) -> tuple[dict[tuple[str, str], Tile], list[str], list[str]]:
+    """The tiles by group and organ, the groups, and the organs with the most outside."""
+    study = results.study
+    across = study.organ or study.finding
+    tiles: dict[tuple[str, str], Tile] = defaultdict(Tile)
+    rows: dict[str, tuple[str, int]] = {}
+    outside = Counter[str]()
+    for each in results.endpoints:
+        by = each.endpoint.by
+        population, organ = (results.population_of(by), by[across]) if across else ("", each.name)
+        for result in (result for result in each.groups if result.is_judged):
+            column = result.group.column
+            row = f"{column} ({population})" if population else column
+            rows[row] = population, study.columns.index(column)
+            tiles[row, organ].known += result.is_outside and not result.is_new
+            tiles[row, organ].new += result.is_outside and result.is_new
+            outside[organ] += result.is_outside
+    organs = sorted(organ for organ, _ in outside.most_common(_MOST_ORGANS))
+    return tiles, sorted(rows, key=rows.__getitem__), organs
+
+
+def plot_overview(results: StudyResults, ax: Axes | None) -> Axes:
+    tiles, groups, organs = _count_outside(results)
     ax = canvas.one_axes(ax, 2.2 + 0.2 * len(groups))
     boxes, shades, size = [], [], 7.5 if len(organs) <= 40 else 6.5
     for y, group in enumerate(groups):
@@ -86,30 +95,4 @@ def plot_overview(
         borderaxespad=0.1,
         handlelength=1,
     )
-    return ax
-
-
-def plot_incidence(past: Sequence[Bar], now: Sequence[Bar], years: Floats, *, ax: Axes) -> Axes:
-    """The history takes the left half whatever its length, and the current groups the right."""
-    shares = [100 * bar.affected / bar.size for bar in (*past, *now)]
-    before = [(place + 0.5) / len(past) - 1 for place in range(len(past))]
-    width = min(0.3, 1.4 / len(now))
-    after = [0.05 + (place + 0.5) * width for place in range(len(now))]
-    bands = [(100 * bar.allowed[0] / bar.size, 100 * bar.allowed[1] / bar.size) for bar in now]
-    boxes = [_box(x, 0.35 * width, *band) for x, band in zip(after, bands, strict=True)]
-    ax.add_collection(PolyCollection(boxes, facecolors=PALE, edgecolors="#9fb1c3", linewidths=1.2))
-    ax.plot(before, shares[: len(past)], "o", color=MID, markersize=3.5, clip_on=False)
-    for x, bar, share in zip(after, now, shares[len(past) :], strict=True):
-        within = bar.allowed[0] <= bar.affected <= bar.allowed[1]
-        mark = "o" if within else "^" if bar.affected > bar.allowed[1] else "v"
-        ax.plot(x, share, mark, color=INK if within else ALERT, markersize=6, clip_on=False)
-    span, top = year_span(years), max(*shares, *(band[1] for band in bands), 10)
-    labels = [f"Historical studies{f', {span}' * bool(span)}"]
-    labels += [canvas.name_label(bar.name, 14 if len(now) < 6 else 9, 2) for bar in now]
-    ax.set_xticks([-0.5, *after], labels, fontsize=7.5)
-    ax.axvline(0.025, color=MID, linewidth=0.6, linestyle=":")
-    ax.set(xlim=(-1.02, after[-1] + 0.6 * width), ylim=(-0.08 * top, 1.08 * top))
-    ax.set_ylabel("% of animals", fontsize=8)
-    ax.locator_params(axis="y", nbins=3)
-    ax.tick_params(axis="x", length=0)
     return ax

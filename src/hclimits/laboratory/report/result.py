@@ -14,15 +14,16 @@ import pandas as pd
 from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError
 from hclimits._utils.files import FilePath, write_whole
-from hclimits.documents.document import Cell, Document
+from hclimits.documents.document import Cell, Document, Heading, Part
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word
 from hclimits.io.formats.writing import for_excel, safe_csv, workbook
+from hclimits.laboratory.effects.effect import MEANING
 from hclimits.laboratory.effects.views import effect_records, effects_frame
-from hclimits.laboratory.report import frames, pictures, sentences
-from hclimits.laboratory.report.content import in_brief, review_parts
+from hclimits.laboratory.report import content, frames, sentences
+from hclimits.laboratory.report.explorer import build_explorer
+from hclimits.laboratory.report.incidence import build_incidence_sheet
 from hclimits.laboratory.report.study_results import StudyResults
-from hclimits.reporting.record import record_parts
 from hclimits.reporting.tables import FORMAT_VERSION
 
 if TYPE_CHECKING:
@@ -35,14 +36,14 @@ _MOST_ITEMS_IN_A_CELL = 30
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Review(Printable):
-    """Every endpoint and group of one study against its history; see `review`.
+    """One study's effects of treatment, and its groups against their history; see `review`.
 
     Attributes
     ----------
     title
         The heading of its documents.
     warnings
-        How the history differs from the study, and the endpoints' cautions counted by kind.
+        Doubts from counting, how the history differs from the study, and the endpoints' cautions.
     command
         The command that repeats it in the sources' folder; None unless those were files.
     """
@@ -76,7 +77,11 @@ class Review(Printable):
     @cached_property
     def html(self) -> str:
         """The page, which needs no other file and no network."""
-        return as_html(self._document())
+        exploring: list[Part] = [
+            Heading("Explore", chapter="explore"),
+            build_explorer(self._results),
+        ]
+        return as_html(self._build_document(exploring))
 
     def to_frame(self) -> pd.DataFrame:
         """A row per endpoint and group, in the report's order; `within` is NA if not judged."""
@@ -90,9 +95,9 @@ class Review(Printable):
             "errors": [{"by": by, "message": why} for by, why in self.errors],
             "review": {
                 "study": results.study.name,
-                "summary": sentences.headline(results),
+                "summary": sentences.write_headline(results),
                 "outside": self.outside,
-                "expected_outside": sentences.expected_outside(results),
+                "expected_outside": sum(each.chance_outside for each in results.groups),
                 "warnings": list(self.warnings),
                 "notes": list(results.study.notes),
                 "source": results.study.source.to_dict(),
@@ -107,17 +112,16 @@ class Review(Printable):
         """Draw the number of endpoints outside the limits, by organ and group."""
         if not any(result.is_judged for result in self._results.groups):
             raise InputError("No endpoint was judged, so there is nothing to draw.")
-        axes: Axes = pictures.overview(self._results).draw(ax=ax)
-        return axes
+        from hclimits.laboratory.report.overview import plot_overview
+
+        return plot_overview(self._results, ax)
 
     def save(self, path: FilePath) -> None:
         """Write a .docx, .html, .xlsx, .csv or .json file. The table read is never replaced."""
         form = format_of(path)
         self._results.study.provenance.protect(path)
-        content = self.render(form)
-        write_whole(
-            path, for_excel(content) if form == "csv" and isinstance(content, str) else content
-        )
+        made = self.render(form)
+        write_whole(path, for_excel(made) if form == "csv" and isinstance(made, str) else made)
 
     def render(self, form: str) -> str | bytes:
         """The contents of a 'docx', 'html', 'xlsx', 'csv' or 'json' file."""
@@ -128,11 +132,17 @@ class Review(Printable):
             return safe_csv(self._with_record(self.to_frame()))
         if form == "xlsx":
             return workbook(self._sheets())
-        return self.html if form == "html" else as_word(self._document())
+        return self.html if form == "html" else as_word(self._build_document([]))
 
-    def _document(self) -> Document:
-        parts = [*review_parts(self._results, self._methods), *record_parts(self._record)]
-        return Document(self.title, parts)
+    def _build_document(self, exploring: Sequence[Part]) -> Document:
+        results = self._results
+        parts = [
+            *content.give_answer(results, self.warnings),
+            *content.give_reasons(results, self.warnings),
+            *exploring,
+            *content.give_appendices(results, self._methods, self._record),
+        ]
+        return Document(self.title, parts, f"Study {results.study.name}")
 
     def _plain_record(self) -> list[tuple[str, str]]:
         return [(k, v.text if isinstance(v, Cell) else v) for k, v in self._record]
@@ -147,10 +157,10 @@ class Review(Printable):
     def _sheets(self) -> dict[str, pd.DataFrame]:
         results, frame = self._results, self.to_frame()
         summary = [
-            (self.title, sentences.scope(results)),
-            ("Result", sentences.headline(results)),
-            *((each.lead.rstrip("."), each.text) for each in sentences.regions(results)),
-            ("Meaning", sentences.NOT_PROOF),
+            (self.title, sentences.describe_scope(results)),
+            ("Result", sentences.write_headline(results)),
+            *((each.lead.rstrip("."), each.text) for each in sentences.describe_context(results)),
+            ("Meaning", f"{MEANING} {content.NOT_PROOF}"),
             *(("Caution", text) for text in self.warnings),
             *(("Note", text) for text in results.study.notes),
             ("Columns", frames.KEY),
@@ -159,6 +169,13 @@ class Review(Printable):
         notable = (~frame["within"]).fillna(False) | frame["new"].fillna(False)
         return {
             "Summary": pd.DataFrame(summary, columns=["Subject", "Answer"]),
+            "Effects": frames.effects_sheet(results),
+            "Incidence": build_incidence_sheet(results),
+            **(
+                {}
+                if results.study.animals is None
+                else {"Animals": frames.animals_frame(results.study)}
+            ),
             "Outside or new": frame[notable],
             "All results": frame,
             "History": frames.history_frame(results),
@@ -166,7 +183,7 @@ class Review(Printable):
         }
 
     def _blocks(self) -> Iterator[Block]:
-        return in_brief(self._results, self.title)
+        return content.give_brief(self._results, self.title)
 
 
 def format_of(path: FilePath, otherwise: str | None = None) -> str:

@@ -1,202 +1,177 @@
-"""The review's sentences."""
+"""The sentences of the review's first page."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from hclimits._utils.display import counted, percent
-from hclimits._utils.options import listed
 from hclimits.core.caution_rules import FEW_GROUPS
-from hclimits.core.grade_names import is_unaffected
 from hclimits.documents.document import Paragraph
 from hclimits.laboratory.dataset.current_study import year_span
-from hclimits.laboratory.limits.results import GroupResult
-from hclimits.laboratory.report.study_results import StudyResults
+from hclimits.laboratory.findings.durations import duration_in_words
+from hclimits.laboratory.findings.terms import is_cycle_stage
+from hclimits.laboratory.limits.stage import FEWEST_STUDIES
+from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
+from hclimits.laboratory.report.wording import agree, capitalise, in_prose, join_words
 from hclimits.stats.chance import chance_of_at_least
 
-NOT_PROOF = (
-    "Outside the limits is not proof of an effect, and within them is not proof of none. The "
-    "concurrent control stays the first comparison; weigh dose response and related findings too."
-)
 _CAUTIONS = {
     "few-groups": f"The history has fewer than {FEW_GROUPS} studies, so the limits are uncertain.",
     "stretch": "One historical study lies so far out that it widened the limits. Check its record.",
     "uninformative": "The limits are uninformative: hardly any group could lie outside them.",
     "sampler": "The sampler had problems. Do not rely on these limits.",
-    "few-draws": "Too few draws lie beyond the limits. Raise --predictive-draws.",
+    "far-size": "A group is far smaller or larger than the historical ones, so its limits rest on "
+    "an assumption.",
     "absent-rows": "Some studies have no row and are not in the history, so the limits may be too "
     "high. Add --absent zero if they had no such finding, or --absent skip if they did not look.",
 }
-_NAMED = 4
+_NAMED = 3
 
 
-def scope(results: StudyResults) -> str:
+def name_some(names: Sequence[str]) -> str:
+    """Semicolons part them, since names hold commas."""
+    more = [f"and {len(names) - _NAMED:,} more"] if len(names) > _NAMED + 1 else names[_NAMED:]
+    return "; ".join([*names[:_NAMED], *more])
+
+
+def describe_scope(results: StudyResults) -> str:
     study = results.study
-    starts = {n: y for e in study.endpoints for n, y in zip(e.studies, e.years, strict=True)}
-    span = year_span(np.array(list(starts.values()), dtype=float))
-    facts = f"{', '.join(study.facts.values())}. " * bool(study.facts)
-    return (
-        f"{facts}{counted(len(study.endpoints) + len(study.unread), 'endpoint')} in "
-        f"{counted(len(study.columns), 'group')}, against the controls of "
-        f"{counted(len(starts), 'other study', 'other studies')}{f' ({span})' * bool(span)}."
+    facts = ", ".join(
+        fact if name.casefold() == "strain" else in_prose(duration_in_words(fact))
+        for name, fact in study.facts.items()
     )
+    history = "without historical controls"
+    if studies := study.data.sizes["study"]:
+        span = year_span(np.asarray(study.data["year"].values, dtype=float))
+        history = f"beside the controls of {counted(studies, 'other study', 'other studies')}"
+        history += f" ({span})" if span else ""
+    seen = sum(lesion.affected > 0 for lesion in results.lesions)
+    scope = f"{counted(seen, 'finding')} in {counted(len(study.columns), 'group')}, {history}."
+    return f"{capitalise(facts)}. {scope}" if facts else scope
 
 
-def headline(results: StudyResults) -> str:
+def write_headline(results: StudyResults) -> str:
+    """It never reassures beyond what was judged."""
+    headline = _sum_up_effects(results) if results.has_treated else _sum_up_limits(results)
     names = [results.name_of(by) for by, _ in results.errors]
-    names += [entry.name for entry in results.of_kind("unjudged") if entry.affected]
-    unjudged = f" Not judged: {listed(dict.fromkeys(names), _NAMED)}." if names else ""
-    return _about_judged(results) + unjudged
+    # Beside effects, a stray animal or two would only compete with them.
+    fewest = 3 if results.ranked else 1
+    names += [each.name for each in list_unjudged(results) if each.affected >= fewest]
+    return f"{headline} Not judged: {name_some(list(dict.fromkeys(names)))}." if names else headline
 
 
-def _about_judged(results: StudyResults) -> str:
-    entries = results.entries
-    judged = [entry for entry in entries if entry.kind != "unjudged"]
-    if not judged:
-        return "No endpoint could be judged."
-    outside = [entry for entry in entries if entry.is_outside]
-    limits = f"the {percent(results.request.level)} limits"
-    if not outside:
-        return f"Of {counted(len(judged), 'endpoint')} judged, none is outside {limits}."
-    strong = [entry for entry in outside if entry.adjusted_p_value <= results.alpha]
-    names = [entry.name for entry in sorted(strong, key=lambda entry: entry.p_value)]
-    more = f"; and {len(names) - _NAMED} more" * (len(names) > _NAMED)
-    which = "None stands out once the number of comparisons is allowed for. The furthest out is "
-    which += f"{min(outside, key=lambda entry: entry.p_value).name}."
-    if strong:
-        which = (
-            f"{len(strong)} still {_plural(len(strong), 'stands', 'stand')} out once the number "
-            f"of comparisons is allowed for: {'; '.join(names[:_NAMED])}{more}."
+def _sum_up_effects(results: StudyResults) -> str:
+    if all(each.probability is None for each in results.effects):
+        return "No treated group could be compared with a concurrent control."
+    likely = [each.name for each in results.ranked if each.call == "likely"]
+    possible = [each.name for each in results.ranked if each.call == "possible"]
+    if likely:
+        kind = agree(len(likely), "is a likely effect", "are likely effects")
+        text = f"{counted(len(likely), 'finding')} {kind} of treatment: {name_some(likely)}."
+        others = counted(len(possible), "other is possible", "others are possible")
+        return f"{text} {others}." if possible else text
+    if possible:
+        kind = agree(len(possible), "is a possible one", "are possible ones")
+        return (
+            f"No finding is a likely effect of treatment. {len(possible):,} {kind}: "
+            f"{name_some(possible)}."
         )
-    verb = _plural(len(outside), "is", "are")
-    return f"{len(outside)} of {counted(len(judged), 'endpoint')} {verb} outside {limits}. {which}"
+    return "None of the findings that were compared shows a sign of an effect of treatment."
 
 
-def regions(results: StudyResults) -> Iterator[Paragraph]:
-    judged = [each for each in results.groups if each.is_judged]
-    if judged:
-        yield Paragraph(_control(results, judged), lead="Concurrent control.")
-        if results.has_treated:
-            yield Paragraph(_treated(results, judged), lead="Treated groups.")
-        yield Paragraph(_new(results), lead="New findings.")
-        yield Paragraph(_chance(results, judged), lead="By chance.")
-    if reasons := list(_unjudged(results)):
-        yield Paragraph(f"{'; '.join(reasons)}.", lead="Not judged.")
+def _sum_up_limits(results: StudyResults) -> str:
+    judged = [each for each in results.endpoints if each.standing != "unjudged"]
+    if not judged:
+        return "The study has no treated group, and its controls have too little history to judge."
+    limits = f"the {percent(results.request.level)} limits"
+    outside = sum(each.is_outside for each in judged)
+    if len(judged) == 1:
+        return f"The one endpoint judged is {'outside' if outside else 'within'} {limits}."
+    verdict = f"{outside or 'none'} {agree(max(outside, 1), 'is', 'are')} outside {limits}"
+    return f"The study has no treated group. Of {len(judged):,} endpoints judged, {verdict}."
 
 
-def _unjudged(results: StudyResults) -> Iterator[str]:
-    if short := [entry for entry in results.of_kind("unjudged") if not entry.results[0].failed]:
-        text = f"{counted(len(short), 'endpoint')} with too little history"
-        if seen := sum(entry.affected > 0 for entry in short):
-            cases = [(int(e.endpoint.affected(r.counts)), e, r) for e in short for r in e.results]
-            most, entry, result = max(cases, key=lambda case: case[0])
-            text += (
-                f", of which {seen} {_plural(seen, 'has', 'have')} affected animals, most of all "
-                f"{entry.name} ({most}/{result.counts.sum()} in {result.group.column})"
-            )
-        yield text
-    if results.errors:
-        yield f"{counted(len(results.errors), 'endpoint')} that failed"
+def list_unjudged(results: StudyResults) -> list[EndpointResult]:
+    """Endpoints with affected animals for which the review's question has no answer."""
+    if results.has_treated:
+        lacking = (each for each in results.endpoints if each.effect.reason)
+        found = [each for each in lacking if each.count_affected(*each.treated)]
+    else:
+        found = [
+            each for each in results.endpoints if each.standing == "unjudged" and each.affected
+        ]
+    lesions = (each for each in found if not is_cycle_stage(each.endpoint.finding))
+    return sorted(lesions, key=lambda each: -each.affected)
 
 
-def _plural(count: int, one: str, several: str) -> str:
-    return one if count == 1 else several
+def describe_context(results: StudyResults) -> Iterator[Paragraph]:
+    yield Paragraph(_describe_control(results), lead="Concurrent control.")
+    if gaps := list(_describe_gaps(results)):
+        yield Paragraph(" ".join(gaps), lead="Not judged.")
 
 
-def _control(results: StudyResults, judged: Sequence[GroupResult]) -> str:
-    own = [each for each in judged if each.group.is_control]
+def _describe_control(results: StudyResults) -> str:
+    if not any(group.is_control for group in results.study.groups):
+        return "The study has none."
+    own = [each for each in results.groups if each.is_judged and each.group.is_control]
     if not own:
-        return "None was judged."
+        return f"Not judged: that takes the controls of at least {FEWEST_STUDIES} other studies."
     known = [each for each in own if each.endpoint.incidence.affected]
+    # Most studies have a few findings of their own, so new ones are counted apart.
+    new = len({(each.endpoint.organ, each.endpoint.finding) for each in own if each.is_new})
+    unseen = f" It has {counted(new, 'finding')} that the history never saw." if new else ""
     if not known:
-        return "Not judged: the history has none of these findings."
-    outside, new = sum(each.is_outside for each in known), sum(each.is_new for each in own)
-    strong = sum((each.adjusted_p_value or 1) <= results.alpha for each in own)
-    rates = [each.chance_outside for each in known]
-    too_many = chance_of_at_least(outside, rates) < 0.05
-    share = f"outside in {outside} of {len(known):,}."
-    if new:
-        flagged = sum(each.is_new and each.is_outside for each in own)
-        share += f" It also has {counted(new, 'new finding')}, {flagged} of them outside."
-    if not (strong or too_many):
-        return f"Ordinary in the findings that the history knows: {share}"
-    why = "more is outside than chance explains"
-    if strong:
-        why = f"{strong} of its results {_plural(strong, 'stands', 'stand')} out"
-    return f"Not ordinary: {why}. Of the findings that the history knows, it is {share}"
-
-
-def _treated(results: StudyResults, judged: Sequence[GroupResult]) -> str:
-    own = [each for each in judged if not each.group.is_control]
-    columns = [c for c in results.study.columns if any(r.group.column == c for r in own)]
-    times = Counter(each.group.column for each in own if each.is_outside)
-    if not times:
-        return "None is outside the limits." if own else "None was judged."
-    return f"Endpoints outside: {'; '.join(f'{times[c]} in {c}' for c in columns)}."
-
-
-def _new(results: StudyResults) -> str:
-    new = results.of_kind("new")
-    if not new:
-        return "None among those judged." if results.of_kind("unjudged") else "None."
-    verb = _plural(len(new), "was", "were")
-    text = f"{counted(len(new), 'endpoint')} {verb} never seen in the history"
-    if single := sum(entry.is_single for entry in new):
-        text += f"; {single} {_plural(single, 'is', 'are')} in a single animal"
-    if alike := sum(any(r.startswith("looks") for r in entry.relatives) for entry in new):
-        text += f"; {alike} {_plural(alike, 'looks', 'look')} like a known term"
-    # What each historical study would have shown as new, had it been reviewed against the rest.
-    endpoints = [each for each in results.study.endpoints if len(each.studies) > 1]
-    usual = sum(
-        1 / len(each.studies) for each in endpoints if (each.affected(each.history) > 0).sum() == 1
+        return f"Not judged: the history has none of these findings.{unseen}"
+    outside, rates = sum(each.is_outside for each in known), [r.chance_outside for r in known]
+    strong = [r for r in own if (r.adjusted_p_value or 1) <= results.alpha]
+    share = (
+        f"In findings that the history knows, it is outside the limits in {outside:,} of "
+        f"{counted(len(known), 'comparison')}, where chance alone would give about "
+        f"{sum(rates):.1f}.{unseen}"
     )
-    if usual >= 1:
-        text += f". An earlier study's controls had about {usual:.0f} that no other study had"
-    return f"{text}."
+    if strong:
+        names = list(dict.fromkeys(results.name_of(each.endpoint.by) for each in strong))
+        return f"Not ordinary: it is far from the history in {name_some(names)}. {share}"
+    if chance_of_at_least(outside, rates) < 0.05:
+        return f"Not ordinary: more is outside than chance explains. {share}"
+    return f"Ordinary. {share}"
 
 
-def expected_outside(results: StudyResults) -> float:
-    return sum(each.chance_outside for each in results.groups)
+def _describe_gaps(results: StudyResults) -> Iterator[str]:
+    if results.errors:
+        yield f"{counted(len(results.errors), 'endpoint')} could not be read or fitted."
+    if unjudged := list_unjudged(results):
+        why = "could not be compared with a control" if results.has_treated else "had no limits"
+        yield f"{counted(len(unjudged), 'endpoint')} with affected animals {why}."
+    if results.has_treated and any(each.is_judged for each in results.groups):
+        short = [e for e in results.endpoints if e.standing == "unjudged" and e.affected]
+        if short := [each for each in short if not each.groups[0].failed]:
+            most = max(short, key=lambda each: each.affected)
+            counts = (
+                f"{most.count_affected(g)}/{most.count_examined(g)}" for g in most.endpoint.current
+            )
+            yield (
+                f"{counted(len(short), 'endpoint')} with affected animals "
+                f"{agree(len(short), 'has', 'have')} too little history for limits"
+                f"{agree(len(short), ':', ', most of all')} {most.name}, in {join_words(counts)}."
+            )
+    stages = [
+        each.name for each in results.lesions if each.flagged and is_cycle_stage(each.finding)
+    ]
+    if stages:
+        yield f"Stages of the oestrous cycle differ by dose: {name_some(stages)}."
 
 
-def _chance(results: StudyResults, judged: Sequence[GroupResult]) -> str:
-    expected, outside = expected_outside(results), sum(each.is_outside for each in judged)
-    return (
-        f"Of {counted(len(judged), 'comparison')} (one endpoint in one group), {outside} "
-        f"{_plural(outside, 'is', 'are')} outside. If nothing had changed, the model would expect "
-        f"about {expected:.{int(expected < 2)}f}."
-    ) + " The total alone does not rule out an effect." * results.has_treated
-
-
-def caution_counts(results: StudyResults) -> list[str]:
+def count_cautions(results: StudyResults) -> list[str]:
     """One sentence for each kind, with the number of endpoints and the first few."""
     names: dict[str, dict[str, None]] = {}
     texts: dict[str, str] = {}
-    for entry in results.entries:
-        for caution in (each for result in entry.results for each in result.cautions):
-            names.setdefault(caution.kind, {})[entry.name] = None
-            texts.setdefault(caution.kind, _CAUTIONS.get(caution.kind) or str(caution))
+    for each in results.endpoints:
+        for caution in (caution for result in each.groups for caution in result.cautions):
+            names.setdefault(caution.kind, {})[each.name] = None
+            if caution.kind not in texts:
+                texts[caution.kind] = _CAUTIONS.get(caution.kind) or str(caution)
     return [
-        f"{counted(len(own), 'endpoint')}: {texts[kind]} "
-        f"({'; '.join(list(own)[:3])}{'; …' * (len(own) > 3)})"
+        f"{counted(len(own), 'endpoint')}: {texts[kind]} ({name_some(list(own))})"
         for kind, own in names.items()
     ]
-
-
-def key_to_cells(results: StudyResults) -> str:
-    lowest = {each.categories[each.lowest] for each in results.study.endpoints}
-    graded = sorted(name for name in lowest if not is_unaffected(name))
-    below = ", ▼ below them" * (results.request.alternative != "upper")
-    return (
-        f"Cells show affected/examined. ▲ is above the limits{below}; if the total is within, the "
-        "grade that is not stands beside it (+ for that grade or worse). An empty cell was not "
-        "examined. History is affected/examined, and the studies' range. An adjusted p allows for "
-        "all comparisons. It is strict: with a short history, many real effects stay above 0.05."
-        + f" Affected means above the lowest grade, {listed(graded)}."
-        * bool(graded)
-    )
-
-
-def methods_paragraph(on_limits: str, version: str, seed: int) -> str:
-    return f"{on_limits} The software was hclimits {version}, with seed {seed}.".strip()

@@ -1,4 +1,4 @@
-"""A study's results, sorted the way a pathologist reads them."""
+"""A study's limits and effects, gathered by endpoint and by lesion."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -8,45 +8,89 @@ from typing import Literal, TypeAlias
 
 from hclimits.core.endpoints import By
 from hclimits.core.spec import Request
-from hclimits.laboratory.dataset.current_study import CurrentStudy, StudyEndpoint
-from hclimits.laboratory.effects.effect import Effect
+from hclimits.laboratory.dataset.current_study import CurrentStudy, StudyEndpoint, StudyGroup
+from hclimits.laboratory.effects.effect import Call, Effect, call_of
 from hclimits.laboratory.findings.terms import is_cycle_stage, look_alike, term_key
 from hclimits.laboratory.limits.results import GroupResult
 
-Kind: TypeAlias = Literal["treated", "new", "control", "cycle", "unjudged", "within"]
+# Where an endpoint stands against its limits.
+Standing: TypeAlias = Literal["treated", "new", "control", "cycle", "unjudged", "within"]
 _MOST_RELATIVES = 3
 
 
 @dataclass(frozen=True, eq=False)
 class EndpointResult:
-    """One endpoint. A new one has `relatives`: known terms that it resembles, with their counts."""
+    """A new endpoint has `relatives`: known terms that it resembles, with their counts."""
 
     endpoint: StudyEndpoint
     name: str
-    kind: Kind
-    results: Sequence[GroupResult]
+    standing: Standing
+    groups: Sequence[GroupResult]
+    effect: Effect
     relatives: tuple[str, ...]
 
     @property
     def is_outside(self) -> bool:
-        return any(result.is_outside for result in self.results)
+        return any(result.is_outside for result in self.groups)
 
     @property
     def p_value(self) -> float:
-        return min((each.p_value or 1 for each in self.results), default=1)
+        return min((each.p_value or 1 for each in self.groups), default=1)
+
+    @cached_property
+    def affected(self) -> int:
+        return self.count_affected(*self.endpoint.current)
 
     @property
-    def adjusted_p_value(self) -> float:
-        return min(each.adjusted_p_value or 1 for each in self.results)
+    def treated(self) -> list[StudyGroup]:
+        return [group for doses in self.endpoint.dose_series for group in doses]
+
+    def count_affected(self, *groups: StudyGroup) -> int:
+        return sum(int(self.endpoint.affected(self.endpoint.current[group])) for group in groups)
+
+    def count_examined(self, *groups: StudyGroup) -> int:
+        return sum(int(self.endpoint.current[group].sum()) for group in groups)
+
+
+@dataclass(frozen=True, eq=False)
+class Lesion:
+    """One finding of one organ, with an endpoint for each sex and phase: main and males first."""
+
+    organ: str
+    finding: str
+    endpoints: Sequence[EndpointResult]
+    anchor: str
+
+    @property
+    def name(self) -> str:
+        return ": ".join(filter(None, (self.organ, self.finding)))
+
+    @cached_property
+    def probability(self) -> float:
+        return max(each.effect.probability or 0 for each in self.endpoints)
+
+    @property
+    def call(self) -> Call:
+        return call_of(self.probability)
 
     @property
     def affected(self) -> int:
-        return sum(int(self.endpoint.affected(each.counts)) for each in self.results)
+        return sum(each.affected for each in self.endpoints)
 
     @property
-    def is_single(self) -> bool:
-        """Real studies have dozens of these, and a plot of each would show only zeros."""
-        return self.affected == 1 and not self.endpoint.incidence.affected
+    def flagged(self) -> list[EndpointResult]:
+        return [each for each in self.endpoints if each.effect.is_flagged]
+
+    @property
+    def in_flagged_phases(self) -> list[EndpointResult]:
+        phases = {each.endpoint.phase for each in self.flagged}
+        return [each for each in self.endpoints if each.endpoint.phase in phases]
+
+
+def rank_cohort(endpoint: StudyEndpoint) -> tuple[bool, int, str, bool, str]:
+    """The main phase before the others, and males before females."""
+    phase, sex = endpoint.phase.casefold(), endpoint.sex.casefold()
+    return phase != "main", len(phase) if "day" in phase else 99, phase, sex[:1] != "m", sex
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +98,7 @@ class StudyResults:
     study: CurrentStudy
     request: Request
     groups: Sequence[GroupResult]
-    effects: Sequence[Effect] = ()
+    effects: Sequence[Effect]
 
     @property
     def alpha(self) -> float:
@@ -65,26 +109,54 @@ class StudyResults:
         return not all(group.is_control for group in self.study.groups)
 
     @cached_property
-    def entries(self) -> list[EndpointResult]:
+    def endpoints(self) -> list[EndpointResult]:
+        """Those outside their limits come first, the furthest out at the top."""
         by_endpoint: dict[StudyEndpoint, list[GroupResult]] = defaultdict(list)
         for result in self.groups:
             by_endpoint[result.endpoint].append(result)
-        found = [self._entry(endpoint, own) for endpoint, own in by_endpoint.items()]
+        found = [self._gather(effect, by_endpoint[effect.endpoint]) for effect in self.effects]
         first = ("treated", "new", "control") if self.has_treated else ("control", "new")
-        kinds = (*first, "cycle", "unjudged", "within")
+        order = (*first, "cycle", "unjudged", "within")
 
-        def place(entry: EndpointResult) -> tuple[int, float, int, str]:
-            if entry.kind == "within":
-                return len(kinds), 0, 0, entry.name.casefold()
-            if entry.is_single and entry.kind == "new":
+        def place(each: EndpointResult) -> tuple[int, float, int, str]:
+            rank, name = order.index(each.standing), each.name.casefold()
+            if each.standing == "within":
+                return rank, 0, 0, name
+            if each.standing == "new" and each.affected == 1:
                 # Their p-values differ by little but noise, so organs stay together.
-                return kinds.index(entry.kind), 2 + (not entry.is_outside), 0, entry.name.casefold()
-            return kinds.index(entry.kind), entry.p_value, -entry.affected, entry.name.casefold()
+                return rank, 2 + (not each.is_outside), 0, name
+            return rank, each.p_value, -each.affected, name
 
         return sorted(found, key=place)
 
-    def of_kind(self, kind: Kind) -> list[EndpointResult]:
-        return [entry for entry in self.entries if entry.kind == kind]
+    @cached_property
+    def lesions(self) -> list[Lesion]:
+        """By organ and finding."""
+        study, found = self.study, defaultdict(list)
+        others = [c for c in self._telling if c not in (study.sex, study.phase)]
+        for each in sorted(self.endpoints, key=lambda each: rank_cohort(each.endpoint)):
+            endpoint, rest = each.endpoint, ", ".join(each.endpoint.by[c] for c in others)
+            finding = f"{endpoint.finding} ({rest})" if endpoint.finding and rest else None
+            finding = finding or endpoint.finding or rest or "Any finding"
+            found[endpoint.organ, finding].append(each)
+        names = sorted(found, key=lambda pair: (pair[0].casefold(), pair[1].casefold()))
+        return [Lesion(*pair, found[pair], f"finding-{n}") for n, pair in enumerate(names, 1)]
+
+    @cached_property
+    def ranked(self) -> list[Lesion]:
+        """The likely and possible effects, the plainest first. A stage of the cycle is none."""
+
+        def place(lesion: Lesion) -> tuple[float, float]:
+            trend = min(each.effect.trend_p_value or 1 for each in lesion.endpoints)
+            return -round(lesion.probability, 2), trend
+
+        flagged = (each for each in self.lesions if each.flagged)
+        return sorted((each for each in flagged if not is_cycle_stage(each.finding)), key=place)
+
+    @cached_property
+    def ranked_by_organ(self) -> list[Lesion]:
+        organs = list(dict.fromkeys(each.organ for each in self.ranked))
+        return sorted(self.ranked, key=lambda each: organs.index(each.organ))
 
     @cached_property
     def errors(self) -> list[tuple[By, str]]:
@@ -92,9 +164,9 @@ class StudyResults:
         return [*self.study.unread, *((endpoint.by, why) for endpoint, why in failed.items())]
 
     def name_of(self, by: By) -> str:
-        main = [by[column] for column in (self.study.organ, self.study.finding) if column]
+        main = ": ".join(by[column] for column in (self.study.organ, self.study.finding) if column)
         rest = self.population_of(by)
-        return ": ".join(main) + f" ({rest})" * bool(rest) if main else rest or "All animals"
+        return f"{main} ({rest})" if main and rest else main or rest or "All animals"
 
     def population_of(self, by: By) -> str:
         """The sex, phase and whatever else tells endpoints apart beside organ and finding."""
@@ -105,24 +177,26 @@ class StudyResults:
         study = self.study
         every = [*(each.by for each in study.endpoints), *(by for by, _ in study.unread)]
         others = [c for c in reversed(study.by) if c not in (study.organ, study.finding)]
-        return [c for c in others if {by[c].casefold() for by in every} != {"main"}]
+        return [c for c in others if {by[c].casefold() for by in every} - {"main", "mi"}]
 
-    def _entry(self, endpoint: StudyEndpoint, results: list[GroupResult]) -> EndpointResult:
-        outside = [each.group for each in results if each.is_outside]
-        is_new = any(each.is_new for each in results)
-        kind: Kind = "within"
-        if all(not each.is_judged for each in results):
-            kind = "unjudged"
-        elif (outside or is_new) and is_cycle_stage(endpoint.by.get(self.study.finding or "", "")):
-            kind = "cycle"
+    def _gather(self, effect: Effect, groups: list[GroupResult]) -> EndpointResult:
+        endpoint = effect.endpoint
+        outside = [each.group for each in groups if each.is_outside]
+        is_new = any(each.is_new for each in groups)
+        standing: Standing = "within"
+        if not any(each.is_judged for each in groups):
+            standing = "unjudged"
+        elif (outside or is_new) and is_cycle_stage(endpoint.finding):
+            standing = "cycle"
         elif is_new:
-            kind = "new"
+            standing = "new"
         elif outside:
-            kind = "control" if all(group.is_control for group in outside) else "treated"
-        relatives = tuple(self._relatives(endpoint))[:_MOST_RELATIVES] if is_new else ()
-        if is_new and not relatives and sum(endpoint.affected(each.counts) for each in results) > 1:
-            relatives = self._neighbours(endpoint)
-        return EndpointResult(endpoint, self.name_of(endpoint.by), kind, results, relatives)
+            standing = "control" if all(group.is_control for group in outside) else "treated"
+        relatives = tuple(self._find_relatives(endpoint))[:_MOST_RELATIVES] if is_new else ()
+        if is_new and not relatives and sum(endpoint.affected(each.counts) for each in groups) > 1:
+            relatives = self._list_usual_terms(endpoint)
+        name = self.name_of(endpoint.by)
+        return EndpointResult(endpoint, name, standing, groups, effect, relatives)
 
     @cached_property
     def _known(self) -> dict[str, list[StudyEndpoint]]:
@@ -130,32 +204,25 @@ class StudyResults:
         found = defaultdict(list)
         for each in sorted(self.study.endpoints, key=lambda each: -each.incidence.affected):
             if each.incidence.affected:
-                found[term_key(each.by.get(self.study.organ or "", ""))].append(each)
+                found[term_key(each.organ)].append(each)
         return found
 
-    def _neighbours(self, new: StudyEndpoint) -> tuple[str, ...]:
+    def _list_usual_terms(self, new: StudyEndpoint) -> tuple[str, ...]:
         """A synonym need not look like its term, so the reader is shown the organ's usual ones."""
-        organ, finding = self.study.organ, self.study.finding
-        if not (organ and finding):
+        terms = list(dict.fromkeys(e.finding for e in self._known.get(term_key(new.organ), [])))
+        if not (terms and new.organ and new.finding):
             return ()
-        terms = dict.fromkeys(
-            each.by[finding] for each in self._known.get(term_key(new.by[organ]), [])
-        )
-        return (f"this organ's usual terms: {'; '.join(list(terms)[:_MOST_RELATIVES])}",) * bool(
-            terms
-        )
+        return (f"this organ's usual terms: {'; '.join(terms[:_MOST_RELATIVES])}",)
 
-    def _relatives(self, new: StudyEndpoint) -> Iterator[str]:
-        if (column := self.study.finding) is None:
-            return
-        term, own = new.by[column], self.population_of(new.by)
-        known = self._known.get(term_key(new.by.get(self.study.organ or "", "")), [])
-        said = set()
+    def _find_relatives(self, new: StudyEndpoint) -> Iterator[str]:
+        own, said = self.population_of(new.by), set()
+        known = self._known.get(term_key(new.organ), []) if new.finding else []
         for each in sorted(known, key=lambda each: self.population_of(each.by) != own):
-            other, population = each.by[column], self.population_of(each.by)
+            other, population = each.finding, self.population_of(each.by)
             seen = f"{each.incidence.affected}/{each.incidence.animals}"
-            if term_key(other) == term_key(term):
+            if term_key(other) == term_key(new.finding):
                 yield f"known in {population} ({seen})"
-            elif term_key(other) not in said and look_alike(term, other):
+            elif term_key(other) not in said and look_alike(new.finding, other):
                 said.add(term_key(other))
-                yield f"looks like {other} ({seen}{f' in {population}' * (population != own)})"
+                where = "" if population == own else f" in {population}"
+                yield f"looks like {other} ({seen}{where})"

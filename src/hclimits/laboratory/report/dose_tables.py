@@ -1,0 +1,179 @@
+"""Tables with the doses across: of endpoints, and of one lesion's grades."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from hclimits.documents.document import Cell, Column, CrossTable, Row
+from hclimits.laboratory.dataset.current_study import CurrentStudy
+from hclimits.laboratory.limits.results import GradeLimit, GroupResult
+from hclimits.laboratory.report.study_results import (
+    EndpointResult,
+    Lesion,
+    StudyResults,
+    rank_cohort,
+)
+from hclimits.laboratory.report.wording import capitalise, format_history, name_cohort, name_sex
+
+_ARROWS = {"above": "\u00a0▲", "below": "\u00a0▼", None: ""}
+_DOSE = re.compile(r"(\d[\d.,x^e]*) ?([^\W\d].*)")
+
+
+class Cohort(NamedTuple):
+    """One column of a table: the animals of a phase, sex and dose."""
+
+    phase: str
+    sex: str
+    column: str
+
+
+class DoseLabels:
+    """Short names for the groups: their doses, under one `heading` that holds the unit."""
+
+    def __init__(self, study: CurrentStudy) -> None:
+        self.columns = study.columns
+        doses = {group.column: group.dose_text for group in study.groups}
+        parts = {column: _DOSE.fullmatch(dose) for column, dose in doses.items()}
+        units = {found[2] if found else "" for found in parts.values()}
+        self.unit = units.pop() if len(units) == 1 else ""
+        self.heading = f"Dose ({self.unit})" if self.unit else "Group"
+        self.labels = {column: column for column in doses}
+        # The groups that their doses alone tell apart.
+        self.by_dose: set[str] = set()
+        times = Counter(doses.values())
+        for column, found in parts.items() if self.unit else ():
+            assert found
+            if times[found[0]] == 1:
+                self.labels[column] = found[1]
+                self.by_dose.add(column)
+            else:
+                self.labels[column] = f"{found[1]} {column.replace(found[0], '').strip(' ,')}"
+
+    def list_cohorts(self, endpoints: Iterable[EndpointResult]) -> list[Cohort]:
+        places = {
+            Cohort(each.endpoint.phase, each.endpoint.sex, group.column): (
+                rank_cohort(each.endpoint),
+                self.columns.index(group.column),
+            )
+            for each in endpoints
+            for group in each.endpoint.current
+        }
+        return sorted(places, key=places.__getitem__)
+
+    def head_columns(self, cohorts: Sequence[Cohort], with_phase: bool = True) -> list[Column]:
+        """A phase is named unless all is the main phase."""
+        with_phase &= bool({each.phase.casefold() for each in cohorts} - {"main", ""})
+        paths = (
+            (capitalise(phase) if with_phase else "", name_sex(sex), self.labels[column])
+            for phase, sex, column in cohorts
+        )
+        return [Column(tuple(filter(None, path))) for path in paths]
+
+    def head_stub(self) -> Column:
+        return Column((self.heading,), "left")
+
+
+def index_groups(endpoints: Iterable[EndpointResult]) -> dict[Cohort, GroupResult]:
+    return {
+        Cohort(each.endpoint.phase, each.endpoint.sex, result.group.column): result
+        for each in endpoints
+        for result in each.groups
+    }
+
+
+def format_counts(each: EndpointResult, columns: Sequence[str]) -> list[Cell]:
+    """Affected/examined at each dose: in bold from the lowest affected, in brackets if left out."""
+    effect, cells = each.effect, dict.fromkeys(columns, Cell(""))
+    affected = list_affected_doses(each)
+    for result in each.groups:
+        group, count = result.group, each.count_affected(result.group)
+        text, share = f"{count}/{result.counts.sum()}", count / result.counts.sum()
+        text = f"({text})" if group in effect.left_out else text
+        cells[group.column] = Cell(text, group.column in affected, order=share)
+    return list(cells.values())
+
+
+def list_affected_doses(each: EndpointResult) -> list[str]:
+    first = each.effect.from_group
+    for doses in (doses for doses in each.endpoint.dose_series if first in doses):
+        assert first
+        return [g.column for g in doses[doses.index(first) :] if g not in each.effect.left_out]
+    return []
+
+
+def build_endpoint_table(
+    results: StudyResults,
+    rows: Iterable[tuple[Lesion, EndpointResult, Sequence[Cell | str]]],
+    last: Sequence[Column],
+    name: str,
+    linked: bool = False,
+) -> CrossTable:
+    """A row per endpoint. A lesion is named once, so that its sexes stand together."""
+    study, doses, listed = results.study, DoseLabels(results.study), list(rows)
+    shown = {group.column for _, each, _ in listed for group in each.endpoint.current}
+    columns = [column for column in doses.columns if column in shown]
+    stubs = {"Organ": study.organ, "Finding": True}
+    stubs["Sex" if study.sex else "Phase"] = any(name_cohort(e.endpoint) for _, e, _ in listed)
+    lines, before = [], None
+    for lesion, each, cells in listed:
+        organ = "" if before and before.organ == lesion.organ else lesion.organ
+        finding = "" if before is lesion else lesion.finding
+        link = lesion.anchor if linked and finding else None
+        names: list[Cell | str] = [organ, Cell(finding, link=link), name_cohort(each.endpoint)]
+        history = [format_history(each.endpoint.incidence)] if study.has_history else []
+        kept = (cell for cell, is_shown in zip(names, stubs.values(), strict=True) if is_shown)
+        lines.append(Row([*kept, *format_counts(each, columns), *history, *cells]))
+        before = lesion
+    head = [Column((title,), "left") for title, is_shown in stubs.items() if is_shown]
+    across = [Column((doses.heading, doses.labels[column])) for column in columns]
+    across += [Column(("History",))] if study.has_history else []
+    return CrossTable([*head, *across, *last], lines, name, len(head))
+
+
+def list_grade_rows(own: Sequence[GroupResult | None]) -> Iterator[Row]:
+    """The grades as they were recorded, without those that no animal has."""
+    counts = [
+        dict(zip(r.endpoint.recorded_grades[1:], r.endpoint.recorded[r.group][1:], strict=False))
+        if r
+        else {}
+        for r in own
+    ]
+    grades = dict.fromkeys(grade for each in counts for grade in each)
+    for grade in grades if len(grades) > 1 else ():
+        if any(each.get(grade) for each in counts):
+            yield Row([grade, *(str(each.get(grade) or "") for each in counts)], "minor")
+
+
+def show_affected(result: GroupResult) -> Cell:
+    side = result.crossed[0].side if result.is_outside else None
+    return Cell(f"{result.endpoint.affected(result.counts)}{_ARROWS[side]}", bool(side))
+
+
+def _show_limit(limit: GradeLimit, alternative: str) -> Cell:
+    ends = {
+        "upper": f"≤{limit.max_count}" if limit.max_count else "0",
+        "lower": f"≥{limit.min_count}",
+    }
+    text = ends.get(alternative, f"{limit.min_count}\u2013{limit.max_count}")
+    return Cell(text + _ARROWS[limit.side], bool(limit.side))
+
+
+def build_grade_table(results: StudyResults, lesion: Lesion) -> CrossTable:
+    """Every phase and sex side by side, over the counts that the limits allow."""
+    doses, groups = DoseLabels(results.study), index_groups(lesion.endpoints)
+    cohorts = doses.list_cohorts(lesion.endpoints)
+    own = [groups[cohort] for cohort in cohorts]
+    rows = [
+        Row(["Examined", *(str(result.counts.sum()) for result in own)]),
+        Row(["Affected", *map(show_affected, own)]),
+        *list_grade_rows(own),
+    ]
+    limits = [{limit.label: limit for limit in result.limits} for result in own]
+    labels = dict.fromkeys(label for each in limits for label in each)
+    for label in labels:
+        found, side = [each.get(label) for each in limits], results.request.alternative
+        if any(limit and (limit.observed or limit.side) for limit in found):
+            cells = (_show_limit(limit, side) if limit else "" for limit in found)
+            rows.append(Row([f"Limit, {label}", *cells]))
+    return CrossTable([doses.head_stub(), *doses.head_columns(cohorts)], rows, with_next=True)

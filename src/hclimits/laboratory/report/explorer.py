@@ -1,0 +1,114 @@
+"""The part of the page that is for searching, sorting and clicking."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+import pandas as pd
+
+from hclimits.documents.document import Cell, Column, CrossTable, Explorer, Heading, Part, Row
+from hclimits.laboratory.report import wording
+from hclimits.laboratory.report.dose_tables import (
+    Cohort,
+    DoseLabels,
+    format_counts,
+    list_affected_doses,
+)
+from hclimits.laboratory.report.frames import animals_frame
+from hclimits.laboratory.report.lesion_details import describe_history, describe_lesion, show_call
+from hclimits.laboratory.report.study_results import Lesion, StudyResults
+
+_KEY = (
+    "Each cell counts the findings seen in that organ and group: red if one is a likely effect "
+    "there, yellow if a possible one. Click a cell or a finding for its grades, history and "
+    "animals."
+)
+_FILTERS = {
+    "flagged": "Likely or possible effects",
+    "likely": "Likely effects",
+    "outside": "Outside the limits",
+    "new": "New to the history",
+}
+
+
+def build_explorer(results: StudyResults) -> Explorer:
+    seen = [
+        lesion
+        for lesion in results.lesions
+        if lesion.affected or any(each.is_outside for each in lesion.endpoints)
+    ]
+    animals = animals_frame(results.study)
+    by_lesion = dict(iter(animals.groupby(["Organ", "Finding"])))
+    details = {
+        _name_section(lesion): list(_describe(results, lesion, by_lesion)) for lesion in seen
+    }
+    return Explorer(
+        _build_overview(results), _KEY, _build_listing(results, seen), _FILTERS, details
+    )
+
+
+def _name_section(lesion: Lesion) -> str:
+    return f"about-{lesion.anchor}"
+
+
+def _describe(
+    results: StudyResults, lesion: Lesion, animals: dict[Any, pd.DataFrame]
+) -> Iterator[Part]:
+    yield Heading(lesion.name, 2)
+    yield from describe_lesion(results, lesion, with_plot=False)
+    yield from describe_history(lesion)
+    if (own := animals.get((lesion.organ, lesion.endpoints[0].endpoint.finding))) is not None:
+        texts = own.drop(columns=["Organ", "Finding"]).astype("string").fillna("")
+        texts = texts.loc[:, (texts != "").any()]
+        head = [Column((name,), "left") for name in texts.columns]
+        yield CrossTable(head, list(map(Row, texts.to_numpy().tolist())))
+
+
+def _build_overview(results: StudyResults) -> CrossTable:
+    doses, rows = DoseLabels(results.study), []
+    cohorts = doses.list_cohorts(results.endpoints)
+    for organ, own in groupby(results.lesions, key=lambda lesion: lesion.organ):
+        seen: dict[Cohort, list[Lesion]] = defaultdict(list)
+        shades: dict[Cohort, Any] = {}
+        for lesion in own:
+            for each in lesion.endpoints:
+                affected = list_affected_doses(each)
+                for group in each.endpoint.current:
+                    cohort = Cohort(each.endpoint.phase, each.endpoint.sex, group.column)
+                    is_affected = group.column in affected
+                    seen[cohort] += [lesion] if is_affected or each.count_affected(group) else []
+                    if is_affected and shades.get(cohort) != "strong":
+                        shades[cohort] = show_call(each.effect).shade
+        cells: list[Cell | str] = [organ or "All"]
+        for cohort in cohorts:
+            opens = tuple(map(_name_section, seen.get(cohort, ())))
+            text = str(len(opens)) if cohort in seen else ""
+            cells.append(Cell(text, shade=shades.get(cohort, "pale" if opens else ""), opens=opens))
+        rows.append(Row(cells))
+    return CrossTable([doses.head_stub(), *doses.head_columns(cohorts)], rows)
+
+
+def _build_listing(results: StudyResults, lesions: list[Lesion]) -> CrossTable:
+    doses, rows = DoseLabels(results.study), []
+    for lesion in sorted(lesions, key=lambda lesion: -lesion.probability):
+        for each in (each for each in lesion.endpoints if each.affected or each.is_outside):
+            effect, past = each.effect, each.endpoint.incidence
+            cells: list[Cell | str] = [
+                lesion.organ,
+                Cell(lesion.finding, opens=(_name_section(lesion),)),
+                wording.name_cohort(each.endpoint),
+                *format_counts(each, doses.columns),
+                Cell(wording.format_history(past), order=past.mean if past.studies else None),
+                show_call(effect),
+                Cell(wording.format_probability(effect.probability), order=effect.probability),
+                Cell(wording.format_p_value(effect.trend_p_value), order=effect.trend_p_value),
+            ]
+            is_new = any(result.is_new for result in each.groups)
+            marks = effect.is_flagged, effect.call == "likely", each.is_outside, is_new
+            tags = tuple(tag for tag, holds in zip(_FILTERS, marks, strict=True) if holds)
+            rows.append(Row(cells, tags=tags))
+    columns = [Column((name,), "left") for name in ("Organ", "Finding", "Sex")]
+    columns += [Column((doses.heading, doses.labels[column])) for column in doses.columns]
+    columns += [Column((name,)) for name in ("History", "Effect", "Probability", "Trend p")]
+    return CrossTable(columns, rows)

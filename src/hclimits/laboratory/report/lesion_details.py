@@ -1,0 +1,209 @@
+"""All that the review shows of one lesion: a results sentence, grades, evidence and a plot."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hclimits._utils.display import counted
+from hclimits.documents.document import Cell, Column, CrossTable, Paragraph, Part, Picture, Row
+from hclimits.laboratory.dataset.current_study import StudyGroup
+from hclimits.laboratory.effects.effect import Effect
+from hclimits.laboratory.effects.views import dose_response_of
+from hclimits.laboratory.findings.terms import SYSTEMIC, count_modifiers, format_modifiers
+from hclimits.laboratory.report import wording
+from hclimits.laboratory.report.dose_tables import (
+    DoseLabels,
+    build_grade_table,
+    list_affected_doses,
+)
+from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
+from hclimits.laboratory.report.wording import format_probability, in_prose, join_words
+
+_MOST_PANELS = 4
+
+
+def describe_lesion(results: StudyResults, lesion: Lesion, with_plot: bool) -> Iterator[Part]:
+    if lesion.flagged:
+        yield Paragraph(write_results(results, lesion), "opening")
+    yield build_grade_table(results, lesion)
+    shown = lesion.in_flagged_phases or lesion.endpoints
+    yield _build_evidence_table(results, shown)._replace(with_next=with_plot)
+    if with_plot:
+        yield _picture_doses(results, shown[:_MOST_PANELS])
+    if remarks := [*_describe_modifiers(lesion), *_list_cautions(lesion)]:
+        yield Paragraph(" ".join(dict.fromkeys(remarks)), "small")
+
+
+def write_results(results: StudyResults, lesion: Lesion) -> str:
+    """Sentences for the results section of a pathology report. They state counts, not causes."""
+    doses, flagged = DoseLabels(results.study), lesion.flagged
+    subject = wording.capitalise(in_prose(lesion.finding))
+    if lesion.organ and lesion.organ != SYSTEMIC:
+        subject = f"In the {wording.organ_in_prose(lesion.organ)}, {in_prose(lesion.finding)}"
+    clauses = []
+    for direction, verb in (("up", "increased"), ("down", "decreased")):
+        if own := [each for each in flagged if each.effect.direction == direction]:
+            parts = (_state_counts(each, doses, list_affected_doses(each)) for each in own)
+            clauses.append(f"{verb} {join_words(parts)}")
+    sentences = [f"{subject} was {', and '.join(clauses)}."]
+    phases = {each.endpoint.phase for each in flagged}
+    for each in lesion.endpoints:
+        is_followed = any(each.endpoint.sex == other.endpoint.sex for other in flagged)
+        if each.endpoint.phase not in phases and is_followed and each.treated:
+            top = [series[-1].column for series in each.endpoint.dose_series]
+            state = "present" if each.count_affected(*each.treated) else "absent"
+            columns = [g.column for g in each.treated if each.count_affected(g)] or top
+            sentences.append(f"It was {state} {_state_counts(each, doses, columns)}.")
+    if known := [each.endpoint for each in flagged if each.endpoint.studies]:
+        parts = (
+            f"{wording.format_history(e.incidence)} {_name_animals(e.sex, e.phase)}".strip()
+            for e in known
+        )
+        sentences.append(f"In historical controls its incidence was {join_words(parts)}.")
+    return " ".join(sentences)
+
+
+def _name_animals(sex: str, phase: str) -> str:
+    """'in males', 'in recovery females', or nothing if the study tells neither apart."""
+    phase = "" if phase.casefold() == "main" else phase.replace(", day", " day")
+    animals = wording.name_sex(sex).lower() or ("animals" if phase else "")
+    return " ".join(filter(None, ("in", phase, animals))) if animals else ""
+
+
+def _state_counts(each: EndpointResult, doses: DoseLabels, columns: Sequence[str]) -> str:
+    """As in 'in males at 30 and 100 mg/kg (4/10 and 9/10, minimal to mild; controls 0/10)'."""
+    endpoint = each.endpoint
+    groups = [group for group in each.treated if group.column in columns]
+    if set(columns) <= doses.by_dose:
+        where = f"at {join_words(doses.labels[group.column] for group in groups)} {doses.unit}"
+    else:
+        names = join_words(
+            (group.name for group in groups), "; " if "," in "".join(columns) else ", "
+        )
+        kind = (
+            "" if "group" in names.casefold() else wording.agree(len(groups), "group ", "groups ")
+        )
+        where = f"{'of' if endpoint.sex else 'in'} {kind}{names}"
+    counts = join_words(f"{each.count_affected(g)}/{each.count_examined(g)}" for g in groups)
+    counts += _state_grades(each, groups)
+    if controls := endpoint.controls:
+        counts += f"; controls {each.count_affected(*controls)}/{each.count_examined(*controls)}"
+        counts += _state_grades(each, controls)
+    return f"{_name_animals(endpoint.sex, endpoint.phase)} {where} ({counts})".strip()
+
+
+def _state_grades(each: EndpointResult, groups: Sequence[StudyGroup]) -> str:
+    names = each.endpoint.recorded_grades
+    totals = np.sum([each.endpoint.recorded[group] for group in groups], axis=0)
+    seen = [in_prose(names[n]) for n in np.flatnonzero(totals) if n and names[n] != "Ungraded"]
+    return f", {' to '.join(dict.fromkeys([seen[0], seen[-1]]))}" if seen and names[2:] else ""
+
+
+def show_call(effect: Effect) -> Cell:
+    if effect.call is None:
+        return Cell("not compared")
+    fall = " fall" if effect.is_flagged and effect.direction == "down" else ""
+    shades: dict[str, Any] = {"likely": "strong", "possible": "medium", "no sign": ""}
+    return Cell(effect.call + fall, shade=shades[effect.call], order=effect.probability)
+
+
+def _show_extra_risk(effect: Effect) -> str:
+    shares = effect.extra_risk, effect.extra_risk_lower, effect.extra_risk_upper
+    if not effect.is_flagged:
+        return wording.NONE
+    return "{:.0f} ({:.0f} to {:.0f})".format(*(100 * (share or 0) for share in shares))
+
+
+def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]) -> CrossTable:
+    rows: list[dict[tuple[str, ...], Cell | str]] = []
+    has_history = any(each.endpoint.studies for each in shown)
+    for each in shown:
+        effect, past = each.effect, each.endpoint.incidence
+        row: dict[tuple[str, ...], Cell | str] = {
+            ("",): wording.name_cohort(each.endpoint) or "All"
+        }
+        if results.has_treated:
+            row["Effect", "Call"] = show_call(effect)
+            row["Effect", "Probability"] = format_probability(effect.probability)
+            if has_history:
+                without = effect.probability_without_history
+                row["Effect", "Without history"] = format_probability(without)
+            row["Effect", "Extra risk, %"] = _show_extra_risk(effect)
+            row["Trend test", "p"] = wording.format_p_value(effect.trend_p_value)
+            row["Trend test", "Adjusted"] = wording.format_p_value(effect.adjusted_trend_p_value)
+        if has_history or not results.has_treated:
+            row["History", "Studies"] = str(past.studies)
+            row["History", "Mean"] = wording.format_percent(past.mean)
+            row["History", "SD"] = wording.format_percent(past.sd)
+            row["History", "Range"] = wording.format_range(past)
+        rows.append(row)
+    columns = [Column(path, "center" if path[0] else "left") for path in rows[0]]
+    return CrossTable(columns, [Row(list(row.values())) for row in rows])
+
+
+def _picture_doses(results: StudyResults, shown: Sequence[EndpointResult]) -> Picture:
+    doses, columns = DoseLabels(results.study), min(len(shown), 2)
+    caption = "Animals affected, darker for worse grades"
+    caption += f", by dose in {doses.unit}." if doses.unit else "."
+    if any(each.endpoint.studies for each in shown):
+        caption += " Each grey dot is a historical study, and the band their range."
+    height = 1.2 * -(-len(shown) // columns)
+    return Picture(partial(_draw_panels, doses, shown), caption, height, len(shown), columns)
+
+
+def _draw_panels(doses: DoseLabels, shown: Sequence[EndpointResult], *, ax: Any) -> None:
+    # Matplotlib is slow to import, and a review that is not drawn does without it.
+    from hclimits.plots.dose_response import draw_dose_response
+
+    for panel, each in zip(ax if len(shown) > 1 else [ax], shown, strict=True):
+        endpoint = each.endpoint
+        title = wording.capitalise(_name_animals(endpoint.sex, endpoint.phase).removeprefix("in "))
+        labels = [doses.labels[group.column] for group in endpoint.current]
+        if doses.unit:
+            labels = [re.sub(r"( \w{1,3}).*", r"\1", label) for label in labels]
+        draw_dose_response(
+            panel, dose_response_of(each.effect)._replace(title=title, groups=labels)
+        )
+
+
+def _describe_modifiers(lesion: Lesion) -> Iterator[str]:
+    endpoints = [each.endpoint for each in lesion.endpoints]
+    cells = [(g.is_control, text) for each in endpoints for g, text in each.modifiers.items()]
+    tallies = {
+        "treated animals": count_modifiers(text for is_control, text in cells if not is_control),
+        "concurrent controls": count_modifiers(text for is_control, text in cells if is_control),
+        "historical controls": count_modifiers(each.history_modifiers for each in endpoints),
+    }
+    for who, tally in tallies.items():
+        if tally:
+            yield f"Modifiers in {who}: {format_modifiers(tally)}."
+
+
+def _list_cautions(lesion: Lesion) -> Iterator[str]:
+    for each in lesion.in_flagged_phases:
+        effect, endpoint = each.effect, each.endpoint
+        call = f"The call {_name_animals(endpoint.sex, endpoint.phase)}".strip()
+        if effect.depends_on_history:
+            yield f"{call} would be '{effect.call_without_history}' without the history."
+        if effect.depends_on_prior:
+            ends = map(format_probability, (effect.probability_lowest, effect.probability_highest))
+            yield f"{call} depends on the prior: others give {' to '.join(ends)}."
+        yield from effect.cautions if effect.is_flagged else ()
+        if stretch := next((result.stretch for result in each.groups if result.stretch), None):
+            yield f"Study {stretch.group} widened the limits {stretch.factor:.2f} times."
+
+
+def describe_history(lesion: Lesion) -> Iterator[Part]:
+    """Study by study, for the page."""
+    for endpoint in (each.endpoint for each in lesion.endpoints if each.endpoint.studies):
+        affected, sizes = endpoint.affected(endpoint.history), endpoint.history.sum(axis=1)
+        parts = [
+            f"{endpoint.studies[n]} {affected[n]}/{sizes[n]}" for n in np.flatnonzero(affected)
+        ]
+        if none := int((affected == 0).sum()):
+            parts.append(f"none in {counted(none, 'study', 'studies')}")
+        lead = f"History {_name_animals(endpoint.sex, endpoint.phase)}".strip()
+        yield Paragraph(f"{'; '.join(parts)}.", "small", f"{lead}:")

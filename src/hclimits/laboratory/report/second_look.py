@@ -1,0 +1,133 @@
+"""What is no effect by the numbers, but may still need the pathologist's eye."""
+
+from collections.abc import Iterator
+from itertools import combinations, groupby
+
+import numpy as np
+
+from hclimits._utils.display import counted
+from hclimits.core.grade_names import rough_rank
+from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
+from hclimits.laboratory.findings.terms import is_cycle_stage, is_tumour, look_alike
+from hclimits.laboratory.limits.stage import FEWEST_STUDIES
+from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_table
+from hclimits.laboratory.report.sentences import list_unjudged
+from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
+from hclimits.laboratory.report.wording import format_p_value, in_prose
+
+# The place of 'marked' among the words for grades, and of 4 among their numbers.
+_SEVERE_FROM = 4
+
+
+def list_second_looks(results: StudyResults) -> Iterator[Part]:
+    yield from _list_few_animals(results)
+    yield from _list_controls(results)
+    yield from _list_synonyms(results)
+    yield from _list_unjudged(results)
+
+
+def _list_few_animals(results: StudyResults) -> Iterator[Part]:
+    rows = [
+        (lesion, each, ["; ".join(reasons)])
+        for lesion in results.lesions
+        for each in lesion.endpoints
+        if not lesion.flagged and (reasons := list(_find_reasons(lesion, each)))
+    ]
+    if rows:
+        yield Heading("Findings in few animals that deserve a look")
+        yield build_endpoint_table(results, rows, [Column(("Why",), "left")], "few")
+
+
+def _find_reasons(lesion: Lesion, each: EndpointResult) -> Iterator[str]:
+    """Why treated animals' findings must stay in sight although they give no sign of an effect."""
+    endpoint, affected = each.endpoint, each.count_affected(*each.treated)
+    if not affected or is_cycle_stage(lesion.finding):
+        return
+    in_controls = each.count_affected(*endpoint.controls)
+    if is_tumour(lesion.finding) and (affected <= 2 or not in_controls):
+        yield "a tumour"
+    names = endpoint.recorded_grades
+    ranks = np.array([(rough_rank(name) or ("", 0))[1] for name in names])
+    treated, controls = (
+        sum((endpoint.recorded[g][: len(names)] for g in groups), 0 * ranks)
+        * (ranks >= _SEVERE_FROM)
+        for groups in (each.treated, endpoint.controls)
+    )
+    if treated.any() and not controls.any():
+        worst = np.flatnonzero(treated)[-1]
+        yield f"{in_prose(names[worst])} in {counted(int(treated[worst]), 'animal')}"
+    at_top = each.count_affected(*(doses[-1] for doses in endpoint.dose_series))
+    is_new = len(endpoint.studies) >= FEWEST_STUDIES and not any(
+        other.endpoint.incidence.affected or other.count_affected(*other.endpoint.controls)
+        for other in lesion.endpoints
+    )
+    if is_new and at_top == affected:
+        yield "new, and only at the top dose"
+
+
+def _list_controls(results: StudyResults) -> Iterator[Part]:
+    labels, rows, singles = DoseLabels(results.study).labels, [], []
+    for lesion in (each for each in results.lesions if not is_cycle_stage(each.finding)):
+        for each in lesion.endpoints:
+            outside = [r for r in each.groups if r.is_outside and r.group.is_control]
+            if not outside:
+                continue
+            if each.standing == "new" and each.count_affected(*each.endpoint.controls) == 1:
+                singles.append(each.name)
+                continue
+            result = min(outside, key=lambda result: result.p_value or 1)
+            limit = result.crossed[0]
+            allowed = limit.max_count if limit.side == "above" else limit.min_count
+            text = f"{limit.observed} {in_prose(limit.label)}; limit {allowed}"
+            text += f" ({labels[result.group.column]})" if each.endpoint.controls[1:] else ""
+            cells: list[Cell | str] = [text, format_p_value(result.adjusted_p_value)]
+            rows.append((lesion, each, cells))
+    if rows or singles:
+        yield Heading("Concurrent controls outside their limits")
+    if rows:
+        last = [Column(("Control against its limit",), "left"), Column(("Adjusted p",))]
+        yield build_endpoint_table(results, rows, last, "controls")
+    if singles:
+        lead = "In one control animal, and never in the history:"
+        yield Paragraph(f"{'; '.join(singles)}.", "small", lead)
+
+
+def _list_synonyms(results: StudyResults) -> Iterator[Part]:
+    """Pairs in which this study's term is new to the history, or which it uses side by side."""
+
+    def count_past(lesion: Lesion) -> int:
+        return sum(each.endpoint.incidence.affected for each in lesion.endpoints)
+
+    rows = []
+    for organ, own in groupby(results.lesions, key=lambda lesion: lesion.organ):
+        seen = [lesion for lesion in own if lesion.affected or count_past(lesion)]
+        for pair in combinations(seen, 2):
+            new, old = sorted(pair, key=lambda lesion: (count_past(lesion), -lesion.affected))
+            is_renamed = not count_past(new) and count_past(old) > 0
+            if new.affected and look_alike(new.finding, old.finding, wholly=not is_renamed):
+                counts = ([str(each.affected), str(count_past(each))] for each in (new, old))
+                rows.append(Row([organ, new.finding, *next(counts), old.finding, *next(counts)]))
+    if rows:
+        yield Heading("Terms that may be synonyms")
+        numbers = [Column(("Animals", "Here")), Column(("Animals", "History"))]
+        names = [Column((name,), "left") for name in ("Organ", "Term", "Looks like")]
+        yield CrossTable([*names[:2], *numbers, names[2], *numbers], rows, "synonyms", 2)
+        advice = "If two terms mean one lesion, merge them in a mapping table and review again."
+        yield Paragraph(advice, "small")
+
+
+def _list_unjudged(results: StudyResults) -> Iterator[Part]:
+    unjudged = set(list_unjudged(results))
+    rows = [
+        (lesion, each, [str(each.effect.reason if results.has_treated else each.groups[0].reason)])
+        for lesion in results.lesions
+        for each in lesion.endpoints
+        if each in unjudged
+    ]
+    if rows or results.errors:
+        yield Heading("Not judged")
+    if rows:
+        yield build_endpoint_table(results, rows, [Column(("Reason",), "left")], "unjudged")
+    if results.errors:
+        head = [Column((name,), "left") for name in ("Endpoint", "Fault")]
+        yield CrossTable(head, [Row([results.name_of(by), why]) for by, why in results.errors])

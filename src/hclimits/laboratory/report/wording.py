@@ -1,0 +1,86 @@
+"""How the review writes numbers and names. Each kind of number is rounded here and only here."""
+
+import math
+from collections.abc import Iterable
+
+from hclimits.core.incidence import Incidence
+from hclimits.io.layouts.vocabulary import sex_of
+from hclimits.laboratory.dataset.current_study import StudyEndpoint
+
+NONE = "\u2013"
+# SEND puts these first, as in 'GLAND, ADRENAL'.
+_KINDS_OF_ORGAN = ("gland", "muscle", "nerve", "lymph node", "site", "artery", "adipose tissue")
+
+
+def format_p_value(value: float | None) -> str:
+    """Rounding up keeps a value just over a threshold from reading as on it."""
+    if value is None:
+        return NONE
+    places = 3 if value < 0.1 else 2
+    rounded = math.ceil(value * 10**places - 1e-9) / 10**places
+    return "<0.001" if value < 0.001 else f"{rounded:.{places}f}"
+
+
+def format_probability(value: float | None) -> str:
+    """Rounding down keeps a value from reading as a stronger call than it is."""
+    if value is None:
+        return NONE
+    if value > 0.99:
+        return ">0.99"
+    return "<0.01" if value < 0.01 else f"{math.floor(100 * value + 1e-9) / 100:.2f}"
+
+
+def format_percent(percent: float) -> str:
+    return NONE if math.isnan(percent) else f"{percent:.1f}\u00a0%"
+
+
+def format_range(past: Incidence) -> str:
+    if not past.studies:
+        return NONE
+    ends = dict.fromkeys(f"{end:.0f}" for end in (past.least, past.most))
+    return f"{NONE.join(ends)}\u00a0%"
+
+
+def format_history(past: Incidence) -> str:
+    """'3/120 (0-10 %)': all studies together, and their range."""
+    if not past.studies:
+        return NONE
+    pooled = f"{past.affected}/{past.animals}"
+    return f"{pooled} ({format_range(past)})" if past.affected else pooled
+
+
+def join_words(words: Iterable[str], comma: str = ", ") -> str:
+    *others, last = words
+    return f"{comma.join(others)} and {last}" if others else last
+
+
+def agree(count: int, one: str, several: str) -> str:
+    return one if count == 1 else several
+
+
+def name_sex(sex: str) -> str:
+    return {"M": "Males", "F": "Females"}.get(sex_of(sex) or "", sex)
+
+
+def name_cohort(endpoint: StudyEndpoint) -> str:
+    """'M', or 'M, recovery'."""
+    phase = "" if endpoint.phase.casefold() == "main" else endpoint.phase
+    return ", ".join(filter(None, (endpoint.sex, phase)))
+
+
+def capitalise(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def in_prose(term: str) -> str:
+    """A term in capitals, or with only its first letter so, as it stands inside a sentence."""
+    return term.lower() if term.isupper() or term[1:].islower() else term
+
+
+def organ_in_prose(organ: str) -> str:
+    """'adrenal gland (cortex)' for 'GLAND, ADRENAL (CORTEX)'."""
+    name, bracket, region = in_prose(organ).partition(" (")
+    kind, *rest = name.split(", ")
+    if kind in _KINDS_OF_ORGAN:
+        name = " ".join([*rest[::-1], kind])
+    return name + bracket + region

@@ -1,0 +1,85 @@
+"""The page, clicked and typed on in Chromium."""
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import hclimits as hcl
+
+MARKUP = "<IMG SRC=X ONERROR=ALERT(1)>"
+
+
+@pytest.fixture(scope="module")
+def address(laboratory, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("page")
+    (folder / "terms.csv").write_text(f"Organ,Finding,New finding\nLIVER,HYPERTROPHY,{MARKUP}\n")
+    sources = [laboratory / f"SIM-{number}" for number in (10, 11, 12, 13)]
+    review = hcl.review(sources, current_where="Study=SIM-13", mapping=folder / "terms.csv")
+    review.save(folder / "review.html")
+    return (folder / "review.html").as_uri()
+
+
+@pytest.fixture(scope="module")
+def browser(browser_program):
+    flags = ["--disable-background-networking", "--disable-component-update"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=browser_program, args=flags)
+
+
+@pytest.fixture
+def page(browser, address):
+    page, faults = browser.new_page(), []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on(
+        "request", lambda asked: asked.url.startswith(("file:", "data:")) or faults.append(asked)
+    )
+    page.goto(address)
+    yield page
+    assert (faults, page.locator("img[src='X']").count()) == ([], 0)
+
+
+def shown(page, column=2):
+    return page.locator(f"#listing tbody tr:visible > :nth-child({column})").all_inner_texts()
+
+
+def test_the_listing_is_searched_filtered_and_sorted(page):
+    page.fill("#search", "onerror liver")
+    assert shown(page) == [MARKUP] * 2
+    page.fill("#search", "")
+    page.select_option("#filter", "flagged")
+    assert set(shown(page)) == {MARKUP, "NECROSIS, PAPILLA", "HYPERTROPHY, FOLLICULAR CELL"}
+    page.select_option("#filter", "")
+    page.click("#listing th button:text-is('Organ')")
+    assert shown(page, 1) == sorted(shown(page, 1))
+    assert page.inner_text("#shown") == f"Showing {len(shown(page))} of {len(shown(page))}"
+
+
+def test_a_finding_opens_its_grades_history_and_animals(page):
+    page.click("#listing a:has-text('ONERROR')")
+    text = page.inner_text("dialog")
+    assert all(part in text for part in (f"LIVER: {MARKUP}", "Mild", "History in", "SIM-13-401"))
+    page.click("dialog button")
+    assert not page.is_visible("dialog")
+
+
+def test_the_overview_works_by_keyboard_alone(page):
+    page.focus("#search")
+    page.keyboard.press("Shift+Tab")
+    assert page.evaluate("document.activeElement.closest('table').id") == "overview"
+    name_row = "document.activeElement.closest('tr').cells[0].innerText"
+    first = page.evaluate(name_row)
+    page.keyboard.press("ArrowDown")
+    assert (organ := page.evaluate(name_row)) > first
+    count = int(page.evaluate("document.activeElement.innerText"))
+    page.keyboard.press("Enter")
+    headings = page.locator("dialog h3").all_inner_texts()
+    assert [heading.partition(":")[0] for heading in headings] == [organ] * count
+    page.keyboard.press("Escape")
+    assert page.evaluate("document.activeElement.closest('table').id") == "overview"
+
+
+def test_without_scripts_all_details_are_on_the_page(browser, address):
+    page = browser.new_page(java_script_enabled=False)
+    page.goto(address)
+    assert not page.is_visible("#search")
+    page.click("#listing a:has-text('ONERROR')")
+    assert "SIM-13-401" in page.inner_text(":target")
