@@ -118,7 +118,7 @@ def effects_alone(table, **options):
         for each in study.endpoints
         if each.studies
     }
-    return effects_frame(estimate_effects(study, draws), study.by)
+    return effects_frame(estimate_effects(study.endpoints, study.sex, draws), study.by)
 
 
 def count_calls(effects):

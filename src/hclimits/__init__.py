@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from hclimits.frequentist.resampling import Bootstrap
     from hclimits.io.reader import read_counts
     from hclimits.io.stored.fits import load
+    from hclimits.laboratory.one_endpoint import DoseEffect, dose_effect
     from hclimits.laboratory.report.result import Review
     from hclimits.laboratory.reviewing import review
     from hclimits.laboratory.tabulating import tabulate
@@ -70,6 +71,7 @@ _HOMES = {
     "reporting.endpoint": ("EndpointReport",),
     "reporting.reports": ("Report", "report"),
     "laboratory.report.result": ("Review",),
+    "laboratory.one_endpoint": ("DoseEffect", "dose_effect"),
     "laboratory.reviewing": ("review",),
     "simulating": ("coverage", "load_study", "run_study"),
     "simulation.coverage_result": ("Coverage",),
@@ -85,6 +87,7 @@ __all__ = [
     "Counts",
     "Coverage",
     "Diagnostics",
+    "DoseEffect",
     "EndpointReport",
     "Endpoints",
     "EngineError",
@@ -111,6 +114,7 @@ __all__ = [
     "compare",
     "control_limits",
     "coverage",
+    "dose_effect",
     "example_history",
     "fit",
     "load",

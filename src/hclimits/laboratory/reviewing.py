@@ -98,7 +98,7 @@ def review(
     reading |= {"current_where": current_where, "by": by, "where": where}
     study = read_study(table, group=group, control=control, years=years, **reading)
     limits = judge_study(study, request, draw_settings, workers)
-    effects = estimate_effects(study, limits.draws, history_weight)
+    effects = estimate_effects(study.endpoints, study.sex, limits.draws, history_weight)
     results = StudyResults(study, request, limits.results, effects)
     options = asdict(request) | {"engine": draw_settings.engine}
     options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}

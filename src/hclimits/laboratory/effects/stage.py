@@ -1,6 +1,6 @@
 """The review's stage that estimates every endpoint's effect of treatment."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hclimits.bayes.reweighting import WeightedDraws
-from hclimits.laboratory.dataset.current_study import CurrentStudy, StudyEndpoint
+from hclimits.laboratory.dataset.current_study import StudyEndpoint
 from hclimits.laboratory.effects.assessment import estimate_size, weigh_sources
 from hclimits.laboratory.effects.background import history_background
 from hclimits.laboratory.effects.design import Design, GroupChoice, choose_groups
 from hclimits.laboratory.effects.effect import HISTORY_WEIGHT, POSSIBLE, Effect
+from hclimits.laboratory.effects.evidence import Evidence
 from hclimits.laboratory.effects.probabilities import WeighedEndpoint, estimate_probabilities
 from hclimits.laboratory.effects.trend import run_trend_test
 from hclimits.laboratory.limits.p_values import adjust_p_values
@@ -26,18 +27,19 @@ class _Compared(NamedTuple):
 
 
 def estimate_effects(
-    study: CurrentStudy,
+    endpoints: Sequence[StudyEndpoint],
+    sex_column: str | None,
     draws: Mapping[StudyEndpoint, WeightedDraws],
     history_weight: float = HISTORY_WEIGHT,
 ) -> tuple[Effect, ...]:
     """One result per endpoint, in their order. `draws` are the posteriors of their histories."""
     found: dict[StudyEndpoint, Effect] = {}
     compared = []
-    for endpoint, choice in zip(study.endpoints, choose_groups(study.endpoints), strict=True):
+    for endpoint, choice in zip(endpoints, choose_groups(endpoints), strict=True):
         if choice.design is None:
             found[endpoint] = Effect(endpoint, left_out=choice.left_out, reason=choice.reason)
         else:
-            lesion = tuple(value for name, value in endpoint.by.items() if name != study.sex)
+            lesion = tuple(value for name, value in endpoint.by.items() if name != sex_column)
             compared.append(_Compared(endpoint, choice, choice.design, lesion))
     for phase in dict.fromkeys(each.endpoint.phase for each in compared):
         own = [each for each in compared if each.endpoint.phase == phase]
@@ -49,7 +51,7 @@ def estimate_effects(
     for each, p, q in zip(compared, p_values.tolist(), corrected.tolist(), strict=True):
         effect = found[each.endpoint]
         found[each.endpoint] = replace(effect, trend_p_value=p, adjusted_trend_p_value=q)
-    return tuple(found[endpoint] for endpoint in study.endpoints)
+    return tuple(found[endpoint] for endpoint in endpoints)
 
 
 def _estimate_phase(
@@ -84,7 +86,7 @@ def _weigh(
     present = {each.lesion for each in compared if not each.design.is_empty}
 
     @cache
-    def weigh(design: Design, posterior: WeightedDraws | None, worst_first: bool):  # type: ignore[no-untyped-def]
+    def weigh(design: Design, posterior: WeightedDraws | None, worst_first: bool) -> list[Evidence]:
         history = None if posterior is None else history_background(posterior, worst_first)
         return weigh_sources(design, history)
 

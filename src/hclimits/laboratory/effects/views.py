@@ -28,12 +28,12 @@ def rank_effects(effects: Sequence[Effect]) -> list[Effect]:
 
 
 def effect_records(effects: Sequence[Effect]) -> list[dict[str, Any]]:
-    return [{"by": dict(each.endpoint.by), **_plain_values(each)} for each in rank_effects(effects)]
+    return [{"by": dict(each.endpoint.by), **effect_values(each)} for each in rank_effects(effects)]
 
 
 def effects_frame(effects: Sequence[Effect], by: Sequence[str]) -> pd.DataFrame:
     ranked = rank_effects(effects)
-    frame = pd.DataFrame(list(map(_plain_values, ranked)), columns=list(_COLUMNS))
+    frame = pd.DataFrame(list(map(effect_values, ranked)), columns=list(_COLUMNS))
     frame = frame.astype(dict.fromkeys(("probability", *_NUMBERS), float))
     frame = frame.assign(
         left_out=frame["left_out"].map("; ".join), warnings=frame["warnings"].map(" ".join)
@@ -43,7 +43,7 @@ def effects_frame(effects: Sequence[Effect], by: Sequence[str]) -> pd.DataFrame:
     return pd.concat([names, frame], axis=1)
 
 
-def _plain_values(effect: Effect) -> dict[str, Any]:
+def effect_values(effect: Effect) -> dict[str, Any]:
     return {
         "probability": effect.probability,
         "call": effect.call,

@@ -1,0 +1,54 @@
+"""The exact trend test, against enumeration and SciPy."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from hclimits.laboratory.effects.design import Design
+from hclimits.laboratory.effects.trend import run_trend_test
+
+
+def animals(counts):
+    """Each animal's dose and grade."""
+    return np.array([cell for cell, n in np.ndenumerate(counts) for _ in range(n)]).T
+
+
+def p_of(counts):
+    control, *doses = map(tuple, counts)
+    return run_trend_test(Design(control, (tuple(doses),))).p_value
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_it_equals_the_share_of_all_permutations(seed):
+    counts = np.random.default_rng(seed).multinomial([3, 2, 2], [0.4, 0.3, 0.2, 0.1])
+    doses, grades = animals(counts)
+    sums = np.array(list(permutations(grades))) @ doses
+    assert p_of(counts) == pytest.approx((sums >= doses @ grades).mean())
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        [[8, 2, 0, 0], [7, 2, 1, 0], [6, 1, 2, 0], [5, 2, 2, 1]],
+        [[46, 3, 1], [44, 5, 1], [41, 6, 2], [39, 9, 2]],
+    ],
+)
+def test_it_agrees_with_scipy_s_permutation_test(counts):
+    doses, grades = animals(counts)
+    found = stats.permutation_test(
+        [grades],
+        lambda x, axis: x @ doses,
+        permutation_type="pairings",
+        alternative="greater",
+        n_resamples=50_000,
+        vectorized=True,
+        random_state=1,
+    ).pvalue
+    assert p_of(counts) == pytest.approx(found, abs=4 * np.sqrt(found / 50_000))
+
+
+def test_two_groups_and_two_grades_give_fisher_s_test():
+    counts = [[49, 1], [30, 20]]
+    assert p_of(counts) == pytest.approx(stats.fisher_exact(counts, "greater").pvalue)
