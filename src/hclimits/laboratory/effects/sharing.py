@@ -18,9 +18,9 @@ SEX_SHARE = 0.7
 # The chance that a lesion rises or falls, and that a sex goes the lesion's way or the other.
 DIRECTIONS, SAME_WAY = np.array([0.9, 0.1]), np.array([[0.99, 0.01], [0.01, 0.99]])
 # A background lesion's odds of being affected, over the organ's rate of induced lesions.
-BACKGROUND_ODDS = 0.8
+BACKGROUND_ODDS = 0.35
 # The mean and deviation of the logarithm of a target's rate, and of the logit of targets' share.
-TARGET_RATE, TARGET_SHARE = (-1.9, 0.7), (-2.3, 0.7)
+TARGET_RATE, TARGET_SHARE = (-1.8, 0.7), (-2.3, 0.7)
 # The deviations of the log rate of new spontaneous lesions: of studies, and of a study's organs.
 NOVELTY_SD, ORGAN_NOVELTY_SD = 1.0, 0.8
 _RATES = np.append(0, np.exp(np.arange(-3, 3.1, 0.5)))
