@@ -89,12 +89,14 @@ def litters(studies, icc, between, future, rng):
 
 
 def real_litters(controls, future, rng):
-    """Ten studies dealt from real litters. A future litter is a random part of one of them."""
+    """Ten studies dealt from real litters. A future litter has the proportions of one of them."""
     totals = controls.sum(axis=1)
     sizes = rng.choice(totals, future)
 
     def draw_litter(size, count, effect):
-        picked = controls[rng.choice(np.flatnonzero(totals == size), count)]
+        shares = (controls.cumsum(axis=1) / totals[:, None])[rng.integers(len(totals), size=count)]
+        ends = np.floor(size * shares + rng.random((count, 1))).astype(int)
+        picked = np.diff(ends, prepend=0)
         # An effect turns each normal foetus into a malformed one with the same chance.
         hit = rng.binomial(picked[:, 0], 0.3 if effect else 0)
         return picked + np.outer(hit, [-1, 1, 0])
