@@ -22,6 +22,14 @@ def pytest_addoption(parser):
         )
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        engine = getattr(item, "callspec", None) and item.callspec.params.get("engine")
+        if "cmdstan" in item.fixturenames or engine == "cmdstan":
+            item.add_marker("cmdstan")
+
+
 def pytest_runtest_setup(item):
     if "slow" in item.keywords and not item.config.getoption("--slow"):
         pytest.skip("slow; run with --slow")

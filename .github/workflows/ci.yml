@@ -19,26 +19,17 @@ jobs:
             3.11
             3.12
             3.13
+      - uses: mamba-org/setup-micromamba@v2
       - run: .ci/run
 
-  cmdstan:
+  oldest-cmdstan:
     runs-on: ubuntu-latest
-    strategy:
-      fail-fast: false
-      matrix:
-        include:
-          - { cmdstanpy: "1.3.*", cmdstan: "2.35.0" }
-          - { cmdstanpy: "2.*", cmdstan: "2.37.0" }
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: "3.12"
-      - uses: actions/cache@v4
-        with:
-          path: ~/.cmdstan
-          key: cmdstan-${{ runner.os }}-${{ matrix.cmdstan }}
-      - run: python -m pip install ".[test]" "cmdstanpy==${{ matrix.cmdstanpy }}"
-      - run: install_cmdstan --version ${{ matrix.cmdstan }} --cores 4
-      - run: hclimits doctor
-      - run: pytest --require-cmdstan --slow -k cmdstan
+      - uses: mamba-org/setup-micromamba@v2
+      - run: micromamba create --yes --prefix "$RUNNER_TEMP/stan" --channel conda-forge cmdstan=2.35
+      - run: python -m pip install ".[test]" "cmdstanpy==1.3.*"
+      - run: CMDSTAN="$RUNNER_TEMP/stan/bin/cmdstan" pytest --require-cmdstan -m cmdstan
