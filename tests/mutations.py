@@ -16,6 +16,8 @@ ANSWERS = "frequentist/test_answers.py"
 TAILS = "core/test_verdict.py::test_each_side_takes_its_own_tail"
 CHECKS = "checks/test_history.py::test_the"
 OUTLIERS = f"{CHECKS}_outliers_expected_count_and_number_of_tests"
+SOUND = "laboratory/limits/test_soundness.py::test_a"
+CALLS = "laboratory/effects/test_calls.py"
 # A file, the text to replace, its replacement, and the tests that should notice.
 BREAKS = [
     (
@@ -138,6 +140,77 @@ BREAKS = [
         DENSITY,
     ),
     ("beta_icc.stan", " + b * log1m_inv_logit(logit_icc)", "", DENSITY),
+    ("graded.stan", "sum(log(spread)) - ", "-", "bayes/test_graded_density.py"),
+    ("multilevel.stan", "sum(log(width)) - ", "-", "bayes/test_multilevel_density.py"),
+    ("stats/stretch.py", " * (1 + OWN_PULL / len(sizes))", "", "stats/test_stretch.py"),
+    ("stats/stretch.py", "np.where(counts > 1, above, 0)", "above", "stats/test_stretch.py"),
+    (
+        "bayes/fitted.py",
+        "        if stretch:",
+        "        if False:",
+        "bayes/test_graded.py::test_an_odd_study_stretches_the_limits_and_is_named",
+    ),
+    (
+        "laboratory/limits/predictions.py",
+        "m.compute_tails(factor)",
+        "m.compute_tails(1)",
+        f"{SOUND}_stretch_names_its_study_and_enters_every_p_value",
+    ),
+    (
+        "laboratory/limits/stage.py",
+        "[endpoint.studies[i] for i in order]",
+        "list(endpoint.studies)",
+        f"{SOUND}_stretch_names_its_study_and_enters_every_p_value",
+    ),
+    (
+        "laboratory/limits/posteriors.py",
+        "if not fit.diagnostics.ok:",
+        "if False:",
+        f"{SOUND}_brief_fit_with_problems_is_run_again_in_full",
+    ),
+    (
+        "laboratory/limits/results.py",
+        "_BORDERLINE = 1.15",
+        "_BORDERLINE = 1.01",
+        f"{SOUND}_verdict_is_borderline_only_near_its_level",
+    ),
+    (
+        "laboratory/limits/p_values.py",
+        "rates = by_chance /",
+        "rates = 0 * by_chance /",
+        f"{SOUND}_lone_plain_effect_stands_out_among_20_000_comparisons",
+    ),
+    (
+        "laboratory/limits/p_values.py",
+        "apart) * lesser",
+        "apart) * 0",
+        "laboratory/limits/test_p_values.py",
+    ),
+    (
+        "io/layouts/findings_table.py",
+        "(ungraded and not graded)",
+        "ungraded",
+        "laboratory/dataset/test_tabulated.py",
+    ),
+    (
+        "laboratory/effects/trend.py",
+        "values >= ranks",
+        "values > ranks",
+        "laboratory/effects/test_trend.py",
+    ),
+    (
+        "laboratory/effects/evidence.py",
+        "log_weights + log_plain[0] +",
+        "log_weights +",
+        "laboratory/effects/test_model.py",
+    ),
+    (
+        "laboratory/effects/sharing.py",
+        " - rates - novelties",
+        " - novelties",
+        "laboratory/effects/test_model.py",
+    ),
+    ("laboratory/effects/design.py", "3 * number > sizes[group]", "False", CALLS),
 ]
 
 

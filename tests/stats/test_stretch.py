@@ -78,6 +78,12 @@ def test_a_group_below_the_limits_stretches_them_only_if_that_side_has_one():
     assert factor_for([20, 3, 20, 20], "upper")[0] == 1
 
 
+def test_one_animal_asks_for_no_stretch_however_narrow_the_limits():
+    spans, sizes = {50: Span(angle(-0.5), angle(0), angle(0.1))}, np.full(3, 50)
+    factors = [find_factor(np.array([[0], [n], [0]]), sizes, spans, "upper")[0] for n in (1, 2)]
+    assert factors[0] == 1 < factors[1]
+
+
 def test_each_group_is_held_to_the_limits_of_its_own_size():
     spans = {size: find_span([binomial(size)], "upper") for size in (50, 100, 400)}
     counts, sizes = np.array([[160], [35], [40]]), np.array([400, 50, 100])
