@@ -29,7 +29,7 @@ def review(
     history_weight: Annotated[
         float | None, option("W", "The history's weight in the effects, 0 to 1 (default 0.7).")
     ] = None,
-    two_sided: Annotated[bool, switch("--two-sided", "Also flag findings that fall.")] = False,
+    two_sided: Annotated[bool, switch("--two-sided", "Also set lower limits.")] = False,
     alternative: Annotated[Text, option("SIDE", "upper (default), two-sided or lower.")] = None,
     scale: Annotated[
         Text, option("cumulative|grades", "Limits on each grade or worse (default), or on each.")
@@ -47,12 +47,12 @@ def review(
     table: OneTableFlags,
     engine: flags.Engine = None,
     predictive_draws: Annotated[
-        int | None, option("N", "Future groups to draw (default 40000).")
+        int | None, option("N", "Groups drawn to see how grades overlap (default 4000).")
     ] = None,
     workers: flags.Workers = None,
     seed: flags.Seed = None,
 ) -> None:
-    """Judge every endpoint and group of one study against the other studies' controls."""
+    """Say which findings of one study are effects of treatment, beside their history."""
     from hclimits._utils.display import without_warnings
     from hclimits.cli.endpoints import finish
     from hclimits.laboratory import reviewing
