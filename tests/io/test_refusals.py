@@ -2,6 +2,7 @@
 
 import io
 
+import pandas as pd
 import pytest
 
 import hclimits as hcl
@@ -225,3 +226,13 @@ def test_the_source_accounts_for_every_row():
     ).source
     assert dict(source.left_out) == {"above the header": (1,), "totals": (6,), "not Sex=F": (4,)}
     assert (source.rows, source.columns, source.ignored) == (2, ("None", "Slight"), ("Age",))
+
+
+@pytest.mark.parametrize(
+    ("name", "codes"),
+    [("Trt", [2, 0, 1, 0, 2, 1]), ("Arm", [1, 1, 1, 2, 2, 2]), ("K", [1, 1, 2, 2, 3, 3])],
+)
+def test_a_column_of_group_codes_is_no_category(name, codes):
+    counts = {"Intact": [31, 28, 35, 26, 33, 24], "Cracked": [8, 12, 4, 11, 9, 15], name: codes}
+    with pytest.raises(hcl.InputError, match=f"Column '{name}'"):
+        hcl.read_counts(pd.DataFrame(counts))

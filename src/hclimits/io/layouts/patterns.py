@@ -91,7 +91,8 @@ def is_code(column: Floats) -> bool:
         designed = codes[0] == 0 and (
             np.diff(codes).max() >= 5 or np.ptp(times) == 0 < len(codes) - 2
         )
-        return bool(one_order <= _CHANCE or designed)
+        numbered = len(codes) > 2 and codes[0] <= 1 and (np.diff(codes) == 1).all()
+        return bool(one_order <= _CHANCE or designed or numbered)
     return bool(in_runs) and one_order * math.factorial(len(codes)) <= _CHANCE
 
 

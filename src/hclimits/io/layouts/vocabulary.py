@@ -28,7 +28,8 @@ _MEASURE = (
     | _set(
         "age alter weight wt bw gewicht dose dosis dosage conc concentration day days week weeks "
         "month months years duration time cage room temp temperature mean average avg median sd "
-        "sem min max mg kg ml ppm sex gender litters dams pregnant version page quarter"
+        "sem min max mg kg ml ppm sex gender litters dams pregnant version page quarter "
+        "grp gp trt arm cohort treatment gruppe groupe"
     )
 )
 _KIND = _set(
