@@ -50,4 +50,4 @@ def test_no_two_classes_share_a_name(modules):
         for node in ast.walk(tree)
         if isinstance(node, ast.ClassDef)
     )
-    assert {name for name, times in names.items() if times > 1} <= {"Entry"}
+    assert {name for name, times in names.items() if times > 1} == set()

@@ -8,13 +8,14 @@ import pandas as pd
 from hclimits._utils.errors import InputError, warn
 from hclimits.core.counts import Counts
 from hclimits.core.endpoints import Endpoints, Key, format_endpoint, label_endpoints
+from hclimits.io.formats.loading import Readable
 from hclimits.io.layouts import reading_options as parse
 from hclimits.io.layouts.assembly import Assembler
 from hclimits.io.layouts.denominators import refuse_findings_by_animal
 from hclimits.io.layouts.doubts import Doubts
 from hclimits.io.layouts.findings_table import findings_columns, without_organ_rows
 from hclimits.io.layouts.implied_rows import carried_down, repeated, with_absent_rows
-from hclimits.io.layouts.opening import Readable, open_table
+from hclimits.io.layouts.opening import open_table
 from hclimits.io.layouts.reading_options import Conditions, Merges, Names, ReadingOptions
 from hclimits.io.layouts.selection import endpoints, selected
 from hclimits.io.layouts.table import Table
@@ -137,11 +138,31 @@ def read_counts(  # type: ignore[misc]
     >>> history.values.tolist()
     [[41, 7, 2], [35, 9, 4]]
     """
-    given = {name: value for name, value in locals().items() if name in parse.KEYWORDS}
     named = StructureColumns(litter, laboratory, parse.names(covariates), date_format)
-    if named.covariates and order is None:
-        given["date_format"] = None
-    options = parse.reading_options(**given)
+    options = parse.reading_options(
+        categories=categories,
+        study=study,
+        where=where,
+        by=by,
+        size=size,
+        remainder=remainder,
+        order=order,
+        category_column=category_column,
+        count_column=count_column,
+        animal=animal,
+        current_where=current_where,
+        leave_out=leave_out,
+        pool=pool,
+        ignore=ignore,
+        empty=empty,
+        not_percent=not_percent,
+        decimal=decimal,
+        date_format=None if named.covariates and order is None else date_format,
+        transpose=transpose,
+        merge=merge,
+        frequency=frequency,
+        absent=absent,
+    )
     if options.current_where and current_file is not None:
         raise InputError("Give the current group once: --current-where or --current-file.")
     if current_sheet is not None and current_file is None:

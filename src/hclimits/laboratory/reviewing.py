@@ -8,7 +8,7 @@ from hclimits._utils.errors import warn
 from hclimits._utils.options import fraction, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.core.spec import ALTERNATIVES, SCALES, Request
-from hclimits.io.layouts.opening import Readable
+from hclimits.io.formats.loading import Readable
 from hclimits.io.layouts.reading_options import Conditions, Names
 from hclimits.laboratory.dataset.reading import read_study
 from hclimits.laboratory.effects.effect import HISTORY_WEIGHT, check_history_weight

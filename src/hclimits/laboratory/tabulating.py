@@ -16,9 +16,10 @@ from hclimits._utils.options import listed, one_of, whole
 from hclimits._utils.progress import progress
 from hclimits._utils.version import __version__
 from hclimits.io.formats.cells import as_text
+from hclimits.io.formats.loading import Loaded, Readable
 from hclimits.io.formats.writing import csv_file, workbook
 from hclimits.io.layouts import reading_options as parse
-from hclimits.io.layouts.opening import Loaded, Opened, Readable, open_plain
+from hclimits.io.layouts.opening import Opened, open_plain
 from hclimits.io.layouts.reading_options import Condition, Conditions, Names, flag
 from hclimits.io.layouts.table import key
 from hclimits.laboratory.findings.column_roles import read_study_facts

@@ -13,9 +13,9 @@ from hclimits._utils.arrays import Floats, Mask
 from hclimits._utils.display import counted
 from hclimits._utils.options import listed, positive
 from hclimits.core.cautions import Caution
+from hclimits.io.formats.loading import Readable
 from hclimits.io.layouts import reading_options as parse
 from hclimits.io.layouts.assembly import Assembler
-from hclimits.io.layouts.opening import Readable
 from hclimits.io.layouts.reading_options import ReadingOptions
 from hclimits.io.layouts.selection import endpoints
 from hclimits.io.layouts.table import Table, key

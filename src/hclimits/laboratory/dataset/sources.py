@@ -10,9 +10,10 @@ import pandas as pd
 from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits.io.formats.loading import Loaded, Readable, load_cells
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.findings_table import findings_columns
-from hclimits.io.layouts.opening import Loaded, Opened, Readable, load_cells, open_plain, open_table
+from hclimits.io.layouts.opening import Opened, open_plain, open_table
 from hclimits.io.layouts.reading_options import Condition, ReadingOptions, flag
 from hclimits.io.layouts.table import Table, key
 from hclimits.laboratory.dataset.current_study import Provenance
