@@ -20,7 +20,7 @@ _ARROWS = {"above": "\u00a0▲", "below": "\u00a0▼", None: ""}
 _DOSE = re.compile(r"(\d[\d.,x^e]*) ?([^\W\d].*)")
 
 
-class Cohort(NamedTuple):
+class DoseColumn(NamedTuple):
     """One column of a table: the animals of a phase, sex and dose."""
 
     phase: str
@@ -50,9 +50,9 @@ class DoseLabels:
             else:
                 self.labels[column] = f"{found[1]} {column.replace(found[0], '').strip(' ,')}"
 
-    def list_cohorts(self, endpoints: Iterable[EndpointResult]) -> list[Cohort]:
+    def list_cohorts(self, endpoints: Iterable[EndpointResult]) -> list[DoseColumn]:
         places = {
-            Cohort(each.endpoint.phase, each.endpoint.sex, group.column): (
+            DoseColumn(each.endpoint.phase, each.endpoint.sex, group.column): (
                 rank_cohort(each.endpoint),
                 self.columns.index(group.column),
             )
@@ -61,7 +61,7 @@ class DoseLabels:
         }
         return sorted(places, key=places.__getitem__)
 
-    def head_columns(self, cohorts: Sequence[Cohort], with_phase: bool = True) -> list[Column]:
+    def head_columns(self, cohorts: Sequence[DoseColumn], with_phase: bool = True) -> list[Column]:
         """A phase is named unless all is the main phase."""
         with_phase &= bool({each.phase.casefold() for each in cohorts} - {"main", ""})
         paths = (
@@ -74,9 +74,9 @@ class DoseLabels:
         return Column((self.heading,), "left")
 
 
-def index_groups(endpoints: Iterable[EndpointResult]) -> dict[Cohort, GroupResult]:
+def index_groups(endpoints: Iterable[EndpointResult]) -> dict[DoseColumn, GroupResult]:
     return {
-        Cohort(each.endpoint.phase, each.endpoint.sex, result.group.column): result
+        DoseColumn(each.endpoint.phase, each.endpoint.sex, result.group.column): result
         for each in endpoints
         for result in each.groups
     }

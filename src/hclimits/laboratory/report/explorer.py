@@ -10,7 +10,7 @@ import pandas as pd
 from hclimits.documents.document import Cell, Column, CrossTable, Explorer, Heading, Part, Row
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.dose_tables import (
-    Cohort,
+    DoseColumn,
     DoseLabels,
     format_counts,
     list_affected_doses,
@@ -69,13 +69,13 @@ def _build_overview(results: StudyResults) -> CrossTable:
     doses, rows = DoseLabels(results.study), []
     cohorts = doses.list_cohorts(results.endpoints)
     for organ, own in groupby(results.lesions, key=lambda lesion: lesion.organ):
-        seen: dict[Cohort, list[Lesion]] = defaultdict(list)
-        shades: dict[Cohort, Any] = {}
+        seen: dict[DoseColumn, list[Lesion]] = defaultdict(list)
+        shades: dict[DoseColumn, Any] = {}
         for lesion in own:
             for each in lesion.endpoints:
                 affected = list_affected_doses(each)
                 for group in each.endpoint.current:
-                    cohort = Cohort(each.endpoint.phase, each.endpoint.sex, group.column)
+                    cohort = DoseColumn(each.endpoint.phase, each.endpoint.sex, group.column)
                     is_affected = group.column in affected
                     seen[cohort] += [lesion] if is_affected or each.count_affected(group) else []
                     if is_affected and shades.get(cohort) != "strong":

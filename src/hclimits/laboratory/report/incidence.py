@@ -10,7 +10,7 @@ import pandas as pd
 from hclimits.documents.document import Cell, CrossTable, Row, text_of
 from hclimits.laboratory.dataset.current_study import CurrentStudy
 from hclimits.laboratory.report.dose_tables import (
-    Cohort,
+    DoseColumn,
     DoseLabels,
     index_groups,
     list_grade_rows,
@@ -19,7 +19,7 @@ from hclimits.laboratory.report.dose_tables import (
 from hclimits.laboratory.report.study_results import Lesion, StudyResults
 
 
-class _Line(NamedTuple):
+class _NamedRow(NamedTuple):
     """A row with the names that it stands under. `counts` says which animals it counts."""
 
     organ: str
@@ -55,8 +55,8 @@ def build_incidence_sheet(results: StudyResults) -> pd.DataFrame:
     return pd.DataFrame(rows, dtype=object)
 
 
-def _list_lines(results: StudyResults, cohorts: Sequence[Cohort]) -> Iterator[_Line]:
-    organs, deaths = _count_bare_organs(results.study), dict[Cohort, int]()
+def _list_lines(results: StudyResults, cohorts: Sequence[DoseColumn]) -> Iterator[_NamedRow]:
+    organs, deaths = _count_bare_organs(results.study), dict[DoseColumn, int]()
     lesions: dict[str, list[Lesion]] = {}
     for lesion in results.lesions:
         sizes = organs.setdefault(lesion.organ, {})
@@ -69,19 +69,21 @@ def _list_lines(results: StudyResults, cohorts: Sequence[Cohort]) -> Iterator[_L
             lesions.setdefault(lesion.organ, []).append(lesion)
     if deaths:
         row = Row(["Early deaths", *(str(deaths.get(cohort, "")) for cohort in cohorts)])
-        yield _Line("", "", "Early deaths", row)
+        yield _NamedRow("", "", "Early deaths", row)
     for organ in sorted(organs, key=str.casefold):
         if organs[organ].keys() & cohorts:
             texts = [f"{organ}, examined" if organ else "Examined"]
             texts += (str(organs[organ].get(cohort, "")) for cohort in cohorts)
-            yield _Line(organ, "", "Examined", Row([Cell(text, shade="pale") for text in texts]))
+            yield _NamedRow(
+                organ, "", "Examined", Row([Cell(text, shade="pale") for text in texts])
+            )
         for lesion in lesions.get(organ, []):
             yield from _list_finding(lesion, cohorts, organs[organ])
 
 
 def _list_finding(
-    lesion: Lesion, cohorts: Sequence[Cohort], examined: dict[Cohort, int]
-) -> Iterator[_Line]:
+    lesion: Lesion, cohorts: Sequence[DoseColumn], examined: dict[DoseColumn, int]
+) -> Iterator[_NamedRow]:
     own = list(map(index_groups(lesion.endpoints).get, cohorts))
     cells: list[Cell | str] = [lesion.finding]
     for cohort, result in zip(cohorts, own, strict=True):
@@ -90,16 +92,16 @@ def _list_finding(
         if result and result.counts.sum() != examined[cohort]:
             cell = cell._replace(text=re.sub(r"^\d+", rf"\g<0>/{result.counts.sum()}", cell.text))
         cells.append(cell)
-    yield _Line(lesion.organ, lesion.finding, "Affected", Row(cells))
+    yield _NamedRow(lesion.organ, lesion.finding, "Affected", Row(cells))
     for row in list_grade_rows(own):
-        yield _Line(lesion.organ, lesion.finding, text_of(row.cells[0]), row)
+        yield _NamedRow(lesion.organ, lesion.finding, text_of(row.cells[0]), row)
 
 
-def _count_bare_organs(study: CurrentStudy) -> dict[str, dict[Cohort, int]]:
+def _count_bare_organs(study: CurrentStudy) -> dict[str, dict[DoseColumn, int]]:
     """The animals examined for the organs that have no endpoint."""
-    columns, organs = {g.name: g.column for g in study.groups}, dict[str, dict[Cohort, int]]()
+    columns, organs = {g.name: g.column for g in study.groups}, dict[str, dict[DoseColumn, int]]()
     for row in [] if study.examined is None else study.examined.to_dict("records"):
         phase, sex, organ = (row.get(name, "") for name in (study.phase, study.sex, study.organ))
-        cohort = Cohort(phase, sex, columns.get(row["group"], ""))
+        cohort = DoseColumn(phase, sex, columns.get(row["group"], ""))
         organs.setdefault(organ, {})[cohort] = row["examined"]
     return organs
