@@ -156,6 +156,14 @@ def test_arvizs_plots_work_with_litters(by_litter, kind):
     assert len(by_litter.plot_predictive_check(kind=kind).axes) == 2
 
 
+@pytest.mark.slow
+def test_prior_sensitivity_tries_no_model_that_would_ignore_the_structure():
+    history = hcl.read_counts(SITES, laboratory="Site")
+    found = hcl.prior_sensitivity(history, future_size=200, predictive_draws=4000, rng=1)
+    assert {each.model for each in found.limits} == {"multilevel"}
+    assert (len(found.limits), found.other_model) == (7, ())
+
+
 def test_a_saved_fit_gives_identical_limits(by_litter, folder):
     by_litter.save("fit.nc")
     assert hcl.load("fit.nc").limits().check().to_dict() == by_litter.limits().check().to_dict()

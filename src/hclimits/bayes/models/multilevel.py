@@ -91,6 +91,10 @@ class MultilevelModel(GradedModel, prior=Multilevel):
         )
         return [usual, *scaled]
 
+    def other_model_priors(self) -> list[Prior]:
+        """The other models would ignore the structure."""
+        return []
+
     def like_group(self, group: int) -> MultilevelModel:
         history = self.history.with_structure(self.structure.like_group(group))
         return MultilevelModel(history, self.prior, self.reason)
