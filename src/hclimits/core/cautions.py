@@ -37,7 +37,8 @@ _WORDING = {
     "thereby shown to be ordinary.{advice}",
     "grade-order": "{user} relies on the order of the grades, and took them as {order}. Their "
     "names {doubt}. If that order is wrong, set it with categories (--categories). For categories "
-    "without an order, use the dirichlet-multinomial model on the scale of grades.",
+    "without an order, use the dirichlet-multinomial model on the scale of grades, which takes no "
+    "litters, laboratories or covariates.",
     "stretch": "Group {group} lies so far out in {category} that the limits were stretched "
     "{factor:.2f} times to hold it. Check its records: a faulty study widens the limits.",
     "coverage-gap": "The history has {groups} groups, with a mean of {mean:.3g} per group in "

@@ -222,7 +222,8 @@ def refuse_structure(history: Counts, user: str) -> None:
         raise InputError(
             f"{user} cannot use {history.structure}, which this history has. Only the bayes- "
             "methods under the multilevel model can, and they are the default. To take the groups "
-            "as all alike, read the table without --litter, --laboratory and --covariate."
+            "as all alike, read the table without --litter, --laboratory and --covariate. With "
+            "litters, that overstates the evidence."
         )
 
 
@@ -266,6 +267,11 @@ def group_counts(group: Group, categories: Sequence[str]) -> Integers:
     """One group's counts in the order of `categories`, matched by name if they have names."""
     if isinstance(group, pd.DataFrame) and len(group) == 1:
         group = group.iloc[0]
+    elif isinstance(group, pd.DataFrame):
+        raise InputError(
+            f"The current group has {len(group)} rows, and must have one. If they are litters, put "
+            "them in the history's table, and choose them with read_counts(current_where=...)."
+        )
     elif hasattr(group, "to_series") and getattr(group, "ndim", 0) == 1:
         group = group.to_series()
     unnamed = isinstance(group, pd.Series) and isinstance(group.index, pd.RangeIndex)
