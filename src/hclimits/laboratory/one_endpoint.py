@@ -11,6 +11,7 @@ import pandas as pd
 
 from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError, warn
+from hclimits._utils.options import listed
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.core.counts import Counts, Group, History, current_counts, refuse_structure
 from hclimits.io.histories import as_counts
@@ -23,8 +24,9 @@ from hclimits.laboratory.effects.effect import (
 )
 from hclimits.laboratory.effects.stage import estimate_effects
 from hclimits.laboratory.effects.views import dose_response_of, effect_values
+from hclimits.laboratory.findings.controls import amount, dose_level, names_control
 from hclimits.laboratory.limits.posteriors import fit_history
-from hclimits.laboratory.report.wording import format_p_value, format_probability
+from hclimits.laboratory.report.wording import format_extra_risk, format_p_value, format_probability
 from hclimits.methods.analysis import DrawSettings
 
 if TYPE_CHECKING:
@@ -70,12 +72,13 @@ class DoseEffect(Printable):
         way = "rise" if effect.direction == "up" else "fall"
         start = f", a {way} from {effect.from_group.name}" if effect.from_group else ""
         ends = map(format_probability, (effect.probability_lowest, effect.probability_highest))
+        risk = f" The extra risk, in %, is {format_extra_risk(effect)}." if start else ""
         yield (
             f"Effect of treatment: {self.call}{start}. The probability is "
             f"{format_probability(self.probability)}; it would be "
             f"{format_probability(effect.probability_without_history)} without the history, and "
-            f"{' to '.join(ends)} under other priors. The exact trend test gives p "
-            f"{format_p_value(effect.trend_p_value)}."
+            f"{' to '.join(dict.fromkeys(ends))} under other priors.{risk} The p-value of the "
+            f"exact trend test for a rise is {format_p_value(effect.trend_p_value)}."
         )
         yield MEANING
 
@@ -119,6 +122,7 @@ def dose_effect(
     rows = dict(groups.iterrows()) if isinstance(groups, pd.DataFrame) else groups
     if len(rows) < len(groups):
         raise InputError("Two groups have one name. Give each its own.")
+    _refuse_disorder(list(map(str, rows)))
     past = None if history is None else as_counts(history)
     like = past or Counts(pd.DataFrame(list(rows.values())))
     refuse_structure(like, "dose_effect")
@@ -145,3 +149,15 @@ def dose_effect(
     warnings = (*map(str, fit.cautions if fit else ()), *effect.cautions)
     warn(warnings)
     return DoseEffect(effect.probability, str(effect.call), warnings, effect)
+
+
+def _refuse_disorder(names: list[str]) -> None:
+    """The order is taken as given, so names that show another must not pass."""
+    ranks = [[read(name) for name in names] for read in (amount, dose_level)]
+    known = ([rank for rank in each if rank is not None] for each in ranks)
+    is_control_late = not names_control(names[0]) and any(map(names_control, names[1:]))
+    if is_control_late or any(each != sorted(each) for each in known):
+        raise InputError(
+            f"The groups stand in the order {listed(names)}. Put the control first, and then the "
+            "doses from low to high. If they are so already, give them other names."
+        )

@@ -121,6 +121,15 @@ def test_one_endpoint_in_a_notebook_gets_the_review_s_answer(past):
     assert "neither adversity" in " ".join(str(found).split())
 
 
+@pytest.mark.parametrize(
+    "names", [(100, 10, 0), ("High", "Low", "Control"), ("0 mg", "9 mg", "3 mg")]
+)
+def test_groups_that_are_not_in_the_order_of_their_doses_are_refused(names):
+    groups = pd.DataFrame({"None": [2, 9, 10], "Mild": [8, 1, 0]}, names)
+    with pytest.raises(hcl.InputError, match="control first"):
+        hcl.dose_effect(None, groups)
+
+
 def test_one_group_is_no_dose_response():
     with pytest.raises(hcl.InputError, match="at least one dose"):
         hcl.dose_effect(None, {"Control": [9, 1]})

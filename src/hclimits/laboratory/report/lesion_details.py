@@ -47,7 +47,8 @@ def write_results(results: StudyResults, lesion: Lesion) -> str:
     for direction, verb in (("up", "increased"), ("down", "decreased")):
         if own := [each for each in flagged if each.effect.direction == direction]:
             parts = (_state_counts(each, doses, list_affected_doses(each)) for each in own)
-            clauses.append(f"{verb} {join_words(parts)}")
+            doubt = "" if any(each.effect.call == "likely" for each in own) else "possibly "
+            clauses.append(f"{doubt}{verb} {join_words(parts)}")
     sentences = [f"{subject} was {', and '.join(clauses)}."]
     phases = {each.endpoint.phase for each in flagged}
     for each in lesion.endpoints:
@@ -110,13 +111,6 @@ def show_call(effect: Effect) -> Cell:
     return Cell(effect.call + fall, shade=shades[effect.call], order=effect.probability)
 
 
-def _show_extra_risk(effect: Effect) -> str:
-    shares = effect.extra_risk, effect.extra_risk_lower, effect.extra_risk_upper
-    if not effect.is_flagged:
-        return wording.NONE
-    return "{:.0f} ({:.0f} to {:.0f})".format(*(100 * (share or 0) for share in shares))
-
-
 def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]) -> CrossTable:
     rows: list[dict[tuple[str, ...], Cell | str]] = []
     has_history = any(each.endpoint.studies for each in shown)
@@ -131,7 +125,7 @@ def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]
             if has_history:
                 without = effect.probability_without_history
                 row["Effect", "Without history"] = format_probability(without)
-            row["Effect", "Extra risk, %"] = _show_extra_risk(effect)
+            row["Effect", "Extra risk, %"] = wording.format_extra_risk(effect)
             row["Trend test", "p"] = wording.format_p_value(effect.trend_p_value)
             row["Trend test", "Adjusted"] = wording.format_p_value(effect.adjusted_trend_p_value)
         if has_history or not results.has_treated:

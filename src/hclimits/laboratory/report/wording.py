@@ -6,10 +6,19 @@ from collections.abc import Iterable
 from hclimits.core.incidence import Incidence
 from hclimits.io.layouts.vocabulary import sex_of
 from hclimits.laboratory.dataset.current_study import StudyEndpoint
+from hclimits.laboratory.effects.effect import Effect
 
 NONE = "\u2013"
 # SEND puts these first, as in 'GLAND, ADRENAL'.
 _KINDS_OF_ORGAN = ("gland", "muscle", "nerve", "lymph node", "site", "artery", "adipose tissue")
+
+
+def format_extra_risk(effect: Effect) -> str:
+    """In per cent, with its interval."""
+    if not effect.is_flagged:
+        return NONE
+    shares = effect.extra_risk, effect.extra_risk_lower, effect.extra_risk_upper
+    return "{:.0f} ({:.0f} to {:.0f})".format(*(100 * (share or 0) for share in shares))
 
 
 def format_p_value(value: float | None) -> str:
