@@ -104,6 +104,14 @@ def test_recovery_is_a_period_after_dosing(folder, epochs, phase):
     assert of_affected(table, "Phase") == [phase]
 
 
+def test_satellites_among_the_main_animals_are_pointed_out_until_a_mapping_settles_it(folder):
+    sets = "SETCD,TXPARMCD,TXVAL,SET|1,TRTDOS,0,Control|2,TRTDOS,0,Control TK"
+    source = study(folder, **TWO | {"tx": sets})
+    assert "toxicokinetic" in record_of(source, folder)[1]
+    mapping = lines("Phase,New phase|Control TK,satellite")
+    assert hcl.tabulate(source, mapping=mapping)["Phase"].tolist() == ["main", "satellite"]
+
+
 def test_interim_kills_at_different_times_stay_apart(folder):
     ds = "USUBJID,DSDECOD,DSSTDY|a,INTERIM SACRIFICE,29|b,INTERIM SACRIFICE,92"
     assert two_animals(folder, ds=ds)["Phase"].tolist() == ["interim, day 29", "interim, day 92"]

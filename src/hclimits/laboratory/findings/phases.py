@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import TypeAlias
@@ -42,6 +42,7 @@ _TIME = re.compile(r"\b(d|w|month)(?:ay|eek|k)? ?(\d+)|(\d+)[ -]?(d|w|month)(?:a
 _ORDINAL = re.compile(
     r"interim(?: sacrifice| kill| necropsy)?\W+(\d|i+|[a-d])\b|(first|second|third)"
 )
+_SATELLITE = re.compile(r"(?i)(?<!non)(?<!non[ -])(?<!no )\b(?:tk|toxicokinetics?|satellites?)\b")
 _BY_MAPPING = "A mapping row with Phase {!r} and a New phase settles it."
 
 # The phase that the user's mapping gives to a study's word for it, or ''.
@@ -126,6 +127,7 @@ def settle_phases(study: Study, mapped: PhaseMapping) -> None:
         if id(animal) in has_rows:
             doubt = "Early deaths count as main, but may be recovery animals."
             doubts[f"{doubt} {_BY_MAPPING.format(animal.fate)}"] += 1
+    doubts.update(_doubt_satellites([each for each in counted if id(each) not in by_user]))
     for doubt, animals in doubts.items():
         study.warn("Phases", doubt, animals)
     if study.is_send and (days := find_gap(a for a in counted if id(a) not in by_user)):
@@ -134,6 +136,16 @@ def settle_phases(study: Study, mapped: PhaseMapping) -> None:
             f"Animals of the main phase were killed weeks apart, on days {days[0]:.0f} and "
             f"{days[1]:.0f}, and are counted together. {_BY_MAPPING.format(f'day {days[1]:.0f}')}",
         )
+
+
+def _doubt_satellites(animals: Sequence[Animal]) -> Iterator[str]:
+    """For each satellite animal that is counted with the main study's, the same sentence."""
+    main = [each for each in animals if each.phase == MAIN]
+    names = [next(filter(_SATELLITE.search, _list_names(each)), "") for each in main]
+    if any(names) and not all(names):
+        doubt = "Satellite or toxicokinetic animals have results, and count with the main study's."
+        doubt += f" {_BY_MAPPING.format(next(filter(None, names)))}"
+        yield from (doubt for name in names if name)
 
 
 def find_gap(animals: Iterable[Animal]) -> tuple[float, float] | None:
