@@ -50,10 +50,10 @@ class Column(NamedTuple):
 
 
 class Row(NamedTuple):
-    """A band is a heading across the table. A minor row belongs to the one above it."""
+    """A lead row belongs to the one below it, and a minor row to the one above."""
 
     cells: Sequence[Cell | str]
-    style: Literal["", "band", "minor", "tall"] = ""
+    style: Literal["", "lead", "minor", "tall"] = ""
     # The `Explorer.filters` that keep it.
     tags: tuple[str, ...] = ()
 

@@ -81,9 +81,6 @@ def _table_html(table: CrossTable) -> str:
 
 def _row_html(row: Row, classes: list[str]) -> str:
     start = f"<tr{_traits(class_=row.style, data_tags=' '.join(row.tags))}>"
-    if row.style == "band":
-        name = escape(text_of(row.cells[0]))
-        return f'{start}<th scope="rowgroup" colspan="{len(classes)}">{name}</th></tr>'
     cells = [_cell_html("th", row.cells[0], "")]
     cells += (_cell_html("td", *each) for each in zip(row.cells[1:], classes[1:], strict=True))
     return f"{start}{''.join(cells)}</tr>"

@@ -60,8 +60,9 @@ def _word_width(text: str) -> int:
 
 def _body(table: CrossTable) -> list[list[str]]:
     """The texts, column by column."""
-    rows = [row.cells for row in table.rows if row.style != "band"]
-    return [[text_of(cells[place]) for cells in rows] for place in range(len(table.columns))]
+    return [
+        [text_of(row.cells[place]) for row in table.rows] for place in range(len(table.columns))
+    ]
 
 
 def _least_widths(table: CrossTable) -> list[int]:
@@ -137,7 +138,7 @@ def _one_table(table: CrossTable, room: int) -> str:
         if following is None:
             tied = table.with_next
         else:
-            tied = is_short or row.style == "band" or following.style == "minor"
+            tied = is_short or row.style == "lead" or following.style == "minor"
         lines.append(_body_row(table, row, widths, rules, _KEEP if tied else ""))
     grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
     return (
@@ -171,17 +172,10 @@ def _header_row(
 
 def _body_row(table: CrossTable, row: Row, widths: list[int], rules: list[str], keep: str) -> str:
     height = f'<w:trHeight w:val="{_SIGNATURE}"/>' if row.style == "tall" else ""
-    if row.style == "band":
-        traits = f'<w:gridSpan w:val="{len(widths)}"/>{_fill(_FILLS["pale"])}'
-        paragraph = paragraph_xml("TableText", run_xml(text_of(row.cells[0]), "<w:b/>"), keep)
-        cells = [_cell_xml(sum(widths), traits, paragraph)]
-    else:
-        styles = [_STYLES[column.align] for column in table.columns]
-        if row.style == "minor":
-            styles[0] = "TableIndent"
-        cells = [
-            _body_cell(*each, keep) for each in zip(row.cells, styles, widths, rules, strict=True)
-        ]
+    styles = [_STYLES[column.align] for column in table.columns]
+    if row.style == "minor":
+        styles[0] = "TableIndent"
+    cells = [_body_cell(*each, keep) for each in zip(row.cells, styles, widths, rules, strict=True)]
     return f"<w:tr><w:trPr><w:cantSplit/>{height}</w:trPr>{''.join(cells)}</w:tr>"
 
 

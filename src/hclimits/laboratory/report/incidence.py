@@ -74,9 +74,8 @@ def _list_lines(results: StudyResults, cohorts: Sequence[DoseColumn]) -> Iterato
         if organs[organ].keys() & cohorts:
             texts = [f"{organ}, examined" if organ else "Examined"]
             texts += (str(organs[organ].get(cohort, "")) for cohort in cohorts)
-            yield _NamedRow(
-                organ, "", "Examined", Row([Cell(text, shade="pale") for text in texts])
-            )
+            cells = [Cell(text, shade="pale") for text in texts]
+            yield _NamedRow(organ, "", "Examined", Row(cells, "lead" if organ in lesions else ""))
         for lesion in lesions.get(organ, []):
             yield from _list_finding(lesion, cohorts, organs[organ])
 
