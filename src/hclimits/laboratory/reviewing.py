@@ -14,6 +14,7 @@ from hclimits.laboratory.dataset.reading import read_study
 from hclimits.laboratory.effects.effect import HISTORY_WEIGHT, check_history_weight
 from hclimits.laboratory.effects.stage import estimate_effects
 from hclimits.laboratory.effects.views import describe_methods
+from hclimits.laboratory.findings.columns import DOMAIN
 from hclimits.laboratory.limits.stage import judge_study
 from hclimits.laboratory.record import build_record, build_review_command
 from hclimits.laboratory.report import sentences
@@ -70,7 +71,7 @@ def review(
         As in `control_limits`, but by default upper limits on each grade or worse. With engine
         'auto', a history is fitted by importance sampling, which needs no seed, and by Stan only
         if that fails its checks. Tail probabilities are exact given the fit; 4,000 predictive
-        draws tell how those of the grades overlap.
+        draws estimate how the grades depend on each other, which simultaneous limits need.
     workers
         Processes; one per core by default. Results do not depend on it.
     title
@@ -104,19 +105,22 @@ def review(
     options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}
     if history_weight != HISTORY_WEIGHT:
         options["history_weight"] = history_weight
-    used = limits.versions
+    versions = limits.versions
     command = build_review_command(study, options)
     methods = [limits.methods]
     if results.has_treated:
         methods.insert(0, describe_methods(history_weight if study.has_history else 0))
-    methods.append(f"The software was hclimits {used['hclimits']}, with seed {draw_settings.seed}.")
+    methods.append(
+        f"The software was hclimits {versions['hclimits']}, with seed {draw_settings.seed}."
+    )
+    is_gross = {each.by.get(DOMAIN) for each in study.endpoints} == {"MA"}
     result = Review(
-        title or f"Review of study {study.name}",
+        title or f"Review of study {study.name}{': macroscopic findings' if is_gross else ''}",
         (*study.warnings, *sentences.count_cautions(results)),
         command,
         results,
-        build_record(study, options, used, command),
-        used,
+        build_record(study, options, versions, command),
+        versions,
         " ".join(filter(None, methods)),
     )
     failures = (f"{results.name_of(by)} was not judged. {why}" for by, why in result.errors)

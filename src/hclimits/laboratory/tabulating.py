@@ -36,6 +36,8 @@ from hclimits.laboratory.findings.study import RecordLine, SourceFile, Study
 
 _ROLES = ("study", "animal", "organ", "finding", "grade", "sex", "group", "dose", "phase")
 
+SEVERAL_SPECIES = "The studies are of several species"
+
 
 @dataclass(frozen=True, kw_only=True)
 class CountingOptions:
@@ -371,7 +373,7 @@ def _close_record(
         detail = f"{mapping.name}: {rows} with neither yes nor no under Accept changed nothing."
         yield RecordLine("", "Mapping", detail, needs_check=True)
     if SPECIES in table and len(species := sorted(set(table[SPECIES]) - {""})) > 1:
-        detail = f"The studies are of several species ({listed(species)}). A history needs one."
+        detail = f"{SEVERAL_SPECIES} ({listed(species)}). A history needs one."
         yield RecordLine("", "Conflict", detail, needs_check=True)
     shown = similar[["Organ", "Finding", "New organ", "New finding", "Animals"]]
     for organ, finding, new_organ, new_finding, animals in shown.to_numpy().tolist():

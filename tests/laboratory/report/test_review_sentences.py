@@ -28,12 +28,12 @@ def cells(review, name=None):
     return [[" ".join(cell.text_content().split()) for cell in row] for row in rows]
 
 
-def study(findings, history=0):
+def study(findings, history=0, past=0):
     """Each finding's affected animals of ten, by sex and phase, at 0, 2 and 20 mg/kg."""
     rows = []
     for (organ, finding, sex, phase), (grade, *affected) in findings.items():
         own = [("Now", dose, count) for dose, count in zip((0, 2, 20), affected, strict=True)]
-        for name, dose, count in [*own, *((f"S{n}", 0, 0) for n in range(history))]:
+        for name, dose, count in [*own, *((f"S{n}", 0, past) for n in range(history))]:
             results = [(finding, grade)] * count + [("NORMAL", "")] * (10 - count)
             for animal, result in enumerate(results):
                 group = f"Group {dose},{dose} mg/kg", f"{dose} mg/kg"
@@ -55,8 +55,9 @@ def lesions(likely=0, quiet=1):
         (1, "1 finding is a likely effect of treatment: O0: CYST."),
         (2, "2 findings are likely effects of treatment: O0: CYST; O1: CYST."),
         (
-            6,
-            "6 findings are likely effects of treatment: O0: CYST; O1: CYST; O2: CYST; and 3 more.",
+            8,
+            "8 findings are likely effects of treatment: O0: CYST; O1: CYST; O2: CYST; O3: CYST; "
+            "O4: CYST; and 3 more.",
         ),
     ],
 )
@@ -149,10 +150,7 @@ def test_an_effect_s_tables_and_its_history(review):
 
 def test_the_number_expected_by_chance_is_at_most_the_level_s_share(review):
     assert 12 * 0.01 < review.to_dict()["review"]["expected_outside"] <= 12 * 0.05
-    assert (
-        "Ordinary. In findings that the history knows, it is outside the limits in 0 of 3"
-        in said(review)
-    )
+    assert "Ordinary. For findings seen before, it is outside the limits in 0 of 3" in said(review)
 
 
 def test_a_control_far_outside_is_not_called_ordinary():
@@ -175,3 +173,25 @@ def test_organs_read_as_in_a_sentence():
     organs = {"GLAND, ADRENAL (CORTEX)": "adrenal gland (cortex)", "Liver": "liver"}
     organs |= {"LARGE INTESTINE, CECUM": "large intestine, cecum", "Peyer's GALT": "Peyer's GALT"}
     assert {organ: organ_in_prose(organ) for organ in organs} == organs
+
+
+def test_a_dose_without_the_lesion_is_not_called_increased_and_a_doubt_stays_in_the_sentence():
+    findings = {("LIVER", "CYST", "M", "main"): ("mild", 0, 9, 0)}
+    findings |= {("LUNG", "EDEMA", "M", "main"): ("minimal", 0, 0, 3)}
+    review = study(findings)
+    assert "cyst was increased in males at 2 mg/kg (9/10" in text_of(review)
+    assert review.effects["call"].tolist() == ["likely", "possible"]
+    assert "edema was possibly increased in males at 20 mg/kg" in text_of(review)
+
+
+def test_a_call_that_the_history_takes_away_stays_in_sight():
+    review = study({("LIVER", "CYST", "M", "main"): ("mild", 0, 0, 4)}, history=3, past=3)
+    assert review.effects["call"].tolist() == ["no sign"]
+    effect_alone = study({("LIVER", "CYST", "M", "main"): ("mild", 0, 0, 4)}).effects["call"][0]
+    assert cells(review, "few")[-1][-1] == f"{effect_alone} without the history"
+
+
+def test_an_effect_s_term_is_set_beside_a_longer_one_of_its_organ():
+    findings = {("LIVER", "NECROSIS", "M", "main"): ("mild", 0, 5, 10)}
+    review = study(findings | {("LIVER", "SINGLE CELL NECROSIS", "M", "main"): ("mild", 0, 1, 1)})
+    assert {"NECROSIS", "SINGLE CELL NECROSIS"} <= set(cells(review, "synonyms")[-1])

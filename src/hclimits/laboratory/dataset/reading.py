@@ -36,34 +36,35 @@ from hclimits.laboratory.dataset.matching import (
 from hclimits.laboratory.dataset.roles import Roles, roles_in
 from hclimits.laboratory.dataset.sources import OpenedSources, open_sources
 from hclimits.laboratory.dataset.tabulated import find_bare_organs
-from hclimits.laboratory.tabulating import CountingOptions
+from hclimits.laboratory.tabulating import SEVERAL_SPECIES, CountingOptions
 from hclimits.reporting.record import digest
 
 
 def read_study(sources: Readable | Iterable[Readable], **keywords: Any) -> CurrentStudy:
-    """`keywords` are those of `review` that choose the study and say how to read or count."""
+    """Read the current study and its historical controls. `keywords` are those of `review`."""
     years = keywords.pop("years", None)
     years = None if years is None else positive(years, "--years")
     given, counting, record = _sort_keywords(keywords)
     record |= {"years": years} if years else {}
     found = open_sources(sources, given, counting)
-    made = found.tabulation
-    if made is None:
+    tabulation = found.tabulation
+    if tabulation is None:
         group, controls = parse.name_or_none(counting.group), parse.names(counting.control)
         given = replace(given, animal=parse.name_or_none(counting.animal))
         study = _read_table(replace(found, options=given), group, controls, years, record)
         frame_digest = digest(sources) if isinstance(sources, pd.DataFrame) else None
         return replace(study, provenance=replace(found.provenance, digest=frame_digest))
     study = _read_table(found, None, (), years, record)
-    # Those of the current study come first.
-    counted = sorted(made.warnings, key=lambda text: not text.startswith(f"{study.name}: "))
+    # The history has one species by now. The current study's warnings come first.
+    warnings = [text for text in tabulation.warnings if not text.startswith(SEVERAL_SPECIES)]
+    warnings.sort(key=lambda text: not text.startswith(f"{study.name}: "))
     animals, roster = (
         frame[frame["study"].map(key) == key(study.name)].reset_index(drop=True)
-        for frame in (made.findings, made.animals)
+        for frame in (tabulation.findings, tabulation.animals)
     )
     return replace(
         study,
-        warnings=(*study.warnings, *counted),
+        warnings=(*study.warnings, *warnings),
         animals=animals,
         roster=roster,
         provenance=found.provenance,
@@ -76,7 +77,7 @@ def _sort_keywords(
     """The options for a table and for counting, which share some, and the record of both."""
     for_counting = {each.name for each in fields(CountingOptions)}
     for_reading = {k: v for k, v in keywords.items() if k not in for_counting - parse.KEYWORDS}
-    # Without --category-column, it is an export's column of animals.
+    # `animal` may name an export's column, so it is set later, for a table of counts alone.
     given = parse.reading_options(**for_reading | {"animal": None})
     own = {k: v for k, v in keywords.items() if k in for_counting and v is not None}
     own |= {"control": parse.names(own.get("control")), "study": given.study}
@@ -104,7 +105,7 @@ def _read_table(
     others, current, absent = choose_rows(opened.table, options, roles)
     history = others.without(~roles.are_controls(others), "not a control")
     history = without_other_species(history, current, roles)
-    controlled = study_names(history, roles)[1]
+    before_window = study_names(history, roles)[1]
     name = name_study(current, roles, options)
     start = float(np.fmin.reduce(start_years(current, roles, given, years is not None)))
     if years is not None:
@@ -154,7 +155,7 @@ def _read_table(
         unread=tuple(read.unread),
         cautions=_cautions(read, absent, names, roles),
         warnings=(*warnings, *assembler.cautions),
-        notes=tuple(_notes(names, controlled, times > start, read.unexamined)),
+        notes=tuple(_notes(names, before_window, times > start, read.unexamined)),
         examined=examined,
     )
     if not given.categories:
@@ -163,8 +164,8 @@ def _read_table(
 
 
 def _notes(studies: list[str], before: list[str], later: Mask, unexamined: int) -> Iterator[str]:
-    if untimely := sorted(set(before) - set(studies)):
-        yield f"Not in the history, for lying outside the window of years: {listed(untimely, 30)}."
+    if outside := sorted(set(before) - set(studies)):
+        yield f"Not in the history, for lying outside the window of years: {listed(outside, 30)}."
     if later.any():
         yield (
             f"{later.sum()} of the {len(studies)} historical studies started after this one. "

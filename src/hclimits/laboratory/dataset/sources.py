@@ -89,7 +89,7 @@ def _frame_of(source: Loaded | pd.DataFrame, options: ReadingOptions) -> pd.Data
     if not findings_columns(table):
         raise InputError(
             f"{table.name} is a table of counts that tabulate did not make, and so must be the "
-            "only source."
+            "only source. If it lists the studies, give it with --studies."
         )
     return to_frame(table, options)
 

@@ -34,7 +34,7 @@ _MOST_ROWS_ON_TERMINAL = 40
 
 
 def give_answer(results: StudyResults, cautions: Sequence[str]) -> Iterator[Part]:
-    """Page 1."""
+    """Page 1: the headline, the table of effects, the concurrent control and the gaps."""
     yield Paragraph(sentences.describe_scope(results), "small")
     headline = sentences.write_headline(results)
     yield Paragraph(headline, "verdict outside" if results.ranked else "verdict")
@@ -63,7 +63,7 @@ def _build_answer_table(results: StudyResults) -> CrossTable:
 def _explain_answer_table(results: StudyResults, table: CrossTable) -> str:
     key = "Affected/examined, in bold from the lowest dose that is probably affected."
     if any(text_of(cell)[:1] == "(" for row in table.rows for cell in row.cells[table.stubs :]):
-        key += " Groups in brackets were examined only in part, and are no evidence."
+        key += " Groups in brackets were examined only in part, and were not used."
     if results.study.has_history:
         key += " History is all historical controls, with the range of their studies."
     return key
@@ -74,7 +74,7 @@ def give_reasons(results: StudyResults, cautions: Sequence[str]) -> Iterator[Par
     if results.ranked:
         yield Heading("Each likely or possible effect", chapter="effects", may_turn=True)
         key = (
-            "Extra risk is the share of animals in which the top dose brings the lesion, given an "
+            "Extra risk is the share of animals in which the top dose causes the lesion, given an "
             "effect, with its 95 % interval. The trend test is for a rise, and uses this study "
             "alone."
         )

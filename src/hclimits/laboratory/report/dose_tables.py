@@ -98,7 +98,10 @@ def list_affected_doses(each: EndpointResult) -> list[str]:
     first = each.effect.from_group
     for doses in (doses for doses in each.endpoint.dose_series if first in doses):
         assert first
-        return [g.column for g in doses[doses.index(first) :] if g not in each.effect.left_out]
+        kept = [g for g in doses[doses.index(first) :] if g not in each.effect.left_out]
+        # A rise may skip a dose, and one without the lesion cannot be said to show it.
+        shown = [g for g in kept if each.effect.direction == "down" or each.count_affected(g)]
+        return [group.column for group in shown or kept]
     return []
 
 

@@ -34,7 +34,7 @@ def _list_few_animals(results: StudyResults) -> Iterator[Part]:
         if not lesion.flagged and (reasons := list(_find_reasons(lesion, each)))
     ]
     if rows:
-        yield Heading("Findings in few animals that deserve a look")
+        yield Heading("Other findings that deserve a look")
         yield build_endpoint_table(results, rows, [Column(("Why",), "left")], "few")
 
 
@@ -43,6 +43,8 @@ def _find_reasons(lesion: Lesion, each: EndpointResult) -> Iterator[str]:
     endpoint, affected = each.endpoint, each.count_affected(*each.treated)
     if not affected or is_cycle_stage(lesion.finding):
         return
+    if each.effect.depends_on_history:
+        yield f"{each.effect.call_without_history} without the history"
     in_controls = each.count_affected(*endpoint.controls)
     if is_tumour(lesion.finding) and (affected <= 2 or not in_controls):
         yield "a tumour"
@@ -104,7 +106,9 @@ def _list_synonyms(results: StudyResults) -> Iterator[Part]:
         for pair in combinations(seen, 2):
             new, old = sorted(pair, key=lambda lesion: (count_past(lesion), -lesion.affected))
             is_renamed = not count_past(new) and count_past(old) > 0
-            if new.affected and look_alike(new.finding, old.finding, wholly=not is_renamed):
+            # Where a split would matter, it is enough that one term is part of the other.
+            matters = is_renamed or (old.affected and (new.flagged or old.flagged))
+            if new.affected and look_alike(new.finding, old.finding, wholly=not matters):
                 counts = ([str(each.affected), str(count_past(each))] for each in (new, old))
                 rows.append(Row([organ, new.finding, *next(counts), old.finding, *next(counts)]))
     if rows:

@@ -25,13 +25,12 @@ _CAUTIONS = {
     "absent-rows": "Some studies have no row and are not in the history, so the limits may be too "
     "high. Add --absent zero if they had no such finding, or --absent skip if they did not look.",
 }
-_NAMED = 3
 
 
-def name_some(names: Sequence[str]) -> str:
+def name_some(names: Sequence[str], most: int = 3) -> str:
     """Semicolons part them, since names hold commas."""
-    more = [f"and {len(names) - _NAMED:,} more"] if len(names) > _NAMED + 1 else names[_NAMED:]
-    return "; ".join([*names[:_NAMED], *more])
+    more = [f"and {len(names) - most:,} more"] if len(names) > most + 1 else names[most:]
+    return "; ".join([*names[:most], *more])
 
 
 def describe_scope(results: StudyResults) -> str:
@@ -67,7 +66,7 @@ def _sum_up_effects(results: StudyResults) -> str:
     possible = [each.name for each in results.ranked if each.call == "possible"]
     if likely:
         kind = agree(len(likely), "is a likely effect", "are likely effects")
-        text = f"{counted(len(likely), 'finding')} {kind} of treatment: {name_some(likely)}."
+        text = f"{counted(len(likely), 'finding')} {kind} of treatment: {name_some(likely, 5)}."
         others = counted(len(possible), "other is possible", "others are possible")
         return f"{text} {others}." if possible else text
     if possible:
@@ -88,6 +87,8 @@ def _sum_up_limits(results: StudyResults) -> str:
     if len(judged) == 1:
         return f"The one endpoint judged is {'outside' if outside else 'within'} {limits}."
     verdict = f"{outside or 'none'} {agree(max(outside, 1), 'is', 'are')} outside {limits}"
+    if new := sum(each.is_outside and each.standing == "new" for each in judged):
+        verdict += f", {new:,} of them only for being new to the history"
     return f"The study has no treated group. Of {len(judged):,} endpoints judged, {verdict}."
 
 
@@ -125,7 +126,7 @@ def _describe_control(results: StudyResults) -> str:
     outside, rates = sum(each.is_outside for each in known), [r.chance_outside for r in known]
     strong = [r for r in own if (r.adjusted_p_value or 1) <= results.alpha]
     share = (
-        f"In findings that the history knows, it is outside the limits in {outside:,} of "
+        f"For findings seen before, it is outside the limits in {outside:,} of "
         f"{counted(len(known), 'comparison')}, where chance alone would give about "
         f"{sum(rates):.1f}.{unseen}"
     )

@@ -177,7 +177,8 @@ class StudyResults:
         study = self.study
         every = [*(each.by for each in study.endpoints), *(by for by, _ in study.unread)]
         others = [c for c in reversed(study.by) if c not in (study.organ, study.finding)]
-        return [c for c in others if {by[c].casefold() for by in every} - {"main", "mi"}]
+        plain = ({"main"}, {"mi"}, {"ma"}, set())
+        return [c for c in others if {by[c].casefold() for by in every} not in plain]
 
     def _gather(self, effect: Effect, groups: list[GroupResult]) -> EndpointResult:
         endpoint = effect.endpoint
