@@ -88,26 +88,28 @@ def share_strength(lesions: Lesions, history_weight: float, odds: float = 1.0) -
 
     scale = np.maximum(null.max(axis=1), effect.max(axis=(1, 2)))
     chances = np.exp(effect - scale[:, None, None])
-    plain = np.exp(null - scale[:, None]).sum(axis=1)
-    weights = _source_weights(lesions, plain, chances.sum(axis=2), odds)
+    no_effect = np.exp(null - scale[:, None]).sum(axis=1)
+    weights = _source_weights(lesions, no_effect, chances.sum(axis=2), odds)
     given_lesion = np.exp(affected - either[..., None])
     return np.asarray(
         np.einsum("esd,esdo->eso", (weights[..., None] * chances)[lesion], given_lesion)
     )
 
 
-def _source_weights(lesions: Lesions, plain: Floats, effect: Floats, odds: float) -> Floats:
-    """What turns each lesion's likelihood of an effect, by source, into its posterior."""
+def _source_weights(lesions: Lesions, no_effect: Floats, effect: Floats, odds: float) -> Floats:
+    """By lesion and source, the factor from an effect's likelihood to its probability."""
     # These are by lesion, the organ's rate of induced lesions, and its rate of new ones.
     rates, novelties = _RATES[:, None], np.exp(_LOG_NOVELTIES)
     chance = BACKGROUND_ODDS * rates / (1 + BACKGROUND_ODDS * rates)
-    arrival = np.where(lesions.is_new[:, None, None], novelties, 1.0)
+    new_lesion_rate = np.where(lesions.is_new[:, None, None], novelties, 1.0)
     on_background = effect[:, :INDUCED].sum(axis=1)[:, None, None]
-    likelihood = arrival * ((1 - chance) * plain[:, None, None] + chance * on_background)
+    likelihood = new_lesion_rate * (
+        (1 - chance) * no_effect[:, None, None] + chance * on_background
+    )
     likelihood = np.maximum(likelihood + rates * effect[:, INDUCED, None, None], 1e-300)
     organs = _sum_by(lesions.organ, np.log(likelihood)) - rates - novelties
     posterior = _organ_posteriors(organs, lesions.novelty, odds)[lesions.organ] / likelihood
-    background = (posterior * arrival * chance).sum(axis=(1, 2))
+    background = (posterior * new_lesion_rate * chance).sum(axis=(1, 2))
     return np.column_stack([background, background, (posterior * rates).sum(axis=(1, 2))])
 
 

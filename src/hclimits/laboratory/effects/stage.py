@@ -82,7 +82,7 @@ def _estimate_phase(
 def _weigh(
     compared: list[_Compared], draws: Mapping[StudyEndpoint, WeightedDraws]
 ) -> Iterator[WeighedEndpoint]:
-    # Where no animal of either sex has the lesion, its background decides nothing.
+    # The history is skipped where no animal of either sex has the lesion: it would change nothing.
     present = {each.lesion for each in compared if not each.design.is_empty}
 
     @cache
@@ -93,11 +93,12 @@ def _weigh(
     for endpoint, _, design, lesion in compared:
         posterior = draws.get(endpoint) if lesion in present else None
         affected = endpoint.affected(endpoint.history).tolist()
+        history_to_study_size = float(endpoint.history.sum()) / sum(map(sum, design.groups))
         yield WeighedEndpoint(
             lesion,
             endpoint.organ,
             design.is_empty,
             weigh(design, posterior, endpoint.lowest > 0),
             frozenset(name for name, n in zip(endpoint.studies, affected, strict=True) if n),
-            float(endpoint.history.sum()) / sum(map(sum, design.groups)),
+            history_to_study_size,
         )

@@ -29,8 +29,8 @@ _NODES, _NODE_REACH = 7, 5.25
 class GroupLimits:
     """The limits for groups of one size. Tables have a row per category and a column per count.
 
-    `p_below` and `p_above` are the p-values of a group whose furthest count that is; they are 1
-    on a side without limits. `tails` is each count's own tail probability.
+    `p_below` and `p_above` give a group's p-value if that count is its most extreme one. They are
+    1 on a side without limits. `tails` is each count's own tail probability.
     """
 
     spec: LimitSpec
@@ -55,7 +55,7 @@ class GroupLimits:
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """What one history predicts for groups of any size. No seed enters it."""
+    """What one history predicts for groups of any size. It needs no seed from the user."""
 
     history: Counts
     spec: LimitSpec
@@ -100,13 +100,13 @@ class Predictor:
         return self._margins[size]
 
     def _compute_chances(self, size: int) -> Floats:
-        """By category and count. A smaller group is a random part of the history's largest."""
+        """Each count's probability by category. Smaller groups are subsamples of the largest."""
         largest = int(self.history.sizes.max())
         if size < largest <= _LARGEST_CLOSED_FORM:
             whole = np.array([margin.chances for margin in self._find_margins(largest)])
             return whole @ _tabulate_hypergeometric(largest, size)
         draws = self.draws
-        # Each draw's grid of shifts is offset from the others', so together they are fine.
+        # Each draw's grid of shifts is offset from the others', so together they are dense.
         offsets = np.arange(len(draws.theta)) * (np.sqrt(5) - 1) / 2 % 1
         z = _NODE_REACH * (2 * (np.arange(_NODES)[:, None] + offsets) / _NODES - 1)
         weights = np.maximum(np.exp(-(z**2) / 2) * draws.weights, 1e-300)

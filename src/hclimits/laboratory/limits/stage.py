@@ -29,7 +29,7 @@ from hclimits.laboratory.limits.results import METHOD, Basis, GroupResult
 from hclimits.methods.analysis import DrawSettings
 
 FEWEST_STUDIES = 3
-# Starting processes takes as long as this many reweighted histories, and Stan as long as that.
+# The cost of starting the workers, and of one Stan fit, in units of one reweighted fit.
 _WORKERS_COST, _STAN_COST = 120, 20
 _MOST_DRAWS = 10_000_000
 
@@ -118,7 +118,7 @@ def judge_study(
 def _gather_tasks(
     endpoints: Sequence[StudyEndpoint],
 ) -> dict[StudyEndpoint, tuple[_Task, Integers]]:
-    """Each endpoint's task, and the order in which that has its studies."""
+    """Each endpoint's task, and its studies in the order that the task holds them."""
     tasks: dict[object, _Task] = {}
     placed: dict[StudyEndpoint, tuple[_Task, Integers]] = {}
     for endpoint in endpoints:
@@ -207,10 +207,10 @@ def _judge_groups(
             yield GroupResult(endpoint, group, reason=str(fitted.error), failed=True)
         else:
             basis = fitted.by_size[int(counts.sum())]
-            yield GroupResult(endpoint, group, _name_stretch(basis, sorted_studies))
+            yield GroupResult(endpoint, group, _name_outlying_study(basis, sorted_studies))
 
 
-def _name_stretch(basis: Basis, sorted_studies: list[str]) -> Basis:
+def _name_outlying_study(basis: Basis, sorted_studies: list[str]) -> Basis:
     """A task knows its studies only by number, since several endpoints share it."""
     if basis.stretch is None:
         return basis
