@@ -92,7 +92,10 @@ def test_power_scaling_is_arvizs(data, posterior):
 
 
 def test_replicates_of_a_large_history_are_thinned():
-    data = hcl.fit([[3, 4, 5], [5, 4, 3]] * 150, draws=1000, rng=1).to_arviz()
+    posterior = hcl.fit(
+        [[3, 4, 5], [5, 4, 3]] * 150, model="dirichlet-multinomial", draws=1000, rng=1
+    )
+    data = posterior.to_arviz()
     assert data["posterior_predictive"].sizes["draw"] < data["posterior"].sizes["draw"]
 
 

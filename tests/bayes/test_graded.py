@@ -200,6 +200,7 @@ def test_a_format_2_fit_opens_whole():
     assert ends(loaded.limits()).tolist() == then["limits"]
 
 
+@pytest.mark.slow
 def test_the_commands_take_the_model_and_the_scale(cli):
     chosen = f"{EXAMPLE} --model graded --scale cumulative"
     (result,) = cli(f"limits {chosen} --format json").json["results"]

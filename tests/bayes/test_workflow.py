@@ -134,7 +134,7 @@ def test_ties_are_broken_without_reordering_counts(graded):
 
 
 def test_a_large_historys_replicates_keep_their_own_draws():
-    fit = hcl.fit([[3, 4, 5], [5, 4, 3]] * 333, **QUICK)._fit
+    fit = hcl.fit([[3, 4, 5], [5, 4, 3]] * 333, model="dirichlet-multinomial", **QUICK)._fit
     data = split_categories(fit, "loo-pit")
     lengths = {data[name].sizes["draw"] for name in ("log_likelihood", "posterior_predictive")}
     assert lengths == {250}

@@ -10,7 +10,8 @@ PI = [0.5, 0.3, 0.2]
 
 @pytest.fixture(scope="module")
 def scarce():
-    return hcl.prior_sensitivity([[5, 3, 2], [6, 3, 1], [4, 3, 3]], current=[8, 7, 35], rng=1)
+    history = [[5, 3, 2], [6, 3, 1], [4, 3, 3]]
+    return hcl.prior_sensitivity(history, current=[8, 7, 35], model="dirichlet-multinomial", rng=1)
 
 
 def test_the_prior_matters_with_three_small_groups(scarce):
@@ -22,7 +23,10 @@ def test_the_prior_matters_with_three_small_groups(scarce):
 
 
 def test_it_does_not_with_a_hundred():
-    found = hcl.prior_sensitivity(simulated(1, PI, 15, [50] * 100), current=[25, 15, 10], rng=1)
+    history = simulated(1, PI, 15, [50] * 100)
+    found = hcl.prior_sensitivity(
+        history, current=[25, 15, 10], model="dirichlet-multinomial", rng=1
+    )
     assert not found.prior_matters
     assert "does not depend on the prior" in found.conclusion
     assert found.other_model_agrees

@@ -22,7 +22,7 @@ def read(**options):
         lambda counts: hcl.control_limits(counts, method="normal-mvn").check([9, 3, 38]),
         lambda counts: hcl.compare(counts, **QUICK).check(pd.Series([9, 3, 38])),
         lambda counts: hcl.compare(counts, current=(9, 3, 38), **QUICK),
-        lambda counts: hcl.report(counts, current=[9, 3, 38], rng=1),
+        lambda counts: hcl.report(counts, current=[9, 3, 38], prior="half-cauchy", rng=1),
         lambda counts: hcl.coverage(counts, shift=[-0.1, 0.1, 0], runs=2, **QUICK),
         lambda counts: hcl.coverage(counts, probabilities=[0.2, 0.1, 0.7], runs=2, **QUICK),
         lambda counts: hcl.fit(counts, prior=hcl.HalfCauchy(5, [1, 1, 8]), rng=1),

@@ -20,9 +20,10 @@ NOW = TABLE[TABLE["Set"] == "new"]
 OTHER = {"Clear": 10, "Faint": 20, ODD: 5}
 FEMALES = {"where": {"Sex": "F"}}
 OLD = {"where": {"Sex": "F", "Study": [f"S{k}" for k in range(7)]}, "ignore": "Set"}
+QUICK = {"rng": 0, "prior": "half-cauchy", "predictive_draws": 4_000}
 # How the file is read, the endpoint taken from it if any, and the report's own arguments.
 WAYS = {
-    "no current group": (OLD, None, {"future_size": 30}),
+    "no current group": (OLD, None, {"future_size": 30, "prior": None}),
     "marked": (FEMALES | {"current_where": "Set=new"}, None, {}),
     "marked and replaced": (FEMALES | {"current_where": "Set=new"}, None, {"current": OTHER}),
     "marked twice and replaced": (
@@ -42,20 +43,23 @@ WAYS = {
         {"judge": [ODD], "level": 0.9, "prior": hcl.BetaICC(2, 9), "current": OTHER, "rng": None},
     ),
 }
+USUAL = ("marked and replaced", "a file elsewhere", "options")
 
 
 def printed(page):
     return html.unescape(re.search('<code id="command">hclimits report (.*?)</code>', page)[1])
 
 
-@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize(
+    "way", [way if way in USUAL else pytest.param(way, marks=pytest.mark.slow) for way in WAYS]
+)
 def test_the_command_gives_the_same_limits_and_verdict(cli, folder, way):
     reading, endpoint, arguments = WAYS[way]
     (folder / "sub").mkdir()
     for name, table in (("-all.csv", TABLE), ("now.csv", NOW), ("sub/far.csv", NOW)):
         table.to_csv(name, index=False)
     history = hcl.read_counts("-all.csv", **reading)
-    made = hcl.report(history[endpoint] if endpoint else history, **{"rng": 0} | arguments)
+    made = hcl.report(history[endpoint] if endpoint else history, **QUICK | arguments)
     ran = cli(f"limits {printed(made.html).replace('report.html', 'again.json')}")
     assert ran.status == 0, ran.err
     again = json.loads((folder / "again.json").read_text())["results"]

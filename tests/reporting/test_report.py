@@ -90,7 +90,13 @@ def test_in_a_browser_names_stay_text_and_it_prints_on_a4(chromium, folder):
     ]
     rows = [[9 + k, 5, 7 - k, 3, 2, 4, 1 + k, 6, 2, k % 2] for k in range(5)]
     history = hcl.Counts(rows, names, [f"<i>{k}" for k in range(5)])
-    made = hcl.report(history, current=[1, 30, 1, 1, 1, 1, 1, 1, 1, 1], title="<b>T", rng=1)
+    made = hcl.report(
+        history,
+        current=[1, 30, 1, 1, 1, 1, 1, 1, 1, 1],
+        title="<b>T",
+        model="dirichlet-multinomial",
+        rng=1,
+    )
     made.save(folder / "r.html")
     (folder / "probe.html").write_text(
         re.sub("<meta http-equiv.*", "", made.html) + PROBE, encoding="utf-8"
@@ -106,6 +112,7 @@ def test_in_a_browser_names_stay_text_and_it_prints_on_a4(chromium, folder):
     assert list(map(float, size)) == pytest.approx([595, 842], abs=1.5)
 
 
+@pytest.mark.slow
 def test_endpoints_share_a_summary_and_one_failure_stops_no_other(cli, folder):
     rows = [f"{sex},old,{40 + k},{10 - k}" for sex in "FM" for k in range(5)]
     rows += ["F,new,42,8", "M,new,5,45", "X,old,1,1", "X,new,1,1"]

@@ -43,7 +43,7 @@ def test_the_methods_paragraph_of_a_bayesian_method():
     for part in (
         "A control group of 80 is consistent with the 4 historical control groups",
         "Simultaneous one-sided (upper) 90 %",
-        f"(4 chains of 2,500 draws; largest R-hat {rhat:.3f})",
+        f"(4 chains of 1,000 draws; largest R-hat {rhat:.3f})",
         "ranks of the 30,000 posterior predictive draws",
         "repeated under 6 other priors",
     ):

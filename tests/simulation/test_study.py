@@ -75,6 +75,7 @@ def test_stopped_then_killed_then_resumed(unbroken, folder, cli):
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.slow
 def test_dask_cluster_with_a_worker_killed(unbroken, folder, cli):
     from distributed import Client, LocalCluster
 
