@@ -5,8 +5,10 @@ import io
 import re
 import textwrap
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hclimits._utils.errors import InputError
@@ -75,15 +77,16 @@ def workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
 def _fill(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
     bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#DDE6F0"})
     lines: dict[int, int] = {}
+    clean = cache(xml_text)
     for column, (name, values) in enumerate(frame.items()):
         sheet.write_string(0, column, xml_text(str(name)), bold)
-        longest = 0
-        for row, cell in enumerate(values.tolist(), 1):
+        longest, rows = 0, np.flatnonzero(values.notna()) + 1
+        for row, cell in zip(rows.tolist(), values.dropna().tolist(), strict=True):
             if isinstance(cell, bool):
                 sheet.write_boolean(row, column, cell)
-            elif isinstance(cell, int | float) and not pd.isna(cell):
+            elif isinstance(cell, int | float):
                 sheet.write_number(row, column, cell)
-            elif not pd.isna(cell) and (text := xml_text(str(cell))[:_MOST_CHARACTERS]):
+            elif text := clean(str(cell))[:_MOST_CHARACTERS]:
                 sheet.write_string(row, column, text)
                 longest = max(longest, len(text))
                 if len(text) > _WIDEST:
