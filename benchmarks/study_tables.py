@@ -27,11 +27,10 @@ def results() -> pd.DataFrame:
         categories=shares.map(len),
         smallest=shares.map(min) * wide["group_size"],
         held_out=~shares.map(tuple).isin(tuned),
-        reference_width=wide[f"{REFERENCE} mean_width"],
         reference_count_width=wide[f"{REFERENCE} mean_count_width"],
     )
     labels = [name.removesuffix(" coverage") for name in wide if name.endswith(" coverage")]
-    scores = ("coverage", "standard_error", "mean_width", "mean_count_width", "runs", "failed")
+    scores = ("coverage", "standard_error", "mean_count_width", "runs", "failed")
     rows = pd.concat(
         scenarios.assign(label=label, **{name: wide.get(f"{label} {name}", 0) for name in scores})
         for label in labels
@@ -45,11 +44,9 @@ def scores(rows: pd.DataFrame) -> pd.Series:
         {
             "Mean": f"{coverage.mean():.3f}",
             "Lowest": f"{coverage.min():.2f}",
-            "Distance": f"{(coverage - 0.95).abs().mean():.4f}",
             "Under": f"{100 * rows['under'].mean():.1f} %",
             "At φ = 1.01": f"{coverage[rows['dispersion'] < 2].mean():.3f}",
-            "Width": f"{(rows['mean_width'] / rows['reference_width']).mean():.2f}",
-            "In counts": f"{(rows['mean_count_width'] / rows['reference_count_width']).mean():.2f}",
+            "Width": f"{(rows['mean_count_width'] / rows['reference_count_width']).mean():.2f}",
         }
     )
 
@@ -73,12 +70,10 @@ def gaps(rows: pd.DataFrame) -> pd.DataFrame:
             lambda row: is_in_gap(row["label"], row["groups"], row["smallest"], row["group_size"]),
             axis=1,
         )
-        safe = rows[rows["label"] == RANKS[1]][inside.to_numpy()]
         table[label] = {
             "Warns when": "; ".join(map(_in_words, regions)),
             "Under, there": f"{100 * own['under'][inside].mean():.0f} %",
             "Elsewhere": f"{100 * own['under'][~inside].mean():.1f} %",
-            "Half-Cauchy, there": f"{100 * safe['under'].mean():.1f} %",
         }
     return pd.DataFrame(table).T.rename_axis("Method")
 
@@ -89,14 +84,14 @@ def tables() -> dict[str, pd.DataFrame]:
         every[(every["generator"] == DEFAULT_GENERATOR) == side] for side in (True, False)
     )
     baselines = grid[grid["label"].isin(["historical-range", "mean-2sd"])]
-    others = others[others["label"].isin(RANKS)].groupby(["generator", "label"], sort=False)
+    others = others[others["label"].isin(RANKS[:2])].groupby(["generator", "label"], sort=False)
     return {
         "methods": by_method(grid),
         "baselines": baselines.pivot_table("coverage", "label", "groups")
         .map("{:.2f}".format)
         .rename(columns="K = {}".format)
         .rename_axis("Rule"),
-        "held out": by_method(grid[grid["held_out"] & grid["label"].isin(RANKS)]),
+        "held out": by_method(grid[grid["held_out"] & grid["label"].isin(RANKS[1::2])]),
         "generators": others.apply(scores, include_groups=False).rename_axis(
             ["Generator", "Method"]
         ),

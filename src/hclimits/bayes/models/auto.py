@@ -1,7 +1,7 @@
 """Which histories `model="auto"` leaves to the paper's model.
 
-That is only those like the paper's own example. There the two models give nearly the same limits,
-so one more animal cannot move them far by changing the model.
+That is only those like the paper's own example, where its limits hold their level and are
+informative. benchmarks/auto_jump.py measures how far the limits move at the edge.
 """
 
 import numpy as np
