@@ -1,0 +1,32 @@
+"""Guards against unintended change. They do not show that a number is right.
+
+After an intended change, delete its file in fixtures/snapshots. The next run writes it and fails.
+"""
+
+import io
+
+import pandas as pd
+from studies import reviewed, table
+from support import FIXTURES
+
+import hclimits as hcl
+
+
+def assert_unchanged(frame, name):
+    file, text = FIXTURES / "snapshots" / name, frame.to_csv(index=False, float_format="%.4g")
+    if not file.exists():
+        file.write_text(text, encoding="utf-8")
+        raise AssertionError(f"{file} was written. Read it, and commit it.")
+    now, stored = pd.read_csv(io.StringIO(text)), pd.read_csv(file)
+    # The quasi-random draws behind a fit differ between SciPy's releases.
+    pd.testing.assert_frame_equal(now, stored, atol=0.03)
+
+
+def test_the_table_of_an_export():
+    assert_unchanged(hcl.tabulate(FIXTURES / "findings_format_1" / "export.csv"), "table.csv")
+
+
+def test_the_effects_and_limits_of_a_review():
+    review = reviewed(table())
+    limits = review.to_frame()[["Finding", "group", "affected", "within", "new", "p_value"]]
+    assert_unchanged(pd.concat([review.effects, limits]), "review.csv")
