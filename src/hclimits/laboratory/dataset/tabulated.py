@@ -76,7 +76,7 @@ def join_tables(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     joined = joined.fillna({name: value for name, value in _UNSTATED.items() if name in joined})
     joined = joined.reindex(columns=[*dict.fromkeys([*joined, *_GRADES])], fill_value=0)
     labels = [column for column in joined if column not in names.COUNT_COLUMNS]
-    counts = joined[list(names.COUNT_COLUMNS)].fillna(0)
+    counts = joined[list(names.COUNT_COLUMNS)].infer_objects().fillna(0)
     return pd.concat([joined[labels], counts.astype(dict.fromkeys(_GRADES, int))], axis=1)
 
 
