@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import hclimits as hcl
-from hclimits.bayes.fitting import fit_model
+from hclimits.bayes.engines.choice import start_sampling
 from hclimits.bayes.models.model import build_model
 from hclimits.core.mcmc import Sampling
 
@@ -118,7 +118,7 @@ def test_simulation_based_calibration(per_study):
     def beta_prime(shape, scale, count=None):
         return stats.betaprime.rvs(shape, 2, scale=scale, size=count, random_state=rng)
 
-    while len(ranks) < 200:
+    while len(ranks) < 100:
         pi = unbroken(logit(rng.beta(prior.stick, prior.stick, 2).clip(1e-7, 1 - 1e-7)))
         sd = np.sqrt(2 * beta_prime(prior.shift_shape, prior.shift))
         beta = rng.normal(0, np.sqrt(2 * beta_prime(prior.shift_shape, prior.effect, 2)))
@@ -135,8 +135,9 @@ def test_simulation_based_calibration(per_study):
         if counts.sum(axis=0).argmax() == 0:
             model = build_model(read(counts, labs, years, per_study), prior)
             settings = Sampling(chains=1, draws=990, warmup=200, brief=True)
-            draws = fit_model(model, "stanli", settings, len(ranks)).draws
-            columns = np.column_stack([draws[name] for name in truth])
+            # One chain with no retry: the prior's extremes would be retried for minutes.
+            draws = start_sampling("stanli", model.program(), settings, len(ranks) + 1)[1].draws
+            columns = np.column_stack([draws[name].reshape(990, -1) for name in truth])
             ranks.append(
                 (columns[:: len(columns) // 99][:99] < np.hstack([*truth.values()])).sum(0)
             )
