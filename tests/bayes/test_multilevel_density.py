@@ -108,8 +108,8 @@ def test_stans_density_is_scipys_up_to_a_constant(per_study):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("per_study", [4, 1], ids=["litters", "groups"])
-def test_simulation_based_calibration(per_study):
+@pytest.mark.parametrize(("per_study", "runs"), [(4, 200), (1, 100)], ids=["litters", "groups"])
+def test_simulation_based_calibration(per_study, runs):
     """As for the graded model, with two laboratories and a year."""
     rng, prior, ranks = np.random.default_rng(1), hcl.Multilevel(), []
     labs, years, size = [*"ABABAB"], np.arange(2001, 2007), 40 // per_study
@@ -118,7 +118,7 @@ def test_simulation_based_calibration(per_study):
     def beta_prime(shape, scale, count=None):
         return stats.betaprime.rvs(shape, 2, scale=scale, size=count, random_state=rng)
 
-    while len(ranks) < 100:
+    while len(ranks) < runs:
         pi = unbroken(logit(rng.beta(prior.stick, prior.stick, 2).clip(1e-7, 1 - 1e-7)))
         sd = np.sqrt(2 * beta_prime(prior.shift_shape, prior.shift))
         beta = rng.normal(0, np.sqrt(2 * beta_prime(prior.shift_shape, prior.effect, 2)))
