@@ -177,7 +177,7 @@ class StudyResults:
         study = self.study
         every = [*(each.by for each in study.endpoints), *(by for by, _ in study.unread)]
         others = [c for c in reversed(study.by) if c not in (study.organ, study.finding)]
-        plain = ({"main"}, {"mi"}, {"ma"}, set())
+        plain: list[set[str]] = [{"main"}, {"mi"}, {"ma"}, set()]
         return [c for c in others if {by[c].casefold() for by in every} not in plain]
 
     def _gather(self, effect: Effect, groups: list[GroupResult]) -> EndpointResult:
