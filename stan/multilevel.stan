@@ -31,10 +31,8 @@ transformed data {
   vector[C] totals = x' * rep_vector(1, K);
   int N = filled_cells(counts);
   array[3, N] int cells = cell_list(counts, N);
-  array[N] int filled;
-  for (i in 1 : N) {
-    filled[i] = cells[1, i] + K * (cells[2, i] - 1);
-  }
+  array[N] int group = cells[1];
+  array[N] int grade = cells[2];
   vector[N] y = to_vector(cells[3]);
   array[2] matrix[C, C - 1] pieces = stick_pieces(C, commonest_category(totals));
   matrix[C - 1, C] to_below = cumulator(C);
@@ -86,7 +84,7 @@ transformed parameters {
   vector[P] coefficients;
   if (P > 0) {
     placed = coefficients_at(coefficient_raw, diag_pre_multiply(term_sd[term], design),
-                        precision .* square(spread), score .* square(spread));
+                             precision .* square(spread), score .* square(spread));
     coefficients = term_sd[term] .* placed[1 : P];
   }
 }
@@ -97,7 +95,9 @@ model {
     target += placed[P + 1] - dot_self(placed[1 : P]) / 2;
   }
   vector[K] z = spread .* (z_raw + shift_sd * spread .* (score - precision .* shared));
-  matrix[K, C] shares = study_shares(pi, shared + shift_sd * z, to_below);
+  vector[K] odds = exp(shared + shift_sd * z);
+  vector[C] below = append_row(0, to_below * pi);
+  vector[C] above = append_row((1 - to_below) * pi, 0);
   target += stick * sum(log_first + log_second); // the prior times its Jacobian
   target += beta_prime_log_density(square(shift_sd) / (2 * shift), shift_shape);
   target += beta_prime_log_density(noise_level / noise, noise_shape);
@@ -108,15 +108,16 @@ model {
   }
   target += sum(log(spread)) - dot_self(z) / 2;
   if (has_litters) { // a study's litters share its noise, which therefore is sampled
+    matrix[K, C] shares = study_shares(pi, below, above, odds);
     array[2] matrix[K, C - 1] normal = scatter_moments(shares, theta, pieces);
-    matrix[K, C - 1] gain = normal[2] .* diag_pre_multiply(inv(clumping), own_information);
+    matrix[K, C - 1] gain = normal[2] .* own_information ./ rep_matrix(clumping, C - 1);
     matrix[K, C - 1] width = inv_sqrt(1 + normal[2] .* gain);
     matrix[K, C - 1] scatter = width .* (scatter_raw + width .* gain .* (own_logits - normal[1]));
     target += sum(log(width)) - sum(square(scatter)) / 2;
     target += litters_log_likelihood(unbroken(normal[1] + normal[2] .* scatter, pieces),
                                      litter_theta, by_cell, by_size);
   } else {
-    vector[N] shape = to_vector(shares)[filled] / theta;
+    vector[N] shape = shifted_shares(pi[grade], below[grade], above[grade], odds[group]) / theta;
     target += sum(lgamma(shape + y) - lgamma(shape));
     target += K * lgamma(1 / theta) - sum(lgamma(1 / theta + sizes));
   }

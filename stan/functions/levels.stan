@@ -1,13 +1,12 @@
 // Effects that studies share, and litters within studies.
 
-/** Each study's proportions (row) once its shift is added to the cumulative logits of pi. */
-matrix study_shares(vector pi, vector shifts, matrix to_below) {
-  int K = rows(shifts);
+/** `shifted_shares` for every study (row) and grade, given each study's `odds`. */
+matrix study_shares(vector pi, vector below, vector above, vector odds) {
+  int K = rows(odds);
   int C = rows(pi);
-  return to_matrix(shifted_shares(to_vector(rep_matrix(pi', K)),
-                     to_vector(rep_matrix(append_row(0, to_below * pi)', K)),
-                     to_vector(rep_matrix(append_row((1 - to_below) * pi, 0)', K)),
-                     to_vector(rep_matrix(exp(shifts), C))), K, C);
+  return to_matrix(shifted_shares(to_vector(rep_matrix(pi', K)), to_vector(rep_matrix(below', K)),
+                                  to_vector(rep_matrix(above', K)), to_vector(rep_matrix(odds, C))),
+                   K, C);
 }
 
 /**
@@ -20,7 +19,9 @@ matrix study_shares(vector pi, vector shifts, matrix to_below) {
  */
 vector coefficients_at(vector raw, matrix design, vector precision, vector score) {
   int P = rows(raw);
-  matrix[P, P] root = cholesky_decompose(add_diag(diag_post_multiply(design, precision) * design', 1));
+  // Not diag_post_multiply, whose cost in the embedded engine grows with the square of the studies.
+  matrix[P, cols(design)] weighted = design .* rep_matrix(precision', P);
+  matrix[P, P] root = cholesky_decompose(add_diag(weighted * design', 1));
   vector[P] moved = raw + mdivide_left_tri_low(root, design * score);
   return append_row(mdivide_right_tri_low(moved', root)', -sum(log(diagonal(root))));
 }

@@ -52,7 +52,7 @@ def values_at(program, points):
     if program.data["L"]:
         lines += "matrix[K, C - 1] logits = normal[1] + normal[2] .* scatter;"
     else:
-        lines = lines.split("    array[2]")[0] + "real logits = 0;"
+        lines = lines.split("    matrix[K, C] shares")[0] + "real logits = 0;"
     # No engine reports arrays of matrices, so that one stays local.
     lines = re.sub(r"array\[2\] matrix\[K, C - 1\] normal = (.*);", "", lines)
     lines = re.sub(r"normal\[(\d)\]", r"scatter_moments(shares, theta, pieces)[\1]", lines)
