@@ -32,8 +32,14 @@ _MOST_CATEGORIES = 10
 _WANTED_ESS = 500
 _ROUND_DRAWS, _MOST_ROUNDS = 384, 16
 _SLICES = 3
-# How many deviations out the proposals for the tails lie.
-_TILT = 2.3
+# Small p-values come from draws with much shift or much noise, often with more affected animals
+# too. A row is a round of three proposals for them. Each lies this many deviations out in the share
+# outside the commonest category, the share of the furthest category, the shift and the noise.
+_TAIL_TILTS = (
+    ((0, 0, 2.5, 0), (0, 0, 0, 2.5), (0, 1.5, 1, 0)),
+    ((2, 0, 2, 0), (2, 0, 0, 2), (1, 1.5, 0, 1)),
+    ((0, 0, 2.5, 0), (1, 0, 2, 0), (0, 1.5, 1.5, 0)),
+)
 _DEGREES_OF_FREEDOM = 6
 _FEWEST_NODES, _MOST_NODES, _NODE_REACH = 13, 121, 4.8
 _SCORES = np.linspace(-8, 8, 641)
@@ -98,7 +104,7 @@ def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
     standard = _standard_t_draws(dimension)
     scores, log_target, log_mixture = np.empty((dimension, 0)), np.empty(0), np.empty(0)
     used: list[_Proposal] = []
-    proposals, nodes, has_tails = target.first_proposals(), target.nodes_for(1.0), False
+    proposals, nodes, tails = target.first_proposals(), target.nodes_for(1.0), iter(_TAIL_TILTS)
     for round_draws in np.split(standard, _MOST_ROUNDS, axis=1):
         parts = zip(proposals, np.split(round_draws, _SLICES, axis=1), strict=True)
         new = np.hstack([each.centre[:, None] + each.root @ part for each, part in parts])
@@ -108,13 +114,13 @@ def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
         log_target = np.append(log_target, target.log_density(new, min(nodes, _MOST_NODES)))
         used += proposals
         weights = normalise(log_target - log_mixture)
-        is_enough = effective_size(weights) >= _WANTED_ESS and pareto_k(weights) <= MAX_PARETO_K
-        if is_enough and has_tails:
-            break
-        if is_enough:
-            proposals, has_tails = _fit_tail_proposals(scores, weights), True
-        else:
+        if effective_size(weights) < _WANTED_ESS or pareto_k(weights) > MAX_PARETO_K:
             proposals = _fit_proposals(scores, log_target - log_mixture)
+        elif tilts := next(tails, None):
+            pulls = np.array(tilts) @ _standardise(target.tail_directions(scores), weights)
+            proposals = _fit_tail_proposals(scores, weights, pulls)
+        else:
+            break
         nodes = target.nodes_for(target.shift_sd(_high_quantile(scores[-2], weights)))
     draws = WeightedDraws(*target.parameters(scores), weights)
     checks = pareto_k(weights), effective_size(weights), nodes <= _MOST_NODES
@@ -141,6 +147,13 @@ class _Target:
         noise = np.exp(np.interp(scores[-1], _SCORES, _logit_quantiles(prior.noise_shape, 2)))
         theta = grades.noise_theta(pi, prior.noise * noise, int(self.sizes.max()))
         return pi, self.shift_sd(scores[-2]), theta
+
+    def tail_directions(self, scores: Floats) -> Floats:
+        """A row for each of the four quantities in _TAIL_TILTS."""
+        pi, commonest = self.parameters(scores)[0], self.totals.argmax()
+        furthest = pi[0] if commonest == len(pi) - 1 else pi[-1]
+        shares = np.array([np.delete(pi, commonest, axis=0).sum(axis=0), furthest])
+        return np.vstack([np.log(shares + 1e-300), scores[-2:]])
 
     def first_proposals(self) -> list[_Proposal]:
         """Around the pooled proportions, once for each rough size of the shift."""
@@ -197,16 +210,18 @@ def _fit_proposals(scores: Floats, log_weights: Floats) -> list[_Proposal]:
     return proposals
 
 
-def _fit_tail_proposals(scores: Floats, weights: Floats) -> list[_Proposal]:
-    """For much shift, much noise and both. Small p-values come from these few draws."""
-    proposals = []
-    for tilt in ((_TILT, 0), (0, _TILT), (_TILT / 2, _TILT / 2)):
-        spread = np.sqrt(_moments(scores[-2:], weights)[1].diagonal())
-        tilted = normalise(np.log(weights + 1e-300) + (tilt / spread) @ scores[-2:])
-        centre, covariance = _moments(scores, tilted)
-        overall = _moments(scores, weights)[1]
+def _fit_tail_proposals(scores: Floats, weights: Floats, pulls: Floats) -> list[_Proposal]:
+    """One for each row of `pulls`, which is added to the draws' log weights."""
+    overall, proposals = _moments(scores, weights)[1], []
+    for pull in pulls:
+        centre, covariance = _moments(scores, normalise(np.log(weights + 1e-300) + pull))
         proposals.append(_Proposal(centre, np.linalg.cholesky((covariance + overall) / 2)))
     return proposals
+
+
+def _standardise(values: Floats, weights: Floats) -> Floats:
+    centre, covariance = _moments(values, weights)
+    return np.asarray((values - centre[:, None]) / np.sqrt(covariance.diagonal())[:, None])
 
 
 def _moments(scores: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -47,7 +47,7 @@ def review(
     table: OneTableFlags,
     engine: flags.Engine = None,
     predictive_draws: Annotated[
-        int | None, option("N", "Groups drawn to see how grades overlap (default 4000).")
+        int | None, option("N", "Groups drawn to see how grades overlap (default 12000).")
     ] = None,
     workers: flags.Workers = None,
     seed: flags.Seed = None,

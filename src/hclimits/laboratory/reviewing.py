@@ -70,7 +70,7 @@ def review(
     level, alternative, scale, engine, predictive_draws, rng
         As in `control_limits`, but by default upper limits on each grade or worse. With engine
         'auto', a history is fitted by importance sampling, which needs no seed, and by Stan only
-        if that fails its checks. Tail probabilities are exact given the fit; 4,000 predictive
+        if that fails its checks. Tail probabilities are exact given the fit; 12,000 predictive
         draws estimate how the grades depend on each other, which simultaneous limits need.
     workers
         Processes; one per core by default. Results do not depend on it.

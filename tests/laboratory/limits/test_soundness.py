@@ -107,18 +107,23 @@ def test_a_verdict_is_borderline_only_near_its_level():
         assert (result["borderline"], result["within"]) == (borderline, p > alpha)
 
 
+def limits_by_both(history, draws):
+    spec = Request(alternative="upper", scale="cumulative").resolve(history)
+    fit = hcl.fit(history, model="graded", draws=draws, rng=1)._fit
+    both = reweighting.reweight(history.values).draws, fit.model.weigh_equally(fit.draws)
+    return (Predictor(history, spec, each).compute_limits(10) for each in both)
+
+
+@pytest.mark.slow
+def test_reweighting_finds_the_far_tails_of_a_rare_finding_with_six_grades():
+    past = [[7, 3, 0, 0, 0, 0], [9, 0, 1, 0, 0, 0], *[[10, 0, 0, 0, 0, 0]] * 7]
+    ours, stans = limits_by_both(hcl.Counts(past, [*"abcdef"]), 50_000)
+    assert np.abs(np.log(ours.tails / stans.tails))[stans.p_above > 0.001].max() < np.log(1.25)
+
+
 @pytest.mark.parametrize("past", [rare(2, 11), [[3, 5, 2], [6, 4, 0], [2, 4, 4], [5, 5, 0]] * 2])
 def test_reweighting_agrees_with_stan(past):
-    history = hcl.Counts(past, GRADES)
-    spec = Request(alternative="upper", scale="cumulative").resolve(history)
-    fit = hcl.fit(history, model="graded", draws=3000, rng=1)._fit
-    ours, stans = (
-        Predictor(history, spec, draws).compute_limits(10)
-        for draws in (
-            reweighting.reweight(history.values).draws,
-            fit.model.weigh_equally(fit.draws),
-        )
-    )
+    ours, stans = limits_by_both(hcl.Counts(past, GRADES), 3000)
     assert np.abs(ours.upper - stans.upper).max() <= 1
     assert np.abs(np.log(ours.p_above / stans.p_above))[stans.p_above > 0.001].max() < np.log(1.5)
 

@@ -9,8 +9,9 @@ from hclimits._utils.arrays import Floats, Integers
 
 # A count enters the p-value gradually, as its mid-tail passes within this factor of the cut.
 _SMOOTHING = 1.25
-# The overlap of rarer events is taken from events of this many draws, in the same proportions.
-_FEWEST_OVERLAP_DRAWS = 25
+# The overlap of rarer events is taken from events of this many draws, in the same proportions,
+# or of this share of the draws if that is fewer.
+_OVERLAP_EVENT_DRAWS, _OVERLAP_EVENT_SHARE = 150, 0.025
 _MOST_OVERLAPS = 128
 
 
@@ -63,7 +64,8 @@ class RankTest:
         largest, total = chances.max(axis=0), self._places.shape[1]
         columns = np.arange(chances.shape[1])
         some = columns[:: -(-len(columns) // _MOST_OVERLAPS)]
-        scale = np.maximum(total, _FEWEST_OVERLAP_DRAWS / np.maximum(largest[some], 1e-300))
+        fewest = min(_OVERLAP_EVENT_DRAWS, _OVERLAP_EVENT_SHARE * total)
+        scale = np.maximum(total, fewest / np.maximum(largest[some], 1e-300))
         sizes = np.rint(chances[:, some] * scale).clip(0, total).astype(np.int32)
         outside = np.zeros((len(some), total), dtype=bool)
         for places, size in zip(self._places, sizes, strict=True):

@@ -18,7 +18,7 @@ from hclimits.stats.distribution import average_beta_binomial
 from hclimits.stats.grades import shifted_shares
 from hclimits.stats.stretch import Margin
 
-OVERLAP_DRAWS = 4_000
+OVERLAP_DRAWS = 12_000
 # The closed form costs more with every animal, so larger groups are simulated.
 _LARGEST_CLOSED_FORM = 500
 _LARGE_GROUP_DRAWS = 100_000
@@ -107,7 +107,8 @@ class Predictor:
             return whole @ _tabulate_hypergeometric(largest, size)
         draws = self.draws
         # Each draw's grid of shifts is offset from the others', so together they are dense.
-        offsets = np.arange(len(draws.theta)) * (np.sqrt(5) - 1) / 2 % 1
+        # The step is no square root, or it would keep time with the quasi-random draws.
+        offsets = np.arange(len(draws.theta)) * np.e % 1
         z = _NODE_REACH * (2 * (np.arange(_NODES)[:, None] + offsets) / _NODES - 1)
         weights = np.maximum(np.exp(-(z**2) / 2) * draws.weights, 1e-300)
         shares = self.spec.to_scale(shifted_shares(draws.pi[:, None], z * draws.shift_sd))
