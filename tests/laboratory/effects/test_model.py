@@ -105,3 +105,31 @@ def test_shared_probabilities_come_true_as_often_as_they_say():
     assert_calibrated(
         *map(np.concatenate, zip(*(simulate_study(rng) for _ in range(500)), strict=True))
     )
+
+
+def test_one_organ_s_probabilities_equal_a_plain_monte_carlo_integral():
+    """A known lesion and a new one, whose counts are 8 and 3 times as likely with an effect."""
+    rng, count, known, new = np.random.default_rng(1), 1_000_000, 8, 3
+    is_target = rng.random(count) < expit(rng.normal(*sharing.TARGET_SHARE, count))
+    rate = is_target * np.exp(rng.normal(*sharing.TARGET_RATE, count))
+    spread = np.hypot(sharing.NOVELTY_SD, sharing.ORGAN_NOVELTY_SD)
+    novelty = np.exp(rng.normal(np.log(0.3), spread, count))
+    chance = sharing.SEX_SHARE * (1 - 1 / (1 + sharing.BACKGROUND_ODDS * rate))
+    # Without an effect, and with one. New lesions are Poisson, and the organ has exactly one.
+    first = np.array([1 - chance, chance * known])
+    second = np.array([novelty * (1 - chance), (novelty * chance + rate) * new])
+    joint = (first * np.exp(-rate - novelty)) @ second.T
+    lesions = sharing.Lesions(
+        log_null=np.tile([0, 0, -np.inf], (2, 1)),
+        log_empty=np.tile([-np.inf, -np.inf, 0], (2, 1)),
+        log_effect=np.log([known, new])[:, None, None] + np.zeros((3, 2)),
+        unseen=np.zeros(2),
+        lesion=np.arange(2),
+        organ=np.zeros(2, dtype=int),
+        is_new=np.array([False, True]),
+        novelty=0.3,
+    )
+    expected = np.array([joint[1].sum(), joint[:, 1].sum()]) / joint.sum()
+    assert sharing.share_strength(lesions, 0.7).sum(axis=(1, 2)) == pytest.approx(
+        expected, rel=0.03
+    )
