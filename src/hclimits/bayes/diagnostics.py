@@ -5,6 +5,8 @@ They equal ArviZ's, and are computed here because importing ArviZ takes longer t
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -34,7 +36,7 @@ def diagnose(chains: Chains, settings: Sampling, retried: bool) -> Diagnostics:
         divergences=int(chains.stats["diverging"].sum()),
         max_treedepth_hits=int((chains.stats["tree_depth"] >= settings.max_treedepth).sum()),
         retried=retried,
-        _settings=settings,
+        _settings=replace(settings, chains=chains.shape[0]),  # a brief fit may have added some
         _table={"parameter": names, "rhat": rhat, "ess_bulk": bulk, "ess_tail": tail},
     )
 

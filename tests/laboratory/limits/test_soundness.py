@@ -107,9 +107,9 @@ def test_a_verdict_is_borderline_only_near_its_level():
         assert (result["borderline"], result["within"]) == (borderline, p > alpha)
 
 
-def limits_by_both(history, draws):
+def limits_by_both(history, **sampling):
     spec = Request(alternative="upper", scale="cumulative").resolve(history)
-    fit = hcl.fit(history, model="graded", draws=draws, rng=1)._fit
+    fit = hcl.fit(history, model="graded", rng=1, **sampling)._fit
     both = reweighting.reweight(history.values).draws, fit.model.weigh_equally(fit.draws)
     return (Predictor(history, spec, each).compute_limits(10) for each in both)
 
@@ -117,13 +117,13 @@ def limits_by_both(history, draws):
 @pytest.mark.slow
 def test_reweighting_finds_the_far_tails_of_a_rare_finding_with_six_grades():
     past = [[7, 3, 0, 0, 0, 0], [9, 0, 1, 0, 0, 0], *[[10, 0, 0, 0, 0, 0]] * 7]
-    ours, stans = limits_by_both(hcl.Counts(past, [*"abcdef"]), 50_000)
+    ours, stans = limits_by_both(hcl.Counts(past, [*"abcdef"]), draws=15_000, adapt_delta=0.99)
     assert np.abs(np.log(ours.tails / stans.tails))[stans.p_above > 0.001].max() < np.log(1.25)
 
 
 @pytest.mark.parametrize("past", [rare(2, 11), [[3, 5, 2], [6, 4, 0], [2, 4, 4], [5, 5, 0]] * 2])
 def test_reweighting_agrees_with_stan(past):
-    ours, stans = limits_by_both(hcl.Counts(past, GRADES), 3000)
+    ours, stans = limits_by_both(hcl.Counts(past, GRADES), draws=3000)
     assert np.abs(ours.upper - stans.upper).max() <= 1
     assert np.abs(np.log(ours.p_above / stans.p_above))[stans.p_above > 0.001].max() < np.log(1.5)
 
@@ -158,3 +158,10 @@ def test_a_brief_fit_with_problems_is_run_again_in_full(monkeypatch):
     monkeypatch.setattr(posteriors, "fit_model", spoiled)
     (result,) = results(rare(2, 8), [[10, 0, 0]], engine="stanli")
     assert (asked, result["diagnostics"]["divergences"]) == ([True, False], 0)
+
+
+def test_a_brief_fit_counts_the_chains_that_were_added_to_it(monkeypatch):
+    monkeypatch.setattr("hclimits.bayes.fitting.MIN_ESS", 1500)
+    fit = posteriors.fit_history(hcl.Counts(rare(2, 8), GRADES), DrawSettings(1, "stanli"))
+    stated = fit.diagnostics.to_dict()
+    assert stated["chains"] * stated["draws"] == len(fit.draws.weights) > stated["draws"]
