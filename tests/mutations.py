@@ -126,7 +126,7 @@ BREAKS = [
     ("checks/outliers.py", "tests = 2 * groups", "tests = groups", OUTLIERS),
     ("checks/outliers.py", "history.sizes[group] * ", "", OUTLIERS),
     (
-        "bayes/diagnostics.py",
+        "core/mcmc.py",
         "MAX_RHAT = 1.01",
         "MAX_RHAT = 1.2",
         "bayes/test_arviz.py::test_the_standards_are_those_of_vehtari_and_others",
@@ -141,7 +141,7 @@ BREAKS = [
     ),
     ("beta_icc.stan", " + b * log1m_inv_logit(logit_icc)", "", DENSITY),
     ("graded.stan", "sum(log(spread)) - ", "-", "bayes/test_graded_density.py"),
-    ("multilevel.stan", "sum(log(width)) - ", "-", "bayes/test_multilevel_density.py"),
+    ("multilevel.stan", "placed[P + 1] - ", "-", "bayes/test_multilevel_density.py"),
     ("stats/stretch.py", " * (1 + OWN_PULL / len(sizes))", "", "stats/test_stretch.py"),
     ("stats/stretch.py", "np.where(counts > 1, above, 0)", "above", "stats/test_stretch.py"),
     (
