@@ -123,6 +123,13 @@ def test_the_first_row_of_a_mapping_or_a_table_of_studies_is_its_header():
     ]
 
 
+def test_a_start_that_excel_shows_as_a_number_is_read_as_its_date():
+    rows = lines(f"{HEAD}|A,1,Liver,Normal,|A,2,Liver,Cyst,slight")
+    # Excel's day 25,569 is 1 January 1970, and the next 50 years have 12 leap days.
+    starts = lines(f"Study,Start|A,{25_569 + 50 * 365 + 12}")
+    assert hcl.tabulate(rows, studies=starts)["Start"].tolist() == ["2020-01-01"]
+
+
 def test_a_table_and_a_mapping_of_release_1_1_still_read():
     old = FIXTURES / "findings_format_1"
     table = pd.read_csv(old / "table.csv", keep_default_na=False)

@@ -128,7 +128,8 @@ def read_fact(table: Table, fact: str, column: str) -> list[str]:
     )
     serial = table.matches(column, re.compile(r"[2-6]\d{4}(\.0)?").fullmatch)
     # Excel's numbers for dates, from a cell that lost its format.
-    texts[serial] = [str(np.datetime64("1899-12-30") + int(text[:5])) for text in texts[serial]]
+    days = np.array([int(text[:5]) for text in texts[serial]], dtype="timedelta64[D]")
+    texts[serial] = (np.datetime64("1899-12-30") + days).astype(str)
     other &= ~serial
     if other.any():
         try:
