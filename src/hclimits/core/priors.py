@@ -206,7 +206,7 @@ _MEANINGS = {
     "b": ("spread", -1),
     "shift": ("shift", 1),
     "noise": ("noise", 1),
-    "effect": ("effect of laboratories and covariates", 1),
+    "effect": ("laboratory or covariate effect", 1),
     "litter": ("litter effect", 1),
     **dict.fromkeys(("stick", "dirichlet"), ("weight on unseen grades", 1)),
 }

@@ -30,7 +30,7 @@ def plot_prior_posterior(
         icc_edges, title = (edges - 1) / (size - 1), f"Dispersion in groups of {size:,.0f}"
     else:
         raise InputError("Groups of one animal have no dispersion. Plot the 'icc' instead.")
-    ax = canvas.one_axes(ax, canvas.rows_height(max(len(fits), 3), 0.5))
+    ax = canvas.one_axes(ax, canvas.rows_height(max(len(fits), 3), 0.6))
     for row, fit in enumerate(fits):
         before = np.diff(fit.model.prior_icc_cdf(logit(np.clip(icc_edges, 1e-300, 1))))
         after = np.histogram(fit.icc, icc_edges)[0] / fit.icc.size
