@@ -129,6 +129,22 @@ def test_a_litter_column_that_was_not_named_gets_advice():
     assert "--litter Litter" in " ".join(history.warnings)
 
 
+@pytest.mark.parametrize("column", ["Litter", "Dam no", "Wurf"])
+def test_the_numbers_of_litters_are_never_counted_as_animals(column):
+    table = litters().set_axis(["Study", column, "Normal", "Malformed"], axis=1)
+    table["Normal"] += np.arange(len(table)) % 3
+    with pytest.raises(hcl.InputError, match=f"^Column '{column}' seems to name litters"):
+        hcl.read_counts(table)
+
+
+def test_an_error_that_names_flags_tells_a_python_user_their_keywords():
+    with pytest.raises(hcl.InputError) as raised:
+        hcl.read_counts(litters())
+    assert raised.value.__notes__[0].startswith("In Python, --litter is litter=, ")
+    (note,) = hcl.InputError("Add --leave-out A, or --covariate Year.").__notes__
+    assert note == "In Python, --leave-out is leave_out=, --covariate is covariates="
+
+
 def test_the_plots_show_each_year_and_laboratory(drifting, by_site):
     labels = [label.get_text() for label in by_site.plot_laboratories().axes[-1].get_xticklabels()]
     assert labels[:4] == [*"ABCD"]

@@ -13,7 +13,6 @@ from hclimits._utils.arrays import Floats, Integers, Numbers, frozen
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.core.counts import Counts
-from hclimits.core.grade_names import words
 from hclimits.core.structure import MAX_LITTER_SIZE, Litters, Structure, Term, as_term, format_value
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.assembly import Assembler
@@ -26,8 +25,6 @@ from hclimits.io.layouts.selection import combinations
 from hclimits.io.layouts.table import Table
 
 MAX_LEVELS = 200
-_LITTER = frozenset(["litter", "litterid", "dam", "damid", "mother", "wurf", "portée", "camada"])
-_IDENTIFIER = frozenset(["id", "no", "nr", "num", "number", "code", "name"])
 _DATE = re.compile(
     r"\d{1,4}([-./ ])\d{1,2}\1\d{1,4}([ T].*)?|\d{4}[-/]\d\d?|\d\d?[-/.](19|20)\d\d|"
     r"(\d{1,2}\W*)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d.*",
@@ -115,13 +112,12 @@ def advising_on_litters(
     except InputError as error:
         if advice is None:
             raise
-        raise InputError(f"{error}\nBut first: {advice}") from None
+        raise InputError(f"{advice}\n{error}") from None
 
 
 def _litter_advice(table: Table, options: ReadingOptions) -> str | None:
     for column in table.header:
-        parts = set(words(column))
-        is_litter = parts & _LITTER and parts <= _LITTER | _IDENTIFIER
+        is_litter = vocabulary.names_litter(column)
         if is_litter and column not in options.ignore and len(table.values(column)[1]) > 1:
             return (
                 f"Column {column!r} seems to name litters. Litter mates are alike, so limits that "

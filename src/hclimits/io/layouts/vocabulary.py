@@ -16,6 +16,7 @@ _STUDY = _set("study studie experiment exp trial project report")
 _LABEL = _STUDY | _set("id code index row group batch run lab laboratory site name label control")
 _TIME = _set("year yr jahr date datum")
 _ANIMAL = _set("animal subject subjid usubjid rat mouse tier tiernummer fetus")
+_LITTER = _set("litter litterid dam damid mother wurf portée camada")
 _TOTAL = _set("total totals sum gesamt summe")
 _EXAMINED = _set("size examined evaluated scored tested analysed analyzed risk")
 _SIZE = _TOTAL | _set("n animals rats mice subjects implants fetuses embryos cells tiere all")
@@ -109,6 +110,10 @@ def names_animal(name: str) -> bool:
     return _only(name, _ANIMAL | {"animalid"}, _NUMBER | {"id", "code"})
 
 
+def names_litter(name: str) -> bool:
+    return _only(name, _LITTER, _set("id no nr num number code name"))
+
+
 def names_total(name: str) -> bool:
     return _only(name, _TOTAL, _NUMBER | {"n", "row", "grand"})
 
@@ -134,7 +139,7 @@ def names_percentage(name: str) -> bool:
 def names_other_number(name: str) -> bool:
     """A number that is not a count of animals in one category."""
     bare = _only(name, _NUMBER - {"no"}) or names_count(name) or names_grade(name)
-    return bare or names_animal(name) or bool(set(words(name)) & _MEASURE)
+    return bare or names_animal(name) or names_litter(name) or bool(set(words(name)) & _MEASURE)
 
 
 def names_kind(name: str) -> bool:
