@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -9,10 +10,26 @@ from contextvars import ContextVar
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _quiet = ContextVar("quiet", default=False)
+_FLAG = re.compile(r"(?<![\w'-])--[a-z]+(?:-[a-z]+)*")
+# The other flags are keywords of the same name.
+_KEYWORDS = {
+    "--covariate": "covariates=",
+    "--future-covariate": "with_future(covariates=)",
+    "--future-laboratory": "with_future(laboratory=)",
+    "--future-litters": "with_future(litter_sizes=)",
+    "--scheduler": "executor=",
+}
 
 
 class InputError(ValueError):
     """Data or an option cannot be used. The message says which, and what to do."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*args)
+        # A traceback shows the note. The command line prints the message alone.
+        if flags := dict.fromkeys(_FLAG.findall(str(self))):
+            keywords = (_KEYWORDS.get(flag, f"{flag[2:].replace('-', '_')}=") for flag in flags)
+            self.add_note(f"In Python, {', '.join(map('{} is {}'.format, flags, keywords))}")
 
 
 class EngineError(RuntimeError):
