@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from measuring import history, kept, seconds, show_ratio
+from one_chain import sample_once
 from scipy.special import expit, logit
 
 import hclimits as hcl
@@ -181,19 +182,18 @@ def leave_out(rows, study):
     """Each of the study's four control groups against the other studies'."""
     grades, own = [*GRADES, "Severe"], rows["Study"] == study
     past = hcl.read_counts(rows[~own][[*grades, "Day"]], categories=grades, covariates="Day")
-    by_day, found = fit_briefly(past, hcl.Multilevel()), []
-    pooled = fit_briefly(hcl.Counts(past.values, grades), hcl.Graded())
+    by_day, found = hcl.Posterior(sample_once(past, hcl.Multilevel(), draws=1000)), []
+    pooled = hcl.Posterior(sample_once(hcl.Counts(past.values, grades), hcl.Graded(), draws=1000))
     for _, row in rows[own].iterrows():
-        models = {
-            "multilevel": by_day.with_future(covariates={"Day": row["Day"]}),
-            "graded": pooled,
-        }
+        counts, day = row[grades].to_numpy(int), row["Day"]
+        raised = counts + min(2, counts[0]) * np.array([-1, 1, 0, 0, 0])
+        models = {"multilevel": by_day.with_future(covariates={"Day": day}), "graded": pooled}
         for name, posterior in models.items():
-            sides = {"alternative": "upper", "scale": "cumulative", "predictive_draws": 10_000}
-            limits = posterior.limits(row["Examined"], **sides)
-            within = limits.check(row[grades].astype(int)).within
-            found.append((name, within, (limits.upper + 1).sum()))
-    return pd.DataFrame(found, columns=["model", "within", "width"])
+            limits = posterior.limits(counts.sum(), alternative="upper", scale="cumulative")
+            within, missed = (limits.check(each).within for each in (counts, raised))
+            size = posterior.diagnostics.ess_bulk
+            found.append((name, day, within, (limits.upper + 1).sum(), not missed, size))
+    return pd.DataFrame(found, columns=["model", "day", "within", "width", "power", "ess"])
 
 
 def days(options):
@@ -201,13 +201,14 @@ def days(options):
     affected = (controls["Examined"] - controls["None"]).groupby(
         [controls["Organ"], controls["Finding"]]
     )
-    for organ, finding in affected.sum().nlargest(2).index:
+    for organ, finding in affected.sum().nlargest(4).index:
         rows = controls[(controls["Organ"] == organ) & (controls["Finding"] == finding)]
-        parts = [
+        scores = pd.concat(
             kept(options.folder / f"{finding}-{study}.csv", partial(leave_out, rows, study))
             for study in rows["Study"].unique()
-        ]
-        print(f"{organ}: {finding}\n{pd.concat(parts).groupby('model').mean().round(3)}")
+        )
+        for by in (["model"], ["model", "day"]):
+            print(f"{organ}: {finding}\n{scores.groupby(by).mean().round(3)}", flush=True)
 
 
 def main():
