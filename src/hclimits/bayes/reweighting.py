@@ -41,7 +41,8 @@ _TAIL_TILTS = (
     ((0, 0, 2.5, 0), (1, 0, 2, 0), (0, 1.5, 1.5, 0)),
 )
 _DEGREES_OF_FREEDOM = 6
-_FEWEST_NODES, _MOST_NODES, _NODE_REACH = 13, 121, 4.8
+# A draw with much shift needs a fine grid. The finest may be too coarse for a little of the weight.
+_GRID_NODES, _NODE_REACH, _MOST_UNRESOLVED = (13, 27, 57, 121), 4.8, 0.01
 _SCORES = np.linspace(-8, 8, 641)
 
 
@@ -104,14 +105,14 @@ def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
     standard = _standard_t_draws(dimension)
     scores, log_target, log_mixture = np.empty((dimension, 0)), np.empty(0), np.empty(0)
     used: list[_Proposal] = []
-    proposals, nodes, tails = target.first_proposals(), target.nodes_for(1.0), iter(_TAIL_TILTS)
+    proposals, tails = target.first_proposals(), iter(_TAIL_TILTS)
     for round_draws in np.split(standard, _MOST_ROUNDS, axis=1):
         parts = zip(proposals, np.split(round_draws, _SLICES, axis=1), strict=True)
         new = np.hstack([each.centre[:, None] + each.root @ part for each, part in parts])
         log_mixture = np.append(log_mixture, _log_sum(used, new))
         scores = np.hstack([scores, new])
         log_mixture = np.logaddexp(log_mixture, _log_sum(proposals, scores))
-        log_target = np.append(log_target, target.log_density(new, min(nodes, _MOST_NODES)))
+        log_target = np.append(log_target, target.log_density(new))
         used += proposals
         weights = normalise(log_target - log_mixture)
         if effective_size(weights) < _WANTED_ESS or pareto_k(weights) > MAX_PARETO_K:
@@ -121,9 +122,9 @@ def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
             proposals = _fit_tail_proposals(scores, weights, pulls)
         else:
             break
-        nodes = target.nodes_for(target.shift_sd(_high_quantile(scores[-2], weights)))
     draws = WeightedDraws(*target.parameters(scores), weights)
-    checks = pareto_k(weights), effective_size(weights), nodes <= _MOST_NODES
+    unresolved = weights[target.nodes_for(draws.shift_sd) > _GRID_NODES[-1]].sum()
+    checks = pareto_k(weights), effective_size(weights), bool(unresolved <= _MOST_UNRESOLVED)
     return Reweighting(draws, WeightDiagnostics(len(weights), *checks))
 
 
@@ -134,6 +135,7 @@ class _Target:
         self.rows, self.repeats = np.unique(history, axis=0, return_counts=True)
         self.sizes, self.totals = self.rows.sum(axis=1), history.sum(axis=0)
         self.pieces = grades.stick_pieces(len(self.totals), int(self.totals.argmax()))
+        self.information = max(grades.shift_information(self.rows.T).sum(axis=0).max(), 1)
         self.prior = prior
 
     def shift_sd(self, score: Floats) -> Floats:
@@ -165,14 +167,24 @@ class _Target:
         root = np.diag([*(high - low) / 2, 0.7, 1])
         return [_Proposal(np.array([*(low + high) / 2, shift, 0]), root) for shift in (-1, 0, 1)]
 
-    def nodes_for(self, shift_sd: Floats | float) -> int:
+    def nodes_for(self, shift_sd: Floats) -> Floats:
         """Enough for steps of under two deviations of the best known study's shift."""
-        information = max(grades.shift_information(self.rows.T).sum(axis=0).max(), 1)
-        return max(int(1.1 * _NODE_REACH * np.sqrt(1 + shift_sd**2 * information)), _FEWEST_NODES)
+        return np.asarray(1.1 * _NODE_REACH * np.sqrt(1 + shift_sd**2 * self.information))
 
-    def log_density(self, scores: Floats, nodes: int) -> Floats:
-        """Up to a constant. Each distinct row's shift is integrated out on one shared grid."""
+    def log_density(self, scores: Floats) -> Floats:
+        """Up to a constant."""
         pi, shift_sd, theta = self.parameters(scores)
+        grids = np.searchsorted(_GRID_NODES[:-1], self.nodes_for(shift_sd))
+        logs = -(scores**2).sum(axis=0) / 2
+        for grid in np.unique(grids):
+            own = grids == grid
+            logs[own] += self._log_likelihood(
+                pi[:, own], shift_sd[own], theta[own], _GRID_NODES[grid]
+            )
+        return np.asarray(logs)
+
+    def _log_likelihood(self, pi: Floats, shift_sd: Floats, theta: Floats, nodes: int) -> Floats:
+        """Each distinct row's shift is integrated out on one shared grid."""
         z = np.linspace(-_NODE_REACH, _NODE_REACH, nodes)[:, None]
         log_weights = -(z**2) / 2 - np.log(np.exp(-(z**2) / 2).sum())
         shares = grades.shifted_shares(pi[:, None], z * shift_sd)
@@ -188,7 +200,7 @@ class _Target:
         # Numbers too small for single precision are slow to compute, and add nothing.
         rows = peak[:, 0] + np.log(np.exp(cells.clip(-60, None, out=cells), out=cells).sum(axis=1))
         rows -= tabulate_log_rising(np.ones_like(theta), theta, int(self.sizes.max()))[self.sizes]
-        return np.asarray(self.repeats @ rows.astype(float) - (scores**2).sum(axis=0) / 2)
+        return np.asarray(self.repeats @ rows.astype(float))
 
 
 def _fit_proposals(scores: Floats, log_weights: Floats) -> list[_Proposal]:
@@ -228,11 +240,6 @@ def _moments(scores: Floats, weights: Floats) -> tuple[Floats, Floats]:
     centre = scores @ weights
     offsets = scores - centre[:, None]
     return centre, (offsets * weights) @ offsets.T
-
-
-def _high_quantile(values: Floats, weights: Floats) -> Floats:
-    centre, variance = _moments(values[None], weights)
-    return np.asarray(centre[0] + 1.5 * np.sqrt(variance[0, 0]))
 
 
 def _log_sum(proposals: list[_Proposal], scores: Floats) -> Floats:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from arviz_stats.base import array_stats
+from scipy import stats
+from scipy.special import expit, logit
 from studies import GRADES, NAMED, reviewed
 
 import hclimits as hcl
@@ -119,6 +121,20 @@ def test_reweighting_finds_the_far_tails_of_a_rare_finding_with_six_grades():
     past = [[7, 3, 0, 0, 0, 0], [9, 0, 1, 0, 0, 0], *[[10, 0, 0, 0, 0, 0]] * 7]
     ours, stans = limits_by_both(hcl.Counts(past, [*"abcdef"]), draws=15_000, adapt_delta=0.99)
     assert np.abs(np.log(ours.tails / stans.tails))[stans.p_above > 0.001].max() < np.log(1.25)
+
+
+def test_draws_with_much_shift_have_the_density_of_a_plain_integral():
+    rows = np.array([[5, 5, 0], [6, 4, 0], [7, 1, 2], [10, 0, 0], [16, 0, 0]])
+    target = reweighting._Target(rows, hcl.Graded())
+    scores = np.array([[0.8, 0.2, shift, -1] for shift in (0, 2, 3, 3.4)]).T
+    z, expected = np.linspace(-7, 7, 4001), []
+    for pi, shift_sd, theta in zip(*map(np.transpose, target.parameters(scores)), strict=True):
+        below = expit(logit(pi.cumsum()[:-1]) + shift_sd * z[:, None])
+        shapes = np.diff(below, prepend=0, append=1).clip(1e-30) / theta
+        chances = [stats.dirichlet_multinomial.pmf(row, shapes, row.sum()) for row in rows]
+        expected.append(np.log(chances @ stats.norm.pdf(z)).sum())
+    found = target.log_density(scores) + (scores**2).sum(axis=0) / 2
+    assert np.ptp(found - expected) < 0.05
 
 
 @pytest.mark.parametrize("past", [rare(2, 11), [[3, 5, 2], [6, 4, 0], [2, 4, 4], [5, 5, 0]] * 2])
