@@ -30,3 +30,15 @@ def test_total_spread_puts_each_group_in_one_category_without_underflow():
     draws = distribution.draw_counts(np.random.default_rng(1), 9, pi, 1e12, 20_000)
     assert (draws.max(axis=0) == 9).all()
     assert draws.mean(axis=1) / 9 == pytest.approx(pi, abs=0.015)
+
+
+@pytest.mark.parametrize("size", [1, 16, 500])
+def test_the_average_beta_binomial_equals_scipy_s_far_into_its_tails(size):
+    shares = np.array([[[1e-9, 0.01, 0.5], [1e-4, 0.3, 0.999]]])
+    theta, weights = np.array([1e-4, 0.2, 300]), np.array([[5, 3, 1e-6], [1, 2, 1e-9]])
+    counts = np.arange(size + 1)[:, None, None]
+    each = stats.betabinom.pmf(counts, size, shares / theta, (1 - shares) / theta)
+    expected = (each * weights).sum(axis=(1, 2)) / weights.sum()
+    assert distribution.average_beta_binomial(size, shares, theta, weights)[0] == pytest.approx(
+        expected, rel=1e-6, abs=0
+    )

@@ -59,7 +59,7 @@ class WeightedDraws:
         """The true proportions of `count` new studies, a column each."""
         picked = resample(self.weights, count)
         z = rng.permutation(ndtri((np.arange(count) + 0.5) / count))
-        shares = grades.shifted_shares(self.pi[:, picked], self.shift_sd[picked] * z)
+        shares = grades.shifted_shares(self.pi.take(picked, axis=1), self.shift_sd[picked] * z)
         return draw_proportions(rng, shares, self.theta[picked], count)
 
     def thin(self, count: int) -> "WeightedDraws":
@@ -81,12 +81,6 @@ class _Proposal(NamedTuple):
     centre: Floats
     root: Floats
 
-    def log_density(self, scores: Floats) -> Floats:
-        distance = ((np.linalg.inv(self.root) @ (scores - self.centre[:, None])) ** 2).sum(axis=0)
-        power = (_DEGREES_OF_FREEDOM + len(scores)) / 2
-        log_volume = np.log(self.root.diagonal()).sum()
-        return np.asarray(-power * np.log1p(distance / _DEGREES_OF_FREEDOM) - log_volume)
-
 
 def can_reweight(history: Integers) -> bool:
     """Whether it is worth a try."""
@@ -103,22 +97,26 @@ def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
     target = _Target(history, prior or Graded())
     dimension = history.shape[1] + 1
     standard = _standard_t_draws(dimension)
-    scores, log_target, log_mixture = np.empty((dimension, 0)), np.empty(0), np.empty(0)
+    scores, log_target, mixture = np.empty((dimension, 0)), np.empty(0), np.empty(0)
+    pi = np.empty((history.shape[1], 0))
     used: list[_Proposal] = []
     proposals, tails = target.first_proposals(), iter(_TAIL_TILTS)
     for round_draws in np.split(standard, _MOST_ROUNDS, axis=1):
         parts = zip(proposals, np.split(round_draws, _SLICES, axis=1), strict=True)
         new = np.hstack([each.centre[:, None] + each.root @ part for each, part in parts])
-        log_mixture = np.append(log_mixture, _log_sum(used, new))
+        mixture = np.append(mixture, _sum_densities(used, new))
         scores = np.hstack([scores, new])
-        log_mixture = np.logaddexp(log_mixture, _log_sum(proposals, scores))
-        log_target = np.append(log_target, target.log_density(new))
+        mixture += _sum_densities(proposals, scores)
+        parameters = target.parameters(new)
+        pi = np.hstack([pi, parameters[0]])
+        log_prior = -(new**2).sum(axis=0) / 2
+        log_target = np.append(log_target, log_prior + target.log_likelihood(*parameters))
         used += proposals
-        weights = normalise(log_target - log_mixture)
+        weights = normalise(log_weights := log_target - np.log(mixture))
         if effective_size(weights) < _WANTED_ESS or pareto_k(weights) > MAX_PARETO_K:
-            proposals = _fit_proposals(scores, log_target - log_mixture)
+            proposals = _fit_proposals(scores, log_weights)
         elif tilts := next(tails, None):
-            pulls = np.array(tilts) @ _standardise(target.tail_directions(scores), weights)
+            pulls = np.array(tilts) @ _standardise(target.tail_directions(pi, scores), weights)
             proposals = _fit_tail_proposals(scores, weights, pulls)
         else:
             break
@@ -150,9 +148,9 @@ class _Target:
         theta = grades.noise_theta(pi, prior.noise * noise, int(self.sizes.max()))
         return pi, self.shift_sd(scores[-2]), theta
 
-    def tail_directions(self, scores: Floats) -> Floats:
+    def tail_directions(self, pi: Floats, scores: Floats) -> Floats:
         """A row for each of the four quantities in _TAIL_TILTS."""
-        pi, commonest = self.parameters(scores)[0], self.totals.argmax()
+        commonest = self.totals.argmax()
         furthest = pi[0] if commonest == len(pi) - 1 else pi[-1]
         shares = np.array([np.delete(pi, commonest, axis=0).sum(axis=0), furthest])
         return np.vstack([np.log(shares + 1e-300), scores[-2:]])
@@ -171,26 +169,27 @@ class _Target:
         """Enough for steps of under two deviations of the best known study's shift."""
         return np.asarray(1.1 * _NODE_REACH * np.sqrt(1 + shift_sd**2 * self.information))
 
-    def log_density(self, scores: Floats) -> Floats:
+    def log_likelihood(self, pi: Floats, shift_sd: Floats, theta: Floats) -> Floats:
         """Up to a constant."""
-        pi, shift_sd, theta = self.parameters(scores)
+        # The grades beyond the worst one seen matter only by their sum.
+        pi = np.add.reduceat(pi, np.arange(len(pi))[: np.flatnonzero(self.totals)[-1] + 2])
         grids = np.searchsorted(_GRID_NODES[:-1], self.nodes_for(shift_sd))
-        logs = -(scores**2).sum(axis=0) / 2
+        logs = np.empty(len(theta))
         for grid in np.unique(grids):
             own = grids == grid
-            logs[own] += self._log_likelihood(
-                pi[:, own], shift_sd[own], theta[own], _GRID_NODES[grid]
+            logs[own] = self._integrate_shifts(
+                pi.compress(own, axis=1), shift_sd[own], theta[own], _GRID_NODES[grid]
             )
-        return np.asarray(logs)
+        return logs
 
-    def _log_likelihood(self, pi: Floats, shift_sd: Floats, theta: Floats, nodes: int) -> Floats:
+    def _integrate_shifts(self, pi: Floats, shift_sd: Floats, theta: Floats, nodes: int) -> Floats:
         """Each distinct row's shift is integrated out on one shared grid."""
         z = np.linspace(-_NODE_REACH, _NODE_REACH, nodes)[:, None]
         log_weights = -(z**2) / 2 - np.log(np.exp(-(z**2) / 2).sum())
         shares = grades.shifted_shares(pi[:, None], z * shift_sd)
         cells = np.zeros((len(self.rows), *shares.shape[1:]), dtype=np.float32)
         cells += log_weights.astype(np.float32)
-        for share, counts in zip(shares, self.rows.T, strict=True):
+        for share, counts in zip(shares, self.rows.T[: len(pi)], strict=True):
             if (seen := np.flatnonzero(counts)).size:
                 table = tabulate_log_rising(share, theta, int(counts.max()))
                 for row in seen:
@@ -242,9 +241,15 @@ def _moments(scores: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return centre, (offsets * weights) @ offsets.T
 
 
-def _log_sum(proposals: list[_Proposal], scores: Floats) -> Floats:
-    densities = sum((np.exp(each.log_density(scores)) for each in proposals), 1e-300)
-    return np.log(np.broadcast_to(densities, scores.shape[1]))
+def _sum_densities(proposals: list[_Proposal], scores: Floats) -> Floats:
+    """Up to a constant."""
+    if not proposals:
+        return np.zeros(scores.shape[1])
+    centres, roots = map(np.array, zip(*proposals, strict=True))
+    standard = np.linalg.inv(roots) @ (scores - centres[:, :, None])
+    distances = np.einsum("pdn,pdn->pn", standard, standard)
+    kernels = (1 + distances / _DEGREES_OF_FREEDOM) ** (-(_DEGREES_OF_FREEDOM + len(scores)) / 2)
+    return np.asarray(1 / roots.diagonal(axis1=1, axis2=2).prod(axis=1) @ kernels)
 
 
 @cache

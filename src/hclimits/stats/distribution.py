@@ -77,20 +77,24 @@ def tabulate_log_rising(start: Floats, step: Floats, most: int) -> Numbers:
 def average_beta_binomial(size: int, shares: Floats, theta: Floats, weights: Floats) -> Floats:
     """The chance of each count from 0 to `size`, for each of `shares` along its first axis.
 
-    It is the weighted mean over the other axes, with which `theta` and `weights` broadcast.
+    It is the mean over the other two axes, by `weights`. `theta` runs along the last.
     """
     counts = np.arange(size + 1)
-    ways = gammaln(size + 1) - gammaln(counts + 1) - gammaln(size - counts + 1)
-    common = (np.log(weights / weights.sum()) - log_rising(1, theta, size)).astype(np.float32)
-    chances = np.empty((len(shares), size + 1))
+    log_ways = gammaln(size + 1) - gammaln(counts + 1) - gammaln(size - counts + 1)
+    # Each factor of a rising product is divided by its greatest value, so that none overflows.
+    steps = counts[:-1, None] * theta
+    log_greatest = np.vstack([np.zeros_like(theta), np.log1p(steps)]).cumsum(axis=0)
+    scales = np.exp(log_ways[:, None] + log_greatest + log_greatest[::-1] - log_greatest[-1])
+    slopes, weights = 1 / (1 + steps), weights / weights.sum()
+    chances, rising = np.empty((len(shares), size + 1)), np.empty((size + 1, *weights.shape))
     for row, share in zip(chances, shares, strict=True):
-        logs = tabulate_log_rising(share, theta, size)
-        logs += tabulate_log_rising(1 - share, theta, size)[::-1]
-        logs = np.add(logs, common, out=logs).reshape(size + 1, -1)
-        # Each count is scaled by its own largest term, so that single precision sets no floor.
-        peak = logs.max(axis=1)
-        logs -= peak[:, None]
-        row[:] = np.exp(ways + peak) * np.exp(logs.clip(-60, None, out=logs), out=logs).sum(axis=1)
+        rising[0], falling, rest = weights, np.ones_like(weights), np.maximum(1 - share, 0)
+        for term in range(size):
+            np.multiply(rising[term], (share + steps[term]) * slopes[term], out=rising[term + 1])
+        for term in range(size):
+            falling *= (rest + steps[term]) * slopes[term]
+            rising[size - 1 - term] *= falling
+        row[:] = (rising.sum(axis=1) * scales).sum(axis=1)
     return chances
 
 

@@ -133,7 +133,7 @@ def test_draws_with_much_shift_have_the_density_of_a_plain_integral():
         shapes = np.diff(below, prepend=0, append=1).clip(1e-30) / theta
         chances = [stats.dirichlet_multinomial.pmf(row, shapes, row.sum()) for row in rows]
         expected.append(np.log(chances @ stats.norm.pdf(z)).sum())
-    found = target.log_density(scores) + (scores**2).sum(axis=0) / 2
+    found = target.log_likelihood(*target.parameters(scores))
     assert np.ptp(found - expected) < 0.05
 
 

@@ -1,5 +1,6 @@
 """Limits and p-values for one history, from its weighted posterior draws."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
@@ -108,7 +109,7 @@ class Predictor:
         draws = self.draws
         # Each draw's grid of shifts is offset from the others', so together they are dense.
         # The step is no square root, or it would keep time with the quasi-random draws.
-        offsets = np.arange(len(draws.theta)) * np.e % 1
+        offsets = np.arange(len(draws.theta)) * math.e % 1
         z = _NODE_REACH * (2 * (np.arange(_NODES)[:, None] + offsets) / _NODES - 1)
         weights = np.maximum(np.exp(-(z**2) / 2) * draws.weights, 1e-300)
         shares = self.spec.to_scale(shifted_shares(draws.pi[:, None], z * draws.shift_sd))
