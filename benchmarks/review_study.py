@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from measuring import kept, show_ratio
+from one_chain import sample_once
 from simulated_studies import Laboratory
 
 import hclimits as hcl
@@ -78,16 +79,36 @@ def speed(options):
     show_ratio("4,000 endpoints / 400", *list(took.values())[:2:-1], "<= 10")
 
 
-def compare_with_stan(history, size):
-    """Over every count of every grade: how far the limits and the p-values differ."""
+def find_p_values(history, size, weighted, *overlap_draws):
     spec = Request(alternative="upper", scale="cumulative", future_size=size).resolve(history)
+    return Predictor(history, spec, weighted, *overlap_draws).compute_limits(size).p_above
+
+
+def ask_stan(history, size, draws):
+    fit = sample_once(history, hcl.Graded(), draws=draws, warmup=500, adapt_delta=0.95)
+    return pd.DataFrame(find_p_values(history, size, fit.model.weigh_equally(fit.draws), 200_000))
+
+
+def compare_with_stan(stem, history, size):
+    """Over every count of every grade: how far the limits and the p-values differ.
+
+    Stan's own error in a p-value near 0.001 is not small, so where the two differ much, a run ten
+    times as long takes the first one's place.
+    """
     quick = fit_history(history, DrawSettings(1))
-    long = hcl.fit(history, model="graded", draws=4000, engine="stanli", rng=1)._fit
-    ours = Predictor(history, spec, quick.draws).compute_limits(size)
-    stans = Predictor(history, spec, long.model.weigh_equally(long.draws)).compute_limits(size)
-    ratios = np.exp(np.abs(np.log(ours.p_above / stans.p_above)))[stans.p_above > 0.001]
-    row = {"reweighted": quick.engine == REWEIGHTING, "p ratio": ratios.max()}
-    return pd.DataFrame([row | {"limits apart": np.abs(ours.upper - stans.upper).max()}])
+    ours = find_p_values(history, size, quick.draws)
+    first = 60_000 if len(history.groups) <= 50 else 15_000
+    for draws in (first, 10 * first):
+        stans = kept(Path(f"{stem}-{draws}.csv"), partial(ask_stan, history, size, draws)).values
+        ratio = np.exp(np.abs(np.log(ours / stans)))[stans > 0.001].max()
+        if ratio <= 1.4:
+            break
+    return {
+        "reweighted": quick.engine == REWEIGHTING,
+        "longer run": draws > first,
+        "p ratio": ratio,
+        "limits apart": np.abs((ours > ALPHA).sum(axis=1) - (stans > ALPHA).sum(axis=1)).max(),
+    }
 
 
 def accuracy(options):
@@ -102,15 +123,15 @@ def accuracy(options):
         past = np.vstack([laboratory._draw(laboratory.cuts, [more]) for _ in range(studies)])
         sets[name] = [(hcl.Counts(own, laboratory.grades), size) for own in past.swapaxes(0, 1)]
     for name, histories in sets.items():
-        found = pd.concat(
-            kept(options.folder / f"{name}-{number}.csv", partial(compare_with_stan, *each))
+        found = pd.DataFrame(
+            compare_with_stan(options.folder / f"{name}-{number}", *each)
             for number, each in enumerate(histories)
         )
         found = found.assign(
             **{"p ratio > 1.5": found["p ratio"] > 1.5, "over 1 apart": found["limits apart"] > 1}
         )
         summary = found.astype(float).agg(["mean", "median", "max", "sum"]).round(2)
-        print(f"\n{name}, {len(found)} histories\n{summary}")
+        print(f"\n{name}, {len(found)} histories\n{summary.to_string()}")
 
 
 def judge_controls(table, name):
