@@ -133,14 +133,14 @@ def test_a_litter_column_that_was_not_named_gets_advice():
 def test_the_numbers_of_litters_are_never_counted_as_animals(column):
     table = litters().set_axis(["Study", column, "Normal", "Malformed"], axis=1)
     table["Normal"] += np.arange(len(table)) % 3
-    with pytest.raises(hcl.InputError, match=f"^Column '{column}' seems to name litters"):
+    with pytest.raises(hcl.InputError, match=f"Column '{column}' may not be a count"):
         hcl.read_counts(table)
 
 
 def test_an_error_that_names_flags_tells_a_python_user_their_keywords():
     with pytest.raises(hcl.InputError) as raised:
         hcl.read_counts(litters())
-    assert raised.value.__notes__[0].startswith("In Python, --litter is litter=, ")
+    assert raised.value.__notes__[0].endswith("--litter is litter=, --study is study=")
     (note,) = hcl.InputError("Add --leave-out A, or --covariate Year.").__notes__
     assert note == "In Python, --leave-out is leave_out=, --covariate is covariates="
 

@@ -112,7 +112,7 @@ def advising_on_litters(
     except InputError as error:
         if advice is None:
             raise
-        raise InputError(f"{advice}\n{error}") from None
+        raise InputError(f"{error}\nBut first: {advice}") from None
 
 
 def _litter_advice(table: Table, options: ReadingOptions) -> str | None:
