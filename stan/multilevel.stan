@@ -69,7 +69,8 @@ transformed parameters {
   real shift_sd = sqrt(2 * shift * beta_prime_at(0.3 * shift_raw, shift_shape));
   real noise_level = noise * beta_prime_at(0.2 * noise_raw, noise_shape);
   real theta = least_theta + noise_level * (1 - dot_self(pi));
-  real litter_theta = has_litters ? litter * beta_prime_at(0.2 * litter_raw[1], noise_shape) : 0;
+  // Litters that are affected all or not at all leave it a long tail, which sinh draws in.
+  real litter_theta = has_litters ? litter * beta_prime_at(0.2 * sinh(litter_raw[1]), noise_shape) : 0;
   vector[T] term_sd;
   for (t in 1 : T) { // few coefficients leave it a steep wall and a long tail, which sinh evens out
     term_sd[t] = sqrt(2 * effect * beta_prime_at(0.05 * sinh(term_raw[t]), shift_shape));
@@ -114,6 +115,7 @@ model {
     matrix[K, C - 1] width = inv_sqrt(1 + normal[2] .* gain);
     matrix[K, C - 1] scatter = width .* (scatter_raw + width .* gain .* (own_logits - normal[1]));
     target += sum(log(width)) - sum(square(scatter)) / 2;
+    target += log(cosh(litter_raw[1]));
     target += litters_log_likelihood(unbroken(normal[1] + normal[2] .* scatter, pieces),
                                      litter_theta, by_cell, by_size);
   } else {
