@@ -98,7 +98,7 @@ def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
     dimension = history.shape[1] + 1
     standard = _standard_t_draws(dimension)
     scores, log_target, mixture = np.empty((dimension, 0)), np.empty(0), np.empty(0)
-    pi = np.empty((history.shape[1], 0))
+    pi, shift_sd, theta = np.empty((history.shape[1], 0)), np.empty(0), np.empty(0)
     used: list[_Proposal] = []
     proposals, tails = target.first_proposals(), iter(_TAIL_TILTS)
     for round_draws in np.split(standard, _MOST_ROUNDS, axis=1):
@@ -108,7 +108,7 @@ def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
         scores = np.hstack([scores, new])
         mixture += _sum_densities(proposals, scores)
         parameters = target.parameters(new)
-        pi = np.hstack([pi, parameters[0]])
+        pi, shift_sd, theta = map(np.hstack, zip((pi, shift_sd, theta), parameters, strict=True))
         log_prior = -(new**2).sum(axis=0) / 2
         log_target = np.append(log_target, log_prior + target.log_likelihood(*parameters))
         used += proposals
@@ -120,8 +120,8 @@ def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
             proposals = _fit_tail_proposals(scores, weights, pulls)
         else:
             break
-    draws = WeightedDraws(*target.parameters(scores), weights)
-    unresolved = weights[target.nodes_for(draws.shift_sd) > _GRID_NODES[-1]].sum()
+    draws = WeightedDraws(pi, shift_sd, theta, weights)
+    unresolved = weights[target.nodes_for(shift_sd) > _GRID_NODES[-1]].sum()
     checks = pareto_k(weights), effective_size(weights), bool(unresolved <= _MOST_UNRESOLVED)
     return Reweighting(draws, WeightDiagnostics(len(weights), *checks))
 

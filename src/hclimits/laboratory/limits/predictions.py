@@ -111,7 +111,7 @@ class Predictor:
         # The step is no square root, or it would keep time with the quasi-random draws.
         offsets = np.arange(len(draws.theta)) * math.e % 1
         z = _NODE_REACH * (2 * (np.arange(_NODES)[:, None] + offsets) / _NODES - 1)
-        weights = np.maximum(np.exp(-(z**2) / 2) * draws.weights, 1e-300)
+        weights = np.exp(-(z**2) / 2) * draws.weights
         shares = self.spec.to_scale(shifted_shares(draws.pi[:, None], z * draws.shift_sd))
         return average_beta_binomial(size, shares, draws.theta, weights)
 
