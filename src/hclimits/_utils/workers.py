@@ -21,6 +21,7 @@ _NO_WORKERS = (
     "`dask worker ADDRESS --nthreads 1`, or stop with Ctrl-C."
 )
 _SECONDS_BETWEEN_LOOKS = 5
+_SECONDS_FOR_FEEDER = 2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -103,6 +104,7 @@ def _local_pool(workers: int) -> Iterator[Executor]:
     # Unlike the standard pool, loky's needs no main guard in the user's script, and can be killed.
     from loky import ProcessPoolExecutor
 
+    earlier_threads = set(threading.enumerate())
     pool = ProcessPoolExecutor(
         workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
     )
@@ -110,6 +112,11 @@ def _local_pool(workers: int) -> Iterator[Executor]:
         yield pool
     finally:
         pool.shutdown(kill_workers=True)
+        # loky does not wait for the thread that frees its last semaphores. If Python exits
+        # halfway through, it warns of a leak. A full pipe can hold that thread for good.
+        for thread in set(threading.enumerate()) - earlier_threads:
+            if thread.name == "QueueFeederThread":
+                thread.join(_SECONDS_FOR_FEEDER)
 
 
 def _follow_parent(parent: int) -> None:
