@@ -64,6 +64,16 @@ def test_a_doubtful_dose_names_the_flag_that_settles_it(folder):
     assert set(hcl.tabulate(source, control=["S1: V", "S1: W"])["Control"]) == {"yes"}
 
 
+@pytest.mark.parametrize(
+    ("dose", "is_told"), [("n/a", True), ("see protocol", True), ("10", False)]
+)
+def test_a_group_that_a_missing_dose_divides_is_pointed_out(folder, dose, is_told):
+    rows = ["A,1,Lung,Normal,,C,0", "A,2,Lung,Edema,1,High,5", f"A,3,Lung,Normal,,High,{dose}"]
+    table, record = record_of(lines("|".join([f"{HEAD},Group,Dose", *rows])), folder)
+    assert set(table["Group"]) == {"C", "High (5)", f"High ({dose})"}
+    assert ("'High' is counted as 2 groups" in record) == is_told
+
+
 def test_two_test_articles_under_one_label_stay_apart():
     rows = ["A,1,Lung,Normal,,C,0,", "A,2,Lung,Edema,1,Low,5,X-1", "A,3,Lung,Normal,,Low,5,Y-2"]
     table = export(*rows, columns=",Group,Dose,Compound")

@@ -122,6 +122,7 @@ def settle_groups(studies: Sequence[Study], controls: Collection[str]) -> set[st
         counted = _name_groups(marks, animals)
         for animal in study.animals:
             animal.group = counted[animal.stated_group]
+        _doubt_divided_groups(study, {group: counted[group].name for group in used})
         if used and all(marks[group] == "no" for group in used):
             study.warn(
                 "Controls",
@@ -234,6 +235,19 @@ def _record_group(
             remedy = f"To settle it, name the controls, as with {own}."
         outcome = "a control" if mark == "yes" else "treated"
         study.warn("Conflict in controls", f"{label!r} {doubt}. It counts as {outcome}. {remedy}")
+
+
+def _doubt_divided_groups(study: Study, names: dict[StatedGroup, str]) -> None:
+    """Warn where a dose such as 'n/a' sets some of a group's animals apart from the rest."""
+    for label in dict.fromkeys(group.label for group in names):
+        namesakes = [group for group in names if group.label == label]
+        parts = sorted({names[group] for group in namesakes})
+        if len(parts) > 1 and len({is_zero(group.dose) is None for group in namesakes}) > 1:
+            study.warn(
+                "Groups",
+                f"{label!r} is counted as {len(parts)} groups ({listed(parts)}), and not all of "
+                "them have a dose. If they are one, give all its animals the same dose.",
+            )
 
 
 def _is_positive(group: StatedGroup) -> bool:
