@@ -59,13 +59,13 @@ def control_limits(
     method
         One of `METHODS`.
     model
-        For Bayesian methods: 'dirichlet-multinomial' (the paper's) or 'graded'. 'auto' is the
-        paper's, except for a rare finding: fewer than 30 animals outside the commonest
-        category, who make under a fifth of all.
+        For Bayesian methods: 'graded', 'dirichlet-multinomial' (the paper's) or 'multilevel'.
+        'auto' is multilevel for a history with litters, laboratories or covariates, the paper's
+        for one that is long, well filled and even, like its example, and otherwise graded.
     prior
-        'half-cauchy', 'beta-icc', 'diffuse-icc' or 'graded'; a `HalfCauchy`, `BetaICC` or
-        `Graded`; or a label such as 'beta-icc:a=2,b=20'. Naming one chooses its model.
-        By default 'half-cauchy' or 'graded', as the model needs.
+        'half-cauchy', 'beta-icc', 'diffuse-icc', 'graded' or 'multilevel'; a `HalfCauchy`,
+        `BetaICC`, `Graded` or `Multilevel`; or a label such as 'beta-icc:a=2,b=20'. Naming one
+        chooses its model. By default 'half-cauchy' for the paper's, and each other model's own.
     level
         Intended probability that all counts are within their limits at once.
     alternative
@@ -195,7 +195,7 @@ def fit(
         Number of chains, and each one's iterations after and during warm-up.
     adapt_delta, max_treedepth
         Stan's target acceptance rate and greatest tree depth. By default the paper's model runs
-        2,500 draws after 1,000 at 0.9, and the graded one, whose steps cost more, fewer.
+        2,500 draws after 1,000 at 0.9, and the others, whose steps cost more, fewer.
 
     Examples
     --------

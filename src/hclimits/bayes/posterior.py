@@ -174,7 +174,7 @@ class Posterior(Printable):
         return Posterior(self._fit.with_model(type(model)(history, model.prior, model.reason)))
 
     def summary(self) -> pd.DataFrame:
-        """Mean, standard deviation and quantiles of the ICC, dispersion and proportions."""
+        """Mean, standard deviation and quantiles of the ICC, dispersion and other parameters."""
         fit = self._fit
         columns = {"icc": fit.icc, "dispersion": fit.dispersion()} | fit.monitored
         table = pd.DataFrame(columns).describe(percentiles=[0.05, 0.5, 0.95]).T

@@ -42,7 +42,7 @@ Generator = Annotated[
     ),
 ]
 Model = Annotated[
-    Text, option("NAME", "dirichlet-multinomial, graded, or auto: graded for a rare finding.")
+    Text, option("NAME", "graded, dirichlet-multinomial, or auto to choose by the history.")
 ]
 Scale = Annotated[
     Text, option("grades|cumulative", "Limits on each grade (default), or on it or worse.")

@@ -49,7 +49,7 @@ class Diagnostics(Printable):
     Attributes
     ----------
     rhat, ess_bulk, ess_tail
-        The worst value over the ICC and the proportions. The tail is 5 % and 95 %.
+        The worst value over the parameters in `to_frame`. The tail is 5 % and 95 %.
     divergences, max_treedepth_hits
         Numbers of draws that diverged, and that reached the greatest tree depth.
     retried
