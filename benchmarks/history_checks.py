@@ -1,5 +1,6 @@
-"""False alarms and power of the checks of a history: python benchmarks/history_checks.py"""
+"""False alarms and power of the checks of a history: python benchmarks/history_checks.py [MODEL]"""
 
+import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -9,6 +10,7 @@ from measuring import PAPER_PI
 import hclimits as hcl
 from hclimits.checks.history import run_checks
 
+MODEL = sys.argv[1] if len(sys.argv) > 1 else "auto"
 CHECKS = ["drift", "outlier", "dispersion"]
 RUNS = {"stable": 250, **dict.fromkeys(CHECKS, 50)}
 # Groups, their size, and their dispersion.
@@ -34,7 +36,9 @@ def alarms(case: tuple[int, str, int]) -> dict[str, bool]:
     rng = np.random.default_rng([design, list(RUNS).index(fault), run])
     counts = simulated(rng, DESIGNS[design], fault)
     history = hcl.Counts(counts, order=range(len(counts)))
-    posterior = hcl.fit(history, engine="stanli", chains=2, draws=800, warmup=150, rng=rng)
+    posterior = hcl.fit(
+        history, model=MODEL, engine="stanli", chains=2, draws=800, warmup=150, rng=rng
+    )
     raised = {alarm.check for alarm in run_checks(posterior._fit).alarms}
     return {check: check in raised for check in CHECKS} | {"any": bool(raised)}
 
