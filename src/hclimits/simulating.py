@@ -20,7 +20,7 @@ from hclimits.bayes.engines.choice import engine_for_many_fits
 from hclimits.bayes.models.dirichlet_multinomial import DirichletMultinomial
 from hclimits.bayes.models.model import choose_priors
 from hclimits.core.counts import History, caution_about_order
-from hclimits.core.priors import PAPER_PRIORS, Priors, as_priors
+from hclimits.core.priors import PAPER_PRIORS, Multilevel, Prior, Priors, as_priors
 from hclimits.core.spec import Judge, Request
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
 from hclimits.io.histories import as_counts
@@ -115,6 +115,7 @@ def coverage(
     chosen = on_scale(scored_methods(methods), scale)
     refuse_unused(chosen, model=model, prior=priors, engine=engine, replicates=replicates)
     priors = choose_priors(model, priors)
+    _refuse_multilevel(priors or ())
     counts = None if history is None else as_counts(history)
     by_hand = {
         "probabilities": probabilities,
@@ -217,6 +218,7 @@ def run_study(
         "seed": (rng, recorded_seed),
     }
     given = {name: check(value) for name, (value, check) in checks.items() if value is not None}
+    _refuse_multilevel(given.get("priors", ()))
     if methods is not None:
         chosen = scored_methods(given["methods"])
         refuse_unused(chosen, model=model, prior=priors, engine=engine, replicates=replicates)
@@ -284,6 +286,14 @@ def _described(scenario: Scenario) -> dict[str, Any]:
         "dispersion": scenario.dispersion,
         "smallest_expected_count": scenario.smallest_expected_count,
     }
+
+
+def _refuse_multilevel(priors: Iterable[Prior]) -> None:
+    if any(isinstance(prior, Multilevel) for prior in priors):
+        raise InputError(
+            "Simulated histories have no litters, laboratories or covariates. Without them the "
+            "multilevel model is the graded one (--model graded)."
+        )
 
 
 def _checked_grid(scenarios: Iterable[Scenario]) -> list[Scenario]:

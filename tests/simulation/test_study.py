@@ -126,6 +126,23 @@ def test_other_settings_are_refused(stored, change):
         hcl.run_study(stored, **change)
 
 
+@pytest.mark.parametrize(
+    "choice", [{"model": "multilevel"}, {"priors": [hcl.Multilevel(effect=2)]}]
+)
+def test_the_multilevel_model_is_refused_before_a_folder_holds_it(folder, choice):
+    with pytest.raises(hcl.InputError, match="Simulated histories have no litters"):
+        hcl.run_study("s", GRID[:1], workers=1, **choice)
+    assert not (folder / "s").exists()
+    with pytest.raises(hcl.InputError, match="Simulated histories have no litters"):
+        hcl.coverage(hcl.example_history(), workers=1, **choice)
+
+
+def test_coverage_names_itself_as_what_cannot_use_a_structure():
+    table = pd.DataFrame({"Year": [2020, 2021, 2022], "None": [9, 8, 6], "Mild": [1, 2, 4]})
+    with pytest.raises(hcl.InputError, match="coverage cannot use covariates"):
+        hcl.coverage(hcl.read_counts(table, covariates=["Year"]), methods=["bayes-rank"])
+
+
 def test_damaged_newer_and_foreign_folders_are_refused(stored):
     (stored / "scenarios" / "00001.json").write_text("{")
     with pytest.raises(hcl.InputError, match=r"00001\.json is damaged"):

@@ -13,7 +13,7 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed, whole
 from hclimits._utils.progress import progress
 from hclimits._utils.workers import run_tasks
-from hclimits.core.counts import Counts
+from hclimits.core.counts import Counts, refuse_structure
 from hclimits.core.method import Method
 from hclimits.core.spec import future_size_for
 from hclimits.frequentist.estimates import point_fit
@@ -39,6 +39,7 @@ def design_from(
                 f"Give a history, or a whole design. This one lacks {listed(missing)}."
             )
         return by_hand | {"future_size": future_size}, []
+    refuse_structure(history, "coverage")
     fit, sizes, notes = point_fit(history), history.sizes, list(history.warnings)
     unseen = [
         name
