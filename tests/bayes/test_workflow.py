@@ -133,6 +133,15 @@ def test_ties_are_broken_without_reordering_counts(graded):
     assert len(np.unique(observed)) == observed.size
 
 
+def test_groups_at_their_predictive_median_have_a_loo_pit_of_a_half():
+    posterior = hcl.fit([[300, 700]] * 5, prior=hcl.BetaICC(1, 1e6), engine="stanli", rng=1)
+    line = posterior.plot_predictive_check(kind="loo-pit").axes[0].lines[-1]
+    pit, difference = (np.asarray(values) for values in line.get_data())
+    ecdf, clear = pit + difference, np.abs(pit - 0.5) > 0.08
+    assert ecdf[clear] == pytest.approx((pit[clear] > 0.5).astype(float))
+    assert pit.min() <= 0.2 < 0.8 <= pit.max()
+
+
 def test_a_large_historys_replicates_keep_their_own_draws():
     fit = hcl.fit([[3, 4, 5], [5, 4, 3]] * 333, model="dirichlet-multinomial", **QUICK)._fit
     data = split_categories(fit, "loo-pit")

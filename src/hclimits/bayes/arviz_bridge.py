@@ -73,7 +73,25 @@ def draw_predictive(fit: Fit, kind: str, columns: int) -> list[Any]:
         # A rare grade's counts are all 0 or 1, and LOO-PIT values have no chains.
         warnings.filterwarnings("ignore", "(?s).*(looks? binary|chain dimension)")
         drawn = plot(data, backend="matplotlib", col_wrap=columns)
-    return [drawn.viz["plot"][name].item() for name in data["observed_data"].data_vars]
+        axes = {name: drawn.viz["plot"][name].item() for name in data["observed_data"].data_vars}
+        if kind == "loo-pit" and arviz_plots.__version__.startswith("0."):
+            _redraw_loo_pit(data, axes)
+    return list(axes.values())
+
+
+def _redraw_loo_pit(data: xr.DataTree, axes: dict[Any, Any]) -> None:
+    """Before version 1, ArviZ divides the values by their largest, which distorts a few groups."""
+    from arviz_stats import loo_pit
+
+    for name, values in loo_pit(data).items():
+        # The band is drawn at these points.
+        points = np.arange(1, values.size) / values.size
+        difference = np.searchsorted(np.sort(values), points, "right") / values.size - points
+        panel = axes[name]
+        panel.lines[-1].set(data=(points, difference), drawstyle="default", marker=".")
+        panel.update_datalim(np.column_stack([points, difference]))
+        panel.autoscale_view()
+        panel.set_xlim(0, 1)
 
 
 def split_categories(fit: Fit, kind: str) -> xr.DataTree:
