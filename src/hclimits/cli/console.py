@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hclimits._utils.errors import HclimitsWarning, InputError
-from hclimits._utils.files import refuse_overwriting, write_whole
+from hclimits._utils.files import refuse_data_set, refuse_overwriting, write_whole
 from hclimits._utils.options import one_of
 
 FORMATS = ("table", "csv", "json")
@@ -34,8 +34,9 @@ def check_output(output: str | None, inputs: Iterable[str | None] = ()) -> None:
     if output is None or output == "-":
         return
     for source in inputs:
-        refuse_overwriting(output, 0 if source == "-" else source and os.path.expanduser(source))
-    path = Path(output)
+        refuse_overwriting(output, 0 if source == "-" else source)
+    refuse_data_set(output)
+    path = Path(os.path.expanduser(output))
     if path.is_dir():
         raise InputError(f"The output {output} is a folder. Name a file.")
     if not path.parent.is_dir():

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 from hclimits._utils.errors import InputError
+from hclimits._utils.files import refuse_shared_names
 from hclimits._utils.options import one_of
 from hclimits.cli import console, flags
 from hclimits.cli.flags import CountingFlags, OneTableFlags, Text, Texts, given, option, switch
@@ -56,6 +57,7 @@ def review(
     from hclimits._utils.display import without_warnings
     from hclimits.cli.endpoints import finish
     from hclimits.laboratory import reviewing
+    from hclimits.laboratory.findings.packages import protect_sources
     from hclimits.laboratory.report.result import format_of
 
     if two_sided and alternative not in (None, "two-sided"):
@@ -63,7 +65,9 @@ def review(
     form = form and one_of(form, console.FORMATS, "format")
     paths = [path for path in output or () if path != "-"]
     for path in paths:
-        console.check_output(path, [*sources, counting.mapping, counting.studies])
+        protect_sources(path, [*sources, counting.mapping, counting.studies])
+        console.check_output(path)
+    refuse_shared_names(paths)
     forms = {path: format_of(path, form) for path in paths}
     options = given(years=years, group=group, control=control, scale=scale, level=level)
     options |= given(history_weight=history_weight)

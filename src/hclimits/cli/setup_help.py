@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from hclimits._utils.errors import EngineError, InputError
+from hclimits._utils.files import real_path
 from hclimits.cli import console, flags
 
 
@@ -35,7 +35,11 @@ def example(
         raise InputError("Name the output once: as FILE or with -o.")
     output, text = file or output, example_text()
     console.check_output(output)
-    if output and Path(output).is_file() and Path(output).read_bytes() not in (b"", text.encode()):
+    if (
+        output
+        and (old := real_path(output)).is_file()
+        and old.read_bytes() not in (b"", text.encode())
+    ):
         raise InputError(f"{output} already holds something else. Choose another name.")
     console.emit(text, output, "csv")
     if output:

@@ -2,11 +2,13 @@
 
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
 from hclimits._utils.errors import InputError
+from hclimits._utils.files import refuse_overwriting
 from hclimits.cli import console, flags
 from hclimits.cli.flags import FutureFlags, LimitFlags, TableFlags, Text, given, numbers, option
 
@@ -107,10 +109,12 @@ def study(
 ) -> None:
     """Run the simulation study; run it again to resume."""
     from hclimits.io.stored.grids import read_grid
-    from hclimits.reporting.study_summary import write_summary
+    from hclimits.reporting.study_summary import SUMMARY_FILES, write_summary
     from hclimits.simulating import run_study
     from hclimits.simulation.grid import paper_grid, sample_grid
 
+    for name in SUMMARY_FILES:
+        refuse_overwriting(Path(directory, name), grid)
     scenarios = None
     if grid or generator or sample is not None:
         scenarios = read_grid(grid) if grid else paper_grid()
@@ -123,7 +127,7 @@ def study(
     settings |= given(rng=seed, workers=workers)
     with _executor(scheduler) as executor, console.warnings_shown():
         results = run_study(directory, scenarios, executor=executor, **settings)
-    console.emit(write_summary(results, directory, keep=grid))
+    console.emit(write_summary(results, directory))
 
 
 def _unnamed(text: Text, flag: str) -> Any:

@@ -4,6 +4,7 @@ import codecs
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from io import IOBase
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from hclimits._utils.display import counted
 from hclimits._utils.errors import InputError, warn
-from hclimits._utils.files import FilePath, refuse_overwriting, write_whole
+from hclimits._utils.files import FilePath, real_path, refuse_shared_names, write_whole
 from hclimits._utils.options import listed, one_of, whole
 from hclimits._utils.progress import progress
 from hclimits._utils.version import __version__
@@ -28,7 +29,7 @@ from hclimits.laboratory.findings.controls import settle_groups
 from hclimits.laboratory.findings.counting import count_findings
 from hclimits.laboratory.findings.export import Export, ExportOptions
 from hclimits.laboratory.findings.mapping import TermMapping, build_draft, read_mapping
-from hclimits.laboratory.findings.packages import find_packages, is_send
+from hclimits.laboratory.findings.packages import find_packages, is_send, protect_sources
 from hclimits.laboratory.findings.phases import settle_phases, time_interim_kills
 from hclimits.laboratory.findings.results import ResultReader
 from hclimits.laboratory.findings.send import DOMAINS, read_send_study
@@ -202,12 +203,11 @@ def check_outputs(
     for path in named:
         if Path(path).suffix.lower() not in (".csv", ".xlsx") and not Path(path).is_char_device():
             raise InputError(f"Cannot write {path}: its name must end in .csv or .xlsx.")
-        for source in inputs:
-            if isinstance(source, str | os.PathLike):
-                refuse_overwriting(path, Path(source).expanduser())
-    if len({os.path.abspath(path) for path in named}) < len(named):
-        raise InputError("The table, the record and the draft mapping each need their own name.")
-    if draft is not None and Path(draft).exists():
+        protect_sources(
+            path, (getattr(e, "name", e) if isinstance(e, IOBase) else e for e in inputs)
+        )
+    refuse_shared_names(named)
+    if draft is not None and real_path(draft).exists():
         raise InputError(f"{draft} exists, and may hold a pathologist's work. Choose a new name.")
 
 

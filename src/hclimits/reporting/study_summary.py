@@ -7,24 +7,29 @@ import pandas as pd
 from matplotlib import pyplot, style
 
 from hclimits._utils.display import as_text
-from hclimits._utils.files import FilePath, refuse_overwriting, write_whole
+from hclimits._utils.files import FilePath, write_whole
 from hclimits.io.formats.writing import safe_csv
 from hclimits.plots.study import plot_coverage, plot_tail_balance
 from hclimits.simulation.summaries import by_method, by_scenario
 
+_TABLE, _PLOTS = (
+    "summary.csv",
+    {"coverage.png": plot_coverage, "tail_balance.png": plot_tail_balance},
+)
+SUMMARY_FILES = (_TABLE, *_PLOTS)
 
-def write_summary(results: pd.DataFrame, directory: FilePath, keep: FilePath | None = None) -> str:
-    """Write the files, none of them over `keep`, and return the overall results as text."""
-    files: dict[str, str | bytes] = {"summary.csv": safe_csv(by_scenario(results))}
+
+def write_summary(results: pd.DataFrame, directory: FilePath) -> str:
+    """Write the files, and return the overall results as text."""
+    files: dict[str, str | bytes] = {_TABLE: safe_csv(by_scenario(results))}
     pyplot.switch_backend("agg")
-    for name, plot in (("coverage.png", plot_coverage), ("tail_balance.png", plot_tail_balance)):
+    for name, plot in _PLOTS.items():
         with style.context("default"), io.BytesIO() as image:
             figure = plot(results)
             figure.savefig(image, format="png", dpi=110)
             pyplot.close(figure)
             files[name] = image.getvalue()
     for name, content in files.items():
-        refuse_overwriting(Path(directory, name), keep)
         write_whole(Path(directory, name), content)
     overall = by_method(results)
     shown = (

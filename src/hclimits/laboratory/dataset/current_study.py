@@ -9,13 +9,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from hclimits._utils.arrays import Floats, Integers
-from hclimits._utils.files import FilePath, refuse_overwriting
+from hclimits._utils.files import FilePath
 from hclimits.core.cautions import Caution
 from hclimits.core.endpoints import By
 from hclimits.core.grade_names import direction
 from hclimits.core.incidence import Incidence, incidence_of
 from hclimits.core.source import Source
 from hclimits.laboratory.findings.columns import STUDY_FACTS
+from hclimits.laboratory.findings.packages import protect_sources
 from hclimits.laboratory.findings.study import SourceFile
 
 PARTS = ("organ", "finding", "sex", "phase")
@@ -37,8 +38,7 @@ class Provenance:
     counting: pd.DataFrame | None = None
 
     def protect(self, output: FilePath) -> None:
-        for path in (*self.paths, *self.other_paths):
-            refuse_overwriting(output, path)
+        protect_sources(output, (*self.paths, *self.other_paths))
 
 
 @dataclass(frozen=True)

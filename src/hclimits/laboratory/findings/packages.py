@@ -7,13 +7,22 @@ import re
 import zipfile
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple, TypeAlias
 
 from hclimits._utils.errors import InputError
+from hclimits._utils.files import (
+    DATA_SET,
+    FilePath,
+    data_set_error,
+    is_same_file,
+    real_path,
+    refuse_data_set,
+    refuse_overwriting,
+)
 from hclimits.io.formats.cells import MAX_BYTES, too_large
 
 MOST_NESTED_ZIPS = 3
@@ -77,18 +86,55 @@ def find_packages(path: Path) -> Iterator[Package]:
     def refuse(error: OSError) -> None:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.")
 
-    visited, files = set(), {}
-    for folder, inner, names in os.walk(path, onerror=refuse, followlinks=True):
+    files = {}
+    for folder, names in _walk(path, refuse):
+        prefix = Path(folder).relative_to(path).as_posix()
+        for name in names:
+            place = name if prefix == "." else f"{prefix}/{name}"
+            files[place] = partial(_load_file, os.path.join(folder, name))
+    yield from _gather(_show(path), files, lambda name: find_packages(path / name))
+
+
+def protect_sources(output: FilePath, sources: Iterable[object]) -> None:
+    """Refuse an output that would replace a source, or change what a source's folders hold."""
+    target = real_path(output)
+    for source in (each for each in sources if isinstance(each, str | os.PathLike)):
+        refuse_overwriting(output, 0 if source == "-" else source)
+        for folder, names in _walk(real_path(source)):
+            is_study = os.path.basename(folder).lower() == "split" or any(
+                _STUDY_FILE.fullmatch(name.lower()) for name in names
+            )
+            for name in names:
+                is_held = name.lower().endswith(".zip") or (is_study and _is_data(name))
+                if is_held and is_same_file(target, os.path.join(folder, name)):
+                    raise data_set_error(output)
+            # Some names would make a study of any folder.
+            is_taken = (
+                _is_data(target.name) if is_study else _STUDY_FILE.fullmatch(target.name.lower())
+            )
+            if is_taken and is_same_file(target.parent, folder):
+                raise data_set_error(output)
+    refuse_data_set(output)
+
+
+def _is_data(name: str) -> bool:
+    alone = Package("", {name: bytes})
+    is_part = match_domain(name) or any(map(alone.list_strays, _DOMAINS.split("|")))
+    return bool(is_part or DATA_SET.fullmatch(name) or _STUDY_FILE.fullmatch(name.lower()))
+
+
+def _walk(
+    path: Path, on_error: Callable[[OSError], None] | None = None
+) -> Iterator[tuple[str, list[str]]]:
+    """Each folder once, through links, with the names of its files that are not hidden."""
+    visited = set()
+    for folder, inner, names in os.walk(path, onerror=on_error, followlinks=True):
         if (real := os.path.realpath(folder)) in visited:
             inner.clear()
             continue
         visited.add(real)
         inner[:] = sorted(name for name in inner if not _is_hidden(name))
-        prefix = Path(folder).relative_to(path).as_posix()
-        for name in (name for name in names if not _is_hidden(name)):
-            place = name if prefix == "." else f"{prefix}/{name}"
-            files[place] = partial(_load_file, os.path.join(folder, name))
-    yield from _gather(_show(path), files, lambda name: find_packages(path / name))
+        yield folder, [name for name in names if not _is_hidden(name)]
 
 
 @dataclass
