@@ -25,6 +25,7 @@ _WANTED = {
     "ts": "TSPARMCD TSVAL",
     "ta": "ARMCD ARM TAETORD ELEMENT EPOCH",
     "ds": "USUBJID DSDECOD DSSTDY DSNOMDY VISITDY DSSTDTC",
+    "ex": "USUBJID EXTRT EXDOSE EXDOSU EXDOSFRQ",
     "tf": "USUBJID TFSPEC TFSTRESC",
     "--": "USUBJID FOCID --SEQ --GRPID --SPID --REFID --TESTCD --SPEC --ANTREG --ORRES --STRESC "
     "--STAT --SPCUFL --RESCAT --SEV --DISTR --CHRON --DY",
@@ -91,7 +92,20 @@ class _DomainReader:
         self.digest = hashlib.sha256()
 
     def read_all(self) -> dict[str, Columns]:
-        return {name: self._read(name) for name in _WANTED}
+        data = {name: self._read(name) for name in _WANTED if name != "ex"}
+        return data | {"ex": self._read_exposure(set(map(key, data["dm"]["STUDYID"])))}
+
+    def _read_exposure(self, own: set[str]) -> Columns:
+        """No count depends on EX, so a fault in it stops nothing."""
+        try:
+            found = self._read("ex")
+            if set(map(key, set(found["STUDYID"]))) <= own | {""}:
+                return found
+            why = "it is of another study"
+        except InputError as error:
+            why = str(error).rstrip(".")
+        self.study.note("File left out", f"EX is not used: {why}.")
+        return {column: [] for column in ("STUDYID", *_WANTED["ex"].split())}
 
     def _read(self, name: str) -> Columns:
         """All parts of a domain, with empty text in the columns that they lack."""
