@@ -1,0 +1,85 @@
+"""The numbers of one endpoint's report, read from the finished file and worked out without it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from finished import numbers_in, read_page, read_word
+
+import hclimits as hcl
+
+GRADES, CURRENT = ["None", "Minimal", "Mild"], [5, 5, 10]
+HISTORY = pd.DataFrame(
+    [[12, 6, 2], [8, 9, 3], [17, 6, 2], [11, 5, 4], [9, 6, 1], [14, 5, 1]], columns=GRADES
+)
+COUNTS = hcl.Counts(HISTORY.to_numpy(), GRADES, list("ABCDEF"), current=CURRENT)
+
+
+@pytest.fixture(scope="module")
+def report():
+    return hcl.report(COUNTS, rng=1)
+
+
+@pytest.fixture(scope="module", params=["docx", "html"])
+def document(request, report, tmp_path_factory):
+    report.save(file := tmp_path_factory.mktemp("report") / f"report.{request.param}")
+    return (read_word if request.param == "docx" else read_page)(file.read_bytes())
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return hcl.fit(COUNTS, model="graded", draws=5000, rng=2)
+
+
+def test_the_data_and_their_incidences(document):
+    sizes = HISTORY.sum(axis=1)
+    rows = document.under("Data used").rows("Size")
+    assert [[int(row[name]) for name in ("Size", *GRADES)] for row in rows] == [
+        [sum(counts), *counts] for counts in [*HISTORY.to_numpy().tolist(), CURRENT]
+    ]
+    assert document.numbers("The history is # historical groups of # to #") == [6, 16, 25]
+    for grade in GRADES:
+        row, shares = document.row(grade, "Incidence"), 100 * HISTORY[grade] / sizes
+        assert row["Incidence"] == f"{HISTORY[grade].sum()}/121"
+        shown = numbers_in(f"{row['Mean']} {row['SD']} {row['Range']}".replace("-", " "))
+        assert shown == pytest.approx(list(shares.agg(["mean", "std", "min", "max"])), abs=0.051)
+
+
+def test_the_expected_counts_and_tail_probabilities_are_those_of_another_fit(document, fit):
+    draws = fit.predict(20)
+    for grade, count in zip(GRADES, CURRENT, strict=True):
+        row, own = document.row(grade, "Tail probability"), draws[grade]
+        assert int(row["Observed"]) == count
+        # Four standard errors of a mean from the report's 4,000 draws.
+        assert float(row["Expected"]) == pytest.approx(own.mean(), abs=0.1)
+        tail = min((own <= count).mean(), (own >= count).mean())
+        assert float(row["Tail probability"]) == pytest.approx(tail, rel=0.15, abs=0.001)
+
+
+def test_the_limits_hold_95_in_100_of_another_fits_groups_and_give_the_verdict(document, fit):
+    draws, rows = fit.predict(20), [document.row(grade, "Allowed") for grade in GRADES]
+    least, most = np.array([numbers_in(row["Allowed"]) for row in rows]).T
+    assert [[float(row["Lower"]), float(row["Upper"])] for row in rows] == np.c_[
+        least, most
+    ].tolist()
+
+    def held(inward):
+        return ((draws >= least + inward) & (draws <= most - inward)).all(axis=1).mean()
+
+    assert held(0) >= 0.95 > held(1)
+    for row, count, low, high in zip(rows, CURRENT, least, most, strict=True):
+        assert row["Verdict"] == ("ABOVE" if count > high else "BELOW" if count < low else "within")
+    assert document.numbers("the # % prediction limits from the # historical") == [95, 6]
+    assert document.numbers("it has # in “Mild”, where at most # would") == [10, most[2]]
+
+
+def test_the_historys_worth_in_animals_follows_from_the_spread_of_very_large_groups(document, fit):
+    shares = fit.predict(100_000) / 100_000
+    worth = (shares.mean() * (1 - shares.mean())).sum() / shares.var().sum() - 1
+    shown = document.numbers("the history's # animals are worth about # concurrent")
+    assert shown == [121, pytest.approx(worth, rel=0.1)]
+
+
+def test_the_icc_and_dispersion_are_the_quantiles_of_another_fit(document, fit):
+    row, icc = document.row("graded", "ICC after"), np.quantile(fit.icc, [0.5, 0.05, 0.95])
+    assert numbers_in(row["ICC after"]) == pytest.approx(icc, rel=0.15, abs=0.001)
+    assert numbers_in(row["Dispersion after"]) == pytest.approx(1 + (121 / 6 - 1) * icc, rel=0.1)
