@@ -25,6 +25,7 @@ from hclimits.laboratory.findings.terms import (
     SYSTEMIC,
     UNGRADED,
     Severity,
+    denies_tumour,
     is_cycle_stage,
     is_systemic_tumour,
     is_tumour,
@@ -89,15 +90,16 @@ class ResultReader:
         self.studies, self.mapping, self.empty, self.split = studies, mapping, empty, split
         self._meanings: dict[tuple[str, StatedResult], _Meaning] = {}
         self._mapped_studies = {rule.study for rule in mapping.rules}
+        for study in studies:
+            _drop_idle_category(study)
         behaviours = defaultdict(set)
         self._systemic = set()
         for stated in {stated for study in studies for stated in study.results}:
             term, category = term_key(stated.finding), stated.category.casefold()
             behaviours[term].add(category)
-            is_spread = WHOLE_BODY.fullmatch(term_key(stated.organ)) and is_tumour(stated.finding)
-            if category in ("systemic", "multicentric") or (
-                is_spread and "metasta" not in category
-            ):
+            is_spread = WHOLE_BODY.fullmatch(term_key(stated.organ)) and "metasta" not in category
+            is_systemic = is_spread or category in ("systemic", "multicentric")
+            if is_systemic and is_tumour(stated.finding, category):
                 self._systemic.add(term)
         self._of_both_kinds = {t for t, own in behaviours.items() if {"benign", "malignant"} <= own}
 
@@ -148,8 +150,12 @@ class ResultReader:
                 finding=plain_term(finding),
                 severity=read_grade(grade) or Severity(UNGRADED),
                 modifiers=tuple(sorted({*words, *sides} - MISSING)),
-                tumour=is_tumour(finding) or is_tumour(stated.category),
+                tumour=is_tumour(finding, stated.category),
             )
+            if is_tumour(finding) and not result.tumour:
+                detail = f"{finding!r} is named like a tumour, but its category is "
+                detail += f"{stated.category}, so it counts as none. If it is one, correct that."
+                meaning.doubts.append(("Conflict", detail))
         if not result.organ:
             return meaning
         parts = list(self._classify(result, stated, meaning))
@@ -211,7 +217,8 @@ class ResultReader:
     ) -> Iterator[_Result]:
         """The result under the name and organ that its kind of finding calls for."""
         finding, category = result.finding, stated.category.casefold()
-        if finding and (is_systemic_tumour(finding) or term_key(stated.finding) in self._systemic):
+        is_systemic = is_systemic_tumour(finding) or term_key(stated.finding) in self._systemic
+        if result.tumour and is_systemic:
             finding = _INVOLVEMENT.sub("", finding).strip(" ,") or finding
             detail = f"{finding.upper()} counts once per animal, out of all animals examined."
             meaning.notes.append(("Systemic tumours", detail))
@@ -222,11 +229,11 @@ class ResultReader:
             yield _Result(SYSTEMIC, "", True, finding, result.severity, modifiers, tumour=True)
             return
         endings = []
-        is_spread = result.tumour and any(map(_SPREAD.fullmatch, result.modifiers))
-        if finding and (is_spread or _SPREAD.match(category)):
-            result = result._replace(tumour=True)
+        if result.tumour and any(
+            map(_SPREAD.fullmatch, (*result.modifiers, *category.split()[:1]))
+        ):
             endings += [] if _SPREAD.search(finding.casefold()) else ["metastatic"]
-        elif term_key(stated.finding) in self._of_both_kinds and is_tumour(category):
+        elif term_key(stated.finding) in self._of_both_kinds and is_tumour("", category):
             endings += [] if category in finding.casefold() else [category]
         elif is_cycle_stage(finding):
             endings += filter(_DISORDERED.search, result.modifiers)
@@ -286,6 +293,15 @@ class ResultReader:
         if garbled := sorted(filter(_GARBLED.search, texts)):
             detail = f"Text such as {garbled[0]!r} was probably decoded wrongly. Name the files' "
             study.warn("Encoding", f"{detail}encoding, as with --encoding cp932.", len(garbled))
+
+
+def _drop_idle_category(study: Study) -> None:
+    """A 'non-neoplastic' on every row, even those of normal organs, was not a diagnosis."""
+    results = study.results
+    is_idle = all(denies_tumour(each.category) for each in results)
+    if is_idle and not all(_is_finding(each.finding, each.grade) for each in results):
+        study.results = [each._replace(category="") for each in results]
+        study.note("Terms", "Even normal organs are non-neoplastic, so names tell the tumours.")
 
 
 def _plain(text: str) -> str:

@@ -15,7 +15,14 @@ from hclimits.laboratory.findings.domain_files import UnreadFormatError, read_do
 from hclimits.laboratory.findings.durations import cut_date, duration_in_days
 from hclimits.laboratory.findings.packages import FORMATS, Package, match_domain
 from hclimits.laboratory.findings.phases import INTERIM, plan_arms, read_phase
+from hclimits.laboratory.findings.results import WHOLE_BODY
 from hclimits.laboratory.findings.study import Animal, Columns, SourceFile, StatedGroup, Study
+from hclimits.laboratory.findings.terms import (
+    is_same_tumour,
+    is_systemic_tumour,
+    look_alike,
+    term_key,
+)
 
 DOMAINS = {"MI": "microscopic", "MA": "macroscopic"}
 # As in the standard, '--' stands for the domain of findings.
@@ -28,7 +35,7 @@ _WANTED = {
     "ex": "USUBJID EXTRT EXDOSE EXDOSU EXDOSFRQ",
     "tf": "USUBJID TFSPEC TFSTRESC",
     "--": "USUBJID FOCID --SEQ --GRPID --SPID --REFID --TESTCD --SPEC --ANTREG --ORRES --STRESC "
-    "--STAT --SPCUFL --RESCAT --SEV --DISTR --CHRON --DY",
+    "--STAT --SPCUFL --RESCAT --SEV --DISTR --CHRON --RESMOD --LNKID --DY",
     "supp--": "USUBJID IDVAR IDVARVAL QNAM QVAL",
 }
 # Of A|B, either will do.
@@ -74,10 +81,10 @@ def read_send_study(package: Package, domain: str, encoding: str | None) -> Stud
     _refuse_other_studies(study, data, domain)
     study.note("Source", f"{package.label}; SHA-256 of {domain} {reader.digest.hexdigest()}")
     _read_facts(study, data)
-    findings = _drop_other_tests(study, findings)
+    findings = _drop_other_tests(study, findings | _read_modifiers(study, data, domain))
     _read_animals(study, data, findings)
-    _read_results(study, findings, data["supp--"], domain)
-    _check_tumours_listed(study, data["tf"], findings)
+    _read_results(study, findings, domain)
+    _check_tumours_listed(study, data["tf"], data["--"])
     return study
 
 
@@ -293,7 +300,7 @@ def _read_sets(study: Study, tx: Columns) -> dict[str, StatedGroup]:
     return groups
 
 
-def _read_results(study: Study, findings: Columns, supplement: Columns, domain: str) -> None:
+def _read_results(study: Study, findings: Columns, domain: str) -> None:
     places = {animal.name: place for place, animal in enumerate(study.animals)}
     if nameless := findings["USUBJID"].count(""):
         raise study.error(
@@ -306,8 +313,6 @@ def _read_results(study: Study, findings: Columns, supplement: Columns, domain: 
     numbers = {
         text: found[1] if (found := _NUMBERED.search(text)) else "" for text in set(originals)
     }
-    modifiers = [findings[name] for name in ("--DISTR", "--CHRON", "FOCID") if any(findings[name])]
-    modifiers += _list_supplements(study, findings, supplement, domain)
     columns = {
         "organ": findings["--SPEC"],
         "region": findings["--ANTREG"],
@@ -317,9 +322,16 @@ def _read_results(study: Study, findings: Columns, supplement: Columns, domain: 
         "status": findings["--STAT"],
         "usable": findings["--SPCUFL"],
         "category": findings["--RESCAT"],
-        "modifiers": list(map(";".join, zip(*modifiers, strict=True))) or [""] * len(originals),
+        "modifiers": findings["--RESMOD"],
     }
     study.set_rows(list(map(places.__getitem__, findings["USUBJID"])), columns)
+
+
+def _read_modifiers(study: Study, data: dict[str, Columns], domain: str) -> Columns:
+    findings = data["--"]
+    modifiers = [findings[name] for name in ("--DISTR", "--CHRON", "FOCID", "--RESMOD")]
+    modifiers += _list_supplements(study, findings, data["supp--"], domain)
+    return {"--RESMOD": list(map(";".join, zip(*modifiers, strict=True)))}
 
 
 def _list_supplements(
@@ -345,14 +357,23 @@ def _list_supplements(
 
 def _check_tumours_listed(study: Study, tf: Columns, findings: Columns) -> None:
     """TF repeats MI's tumours, so one that is only there would go uncounted."""
-    if not tf["USUBJID"]:
-        return
-    rows = _rows(findings, "USUBJID --STRESC --ORRES")
-    known = {(animal, key(text)) for animal, *texts in rows for text in texts}
+    results: dict[str, list[list[str]]] = {animal: [] for animal in tf["USUBJID"]}
+    for animal, *result in _rows(findings, "USUBJID --SPEC --RESCAT --STRESC --ORRES"):
+        results.get(animal, []).append(result)
+
+    def is_listed(animal: str, organ: str, tumour: str) -> bool:
+        is_anywhere = not organ or is_systemic_tumour(tumour) or WHOLE_BODY.match(term_key(organ))
+        return any(
+            is_same_tumour(tumour, term, category)
+            for site, category, *terms in results[animal]
+            if is_anywhere or look_alike(organ, site)
+            for term in filter(None, terms)
+        )
+
     lacking = [
-        f"{term} in {animal}"
-        for animal, term in _rows(tf, "USUBJID TFSTRESC")
-        if term and (animal, key(term)) not in known
+        f"{term} in {animal}" + (f" ({organ})" if organ else "")
+        for animal, organ, term in _rows(tf, "USUBJID TFSPEC TFSTRESC")
+        if term and not is_listed(animal, organ, term)
     ]
     if lacking:
         detail = f"TF has tumours that MI lacks, and only MI is counted: {listed(lacking, 5)}."

@@ -39,13 +39,26 @@ _BESIDE_STAGE = re.compile(
 )
 
 SYSTEMIC = "SYSTEMIC NEOPLASMS"
+# Many words end in -oma, such as granuloma and stroma, so the stem must be a tumour's.
 _TUMOUR = re.compile(
-    r"\b(?!\w*(?:granul|ha?emat|ser|hygr|ather|glauc|colob|cholesteat|xanth|\bst)oma(?:s|ta)?\b)"
-    r"\w+oma(?:s|ta)?\b|tumou?r\b|neoplasm|leu[ck]a?emia|leukämie|(?:karzin|aden|sark|lymph)om|"
-    r"\b(?:benign|malignant)\b"
+    r"\b(?:\w*(?:aden|[ck]ar[cz]in|sar[ck]|papill|lymph|myel|fibr|lip|my|angi|schwann|gli|[cz]yt|"
+    r"blast|theli|melan|oste|chondr|thym|terat|semin|hibern|meningi|ependym|chord|odont|acanth|"
+    r"thec|lute|germin|myx|hepat|ganglioneur|lemm|matri[cx]|insulin|prolactin|pineal|nephr|"
+    r"synovi|pharyngi|cement|mesenchym|neurin)om(?:as?|ata|e)?|tumou?rs?|neoplas(?:ms?|ia)|"
+    r"carcinoid|leu[ck]a?emias?|\w*leukämie)\b"
 )
+_BEHAVIOUR = re.compile(r"\b(?:benign|malignant)\b")
+_NO_GROWTH = re.compile(r"hyperplas|hypertens|hypertroph|sclerosis|\bcysts?\b")
+# A tumour that a term denies, resembles, or names as its cause.
+_ONLY_MENTIONED = re.compile(
+    r"\b(?:pseudo|non|pre|peri)-?\w+|\w+[ -](?:like|associated|related|lysis)\b|"
+    r"\b(?:no|not|without|negative for|secondary to|due to|adjacent to|associated with|"
+    r"compress\w+ by)\b[^,;]*"
+)
+_NO_TUMOUR_CATEGORY = re.compile(r"\b(?:non|not|nicht|pre)\W?(?:neoplas|tumo)|hyperplas")
+_TUMOUR_CATEGORY = re.compile(r"benign|malign|metasta|neoplas|tumou?r|multicentric")
 _SYSTEMIC_TUMOUR = re.compile(
-    r"lymphom[ae]?s?\b|lymphosarcoma|leu[ck]a?emia|leukämie|myeloma|"
+    r"(?:lymphom[ae]?|lymphosarcoma|leu[ck]a?emia|leukämie|myeloma)s?\b|"
     r"(?:histiocytic|granulocytic|myeloid)\W+sarcoma|sarcoma\W+(?:histiocytic|granulocytic|myeloid)"
 )
 _BEHAVIOURS = frozenset(("benign", "malignant", "metastatic", "metastasi", "metastase"))
@@ -120,13 +133,29 @@ def is_cycle_stage(term: str) -> bool:
 
 
 @lru_cache(maxsize=100_000)
-def is_tumour(term: str) -> bool:
-    return bool(_TUMOUR.search(term.casefold()))
+def is_tumour(term: str, category: str = "") -> bool:
+    """The category, as in SEND's MIRESCAT, decides. Where it is silent, whole words do."""
+    if denies_tumour(category):
+        return False
+    text = _ONLY_MENTIONED.sub("", term.casefold().replace("_", " "))
+    is_named = _TUMOUR.search(text) or (_BEHAVIOUR.search(text) and not _NO_GROWTH.search(text))
+    return bool(is_named or _TUMOUR_CATEGORY.search(category.casefold()))
 
 
-def is_systemic_tumour(term: str) -> bool:
+def denies_tumour(category: str) -> bool:
+    return bool(_NO_TUMOUR_CATEGORY.search(category.casefold()))
+
+
+def is_systemic_tumour(tumour: str) -> bool:
     """Whether a tumour arises in the blood-forming tissues, wherever it is then seen."""
-    return bool(_SYSTEMIC_TUMOUR.search(term.casefold()))
+    return bool(_SYSTEMIC_TUMOUR.search(tumour.casefold()))
+
+
+def is_same_tumour(tumour: str, term: str, category: str) -> bool:
+    """Whether a result names this tumour, though either may leave out a word such as 'benign'."""
+    one, other = (re.sub(r"(?i)\bmetasta\w+", "", each) for each in (tumour, term))
+    is_bare_name = set(_words(one)) - _BEHAVIOURS == set(_words(other))
+    return is_bare_name or (is_tumour(term, category) and look_alike(one, other))
 
 
 def find_cell_type(tumour: str) -> frozenset[str]:

@@ -1,6 +1,6 @@
 """What is no effect by the numbers, but may still need the pathologist's eye."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from itertools import combinations, groupby
 
 import numpy as np
@@ -27,18 +27,24 @@ def list_second_looks(results: StudyResults) -> Iterator[Part]:
 
 
 def _list_few_animals(results: StudyResults) -> Iterator[Part]:
+    animals, tumours = results.study.animals, {}
+    # A table of counts has lost the categories, and then only the name can tell.
+    if animals is not None:
+        tumours = animals.groupby(["organ", "finding"])["tumour"].any().to_dict()
     rows = [
         (lesion, each, ["; ".join(reasons)])
         for lesion in results.lesions
         for each in lesion.endpoints
-        if not lesion.flagged and (reasons := list(_find_reasons(lesion, each)))
+        if not lesion.flagged and (reasons := list(_find_reasons(lesion, each, tumours)))
     ]
     if rows:
         yield Heading("Other findings that deserve a look")
         yield build_endpoint_table(results, rows, [Column(("Why",), "left")], "few")
 
 
-def _find_reasons(lesion: Lesion, each: EndpointResult) -> Iterator[str]:
+def _find_reasons(
+    lesion: Lesion, each: EndpointResult, tumours: Mapping[Hashable, bool]
+) -> Iterator[str]:
     """Why treated animals' findings must stay in sight although they give no sign of an effect."""
     endpoint, affected = each.endpoint, each.count_affected(*each.treated)
     if not affected or is_cycle_stage(lesion.finding):
@@ -46,7 +52,10 @@ def _find_reasons(lesion: Lesion, each: EndpointResult) -> Iterator[str]:
     if each.effect.depends_on_history:
         yield f"{each.effect.call_without_history} without the history"
     in_controls = each.count_affected(*endpoint.controls)
-    if is_tumour(lesion.finding) and (affected <= 2 or not in_controls):
+    is_one = tumours.get(
+        (endpoint.organ, endpoint.finding), is_tumour(endpoint.finding or lesion.finding)
+    )
+    if is_one and (affected <= 2 or not in_controls):
         yield "a tumour"
     names = endpoint.recorded_grades
     ranks = np.array([(rough_rank(name) or ("", 0))[1] for name in names])
