@@ -174,7 +174,8 @@ def _find_examined(
         for study in studies[np.unique(study_of[summed])]:
             record.append(RecordLine(study, "Results", detail, needs_check=True))
     for sex, other in ("MF", "FM"):
-        foreign = [bool(_ORGANS_OF_ONE_SEX[other].search(each)) for each in sites]
+        own, alien = _ORGANS_OF_ONE_SEX[sex], _ORGANS_OF_ONE_SEX[other]
+        foreign = [bool(alien.search(each) and not own.search(each)) for each in sites]
         implied[np.ix_((animals["sex"] == sex).to_numpy(), foreign)] = False
     wholly = stated | (((in_part & ~by_region[study_of]) | implied) & ~omitted)
     examined = stated | in_part | (wholly[:, organ_of] & ~omitted)

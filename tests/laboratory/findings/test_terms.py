@@ -1,0 +1,93 @@
+"""Tumours, directions and sides: what makes two results one finding, or two."""
+
+import pytest
+from send_studies import HEAD, lines, record_of, study
+
+import hclimits as hcl
+
+FOUR = {"dm": "USUBJID,SEX,SETCD|a,F,1|b,F,1|c,F,1|d,F,1", "ta": None, "ds": None}
+FOUR |= {"tx": "SETCD,TXPARMCD,TXVAL|1,TRTDOS,0"}
+
+
+def count(source, **options):
+    """Affected and examined, by organ and finding."""
+    rows = hcl.tabulate(source, **options).query("Finding != ''").to_dict("records")
+    return {(r["Organ"], r["Finding"]): (r["Examined"] - r["None"], r["Examined"]) for r in rows}
+
+
+def export(*rows, columns=""):
+    return lines("|".join([HEAD + columns, *rows]))
+
+
+@pytest.mark.parametrize(
+    ("finding", "category", "is_tumour"),
+    [
+        ("Myelomalacia", "", False),
+        ("Adenomyosis", "", False),
+        ("Proliferation, stroma", "", False),
+        ("Hamartoma", "", False),
+        ("Benign hyperplasia", "", False),
+        ("Tumor-like nodule", "", False),
+        ("Pseudolymphoma", "", False),
+        ("Atrophy, secondary to lymphoma", "", False),
+        ("Atrophy", "Secondary", False),
+        ("Amyloid", "Systemic", False),
+        ("Papilloma", "NON-NEOPLASTIC", False),
+        ("Myeloma", "NON-NEOPLASTIC", False),
+        ("Polyp", "BENIGN", True),
+        ("Polyp", "Neoplastic", True),
+        ("Polyp, benign", "", True),
+        ("Fibroadenoma", "", True),
+        ("Schwannoma", "UNDETERMINED", True),
+        ("Leberzellkarzinom", "", True),
+    ],
+)
+def test_the_category_says_what_is_a_tumour_and_else_a_whole_word(finding, category, is_tumour):
+    rows = [f"A,{n},Skin,Normal,,,{'Control' if n < 5 else 'High'}" for n in range(9)]
+    rows += [f'A,9,Skin,"{finding}",,{category},High']
+    review = hcl.review(export(*rows, columns=",MIRESCAT,Group"), rng=1)
+    assert review.effects[["Organ", "Finding"]].values.tolist() == [["SKIN", finding.upper()]]
+    assert ("a tumour<" in review.html) == is_tumour
+
+
+def test_a_tumour_s_name_against_its_category_is_pointed_out(folder):
+    rows = export("A,1,Skin,Normal,,", "A,2,Skin,Lymphoma,,Non-neoplastic", columns=",MIRESCAT")
+    assert "'Lymphoma' is named like a tumour" in record_of(rows, folder)[1]
+
+
+def test_a_category_that_even_normal_organs_have_says_nothing():
+    rows = ["A,1,Lung,Normal,,NON-NEOPLASTIC", "A,2,Skin,Lymphoma,,NON-NEOPLASTIC"]
+    assert count(export(*rows, columns=",MIRESCAT")) == {("SYSTEMIC NEOPLASMS", "LYMPHOMA"): (1, 2)}
+
+
+@pytest.mark.parametrize(
+    ("in_mi", "in_tf", "agree"),
+    [
+        ('UTERUS,"LEIOMYOMA, BENIGN"', "UTERUS,LEIOMYOMA", True),
+        ("UTERUS,Leiomyoma", 'UTERUS,"LEIOMYOMA, BENIGN"', True),
+        ("Left adrenal,Cortical adenoma", '"GLAND, ADRENAL","ADENOMA, CORTICAL, BENIGN"', True),
+        ("SPLEEN,Malignant lymphoma", "SYSTEMIC NEOPLASMS,LYMPHOMA", True),
+        ("LUNG,Carcinoma", 'LUNG,"CARCINOMA, METASTATIC"', True),
+        ("UTERUS,Polyp", 'UTERUS,"POLYP, BENIGN"', True),
+        ("UTERUS,LEIOMYOMA", "CECUM,LEIOMYOMA", False),
+        ("SKIN,Fibrosis", "SKIN,FIBROMA", False),
+        ('SKIN,"SCHWANNOMA, BENIGN"', 'SKIN,"SCHWANNOMA, MALIGNANT"', False),
+    ],
+)
+def test_tf_agrees_if_the_animal_has_that_tumour_in_that_organ(folder, in_mi, in_tf, agree):
+    mi, tf = f"USUBJID,MISPEC,MISTRESC|a,{in_mi}", f"USUBJID,TFSPEC,TFSTRESC|a,{in_tf}"
+    assert ("MI lacks" not in record_of(study(folder, **FOUR, mi=mi, tf=tf), folder)[1]) == agree
+
+
+def test_modifiers_of_another_test_are_not_said_to_lack_their_result(folder):
+    mi = "USUBJID,MISEQ,MITESTCD,MISPEC,MISTRESC|a,1,MIEXAM,LUNG,Edema|a,2,STAGE,VAGINA,Estrus"
+    suppmi = "USUBJID,IDVAR,IDVARVAL,QNAM,QVAL|a,MISEQ,2,MIRESMOD,late"
+    assert "no result in" not in record_of(study(folder, **FOUR, mi=mi, suppmi=suppmi), folder)[1]
+
+
+@pytest.mark.parametrize("sex", ["M", "F"])
+@pytest.mark.parametrize("organ", ["GLAND, PREPUTIAL/GLAND, CLITORAL", "Testis/ovary"])
+def test_an_organ_that_names_both_sexes_belongs_to_both(folder, sex, organ):
+    ma = f'USUBJID,MASPEC,MASTRESC|a,"{organ}",Enlarged|b,ALL TISSUES,NORMAL'
+    source = study(folder, **FOUR | {"dm": FOUR["dm"].replace("F", sex)}, ma=ma)
+    assert count(source, domain="MA") == {(organ.upper(), "ENLARGED"): (1, 2)}
