@@ -32,6 +32,9 @@ transformed data {
   vector[C - 1] second = stick + pieces[2]' * totals;
   vector[C - 1] centre = log(first ./ second);
   vector[C - 1] unit = sqrt(inv(first) + inv(second) + 0.3 / K);
+  int is_large = max(sizes) > 2000;
+  vector[C] pooled = (totals + stick) / sum(totals + stick);
+  vector[C - 1] slopes = break_slopes(pooled, pieces);
   matrix[K, C - 1] weight = shift_information(x);
   vector[K] information = weight * rep_vector(1, C - 1);
   vector[K] aim = (weight .* rough_cuts(x)) * rep_vector(1, C - 1);
@@ -43,13 +46,24 @@ parameters {
   vector[K] z_raw;
 }
 transformed parameters {
-  vector[C - 1] log_first = log_inv_logit(centre + unit .* stick_raw);
-  vector[C - 1] log_second = log1m_inv_logit(centre + unit .* stick_raw);
-  vector[C] pi = exp(pieces[1] * log_first + pieces[2] * log_second);
-  real shift_size = beta_prime_at(0.3 * shift_raw, shift_shape);
-  real noise_size = beta_prime_at(0.2 * noise_raw, noise_shape);
+  // Very large groups can pin these near zero, or far from it. sinh suits both.
+  real shift_u = is_large ? (100 / mean(sizes)) ^ shift_shape * sinh(shift_raw) : shift_raw;
+  real noise_u = is_large ? (50 / mean(sizes)) ^ noise_shape * sinh(noise_raw) : noise_raw;
+  real shift_size = beta_prime_at(0.3 * shift_u, shift_shape);
+  real noise_size = beta_prime_at(0.2 * noise_u, noise_shape);
   real shift_sd = sqrt(2 * shift * shift_size);
   real noise_level = noise * noise_size;
+  vector[is_large * C] moved;
+  if (is_large) {
+    moved = breaks_at(stick_raw, inv(first) + inv(second),
+                      (least_theta + noise_level * (1 - dot_self(pooled))) * mean(sizes),
+                      shift_sd / sqrt(K) * slopes, K);
+  }
+  vector[C - 1] log_first = log_inv_logit(is_large ? centre + moved[1 : C - 1]
+                                                   : centre + unit .* stick_raw);
+  vector[C - 1] log_second = log1m_inv_logit(is_large ? centre + moved[1 : C - 1]
+                                                      : centre + unit .* stick_raw);
+  vector[C] pi = exp(pieces[1] * log_first + pieces[2] * log_second);
 }
 model {
   real theta = least_theta + noise_level * (1 - dot_self(pi));
@@ -63,6 +77,9 @@ model {
                                    append_row(above, 0)[grade], exp(shift_sd * z)[group])
                     / theta;
   target += stick * sum(log_first + log_second); // the prior times its Jacobian
+  if (is_large) {
+    target += moved[C] + log(cosh(shift_raw)) + log(cosh(noise_raw));
+  }
   target += beta_prime_log_density(shift_size, shift_shape);
   target += beta_prime_log_density(noise_size, noise_shape);
   target += sum(log(spread)) - dot_self(z) / 2;

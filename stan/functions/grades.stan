@@ -71,3 +71,9 @@ matrix rough_cuts(matrix x) {
   matrix[cols(x), cols(x) - 1] lower_grades = cumulator(cols(x))';
   return log(x * lower_grades + 0.25) - log(x * (1 - lower_grades) + 0.25);
 }
+
+/** The slope of each break's logit in a shift, at these proportions. */
+vector break_slopes(vector pi, array[] matrix pieces) {
+  vector[rows(pi)] slopes = pi .* (1 + pi - 2 * cumulative_sum(pi));
+  return (pieces[1]' * slopes) ./ (pieces[1]' * pi) - (pieces[2]' * slopes) ./ (pieces[2]' * pi);
+}

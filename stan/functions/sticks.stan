@@ -58,3 +58,20 @@ real beta_prime_at(real u, real shape) {
 real beta_prime_log_density(real x, real shape) {
   return -(shape + 2) * log1p(x);
 }
+
+/**
+ * The breaks' logits, less their pooled values, in units of their posterior spread. Very large
+ * groups leave that spread to the variation between studies, and fixed units would form a funnel.
+ *
+ * @param variance Of each logit, if the studies do not vary
+ * @param noise What the Dirichlet noise adds to that, as a multiple of it
+ * @param shift How far the error in the studies' mean shift moves each logit
+ * @return The logits, followed by the log Jacobian
+ */
+vector breaks_at(vector raw, vector variance, real noise, vector shift, int K) {
+  vector[rows(raw)] unit = sqrt(variance + inv(inv(noise * variance) + K));
+  vector[rows(raw)] along = shift ./ unit;
+  real stretch = sqrt(1 + dot_self(along));
+  return append_row(unit .* raw + shift * dot_product(along, raw) / (1 + stretch),
+                    sum(log(unit)) + log(stretch));
+}

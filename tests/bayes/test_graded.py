@@ -4,6 +4,7 @@ import json
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from support import EXAMPLE, FIXTURES, PAPER_EXAMPLE, ends, simulated
@@ -208,3 +209,15 @@ def test_the_commands_take_the_model_and_the_scale(cli):
     scored = cli(f"coverage {chosen} --method bayes-rank --runs 2 --workers 1 --format json").json
     assert ("graded", "cumulative") in {(r["model"], r["scale"]) for r in scored["results"]}
     assert "Slight or worse" in cli(f"report {chosen} -o -").out
+
+
+@pytest.mark.parametrize("covariates", [None, "Year"])
+def test_groups_of_100_000_that_hardly_vary_are_sampled_in_few_steps(covariates):
+    counts = np.random.default_rng(1).multinomial(100_000, [0.8, 0.15, 0.05], 6)
+    table = pd.DataFrame(counts, columns=["None", "Minimal", "Slight"])
+    if covariates:
+        table["Year"] = range(2010, 2016)
+    fitted = hcl.fit(hcl.read_counts(table, covariates=covariates), engine="stanli", rng=1)
+    # A funnel takes hundreds.
+    assert fitted._fit.chains.stats["n_steps"].mean() < 64
+    assert fitted._fit.pi.mean(axis=0) == pytest.approx(counts.mean(axis=0) / 100_000, abs=0.001)

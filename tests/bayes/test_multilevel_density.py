@@ -66,9 +66,11 @@ def values_at(program, points):
     return fit.sampler_stats[:, 0, 0], *values
 
 
-@pytest.mark.parametrize("per_study", [2, 1], ids=["litters", "groups"])
-def test_stans_density_is_scipys_up_to_a_constant(per_study):
-    counts, years = LITTERS[: 3 * per_study], np.array([2001, 2002, 2006])
+@pytest.mark.parametrize(
+    ("per_study", "times"), [(2, 1), (1, 1), (1, 300)], ids=["litters", "groups", "large"]
+)
+def test_stans_density_is_scipys_up_to_a_constant(per_study, times):
+    counts, years = times * LITTERS[: 3 * per_study], np.array([2001, 2002, 2006])
     program = build_model(read(counts, [*"ABA"], years, per_study), PRIOR).program()
     # One contrast for two laboratories, and the year in standard deviations.
     design = np.array([np.array([1, -1, 1]) / np.sqrt(2), stats.zscore(years)])
