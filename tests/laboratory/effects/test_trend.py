@@ -52,3 +52,22 @@ def test_it_agrees_with_scipy_s_permutation_test(counts):
 def test_two_groups_and_two_grades_give_fisher_s_test():
     counts = [[49, 1], [30, 20]]
     assert p_of(counts) == pytest.approx(stats.fisher_exact(counts, "greater").pvalue)
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        [[90_000, 10_000], [89_700, 10_300]],
+        [[99_000, 1_000], [4_925, 75]],
+        [[4_960, 40], [99_000, 1_000]],
+    ],
+)
+def test_very_large_groups_come_close_to_fisher_s_test(counts):
+    assert p_of(counts) == pytest.approx(stats.fisher_exact(counts, "greater").pvalue, rel=0.03)
+
+
+def test_very_large_groups_keep_their_grades_and_doses():
+    counts = np.array([[90_000, 8_000, 2_000], [89_950, 8_000, 2_050], [89_850, 8_050, 2_100]])
+    # The linear-by-linear test, to which the permutation test tends.
+    z = np.corrcoef(animals(counts))[0, 1] * np.sqrt(counts.sum() - 1)
+    assert p_of(counts) == pytest.approx(stats.norm.sf(z), rel=0.02)

@@ -2,6 +2,7 @@
 
 The statistic is the sum over animals of the dose's rank times the grade's number, with the
 controls and the unaffected at 0. With two grades, this is the exact Cochran-Armitage test.
+Where groups of thousands put the exact sum out of reach, a curve with its moments stands in.
 """
 
 import math
@@ -9,7 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammainc, gammaincc, gammaln, ndtr
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits.laboratory.effects.design import Design
@@ -17,6 +18,9 @@ from hclimits.laboratory.limits.p_values import Attainable
 
 # In additions. Four groups of 10 never need more, whatever their grades.
 _MOST_WORK = 50_000_000
+# Two grades cannot be merged further. This much takes a few seconds.
+_MOST_EXACT_WORK = 1_000_000_000
+_CURVE_DEVIATIONS = np.linspace(40, -10, 1001)
 
 
 class TrendTest(NamedTuple):
@@ -51,11 +55,34 @@ def _test_series(counts: Integers) -> TrendTest:
             break
         # Merging looks at the pooled counts alone, so the test stays exact.
         scores = _merge_grades(pooled, scores)
+    if _work(*cheaper) > _MOST_EXACT_WORK:
+        return _test_by_moments(counts)
     values, chances = _null_distribution(*cheaper)
     tails = np.minimum(chances.cumsum(), 1)
     tails[-1] = 1
     reached = max(int((values >= ranks @ counts @ scores).sum()), 1)
     return TrendTest(float(tails[reached - 1]), Attainable(tails, chances))
+
+
+def _test_by_moments(counts: Integers) -> TrendTest:
+    """Pearson's type III curve with the statistic's exact mean, variance and skewness."""
+    total, margins = float(counts.sum()), (counts.sum(axis=1), counts.sum(axis=0))
+    centred = [np.arange(len(n)) - np.arange(len(n)) @ n / total for n in margins]
+    squares, cubes = (
+        math.prod(n @ x**power for n, x in zip(margins, centred, strict=True)) for power in (2, 3)
+    )
+    # The statistic moves in steps, hence Sheppard's correction and that for continuity.
+    step = math.prod(int(np.gcd.reduce(np.diff(np.flatnonzero(n)))) for n in margins)
+    sd = math.sqrt(squares / (total - 1) - step**2 / 12)
+    skewness = total * cubes / ((total - 1) * (total - 2)) / sd**3
+    z = np.append((centred[0] @ counts @ centred[1] - step / 2) / sd, _CURVE_DEVIATIONS)
+    if abs(skewness) < 1e-4:
+        tails = ndtr(-z)
+    else:
+        shape, tail = 4 / skewness**2, gammaincc if skewness > 0 else gammainc
+        tails = tail(shape, np.maximum(shape + 2 * z / skewness, 0))
+    values = np.unique(np.append(tails, 1))
+    return TrendTest(float(tails[0]), Attainable(values, np.diff(values, prepend=0)))
 
 
 def _sum_by_score(sizes: Integers, scores: Integers) -> _Totals:
