@@ -292,7 +292,10 @@ def test_an_export_without_groups_holds_controls_beside_one_with_groups(tmp_path
 
 
 def test_public_send_studies_give_the_known_controls(reference_folder):
-    table = hcl.tabulate(reference_folder / "send", where="Control=yes")
+    # The known figures have a study's three dosing sites merged.
+    sites = [f"SITE, APPLICATION (SITE {number})" for number in (1, 2, 3)]
+    mapping = pd.DataFrame({"Organ": sites, "New organ": "SITE, APPLICATION"})
+    table = hcl.tabulate(reference_folder / "send", where="Control=yes", mapping=mapping)
     table["Affected"] = table["Examined"] - table["None"]
     # The known figures have interim kills in the main phase, and each lymphoma under its organs.
     table = table[(table["Phase"] != "recovery") & ~table["Finding"].str.contains("LYMPHOMA")]

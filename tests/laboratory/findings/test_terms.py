@@ -85,6 +85,89 @@ def test_modifiers_of_another_test_are_not_said_to_lack_their_result(folder):
     assert "no result in" not in record_of(study(folder, **FOUR, mi=mi, suppmi=suppmi), folder)[1]
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("Kidney, left", "Kidney, right"),
+        ("Left kidney", "RIGHT KIDNEY"),
+        ("Kidney (L)", "Kidney (R)"),
+        ("Kidney - left", "Kidney rt."),
+        ("KIDNEY_LEFT", "Kidney, left and right"),
+    ],
+)
+def test_left_and_right_are_one_organ(names):
+    results = [("Cyst", "Cyst"), ("Cyst", "Normal"), ("Not examined", "Cyst"), ("Normal", "Normal")]
+    rows = [
+        f'A,{animal},"{organ}",{result},'
+        for animal, own in enumerate(results)
+        for organ, result in zip(names, own, strict=True)
+    ]
+    assert count(export(*rows)) == {("KIDNEY", "CYST"): (3, 4)}
+
+
+def test_a_side_in_a_finding_s_name_is_a_modifier():
+    names = [
+        "Atrophy, unilateral",
+        "Bilateral atrophy",
+        "Atrophy, left testis",
+        "Atrophy, one of pair",
+    ]
+    rows = [f'A,{n},Testis,"{name}",1' for n, name in enumerate([*names, "Normal"])]
+    table = hcl.tabulate(export(*rows))
+    assert table[["Finding", "Modifiers", "Examined", "None"]].values.tolist() == [
+        ["ATROPHY", "unilateral (2); bilateral (1); left (1)", 5, 1]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("organ", "finding"),
+    [
+        ("Heart", "Dilatation, right ventricle"),
+        ("Heart, left atrium", "Thrombus"),
+        ("Liver, left lobe", "Torsion"),
+        ("Bone marrow", "Left shift"),
+        ("Injection site, left", "Fibrosis"),
+    ],
+)
+def test_a_side_that_is_not_one_of_a_pair_stays(organ, finding):
+    rows = [f'A,1,"{organ}",Normal,', f'A,2,"{organ}","{finding}",']
+    assert count(export(*rows)) == {(organ.upper(), finding.upper()): (1, 2)}
+
+
+def test_a_mapping_may_name_a_term_with_its_side_or_without():
+    rows = ['A,1,"Ren, left","Cyst, left",', 'A,2,"Ren, right",Cysts,', "A,3,Kidney,Normal,"]
+    mapping = lines('Organ,Finding,New organ,New finding|Ren,,Kidney,|,"Cyst, left",,Cysts')
+    assert count(export(*rows), mapping=mapping) == {("KIDNEY", "CYSTS"): (2, 3)}
+
+
+@pytest.mark.parametrize(
+    "remark",
+    [
+        "One of pair missing",
+        "Only one of pair available",
+        "One of a pair not present in section.",
+        "Only one adrenal examined",
+    ],
+)
+def test_one_of_a_pair_is_an_examination_and_no_finding(remark):
+    rows = export(f"A,1,Adrenal,{remark},", "A,2,Adrenal,Cyst,", "A,3,Adrenal,Normal,")
+    assert count(rows) == {("ADRENAL", "CYST"): (1, 3)}
+
+
+@pytest.mark.parametrize("column", ["MIANTREG", "MILAT", "FOCID"])
+def test_dosing_sites_stay_apart_and_kidneys_do_not(folder, column):
+    rows = ["a,INJECTION SITE,Edema,LEFT", "a,INJECTION SITE,Edema,RIGHT", "a,KIDNEY,Cyst,LEFT"]
+    rows += ["b,INJECTION SITE,Normal,LEFT", "b,INJECTION SITE,Edema,RIGHT", "b,KIDNEY,Cyst,RIGHT"]
+    mi = "|".join([f"USUBJID,MISPEC,MISTRESC,{column}", *rows])
+    exported = "|".join([f"STUDYID,USUBJID,MISPEC,MISTRESC,{column}", *(f"A,{r}" for r in rows)])
+    for source in (study(folder, **FOUR, mi=mi), lines(exported)):
+        assert count(source) == {
+            ("INJECTION SITE (LEFT)", "EDEMA"): (1, 2),
+            ("INJECTION SITE (RIGHT)", "EDEMA"): (2, 2),
+            ("KIDNEY", "CYST"): (2, 2),
+        }
+
+
 @pytest.mark.parametrize("sex", ["M", "F"])
 @pytest.mark.parametrize("organ", ["GLAND, PREPUTIAL/GLAND, CLITORAL", "Testis/ovary"])
 def test_an_organ_that_names_both_sexes_belongs_to_both(folder, sex, organ):

@@ -44,6 +44,8 @@ _NAMES = {
     "status": "--stat status examinationstatus",
     "usable": "--spcufl usable examined",
     "region": "--antreg region anatomicalregion subregion subsite suborgan",
+    "side": "--lat laterality side",
+    "focus": "focid",
     "category": "--rescat resultcategory category behaviour behavior",
     "modifiers": "--resmod modifiers modifier qualifiers qualifier",
     "distribution": "--distr distribution",

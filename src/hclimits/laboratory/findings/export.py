@@ -129,6 +129,7 @@ class Export:
             role: self._read(role, every)
             for role in ("organ", "region", "finding", "grade", "status", "usable", "category")
         }
+        columns |= {role: self._read(role, every) for role in ("side", "focus")}
         columns["grade_number"] = self._read(
             "number", every, lambda t: key(t) if t[:1].isdecimal() else ""
         )

@@ -54,6 +54,11 @@ class Renaming(NamedTuple):
     grade: str = ""
     rules: tuple[Rule, ...] = ()
 
+    def fill(self, other: "Renaming") -> "Renaming":
+        """With the other's terms where this has none."""
+        terms = (own or its for own, its in zip(self[:3], other[:3], strict=True))
+        return Renaming._make([*terms, self.rules + other.rules])
+
 
 @dataclass
 class TermMapping:

@@ -20,6 +20,7 @@ from hclimits.io.layouts.vocabulary import BLANK, MISSING
 from hclimits.laboratory.findings.columns import GRADES, RESULT_COLUMNS
 from hclimits.laboratory.findings.controls import NO
 from hclimits.laboratory.findings.mapping import Renaming, Rule, TermMapping
+from hclimits.laboratory.findings.sides import separate_sides
 from hclimits.laboratory.findings.study import StatedResult, Study
 from hclimits.laboratory.findings.terms import (
     SYSTEMIC,
@@ -43,7 +44,6 @@ WHOLE_BODY = re.compile(
     r"(ha?emo(/)?lympho?(reticular|id|atic)?|ha?emato(poietic|lymphoid)|lymphoreticular)"
     r"(system|tissues?)?"
 )
-_SIDES = frozenset(("left", "right", "bilateral", "unilateral", "both"))
 _SPREAD = re.compile(r"metasta\w+|secondary")
 _INVOLVEMENT = re.compile(r"(?i)[,;:]? ?\(?\b(metasta\w+|secondary|multicentric|systemic)\b\)?")
 _DISORDERED = re.compile(r"persist|prolong|constant|continu|irregular|abnormal|arrest|extend")
@@ -94,7 +94,7 @@ class ResultReader:
             _drop_idle_category(study)
         behaviours = defaultdict(set)
         self._systemic = set()
-        for stated in {stated for study in studies for stated in study.results}:
+        for stated in {separate_sides(stated) for study in studies for stated in study.results}:
             term, category = term_key(stated.finding), stated.category.casefold()
             behaviours[term].add(category)
             is_spread = WHOLE_BODY.fullmatch(term_key(stated.organ)) and "metasta" not in category
@@ -133,11 +133,13 @@ class ResultReader:
             self._meanings[name, stated] = self._read_meaning(name, stated)
         return self._meanings[name, stated]
 
-    def _read_meaning(self, study: str, stated: StatedResult) -> _Meaning:
-        new = self.mapping.rename(study, stated.organ, stated.finding, stated.grade)
+    def _read_meaning(self, study: str, written: StatedResult) -> _Meaning:
+        stated = separate_sides(written)
+        new = self.mapping.rename(study, written.organ, written.finding, written.grade)
+        if (stated.organ, stated.finding) != (written.organ, written.finding):
+            new = new.fill(self.mapping.rename(study, stated.organ, stated.finding, stated.grade))
         meaning = _Meaning(rules=list(new.rules))
-        region, sides = _split_region(stated)
-        result = _place(_Result(stated.organ, region), new.organ)
+        result = _place(_Result(stated.organ, stated.region), new.organ)
         finding, grade = new.finding or stated.finding, new.grade or stated.grade
         why_not = self._explain_unexamined(stated, finding, grade, bool(new.finding), meaning)
         if why_not:
@@ -149,7 +151,7 @@ class ResultReader:
             result = result._replace(
                 finding=plain_term(finding),
                 severity=read_grade(grade) or Severity(UNGRADED),
-                modifiers=tuple(sorted({*words, *sides} - MISSING)),
+                modifiers=tuple(sorted({*words} - MISSING)),
                 tumour=is_tumour(finding, stated.category),
             )
             if is_tumour(finding) and not result.tumour:
@@ -166,7 +168,7 @@ class ResultReader:
             late = self.mapping.rename(study, *shown, stated.grade, changed) if changed else None
             meaning.rules += late.rules if late else ()
             meaning.results.append(_rename(part, late) if late else part)
-        self._combine(study, stated, result, meaning)
+        self._combine(study, written, result, meaning)
         return meaning
 
     def _explain_unexamined(
@@ -311,16 +313,6 @@ def _plain(text: str) -> str:
 def _is_finding(finding: str, grade: str) -> bool:
     text, severity = _plain(finding), read_grade(grade)
     return not (text in BLANK or NO_FINDING.fullmatch(text) or (severity and not severity.step))
-
-
-def _split_region(stated: StatedResult) -> tuple[str, list[str]]:
-    """The region, and the sides of the body named with it, which only tell dosing sites apart."""
-    if _plain(stated.region) in MISSING or term_key(stated.region) == term_key(stated.organ):
-        return "", []
-    parts = [part.strip() for part in re.split("[,;]", plain_term(stated.region))]
-    is_dosed = re.search(r"(?i)\bsite|inject|implant", f"{stated.organ} {stated.region}")
-    sides = [] if is_dosed else [part.lower() for part in parts if part.lower() in _SIDES]
-    return ", ".join(part for part in parts if part and part.lower() not in sides), sides
 
 
 def _place(result: _Result, new_organ: str) -> _Result:

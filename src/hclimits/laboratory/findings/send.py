@@ -35,7 +35,7 @@ _WANTED = {
     "ex": "USUBJID EXTRT EXDOSE EXDOSU EXDOSFRQ",
     "tf": "USUBJID TFSPEC TFSTRESC",
     "--": "USUBJID FOCID --SEQ --GRPID --SPID --REFID --TESTCD --SPEC --ANTREG --ORRES --STRESC "
-    "--STAT --SPCUFL --RESCAT --SEV --DISTR --CHRON --RESMOD --LNKID --DY",
+    "--LAT --STAT --SPCUFL --RESCAT --SEV --DISTR --CHRON --RESMOD --LNKID --DY",
     "supp--": "USUBJID IDVAR IDVARVAL QNAM QVAL",
 }
 # Of A|B, either will do.
@@ -323,13 +323,15 @@ def _read_results(study: Study, findings: Columns, domain: str) -> None:
         "usable": findings["--SPCUFL"],
         "category": findings["--RESCAT"],
         "modifiers": findings["--RESMOD"],
+        "side": findings["--LAT"],
+        "focus": findings["FOCID"],
     }
     study.set_rows(list(map(places.__getitem__, findings["USUBJID"])), columns)
 
 
 def _read_modifiers(study: Study, data: dict[str, Columns], domain: str) -> Columns:
     findings = data["--"]
-    modifiers = [findings[name] for name in ("--DISTR", "--CHRON", "FOCID", "--RESMOD")]
+    modifiers = [findings[name] for name in ("--DISTR", "--CHRON", "--RESMOD")]
     modifiers += _list_supplements(study, findings, data["supp--"], domain)
     return {"--RESMOD": list(map(";".join, zip(*modifiers, strict=True)))}
 

@@ -43,6 +43,9 @@ class StatedResult(NamedTuple):
     category: str
     # Separated by semicolons.
     modifiers: str
+    # SEND's MILAT and FOCID.
+    side: str
+    focus: str
 
 
 class CountedGroup(NamedTuple):
