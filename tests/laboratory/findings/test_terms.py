@@ -85,6 +85,23 @@ def test_modifiers_of_another_test_are_not_said_to_lack_their_result(folder):
     assert "no result in" not in record_of(study(folder, **FOUR, mi=mi, suppmi=suppmi), folder)[1]
 
 
+def test_increased_and_decreased_make_two_findings(folder):
+    mi = "USUBJID,MISEQ,MISPEC,MISTRESC,MIORRES|a,1,SPLEEN,Cellularity,|b,1,SPLEEN,Cellularity,"
+    mi += '|c,1,SPLEEN,Cellularity,"Cellularity; decreased, mild"|d,1,SPLEEN,Increased pigment,'
+    suppmi = "USUBJID,IDVAR,IDVARVAL,QNAM,QVAL|a,MISEQ,1,MIRESMOD,diffuse; Increased"
+    suppmi += "|b,MISEQ,1,MIRESMOD,lymphoid reduced|d,MISEQ,1,MIRESMOD,increased"
+    assert count(study(folder, **FOUR, mi=mi, suppmi=suppmi)) == {
+        ("SPLEEN", "CELLULARITY, DECREASED"): (2, 4),
+        ("SPLEEN", "CELLULARITY, INCREASED"): (1, 4),
+        ("SPLEEN", "INCREASED PIGMENT"): (1, 4),
+    }
+
+
+def test_the_direction_of_something_that_comes_with_a_finding_is_not_the_finding_s():
+    rows = ["A,1,Thyroid,Normal,,", "A,2,Thyroid,Hypertrophy,1,with decreased colloid"]
+    assert count(export(*rows, columns=",Modifier")) == {("THYROID", "HYPERTROPHY"): (1, 2)}
+
+
 @pytest.mark.parametrize(
     "names",
     [

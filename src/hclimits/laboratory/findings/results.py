@@ -30,6 +30,7 @@ from hclimits.laboratory.findings.terms import (
     is_cycle_stage,
     is_systemic_tumour,
     is_tumour,
+    list_directions,
     name_site,
     plain_term,
     read_grade,
@@ -241,6 +242,8 @@ class ResultReader:
             endings += filter(_DISORDERED.search, result.modifiers)
         if self.split:
             endings += (word for word in result.modifiers if word not in endings)
+        elif not (result.tumour or list_directions([finding])):
+            endings += list_directions(result.modifiers)
         yield result._replace(finding=", ".join([finding, *endings])) if finding else result
 
     def _combine(self, study: str, stated: StatedResult, plain: _Result, meaning: _Meaning) -> None:

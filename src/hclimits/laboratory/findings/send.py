@@ -50,6 +50,7 @@ _EXAMINATIONS = {"MIEXAM", "GHISTXQL", "GROSPATH"}
 _STARTS = ("STSTDTC", "EXPSTDTC", "DOSSTDTC")
 _FACTS = {"Species": "SPECIES", "Strain": "STRAIN", "Route": "ROUTE", "Duration": "DOSDUR"}
 _NAMED_FACTS = {"Vehicle": "TRTV", "Laboratory": "TSTFNAM"}
+_DIRECTION = re.compile(r"[,;:] *((?:in|de)creased) *(?=[,;.]|$)", re.IGNORECASE)
 _NUMBERED = re.compile(r"\bgrade:? ?([0-9])\b", re.IGNORECASE)
 
 
@@ -332,6 +333,9 @@ def _read_results(study: Study, findings: Columns, domain: str) -> None:
 def _read_modifiers(study: Study, data: dict[str, Columns], domain: str) -> Columns:
     findings = data["--"]
     modifiers = [findings[name] for name in ("--DISTR", "--CHRON", "--RESMOD")]
+    # Without a supplement, only the original result may hold the direction.
+    directions = {text: ";".join(_DIRECTION.findall(text)) for text in set(findings["--ORRES"])}
+    modifiers.append([directions[o] if s else "" for s, o in _rows(findings, "--STRESC --ORRES")])
     modifiers += _list_supplements(study, findings, data["supp--"], domain)
     return {"--RESMOD": list(map(";".join, zip(*modifiers, strict=True)))}
 

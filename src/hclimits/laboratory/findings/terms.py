@@ -37,6 +37,10 @@ _BESIDE_STAGE = re.compile(
     r"cycl(e|ic)|stage|phase|early|late|mid|to|or|normal|morphology|consistent|vaginal?|"
     r"uter(us|ine)|ovar(y|ian)|epithelium"
 )
+_DIRECTIONS = {
+    "increased": re.compile(r"\b(?:increased?|vermehrt|erhöht)\b"),
+    "decreased": re.compile(r"\b(?:decreased?|reduced|reduction|diminished|ver(?:mind|ring)ert)\b"),
+}
 
 SYSTEMIC = "SYSTEMIC NEOPLASMS"
 # Many words end in -oma, such as granuloma and stroma, so the stem must be a tumour's.
@@ -106,6 +110,12 @@ def term_key(term: str) -> str:
 
 def name_site(organ: str, region: str) -> str:
     return f"{organ} ({region})" if region else organ
+
+
+def list_directions(texts: Iterable[str]) -> list[str]:
+    """'increased' and 'decreased', unless said of something that only comes with the finding."""
+    text = re.sub(r"\bwith\b[^,;]*", "", ";".join(texts).casefold().replace("_", " "))
+    return [name for name, pattern in _DIRECTIONS.items() if pattern.search(text)]
 
 
 def count_modifiers(cells: Iterable[str]) -> Counter[str]:
