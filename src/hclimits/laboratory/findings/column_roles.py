@@ -53,6 +53,7 @@ _NAMES = {
     "domain": "domain",
     "death": "dsdecod disposition fate modeofdeath removalreason deathstatus sacrifice "
     "necropsytype",
+    "unscheduled": "dsuschfl",
     "day": "dsstdy --dy day studyday necropsyday dayofdeath tag",
     "number": "--sev",
 } | FACT_NAMES

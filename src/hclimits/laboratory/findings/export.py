@@ -198,6 +198,8 @@ class Export:
                     problem = f"animal {animal.name} has two dispositions, {both}."
                     raise table.error(int(firsts[place]), roles["death"], problem)
                 animal.fate = fate
+        for animal, mark in zip(animals, self._read("unscheduled", firsts, key), strict=True):
+            animal.is_unscheduled = mark in ("y", "yes")
         day = roles.get("day" if self.options.recovery_from is None else "phase")
         if day:
             days = np.full(len(animals), np.nan)

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import TypeAlias
 
 from hclimits._utils.options import listed
-from hclimits.laboratory.findings.study import Animal, StatedGroup, Study
+from hclimits.laboratory.findings.study import Animal, CountedGroup, StatedGroup, Study
 
 MAIN, INTERIM, RECOVERY = "main", "interim", "recovery"
 # The necropsies of one phase lie closer together than this.
@@ -37,6 +37,10 @@ _EARLY = re.compile(
     r"dead|death|died|decedent|moribund|un(?:sched|plann)|premature|preterm|early|extremis|humane|"
     r"welfare|accident|missing|alive|\btot\b|verendet|gestorben|vorzeitig|\bfd\b"
 )
+_OFF_PLAN = re.compile(
+    r"\b(?:un|non|not|pre|before|prior to)[ -]?(?:as |the )?(?:sched|plann|termin)"
+)
+_PLANNED = re.compile(r"\b(?:sched|planned|terminal|per protocol)")
 _ON_SCHEDULE = re.compile(r"sched|plan|surviv|sacrif|euthan|kill|necrop|end of")
 _TIME = re.compile(r"\b(d|w|month)(?:ay|eek|k)? ?(\d+)|(\d+)[ -]?(d|w|month)(?:ay|eek|k)?s?\b")
 _ORDINAL = re.compile(
@@ -60,6 +64,14 @@ def read_phase(text: str) -> str:
         return "" if re.search(r"\b(main|terminal)\b", rest) else INTERIM
     is_main = rest != text or (_MAIN.search(rest) and not _BEFORE_DOSING.search(rest))
     return MAIN if is_main else ""
+
+
+@lru_cache(maxsize=4096)
+def _names_early_death(text: str) -> bool:
+    text = text.casefold().replace("_", " ")
+    if _PLANNED.search(text):
+        text = re.sub(r"death|(?<!found )dead", "", text)
+    return bool(_EARLY.search(text) or _OFF_PLAN.search(text))
 
 
 def names_recovery(label: str) -> bool:
@@ -113,7 +125,7 @@ def settle_phases(study: Study, mapped: PhaseMapping) -> None:
     arms_tell = {animal.planned_phase or read_phase(animal.arm) for animal in study.animals}
     doubts, open_cases, by_user = Counter[str](), [], set()
     for animal in study.animals:
-        animal.died_early = bool(_EARLY.search(animal.fate.casefold()))
+        animal.died_early = _names_early_death(animal.fate)
         if chosen := next(filter(None, (mapped(study.name, t) for t in _list_names(animal))), ""):
             animal.phase = chosen
             by_user.add(id(animal))
@@ -127,6 +139,12 @@ def settle_phases(study: Study, mapped: PhaseMapping) -> None:
         if id(animal) in has_rows:
             doubt = "Early deaths count as main, but may be recovery animals."
             doubts[f"{doubt} {_BY_MAPPING.format(animal.fate)}"] += 1
+    for animal in (each for each in study.animals if each.is_unscheduled):
+        animal.died_early = True
+        is_planned = INTERIM in map(read_phase, (animal.arm, animal.stated_phase))
+        if animal.phase == INTERIM and not (is_planned or id(animal) in by_user):
+            animal.phase = MAIN
+    _mark_stopped_groups(study, by_user)
     doubts.update(_doubt_satellites([each for each in counted if id(each) not in by_user]))
     for doubt, animals in doubts.items():
         study.warn("Phases", doubt, animals)
@@ -136,6 +154,48 @@ def settle_phases(study: Study, mapped: PhaseMapping) -> None:
             f"Animals of the main phase were killed weeks apart, on days {days[0]:.0f} and "
             f"{days[1]:.0f}, and are counted together. {_BY_MAPPING.format(f'day {days[1]:.0f}')}",
         )
+
+
+def _mark_stopped_groups(study: Study, by_user: set[int]) -> None:
+    """A treated group that ended before its controls is still compared with them."""
+    cohorts: dict[tuple[CountedGroup | None, str], list[Animal]] = defaultdict(list)
+    for animal in (each for each in study.animals if each.phase in (MAIN, INTERIM)):
+        cohorts[None if animal.group.control == "yes" else animal.group, animal.sex].append(animal)
+    counted = {(animal.group, animal.sex) for animal in study.list_animals_with_rows()}
+    for (group, sex), animals in cohorts.items():
+        controls = [each for each in cohorts.get((None, sex), ()) if not each.died_early]
+        ends = [each.day for each in controls if each.phase == MAIN]
+        if not (group and ends) or group.is_positive_control or (group, sex) not in counted:
+            continue
+        end = min((day for day in ends if not math.isnan(day)), default=math.nan)
+        interims = {each.day for each in controls if each.phase == INTERIM}
+        own = [
+            each
+            for each in animals
+            if each.phase == MAIN
+            or (
+                id(each) not in by_user
+                and all(_are_apart(*sorted((each.day, d))) for d in interims)
+            )
+        ]
+        killed = [each for each in own if not each.died_early]
+        # An export may list a lower dose's decedents alone.
+        is_whole = study.is_send or killed or 2 * len(own) > len(ends)
+        if own and is_whole and all(a.phase == INTERIM or _are_apart(a.day, end) for a in killed):
+            for animal in own:
+                animal.phase, animal.was_stopped = MAIN, True
+            study.warn("Stopped early", _describe_stop(own, end), len(own))
+
+
+def _describe_stop(animals: Sequence[Animal], end: float) -> str:
+    last = max(animals, key=lambda each: (not math.isnan(each.day), each.day))
+    name = last.group.name + (f" ({last.sex})" if last.sex else "")
+    what = "ended before the controls' necropsy"
+    if last.day < end and not any(math.isnan(each.day) for each in animals):
+        what = f"was killed on day {last.day:.0f}, and the controls on day {end:.0f}"
+        if re.search("(?i)dead|death|died", last.fate):
+            what = f"had died by day {last.day:.0f}, and the controls lived to day {end:.0f}"
+    return f"{name} {what}. It is compared with them, but had less time to develop a lesion."
 
 
 def _doubt_satellites(animals: Sequence[Animal]) -> Iterator[str]:
@@ -150,7 +210,8 @@ def _doubt_satellites(animals: Sequence[Animal]) -> Iterator[str]:
 
 def find_gap(animals: Iterable[Animal]) -> tuple[float, float] | None:
     """The first two days, far apart, between the planned necropsies of the main phase."""
-    days = {a.day for a in animals if a.phase == MAIN and not (a.died_early or math.isnan(a.day))}
+    planned = (a for a in animals if a.phase == MAIN and not (a.died_early or a.was_stopped))
+    days = {animal.day for animal in planned if not math.isnan(animal.day)}
     return next(((a, b) for a, b in pairwise(sorted(days)) if b - a >= DAYS_APART), None)
 
 
@@ -169,7 +230,7 @@ def _choose_phase(animal: Animal, told: set[str], arms_tell: set[str]) -> tuple[
     by_fate, text = read_phase(animal.fate), animal.stated_phase
     if text:
         stated = _LETTERS.get(text.casefold()) or read_phase(text)
-        if not stated and (by_fate or animal.died_early) and _EARLY.search(text.casefold()):
+        if not stated and (by_fate or animal.died_early) and _names_early_death(text):
             return by_fate, ""
         if not stated:
             doubt = f"The phase {text!r} is not understood, and is kept apart."

@@ -14,7 +14,7 @@ from hclimits.io.layouts.table import key
 from hclimits.laboratory.findings.domain_files import UnreadFormatError, read_domain_file
 from hclimits.laboratory.findings.durations import cut_date, duration_in_days
 from hclimits.laboratory.findings.packages import FORMATS, Package, match_domain
-from hclimits.laboratory.findings.phases import INTERIM, plan_arms, read_phase
+from hclimits.laboratory.findings.phases import plan_arms, read_phase
 from hclimits.laboratory.findings.results import WHOLE_BODY
 from hclimits.laboratory.findings.study import Animal, Columns, SourceFile, StatedGroup, Study
 from hclimits.laboratory.findings.terms import (
@@ -31,7 +31,7 @@ _WANTED = {
     "tx": "SETCD SET TXPARMCD TXVAL",
     "ts": "TSPARMCD TSVAL",
     "ta": "ARMCD ARM TAETORD ELEMENT EPOCH",
-    "ds": "USUBJID DSDECOD DSSTDY DSNOMDY VISITDY DSSTDTC",
+    "ds": "USUBJID DSDECOD DSSTDY DSNOMDY VISITDY DSSTDTC DSUSCHFL",
     "ex": "USUBJID EXTRT EXDOSE EXDOSU EXDOSFRQ",
     "tf": "USUBJID TFSPEC TFSTRESC",
     "--": "USUBJID FOCID --SEQ --GRPID --SPID --REFID --TESTCD --SPEC --ANTREG --ORRES --STRESC "
@@ -234,11 +234,13 @@ def _read_animals(study: Study, data: dict[str, Columns], findings: Columns) -> 
     for _, code, element, epoch in in_order:
         steps[code].append((element, epoch))
     plans, arm_names = plan_arms(study, steps), dict(zip(ta["ARMCD"], ta["ARM"], strict=True))
-    endings = _index_by_animal(study, data["ds"], "DS", "DSDECOD", "DSSTDY DSNOMDY VISITDY DSSTDTC")
+    endings = _index_by_animal(
+        study, data["ds"], "DS", "DSDECOD", "DSSTDY DSNOMDY VISITDY DSSTDTC DSUSCHFL"
+    )
     last_days = {animal: day for animal, day in _rows(findings, "USUBJID --DY") if day}
     members = _index_by_animal(study, data["dm"], "DM", "SEX SETCD ARMCD", "ARM RFSTDTC")
     for name, (sex, code, arm_code, arm, start) in members.items():
-        fate, day, nominal_day, visit_day, date = endings.get(name, ("",) * 5)
+        fate, day, nominal_day, visit_day, date, flag = endings.get(name, ("",) * 6)
         arms = [arm, arm_names.get(arm_code, "")]
         animal = Animal(
             name,
@@ -249,13 +251,10 @@ def _read_animals(study: Study, data: dict[str, Columns], findings: Columns) -> 
             fate=fate,
             day=_number(day or last_days.get(name, "")),
             planned_day=_number(nominal_day or visit_day),
+            is_unscheduled=flag.upper() in ("Y", "YES"),
         )
-        if (
-            math.isnan(animal.planned_day)
-            and math.isnan(animal.day)
-            and read_phase(fate) == INTERIM
-        ):
-            animal.planned_day = _count_days(start, date)
+        if math.isnan(animal.day):
+            animal.day = _count_days(start, date)
         study.animals.append(animal)
 
 

@@ -70,10 +70,14 @@ class Animal:
     fate: str = ""
     day: float = math.nan
     planned_day: float = math.nan
+    # SEND's DSUSCHFL.
+    is_unscheduled: bool = False
     # What the rules make of the above.
     group: CountedGroup = field(default_factory=CountedGroup)
     phase: str = ""
     died_early: bool = False
+    # Whether its whole group ended before the controls.
+    was_stopped: bool = False
 
 
 class SourceFile(NamedTuple):

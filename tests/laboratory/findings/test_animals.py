@@ -1,0 +1,86 @@
+"""Each animal's fate, sex and species."""
+
+import pytest
+from send_studies import HEAD, lines, record_of, study
+
+import hclimits as hcl
+
+TERMINAL = "TERMINAL SACRIFICE,29,"
+
+
+def two_groups(folder, controls, treated, name="S1"):
+    """Each animal is given by its DSDECOD, DSSTDY and DSUSCHFL. The treated have a finding."""
+    animals = [
+        (f"{g}{n}", g, fate)
+        for g, own in (("C", controls), ("H", treated))
+        for n, fate in enumerate(own)
+    ]
+    results = {"C": "NORMAL", "H": "NECROSIS"}
+    return study(
+        folder,
+        name,
+        ta=None,
+        tx="SETCD,SET,TXPARMCD,TXVAL|C,Vehicle,TRTDOS,0|H,High,TRTDOS,80",
+        dm="USUBJID,SEX,SETCD" + "".join(f"|{a},M,{g}" for a, g, _ in animals),
+        ds="USUBJID,DSDECOD,DSSTDY,DSUSCHFL" + "".join(f"|{a},{fate}" for a, _, fate in animals),
+        mi="USUBJID,MISPEC,MISTRESC" + "".join(f"|{a},LIVER,{results[g]}" for a, g, _ in animals),
+    )
+
+
+def sizes(table, *columns):
+    return table.groupby(list(columns))["Examined"].sum().to_dict()
+
+
+@pytest.mark.parametrize(
+    ("fate", "is_early"),
+    [
+        ("Scheduled death,29,", False),
+        ("Death (planned),29,", False),
+        ("Terminal death,29,", False),
+        ("Unscheduled death,12,", True),
+        ("Non-scheduled death,12,", True),
+        ("Not scheduled sacrifice,12,", True),
+        ("Death before scheduled kill,12,", True),
+        ("Found dead at terminal kill,29,", True),
+        ("TERMINAL SACRIFICE,12,Y", True),
+        ("INTERIM SACRIFICE,12,Y", True),
+    ],
+)
+def test_only_an_unscheduled_death_is_early(folder, fate, is_early):
+    table = hcl.tabulate(two_groups(folder, [TERMINAL] * 2, [TERMINAL, fate]))
+    assert sizes(table, "Phase") == {"main": 4}
+    assert sum(table.get("Early deaths", [])) == is_early
+
+
+@pytest.mark.parametrize(
+    "fate",
+    [
+        "TERMINAL SACRIFICE,15,Y",
+        "TERMINAL SACRIFICE,15,",
+        "INTERIM SACRIFICE,15,",
+        "MORIBUND SACRIFICE,15,",
+    ],
+)
+def test_a_group_that_was_stopped_early_is_a_caution_and_is_compared(folder, fate):
+    review = hcl.review(two_groups(folder, [TERMINAL] * 6, ["FOUND DEAD,9,", *[fate] * 5]), rng=1)
+    assert review.effects[["Phase", "call"]].values.tolist() == [["main", "likely"]]
+    (caution,) = review.warnings
+    assert "High (M) was killed on day 15, and the controls on day 29" in caution
+
+
+def test_an_export_s_group_that_was_stopped_early_is_not_taken_for_a_lack_of_recovery(folder):
+    rows = "A,1,Lung,Normal,,Control,29|A,2,Lung,Edema,1,High,15"
+    record = record_of(lines(f"{HEAD},Group,Day|{rows}"), folder)[1]
+    assert ("killed on day 15" in record, "weeks apart" in record) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("controls", "treated"),
+    [
+        ([TERMINAL], ["TERMINAL SACRIFICE,27,"]),
+        ([TERMINAL, "INTERIM SACRIFICE,15,"], ["INTERIM SACRIFICE,15,"]),
+        ([TERMINAL], [TERMINAL, "FOUND DEAD,3,"]),
+    ],
+)
+def test_a_group_that_was_killed_with_its_controls_was_not_stopped(folder, controls, treated):
+    assert "Stopped early" not in record_of(two_groups(folder, controls, treated), folder)[1]
