@@ -30,7 +30,7 @@ from hclimits.laboratory.findings.counting import count_findings
 from hclimits.laboratory.findings.export import Export, ExportOptions
 from hclimits.laboratory.findings.mapping import TermMapping, build_draft, read_mapping
 from hclimits.laboratory.findings.packages import find_packages, is_send, protect_sources
-from hclimits.laboratory.findings.phases import settle_phases, time_interim_kills
+from hclimits.laboratory.findings.phases import settle_phases, time_kills
 from hclimits.laboratory.findings.results import ResultReader
 from hclimits.laboratory.findings.send import DOMAINS, read_send_study
 from hclimits.laboratory.findings.study import RecordLine, SourceFile, Study
@@ -232,7 +232,7 @@ def count_sources(sources: Sequence[Readable | Opened], given: CountingOptions) 
         settle_phases(study, mapping.find_phase)
     for export in exports:
         export.review_phases()
-    time_interim_kills(studies)
+    time_kills(studies, mapping.find_phase)
     results = ResultReader(studies, mapping, options.empty, given.split_modifiers).read_all()
     everything = [*(export.whole for export in exports), *read]
     if results.empty:

@@ -1,5 +1,6 @@
 """Each animal's fate, sex and species."""
 
+
 import pytest
 from send_studies import HEAD, lines, record_of, study
 
@@ -84,3 +85,43 @@ def test_an_export_s_group_that_was_stopped_early_is_not_taken_for_a_lack_of_rec
 )
 def test_a_group_that_was_killed_with_its_controls_was_not_stopped(folder, controls, treated):
     assert "Stopped early" not in record_of(two_groups(folder, controls, treated), folder)[1]
+
+
+def recovered(*days):
+    return [TERMINAL, *(f"RECOVERY SACRIFICE,{day}," for day in days)]
+
+
+def test_recovery_kills_at_different_times_stay_apart(folder):
+    sources = [
+        two_groups(folder, recovered(43, 120), recovered(43, 45, 120)),
+        two_groups(folder, recovered(43), recovered(45), "S2"),
+    ]
+    assert sizes(hcl.tabulate(sources), "Study", "Phase") == {
+        ("S1", "main"): 2,
+        ("S1", "recovery, day 43"): 3,
+        ("S1", "recovery, day 120"): 2,
+        ("S2", "main"): 2,
+        ("S2", "recovery"): 2,
+    }
+    mapping = lines("Phase,New phase|day 43,recovery")
+    table = hcl.tabulate(sources[0], mapping=mapping)
+    assert sizes(table, "Phase")["recovery"] == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "phases"),
+    [
+        (["Recovery 1", "Recovery 2"], ["recovery 1", "recovery 2"]),
+        (["4-week recovery", "Recovery week 13"], ["recovery, week 4", "recovery, week 13"]),
+        (["Recovery", "Recovery phase"], ["recovery"]),
+    ],
+)
+def test_an_export_may_name_its_recovery_kills(words, phases):
+    rows = [f"A,{n},Lung,Normal,,{word}" for n, word in enumerate(words)]
+    assert set(hcl.tabulate(lines("|".join([f"{HEAD},Phase", *rows])))["Phase"]) == set(phases)
+
+
+def test_a_stopped_group_s_recovery_animals_keep_their_controls(folder):
+    treated = ["TERMINAL SACRIFICE,15,", "RECOVERY SACRIFICE,29,"]
+    table = hcl.tabulate(two_groups(folder, recovered(43), treated))
+    assert sizes(table, "Phase") == {"main": 2, "recovery": 2}

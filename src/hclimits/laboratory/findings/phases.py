@@ -42,9 +42,12 @@ _OFF_PLAN = re.compile(
 )
 _PLANNED = re.compile(r"\b(?:sched|planned|terminal|per protocol)")
 _ON_SCHEDULE = re.compile(r"sched|plan|surviv|sacrif|euthan|kill|necrop|end of")
-_TIME = re.compile(r"\b(d|w|month)(?:ay|eek|k)? ?(\d+)|(\d+)[ -]?(d|w|month)(?:ay|eek|k)?s?\b")
+_UNITS = {"d": "day", "w": "week", "month": "month"}
+_TIME = re.compile(
+    r"(?<!/)\b(d|w|month)(?:ay|eek|k)? ?(\d+)|(\d+)[ -]?(d|w|month)(?:ay|eek|k)?s?\b"
+)
 _ORDINAL = re.compile(
-    r"interim(?: sacrifice| kill| necropsy)?\W+(\d|i+|[a-d])\b|(first|second|third)"
+    r"(?:interim|recovery)(?: sacrifice| kill| necropsy)?\W+(\d|i+|[a-d])\b|(first|second|third)"
 )
 _SATELLITE = re.compile(r"(?i)(?<!non)(?<!non[ -])(?<!no )\b(?:tk|toxicokinetics?|satellites?)\b")
 _BY_MAPPING = "A mapping row with Phase {!r} and a New phase settles it."
@@ -118,7 +121,7 @@ def _list_steps_after_dosing(steps: Sequence[tuple[str, str]]) -> list[tuple[str
 
 
 def settle_phases(study: Study, mapped: PhaseMapping) -> None:
-    """Give each animal its phase. Interim kills get their times later, in `time_interim_kills`."""
+    """Give each animal its phase. Kills get their times later, in `time_kills`."""
     counted = study.list_animals_with_rows()
     has_rows = set(map(id, counted))
     told = {read_phase(animal.fate) for animal in study.animals}
@@ -289,34 +292,62 @@ def _place_by_peers(early: list[Animal], animals: list[Animal]) -> list[Animal]:
     return doubtful
 
 
-def time_interim_kills(studies: Sequence[Study]) -> None:
-    """Add the day to the phase 'interim', if the studies' interim kills were at several times."""
-    timed = [pair for study in studies for pair in _time_study(study)]
+def time_kills(studies: Sequence[Study], mapped: PhaseMapping) -> None:
+    """Add the time to 'interim' if the studies have several, and to 'recovery' if its study has."""
+    interims: list[tuple[Animal, float | str]] = []
+    recoveries: list[tuple[Animal, float | str]] = []
+    for study in studies:
+        animals = study.list_animals_with_rows()
+        interims += _time_study(
+            study, [a for a in animals if a.phase == INTERIM], study.interim_days
+        )
+        late = [a for a in animals if a.phase == RECOVERY]
+        timed = _time_study(study, late, ())
+        if _has_several_kills(timed, {(a.group, a.sex) for a in animals if a.was_stopped}):
+            # A mapping of its day says in which phase the user wants the animal.
+            recoveries += (e for e in timed if not mapped(study.name, _list_names(e[0])[0]))
+    _add_times(interims, 2)
+    _add_times(recoveries, 1)
+
+
+def _has_several_kills(
+    timed: list[tuple[Animal, float | str]], stopped: set[tuple[CountedGroup, str]]
+) -> bool:
+    kills = defaultdict(set)
+    for animal, time in (each for each in timed if each[1] and not each[0].died_early):
+        # A stopped group recovers on other days, and 'Recovery 4' may only be that of group 4.
+        is_alone = (animal.group, animal.sex) in stopped or isinstance(time, str)
+        kills[animal.sex, is_alone and animal.group.control != "yes" and animal.group].add(time)
+    return any(len(times) > 1 for times in kills.values())
+
+
+def _add_times(timed: list[tuple[Animal, float | str]], fewest: int) -> None:
     days = sorted({time for _, time in timed if isinstance(time, float)})
     first_days: dict[float | str, float] = {}
     first = -math.inf
     for day in days:
         first = first_days[day] = day if _are_apart(first, day) else first
     endings = [f", day {first_days[t]:.0f}" if isinstance(t, float) else t for _, t in timed]
-    if len(set(endings)) > 1:
+    if len(set(endings)) >= fewest:
         for (animal, _), ending in zip(timed, endings, strict=True):
-            animal.phase = INTERIM + ending
+            animal.phase += ending
 
 
-def _time_study(study: Study) -> list[tuple[Animal, float | str]]:
-    """Each interim animal, with its kill's first day, or else an ending such as ' 2'."""
-    animals = [animal for animal in study.list_animals_with_rows() if animal.phase == INTERIM]
+def _time_study(
+    study: Study, animals: list[Animal], planned: tuple[float, ...]
+) -> list[tuple[Animal, float | str]]:
+    """Each animal, with its kill's first day, or else an ending such as ' 2'."""
     times = [_read_time(animal) for animal in animals]
     days = sorted(time for time in times if isinstance(time, float))
     first_days = dict.fromkeys(days[:1], days[0]) if days else {}
     for earlier, later in pairwise(days):
         first_days[later] = later if _are_apart(earlier, later) else first_days[earlier]
     sizes = Counter(first_days[day] for day in days)
-    if len(study.interim_days) == 1 and (not days or (len(sizes) > 2 and 1 in sizes.values())):
+    if len(planned) == 1 and (not days or (len(sizes) > 2 and 1 in sizes.values())):
         if days:
             shown = listed(f"{day:.0f}" for day in first_days)
             study.note("Phases", f"TS plans one interim kill, so days {shown} count as one.")
-        return [(animal, study.interim_days[0]) for animal in animals]
+        return [(animal, planned[0]) for animal in animals]
     known = [first_days[time] if isinstance(time, float) else time for time in times]
     peers: dict[tuple[StatedGroup, str], set[float | str]] = defaultdict(set)
     for animal, time in zip(animals, known, strict=True):
@@ -336,7 +367,11 @@ def _read_time(animal: Animal) -> float | str:
     for day in () if animal.died_early else (animal.planned_day, animal.day):
         if not math.isnan(day):
             return day
-    for name in (name.casefold() for name in _list_names(animal) if read_phase(name) == INTERIM):
+    for name in (n.casefold() for n in _list_names(animal) if read_phase(n) == animal.phase):
+        # The length of dosing may come first, and that of a recovery is no study day.
+        if animal.phase == RECOVERY and (times := _TIME.findall(name)):
+            unit, after, before, other = times[-1]
+            return f", {_UNITS[unit or other]} {int(after or before)}"
         if time := _TIME.search(name):
             days = {"d": 1, "w": 7, "month": 30.4}[time[1] or time[4]]
             return float(round(int(time[2] or time[3]) * days))
