@@ -33,6 +33,7 @@ from hclimits.laboratory.findings.packages import find_packages, is_send, protec
 from hclimits.laboratory.findings.phases import settle_phases, time_kills
 from hclimits.laboratory.findings.results import ResultReader
 from hclimits.laboratory.findings.send import DOMAINS, read_send_study
+from hclimits.laboratory.findings.sexes import doubt_sexes
 from hclimits.laboratory.findings.study import RecordLine, SourceFile, Study
 
 _ROLES = ("study", "animal", "organ", "finding", "grade", "sex", "group", "dose", "phase")
@@ -229,6 +230,7 @@ def count_sources(sources: Sequence[Readable | Opened], given: CountingOptions) 
     _leave_out_repeats(read)
     studies = [study for study in read if not study.is_left_out]
     for study in studies:
+        doubt_sexes(study)
         settle_phases(study, mapping.find_phase)
     for export in exports:
         export.review_phases()

@@ -1,6 +1,6 @@
 """Each animal's fate, sex and species."""
 
-
+import pandas as pd
 import pytest
 from send_studies import HEAD, lines, record_of, study
 
@@ -125,3 +125,38 @@ def test_a_stopped_group_s_recovery_animals_keep_their_controls(folder):
     treated = ["TERMINAL SACRIFICE,15,", "RECOVERY SACRIFICE,29,"]
     table = hcl.tabulate(two_groups(folder, recovered(43), treated))
     assert sizes(table, "Phase") == {"main": 2, "recovery": 2}
+
+
+@pytest.mark.parametrize(
+    ("written", "counted"),
+    [
+        ("Mlae", {"M": 2, "F": 1}),
+        ("Fmale", {"M": 1, "F": 2}),
+        ("N", {"M": 1, "F": 1, "N": 1}),
+    ],
+)
+def test_a_mistyped_sex_is_pointed_out_and_its_animal_is_counted(folder, written, counted):
+    sexes = {"a": "M", "b": "F", "c": written}
+    rows = "".join(f"|A,{animal},Lung,Normal,,{sex}" for animal, sex in sexes.items())
+    dm = "USUBJID,SEX,SETCD" + "".join(f"|{animal},{sex},1" for animal, sex in sexes.items())
+    mi = "USUBJID,MISPEC,MISTRESC|a,LUNG,NORMAL|b,LUNG,NORMAL|c,LUNG,NORMAL"
+    for source in (lines(f"{HEAD},Sex{rows}"), study(folder, dm=dm, mi=mi, ds=None)):
+        with pytest.warns(hcl.HclimitsWarning, match=f"sex of animal c is '{written}'"):
+            assert sizes(hcl.tabulate(source), "Sex") == counted
+
+
+def test_a_sex_mistyped_in_one_row_does_not_make_two_animals():
+    rows = "A,1,Lung,Normal,,M|A,1,Lung,Edema,1,N|A,2,Lung,Normal,,M"
+    with pytest.warns(hcl.HclimitsWarning, match="'N', and counts as M"):
+        table = hcl.tabulate(lines(f"{HEAD},Sex|{rows}"))
+    assert table[["Sex", "Examined", "None"]].values.tolist() == [["M", 2, 1]]
+
+
+def history(**columns):
+    return pd.DataFrame({"Study": [*"ABCDE"], **columns, "None": 9, "Mild": 1})
+
+
+def test_a_mistyped_sex_in_a_table_of_counts_is_pointed_out():
+    table = pd.concat([history(Sex=["Mlae", *["Male"] * 4]), history(Sex="Female")])
+    review = hcl.review(table, current_where="Study=E", by="Sex", rng=1)
+    assert any("'Mlae'" in text for text in review.warnings)

@@ -1,7 +1,7 @@
 """Refusing tables in which a history would hold what it must not, or be counted upside down."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from hclimits.laboratory.dataset.matching import study_names
 from hclimits.laboratory.dataset.roles import Roles
 from hclimits.laboratory.findings.controls import is_zero
 from hclimits.laboratory.findings.phases import names_recovery
+from hclimits.laboratory.findings.sexes import list_stray_sexes
 
 _LESION = re.compile(r"(oma|osis|itis|plasia|trophy|om|plasie)s?$")
 
@@ -57,6 +58,17 @@ def refuse_split_sexes(table: Table, roles: Roles) -> None:
             raise InputError(
                 f"Column {column!r} spells one sex in two ways ({listed(values)}), which would "
                 "split its history. Spell each in one way."
+            )
+
+
+def doubt_stray_sexes(table: Table, roles: Roles) -> Iterator[str]:
+    if roles.sex:
+        index, values = table.values(roles.sex)
+        for stray in list_stray_sexes([values[place] for place in index]):
+            studies = study_names(table.take(index == values.index(stray)), roles)[1]
+            yield (
+                f"{roles.sex} is {stray!r} in {listed(studies, 6)}, and those animals are counted "
+                "apart from both sexes. If it is mistyped, correct it."
             )
 
 

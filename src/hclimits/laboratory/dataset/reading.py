@@ -124,6 +124,7 @@ def _read_table(
     )
     mixtures.refuse_mixed_phases(both, roles)
     mixtures.refuse_split_sexes(both, roles)
+    warnings += () if found.tabulation else mixtures.doubt_stray_sexes(both, roles)
     assembler = Assembler.of(opened, both, options, record)
     is_current = np.zeros(abs(both.rows).max() + 1, dtype=bool)
     is_current[abs(current.rows)] = True

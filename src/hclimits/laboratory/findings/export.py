@@ -21,6 +21,7 @@ from hclimits.io.layouts.table import Table, key
 from hclimits.laboratory.findings.column_roles import FACT_NAMES, find_roles, read_fact
 from hclimits.laboratory.findings.controls import NO, names_control
 from hclimits.laboratory.findings.phases import MAIN, RECOVERY, find_gap
+from hclimits.laboratory.findings.sexes import read_sexes
 from hclimits.laboratory.findings.study import Animal, SourceFile, StatedGroup, Study
 from hclimits.laboratory.findings.terms import plain_term
 
@@ -169,10 +170,15 @@ class Export:
                     "there is no dose, so it is unknown whether this is a control. Fill it in."
                 )
                 raise table.error(lacking, roles["dose"], problem)
+        sexes = written = self._read("sex", every)
+        doubtful: list[int] = []
+        if "sex" in roles:
+            named = [roles[role] for role in ("study", "animal", "group", "dose") if role in roles]
+            sexes, doubtful = read_sexes(written, combinations(table, named)[0].tolist())
         identities = zip(
             self._read("study", every),
             self._read("animal", every),
-            self._read("sex", every, lambda text: vocabulary.sex_of(text) or text.upper()),
+            sexes,
             self._read_phases(),
             *(
                 self._read(r, every, plain_term)
@@ -190,6 +196,8 @@ class Export:
                 places, self._read("control type", firsts), strict=True
             )
         ]
+        for row in doubtful:
+            animals[animal_of[row]].stray_sex = written[row]
         fates = zip(animal_of.tolist(), self._read("death", every), strict=True)
         for place, fate in dict.fromkeys(fates):
             if key(fate) not in vocabulary.MISSING:

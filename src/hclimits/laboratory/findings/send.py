@@ -16,6 +16,7 @@ from hclimits.laboratory.findings.durations import cut_date, duration_in_days
 from hclimits.laboratory.findings.packages import FORMATS, Package, match_domain
 from hclimits.laboratory.findings.phases import plan_arms, read_phase
 from hclimits.laboratory.findings.results import WHOLE_BODY
+from hclimits.laboratory.findings.sexes import read_sexes
 from hclimits.laboratory.findings.study import Animal, Columns, SourceFile, StatedGroup, Study
 from hclimits.laboratory.findings.terms import (
     is_same_tumour,
@@ -239,12 +240,14 @@ def _read_animals(study: Study, data: dict[str, Columns], findings: Columns) -> 
     )
     last_days = {animal: day for animal, day in _rows(findings, "USUBJID --DY") if day}
     members = _index_by_animal(study, data["dm"], "DM", "SEX SETCD ARMCD", "ARM RFSTDTC")
-    for name, (sex, code, arm_code, arm, start) in members.items():
+    written = [row[0] for row in members.values()]
+    sexes, doubtful = read_sexes(written, list(members))
+    for sex, (name, (_, code, arm_code, arm, start)) in zip(sexes, members.items(), strict=True):
         fate, day, nominal_day, visit_day, date, flag = endings.get(name, ("",) * 6)
         arms = [arm, arm_names.get(arm_code, "")]
         animal = Animal(
             name,
-            sex.upper() or "U",
+            sex,
             groups.get(code) or StatedGroup(f"Set {code}", set_code=code),
             planned_phase=plans.get(arm_code, ""),
             arm=next(filter(read_phase, arms), arm or arms[1] or arm_code),
@@ -256,6 +259,8 @@ def _read_animals(study: Study, data: dict[str, Columns], findings: Columns) -> 
         if math.isnan(animal.day):
             animal.day = _count_days(start, date)
         study.animals.append(animal)
+    for place in doubtful:
+        study.animals[place].stray_sex = written[place]
 
 
 def _index_by_animal(

@@ -70,6 +70,8 @@ class Animal:
     fate: str = ""
     day: float = math.nan
     planned_day: float = math.nan
+    # The sex as it was written, if it is neither of the source's two.
+    stray_sex: str | None = None
     # SEND's DSUSCHFL.
     is_unscheduled: bool = False
     # What the rules make of the above.
