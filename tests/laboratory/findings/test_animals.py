@@ -1,5 +1,6 @@
 """Each animal's fate, sex and species."""
 
+
 import pandas as pd
 import pytest
 from send_studies import HEAD, lines, record_of, study
@@ -160,3 +161,16 @@ def test_a_mistyped_sex_in_a_table_of_counts_is_pointed_out():
     table = pd.concat([history(Sex=["Mlae", *["Male"] * 4]), history(Sex="Female")])
     review = hcl.review(table, current_where="Study=E", by="Sex", rng=1)
     assert any("'Mlae'" in text for text in review.warnings)
+
+
+@pytest.mark.parametrize("written", ["RAT.", "Rats", "\uff32\uff21\uff34"])
+def test_a_species_is_one_however_it_is_written(folder, written):
+    rows = f"A,1,Lung,Normal,,Rat|A,2,Lung,Normal,,{written}|B,1,Lung,Normal,,{written}"
+    sources = [
+        lines(f"{HEAD},Species|{rows}"),
+        study(folder, ts=f"TSPARMCD,TSVAL|SPECIES,{written}"),
+    ]
+    assert set(hcl.tabulate(sources)["Species"]) == {"RAT"}
+    for species in ([written, *["Rat"] * 4], [*["Rat"] * 4, written]):
+        review = hcl.review(history(Species=species), current_where="Study=E", rng=1)
+        assert "4 other studies" in review.html

@@ -15,6 +15,7 @@ from hclimits.io.layouts.selection import combinations
 from hclimits.io.layouts.table import Table, key
 from hclimits.laboratory.dataset.roles import Roles
 from hclimits.laboratory.findings.durations import cut_date, duration_in_days, duration_in_words
+from hclimits.laboratory.findings.terms import name_species
 
 _ISO = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[T ].*)?)?)?")
 # Studies of 28 and of 30 days are both four-week studies.
@@ -74,8 +75,8 @@ def in_window(history: Table, starts: Floats, start: float, years: float) -> Tab
 def without_other_species(history: Table, current: Table, roles: Roles) -> Table:
     """No history at all, if none of it can be of this study's species."""
     for column in (c for c in roles.matched if key(c) == "species"):
-        own = set(map(key, current.values(column)[1])) - {""}
-        if own and not history.matches(column, (own | {""}).__contains__).any():
+        own = set(map(name_species, current.values(column)[1])) - {""}
+        if own and (own | {""}).isdisjoint(map(name_species, history.values(column)[1])):
             return history.without(np.ones(len(history), dtype=bool), "another species")
     return history
 
@@ -140,7 +141,7 @@ def without_controls(others: Table, roles: Roles) -> Iterator[str]:
 
 
 def is_same_fact(value: str, other: str) -> bool:
-    if {key(value), key(other)} <= _GAVAGE:
+    if {key(value), key(other)} <= _GAVAGE or name_species(value) == name_species(other):
         return True
     days = sorted(filter(None, map(duration_in_days, (value, other))))
     return days[1] <= _SAME_DURATION * days[0] if len(days) == 2 else key(value) == key(other)

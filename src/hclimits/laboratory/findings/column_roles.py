@@ -14,6 +14,7 @@ from hclimits.io.layouts.findings_table import findings_columns
 from hclimits.io.layouts.reading_options import flag
 from hclimits.io.layouts.table import Table, key
 from hclimits.laboratory.findings.durations import cut_date
+from hclimits.laboratory.findings.terms import name_species
 
 REQUIRED = ("study", "animal", "organ", "finding")
 # For each role, its usual names in order of preference, without spaces or punctuation.
@@ -124,6 +125,8 @@ def read_fact(table: Table, fact: str, column: str) -> list[str]:
     """Each row's value of a study's fact. A start is a year, or a date as 2024-03-01."""
     index, spellings = table.spellings(column)
     texts = np.array(spellings, dtype=object)[index]
+    if fact == "Species":
+        return list(np.array(list(map(name_species, spellings)), dtype=object)[index])
     if fact != "Start":
         return list(texts if fact in ("Vehicle", "Laboratory") else map(str.upper, texts))
     other = ~table.matches(

@@ -22,6 +22,7 @@ from hclimits.laboratory.findings.terms import (
     is_same_tumour,
     is_systemic_tumour,
     look_alike,
+    name_species,
     term_key,
 )
 
@@ -206,11 +207,12 @@ def _read_facts(study: Study, data: dict[str, Columns]) -> None:
     for name in ("SPECIES", "STRAIN"):
         by_set = {value for code, value in _rows(data["tx"], "TXPARMCD TXVAL") if code == name}
         given[name] = given[name] or set(data["dm"][name]) - {""} or by_set - {""}
+    given["SPECIES"] = set(map(name_species, given["SPECIES"]))
     for fact, name in _FACTS.items():
         study.facts[fact] = "; ".join(sorted({value.upper() for value in given[name]}))
     for fact, name in _NAMED_FACTS.items():
         study.facts[fact] = "; ".join(sorted(given[name]))
-    if len(species := sorted({value.upper() for value in given["SPECIES"]})) > 1:
+    if len(species := sorted(given["SPECIES"])) > 1:
         raise study.error(f"It has several species ({listed(species)}).")
     starts = next((given[name] for name in _STARTS if given[name]), set(data["dm"]["RFSTDTC"]))
     study.facts["Start"] = min(map(cut_date, starts - {""}), default="")

@@ -108,6 +108,12 @@ def term_key(term: str) -> str:
     return "".join(plain_term(term).split()).casefold()
 
 
+def name_species(text: str) -> str:
+    """'RAT' for 'Rat.' and 'rats'."""
+    name = plain_term(text).upper().strip(" .,;:")
+    return "MOUSE" if name == "MICE" else re.sub(r"(?<=RAT|DOG|PIG|BIT|KEY|TER|QUE)S$", "", name)
+
+
 def name_site(organ: str, region: str) -> str:
     return f"{organ} ({region})" if region else organ
 
