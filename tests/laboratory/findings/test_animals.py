@@ -1,5 +1,7 @@
 """Each animal's fate, sex and species."""
 
+import json
+import zlib
 
 import pandas as pd
 import pytest
@@ -174,3 +176,24 @@ def test_a_species_is_one_however_it_is_written(folder, written):
     for species in ([written, *["Rat"] * 4], [*["Rat"] * 4, written]):
         review = hcl.review(history(Species=species), current_where="Study=E", rng=1)
         assert "4 other studies" in review.html
+
+
+def test_dataset_json_may_have_an_object_for_each_row(folder):
+    source = study(folder, form="ndjson")
+    expected, file = hcl.tabulate(source), source / "MI.ndjson"
+    head, *rows = map(json.loads, file.read_text().splitlines())
+    names = [column["name"] for column in head["columns"]]
+    # An object may have its keys in any order, and leave out the empty ones.
+    rows = [{n: v for n, v in sorted(zip(names, row, strict=True)) if v} for row in rows]
+    file.unlink()
+
+    def write():
+        text = "\n".join(map(json.dumps, [head, *rows]))
+        (source / "MI.dsjc").write_bytes(zlib.compress(text.encode()))
+
+    write()
+    pd.testing.assert_frame_equal(hcl.tabulate(source), expected)
+    rows[1]["MISPECS"] = "LIVER"
+    write()
+    with pytest.raises(hcl.InputError, match="row 2 has MISPECS, which is none of its columns"):
+        hcl.tabulate(source)

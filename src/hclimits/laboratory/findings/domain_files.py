@@ -146,7 +146,14 @@ def _read_dataset_json(data: bytes, name: str, wanted: Collection[str]) -> Colum
             f"{name} states {head['records']} rows but has {len(rows)}, so it is damaged"
         )
     for number, row in enumerate(rows, 1):
-        if not isinstance(row, list) or len(row) != len(names):
+        if isinstance(row, dict):
+            cells = {column.upper(): value for column, value in row.items()}
+            if strays := sorted(cells.keys() - set(names)):
+                raise InputError(
+                    f"{name}, row {number} has {strays[0]}, which is none of its columns"
+                )
+            rows[number - 1] = list(map(cells.get, names))
+        elif not isinstance(row, list) or len(row) != len(names):
             raise InputError(f"{name}, row {number} does not have a value for each of its columns")
     try:
         return {c: _spell([row[i] for row in rows]) for i, c in enumerate(names) if c in wanted}
