@@ -24,7 +24,8 @@ from hclimits.laboratory.effects.effect import (
 )
 from hclimits.laboratory.effects.stage import estimate_effects
 from hclimits.laboratory.effects.views import dose_response_of, effect_values
-from hclimits.laboratory.findings.controls import amount, dose_level, names_control
+from hclimits.laboratory.findings.controls import names_control
+from hclimits.laboratory.findings.doses import amount, dose_level
 from hclimits.laboratory.limits.posteriors import fit_history
 from hclimits.laboratory.report.wording import format_extra_risk, format_p_value, format_probability
 from hclimits.methods.analysis import DrawSettings

@@ -16,7 +16,7 @@ from hclimits.io.layouts.table import Table, key
 _NEEDED = ("finding", "examined", "none", "ungraded")
 # These may differ from row to row without remark, whatever they hold.
 _DESCRIPTIVE = ("study", "start", "vehicle", "group", "dose", "test article", "positive control")
-_OF_ANIMALS = ("early deaths", "region", "modifiers")
+_OF_ANIMALS = ("control type", "early deaths", "group size", "region", "modifiers")
 # Each with the value that a history usually wants.
 _NEVER_MIXED = {"control": "yes", "phase": "main", "species": None, "domain": None}
 

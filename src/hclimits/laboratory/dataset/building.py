@@ -16,7 +16,7 @@ from hclimits.laboratory.dataset.current_study import PARTS
 from hclimits.laboratory.dataset.dose_groups import describe_groups
 from hclimits.laboratory.dataset.matching import study_names
 from hclimits.laboratory.dataset.roles import Roles
-from hclimits.laboratory.findings.columns import EARLY_DEATHS, MODIFIERS, STUDY_FACTS
+from hclimits.laboratory.findings.columns import EARLY_DEATHS, GROUP_SIZE, MODIFIERS, STUDY_FACTS
 from hclimits.laboratory.findings.terms import count_modifiers, format_modifiers
 
 _MOST_COUNTS = 100_000_000
@@ -48,10 +48,13 @@ def build_dataset(
     gradings: Sequence[Grading],
     years: Floats,
     roles: Roles,
-) -> xr.Dataset:
-    """`by` has a row per endpoint, and `years` the start of each row of `history`."""
+) -> tuple[xr.Dataset, list[str]]:
+    """Return the dataset, and the doubts about the order of its doses.
+
+    `by` has a row per endpoint, and `years` the start of each row of `history`.
+    """
     study, studies = _describe_studies(history.table, years, roles)
-    group, groups = describe_groups(current.table, current.endpoint, len(by), roles)
+    group, groups, doubts = describe_groups(current.table, current.endpoint, len(by), roles)
     if len(by) * studies.sizes["study"] * history.counts.shape[1] > _MOST_COUNTS:
         raise InputError(
             f"{len(by):,} endpoints in {studies.sizes['study']:,} studies are too many. Name the "
@@ -72,9 +75,10 @@ def build_dataset(
         recorded_names[index, : len(before)] = before[::step]
         for counts in (past, recorded):
             counts[index, :, : len(before)] = counts[index, :, : len(before)][:, ::step]
-    deaths = np.full(recorded.shape[:2], np.nan)
-    if column := roles.declared.get(EARLY_DEATHS):
-        deaths[current.endpoint, group] = numbers(current.table, column, None, strict=False)
+    deaths, sizes = np.full((2, *recorded.shape[:2]), np.nan)
+    for name, values in ((EARLY_DEATHS, deaths), (GROUP_SIZE, sizes)):
+        if column := roles.declared.get(name):
+            values[current.endpoint, group] = numbers(current.table, column, None, strict=False)
     modifiers = _gather_modifiers(current, group, deaths.shape, roles)
     past_modifiers = _gather_modifiers(history, np.zeros_like(study), (len(by), 1), roles)
     variables = {
@@ -82,6 +86,7 @@ def build_dataset(
         "current": (("endpoint", "group", "grade"), recorded @ merging),
         "recorded": (("endpoint", "group", "recorded_grade"), recorded),
         "early_deaths": (("endpoint", "group"), deaths),
+        "group_size": (("endpoint", "group"), sizes),
         "modifiers": (("endpoint", "group"), modifiers),
         "history_modifiers": ("endpoint", past_modifiers[:, 0]),
     }
@@ -101,7 +106,7 @@ def build_dataset(
         f.lower(): _list_values(current.table, roles.facts.get(f), own, 1)[0] for f in STUDY_FACTS
     }
     dataset = xr.Dataset(variables, coordinates, facts)
-    return dataset.assign_coords(studies.coords).assign_coords(groups.coords)
+    return dataset.assign_coords(studies.coords).assign_coords(groups.coords), doubts
 
 
 def _add_up(rows: CountedRows, place: Integers, shape: tuple[int, int]) -> Integers:

@@ -16,6 +16,7 @@ from hclimits.core.grade_names import direction
 from hclimits.core.incidence import Incidence, incidence_of
 from hclimits.core.source import Source
 from hclimits.laboratory.findings.columns import STUDY_FACTS
+from hclimits.laboratory.findings.controls import CONTROL_TYPES
 from hclimits.laboratory.findings.packages import protect_sources
 from hclimits.laboratory.findings.study import SourceFile
 
@@ -57,6 +58,14 @@ class StudyGroup:
     dose: float | None = None
     dose_text: str = ""
     index: int = 0
+    control_type: str = ""
+    article: str = ""
+
+    @property
+    def role(self) -> str:
+        if self.is_control:
+            return f"{self.control_type} control".strip()
+        return "positive control" if self.is_positive_control else "treated"
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +99,8 @@ class StudyEndpoint:
     recorded: dict[StudyGroup, Integers] = field(default_factory=dict)
     # Empty if the source does not say.
     early_deaths: dict[StudyGroup, int] = field(default_factory=dict)
+    # All the animals of a group in which few were examined, where the source says.
+    group_sizes: dict[StudyGroup, int] = field(default_factory=dict)
     # With their numbers of animals, as in 'hepatocyte (4); periportal (3)'.
     modifiers: dict[StudyGroup, str] = field(default_factory=dict)
     history_modifiers: str = ""
@@ -102,9 +113,12 @@ class StudyEndpoint:
     def controls(self) -> tuple[StudyGroup, ...]:
         return tuple(group for group in self.current if group.is_control)
 
-    @property
-    def has_dose_order(self) -> bool:
-        return len(self.dose_series) == 1
+    @cached_property
+    def comparators(self) -> tuple[StudyGroup, ...]:
+        """The controls that the treated groups are compared with: the vehicle, if there is one."""
+        types = [group.control_type for group in self.controls]
+        best = min(types, key=CONTROL_TYPES.index, default="")
+        return tuple(group for group in self.controls if group.control_type == best)
 
     def affected(self, counts: Integers) -> Integers:
         """The animals above the lowest grade."""
@@ -159,6 +173,7 @@ class CurrentStudy:
     cautions: dict[int, tuple[Caution, ...]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    design_doubts: tuple[str, ...] = ()
     examined: pd.DataFrame | None = None
     animals: pd.DataFrame | None = None
     roster: pd.DataFrame | None = None
@@ -178,13 +193,13 @@ class CurrentStudy:
     def groups(self) -> tuple[StudyGroup, ...]:
         """Controls, then treated groups by dose, then positive controls."""
         data = self.data
-        labels = ("group", "column", "is_control", "is_positive_control")
+        labels = ("group", "column", "is_control", "is_positive_control", "control_type", "article")
         doses = np.fmin.reduce(data["dose"].values, axis=0, initial=np.nan).tolist()
         texts = [" / ".join(filter(None, dict.fromkeys(c))) for c in data["dose_text"].values.T]
         rows = zip(*(data[name].values.tolist() for name in labels), strict=True)
         return tuple(
-            StudyGroup(name, column, is_control, is_positive, _known(doses[i]), texts[i], i)
-            for i, (name, column, is_control, is_positive) in enumerate(rows)
+            StudyGroup(name, column, is_control, is_positive, _known(doses[i]), texts[i], i, *rest)
+            for i, (name, column, is_control, is_positive, *rest) in enumerate(rows)
         )
 
     @property
@@ -228,6 +243,7 @@ class CurrentStudy:
         studies = history.any(axis=1)
         groups = [self.groups[place] for place in np.flatnonzero(current.any(axis=1))]
         ranks, deaths = arrays["dose_rank"][index], arrays["early_deaths"][index]
+        sizes = arrays["group_size"][index]
         series: dict[int, list[StudyGroup]] = {}
         for group in sorted(groups, key=lambda each: ranks[each.index]):
             if ranks[group.index] > 0:
@@ -252,6 +268,7 @@ class CurrentStudy:
             recorded_grades=recorded_names,
             recorded={g: arrays["recorded"][index, g.index, : len(recorded_names)] for g in groups},
             early_deaths={g: int(deaths[g.index]) for g in groups if deaths[g.index] >= 0},
+            group_sizes={g: int(sizes[g.index]) for g in groups if sizes[g.index] > 0},
             modifiers={group: arrays["modifiers"][index, group.index] for group in groups},
             history_modifiers=arrays["history_modifiers"][index],
         )

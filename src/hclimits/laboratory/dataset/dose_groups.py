@@ -1,103 +1,107 @@
 """The current study's groups: which are controls, and how the others follow each other by dose."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from hclimits._utils.arrays import Integers
+from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.selection import combinations
 from hclimits.io.layouts.table import Table
+from hclimits.laboratory.dataset.dose_series import Series, TreatedGroup, find_series
 from hclimits.laboratory.dataset.roles import Roles
-from hclimits.laboratory.findings.columns import POSITIVE_CONTROL, TEST_ARTICLE
-from hclimits.laboratory.findings.controls import amount, dose_level, is_positive_control
-
-_MILLIGRAMS = {"ng": 1e-6, "ug": 1e-3, "\u03bcg": 1e-3, "mcg": 1e-3, "mg": 1.0, "g": 1e3}
-_UNITS = rf"{'|'.join(_MILLIGRAMS)}|ppm|ppb|%|ml|iu|mkd|mpk"
-# As in 'Group 2, 10 mg/kg/day'.
-_STATED_DOSE = re.compile(
-    rf"(?<![\w.])(?:\d+(?:[, ]\d{{3}})+|\d*[.,]?\d+) ?({_UNITS})(?![^\W\d])(?:/(\w+))?[/\w]*"
-)
-_ARTICLE_WORDS = {"drug", "compound", "cpd", "article", "item", "substance", "formulation"}
-_FILLER = re.compile(
-    r"(group|grp|gr|g|gruppe|set|arm|t|d|dose)?\d*[mfr]?|dos(e|ed|is)|treat(ed|ment)|test|day|"
-    r"low|mid|middle|medium|intermediate|high|[lmh]d|(fe)?males?|main|terminal|interim|recovery|"
-    r"satellite|study|tox|tk|of|at|per|bw"
-)
-_COMBINED = {"+", "&", "and", "plus", "with"}
+from hclimits.laboratory.findings.columns import CONTROL_TYPE, POSITIVE_CONTROL, TEST_ARTICLE
+from hclimits.laboratory.findings.controls import is_positive_control, is_zero, read_control_type
+from hclimits.laboratory.findings.doses import Dose, amount, find_dose, read_dose
 
 
-class Dose(NamedTuple):
-    """`place` orders doses of one `unit`: the amount, or the level of 'low', 'mid' and 'high'."""
+class _Place(NamedTuple):
+    """Where a dose stands. Series and ranks count from 1, and a control has rank 0."""
 
-    text: str
-    number: float
-    place: float
+    series: int
+    rank: int
+    amount: float | None
     unit: str
 
 
 def describe_groups(
     current: Table, endpoint: Integers, endpoints: int, roles: Roles
-) -> tuple[Integers, xr.Dataset]:
-    """Each row's group, and the groups' coordinates. `endpoint` is each row's endpoint."""
+) -> tuple[Integers, xr.Dataset, list[str]]:
+    """Return each row's group, the groups' coordinates, and the doubts about their order.
+
+    `endpoint` is each row's endpoint. A group may have several doses, as when the sexes differ.
+    """
     index: Integers = np.zeros(len(current), dtype=np.intp)
     names = ["Control"]
     if roles.group:
         current.require_filled(roles.group, "Every row of the current study needs its group.")
         index, names = current.values(roles.group)
     controls = _find_controls(current, roles, index, names)
-    positives = ~controls & np.array([is_positive_control(name) for name in names])
-    if roles.marker:
-        positives[index[current.matches(roles.marker, is_positive_control)]] = True
-    if column := roles.declared.get(POSITIVE_CONTROL):
-        positives[index[current.matches(column, "yes".__eq__)]] = True
-    positives &= ~controls
-    kind, firsts = combinations(current, filter(None, [roles.group, roles.dose]))
+    positives = _find_positive_controls(current, roles, index, names) & ~controls
+    dosing, firsts = combinations(current, filter(None, [roles.group, roles.dose]))
+    group_of = index[firsts]
+
+    def read(column: str | None) -> list[str]:
+        return [current.text(row, column) if column else "" for row in firsts]
+
     are_doses = _names_are_doses(roles.group or "", names)
+    stated = zip(group_of, read(roles.dose), read(roles.declared.get(TEST_ARTICLE)), strict=True)
     doses = [
-        _read_dose(
-            current.text(row, roles.dose) if roles.dose else "", names[index[row]], are_doses
-        )
-        for row in firsts
+        TreatedGroup(names[group], _read_dose(text, names[group], are_doses), article)
+        for group, text, article in stated
     ]
     # For each endpoint and group, its place in `doses`; -1 if it was not examined.
     given = np.full((endpoints, len(names)), -1)
-    given[endpoint[::-1], index[::-1]] = kind[::-1]
-    own = [[doses[k] for k in np.flatnonzero(index[firsts] == g)] for g in range(len(names))]
-    treated = ~controls & ~positives
-    articles = _number_articles(names, own, np.flatnonzero(treated).tolist())
-    if column := roles.declared.get(TEST_ARTICLE):
-        articles[index] = current.values(column)[0]
-    places = [_display_place(*pair) for pair in zip(names, own, strict=True)]
-    order = np.lexsort(np.array([places, articles, ~controls, positives]))
+    given[endpoint[::-1], index[::-1]] = dosing[::-1]
     patterns, pattern = np.unique(given, axis=0, return_inverse=True)
-    ranked = np.array([_rank(np.where(treated, row, -1), doses, articles) for row in patterns])
-    series, rank = ranked[pattern.ravel()].transpose(1, 0, 2)
-    rank[(given >= 0) & controls] = 0
-    both = ("endpoint", "group")
+    places, doubts = _place_doses(patterns, doses, ~controls & ~positives, controls)
+    table = [[own.get(dose) for dose in row] for own, row in zip(places, patterns, strict=True)]
+
+    def spread(name: str, missing: object) -> tuple[tuple[str, str], np.ndarray]:
+        rows = [[getattr(place, name, missing) for place in row] for row in table]
+        return ("endpoint", "group"), np.array(rows, type(missing))[pattern.ravel()]
+
+    first = np.unique(group_of, return_index=True)[1]
+    usual = [next(row[g] for row in table if row[g]) for g in range(len(names))]
+    texts = [each.dose.text for each in doses]
+    types = read(roles.declared.get(CONTROL_TYPE))
     coordinates = {
         "group": np.array(names, dtype=object),
-        "column": ("group", _columns(names, [each[0].text for each in own], given >= 0)),
+        "column": ("group", _columns(names, [texts[n] for n in first], given >= 0)),
         "is_control": ("group", controls),
         "is_positive_control": ("group", positives),
-        "dose": (both, np.array([*(dose.number for dose in doses), np.nan])[given]),
-        "dose_text": (both, np.array([*(dose.text for dose in doses), ""], dtype=object)[given]),
-        "dose_series": (both, series),
-        "dose_rank": (both, rank),
+        "control_type": ("group", [read_control_type(types[n], doses[n].name) for n in first]),
+        "article": ("group", [doses[n].article for n in first]),
+        "dose": spread("amount", np.nan),
+        "dose_unit": spread("unit", ""),
+        "dose_text": (("endpoint", "group"), np.array([*texts, ""], dtype=object)[given]),
+        "dose_series": spread("series", -1),
+        "dose_rank": spread("rank", -1),
     }
-    return np.argsort(order)[index], xr.Dataset(coords=coordinates).isel(group=order)
+    ranks = [[place.rank for place in usual], [place.series for place in usual]]
+    order = np.lexsort(np.array([*ranks, ~controls, positives]))
+    return np.argsort(order)[index], xr.Dataset(coords=coordinates).isel(group=order), doubts
 
 
-def _find_controls(current: Table, roles: Roles, index: Integers, names: list[str]) -> np.ndarray:
+def _find_controls(current: Table, roles: Roles, index: Integers, names: list[str]) -> Mask:
     share = np.bincount(index, roles.are_controls(current)) / np.bincount(index)
     for group in np.flatnonzero((share > 0) & (share < 1)):
         raise InputError(f"Group {names[group]!r} is a control in some rows and not in others.")
     return np.asarray(share == 1)
+
+
+def _find_positive_controls(
+    current: Table, roles: Roles, index: Integers, names: list[str]
+) -> Mask:
+    found = np.array([is_positive_control(name) for name in names])
+    if roles.marker:
+        found[index[current.matches(roles.marker, is_positive_control)]] = True
+    if column := roles.declared.get(POSITIVE_CONTROL):
+        found[index[current.matches(column, "yes".__eq__)]] = True
+    return found
 
 
 def _names_are_doses(column: str, names: list[str]) -> bool:
@@ -107,85 +111,54 @@ def _names_are_doses(column: str, names: list[str]) -> bool:
 
 
 def _read_dose(text: str, group: str, names_are_doses: bool) -> Dose:
-    stated = _STATED_DOSE.search(text.casefold()) or _STATED_DOSE.search(group.casefold())
-    number = amount(text)
-    if number is None and stated:
-        number = amount(stated[0])
-        text = text or group[slice(*stated.span())]
-    elif number is None and names_are_doses and (number := amount(group)) is not None:
-        text = text or group
-    if number is None:
-        level = dose_level(f"{text} {group}")
-        return Dose(text, np.nan, np.nan if level is None else level, "level")
-    if stated is None:
-        return Dose(text, number, number, "")
-    if stated[1] in _MILLIGRAMS:
-        return Dose(text, number, number * _MILLIGRAMS[stated[1]], f"mg/{stated[2] or ''}")
-    return Dose(text, number, number, stated[1])
+    """The group's name fills in what its dose lacks."""
+    dose, named = read_dose(text), find_dose(group)
+    if dose.amount is not None:
+        is_bare = not dose.unit and dose.amount == named.amount
+        return dose._replace(
+            unit=named.unit if is_bare else dose.unit, schedule=dose.schedule or named.schedule
+        )
+    if named.amount is None and names_are_doses and read_dose(group).amount is not None:
+        named = read_dose(group)
+    return named._replace(text=text or named.text) if named.amount is not None else dose
 
 
-def _display_place(name: str, doses: Sequence[Dose]) -> float:
-    """Groups of no known dose stand by their numbers, or else as in the table."""
-    places = [dose.place for dose in doses if not np.isnan(dose.place)]
-    return min(places, default=amount(name) or 0)
+def _place_doses(
+    patterns: Integers, doses: Sequence[TreatedGroup], treated: Mask, controls: Mask
+) -> tuple[list[dict[int, _Place]], list[str]]:
+    """Return the place of each dose in each pattern of examined groups, and the doubts.
+
+    Groups keep their order where only some of them were examined, as in a recovery phase.
+    """
+    examined = [frozenset(row[treated & (row >= 0)].tolist()) for row in patterns]
+    found: dict[frozenset[int], list[Series]] = {}
+    for own in sorted(dict.fromkeys(examined), key=len, reverse=True):
+        if not any(own <= larger for larger in found):
+            found[own] = find_series([doses[dose] for dose in sorted(own)])
+    places = []
+    for row, own in zip(patterns, examined, strict=True):
+        ordered = {
+            group: _Place(number, rank, size, series.unit)
+            for number, series in enumerate(next(found[k] for k in found if own <= k), 1)
+            for rank, (group, size) in enumerate(zip(series.groups, series.amounts, strict=True), 1)
+        }
+        places.append(
+            {
+                dose: ordered.get(doses[dose]) or _place_control(doses[dose].dose, is_control)
+                for dose, is_control in zip(row.tolist(), controls, strict=True)
+                if dose >= 0
+            }
+        )
+    doubts = (series.doubt for own in found.values() for series in own)
+    return places, list(filter(None, dict.fromkeys(doubts)))
 
 
-def _number_articles(names: list[str], doses: list[list[Dose]], treated: list[int]) -> Integers:
-    """Number the test articles that the treated groups' names show."""
-    found = np.zeros(len(names), dtype=np.intp)
-    words = {group: _article_words(names[group]) for group in treated}
-    named = [each for each in words.values() if each]
-    # 'A', 'B' and 'C' are only labels. An article is called one, or stands beside a dose.
-    is_shown = any(
-        own & _ARTICLE_WORDS
-        or _STATED_DOSE.search(names[group].casefold())
-        or dose_level(names[group]) is not None
-        or len({doses[other][0].place for other in treated if words[other] == own}) > 1
-        for group, own in words.items()
-        if own
-    )
-    if not is_shown or not any(len(word) > 1 for each in named for word in each):
-        return found
-    # 'X reduced to 60' is still X, but 'X + Y' is neither X nor Y.
-    articles = [
-        own
-        for own in dict.fromkeys(named)
-        if own & _COMBINED or not any(other < own for other in named)
-    ]
-    if len(named) < len(words) and any(own & _COMBINED for own in articles):
-        articles.insert(0, frozenset())
-    for group, own in words.items():
-        within = [n for n, article in enumerate(articles) if article <= own]
-        found[group] = max(within, key=lambda n: len(articles[n]), default=0)
-    return found
+def _place_control(dose: Dose, is_negative: bool) -> _Place:
+    size = 0.0 if is_zero(dose.text) else dose.amount if dose.is_plain else None
+    return _Place(-1, 0 if is_negative else -1, size, dose.unit)
 
 
-def _article_words(name: str) -> frozenset[str]:
-    """What is left of a group's name without its number, dose, sex and phase."""
-    text = _STATED_DOSE.sub(" ", name.casefold())
-    parts = re.findall(r"[^\W\d]{2,}-\d+|[^\W_]+|[+&]", re.sub(r"\b(group|dose|set)-", " ", text))
-    return frozenset(part for part in parts if not _FILLER.fullmatch(part))
-
-
-def _rank(given: Integers, doses: Sequence[Dose], articles: Integers) -> Integers:
-    """Each group's series and its rank in it, or -1. `given` is its place in `doses`, or -1."""
-    alike: dict[tuple[int, str], list[int]] = {}
-    for group in np.flatnonzero(given >= 0).tolist():
-        alike.setdefault((articles[group], doses[given[group]].unit), []).append(group)
-    runs: list[list[int]] = []
-    for groups in alike.values():
-        places = pd.Index([doses[given[group]].place for group in groups])
-        if places.is_unique and not places.hasnans:
-            runs.append([groups[place] for place in places.argsort()])
-        else:
-            runs += [[group] for group in groups]
-    found = np.full((2, len(given)), -1)
-    for number, run in enumerate(runs):
-        found[0, run], found[1, run] = number, np.arange(1, len(run) + 1)
-    return found
-
-
-def _columns(names: list[str], doses: list[str], examined: np.ndarray) -> np.ndarray:
+def _columns(names: list[str], doses: list[str], examined: Mask) -> np.ndarray:
     """'M-High' and 'F-High' never meet in an endpoint, and so share their dose's column."""
     columns = np.array(names, dtype=object)
     for dose in filter(None, set(doses)):

@@ -104,6 +104,7 @@ def _read_table(
     options = roles.applied(given, opened.table)
     others, current, absent = choose_rows(opened.table, options, roles)
     history = others.without(~roles.are_controls(others), "not a control")
+    history = history.without(roles.are_pair_fed(history), "a pair-fed control")
     history = without_other_species(history, current, roles)
     before_window = study_names(history, roles)[1]
     name = name_study(current, roles, options)
@@ -136,7 +137,7 @@ def _read_table(
     years_by_study = dict(zip(map(key, names), times, strict=True))
     index, kept = study_names(past.table, roles)
     starts = np.array([years_by_study[key(each)] for each in kept], dtype=float)[index]
-    data = build_dataset(past, read.rows.take(now), read.by, read.gradings, starts, roles)
+    data, doubts = build_dataset(past, read.rows.take(now), read.by, read.gradings, starts, roles)
     data.coords["history_rows"] = "endpoint", list(read.history_rows)
     examined = None
     if found.declared is not None and roles.finding:
@@ -155,7 +156,8 @@ def _read_table(
         facts={column: value for column, value in facts.items() if value},
         unread=tuple(read.unread),
         cautions=_cautions(read, absent, names, roles),
-        warnings=(*warnings, *assembler.cautions),
+        warnings=(*doubts, *warnings, *assembler.cautions),
+        design_doubts=tuple(doubts),
         notes=tuple(_notes(names, before_window, times > start, read.unexamined)),
         examined=examined,
     )

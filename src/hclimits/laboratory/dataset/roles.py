@@ -13,8 +13,9 @@ from hclimits.io.layouts.findings_table import findings_columns
 from hclimits.io.layouts.reading_options import ReadingOptions, flag
 from hclimits.io.layouts.table import Table, key
 from hclimits.laboratory.findings.column_roles import names_role
-from hclimits.laboratory.findings.columns import STUDY_FACTS, TABLE_COLUMNS
-from hclimits.laboratory.findings.controls import amount, names_control
+from hclimits.laboratory.findings.columns import CONTROL_TYPE, STUDY_FACTS, TABLE_COLUMNS
+from hclimits.laboratory.findings.controls import PAIR_FED, names_control, read_control_type
+from hclimits.laboratory.findings.doses import amount
 from hclimits.laboratory.findings.phases import names_recovery
 
 MATCHED = ("species", "strain", "route", "duration")
@@ -45,6 +46,13 @@ class Roles:
         if self.marker is None:
             return np.ones(len(table), dtype=bool)
         return table.matches(self.marker, {key(name) for name in self.controls}.__contains__)
+
+    def are_pair_fed(self, table: Table) -> Mask:
+        """Such controls are short of food, and no background for a study."""
+        found = np.zeros(len(table), dtype=bool)
+        for column in filter(None, (self.declared.get(CONTROL_TYPE), self.group)):
+            found |= table.matches(column, lambda text: read_control_type(text) == PAIR_FED)
+        return found
 
     def applied(self, options: ReadingOptions, table: Table) -> ReadingOptions:
         """The options under which each group of each study is read as one."""

@@ -65,15 +65,17 @@ def _choose(
         return GroupChoice(None, reason="No concurrent control was examined.")
     # A section can miss a small organ, so only a third or fewer is taken for a selection.
     usable = {group for group, number in examined.items() if 3 * number > sizes[group]}
-    controls = [group for group in endpoint.controls if group in usable]
+    controls = [group for group in endpoint.comparators if group in usable]
+    whole = {group for group, size in endpoint.group_sizes.items() if examined[group] > 0.6 * size}
     fullest = max((examined[group] for group in controls), default=0)
     series = []
     for doses in endpoint.dose_series:
         if kept := [group for group in doses if group in usable]:
             usual = min(fullest, examined[kept[-1]])
-            series.append([g for g in kept if not is_selection(examined[g], usual, sizes[g])])
+            in_part = {g for g in kept if is_selection(examined[g], usual, sizes[g])} - whole
+            series.append([group for group in kept if group not in in_part])
     treated = tuple(group for doses in series for group in doses)
-    candidates = (*endpoint.controls, *(g for doses in endpoint.dose_series for g in doses))
+    candidates = (*endpoint.comparators, *(g for doses in endpoint.dose_series for g in doses))
     left_out = tuple(group for group in candidates if group not in (*controls, *treated))
     if not controls or not treated:
         who = "treated animals" if controls else "controls"

@@ -41,6 +41,8 @@ _NAMES = {
     "control": "control iscontrol",
     "control type": "tcntrl controltype",
     "test article": "testarticle testitem testsubstance compound substance trt",
+    "schedule": "schedule doseschedule dosingschedule regimen dosingregimen dosefrequency "
+    "dosingfrequency frequency exdosfrq pdosfrq",
     "phase": "phase studyphase",
     "status": "--stat status examinationstatus",
     "usable": "--spcufl usable examined",

@@ -8,11 +8,15 @@ DOMAIN = "Domain"
 GROUP, DOSE, TEST_ARTICLE = "Group", "Dose", "Test article"
 # 'yes' or 'no'. A positive control is not a control.
 CONTROL, POSITIVE_CONTROL = "Control", "Positive control"
+# 'vehicle', 'negative', 'untreated' or 'pair-fed', in a study that has several kinds.
+CONTROL_TYPE = "Control type"
 # 'main', 'recovery', 'interim', or 'interim, day 15' if there are several.
 PHASE = "Phase"
 SEX = "Sex"
 # The animals of that group, phase and sex that died before their planned necropsy.
 EARLY_DEATHS = "Early deaths"
+# All its animals, examined or not. It is given for a group with fewer examined than the others.
+GROUP_SIZE = "Group size"
 # An organ's name ends with its region, which Region repeats.
 ORGAN, REGION, FINDING = "Organ", "Region", "Finding"
 # For reading only, with the number of animals: 'hepatocyte (4); periportal (3)'.
@@ -20,10 +24,10 @@ MODIFIERS = "Modifiers"
 EXAMINED, UNAFFECTED = "Examined", "None"
 GRADES = ("Minimal", "Mild", "Moderate", "Marked", "Severe", "Ungraded")
 
-GROUP_COLUMNS = (GROUP, DOSE, TEST_ARTICLE, CONTROL, POSITIVE_CONTROL, PHASE, SEX)
+GROUP_COLUMNS = (GROUP, DOSE, TEST_ARTICLE, CONTROL, POSITIVE_CONTROL, CONTROL_TYPE, PHASE, SEX)
 COUNT_COLUMNS = (EXAMINED, UNAFFECTED, *GRADES)
 TABLE_COLUMNS = (
-    *(STUDY, *STUDY_FACTS, DOMAIN, *GROUP_COLUMNS, EARLY_DEATHS),
+    *(STUDY, *STUDY_FACTS, DOMAIN, *GROUP_COLUMNS, EARLY_DEATHS, GROUP_SIZE),
     *(ORGAN, REGION, FINDING, MODIFIERS, *COUNT_COLUMNS),
 )
 

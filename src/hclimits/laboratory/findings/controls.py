@@ -11,10 +11,14 @@ from hclimits._utils.options import listed
 from hclimits.core.result_words import CONTROL
 from hclimits.io.layouts.reading_options import flag
 from hclimits.io.layouts.table import key
+from hclimits.laboratory.findings.doses import amount, continues_daily, dose_level, read_schedule
 from hclimits.laboratory.findings.study import Animal, CountedGroup, StatedGroup, Study
 
 YES = ("yes", "y", "x", "true", "1", "ja", "ok")
 NO = ("no", "n", "false", "0", "nein")
+PAIR_FED = "pair-fed"
+# Treated groups are compared with the first of these that a study has. Most say only 'control'.
+CONTROL_TYPES = ("vehicle", "", "negative", "untreated", PAIR_FED)
 
 _NUMBER = r"(?:\d+(?:[.,]\d+)*|[.,]\d+)"
 _RANGE = rf"{_NUMBER}(?: ?(?:-|\u2013|to|and|:) ?{_NUMBER})*"
@@ -31,16 +35,22 @@ _DOSE_WITH_UNIT = re.compile(
     r"(?:[mµμun]?g|mcg|[mµμu]mol|i?u|v[pg]|ppm|mkd|mpk)\b(?! ?/ ?ml)"
 )
 _UNSTATED = re.compile(r"see |protocol|variab|various|escalat|titrat|\btb[dc]\b|unknown|\?")
+_REFERENCE = r"\bref(erence|erenz|\b)|référence"
 _POSITIVE = re.compile(
-    r"positi[vf]|\bpos\b|\bref(erence|erenz|\b)|référence|comparator|benchmark|"
-    r"\bactive[ _-](control|ctr?l|comp)",
+    rf"positi[vf]|\bpos\b|{_REFERENCE}|comparator|benchmark|\bactive[ _-](control|ctr?l|comp)",
     re.IGNORECASE,
 )
-_CONTROL = re.compile(rf"(?i){CONTROL}|^(saline|water|air|pbs|na[iï]ve|negative)$")
+_PAIR_FED = r"pair(ed)?[ _-]?fe+d|(food|feed|diet)[ _-]restrict"
+_CONTROL = re.compile(rf"(?i){CONTROL}|{_PAIR_FED}|^(saline|water|air|pbs|na[iï]ve|negative)$")
 _DENIED = re.compile(r"(?i)\b(no|non|not|without|w/o|ohne)[ _-]?(a )?control")
 # The vehicle only carries something else.
 _CARRIED = re.compile(r"(?i)\w (?:in|dans) (?:the )?v[eé]hi[ck]")
-_LEVELS = (r"\blow", r"\b(mid|medium|intermediate)", r"\bhigh")
+_CONTROL_TYPES = {
+    PAIR_FED: _PAIR_FED,
+    "untreated": r"untreated|unbehandelt|na[iï]ve|sham|cage",
+    "vehicle": rf"v[eé]hi[ck]|placebo|excipient|adjuvant|solvent|{_REFERENCE}",
+    "negative": r"negati[vf]|water|wasser|saline|\b(pbs|air|nacl)\b",
+}
 _TREATED = re.compile(r"(?i)\b([lmh]d|treated|dosed|niedrig|mittel|hoch)\b")
 # Sets of one group differ by such words.
 _SUBSET = re.compile(
@@ -66,18 +76,13 @@ def is_zero(dose: str) -> bool | None:
     return not re.search("[1-9]", "".join(amounts)) if amounts else None
 
 
-def amount(dose: str) -> float | None:
-    """The first number in a dose, for putting groups in order."""
-    dose = re.sub(r"(?<=[1-9])(\d{0,2})[, ](?=\d{3}\b)", r"\1", dose).replace(",", ".")
-    found = re.match(
-        r"([0-9]*\.?[0-9]+)(?:\s*(?:[x*\u00d7]\s*10\s*\^|e)\s*([-+]?[0-9]{1,2}))?", dose.lower()
-    )
-    return found and float(found[1]) * 10.0 ** int(found[2] or 0)
-
-
-def dose_level(label: str) -> int | None:
-    """0, 1 or 2 for a group called low, mid or high."""
-    return next((n for n, word in enumerate(_LEVELS) if re.search(word, label.casefold())), None)
+def read_control_type(stated: str, *labels: str) -> str:
+    """Return one of CONTROL_TYPES. SEND's TCNTRL outranks the group's names."""
+    for text in (stated, *labels):
+        for kind, words in _CONTROL_TYPES.items():
+            if re.search(words, text, re.IGNORECASE):
+                return kind
+    return ""
 
 
 def is_positive_control(*labels: str) -> bool:
@@ -149,7 +154,7 @@ def _read_group(group: StatedGroup) -> _Reading:
         if is_control and is_zero(dose) is False:
             return _Reading(True, f"is marked as a control but has a dose of {dose}")
         return _Reading(is_control)
-    if is_positive_control(kind, label, group.description, dose):
+    if _is_positive(group):
         return _Reading(False, f"has TCNTRL {kind!r}" if names_control(kind) else "")
     zero = is_zero(dose)
     if zero is None:
@@ -168,7 +173,7 @@ def _read_group(group: StatedGroup) -> _Reading:
         return _Reading(False, f"has a dose that is not understood, {dose!r}")
     if dosed := next(filter(_names_dose, (label, group.description)), None):
         return _Reading(False, f"has a dose of {dose} but is called {dosed!r}")
-    if kind and not names_control(kind):
+    if kind and not (names_control(kind) or read_control_type(kind)):
         return _Reading(True, f"has TCNTRL {kind!r} and a dose of {dose}")
     return _Reading(True)
 
@@ -238,20 +243,30 @@ def _record_group(
 
 
 def _doubt_divided_groups(study: Study, names: dict[StatedGroup, str]) -> None:
-    """Warn where a dose such as 'n/a' sets some of a group's animals apart from the rest."""
+    """Warn where a dose such as 'n/a' or 'about 0' sets some of a group's animals apart."""
     for label in dict.fromkeys(group.label for group in names):
         namesakes = [group for group in names if group.label == label]
         parts = sorted({names[group] for group in namesakes})
-        if len(parts) > 1 and len({is_zero(group.dose) is None for group in namesakes}) > 1:
+        amounts = {0 if is_zero(group.dose) else amount(group.dose) for group in namesakes}
+        why = ""
+        if len({is_zero(group.dose) is None for group in namesakes}) > 1:
+            why = "not all of them have a dose"
+        elif len(amounts) < len({group.dose for group in namesakes}):
+            why = "one dose is written in several ways"
+        if len(parts) > 1 and why:
             study.warn(
                 "Groups",
-                f"{label!r} is counted as {len(parts)} groups ({listed(parts)}), and not all of "
-                "them have a dose. If they are one, give all its animals the same dose.",
+                f"{label!r} is counted as {len(parts)} groups ({listed(parts)}), and {why}. If "
+                "they are one, give all its animals the same dose.",
             )
 
 
 def _is_positive(group: StatedGroup) -> bool:
-    return is_positive_control(group.control_type, group.label, group.description, group.dose)
+    """A reference item at a dose of 0 is the vehicle."""
+    labels = [group.control_type, group.label, group.description, group.dose]
+    if is_zero(group.dose):
+        labels = [re.sub(_REFERENCE, "", each, flags=re.IGNORECASE) for each in labels]
+    return is_positive_control(*labels)
 
 
 def _name_groups(
@@ -265,7 +280,8 @@ def _name_groups(
     for group in sorted(sexes, key=lambda group: (group.set_code, group)):
         by_label[group.label].append(group)
     names: dict[StatedGroup, str] = {}
-    articles = {group: group.article for group in marks}
+    treated = [group for group in sexes if marks[group] == "no" and not _is_positive(group)]
+    articles = {group: group.article for group in marks} | _add_schedules(treated)
     for label, namesakes in by_label.items():
         if len(stated := {group.article for group in namesakes} - {""}) == 1:
             articles |= dict.fromkeys(namesakes, stated.pop())
@@ -289,15 +305,30 @@ def _name_groups(
         endings = next((c for c in choices if len(set(c) - {""}) == len(c)), choices[-1])
         for own, ending in zip(alike.values(), endings, strict=True):
             names |= dict.fromkeys(own, f"{label} ({ending})" if ending else label)
-    treated = [group for group in sexes if marks[group] == "no" and not _is_positive(group)]
-    has_several = len({key(articles[group]) for group in treated} - {""}) > 1
+    types = {
+        group: read_control_type(group.control_type, group.label, group.description, group.article)
+        for group in sexes
+        if marks[group] == "yes"
+    }
+    # One kind of control needs no name, but a pair-fed one must stay out of every history.
+    are_named = len(set(types.values())) > 1 or PAIR_FED in types.values()
     return {
         group: CountedGroup(
             names.get(group, group.label),
             group.dose,
-            articles[group] if has_several and mark == "no" else "",
+            articles[group] if mark == "no" else "",
             mark,
             mark == "no" and _is_positive(group),
+            types.get(group, "") if are_named else "",
         )
         for group, mark in marks.items()
     }
+
+
+def _add_schedules(treated: Sequence[StatedGroup]) -> dict[StatedGroup, str]:
+    """Return test articles with their schedules, where two schedules make two series."""
+    schedules = {g: read_schedule(g.schedule) or key(g.schedule) for g in treated if g.schedule}
+    by_dose = {(group.dose, schedule): schedule for group, schedule in schedules.items()}
+    if len(set(by_dose.values())) < 2 or continues_daily(list(by_dose.values())):
+        return {}
+    return {g: ", ".join(filter(None, (g.article, each))) for g, each in schedules.items()}

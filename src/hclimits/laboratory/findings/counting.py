@@ -14,7 +14,7 @@ from hclimits._utils.options import listed
 from hclimits.io.formats.cells import MAX_CELLS
 from hclimits.laboratory.findings import columns as names
 from hclimits.laboratory.findings.columns import GRADES
-from hclimits.laboratory.findings.controls import amount
+from hclimits.laboratory.findings.doses import amount
 from hclimits.laboratory.findings.phases import MAIN
 from hclimits.laboratory.findings.results import SET_GRADES, WHOLE_BODY
 from hclimits.laboratory.findings.send import DOMAINS
@@ -98,12 +98,14 @@ def _list_cohorts(
         order = sorted(set(map(_Cohort.of, counted)), key=_Cohort.rank)
         places = {cohort: len(cohorts) + place for place, cohort in enumerate(order)}
         deaths = Counter(_Cohort.of(animal) for animal in counted if animal.died_early)
+        sizes = _size_small_cohorts(study, counted, idle)
         about = study.name, *(study.facts.get(fact, "") for fact in names.STUDY_FACTS)
         for cohort in order:
             group, phase, sex = cohort
             is_positive = "yes" if group.is_positive_control else ""
-            own = group.name, group.dose, group.article, group.control, is_positive, phase, sex
-            cohorts.append((*about, "" if domain == "MI" else domain, *own, deaths[cohort]))
+            own = group.name, group.dose, group.article, group.control, is_positive
+            animals_of = group.control_type, phase, sex, deaths[cohort], sizes.get(cohort, "")
+            cohorts.append((*about, "" if domain == "MI" else domain, *own, *animals_of))
         for a in counted:
             identity = study.name, a.name, a.group.name, a.phase, a.sex
             animals.append((*identity, a.fate.lower(), a.day, a.died_early, places[_Cohort.of(a)]))
@@ -117,6 +119,26 @@ def _list_cohorts(
     frame = frame.replace({column: {"": value} for column, value in unnamed.items()})
     listing = pd.DataFrame(animals, columns=[*names.ANIMAL_COLUMNS, "cohort"])
     return frame, listing.replace({"phase": {"": MAIN}}) if names.PHASE in frame else listing
+
+
+def _size_small_cohorts(
+    study: Study, counted: list[Animal], idle: list[Animal]
+) -> dict[_Cohort, str]:
+    """Return all the animals of each treated cohort in which few were counted, where known."""
+    sizes = Counter(map(_Cohort.of, counted))
+    largest = {cohort[1:]: size for cohort, size in reversed(sizes.most_common())}
+    small = [c for c, n in sizes.items() if n <= 0.6 * largest[c[1:]] and c.group.control == "no"]
+    if small and not study.is_send:
+        # An export lists no others. Animals chosen for a gross lesion are few, with few organs.
+        pairs = zip(study.row_animals.tolist(), study.row_results.tolist(), strict=True)
+        seen = {(animal, study.results[result].organ) for animal, result in pairs}
+        organs = Counter(_Cohort.of(study.animals[animal]) for animal, _ in seen)
+        usual = max(organs[cohort] / size for cohort, size in sizes.items())
+        small = [c for c in small if sizes[c] >= 3 and organs[c] / sizes[c] > usual / 2]
+    # Satellite sets may share a group's name.
+    sets = {animal.stated_group for animal in counted}
+    sizes.update(_Cohort.of(animal) for animal in idle if animal.stated_group in sets)
+    return {cohort: str(sizes[cohort]) for cohort in small}
 
 
 def _record_animals(

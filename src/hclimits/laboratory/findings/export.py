@@ -182,7 +182,7 @@ class Export:
             self._read_phases(),
             *(
                 self._read(r, every, plain_term)
-                for r in ("group", "dose", "control", "test article")
+                for r in ("group", "dose", "control", "test article", "schedule")
             ),
             strict=True,
         )
@@ -191,8 +191,13 @@ class Export:
         animal_of = np.array([places.setdefault(each, len(places)) for each in identities])
         firsts = np.unique(animal_of, return_index=True)[1]
         animals = [
-            Animal(name, sex, StatedGroup(group or dose, dose, article, "", kind, mark), phase)
-            for (_, name, sex, phase, group, dose, mark, article), kind in zip(
+            Animal(
+                name,
+                sex,
+                StatedGroup(group or dose, dose, article, "", kind, mark, schedule=schedule),
+                phase,
+            )
+            for (_, name, sex, phase, group, dose, mark, article, schedule), kind in zip(
                 places, self._read("control type", firsts), strict=True
             )
         ]

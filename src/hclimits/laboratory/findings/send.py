@@ -13,6 +13,7 @@ from hclimits._utils.options import listed
 from hclimits.io.layouts.table import key
 from hclimits.laboratory.findings.domain_files import UnreadFormatError, read_domain_file
 from hclimits.laboratory.findings.durations import cut_date, duration_in_days
+from hclimits.laboratory.findings.exposure import add_exposure
 from hclimits.laboratory.findings.packages import FORMATS, Package, match_domain
 from hclimits.laboratory.findings.phases import plan_arms, read_phase
 from hclimits.laboratory.findings.results import WHOLE_BODY
@@ -88,6 +89,7 @@ def read_send_study(package: Package, domain: str, encoding: str | None) -> Stud
     _read_animals(study, data, findings)
     _read_results(study, findings, domain)
     _check_tumours_listed(study, data["tf"], data["--"])
+    add_exposure(study, data["ex"])
     return study
 
 
@@ -301,6 +303,7 @@ def _read_sets(study: Study, tx: Columns) -> dict[str, StatedGroup]:
             control_type="; ".join(given["TCNTRL"]),
             set_code=code,
             number="".join(given["SPGRPCD"]),
+            schedule="; ".join(given["PDOSFRQ"]),
         )
     if not any(group.control_type for group in groups.values()):
         study.note("Controls", "TX has no TCNTRL, so the controls are the sets with a dose of 0.")

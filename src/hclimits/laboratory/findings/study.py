@@ -26,6 +26,7 @@ class StatedGroup(NamedTuple):
     # SEND's SETCD and SPGRPCD.
     set_code: str = ""
     number: str = ""
+    schedule: str = ""
 
 
 class StatedResult(NamedTuple):
@@ -56,6 +57,7 @@ class CountedGroup(NamedTuple):
     article: str = ""
     control: str = ""
     is_positive_control: bool = False
+    control_type: str = ""
 
 
 @dataclass(slots=True)
