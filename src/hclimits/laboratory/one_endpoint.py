@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from hclimits._utils.arrays import Integers
 from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError, warn
-from hclimits._utils.options import listed
+from hclimits._utils.options import listed, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.core.counts import Counts, Group, History, current_counts, refuse_structure
+from hclimits.core.grade_names import direction
 from hclimits.io.histories import as_counts
 from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
 from hclimits.laboratory.effects.effect import (
@@ -71,6 +73,8 @@ class DoseEffect(Printable):
         counts = pd.DataFrame(list(endpoint.current.values()), groups, list(endpoint.categories))
         yield counts.reset_index(allow_duplicates=True)
         way = "rise" if effect.direction == "up" else "fall"
+        if len(endpoint.categories) == 2:
+            way += f" in {endpoint.categories[1 - endpoint.lowest]!r}"
         start = f", a {way} from {effect.from_group.name}" if effect.from_group else ""
         ends = map(format_probability, (effect.probability_lowest, effect.probability_highest))
         risk = f" The extra risk, in %, is {format_extra_risk(effect)}." if start else ""
@@ -88,6 +92,7 @@ def dose_effect(
     history: History | None,
     groups: Mapping[object, Group] | pd.DataFrame,
     *,
+    event: str | Sequence[str] | None = None,
     history_weight: float = HISTORY_WEIGHT,
     engine: str = "auto",
     rng: Seed = None,
@@ -104,6 +109,9 @@ def dose_effect(
     groups
         Counts by group: the concurrent control first, and then the doses from low to high. As a
         DataFrame it has a row per group, and a column per grade.
+    event
+        The category that is counted, such as 'dead', or several. The others are then taken
+        together as unaffected. Without it, the categories are grades in their order.
     history_weight, engine, rng
         As in `review`.
 
@@ -131,6 +139,10 @@ def dose_effect(
         StudyGroup(str(name), str(name), is_control=not place): current_counts(counts, like)
         for place, (name, counts) in enumerate(rows.items())
     }
+    if event is not None:
+        like, merging = _count_event(like, event)
+        past = past and like
+        current = {group: counts @ merging for group, counts in current.items()}
     studies = past.groups if past else ()
     endpoint = StudyEndpoint(
         by={},
@@ -141,15 +153,44 @@ def dose_effect(
         current=current,
         rows=len(studies),
         dose_texts=dict.fromkeys(current, ""),
+        group_sizes={group: int(n.sum()) for group, n in current.items() if n.sum() >= 3},
         dose_series=(tuple(current)[1:],),
     )
     fit = past and fit_history(past, DrawSettings(recorded_seed(rng), engine)).thin()
     draws, weight = {endpoint: fit.draws} if fit else {}, check_history_weight(history_weight)
     (effect,) = estimate_effects([endpoint], None, draws, weight)
     assert effect.probability is not None
-    warnings = (*map(str, fit.cautions if fit else ()), *effect.cautions)
+    doubts = _doubt_order(endpoint) if event is None else ()
+    warnings = (*doubts, *map(str, fit.cautions if fit else ()), *effect.cautions)
     warn(warnings)
     return DoseEffect(effect.probability, str(effect.call), warnings, effect)
+
+
+def _count_event(counts: Counts, event: str | Sequence[str]) -> tuple[Counts, Integers]:
+    """Return the counts of the others and of the event, and the matrix that gives them."""
+    given = [event] if isinstance(event, str) or not isinstance(event, Iterable) else event
+    chosen = {one_of(str(name), counts.categories, "event") for name in given}
+    parts = [
+        [name for name in counts.categories if (name in chosen) == is_event]
+        for is_event in (False, True)
+    ]
+    if not all(parts):
+        raise InputError("The event must be some of the categories, and not all of them.")
+    merging = np.array([[name in part for part in parts] for name in counts.categories], int)
+    frame = pd.DataFrame(counts.values @ merging, list(counts.groups))
+    return Counts(
+        frame.set_axis([f"not {' or '.join(parts[1])}", " or ".join(parts[1])], axis=1)
+    ), merging
+
+
+def _doubt_order(endpoint: StudyEndpoint) -> Iterator[str]:
+    """Names such as 'dead' and 'alive' do not say which is the effect."""
+    names, control = endpoint.categories, next(iter(endpoint.current.values()))
+    if direction(names) not in ("rising", "falling") and 2 * control[-1] > control.sum():
+        yield (
+            f"{names[-1]!r} is taken for the worst outcome, though most controls have it. If the "
+            f"effect is {names[0]!r}, add event={names[0]!r}."
+        )
 
 
 def _refuse_disorder(names: list[str]) -> None:

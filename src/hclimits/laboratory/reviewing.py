@@ -18,6 +18,7 @@ from hclimits.laboratory.findings.columns import DOMAIN
 from hclimits.laboratory.limits.stage import judge_study
 from hclimits.laboratory.record import build_record, build_review_command
 from hclimits.laboratory.report import sentences
+from hclimits.laboratory.report.control_groups import list_control_differences
 from hclimits.laboratory.report.result import Review
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.methods.analysis import DrawSettings
@@ -114,9 +115,10 @@ def review(
         f"The software was hclimits {versions['hclimits']}, with seed {draw_settings.seed}."
     )
     is_gross = {each.by.get(DOMAIN) for each in study.endpoints} == {"MA"}
+    differences = (f"The controls differ: {text}." for text in list_control_differences(results))
     result = Review(
         title or f"Review of study {study.name}{': macroscopic findings' if is_gross else ''}",
-        (*study.warnings, *sentences.count_cautions(results)),
+        (*study.warnings, *differences, *sentences.count_cautions(results)),
         command,
         results,
         build_record(study, options, versions, command),

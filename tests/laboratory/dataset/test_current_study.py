@@ -71,7 +71,7 @@ def series_of(groups, doses=None):
         (["Abc 10 mg/kg", "Abc 30 mg/kg + Def"], None, [[0], [1]]),
         (["G2", "G3"], ["10", "10"], [[0], [1]]),
         (["G2", "G3"], ["10 mg/kg", "300 ppm"], [[0], [1]]),
-        (["2", "3"], None, [[0], [1]]),
+        (["2", "3"], None, [[0, 1]]),
         (["Positive control", "High", "Low"], ["5", "9", "1"], [[2, 1]]),
     ],
 )

@@ -49,7 +49,7 @@ def test_a_group_is_a_control_only_if_every_dose_is_zero(folder, dose, control):
     assert of_affected(send, "Control") == of_affected(rows, "Control") == [control]
 
 
-@pytest.mark.parametrize("name", ["Active comparator", "Reference item", "5 mg/kg in placebo"])
+@pytest.mark.parametrize("name", ["Active comparator", "5 mg/kg in placebo"])
 def test_another_active_substance_is_no_control(folder, name):
     tx = f"SETCD,SET,TXPARMCD,TXVAL|1,Sham,TRTDOS,0|2,{name},TRTDOS,0"
     rows = export("A,1,Lung,Normal,,Sham", f"A,2,Lung,Edema,1,{name}", columns=",Group")

@@ -99,7 +99,7 @@ class StudyEndpoint:
     recorded: dict[StudyGroup, Integers] = field(default_factory=dict)
     # Empty if the source does not say.
     early_deaths: dict[StudyGroup, int] = field(default_factory=dict)
-    # All the animals of a group in which few were examined, where the source says.
+    # All of a group's animals, examined or not, where that is known.
     group_sizes: dict[StudyGroup, int] = field(default_factory=dict)
     # With their numbers of animals, as in 'hepatocyte (4); periportal (3)'.
     modifiers: dict[StudyGroup, str] = field(default_factory=dict)

@@ -65,7 +65,7 @@ def describe_groups(
         return ("endpoint", "group"), np.array(rows, type(missing))[pattern.ravel()]
 
     first = np.unique(group_of, return_index=True)[1]
-    usual = [next(row[g] for row in table if row[g]) for g in range(len(names))]
+    usual = [next(filter(None, column)) for column in zip(*table, strict=True)]
     texts = [each.dose.text for each in doses]
     types = read(roles.declared.get(CONTROL_TYPE))
     coordinates = {

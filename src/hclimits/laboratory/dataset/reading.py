@@ -24,6 +24,7 @@ from hclimits.laboratory.dataset.building import build_dataset
 from hclimits.laboratory.dataset.choosing import choose_rows, name_study
 from hclimits.laboratory.dataset.current_study import CurrentStudy
 from hclimits.laboratory.dataset.endpoints import MAX_ENDPOINTS, EndpointReader, ReadEndpoints
+from hclimits.laboratory.dataset.group_sizes import size_groups
 from hclimits.laboratory.dataset.matching import (
     differences,
     differences_in_regions,
@@ -144,6 +145,7 @@ def _read_table(
         warnings += differences_in_regions(both, roles)
         bare = find_bare_organs(opened.table, options, roles.finding)
         examined = _list_examined(bare, roles, found.declared)
+        data["group_size"].values = size_groups(data, examined, roles)
     facts = {column: listed(filter(None, current.values(column)[1])) for column in roles.matched}
     study = CurrentStudy(
         data=data,

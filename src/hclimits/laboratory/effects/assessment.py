@@ -20,10 +20,11 @@ _FINE_LEVELS = 281
 
 
 class EffectSize(NamedTuple):
-    """Given an effect. `first` is the place of the lowest affected dose among the treated."""
+    """Given an effect. `firsts` has the place among the treated of each affected series' lowest
+    affected dose, the plainest series first."""
 
     direction: Direction
-    first: int
+    firsts: list[int]
     extra_risk: float
     lower: float
     upper: float
@@ -49,9 +50,12 @@ def estimate_size(design: Design, sources: Sequence[Evidence], posterior: Floats
     levels = np.tensordot(weights, [each.levels[way] for each in sources], 1)
     changed = weights @ [each.changed[way] for each in sources]
     series = int(levels.sum(axis=1).argmax())
-    start = sum(map(len, design.series[:series]))
-    own = changed[start : start + len(design.series[series])]
-    first = start + int(np.argmax(own > own.max() / 2))
+    starts = np.cumsum([0, *map(len, design.series)]).tolist()
+    first = [
+        starts[n] + int(np.argmax(own > own.max() / 2))
+        for n in dict.fromkeys([series, *range(len(design.series))])
+        if (own := changed[starts[n] : starts[n + 1]]).max() > 0.5 or n == series
+    ]
     median, lower, upper = _share_quantiles(levels[series])
     if way == UP:
         return EffectSize("up", first, median, lower, upper)

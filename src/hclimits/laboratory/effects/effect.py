@@ -37,8 +37,8 @@ class Effect:
     ----------
     probability
         That treatment changed this finding in at least one of the animals examined.
-    from_group
-        The lowest dose that is probably affected; None if there is no sign.
+    from_groups
+        In each affected series, the lowest dose that is probably affected; the plainest first.
     extra_risk, extra_risk_lower, extra_risk_upper
         Given an effect, the median and 95 % interval of the share of animals in which the top
         dose induces the lesion. For a fall it is minus the share in which the lesion is lessened.
@@ -55,7 +55,7 @@ class Effect:
     endpoint: StudyEndpoint
     probability: float | None = None
     direction: Direction | None = None
-    from_group: StudyGroup | None = None
+    from_groups: tuple[StudyGroup, ...] = ()
     extra_risk: float | None = None
     extra_risk_lower: float | None = None
     extra_risk_upper: float | None = None
@@ -67,6 +67,10 @@ class Effect:
     left_out: tuple[StudyGroup, ...] = ()
     cautions: tuple[str, ...] = ()
     reason: str | None = None
+
+    @property
+    def from_group(self) -> StudyGroup | None:
+        return next(iter(self.from_groups), None)
 
     @property
     def call(self) -> Call | None:

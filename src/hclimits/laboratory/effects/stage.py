@@ -67,7 +67,7 @@ def _estimate_phase(
             endpoint,
             probability=probability,
             direction=size.direction,
-            from_group=choice.treated[size.first] if probability > POSSIBLE else None,
+            from_groups=tuple(choice.treated[n] for n in size.firsts if probability > POSSIBLE),
             extra_risk=size.extra_risk,
             extra_risk_lower=size.lower,
             extra_risk_upper=size.upper,

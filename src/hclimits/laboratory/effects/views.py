@@ -65,7 +65,7 @@ def dose_response_of(effect: Effect) -> "DoseResponse":
     groups = list(endpoint.current)
     doses = [endpoint.dose_texts[group] for group in groups]
     are_distinct = all(doses) and len(set(doses)) == len(doses)
-    start = endpoint.controls[-1:]
+    start = endpoint.comparators[-1:]
     return DoseResponse(
         title="",
         groups=doses if are_distinct else [group.name for group in groups],

@@ -15,7 +15,7 @@ PHASE = "Phase"
 SEX = "Sex"
 # The animals of that group, phase and sex that died before their planned necropsy.
 EARLY_DEATHS = "Early deaths"
-# All its animals, examined or not. It is given for a group with fewer examined than the others.
+# All its animals, examined or not. It is given only for a group that was examined in part.
 GROUP_SIZE = "Group size"
 # An organ's name ends with its region, which Region repeats.
 ORGAN, REGION, FINDING = "Organ", "Region", "Finding"

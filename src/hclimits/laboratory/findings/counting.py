@@ -98,7 +98,7 @@ def _list_cohorts(
         order = sorted(set(map(_Cohort.of, counted)), key=_Cohort.rank)
         places = {cohort: len(cohorts) + place for place, cohort in enumerate(order)}
         deaths = Counter(_Cohort.of(animal) for animal in counted if animal.died_early)
-        sizes = _size_small_cohorts(study, counted, idle)
+        sizes = _size_partial_cohorts(counted, idle)
         about = study.name, *(study.facts.get(fact, "") for fact in names.STUDY_FACTS)
         for cohort in order:
             group, phase, sex = cohort
@@ -121,24 +121,15 @@ def _list_cohorts(
     return frame, listing.replace({"phase": {"": MAIN}}) if names.PHASE in frame else listing
 
 
-def _size_small_cohorts(
-    study: Study, counted: list[Animal], idle: list[Animal]
-) -> dict[_Cohort, str]:
-    """Return all the animals of each treated cohort in which few were counted, where known."""
-    sizes = Counter(map(_Cohort.of, counted))
-    largest = {cohort[1:]: size for cohort, size in reversed(sizes.most_common())}
-    small = [c for c, n in sizes.items() if n <= 0.6 * largest[c[1:]] and c.group.control == "no"]
-    if small and not study.is_send:
-        # An export lists no others. Animals chosen for a gross lesion are few, with few organs.
-        pairs = zip(study.row_animals.tolist(), study.row_results.tolist(), strict=True)
-        seen = {(animal, study.results[result].organ) for animal, result in pairs}
-        organs = Counter(_Cohort.of(study.animals[animal]) for animal, _ in seen)
-        usual = max(organs[cohort] / size for cohort, size in sizes.items())
-        small = [c for c in small if sizes[c] >= 3 and organs[c] / sizes[c] > usual / 2]
+def _size_partial_cohorts(counted: list[Animal], idle: list[Animal]) -> dict[_Cohort, str]:
+    """Return all the animals of each cohort that was examined only in part."""
+    examined = Counter(map(_Cohort.of, counted))
     # Satellite sets may share a group's name.
     sets = {animal.stated_group for animal in counted}
-    sizes.update(_Cohort.of(animal) for animal in idle if animal.stated_group in sets)
-    return {cohort: str(sizes[cohort]) for cohort in small}
+    sizes = examined + Counter(_Cohort.of(a) for a in idle if a.stated_group in sets)
+    return {
+        cohort: str(sizes[cohort]) for cohort, n in examined.items() if n <= 0.6 * sizes[cohort]
+    }
 
 
 def _record_animals(

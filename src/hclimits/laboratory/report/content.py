@@ -18,6 +18,7 @@ from hclimits.documents.document import (
 )
 from hclimits.laboratory.effects.effect import MEANING
 from hclimits.laboratory.report import sentences
+from hclimits.laboratory.report.design_table import build_design_table, explain_design, show_design
 from hclimits.laboratory.report.dose_tables import build_endpoint_table
 from hclimits.laboratory.report.history_tables import describe_historical_controls
 from hclimits.laboratory.report.incidence import build_incidence_tables
@@ -34,7 +35,7 @@ _MOST_ROWS_ON_TERMINAL = 40
 
 
 def give_answer(results: StudyResults, cautions: Sequence[str]) -> Iterator[Part]:
-    """Page 1: the headline, the table of effects, the concurrent control and the gaps."""
+    """Page 1: the headline, the effects, the design, the concurrent control and the gaps."""
     yield Paragraph(sentences.describe_scope(results), "small")
     headline = sentences.write_headline(results)
     yield Paragraph(headline, "verdict outside" if results.ranked else "verdict")
@@ -42,6 +43,7 @@ def give_answer(results: StudyResults, cautions: Sequence[str]) -> Iterator[Part
         table = _build_answer_table(results)
         yield table
         yield Paragraph(_explain_answer_table(results, table), "small")
+    yield from show_design(results.study)
     context = list(sentences.describe_context(results))
     if cautions:
         there = f"{counted(len(cautions), 'caution')} on the data, under Cautions."
@@ -124,6 +126,10 @@ def give_brief(results: StudyResults, title: str) -> Iterator[Block]:
         yield pd.DataFrame(rows, columns=[column.path[-1] for column in table.columns])
         if more := len(table.rows) - len(rows):
             yield f"The report has {counted(more, 'more row')}."
+    design = build_design_table(results.study)
+    yield f"Design as understood. {explain_design(results.study)}"
+    rows = [list(map(_plain, row.cells)) for row in design.rows]
+    yield pd.DataFrame(rows, columns=[column.path[-1] for column in design.columns])
     yield from (f"{each.lead} {each.text}" for each in sentences.describe_context(results))
     yield MEANING if results.has_treated else NOT_PROOF
 

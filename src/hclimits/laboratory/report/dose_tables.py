@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import dropwhile
 from typing import NamedTuple
 
 from hclimits.documents.document import Cell, Column, CrossTable, Row
@@ -95,14 +96,14 @@ def format_counts(each: EndpointResult, columns: Sequence[str]) -> list[Cell]:
 
 
 def list_affected_doses(each: EndpointResult) -> list[str]:
-    first = each.effect.from_group
-    for doses in (doses for doses in each.endpoint.dose_series if first in doses):
-        assert first
-        kept = [g for g in doses[doses.index(first) :] if g not in each.effect.left_out]
+    effect, found = each.effect, []
+    for doses in each.endpoint.dose_series:
+        onward = dropwhile(lambda group: group not in effect.from_groups, doses)
+        kept = [group for group in onward if group not in effect.left_out]
         # A rise may skip a dose, and one without the lesion cannot be said to show it.
-        shown = [g for g in kept if each.effect.direction == "down" or each.count_affected(g)]
-        return [group.column for group in shown or kept]
-    return []
+        shown = [g for g in kept if effect.direction == "down" or each.count_affected(g)]
+        found += [group.column for group in shown or kept]
+    return found
 
 
 def build_endpoint_table(

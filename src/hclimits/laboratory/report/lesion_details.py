@@ -23,6 +23,7 @@ from hclimits.laboratory.report.study_results import EndpointResult, Lesion, Stu
 from hclimits.laboratory.report.wording import format_probability, in_prose, join_words
 
 _MOST_PANELS = 4
+_CHANGE = re.compile(r"(?i)[,;:]? ?\(?\b(increased|decreased|reduced)\b(?![ -]?\w*/)\)?")
 
 
 def describe_lesion(results: StudyResults, lesion: Lesion, with_plot: bool) -> Iterator[Part]:
@@ -40,11 +41,12 @@ def describe_lesion(results: StudyResults, lesion: Lesion, with_plot: bool) -> I
 def write_results(results: StudyResults, lesion: Lesion) -> str:
     """Sentences for the results section of a pathology report. They state counts, not causes."""
     doses, flagged = DoseLabels(results.study), lesion.flagged
-    subject = wording.capitalise(in_prose(lesion.finding))
+    finding, verbs = _choose_verbs(in_prose(lesion.finding), flagged)
+    subject = wording.capitalise(finding)
     if lesion.organ and lesion.organ != SYSTEMIC:
-        subject = f"In the {wording.organ_in_prose(lesion.organ)}, {in_prose(lesion.finding)}"
+        subject = f"In the {wording.organ_in_prose(lesion.organ)}, {finding}"
     clauses = []
-    for direction, verb in (("up", "increased"), ("down", "decreased")):
+    for direction, verb in zip(("up", "down"), verbs, strict=True):
         if own := [each for each in flagged if each.effect.direction == direction]:
             parts = (_state_counts(each, doses, list_affected_doses(each)) for each in own)
             doubt = "" if any(each.effect.call == "likely" for each in own) else "possibly "
@@ -57,7 +59,9 @@ def write_results(results: StudyResults, lesion: Lesion) -> str:
             top = [series[-1].column for series in each.endpoint.dose_series]
             state = "present" if each.count_affected(*each.treated) else "absent"
             columns = [g.column for g in each.treated if each.count_affected(g)] or top
-            sentences.append(f"It was {state} {_state_counts(each, doses, columns)}.")
+            sentences.append(
+                f"{'It' if verbs[0] == 'increased' else 'This change'} was {state} {_state_counts(each, doses, columns)}."
+            )
     if known := [each.endpoint for each in flagged if each.endpoint.studies]:
         parts = (
             f"{wording.format_history(e.incidence)} {_name_animals(e.sex, e.phase)}".strip()
@@ -65,6 +69,20 @@ def write_results(results: StudyResults, lesion: Lesion) -> str:
         )
         sentences.append(f"In historical controls its incidence was {join_words(parts)}.")
     return " ".join(sentences)
+
+
+def _choose_verbs(finding: str, flagged: Sequence[EndpointResult]) -> tuple[str, tuple[str, str]]:
+    """Return the sentence's subject, and its verbs for a rise and for a fall.
+
+    More animals with 'vacuolation, decreased' mean that vacuolation was decreased.
+    """
+    found = _CHANGE.search(finding)
+    if not found:
+        return finding, ("increased", "decreased")
+    rest = " ".join(finding.replace(found[0], " ").split()).strip(" ,;:").replace(" ,", ",")
+    if rest and all(each.effect.direction == "up" for each in flagged):
+        return rest, (found[1].lower(), "")
+    return finding, ("more frequent", "less frequent")
 
 
 def _name_animals(sex: str, phase: str) -> str:
@@ -78,7 +96,11 @@ def _state_counts(each: EndpointResult, doses: DoseLabels, columns: Sequence[str
     """As in 'in males at 30 and 100 mg/kg (4/10 and 9/10, minimal to mild; controls 0/10)'."""
     endpoint = each.endpoint
     groups = [group for group in each.treated if group.column in columns]
-    if set(columns) <= doses.by_dose:
+    articles = list(dict.fromkeys(group.article for group in groups))
+    if all(articles) and len({group.article for group in each.treated}) > 1:
+        given = (_name_doses(each, [g for g in groups if g.article == a]) for a in articles)
+        where = f"{'' if endpoint.sex else 'in animals '}given {join_words(given)}"
+    elif set(columns) <= doses.by_dose:
         where = f"at {join_words(doses.labels[group.column] for group in groups)} {doses.unit}"
     else:
         names = join_words(
@@ -90,10 +112,22 @@ def _state_counts(each: EndpointResult, doses: DoseLabels, columns: Sequence[str
         where = f"{'of' if endpoint.sex else 'in'} {kind}{names}"
     counts = join_words(f"{each.count_affected(g)}/{each.count_examined(g)}" for g in groups)
     counts += _state_grades(each, groups)
-    if controls := endpoint.controls:
-        counts += f"; controls {each.count_affected(*controls)}/{each.count_examined(*controls)}"
+    used = [group.control_type for group in endpoint.comparators]
+    kinds = dict.fromkeys([*used, *(group.control_type for group in endpoint.controls)])
+    for kind in kinds:
+        controls = [group for group in endpoint.controls if group.control_type == kind]
+        counts += f"; {controls[0].role if len(kinds) > 1 else 'control'}s "
+        counts += f"{each.count_affected(*controls)}/{each.count_examined(*controls)}"
         counts += _state_grades(each, controls)
     return f"{_name_animals(endpoint.sex, endpoint.phase)} {where} ({counts})".strip()
+
+
+def _name_doses(each: EndpointResult, groups: Sequence[StudyGroup]) -> str:
+    """As in 'XY-12 at 30 mg/kg and 100 mg/kg', for the groups of one test article."""
+    doses = [each.endpoint.dose_texts[group] for group in groups]
+    if all(doses):
+        return f"{groups[0].article} at {join_words(doses)}"
+    return f"{groups[0].article} in {join_words(group.name for group in groups)}"
 
 
 def _state_grades(each: EndpointResult, groups: Sequence[StudyGroup]) -> str:

@@ -21,6 +21,7 @@ from hclimits.io.formats.writing import for_excel, safe_csv, workbook
 from hclimits.laboratory.effects.effect import MEANING
 from hclimits.laboratory.effects.views import effect_records, effects_frame
 from hclimits.laboratory.report import content, frames, sentences
+from hclimits.laboratory.report.design_table import design_frame, design_records
 from hclimits.laboratory.report.explorer import build_explorer
 from hclimits.laboratory.report.incidence import build_incidence_sheet
 from hclimits.laboratory.report.study_results import StudyResults
@@ -74,6 +75,15 @@ class Review(Printable):
         """
         return effects_frame(self._results.effects, self._results.study.by)
 
+    @property
+    def design(self) -> pd.DataFrame:
+        """What was understood of the study: a row for each group and phase.
+
+        It gives the group's role, its dose as a number beside the dose as stated, its test
+        article, its series of rising doses, and the animals examined.
+        """
+        return design_frame(self._results.study)
+
     @cached_property
     def html(self) -> str:
         """The page, which needs no other file and no network."""
@@ -105,6 +115,7 @@ class Review(Printable):
                 "command": self.command,
             },
             "results": frames.records(results, self._versions),
+            "design": design_records(results.study),
             "effects": effect_records(results.effects),
         }
 
@@ -169,6 +180,7 @@ class Review(Printable):
         notable = (~frame["within"]).fillna(False) | frame["new"].fillna(False)
         return {
             "Summary": pd.DataFrame(summary, columns=["Subject", "Answer"]),
+            "Design": self.design.rename(columns=lambda name: name.replace("_", " ").capitalize()),
             "Effects": frames.effects_sheet(results),
             "Incidence": build_incidence_sheet(results),
             **(

@@ -11,6 +11,7 @@ from hclimits.laboratory.dataset.current_study import year_span
 from hclimits.laboratory.findings.durations import duration_in_words
 from hclimits.laboratory.findings.terms import is_cycle_stage
 from hclimits.laboratory.limits.stage import FEWEST_STUDIES
+from hclimits.laboratory.report.control_groups import list_control_differences
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 from hclimits.laboratory.report.wording import agree, capitalise, in_prose, join_words
 from hclimits.stats.chance import chance_of_at_least
@@ -107,6 +108,8 @@ def list_unjudged(results: StudyResults) -> list[EndpointResult]:
 
 def describe_context(results: StudyResults) -> Iterator[Paragraph]:
     yield Paragraph(_describe_control(results), lead="Concurrent control.")
+    if differences := list(list_control_differences(results)):
+        yield Paragraph(f"{'; '.join(differences)}.", lead="The controls differ from each other.")
     if gaps := list(_describe_gaps(results)):
         yield Paragraph(" ".join(gaps), lead="Not judged.")
 

@@ -1,0 +1,106 @@
+"""What the review understood of the study's design."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from hclimits.documents.document import Column, CrossTable, Paragraph, Part, Row
+from hclimits.laboratory.dataset.current_study import CurrentStudy, StudyEndpoint, StudyGroup
+from hclimits.laboratory.report.study_results import rank_cohort
+from hclimits.laboratory.report.wording import capitalise
+
+_COLUMNS = ("group", "role", "dose", "unit", "stated_dose", "test_article", "series", "phase")
+
+
+def design_frame(study: CurrentStudy) -> pd.DataFrame:
+    """Return a row for each group and phase, and for each dose if the sexes' doses differ."""
+    rows = [
+        (*about, ", ".join(sizes), sum(sizes.values()))
+        for about, sizes in _count_animals(study).items()
+    ]
+    frame = pd.DataFrame(rows, columns=[*_COLUMNS, "sex", "animals"])
+    return frame.astype({"dose": float, "series": "Int64"})
+
+
+def design_records(study: CurrentStudy) -> list[dict[str, Any]]:
+    frame = design_frame(study).astype(object)
+    rows = frame.where(frame.notna(), None).to_dict("records")
+    return [{str(name): value for name, value in row.items()} for row in rows]
+
+
+def _count_animals(study: CurrentStudy) -> dict[tuple[Any, ...], dict[str, int]]:
+    """By a row's values under _COLUMNS and by sex, the most animals examined for any organ."""
+    sizes: dict[tuple[StudyGroup, str, str], int] = defaultdict(int)
+    first: dict[tuple[StudyGroup, str, str], StudyEndpoint] = {}
+    for endpoint in sorted(study.endpoints, key=rank_cohort):
+        for group, counts in endpoint.current.items():
+            cohort = group, endpoint.phase, endpoint.sex
+            sizes[cohort] = max(sizes[cohort], int(counts.sum()))
+            first.setdefault(cohort, endpoint)
+    by_name = {group.name: group for group in study.groups}
+    for row in [] if study.examined is None else study.examined.to_dict("records"):
+        cohort = by_name.get(row["group"]), row.get(study.phase, ""), row.get(study.sex, "")
+        if cohort in sizes:
+            sizes[cohort] = max(sizes[cohort], row["examined"])
+    found: dict[tuple[Any, ...], dict[str, int]] = defaultdict(dict)
+    for (group, phase, sex), endpoint in sorted(first.items(), key=lambda item: item[0][0].index):
+        own = study.data.isel(endpoint=endpoint.index, group=group.index)
+        dose, series = endpoint.doses[group], int(own["dose_series"])
+        stated = dose, "" if dose is None else own["dose_unit"].item(), endpoint.dose_texts[group]
+        about = group.name, group.role, *stated, group.article, series if series > 0 else None
+        found[*about, phase or "main"][sex] = sizes[group, phase, sex]
+    return found
+
+
+def build_design_table(study: CurrentStudy) -> CrossTable:
+    """Return a row for each group, with the animals examined in each phase."""
+    animals: dict[tuple[Any, ...], dict[str, str]] = defaultdict(dict)
+    for (*about, phase), sizes in _count_animals(study).items():
+        animals[*about][phase] = ", ".join(f"{n}\u00a0{sex}".strip() for sex, n in sizes.items())
+    phases = list(dict.fromkeys(phase for own in animals.values() for phase in own))
+    rows = [
+        {
+            ("Group",): group,
+            ("Role",): role,
+            ("Dose",): stated if dose is None else f"{_format_dose(dose)} {unit}".strip(),
+            ("Test article",): article,
+            ("Series",): str(series or ""),
+            **{("Examined", capitalise(phase)): own.get(phase, "") for phase in phases},
+        }
+        for (group, role, dose, unit, stated, article, series), own in animals.items()
+    ]
+    shown = [path for path in rows[0] if any(row[path] for row in rows)]
+    columns = [Column(path, "center" if path[1:] or "Series" in path else "left") for path in shown]
+    if phases == ["main"]:
+        columns[-1] = Column(("Examined",))
+    return CrossTable(columns, [Row([row[path] for path in shown]) for row in rows], "design")
+
+
+def _format_dose(dose: float) -> str:
+    """A thin gap parts the thousands, since a point or a comma has two readings."""
+    if dose >= 1e7:
+        digits, power = f"{dose:.4e}".split("e")
+        return f"{float(digits):g}x10^{int(power)}"
+    return f"{dose:,.10g}".replace(",", "\u00a0" if dose >= 1e4 else "")
+
+
+def show_design(study: CurrentStudy) -> Iterator[Part]:
+    yield Paragraph(explain_design(study), "opening", lead="Design as understood.")
+    yield build_design_table(study)
+
+
+def explain_design(study: CurrentStudy) -> str:
+    """Return the sentences that say what was compared with what, and the doubts about it."""
+    used = {group for each in study.endpoints if each.dose_series for group in each.comparators}
+    controls = [group for group in study.groups if group.is_control]
+    sentences = ["Check it against the protocol."]
+    if used and len(used) < len(controls):
+        roles = dict.fromkeys(group.role for group in controls if group in used)
+        sentences.append(f"Treated groups are compared with the {' or '.join(roles)}.")
+    if any(each.dose_series and each.comparators[1:] for each in study.endpoints):
+        sentences.append("Controls of one kind are pooled.")
+    if any(each.dose_series[1:] for each in study.endpoints):
+        sentences.append("Each series of doses is compared with the control on its own.")
+    return " ".join([*sentences, *study.design_doubts])
