@@ -14,7 +14,12 @@ from hclimits.io.layouts.table import Table
 from hclimits.laboratory.dataset.dose_series import Series, TreatedGroup, find_series
 from hclimits.laboratory.dataset.roles import Roles
 from hclimits.laboratory.findings.columns import CONTROL_TYPE, POSITIVE_CONTROL, TEST_ARTICLE
-from hclimits.laboratory.findings.controls import is_positive_control, is_zero, read_control_type
+from hclimits.laboratory.findings.controls import (
+    CONTROL_TYPES,
+    is_positive_control,
+    is_zero,
+    read_control_type,
+)
 from hclimits.laboratory.findings.doses import Dose, amount, find_dose, read_dose
 
 
@@ -67,13 +72,14 @@ def describe_groups(
     first = np.unique(group_of, return_index=True)[1]
     usual = [next(filter(None, column)) for column in zip(*table, strict=True)]
     texts = [each.dose.text for each in doses]
-    types = read(roles.declared.get(CONTROL_TYPE))
+    stated_types = read(roles.declared.get(CONTROL_TYPE))
+    types = [read_control_type(stated_types[n], doses[n].name) for n in first]
     coordinates = {
         "group": np.array(names, dtype=object),
         "column": ("group", _columns(names, [texts[n] for n in first], given >= 0)),
         "is_control": ("group", controls),
         "is_positive_control": ("group", positives),
-        "control_type": ("group", [read_control_type(types[n], doses[n].name) for n in first]),
+        "control_type": ("group", types),
         "article": ("group", [doses[n].article for n in first]),
         "dose": spread("amount", np.nan),
         "dose_unit": spread("unit", ""),
@@ -82,7 +88,8 @@ def describe_groups(
         "dose_rank": spread("rank", -1),
     }
     ranks = [[place.rank for place in usual], [place.series for place in usual]]
-    order = np.lexsort(np.array([*ranks, ~controls, positives]))
+    preferred = controls * list(map(CONTROL_TYPES.index, types))
+    order = np.lexsort(np.array([*ranks, preferred, ~controls, positives]))
     return np.argsort(order)[index], xr.Dataset(coords=coordinates).isel(group=order), doubts
 
 
@@ -138,7 +145,7 @@ def _place_doses(
     places = []
     for row, own in zip(patterns, examined, strict=True):
         ordered = {
-            group: _Place(number, rank, size, series.unit)
+            group: _Place(number, rank, size, _name_unit(series.unit, group.dose))
             for number, series in enumerate(next(found[k] for k in found if own <= k), 1)
             for rank, (group, size) in enumerate(zip(series.groups, series.amounts, strict=True), 1)
         }
@@ -155,7 +162,11 @@ def _place_doses(
 
 def _place_control(dose: Dose, is_negative: bool) -> _Place:
     size = 0.0 if is_zero(dose.text) else dose.amount if dose.is_plain else None
-    return _Place(-1, 0 if is_negative else -1, size, dose.unit)
+    return _Place(-1, 0 if is_negative else -1, size, _name_unit(dose.unit, dose))
+
+
+def _name_unit(unit: str, dose: Dose) -> str:
+    return f"{unit}/day" if unit and dose.is_per_day else unit
 
 
 def _columns(names: list[str], doses: list[str], examined: Mask) -> np.ndarray:

@@ -91,6 +91,13 @@ def _split_regimens(groups: list[TreatedGroup]) -> list[list[TreatedGroup]]:
     return list(alike.values())
 
 
+def _have_thousands_points(groups: Sequence[TreatedGroup]) -> bool:
+    """Hardly anybody writes 2.500 for two and a half beside a dose that has no decimals."""
+    texts = [group.dose.text for group in groups]
+    is_padded = any(re.search(r"(?<![\d.,])[1-9]\d*\.\d\d0(?!\d)", text) for text in texts)
+    return is_padded and not all("." in text for text in texts)
+
+
 def _list_readings(groups: Sequence[TreatedGroup]) -> tuple[list[list[float]], str]:
     """The amounts under each reading that suits all the doses, likeliest first, and their unit."""
     doses = [group.dose for group in groups]
@@ -98,9 +105,7 @@ def _list_readings(groups: Sequence[TreatedGroup]) -> tuple[list[list[float]], s
     if len({_kind_of_unit(dose) for dose in doses} - {""}) > 1:
         return [], ""
     factors = [MILLIGRAMS.get(d.unit.partition("/")[0], 1) if len(units) > 1 else 1 for d in doses]
-    # Nobody writes 2.500 for two and a half beside a dose that has no decimals.
-    padded = [bool(re.search(r"(?<![\d.,])[1-9]\d*\.\d\d0(?!\d)", dose.text)) for dose in doses]
-    styles = (1, 0, 2) if any(padded) and not all("." in d.text for d in doses) else (0, 1, 2)
+    styles = (1, 0, 2) if _have_thousands_points(groups) else (0, 1, 2)
     readings = [
         [dose.readings[style][step] * factor for dose, factor in zip(doses, factors, strict=True)]
         for style, step in product(styles, (0, -1))
@@ -143,6 +148,10 @@ def _order(groups: list[TreatedGroup]) -> Iterator[Series]:
         elif not _are_distinct(readings[0]):
             doubt = f"Two groups have one dose, and stand side by side in the series: {shown}. If "
             doubt += "they had different test articles, say so in a column 'Test article'."
+        yield build(sort_by(readings[0]), readings[0], "dose", doubt)
+    elif readings and not named and _have_thousands_points(groups):
+        doubt = f"A point in these doses was taken to part thousands: {shown}. If it is a decimal "
+        doubt += "point, drop the zeros at the end."
         yield build(sort_by(readings[0]), readings[0], "dose", doubt)
     elif named and (by == "names" or not any(group.dose.text for group in groups)):
         doubt = ""

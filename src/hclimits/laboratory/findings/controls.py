@@ -281,10 +281,13 @@ def _name_groups(
         by_label[group.label].append(group)
     names: dict[StatedGroup, str] = {}
     treated = [group for group in sexes if marks[group] == "no" and not _is_positive(group)]
-    articles = {group: group.article for group in marks} | _add_schedules(treated)
+    schedules = _list_schedules(treated)
+    articles = {group: group.article for group in marks}
     for label, namesakes in by_label.items():
         if len(stated := {group.article for group in namesakes} - {""}) == 1:
             articles |= dict.fromkeys(namesakes, stated.pop())
+        for group in (group for group in namesakes if group in schedules):
+            articles[group] = ", ".join(filter(None, (articles[group], schedules[group])))
         alike: dict[tuple[str, ...], list[StatedGroup]] = defaultdict(list)
         for group in namesakes:
             # Where nothing else names the test article, a set's description may.
@@ -325,10 +328,10 @@ def _name_groups(
     }
 
 
-def _add_schedules(treated: Sequence[StatedGroup]) -> dict[StatedGroup, str]:
-    """Return test articles with their schedules, where two schedules make two series."""
+def _list_schedules(treated: Sequence[StatedGroup]) -> dict[StatedGroup, str]:
+    """Return the groups' schedules, if they make several series."""
     schedules = {g: read_schedule(g.schedule) or key(g.schedule) for g in treated if g.schedule}
     by_dose = {(group.dose, schedule): schedule for group, schedule in schedules.items()}
     if len(set(by_dose.values())) < 2 or continues_daily(list(by_dose.values())):
         return {}
-    return {g: ", ".join(filter(None, (g.article, each))) for g, each in schedules.items()}
+    return schedules

@@ -61,6 +61,7 @@ class Dose(NamedTuple):
     readings: tuple[tuple[float, ...], ...] = ((), (), ())
     unit: str = ""
     schedule: str = ""
+    is_per_day: bool = False
 
     @property
     def amount(self) -> float | None:
@@ -156,7 +157,7 @@ def _read_amounts(text: str, plain: str, found: re.Match[str], in_name: bool) ->
         for own, decimal in ((steps, "."), (steps, ","), (parted, "."))
     )
     possible = tuple(() if math.isnan(sum(each)) else tuple(each) for each in readings)
-    return Dose(text, possible, unit, schedule)
+    return Dose(text, possible, unit, schedule, is_per_day or schedule in DAILY.keys() - {""})
 
 
 def _multiply(product: str, decimal: str) -> float:

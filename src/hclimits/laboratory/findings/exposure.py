@@ -55,9 +55,10 @@ def _read_dosing(study: Study, ex: Columns) -> dict[StatedGroup, _Dosing]:
     # What every set got, such as an anaesthetic, is no test article.
     sets = Counter(treatment for own in rows.values() for treatment in {row[1] for row in own})
     every = len({animal.stated_group for animal in animals.values()})
+    articles_given = {name for name, number in sets.items() if number < every} or set(sets)
     found = {}
     for group, own in rows.items():
-        if own := [row for row in own if sets[row[1]] < every]:
+        if own := [row for row in own if row[1] in articles_given]:
             names, treatments, schedules, sizes, units = zip(*own, strict=True)
             articles = {key(name): name for name in map(_name_article, sorted(set(treatments)))}
             found[group] = _Dosing(
@@ -80,7 +81,8 @@ def _name_article(treatment: str) -> str:
 def _check_doses(study: Study, given: dict[StatedGroup, _Dosing]) -> None:
     articles = {dosing.article for group, dosing in given.items() if is_zero(group.dose) is False}
     for group, dosing in given.items():
-        if is_zero(group.dose) and dosing.article in articles:
+        is_volume = bool(re.match(r"(?i)[mµu]?l\b", dosing.unit or ""))
+        if is_zero(group.dose) and dosing.article in articles and not is_volume:
             study.warn(
                 "Conflict in controls",
                 f"{group.label!r} has a dose of 0 in TX, but EX gives it {dosing.article}. TX was "

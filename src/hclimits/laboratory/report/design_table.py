@@ -1,12 +1,13 @@
 """What the review understood of the study's design."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
-from hclimits.documents.document import Column, CrossTable, Paragraph, Part, Row
+from hclimits.documents.document import Column, CrossTable, Paragraph, Part, Row, text_of
 from hclimits.laboratory.dataset.current_study import CurrentStudy, StudyEndpoint, StudyGroup
 from hclimits.laboratory.report.study_results import rank_cohort
 from hclimits.laboratory.report.wording import capitalise
@@ -39,11 +40,10 @@ def _count_animals(study: CurrentStudy) -> dict[tuple[Any, ...], dict[str, int]]
             cohort = group, endpoint.phase, endpoint.sex
             sizes[cohort] = max(sizes[cohort], int(counts.sum()))
             first.setdefault(cohort, endpoint)
-    by_name = {group.name: group for group in study.groups}
+    by_name = {(group.name, phase, sex): (group, phase, sex) for group, phase, sex in sizes}
     for row in [] if study.examined is None else study.examined.to_dict("records"):
-        cohort = by_name.get(row["group"]), row.get(study.phase, ""), row.get(study.sex, "")
-        if cohort in sizes:
-            sizes[cohort] = max(sizes[cohort], row["examined"])
+        if known := by_name.get((row["group"], row.get(study.phase, ""), row.get(study.sex, ""))):
+            sizes[known] = max(sizes[known], row["examined"])
     found: dict[tuple[Any, ...], dict[str, int]] = defaultdict(dict)
     for (group, phase, sex), endpoint in sorted(first.items(), key=lambda item: item[0][0].index):
         own = study.data.isel(endpoint=endpoint.index, group=group.index)
@@ -64,7 +64,7 @@ def build_design_table(study: CurrentStudy) -> CrossTable:
         {
             ("Group",): group,
             ("Role",): role,
-            ("Dose",): stated if dose is None else f"{_format_dose(dose)} {unit}".strip(),
+            ("Dose",): _describe_dose(dose, unit, stated),
             ("Test article",): article,
             ("Series",): str(series or ""),
             **{("Examined", capitalise(phase)): own.get(phase, "") for phase in phases},
@@ -78,8 +78,18 @@ def build_design_table(study: CurrentStudy) -> CrossTable:
     return CrossTable(columns, [Row([row[path] for path in shown]) for row in rows], "design")
 
 
+def _describe_dose(dose: float | None, unit: str, stated: str) -> str:
+    """The dose as it was read, and as it was stated if that looks different."""
+    if dose is None:
+        return stated
+    number = _format_dose(dose)
+    if re.fullmatch(rf"{re.escape(number)}( ?[^\W\d]\S*)?", stated):
+        return stated
+    return f"{number} {unit}".strip() + f", stated as {stated}"
+
+
 def _format_dose(dose: float) -> str:
-    """A thin gap parts the thousands, since a point or a comma has two readings."""
+    """A space parts the thousands, since a point or a comma has two readings."""
     if dose >= 1e7:
         digits, power = f"{dose:.4e}".split("e")
         return f"{float(digits):g}x10^{int(power)}"
@@ -89,6 +99,15 @@ def _format_dose(dose: float) -> str:
 def show_design(study: CurrentStudy) -> Iterator[Part]:
     yield Paragraph(explain_design(study), "opening", lead="Design as understood.")
     yield build_design_table(study)
+
+
+def list_design(study: CurrentStudy) -> Iterator[tuple[str, str]]:
+    """Yield each group's name, and the rest of its row in words."""
+    table = build_design_table(study)
+    for row in table.rows:
+        cells = zip(table.columns[1:], map(text_of, row.cells[1:]), strict=True)
+        parts = (f"{', '.join(column.path).lower()}: {text}" for column, text in cells if text)
+        yield text_of(row.cells[0]), "; ".join(parts)
 
 
 def explain_design(study: CurrentStudy) -> str:

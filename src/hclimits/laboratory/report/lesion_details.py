@@ -52,6 +52,7 @@ def write_results(results: StudyResults, lesion: Lesion) -> str:
             doubt = "" if any(each.effect.call == "likely" for each in own) else "possibly "
             clauses.append(f"{doubt}{verb} {join_words(parts)}")
     sentences = [f"{subject} was {', and '.join(clauses)}."]
+    same = "This change" if _CHANGE.search(lesion.finding) else "It"
     phases = {each.endpoint.phase for each in flagged}
     for each in lesion.endpoints:
         is_followed = any(each.endpoint.sex == other.endpoint.sex for other in flagged)
@@ -59,9 +60,7 @@ def write_results(results: StudyResults, lesion: Lesion) -> str:
             top = [series[-1].column for series in each.endpoint.dose_series]
             state = "present" if each.count_affected(*each.treated) else "absent"
             columns = [g.column for g in each.treated if each.count_affected(g)] or top
-            sentences.append(
-                f"{'It' if verbs[0] == 'increased' else 'This change'} was {state} {_state_counts(each, doses, columns)}."
-            )
+            sentences.append(f"{same} was {state} {_state_counts(each, doses, columns)}.")
     if known := [each.endpoint for each in flagged if each.endpoint.studies]:
         parts = (
             f"{wording.format_history(e.incidence)} {_name_animals(e.sex, e.phase)}".strip()
@@ -126,7 +125,10 @@ def _name_doses(each: EndpointResult, groups: Sequence[StudyGroup]) -> str:
     """As in 'XY-12 at 30 mg/kg and 100 mg/kg', for the groups of one test article."""
     doses = [each.endpoint.dose_texts[group] for group in groups]
     if all(doses):
-        return f"{groups[0].article} at {join_words(doses)}"
+        lead = (
+            "" if doses[-1][-1].isalpha() else wording.agree(len(doses), "a dose of ", "doses of ")
+        )
+        return f"{groups[0].article} at {lead}{join_words(doses)}"
     return f"{groups[0].article} in {join_words(group.name for group in groups)}"
 
 

@@ -21,7 +21,12 @@ from hclimits.io.formats.writing import for_excel, safe_csv, workbook
 from hclimits.laboratory.effects.effect import MEANING
 from hclimits.laboratory.effects.views import effect_records, effects_frame
 from hclimits.laboratory.report import content, frames, sentences
-from hclimits.laboratory.report.design_table import design_frame, design_records
+from hclimits.laboratory.report.design_table import (
+    design_frame,
+    design_records,
+    explain_design,
+    list_design,
+)
 from hclimits.laboratory.report.explorer import build_explorer
 from hclimits.laboratory.report.incidence import build_incidence_sheet
 from hclimits.laboratory.report.study_results import StudyResults
@@ -171,6 +176,8 @@ class Review(Printable):
             (self.title, sentences.describe_scope(results)),
             ("Result", sentences.write_headline(results)),
             *((each.lead.rstrip("."), each.text) for each in sentences.describe_context(results)),
+            ("Design as understood", explain_design(results.study)),
+            *list_design(results.study),
             ("Meaning", f"{MEANING} {content.NOT_PROOF}"),
             *(("Caution", text) for text in self.warnings),
             *(("Note", text) for text in results.study.notes),
@@ -180,7 +187,6 @@ class Review(Printable):
         notable = (~frame["within"]).fillna(False) | frame["new"].fillna(False)
         return {
             "Summary": pd.DataFrame(summary, columns=["Subject", "Answer"]),
-            "Design": self.design.rename(columns=lambda name: name.replace("_", " ").capitalize()),
             "Effects": frames.effects_sheet(results),
             "Incidence": build_incidence_sheet(results),
             **(
@@ -192,6 +198,7 @@ class Review(Printable):
             "All results": frame,
             "History": frames.history_frame(results),
             "Record": pd.DataFrame(self._plain_record(), columns=["Item", "Value"]),
+            "Design": self.design.rename(columns=lambda name: name.replace("_", " ").capitalize()),
         }
 
     def _blocks(self) -> Iterator[Block]:
