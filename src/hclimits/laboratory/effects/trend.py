@@ -74,7 +74,7 @@ def _test_by_moments(counts: Integers) -> TrendTest:
     # The statistic moves in steps, hence Sheppard's correction and that for continuity.
     step = math.prod(int(np.gcd.reduce(np.diff(np.flatnonzero(n)))) for n in margins)
     sd = math.sqrt(squares / (total - 1) - step**2 / 12)
-    skewness = total * cubes / ((total - 1) * (total - 2)) / sd**3
+    skewness = float(total * cubes / ((total - 1) * (total - 2)) / sd**3)
     z = np.append((centred[0] @ counts @ centred[1] - step / 2) / sd, _CURVE_DEVIATIONS)
     if abs(skewness) < 1e-4:
         tails = ndtr(-z)
