@@ -1,4 +1,7 @@
-"""False alarms and power of the checks of a history: python benchmarks/history_checks.py [MODEL]"""
+"""False alarms and power of the checks of a history: python benchmarks/history_checks.py [MODEL]
+
+With `year` for MODEL, the drift check alone is run, on histories with the year as a covariate.
+"""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -6,8 +9,10 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pandas as pd
 from measuring import PAPER_PI
+from scipy.special import expit, logit
 
 import hclimits as hcl
+from hclimits.checks.drift import check_drift
 from hclimits.checks.history import run_checks
 
 MODEL = sys.argv[1] if len(sys.argv) > 1 else "auto"
@@ -15,6 +20,18 @@ CHECKS = ["drift", "outlier", "dispersion"]
 RUNS = {"stable": 250, **dict.fromkeys(CHECKS, 50)}
 # Groups, their size, and their dispersion.
 DESIGNS = [(5, 50, 2.5), (10, 50, 2.5), (30, 50, 2.5), (10, 300, 1.01)]
+# The log odds of a finding, against time from -1 to 1. The model can follow the first two.
+COURSES = {
+    "stable": lambda time: 0 * time - 1.5,
+    "line": lambda time: time - 1.5,
+    "step": lambda time: np.where(time > 0, -0.5, -2.5),
+    "late step": lambda time: np.where(time > 0.5, -0.5, -2.5),
+    "bend": lambda time: 2 * np.maximum(time, 0) - 2.5,
+    "rise and fall": lambda time: -0.5 - 2 * abs(time),
+}
+if MODEL == "year":
+    RUNS = dict.fromkeys(COURSES, 40) | {"stable": 150, "line": 150}
+    DESIGNS = [(10, 50, 1.5), (20, 50, 1.5), (40, 50, 1.5)]
 
 
 def simulated(rng: np.random.Generator, design: tuple[int, int, float], fault: str) -> np.ndarray:
@@ -31,9 +48,23 @@ def simulated(rng: np.random.Generator, design: tuple[int, int, float], fault: s
     return rng.multinomial(size, shares / shares.sum(axis=1, keepdims=True))
 
 
+def drift_alarm(rng: np.random.Generator, design: tuple[int, int, float], course: str) -> bool:
+    groups, size, dispersion = design
+    share = expit(COURSES[course](np.linspace(-1, 1, groups)))
+    worse = expit(logit(share) - 1.5)
+    pi = np.column_stack([1 - share, share - worse, worse]) * (size - dispersion) / (dispersion - 1)
+    counts = rng.multinomial(size, [rng.dirichlet(each) for each in pi])
+    table = pd.DataFrame(counts, columns=["None", "Minimal", "Slight"])
+    history = hcl.read_counts(table.assign(Year=np.arange(groups) + 1985), covariates="Year")
+    posterior = hcl.fit(history, engine="stanli", chains=1, draws=300, warmup=100, rng=rng)
+    return bool(check_drift(posterior._fit).findings)
+
+
 def alarms(case: tuple[int, str, int]) -> dict[str, bool]:
     design, fault, run = case
     rng = np.random.default_rng([design, list(RUNS).index(fault), run])
+    if MODEL == "year":
+        return {"drift": drift_alarm(rng, DESIGNS[design], fault)}
     counts = simulated(rng, DESIGNS[design], fault)
     history = hcl.Counts(counts, order=range(len(counts)))
     posterior = hcl.fit(

@@ -1,6 +1,7 @@
 from itertools import permutations
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from support import simulated
@@ -84,7 +85,9 @@ def test_the_drift_tables_shares_and_correlation():
 def test_the_drifts_p_value_is_that_of_all_orders():
     counts = np.array([3, 9, 4, 12, 8, 15])
     history = hcl.Counts(np.column_stack([50 - counts, counts]), order=range(6))
-    trends = np.abs([np.corrcoef(order, counts)[0, 1] for order in permutations(range(6))])
+    time = np.arange(6)
+    shapes = [time, (time - 2.5) ** 2, time >= 2, time >= 3, time >= 4]
+    trends = np.array([abs(np.corrcoef(o, shapes)[0, 1:]).max() for o in permutations(counts)])
     exact = (trends >= trends[0] - 1e-9).mean()
     found = hcl.check_history(history, rng=1).details("drift")["p_value"]
     assert found.tolist() == pytest.approx([exact] * 2, abs=4 * np.sqrt(exact / 4000))
@@ -140,3 +143,31 @@ def test_dispersions_are_compared_from_three_categories(categories, skipped):
 def test_an_outlier_is_found_among_more_groups_than_are_examined():
     counts = np.vstack([simulated(2, PI, 60, [100] * 60), [5, 5, 85, 5]])
     assert ("outlier", "61") in alarms(counts)[1]
+
+
+YEARS = np.arange(2000, 2020)
+
+
+def drift_alarms(shares, **reading):
+    affected = np.random.default_rng(1).binomial(100, shares)
+    table = pd.DataFrame({"Year": YEARS, "None": 100 - affected, "Slight": affected})
+    found = hcl.check_history(hcl.read_counts(table, **reading), rng=1)
+    return affected, [alarm for alarm in found.alarms if alarm.check == "drift"]
+
+
+def test_a_step_is_seen_beside_a_fitted_line_and_dated():
+    affected, (_, alarm) = drift_alarms(np.where(YEARS < 2010, 0.1, 0.5), covariates="Year")
+    before, since = affected[:10].mean(), affected[10:].mean()
+    assert f"line: {before:.1f}% before 2010, {since:.1f}% from then on" in alarm.message
+    assert "--covariate" not in alarm.advice
+
+
+@pytest.mark.parametrize("reading", [{"covariates": "Year"}, {"order": "Year"}])
+def test_a_rise_and_fall_is_seen_with_or_without_a_fitted_line(reading):
+    affected, (_, alarm) = drift_alarms(0.5 - 0.04 * abs(YEARS - 2009.5), **reading)
+    assert f"{affected[7:14].mean():.1f}% in the middle ones" in alarm.message
+
+
+@pytest.mark.parametrize("slope", [0, 0.2])
+def test_a_line_that_the_model_follows_is_no_drift(slope):
+    assert not drift_alarms(stats.logistic.cdf(slope * (YEARS - 2015)), covariates="Year")[1]

@@ -1,66 +1,157 @@
-"""Drift over time: a permutation test of trend in every category at once.
+"""Drift over time: a permutation test for a trend, a bend or a step, in every category at once.
 
 Whole groups are permuted, so the variation between them is allowed for without a model, and
-each category is compared with the strongest trend of each permutation, which allows for C tests.
+each category is compared with the strongest sign in each permutation, which allows for all tests.
 """
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import orth
 
+from hclimits._utils.arrays import Floats, Mask
 from hclimits._utils.seeds import stream
 from hclimits.bayes.fitted import Fit
 from hclimits.checks.findings import ALARM_LEVEL, CheckResult, Finding, p_text
+from hclimits.core.counts import Counts
+from hclimits.core.structure import format_value
 from hclimits.stats.builders import average_ranks
+from hclimits.stats.design import code_levels, code_numbers
 
 _PERMUTATIONS = 3_999
 # Four groups have too few orders for any to be rare enough.
 _FEWEST_GROUPS = 5
+_MOST_STEPS = 20
 _BATCH_CELLS = 2**20
+_LOOK = (
+    "Look for a change of strain, supplier, diet or grading, and use only the studies since then."
+)
+_FOLLOW = (
+    " If the change is gradual, let the limits follow it: name the column of times with "
+    "--covariate (covariates= in read_counts)."
+)
+_NO_LINE = " Limits that follow one straight line for all categories will be off."
+
+
+class _Shape(NamedTuple):
+    """A course over time, with the periods whose shares show it."""
+
+    name: str
+    values: Floats
+    periods: dict[str, Mask]
 
 
 def check_drift(fit: Fit) -> CheckResult:
-    history = fit.history
-    if history.order is None:
+    history, order = fit.history, fit.history.order
+    if order is None:
         return CheckResult(skipped="the groups have no time order; name a column with --order")
-    if len(history.groups) < _FEWEST_GROUPS or history.order.min() == history.order.max():
+    if len(history.groups) < _FEWEST_GROUPS or order.min() == order.max():
         return CheckResult(skipped=f"it needs {_FEWEST_GROUPS} groups, not all from the same time")
     sizes = history.sizes[:, None]
     weights = sizes / (1 + (sizes - 1) * np.median(fit.icc))
-    shares = history.values / sizes
-    if history.structure:
-        # Only a drift that laboratories and covariates leave unexplained is a fault.
-        shares = shares - fit.group_shares
+    residuals = _residuals(fit, weights)
+    time = average_ranks(order.astype(float))
+    time = (time - time.mean()) / np.linalg.norm(time - time.mean())
+    terms = history.structure.terms if history.structure else ()
+    codes = [
+        code_levels(t.levels, t.values)
+        if t.kind == "category"
+        else code_numbers(t.values, t.values)
+        for t in terms
+    ]
+    fitted = orth(np.vstack([np.ones(len(time)), *codes]).T * np.sqrt(weights)).T
+    halves = dict(
+        zip(("in the earlier groups", "in the later ones"), (time < 0, time > 0), strict=True)
+    )
+    shapes, contrasts = [_Shape("line", time, halves)], [time]
+    # With fewer than three degrees of freedom left, some shape fits any residuals.
+    for shape in _bend_and_steps(history, time) if len(time) - len(fitted) >= 3 else ():
+        # A fitted line takes up most of a step, so only the rest of it is looked for.
+        own = shape.values * np.sqrt(weights[:, 0])
+        rest = own - fitted @ own @ fitted
+        if np.linalg.norm(rest) > 1e-6 * np.linalg.norm(own):
+            shapes.append(shape)
+            contrasts.append(rest / np.linalg.norm(rest))
+    signs, p_values = _permute(residuals, np.array(contrasts), fitted, fit.seed)
+
+    def shares(groups: Mask) -> Floats:
+        return np.asarray(history.values[groups].sum(axis=0) / sizes[groups].sum())
+
+    early, late = map(shares, halves.values())
+    best, p_value = np.abs(signs).argmax(axis=0), p_values.min(axis=0)
+    follows_time = any(t.kind != "category" and np.array_equal(t.values, order) for t in terms)
+    findings = []
+    for c in np.flatnonzero(p_value <= ALARM_LEVEL):
+        name = history.categories[c]
+        if is_line := not follows_time and p_values[0, c] <= ALARM_LEVEL:
+            text = "rises" if signs[0, c] > 0 else "falls"
+            text += f" over time, from {early[c]:.1%} in the earlier groups"
+            text += f" to {late[c]:.1%} in the later ones"
+        else:
+            periods = shapes[best[c]].periods.items()
+            text = "departs from the fitted line" if follows_time else "changes over time"
+            text += ": " + ", ".join(f"{shares(own)[c]:.1%} {when}" for when, own in periods)
+        advice = _LOOK + (_NO_LINE if follows_time else _FOLLOW if is_line else "")
+        message = f"{name} {text} ({p_text(p_value[c])})."
+        findings.append(Finding("drift", name, message, advice, float(p_value[c])))
+    columns = {"correlation": signs[0], "earlier": early, "later": late, "p_value": p_value}
+    table = pd.DataFrame(columns, pd.Index(history.categories, name="category"))
+    return CheckResult(tuple(findings), table.assign(shape=[shapes[s].name for s in best]))
+
+
+def _residuals(fit: Fit, weights: Floats) -> Floats:
+    """Return the weighted residuals by group, centred and of length 1 in each category."""
+    counts, sizes = fit.history.values, fit.history.sizes[:, None]
+    shares: Floats = counts / sizes
+    if fit.history.structure:
+        # Only a drift that laboratories and covariates leave unexplained is a fault. They make
+        # the groups' variances differ, which Anscombe's transformation evens out.
+        seen, expected = (
+            np.arcsin(np.sqrt((each + 3 / 8) / (sizes + 3 / 4)))
+            for each in (counts, sizes * fit.group_shares)
+        )
+        shares = (seen - expected) * counts.any(axis=0)
     residuals = (shares - (weights * shares).sum(axis=0) / weights.sum()) * np.sqrt(weights)
     norms = np.linalg.norm(residuals, axis=0)
-    residuals /= np.where(norms > 1e-9, norms, np.inf)
-    time = average_ranks(history.order.astype(float))
-    time = (time - time.mean()) / np.linalg.norm(time - time.mean())
-    trend = time @ residuals
+    return np.asarray(residuals / np.where(norms > 1e-9, norms, np.inf))
 
-    rng, step = stream(fit.seed, "drift"), max(1, _BATCH_CELLS // len(time))
+
+def _bend_and_steps(history: Counts, time: Floats) -> Iterator[_Shape]:
+    assert history.order is not None
+    times = np.unique(time)
+    if len(times) > 2:
+        third = np.searchsorted(times, time) * 3 // len(times)
+        names = ("in the earliest groups", "in the middle ones", "in the latest")
+        yield _Shape("bend", time**2, {name: third == k for k, name in enumerate(names)})
+    # A step has two groups on either side, since one is an outlier.
+    starts = np.sort(history.order)[2:-1]
+    starts = np.unique(starts[starts > np.sort(history.order)[1]])
+    for start in starts[:: len(starts) // _MOST_STEPS + 1]:
+        since = history.order >= start
+        periods = {f"before {format_value(start)}": ~since, "from then on": since}
+        yield _Shape("step", since.astype(float), periods)
+
+
+def _permute(
+    residuals: Floats, contrasts: Floats, fitted: Floats, seed: int
+) -> tuple[Floats, Floats]:
+    """Return the correlations and their adjusted p-values, by contrast and category.
+
+    All but the first are partial ones, given the rows of `fitted` (Freedman and Lane, 1983).
+    """
+
+    def correlate(values: Floats) -> Floats:
+        found = contrasts @ values
+        left = 1 - ((fitted @ values) ** 2).sum(axis=-2, keepdims=True)
+        found[..., 1:, :] /= np.sqrt(np.maximum(left, 1e-9))
+        return np.asarray(found)
+
+    rng, step = stream(seed, "drift"), max(1, _BATCH_CELLS // residuals.size)
     batches = (min(step, _PERMUTATIONS - start) for start in range(0, _PERMUTATIONS, step))
-    shuffled = (rng.permuted(np.tile(time, (count, 1)), axis=1) for count in batches)
-    strongest = np.concatenate([np.abs(times @ residuals).max(axis=1) for times in shuffled])
-    p_values = ((strongest[:, None] >= np.abs(trend) - 1e-9).sum(axis=0) + 1) / (_PERMUTATIONS + 1)
-
-    early, late = (
-        history.values[half].sum(axis=0) / sizes[half].sum() for half in (time < 0, time > 0)
-    )
-    columns = {"correlation": trend, "earlier": early, "later": late, "p_value": p_values}
-    findings = (
-        Finding(
-            "drift",
-            name,
-            f"{name} {'rises' if trend[c] > 0 else 'falls'} over time, from {early[c]:.1%} in the "
-            f"earlier groups to {late[c]:.1%} in the later ones ({p_text(p_values[c])}).",
-            "Look for a change of strain, supplier, diet or grading, and use only the studies "
-            "since then. If the change is gradual, let the limits follow it: name the column of "
-            "times with --covariate (covariates= in read_counts).",
-            float(p_values[c]),
-        )
-        for c, name in enumerate(history.categories)
-        if p_values[c] <= ALARM_LEVEL
-    )
-    return CheckResult(
-        tuple(findings), pd.DataFrame(columns, pd.Index(history.categories, name="category"))
-    )
+    orders = (rng.permuted(np.tile(np.arange(len(residuals)), (n, 1)), axis=1) for n in batches)
+    strongest = np.concatenate([np.abs(correlate(residuals[o])).max(axis=(1, 2)) for o in orders])
+    signs = correlate(residuals)
+    stronger = _PERMUTATIONS - np.sort(strongest).searchsorted(np.abs(signs) - 1e-9)
+    return signs, (stronger + 1) / (_PERMUTATIONS + 1)
