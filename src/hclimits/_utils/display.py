@@ -8,6 +8,8 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from hclimits._utils.text import printable
+
 Block: TypeAlias = str | pd.DataFrame
 _WIDTH = 100
 
@@ -34,7 +36,7 @@ class Printable(ABC):
             for block in self._blocks_and_warnings()
         ]
         # The classes keep MathJax away from names with dollar signs.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        return f'<div class="tex2jax_ignore mathjax_ignore">{printable("".join(parts))}</div>'
 
 
 def without_warnings(result: Printable) -> str:
@@ -43,9 +45,8 @@ def without_warnings(result: Printable) -> str:
 
 
 def as_text(blocks: Iterable[Block]) -> str:
-    return "\n\n".join(
-        wrap_text(block) if isinstance(block, str) else _table(block) for block in blocks
-    )
+    parts = (wrap_text(block) if isinstance(block, str) else _table(block) for block in blocks)
+    return printable("\n\n".join(parts))
 
 
 def wrap_text(text: str) -> str:

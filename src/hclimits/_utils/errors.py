@@ -8,6 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from hclimits._utils.text import printable
+
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _quiet = ContextVar("quiet", default=False)
 _FLAG = re.compile(r"(?<![\w'-])--[a-z]+(?:-[a-z]+)*")
@@ -25,7 +27,7 @@ class InputError(ValueError):
     """Data or an option cannot be used. The message says which, and what to do."""
 
     def __init__(self, *args: object) -> None:
-        super().__init__(*args)
+        super().__init__(*(printable(a) if isinstance(a, str) else a for a in args))
         # A traceback shows the note. The command line prints the message alone.
         if flags := dict.fromkeys(_FLAG.findall(str(self))):
             keywords = (_KEYWORDS.get(flag, f"{flag[2:].replace('-', '_')}=") for flag in flags)
@@ -48,7 +50,7 @@ def warn(messages: Iterable[str]) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         depth, frame = depth + 1, frame.f_back
     for message in dict.fromkeys(messages):
-        warnings.warn(message, HclimitsWarning, stacklevel=depth)
+        warnings.warn(printable(message), HclimitsWarning, stacklevel=depth)
 
 
 @contextmanager

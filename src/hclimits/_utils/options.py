@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 
 from hclimits._utils.errors import InputError
+from hclimits._utils.text import usual_width
 
 
 def listed(names: Iterable[object], most: int = 16) -> str:
@@ -16,8 +17,8 @@ def listed(names: Iterable[object], most: int = 16) -> str:
 
 
 def folded(text: object) -> str:
-    """A name without the case and spacing that people vary."""
-    return " ".join(str(text).split()).casefold()
+    """A name without the case, spacing and width that people vary."""
+    return " ".join(usual_width(str(text)).split()).casefold()
 
 
 def one_of(name: object, choices: Collection[str], what: str) -> str:

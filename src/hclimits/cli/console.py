@@ -10,6 +10,7 @@ from pathlib import Path
 from hclimits._utils.errors import HclimitsWarning, InputError
 from hclimits._utils.files import refuse_data_set, refuse_overwriting, write_whole
 from hclimits._utils.options import one_of
+from hclimits._utils.text import printable
 
 FORMATS = ("table", "csv", "json")
 
@@ -17,7 +18,7 @@ FORMATS = ("table", "csv", "json")
 def tell(text: str) -> None:
     if sys.stderr is not None:
         with suppress(OSError):
-            print(text, file=sys.stderr, flush=True)
+            print(printable(text), file=sys.stderr, flush=True)
 
 
 def chosen_format(name: str | None, output: str | None) -> str:
@@ -53,8 +54,9 @@ def emit(text: str | bytes, output: str | None = None, form: str = "table") -> N
     elif sys.stdout is not None:
         encoding = sys.stdout.encoding if form == "table" else "utf-8"
         try:
-            data = text.encode(encoding, "backslashreplace") if isinstance(text, str) else text
-            sys.stdout.buffer.write(data)
+            if isinstance(text, str):
+                text = printable(text).encode(encoding, "backslashreplace")
+            sys.stdout.buffer.write(text)
             sys.stdout.buffer.flush()
         except OSError as error:
             # Python would try the write again at exit, and complain.

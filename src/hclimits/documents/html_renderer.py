@@ -6,6 +6,7 @@ import re
 from html import escape
 from importlib.resources import files
 
+from hclimits._utils.text import printable
 from hclimits.documents.document import (
     Cell,
     CrossTable,
@@ -31,7 +32,7 @@ def as_html(document: Document) -> str:
     explorer = next((part for part in parts if isinstance(part, Explorer)), None)
     script = folder.joinpath("explorer.js").read_text(encoding="utf-8") if explorer else ""
     template = folder.joinpath("page.html.jinja").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
+    page = environment.from_string(template).render(
         title=document.title,
         # Escaped letter by letter, since it stands in the style sheet.
         footer=re.sub(r"[^A-Za-z0-9]", lambda found: f"\\{ord(found[0]):06x} ", document.footer),
@@ -45,12 +46,14 @@ def as_html(document: Document) -> str:
         table=_table_html,
         svg=_svg_base64,
     )
+    return printable(page)
 
 
 def _svg_base64(picture: Picture) -> str:
     from hclimits.documents.pictures import draw_picture
 
-    return base64.b64encode(draw_picture(picture, "svg")).decode()
+    # A control character would make the SVG invalid, and the browser would show nothing.
+    return base64.b64encode(printable(draw_picture(picture, "svg").decode()).encode()).decode()
 
 
 def _table_html(table: CrossTable) -> str:

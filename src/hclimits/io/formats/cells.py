@@ -13,6 +13,7 @@ import pandas as pd
 
 from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError
+from hclimits._utils.text import usual_width
 
 MAX_BYTES = 200_000_000
 MAX_COLUMNS = 1_000
@@ -21,7 +22,11 @@ MAX_CELLS = 50_000_000
 UNSAVED = "#UNSAVED!"
 _ERROR = re.compile(r"#(?:[^\W\d_]{3,}|DIV/0)!|#(?:NAME\?|N/A|NV|GETTING_DATA)|Err:5\d\d")
 _CHUNK_ROWS = 2_000
-_INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\xad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
+# A terminal's colour codes go whole.
+_INVISIBLE = re.compile(
+    "\x1b\\[[0-9;]*m|"
+    "[\x00-\x1f\x7f-\x9f\xad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff\ufffe\uffff]"
+)
 
 
 @dataclass(frozen=True)
@@ -87,7 +92,7 @@ def cleaned(text: str) -> str:
     text = " ".join(text.split())
     if text.isascii() and text.isprintable():
         return text
-    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).strip()
+    return unicodedata.normalize("NFC", usual_width(_INVISIBLE.sub("", text))).strip()
 
 
 def as_text(value: Any) -> str:

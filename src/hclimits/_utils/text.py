@@ -1,0 +1,18 @@
+"""Users' text, made comparable or safe to show."""
+
+import re
+import unicodedata
+
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
+_OTHER_WIDTH = re.compile("[\uff01-\uffee]+")
+
+
+def printable(text: str) -> str:
+    """Return the text with a visible sign for each control character but tabs and line ends."""
+    return _CONTROLS.sub("\ufffd", text.replace("\r\n", "\n"))
+
+
+def usual_width(text: str) -> str:
+    """Return the text with full-width letters, digits and signs in their usual form."""
+    # NFKC on all of it would also turn 10³ into 103.
+    return _OTHER_WIDTH.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
