@@ -3,6 +3,7 @@
 import csv
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from typing import Annotated, Any
@@ -206,6 +207,8 @@ def split(texts: Texts | str) -> Texts:
 
 
 def number(text: str, flag: str) -> int | float:
+    if flag in ("--current", "--group-size") and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text.strip()):
+        raise InputError(f"{flag} takes counts without a thousands point, not {text!r}.")
     try:
         value = float(text)
     except ValueError:

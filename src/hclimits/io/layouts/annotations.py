@@ -3,7 +3,8 @@
 import re
 from typing import NamedTuple
 
-_COUNT = r"(?P<count>[0-9]{1,9})(?: ?(?:/|of|von|sur|de) ?(?P<size>[0-9]{1,9}))?"
+_WHOLE = r"[0-9]{1,9}|[1-9][0-9]{0,2}(?:[., '][0-9]{3}){1,2}"
+_COUNT = rf"(?P<count>{_WHOLE})(?: ?(?:/|of|von|sur|de) ?(?P<size>{_WHOLE}))?"
 _PERCENT = r"(?P<percent>[0-9]{1,3}(?:[.,][0-9]{1,9})?)"
 _FORMS = (
     re.compile(rf"{_COUNT}(?: ?[(\[] ?{_PERCENT} ?%? ?[)\]])?"),
@@ -28,10 +29,10 @@ class Annotated(NamedTuple):
 
 
 def annotated(text: str) -> Annotated | None:
-    if text.isdigit() or not text[:1].isdigit():
+    if not text[:1].isdigit() or re.fullmatch(_WHOLE, text) or text.isdigit():
         return None
     for form in _FORMS:
         if match := form.fullmatch(text):
-            size = None if match["size"] is None else int(match["size"])
-            return Annotated(int(match["count"]), size, match["percent"])
+            count, size = (re.sub(r"\D", "", match[part] or "") for part in ("count", "size"))
+            return Annotated(int(count), int(size) if size else None, match["percent"])
     return None

@@ -14,7 +14,7 @@ from hclimits.io.layouts.vocabulary import BLANK, MISSING
 _OTHER_MARK = {".": ",", ",": "."}
 _SPELLING = {
     mark: re.compile(
-        rf"'?[-+\u2212]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[ '\u2019{other}][0-9]{{3}})+)"
+        rf"'?[-+\u2212]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[ '\u2019{other}][0-9]{{3}})+(?![eE]))"
         rf"(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]{{1,2}})?"
     )
     for mark, other in _OTHER_MARK.items()
