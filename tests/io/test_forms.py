@@ -228,3 +228,25 @@ def test_limits_are_enforced(tmp_path):
     ):
         with pytest.raises(hcl.InputError, match=message):
             read(content)
+
+
+CLEAN = "Study;None;Slight\nA;1200;12\nB;1100;11\nC;1000;10\n"
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("None;Slight\nA;1200", "\uff2eone;Slight\n\uff21;\uff11\uff1200"),
+        ("1200", "1.200"),
+        ("1200", "1.200E+03"),
+        ("1200;12", "1.200 (99 %);12 (1 %)"),
+        ("1200;12", "1,200/1,212;12/1,212"),
+        ("A;", "\x1b[32mA\x1b[0m\uffff;"),
+        ("A;", "A\x00\x00;"),
+        (CLEAN, f"```csv\n{CLEAN}```\n"),
+    ],
+)
+def test_other_ways_of_typing_give_the_clean_table(old, new):
+    found = read(CLEAN.replace(old, new).encode())
+    assert (found.categories, found.groups) == (("None", "Slight"), ("A", "B", "C"))
+    assert found.values.tolist() == [[1200, 12], [1100, 11], [1000, 10]]

@@ -21,11 +21,14 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WHOLE_CELL = re.compile(r"[^\t;,|]+|[\d\s.,]+")
+_CODE_FENCE = re.compile(r"```\w*\r?\n(.*\n)```\s*", re.DOTALL)
 
 
 def delimited_cells(data: bytes, name: str, encoding: str | None) -> Cells:
     text, remark = decoded(data, name, encoding)
     text = text.replace("\r\r\n", "\n").rstrip("\x1a")
+    if fenced := _CODE_FENCE.fullmatch(text):
+        text = f"\n{fenced[1]}"  # the rows keep their numbers
     if declared := re.match(r'"?sep=(.)"?[\r\n]', text):
         delimiter = declared[1]
     else:
@@ -65,7 +68,8 @@ def decoded(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
             f"{name} is not a workbook, nor text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}. "
             "Save it as CSV (UTF-8), or name its encoding with --encoding."
         ) from error
-    if "\x00" in text:
+    # Fixed-width exports pad a cell's end with NULs.
+    if "\x00" in text and re.search(r"\x00[^\x00\r\n\t;,|\"]|\A\x00", text):
         raise InputError(f"{name} is neither text nor a workbook. Save it as CSV or .xlsx.")
     return text, remark
 
