@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from hclimits._utils.arrays import Integers, Numbers, frozen
+from hclimits._utils.dates import as_dates
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import folded, listed, one_of, whole
 
@@ -53,6 +55,8 @@ class Term:
         with suppress(TypeError, ValueError, OverflowError):
             if self.kind == "number" and np.isfinite(number := float(str(given))):
                 return replace(self, future=number)
+            if self.kind == "date" and re.fullmatch(r"\d{5,}(\.\d*)?", str(given)):
+                given = as_dates(np.array([float(str(given))]))[0]
             is_date = self.kind == "date" and isinstance(given, str | date | np.datetime64)
             if is_date and not np.isnat(day := np.datetime64(str(given), "s")):
                 return replace(self, future=day)

@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from hclimits._utils.arrays import Numbers
+from hclimits._utils.dates import as_dates
 from hclimits.io.layouts.numbers import looks_like_number, numbers
 from hclimits.io.layouts.table import Table
 from hclimits.io.layouts.vocabulary import names_time
@@ -42,7 +43,7 @@ def order_values(
             problem = "years of two digits cannot be put in order. Add --date-format %y."
             raise table.error(int(values.argmin()), column, problem)
         if np.isfinite(values).all():
-            return values
+            return as_dates(values, column)
     # Dates with full stops are written day first wherever they are used.
     dotted = not any("/" in text or re.match(r"\d\d?[- ]\d", text) for text in texts)
     formats = [date_format] if date_format else ["dmy"] if dotted else list(_CONVENTIONS)
