@@ -1,5 +1,6 @@
 """Litters, laboratories and covariates, as a user meets them."""
 
+import inspect
 import json
 
 import arviz as az
@@ -141,8 +142,24 @@ def test_an_error_that_names_flags_tells_a_python_user_their_keywords():
     with pytest.raises(hcl.InputError) as raised:
         hcl.read_counts(litters())
     assert raised.value.__notes__[0].endswith("--litter is litter=, --study is study=")
-    (note,) = hcl.InputError("Add --leave-out A, or --covariate Year.").__notes__
-    assert note == "In Python, --leave-out is leave_out=, --covariate is covariates="
+    with pytest.raises(hcl.InputError) as raised:
+        hcl.fit(litters())
+    assert raised.value.__notes__[0].endswith(
+        "--litter is read_counts(litter=), --study is read_counts(study=)"
+    )
+
+
+def test_a_note_names_only_keywords_that_exist():
+    for keyword in list(inspect.signature(hcl.read_counts).parameters)[1:]:
+        flag = "--" + keyword.replace("_", "-")
+        (note,) = hcl.InputError(f"Add {flag}, or --no-deps.").__notes__
+        assert note == f"In Python, {flag} is read_counts({keyword}=)"
+    with pytest.raises(hcl.InputError) as raised:
+        hcl.review(
+            pd.DataFrame({"Study": [*"ABC"], "None": ["1.000"] * 3, "Mild": 2}),
+            current_where="Study=C",
+        )
+    assert raised.value.__notes__ == ["In Python, --decimal is decimal="]
 
 
 def test_the_plots_show_each_year_and_laboratory(drifting, by_site):
@@ -212,3 +229,17 @@ def test_the_flags_describe_a_future_group(cli):
     ran = cli("limits t.csv --litter Litter --future-litters 12,8 --format json")
     (result,) = ran.json["results"]
     assert (result["future_size"], result["future_group"]["litter_sizes"]) == (20, [12, 8])
+
+
+@pytest.mark.parametrize(
+    "numbers", [[43831, 44197, 44562, 45292], [20200101, 20210101, 20220101, 20240101]]
+)
+def test_dates_saved_as_numbers_are_dates(numbers):
+    table = pd.DataFrame({"Study": [*"ABC"], "None": [9, 8, 7], "Mild": [1, 2, 3]})
+    history = hcl.read_counts(table.assign(Start=numbers[:3]), covariates="Start")
+    (term,) = history.with_future(covariates={"Start": numbers[3]}).structure.covariates
+    days = np.array(["2020", "2021", "2022", "2024"], dtype="datetime64[s]")
+    assert [*term.values, term.future] == list(days)
+    assert list(history.order) == list(days[:3])
+    cells = hcl.read_counts(table.assign(Cells=numbers[:3]), covariates="Cells")
+    assert cells.structure.covariates[0].kind == "number"

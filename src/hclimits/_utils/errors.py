@@ -3,6 +3,7 @@
 import inspect
 import os
 import re
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -14,13 +15,19 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _quiet = ContextVar("quiet", default=False)
 _FLAG = re.compile(r"(?<![\w'-])--[a-z]+(?:-[a-z]+)*")
 # The other flags are keywords of the same name.
-_KEYWORDS = {
-    "--covariate": "covariates=",
-    "--future-covariate": "with_future(covariates=)",
-    "--future-laboratory": "with_future(laboratory=)",
-    "--future-litters": "with_future(litter_sizes=)",
-    "--scheduler": "executor=",
+_KEYWORDS = {"--covariate": "covariates", "--scheduler": "executor"}
+_OF_FUTURE = {
+    "--future-covariate": "covariates",
+    "--future-laboratory": "laboratory",
+    "--future-litters": "litter_sizes",
 }
+# The keywords of `read_counts`: those that `review` passes on, and those that it lacks.
+_OF_ANY_TABLE = re.compile(
+    "categories|study|where|by|size|remainder|order|category_column|count_column|animal|"
+    "current_where|leave_out|pool|ignore|empty|not_percent|decimal|date_format|sheet|encoding|"
+    "transpose|merge|frequency|absent"
+)
+_OF_READER_ALONE = re.compile("current_file|current_sheet|litter|laboratory|covariates")
 
 
 class InputError(ValueError):
@@ -29,9 +36,22 @@ class InputError(ValueError):
     def __init__(self, *args: object) -> None:
         super().__init__(*(printable(a) if isinstance(a, str) else a for a in args))
         # A traceback shows the note. The command line prints the message alone.
-        if flags := dict.fromkeys(_FLAG.findall(str(self))):
-            keywords = (_KEYWORDS.get(flag, f"{flag[2:].replace('-', '_')}=") for flag in flags)
-            self.add_note(f"In Python, {', '.join(map('{} is {}'.format, flags, keywords))}")
+        flags = dict.fromkeys(_FLAG.findall(str(self)))
+        if named := [f"{flag} is {word}" for flag in flags if (word := _in_python(flag))]:
+            self.add_note(f"In Python, {', '.join(named)}")
+
+
+def _in_python(flag: str) -> str | None:
+    """Return a flag's keyword, with its function unless that is the one the user called."""
+    if flag in _OF_FUTURE:
+        return f"with_future({_OF_FUTURE[flag]}=)"
+    keyword = _KEYWORDS.get(flag, flag[2:].replace("-", "_"))
+    codes = (frame.f_code for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    called = inspect.getargs([code for code in codes if code.co_filename.startswith(_PACKAGE)][-1])
+    alone = _OF_READER_ALONE.fullmatch(keyword)
+    if keyword in called.args or (called.varkw == "reading" and not alone):
+        return f"{keyword}="
+    return f"read_counts({keyword}=)" if alone or _OF_ANY_TABLE.fullmatch(keyword) else None
 
 
 class EngineError(RuntimeError):

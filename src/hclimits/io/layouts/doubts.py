@@ -35,8 +35,6 @@ class Doubts:
         lines += [f"- {text}" for text in (*self.reasons, *self.cautions)]
         if self.flags:
             lines += ["If this is what you mean, add:", f"  {' '.join(dict.fromkeys(self.flags))}"]
-        if not table.cells.are_from_file:
-            lines.append("In Python, give these to read_counts as keyword arguments.")
         raise InputError("\n".join(lines))
 
 
