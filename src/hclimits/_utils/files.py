@@ -13,6 +13,7 @@ from hclimits._utils.errors import InputError
 
 FilePath: TypeAlias = str | os.PathLike[str]
 PARTIAL_SUFFIX = ".partial"
+LOCKED = "it cannot be replaced. If it is open in Word or Excel, close it, or choose another name"
 # A data set of any SEND domain, in any of the forms in which they are kept.
 DATA_SET = re.compile(
     r".*\.(xpt|dsjc|ndjson|sas7bdat)(\.gz)?|define.*\.xml|"
@@ -86,7 +87,10 @@ def write_whole(path: FilePath, content: str | bytes) -> None:
                 os.fsync(file.fileno())
             if target.exists():
                 partial.chmod(stat.S_IMODE(target.stat().st_mode))
-            partial.replace(target)
+            try:
+                partial.replace(target)
+            except PermissionError as error:
+                raise PermissionError(error.errno, LOCKED) from error
         finally:
             with suppress(OSError):
                 partial.unlink()

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 from hclimits._utils.errors import InputError
+from hclimits._utils.shell import expand_to_one
 from hclimits.cli import console, flags
 from hclimits.cli.flags import (
     FutureFlags,
@@ -18,7 +19,12 @@ from hclimits.cli.flags import (
 )
 
 File = Annotated[
-    str, Argument(metavar="FILE", help="CSV, TSV, .xlsx or .xls; - for standard input.")
+    str,
+    Argument(
+        metavar="FILE",
+        callback=expand_to_one,
+        help="CSV, TSV, .xlsx or .xls; - for standard input.",
+    ),
 ]
 _METHODS = (
     "bayes-rank (default), bayes-marginal, bayes-mean; bootstrap-rank, -marginal, -masr, "

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hclimits._utils.errors import HclimitsWarning, InputError
-from hclimits._utils.files import refuse_data_set, refuse_overwriting, write_whole
+from hclimits._utils.files import LOCKED, refuse_data_set, refuse_overwriting, write_whole
 from hclimits._utils.options import one_of
 from hclimits._utils.text import printable
 
@@ -44,6 +44,12 @@ def check_output(output: str | None, inputs: Iterable[str | None] = ()) -> None:
         raise InputError(f"Cannot write {output}: there is no folder {path.parent}.")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise InputError(f"Cannot write {output}: permission denied. Choose another place with -o.")
+    if path.is_file():
+        try:
+            # Windows shows that another program holds a file only when it is opened.
+            path.open("r+b").close()
+        except PermissionError:
+            raise InputError(f"Cannot write {output}: {LOCKED}.") from None
 
 
 def emit(text: str | bytes, output: str | None = None, form: str = "table") -> None:

@@ -6,6 +6,7 @@ import typer
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits._utils.shell import quote
 from hclimits.cli import console
 from hclimits.cli.flags import StructureFlags, TableFlags, numbers
 from hclimits.core.counts import Counts
@@ -33,7 +34,7 @@ def read(
             named = ",".join(f"{name}=N" for name in counts.categories)
             raise InputError(
                 f"The reader chose the order of the categories ({listed(counts.categories)}), so "
-                f"counts without names could be misread. Use --current '{named}', or give the "
+                f"counts without names could be misread. Use --current {quote(named)}, or give the "
                 "whole order with --categories."
             )
     return history, current

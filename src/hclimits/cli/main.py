@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from hclimits._utils.errors import EngineError, HclimitsWarning, InputError
+from hclimits._utils.shell import join_quoted
 from hclimits._utils.version import __version__
 from hclimits.cli import analyse, console, review, setup_help, simulate, tabulate
 from hclimits.cli.flags import with_flag_groups
@@ -53,12 +54,13 @@ def _top(
 
 def run(arguments: list[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    words = join_quoted(sys.argv[1:] if arguments is None else arguments)
     try:
         with warnings.catch_warnings():
             # Results carry their warnings, and the commands print those.
             warnings.simplefilter("ignore", HclimitsWarning)
             # On Windows, Typer would take the * and ~ in names and titles for paths.
-            app(arguments, prog_name="hclimits", windows_expand_args=False)
+            app(words, prog_name="hclimits", windows_expand_args=False)
     except SystemExit as stop:
         return int(stop.code or 0)
     except (InputError, EngineError) as error:

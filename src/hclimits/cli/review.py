@@ -8,6 +8,7 @@ from typer import Argument
 from hclimits._utils.errors import InputError
 from hclimits._utils.files import refuse_shared_names
 from hclimits._utils.options import one_of
+from hclimits._utils.shell import expand_wildcards
 from hclimits.cli import console, flags
 from hclimits.cli.flags import CountingFlags, OneTableFlags, Text, Texts, given, option, switch
 
@@ -62,6 +63,7 @@ def review(
 
     if two_sided and alternative not in (None, "two-sided"):
         raise InputError(f"Give --two-sided or --alternative {alternative}, not both.")
+    sources = expand_wildcards(sources)
     form = form and one_of(form, console.FORMATS, "format")
     paths = [path for path in output or () if path != "-"]
     for path in paths:

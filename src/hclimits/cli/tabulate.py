@@ -1,12 +1,12 @@
 """The command that counts animals' findings."""
 
-import shlex
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
+from hclimits._utils.shell import expand_wildcards, quote
 from hclimits.cli import console
 from hclimits.cli.flags import CountingFlags, Text, Texts, option
 
@@ -51,6 +51,7 @@ def tabulate(
         save_table,
     )
 
+    sources = expand_wildcards(sources)
     path = None if output in (None, "-") else Path(str(output))
     if record is None and path and path.suffix.lower() == ".csv":
         record = str(path.with_stem(f"{path.stem}-record"))
@@ -101,7 +102,5 @@ def tabulate(
             if "Start" in made.table
             else names[-1]
         )
-        review = (
-            f"hclimits review {shlex.quote(str(path))} {flag('current_where', f'Study={latest}')}"
-        )
+        review = f"hclimits review {quote(str(path))} {flag('current_where', f'Study={latest}')}"
         console.tell(f"To review a study: {review} -o review.docx")

@@ -16,6 +16,7 @@ from hclimits._utils.arrays import Integers, Numbers, frozen
 from hclimits._utils.dates import as_dates
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import folded, listed, one_of, whole
+from hclimits._utils.shell import quote
 
 MAX_LITTER_SIZE = 1_000
 MAX_FUTURE_LITTERS = 2_000
@@ -194,8 +195,8 @@ class Structure:
         if missing := [term.name for term in self.covariates if term.future is None]:
             raise InputError(
                 f"The limits depend on the future group's {listed(missing)}. Read a current group "
-                f"that has it, or give --future-covariate '{missing[0]}=VALUE' (in Python, "
-                f"with_future(covariates={{{missing[0]!r}: ...}}))."
+                f"that has it, or give --future-covariate {quote(missing[0] + '=VALUE')} "
+                f"(in Python, with_future(covariates={{{missing[0]!r}: ...}}))."
             )
         if (litters := self.litters) is None:
             return

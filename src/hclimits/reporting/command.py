@@ -1,9 +1,10 @@
 """The command line that repeats an analysis."""
 
 import os
-import shlex
+from contextlib import suppress
 from typing import Any
 
+from hclimits._utils.shell import quote
 from hclimits.core.counts import Counts, format_counts
 from hclimits.core.source import file_name, is_overruled
 from hclimits.io.layouts.reading_options import REPEATED, flag
@@ -32,7 +33,9 @@ def build_command(name: str, history: Counts, alone: bool, options: dict[str, An
     if "current_file" in read:
         folder = os.path.dirname(source.path)
         if source.current_path and (not alone or os.path.dirname(source.current_path) == folder):
-            read["current_file"] = os.path.relpath(source.current_path, folder)
+            read["current_file"] = source.current_path
+            with suppress(ValueError):  # Windows has no path from one drive to another.
+                read["current_file"] = os.path.relpath(source.current_path, folder)
         elif alone and not (history.structure and history.structure.litters):
             read = {option: value for option, value in read.items() if "current_" not in option}
         else:
@@ -48,7 +51,7 @@ def build_command(name: str, history: Counts, alone: bool, options: dict[str, An
 def join_command(name: str, files: list[str], options: dict[str, Any]) -> str:
     words = ["hclimits", name]
     for file in (os.fsencode(each).decode(errors="replace") for each in files):
-        words.append(shlex.quote(f"./{file}" if file.startswith("-") else file))
+        words.append(quote(f"./{file}" if file.startswith("-") else file))
     for option, value in options.items():
         if option in REPEATED and not isinstance(value, str):
             words += [flag(option, each) for each in value]

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import csv
 import re
-import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, NamedTuple, TypeAlias
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
+from hclimits._utils.shell import quote
 from hclimits.core.grade_names import distinct_names
 from hclimits.io.formats.cells import as_text, cleaned
 from hclimits.io.layouts.table import Table, key
@@ -146,7 +146,7 @@ def flag(option: str, value: object = None) -> str:
     name = f"--{option.replace('_', '-')}"
     if isinstance(value, list | tuple):
         value = ",".join(map(_quoted, value))
-    return name if value is None else f"{name} {shlex.quote(str(value))}"
+    return name if value is None else f"{name} {quote(str(value))}"
 
 
 def _quoted(name: str) -> str:
@@ -191,7 +191,7 @@ def merges(given: Merges) -> tuple[Merge, ...]:
             for name, parts, *_ in pairs
         ]
     if not all(each.name and each.parts and all(each.parts) for each in found):
-        raise InputError("--merge takes NEW=OLD,OLD, such as 'Moderate+=Moderate,Severe'.")
+        raise InputError("--merge takes NEW=OLD,OLD, such as Moderate+=Moderate,Severe.")
     return tuple(found)
 
 
