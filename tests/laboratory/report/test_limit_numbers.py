@@ -111,6 +111,15 @@ def test_a_comparison_that_can_reach_no_small_p_value_costs_the_others_nothing(c
     assert 1 / NEAR < adjusted / (2 * chances["upper"][49]) < NEAR + 0.001 / adjusted
 
 
+def test_a_rare_findings_p_values_are_stans():
+    # Here the posterior is far from any normal, so the weights of its draws matter most.
+    past = of(10, *[0] * 9, 1)
+    draws = fit_with_stan(past).predict(10, predictive_draws=400_000)["Minimal"]
+    rows = results_of(review_counts({f"F{n}": (past, of(10, n)) for n in (1, 2, 3)}))
+    ratios = [row["p_value"] / (draws >= count).mean() for count, row in rows.items()]
+    assert np.abs(np.log(ratios)).max() < np.log(NEAR)
+
+
 def test_a_group_too_large_for_the_closed_form_has_stans_p_value_too(stan):
     draws = stan.predict(600)["Minimal"]
     rows = results_of(review_counts({f"F{n}": (HISTORY, of(600, n)) for n in (230, 255, 275)}))

@@ -9,7 +9,8 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
-from finished import numbers_in, the_row
+from finished import numbers_in, read_word, the_row
+from matplotlib.figure import Figure
 from reviews import (
     AT_MOST,
     DETAILS,
@@ -19,6 +20,8 @@ from reviews import (
     fit_with_stan,
     rounded_up,
 )
+
+import hclimits as hcl
 
 # No two groups have one size, so that a wrong column shows.
 GRADES = {"1": "Minimal", "2": "Mild", "3": "Moderate", "4": "Marked"}
@@ -32,7 +35,7 @@ DEATHS = {("M", "Low"): 1, ("M", "High"): 2}
 LESIONS = {
     ("Liver", "Hypertrophy", "M"): ("1,,12,,1", "1,112,1122233"),
     ("Liver", "Hypertrophy", "F"): (",,,,", ",,1112"),
-    ("Kidney", "Cyst", "M"): ("11,1,111,11,111", "11,1,44"),
+    ("Kidney", "Cyst", "M"): ("11,1,111,11,111", "11,44,1"),
     ("Kidney", "Cast, hyaline", "M"): ("1,,,11,", ",,"),
     ("Kidney", "Hyaline cast", "M"): (",,,,", "1,1,"),
 }
@@ -128,8 +131,8 @@ def test_the_table_of_all_findings(document):
         "Early deaths": ["0", "1", "2", "0", "0", "0"],
         "HEART, examined": ["9", "8", "7", "5", "6", "4"],
         "KIDNEY, examined": ["10", "9", "8", "6", "7", "5"],
-        "CYST": ["2", "1", "2 ▲", "0", "0", "0"],
-        "Marked": ["", "", "2", "", "", ""],
+        "CYST": ["2", "2 ▲", "1", "0", "0", "0"],
+        "Marked": ["", "2", "", "", "", ""],
         "HYALINE CAST": ["1", "1", "0", "0", "0", "0"],
         "HYPERTROPHY": ["1", "3", "7 ▲", "0", "0", "4 ▲"],
         "Mild": ["", "1", "3", "", "", "1"],
@@ -188,7 +191,7 @@ def test_the_history_study_by_study(study, document):
 
 def test_the_counts_of_what_deserves_a_second_look(document):
     row = document.row("KIDNEY", "Why")
-    assert row.under("Dose (mg/kg)") == ["2/10", "1/9", "2/8"]
+    assert row.under("Dose (mg/kg)") == ["2/10", "2/9", "1/8"]
     assert numbers_in(row["History"].replace("-", " ")) == pytest.approx(
         [11, 55, 12.5, 25], abs=0.5
     )
@@ -202,17 +205,40 @@ def test_the_pages_map_list_and_details(study):
     assert across(own.row("KIDNEY", ("Males", "0"))) == ["2", "2", "1", "0", "0", "0"]
     row = the_row(own.rows("Trend p"), Finding="CYST")
     cells = [*row.under("Dose (mg/kg)"), row["History"]]
-    assert cells[:3] == ["2/10", "1/9", "2/8"]
-    assert [cell.order for cell in cells] == pytest.approx([2 / 10, 1 / 9, 2 / 8, 19.5], rel=1e-5)
+    assert cells[:3] == ["2/10", "2/9", "1/8"]
+    assert [cell.order for cell in cells] == pytest.approx([2 / 10, 2 / 9, 1 / 8, 19.5], rel=1e-5)
     details = study.page.under(DETAILS, "LIVER: HYPERTROPHY")
     assert "A 1/10; C 2/12; E 1/15; none in 2 studies." in details.paragraph("History in males")
 
 
+def test_the_pictures_bars_dots_and_labels(study, monkeypatch):
+    # Word holds only pixels, so the figure is read as it is saved.
+    panels, save = {}, Figure.savefig
+
+    def noted(figure, *arguments, **options):
+        panels.update({ax.get_title("left"): ax for ax in figure.axes})
+        save(figure, *arguments, **options)
+
+    monkeypatch.setattr(Figure, "savefig", noted)
+    hcl.review(export(), current_where="Study=Now", rng=1, workers=1).render("docx")
+    ax = panels["Males"]
+    labels = [each.get_text().split() for each in ax.get_xticklabels()]
+    assert labels == [["History", "4/55"], ["0", "1/10"], ["10", "3/9"], ["100", "7/8"]]
+    # A bar's parts reach up to the shares with each grade or a worse one.
+    tops = [path.vertices[:, 1].max() / 100 for path in ax.collections[0].get_paths()]
+    assert tops == pytest.approx([1 / 10, 3 / 9, 1 / 9, 7 / 8, 5 / 8, 2 / 8])
+    doses, past = (line.get_ydata() / 100 for line in ax.lines)
+    assert doses[:3] == pytest.approx([1 / 10, 3 / 9, 7 / 8])
+    assert sorted(past) == pytest.approx([0, 0, 1 / 15, 1 / 10, 2 / 12])
+
+
 @pytest.mark.parametrize(("years", "kept"), [(4, "DE"), (5, "CDE"), (7, "BCDE")])
-def test_years_keeps_the_studies_of_just_that_many_years(years, kept):
+def test_years_keeps_the_studies_of_just_that_many_years(cli, folder, years, kept):
     frame = export().query("Organ == 'Kidney' and Group == 'Vehicle' and Sex == 'M'")
     later = frame.query("Study == 'A'").assign(Study="Later", Year=2025)
-    word = Files(pd.concat([frame, later]), years=years).word
+    pd.concat([frame, later]).to_csv("t.csv", index=False)
+    assert cli(f"review t.csv --current-where Study=Now --years {years} -o a.docx").status == 0
+    word = read_word((folder / "a.docx").read_bytes())
     assert word.numbers("of # other studies (#-#)") == [len(kept), PAST[kept[0]][0], 2023]
     assert [row.name for row in word.rows("Start", "Control animals")][1:] == list(kept)
 
