@@ -40,6 +40,8 @@ def review_counts(findings, grades=("None", "Minimal"), order=1, **options):
         rows += [[f"S{n}", "Vehicle", name, name, *row[::order]] for n, row in enumerate(past)]
         rows += [["Now", g, name, name, *row[::order]] for g, row in zip(GROUPS, now, strict=False)]
     frame = pd.DataFrame(rows, columns=["Study", "Group", "Organ", "Finding", *grades[::order]])
+    # Unless the grades are named, the reader puts them in rising order.
+    options |= {"categories": list(grades[::-1])} if order < 0 else {}
     return Files(frame, by=["Organ", "Finding"], group="Group", control="Vehicle", **options)
 
 

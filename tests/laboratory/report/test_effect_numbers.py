@@ -9,6 +9,8 @@ from finished import numbers_in, the_row
 from reviews import DETAILS, EFFECTS, of, review_counts, rounded_down
 from scipy.special import logit
 
+from hclimits.bayes.reweighting import WeightedDraws
+
 PROBABILITY, WITHOUT = "Probability of an effect", "Probability without the history"
 LARGE = {
     "Rise": (of(200, 40, 46, 35, 42), of(200, 40, 70, 128)),
@@ -20,7 +22,8 @@ SMALL = {
     "Rise to history": (HALF, of(10, 0, 2, 6)),
     "Fall beyond history": (COMMON, of(10, 8, 5, 1)),
     "Fall to history": (of(10, *[1, 2, 3] * 3), of(10, 8, 5, 1)),
-    "Slight rise": (RARE, of(10, 0, 1, 4)),
+    # A ladder of evidence, so that some step is only a possible effect.
+    **{f"Step {name}": (RARE, of(10, 0, 0, n)) for n, name in enumerate("ABCD", 1)},
     "Flat": (HALF, of(10, 5, 4, 5)),
 }
 
@@ -86,6 +89,8 @@ def test_a_history_like_the_top_dose_speaks_against_an_effect(small, way):
 @pytest.mark.parametrize("options", [{"order": -1}, {"engine": "stanli"}], ids=str)
 def test_neither_worst_first_grades_nor_stan_change_the_probabilities(small, options):
     other = review_counts(SMALL, **options)
+    grades = [name for name in other.sheets["History"][0] if name.startswith("n ")]
+    assert grades == ["n None", "n Minimal"][:: options.get("order", 1)]
     # Only the histories' draws differ, which may move the odds by a half.
     expected = pytest.approx(logit(column_of(small, PROBABILITY)), abs=math.log(1.5))
     assert logit(column_of(other, PROBABILITY)) == expected
@@ -111,4 +116,12 @@ def test_each_probability_is_rounded_down_and_its_call_is_counted(small, form):
             assert shown["Probability"] == rounded_down(p)
             assert shown["Without history"] == rounded_down(row[WITHOUT])
     headline = document.paragraph(" of treatment")
-    assert numbers_in(headline) == [n for n in (calls["likely"], calls["possible"]) if n]
+    assert numbers_in(headline) == [calls["likely"], calls["possible"]]
+
+
+def test_the_draws_kept_for_the_effects_count_as_often_as_their_weights_say():
+    # An error here moves a probability by less than another sampler does, so it is checked apart.
+    places = np.arange(6.0)
+    kept = WeightedDraws(places[None], places, places, np.array([0, 2, 0, 0, 1, 1]) / 4).thin(4)
+    assert [kept.pi[0].tolist(), kept.shift_sd.tolist(), kept.theta.tolist()] == [[1, 4, 5]] * 3
+    assert kept.weights.tolist() == [0.5, 0.25, 0.25]

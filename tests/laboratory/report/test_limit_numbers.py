@@ -112,7 +112,6 @@ def test_a_comparison_that_can_reach_no_small_p_value_costs_the_others_nothing(c
 
 
 def test_a_rare_findings_p_values_are_stans():
-    # Here the posterior is far from any normal, so the weights of its draws matter most.
     past = of(10, *[0] * 9, 1)
     draws = fit_with_stan(past).predict(10, predictive_draws=400_000)["Minimal"]
     rows = results_of(review_counts({f"F{n}": (past, of(10, n)) for n in (1, 2, 3)}))
@@ -133,5 +132,8 @@ def test_a_group_is_outside_when_alpha_is_exactly_its_p_value(controls, side, co
     # From a half upwards, 1 - (1 - p) is p to the last bit.
     assert p >= 0.5
     files = review_counts({"Cyst": (HISTORY, of(100, count))}, alternative=side, level=1 - p)
+    # The verdict and the limits are worked out apart, and no file is written if they disagree.
+    (result,) = files.review._results.groups
+    assert result.crossed
     assert results_of(files)[count]["within"] is False
     assert count - step in limits_of(files)
