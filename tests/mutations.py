@@ -219,70 +219,72 @@ BREAKS = [
     ("laboratory/effects/design.py", "3 * number > sizes[group]", "False", CALLS),
 ]
 # By test of the numbers in finished documents, the breaks that it should notice.
+# A file's path may leave out the folder laboratory.
 SHOWN = {
     f"{STUDY}::test_the_counts_in_the_first_sentences": [
-        ("laboratory/report/sentences.py", "lesion.affected > 0", "lesion.affected >= 0"),
+        ("report/sentences.py", "lesion.affected > 0", "lesion.affected >= 0"),
     ],
     f"{STUDY}::test_the_results_sentence_quotes_counts_and_grades": [
         (
-            "laboratory/report/lesion_details.py",
+            "report/lesion_details.py",
             "{each.count_examined(*controls)}",
             "{each.count_examined(*groups)}",
         ),
     ],
     f"{STUDY}::test_the_table_of_all_findings": [
-        ("laboratory/report/incidence.py", "= result.endpoint.early_deaths[result.group]", "= 0"),
+        ("report/incidence.py", "= result.endpoint.early_deaths[result.group]", "= 0"),
     ],
     f"{STUDY}::test_the_historys_mean_sd_and_range_count_each_study_once": [
-        ("laboratory/report/wording.py", "{percent:.1f}", "{percent / 100:.1f}"),
-        ("laboratory/report/wording.py", "(past.least, past.most)", "(past.least, past.mean)"),
+        ("report/wording.py", "{percent:.1f}", "{percent / 100:.1f}"),
+        ("report/wording.py", "(past.least, past.most)", "(past.least, past.mean)"),
         ("core/incidence.py", "100 * affected / sizes", "100 * affected / sizes.max()"),
         ("core/incidence.py", "ddof=1", "ddof=0"),
     ],
     f"{STUDY}::test_the_history_study_by_study": [
-        ("laboratory/report/history_tables.py", "e.history.sum(axis=1)", "e.history[:, 0]"),
+        ("report/history_tables.py", "e.history.sum(axis=1)", "e.history[:, 0]"),
     ],
     f"{STUDY}::test_the_counts_of_what_deserves_a_second_look": [
-        ("laboratory/report/second_look.py", "int(treated[worst])", "affected"),
+        ("report/second_look.py", "int(treated[worst])", "affected"),
     ],
     f"{STUDY}::test_the_pages_map_list_and_details": [
-        ("laboratory/report/dose_tables.py", "count / result.counts.sum()", "count / 10"),
-        ("laboratory/report/explorer.py", "str(len(opens))", "str(len(opens[:1]))"),
+        ("report/dose_tables.py", "count / result.counts.sum()", "count / 10"),
+        ("report/explorer.py", "str(len(opens))", "str(len(opens[:1]))"),
+    ],
+    f"{STUDY}::test_the_pictures_bars_dots_and_labels": [
+        ("plots/dose_response.py", "np.maximum(examined, 1)[:, None]", "examined.max()"),
+        ("plots/dose_response.py", "(1 - history[:, 0] /", "(history[:, 1] /"),
+    ],
+    "io/test_percent_in_a_cell.py": [
+        ("io/layouts/annotations.py", "-0.5 - 1e-6 <= gap", "-1 <= gap"),
+        ("io/layouts/annotations.py", "gap < 1 - 1e-6", "gap <= 1"),
+        ("io/layouts/annotations.py", " * 10 ** len(decimals)", ""),
+        ("io/layouts/incidence.py", "cell.fits(sizes[place]) and ", ""),
     ],
     f"{STUDY}::test_years_keeps_the_studies_of_just_that_many_years": [
-        ("laboratory/dataset/matching.py", "years - 1e-9", "years - 1 - 1e-9"),
-        ("laboratory/dataset/matching.py", "years - 1e-9", "years + 1e-9"),
-        ("laboratory/dataset/matching.py", "(starts > start) | ", ""),
+        ("cli/review.py", "given(years=years, ", "given("),
+        ("dataset/matching.py", "years - 1e-9", "years - 1 - 1e-9"),
+        ("dataset/matching.py", "years - 1e-9", "years + 1e-9"),
+        ("dataset/matching.py", "(starts > start) | ", ""),
     ],
     f"{STUDY}::test_the_steps_of_a_short_scale_stand_under_their_grades": [
-        ("laboratory/findings/counting.py", "3: (2, 3, 5)", "3: (1, 2, 3)"),
-        ("laboratory/findings/counting.py", "4: (1, 2, 3, 5)", "4: (1, 2, 3, 4)"),
+        ("findings/counting.py", "3: (2, 3, 5)", "3: (1, 2, 3)"),
+        ("findings/counting.py", "4: (1, 2, 3, 5)", "4: (1, 2, 3, 4)"),
     ],
     f"{STUDY}::test_the_trend_test_and_its_adjustment_are_those_of_an_enumeration": [
-        ("laboratory/effects/stage.py", "adjusted_trend_p_value=q", "adjusted_trend_p_value=p"),
-        (
-            "laboratory/report/lesion_details.py",
-            "effect.adjusted_trend_p_value",
-            "effect.trend_p_value",
-        ),
+        ("effects/stage.py", "adjusted_trend_p_value=q", "adjusted_trend_p_value=p"),
+        ("report/lesion_details.py", "effect.adjusted_trend_p_value", "effect.trend_p_value"),
     ],
     f"{LIMITS}::test_the_p_value_against_the_history_is_stans": [
         (
-            "laboratory/limits/predictions.py",
+            "limits/predictions.py",
             "min(self.p_below[cells].min(), self.p_above[cells].min())",
             "self.p_above[cells].min()",
         ),
-        (
-            "laboratory/limits/predictions.py",
-            "np.vstack([groups, -groups])",
-            "np.vstack([groups, groups])",
-        ),
-        (
-            "laboratory/limits/predictions.py",
-            "test.p_values[: len(margins)], test",
-            "at_least, test",
-        ),
-        ("laboratory/limits/predictions.py", " * draws.weights", " + 0 * draws.weights"),
+        ("limits/predictions.py", "np.vstack([groups, -groups])", "np.vstack([groups, groups])"),
+        ("limits/predictions.py", "test.p_values[: len(margins)], test", "at_least, test"),
+        ("limits/predictions.py", " * draws.weights", " + 0 * draws.weights"),
+    ],
+    f"{EFFECTS}::test_the_draws_kept_for_the_effects_count_as_often_as_their_weights_say": [
         (
             "bayes/reweighting.py",
             "np.unique(resample(self.weights, count),",
@@ -290,45 +292,29 @@ SHOWN = {
         ),
     ],
     f"{LIMITS}::test_the_limits_are_stans_and_a_count_on_one_is_within": [
-        ("laboratory/limits/results.py", "count > most", "count >= most"),
-        ("laboratory/limits/results.py", "count < least", "count <= least"),
-        ("laboratory/report/dose_tables.py", "≤{limit.max_count}", "<{limit.max_count}"),
-        ("laboratory/report/frames.py", "= limit.max_count", "= limit.max_count + 1"),
+        ("limits/results.py", "count > most", "count >= most"),
+        ("limits/results.py", "count < least", "count <= least"),
+        ("report/dose_tables.py", "≤{limit.max_count}", "<{limit.max_count}"),
+        ("report/frames.py", "= limit.max_count", "= limit.max_count + 1"),
     ],
     f"{LIMITS}::test_the_controls_outside_are_counted_and_set_beside_chance": [
+        ("report/sentences.py", "{sum(rates):.1f}", "{results.alpha * len(rates) * 2:.1f}"),
         (
-            "laboratory/report/sentences.py",
-            "{sum(rates):.1f}",
-            "{results.alpha * len(rates) * 2:.1f}",
-        ),
-        (
-            "laboratory/report/second_look.py",
+            "report/second_look.py",
             'limit.max_count if limit.side == "above" else limit.min_count',
             "limit.max_count",
         ),
     ],
     f"{LIMITS}::test_the_adjustment_of_like_tests_is_benjamini_and_hochbergs": [
-        (
-            "laboratory/limits/stage.py",
-            "adjust_p_values(p_values, tests).tolist()",
-            "p_values.tolist()",
-        ),
-        (
-            "laboratory/limits/p_values.py",
-            "np.arange(1, len(order) + 1)",
-            "np.arange(2, len(order) + 2)",
-        ),
-        ("laboratory/limits/p_values.py", "np.minimum.accumulate(rates[::-1])[::-1]", "rates"),
-        ("laboratory/report/second_look.py", "result.adjusted_p_value", "result.p_value"),
-        ("laboratory/report/frames.py", "result.adjusted_p_value", "result.p_value"),
-        ("laboratory/report/wording.py", "math.ceil(value", "math.floor(value"),
+        ("limits/stage.py", "adjust_p_values(p_values, tests).tolist()", "p_values.tolist()"),
+        ("limits/p_values.py", "np.arange(1, len(order) + 1)", "np.arange(2, len(order) + 2)"),
+        ("limits/p_values.py", "np.minimum.accumulate(rates[::-1])[::-1]", "rates"),
+        ("report/second_look.py", "result.adjusted_p_value", "result.p_value"),
+        ("report/frames.py", "result.adjusted_p_value", "result.p_value"),
+        ("report/wording.py", "math.ceil(value", "math.floor(value"),
     ],
     f"{LIMITS}::test_a_comparison_that_can_reach_no_small_p_value_costs_the_others_nothing": [
-        (
-            "laboratory/limits/p_values.py",
-            "rates = by_chance /",
-            "rates = len(order) * p_values[order] /",
-        ),
+        ("limits/p_values.py", "rates = by_chance /", "rates = len(order) * p_values[order] /"),
     ],
     f"{LIMITS}::test_a_group_too_large_for_the_closed_form_has_stans_p_value_too": [
         (
@@ -338,57 +324,52 @@ SHOWN = {
         ),
     ],
     f"{LIMITS}::test_a_group_is_outside_when_alpha_is_exactly_its_p_value": [
-        (
-            "laboratory/limits/results.py",
-            "self.p_value > self.spec.alpha",
-            "self.p_value >= self.spec.alpha",
-        ),
-        ("laboratory/limits/predictions.py", "self.p_above <= self", "self.p_above < self"),
-        ("laboratory/limits/predictions.py", "self.p_below <= self", "self.p_below < self"),
+        ("limits/results.py", "self.p_value > self.spec.alpha", "self.p_value >= self.spec.alpha"),
+        ("limits/predictions.py", "self.p_above <= self", "self.p_above < self"),
+        ("limits/predictions.py", "self.p_below <= self", "self.p_below < self"),
     ],
     f"{EFFECTS}::test_the_extra_risk_in_large_groups_is_the_plain_one": [
+        ("effects/evidence.py", "(counts.cumsum(axis=0), draws)", "(counts[-1:], draws)"),
+        ("effects/assessment.py", "-median, -upper, -lower", "-median, -lower, -upper"),
+        ("effects/assessment.py", "-median, -upper", "median, -upper"),
+        ("effects/assessment.py", "(0.5, 0.025, 0.975)", "(0.5, 0.1, 0.9)"),
         (
-            "laboratory/effects/evidence.py",
-            "(counts.cumsum(axis=0), draws)",
-            "(counts[-1:], draws)",
-        ),
-        ("laboratory/effects/assessment.py", "-median, -upper, -lower", "-median, -lower, -upper"),
-        ("laboratory/effects/assessment.py", "-median, -upper", "median, -upper"),
-        ("laboratory/effects/assessment.py", "(0.5, 0.025, 0.975)", "(0.5, 0.1, 0.9)"),
-        (
-            "laboratory/report/wording.py",
+            "report/wording.py",
             "effect.extra_risk_lower, effect.extra_risk_upper",
             "effect.extra_risk_upper, effect.extra_risk_lower",
         ),
-        ("laboratory/report/wording.py", "100 * (share or 0)", "(share or 0)"),
+        ("report/wording.py", "100 * (share or 0)", "(share or 0)"),
     ],
     f"{EFFECTS}::test_the_probability_without_the_history_is_that_of_the_study_alone": [
         (
-            "laboratory/effects/probabilities.py",
+            "effects/probabilities.py",
             "_sum_up(alone, [_Variant(0)])",
             "_sum_up(endpoints, [_Variant(0)])",
         ),
-        ("laboratory/effects/stage.py", "float(result.without_history[index])", "probability"),
+        ("effects/stage.py", "float(result.without_history[index])", "probability"),
     ],
     f"{EFFECTS}::test_a_history_like_the_top_dose_speaks_against_an_effect": [
-        ("laboratory/effects/assessment.py", "vague if history is None else", "vague if True else"),
+        ("effects/assessment.py", "vague if history is None else", "vague if True else"),
+        # Only a fall loses the history's background.
+        (
+            "effects/evidence.py",
+            "log_weights, way, size) for",
+            "log_weights, way, size) if way == UP or background is None else _sum_over_effects("
+            "counts, rows, np.full_like(proportions, 1 / len(pooled)), log_weights, way, size) for",
+        ),
     ],
     f"{EFFECTS}::test_neither_worst_first_grades_nor_stan_change_the_probabilities": [
-        (
-            "laboratory/effects/background.py",
-            "shares[:, ::-1] if worst_first else shares",
-            "shares",
-        ),
-        ("laboratory/effects/stage.py", "endpoint.lowest > 0", "False"),
+        ("effects/background.py", "shares[:, ::-1] if worst_first else shares", "shares"),
+        ("effects/stage.py", "endpoint.lowest > 0", "False"),
     ],
     f"{EFFECTS}::test_each_probability_is_rounded_down_and_its_call_is_counted": [
         (
-            "laboratory/report/lesion_details.py",
+            "report/lesion_details.py",
             "without = effect.probability_without_history",
             "without = effect.probability",
         ),
-        ("laboratory/report/wording.py", "math.floor(100 * value", "math.ceil(100 * value"),
-        ("laboratory/report/sentences.py", "counted(len(likely),", "counted(len(results.ranked),"),
+        ("report/wording.py", "math.floor(100 * value", "math.ceil(100 * value"),
+        ("report/sentences.py", "counted(len(likely),", "counted(len(results.ranked),"),
     ],
     f"{REPORT}::test_the_data_and_their_incidences": [
         ("reporting/report_content.py", "(past.mean, past.sd)", "(past.sd, past.mean)"),
@@ -403,6 +384,15 @@ SHOWN = {
     f"{REPORT}::test_the_historys_worth_in_animals_follows_from_the_spread_of_very_large_groups": [
         ("bayes/workflow.py", "between_studies + means.var(axis=0).sum()", "between_studies"),
     ],
+    f"{REPORT}::test_the_other_methods_dispersion_and_whole_counts": [
+        ("frequentist/estimates.py", "phi=phi", "phi=float(pearson[0])"),
+    ],
+    f"{REPORT}::test_several_endpoints_are_counted_and_set_beside_chance": [
+        ("reporting/endpoint.py", "(draws > upper)", "(draws >= upper)"),
+    ],
+    f"{REPORT}::test_the_odds_ratio_of_a_steady_drift_in_large_groups_is_the_true_one": [
+        ("reporting/levels.py", "(0.025, 0.5, 0.975)", "(0.25, 0.5, 0.75)"),
+    ],
 }
 BREAKS += [(*each, test) for test, own in SHOWN.items() for each in own]
 
@@ -412,10 +402,13 @@ def is_noticed(file, old, new, tests):
         for folder in ("src", "stan"):
             shutil.copytree(ROOT / folder, Path(copy, folder))
         path = Path(copy, "stan" if file.endswith(".stan") else "src/hclimits", file)
+        path = path if path.exists() else Path(copy, "src/hclimits/laboratory", file)
         text = path.read_text(encoding="utf-8")
         assert text.count(old) == 1, f"{file} no longer holds {old!r} once"
         path.write_text(text.replace(old, new), encoding="utf-8")
         line = [sys.executable, "-m", "pytest", "-n0", "-x", "-k", "not cmdstan", f"tests/{tests}"]
+        # A slow test runs only if it is asked for by name.
+        line += ["--slow"] if "::" in tests else []
         env = os.environ | {"PYTHONPATH": str(Path(copy, "src"))}
         done = subprocess.run(line, cwd=ROOT, env=env, capture_output=True, text=True)
     # A break that merely raises an error shows nothing about the test's comparisons.
