@@ -24,7 +24,7 @@ def read_sexes(texts: Sequence[str], animals: Sequence[Hashable]) -> tuple[list[
     sexes = list(map(plain.__getitem__, texts))
     if not (guesses := {text: _guess_sex(text) for text in list_stray_sexes(texts)}):
         return sexes, []
-    others = defaultdict(set)
+    others: dict[Hashable, set[str]] = defaultdict(set)
     for animal, text in zip(animals, texts, strict=True):
         others[animal] |= set() if text in guesses else {plain[text]}
     doubtful = [row for row, text in enumerate(texts) if text in guesses]
