@@ -141,7 +141,7 @@ def _read_dataset_json(data: bytes, name: str, wanted: Collection[str]) -> Colum
         raise InputError(
             f"{name} is damaged: it needs a list of rows, and its own name for each column"
         )
-    if str(head.get("records", len(rows))) != str(len(rows)):
+    if as_text(head.get("records")) not in ("", str(len(rows))):
         raise InputError(
             f"{name} states {head['records']} rows but has {len(rows)}, so it is damaged"
         )
