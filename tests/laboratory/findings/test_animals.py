@@ -70,6 +70,7 @@ def test_a_group_that_was_stopped_early_is_a_caution_and_is_compared(folder, fat
     assert review.effects[["Phase", "call"]].values.tolist() == [["main", "likely"]]
     (caution,) = review.warnings
     assert "High (M) was killed on day 15, and the controls on day 29" in caution
+    assert "killed on day 15" in " ".join(str(review).split())
 
 
 def test_an_export_s_group_that_was_stopped_early_is_not_taken_for_a_lack_of_recovery(folder):
@@ -197,3 +198,19 @@ def test_dataset_json_may_have_an_object_for_each_row(folder):
     write()
     with pytest.raises(hcl.InputError, match="row 2 has MISPECS, which is none of its columns"):
         hcl.tabulate(source)
+
+
+@pytest.mark.parametrize("records", ["9.0", "null"])
+def test_dataset_json_s_number_of_rows_may_have_a_point_or_be_left_open(folder, records):
+    file = study(folder, form="json") / "MI.json"
+    expected = hcl.tabulate(file.parent)
+    file.write_text(file.read_text().replace('"records": 9', f'"records": {records}'))
+    pd.testing.assert_frame_equal(hcl.tabulate(file.parent), expected)
+
+
+def test_the_day_of_a_kill_may_come_from_its_date(folder):
+    dm = "USUBJID,SEX,SETCD,RFSTDTC|a,M,1,2020-03-01|h,M,2,2020-03-01"
+    ds = "USUBJID,DSDECOD,DSSTDTC|a,TERMINAL SACRIFICE,2020-03-29|h,TERMINAL SACRIFICE,2020-03-21"
+    mi = "USUBJID,MISPEC,MISTRESC|a,LUNG,NORMAL|h,LUNG,Edema"
+    record = record_of(study(folder, dm=dm, ds=ds, mi=mi), folder)[1]
+    assert "killed on day 21, and the controls on day 29" in record

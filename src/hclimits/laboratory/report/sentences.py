@@ -9,6 +9,7 @@ from hclimits.core.caution_rules import FEW_GROUPS
 from hclimits.documents.document import Paragraph
 from hclimits.laboratory.dataset.current_study import year_span
 from hclimits.laboratory.findings.durations import duration_in_words
+from hclimits.laboratory.findings.phases import STOPPED
 from hclimits.laboratory.findings.terms import is_cycle_stage
 from hclimits.laboratory.limits.stage import FEWEST_STUDIES
 from hclimits.laboratory.report.control_groups import list_control_differences
@@ -110,6 +111,10 @@ def describe_context(results: StudyResults) -> Iterator[Paragraph]:
     yield Paragraph(_describe_control(results), lead="Concurrent control.")
     if differences := list(list_control_differences(results)):
         yield Paragraph(f"{'; '.join(differences)}.", lead="The controls differ from each other.")
+    if (record := results.study.provenance.counting) is not None:
+        stops = record["Detail"][record["Topic"].eq(STOPPED) & record["Study"].eq(results.study.name)]
+        if len(stops):
+            yield Paragraph(" ".join(stops), lead=f"{STOPPED}.")
     if gaps := list(_describe_gaps(results)):
         yield Paragraph(" ".join(gaps), lead="Not judged.")
 
