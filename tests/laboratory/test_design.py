@@ -87,6 +87,11 @@ def test_doses_with_no_plain_order_are_named(stated):
     assert warning in read_word(review)[0]
 
 
+def test_a_thousands_point_in_tx_is_kept(tmp_path):
+    sets = [("G1", "0.0", "", 0), ("G2", "300.0", "", 0), ("G3", "1.000", "", 5)]
+    assert hcl.review(send(tmp_path, sets)).design["dose"].tolist() == [0, 300, 1000]
+
+
 def test_names_settle_a_dose_with_two_readings():
     design = doses_of("10", "100", "30/300", names=["Low", "Mid", "High"]).design
     assert design["group"].tolist() == ["Control", "Low", "Mid", "High"]

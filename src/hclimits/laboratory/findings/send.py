@@ -54,6 +54,8 @@ _STARTS = ("STSTDTC", "EXPSTDTC", "DOSSTDTC")
 _FACTS = {"Species": "SPECIES", "Strain": "STRAIN", "Route": "ROUTE", "Duration": "DOSDUR"}
 _NAMED_FACTS = {"Vehicle": "TRTV", "Laboratory": "TSTFNAM"}
 _DIRECTION = re.compile(r"[,;:] *((?:in|de)creased) *(?=[,;.]|$)", re.IGNORECASE)
+# The zeros of '1.000' may be a thousand's.
+_WHOLE_DOSE = re.compile(r"^(?![1-9]\d{0,2}\.000$)(\d+(?:,\d{3})*)\.0+$")
 _NUMBERED = re.compile(r"\bgrade:? ?([0-9])\b", re.IGNORECASE)
 
 
@@ -294,7 +296,7 @@ def _read_sets(study: Study, tx: Columns) -> dict[str, StatedGroup]:
             values.append(value)
     groups = {}
     for code, given in sets.items():
-        dose = "; ".join(re.sub(r"^([0-9]+)\.0+$", r"\1", each) for each in given["TRTDOS"])
+        dose = "; ".join(_WHOLE_DOSE.sub(r"\1", each) for each in given["TRTDOS"])
         groups[code] = StatedGroup(
             label=next(iter(given["GRPLBL"]), names[code] or f"Set {code}"),
             dose=" ".join([dose, *given["TRTDOSU"][:1]]) if dose else "",
