@@ -112,7 +112,9 @@ def describe_context(results: StudyResults) -> Iterator[Paragraph]:
     if differences := list(list_control_differences(results)):
         yield Paragraph(f"{'; '.join(differences)}.", lead="The controls differ from each other.")
     if (record := results.study.provenance.counting) is not None:
-        stops = record["Detail"][record["Topic"].eq(STOPPED) & record["Study"].eq(results.study.name)]
+        stops = record["Detail"][
+            record["Topic"].eq(STOPPED) & record["Study"].eq(results.study.name)
+        ]
         if len(stops):
             yield Paragraph(" ".join(stops), lead=f"{STOPPED}.")
     if gaps := list(_describe_gaps(results)):
