@@ -97,6 +97,11 @@ def test_increased_and_decreased_make_two_findings(folder):
     }
 
 
+def test_an_increase_alone_keeps_the_name_that_a_history_has_for_it():
+    rows = ["A,1,Spleen,Normal,,", "A,2,Spleen,Hematopoiesis,1,increased"]
+    assert count(export(*rows, columns=",Modifier")) == {("SPLEEN", "HEMATOPOIESIS"): (1, 2)}
+
+
 def test_the_direction_of_something_that_comes_with_a_finding_is_not_the_finding_s():
     rows = ["A,1,Thyroid,Normal,,", "A,2,Thyroid,Hypertrophy,1,with decreased colloid"]
     assert count(export(*rows, columns=",Modifier")) == {("THYROID", "HYPERTROPHY"): (1, 2)}

@@ -77,6 +77,8 @@ class _Meaning:
     doubts: list[tuple[str, str]] = field(default_factory=list)
     # The grade of a finding in the study's own words, if no mapping has set it.
     own_grade: str | None = None
+    # Whether the study also has this finding, in this organ, as a decrease.
+    has_decrease: bool = False
 
 
 class ResultReader:
@@ -89,7 +91,7 @@ class ResultReader:
         self, studies: Sequence[Study], mapping: TermMapping, empty: str | None, split: bool
     ) -> None:
         self.studies, self.mapping, self.empty, self.split = studies, mapping, empty, split
-        self._meanings: dict[tuple[str, StatedResult], _Meaning] = {}
+        self._meanings: dict[tuple[str, StatedResult, bool], _Meaning] = {}
         self._mapped_studies = {rule.study for rule in mapping.rules}
         for study in studies:
             _drop_idle_category(study)
@@ -109,7 +111,15 @@ class ResultReader:
         places: dict[_Result, int] = {}
         animals, results, first_animal = [], [], 0
         for study in self.studies:
-            meanings = [self._recall_meaning(study, stated) for stated in study.results]
+            decreased = {
+                _lesion_key(stated)
+                for stated in study.results
+                if "decreased" in list_directions([stated.modifiers])
+            }
+            meanings = [
+                self._recall_meaning(study, stated, _lesion_key(stated) in decreased)
+                for stated in study.results
+            ]
             self._record(study, meanings)
             _check_denominators(study, [result for each in meanings for result in each.results])
             # Most results stand for one row, but a systemic tumour or a combination for more.
@@ -128,18 +138,18 @@ class ResultReader:
         frame = _frame_results(list(places)).take(np.concatenate(results))
         return frame.assign(animal=np.concatenate(animals))[list(RESULT_COLUMNS)]
 
-    def _recall_meaning(self, study: Study, stated: StatedResult) -> _Meaning:
+    def _recall_meaning(self, study: Study, stated: StatedResult, has_decrease: bool) -> _Meaning:
         name = study.name if term_key(study.name) in self._mapped_studies else ""
-        if (name, stated) not in self._meanings:
-            self._meanings[name, stated] = self._read_meaning(name, stated)
-        return self._meanings[name, stated]
+        if (key := (name, stated, has_decrease)) not in self._meanings:
+            self._meanings[key] = self._read_meaning(*key)
+        return self._meanings[key]
 
-    def _read_meaning(self, study: str, written: StatedResult) -> _Meaning:
+    def _read_meaning(self, study: str, written: StatedResult, has_decrease: bool) -> _Meaning:
         stated = separate_sides(written)
         new = self.mapping.rename(study, written.organ, written.finding, written.grade)
         if (stated.organ, stated.finding) != (written.organ, written.finding):
             new = new.fill(self.mapping.rename(study, stated.organ, stated.finding, stated.grade))
-        meaning = _Meaning(rules=list(new.rules))
+        meaning = _Meaning(rules=list(new.rules), has_decrease=has_decrease)
         result = _place(_Result(stated.organ, stated.region), new.organ)
         finding, grade = new.finding or stated.finding, new.grade or stated.grade
         why_not = self._explain_unexamined(stated, finding, grade, bool(new.finding), meaning)
@@ -242,7 +252,8 @@ class ResultReader:
             endings += filter(_DISORDERED.search, result.modifiers)
         if self.split:
             endings += (word for word in result.modifiers if word not in endings)
-        elif not (result.tumour or list_directions([finding])):
+        elif meaning.has_decrease and not (result.tumour or list_directions([finding])):
+            # An increase alone keeps the plain name, which is how most histories record it.
             endings += list_directions(result.modifiers)
         yield result._replace(finding=", ".join([finding, *endings])) if finding else result
 
@@ -307,6 +318,10 @@ def _drop_idle_category(study: Study) -> None:
     if is_idle and not all(_is_finding(each.finding, each.grade) for each in results):
         study.results = [each._replace(category="") for each in results]
         study.note("Terms", "Even normal organs are non-neoplastic, so names tell the tumours.")
+
+
+def _lesion_key(stated: StatedResult) -> tuple[str, str]:
+    return term_key(stated.organ), term_key(stated.finding)
 
 
 def _plain(text: str) -> str:
