@@ -116,7 +116,7 @@ def test_each_probability_is_rounded_down_and_its_call_is_counted(small, form):
             assert shown["Probability"] == rounded_down(p)
             assert shown["Without history"] == rounded_down(row[WITHOUT])
     headline = document.paragraph(" of treatment")
-    assert numbers_in(headline) == [calls["likely"], calls["possible"]]
+    assert numbers_in(headline) == [n for n in (calls["likely"], calls["possible"]) if n]
 
 
 def test_the_draws_kept_for_the_effects_count_as_often_as_their_weights_say():
