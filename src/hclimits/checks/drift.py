@@ -25,6 +25,8 @@ _PERMUTATIONS = 3_999
 _FEWEST_GROUPS = 5
 _MOST_STEPS = 20
 _BATCH_CELLS = 2**20
+# A line is the usual drift, and gets this share of the false alarms unless one was fitted.
+_LINE_SHARE = 0.85
 _LOOK = (
     "Look for a change of strain, supplier, diet or grading, and use only the studies since then."
 )
@@ -75,13 +77,16 @@ def check_drift(fit: Fit) -> CheckResult:
             shapes.append(shape)
             contrasts.append(rest / np.linalg.norm(rest))
     signs, p_values = _permute(residuals, np.array(contrasts), fitted, fit.seed)
+    follows_time = any(t.kind != "category" and np.array_equal(t.values, order) for t in terms)
+    if shapes[1:]:
+        share = 1 - _LINE_SHARE if follows_time else _LINE_SHARE
+        p_values = np.minimum(p_values / np.array([[share], *[[1 - share]] * len(shapes[1:])]), 1)
 
     def shares(groups: Mask) -> Floats:
         return np.asarray(history.values[groups].sum(axis=0) / sizes[groups].sum())
 
     early, late = map(shares, halves.values())
     best, p_value = np.abs(signs).argmax(axis=0), p_values.min(axis=0)
-    follows_time = any(t.kind != "category" and np.array_equal(t.values, order) for t in terms)
     findings = []
     for c in np.flatnonzero(p_value <= ALARM_LEVEL):
         name = history.categories[c]
@@ -139,7 +144,8 @@ def _permute(
 ) -> tuple[Floats, Floats]:
     """Return the correlations and their adjusted p-values, by contrast and category.
 
-    All but the first are partial ones, given the rows of `fitted` (Freedman and Lane, 1983).
+    All but the first are partial ones, given the rows of `fitted` (Freedman and Lane, 1983). The
+    first is adjusted over the categories, and the rest over the categories and each other.
     """
 
     def correlate(values: Floats) -> Floats:
@@ -151,7 +157,10 @@ def _permute(
     rng, step = stream(seed, "drift"), max(1, _BATCH_CELLS // residuals.size)
     batches = (min(step, _PERMUTATIONS - start) for start in range(0, _PERMUTATIONS, step))
     orders = (rng.permuted(np.tile(np.arange(len(residuals)), (n, 1)), axis=1) for n in batches)
-    strongest = np.concatenate([np.abs(correlate(residuals[o])).max(axis=(1, 2)) for o in orders])
+    chance = np.concatenate([np.abs(correlate(residuals[o])).max(axis=2) for o in orders])
     signs = correlate(residuals)
-    stronger = _PERMUTATIONS - np.sort(strongest).searchsorted(np.abs(signs) - 1e-9)
-    return signs, (stronger + 1) / (_PERMUTATIONS + 1)
+    weaker = [
+        np.sort(chance[:, own].max(axis=1, initial=0)).searchsorted(np.abs(signs[own]) - 1e-9)
+        for own in (slice(1), slice(1, None))
+    ]
+    return signs, (_PERMUTATIONS - np.vstack(weaker) + 1) / (_PERMUTATIONS + 1)
