@@ -1,11 +1,13 @@
 """The review's calls of effects, against pathologists' calls, real nulls and planted effects.
 
     python benchmarks/effects_study.py tggates FOLDER DATA
+    python benchmarks/effects_study.py toxref FOLDER INCIDENCES.csv.gz [--studies 150]
     python benchmarks/effects_study.py shams FOLDER EXPORT.csv
     python benchmarks/effects_study.py simulated FOLDER [--runs 20]
 
-DATA is a folder with counts.csv.gz and calls.csv from Open TG-GATEs, and EXPORT.csv Bayer's
-control animals. Finished parts are kept in FOLDER, so the same command resumes.
+DATA is a folder with counts.csv.gz and calls.csv from Open TG-GATEs, INCIDENCES the dose responses
+of ToxRefDB, and EXPORT.csv Bayer's control animals. Finished parts are kept in FOLDER, so the same
+command resumes.
 """
 
 import argparse
@@ -27,7 +29,6 @@ from hclimits.laboratory.effects.stage import estimate_effects
 from hclimits.laboratory.effects.views import effects_frame
 
 BY, ALPHA, HISTORY = ["Organ", "Finding"], 0.05, 20
-DAYS = {"Tuned on: days 4 and 8": (4, 8), "Held out: days 15 and 29": (15, 29)}
 
 
 def tggates_tables(data):
@@ -100,9 +101,14 @@ def tggates(options):
     calls = pd.read_csv(options.data / "calls.csv", keep_default_na=False)
     rules = RULES | {"likely": ("likely", LIKELY)}
     scores = pd.concat(parts).assign(likely=lambda frame: frame["probability"])
-    for title, days in DAYS.items():
+    held_out = calls[calls["Study"].isin(calls["Study"].unique()[1::2])]
+    for title, own, days in [
+        ("Tuned on: days 4 and 8", calls, (4, 8)),
+        ("Days 15 and 29", calls, (15, 29)),
+        ("Held out: days 15 and 29 of every second study", held_out, (15, 29)),
+    ]:
         print(f"\n{title}")
-        print(summarise_calls(scores, calls, days, rules).to_string())
+        print(summarise_calls(scores, own, days, rules).to_string())
 
 
 @cache
@@ -118,7 +124,70 @@ def effects_alone(table, **options):
         for each in study.endpoints
         if each.studies
     }
-    return effects_frame(estimate_effects(study.endpoints, study.sex, draws), study.by)
+    return effects_frame(
+        estimate_effects(study.endpoints, study.sex, draws, hcl.EffectPrior()), study.by
+    )
+
+
+def hide_among_nulls(real):
+    """One ToxRefDB study's findings, among 100 lesions of 30 organs that have no effect."""
+    rng = np.random.default_rng(int(real["Study"].iloc[0][2:]))
+    organs = [*real["Organ"].unique(), *(f"organ {n}" for n in range(30))][:30]
+    rates = rng.beta(*((0.3, 4) if real["Examined"].max() > 25 else (0.25, 8)), 100)
+    sites, parts = rng.choice(organs, 100), [real]
+    for sex, own in real.groupby("Sex"):
+        groups = own.groupby("Dose", as_index=False)["Examined"].max()
+        for number, (organ, rate) in enumerate(zip(sites, rates, strict=True)):
+            if (affected := rng.binomial(groups["Examined"], rate)).any():
+                names = {"Kind": "null", "Sex": sex, "Organ": organ, "Finding": f"null {number}"}
+                parts.append(groups.assign(Affected=affected, **names))
+    table = pd.concat(parts, ignore_index=True)
+    rank = table.groupby("Sex")["Dose"].rank(method="dense").astype(int) - 1
+    return table.assign(Dose=rank, Group="Dose " + rank.astype(str))
+
+
+def score_toxref(real):
+    table, by = hide_among_nulls(real), ["Sex", *BY]
+    counts = table[[*by, "Group", "Dose", "Examined"]].assign(
+        Study="Now",
+        Control=np.where(table["Dose"] == 0, "yes", "no"),
+        **{"None": table["Examined"] - table["Affected"]},
+        **dict.fromkeys(("Minimal", "Mild", "Moderate", "Marked", "Severe"), 0),
+        Ungraded=table["Affected"],
+    )
+    known = table.groupby(by).agg(Kind=("Kind", "first"), in_control=("Affected", "first"))
+    known["lowest"] = table[table["Related"] == "yes"].groupby(by)["Dose"].min()
+    effects = effects_alone(counts).join(known, on=by)
+    effects["named"] = effects["from_group"].astype("string").str[5:].astype(float)
+    return effects[[*known, "named", "probability", "trend_p_value"]]
+
+
+def toxref(options):
+    data = pd.read_csv(options.data, keep_default_na=False)
+    # The prior was set on the other half.
+    held_out = np.sort(data["Study"].unique())[1::2]
+    names = np.random.default_rng(1).permutation(held_out)[: options.studies]
+    scores = pd.concat(
+        kept(options.folder / f"{name}.csv", partial(score_toxref, data[data["Study"] == name]))
+        for name in names
+    )
+    is_real, rows = scores["Kind"].isin(["finding", "tumour"]), {}
+    for rule, flagged in {
+        "likely or possible": scores["probability"] > POSSIBLE,
+        "likely": scores["probability"] > LIKELY,
+        "trend test at 0.01": scores["trend_p_value"] <= 0.01,
+    }.items():
+        rows[rule] = {
+            "found": flagged[is_real].mean(),
+            "with an affected control": flagged[is_real & (scores["in_control"] > 0)].mean(),
+            "tumours": flagged[scores["Kind"] == "tumour"].mean(),
+            "false calls a study": flagged[~is_real].sum() / len(names),
+        }
+    print(f"{is_real.sum()} findings in {len(names)} studies\n{pd.DataFrame(rows).T.round(3)}")
+    error = (scores["named"] - scores["lowest"]).dropna()
+    print(
+        f"Lowest dose of {len(error)}: {(error == 0).mean():.3f} right, {(error < 0).mean():.3f} too low"
+    )
 
 
 def count_calls(effects):
@@ -198,12 +267,13 @@ def simulated(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (tggates, shams, simulated)}
+    parts = {part.__name__: part for part in (tggates, toxref, shams, simulated)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", type=Path)
     parser.add_argument("data", type=Path, nargs="?")
     parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--studies", type=int, default=150)
     options = parser.parse_args()
     parts[options.part](options)
 

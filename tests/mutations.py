@@ -329,10 +329,18 @@ SHOWN = {
         ("limits/predictions.py", "self.p_below <= self", "self.p_below < self"),
     ],
     f"{EFFECTS}::test_the_extra_risk_in_large_groups_is_the_plain_one": [
-        ("effects/evidence.py", "(counts.cumsum(axis=0), draws)", "(counts[-1:], draws)"),
-        ("effects/assessment.py", "-median, -upper, -lower", "-median, -lower, -upper"),
-        ("effects/assessment.py", "-median, -upper", "median, -upper"),
-        ("effects/assessment.py", "(0.5, 0.025, 0.975)", "(0.5, 0.1, 0.9)"),
+        (
+            "bayes/dose_response/evidence.py",
+            "table.cumsum(axis=0))",
+            "table.cumsum(axis=0)[[-1, -1]])",
+        ),
+        ("bayes/dose_response/size.py", "[0.5, 0.025, 0.975]", "[0.5, 0.1, 0.9]"),
+        ("bayes/dose_response/size.py", "[-expit(_FINE[::-1])", "[expit(_FINE[::-1])"),
+        (
+            "bayes/dose_response/size.py",
+            "(median, lower, upper, ",
+            "(median, *sorted([lower, upper], key=abs), ",
+        ),
         (
             "report/wording.py",
             "effect.extra_risk_lower, effect.extra_risk_upper",
@@ -341,25 +349,20 @@ SHOWN = {
         ("report/wording.py", "100 * (share or 0)", "(share or 0)"),
     ],
     f"{EFFECTS}::test_the_probability_without_the_history_is_that_of_the_study_alone": [
-        (
-            "effects/probabilities.py",
-            "_sum_up(alone, [_Variant(0)])",
-            "_sum_up(endpoints, [_Variant(0)])",
-        ),
-        ("effects/stage.py", "float(result.without_history[index])", "probability"),
+        ("effects/stage.py", "history_weight=0)", "history_weight=0.1)"),
+        ("effects/stage.py", "_without_history=without", "_without_history=probability"),
+    ],
+    f"{EFFECTS}::test_the_other_priors_probabilities_are_those_of_a_review_under_them": [
+        ("effects/stage.py", "_sceptical=sceptical", "_sceptical=without"),
+    ],
+    f"{EFFECTS}::test_the_workbook_s_bayes_factor_is_the_factor_between_the_odds": [
+        ("effects/stage.py", "evidence.log_effect - ", "evidence.log_favoured - "),
     ],
     f"{EFFECTS}::test_a_history_like_the_top_dose_speaks_against_an_effect": [
-        ("effects/assessment.py", "vague if history is None else", "vague if True else"),
-        # Only a fall loses the history's background.
-        (
-            "effects/evidence.py",
-            "log_weights, way, size) for",
-            "log_weights, way, size) if way == UP or background is None else _sum_over_effects("
-            "counts, rows, np.full_like(proportions, 1 / len(pooled)), log_weights, way, size) for",
-        ),
+        ("effects/stage.py", "vague if history is None else", "vague if True else"),
     ],
     f"{EFFECTS}::test_neither_worst_first_grades_nor_stan_change_the_probabilities": [
-        ("effects/background.py", "shares[:, ::-1] if worst_first else shares", "shares"),
+        ("bayes/dose_response/background.py", "shares if worst_first else ", ""),
         ("effects/stage.py", "endpoint.lowest > 0", "False"),
     ],
     f"{EFFECTS}::test_each_probability_is_rounded_down_and_its_call_is_counted": [

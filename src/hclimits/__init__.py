@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hclimits.checks.history import HistoryCheck
     from hclimits.checks.sensitivity_result import PriorSensitivity
     from hclimits.core.counts import Counts
+    from hclimits.core.effect_prior import EffectPrior
     from hclimits.core.endpoints import Endpoints
     from hclimits.core.estimates import Estimates
     from hclimits.core.example import example_history
@@ -29,7 +30,8 @@ if TYPE_CHECKING:
     from hclimits.frequentist.resampling import Bootstrap
     from hclimits.io.reader import read_counts
     from hclimits.io.stored.fits import load
-    from hclimits.laboratory.one_endpoint import DoseEffect, dose_effect
+    from hclimits.laboratory.one_endpoint import dose_effect
+    from hclimits.laboratory.report.endpoint_effect import DoseEffect
     from hclimits.laboratory.report.result import Review
     from hclimits.laboratory.reviewing import review
     from hclimits.laboratory.tabulating import tabulate
@@ -55,6 +57,7 @@ _HOMES = {
     "checks.history": ("HistoryCheck",),
     "checks.sensitivity_result": ("PriorSensitivity",),
     "core.counts": ("Counts",),
+    "core.effect_prior": ("EffectPrior",),
     "core.endpoints": ("Endpoints",),
     "core.example": ("example_history",),
     "core.limits": ("Limits", "Verdict"),
@@ -71,7 +74,8 @@ _HOMES = {
     "reporting.endpoint": ("EndpointReport",),
     "reporting.reports": ("Report", "report"),
     "laboratory.report.result": ("Review",),
-    "laboratory.one_endpoint": ("DoseEffect", "dose_effect"),
+    "laboratory.one_endpoint": ("dose_effect",),
+    "laboratory.report.endpoint_effect": ("DoseEffect",),
     "laboratory.reviewing": ("review",),
     "simulating": ("coverage", "load_study", "run_study"),
     "simulation.coverage_result": ("Coverage",),
@@ -88,6 +92,7 @@ __all__ = [
     "Coverage",
     "Diagnostics",
     "DoseEffect",
+    "EffectPrior",
     "EndpointReport",
     "Endpoints",
     "EngineError",

@@ -87,8 +87,10 @@ def test_the_drifts_p_value_is_that_of_all_orders():
     history = hcl.Counts(np.column_stack([50 - counts, counts]), order=range(6))
     time = np.arange(6)
     shapes = [time, (time - 2.5) ** 2, time >= 2, time >= 3, time >= 4]
-    trends = np.array([abs(np.corrcoef(o, shapes)[0, 1:]).max() for o in permutations(counts)])
-    exact = (trends >= trends[0] - 1e-9).mean()
+    trends = np.array([abs(np.corrcoef(o, shapes)[0, 1:]) for o in permutations(counts)])
+    # The line has 85 % of the level, and the strongest of the other shapes the rest.
+    line, other = trends[:, 0], trends[:, 1:].max(axis=1)
+    exact = min((line >= line[0] - 1e-9).mean() / 0.85, (other >= other[0] - 1e-9).mean() / 0.15)
     found = hcl.check_history(history, rng=1).details("drift")["p_value"]
     assert found.tolist() == pytest.approx([exact] * 2, abs=4 * np.sqrt(exact / 4000))
 

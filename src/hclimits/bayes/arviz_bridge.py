@@ -39,7 +39,7 @@ def _is_first_generation() -> bool:
     return str(_arviz().__version__).startswith("0.")
 
 
-def _container(groups: dict[str, xr.Dataset]) -> Any:
+def build_container(groups: dict[str, xr.Dataset]) -> Any:
     if _is_first_generation():
         return _arviz().InferenceData(**groups)
     return xr.DataTree.from_dict(groups)
@@ -58,7 +58,7 @@ def to_arviz(fit: Fit, future_size: int | None) -> Any:
             # ArviZ's plot_prior_posterior needs the name "group" for an axis of its own.
             labels, axes = {"study": list(fit.history.groups)}, ("chain", "draw", "study")
             groups[name]["study_shift"] = xr.DataArray(source.by_chain(shifts).copy(), labels, axes)
-    return _container(groups)
+    return build_container(groups)
 
 
 def draw_predictive(fit: Fit, kind: str, columns: int) -> list[Any]:
@@ -119,7 +119,7 @@ def mcmc_figure(fit: Fit, kind: str, escaped: Callable[[str], str]) -> Any:
     names = [escaped(name) for name in fit.history.categories]
     single = [name for name in fit.model.monitored(fit.draws) if name in groups["posterior"]]
     draws = groups["posterior"][[*single, "pi"]].assign_coords(category=names)
-    data = _container({"posterior": draws, "sample_stats": groups["sample_stats"]})
+    data = build_container({"posterior": draws, "sample_stats": groups["sample_stats"]})
     plot = getattr(_arviz(), f"plot_{kind}")
     if _is_first_generation():
         options = {"compact": False} if kind == "trace" else {}
@@ -142,7 +142,7 @@ def draw_chains(chains: dict[str, Floats], axes: list[Any]) -> None:
         {f"p{place}": (("chain", "draw"), each) for place, each in enumerate(chains.values())},
         {"chain": np.arange(count), "draw": np.arange(length)},
     )
-    data = _container({"posterior": draws})
+    data = build_container({"posterior": draws})
     if _is_first_generation():
         arviz.plot_rank(data, ax=np.array(axes), backend="matplotlib", show=False)
         return

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hclimits._utils.errors import InputError
-from hclimits.bayes.engines.sampling import Draws
+from hclimits.bayes.engines.sampling import Chains, Draws
 from hclimits.bayes.fitted import Fit
 from hclimits.core.spec import future_or_median_size
 
@@ -18,20 +18,23 @@ _STAT_TYPES = {"diverging": bool, "tree_depth": int, "n_steps": int}
 
 def draws_and_data(fit: Fit) -> dict[str, xr.Dataset]:
     """The groups that need no computing."""
-    chains, history = fit.chains, fit.history
+    history = fit.history
     shared = {"icc": fit.icc, "pi": fit.draws.get("pi", fit.pi), "dispersion": fit.dispersion()}
     parameters = _by_chain(fit, shared | fit.model.parameters(fit.draws) | fit.draws)
-    stats: dict[str, Any] = {
-        name: (_SAMPLE, values.astype(_STAT_TYPES.get(name, float)))
-        for name, values in chains.stats.items()
-    }
     observed = {"counts": (("group", "category"), history.values.copy())}
     groups: dict[str, Any] = {
         "posterior": parameters,
-        "sample_stats": stats,
+        "sample_stats": label_statistics(fit.chains),
         "observed_data": observed,
     }
     return {name: _labelled(fit, variables) for name, variables in groups.items()}
+
+
+def label_statistics(chains: Chains) -> dict[str, Any]:
+    return {
+        name: (_SAMPLE, values.astype(_STAT_TYPES.get(name, float)))
+        for name, values in chains.stats.items()
+    }
 
 
 def densities(fit: Fit) -> dict[str, xr.Dataset]:

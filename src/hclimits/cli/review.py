@@ -28,8 +28,11 @@ def review(
     ] = None,
     group: Annotated[Text, option("COL", "The column of dose groups.")] = None,
     control: Annotated[Texts, option("VALUE", "A group that is a control (repeatable).")] = None,
+    prior: Annotated[
+        Text, option("NAME", "Of the effects: sceptical, generous, or as in usual:odds=0.001.")
+    ] = None,
     history_weight: Annotated[
-        float | None, option("W", "The history's weight in the effects, 0 to 1 (default 0.7).")
+        float | None, option("W", "The history's weight in the effects, 0 to 1 (default 0.8).")
     ] = None,
     two_sided: Annotated[bool, switch("--two-sided", "Also set lower limits.")] = False,
     alternative: Annotated[Text, option("SIDE", "upper (default), two-sided or lower.")] = None,
@@ -72,7 +75,7 @@ def review(
     refuse_shared_names(paths)
     forms = {path: format_of(path, form) for path in paths}
     options = given(years=years, group=group, control=control, scale=scale, level=level)
-    options |= given(history_weight=history_weight)
+    options |= given(prior=prior, history_weight=history_weight)
     options |= given(title=title, engine=engine, predictive_draws=predictive_draws)
     options |= given(alternative="two-sided" if two_sided else alternative, workers=workers)
     options |= {"current_where": None, "rng": flags.DEFAULT_SEED if seed is None else seed}

@@ -3,89 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from hclimits._utils.arrays import Integers
-from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError, warn
-from hclimits._utils.options import listed, one_of
+from hclimits._utils.options import fraction, listed, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.core.counts import Counts, Group, History, current_counts, refuse_structure
+from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.grade_names import direction
 from hclimits.io.histories import as_counts
 from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
-from hclimits.laboratory.effects.effect import (
-    HISTORY_WEIGHT,
-    MEANING,
-    Effect,
-    check_history_weight,
-)
-from hclimits.laboratory.effects.stage import estimate_effects
-from hclimits.laboratory.effects.views import dose_response_of, effect_values
 from hclimits.laboratory.findings.controls import names_control
 from hclimits.laboratory.findings.doses import amount, dose_level
 from hclimits.laboratory.limits.posteriors import fit_history
-from hclimits.laboratory.report.wording import format_extra_risk, format_p_value, format_probability
+from hclimits.laboratory.report.endpoint_effect import DoseEffect, EndpointModel
 from hclimits.methods.analysis import DrawSettings
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class DoseEffect(Printable):
-    """One endpoint's effect of treatment; see `dose_effect`.
-
-    Attributes
-    ----------
-    probability, call
-        That treatment changed the finding, and 'likely', 'possible' or 'no sign'.
-    warnings
-        What weakens the result.
-    """
-
-    probability: float
-    call: str
-    warnings: tuple[str, ...]
-    _effect: Effect
-
-    def to_dict(self) -> dict[str, Any]:
-        """All that a row of `Review.effects` holds, as plain values."""
-        return effect_values(self._effect)
-
-    def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw incidence and grades against dose, beside the historical studies."""
-        from hclimits.plots import canvas
-        from hclimits.plots.dose_response import add_key, draw_dose_response
-
-        ax, data = canvas.one_axes(ax, 2.8), dose_response_of(self._effect)
-        draw_dose_response(ax, data)
-        add_key(ax, data)
-        return ax
-
-    def _blocks(self) -> Iterator[Block]:
-        effect, endpoint = self._effect, self._effect.endpoint
-        groups = pd.Index([group.name for group in endpoint.current], name="Group")
-        counts = pd.DataFrame(list(endpoint.current.values()), groups, list(endpoint.categories))
-        yield counts.reset_index(allow_duplicates=True)
-        way = "rise" if effect.direction == "up" else "fall"
-        if len(endpoint.categories) == 2:
-            way += f" in {endpoint.categories[1 - endpoint.lowest]!r}"
-        start = f", a {way} from {effect.from_group.name}" if effect.from_group else ""
-        ends = map(format_probability, (effect.probability_lowest, effect.probability_highest))
-        risk = f" The extra risk, in %, is {format_extra_risk(effect)}." if start else ""
-        yield (
-            f"Effect of treatment: {self.call}{start}. The probability is "
-            f"{format_probability(self.probability)}; it would be "
-            f"{format_probability(effect.probability_without_history)} without the history, and "
-            f"{' to '.join(dict.fromkeys(ends))} under other priors.{risk} The p-value of the "
-            f"exact trend test for a rise is {format_p_value(effect.trend_p_value)}."
-        )
-        yield MEANING
 
 
 def dose_effect(
@@ -93,14 +28,13 @@ def dose_effect(
     groups: Mapping[object, Group] | pd.DataFrame,
     *,
     event: str | Sequence[str] | None = None,
-    history_weight: float = HISTORY_WEIGHT,
+    prior: EffectPrior | str | None = None,
+    prior_probability: float | None = None,
+    history_weight: float | None = None,
     engine: str = "auto",
     rng: Seed = None,
 ) -> DoseEffect:
-    """The probability that treatment changed one finding, as `review` gives it.
-
-    The prior is that of a review, in which most findings are no effects. Here no related finding
-    lends it strength.
+    """Return the probability that treatment changed one finding, and the effect's size.
 
     Parameters
     ----------
@@ -112,12 +46,16 @@ def dose_effect(
     event
         The category that is counted, such as 'dead', or several. The others are then taken
         together as unaffected. Without it, the categories are grades in their order.
-    history_weight, engine, rng
+    prior_probability
+        Of an effect, for a finding that was chosen in advance. Without it the finding is taken
+        for one of a review's many, most of which are no effects.
+    prior, history_weight, engine, rng
         As in `review`.
 
     Returns
     -------
     DoseEffect
+        With the probability, the Bayes factor, the extra risk by dose, and `to_arviz`.
 
     Examples
     --------
@@ -128,6 +66,9 @@ def dose_effect(
     """
     if not isinstance(groups, Mapping | pd.DataFrame) or len(groups) < 2:
         raise InputError("Give the control and at least one dose, as a dict or a DataFrame.")
+    prior = as_effect_prior(prior, history_weight)
+    if prior_probability is not None:
+        prior_probability = fraction(prior_probability, "The prior probability")
     rows = dict(groups.iterrows()) if isinstance(groups, pd.DataFrame) else groups
     if len(rows) < len(groups):
         raise InputError("Two groups have one name. Give each its own.")
@@ -156,14 +97,15 @@ def dose_effect(
         group_sizes={group: int(n.sum()) for group, n in current.items() if n.sum() >= 3},
         dose_series=(tuple(current)[1:],),
     )
-    fit = past and fit_history(past, DrawSettings(recorded_seed(rng), engine)).thin()
-    draws, weight = {endpoint: fit.draws} if fit else {}, check_history_weight(history_weight)
-    (effect,) = estimate_effects([endpoint], None, draws, weight)
-    assert effect.probability is not None
+    settings = DrawSettings(recorded_seed(rng), engine)
+    fit = fit_history(past, settings).thin() if past else None
+    model = EndpointModel(endpoint, fit.draws if fit else None, prior_probability, settings)
+    effect = model.estimate(prior)
     doubts = _doubt_order(endpoint) if event is None else ()
     warnings = (*doubts, *map(str, fit.cautions if fit else ()), *effect.cautions)
     warn(warnings)
-    return DoseEffect(effect.probability, str(effect.call), warnings, effect)
+    assert effect.probability is not None
+    return DoseEffect(effect.probability, str(effect.call), warnings, prior, effect, model)
 
 
 def _count_event(counts: Counts, event: str | Sequence[str]) -> tuple[Counts, Integers]:

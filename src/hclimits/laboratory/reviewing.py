@@ -7,11 +7,11 @@ from typing import Any
 from hclimits._utils.errors import warn
 from hclimits._utils.options import fraction, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.spec import ALTERNATIVES, SCALES, Request
 from hclimits.io.formats.loading import Readable
 from hclimits.io.layouts.reading_options import Conditions, Names
 from hclimits.laboratory.dataset.reading import read_study
-from hclimits.laboratory.effects.effect import HISTORY_WEIGHT, check_history_weight
 from hclimits.laboratory.effects.stage import estimate_effects
 from hclimits.laboratory.effects.views import describe_methods
 from hclimits.laboratory.findings.columns import DOMAIN
@@ -33,7 +33,8 @@ def review(
     control: Names = None,
     where: Conditions = None,
     years: float | None = None,
-    history_weight: float = HISTORY_WEIGHT,
+    prior: EffectPrior | str | None = None,
+    history_weight: float | None = None,
     level: float = 0.95,
     alternative: str = "upper",
     scale: str = "cumulative",
@@ -65,9 +66,10 @@ def review(
         the history alone.
     years
         Use only the studies that started within this many years before the current one.
+    prior
+        Of the effects: an `EffectPrior`, 'sceptical' or 'generous'. The limits do not depend on it.
     history_weight
-        For the effects: the prior probability that a lesion's background in this study is like
-        the history's. At 0 they ignore the history. The limits do not depend on it.
+        Overrules the prior's own. At 0 the effects ignore the history.
     level, alternative, scale, engine, predictive_draws, rng
         As in `control_limits`, but by default upper limits on each grade or worse. With engine
         'auto', a history is fitted by importance sampling, which needs no seed, and by Stan only
@@ -96,21 +98,23 @@ def review(
     sides, scale = one_of(alternative, ALTERNATIVES, "alternative"), one_of(scale, SCALES, "scale")
     request = Request(level=fraction(level, "The level"), alternative=sides, scale=scale)
     draw_settings = DrawSettings(recorded_seed(rng), engine, None, predictive_draws, brief=True)
-    history_weight = check_history_weight(history_weight)
+    prior = as_effect_prior(prior, history_weight)
     reading |= {"current_where": current_where, "by": by, "where": where}
     study = read_study(table, group=group, control=control, years=years, **reading)
     limits = judge_study(study, request, draw_settings, workers)
-    effects = estimate_effects(study.endpoints, study.sex, limits.draws, history_weight)
+    effects = estimate_effects(study.endpoints, study.sex, limits.draws, prior)
     results = StudyResults(study, request, limits.results, effects)
     options = asdict(request) | {"engine": draw_settings.engine}
     options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}
-    if history_weight != HISTORY_WEIGHT:
-        options["history_weight"] = history_weight
+    if history_weight is not None:
+        options["history_weight"] = prior.history_weight
+    if prior != as_effect_prior(None, history_weight):
+        options["prior"] = prior.label
     versions = limits.versions
     command = build_review_command(study, options)
     methods = [limits.methods]
     if results.has_treated:
-        methods.insert(0, describe_methods(history_weight if study.has_history else 0))
+        methods.insert(0, describe_methods(prior, study.has_history))
     methods.append(
         f"The software was hclimits {versions['hclimits']}, with seed {draw_settings.seed}."
     )

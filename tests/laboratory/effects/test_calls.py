@@ -55,13 +55,14 @@ def test_a_rise_in_severity_alone_counts():
     assert effect_of(table)["call"] == "likely"
 
 
-def test_the_other_sex_and_the_organ_lend_strength_and_another_organ_hardly_does():
+def test_the_other_sex_and_the_organ_lend_strength_and_another_organ_does_not():
     weak, strong = rows([0, 0, 1, 3], RARE), [0, 1, 6, 10]
     alone, organ, finding, sex = (
         effect_of(weak, *(rows(strong, RARE, **each) for each in names))["probability"]
         for names in ([], [{"Organ": "LUNG"}], [{"Finding": "SCAR"}], [{"Sex": "F"}])
     )
-    assert alone < organ < 2 * alone < finding < sex
+    assert organ == pytest.approx(alone)
+    assert 2 * alone < finding < sex
 
 
 def test_the_history_s_weight_is_an_option_and_its_part_is_shown():
@@ -73,6 +74,18 @@ def test_the_history_s_weight_is_an_option_and_its_part_is_shown():
     assert usual["probability"] < without["probability"] / 2
     with pytest.raises(hcl.InputError, match="from 0 to 1"):
         effect_of(table, history_weight=70)
+
+
+def test_a_review_takes_a_prior_and_its_command_repeats_it(tmp_path):
+    table = rows([0, 0, 1, 4], RARE)
+    usual = effect_of(table)
+    for name in ("sceptical", "generous"):
+        found = effect_of(table, prior=getattr(hcl.EffectPrior(), name)())
+        assert found["probability"] == pytest.approx(usual[f"probability_{name}"])
+        assert found["bayes_factor"] == pytest.approx(usual["bayes_factor"])
+    table.to_csv(tmp_path / "t.csv", index=False)
+    review = hcl.review(tmp_path / "t.csv", current_where="Study=Now", prior="usual:falls=0.5")
+    assert "--prior usual:falls=0.5" in review.command.replace("'", "")
 
 
 def test_a_group_examined_only_for_gross_lesions_is_left_out():

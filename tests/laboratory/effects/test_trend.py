@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hclimits.laboratory.effects.design import Design
+from hclimits.core.dose_counts import DoseCounts
 from hclimits.laboratory.effects.trend import run_trend_test
 
 
@@ -17,7 +17,7 @@ def animals(counts):
 
 def p_of(counts):
     control, *doses = map(tuple, counts)
-    return run_trend_test(Design(control, (tuple(doses),))).p_value
+    return run_trend_test(DoseCounts(control, (tuple(doses),))).p_value
 
 
 @pytest.mark.parametrize("seed", range(6))

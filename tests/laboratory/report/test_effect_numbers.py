@@ -9,6 +9,7 @@ from finished import numbers_in, the_row
 from reviews import DETAILS, EFFECTS, of, review_counts, rounded_down
 from scipy.special import logit
 
+import hclimits as hcl
 from hclimits.bayes.reweighting import WeightedDraws
 
 PROBABILITY, WITHOUT = "Probability of an effect", "Probability without the history"
@@ -115,8 +116,23 @@ def test_each_probability_is_rounded_down_and_its_call_is_counted(small, form):
             shown = place.row("All", "Without history")
             assert shown["Probability"] == rounded_down(p)
             assert shown["Without history"] == rounded_down(row[WITHOUT])
+            assert [shown["Sceptical"], shown["Generous"]] == list(map(rounded_down, ends))
     headline = document.paragraph(" of treatment")
     assert numbers_in(headline) == [n for n in (calls["likely"], calls["possible"]) if n]
+
+
+@pytest.mark.parametrize("name", ["sceptical", "generous"])
+def test_the_other_priors_probabilities_are_those_of_a_review_under_them(small, name):
+    other = review_counts(SMALL, prior=name)
+    expected = pytest.approx(column_of(other, PROBABILITY))
+    assert column_of(small, f"Probability under a {name} prior") == expected
+
+
+def test_the_workbook_s_bayes_factor_is_the_factor_between_the_odds(small):
+    past, now = SMALL["Step B"]
+    even = hcl.dose_effect(past, dict(zip("ABC", now, strict=True)), prior_probability=0.5)
+    shown = the_row(small.sheets["Effects"], Finding="Step B")["Bayes factor"]
+    assert shown == pytest.approx(even.probability / (1 - even.probability))
 
 
 def test_the_draws_kept_for_the_effects_count_as_often_as_their_weights_say():

@@ -177,7 +177,7 @@ def test_organs_read_as_in_a_sentence():
 
 def test_a_dose_without_the_lesion_is_not_called_increased_and_a_doubt_stays_in_the_sentence():
     findings = {("LIVER", "CYST", "M", "main"): ("mild", 0, 9, 0)}
-    findings |= {("LUNG", "EDEMA", "M", "main"): ("minimal", 0, 0, 3)}
+    findings |= {("LUNG", "EDEMA", "M", "main"): ("minimal", 0, 0, 5)}
     review = study(findings)
     assert "cyst was increased in males at 2 mg/kg (9/10" in text_of(review)
     assert review.effects["call"].tolist() == ["likely", "possible"]
@@ -188,7 +188,22 @@ def test_a_call_that_the_history_takes_away_stays_in_sight():
     review = study({("LIVER", "CYST", "M", "main"): ("mild", 0, 0, 4)}, history=3, past=3)
     assert review.effects["call"].tolist() == ["no sign"]
     effect_alone = study({("LIVER", "CYST", "M", "main"): ("mild", 0, 0, 4)}).effects["call"][0]
-    assert cells(review, "few")[-1][-1] == f"{effect_alone} without the history"
+    assert cells(review, "few")[-1][-1].endswith(f"{effect_alone} without the history")
+
+
+def test_page_1_says_where_only_the_trend_test_finds_a_rise():
+    review = study({("LIVER", "CYST", "M", "main"): ("mild", 0, 0, 4)}, history=3, past=3)
+    # All four of the thirty animals are at the top dose: 210 of 27,405 ways.
+    assert "by the model, but the trend test finds a rise in LIVER: CYST" in text_of(review)
+    assert "which the model does not call, in LIVER: CYST (M), p 0.008" in text_of(review)
+    assert "The trend test finds a rise" in review.effects["warnings"][0]
+
+
+def test_a_call_that_the_trend_test_does_not_bear_out_says_so():
+    findings = {("LIVER", "CYST", "M", "main"): ("mild", 0, 5, 10)}
+    review = study(findings | {("LIVER", "CYST", "F", "main"): ("mild", 0, 0, 2)})
+    assert review.effects["call"][1] != "no sign"
+    assert "In females, the trend test alone does not show this rise" in text_of(review)
 
 
 def test_an_effect_s_term_is_set_beside_a_longer_one_of_its_organ():

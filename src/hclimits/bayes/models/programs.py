@@ -23,7 +23,7 @@ def stan_program(name: str) -> str:
     Parameters
     ----------
     name
-        'half_cauchy', 'beta_icc', 'graded' or 'multilevel'.
+        'half_cauchy', 'beta_icc', 'graded', 'multilevel' or 'dose_response'.
 
     Examples
     --------

@@ -1,38 +1,23 @@
 """Which groups of an endpoint are compared, and what weakens the comparison."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from hclimits._utils.arrays import Integers
 from hclimits._utils.options import listed
+from hclimits.core.dose_counts import DoseCounts, GradeCounts
 from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
 
-GradeCounts: TypeAlias = tuple[int, ...]
 # Early deaths are named when a dose loses this much more of its animals than the controls do.
 _EXTRA_DEATHS = 0.15
 
 
-class Design(NamedTuple):
-    """Counts by grade, from unaffected up, of the controls and of each series of rising doses."""
-
-    control: GradeCounts
-    series: tuple[tuple[GradeCounts, ...], ...]
-
-    @property
-    def groups(self) -> list[GradeCounts]:
-        return [self.control, *(group for doses in self.series for group in doses)]
-
-    @property
-    def is_empty(self) -> bool:
-        return not any(any(group[1:]) for group in self.groups)
-
-
 class GroupChoice(NamedTuple):
-    """`treated` follows the design's groups. Without a design there is a `reason`."""
+    """`treated` follows the groups of `counts`. Without those there is a `reason`."""
 
-    design: Design | None
+    counts: DoseCounts | None
     treated: tuple[StudyGroup, ...] = ()
     left_out: tuple[StudyGroup, ...] = ()
     cautions: tuple[str, ...] = ()
@@ -85,11 +70,11 @@ def _choose(
         counts = np.sum([endpoint.current[group] for group in groups], axis=0)
         return tuple(unaffected_first(endpoint, counts).tolist())
 
-    design = Design(pool(*controls), tuple(tuple(map(pool, doses)) for doses in series))
+    compared = DoseCounts(pool(*controls), tuple(tuple(map(pool, doses)) for doses in series))
     cautions = [*_describe_deaths(endpoint, sizes), *_describe_top_doses(endpoint, sizes, series)]
     if left_out:
         cautions.append(describe_left_out([group.name for group in left_out]))
-    return GroupChoice(design, treated, left_out, tuple(cautions))
+    return GroupChoice(compared, treated, left_out, tuple(cautions))
 
 
 def is_selection(examined: int, usual: int, size: int) -> bool:

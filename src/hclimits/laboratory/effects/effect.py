@@ -1,26 +1,21 @@
 """What the review concludes about treatment for one endpoint."""
 
 from dataclasses import dataclass
-from numbers import Real
 from typing import Literal, TypeAlias
 
-from hclimits._utils.errors import InputError
+from hclimits._utils.arrays import Floats
 from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
+from hclimits.laboratory.effects.design import GroupChoice
 
 Call: TypeAlias = Literal["likely", "possible", "no sign"]
 Direction: TypeAlias = Literal["up", "down"]
 LIKELY, POSSIBLE = 0.8, 0.2
-HISTORY_WEIGHT = 0.7
+# A trend test at or below the first is worth a word, and at or below the second a place on page 1.
+SIGNIFICANT, STRIKING = 0.05, 0.01
 MEANING = (
     "The probabilities rank findings for a pathologist's judgement. They decide neither "
     "adversity nor a NOAEL, and 'no sign' does not mean no effect."
 )
-
-
-def check_history_weight(value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
-        raise InputError(f"The history's weight must be from 0 to 1, such as 0.7, not {value!r}.")
-    return float(value)
 
 
 def call_of(probability: float) -> Call:
@@ -36,37 +31,45 @@ class Effect:
     Attributes
     ----------
     probability
-        That treatment changed this finding in at least one of the animals examined.
+        That treatment changed this finding.
+    bayes_factor, prior_probability
+        What its own counts say, and the probability that this factor is applied to.
     from_groups
         In each affected series, the lowest dose that is probably affected; the plainest first.
     extra_risk, extra_risk_lower, extra_risk_upper
         Given an effect, the median and 95 % interval of the share of animals in which the top
         dose induces the lesion. For a fall it is minus the share in which the lesion is lessened.
-    probability_lowest, probability_highest
-        The range of `probability` under other reasonable priors.
+    probability_sceptical, probability_generous
+        `probability` under those two variants of the prior.
     trend_p_value, adjusted_trend_p_value
         Exact and one-sided for a rise, from this study alone; then adjusted across the study.
     left_out
         Treated groups examined in so few animals that their counts are no incidence.
     cautions
         Sentences on what weakens this result, such as early deaths.
+    compared, states
+        The groups that the model was given, and its posterior for them.
     """
 
     endpoint: StudyEndpoint
     probability: float | None = None
+    bayes_factor: float | None = None
+    prior_probability: float | None = None
     direction: Direction | None = None
     from_groups: tuple[StudyGroup, ...] = ()
     extra_risk: float | None = None
     extra_risk_lower: float | None = None
     extra_risk_upper: float | None = None
     probability_without_history: float | None = None
-    probability_lowest: float | None = None
-    probability_highest: float | None = None
+    probability_sceptical: float | None = None
+    probability_generous: float | None = None
     trend_p_value: float | None = None
     adjusted_trend_p_value: float | None = None
     left_out: tuple[StudyGroup, ...] = ()
     cautions: tuple[str, ...] = ()
     reason: str | None = None
+    compared: GroupChoice | None = None
+    states: Floats | None = None
 
     @property
     def from_group(self) -> StudyGroup | None:
@@ -90,6 +93,38 @@ class Effect:
         return self.call_without_history != self.call
 
     @property
+    def _under_priors(self) -> list[float]:
+        every = self.probability, self.probability_sceptical, self.probability_generous
+        return [each for each in every if each is not None]
+
+    @property
+    def probability_lowest(self) -> float | None:
+        return min(self._under_priors, default=None)
+
+    @property
+    def probability_highest(self) -> float | None:
+        return max(self._under_priors, default=None)
+
+    @property
     def depends_on_prior(self) -> bool:
-        ends = self.probability_lowest, self.probability_highest
-        return any(call_of(end) != self.call for end in ends if end is not None)
+        return any(call_of(each) != self.call for each in self._under_priors)
+
+    def is_only_a_trend(self, level: float = SIGNIFICANT) -> bool:
+        """Whether the trend test finds a rise that the model does not call."""
+        is_called = self.is_flagged and self.direction == "up"
+        return self.trend_p_value is not None and self.trend_p_value <= level and not is_called
+
+    @property
+    def disagreement(self) -> str | None:
+        """A sentence that says why the model and the trend test disagree, if they do."""
+        if self.is_only_a_trend():
+            return (
+                "The trend test finds a rise that the model does not call. The test takes this "
+                "finding alone, and the model as one of many, most of which are no effects."
+            )
+        if self.is_flagged and self.direction == "up" and (self.trend_p_value or 0) > SIGNIFICANT:
+            return (
+                "The trend test alone does not show this rise. The model also weighs how rare the "
+                "lesion is, its grades, and the rest of the study."
+            )
+        return None

@@ -1,143 +1,61 @@
-"""From each endpoint's evidence to its probability, with strength lent by related endpoints.
+"""The odds of an effect that each endpoint has before its own counts, given all the others'.
 
-A lesion is one finding of one organ, with an endpoint for each sex. An organ is a target of
-treatment or not. In a target, effects fall on its background lesions and bring lesions of their
-own. How common targets are, and lesions that the history never saw, is learned from the study.
+A lesion is one finding of one organ, with an endpoint for each sex. Each organ has its own odds,
+which its lesions teach. Every organ is taken to have the same stock of lesions. Those that no
+animal shows are no effects, whether or not the table lists them.
 """
 
-from typing import NamedTuple
+from collections.abc import Hashable, Sequence
 
 import numpy as np
-from scipy.special import expit, logsumexp
 
 from hclimits._utils.arrays import Floats, Integers, Mask
+from hclimits.core.effect_prior import EffectPrior
 
-HISTORY, VAGUE, INDUCED = range(3)
-# The chance that an affected lesion is affected in a given sex.
-SEX_SHARE = 0.7
-# The chance that a lesion rises or falls, and that a sex goes the lesion's way or the other.
-DIRECTIONS, SAME_WAY = np.array([0.9, 0.1]), np.array([[0.99, 0.01], [0.01, 0.99]])
-# A background lesion's odds of being affected, over the organ's rate of induced lesions.
-BACKGROUND_ODDS = 0.35
-# The mean and deviation of the logarithm of a target's rate, and of the logit of targets' share.
-TARGET_RATE, TARGET_SHARE = (-1.8, 0.7), (-2.3, 0.7)
-# The deviations of the log rate of new spontaneous lesions: of studies, and of a study's organs.
-NOVELTY_SD, ORGAN_NOVELTY_SD = 1.0, 0.8
-_RATES = np.append(0, np.exp(np.arange(-3, 3.1, 0.5)))
-_LOG_NOVELTIES = np.arange(-6, 5.1, 0.4)
-_SHARES = np.arange(-6, 3.1, 0.5)
+_LESIONS = 40
+_ORGAN_SCORES = np.linspace(-5, 6, 45)[:, None]
+# Evidence beyond this is as good as certain, and cutting it off keeps differences of logs exact.
+_MOST_LOG_RATIO = 200.0
 
 
-class Lesions(NamedTuple):
-    """The endpoints' evidence, and how they belong together.
+def find_prior_log_odds(
+    log_ratios: Floats,
+    is_shown: Mask,
+    lesions: Sequence[Hashable],
+    organs: Sequence[Hashable],
+    prior: EffectPrior,
+) -> Floats:
+    """Return the log odds by endpoint, for a rare lesion.
 
-    Attributes
-    ----------
-    log_null, log_empty
-        By endpoint and source (the history's background, a vague one, or none): the log
-        probability without an effect of the counts, and of no affected animal.
-    log_effect
-        By endpoint, source and direction: that of the counts with an effect.
-    unseen
-        By endpoint: the chance that a rise changes no animal.
-    lesion
-        Each endpoint's lesion, numbered from 0.
-    organ, is_new
-        Each lesion's organ, numbered from 0, and whether it is listed only because this study
-        had it.
-    novelty
-        The number of new spontaneous lesions that an organ is expected to have.
+    `log_ratios` are the factors by which each endpoint's counts multiply its odds, and
+    `is_shown` says whether any of its animals is affected.
     """
+    lesion, organ = _number(lesions), _number(organs)
+    logs = np.where(is_shown, np.minimum(log_ratios, _MOST_LOG_RATIO), -np.inf)
+    # Alone, a sex has the organ's odds. Each further sex multiplies them by `both_sexes`.
+    log_both = np.log(max(prior.both_sexes, 1e-30))
+    own_sex = np.logaddexp(0, log_both + logs)
+    all_sexes = np.bincount(lesion, own_sex)
+    other_sexes = np.maximum(all_sexes[lesion] - own_sex, 0)
 
-    log_null: Floats
-    log_empty: Floats
-    log_effect: Floats
-    unseen: Floats
-    lesion: Integers
-    organ: Integers
-    is_new: Mask
-    novelty: float
+    # These have a row for each value that the organ's odds may have.
+    log_odds = np.log(prior.odds) + prior.organ_sd * _ORGAN_SCORES
+    by_lesion = np.logaddexp(0, log_odds - log_both + _log_expm1(all_sexes))
+    without_own = np.logaddexp(0, log_odds - log_both + _log_expm1(other_sexes))
+    organ_of = organ[np.unique(lesion, return_index=True)[1]]
+    by_organ = np.array([np.bincount(organ_of, each) for each in by_lesion])
+    stock = np.maximum(np.bincount(organ_of, all_sexes > 0), _LESIONS)
+    by_organ -= _ORGAN_SCORES**2 / 2 + stock * np.log1p(2 * np.exp(log_odds))
+    rest = by_organ[:, organ] - by_lesion[:, lesion]
+    with_effect = np.logaddexp.reduce(rest + log_odds + other_sexes, axis=0)
+    return np.asarray(with_effect - np.logaddexp.reduce(rest + without_own, axis=0))
 
 
-def share_strength(lesions: Lesions, history_weight: float, odds: float = 1.0) -> Floats:
-    """By endpoint, source and direction, the posterior probability of an effect.
-
-    `odds` multiplies the prior odds that an organ is a target.
-    """
-    lesion, is_new = lesions.lesion, lesions.is_new
-
-    def total(values: Floats) -> Floats:
-        return _sum_by(lesion, values)
-
-    # By endpoint, source, the lesion's direction and the endpoint's own.
-    affected = lesions.log_effect[:, :, None] + np.log(SEX_SHARE * SAME_WAY)
-    spared = np.log1p(-SEX_SHARE) + lesions.log_null[..., None]
-    either = np.logaddexp(np.logaddexp.reduce(affected, axis=3), spared)
+def _log_expm1(values: Floats) -> Floats:
     with np.errstate(divide="ignore"):
-        sources = np.log([history_weight, 1 - history_weight, 1])
-        ways = np.log(np.vstack([DIRECTIONS, DIRECTIONS, [1, 0]]))
-    null = (sources + total(lesions.log_null))[:, :INDUCED]
-    effect = sources[:, None] + ways + total(either)
-
-    # A new lesion is listed because an animal had it, so its counts are conditional on that.
-    empty = total(lesions.log_empty)[is_new]
-    missed = total(np.log1p(-SEX_SHARE * (1 - lesions.unseen)))[is_new]
-    null[is_new] -= _log_complement(empty[:, :INDUCED])
-    effect[is_new] -= _log_complement(empty[..., None] + np.outer(missed, [1, 0])[:, None])
-    effect[~is_new, INDUCED] = -np.inf
-
-    scale = np.maximum(null.max(axis=1), effect.max(axis=(1, 2)))
-    chances = np.exp(effect - scale[:, None, None])
-    no_effect = np.exp(null - scale[:, None]).sum(axis=1)
-    weights = _source_weights(lesions, no_effect, chances.sum(axis=2), odds)
-    given_lesion = np.exp(affected - either[..., None])
-    return np.asarray(
-        np.einsum("esd,esdo->eso", (weights[..., None] * chances)[lesion], given_lesion)
-    )
+        return np.asarray(values + np.log(-np.expm1(-values)))
 
 
-def _source_weights(lesions: Lesions, no_effect: Floats, effect: Floats, odds: float) -> Floats:
-    """By lesion and source, the factor from an effect's likelihood to its probability."""
-    # These are by lesion, the organ's rate of induced lesions, and its rate of new ones.
-    rates, novelties = _RATES[:, None], np.exp(_LOG_NOVELTIES)
-    chance = BACKGROUND_ODDS * rates / (1 + BACKGROUND_ODDS * rates)
-    new_lesion_rate = np.where(lesions.is_new[:, None, None], novelties, 1.0)
-    on_background = effect[:, :INDUCED].sum(axis=1)[:, None, None]
-    likelihood = new_lesion_rate * (
-        (1 - chance) * no_effect[:, None, None] + chance * on_background
-    )
-    likelihood = np.maximum(likelihood + rates * effect[:, INDUCED, None, None], 1e-300)
-    organs = _sum_by(lesions.organ, np.log(likelihood)) - rates - novelties
-    posterior = _organ_posteriors(organs, lesions.novelty, odds)[lesions.organ] / likelihood
-    background = (posterior * new_lesion_rate * chance).sum(axis=(1, 2))
-    return np.column_stack([background, background, (posterior * rates).sum(axis=(1, 2))])
-
-
-def _organ_posteriors(log_likelihood: Floats, novelty: float, odds: float) -> Floats:
-    """Each organ's posterior on its two rates, with the study's two averages summed out."""
-    likelihood = np.exp(log_likelihood - log_likelihood.max(axis=(1, 2), keepdims=True))
-    shares = expit(_SHARES + np.log(odds))[:, None]
-    rate_given = np.hstack([1 - shares, shares * _normal(np.log(_RATES[1:]), *TARGET_RATE)])
-    novelty_given = _normal(_LOG_NOVELTIES, _LOG_NOVELTIES[:, None], ORGAN_NOVELTY_SD)
-    marginal = np.maximum(rate_given @ likelihood @ novelty_given.T, 1e-300)
-    prior = np.outer(
-        _normal(_SHARES, *TARGET_SHARE), _normal(_LOG_NOVELTIES, np.log(novelty), NOVELTY_SD)
-    )
-    study = np.log(prior) + np.log(marginal).sum(axis=0)
-    others = np.exp(study - logsumexp(study)) / marginal
-    return np.asarray(likelihood * (rate_given.T @ others @ novelty_given))
-
-
-def _normal(grid: Floats, mean: float | Floats, deviation: float) -> Floats:
-    density = np.exp(-(((grid - mean) / deviation) ** 2) / 2)
-    return np.asarray(density / density.sum(axis=-1, keepdims=True))
-
-
-def _sum_by(index: Integers, values: Floats) -> Floats:
-    sums = np.zeros((index.max() + 1, *values.shape[1:]))
-    np.add.at(sums, index, values)
-    return sums
-
-
-def _log_complement(log_chance: Floats) -> Floats:
-    return np.log(np.maximum(-np.expm1(log_chance), 1e-12))
+def _number(keys: Sequence[Hashable]) -> Integers:
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])

@@ -1,104 +1,138 @@
 """The review's stage that estimates every endpoint's effect of treatment."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
+from hclimits._utils.arrays import Floats
+from hclimits.bayes.dose_response.background import (
+    Background,
+    history_background,
+    vague_background,
+)
+from hclimits.bayes.dose_response.evidence import Evidence, mix_backgrounds, weigh_evidence
+from hclimits.bayes.dose_response.size import estimate_size
 from hclimits.bayes.reweighting import WeightedDraws
+from hclimits.core.dose_counts import DoseCounts
+from hclimits.core.effect_prior import EffectPrior
 from hclimits.laboratory.dataset.current_study import StudyEndpoint
-from hclimits.laboratory.effects.assessment import estimate_size, weigh_sources
-from hclimits.laboratory.effects.background import history_background
-from hclimits.laboratory.effects.design import Design, GroupChoice, choose_groups
-from hclimits.laboratory.effects.effect import HISTORY_WEIGHT, POSSIBLE, Effect
-from hclimits.laboratory.effects.evidence import Evidence
-from hclimits.laboratory.effects.probabilities import WeighedEndpoint, estimate_probabilities
+from hclimits.laboratory.effects.design import GroupChoice, choose_groups
+from hclimits.laboratory.effects.effect import POSSIBLE, Effect
+from hclimits.laboratory.effects.sharing import find_prior_log_odds
 from hclimits.laboratory.effects.trend import run_trend_test
 from hclimits.laboratory.limits.p_values import adjust_p_values
 
+# A larger one would be no number in JSON.
+_MOST_LOG_FACTOR = 690.0
+
 
 class _Compared(NamedTuple):
+    """An endpoint with its evidence under the history's background, and under a vague one."""
+
     endpoint: StudyEndpoint
     choice: GroupChoice
-    design: Design
+    counts: DoseCounts
     lesion: Hashable
+    sources: tuple[Evidence, Evidence]
 
 
 def estimate_effects(
     endpoints: Sequence[StudyEndpoint],
     sex_column: str | None,
     draws: Mapping[StudyEndpoint, WeightedDraws],
-    history_weight: float = HISTORY_WEIGHT,
+    prior: EffectPrior,
+    prior_probability: float | None = None,
 ) -> tuple[Effect, ...]:
-    """One result per endpoint, in their order. `draws` are the posteriors of their histories."""
+    """Return one result per endpoint, in their order.
+
+    `draws` are the posteriors of their histories. A `prior_probability` takes the place of the
+    odds that the endpoints lend each other.
+    """
     found: dict[StudyEndpoint, Effect] = {}
-    compared = []
+    compared, summarise = [], cache(history_background)
     for endpoint, choice in zip(endpoints, choose_groups(endpoints), strict=True):
-        if choice.design is None:
+        if (counts := choice.counts) is None:
             found[endpoint] = Effect(endpoint, left_out=choice.left_out, reason=choice.reason)
-        else:
-            lesion = tuple(value for name, value in endpoint.by.items() if name != sex_column)
-            compared.append(_Compared(endpoint, choice, choice.design, lesion))
-    for phase in dict.fromkeys(each.endpoint.phase for each in compared):
-        own = [each for each in compared if each.endpoint.phase == phase]
-        effects = _estimate_phase(own, draws if history_weight else {}, history_weight)
-        found |= {effect.endpoint: effect for effect in effects}
-    tests = list(map(cache(run_trend_test), (each.design for each in compared)))
-    p_values = np.array([test.p_value for test in tests])
-    corrected = adjust_p_values(p_values, [test.attainable for test in tests])
-    for each, p, q in zip(compared, p_values.tolist(), corrected.tolist(), strict=True):
-        effect = found[each.endpoint]
-        found[each.endpoint] = replace(effect, trend_p_value=p, adjusted_trend_p_value=q)
+            continue
+        history = None
+        if uses_history(counts, posterior := draws.get(endpoint), prior):
+            history = summarise(posterior, prior, endpoint.lowest > 0)
+        lesion = tuple(value for name, value in endpoint.by.items() if name != sex_column)
+        sources = _weigh_sources(counts, history, prior)
+        compared.append(_Compared(endpoint, choice, counts, lesion, sources))
+    if compared:
+        tests = list(map(cache(run_trend_test), (each.counts for each in compared)))
+        p_values = np.array([test.p_value for test in tests])
+        adjusted = adjust_p_values(p_values, [test.attainable for test in tests])
+        effects = _conclude(compared, prior, prior_probability)
+        for effect, p, q in zip(effects, p_values.tolist(), adjusted.tolist(), strict=True):
+            found[effect.endpoint] = replace(effect, trend_p_value=p, adjusted_trend_p_value=q)
     return tuple(found[endpoint] for endpoint in endpoints)
 
 
-def _estimate_phase(
-    compared: list[_Compared], draws: Mapping[StudyEndpoint, WeightedDraws], history_weight: float
-) -> Iterator[Effect]:
-    weighed = list(_weigh(compared, draws))
-    result = estimate_probabilities(weighed, history_weight)
-    for index, (endpoint, choice, design, _) in enumerate(compared):
-        parts = result.parts[index]
-        probability = min(float(parts.sum()), 1.0)
-        size = estimate_size(design, weighed[index].sources, parts)
-        yield Effect(
-            endpoint,
-            probability=probability,
-            direction=size.direction,
-            from_groups=tuple(choice.treated[n] for n in size.firsts if probability > POSSIBLE),
-            extra_risk=size.extra_risk,
-            extra_risk_lower=size.lower,
-            extra_risk_upper=size.upper,
-            probability_without_history=float(result.without_history[index]),
-            probability_lowest=float(result.lowest[index]),
-            probability_highest=float(result.highest[index]),
-            left_out=choice.left_out,
-            cautions=choice.cautions,
+def uses_history(counts: DoseCounts, posterior: WeightedDraws | None, prior: EffectPrior) -> bool:
+    """Where no animal is affected there is nothing for the history to explain."""
+    return posterior is not None and prior.history_weight > 0 and not counts.is_empty
+
+
+def _weigh_sources(
+    counts: DoseCounts, history: Background | None, prior: EffectPrior
+) -> tuple[Evidence, Evidence]:
+    vague = weigh_evidence(counts, vague_background(prior, len(counts.control)), prior)
+    return vague if history is None else weigh_evidence(counts, history, prior), vague
+
+
+def _conclude(
+    compared: Sequence[_Compared], prior: EffectPrior, prior_probability: float | None
+) -> list[Effect]:
+    is_shown = np.array([not each.counts.is_empty for each in compared])
+    lesions = [each.lesion for each in compared]
+    organs = [(each.endpoint.phase, each.endpoint.organ) for each in compared]
+
+    def find_log_odds(other: EffectPrior) -> Floats:
+        """Return the posterior log odds under a prior that differs in its odds or weight alone."""
+        mixed = (mix_backgrounds(*each.sources, other.history_weight) for each in compared)
+        log_ratios: Floats = np.array([each.log_favoured - each.log_null for each in mixed])
+        if prior_probability is not None:
+            return log_ratios + float(logit(prior_probability) + np.log(other.odds / prior.odds))
+        return log_ratios + find_prior_log_odds(log_ratios, is_shown, lesions, organs, other)
+
+    priors = prior, replace(prior, history_weight=0), prior.sceptical(), prior.generous()
+    effects, sizes = [], {}
+    for each, log_odds in zip(
+        compared, np.transpose(list(map(find_log_odds, priors))), strict=True
+    ):
+        evidence = mix_backgrounds(*each.sources, prior.history_weight)
+        # Most endpoints have no affected animal, and share one result.
+        if (key := tuple(map(id, each.sources))) not in sizes:
+            sizes[key] = estimate_size(each.counts, evidence.states, prior.least_risk)
+        size, log_factor = sizes[key], evidence.log_effect - evidence.log_null
+        probability, without, sceptical, generous = expit(log_odds).tolist()
+        firsts = size.lowest_doses if probability > POSSIBLE else ()
+        effects.append(
+            Effect(
+                each.endpoint,
+                probability=probability,
+                bayes_factor=float(
+                    np.exp(np.clip(log_factor, -_MOST_LOG_FACTOR, _MOST_LOG_FACTOR))
+                ),
+                prior_probability=float(expit(log_odds[0] - log_factor)),
+                direction="down" if size.extra_risk < 0 else "up",
+                from_groups=tuple(each.choice.treated[n] for n in firsts),
+                extra_risk=size.extra_risk,
+                extra_risk_lower=size.lower,
+                extra_risk_upper=size.upper,
+                probability_without_history=without,
+                probability_sceptical=sceptical,
+                probability_generous=generous,
+                left_out=each.choice.left_out,
+                cautions=each.choice.cautions,
+                compared=each.choice,
+                states=evidence.states,
+            )
         )
-
-
-def _weigh(
-    compared: list[_Compared], draws: Mapping[StudyEndpoint, WeightedDraws]
-) -> Iterator[WeighedEndpoint]:
-    # The history is skipped where no animal of either sex has the lesion: it would change nothing.
-    present = {each.lesion for each in compared if not each.design.is_empty}
-
-    @cache
-    def weigh(design: Design, posterior: WeightedDraws | None, worst_first: bool) -> list[Evidence]:
-        history = None if posterior is None else history_background(posterior, worst_first)
-        return weigh_sources(design, history)
-
-    for endpoint, _, design, lesion in compared:
-        posterior = draws.get(endpoint) if lesion in present else None
-        affected = endpoint.affected(endpoint.history).tolist()
-        history_to_study_size = float(endpoint.history.sum()) / sum(map(sum, design.groups))
-        yield WeighedEndpoint(
-            lesion,
-            endpoint.organ,
-            design.is_empty,
-            weigh(design, posterior, endpoint.lowest > 0),
-            frozenset(name for name, n in zip(endpoint.studies, affected, strict=True) if n),
-            history_to_study_size,
-        )
+    return effects

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln, ndtr
 
 from hclimits._utils.arrays import Floats, Integers
-from hclimits.laboratory.effects.design import Design
+from hclimits.core.dose_counts import DoseCounts
 from hclimits.laboratory.limits.p_values import Attainable
 
 # In additions. Four groups of 10 never need more, whatever their grades.
@@ -35,9 +35,9 @@ class _Totals(NamedTuple):
     scores: tuple[int, ...]
 
 
-def run_trend_test(design: Design) -> TrendTest:
+def run_trend_test(counts: DoseCounts) -> TrendTest:
     """Each series of doses is tested against the controls, with Bonferroni's correction."""
-    tests = [_test_series(np.array([design.control, *doses])) for doses in design.series]
+    tests = [_test_series(np.array([counts.control, *doses])) for doses in counts.series]
     values, chances = map(np.concatenate, zip(*(each.attainable for each in tests), strict=True))
     order = values.argsort()
     attainable = Attainable(np.minimum(len(tests) * values[order], 1), chances[order])

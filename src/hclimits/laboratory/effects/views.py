@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from hclimits.core.effect_prior import EffectPrior
 from hclimits.laboratory.effects.design import unaffected_first
 from hclimits.laboratory.effects.effect import LIKELY, POSSIBLE, Effect
 
@@ -16,9 +17,10 @@ _NUMBERS = (
     *("extra_risk", "extra_risk_lower", "extra_risk_upper", "probability_without_history"),
     *("trend_p_value", "adjusted_trend_p_value", "probability_lowest", "probability_highest"),
 )
+_LATER_NUMBERS = ("bayes_factor", "probability_sceptical", "probability_generous")
 _COLUMNS = (
     *("probability", "call", "direction", "from_group", *_NUMBERS),
-    *("left_out", "reason", "warnings"),
+    *("left_out", "reason", "warnings", *_LATER_NUMBERS),
 )
 
 
@@ -34,7 +36,7 @@ def effect_records(effects: Sequence[Effect]) -> list[dict[str, Any]]:
 def effects_frame(effects: Sequence[Effect], by: Sequence[str]) -> pd.DataFrame:
     ranked = rank_effects(effects)
     frame = pd.DataFrame(list(map(effect_values, ranked)), columns=list(_COLUMNS))
-    frame = frame.astype(dict.fromkeys(("probability", *_NUMBERS), float))
+    frame = frame.astype(dict.fromkeys(("probability", *_NUMBERS, *_LATER_NUMBERS), float))
     frame = frame.assign(
         left_out=frame["left_out"].map("; ".join), warnings=frame["warnings"].map(" ".join)
     )
@@ -52,7 +54,8 @@ def effect_values(effect: Effect) -> dict[str, Any]:
         **{name: getattr(effect, name) for name in _NUMBERS},
         "left_out": [group.name for group in effect.left_out],
         "reason": effect.reason,
-        "warnings": list(effect.cautions),
+        "warnings": [*effect.cautions, *filter(None, [effect.disagreement])],
+        **{name: getattr(effect, name) for name in _LATER_NUMBERS},
     }
 
 
@@ -79,19 +82,20 @@ def dose_response_of(effect: Effect) -> "DoseResponse":
     )
 
 
-def describe_methods(history_weight: float) -> str:
-    """Give a weight of 0 for a study without a history."""
+def describe_methods(prior: EffectPrior, has_history: bool) -> str:
     background = "a vague prior"
-    if history_weight:
+    if has_history and prior.history_weight:
         background = (
             f"a mixture of the historical controls' prediction for a new study (weight "
-            f"{history_weight:g}) and a vague prior, after Schmidli and others (2014)"
+            f"{prior.history_weight:.2g}) and a vague prior, after Schmidli and others (2014)"
         )
     return (
         "The probability that treatment changed each finding came from a Bayesian model of the "
         "grades in the concurrent control and the dose groups. Their shared background had "
         f"{background}. Findings of one organ, and one lesion in both sexes, informed each other; "
-        f"phases were analysed apart. A probability above {LIKELY:g} was called likely, and one "
+        f"phases were analysed apart. The prior was '{prior.label}'. The sceptical and the "
+        "generous prior had a tenth and ten times its odds of an effect. "
+        f"A probability above {LIKELY:g} was called likely, and one "
         f"above {POSSIBLE:g} possible. Groups examined only in part were left out. An exact "
         "one-sided permutation test of grade against the dose's rank used this study alone, and "
         "was adjusted for the false discovery rate across the study (Heyse, 2011)."

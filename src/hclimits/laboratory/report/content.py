@@ -78,7 +78,8 @@ def give_reasons(results: StudyResults, cautions: Sequence[str]) -> Iterator[Par
         key = (
             "Extra risk is the share of animals in which the top dose causes the lesion, given an "
             "effect, with its 95 % interval. The trend test is for a rise, and uses this study "
-            "alone."
+            "alone. A sceptical prior has a tenth of the odds of an effect, and a generous one "
+            "ten times."
         )
         if any(each.is_judged for each in results.groups):
             key += " A limit is the count that the history allows; ▲ is above it and ▼ below."

@@ -32,6 +32,9 @@ _EFFECTS = {
     "adjusted_trend_p_value": "Adjusted trend p",
     "probability_lowest": "Lowest probability under other priors",
     "probability_highest": "Highest probability under other priors",
+    "bayes_factor": "Bayes factor",
+    "probability_sceptical": "Probability under a sceptical prior",
+    "probability_generous": "Probability under a generous prior",
     "left_out": "Groups left out",
     "reason": "Why not compared",
 }

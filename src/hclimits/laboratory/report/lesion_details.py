@@ -158,10 +158,12 @@ def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]
         if results.has_treated:
             row["Effect", "Call"] = show_call(effect)
             row["Effect", "Probability"] = format_probability(effect.probability)
+            row["Effect", "Extra risk, %"] = wording.format_extra_risk(effect)
+            row["Other priors", "Sceptical"] = format_probability(effect.probability_sceptical)
+            row["Other priors", "Generous"] = format_probability(effect.probability_generous)
             if has_history:
                 without = effect.probability_without_history
-                row["Effect", "Without history"] = format_probability(without)
-            row["Effect", "Extra risk, %"] = wording.format_extra_risk(effect)
+                row["Other priors", "Without history"] = format_probability(without)
             row["Trend test", "p"] = wording.format_p_value(effect.trend_p_value)
             row["Trend test", "Adjusted"] = wording.format_p_value(effect.adjusted_trend_p_value)
         if has_history or not results.has_treated:
@@ -213,14 +215,19 @@ def _describe_modifiers(lesion: Lesion) -> Iterator[str]:
 
 
 def _list_cautions(lesion: Lesion) -> Iterator[str]:
+    cohorts: dict[str, list[str]] = {}
+    for each in (each for each in lesion.endpoints if each.effect.disagreement):
+        who = _name_animals(each.endpoint.sex, each.endpoint.phase)
+        cohorts.setdefault(str(each.effect.disagreement), []).append(who)
+    for text, names in cohorts.items():
+        yield f"{wording.capitalise(join_words(names))}, t{text[1:]}" if all(names) else text
     for each in lesion.in_flagged_phases:
         effect, endpoint = each.effect, each.endpoint
         call = f"The call {_name_animals(endpoint.sex, endpoint.phase)}".strip()
         if effect.depends_on_history:
             yield f"{call} would be '{effect.call_without_history}' without the history."
         if effect.depends_on_prior:
-            ends = map(format_probability, (effect.probability_lowest, effect.probability_highest))
-            yield f"{call} depends on the prior: others give {' to '.join(ends)}."
+            yield f"{call} {wording.describe_other_calls(effect)}."
         yield from effect.cautions if effect.is_flagged else ()
         if stretch := next((result.stretch for result in each.groups if result.stretch), None):
             yield f"Study {stretch.group} widened the limits {stretch.factor:.2f} times."

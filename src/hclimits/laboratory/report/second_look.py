@@ -8,6 +8,7 @@ import numpy as np
 from hclimits._utils.display import counted
 from hclimits.core.grade_names import rough_rank
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
+from hclimits.laboratory.effects.effect import STRIKING
 from hclimits.laboratory.findings.terms import is_cycle_stage, is_tumour, look_alike
 from hclimits.laboratory.limits.stage import FEWEST_STUDIES
 from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_table
@@ -49,6 +50,8 @@ def _find_reasons(
     endpoint, affected = each.endpoint, each.count_affected(*each.treated)
     if not affected or is_cycle_stage(lesion.finding):
         return
+    if each.effect.is_only_a_trend(STRIKING):
+        yield f"the trend test finds a rise (p {format_p_value(each.effect.trend_p_value)})"
     if each.effect.depends_on_history:
         yield f"{each.effect.call_without_history} without the history"
     in_controls = each.count_affected(*endpoint.controls)

@@ -8,13 +8,20 @@ from hclimits._utils.display import counted, percent
 from hclimits.core.caution_rules import FEW_GROUPS
 from hclimits.documents.document import Paragraph
 from hclimits.laboratory.dataset.current_study import year_span
+from hclimits.laboratory.effects.effect import STRIKING
 from hclimits.laboratory.findings.durations import duration_in_words
 from hclimits.laboratory.findings.phases import STOPPED
 from hclimits.laboratory.findings.terms import is_cycle_stage
 from hclimits.laboratory.limits.stage import FEWEST_STUDIES
 from hclimits.laboratory.report.control_groups import list_control_differences
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
-from hclimits.laboratory.report.wording import agree, capitalise, in_prose, join_words
+from hclimits.laboratory.report.wording import (
+    agree,
+    capitalise,
+    format_p_value,
+    in_prose,
+    join_words,
+)
 from hclimits.stats.chance import chance_of_at_least
 
 _CAUTIONS = {
@@ -77,6 +84,11 @@ def _sum_up_effects(results: StudyResults) -> str:
             f"No finding is a likely effect of treatment. {len(possible):,} {kind}: "
             f"{name_some(possible)}."
         )
+    if trends := _list_trends(results):
+        return (
+            "No finding is a likely or possible effect of treatment by the model, but the trend "
+            f"test finds a rise in {name_some([each.name for each in trends])}."
+        )
     return "None of the findings that were compared shows a sign of an effect of treatment."
 
 
@@ -107,7 +119,18 @@ def list_unjudged(results: StudyResults) -> list[EndpointResult]:
     return sorted(lesions, key=lambda each: -each.affected)
 
 
+def _list_trends(results: StudyResults) -> list[EndpointResult]:
+    """Return the endpoints that only the trend test speaks for, the smallest p-value first."""
+    found = (each for each in results.endpoints if each.effect.is_only_a_trend(STRIKING))
+    lesions = (each for each in found if not is_cycle_stage(each.endpoint.finding))
+    return sorted(lesions, key=lambda each: each.effect.trend_p_value or 0)
+
+
 def describe_context(results: StudyResults) -> Iterator[Paragraph]:
+    if trends := _list_trends(results):
+        named = (f"{e.name}, p {format_p_value(e.effect.trend_p_value)}" for e in trends)
+        text = f"The test finds a rise, which the model does not call, in {'; '.join(named)}."
+        yield Paragraph(text, lead="The model and the trend test disagree.")
     yield Paragraph(_describe_control(results), lead="Concurrent control.")
     if differences := list(list_control_differences(results)):
         yield Paragraph(f"{'; '.join(differences)}.", lead="The controls differ from each other.")

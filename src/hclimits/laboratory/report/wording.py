@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from hclimits.core.incidence import Incidence
 from hclimits.io.layouts.vocabulary import sex_of
 from hclimits.laboratory.dataset.current_study import StudyEndpoint
-from hclimits.laboratory.effects.effect import Effect
+from hclimits.laboratory.effects.effect import Effect, call_of
 
 NONE = "\u2013"
 # SEND puts these first, as in 'GLAND, ADRENAL'.
@@ -19,6 +19,16 @@ def format_extra_risk(effect: Effect) -> str:
         return NONE
     shares = effect.extra_risk, effect.extra_risk_lower, effect.extra_risk_upper
     return "{:.0f} ({:.0f} to {:.0f})".format(*(100 * (share or 0) for share in shares))
+
+
+def describe_other_calls(effect: Effect) -> str:
+    """Return a phrase such as "would be 'possible' under a sceptical prior"."""
+    others = {"sceptical": effect.probability_sceptical, "generous": effect.probability_generous}
+    calls = {name: call_of(value or 0) for name, value in others.items()}
+    changes = (
+        f"'{call}' under a {name} prior" for name, call in calls.items() if call != effect.call
+    )
+    return f"would be {join_words(changes)}"
 
 
 def format_p_value(value: float | None) -> str:

@@ -1,0 +1,214 @@
+"""How probable one endpoint's counts are with an effect and without, and the effect's size.
+
+This is the posterior of `stan/dose_response.stan` in a millisecond. The levels are summed on a
+grid, and the other parameters by importance sampling from fixed points, so no seed enters.
+"""
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv, betaln
+
+from hclimits._utils.arrays import Floats
+from hclimits.bayes.dose_response.background import Background
+from hclimits.bayes.dose_response.levels import LevelChain, build_chain, count_levels
+from hclimits.core.dose_counts import DoseCounts
+from hclimits.core.effect_prior import EffectPrior
+from hclimits.stats.importance import low_discrepancy_points
+
+RISE, FALL = 0, 1
+_FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_PER_STEP = 64, 1024, 12
+# Numbers near the smallest float are slow to compute, and add nothing.
+_TINY, _LEAST_LOG = 1e-60, -150.0
+
+
+class Evidence(NamedTuple):
+    """Log marginal likelihoods, without the multinomial coefficients, and the posterior.
+
+    Attributes
+    ----------
+    log_null, log_effect
+        Of the counts without an effect, and with one.
+    log_favoured
+        As `log_effect`, with each background weighted by how far it raises the odds of an effect.
+    states
+        Given an effect: the probability of each direction and state, by treated group.
+    """
+
+    log_null: float
+    log_effect: float
+    log_favoured: float
+    states: Floats
+
+
+class _Draws(NamedTuple):
+    """A column per draw. `steps` are the background's, and `severity` the responders' extra."""
+
+    steps: Floats
+    severity: Floats
+    waning: Floats
+    log_weights: Floats
+
+
+def drop_unseen_grades(counts: DoseCounts) -> Floats:
+    """Return the counts by group, with the grades above the worst one seen as a single grade."""
+    table = np.array(counts.groups, dtype=float)
+    return table[:, : np.flatnonzero(table.any(axis=0))[-1] + 2]
+
+
+def count_steps(table: Floats) -> Floats:
+    """Return the animals that reach each grade and those that stop below it, by row and step."""
+    beyond = table.sum(axis=1, keepdims=True) - table.cumsum(axis=1)
+    return np.stack([beyond[:, :-1].clip(0), table[:, :-1]])
+
+
+@lru_cache(maxsize=4096)
+def weigh_evidence(counts: DoseCounts, background: Background, prior: EffectPrior) -> Evidence:
+    """Return the evidence under one background. Each set of series is as likely to be affected."""
+    table = drop_unseen_grades(counts)
+    rows = [range(*ends) for ends in pairwise(np.cumsum([1, *map(len, counts.series)]))]
+    draws = _draw_parameters(table, [own[-1] for own in rows], background, prior)
+    chain = build_chain(prior, count_levels(table.sum(axis=1).max()))
+    plain = _shares_of(draws.steps)
+    log_null = draws.log_weights + table.sum(axis=0) @ np.log(plain)
+    passes = [_pass_upwards(table[own], draws, plain, chain) for own in rows]
+    # These are by series, direction and draw, and relative to the likelihood without an effect.
+    log_ratios = np.array([each.log_ratio for each in passes])
+    log_either = np.logaddexp(log_ratios, 0)
+    falls = prior.falls * draws.steps[0]
+    log_start = log_null + np.log(np.maximum([1 - falls, falls], _TINY))
+    log_start -= np.log(2.0 ** len(rows) - 1)
+    # Each set is counted at its first affected series, so that nothing is subtracted.
+    log_later = log_either[::-1].cumsum(axis=0)[::-1] - log_either
+    log_effect = log_start + np.logaddexp.reduce(log_ratios + log_later, axis=0)
+    log_favour = np.log1p(prior.common_lesions * np.sqrt(draws.steps[0]))
+    log_favoured = _log_sum(log_effect + log_favour)
+    log_affected = log_start + log_favour + log_ratios + log_either.sum(axis=0) - log_either
+    spared = np.exp(log_effect + log_favour - log_favoured).sum(axis=1)
+    states = np.concatenate(
+        [
+            _pass_downwards(each, np.exp(np.maximum(logs - log_favoured, _LEAST_LOG)), chain)
+            for each, logs in zip(passes, log_affected, strict=True)
+        ]
+    )
+    states[..., 0] = np.maximum(spared - states[..., 1:].sum(axis=-1), 0)
+    return Evidence(_log_sum(log_null), _log_sum(log_effect), log_favoured, states)
+
+
+def mix_backgrounds(history: Evidence, vague: Evidence, weight: float) -> Evidence:
+    """Return the evidence if the background is the history's with probability `weight`."""
+    if weight in (0, 1) or history is vague:
+        return history if weight else vague
+    first, second = np.log(weight) + history[:3], np.log1p(-weight) + vague[:3]
+    log_null, log_effect, log_favoured = np.logaddexp(first, second).tolist()
+    share = np.exp(first[2] - log_favoured)
+    states = share * history.states + (1 - share) * vague.states
+    return Evidence(log_null, log_effect, log_favoured, states)
+
+
+def _draw_parameters(
+    table: Floats, tops: Sequence[int], background: Background, prior: EffectPrior
+) -> _Draws:
+    """Draw from conjugate posteriors, and weight the draws so that they stand for the prior.
+
+    Whichever doses are affected, the controls and the lower doses fix the background. So each
+    proposal pools the groups up to some dose. Half of them fit the severity to the top dose.
+    """
+    steps = table.shape[1] - 1
+    pooled = count_steps(table.cumsum(axis=0))
+    added = np.concatenate([pooled, np.zeros_like(pooled[..., 1:])], axis=2)
+    further = count_steps(table[tops].sum(axis=0, keepdims=True))[..., 1:]
+    if further.any():
+        fitted = added[:, :-1].copy()
+        fitted[..., steps:] = 0.7 * further
+        added = np.concatenate([added, fitted], axis=1)
+    severity = np.repeat(np.array(prior.severity)[:, None], steps - 1, axis=1)
+    shapes = np.hstack([np.array(background)[:, :steps], severity])[:, None]
+    # Steps that split many animals need most draws.
+    wanted = _FEWEST_DRAWS + _DRAWS_PER_STEP * np.sqrt(pooled[0, -1]).sum() * steps
+    proposals = added.shape[1]
+    each = int(min(wanted, _MOST_DRAWS) // proposals) + 1
+    points = _spread_points(2 * steps, proposals, each)
+    reach, stop = np.repeat(shapes + added, each, axis=1).transpose(0, 2, 1)
+    chances = betaincinv(reach, stop, points[:-1]).clip(_TINY, 1 - 1e-15)
+    # A proposal's density over the prior's is a likelihood, divided by its mean.
+    log_means = (betaln(*(shapes + added)) - betaln(*shapes)).sum(axis=1, keepdims=True)
+    log_ratios = added[0] @ np.log(chances) + added[1] @ np.log1p(-chances) - log_means
+    log_weights = -np.logaddexp.reduce(log_ratios, axis=0) - np.log(each)
+    return _Draws(chances[:steps], chances[steps:], np.sqrt(points[-1]), log_weights)
+
+
+@cache
+def _spread_points(dimension: int, proposals: int, each: int) -> Floats:
+    """Return `each` even points for each proposal. Those of the incidence are stratified."""
+    strata = (np.arange(each) + (np.arange(proposals)[:, None] * 0.618 + 0.5) % 1) / each
+    return np.vstack([strata.ravel(), low_discrepancy_points(dimension - 1, proposals * each)])
+
+
+def _shares_of(steps: Floats) -> Floats:
+    """Return the share of each grade, along the first axis."""
+    shares = np.empty((len(steps) + 1, *steps.shape[1:]))
+    arriving: Floats = np.ones(1)
+    for grade, step in enumerate(steps):
+        shares[grade], arriving = arriving * (1 - step), arriving * step
+    shares[-1] = arriving
+    return np.maximum(shares, 1e-250)
+
+
+def _responder_shares(steps: Floats, severity: Floats) -> Floats:
+    """Return a responder's share of each grade, by grade, direction and draw."""
+    own = np.zeros((len(steps), 2, steps.shape[1]))
+    own[0, RISE], own[1:, RISE] = 1, steps[1:] + (1 - steps[1:]) * severity
+    # In a fall it is a grade milder, so each of its steps is the background's next.
+    own[:-1, FALL] = steps[1:] * (1 - severity)
+    own[0, FALL] *= steps[0]
+    return _shares_of(own)
+
+
+class _Pass(NamedTuple):
+    """For each dose, its own likelihood and that of all doses up to it, by state and scaled."""
+
+    own: list[Floats]
+    upto: list[Floats]
+    log_ratio: Floats
+
+
+def _pass_upwards(table: Floats, draws: _Draws, plain: Floats, chain: LevelChain) -> _Pass:
+    """Sum one series' levels out, from the lowest dose to the top."""
+    own: list[Floats] = []
+    upto: list[Floats] = []
+    log_scale = np.zeros(1)
+    for dose, row in enumerate(table, 1):
+        severity = draws.severity * draws.waning ** (len(table) - dose)
+        ratios = _responder_shares(draws.steps, severity) / plain[:, None]
+        logs = sum(
+            row[grade] * np.log(1 - chain.risks + ratios[grade, ..., None] * chain.risks)
+            for grade in np.flatnonzero(row)
+        )
+        assert isinstance(logs, np.ndarray)
+        peak = logs.max(axis=-1)
+        own.append(np.exp(np.maximum(logs - peak[..., None], _LEAST_LOG)))
+        upto.append(own[-1] * (upto[-1] @ chain.step_down.T) if upto else own[-1])
+        size = upto[-1].max(axis=-1)
+        upto[-1] = np.maximum(upto[-1] / size[..., None], _TINY)
+        log_scale = log_scale + peak + np.log(size)
+    return _Pass(own, upto, log_scale + np.log(upto[-1] @ chain.top))
+
+
+def _pass_downwards(upwards: _Pass, weights: Floats, chain: LevelChain) -> Floats:
+    """Return the states' probabilities by dose and direction, given those of the draws."""
+    above, states = chain.top, []
+    for own, upto in zip(upwards.own[::-1], upwards.upto[::-1], strict=True):
+        joint = above * upto
+        states.append(((weights / joint.sum(axis=-1))[:, None] @ joint)[:, 0])
+        above = (above * own) @ chain.step_down
+        above = np.maximum(above / above.max(axis=-1, keepdims=True), _TINY)
+    return np.array(states[::-1])
+
+
+def _log_sum(logs: Floats) -> float:
+    peak = logs.max()
+    return float(peak + np.log(np.exp(logs - peak).sum()))

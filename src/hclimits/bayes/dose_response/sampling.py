@@ -1,0 +1,95 @@
+"""One endpoint's posterior, given an effect, sampled by Stan."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from hclimits._utils.seeds import stream
+from hclimits.bayes.datasets import label_statistics
+from hclimits.bayes.diagnostics import diagnose
+from hclimits.bayes.dose_response.background import Background
+from hclimits.bayes.dose_response.evidence import drop_unseen_grades
+from hclimits.bayes.dose_response.levels import list_drops
+from hclimits.bayes.engines.choice import start_sampling
+from hclimits.bayes.engines.sampling import Chains, Program
+from hclimits.bayes.models.programs import stan_program
+from hclimits.core.dose_counts import DoseCounts
+from hclimits.core.effect_prior import EffectPrior
+from hclimits.core.mcmc import Diagnostics, Sampling
+
+SAMPLING = Sampling(draws=2000, adapt_delta=0.95)
+_VARIABLES = ("extra_risk", "level", "background", "effect_probability")
+
+
+class EffectDraws(NamedTuple):
+    chains: Chains
+    diagnostics: Diagnostics
+    engine: str
+
+
+def build_program(
+    counts: DoseCounts,
+    sources: Sequence[tuple[float, Background]],
+    prior: EffectPrior,
+    null_odds: float = 0,
+) -> Program:
+    """Return the program for one series of doses. Each source comes with its prior weight.
+
+    With no odds against an effect, it samples the posterior given one.
+    """
+    table = drop_unseen_grades(counts)
+    weights, backgrounds = zip(*(each for each in sources if each[0]), strict=True)
+    reach, stop = np.array(backgrounds)[..., : table.shape[1] - 1].transpose(1, 2, 0).tolist()
+    drops = np.transpose(list_drops(prior)).tolist()
+    plain = ("size_mean", "size_sd", "threshold", "falls", "common_lesions")
+    data = {
+        "D": len(table) - 1,
+        "C": table.shape[1],
+        "B": len(weights),
+        "counts": table.tolist(),
+        "source_weight": list(weights),
+        "reach_shape": reach,
+        "stop_shape": stop,
+        **dict(zip(("drop_weight", "drop_mean", "drop_sd"), drops, strict=True)),
+        **{name: getattr(prior, name) for name in plain},
+        "severity_shape": list(prior.severity),
+        "null_odds": null_odds,
+    }
+    return Program("dose_response", stan_program("dose_response"), data, _VARIABLES)
+
+
+def sample_effect(program: Program, engine_name: str, settings: Sampling, seed: int) -> EffectDraws:
+    """Return the draws of one run, or of a more careful second one if the first has problems."""
+    first, second = stream(seed, "effect").integers(1, 2**31 - 1, size=2).tolist()
+    engine, chains, _ = start_sampling(engine_name, program, settings, first)
+    if not (diagnostics := _diagnose(chains, settings, retried=False)).ok:
+        settings = settings.for_retry()
+        chains = engine.sample(program, settings, second)
+        diagnostics = _diagnose(chains, settings, retried=True)
+    return EffectDraws(chains, diagnostics, engine.name)
+
+
+def label_draws(draws: EffectDraws, doses: Sequence[str]) -> dict[str, xr.Dataset]:
+    """Return the posterior and the sampler's statistics, as ArviZ's groups."""
+    names = {"extra_risk": ("dose",), "level": ("dose",), "background": ()}
+    posterior = {
+        name: (("chain", "draw", *axes), draws.chains.draws[name].copy())
+        for name, axes in names.items()
+    }
+    chains, length = draws.chains.shape
+    labels = {"chain": np.arange(chains), "draw": np.arange(length)}
+    about = {"inference_library": "hclimits", "engine": draws.engine}
+    return {
+        "posterior": xr.Dataset(posterior, labels | {"dose": list(doses)}, about),
+        "sample_stats": xr.Dataset(label_statistics(draws.chains), labels, about),
+    }
+
+
+def _diagnose(chains: Chains, settings: Sampling, retried: bool) -> Diagnostics:
+    # The extra risks are often exactly 0, so the levels stand for them.
+    levels = np.moveaxis(chains.draws["level"], -1, 0)
+    monitored = {f"level[{dose}]": each for dose, each in enumerate(levels, 1)}
+    monitored["background"] = chains.draws["background"]
+    return diagnose(chains._replace(draws=monitored), settings, retried)

@@ -1,0 +1,170 @@
+"""The prior of the model of effects, as one comparable value."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass, fields, replace
+from numbers import Real
+
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import one_of
+
+# By kind of value: the least, the greatest, and whether those two are allowed.
+_POSITIVE, _NOT_NEGATIVE = (0, 10**6, False), (0, 10**6, True)
+_CHANCE, _LEVEL, _SPREAD = (0, 1, True), (-6, 6, True), (0.3, 6, True)
+_RANGES = {
+    **dict.fromkeys(("size_mean", "drop_mean"), _LEVEL),
+    **dict.fromkeys(("size_sd", "drop_sd", "plateau_sd", "reversal_sd", "organ_sd"), _SPREAD),
+    **dict.fromkeys(("history_weight", "plateau", "reversal", "falls"), _CHANCE),
+    **dict.fromkeys(("threshold", "least_risk"), (0, 1, False)),
+    "rarity": (0, 0.39, True),
+    **dict.fromkeys(("common_lesions", "both_sexes"), _NOT_NEGATIVE),
+}
+_DOUBT = 10
+
+
+@dataclass(frozen=True)
+class EffectPrior:
+    """The prior of the model of effects, for `dose_effect` and `review`.
+
+    An effect's level is the logit of its extra risk: the share of animals that respond. A pair of
+    numbers is the two shapes of a Beta distribution.
+
+    Parameters
+    ----------
+    history_weight
+        The probability that a lesion's background in this study is like the history's.
+    rarity
+        The history's typical incidence b is weighted by b ** -`rarity`, since most lesions that
+        an organ could have never occur.
+    incidence, grades
+        A background unlike the history's is vague. These are its share of affected animals, and
+        its chance of each further grade.
+    size_mean, size_sd
+        The normal distribution of an effect's level at the top dose.
+    threshold
+        The chance that an effect ends with each step down in dose.
+    plateau, plateau_sd, reversal, reversal_sd, drop_mean, drop_sd
+        If it goes on, its level changes by a normal amount. With chance `plateau` the change is
+        small. With chance `reversal` it is large and in either direction, as when deaths hide a
+        lesion at the top dose. Otherwise it is a drop.
+    severity
+        At the top dose, a responder's extra chance of each further grade.
+    falls
+        The share of effects that are falls, for a lesion that every animal has. It shrinks in
+        proportion to the incidence.
+    least_risk
+        A dose counts as affected if its extra risk exceeds this.
+    odds, organ_sd
+        The odds of an effect on a rare lesion in one sex: their median over organs, and the
+        deviation of their logarithm.
+    common_lesions
+        A background incidence b multiplies those odds by 1 + `common_lesions` √b.
+    both_sexes
+        Given an effect in one sex, the odds of one in the other.
+
+    Examples
+    --------
+    >>> hcl.EffectPrior(size_mean=-1).label
+    'usual:size_mean=-1'
+    >>> hcl.EffectPrior().sceptical().label
+    'sceptical'
+    """
+
+    history_weight: float = 0.8
+    rarity: float = 0.37
+    incidence: tuple[float, float] = (0.03, 1.8)
+    grades: tuple[float, float] = (0.6, 1.5)
+    size_mean: float = 0.0
+    size_sd: float = 1.9
+    threshold: float = 0.28
+    plateau: float = 0.15
+    plateau_sd: float = 0.6
+    reversal: float = 0.02
+    reversal_sd: float = 4.0
+    drop_mean: float = 1.9
+    drop_sd: float = 1.15
+    severity: tuple[float, float] = (0.6, 0.8)
+    falls: float = 0.2
+    least_risk: float = 0.05
+    odds: float = 0.0005
+    organ_sd: float = 2.5
+    common_lesions: float = 13.0
+    both_sexes: float = 0.035
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            name, given = field.name, getattr(self, field.name)
+            if not isinstance(field.default, tuple):
+                object.__setattr__(self, name, _checked(name, given))
+            elif isinstance(given, list | tuple) and len(given) == 2:
+                object.__setattr__(self, name, tuple(_checked(name, each) for each in given))
+            else:
+                raise InputError(f"The prior's {name} must be two numbers, not {given!r}.")
+        if self.plateau + self.reversal > 1:
+            raise InputError("The prior's plateau and reversal cannot add up to more than 1.")
+
+    def sceptical(self) -> EffectPrior:
+        """Return this prior with a tenth of its `odds`."""
+        return replace(self, odds=self.odds / _DOUBT)
+
+    def generous(self) -> EffectPrior:
+        """Return this prior with ten times its `odds`."""
+        return replace(self, odds=self.odds * _DOUBT)
+
+    @property
+    def label(self) -> str:
+        """The prior as text that `prior=` and ``--prior`` accept."""
+        if name := next((name for name, prior in _named().items() if prior == self), None):
+            return name
+        usual = asdict(EffectPrior())
+        changed = [
+            f"{name}={'/'.join(f'{each:.12g}' for each in _as_tuple(value))}"
+            for name, value in asdict(self).items()
+            if value != usual[name]
+        ]
+        return f"usual:{','.join(changed)}"
+
+
+def as_effect_prior(prior: EffectPrior | str | None, history_weight: float | None) -> EffectPrior:
+    """Return the prior that a user means. A `history_weight` overrules the prior's own."""
+    if prior is None or isinstance(prior, str):
+        prior = _parse(prior or "usual")
+    if not isinstance(prior, EffectPrior):
+        raise InputError(
+            f"The prior must be an EffectPrior, or one of {', '.join(_named())}, not {prior!r}. "
+            "Priors of the limits, such as Graded, belong to control_limits."
+        )
+    return prior if history_weight is None else replace(prior, history_weight=history_weight)
+
+
+def _named() -> dict[str, EffectPrior]:
+    usual = EffectPrior()
+    return {"usual": usual, "sceptical": usual.sceptical(), "generous": usual.generous()}
+
+
+def _parse(text: str) -> EffectPrior:
+    name, _, changes = text.partition(":")
+    values = asdict(_named()[one_of(name.strip(), list(_named()), "prior of the effects")])
+    for change in filter(str.strip, changes.split(",")):
+        key, _, value = change.partition("=")
+        key = one_of(key.strip(), list(values), "value of the prior")
+        try:
+            numbers = tuple(map(float, value.split("/")))
+        except ValueError:
+            raise InputError(f"The prior's {key} must be a number, not {value!r}.") from None
+        values[key] = numbers if numbers[1:] else numbers[0]
+    return EffectPrior(**values)
+
+
+def _as_tuple(value: float | tuple[float, ...]) -> tuple[float, ...]:
+    return value if isinstance(value, tuple) else (value,)
+
+
+def _checked(name: str, value: object) -> float:
+    least, most, is_closed = _RANGES.get(name, _POSITIVE)
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not (least <= number <= most if is_closed else least < number < most):
+        span = f"from {least:g} to {most:,}" if is_closed else f"above {least:g} and below {most:,}"
+        raise InputError(f"The prior's {name} must be {span}, not {value!r}.")
+    return number

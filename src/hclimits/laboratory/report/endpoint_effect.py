@@ -1,0 +1,213 @@
+"""One endpoint's effect of treatment, as a notebook shows it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hclimits._utils.display import Block, Printable
+from hclimits._utils.errors import InputError, warn
+from hclimits.bayes.dose_response.background import history_background, vague_background
+from hclimits.bayes.dose_response.size import find_chance_beyond, find_risk_quantiles
+from hclimits.bayes.reweighting import WeightedDraws
+from hclimits.core.effect_prior import EffectPrior, as_effect_prior
+from hclimits.core.mcmc import Diagnostics
+from hclimits.laboratory.dataset.current_study import StudyEndpoint
+from hclimits.laboratory.effects.effect import MEANING, Effect
+from hclimits.laboratory.effects.stage import estimate_effects, uses_history
+from hclimits.laboratory.effects.views import dose_response_of, effect_values
+from hclimits.laboratory.report.wording import format_extra_risk, format_p_value, format_probability
+from hclimits.methods.analysis import DrawSettings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from hclimits.bayes.dose_response.sampling import EffectDraws
+
+
+class EndpointModel(NamedTuple):
+    """An endpoint with its history fitted, which any prior can be applied to."""
+
+    endpoint: StudyEndpoint
+    history: WeightedDraws | None
+    prior_probability: float | None
+    settings: DrawSettings
+
+    def estimate(self, prior: EffectPrior, odds_factor: float = 1) -> Effect:
+        draws = {self.endpoint: self.history} if self.history else {}
+        if (given := self.prior_probability) is not None:
+            given = odds_factor * given / (odds_factor * given + 1 - given)
+        return estimate_effects([self.endpoint], None, draws, self._apply(prior), given)[0]
+
+    def sample(self, prior: EffectPrior, effect: Effect) -> EffectDraws:
+        from hclimits.bayes.dose_response.sampling import SAMPLING, build_program, sample_effect
+
+        assert effect.compared
+        counts = effect.compared.counts
+        assert counts
+        sources = [(1.0, vague_background(prior, len(counts.control)))]
+        if self.history and uses_history(counts, self.history, prior):
+            past = history_background(self.history, prior, self.endpoint.lowest > 0)
+            sources = [(prior.history_weight, past), (1 - prior.history_weight, sources[0][1])]
+        program = build_program(counts, sources, self._apply(prior))
+        return sample_effect(program, self.settings.engine, SAMPLING, self.settings.seed)
+
+    def _apply(self, prior: EffectPrior) -> EffectPrior:
+        """A probability that the user states holds whatever the background is."""
+        return prior if self.prior_probability is None else replace(prior, common_lesions=0)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DoseEffect(Printable):
+    """One endpoint's effect of treatment; see `dose_effect`.
+
+    Attributes
+    ----------
+    probability, call
+        That treatment changed the finding, and 'likely', 'possible' or 'no sign'.
+    warnings
+        What weakens the result.
+    prior
+        The prior that was used.
+    """
+
+    probability: float
+    call: str
+    warnings: tuple[str, ...]
+    prior: EffectPrior
+    _effect: Effect
+    _model: EndpointModel
+
+    @property
+    def bayes_factor(self) -> float:
+        """How many times as probable the counts are with an effect as without one."""
+        return self._effect.bayes_factor or 0.0
+
+    @property
+    def prior_probability(self) -> float:
+        """The one that was given, or else that of such a lesion in a review."""
+        return self._model.prior_probability or self._effect.prior_probability or 0.0
+
+    @property
+    def doses(self) -> pd.DataFrame:
+        """A row per group, the control first, with what holds if there is an effect.
+
+        `extra_risk` is the median share of animals that respond, between the ends of its 95 %
+        interval; it is negative in a fall. `probability_affected` is the probability that it
+        exceeds the prior's `least_risk`. A group that was left out of the evidence has neither.
+        """
+        effect, endpoint = self._effect, self._effect.endpoint
+        assert effect.compared
+        assert effect.states is not None
+        beyond = find_chance_beyond(effect.states, self.prior.least_risk).sum(axis=1).clip(0, 1)
+        sizes = {group: [0.0] * 4 for group in endpoint.controls}
+        for group, states, chance in zip(
+            effect.compared.treated, effect.states, beyond, strict=True
+        ):
+            sizes[group] = [*find_risk_quantiles(states), chance]
+        rows = [
+            [group.name, counts.sum(), endpoint.affected(counts), *sizes.get(group, [np.nan] * 4)]
+            for group, counts in endpoint.current.items()
+        ]
+        columns = ["group", "examined", "affected", "extra_risk", "extra_risk_lower"]
+        frame = pd.DataFrame(rows, columns=[*columns, "extra_risk_upper", "probability_affected"])
+        return frame.astype({"examined": int, "affected": int})
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """R-hat, effective sample sizes and divergences of the draws that `to_arviz` returns."""
+        return self._draws.diagnostics
+
+    def to_arviz(self) -> Any:
+        """Return Stan's draws of the posterior given an effect, in ArviZ's container.
+
+        The posterior has `extra_risk` and its logit `level` by dose, and the `background`
+        incidence. Stan runs on the first call, and a warning names any problem that it had.
+        """
+        from hclimits.bayes.arviz_bridge import build_container
+        from hclimits.bayes.dose_response.sampling import label_draws
+
+        if problems := self.diagnostics.problems:
+            warn([f"Do not rely on these draws: {'; '.join(problems)}."])
+        assert self._effect.compared
+        doses = [group.name for group in self._effect.compared.treated]
+        return build_container(label_draws(self._draws, doses))
+
+    @cached_property
+    def _draws(self) -> EffectDraws:
+        return self._model.sample(self.prior, self._effect)
+
+    def prior_sensitivity(
+        self, priors: Mapping[str, EffectPrior | str] | None = None
+    ) -> pd.DataFrame:
+        """Return the result under other priors, a row each. The history is not fitted again.
+
+        Parameters
+        ----------
+        priors
+            By name. The default is this prior, its sceptical and generous variants, and those
+            that expect smaller effects, expect larger ones, or ignore the history. A
+            `prior_probability` that was given moves with each prior's `odds`.
+        """
+        own = self.prior
+        if priors is None:
+            priors = {
+                "as used": own,
+                "sceptical": own.sceptical(),
+                "generous": own.generous(),
+                "smaller effects": replace(own, size_mean=max(own.size_mean - 1.5, -6)),
+                "larger effects": replace(own, size_mean=min(own.size_mean + 1.5, 6)),
+                "without the history": replace(own, history_weight=0),
+            }
+        if not isinstance(priors, Mapping) or not priors:
+            raise InputError("Give the priors as a dict, from a name to an EffectPrior.")
+        chosen = (as_effect_prior(prior, None) for prior in priors.values())
+        rows = [effect_values(self._model.estimate(each, each.odds / own.odds)) for each in chosen]
+        shown = ["probability", "call", "bayes_factor", "from_group", "extra_risk"]
+        return pd.DataFrame(rows, pd.Index(list(priors), name="prior"))[shown]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return all that a row of `Review.effects` holds, as plain values."""
+        return effect_values(self._effect)
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw incidence and grades against dose, beside the historical studies."""
+        from hclimits.plots import canvas
+        from hclimits.plots.dose_response import add_key, draw_dose_response
+
+        ax, data = canvas.one_axes(ax, 2.8), dose_response_of(self._effect)
+        draw_dose_response(ax, data)
+        add_key(ax, data)
+        return ax
+
+    def _blocks(self) -> Iterator[Block]:
+        effect, endpoint = self._effect, self._effect.endpoint
+        groups = pd.Index([group.name for group in endpoint.current], name="Group")
+        counts = pd.DataFrame(list(endpoint.current.values()), groups, list(endpoint.categories))
+        yield counts.reset_index(allow_duplicates=True)
+        way = "rise" if effect.direction == "up" else "fall"
+        if len(endpoint.categories) == 2:
+            way += f" in {endpoint.categories[1 - endpoint.lowest]!r}"
+        start = f", a {way} from {effect.from_group.name}" if effect.from_group else ""
+        risk = f" The extra risk, in %, is {format_extra_risk(effect)}." if start else ""
+        without = format_probability(effect.probability_without_history)
+        yield (
+            f"Effect of treatment: {self.call}{start}. The probability is "
+            f"{format_probability(self.probability)}, from a Bayes factor of "
+            f"{self.bayes_factor:.3g} and a prior probability of {self.prior_probability:.2g}. It "
+            f"would be {format_probability(effect.probability_sceptical)} under a sceptical prior "
+            f"and {format_probability(effect.probability_generous)} under a generous one"
+            f"{f', and {without} without the history' if endpoint.studies else ''}.{risk} The "
+            f"p-value of the exact trend test for a rise is {format_p_value(effect.trend_p_value)}."
+        )
+        if effect.disagreement and self._model.prior_probability is None:
+            advice = " For a finding that was chosen in advance, give prior_probability."
+            yield effect.disagreement + (advice if effect.is_only_a_trend() else "")
+        elif effect.disagreement:
+            yield "The model and the trend test disagree. The test has no prior and no history."
+        yield MEANING
