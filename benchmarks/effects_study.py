@@ -183,11 +183,11 @@ def toxref(options):
             "tumours": flagged[scores["Kind"] == "tumour"].mean(),
             "false calls a study": flagged[~is_real].sum() / len(names),
         }
-    print(f"{is_real.sum()} findings in {len(names)} studies\n{pd.DataFrame(rows).T.round(3)}")
+    print(f"{is_real.sum()} findings in {len(names)} studies")
+    print(pd.DataFrame(rows).T.round(3).to_string())
     error = (scores["named"] - scores["lowest"]).dropna()
-    print(
-        f"Lowest dose of {len(error)}: {(error == 0).mean():.3f} right, {(error < 0).mean():.3f} too low"
-    )
+    right, too_low = (error == 0).mean(), (error < 0).mean()
+    print(f"The lowest dose of {len(error)} calls: {right:.3f} right, {too_low:.3f} too low")
 
 
 def count_calls(effects):

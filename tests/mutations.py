@@ -19,6 +19,7 @@ TAILS = "core/test_verdict.py::test_each_side_takes_its_own_tail"
 CHECKS = "checks/test_history.py::test_the"
 OUTLIERS = f"{CHECKS}_outliers_expected_count_and_number_of_tests"
 SOUND = "laboratory/limits/test_soundness.py::test_a"
+DOSES = "bayes/test_dose_response.py"
 CALLS = "laboratory/effects/test_calls.py"
 STUDY = "laboratory/report/test_study_numbers.py"
 LIMITS = "laboratory/report/test_limit_numbers.py"
@@ -204,17 +205,15 @@ BREAKS = [
         "values > ranks",
         "laboratory/effects/test_trend.py",
     ),
+    ("bayes/dose_response/evidence.py", "** (len(table) - dose)", "** 0", DOSES),
+    ("bayes/dose_response/levels.py", "(1 - prior.threshold) * drops", "drops", DOSES),
+    ("dose_response.stan", "log1p(common_lesions", "log1p(0 * common_lesions", DOSES),
+    ("functions/responses.stan", "  own[1] *= reach[1];", "", DOSES),
     (
-        "laboratory/effects/evidence.py",
-        "log_weights + log_plain[0] +",
-        "log_weights +",
-        "laboratory/effects/test_model.py",
-    ),
-    (
-        "laboratory/effects/sharing.py",
-        " - rates - novelties",
-        " - novelties",
-        "laboratory/effects/test_model.py",
+        "effects/sharing.py",
+        "stock * np.log1p",
+        "0 * np.log1p",
+        "laboratory/effects/test_behaviour.py",
     ),
     ("laboratory/effects/design.py", "3 * number > sizes[group]", "False", CALLS),
 ]

@@ -36,8 +36,11 @@ def draw_study(rng):
 
 @pytest.mark.parametrize(
     ("history", "lower", "others"),
-    [(RARE, NONE, [7, 0, 0, 0, 0]), (None, NONE, [7, 0, 0, 0, 0])]
-    + [([[0, 9, 1, 0, 0]] * 10, [0, 9, 1, 0, 0], [0, 6, 1, 0, 0])],
+    [
+        (RARE, NONE, [7, 0, 0, 0, 0]),
+        (None, NONE, [7, 0, 0, 0, 0]),
+        ([[0, 9, 1, 0, 0]] * 10, [0, 9, 1, 0, 0], [0, 6, 1, 0, 0]),
+    ],
 )
 def test_three_animals_weigh_more_with_each_worse_grade(history, lower, others):
     tops = [others + 3 * np.eye(5, dtype=int)[grade] for grade in range(1, 5)]
