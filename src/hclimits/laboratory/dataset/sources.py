@@ -11,7 +11,6 @@ from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.io.formats.loading import Loaded, Readable, load_cells
-from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.findings_table import findings_columns
 from hclimits.io.layouts.opening import Opened, open_plain, open_table
 from hclimits.io.layouts.reading_options import Condition, ReadingOptions, flag
@@ -25,7 +24,7 @@ from hclimits.laboratory.dataset.tabulated import (
     split_frame,
     to_frame,
 )
-from hclimits.laboratory.findings.column_roles import is_export
+from hclimits.laboratory.findings.column_roles import is_export, names_role
 from hclimits.laboratory.findings.columns import STUDY, STUDY_FACTS
 from hclimits.laboratory.findings.packages import is_send
 from hclimits.laboratory.findings.study import SourceFile
@@ -183,7 +182,7 @@ def _count_animals(
 
 
 def _is_study(column: str, counting: CountingOptions) -> bool:
-    return key(column) == key(counting.study) if counting.study else vocabulary.names_study(column)
+    return key(column) == key(counting.study) if counting.study else names_role(column, "study")
 
 
 def _chooses_animals(condition: Condition, exports: list[Table]) -> bool:
