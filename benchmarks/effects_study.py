@@ -1,7 +1,7 @@
 """The review's calls of effects, against pathologists' calls, real nulls and planted effects.
 
     python benchmarks/effects_study.py tggates FOLDER DATA
-    python benchmarks/effects_study.py toxref FOLDER INCIDENCES.csv.gz [--studies 150]
+    python benchmarks/effects_study.py toxref FOLDER INCIDENCES.csv.gz
     python benchmarks/effects_study.py shams FOLDER EXPORT.csv
     python benchmarks/effects_study.py simulated FOLDER [--runs 20]
 
@@ -165,8 +165,7 @@ def score_toxref(real):
 def toxref(options):
     data = pd.read_csv(options.data, keep_default_na=False)
     # The prior was set on the other half.
-    held_out = np.sort(data["Study"].unique())[1::2]
-    names = np.random.default_rng(1).permutation(held_out)[: options.studies]
+    names = np.sort(data["Study"].unique())[1::2]
     scores = pd.concat(
         kept(options.folder / f"{name}.csv", partial(score_toxref, data[data["Study"] == name]))
         for name in names
@@ -273,7 +272,6 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("data", type=Path, nargs="?")
     parser.add_argument("--runs", type=int, default=20)
-    parser.add_argument("--studies", type=int, default=150)
     options = parser.parse_args()
     parts[options.part](options)
 

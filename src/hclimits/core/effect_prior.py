@@ -73,12 +73,12 @@ class EffectPrior:
 
     history_weight: float = 0.8
     rarity: float = 0.37
-    incidence: tuple[float, float] = (0.03, 1.8)
+    incidence: tuple[float, float] = (0.04, 2.5)
     grades: tuple[float, float] = (0.6, 1.5)
     size_mean: float = 0.0
     size_sd: float = 1.9
     threshold: float = 0.28
-    plateau: float = 0.15
+    plateau: float = 0.16
     plateau_sd: float = 0.6
     reversal: float = 0.02
     reversal_sd: float = 4.0
@@ -87,10 +87,10 @@ class EffectPrior:
     severity: tuple[float, float] = (0.6, 0.8)
     falls: float = 0.2
     least_risk: float = 0.05
-    odds: float = 0.0005
-    organ_sd: float = 2.5
+    odds: float = 0.0006
+    organ_sd: float = 2.3
     common_lesions: float = 13.0
-    both_sexes: float = 0.035
+    both_sexes: float = 0.04
 
     def __post_init__(self) -> None:
         for field in fields(self):
