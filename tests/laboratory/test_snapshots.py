@@ -4,9 +4,10 @@ After an intended change, delete its file in fixtures/snapshots. The next run wr
 """
 
 import io
+import re
 
 import pandas as pd
-from studies import reviewed, table
+from studies import NAMED, reviewed, table
 from support import FIXTURES
 
 import hclimits as hcl
@@ -30,3 +31,11 @@ def test_the_effects_and_limits_of_a_review():
     review = reviewed(table())
     limits = review.to_frame()[["Finding", "group", "affected", "within", "new", "p_value"]]
     assert_unchanged(pd.concat([review.effects, limits]), "review.csv")
+
+
+def test_the_finished_page_of_a_review():
+    review = hcl.review(table().query("Study == 'Now'"), rng=1, **NAMED)
+    text = review.html.partition("</style>")[2].partition("Methods and record</h2>")[0]
+    lines = re.sub(r"<[^>]*>", " ", text.replace("<tr", "\n<tr")).splitlines()
+    words = filter(None, (" ".join(line.split()) for line in lines))
+    assert_unchanged(pd.DataFrame({"line": list(words)}), "page.csv")
