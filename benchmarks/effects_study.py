@@ -23,10 +23,10 @@ from simulated_studies import DOSES, OPTIONS, Laboratory
 
 import hclimits as hcl
 from hclimits.bayes.reweighting import reweight
-from hclimits.laboratory.dataset.reading import read_study
 from hclimits.laboratory.effects.effect import LIKELY, POSSIBLE
 from hclimits.laboratory.effects.stage import estimate_effects
 from hclimits.laboratory.effects.views import effects_frame
+from hclimits.laboratory.endpoints.reading import read_study
 
 BY, ALPHA, HISTORY = ["Organ", "Finding"], 0.05, 20
 

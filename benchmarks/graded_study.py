@@ -20,12 +20,12 @@ from hclimits._utils.files import write_whole
 from hclimits._utils.progress import hidden
 from hclimits._utils.seeds import stream
 from hclimits._utils.workers import run_tasks
+from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.models.auto import find_difference_from_paper
 from hclimits.core.counts import Counts
 from hclimits.core.priors import PRIORS
 from hclimits.core.spec import Request
 from hclimits.io.stored.grids import read_grid
-from hclimits.methods.analysis import DrawSettings
 from hclimits.methods.table import BY_NAME
 from hclimits.simulation.generators import GENERATORS
 from hclimits.simulation.scenario import draw_groups, stream_key, template

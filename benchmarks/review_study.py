@@ -24,11 +24,11 @@ from one_chain import sample_once
 from simulated_studies import Laboratory
 
 import hclimits as hcl
+from hclimits.bayes.engines.choice import DrawSettings
+from hclimits.bayes.history_fit import REWEIGHTING, fit_history
+from hclimits.bayes.predictions import Predictor
 from hclimits.core.spec import Request
-from hclimits.laboratory.dataset.reading import read_study
-from hclimits.laboratory.limits.posteriors import REWEIGHTING, fit_history
-from hclimits.laboratory.limits.predictions import Predictor
-from hclimits.methods.analysis import DrawSettings
+from hclimits.laboratory.endpoints.reading import read_study
 
 ALPHA = 0.05
 FLAGS = "--current-where Study=Now --by Organ --by Finding --by Sex --group Group --control Control"

@@ -158,7 +158,7 @@ BREAKS = [
         "bayes/test_graded.py::test_an_odd_study_stretches_the_limits_and_is_named",
     ),
     (
-        "laboratory/limits/predictions.py",
+        "bayes/predictions.py",
         "m.compute_tails(factor)",
         "m.compute_tails(1)",
         f"{SOUND}_stretch_names_its_study_and_enters_every_p_value",
@@ -170,7 +170,7 @@ BREAKS = [
         f"{SOUND}_stretch_names_its_study_and_enters_every_p_value",
     ),
     (
-        "laboratory/limits/posteriors.py",
+        "bayes/history_fit.py",
         "if not fit.diagnostics.ok:",
         "if False:",
         f"{SOUND}_brief_fit_with_problems_is_run_again_in_full",
@@ -182,13 +182,13 @@ BREAKS = [
         f"{SOUND}_verdict_is_borderline_only_near_its_level",
     ),
     (
-        "laboratory/limits/p_values.py",
+        "stats/p_values.py",
         "rates = by_chance /",
         "rates = 0 * by_chance /",
         f"{SOUND}_lone_plain_effect_stands_out_among_20_000_comparisons",
     ),
     (
-        "laboratory/limits/p_values.py",
+        "stats/p_values.py",
         "apart) * lesser",
         "apart) * 0",
         "laboratory/limits/test_p_values.py",
@@ -200,7 +200,7 @@ BREAKS = [
         "laboratory/dataset/test_tabulated.py",
     ),
     (
-        "laboratory/effects/trend.py",
+        "stats/trend.py",
         "values >= ranks",
         "values > ranks",
         "laboratory/effects/test_trend.py",
@@ -210,12 +210,12 @@ BREAKS = [
     ("dose_response.stan", "log1p(common_lesions", "log1p(0 * common_lesions", DOSES),
     ("functions/responses.stan", "  own[1] *= reach[1];", "", DOSES),
     (
-        "effects/sharing.py",
+        "bayes/dose_response/sharing.py",
         "stock * np.log1p",
         "0 * np.log1p",
         "laboratory/effects/test_behaviour.py",
     ),
-    ("laboratory/effects/design.py", "3 * number > sizes[group]", "False", CALLS),
+    ("laboratory/effects/comparison.py", "3 * number > sizes[group]", "False", CALLS),
 ]
 # By test of the numbers in finished documents, the breaks that it should notice.
 # A file's path may leave out the folder laboratory.
@@ -254,16 +254,16 @@ SHOWN = {
         ("plots/dose_response.py", "(1 - history[:, 0] /", "(history[:, 1] /"),
     ],
     "io/test_percent_in_a_cell.py": [
-        ("io/layouts/annotations.py", "-0.5 - 1e-6 <= gap", "-1 <= gap"),
-        ("io/layouts/annotations.py", "gap < 1 - 1e-6", "gap <= 1"),
-        ("io/layouts/annotations.py", " * 10 ** len(decimals)", ""),
+        ("io/tables/annotations.py", "-0.5 - 1e-6 <= gap", "-1 <= gap"),
+        ("io/tables/annotations.py", "gap < 1 - 1e-6", "gap <= 1"),
+        ("io/tables/annotations.py", " * 10 ** len(decimals)", ""),
         ("io/layouts/incidence.py", "cell.fits(sizes[place]) and ", ""),
     ],
     f"{STUDY}::test_years_keeps_the_studies_of_just_that_many_years": [
         ("cli/review.py", "given(years=years, ", "given("),
-        ("dataset/matching.py", "years - 1e-9", "years - 1 - 1e-9"),
-        ("dataset/matching.py", "years - 1e-9", "years + 1e-9"),
-        ("dataset/matching.py", "(starts > start) | ", ""),
+        ("endpoints/matching.py", "years - 1e-9", "years - 1 - 1e-9"),
+        ("endpoints/matching.py", "years - 1e-9", "years + 1e-9"),
+        ("endpoints/matching.py", "(starts > start) | ", ""),
     ],
     f"{STUDY}::test_the_steps_of_a_short_scale_stand_under_their_grades": [
         ("findings/counting.py", "3: (2, 3, 5)", "3: (1, 2, 3)"),
@@ -275,13 +275,13 @@ SHOWN = {
     ],
     f"{LIMITS}::test_the_p_value_against_the_history_is_stans": [
         (
-            "limits/predictions.py",
+            "bayes/predictions.py",
             "min(self.p_below[cells].min(), self.p_above[cells].min())",
             "self.p_above[cells].min()",
         ),
-        ("limits/predictions.py", "np.vstack([groups, -groups])", "np.vstack([groups, groups])"),
-        ("limits/predictions.py", "test.p_values[: len(margins)], test", "at_least, test"),
-        ("limits/predictions.py", " * draws.weights", " + 0 * draws.weights"),
+        ("bayes/predictions.py", "np.vstack([groups, -groups])", "np.vstack([groups, groups])"),
+        ("bayes/predictions.py", "test.p_values[: len(margins)], test", "at_least, test"),
+        ("bayes/predictions.py", " * draws.weights", " + 0 * draws.weights"),
     ],
     f"{EFFECTS}::test_the_draws_kept_for_the_effects_count_as_often_as_their_weights_say": [
         (
@@ -306,14 +306,14 @@ SHOWN = {
     ],
     f"{LIMITS}::test_the_adjustment_of_like_tests_is_benjamini_and_hochbergs": [
         ("limits/stage.py", "adjust_p_values(p_values, tests).tolist()", "p_values.tolist()"),
-        ("limits/p_values.py", "np.arange(1, len(order) + 1)", "np.arange(2, len(order) + 2)"),
-        ("limits/p_values.py", "np.minimum.accumulate(rates[::-1])[::-1]", "rates"),
+        ("stats/p_values.py", "np.arange(1, len(order) + 1)", "np.arange(2, len(order) + 2)"),
+        ("stats/p_values.py", "np.minimum.accumulate(rates[::-1])[::-1]", "rates"),
         ("report/second_look.py", "result.adjusted_p_value", "result.p_value"),
         ("report/frames.py", "result.adjusted_p_value", "result.p_value"),
         ("report/wording.py", "math.ceil(value", "math.floor(value"),
     ],
     f"{LIMITS}::test_a_comparison_that_can_reach_no_small_p_value_costs_the_others_nothing": [
-        ("limits/p_values.py", "rates = by_chance /", "rates = len(order) * p_values[order] /"),
+        ("stats/p_values.py", "rates = by_chance /", "rates = len(order) * p_values[order] /"),
     ],
     f"{LIMITS}::test_a_group_too_large_for_the_closed_form_has_stans_p_value_too": [
         (
@@ -324,8 +324,8 @@ SHOWN = {
     ],
     f"{LIMITS}::test_a_group_is_outside_when_alpha_is_exactly_its_p_value": [
         ("limits/results.py", "self.p_value > self.spec.alpha", "self.p_value >= self.spec.alpha"),
-        ("limits/predictions.py", "self.p_above <= self", "self.p_above < self"),
-        ("limits/predictions.py", "self.p_below <= self", "self.p_below < self"),
+        ("bayes/predictions.py", "self.p_above <= self", "self.p_above < self"),
+        ("bayes/predictions.py", "self.p_below <= self", "self.p_below < self"),
     ],
     f"{EFFECTS}::test_the_extra_risk_in_large_groups_is_the_plain_one": [
         (

@@ -2,6 +2,7 @@
 
 from hclimits._utils.errors import InputError, warn
 from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.fitted import bayes_method
 from hclimits.bayes.fitting import fit_model
 from hclimits.bayes.models.model import build_model, choose_prior
@@ -12,7 +13,7 @@ from hclimits.core.counts import Group, History
 from hclimits.core.priors import Prior, Priors, as_priors
 from hclimits.core.spec import Judge, Request
 from hclimits.io.histories import as_counts
-from hclimits.methods.analysis import Analysis, DrawSettings
+from hclimits.methods.analysis import Analysis
 
 
 def check_history(

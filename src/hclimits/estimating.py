@@ -6,6 +6,7 @@ from dataclasses import replace
 from hclimits._utils.errors import warn
 from hclimits._utils.options import fraction, whole
 from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.fitting import fit_model
 from hclimits.bayes.models.model import build_model, choose_prior, choose_priors
 from hclimits.bayes.posterior import Posterior
@@ -18,7 +19,7 @@ from hclimits.core.spec import Judge, Request, future_size_for
 from hclimits.frequentist.estimates import point_fit
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES, Bootstrap, BootstrapResiduals
 from hclimits.io.histories import as_counts
-from hclimits.methods.analysis import Analysis, DrawSettings
+from hclimits.methods.analysis import Analysis
 from hclimits.methods.comparison import Comparison, build_comparison
 from hclimits.methods.table import (
     DEFAULT_METHOD,

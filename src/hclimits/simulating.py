@@ -16,7 +16,7 @@ from hclimits._utils.progress import progress
 from hclimits._utils.seeds import Seed, recorded_seed, stream
 from hclimits._utils.version import versions
 from hclimits._utils.workers import run_tasks
-from hclimits.bayes.engines.choice import engine_for_many_fits
+from hclimits.bayes.engines.choice import DrawSettings, engine_for_many_fits
 from hclimits.bayes.models.dirichlet_multinomial import DirichletMultinomial
 from hclimits.bayes.models.model import choose_priors
 from hclimits.core.counts import History, caution_about_order
@@ -25,7 +25,6 @@ from hclimits.core.spec import Judge, Request
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
 from hclimits.io.histories import as_counts
 from hclimits.io.stored.study_folder import StudyFolder
-from hclimits.methods.analysis import DrawSettings
 from hclimits.methods.table import METHODS, on_scale, refuse_unused, under_priors
 from hclimits.simulation.baselines import BASELINES
 from hclimits.simulation.coverage_result import Coverage

@@ -1,5 +1,7 @@
 """What a POSIX shell does for a command, and Windows' shells do not."""
 
+from __future__ import annotations
+
 import glob
 import os
 import re
@@ -60,3 +62,15 @@ def expand_to_one(name: str | None) -> str | None:
     if others:
         raise InputError(f"{name} matches {len(others) + 1} files, and one is needed. Name it.")
     return first
+
+
+def flag(option: str, value: object = None) -> str:
+    """An option as it is typed on the command line."""
+    name = f"--{option.replace('_', '-')}"
+    if isinstance(value, list | tuple):
+        value = ",".join(map(quote_in_list, value))
+    return name if value is None else f"{name} {quote(str(value))}"
+
+
+def quote_in_list(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"' if {",", '"'} & set(name) else name

@@ -1,5 +1,7 @@
 """Users' text, made comparable or safe to show."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 
@@ -16,3 +18,13 @@ def usual_width(text: str) -> str:
     """Return the text with full-width letters, digits and signs in their usual form."""
     # NFKC on all of it would also turn 10³ into 103.
     return _OTHER_WIDTH.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
+
+
+_ZERO_DECIMALS = re.compile(r"(\d+)[.,]00?")
+
+
+def key(text: str) -> str:
+    """What two spellings of one value share: 'Slight' and 'slight', '2' and '2.0'."""
+    if text.endswith("0") and (match := _ZERO_DECIMALS.fullmatch(text)):
+        return match[1]
+    return text.casefold()

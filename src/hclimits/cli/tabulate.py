@@ -95,7 +95,7 @@ def tabulate(
         alike = counted(len(made.similar), "term looks", "terms look")
         console.tell(f"{alike} like another. To list them, add --draft-mapping terms.xlsx.")
     if path and len(names) > 1:
-        from hclimits.io.layouts.reading_options import flag
+        from hclimits._utils.shell import flag
 
         latest = (
             made.table.sort_values("Start")["Study"].iloc[-1]

@@ -9,20 +9,20 @@ from hclimits._utils.errors import InputError, warn
 from hclimits.core.counts import Counts
 from hclimits.core.endpoints import Endpoints, Key, format_endpoint, label_endpoints
 from hclimits.io.formats.loading import Readable
-from hclimits.io.layouts import reading_options as parse
 from hclimits.io.layouts.assembly import Assembler
 from hclimits.io.layouts.denominators import refuse_findings_by_animal
 from hclimits.io.layouts.doubts import Doubts
-from hclimits.io.layouts.findings_table import findings_columns, without_organ_rows
+from hclimits.io.layouts.findings_table import without_organ_rows
 from hclimits.io.layouts.implied_rows import carried_down, repeated, with_absent_rows
 from hclimits.io.layouts.opening import open_table
-from hclimits.io.layouts.reading_options import Conditions, Merges, Names, ReadingOptions
-from hclimits.io.layouts.selection import endpoints, selected
-from hclimits.io.layouts.table import Table
 from hclimits.io.layouts.totals import without_totals
 from hclimits.io.layouts.wide_columns import count_columns
 from hclimits.io.layouts.wide_groups import without_unlabelled_total
 from hclimits.io.structure import StructureColumns, advising_on_litters, assemble_counts
+from hclimits.io.tables import options as parse
+from hclimits.io.tables.options import Conditions, Merges, Names, ReadingOptions
+from hclimits.io.tables.selection import endpoints, selected
+from hclimits.io.tables.table import Table, findings_columns
 
 
 @overload

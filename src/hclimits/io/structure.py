@@ -12,17 +12,18 @@ import numpy as np
 from hclimits._utils.arrays import Floats, Integers, Numbers, frozen
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits.core import vocabulary
 from hclimits.core.counts import Counts
 from hclimits.core.structure import MAX_LITTER_SIZE, Litters, Structure, Term, as_term, format_value
-from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.assembly import Assembler
-from hclimits.io.layouts.dates import order_values
 from hclimits.io.layouts.doubts import Doubts, doubt_mixed_rows, refuse_other_kind
 from hclimits.io.layouts.groups import Groups
-from hclimits.io.layouts.numbers import looks_like_number, refuse_failed
-from hclimits.io.layouts.reading_options import ReadingOptions, flag
-from hclimits.io.layouts.selection import combinations
-from hclimits.io.layouts.table import Table
+from hclimits.io.tables.dates import order_values
+from hclimits.io.tables.numbers import looks_like_number, refuse_failed
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.selection import combinations
+from hclimits.io.tables.table import Table
 
 MAX_LEVELS = 200
 _DATE = re.compile(

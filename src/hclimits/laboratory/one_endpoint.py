@@ -11,16 +11,16 @@ from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError, warn
 from hclimits._utils.options import fraction, listed, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits.bayes.engines.choice import DrawSettings
+from hclimits.bayes.history_fit import fit_history
 from hclimits.core.counts import Counts, Group, History, current_counts, refuse_structure
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.grade_names import direction
 from hclimits.io.histories import as_counts
-from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
+from hclimits.laboratory.endpoints.current_study import StudyEndpoint, StudyGroup
 from hclimits.laboratory.findings.controls import names_control
 from hclimits.laboratory.findings.doses import amount, dose_level
-from hclimits.laboratory.limits.posteriors import fit_history
 from hclimits.laboratory.report.endpoint_effect import DoseEffect, EndpointModel
-from hclimits.methods.analysis import DrawSettings
 
 
 def dose_effect(

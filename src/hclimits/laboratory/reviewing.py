@@ -7,21 +7,21 @@ from typing import Any
 from hclimits._utils.errors import warn
 from hclimits._utils.options import fraction, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.spec import ALTERNATIVES, SCALES, Request
 from hclimits.io.formats.loading import Readable
-from hclimits.io.layouts.reading_options import Conditions, Names
-from hclimits.laboratory.dataset.reading import read_study
+from hclimits.io.tables.options import Conditions, Names
 from hclimits.laboratory.effects.stage import estimate_effects
 from hclimits.laboratory.effects.views import describe_methods
+from hclimits.laboratory.endpoints.reading import read_study
 from hclimits.laboratory.findings.columns import DOMAIN
 from hclimits.laboratory.limits.stage import judge_study
-from hclimits.laboratory.record import build_record, build_review_command
 from hclimits.laboratory.report import sentences
 from hclimits.laboratory.report.control_groups import list_control_differences
+from hclimits.laboratory.report.record import build_record, build_review_command
 from hclimits.laboratory.report.result import Review
 from hclimits.laboratory.report.study_results import StudyResults
-from hclimits.methods.analysis import DrawSettings
 
 
 def review(

@@ -15,14 +15,16 @@ from hclimits._utils.errors import InputError, warn
 from hclimits._utils.files import FilePath, real_path, refuse_shared_names, write_whole
 from hclimits._utils.options import listed, one_of, whole
 from hclimits._utils.progress import progress
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
 from hclimits._utils.version import __version__
 from hclimits.io.formats.cells import as_text
 from hclimits.io.formats.loading import Loaded, Readable
 from hclimits.io.formats.writing import csv_file, workbook
-from hclimits.io.layouts import reading_options as parse
-from hclimits.io.layouts.opening import Opened, open_plain
-from hclimits.io.layouts.reading_options import Condition, Conditions, Names, flag
-from hclimits.io.layouts.table import key
+from hclimits.io.layouts.opening import open_plain
+from hclimits.io.tables import options as parse
+from hclimits.io.tables.options import Condition, Conditions, Names
+from hclimits.io.tables.table import Opened
 from hclimits.laboratory.findings.column_roles import read_study_facts
 from hclimits.laboratory.findings.columns import SPECIES
 from hclimits.laboratory.findings.controls import settle_groups

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from hclimits._utils.options import set_fields
-from hclimits.bayes.engines.choice import engine_name
+from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.fitting import fit_model
 from hclimits.bayes.models.model import build_model
@@ -16,20 +15,6 @@ from hclimits.frequentist.estimates import PointFit, point_fit
 from hclimits.frequentist.normal import normal_region
 from hclimits.frequentist.resampling import BootstrapResiduals
 from hclimits.methods.table import refuse_scale
-
-
-@dataclass(frozen=True)
-class DrawSettings:
-    """Sampler settings: the seed, the engine and the numbers of draws."""
-
-    seed: int
-    engine: str = "auto"
-    replicates: int | None = None
-    predictive_draws: int | None = None
-    brief: bool = False
-
-    def __post_init__(self) -> None:
-        set_fields(self, engine=engine_name(self.engine))
 
 
 @dataclass

@@ -4,11 +4,11 @@ import os
 from contextlib import suppress
 from typing import Any
 
-from hclimits._utils.shell import quote
+from hclimits._utils.shell import flag, quote
+from hclimits._utils.text import key
 from hclimits.core.counts import Counts, format_counts
 from hclimits.core.source import file_name, is_overruled
-from hclimits.io.layouts.reading_options import REPEATED, flag
-from hclimits.io.layouts.table import key
+from hclimits.io.tables.options import REPEATED
 
 
 def build_command(name: str, history: Counts, alone: bool, options: dict[str, Any]) -> str | None:

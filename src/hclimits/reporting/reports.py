@@ -11,6 +11,7 @@ from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError, warn
 from hclimits._utils.files import FilePath, write_whole
 from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.models.model import choose_prior
 from hclimits.core.counts import Group, History
 from hclimits.core.endpoints import (
@@ -30,7 +31,7 @@ from hclimits.documents.document import Document, Paragraph, Part
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word, is_word
 from hclimits.io.histories import as_counts
-from hclimits.methods.analysis import Analysis, DrawSettings
+from hclimits.methods.analysis import Analysis
 from hclimits.methods.table import DEFAULT_METHOD, named_method
 from hclimits.reporting import prose
 from hclimits.reporting.command import build_command

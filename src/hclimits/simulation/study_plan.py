@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.core.method import Method
 from hclimits.core.priors import Prior
 from hclimits.core.spec import Request
-from hclimits.methods.analysis import DrawSettings
 from hclimits.methods.table import under_priors
 from hclimits.simulation.baselines import BASELINES
 from hclimits.simulation.scenario import Scenario, template

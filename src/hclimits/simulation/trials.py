@@ -11,7 +11,7 @@ from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import EngineError
 from hclimits._utils.progress import hidden
 from hclimits._utils.seeds import stream
-from hclimits.bayes.engines.choice import ENGINES
+from hclimits.bayes.engines.choice import ENGINES, DrawSettings
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS
 from hclimits.bayes.models.model import model_class
 from hclimits.core.caution_rules import draws_needed
@@ -20,7 +20,7 @@ from hclimits.core.method import Method
 from hclimits.core.priors import AUTO
 from hclimits.core.spec import LimitSpec
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
-from hclimits.methods.analysis import Analysis, DrawSettings
+from hclimits.methods.analysis import Analysis
 from hclimits.methods.table import named_methods
 from hclimits.simulation.baselines import BASELINES, baseline_limits
 from hclimits.simulation.generators import Shares

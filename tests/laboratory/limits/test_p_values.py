@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hclimits.laboratory.limits.p_values import Attainable, RankTest, adjust_p_values
 from hclimits.stats import builders
+from hclimits.stats.p_values import Attainable, RankTest, adjust_p_values
 
 
 def rank_test_of(shares, size):

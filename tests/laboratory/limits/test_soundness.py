@@ -11,13 +11,13 @@ from scipy.special import expit, logit
 from studies import GRADES, NAMED, reviewed
 
 import hclimits as hcl
+from hclimits.bayes import history_fit as posteriors
 from hclimits.bayes import reweighting
+from hclimits.bayes.engines.choice import DrawSettings
+from hclimits.bayes.predictions import Predictor
 from hclimits.core.spec import Request
-from hclimits.laboratory.dataset.reading import read_study
-from hclimits.laboratory.limits import posteriors
-from hclimits.laboratory.limits.predictions import Predictor
+from hclimits.laboratory.endpoints.reading import read_study
 from hclimits.laboratory.limits.stage import judge_study
-from hclimits.methods.analysis import DrawSettings
 from hclimits.stats.importance import normalise, pareto_k
 
 

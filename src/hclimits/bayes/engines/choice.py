@@ -1,10 +1,11 @@
 """Choosing an engine."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from importlib.util import find_spec
 
 from hclimits._utils.errors import EngineError
-from hclimits._utils.options import one_of
+from hclimits._utils.options import one_of, set_fields
 from hclimits.bayes.engines.cmdstan_engine import CmdStanEngine, cmdstan_is_configured
 from hclimits.bayes.engines.sampling import Chains, Engine, Program
 from hclimits.bayes.engines.stanli_engine import StanliEngine
@@ -38,3 +39,17 @@ def start_sampling(
             notes.append(Caution.of("engine", error=str(error)))
     engine = ENGINES["stanli" if name == "auto" else name]()
     return engine, engine.sample(program, settings, seed), notes
+
+
+@dataclass(frozen=True)
+class DrawSettings:
+    """Sampler settings: the seed, the engine and the numbers of draws."""
+
+    seed: int
+    engine: str = "auto"
+    replicates: int | None = None
+    predictive_draws: int | None = None
+    brief: bool = False
+
+    def __post_init__(self) -> None:
+        set_fields(self, engine=engine_name(self.engine))

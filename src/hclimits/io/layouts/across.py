@@ -4,11 +4,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hclimits._utils.errors import InputError
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
 from hclimits.core.grade_names import distinct_names, rough_rank
-from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.headings import refuse_repeated
-from hclimits.io.layouts.numbers import looks_like_count
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.tables.numbers import looks_like_count
+from hclimits.io.tables.table import Table
 
 
 class Across(NamedTuple):

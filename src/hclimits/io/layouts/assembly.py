@@ -10,26 +10,27 @@ from hclimits._utils.arrays import Floats
 from hclimits._utils.display import counted
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
 from hclimits.core.cautions import Caution
 from hclimits.core.count_rules import check_shape
 from hclimits.core.counts import Counts
 from hclimits.core.grade_names import in_grade_order
 from hclimits.core.source import Source, row_ranges
-from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.denominators import about_unaffected, refuse_unexamined_as_unaffected
 from hclimits.io.layouts.doubts import Doubts, doubt_mixed_rows, refuse_other_kind
-from hclimits.io.layouts.findings_table import findings_columns, merge_ungraded, settled
+from hclimits.io.layouts.findings_table import merge_ungraded, settled
 from hclimits.io.layouts.groups import Groups
 from hclimits.io.layouts.long_columns import doubt_divided_groups, grade_scale, with_evident_columns
 from hclimits.io.layouts.long_groups import long_groups
 from hclimits.io.layouts.merging import merged
-from hclimits.io.layouts.numbers import refuse_failed
-from hclimits.io.layouts.opening import Opened
-from hclimits.io.layouts.reading_options import ReadingOptions, flag
 from hclimits.io.layouts.stated_sizes import has_sizes
-from hclimits.io.layouts.table import Table, key, matching
 from hclimits.io.layouts.wide_columns import count_columns, unknown_count_columns
 from hclimits.io.layouts.wide_groups import label_column, wide_groups
+from hclimits.io.tables.numbers import refuse_failed
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.table import Opened, Table, findings_columns, matching
 
 
 @dataclass(frozen=True, eq=False)

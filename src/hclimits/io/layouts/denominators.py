@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 
 from hclimits._utils.errors import InputError
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
 from hclimits.core.grade_names import is_unaffected, rough_rank
 from hclimits.core.result_words import NO_FINDING, NOT_EXAMINED
-from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.groups import Groups
-from hclimits.io.layouts.reading_options import ReadingOptions, flag
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.table import Table
 
 
 def refuse_findings_by_animal(whole: Table, options: ReadingOptions) -> None:

@@ -7,11 +7,13 @@ import numpy as np
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
 from hclimits.core.grade_names import words
-from hclimits.io.layouts import vocabulary
-from hclimits.io.layouts.reading_options import ReadingOptions, flag
-from hclimits.io.layouts.selection import combinations
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.selection import combinations
+from hclimits.io.tables.table import Table
 
 _MOST_KINDS = 8
 

@@ -7,26 +7,19 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
 from hclimits.core.cautions import Caution
 from hclimits.io.layouts.doubts import Doubts
 from hclimits.io.layouts.merging import merged
-from hclimits.io.layouts.reading_options import Merge, ReadingOptions, flag
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.tables.options import Merge, ReadingOptions
+from hclimits.io.tables.table import Table
 
-_NEEDED = ("finding", "examined", "none", "ungraded")
 # These may differ from row to row without remark, whatever they hold.
 _DESCRIPTIVE = ("study", "start", "vehicle", "group", "dose", "test article", "positive control")
 _OF_ANIMALS = ("control type", "early deaths", "group size", "region", "modifiers")
 # Each with the value that a history usually wants.
 _NEVER_MIXED = {"control": "yes", "phase": "main", "species": None, "domain": None}
-
-
-def findings_columns(table: Table) -> list[str]:
-    """The columns of counts, if this is such a table."""
-    keys = [key(name) for name in table.header]
-    if not set(_NEEDED) <= set(keys):
-        return []
-    return list(table.header[keys.index("none") : keys.index("ungraded") + 1])
 
 
 def without_organ_rows(table: Table, options: ReadingOptions) -> Table:

@@ -6,10 +6,11 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, Numbers
 from hclimits._utils.errors import InputError
+from hclimits._utils.text import key
 from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.core.grade_names import is_unaffected
-from hclimits.io.layouts.reading_options import ReadingOptions
-from hclimits.io.layouts.table import Table, key, matching
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.table import Table, matching
 
 UNAFFECTED = "Unaffected"
 

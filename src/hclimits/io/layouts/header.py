@@ -7,13 +7,14 @@ import numpy as np
 
 from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
 from hclimits.core.grade_names import distinct_names
 from hclimits.io.formats.cells import Cells
-from hclimits.io.layouts import vocabulary
-from hclimits.io.layouts.annotations import annotated
 from hclimits.io.layouts.headings import refuse_repeated, under_two_rows
-from hclimits.io.layouts.numbers import looks_like_count, looks_like_number
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.tables.annotations import annotated
+from hclimits.io.tables.numbers import looks_like_count, looks_like_number
+from hclimits.io.tables.table import Table
 
 _ROWS_SEARCHED = 200
 

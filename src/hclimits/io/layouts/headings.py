@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hclimits._utils.errors import InputError
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
 from hclimits.core.grade_names import distinct_names, rough_rank
-from hclimits.io.layouts import vocabulary
-from hclimits.io.layouts.annotations import HEADER_NOTE
-from hclimits.io.layouts.numbers import looks_like_count
 from hclimits.io.layouts.stated_sizes import is_annotated
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.tables.annotations import HEADER_NOTE
+from hclimits.io.tables.numbers import looks_like_count
+from hclimits.io.tables.table import Table
 
 
 def refuse_repeated(names: Sequence[str], places: Sequence[int], where: str) -> None:

@@ -8,12 +8,13 @@ import pandas as pd
 from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
 from hclimits.io.formats.cells import MAX_CELLS, too_large
-from hclimits.io.layouts import vocabulary
-from hclimits.io.layouts.numbers import counts
-from hclimits.io.layouts.reading_options import ReadingOptions
-from hclimits.io.layouts.selection import combinations
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.tables.numbers import counts
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.selection import combinations
+from hclimits.io.tables.table import Table
 
 
 def carried_down(table: Table, options: ReadingOptions) -> Table:

@@ -9,15 +9,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hclimits._utils.arrays import Floats
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
 from hclimits.core.grade_names import in_grade_order, is_unaffected, rough_rank, words
 from hclimits.core.result_words import NO_FINDING, NOT_EXAMINED
 from hclimits.io.formats.cells import MAX_CELLS, MAX_COLUMNS, Cells, fault, too_large
-from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.across import Across
-from hclimits.io.layouts.annotations import annotated
 from hclimits.io.layouts.headings import refuse_repeated
-from hclimits.io.layouts.numbers import looks_like_count, readings
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.tables.annotations import annotated
+from hclimits.io.tables.numbers import looks_like_count, readings
+from hclimits.io.tables.table import Table
 
 _ROWS_SEARCHED = 200
 _SIZE_FILLER = {

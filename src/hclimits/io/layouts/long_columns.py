@@ -7,14 +7,16 @@ import numpy as np
 
 from hclimits._utils.arrays import Integers
 from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
 from hclimits.core.count_rules import MAX_CATEGORIES
 from hclimits.core.grade_names import DASHES, grade_rank, in_grade_order, is_unaffected
-from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.doubts import Doubts
-from hclimits.io.layouts.numbers import looks_like_number
-from hclimits.io.layouts.reading_options import ReadingOptions, flag
-from hclimits.io.layouts.selection import combinations
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.tables.numbers import looks_like_number
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.selection import combinations
+from hclimits.io.tables.table import Table
 
 
 def with_evident_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> ReadingOptions:

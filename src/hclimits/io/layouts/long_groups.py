@@ -6,18 +6,19 @@ from functools import partial
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.shell import flag
+from hclimits.core import vocabulary
 from hclimits.core.count_rules import MAX_CATEGORIES, MAX_GROUPS, check_shape
 from hclimits.core.grade_names import grade_rank
-from hclimits.io.layouts import vocabulary
-from hclimits.io.layouts.dates import order_values
 from hclimits.io.layouts.groups import Groups
 from hclimits.io.layouts.long_columns import grades, is_category, is_missing, is_total
-from hclimits.io.layouts.numbers import counts, looks_like_number, numbers
 from hclimits.io.layouts.percentages import check_sums_of_100, refuse_named_percentages
-from hclimits.io.layouts.reading_options import ReadingOptions, flag
-from hclimits.io.layouts.selection import combinations
 from hclimits.io.layouts.stated_sizes import with_stated_sizes
-from hclimits.io.layouts.table import Table
+from hclimits.io.tables.dates import order_values
+from hclimits.io.tables.numbers import counts, looks_like_number, numbers
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.selection import combinations
+from hclimits.io.tables.table import Table
 
 
 def long_groups(table: Table, options: ReadingOptions) -> Groups:

@@ -7,9 +7,10 @@ import numpy as np
 from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed, one_of
+from hclimits._utils.shell import flag
 from hclimits.core.grade_names import direction, rough_rank
-from hclimits.io.layouts.reading_options import Merge, flag
-from hclimits.io.layouts.table import matching
+from hclimits.io.tables.options import Merge
+from hclimits.io.tables.table import matching
 
 
 def merged(categories: list[str], merges: Sequence[Merge]) -> tuple[list[str], Floats]:

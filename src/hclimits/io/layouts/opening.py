@@ -1,21 +1,14 @@
 """From a path, a stream or a DataFrame to a table."""
 
 from collections.abc import Collection
-from typing import NamedTuple
 
 from hclimits.io.formats.loading import Readable, load_cells
 from hclimits.io.layouts.across import Across, transposed
 from hclimits.io.layouts.header import find_block, find_table, frame_table
 from hclimits.io.layouts.headings import without_header_notes
 from hclimits.io.layouts.incidence import incidence_table, may_be_incidence
-from hclimits.io.layouts.reading_options import ReadingOptions
-from hclimits.io.layouts.table import Table
-
-
-class Opened(NamedTuple):
-    table: Table
-    sha256: str | None = None
-    path: str | None = None
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.table import Opened
 
 
 def open_table(

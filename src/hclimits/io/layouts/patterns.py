@@ -8,10 +8,10 @@ from scipy.special import chdtr, chdtrc, gammaln
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits.core import vocabulary
 from hclimits.core.grade_names import words
-from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.doubts import Doubts
-from hclimits.io.layouts.reading_options import flag
 
 Columns = Mapping[str, Floats]
 # How seldom real counts may show a pattern by chance, for it to stop the reader.

@@ -4,10 +4,10 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import InputError
-from hclimits.io.layouts import vocabulary
-from hclimits.io.layouts.reading_options import ReadingOptions
+from hclimits.core import vocabulary
 from hclimits.io.layouts.stated_sizes import is_annotated
-from hclimits.io.layouts.table import Table
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.table import Table
 
 _REMEDY = "Limits need the numbers of animals. If these are counts, add --not-percent."
 

@@ -7,11 +7,12 @@ import numpy as np
 from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
 from hclimits.core.grade_names import is_unaffected, rough_rank
-from hclimits.io.layouts.annotations import Annotated, annotated
 from hclimits.io.layouts.groups import Groups
-from hclimits.io.layouts.reading_options import ReadingOptions, flag
-from hclimits.io.layouts.table import Table
+from hclimits.io.tables.annotations import Annotated, annotated
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.table import Table
 
 
 def has_sizes(table: Table, columns: Sequence[str]) -> bool:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from hclimits.io.layouts import vocabulary
-from hclimits.io.layouts.reading_options import ReadingOptions
-from hclimits.io.layouts.table import Table, key
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.table import Table
 
 
 def without_totals(table: Table, options: ReadingOptions) -> Table:

@@ -7,12 +7,12 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
 from hclimits.core.grade_names import DASHES, grade_rank, negates, rough_rank, words
 from hclimits.io.formats.cells import fault
-from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.doubts import Doubts
-from hclimits.io.layouts.findings_table import findings_columns
-from hclimits.io.layouts.numbers import looks_like_count, looks_like_number, numbers, refuse_failed
 from hclimits.io.layouts.patterns import (
     doubt_overlap,
     doubt_replicates,
@@ -20,9 +20,10 @@ from hclimits.io.layouts.patterns import (
     is_code,
     only_rises,
 )
-from hclimits.io.layouts.reading_options import ReadingOptions, flag
 from hclimits.io.layouts.stated_sizes import has_sizes
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.tables.numbers import looks_like_count, looks_like_number, numbers, refuse_failed
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.table import Table, findings_columns
 
 # '3 (6%)', '3/50' or '3*': a count with something attached, and not a date.
 _ANNOTATED = re.compile(r"\d+ ?(\(.*\)|/ ?\d+|[*a-z])")

@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from hclimits._utils.arrays import Floats
-from hclimits.io.layouts import vocabulary
-from hclimits.io.layouts.dates import order_values
+from hclimits._utils.shell import flag
+from hclimits.core import vocabulary
 from hclimits.io.layouts.groups import Groups
-from hclimits.io.layouts.numbers import counts, looks_like_number, numbers
 from hclimits.io.layouts.percentages import check_sums_of_100, refuse_named_percentages
-from hclimits.io.layouts.reading_options import ReadingOptions, flag
-from hclimits.io.layouts.selection import combinations
 from hclimits.io.layouts.stated_sizes import is_annotated, with_stated_sizes
-from hclimits.io.layouts.table import Table
+from hclimits.io.tables.dates import order_values
+from hclimits.io.tables.numbers import counts, looks_like_number, numbers
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.selection import combinations
+from hclimits.io.tables.table import Table
 
 
 def label_column(table: Table, options: ReadingOptions, counted: list[str]) -> str | None:

@@ -8,9 +8,9 @@ from typing import Any
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import folded, listed, one_of
-from hclimits.io.layouts.numbers import numbers
 from hclimits.io.layouts.opening import open_plain
-from hclimits.io.layouts.table import Table
+from hclimits.io.tables.numbers import numbers
+from hclimits.io.tables.table import Table
 from hclimits.simulation.scenario import Scenario
 
 _FIELDS = [field.name for field in fields(Scenario)]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from hclimits._utils.arrays import Floats
-from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
-from hclimits.laboratory.effects.design import GroupChoice
+from hclimits.laboratory.effects.comparison import GroupChoice
+from hclimits.laboratory.endpoints.current_study import StudyEndpoint, StudyGroup
 
 Call: TypeAlias = Literal["likely", "possible", "no sign"]
 Direction: TypeAlias = Literal["up", "down"]

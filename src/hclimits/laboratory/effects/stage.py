@@ -15,16 +15,16 @@ from hclimits.bayes.dose_response.background import (
     vague_background,
 )
 from hclimits.bayes.dose_response.evidence import Evidence, mix_backgrounds, weigh_evidence
+from hclimits.bayes.dose_response.sharing import find_prior_log_odds
 from hclimits.bayes.dose_response.size import estimate_size
 from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.dose_counts import DoseCounts
 from hclimits.core.effect_prior import EffectPrior
-from hclimits.laboratory.dataset.current_study import StudyEndpoint
-from hclimits.laboratory.effects.design import GroupChoice, choose_groups
+from hclimits.laboratory.effects.comparison import GroupChoice, choose_groups
 from hclimits.laboratory.effects.effect import POSSIBLE, Effect
-from hclimits.laboratory.effects.sharing import find_prior_log_odds
-from hclimits.laboratory.effects.trend import run_trend_test
-from hclimits.laboratory.limits.p_values import adjust_p_values
+from hclimits.laboratory.endpoints.current_study import StudyEndpoint
+from hclimits.stats.p_values import adjust_p_values
+from hclimits.stats.trend import run_trend_test
 
 # A larger one would be no number in JSON.
 _MOST_LOG_FACTOR = 690.0

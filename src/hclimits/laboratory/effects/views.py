@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hclimits.core.effect_prior import EffectPrior
-from hclimits.laboratory.effects.design import unaffected_first
+from hclimits.laboratory.effects.comparison import unaffected_first
 from hclimits.laboratory.effects.effect import LIKELY, POSSIBLE, Effect
 
 if TYPE_CHECKING:

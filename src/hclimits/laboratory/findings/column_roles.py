@@ -7,12 +7,12 @@ import numpy as np
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
 from hclimits.core.grade_names import words
-from hclimits.io.layouts import vocabulary
-from hclimits.io.layouts.dates import order_values
-from hclimits.io.layouts.findings_table import findings_columns
-from hclimits.io.layouts.reading_options import flag
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.tables.dates import order_values
+from hclimits.io.tables.table import Table, findings_columns
 from hclimits.laboratory.findings.durations import cut_date
 from hclimits.laboratory.findings.terms import name_species
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
 from hclimits.core.result_words import CONTROL
-from hclimits.io.layouts.reading_options import flag
-from hclimits.io.layouts.table import key
 from hclimits.laboratory.findings.doses import amount, continues_daily, dose_level, read_schedule
 from hclimits.laboratory.findings.study import Animal, CountedGroup, StatedGroup, Study
 

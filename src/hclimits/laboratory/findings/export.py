@@ -9,15 +9,16 @@ import numpy as np
 from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
 from hclimits.core.grade_names import is_unaffected
 from hclimits.core.result_words import NOT_EXAMINED
-from hclimits.io.layouts import vocabulary
 from hclimits.io.layouts.implied_rows import carried_down
-from hclimits.io.layouts.numbers import numbers, refuse_failed
-from hclimits.io.layouts.opening import Opened
-from hclimits.io.layouts.reading_options import Condition, ReadingOptions, flag
-from hclimits.io.layouts.selection import combinations, selected
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.tables.numbers import numbers, refuse_failed
+from hclimits.io.tables.options import Condition, ReadingOptions
+from hclimits.io.tables.selection import combinations, selected
+from hclimits.io.tables.table import Opened, Table
 from hclimits.laboratory.findings.column_roles import FACT_NAMES, find_roles, read_fact
 from hclimits.laboratory.findings.controls import NO, names_control
 from hclimits.laboratory.findings.phases import MAIN, RECOVERY, find_gap

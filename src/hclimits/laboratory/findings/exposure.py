@@ -7,7 +7,7 @@ from statistics import median
 from typing import NamedTuple
 
 from hclimits._utils.options import listed
-from hclimits.io.layouts.table import key
+from hclimits._utils.text import key
 from hclimits.laboratory.findings.controls import is_zero, names_control
 from hclimits.laboratory.findings.doses import find_dose, read_dose
 from hclimits.laboratory.findings.study import Columns, StatedGroup, Study

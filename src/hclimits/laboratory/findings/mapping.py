@@ -9,7 +9,8 @@ import pandas as pd
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.io.layouts.table import Table, key
+from hclimits._utils.text import key
+from hclimits.io.tables.table import Table
 from hclimits.laboratory.findings import columns as names
 from hclimits.laboratory.findings.controls import NO, YES
 from hclimits.laboratory.findings.terms import (

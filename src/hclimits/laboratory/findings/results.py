@@ -16,7 +16,7 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.core.grade_names import is_unaffected
 from hclimits.core.result_words import NO_EXAMINATION, NO_FINDING, NOT_EXAMINED
-from hclimits.io.layouts.vocabulary import BLANK, MISSING
+from hclimits.core.vocabulary import BLANK, MISSING
 from hclimits.laboratory.findings.columns import GRADES, RESULT_COLUMNS
 from hclimits.laboratory.findings.controls import NO
 from hclimits.laboratory.findings.mapping import Renaming, Rule, TermMapping

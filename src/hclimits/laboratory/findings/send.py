@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.io.layouts.table import key
+from hclimits._utils.text import key
 from hclimits.laboratory.findings.domain_files import UnreadFormatError, read_domain_file
 from hclimits.laboratory.findings.durations import cut_date, duration_in_days
 from hclimits.laboratory.findings.exposure import add_exposure

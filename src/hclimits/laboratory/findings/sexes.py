@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from difflib import get_close_matches
 
 from hclimits._utils.options import listed
-from hclimits.io.layouts.vocabulary import sex_of
+from hclimits.core.vocabulary import sex_of
 from hclimits.laboratory.findings.study import Study
 
 _NAMES = ("male", "males", "female", "females", "männlich", "weiblich")

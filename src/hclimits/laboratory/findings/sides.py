@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from hclimits.io.layouts.vocabulary import MISSING
+from hclimits.core.vocabulary import MISSING
 from hclimits.laboratory.findings.study import StatedResult
 from hclimits.laboratory.findings.terms import plain_term, term_key
 

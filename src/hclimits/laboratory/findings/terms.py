@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from hclimits.core.grade_names import rough_rank
-from hclimits.io.layouts.vocabulary import MISSING
+from hclimits.core.vocabulary import MISSING
 from hclimits.laboratory.findings.columns import GRADES
 
 UNGRADED = len(GRADES)

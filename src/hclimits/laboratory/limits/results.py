@@ -5,14 +5,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from hclimits._utils.arrays import Integers
+from hclimits.bayes.history_fit import HistoryFit
 from hclimits.bayes.models.model import ASKED_FOR
+from hclimits.bayes.predictions import GroupLimits
 from hclimits.core.cautions import Caution, format_cautions
 from hclimits.core.method import Stretch
 from hclimits.core.priors import Graded
 from hclimits.core.spec import LimitSpec
-from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
-from hclimits.laboratory.limits.posteriors import HistoryFit
-from hclimits.laboratory.limits.predictions import GroupLimits
+from hclimits.laboratory.endpoints.current_study import StudyEndpoint, StudyGroup
 
 METHOD = "bayes-rank"
 # The error of the posterior's draws can move a p-value near alpha by this factor.

@@ -16,17 +16,17 @@ from hclimits._utils.options import whole
 from hclimits._utils.progress import hidden, progress
 from hclimits._utils.version import versions
 from hclimits._utils.workers import run_tasks
+from hclimits.bayes.engines.choice import DrawSettings
+from hclimits.bayes.history_fit import REWEIGHTING, fit_history, needs_stan
+from hclimits.bayes.predictions import OVERLAP_DRAWS, GroupLimits, Predictor
 from hclimits.bayes.reweighting import WeightedDraws, can_reweight, reweight
 from hclimits.core import caution_rules
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.spec import Request
-from hclimits.laboratory.dataset.current_study import CurrentStudy, StudyEndpoint
-from hclimits.laboratory.limits.p_values import adjust_p_values
-from hclimits.laboratory.limits.posteriors import REWEIGHTING, fit_history, needs_stan
-from hclimits.laboratory.limits.predictions import OVERLAP_DRAWS, GroupLimits, Predictor
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint
 from hclimits.laboratory.limits.results import METHOD, Basis, GroupResult
-from hclimits.methods.analysis import DrawSettings
+from hclimits.stats.p_values import adjust_p_values
 
 FEWEST_STUDIES = 3
 # The cost of starting the workers, and of one Stan fit, in units of one reweighted fit.

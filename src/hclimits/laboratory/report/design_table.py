@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hclimits.documents.document import Column, CrossTable, Paragraph, Part, Row, text_of
-from hclimits.laboratory.dataset.current_study import CurrentStudy, StudyEndpoint, StudyGroup
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, StudyGroup
 from hclimits.laboratory.report.study_results import rank_cohort
 from hclimits.laboratory.report.wording import capitalise
 

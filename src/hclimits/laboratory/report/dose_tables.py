@@ -7,7 +7,7 @@ from itertools import dropwhile
 from typing import NamedTuple
 
 from hclimits.documents.document import Cell, Column, CrossTable, Row
-from hclimits.laboratory.dataset.current_study import CurrentStudy
+from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.limits.results import GradeLimit, GroupResult
 from hclimits.laboratory.report.study_results import (
     EndpointResult,

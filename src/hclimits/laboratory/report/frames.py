@@ -8,8 +8,8 @@ import pandas as pd
 
 from hclimits.core.cautions import format_cautions
 from hclimits.core.endpoints import By
-from hclimits.laboratory.dataset.current_study import CurrentStudy, year_span
 from hclimits.laboratory.effects.views import effects_frame
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, year_span
 from hclimits.laboratory.limits.results import GroupResult
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from hclimits.documents.document import Cell, CrossTable, Row, text_of
-from hclimits.laboratory.dataset.current_study import CurrentStudy
+from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.report.dose_tables import (
     DoseColumn,
     DoseLabels,

@@ -7,8 +7,8 @@ import numpy as np
 from hclimits._utils.display import counted, percent
 from hclimits.core.caution_rules import FEW_GROUPS
 from hclimits.documents.document import Paragraph
-from hclimits.laboratory.dataset.current_study import year_span
 from hclimits.laboratory.effects.effect import STRIKING
+from hclimits.laboratory.endpoints.current_study import year_span
 from hclimits.laboratory.findings.durations import duration_in_words
 from hclimits.laboratory.findings.phases import STOPPED
 from hclimits.laboratory.findings.terms import is_cycle_stage

@@ -8,8 +8,8 @@ from typing import Literal, TypeAlias
 
 from hclimits.core.endpoints import By
 from hclimits.core.spec import Request
-from hclimits.laboratory.dataset.current_study import CurrentStudy, StudyEndpoint, StudyGroup
 from hclimits.laboratory.effects.effect import Call, Effect, call_of
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, StudyGroup
 from hclimits.laboratory.findings.terms import is_cycle_stage, look_alike, term_key
 from hclimits.laboratory.limits.results import GroupResult
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 
 from hclimits.core.incidence import Incidence
-from hclimits.io.layouts.vocabulary import sex_of
-from hclimits.laboratory.dataset.current_study import StudyEndpoint
+from hclimits.core.vocabulary import sex_of
 from hclimits.laboratory.effects.effect import Effect, call_of
+from hclimits.laboratory.endpoints.current_study import StudyEndpoint
 
 NONE = "\u2013"
 # SEND puts these first, as in 'GLAND, ADRENAL'.

@@ -7,7 +7,7 @@ import pytest
 
 import hclimits as hcl
 from hclimits.io.formats.writing import safe_csv
-from hclimits.laboratory.dataset.reading import read_study
+from hclimits.laboratory.endpoints.reading import read_study
 
 
 def export(studies="ABCDE", finding="Cyst", treated="High", past="minimal", now="severe"):

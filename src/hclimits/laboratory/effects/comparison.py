@@ -8,7 +8,7 @@ import numpy as np
 from hclimits._utils.arrays import Integers
 from hclimits._utils.options import listed
 from hclimits.core.dose_counts import DoseCounts, GradeCounts
-from hclimits.laboratory.dataset.current_study import StudyEndpoint, StudyGroup
+from hclimits.laboratory.endpoints.current_study import StudyEndpoint, StudyGroup
 
 # Early deaths are named when a dose loses this much more of its animals than the controls do.
 _EXTRA_DEATHS = 0.15

@@ -10,13 +10,14 @@ import pandas as pd
 from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
 from hclimits.io.formats.loading import Loaded, Readable, load_cells
-from hclimits.io.layouts.findings_table import findings_columns
-from hclimits.io.layouts.opening import Opened, open_plain, open_table
-from hclimits.io.layouts.reading_options import Condition, ReadingOptions, flag
-from hclimits.io.layouts.table import Table, key
-from hclimits.laboratory.dataset.current_study import Provenance
-from hclimits.laboratory.dataset.tabulated import (
+from hclimits.io.layouts.opening import open_plain, open_table
+from hclimits.io.tables.options import Condition, ReadingOptions
+from hclimits.io.tables.table import Opened, Table, findings_columns
+from hclimits.laboratory.endpoints.current_study import Provenance
+from hclimits.laboratory.endpoints.tabulated import (
     is_tabulated,
     join_tables,
     name_empty_findings,

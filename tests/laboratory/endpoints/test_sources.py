@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import hclimits as hcl
-from hclimits.laboratory.dataset.reading import read_study
+from hclimits.laboratory.endpoints.reading import read_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::hclimits.HclimitsWarning")
 

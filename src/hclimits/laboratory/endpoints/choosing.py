@@ -6,13 +6,15 @@ import numpy as np
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.io.layouts import reading_options as parse
-from hclimits.io.layouts.reading_options import ReadingOptions
-from hclimits.io.layouts.selection import selected
-from hclimits.io.layouts.table import Table, key
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
 from hclimits.io.reader import chosen_rows
-from hclimits.laboratory.dataset.matching import study_names
-from hclimits.laboratory.dataset.roles import Roles
+from hclimits.io.tables import options as parse
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.selection import selected
+from hclimits.io.tables.table import Table
+from hclimits.laboratory.endpoints.matching import study_names
+from hclimits.laboratory.endpoints.roles import Roles
 
 
 def choose_rows(
@@ -66,9 +68,7 @@ def choose_rows(
 def _require_one_study(table: Table, roles: Roles) -> None:
     names = study_names(table, roles)[1]
     if roles.studies and len(names) > 1:
-        example = parse.flag(
-            "current_where", f"{roles.studies[0]}={table.text(-1, roles.studies[0])}"
-        )
+        example = flag("current_where", f"{roles.studies[0]}={table.text(-1, roles.studies[0])}")
         raise InputError(
             f"{table.name} holds {len(names)} studies ({listed(names)}). Name the study to "
             f"review, as in {example}."

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,8 @@ import pandas as pd
 from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
+from hclimits._utils.text import key
 from hclimits.io.formats.cells import Cells, coded
-
-_ZERO_DECIMALS = re.compile(r"(\d+)[.,]00?")
-
-
-def key(text: str) -> str:
-    """What two spellings of one value share: 'Slight' and 'slight', '2' and '2.0'."""
-    if text.endswith("0") and (match := _ZERO_DECIMALS.fullmatch(text)):
-        return match[1]
-    return text.casefold()
 
 
 def _keys_must_differ(texts: list[str]) -> bool:
@@ -141,3 +133,20 @@ class Table:
     @cached_property
     def _spellings(self) -> dict[str, tuple[Integers, list[str]]]:
         return {}
+
+
+_NEEDED = ("finding", "examined", "none", "ungraded")
+
+
+def findings_columns(table: Table) -> list[str]:
+    """The columns of counts, if this is such a table."""
+    keys = [key(name) for name in table.header]
+    if not set(_NEEDED) <= set(keys):
+        return []
+    return list(table.header[keys.index("none") : keys.index("ungraded") + 1])
+
+
+class Opened(NamedTuple):
+    table: Table
+    sha256: str | None = None
+    path: str | None = None

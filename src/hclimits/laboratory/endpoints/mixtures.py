@@ -7,13 +7,13 @@ import numpy as np
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits.core import vocabulary
 from hclimits.core.grade_names import direction, is_unaffected
-from hclimits.io.layouts import vocabulary
-from hclimits.io.layouts.reading_options import flag
-from hclimits.io.layouts.table import Table
-from hclimits.laboratory.dataset.current_study import StudyEndpoint
-from hclimits.laboratory.dataset.matching import study_names
-from hclimits.laboratory.dataset.roles import Roles
+from hclimits.io.tables.table import Table
+from hclimits.laboratory.endpoints.current_study import StudyEndpoint
+from hclimits.laboratory.endpoints.matching import study_names
+from hclimits.laboratory.endpoints.roles import Roles
 from hclimits.laboratory.findings.controls import is_zero
 from hclimits.laboratory.findings.phases import names_recovery
 from hclimits.laboratory.findings.sexes import list_stray_sexes

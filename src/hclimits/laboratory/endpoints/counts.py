@@ -12,14 +12,14 @@ from hclimits._utils.errors import InputError
 from hclimits.core.cautions import Caution
 from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.core.endpoints import By
-from hclimits.io.layouts import numbers
 from hclimits.io.layouts.assembly import Assembler
 from hclimits.io.layouts.denominators import about_unaffected
 from hclimits.io.layouts.findings_table import merge_ungraded
-from hclimits.io.layouts.selection import combinations
-from hclimits.io.layouts.table import Table
-from hclimits.laboratory.dataset.building import CountedRows, Grading
-from hclimits.laboratory.dataset.roles import Roles
+from hclimits.io.tables import numbers
+from hclimits.io.tables.selection import combinations
+from hclimits.io.tables.table import Table
+from hclimits.laboratory.endpoints.building import CountedRows, Grading
+from hclimits.laboratory.endpoints.roles import Roles
 
 MAX_ENDPOINTS = 50_000
 

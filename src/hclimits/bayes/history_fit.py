@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from hclimits._utils.arrays import Integers
 from hclimits._utils.version import versions
-from hclimits.bayes.engines.choice import engine_for_many_fits
+from hclimits.bayes.engines.choice import DrawSettings, engine_for_many_fits
 from hclimits.bayes.fitting import fit_model
 from hclimits.bayes.models.graded import GradedModel
 from hclimits.bayes.reweighting import WeightedDraws, can_reweight, reweight
@@ -13,7 +13,6 @@ from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.mcmc import Diagnostics, WeightDiagnostics
 from hclimits.core.priors import Graded
-from hclimits.methods.analysis import DrawSettings
 
 REWEIGHTING = "reweighting"
 _KEPT_DRAWS = 1_000

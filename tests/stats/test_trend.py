@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from hclimits.core.dose_counts import DoseCounts
-from hclimits.laboratory.effects.trend import run_trend_test
+from hclimits.stats.trend import run_trend_test
 
 
 def animals(counts):

@@ -8,8 +8,10 @@ import pandas as pd
 from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.io.layouts.reading_options import Condition, ReadingOptions, flag
-from hclimits.io.layouts.table import Table, key
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
+from hclimits.io.tables.options import Condition, ReadingOptions
+from hclimits.io.tables.table import Table
 
 MAX_ENDPOINTS = 1_000
 

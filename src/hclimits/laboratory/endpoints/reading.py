@@ -12,20 +12,21 @@ import pandas as pd
 from hclimits._utils.arrays import Floats, Mask
 from hclimits._utils.display import counted
 from hclimits._utils.options import listed, positive
+from hclimits._utils.text import key
 from hclimits.core.cautions import Caution
 from hclimits.io.formats.loading import Readable
-from hclimits.io.layouts import reading_options as parse
 from hclimits.io.layouts.assembly import Assembler
-from hclimits.io.layouts.reading_options import ReadingOptions
-from hclimits.io.layouts.selection import endpoints
-from hclimits.io.layouts.table import Table, key
-from hclimits.laboratory.dataset import mixtures
-from hclimits.laboratory.dataset.building import build_dataset
-from hclimits.laboratory.dataset.choosing import choose_rows, name_study
-from hclimits.laboratory.dataset.current_study import CurrentStudy
-from hclimits.laboratory.dataset.endpoints import MAX_ENDPOINTS, EndpointReader, ReadEndpoints
-from hclimits.laboratory.dataset.group_sizes import size_groups
-from hclimits.laboratory.dataset.matching import (
+from hclimits.io.tables import options as parse
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.selection import endpoints
+from hclimits.io.tables.table import Table
+from hclimits.laboratory.endpoints import mixtures
+from hclimits.laboratory.endpoints.building import build_dataset
+from hclimits.laboratory.endpoints.choosing import choose_rows, name_study
+from hclimits.laboratory.endpoints.counts import MAX_ENDPOINTS, EndpointReader, ReadEndpoints
+from hclimits.laboratory.endpoints.current_study import CurrentStudy
+from hclimits.laboratory.endpoints.group_sizes import size_groups
+from hclimits.laboratory.endpoints.matching import (
     differences,
     differences_in_regions,
     in_window,
@@ -34,9 +35,9 @@ from hclimits.laboratory.dataset.matching import (
     without_controls,
     without_other_species,
 )
-from hclimits.laboratory.dataset.roles import Roles, roles_in
-from hclimits.laboratory.dataset.sources import OpenedSources, open_sources
-from hclimits.laboratory.dataset.tabulated import find_bare_organs
+from hclimits.laboratory.endpoints.roles import Roles, roles_in
+from hclimits.laboratory.endpoints.sources import OpenedSources, open_sources
+from hclimits.laboratory.endpoints.tabulated import find_bare_organs
 from hclimits.laboratory.tabulating import SEVERAL_SPECIES, CountingOptions
 from hclimits.reporting.record import digest
 

@@ -9,11 +9,13 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.display import counted
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.io.layouts.dates import order_values
-from hclimits.io.layouts.reading_options import ReadingOptions, flag
-from hclimits.io.layouts.selection import combinations
-from hclimits.io.layouts.table import Table, key
-from hclimits.laboratory.dataset.roles import Roles
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
+from hclimits.io.tables.dates import order_values
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.selection import combinations
+from hclimits.io.tables.table import Table
+from hclimits.laboratory.endpoints.roles import Roles
 from hclimits.laboratory.findings.durations import cut_date, duration_in_days, duration_in_words
 from hclimits.laboratory.findings.terms import name_species
 

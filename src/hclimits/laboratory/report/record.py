@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 from hclimits.documents.document import Cell
-from hclimits.laboratory.dataset.current_study import CurrentStudy
+from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.reporting.command import join_command
 from hclimits.reporting.record import record_rows
 

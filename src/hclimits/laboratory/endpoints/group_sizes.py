@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from hclimits._utils.arrays import Floats
-from hclimits.laboratory.dataset.roles import Roles
+from hclimits.laboratory.endpoints.roles import Roles
 
 _COHORT = ["sex", "phase", "group"]
 

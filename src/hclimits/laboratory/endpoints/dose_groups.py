@@ -8,11 +8,11 @@ import xarray as xr
 
 from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
-from hclimits.io.layouts import vocabulary
-from hclimits.io.layouts.selection import combinations
-from hclimits.io.layouts.table import Table
-from hclimits.laboratory.dataset.dose_series import Series, TreatedGroup, find_series
-from hclimits.laboratory.dataset.roles import Roles
+from hclimits.core import vocabulary
+from hclimits.io.tables.selection import combinations
+from hclimits.io.tables.table import Table
+from hclimits.laboratory.endpoints.dose_series import Series, TreatedGroup, find_series
+from hclimits.laboratory.endpoints.roles import Roles
 from hclimits.laboratory.findings.columns import CONTROL_TYPE, POSITIVE_CONTROL, TEST_ARTICLE
 from hclimits.laboratory.findings.controls import (
     CONTROL_TYPES,

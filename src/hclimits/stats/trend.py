@@ -14,7 +14,7 @@ from scipy.special import gammainc, gammaincc, gammaln, ndtr
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits.core.dose_counts import DoseCounts
-from hclimits.laboratory.limits.p_values import Attainable
+from hclimits.stats.p_values import Attainable
 
 # In additions. Four groups of 10 never need more, whatever their grades.
 _MOST_WORK = 50_000_000

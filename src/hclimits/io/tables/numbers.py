@@ -5,11 +5,12 @@ import re
 import numpy as np
 
 from hclimits._utils.arrays import Floats
+from hclimits._utils.text import key
 from hclimits.core.count_rules import MAX_GROUP_SIZE
+from hclimits.core.vocabulary import BLANK, MISSING
 from hclimits.io.formats.cells import fault
-from hclimits.io.layouts.annotations import annotated
-from hclimits.io.layouts.table import Table, key
-from hclimits.io.layouts.vocabulary import BLANK, MISSING
+from hclimits.io.tables.annotations import annotated
+from hclimits.io.tables.table import Table
 
 _OTHER_MARK = {".": ",", ",": "."}
 _SPELLING = {

@@ -7,9 +7,9 @@ import numpy as np
 
 from hclimits._utils.arrays import Numbers
 from hclimits._utils.dates import as_dates
-from hclimits.io.layouts.numbers import looks_like_number, numbers
-from hclimits.io.layouts.table import Table
-from hclimits.io.layouts.vocabulary import names_time
+from hclimits.core.vocabulary import names_time
+from hclimits.io.tables.numbers import looks_like_number, numbers
+from hclimits.io.tables.table import Table
 
 _TIME_OF_DAY = re.compile(
     r"[ T]\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?(z|utc|[-+]\d\d:?\d\d))?$", re.IGNORECASE

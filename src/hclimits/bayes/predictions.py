@@ -14,9 +14,9 @@ from hclimits.bayes.self_check import find_stretch
 from hclimits.core.counts import Counts
 from hclimits.core.method import Stretch
 from hclimits.core.spec import LimitSpec
-from hclimits.laboratory.limits.p_values import Attainable, RankTest
 from hclimits.stats.distribution import average_beta_binomial
 from hclimits.stats.grades import shifted_shares
+from hclimits.stats.p_values import Attainable, RankTest
 from hclimits.stats.stretch import Margin
 
 OVERLAP_DRAWS = 12_000

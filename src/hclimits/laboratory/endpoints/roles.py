@@ -8,10 +8,11 @@ import numpy as np
 from hclimits._utils.arrays import Mask
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.io.layouts import vocabulary
-from hclimits.io.layouts.findings_table import findings_columns
-from hclimits.io.layouts.reading_options import ReadingOptions, flag
-from hclimits.io.layouts.table import Table, key
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.table import Table, findings_columns
 from hclimits.laboratory.findings.column_roles import names_role
 from hclimits.laboratory.findings.columns import CONTROL_TYPE, STUDY_FACTS, TABLE_COLUMNS
 from hclimits.laboratory.findings.controls import PAIR_FED, names_control, read_control_type

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
-from hclimits._utils.shell import quote
+from hclimits._utils.shell import flag, quote_in_list
+from hclimits._utils.text import key
 from hclimits.core.grade_names import distinct_names
 from hclimits.io.formats.cells import as_text, cleaned
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.tables.table import Table
 
 Names: TypeAlias = Iterable[object] | str | None
 Conditions: TypeAlias = Mapping[str, object] | Iterable[str] | str | None
@@ -38,7 +39,7 @@ class Merge(NamedTuple):
     parts: tuple[str, ...]
 
     def __str__(self) -> str:
-        return f"{self.name}={','.join(map(_quoted, self.parts))}"
+        return f"{self.name}={','.join(map(quote_in_list, self.parts))}"
 
 
 @dataclass(frozen=True)
@@ -139,18 +140,6 @@ class ReadingOptions:
 
 def _same_number(name: str) -> str:
     return key(name) if name[:1].isdigit() else name
-
-
-def flag(option: str, value: object = None) -> str:
-    """An option as it is typed on the command line."""
-    name = f"--{option.replace('_', '-')}"
-    if isinstance(value, list | tuple):
-        value = ",".join(map(_quoted, value))
-    return name if value is None else f"{name} {quote(str(value))}"
-
-
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"' if {",", '"'} & set(name) else name
 
 
 def name_or_none(value: object) -> str | None:

@@ -4,7 +4,7 @@ import pytest
 from studies import FINDINGS, GRADES, NAMED, reviewed, table
 
 import hclimits as hcl
-from hclimits.laboratory.dataset.reading import read_study
+from hclimits.laboratory.endpoints.reading import read_study
 
 
 def read(source, group="Group", control="Vehicle", years=None, **options):

@@ -10,12 +10,12 @@ import xarray as xr
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.errors import InputError
 from hclimits.core.grade_names import direction
-from hclimits.io.layouts.numbers import numbers
-from hclimits.io.layouts.table import Table
-from hclimits.laboratory.dataset.current_study import PARTS
-from hclimits.laboratory.dataset.dose_groups import describe_groups
-from hclimits.laboratory.dataset.matching import study_names
-from hclimits.laboratory.dataset.roles import Roles
+from hclimits.io.tables.numbers import numbers
+from hclimits.io.tables.table import Table
+from hclimits.laboratory.endpoints.current_study import PARTS
+from hclimits.laboratory.endpoints.dose_groups import describe_groups
+from hclimits.laboratory.endpoints.matching import study_names
+from hclimits.laboratory.endpoints.roles import Roles
 from hclimits.laboratory.findings.columns import EARLY_DEATHS, GROUP_SIZE, MODIFIERS, STUDY_FACTS
 from hclimits.laboratory.findings.terms import count_modifiers, format_modifiers
 

@@ -10,14 +10,14 @@ import pandas as pd
 from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits._utils.text import key
 from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.io.formats.cells import frame_cells
-from hclimits.io.layouts import numbers
-from hclimits.io.layouts.findings_table import findings_columns
 from hclimits.io.layouts.header import frame_table
-from hclimits.io.layouts.reading_options import ReadingOptions
-from hclimits.io.layouts.selection import selected
-from hclimits.io.layouts.table import Table, key
+from hclimits.io.tables import numbers
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.selection import selected
+from hclimits.io.tables.table import Table, findings_columns
 from hclimits.laboratory.findings import columns as names
 from hclimits.laboratory.findings.phases import MAIN
 

@@ -1,0 +1,1 @@
+"""A table of texts with a header: its rows, their selection, and its numbers and dates."""
