@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import hclimits as hcl
-from hclimits.bayes.models.auto import find_difference_from_paper
+from hclimits.bayes.models.model import find_difference_from_paper
 
 GRADES = ["None", "Minimal", "Mild", "Moderate", "Marked"]
 

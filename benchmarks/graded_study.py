@@ -21,7 +21,7 @@ from hclimits._utils.progress import hidden
 from hclimits._utils.seeds import stream
 from hclimits._utils.workers import run_tasks
 from hclimits.bayes.engines.choice import DrawSettings
-from hclimits.bayes.models.auto import find_difference_from_paper
+from hclimits.bayes.models.model import find_difference_from_paper
 from hclimits.core.counts import Counts
 from hclimits.core.priors import PRIORS
 from hclimits.core.spec import Request

@@ -261,9 +261,9 @@ SHOWN = {
     ],
     f"{STUDY}::test_years_keeps_the_studies_of_just_that_many_years": [
         ("cli/review.py", "given(years=years, ", "given("),
-        ("endpoints/matching.py", "years - 1e-9", "years - 1 - 1e-9"),
-        ("endpoints/matching.py", "years - 1e-9", "years + 1e-9"),
-        ("endpoints/matching.py", "(starts > start) | ", ""),
+        ("endpoints/choosing.py", "years - 1e-9", "years - 1 - 1e-9"),
+        ("endpoints/choosing.py", "years - 1e-9", "years + 1e-9"),
+        ("endpoints/choosing.py", "(starts > start) | ", ""),
     ],
     f"{STUDY}::test_the_steps_of_a_short_scale_stand_under_their_grades": [
         ("findings/counting.py", "3: (2, 3, 5)", "3: (1, 2, 3)"),

@@ -4,7 +4,7 @@ from math import prod
 import pytest
 from scipy.stats import binom
 
-from hclimits.stats.chance import chance_of_at_least
+from hclimits.stats.p_values import chance_of_at_least
 
 
 @pytest.mark.parametrize("count", range(7))

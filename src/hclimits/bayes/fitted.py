@@ -11,10 +11,9 @@ from hclimits._utils.options import one_of, whole
 from hclimits._utils.seeds import stream
 from hclimits.bayes.diagnostics import diagnose
 from hclimits.bayes.engines.sampling import Chains, Draws
-from hclimits.bayes.litter_limits import limit_affected_litters
 from hclimits.bayes.models.model import Model
 from hclimits.bayes.self_check import choose_sizes, find_stretch
-from hclimits.core.affected_litters import AffectedLitters
+from hclimits.core.affected_litters import AffectedLitters, finding_sets
 from hclimits.core.caution_rules import (
     caution_about_draws,
     caution_about_history,
@@ -32,6 +31,7 @@ from hclimits.core.method import Method, PredictionRegion, Stretch
 from hclimits.core.spec import LimitSpec
 from hclimits.core.structure_text import caution_about_future
 from hclimits.stats import builders
+from hclimits.stats.builders import Builder
 from hclimits.stats.calibration import Calibration
 from hclimits.stats.stretch import Margin
 
@@ -253,3 +253,23 @@ class Fit:
 
 def bayes_method(name: str) -> Method:
     return BY_BUILDER[one_of(name, BY_BUILDER, "Bayesian builder")]
+
+
+def limit_affected_litters(
+    model: Model[Any], draws: Draws, builder: Builder, spec: LimitSpec, seed: int
+) -> AffectedLitters:
+    """Simultaneous limits of their own, at the level and on the sides of `spec`."""
+    labels, sets = finding_sets(model.history, spec)
+    affected, litters = np.zeros((len(sets), len(draws["pi"])), dtype=np.int32), 0
+    for litter in model.new_litters(stream(seed, "litters"), draws, spec.future_size):
+        affected += sets.astype(float) @ litter > 0
+        litters += 1
+    own = replace(
+        spec,
+        future_size=litters,
+        categories=labels,
+        judged=np.full(len(sets), True),
+        scale="grades",
+    )
+    lower, upper = Calibration(affected, builder, own).limits
+    return AffectedLitters(own, sets, affected.mean(axis=1), lower, upper)

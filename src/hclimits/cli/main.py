@@ -4,16 +4,49 @@ import gc
 import signal
 import sys
 import warnings
-from typing import Annotated
+from dataclasses import fields
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from hclimits._utils.errors import EngineError, HclimitsWarning, InputError
 from hclimits._utils.shell import join_quoted
 from hclimits._utils.version import __version__
 from hclimits.cli import analyse, console, review, setup_help, simulate, tabulate
-from hclimits.cli.flags import with_flag_groups
-from hclimits.cli.repeats import OneValueEach
+from hclimits.cli.flags import StructureFlags, TableFlags, with_flag_groups
+
+# Losing one of these would judge other data than were meant.
+_CHOOSE_DATA = {"current", "shift", "group", "mapping", "organ", "finding", "grade", "sex"}
+_CHOOSE_DATA |= {"dose", "phase", "recovery_from", "studies", "years"}
+_CHOOSE_DATA |= {field.name for field in (*fields(TableFlags), *fields(StructureFlags))}
+
+
+class OneValueEach(TyperCommand):
+    """A script may override a setting by giving it again, so that only warns."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        valued = {
+            spelling: parameter
+            for parameter in self.params
+            for spelling in parameter.opts
+            if spelling.startswith("-") and not getattr(parameter, "is_flag", False)
+        }
+        given: dict[str | None, str] = {}
+        words = iter(args)
+        for word in words:
+            name, joined, value = word.partition("=")
+            if (parameter := valued.get(name)) is None:
+                continue
+            value = value if joined else next(words, "")
+            earlier, given[parameter.name] = given.get(parameter.name, value), value
+            if earlier != value and not parameter.multiple:
+                problem = f"{name} takes one value, and was given {earlier!r} and {value!r}."
+                if parameter.name in _CHOOSE_DATA:
+                    raise InputError(f"{problem} Give it once.")
+                console.tell(f"Warning: {problem} The last is used.")
+        return super().parse_args(ctx, args)
+
 
 app = typer.Typer(
     add_completion=False,

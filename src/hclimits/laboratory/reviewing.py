@@ -18,9 +18,8 @@ from hclimits.laboratory.endpoints.reading import read_study
 from hclimits.laboratory.findings.columns import DOMAIN
 from hclimits.laboratory.limits.stage import judge_study
 from hclimits.laboratory.report import sentences
-from hclimits.laboratory.report.control_groups import list_control_differences
-from hclimits.laboratory.report.record import build_record, build_review_command
-from hclimits.laboratory.report.result import Review
+from hclimits.laboratory.report.result import Review, build_record, build_review_command
+from hclimits.laboratory.report.sentences import list_control_differences
 from hclimits.laboratory.report.study_results import StudyResults
 
 

@@ -13,7 +13,7 @@ from hclimits.core.method import PredictionRegion
 from hclimits.core.priors import describe_prior
 from hclimits.reporting.endpoint import EndpointAnalysis, EndpointReport
 from hclimits.reporting.levels import describe_levels
-from hclimits.stats.chance import chance_of_at_least
+from hclimits.stats.p_values import chance_of_at_least
 
 
 def headline(part: EndpointAnalysis) -> str:

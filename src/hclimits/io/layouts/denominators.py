@@ -7,7 +7,7 @@ from hclimits._utils.shell import flag
 from hclimits._utils.text import key
 from hclimits.core import vocabulary
 from hclimits.core.grade_names import is_unaffected, rough_rank
-from hclimits.core.result_words import NO_FINDING, NOT_EXAMINED
+from hclimits.core.vocabulary import NO_FINDING, NOT_EXAMINED
 from hclimits.io.layouts.groups import Groups
 from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.table import Table

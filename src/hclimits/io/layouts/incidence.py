@@ -12,7 +12,7 @@ from hclimits._utils.arrays import Floats
 from hclimits._utils.text import key
 from hclimits.core import vocabulary
 from hclimits.core.grade_names import in_grade_order, is_unaffected, rough_rank, words
-from hclimits.core.result_words import NO_FINDING, NOT_EXAMINED
+from hclimits.core.vocabulary import NO_FINDING, NOT_EXAMINED
 from hclimits.io.formats.cells import MAX_CELLS, MAX_COLUMNS, Cells, fault, too_large
 from hclimits.io.layouts.across import Across
 from hclimits.io.layouts.headings import refuse_repeated

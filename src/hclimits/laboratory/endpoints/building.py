@@ -12,9 +12,9 @@ from hclimits._utils.errors import InputError
 from hclimits.core.grade_names import direction
 from hclimits.io.tables.numbers import numbers
 from hclimits.io.tables.table import Table
+from hclimits.laboratory.endpoints.choosing import study_names
 from hclimits.laboratory.endpoints.current_study import PARTS
 from hclimits.laboratory.endpoints.dose_groups import describe_groups
-from hclimits.laboratory.endpoints.matching import study_names
 from hclimits.laboratory.endpoints.roles import Roles
 from hclimits.laboratory.findings.columns import EARLY_DEATHS, GROUP_SIZE, MODIFIERS, STUDY_FACTS
 from hclimits.laboratory.findings.terms import count_modifiers, format_modifiers

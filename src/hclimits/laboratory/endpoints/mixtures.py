@@ -11,8 +11,8 @@ from hclimits._utils.shell import flag
 from hclimits.core import vocabulary
 from hclimits.core.grade_names import direction, is_unaffected
 from hclimits.io.tables.table import Table
+from hclimits.laboratory.endpoints.choosing import study_names
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint
-from hclimits.laboratory.endpoints.matching import study_names
 from hclimits.laboratory.endpoints.roles import Roles
 from hclimits.laboratory.findings.controls import is_zero
 from hclimits.laboratory.findings.phases import names_recovery

@@ -22,22 +22,22 @@ from hclimits.io.tables.selection import endpoints
 from hclimits.io.tables.table import Table
 from hclimits.laboratory.endpoints import mixtures
 from hclimits.laboratory.endpoints.building import build_dataset
-from hclimits.laboratory.endpoints.choosing import choose_rows, name_study
-from hclimits.laboratory.endpoints.counts import MAX_ENDPOINTS, EndpointReader, ReadEndpoints
-from hclimits.laboratory.endpoints.current_study import CurrentStudy
-from hclimits.laboratory.endpoints.group_sizes import size_groups
-from hclimits.laboratory.endpoints.matching import (
+from hclimits.laboratory.endpoints.choosing import (
+    choose_rows,
     differences,
     differences_in_regions,
     in_window,
+    name_study,
     start_years,
     study_names,
     without_controls,
     without_other_species,
 )
+from hclimits.laboratory.endpoints.counts import MAX_ENDPOINTS, EndpointReader, ReadEndpoints
+from hclimits.laboratory.endpoints.current_study import CurrentStudy
+from hclimits.laboratory.endpoints.group_sizes import size_groups
 from hclimits.laboratory.endpoints.roles import Roles, roles_in
-from hclimits.laboratory.endpoints.sources import OpenedSources, open_sources
-from hclimits.laboratory.endpoints.tabulated import find_bare_organs
+from hclimits.laboratory.endpoints.sources import OpenedSources, find_bare_organs, open_sources
 from hclimits.laboratory.tabulating import SEVERAL_SPECIES, CountingOptions
 from hclimits.reporting.record import digest
 

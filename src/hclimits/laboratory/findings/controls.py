@@ -10,7 +10,7 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.shell import flag
 from hclimits._utils.text import key
-from hclimits.core.result_words import CONTROL
+from hclimits.core.vocabulary import CONTROL
 from hclimits.laboratory.findings.doses import amount, continues_daily, dose_level, read_schedule
 from hclimits.laboratory.findings.study import Animal, CountedGroup, StatedGroup, Study
 

@@ -13,7 +13,7 @@ from hclimits._utils.shell import flag
 from hclimits._utils.text import key
 from hclimits.core import vocabulary
 from hclimits.core.grade_names import is_unaffected
-from hclimits.core.result_words import NOT_EXAMINED
+from hclimits.core.vocabulary import NOT_EXAMINED
 from hclimits.io.layouts.implied_rows import carried_down
 from hclimits.io.tables.numbers import numbers, refuse_failed
 from hclimits.io.tables.options import Condition, ReadingOptions

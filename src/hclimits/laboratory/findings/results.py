@@ -15,8 +15,7 @@ import pandas as pd
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.core.grade_names import is_unaffected
-from hclimits.core.result_words import NO_EXAMINATION, NO_FINDING, NOT_EXAMINED
-from hclimits.core.vocabulary import BLANK, MISSING
+from hclimits.core.vocabulary import BLANK, MISSING, NO_EXAMINATION, NO_FINDING, NOT_EXAMINED
 from hclimits.laboratory.findings.columns import GRADES, RESULT_COLUMNS
 from hclimits.laboratory.findings.controls import NO
 from hclimits.laboratory.findings.mapping import Renaming, Rule, TermMapping

@@ -6,7 +6,7 @@ import pandas as pd
 
 from hclimits._utils.display import counted
 from hclimits.documents.document import Column, CrossTable, Heading, Paragraph, Part, Row
-from hclimits.laboratory.endpoints.matching import is_same_fact
+from hclimits.laboratory.endpoints.choosing import is_same_fact
 from hclimits.laboratory.findings.durations import duration_in_words
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.report.wording import NONE, format_history, join_words, name_cohort

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +22,7 @@ from hclimits.documents.word_renderer import as_word
 from hclimits.io.formats.writing import for_excel, safe_csv, workbook
 from hclimits.laboratory.effects.effect import MEANING
 from hclimits.laboratory.effects.views import effect_records, effects_frame
+from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.report import content, frames, sentences
 from hclimits.laboratory.report.design_table import (
     design_frame,
@@ -30,6 +33,8 @@ from hclimits.laboratory.report.design_table import (
 from hclimits.laboratory.report.explorer import build_explorer
 from hclimits.laboratory.report.incidence import build_incidence_sheet
 from hclimits.laboratory.report.study_results import StudyResults
+from hclimits.reporting.command import join_command
+from hclimits.reporting.record import record_rows
 from hclimits.reporting.tables import FORMAT_VERSION
 
 if TYPE_CHECKING:
@@ -212,3 +217,35 @@ def format_of(path: FilePath, otherwise: str | None = None) -> str:
         endings = ", ".join(f".{each}" for each in FILE_FORMATS)
         raise InputError(f"Cannot tell what to write to {path}. End its name in one of {endings}.")
     return form
+
+
+def build_review_command(study: CurrentStudy, options: dict[str, Any]) -> str | None:
+    """The command, to be run in the folder that holds the sources; None unless all are files."""
+    paths = list(filter(None, study.provenance.paths))
+    options = dict(study.source.options) | options
+    aids = {name: options[name] for name in ("mapping", "studies") if name in options}
+    if len(paths) < len(study.provenance.paths) or len(aids) > len(study.provenance.other_paths):
+        return None
+    try:
+        folder = os.path.commonpath([os.path.dirname(path) for path in paths])
+        names = [os.path.relpath(path, folder) for path in (*paths, *study.provenance.other_paths)]
+    except ValueError:  # Windows has no path from one drive to another.
+        names = [*paths, *study.provenance.other_paths]
+    options |= dict(zip(aids, names[len(paths) :], strict=True))
+    return join_command("review", names[: len(paths)], options)
+
+
+def build_record(
+    study: CurrentStudy, options: dict[str, Any], versions: dict[str, str], command: str | None
+) -> list[tuple[str, str | Cell]]:
+    """Pairs of an item and its value. The mappings and the files, which may be many, come last."""
+    provenance = study.provenance
+    digests = {"SHA-256 of the table as CSV": provenance.digest} if provenance.digest else {}
+    rows = record_rows(study.source, digests, options, versions, command)
+    rows.insert(0, ("Date of the run", date.today().isoformat()))
+    rows += ((f"Mapping {n}", text) for n, text in enumerate(provenance.mappings, 1))
+    for number, file in enumerate(provenance.files, 1):
+        rows.append(
+            (f"SHA-256 of file {number}, {file.name}", Cell(file.sha256, code=f"file-{number}"))
+        )
+    return rows

@@ -1,8 +1,11 @@
 """The sentences of the review's first page."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import combinations
 
 import numpy as np
+from scipy.stats import fisher_exact
 
 from hclimits._utils.display import counted, percent
 from hclimits.core.caution_rules import FEW_GROUPS
@@ -13,7 +16,6 @@ from hclimits.laboratory.findings.durations import duration_in_words
 from hclimits.laboratory.findings.phases import STOPPED
 from hclimits.laboratory.findings.terms import is_cycle_stage
 from hclimits.laboratory.limits.stage import FEWEST_STUDIES
-from hclimits.laboratory.report.control_groups import list_control_differences
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 from hclimits.laboratory.report.wording import (
     agree,
@@ -22,7 +24,7 @@ from hclimits.laboratory.report.wording import (
     in_prose,
     join_words,
 )
-from hclimits.stats.chance import chance_of_at_least
+from hclimits.stats.p_values import chance_of_at_least
 
 _CAUTIONS = {
     "few-groups": f"The history has fewer than {FEW_GROUPS} studies, so the limits are uncertain.",
@@ -209,3 +211,27 @@ def count_cautions(results: StudyResults) -> list[str]:
         f"{counted(len(own), 'endpoint')}: {texts[kind]} ({name_some(list(own))})"
         for kind, own in names.items()
     ]
+
+
+_LEVEL = 0.05
+
+
+def list_control_differences(results: StudyResults) -> Iterator[str]:
+    """Yield a phrase with the counts for each endpoint in which two controls differ."""
+    for each in (each for lesion in results.lesions for each in lesion.endpoints):
+        counts = {
+            group.name: (each.count_affected(group), each.count_examined(group))
+            for group in each.endpoint.controls
+        }
+        differs = any(_compare(*pair) for pair in combinations(counts.values(), 2))
+        if differs and not is_cycle_stage(each.endpoint.finding):
+            shown = (f"{affected}/{size} in {name}" for name, (affected, size) in counts.items())
+            yield f"{each.name}, {' against '.join(shown)}"
+
+
+@cache
+def _compare(one: tuple[int, int], other: tuple[int, int]) -> bool:
+    """Whether Fisher's test parts them, or all of one group are affected and none of the other."""
+    table = [[affected, size - affected] for affected, size in (one, other)]
+    is_total = {one[0] / one[1], other[0] / other[1]} == {0, 1} and min(one[1], other[1]) >= 3
+    return is_total or bool(fisher_exact(table).pvalue <= _LEVEL)
