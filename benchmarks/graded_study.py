@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from hclimits._utils.files import write_whole
-from hclimits._utils.progress import hidden
+from hclimits._utils.progress import without_bars
 from hclimits._utils.seeds import stream
 from hclimits._utils.workers import run_tasks
 from hclimits.bayes.engines.choice import DrawSettings
@@ -71,7 +71,7 @@ def scored(runs, task):
     histories = []
     for _ in range(runs):
         analysis, scores = trial.analysis(rng), {}
-        with hidden():
+        with without_bars():
             found = regions(analysis, upper)
         for method, region in found.items():
             least, most = np.ceil(region.lower)[:, None], np.floor(region.upper)[:, None]

@@ -16,7 +16,7 @@ import pandas as pd
 import hclimits as hcl
 from hclimits._utils.errors import quiet
 from hclimits._utils.files import write_whole
-from hclimits._utils.progress import hidden
+from hclimits._utils.progress import without_bars
 from hclimits._utils.workers import run_tasks
 
 METHODS = {
@@ -28,7 +28,7 @@ METHODS = {
 
 def left_out(file):
     rows = []
-    with quiet(), hidden():
+    with quiet(), without_bars():
         history = hcl.read_counts(file)
         counts = history.values
         # Equal groups leave equal histories.

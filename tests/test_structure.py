@@ -1,6 +1,7 @@
 """Rules of the source's structure that `lint-imports` and ruff cannot state."""
 
 import ast
+import inspect
 from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -51,3 +52,20 @@ def test_no_two_classes_share_a_name(modules):
         if isinstance(node, ast.ClassDef)
     )
     assert {name for name, times in names.items() if times > 1} == set()
+
+
+def test_few_of_the_laboratory_s_modules_meet_the_layout_reader_or_xarray(modules):
+    own = {name: set(imports(tree)) for name, tree in modules.items() if ".laboratory." in name}
+    readers = {name for name, used in own.items() if any(".io.layouts" in each for each in used)}
+    assert {name.removeprefix("hclimits.laboratory.") for name in readers} == {
+        *("tabulating", "findings.export", "endpoints.sources", "endpoints.reading"),
+        "endpoints.counts",
+    }
+    assert not any("xarray" in used for used in own.values())
+    later = (name for name in own if name.split(".")[2] in ("limits", "effects", "report"))
+    assert not any(".io.tables" in each for name in later for each in own[name])
+
+
+def test_every_public_function_says_what_it_returns():
+    functions = filter(inspect.isfunction, (getattr(hclimits, name) for name in hclimits.__all__))
+    assert [each.__name__ for each in functions if "Returns\n" not in each.__doc__] == []

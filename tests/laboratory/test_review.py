@@ -1,3 +1,4 @@
+import pickle
 import statistics
 
 import numpy as np
@@ -259,3 +260,21 @@ def test_a_column_named_by_its_unit_holds_doses():
     rows["ppm"] = rows["ppm"].map({"Vehicle": 0, "Low": 10, "High": 100})
     with pytest.raises(hcl.InputError, match="--group ppm --control 0"):
         reviewed(rows, group=None, control=None)
+
+
+def test_another_prior_neither_reads_nor_fits_again(folder, monkeypatch):
+    table().to_csv(folder / "t.csv", index=False)
+    usual, expected = (reviewed(folder / "t.csv", prior=each) for each in (None, "sceptical"))
+    (folder / "t.csv").unlink()
+    monkeypatch.setattr("hclimits.bayes.history_fit.reweight", None)
+    found = usual.with_prior("sceptical")
+    assert found.to_dict() == expected.to_dict() != usual.to_dict()
+
+
+def test_a_warning_has_a_kind():
+    with pytest.warns(hcl.HclimitsWarning) as caught:
+        review = hcl.review(table(), current_where="Study=Now", **NAMED)
+    (strain,) = (each for each in review.warnings if "Strain is Wistar" in each)
+    assert strain.kind == "history"
+    assert [each.message.kind for each in caught] == [each.kind for each in review.warnings]
+    assert pickle.loads(pickle.dumps(strain)).kind == "history"

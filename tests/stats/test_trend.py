@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from hclimits.core.dose_counts import DoseCounts
+from hclimits.stats.p_values import run_fisher_test
 from hclimits.stats.trend import run_trend_test
 
 
@@ -71,3 +72,9 @@ def test_very_large_groups_keep_their_grades_and_doses():
     # The linear-by-linear test, to which the permutation test tends.
     z = np.corrcoef(animals(counts))[0, 1] * np.sqrt(counts.sum() - 1)
     assert p_of(counts) == pytest.approx(stats.norm.sf(z), rel=0.02)
+
+
+@pytest.mark.parametrize("groups", [((0, 10), (5, 10)), ((3, 4), (9, 50)), ((2, 5), (2, 5))])
+def test_fisher_s_test_is_scipy_s(groups):
+    table = [[affected, size - affected] for affected, size in groups]
+    assert run_fisher_test(*groups) == pytest.approx(stats.fisher_exact(table).pvalue)

@@ -59,7 +59,32 @@ class EngineError(RuntimeError):
 
 
 class HclimitsWarning(UserWarning):
-    """A reason to read a result with care. The result's ``warnings`` hold the same text."""
+    """A reason to read a result with care. The result's ``warnings`` hold the same text.
+
+    Both have a ``kind``, such as 'few-groups' or 'design', which stays when the wording changes.
+    """
+
+    kind = ""
+
+
+class Notice(str):
+    """A warning's text, with its kind and the study that it is about, if any."""
+
+    kind: str
+    study: str
+
+    def __new__(cls, text: str, kind: str = "", study: str = "") -> "Notice":
+        notice = super().__new__(cls, text)
+        notice.kind, notice.study = kind, study
+        return notice
+
+
+def as_notices(kind: str, texts: Iterable[str]) -> list[Notice]:
+    return [Notice(text, kind) for text in texts]
+
+
+def has_kind(notices: Iterable[str], kind: str) -> bool:
+    return any(getattr(each, "kind", "") == kind for each in notices)
 
 
 def warn(messages: Iterable[str]) -> None:
@@ -70,7 +95,9 @@ def warn(messages: Iterable[str]) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         depth, frame = depth + 1, frame.f_back
     for message in dict.fromkeys(messages):
-        warnings.warn(printable(message), HclimitsWarning, stacklevel=depth)
+        warning = HclimitsWarning(printable(message))
+        warning.kind = getattr(message, "kind", "")
+        warnings.warn(warning, stacklevel=depth)
 
 
 @contextmanager

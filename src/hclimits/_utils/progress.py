@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_hidden = ContextVar("hidden", default=False)
+_is_off = ContextVar("is_off", default=False)
 _LAYOUT = "{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
 # A notebook keeps what is written to it, so quick work shows no bar there.
 _NOTEBOOK_DELAY = 10
@@ -13,23 +13,23 @@ _NOTEBOOK_DELAY = 10
 
 def on_terminal() -> bool:
     """Whether a bar started now would be drawn on a terminal."""
-    return not _hidden.get() and sys.stderr is not None and sys.stderr.isatty()
+    return not _is_off.get() and sys.stderr is not None and sys.stderr.isatty()
 
 
 @contextmanager
-def hidden() -> Iterator[None]:
-    token = _hidden.set(True)
+def without_bars() -> Iterator[None]:
+    token = _is_off.set(True)
     try:
         yield
     finally:
-        _hidden.reset(token)
+        _is_off.reset(token)
 
 
 @contextmanager
 def progress(task: str, total: float, done: float = 0) -> Iterator[Callable[[float], object]]:
     """Yield a function that advances the bar. Bars inside this one stay hidden."""
     terminal = on_terminal()
-    if not terminal and (_hidden.get() or "ipykernel" not in sys.modules):
+    if not terminal and (_is_off.get() or "ipykernel" not in sys.modules):
         yield lambda _: None
         return
     from tqdm import tqdm
@@ -45,5 +45,5 @@ def progress(task: str, total: float, done: float = 0) -> Iterator[Callable[[flo
         smoothing=0,
         file=sys.stderr,
     )
-    with bar, hidden():
+    with bar, without_bars():
         yield bar.update

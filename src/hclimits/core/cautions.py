@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from hclimits._utils.errors import Notice
+
 _WORDING = {
     # Worded by the reader, which alone knows the file, or by the release that saved a fit.
     "reading": "{text}",
@@ -79,4 +81,4 @@ TOO_NARROW = Caution("too-narrow")
 
 
 def format_cautions(cautions: Iterable[Caution]) -> tuple[str, ...]:
-    return tuple(map(str, cautions))
+    return tuple(Notice(str(each), each.kind) for each in cautions)

@@ -198,7 +198,7 @@ class Limits(Printable):
             "future_size": self.future_size,
             "within": None,
             "borderline": None,
-            "warnings": list(self.warnings),
+            "warnings": list(map(str, self.warnings)),
             "limits": [{**row, **unjudged} for row in rows],
             "engine": self.engine,
             "seed": self.seed,
@@ -336,7 +336,7 @@ class Verdict(Printable):
         rows = self.to_frame().reset_index().to_dict("records")
         return self.limits.to_dict() | {
             "within": self.within,
-            "warnings": list(self.warnings),
+            "warnings": list(map(str, self.warnings)),
             "borderline": self.borderline,
             "affected_litters": _litter_records(judge_litters(self._region, self)),
             "limits": [{**row, "side": self.outside.get(row["category"])} for row in rows],

@@ -32,7 +32,9 @@ class Bullets(NamedTuple):
 
 
 class Cell(NamedTuple):
-    text: str
+    """A text or a number. `form` is the template or the function that writes it."""
+
+    value: str | float | None
     flagged: bool = False
     link: str | None = None
     code: str | None = None  # a name, for text that is to be copied exactly
@@ -40,6 +42,13 @@ class Cell(NamedTuple):
     # Only for a page: the `Explorer.details` that it opens, and its place in a sorted column.
     opens: tuple[str, ...] = ()
     order: float | None = None
+    form: str | Callable[[Any], str] = "{}"
+
+    @property
+    def text(self) -> str:
+        if not isinstance(self.form, str):
+            return self.form(self.value)
+        return "" if self.value is None else self.form.format(self.value)
 
 
 class Column(NamedTuple):

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from hclimits._utils.arrays import Integers
-from hclimits._utils.errors import InputError, warn
+from hclimits._utils.errors import InputError, as_notices, warn
 from hclimits._utils.options import fraction, listed, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.history_fit import fit_history
+from hclimits.core.cautions import format_cautions
 from hclimits.core.counts import Counts, Group, History, current_counts, refuse_structure
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.grade_names import direction
 from hclimits.io.histories import as_counts
-from hclimits.laboratory.endpoints.current_study import StudyEndpoint, StudyGroup
+from hclimits.laboratory.endpoints.current_study import Dosing, StudyEndpoint, StudyGroup
 from hclimits.laboratory.findings.controls import names_control
 from hclimits.laboratory.findings.doses import amount, dose_level
 from hclimits.laboratory.report.endpoint_effect import DoseEffect, EndpointModel
@@ -92,17 +93,19 @@ def dose_effect(
         years=np.full(len(studies), np.nan),
         history=like.values[: len(studies)],
         current=current,
-        rows=len(studies),
-        dose_texts=dict.fromkeys(current, ""),
+        dosing={group: Dosing(min(rank, 1), rank) for rank, group in enumerate(current)},
         group_sizes={group: int(n.sum()) for group, n in current.items() if n.sum() >= 3},
-        dose_series=(tuple(current)[1:],),
     )
     settings = DrawSettings(recorded_seed(rng), engine)
     fit = fit_history(past, settings).thin() if past else None
     model = EndpointModel(endpoint, fit.draws if fit else None, prior_probability, settings)
     effect = model.estimate(prior)
     doubts = _doubt_order(endpoint) if event is None else ()
-    warnings = (*doubts, *map(str, fit.cautions if fit else ()), *effect.cautions)
+    warnings = (
+        *as_notices("grade-order", doubts),
+        *format_cautions(fit.cautions if fit else ()),
+        *as_notices("comparison", effect.cautions),
+    )
     warn(warnings)
     assert effect.probability is not None
     return DoseEffect(effect.probability, str(effect.call), warnings, prior, effect, model)

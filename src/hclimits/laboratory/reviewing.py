@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
-from hclimits._utils.errors import warn
 from hclimits._utils.options import fraction, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.engines.choice import DrawSettings
@@ -12,15 +11,13 @@ from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.spec import ALTERNATIVES, SCALES, Request
 from hclimits.io.formats.loading import Readable
 from hclimits.io.tables.options import Conditions, Names
-from hclimits.laboratory.effects.stage import estimate_effects
-from hclimits.laboratory.effects.views import describe_methods
 from hclimits.laboratory.endpoints.reading import read_study
-from hclimits.laboratory.findings.columns import DOMAIN
 from hclimits.laboratory.limits.stage import judge_study
-from hclimits.laboratory.report import sentences
-from hclimits.laboratory.report.result import Review, build_record, build_review_command
-from hclimits.laboratory.report.sentences import list_control_differences
-from hclimits.laboratory.report.study_results import StudyResults
+from hclimits.laboratory.report.result import (
+    FittedStudy,
+    Review,
+    conclude_review,
+)
 
 
 def review(
@@ -101,33 +98,6 @@ def review(
     reading |= {"current_where": current_where, "by": by, "where": where}
     study = read_study(table, group=group, control=control, years=years, **reading)
     limits = judge_study(study, request, draw_settings, workers)
-    effects = estimate_effects(study.endpoints, study.sex, limits.draws, prior)
-    results = StudyResults(study, request, limits.results, effects)
     options = asdict(request) | {"engine": draw_settings.engine}
     options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}
-    if history_weight is not None:
-        options["history_weight"] = prior.history_weight
-    if prior != as_effect_prior(None, history_weight):
-        options["prior"] = prior.label
-    versions = limits.versions
-    command = build_review_command(study, options)
-    methods = [limits.methods]
-    if results.has_treated:
-        methods.insert(0, describe_methods(prior, study.has_history))
-    methods.append(
-        f"The software was hclimits {versions['hclimits']}, with seed {draw_settings.seed}."
-    )
-    is_gross = {each.by.get(DOMAIN) for each in study.endpoints} == {"MA"}
-    differences = (f"The controls differ: {text}." for text in list_control_differences(results))
-    result = Review(
-        title or f"Review of study {study.name}{': macroscopic findings' if is_gross else ''}",
-        (*study.warnings, *differences, *sentences.count_cautions(results)),
-        command,
-        results,
-        build_record(study, options, versions, command),
-        versions,
-        " ".join(filter(None, methods)),
-    )
-    failures = (f"{results.name_of(by)} was not judged. {why}" for by, why in result.errors)
-    warn([*result.warnings, *failures])
-    return result
+    return conclude_review(FittedStudy(study, limits, options), prior, history_weight)

@@ -3,7 +3,7 @@
 import codecs
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from io import IOBase
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hclimits._utils.display import counted
-from hclimits._utils.errors import InputError, warn
+from hclimits._utils.errors import InputError, Notice, warn
 from hclimits._utils.files import FilePath, real_path, refuse_shared_names, write_whole
 from hclimits._utils.options import listed, one_of, whole
 from hclimits._utils.progress import progress
@@ -28,19 +28,18 @@ from hclimits.io.tables.table import Opened
 from hclimits.laboratory.findings.column_roles import read_study_facts
 from hclimits.laboratory.findings.columns import SPECIES
 from hclimits.laboratory.findings.controls import settle_groups
-from hclimits.laboratory.findings.counting import count_findings
+from hclimits.laboratory.findings.counting import count_records, gather_records
 from hclimits.laboratory.findings.export import Export, ExportOptions
 from hclimits.laboratory.findings.mapping import TermMapping, build_draft, read_mapping
 from hclimits.laboratory.findings.packages import find_packages, is_send, protect_sources
 from hclimits.laboratory.findings.phases import settle_phases, time_kills
+from hclimits.laboratory.findings.records import AnimalRecords
 from hclimits.laboratory.findings.results import ResultReader
 from hclimits.laboratory.findings.send import DOMAINS, read_send_study
 from hclimits.laboratory.findings.sexes import doubt_sexes
 from hclimits.laboratory.findings.study import RecordLine, SourceFile, Study
 
 _ROLES = ("study", "animal", "organ", "finding", "grade", "sex", "group", "dose", "phase")
-
-SEVERAL_SPECIES = "The studies are of several species"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,14 +73,13 @@ class CountingOptions:
 
 
 class Tabulation(NamedTuple):
-    """The table of counts, and all that stands behind it. `columns` declares the frames."""
+    """The table of counts, and all that stands behind it."""
 
     table: pd.DataFrame
-    findings: pd.DataFrame
-    animals: pd.DataFrame
+    records: AnimalRecords
     record: pd.DataFrame
     similar: pd.DataFrame
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     files: tuple[SourceFile, ...]
     mappings: tuple[str, ...]
 
@@ -160,26 +158,9 @@ def tabulate(
     >>> table[["Finding", "Examined", "None", "Minimal", "Mild"]].values.tolist()
     [['CYST', 2, 1, 0, 1]]
     """
+    arguments = locals()
     options = CountingOptions(
-        study=study,
-        animal=animal,
-        organ=organ,
-        finding=finding,
-        grade=grade,
-        sex=sex,
-        group=group,
-        dose=dose,
-        control=control,
-        phase=phase,
-        recovery_from=recovery_from,
-        where=where,
-        empty=empty,
-        studies=studies,
-        mapping=mapping,
-        sheet=sheet,
-        encoding=encoding,
-        domain=domain,
-        split_modifiers=split_modifiers,
+        **{each.name: arguments[each.name] for each in fields(CountingOptions)}
     )
     given = list_sources(sources)
     check_outputs([*given, studies, mapping], [record], draft_mapping)
@@ -240,21 +221,20 @@ def count_sources(sources: Sequence[Readable | Opened], given: CountingOptions) 
     results = ResultReader(studies, mapping, options.empty, given.split_modifiers).read_all()
     everything = [*(export.whole for export in exports), *read]
     if results.empty:
-        reasons = (_word_warning(study.record[-1]) for study in read)
+        reasons = (study.record[-1].as_warning() for study in read)
         raise InputError(f"No study could be counted. {listed(reasons, 5)}")
-    made = count_findings(studies, results, options.domain)
+    records, about_all = gather_records(studies, results, options.domain)
     on_table = [c for c in options.where if not any(e.table.has(c.column) for e in exports)]
-    table = _select_rows(made.table, on_table)
+    table = _select_rows(count_records(records), on_table)
     similar = build_draft(table, [rule.combination for rule in mapping.rules])
     lines = [line for study in everything for line in study.record]
-    lines += [*made.record, *_close_record(table, similar, mapping, on_table)]
+    lines += [*about_all, *_close_record(table, similar, mapping, on_table)]
     return Tabulation(
         table,
-        made.findings,
-        made.animals,
+        records,
         _frame_record(lines),
         similar,
-        tuple(dict.fromkeys(_word_warning(line) for line in lines if line.needs_check)),
+        tuple(dict.fromkeys(line.as_warning() for line in lines if line.needs_check)),
         tuple(file for study in everything for file in study.files),
         tuple(rule.text for rule in sorted(mapping.used)),
     )
@@ -377,8 +357,8 @@ def _close_record(
         detail = f"{mapping.name}: {rows} with neither yes nor no under Accept changed nothing."
         yield RecordLine("", "Mapping", detail, needs_check=True)
     if SPECIES in table and len(species := sorted(set(table[SPECIES]) - {""})) > 1:
-        detail = f"{SEVERAL_SPECIES} ({listed(species)}). A history needs one."
-        yield RecordLine("", "Conflict", detail, needs_check=True)
+        detail = f"The studies are of several species ({listed(species)}). A history needs one."
+        yield RecordLine("", "Species", detail, needs_check=True)
     shown = similar[["Organ", "Finding", "New organ", "New finding", "Animals"]]
     for organ, finding, new_organ, new_finding, animals in shown.to_numpy().tolist():
         if new_organ or new_finding:
@@ -387,10 +367,6 @@ def _close_record(
                 pair = f"{organ} and {new_organ}" + (f", for {finding}" if finding else "")
             yield RecordLine("", "Similar terms, kept apart", f"{pair}.", animals)
     yield RecordLine("", "Software", f"hclimits {__version__}")
-
-
-def _word_warning(line: RecordLine) -> str:
-    return f"{line.study}: {line.detail}" if line.study else line.detail
 
 
 def _frame_record(lines: list[RecordLine]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hclimits._utils.display import Block, Printable, number
-from hclimits._utils.errors import quiet, warn
+from hclimits._utils.errors import has_kind, quiet, warn
 from hclimits._utils.options import listed, one_of
 from hclimits.core.cautions import TOO_NARROW, format_cautions
 from hclimits.core.counts import Group, caution_about_order
@@ -84,7 +84,7 @@ class Comparison(Printable):
             f"({listed(limits.label for limits in outside)}) and within those of the other "
             f"{len(self) - len(outside)}."
         )
-        if all(str(TOO_NARROW) in limits.warnings for limits in outside):
+        if all(has_kind(limits.warnings, TOO_NARROW.kind) for limits in outside):
             text += " Only methods known to be too narrow put it outside."
         return text
 
@@ -95,7 +95,7 @@ class Comparison(Printable):
         for limits, result in zip(self.results, judged, strict=True):
             named = {"method": limits.method, "prior": limits.prior, "label": limits.label}
             frame = result.to_frame().reset_index()
-            frame = frame.assign(**named, too_narrow=str(TOO_NARROW) in limits.warnings)
+            frame = frame.assign(**named, too_narrow=has_kind(limits.warnings, TOO_NARROW.kind))
             frames.append(frame[[*named, *frame.columns.drop(list(named))]])
         return pd.concat(frames, ignore_index=True)
 
@@ -149,7 +149,7 @@ def comparison_table(comparison: Comparison) -> pd.DataFrame:
             for name, (lower, upper) in zip(first.categories, ends, strict=True)
         ]
         word = "" if verdict is None else verdict_word(verdict, flagged=True)
-        mark = " *" if str(TOO_NARROW) in limits.warnings else ""
+        mark = " *" if has_kind(limits.warnings, TOO_NARROW.kind) else ""
         rows.append([limits.label + mark, *cells, word])
         if any(end % 1 for pair in ends for end in pair):
             rows.append(["  whole counts", *(allowed_counts(*pair) for pair in ends), ""])
@@ -159,7 +159,9 @@ def comparison_table(comparison: Comparison) -> pd.DataFrame:
 
 def comparison_key(comparison: Comparison) -> str:
     keys = {
-        "* Known to be too narrow.": any(str(TOO_NARROW) in each.warnings for each in comparison),
+        "* Known to be too narrow.": any(
+            has_kind(each.warnings, TOO_NARROW.kind) for each in comparison
+        ),
         "! The observed count is outside.": not all(comparison.verdicts),
         "Borderline: Monte Carlo error could flip it.": any(
             v.borderline for v in comparison.verdicts

@@ -9,7 +9,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import EngineError
-from hclimits._utils.progress import hidden
+from hclimits._utils.progress import without_bars
 from hclimits._utils.seeds import stream
 from hclimits.bayes.engines.choice import ENGINES, DrawSettings
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS
@@ -70,7 +70,7 @@ class Trial:
         analysis = self.analysis(rng)
         futures = self._futures(rng, None)
         shifted = None if self.shifted is None else self._futures(rng, self.shifted)
-        with hidden():
+        with without_bars():
             return {choice: _scored(analysis, choice, futures, shifted) for choice in methods}
 
     def analysis(self, rng: np.random.Generator) -> Analysis:

@@ -1,9 +1,10 @@
-"""One p-value for all categories at once, and its adjustment over many discrete tests."""
+"""P-values of discrete tests: for all categories at once, and adjusted over many tests."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from hclimits._utils.arrays import Floats, Integers
 
@@ -131,3 +132,14 @@ def chance_of_at_least(count: int, rates: Sequence[float]) -> float:
         chances[:-1] -= moving
         chances[1:] += moving
     return float(chances[-1])
+
+
+def run_fisher_test(one: tuple[int, int], other: tuple[int, int]) -> float:
+    """Return the two-sided exact p-value for two groups, each as affected and examined."""
+    total = one[0] + other[0]
+    first = np.arange(total + 1)
+    cells = first, one[1] - first, total - first, other[1] - total + first
+    # gammaln is infinite for a negative cell. Importing scipy.stats takes longer than a review.
+    logs = -np.sum(gammaln(np.array(cells) + 1.0), axis=0)
+    chances = np.exp(logs - logs.max())
+    return float(chances[logs <= logs[one[0]] + 1e-7].sum() / chances.sum())

@@ -101,41 +101,39 @@ def _merge_grades(pooled: Integers, scores: Integers) -> Integers:
     return np.asarray(merged)
 
 
-def _work(dealt: _Totals, hands: _Totals) -> int:
-    animals = sum(dealt.sizes[1:])
-    states = math.prod(min(size, animals) + 1 for size in hands.sizes[1:])
-    steps = sum(n * abs(score - dealt.scores[0]) for n, score in zip(*dealt, strict=True))
-    width = steps * (max(hands.scores) - min(hands.scores)) // 2 + 1
+def _work(rows: _Totals, columns: _Totals) -> int:
+    animals = sum(rows.sizes[1:])
+    states = math.prod(min(size, animals) + 1 for size in columns.sizes[1:])
+    steps = sum(n * abs(score - rows.scores[0]) for n, score in zip(*rows, strict=True))
+    width = steps * (max(columns.scores) - min(columns.scores)) // 2 + 1
     # Each array operation costs about as much again as 3,000 additions.
-    return animals * len(hands.sizes) * (states * width + 3000)
+    return animals * len(columns.sizes) * (states * width + 3000)
 
 
 @lru_cache(maxsize=4096)
-def _null_distribution(dealt: _Totals, hands: _Totals) -> tuple[Integers, Floats]:
+def _null_distribution(rows: _Totals, columns: _Totals) -> tuple[Integers, Floats]:
     """The statistic's values, falling, and their chances with both margins fixed.
 
-    The animals of one margin are dealt to the other one by one, keeping the chance of each
-    sum and of how many each hand holds. The largest of either margin takes what is left.
+    The rows' animals are put into columns one by one, keeping the chance of each sum and of
+    how many each column holds. The largest of either margin takes what is left.
     """
-    animals, sizes = sum(dealt.sizes[1:]), np.array(hands.sizes)
+    animals, sizes = sum(rows.sizes[1:]), np.array(columns.sizes)
     shape = np.minimum(sizes[1:], animals) + 1
-    scores, shares = np.array(hands.scores), sizes / sizes.sum()
-    least = dealt.scores[0] * int(sizes @ scores)
+    scores, shares = np.array(columns.scores), sizes / sizes.sum()
+    least = rows.scores[0] * int(sizes @ scores)
     table = np.zeros((1, *shape))
     table.flat[0] = 1
-    for weight in np.repeat(np.subtract(dealt.scores, dealt.scores[0]), dealt.sizes)[
-        dealt.sizes[0] :
-    ]:
+    for weight in np.repeat(np.subtract(rows.scores, rows.scores[0]), rows.sizes)[rows.sizes[0] :]:
         gains = weight * scores - (weight * scores).min()
         least += (weight * scores).min()
         grown = np.zeros((len(table) + gains.max(), *shape))
         grown[gains[0] :][: len(table)] = table
-        for hand, gain in enumerate(gains[1:], 1):
-            target = grown[gain:][: len(table)].swapaxes(1, hand)
-            target[:, 1:] += shares[hand] / shares[0] * table.swapaxes(1, hand)[:, :-1]
+        for column, gain in enumerate(gains[1:], 1):
+            target = grown[gain:][: len(table)].swapaxes(1, column)
+            target[:, 1:] += shares[column] / shares[0] * table.swapaxes(1, column)[:, :-1]
         table = grown
         table *= shares[0]
-    # The animals were dealt with replacement. These weights turn that into dealing without.
+    # The animals were drawn with replacement. These weights turn that into drawing without.
     held = np.indices(shape).reshape(len(shape), table[0].size)
     held = np.vstack([animals - held.sum(axis=0), held])
     log_weights = -gammaln(np.maximum(sizes[:, None] - held, -1) + 1).sum(axis=0)

@@ -1,4 +1,3 @@
-import numpy as np
 import pandas as pd
 import pytest
 from studies import FINDINGS, GRADES, NAMED, reviewed, table
@@ -12,40 +11,28 @@ def read(source, group="Group", control="Vehicle", years=None, **options):
     return read_study(source, group=group, control=control, years=years, **usual | options)
 
 
-def test_the_dataset_holds_the_table_s_counts_under_their_labels():
-    data = read(table().sample(frac=1, random_state=1)).data
-    assert data["study"].values.tolist() == [f"S{number}" for number in range(8)]
-    assert data["year"].values.tolist() == list(range(2015, 2023))
-    for (organ, finding), (past, now) in FINDINGS.items():
-        own = data.isel(endpoint=(data["organ"] == organ) & (data["finding"] == finding)).squeeze()
-        unexamined = [[0, 0, 0]] * (8 - len(past))
-        assert own["history"].values.tolist() == [[10 - n, n, 0] for n in past] + unexamined
-        assert own["current"].sel(group="High").values.tolist() == [10 - sum(now[2]), *now[2]]
+def test_the_endpoints_hold_the_table_s_counts_under_their_labels():
+    study = read(table().sample(frac=1, random_state=1))
+    assert [each[:2] for each in study.history] == [(f"S{n}", 2015 + n) for n in range(8)]
+    endpoints = {(each.organ, each.finding): each for each in study.endpoints}
+    for names, (past, now) in FINDINGS.items():
+        assert endpoints[names].history.tolist() == [[10 - n, n, 0] for n in past]
+        assert endpoints[names].current[study.groups[2]].tolist() == [10 - sum(now[2]), *now[2]]
 
 
-def test_grades_rise_in_the_dataset_and_keep_the_table_s_order_in_the_views():
-    rising, falling = read(table()), read(table(), categories=GRADES[::-1])
-    assert falling.data["history"].equals(
-        rising.data["history"].assign_coords(worst_first=falling.data["worst_first"])
-    )
+def test_the_counts_keep_the_table_s_order_of_grades():
+    falling = read(table(), categories=GRADES[::-1])
     endpoint = falling.endpoints[0]
     assert (endpoint.categories, endpoint.lowest) == (tuple(GRADES[::-1]), 2)
     assert endpoint.current[falling.groups[2]].tolist() == [6, 3, 1]
-
-
-def test_a_stage_adds_variables_by_their_dimensions():
-    study = read(table())
-    study.add(probability=np.arange(5) / 10, p_value=np.ones((5, 3)))
-    assert study.data["probability"].dims == ("endpoint",)
-    assert study.data["p_value"].sel(group="Low").shape == (5,)
+    assert endpoint.recorded[falling.groups[2]].tolist() == [1, 3, 6]
 
 
 def test_each_study_s_facts_are_kept():
-    facts = read(table().assign(Vehicle="Water")).study_facts
-    assert facts.iloc[:2].values.tolist() == [
-        ["Now", "2024", "Rat", "Wistar", "Water", 10],
-        ["S0", "2015", "Rat", "SD", "Water", 10],
-    ]
+    study = read(table().assign(Vehicle="Water"))
+    assert list(study.facts.values()) == ["Rat", "Wistar", "Water", "2024"]
+    assert list(study.history[0].facts.values()) == ["Rat", "SD", "Water", "2015"]
+    assert study.count_controls()["S0"] == 10
 
 
 def series_of(groups, doses=None):
@@ -83,11 +70,11 @@ def test_the_sexes_may_have_different_doses():
     rows = table().query("Study == 'Now' and Finding == 'Ulcer'")
     sexes = [rows.assign(Sex="M", Dose=[0, 10, 100]), rows.assign(Sex="F", Dose=[0, 5, 50])]
     study = read(pd.concat(sexes))
-    assert {e.sex: list(e.doses.values()) for e in study.endpoints} == {
+    assert {e.sex: [d.amount for d in e.dosing.values()] for e in study.endpoints} == {
         "M": [0, 10, 100],
         "F": [0, 5, 50],
     }
-    assert (study.groups[2].dose, study.groups[2].dose_text) == (50, "100 / 50")
+    assert study.groups[2].dose_text == "100 / 50"
 
 
 @pytest.mark.parametrize("current_where", ["Study=Now", None])

@@ -32,8 +32,13 @@ def counts_of(study):
 def test_an_export_is_counted_and_its_animals_are_kept():
     study = read_study(io.StringIO(export().to_csv(index=False)), current_where="STUDYID=Now")
     assert counts_of(study) == ([[3, 1, 0]] * 2, [[3, 1, 0], [1, 0, 3]])
-    assert sorted(study.animals["grade"]) == ["Mild"] * 3 + ["Minimal"]
-    assert len(study.roster) == 8
+    assert sorted(study.findings["grade"]) == ["Mild"] * 3 + ["Minimal"]
+    assert [each.study for each in study.animals.animals] == [*"A" * 8, *"B" * 8, *["Now"] * 8]
+
+
+def test_the_current_study_is_named_by_the_export_s_own_column():
+    source = export().rename(columns={"STUDYID": "SPREFID"})
+    assert read_study(source, current_where="SPREFID=Now").name == "Now"
 
 
 def test_one_study_needs_no_condition():
@@ -43,8 +48,15 @@ def test_one_study_needs_no_condition():
 def test_send_studies_give_the_review_of_their_table(laboratory):
     options = {"current_where": "Study=SIM-13", "where": "Organ=LIVER"}
     direct, stepwise = (read_study(s, **options) for s in (laboratory, hcl.tabulate(laboratory)))
-    assert direct.data.identical(stepwise.data)
-    assert len(direct.animals.query("organ == 'LIVER'")) == direct.data["current"][..., 1:].sum()
+    assert direct.groups == stepwise.groups
+    for one, other in zip(direct.endpoints, stepwise.endpoints, strict=True):
+        assert (one.by, one.dosing, one.modifiers) == (other.by, other.dosing, other.modifiers)
+        assert (one.history.tolist(), str(one.current)) == (
+            other.history.tolist(),
+            str(other.current),
+        )
+    affected = sum(each.affected(n) for each in direct.endpoints for n in each.current.values())
+    assert len(direct.findings.query("organ == 'LIVER'")) == affected
 
 
 def test_a_condition_chooses_an_export_s_animals_but_narrows_only_the_history():

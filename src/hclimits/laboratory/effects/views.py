@@ -66,7 +66,7 @@ def dose_response_of(effect: Effect) -> "DoseResponse":
 
     endpoint = effect.endpoint
     groups = list(endpoint.current)
-    doses = [endpoint.dose_texts[group] for group in groups]
+    doses = [endpoint.dosing[group].text for group in groups]
     are_distinct = all(doses) and len(set(doses)) == len(doses)
     start = endpoint.comparators[-1:]
     return DoseResponse(

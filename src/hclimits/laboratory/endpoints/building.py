@@ -1,112 +1,177 @@
-"""Putting counted rows into the dataset."""
+"""From counted rows to typed endpoints, groups and historical studies."""
 
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.errors import InputError
+from hclimits.core.cautions import Caution
+from hclimits.core.endpoints import By
 from hclimits.core.grade_names import direction
 from hclimits.io.tables.numbers import numbers
 from hclimits.io.tables.table import Table
 from hclimits.laboratory.endpoints.choosing import study_names
-from hclimits.laboratory.endpoints.current_study import PARTS
-from hclimits.laboratory.endpoints.dose_groups import describe_groups
+from hclimits.laboratory.endpoints.counts import CountedRows, ReadEndpoints
+from hclimits.laboratory.endpoints.current_study import (
+    Cohort,
+    HistoricalStudy,
+    StudyEndpoint,
+    StudyGroup,
+)
+from hclimits.laboratory.endpoints.dose_groups import DoseGroups
 from hclimits.laboratory.endpoints.roles import Roles
-from hclimits.laboratory.findings.columns import EARLY_DEATHS, GROUP_SIZE, MODIFIERS, STUDY_FACTS
-from hclimits.laboratory.findings.terms import count_modifiers, format_modifiers
+from hclimits.laboratory.findings.columns import EARLY_DEATHS, GROUP_SIZE, MODIFIERS
+from hclimits.laboratory.findings.terms import count_modifiers
 
 _MOST_COUNTS = 100_000_000
 
 
-class Grading(NamedTuple):
-    """An endpoint's grades as recorded and as analysed; `merging` turns the first into these."""
+class HistoryRows(NamedTuple):
+    """The historical studies in time order, their rows, and each row's place among them."""
 
-    recorded: tuple[str, ...]
-    analysed: tuple[str, ...]
-    merging: Floats
-
-
-class CountedRows(NamedTuple):
-    """For each row of `table`, its endpoint and its counts by recorded grade, padded with zeros."""
-
-    table: Table
-    endpoint: Integers
-    counts: Integers
-
-    def take(self, rows: np.ndarray) -> "CountedRows":
-        return CountedRows(self.table.take(rows), self.endpoint[rows], self.counts[rows])
+    studies: tuple[HistoricalStudy, ...]
+    rows: CountedRows
+    place_of: Integers
 
 
-def build_dataset(
-    history: CountedRows,
-    current: CountedRows,
-    by: pd.DataFrame,
-    gradings: Sequence[Grading],
-    years: Floats,
-    roles: Roles,
-) -> tuple[xr.Dataset, list[str]]:
-    """Return the dataset, and the doubts about the order of its doses.
+def describe_history(rows: CountedRows, years: Floats, roles: Roles) -> HistoryRows:
+    """`years` has the start of each row's study."""
+    index, names = study_names(rows.table, roles)
+    starts = years[np.unique(index, return_index=True)[1]]
+    facts, order = list_facts(rows.table, index, roles), np.argsort(starts, kind="stable")
+    studies = tuple(HistoricalStudy(names[n], float(starts[n]), facts[n]) for n in order)
+    return HistoryRows(studies, rows, np.argsort(order)[index])
 
-    `by` has a row per endpoint, and `years` the start of each row of `history`.
+
+def list_facts(table: Table, study_of: Integers, roles: Roles) -> dict[int, dict[str, str]]:
+    """Return each study's values in the columns that describe whole studies."""
+    found: dict[int, dict[str, str]] = defaultdict(dict)
+    for fact, column in roles.facts.items():
+        index, values = table.values(column)
+        for pair in pd.unique(study_of * len(values) + index).tolist():
+            own, value = found[pair // len(values)], values[pair % len(values)]
+            own |= {fact: f"{own[fact]}, {value}" if fact in own else value} if value else {}
+    return found
+
+
+def count_examined(
+    current: CountedRows, bare: CountedRows | None, groups: Sequence[StudyGroup], roles: Roles
+) -> dict[Cohort, dict[str, int]]:
+    """Return the animals examined, by cohort and organ. `bare` has the organs without a finding."""
+    examined: dict[Cohort, dict[str, int]] = defaultdict(dict)
+    by_name = {group.name: group for group in groups}
+    for rows in filter(None, (current, bare)):
+        names = roles.group, roles.phase, roles.sex, roles.organ
+        labels = pd.DataFrame({n: _spell(rows.table, column) for n, column in enumerate(names)})
+        # Rows that --pool adds up are one group.
+        sizes = (
+            pd.Series(rows.counts.sum(axis=1))
+            .groupby([*map(labels.get, labels), rows.endpoint])
+            .sum()
+        )
+        for (name, phase, sex, organ, _), size in zip(
+            sizes.index.tolist(), sizes.tolist(), strict=True
+        ):
+            if group := by_name.get(name or "Control"):
+                own = examined[Cohort(phase, sex, group)]
+                own[organ] = max(own.get(organ, 0), size)
+    return examined
+
+
+def _spell(table: Table, column: str | None) -> Sequence[str] | np.ndarray:
+    index, values = table.values(column) if column else (np.zeros(len(table), dtype=int), [""])
+    return np.array(values, dtype=object)[index]
+
+
+def size_cohorts(examined: dict[Cohort, dict[str, int]]) -> dict[Cohort, int]:
+    """Return all the animals of those cohorts that were examined whole.
+
+    Such a cohort's animals had about as many organs examined as the others. Those that were chosen
+    for a gross lesion are few, and have few organs.
     """
-    study, studies = _describe_studies(history.table, years, roles)
-    group, groups, doubts = describe_groups(current.table, current.endpoint, len(by), roles)
-    if len(by) * studies.sizes["study"] * history.counts.shape[1] > _MOST_COUNTS:
+    sizes = {cohort: max(organs.values()) for cohort, organs in examined.items()}
+    breadth = {cohort: sum(examined[cohort].values()) / max(n, 1) for cohort, n in sizes.items()}
+    return {
+        cohort: sizes[cohort]
+        for cohort, own in breadth.items()
+        if 2 * own > max(organs for other, organs in breadth.items() if other[:2] == cohort[:2])
+        and (sizes[cohort] >= 3 or own >= 5)
+    }
+
+
+def build_endpoints(
+    read: ReadEndpoints,
+    history: HistoryRows,
+    current: CountedRows,
+    groups: DoseGroups,
+    sizes: dict[Cohort, int],
+    cautions: Sequence[tuple[Caution, ...]],
+    roles: Roles,
+) -> Iterator[StudyEndpoint]:
+    count, studies = len(read.by), len(history.studies)
+    if count * studies * current.counts.shape[1] > _MOST_COUNTS:
         raise InputError(
-            f"{len(by):,} endpoints in {studies.sizes['study']:,} studies are too many. Name the "
-            "column of studies with --study, or choose fewer rows with --where."
+            f"{count:,} endpoints in {studies:,} studies are too many. Name the column of studies "
+            "with --study, or choose fewer rows with --where."
         )
     # A study's control groups share its pathologist, and count as one.
-    past = _add_up(history, study, (len(by), studies.sizes["study"]))
-    recorded = _add_up(current, group, (len(by), groups.sizes["group"]))
-    grades = np.array([len(each.analysed) for each in gradings])
-    merging = np.zeros((len(by), recorded.shape[2], grades.max()), dtype=np.int32)
-    names = np.full((len(by), grades.max()), "", dtype=object)
-    recorded_names = np.full((len(by), recorded.shape[2]), "", dtype=object)
-    falling = {each: direction(each) == "falling" for each in {g.analysed for g in gradings}}
-    for index, (before, after, matrix) in enumerate(gradings):
-        step = -1 if falling[after] else 1
-        merging[index, : len(before), : len(after)] = matrix[::step, ::step]
-        names[index, : len(after)] = after[::step]
-        recorded_names[index, : len(before)] = before[::step]
-        for counts in (past, recorded):
-            counts[index, :, : len(before)] = counts[index, :, : len(before)][:, ::step]
-    deaths, sizes = np.full((2, *recorded.shape[:2]), np.nan)
-    for name, values in ((EARLY_DEATHS, deaths), (GROUP_SIZE, sizes)):
-        if column := roles.declared.get(name):
-            values[current.endpoint, group] = numbers(current.table, column, None, strict=False)
-    modifiers = _gather_modifiers(current, group, deaths.shape, roles)
-    past_modifiers = _gather_modifiers(history, np.zeros_like(study), (len(by), 1), roles)
-    variables = {
-        "history": (("endpoint", "study", "grade"), past @ merging),
-        "current": (("endpoint", "group", "grade"), recorded @ merging),
-        "recorded": (("endpoint", "group", "recorded_grade"), recorded),
-        "early_deaths": (("endpoint", "group"), deaths),
-        "group_size": (("endpoint", "group"), sizes),
-        "modifiers": (("endpoint", "group"), modifiers),
-        "history_modifiers": ("endpoint", past_modifiers[:, 0]),
-    }
-    coordinates = {
-        "by_column": np.array(by.columns, dtype=object),
-        "by": (("endpoint", "by_column"), by.to_numpy(object)),
-        "grades": ("endpoint", grades),
-        "grade_name": (("endpoint", "grade"), names),
-        "recorded_grade_name": (("endpoint", "recorded_grade"), recorded_names),
-        "worst_first": ("endpoint", [falling[each.analysed] for each in gradings]),
-    }
-    for part in PARTS:
-        column = getattr(roles, part)
-        coordinates[part] = "endpoint", np.array(by[column] if column else [""] * len(by), object)
-    own = np.zeros(len(current.table), dtype=np.intp)
-    facts = {
-        f.lower(): _list_values(current.table, roles.facts.get(f), own, 1)[0] for f in STUDY_FACTS
-    }
-    dataset = xr.Dataset(variables, coordinates, facts)
-    return dataset.assign_coords(studies.coords).assign_coords(groups.coords), doubts
+    past = _add_up(history.rows, history.place_of, (count, studies))
+    now = _add_up(current, groups.place_of, (count, len(groups.groups)))
+    deaths, stated_sizes = (
+        _read_numbers(current, groups, roles.declared.get(name))
+        for name in (EARLY_DEATHS, GROUP_SIZE)
+    )
+    modifiers: dict[int, dict[StudyGroup | None, Counter[str]]] = defaultdict(dict)
+    for rows, owners in (
+        (current, [groups.groups[n] for n in groups.place_of]),
+        (history.rows, None),
+    ):
+        for row, tally in _read_modifiers(rows, roles.declared.get(MODIFIERS)):
+            own = modifiers[rows.endpoint[row]]
+            own.setdefault(owners[row] if owners else None, Counter()).update(tally)
+    names = np.array([study.name for study in history.studies], dtype=object)
+    years, find_direction = np.array([study.year for study in history.studies]), cache(direction)
+    for index, (by, (before, after, merging)) in enumerate(
+        zip(read.by, read.gradings, strict=True)
+    ):
+        step = -1 if find_direction(after) == "falling" else 1
+        counts, is_examined = past[index, :, : len(before)], past[index].any(axis=1)
+        recorded = {
+            g: row[: len(before)]
+            for g, row in zip(groups.groups, now[index], strict=True)
+            if row.any()
+        }
+        organ, finding, sex, phase = _name_parts(by, roles)
+        whole = {g: size for g in recorded if (size := sizes.get(Cohort(phase, sex, g)))}
+        yield StudyEndpoint(
+            by=by,
+            categories=after,
+            studies=tuple(names[is_examined]),
+            years=years[is_examined],
+            history=(counts[is_examined] @ merging).astype(int),
+            current={group: (row @ merging).astype(int) for group, row in recorded.items()},
+            dosing=groups.dosing[index],
+            rows=read.history_rows[index],
+            cautions=cautions[index],
+            organ=organ,
+            finding=finding,
+            sex=sex,
+            phase=phase,
+            recorded_grades=before[::step],
+            recorded={group: row[::step] for group, row in recorded.items()},
+            early_deaths=deaths[index],
+            group_sizes=whole | {group: n for group, n in stated_sizes[index].items() if n},
+            modifiers=modifiers[index],
+        )
+
+
+def _name_parts(by: By, roles: Roles) -> list[str]:
+    return [by[c] if c else "" for c in (roles.organ, roles.finding, roles.sex, roles.phase)]
 
 
 def _add_up(rows: CountedRows, place: Integers, shape: tuple[int, int]) -> Integers:
@@ -115,40 +180,19 @@ def _add_up(rows: CountedRows, place: Integers, shape: tuple[int, int]) -> Integ
     return total
 
 
-def _gather_modifiers(
-    rows: CountedRows, place: Integers, shape: tuple[int, ...], roles: Roles
-) -> np.ndarray:
-    found = np.full(shape, "", dtype=object)
-    if column := roles.declared.get(MODIFIERS):
-        stated = rows.table.matches(column, bool) & rows.counts[:, 1:].any(axis=1)
-        for row in np.flatnonzero(stated).tolist():
-            cell = rows.endpoint[row], place[row]
-            found[cell] = format_modifiers(
-                count_modifiers([found[cell], rows.table.text(row, column)])
-            )
+def _read_numbers(
+    rows: CountedRows, groups: DoseGroups, column: str | None
+) -> dict[int, dict[StudyGroup, int]]:
+    """Return a column's numbers by endpoint and group."""
+    found: dict[int, dict[StudyGroup, int]] = defaultdict(dict)
+    values = numbers(rows.table, column, None, strict=False) if column else np.zeros(0)
+    for row in np.flatnonzero(values >= 0):
+        found[rows.endpoint[row]][groups.groups[groups.place_of[row]]] = int(values[row])
     return found
 
 
-def _describe_studies(history: Table, years: Floats, roles: Roles) -> tuple[Integers, xr.Dataset]:
-    """Each row's study, and the studies' coordinates, in time order."""
-    index, names = study_names(history, roles)
-    starts = years[np.unique(index, return_index=True)[1]]
-    order = np.argsort(starts, kind="stable")
-    coordinates = {
-        fact.lower(): ("study", _list_values(history, roles.facts.get(fact), index, len(names)))
-        for fact in STUDY_FACTS
-    }
-    studies = xr.Dataset(
-        coords={"study": np.array(names, dtype=object), "year": ("study", starts), **coordinates}
-    )
-    return np.argsort(order)[index], studies.isel(study=order)
-
-
-def _list_values(table: Table, column: str | None, study: Integers, studies: int) -> np.ndarray:
-    """For each study, the values that it has in a column."""
-    found: list[list[str]] = [[] for _ in range(studies)]
+def _read_modifiers(rows: CountedRows, column: str | None) -> Iterator[tuple[int, Counter[str]]]:
     if column:
-        index, values = table.values(column)
-        for pair in pd.unique(study * len(values) + index).tolist():
-            found[pair // len(values)].append(values[pair % len(values)])
-    return np.array([", ".join(filter(None, each)) for each in found], dtype=object)
+        stated = rows.table.matches(column, bool) & rows.counts[:, 1:].any(axis=1)
+        for row in np.flatnonzero(stated).tolist():
+            yield row, count_modifiers(rows.table.text(row, column))

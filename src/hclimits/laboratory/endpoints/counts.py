@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hclimits._utils.arrays import Floats, Mask
+from hclimits._utils.arrays import Floats, Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits.core.cautions import Caution
 from hclimits.core.count_rules import MAX_GROUP_SIZE
@@ -18,8 +18,27 @@ from hclimits.io.layouts.findings_table import merge_ungraded
 from hclimits.io.tables import numbers
 from hclimits.io.tables.selection import combinations
 from hclimits.io.tables.table import Table
-from hclimits.laboratory.endpoints.building import CountedRows, Grading
 from hclimits.laboratory.endpoints.roles import Roles
+
+
+class Grading(NamedTuple):
+    """An endpoint's grades as recorded and as analysed; `merging` turns the first into these."""
+
+    recorded: tuple[str, ...]
+    analysed: tuple[str, ...]
+    merging: Floats
+
+
+class CountedRows(NamedTuple):
+    """For each row of `table`, its endpoint and its counts by recorded grade, padded with zeros."""
+
+    table: Table
+    endpoint: Integers
+    counts: Integers
+
+    def take(self, rows: np.ndarray) -> "CountedRows":
+        return CountedRows(self.table.take(rows), self.endpoint[rows], self.counts[rows])
+
 
 MAX_ENDPOINTS = 50_000
 
@@ -28,7 +47,7 @@ class ReadEndpoints(NamedTuple):
     """The endpoints that the current study has. `unexamined` counts the history's others."""
 
     rows: CountedRows
-    by: pd.DataFrame
+    by: Sequence[By]
     gradings: Sequence[Grading]
     cautions: Sequence[Sequence[Caution]]
     history_rows: Sequence[int]
@@ -65,17 +84,18 @@ class EndpointReader:
             raise InputError(
                 f"There are {len(firsts):,} endpoints; the limit is {MAX_ENDPOINTS:,}."
             )
-        columns = [table.values(column) for column in by]
+        columns = {column: table.values(column) for column in by}
         parts = np.split(np.argsort(endpoint, kind="stable"), np.bincount(endpoint).cumsum()[:-1])
         for first, places in zip(firsts, parts, strict=True):
-            rows, names = table.take(places), [texts[index[first]] for index, texts in columns]
+            rows = table.take(places)
+            names = {column: texts[index[first]] for column, (index, texts) in columns.items()}
             if not self.is_current[abs(rows.rows)].any():
                 unexamined += 1
                 continue
             try:
                 found.append((names, *self._read_one(rows, pooling)))
             except InputError as error:
-                unread.append((dict(zip(by, names, strict=True)), str(error)))
+                unread.append((names, str(error)))
         if not found:
             raise InputError(unread[0][1])
         labels, tables, counts, gradings, cautions, history_rows = zip(*found, strict=True)
@@ -87,7 +107,7 @@ class EndpointReader:
         joined = replace(table, codes=codes, rows=np.concatenate([each.rows for each in tables]))
         return ReadEndpoints(
             CountedRows(joined, np.arange(len(found)).repeat(sizes), padded),
-            pd.DataFrame(list(labels), columns=list(by), index=range(len(found)), dtype=object),
+            labels,
             gradings,
             cautions,
             history_rows,
@@ -99,12 +119,8 @@ class EndpointReader:
         options, texts = self.assembler.options, []
         if self.declared is None:
             groups = self.assembler.groups(rows)[0]
-            read, firsts, counts, names = (
-                groups.table,
-                groups.firsts,
-                groups.counts,
-                groups.categories,
-            )
+            read, firsts, counts = groups.table, groups.firsts, groups.counts
+            names = groups.categories
             texts = [*groups.cautions, *about_unaffected(groups, options)]
         else:
             read, names = rows, self.assembler.columns

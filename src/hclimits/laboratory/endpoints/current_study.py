@@ -1,31 +1,33 @@
-"""One study beside its historical controls: a labelled dataset, and typed views of it."""
+"""One study beside its historical controls, endpoint by endpoint."""
 
+import math
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
-from numpy.typing import ArrayLike
 
 from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.errors import Notice
 from hclimits._utils.files import FilePath
 from hclimits.core.cautions import Caution
 from hclimits.core.endpoints import By
 from hclimits.core.grade_names import direction
 from hclimits.core.incidence import Incidence, incidence_of
 from hclimits.core.source import Source
-from hclimits.laboratory.findings.columns import STUDY_FACTS
 from hclimits.laboratory.findings.controls import CONTROL_TYPES
 from hclimits.laboratory.findings.packages import protect_sources
+from hclimits.laboratory.findings.records import AnimalRecords
 from hclimits.laboratory.findings.study import SourceFile
-
-PARTS = ("organ", "finding", "sex", "phase")
 
 
 @dataclass(frozen=True, eq=False)
 class Provenance:
-    """What a review read. The last three are filled only if it counted the animals itself."""
+    """What a review read. It has `mappings` only if it counted the animals itself."""
 
     # Each source's full path; None for a DataFrame or a stream.
     paths: tuple[str | None, ...] = ()
@@ -35,8 +37,6 @@ class Provenance:
     digest: str | None = None
     files: tuple[SourceFile, ...] = ()
     mappings: tuple[str, ...] = ()
-    # `tabulate`'s record of who was counted, who was not, and why.
-    counting: pd.DataFrame | None = None
 
     def protect(self, output: FilePath) -> None:
         protect_sources(output, (*self.paths, *self.other_paths))
@@ -44,20 +44,17 @@ class Provenance:
 
 @dataclass(frozen=True)
 class StudyGroup:
-    """A group of the current study, at `index` along the dataset's dimension `group`.
+    """A group of the current study. A positive control is neither a control nor a dose.
 
     Groups of one `column`, such as the two sexes at one dose, are shown under each other. Where
-    the sexes' doses differ, `dose` is the lowest and `dose_text` lists them; an endpoint has its
-    own. A positive control is neither a control nor a dose.
+    the sexes' doses differ, `dose_text` lists them.
     """
 
     name: str
     column: str
     is_control: bool
     is_positive_control: bool = False
-    dose: float | None = None
     dose_text: str = ""
-    index: int = 0
     control_type: str = ""
     article: str = ""
 
@@ -68,15 +65,39 @@ class StudyGroup:
         return "positive control" if self.is_positive_control else "treated"
 
 
+class Dosing(NamedTuple):
+    """A group's dose in one endpoint. Series and ranks count from 1; other groups have 0."""
+
+    series: int = 0
+    rank: int = 0
+    amount: float | None = None
+    unit: str = ""
+    text: str = ""
+
+
+class Cohort(NamedTuple):
+    """The animals of the current study that are counted together."""
+
+    phase: str
+    sex: str
+    group: StudyGroup
+
+
+class HistoricalStudy(NamedTuple):
+    """`year` is NaN where unknown. `facts` holds those of STUDY_FACTS that the source states."""
+
+    name: str
+    year: float
+    facts: dict[str, str]
+
+
 @dataclass(frozen=True, eq=False)
 class StudyEndpoint:
-    """The examined studies and groups of one endpoint, at `index` in the dataset.
+    """One finding of one organ, sex and phase, in the studies and groups that examined it.
 
     `history` has a row per study, in time order; `years` is NaN where unknown. Counts follow
-    `categories`, which keep the table's order, so the unaffected are at `lowest`.
-
-    Each of `dose_series` holds treated groups by rising dose. Groups of different series have
-    no order. `recorded` has the current counts before grades were merged, unaffected first.
+    `categories`, which keep the table's order, so the unaffected are at `lowest`. `recorded` has
+    the current counts before grades were merged, unaffected first.
     """
 
     by: By
@@ -85,25 +106,30 @@ class StudyEndpoint:
     years: Floats
     history: Integers
     current: dict[StudyGroup, Integers]
-    rows: int
+    dosing: dict[StudyGroup, Dosing]
+    rows: int = 0
     cautions: tuple[Caution, ...] = ()
-    index: int = 0
     organ: str = ""
     finding: str = ""
     sex: str = ""
     phase: str = ""
-    doses: dict[StudyGroup, float | None] = field(default_factory=dict)
-    dose_texts: dict[StudyGroup, str] = field(default_factory=dict)
-    dose_series: tuple[tuple[StudyGroup, ...], ...] = ()
     recorded_grades: tuple[str, ...] = ()
     recorded: dict[StudyGroup, Integers] = field(default_factory=dict)
     # Empty if the source does not say.
     early_deaths: dict[StudyGroup, int] = field(default_factory=dict)
     # All of a group's animals, examined or not, where that is known.
     group_sizes: dict[StudyGroup, int] = field(default_factory=dict)
-    # With their numbers of animals, as in 'hepatocyte (4); periportal (3)'.
-    modifiers: dict[StudyGroup, str] = field(default_factory=dict)
-    history_modifiers: str = ""
+    # The animals with each modifier, by group, and under None in the history.
+    modifiers: dict[StudyGroup | None, Counter[str]] = field(default_factory=dict)
+
+    @cached_property
+    def dose_series(self) -> tuple[tuple[StudyGroup, ...], ...]:
+        """Each holds treated groups by rising dose. Groups of different series have no order."""
+        treated = sorted((g for g in self.current if self.dosing[g].series), key=self._place)
+        return tuple(tuple(own) for _, own in groupby(treated, lambda g: self.dosing[g].series))
+
+    def _place(self, group: StudyGroup) -> tuple[int, int]:
+        return self.dosing[group][:2]
 
     @cached_property
     def lowest(self) -> int:
@@ -135,152 +161,75 @@ class StudyEndpoint:
 
 @dataclass(frozen=True, eq=False)
 class CurrentStudy:
-    """The study under review. Its stages read `data`, and add their results to it.
+    """The study under review, with its historical controls.
 
     Attributes
     ----------
-    data
-        `history` (endpoint, study, grade) and `current` (endpoint, group, grade) count animals.
-        Grade 0 is unaffected, whatever the table's order. An endpoint with fewer grades is padded
-        with zeros, and a study or group that was not examined for it is all zeros.
-        `dose_rank` (endpoint, group) is 0 for a control, counts from 1 within each `dose_series`,
-        and is -1 for a positive control or an unexamined group.
-    organ, finding, sex, phase
-        The names of those `by` columns, where there is one.
+    by
+        The columns that tell endpoints apart. `organ`, `finding`, `sex` and `phase` name those of
+        them that have such a role.
+    groups
+        Controls, then treated groups by dose, then positive controls.
+    history
+        In time order.
+    examined
+        The animals examined for each organ, also for those that have no endpoint.
     facts
-        The study's species, strain, route and duration, under the table's names for them.
-    cautions
-        By an endpoint's index.
+        Those of STUDY_FACTS that the source states.
     warnings, notes
         How the history differs from the study, and what else is worth knowing about it.
-    examined
-        For a table from `tabulate`, the animals examined for each organ that has no
-        endpoint: the `by` columns except the finding, then 'group' and 'examined'.
-    animals, roster
-        If the source lists animals, this study's: a row per affected animal behind each count
-        (FINDING_COLUMNS), and a row per counted animal (ANIMAL_COLUMNS).
+    animals
+        Those of every study, if the sources list them.
     """
 
-    data: xr.Dataset
     name: str
     source: Source
+    by: tuple[str, ...]
+    endpoints: tuple[StudyEndpoint, ...]
+    groups: tuple[StudyGroup, ...]
+    history: tuple[HistoricalStudy, ...]
+    examined: dict[Cohort, dict[str, int]]
+    facts: dict[str, str]
     organ: str | None = None
     finding: str | None = None
     sex: str | None = None
     phase: str | None = None
-    facts: dict[str, str] = field(default_factory=dict)
     unread: tuple[tuple[By, str], ...] = ()
-    cautions: dict[int, tuple[Caution, ...]] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
-    design_doubts: tuple[str, ...] = ()
-    examined: pd.DataFrame | None = None
-    animals: pd.DataFrame | None = None
-    roster: pd.DataFrame | None = None
+    animals: AnimalRecords | None = None
     provenance: Provenance = field(default_factory=Provenance)
-
-    def add(self, **variables: ArrayLike) -> None:
-        """Add arrays over (endpoint), (endpoint, group) or (endpoint, group, grade) to `data`."""
-        for name, values in variables.items():
-            self.data[name] = ("endpoint", "group", "grade")[: np.ndim(values)], values
-
-    @cached_property
-    def by(self) -> tuple[str, ...]:
-        """The columns that tell endpoints apart."""
-        return tuple(self.data["by_column"].values.tolist())
-
-    @cached_property
-    def groups(self) -> tuple[StudyGroup, ...]:
-        """Controls, then treated groups by dose, then positive controls."""
-        data = self.data
-        labels = ("group", "column", "is_control", "is_positive_control", "control_type", "article")
-        doses = np.fmin.reduce(data["dose"].values, axis=0, initial=np.nan).tolist()
-        texts = [" / ".join(filter(None, dict.fromkeys(c))) for c in data["dose_text"].values.T]
-        rows = zip(*(data[name].values.tolist() for name in labels), strict=True)
-        return tuple(
-            StudyGroup(name, column, is_control, is_positive, _known(doses[i]), texts[i], i, *rest)
-            for i, (name, column, is_control, is_positive, *rest) in enumerate(rows)
-        )
 
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(group.column for group in self.groups))
 
-    @property
-    def has_history(self) -> bool:
-        return self.data.sizes["study"] > 0
-
     @cached_property
-    def endpoints(self) -> tuple[StudyEndpoint, ...]:
-        # Indexing xarray one element at a time costs a hundred times what numpy does.
-        arrays = {str(name): each.values for name, each in self.data.variables.items()}
-        return tuple(self._endpoint(arrays, index) for index in range(self.data.sizes["endpoint"]))
+    def findings(self) -> pd.DataFrame | None:
+        """A row for each affected animal behind each count, if the source lists animals."""
+        return None if self.animals is None else self.animals.list_findings(self.name)
 
-    @cached_property
-    def study_facts(self) -> pd.DataFrame:
-        """A row per study, this one first: Study, the STUDY_FACTS that any has, and Animals.
+    def list_warnings(self, kind: str) -> list[Notice]:
+        """Return the warnings of one kind that are not about another study."""
+        own = ("", self.name)
+        return [each for each in self.warnings if each.kind == kind and each.study in own]
 
-        Animals are the controls. In each sex and phase, the most examined for any one endpoint.
-        """
-        data = self.data
-        table = {"Study": [self.name, *data["study"].values]}
-        for fact in STUDY_FACTS:
-            values = [data.attrs[fact.lower()], *data[fact.lower()].values]
-            if any(values):
-                table[fact] = values
-        own = data["current"].values[:, data["is_control"].values].sum(axis=(1, 2))
-        examined = pd.DataFrame(np.column_stack([own, data["history"].values.sum(axis=2)]))
-        animals = examined.groupby([data["sex"].values, data["phase"].values]).max().sum()
-        return pd.DataFrame(table).assign(Animals=animals.to_numpy(int))
-
-    def _endpoint(self, arrays: dict[str, np.ndarray], index: int) -> StudyEndpoint:
-        names = tuple(arrays["grade_name"][index, : arrays["grades"][index]])
-        recorded_names = tuple(filter(None, arrays["recorded_grade_name"][index]))
-        order = np.arange(len(names))
-        if arrays["worst_first"][index]:
-            names, order = names[::-1], order[::-1]
-        history, current = (arrays[side][index][:, order] for side in ("history", "current"))
-        studies = history.any(axis=1)
-        groups = [self.groups[place] for place in np.flatnonzero(current.any(axis=1))]
-        ranks, deaths = arrays["dose_rank"][index], arrays["early_deaths"][index]
-        sizes = arrays["group_size"][index]
-        series: dict[int, list[StudyGroup]] = {}
-        for group in sorted(groups, key=lambda each: ranks[each.index]):
-            if ranks[group.index] > 0:
-                series.setdefault(arrays["dose_series"][index, group.index], []).append(group)
-        return StudyEndpoint(
-            by=dict(zip(self.by, arrays["by"][index], strict=True)),
-            categories=names,
-            studies=tuple(arrays["study"][studies]),
-            years=arrays["year"][studies],
-            history=history[studies].astype(int),
-            current={group: current[group.index].astype(int) for group in groups},
-            rows=int(arrays["history_rows"][index]),
-            cautions=self.cautions.get(index, ()),
-            index=index,
-            organ=arrays["organ"][index],
-            finding=arrays["finding"][index],
-            sex=arrays["sex"][index],
-            phase=arrays["phase"][index],
-            doses={group: _known(arrays["dose"][index, group.index]) for group in groups},
-            dose_texts={group: arrays["dose_text"][index, group.index] for group in groups},
-            dose_series=tuple(tuple(series[number]) for number in sorted(series)),
-            recorded_grades=recorded_names,
-            recorded={g: arrays["recorded"][index, g.index, : len(recorded_names)] for g in groups},
-            early_deaths={g: int(deaths[g.index]) for g in groups if deaths[g.index] >= 0},
-            group_sizes={g: int(sizes[g.index]) for g in groups if sizes[g.index] > 0},
-            modifiers={group: arrays["modifiers"][index, group.index] for group in groups},
-            history_modifiers=arrays["history_modifiers"][index],
-        )
+    def count_controls(self) -> Counter[str]:
+        """Return each study's controls: by sex and phase, the most examined for any endpoint."""
+        most: Counter[tuple[str, str, str]] = Counter()
+        for each in self.endpoints:
+            own = sum(int(each.current[group].sum()) for group in each.controls)
+            sizes = (
+                (self.name, own),
+                *zip(each.studies, each.history.sum(axis=1).tolist(), strict=True),
+            )
+            for study, size in sizes:
+                most[study, each.sex, each.phase] = max(most[study, each.sex, each.phase], size)
+        return Counter(study for study, _, _ in most.elements())
 
 
-def _known(number: float) -> float | None:
-    return None if np.isnan(number) else float(number)
-
-
-def year_span(years: Floats) -> str:
-    known = years[~np.isnan(years)]
-    if not len(known):
+def year_span(years: Iterable[float]) -> str:
+    if not (known := [int(year) for year in years if not math.isnan(year)]):
         return ""
-    first, last = int(known.min()), int(known.max())
+    first, last = min(known), max(known)
     return str(first) if first == last else f"{first}\u2013{last}"

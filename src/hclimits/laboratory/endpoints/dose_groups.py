@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
 from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits.core import vocabulary
 from hclimits.io.tables.selection import combinations
 from hclimits.io.tables.table import Table
+from hclimits.laboratory.endpoints.current_study import Dosing, StudyGroup
 from hclimits.laboratory.endpoints.dose_series import Series, TreatedGroup, find_series
 from hclimits.laboratory.endpoints.roles import Roles
 from hclimits.laboratory.findings.columns import CONTROL_TYPE, POSITIVE_CONTROL, TEST_ARTICLE
@@ -23,22 +24,17 @@ from hclimits.laboratory.findings.controls import (
 from hclimits.laboratory.findings.doses import Dose, amount, find_dose, read_dose
 
 
-class _Place(NamedTuple):
-    """Where a dose stands. Series and ranks count from 1, and a control has rank 0."""
+class DoseGroups(NamedTuple):
+    """The groups in the report's order, each row's place among them, and each endpoint's doses."""
 
-    series: int
-    rank: int
-    amount: float | None
-    unit: str
+    groups: tuple[StudyGroup, ...]
+    place_of: Integers
+    dosing: list[dict[StudyGroup, Dosing]]
+    doubts: list[str]
 
 
-def describe_groups(
-    current: Table, endpoint: Integers, endpoints: int, roles: Roles
-) -> tuple[Integers, xr.Dataset, list[str]]:
-    """Return each row's group, the groups' coordinates, and the doubts about their order.
-
-    `endpoint` is each row's endpoint. A group may have several doses, as when the sexes differ.
-    """
+def describe_groups(current: Table, endpoint: Integers, endpoints: int, roles: Roles) -> DoseGroups:
+    """`endpoint` is each row's endpoint. A group's dose may differ by endpoint, as by sex."""
     index: Integers = np.zeros(len(current), dtype=np.intp)
     names = ["Control"]
     if roles.group:
@@ -62,35 +58,29 @@ def describe_groups(
     given = np.full((endpoints, len(names)), -1)
     given[endpoint[::-1], index[::-1]] = dosing[::-1]
     patterns, pattern = np.unique(given, axis=0, return_inverse=True)
-    places, doubts = _place_doses(patterns, doses, ~controls & ~positives, controls)
+    places, doubts = _place_doses(patterns, doses, ~controls & ~positives)
     table = [[own.get(dose) for dose in row] for own, row in zip(places, patterns, strict=True)]
-
-    def spread(name: str, missing: object) -> tuple[tuple[str, str], np.ndarray]:
-        rows = [[getattr(place, name, missing) for place in row] for row in table]
-        return ("endpoint", "group"), np.array(rows, type(missing))[pattern.ravel()]
-
+    in_order = [table[each] for each in pd.unique(pattern.ravel())]
     first = np.unique(group_of, return_index=True)[1]
-    usual = [next(filter(None, column)) for column in zip(*table, strict=True)]
-    texts = [each.dose.text for each in doses]
-    stated_types = read(roles.declared.get(CONTROL_TYPE))
-    types = [read_control_type(stated_types[n], doses[n].name) for n in first]
-    coordinates = {
-        "group": np.array(names, dtype=object),
-        "column": ("group", _columns(names, [texts[n] for n in first], given >= 0)),
-        "is_control": ("group", controls),
-        "is_positive_control": ("group", positives),
-        "control_type": ("group", types),
-        "article": ("group", [doses[n].article for n in first]),
-        "dose": spread("amount", np.nan),
-        "dose_unit": spread("unit", ""),
-        "dose_text": (("endpoint", "group"), np.array([*texts, ""], dtype=object)[given]),
-        "dose_series": spread("series", -1),
-        "dose_rank": spread("rank", -1),
-    }
-    ranks = [[place.rank for place in usual], [place.series for place in usual]]
-    preferred = controls * list(map(CONTROL_TYPES.index, types))
-    order = np.lexsort(np.array([*ranks, preferred, ~controls, positives]))
-    return np.argsort(order)[index], xr.Dataset(coords=coordinates).isel(group=order), doubts
+    columns = _columns(names, [doses[n].dose.text for n in first], given >= 0)
+    stated_types, groups = read(roles.declared.get(CONTROL_TYPE)), []
+    for number, (name, row) in enumerate(zip(names, first, strict=True)):
+        texts = dict.fromkeys(place.text for own in in_order if (place := own[number]))
+        kind = bool(controls[number]), bool(positives[number]), " / ".join(filter(None, texts))
+        control_type = read_control_type(stated_types[row], name)
+        groups.append(StudyGroup(name, columns[number], *kind, control_type, doses[row].article))
+
+    def rank(number: int) -> tuple[object, ...]:
+        group, usual = groups[number], next(filter(None, (own[number] for own in table)))
+        preference = group.is_control * CONTROL_TYPES.index(group.control_type)
+        return group.is_positive_control, not group.is_control, preference, usual[:2]
+
+    order = sorted(range(len(names)), key=rank)
+    by_pattern = [{groups[n]: place for n in order if (place := own[n])} for own in table]
+    ordered = tuple(groups[number] for number in order)
+    return DoseGroups(
+        ordered, np.argsort(order)[index], [by_pattern[n] for n in pattern.ravel()], doubts
+    )
 
 
 def _find_controls(current: Table, roles: Roles, index: Integers, names: list[str]) -> Mask:
@@ -131,8 +121,8 @@ def _read_dose(text: str, group: str, names_are_doses: bool) -> Dose:
 
 
 def _place_doses(
-    patterns: Integers, doses: Sequence[TreatedGroup], treated: Mask, controls: Mask
-) -> tuple[list[dict[int, _Place]], list[str]]:
+    patterns: Integers, doses: Sequence[TreatedGroup], treated: Mask
+) -> tuple[list[dict[int, Dosing]], list[str]]:
     """Return the place of each dose in each pattern of examined groups, and the doubts.
 
     Groups keep their order where only some of them were examined, as in a recovery phase.
@@ -145,14 +135,14 @@ def _place_doses(
     places = []
     for row, own in zip(patterns, examined, strict=True):
         ordered = {
-            group: _Place(number, rank, size, _name_unit(series.unit, group.dose))
+            group: Dosing(number, rank, size, _name_unit(series.unit, group.dose), group.dose.text)
             for number, series in enumerate(next(found[k] for k in found if own <= k), 1)
             for rank, (group, size) in enumerate(zip(series.groups, series.amounts, strict=True), 1)
         }
         places.append(
             {
-                dose: ordered.get(doses[dose]) or _place_control(doses[dose].dose, is_control)
-                for dose, is_control in zip(row.tolist(), controls, strict=True)
+                dose: ordered.get(doses[dose]) or _place_control(doses[dose].dose)
+                for dose in row.tolist()
                 if dose >= 0
             }
         )
@@ -160,9 +150,9 @@ def _place_doses(
     return places, list(filter(None, dict.fromkeys(doubts)))
 
 
-def _place_control(dose: Dose, is_negative: bool) -> _Place:
+def _place_control(dose: Dose) -> Dosing:
     size = 0.0 if is_zero(dose.text) else dose.amount if dose.is_plain else None
-    return _Place(-1, 0 if is_negative else -1, size, _name_unit(dose.unit, dose))
+    return Dosing(0, 0, size, _name_unit(dose.unit, dose), dose.text)
 
 
 def _name_unit(unit: str, dose: Dose) -> str:

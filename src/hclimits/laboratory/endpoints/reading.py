@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from hclimits._utils.arrays import Floats, Mask
+from hclimits._utils.arrays import Mask
 from hclimits._utils.display import counted
+from hclimits._utils.errors import as_notices
 from hclimits._utils.options import listed, positive
 from hclimits._utils.text import key
 from hclimits.core.cautions import Caution
@@ -21,7 +21,13 @@ from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.selection import endpoints
 from hclimits.io.tables.table import Table
 from hclimits.laboratory.endpoints import mixtures
-from hclimits.laboratory.endpoints.building import build_dataset
+from hclimits.laboratory.endpoints.building import (
+    build_endpoints,
+    count_examined,
+    describe_history,
+    list_facts,
+    size_cohorts,
+)
 from hclimits.laboratory.endpoints.choosing import (
     choose_rows,
     differences,
@@ -35,42 +41,19 @@ from hclimits.laboratory.endpoints.choosing import (
 )
 from hclimits.laboratory.endpoints.counts import MAX_ENDPOINTS, EndpointReader, ReadEndpoints
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
-from hclimits.laboratory.endpoints.group_sizes import size_groups
+from hclimits.laboratory.endpoints.dose_groups import describe_groups
 from hclimits.laboratory.endpoints.roles import Roles, roles_in
 from hclimits.laboratory.endpoints.sources import OpenedSources, find_bare_organs, open_sources
-from hclimits.laboratory.tabulating import SEVERAL_SPECIES, CountingOptions
-from hclimits.reporting.record import digest
+from hclimits.laboratory.tabulating import CountingOptions
 
 
 def read_study(sources: Readable | Iterable[Readable], **keywords: Any) -> CurrentStudy:
-    """Read the current study and its historical controls. `keywords` are those of `review`."""
+    """Return the current study with its historical controls. `keywords` are those of `review`."""
     years = keywords.pop("years", None)
     years = None if years is None else positive(years, "--years")
     given, counting, record = _sort_keywords(keywords)
-    record |= {"years": years} if years else {}
     found = open_sources(sources, given, counting)
-    tabulation = found.tabulation
-    if tabulation is None:
-        group, controls = parse.name_or_none(counting.group), parse.names(counting.control)
-        given = replace(given, animal=parse.name_or_none(counting.animal))
-        study = _read_table(replace(found, options=given), group, controls, years, record)
-        frame_digest = digest(sources) if isinstance(sources, pd.DataFrame) else None
-        return replace(study, provenance=replace(found.provenance, digest=frame_digest))
-    study = _read_table(found, None, (), years, record)
-    # The history has one species by now. The current study's warnings come first.
-    warnings = [text for text in tabulation.warnings if not text.startswith(SEVERAL_SPECIES)]
-    warnings.sort(key=lambda text: not text.startswith(f"{study.name}: "))
-    animals, roster = (
-        frame[frame["study"].map(key) == key(study.name)].reset_index(drop=True)
-        for frame in (tabulation.findings, tabulation.animals)
-    )
-    return replace(
-        study,
-        warnings=(*study.warnings, *warnings),
-        animals=animals,
-        roster=roster,
-        provenance=found.provenance,
-    )
+    return select_endpoints(found, years, record | ({"years": years} if years else {}))
 
 
 def _sort_keywords(
@@ -93,16 +76,13 @@ def _sort_keywords(
     return given, CountingOptions(**own), record
 
 
-def _read_table(
-    found: OpenedSources,
-    group: str | None,
-    controls: tuple[str, ...],
-    years: float | None,
-    record: dict[str, Any],
+def select_endpoints(
+    found: OpenedSources, years: float | None, record: dict[str, Any]
 ) -> CurrentStudy:
+    """Return the endpoints of the study that the options mark, each with its history."""
     opened = found.opened
     given = found.options.spelled_as_in(opened.table)
-    roles = roles_in(opened.table, given, group, controls)
+    roles = roles_in(opened.table, given, found.group, found.controls)
     options = roles.applied(given, opened.table)
     others, current, absent = choose_rows(opened.table, options, roles)
     history = others.without(~roles.are_controls(others), "not a control")
@@ -139,30 +119,43 @@ def _read_table(
     years_by_study = dict(zip(map(key, names), times, strict=True))
     index, kept = study_names(past.table, roles)
     starts = np.array([years_by_study[key(each)] for each in kept], dtype=float)[index]
-    data, doubts = build_dataset(past, read.rows.take(now), read.by, read.gradings, starts, roles)
-    data.coords["history_rows"] = "endpoint", list(read.history_rows)
-    examined = None
+    controls, own = describe_history(past, starts, roles), read.rows.take(now)
+    groups = describe_groups(own.table, own.endpoint, len(read.by), roles)
+    bare = None
     if found.declared is not None and roles.finding:
         warnings += differences_in_regions(both, roles)
-        bare = find_bare_organs(opened.table, options, roles.finding)
-        examined = _list_examined(bare, roles, found.declared)
-        data["group_size"].values = size_groups(data, examined, roles)
-    facts = {column: listed(filter(None, current.values(column)[1])) for column in roles.matched}
+        bare = find_bare_organs(opened.table, found.declared, options, roles.finding)
+    examined = count_examined(own, bare, groups.groups, roles)
+    sizes = size_cohorts(examined) if bare else {}
+    cautions = list(_list_cautions(read, absent, names, roles))
+    counting = found.tabulation.warnings if found.tabulation else ()
+    # The history has one species by now. The current study's warnings come first.
+    counting = tuple(
+        sorted((w for w in counting if w.kind != "species"), key=lambda w: w.study != name)
+    )
     study = CurrentStudy(
-        data=data,
         name=name,
         source=replace(assembler.source(history, "given", []), ignored=given.ignore),
+        by=roles.by,
+        endpoints=tuple(build_endpoints(read, controls, own, groups, sizes, cautions, roles)),
+        groups=groups.groups,
+        history=controls.studies,
+        examined=examined,
+        facts=list_facts(current, np.zeros(len(current), dtype=int), roles)[0],
         organ=roles.organ,
         finding=roles.finding,
         sex=roles.sex,
         phase=roles.phase,
-        facts={column: value for column, value in facts.items() if value},
         unread=tuple(read.unread),
-        cautions=_cautions(read, absent, names, roles),
-        warnings=(*doubts, *warnings, *assembler.cautions),
-        design_doubts=tuple(doubts),
+        warnings=(
+            *as_notices("design", groups.doubts),
+            *as_notices("history", warnings),
+            *as_notices("reading", assembler.cautions),
+            *counting,
+        ),
         notes=tuple(_notes(names, before_window, times > start, read.unexamined)),
-        examined=examined,
+        animals=found.tabulation.records if found.tabulation else None,
+        provenance=found.provenance,
     )
     if not given.categories:
         mixtures.refuse_unclear_grades(study.endpoints)
@@ -185,25 +178,16 @@ def _notes(studies: list[str], before: list[str], later: Mask, unexamined: int) 
         )
 
 
-def _cautions(
+def _list_cautions(
     read: ReadEndpoints, absent: Table | None, studies: list[str], roles: Roles
-) -> dict[int, tuple[Caution, ...]]:
-    lacking = (
-        {} if absent is None or not len(absent) else endpoints(absent, roles.by, MAX_ENDPOINTS)
-    )
-    known, found = set(map(key, studies)), {}
-    for index, (by, texts) in enumerate(zip(read.by.to_numpy(), read.cautions, strict=True)):
-        cautions, rows = list(texts), lacking.get(tuple(map(key, by)))
+) -> Iterator[tuple[Caution, ...]]:
+    """Yield each endpoint's cautions, with one for the studies that have no row for it."""
+    lacking = endpoints(absent, roles.by, MAX_ENDPOINTS) if absent else {}
+    known = set(map(key, studies))
+    for by, cautions in zip(read.by, read.cautions, strict=True):
+        rows = lacking.get(tuple(map(key, by.values())))
         missing = [n for n in study_names(rows[1], roles)[1] if key(n) in known] if rows else []
-        if missing:
-            cautions.append(Caution.of("absent-rows", studies=listed(missing)))
-        found[index] = tuple(cautions)
-    return found
-
-
-def _list_examined(bare: Table, roles: Roles, declared: Floats) -> pd.DataFrame:
-    columns = {column: column for column in roles.by if column != roles.finding}
-    columns |= {"group": roles.group} if roles.group else {}
-    texts = {name: [bare.text(r, c) for r in range(len(bare))] for name, c in columns.items()}
-    examined = np.nan_to_num(declared[bare.rows]).sum(axis=1).astype(int)
-    return pd.DataFrame({"group": ["Control"] * len(bare), **texts, "examined": examined})
+        yield (
+            *cautions,
+            *([Caution.of("absent-rows", studies=listed(missing))] if missing else ()),
+        )

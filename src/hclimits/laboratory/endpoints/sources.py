@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,9 +19,11 @@ from hclimits.io.formats.loading import Loaded, Readable, load_cells
 from hclimits.io.layouts.header import frame_table
 from hclimits.io.layouts.opening import open_plain, open_table
 from hclimits.io.tables import numbers
+from hclimits.io.tables import options as parse
 from hclimits.io.tables.options import Condition, ReadingOptions
 from hclimits.io.tables.selection import selected
 from hclimits.io.tables.table import Opened, Table, findings_columns
+from hclimits.laboratory.endpoints.counts import CountedRows
 from hclimits.laboratory.endpoints.current_study import Provenance
 from hclimits.laboratory.findings import columns as names
 from hclimits.laboratory.findings.column_roles import is_export, names_role
@@ -31,13 +32,15 @@ from hclimits.laboratory.findings.packages import is_send
 from hclimits.laboratory.findings.phases import MAIN
 from hclimits.laboratory.findings.study import SourceFile
 from hclimits.laboratory.tabulating import CountingOptions, Tabulation, count_sources, list_sources
+from hclimits.reporting.record import digest
 
 
 @dataclass(frozen=True)
 class OpenedSources:
     """One table of counts, with the options that are left to apply to it.
 
-    If it has the columns of `tabulate`, `declared` holds its counts by the row's number.
+    If it has the columns of `tabulate`, `declared` holds its counts by the row's number. `group`
+    and `controls` are those that the user names in a table that was not counted here.
     """
 
     opened: Opened
@@ -45,6 +48,8 @@ class OpenedSources:
     provenance: Provenance
     declared: Floats | None = None
     tabulation: Tabulation | None = None
+    group: str | None = None
+    controls: tuple[str, ...] = ()
 
 
 def open_sources(
@@ -64,23 +69,32 @@ def open_sources(
     animals = [each for each in found if not isinstance(each, Loaded | pd.DataFrame)]
     if not animals:
         _refuse_counting_options(_name_of(tables[0]), counting)
+    made = None
     if isinstance(only := found[0], Loaded) and len(found) == 1:
-        opened = open_table(only, options, None, None)
-        if not (is_plain and findings_columns(opened.table)):
-            return OpenedSources(opened, options, provenance)
+        opened, declared = open_table(only, options, None, None), None
+        if is_plain and findings_columns(opened.table):
+            declared = parse_counts(opened.table, options.decimal)
+    else:
+        frames = [_frame_of(each, options) for each in tables]
+        loaded = (each for each in tables if isinstance(each, Loaded))
+        files = tuple(SourceFile("", each.name, each.sha256) for each in loaded if each.sha256)
+        provenance = replace(provenance, files=files)
+        if animals:
+            made, options, provenance = _count_animals(animals, options, counting, provenance)
+            frames.append(made.table)
+        name = listed(dict.fromkeys(map(_name_of, found)))
+        table, declared = split_frame(join_tables(frames) if frames[1:] else frames[0], name)
+        opened = Opened(table)
+    if declared is not None:
         opened = opened._replace(table=name_empty_findings(opened.table))
-        return OpenedSources(
-            opened, options, provenance, parse_counts(opened.table, options.decimal)
-        )
-    frames = [_frame_of(each, options) for each in tables]
-    files = (SourceFile("", e.name, e.sha256) for e in tables if isinstance(e, Loaded) and e.sha256)
-    provenance, made = replace(provenance, files=tuple(files)), None
-    if animals:
-        made, options, provenance = _count_animals(animals, options, counting, provenance)
-        frames.append(made.table)
-    name = listed(dict.fromkeys(map(_name_of, found)))
-    table, declared = split_frame(join_tables(frames) if frames[1:] else frames[0], name)
-    return OpenedSources(Opened(name_empty_findings(table)), options, provenance, declared, made)
+    if made:
+        return OpenedSources(opened, options, provenance, declared, made)
+    options = replace(options, animal=parse.name_or_none(counting.animal))
+    provenance = replace(
+        provenance, digest=digest(given) if isinstance(given, pd.DataFrame) else None
+    )
+    named = parse.name_or_none(counting.group), parse.names(counting.control)
+    return OpenedSources(opened, options, provenance, declared, None, *named)
 
 
 def _frame_of(source: Loaded | pd.DataFrame, options: ReadingOptions) -> pd.DataFrame:
@@ -170,7 +184,6 @@ def _count_animals(
             *(SourceFile("", e.name, e.sha256) for e in aids if e.sha256),
         ),
         mappings=made.mappings,
-        counting=made.record,
     )
     left = replace(
         options,
@@ -268,11 +281,15 @@ def name_empty_findings(table: Table) -> Table:
     return replace(table, codes=codes, cells=replace(table.cells, texts=texts))
 
 
-def find_bare_organs(table: Table, options: ReadingOptions, finding: str) -> Table:
-    """The current study's rows for organs in which no study had a finding."""
+def find_bare_organs(
+    table: Table, declared: Floats, options: ReadingOptions, finding: str
+) -> CountedRows:
+    """Return the current study's rows for organs in which no study had a finding."""
     bare = table.take(table.matches(finding, "".__eq__))
-    conditions = (*options.where, *options.current_where)
-    # The history alone may meet a condition, and no row may be left at all.
-    with suppress(InputError):
-        return selected(bare, ReadingOptions(where=conditions), of_current=True)[0]
-    return bare.take(np.zeros(0, dtype=int))
+    conditions = ReadingOptions(where=(*options.where, *options.current_where))
+    try:
+        bare = selected(bare, conditions, of_current=True)[0]
+    except InputError:
+        # The history alone may meet a condition, and no row may be left at all.
+        bare = bare.take(np.zeros(0, dtype=int))
+    return CountedRows(bare, np.arange(len(bare)), np.nan_to_num(declared[bare.rows]).astype(int))

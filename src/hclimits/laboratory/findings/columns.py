@@ -31,11 +31,6 @@ TABLE_COLUMNS = (
     *(ORGAN, REGION, FINDING, MODIFIERS, *COUNT_COLUMNS),
 )
 
-# A row per counted animal. Text that the source lacks is empty, and a day NaN.
-ANIMAL_COLUMNS = ("study", "animal", "group", "phase", "sex", "fate", "day", "early_death")
-# A row per affected animal behind each count. `grade` is one of GRADES.
-FINDING_COLUMNS = (*ANIMAL_COLUMNS, "organ", "finding", "grade", "modifiers", "tumour")
-
 # A row per result of any source, once the rules and the mapping have read it. `animal` is a place
 # in the list of all animals, and `site` the organ with its region. `finding` is empty if the site
 # was normal or not examined. The grade is `step` on a scale of `steps`, which is 0 if ungraded.

@@ -16,6 +16,7 @@ from hclimits.laboratory.findings import columns as names
 from hclimits.laboratory.findings.columns import GRADES
 from hclimits.laboratory.findings.doses import amount
 from hclimits.laboratory.findings.phases import MAIN
+from hclimits.laboratory.findings.records import AnimalRecords
 from hclimits.laboratory.findings.results import SET_GRADES, WHOLE_BODY
 from hclimits.laboratory.findings.send import DOMAINS
 from hclimits.laboratory.findings.study import Animal, CountedGroup, RecordLine, Study
@@ -30,15 +31,6 @@ _ORGANS_OF_ONE_SEX = {
     ),
     "F": re.compile(r"OVAR|UTER[UI]|CERVIX|VAGINA\b|OVIDUCT|CLITOR|VULVA"),
 }
-
-
-class Counted(NamedTuple):
-    """The frames that `columns` declares, and the record's lines about the whole table."""
-
-    table: pd.DataFrame
-    findings: pd.DataFrame
-    animals: pd.DataFrame
-    record: list[RecordLine]
 
 
 class _Cohort(NamedTuple):
@@ -61,39 +53,37 @@ class _Cohort(NamedTuple):
         return ", ".join(filter(None, (self.group.name, control, self.phase, self.sex))) or "All"
 
 
-def count_findings(studies: Sequence[Study], results: pd.DataFrame, domain: str) -> Counted:
-    """`results` has RESULT_COLUMNS, and numbers the animals of `studies` in their order."""
+def gather_records(
+    studies: Sequence[Study], results: pd.DataFrame, domain: str
+) -> tuple[AnimalRecords, list[RecordLine]]:
+    """Return the animals with their findings, and the record's lines about all studies.
+
+    `results` has RESULT_COLUMNS, and numbers the animals of `studies` in their order.
+    """
     is_counted = np.zeros(sum(len(study.animals) for study in studies), dtype=bool)
     is_counted[results["animal"][results["examined"]]] = True
-    cohorts, animals = _list_cohorts(studies, is_counted, domain)
+    cohorts, animals, cohort_of = _list_cohorts(studies, is_counted, domain)
     results = results[is_counted[results["animal"]]]
     results = results.assign(animal=(is_counted.cumsum() - 1)[results["animal"]])
     record: list[RecordLine] = []
     sites, examined = _find_examined(results, animals, domain, record)
-    affected = _find_affected(results[results["finding"] != ""], animals, record)
-    table = _build_table(cohorts, animals["cohort"].to_numpy(), sites, examined, affected)
-    findings = animals.take(affected["animal"].to_numpy()).assign(
-        organ=affected["site"].astype(str).array,
-        finding=affected["finding"].astype(str).array,
-        grade=np.array(GRADES)[affected["grade"].to_numpy() - 1],
-        modifiers=affected["modifiers"].array,
-        tumour=affected["tumour"].array,
-    )
-    findings = findings[list(names.FINDING_COLUMNS)].reset_index(drop=True)
-    return Counted(table, findings, animals[list(names.ANIMAL_COLUMNS)], record)
+    findings = _find_affected(results[results["finding"] != ""], animals, record)
+    return AnimalRecords(animals, cohorts, np.array(cohort_of), sites, examined, findings), record
 
 
 def _list_cohorts(
     studies: Sequence[Study], is_counted: Mask, domain: str
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row per cohort with the table's first columns, and one per counted animal."""
+) -> tuple[pd.DataFrame, list[Animal], list[int]]:
+    """Return the cohorts' rows, the counted animals, and each one's cohort."""
     cohorts: list[tuple[object, ...]] = []
-    animals: list[tuple[object, ...]] = []
+    animals: list[Animal] = []
+    cohort_of: list[int] = []
     marks = iter(is_counted.tolist())
     for study in studies:
         counted: list[Animal] = []
         idle: list[Animal] = []
         for animal in study.animals:
+            animal.study = study.name
             (counted if next(marks) else idle).append(animal)
         order = sorted(set(map(_Cohort.of, counted)), key=_Cohort.rank)
         places = {cohort: len(cohorts) + place for place, cohort in enumerate(order)}
@@ -106,9 +96,8 @@ def _list_cohorts(
             own = group.name, group.dose, group.article, group.control, is_positive
             animals_of = group.control_type, phase, sex, deaths[cohort], sizes.get(cohort, "")
             cohorts.append((*about, "" if domain == "MI" else domain, *own, *animals_of))
-        for a in counted:
-            identity = study.name, a.name, a.group.name, a.phase, a.sex
-            animals.append((*identity, a.fate.lower(), a.day, a.died_early, places[_Cohort.of(a)]))
+        animals += counted
+        cohort_of += (places[_Cohort.of(animal)] for animal in counted)
         if counted:
             _record_animals(study, order, counted, idle, domain)
     header = list(names.TABLE_COLUMNS[: names.TABLE_COLUMNS.index(names.ORGAN)])
@@ -116,9 +105,10 @@ def _list_cohorts(
     frame = frame[[column for column in header if any(frame[column].tolist())]]
     # A source that names no groups or phases holds controls of the main phase.
     unnamed = {names.CONTROL: "yes", names.POSITIVE_CONTROL: "no", names.PHASE: MAIN}
+    for animal in animals if names.PHASE in frame else ():
+        animal.phase = animal.phase or MAIN
     frame = frame.replace({column: {"": value} for column, value in unnamed.items()})
-    listing = pd.DataFrame(animals, columns=[*names.ANIMAL_COLUMNS, "cohort"])
-    return frame, listing.replace({"phase": {"": MAIN}}) if names.PHASE in frame else listing
+    return frame, animals, cohort_of
 
 
 def _size_partial_cohorts(counted: list[Animal], idle: list[Animal]) -> dict[_Cohort, str]:
@@ -149,7 +139,7 @@ def _record_animals(
 
 
 def _find_examined(
-    results: pd.DataFrame, animals: pd.DataFrame, domain: str, record: list[RecordLine]
+    results: pd.DataFrame, animals: Sequence[Animal], domain: str, record: list[RecordLine]
 ) -> tuple[pd.DataFrame, Mask]:
     """The sites with their regions, and for each animal and site whether it was examined."""
     stated_sites = results[["site", "organ", "region"]].drop_duplicates().astype(str)
@@ -160,7 +150,8 @@ def _find_examined(
     places = {site: place for place, site in enumerate(sites)}
     organ_of = np.array([places[regions.get(site, (site,))[0]] for site in sites])
     animal, site = results["animal"].to_numpy(), results["site"].cat.codes.to_numpy()
-    done, (study_of, studies) = results["examined"].to_numpy(), pd.factorize(animals["study"])
+    done = results["examined"].to_numpy()
+    study_of, studies = pd.factorize(np.array([each.study for each in animals], dtype=object))
 
     def mark(rows: Integers, columns: Integers, height: int = len(animals)) -> Mask:
         marks = np.zeros((height, len(sites)), dtype=bool)
@@ -189,7 +180,7 @@ def _find_examined(
     for sex, other in ("MF", "FM"):
         own, alien = _ORGANS_OF_ONE_SEX[sex], _ORGANS_OF_ONE_SEX[other]
         foreign = [bool(alien.search(each) and not own.search(each)) for each in sites]
-        implied[np.ix_((animals["sex"] == sex).to_numpy(), foreign)] = False
+        implied[np.ix_([each.sex == sex for each in animals], foreign)] = False
     wholly = stated | (((in_part & ~by_region[study_of]) | implied) & ~omitted)
     examined = stated | in_part | (wholly[:, organ_of] & ~omitted)
     shown = stated.any(axis=0)
@@ -198,10 +189,10 @@ def _find_examined(
 
 
 def _find_affected(
-    lesions: pd.DataFrame, animals: pd.DataFrame, record: list[RecordLine]
+    lesions: pd.DataFrame, animals: Sequence[Animal], record: list[RecordLine]
 ) -> pd.DataFrame:
     """A row per animal, site and finding, with its highest grade and all its modifiers."""
-    studies = animals["study"].to_numpy()[lesions["animal"].to_numpy()]
+    studies = [animals[place].study for place in lesions["animal"].tolist()]
     grades = _place_steps(studies, lesions["step"].to_numpy(), lesions["steps"].to_numpy(), record)
     # Any grade says more than none.
     lesions = lesions.assign(grade=grades).iloc[np.argsort(-(grades % UNGRADED), kind="stable")]
@@ -211,7 +202,7 @@ def _find_affected(
     modified = (lesions["modifiers"] != "").to_numpy()
     for row, text in zip(same[modified], lesions["modifiers"][modified].tolist(), strict=True):
         modifiers[row] = "; ".join(sorted({*modifiers[row].split("; "), *text.split("; ")} - {""}))
-    return affected.assign(modifiers=modifiers)
+    return affected.assign(modifiers=modifiers).drop(columns=["organ", "region", "step", "steps"])
 
 
 def _place_steps(
@@ -235,15 +226,10 @@ def _place_steps(
     return np.where(steps == usual, np.array(places)[step.clip(max=usual) - 1], UNGRADED)
 
 
-def _build_table(
-    cohorts: pd.DataFrame,
-    cohort_of: Integers,
-    sites: pd.DataFrame,
-    examined: Mask,
-    affected: pd.DataFrame,
-) -> pd.DataFrame:
-    """A row for each finding in each cohort that examined its site."""
-    sizes = pd.DataFrame(examined).groupby(cohort_of).sum().to_numpy(np.int64)
+def count_records(records: AnimalRecords) -> pd.DataFrame:
+    """Return the table of counts: a row for each finding in each cohort that examined its site."""
+    cohort_of, sites, affected = records.cohort_of, records.sites, records.findings
+    sizes = pd.DataFrame(records.examined).groupby(cohort_of).sum().to_numpy(np.int64)
     seen = pd.DataFrame({name: affected[name].cat.codes for name in ("site", "finding")})
     terms = [*affected["finding"].cat.categories, ""]
     # A site without findings keeps a row, with the last of these terms.
@@ -275,7 +261,7 @@ def _build_table(
     ):
         if not any(values.tolist()):
             del columns[column]
-    table = cohorts.take(cohort).reset_index(drop=True)
+    table = records.cohorts.take(cohort).reset_index(drop=True)
     return table.assign(**columns, **dict(zip(GRADES, counts.T, strict=True)))
 
 

@@ -12,8 +12,6 @@ from hclimits._utils.options import listed
 from hclimits.laboratory.findings.study import Animal, CountedGroup, StatedGroup, Study
 
 MAIN, INTERIM, RECOVERY = "main", "interim", "recovery"
-# The topic, in the record, of a group that ended before its controls.
-STOPPED = "Stopped early"
 # The necropsies of one phase lie closer together than this.
 DAYS_APART = 10
 
@@ -189,7 +187,7 @@ def _mark_stopped_groups(study: Study, by_user: set[int]) -> None:
         if own and is_whole and all(a.phase == INTERIM or _are_apart(a.day, end) for a in killed):
             for animal in own:
                 animal.phase, animal.was_stopped = MAIN, True
-            study.warn(STOPPED, _describe_stop(own, end), len(own))
+            study.warn("Stopped early", _describe_stop(own, end), len(own))
 
 
 def _describe_stop(animals: Sequence[Animal], end: float) -> str:

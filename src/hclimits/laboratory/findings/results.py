@@ -369,7 +369,6 @@ def _check_grades(study: Study, stated: set[tuple[str, str]]) -> None:
         study.warn("Conflict in grades", f"{detail} {SET_GRADES}")
 
 
-_ONLY_AFFECTED = "it lists only affected animals, so the number examined is unknown"
 # A SEND study with more rows than this, and none of them normal, has probably dropped those.
 _FEW_ROWS = 20
 
@@ -380,7 +379,8 @@ def _check_denominators(study: Study, results: list[_Result]) -> None:
         study.leave_out("its rows hold no results")
     elif all(result.finding for result in examined):
         if not study.is_send:
-            study.leave_out(_ONLY_AFFECTED)
+            study.lists_only_affected = True
+            study.leave_out("it lists only affected animals, so the number examined is unknown")
         elif len(study.row_results) > _FEW_ROWS:
             study.warn(
                 "Results", "No organ is normal in it, so Examined may hold only the affected."
@@ -390,7 +390,7 @@ def _check_denominators(study: Study, results: list[_Result]) -> None:
 def _refuse_exports_of_affected(studies: Sequence[Study]) -> None:
     usable = {study.source for study in studies if study.is_send or not study.is_left_out}
     for study in studies:
-        if study.source not in usable and _ONLY_AFFECTED in study.record[-1].detail:
+        if study.source not in usable and study.lists_only_affected:
             raise InputError(
                 f"{study.source} lists only affected animals, so it cannot say how many were "
                 "examined. Export it again with the unremarkable organs. If an empty result means "

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from hclimits._utils.arrays import Integers
-from hclimits._utils.errors import InputError
+from hclimits._utils.errors import InputError, Notice
 
 Columns: TypeAlias = dict[str, list[str]]
 
@@ -77,6 +77,7 @@ class Animal:
     # SEND's DSUSCHFL.
     is_unscheduled: bool = False
     # What the rules make of the above.
+    study: str = ""
     group: CountedGroup = field(default_factory=CountedGroup)
     phase: str = ""
     died_early: bool = False
@@ -101,6 +102,10 @@ class RecordLine(NamedTuple):
     number: int | None = None
     needs_check: bool = False
 
+    def as_warning(self) -> Notice:
+        text = f"{self.study}: {self.detail}" if self.study else self.detail
+        return Notice(text, self.topic.lower().replace(" ", "-"), self.study)
+
 
 @dataclass
 class Study:
@@ -118,6 +123,7 @@ class Study:
     files: list[SourceFile] = field(default_factory=list)
     record: list[RecordLine] = field(default_factory=list)
     is_left_out: bool = False
+    lists_only_affected: bool = False
 
     def set_rows(self, animals: Sequence[int], columns: Mapping[str, Sequence[str]]) -> None:
         """`columns` has a column for each field of StatedResult."""

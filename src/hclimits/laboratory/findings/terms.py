@@ -124,10 +124,10 @@ def list_directions(texts: Iterable[str]) -> list[str]:
     return [name for name, pattern in _DIRECTIONS.items() if pattern.search(text)]
 
 
-def count_modifiers(cells: Iterable[str]) -> Counter[str]:
-    """The animals with each modifier, in cells of the table's column Modifiers."""
+def count_modifiers(cell: str) -> Counter[str]:
+    """Return the animals with each modifier, from a cell of the table's column Modifiers."""
     tally = Counter[str]()
-    for name, animals in re.findall(r"(.+?) \((\d+)\)(?:; |$)", "; ".join(filter(None, cells))):
+    for name, animals in re.findall(r"(.+?) \((\d+)\)(?:; |$)", cell):
         tally[name] += int(animals)
     return tally
 

@@ -8,7 +8,7 @@ from hclimits._utils.arrays import Integers
 from hclimits.bayes.history_fit import HistoryFit
 from hclimits.bayes.models.model import ASKED_FOR
 from hclimits.bayes.predictions import GroupLimits
-from hclimits.core.cautions import Caution, format_cautions
+from hclimits.core.cautions import Caution
 from hclimits.core.method import Stretch
 from hclimits.core.priors import Graded
 from hclimits.core.spec import LimitSpec
@@ -147,7 +147,7 @@ class GroupResult:
             "future_size": int(self.counts.sum()),
             "within": self.within,
             "borderline": self.borderline,
-            "warnings": list(format_cautions(self.cautions)),
+            "warnings": list(map(str, self.cautions)),
             "limits": [_limit_record(limit) for limit in self.limits],
             "engine": self.engine,
             "seed": basis and basis.seed,

@@ -13,7 +13,7 @@ from hclimits._utils.arrays import Integers
 from hclimits._utils.display import counted, percent
 from hclimits._utils.errors import EngineError, InputError, quiet
 from hclimits._utils.options import whole
-from hclimits._utils.progress import hidden, progress
+from hclimits._utils.progress import progress, without_bars
 from hclimits._utils.version import versions
 from hclimits._utils.workers import run_tasks
 from hclimits.bayes.engines.choice import DrawSettings
@@ -99,7 +99,7 @@ class _Fitted(NamedTuple):
 def judge_study(
     study: CurrentStudy, request: Request, settings: DrawSettings, workers: int | None
 ) -> StudyLimits:
-    """Set limits for every endpoint and group, and add them to the study's dataset."""
+    """Return limits for every endpoint and group, and the posterior of each history."""
     if settings.predictive_draws is not None:
         whole(settings.predictive_draws, "The number of predictive draws", 20, _MOST_DRAWS)
     placed = _gather_tasks(study.endpoints)
@@ -109,10 +109,8 @@ def judge_study(
     for endpoint in study.endpoints:
         task, order = placed[endpoint]
         results += _judge_groups(endpoint, done[task], [endpoint.studies[i] for i in order])
-    results = _add_adjustment(results)
-    _add_to_dataset(study, results)
     draws = {each: found for each, (task, _) in placed.items() if (found := done[task].draws)}
-    return StudyLimits(results, draws, request)
+    return StudyLimits(_add_adjustment(results), draws, request)
 
 
 def _gather_tasks(
@@ -156,7 +154,7 @@ def _run(
 
 def _fit_or_fail(request: Request, settings: DrawSettings, task: _Task) -> _Fitted:
     try:
-        with quiet(), hidden():
+        with quiet(), without_bars():
             return _fit(request, settings, task)
     except (InputError, EngineError) as error:
         return _Fitted(None, {}, error)
@@ -224,20 +222,3 @@ def _add_adjustment(results: list[GroupResult]) -> list[GroupResult]:
     p_values = np.array([result.p_value for result in results if result.basis])
     adjusted = iter(adjust_p_values(p_values, tests).tolist())
     return [replace(r, adjusted_p_value=next(adjusted)) if r.basis else r for r in results]
-
-
-def _add_to_dataset(study: CurrentStudy, results: Sequence[GroupResult]) -> None:
-    """NaN stands where there is no verdict, and for a grade that has no limit."""
-    shape = study.data["current"].shape
-    p_value, adjusted = np.full((2, *shape[:2]), np.nan)
-    least, most = np.full((2, *shape), np.nan)
-    for result in results:
-        if result.basis is None:
-            continue
-        endpoint, limits = result.endpoint, result.basis.limits
-        cell = endpoint.index, result.group.index
-        p_value[cell], adjusted[cell] = result.p_value, result.adjusted_p_value
-        names = limits.spec.categories
-        grades = [abs(endpoint.categories.index(name) - endpoint.lowest) for name in names]
-        least[cell][grades], most[cell][grades] = limits.lower, limits.upper
-    study.add(p_value=p_value, adjusted_p_value=adjusted, min_count=least, max_count=most)

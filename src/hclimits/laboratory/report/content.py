@@ -40,9 +40,8 @@ def give_answer(results: StudyResults, cautions: Sequence[str]) -> Iterator[Part
     headline = sentences.write_headline(results)
     yield Paragraph(headline, "verdict outside" if results.ranked else "verdict")
     if results.ranked:
-        table = _build_answer_table(results)
-        yield table
-        yield Paragraph(_explain_answer_table(results, table), "small")
+        yield _build_answer_table(results)
+        yield Paragraph(_explain_answer_table(results), "small")
     yield from show_design(results.study)
     context = list(sentences.describe_context(results))
     if cautions:
@@ -54,7 +53,11 @@ def give_answer(results: StudyResults, cautions: Sequence[str]) -> Iterator[Part
 
 def _build_answer_table(results: StudyResults) -> CrossTable:
     rows: list[tuple[Lesion, EndpointResult, list[Cell | str]]] = [
-        (lesion, each, [show_call(each.effect), format_probability(each.effect.probability)])
+        (
+            lesion,
+            each,
+            [show_call(each.effect), Cell(each.effect.probability, form=format_probability)],
+        )
         for lesion in results.ranked_by_organ
         for each in lesion.in_flagged_phases
     ]
@@ -62,11 +65,11 @@ def _build_answer_table(results: StudyResults) -> CrossTable:
     return build_endpoint_table(results, rows, last, "answer", linked=True)
 
 
-def _explain_answer_table(results: StudyResults, table: CrossTable) -> str:
+def _explain_answer_table(results: StudyResults) -> str:
     key = "Affected/examined, in bold from the lowest dose that is probably affected."
-    if any(text_of(cell)[:1] == "(" for row in table.rows for cell in row.cells[table.stubs :]):
+    if any(e.effect.left_out for lesion in results.ranked for e in lesion.in_flagged_phases):
         key += " Groups in brackets were examined only in part, and were not used."
-    if results.study.has_history:
+    if results.study.history:
         key += " History is all historical controls, with the range of their studies."
     return key
 

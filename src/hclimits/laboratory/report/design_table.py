@@ -8,7 +8,10 @@ from typing import Any
 import pandas as pd
 
 from hclimits.documents.document import Column, CrossTable, Paragraph, Part, Row, text_of
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, StudyGroup
+from hclimits.laboratory.endpoints.current_study import (
+    Cohort,
+    CurrentStudy,
+)
 from hclimits.laboratory.report.study_results import rank_cohort
 from hclimits.laboratory.report.wording import capitalise
 
@@ -33,24 +36,17 @@ def design_records(study: CurrentStudy) -> list[dict[str, Any]]:
 
 def _count_animals(study: CurrentStudy) -> dict[tuple[Any, ...], dict[str, int]]:
     """By a row's values under _COLUMNS and by sex, the most animals examined for any organ."""
-    sizes: dict[tuple[StudyGroup, str, str], int] = defaultdict(int)
-    first: dict[tuple[StudyGroup, str, str], StudyEndpoint] = {}
-    for endpoint in sorted(study.endpoints, key=rank_cohort):
-        for group, counts in endpoint.current.items():
-            cohort = group, endpoint.phase, endpoint.sex
-            sizes[cohort] = max(sizes[cohort], int(counts.sum()))
-            first.setdefault(cohort, endpoint)
-    by_name = {(group.name, phase, sex): (group, phase, sex) for group, phase, sex in sizes}
-    for row in [] if study.examined is None else study.examined.to_dict("records"):
-        if known := by_name.get((row["group"], row.get(study.phase, ""), row.get(study.sex, ""))):
-            sizes[known] = max(sizes[known], row["examined"])
+    doses = {
+        Cohort(endpoint.phase, endpoint.sex, group): endpoint.dosing[group]
+        for endpoint in sorted(study.endpoints, key=rank_cohort)
+        for group in endpoint.current
+    }
     found: dict[tuple[Any, ...], dict[str, int]] = defaultdict(dict)
-    for (group, phase, sex), endpoint in sorted(first.items(), key=lambda item: item[0][0].index):
-        own = study.data.isel(endpoint=endpoint.index, group=group.index)
-        dose, series = endpoint.doses[group], int(own["dose_series"])
-        stated = dose, "" if dose is None else own["dose_unit"].item(), endpoint.dose_texts[group]
-        about = group.name, group.role, *stated, group.article, series if series > 0 else None
-        found[*about, phase or "main"][sex] = sizes[group, phase, sex]
+    for cohort in sorted(doses, key=lambda cohort: study.groups.index(cohort.group)):
+        (phase, sex, group), dose = cohort, doses[cohort]
+        stated = dose.amount, "" if dose.amount is None else dose.unit, dose.text
+        about = group.name, group.role, *stated, group.article, dose.series or None
+        found[*about, phase or "main"][sex] = max(study.examined[cohort].values())
     return found
 
 
@@ -122,4 +118,4 @@ def explain_design(study: CurrentStudy) -> str:
         sentences.append("Controls of one kind are pooled.")
     if any(each.dose_series[1:] for each in study.endpoints):
         sentences.append("Each series of doses is compared with the control on its own.")
-    return " ".join([*sentences, *study.design_doubts])
+    return " ".join([*sentences, *study.list_warnings("design")])

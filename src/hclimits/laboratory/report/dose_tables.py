@@ -89,9 +89,9 @@ def format_counts(each: EndpointResult, columns: Sequence[str]) -> list[Cell]:
     affected = list_affected_doses(each)
     for result in each.groups:
         group, count = result.group, each.count_affected(result.group)
-        text, share = f"{count}/{result.counts.sum()}", count / result.counts.sum()
-        text = f"({text})" if group in effect.left_out else text
-        cells[group.column] = Cell(text, group.column in affected, order=share)
+        form, share = f"{{}}/{result.counts.sum()}", count / result.counts.sum()
+        form = f"({form})" if group in effect.left_out else form
+        cells[group.column] = Cell(count, group.column in affected, order=share, form=form)
     return list(cells.values())
 
 
@@ -125,13 +125,13 @@ def build_endpoint_table(
         finding = "" if before is lesion else lesion.finding
         link = lesion.anchor if linked and finding else None
         names: list[Cell | str] = [organ, Cell(finding, link=link), name_cohort(each.endpoint)]
-        history = [format_history(each.endpoint.incidence)] if study.has_history else []
+        history = [format_history(each.endpoint.incidence)] if study.history else []
         kept = (cell for cell, is_shown in zip(names, stubs.values(), strict=True) if is_shown)
         lines.append(Row([*kept, *format_counts(each, columns), *history, *cells]))
         before = lesion
     head = [Column((title,), "left") for title, is_shown in stubs.items() if is_shown]
     across = [Column((doses.heading, doses.labels[column])) for column in columns]
-    across += [Column(("History",))] if study.has_history else []
+    across += [Column(("History",))] if study.history else []
     return CrossTable([*head, *across, *last], lines, name, len(head))
 
 
@@ -146,12 +146,12 @@ def list_grade_rows(own: Sequence[GroupResult | None]) -> Iterator[Row]:
     grades = dict.fromkeys(grade for each in counts for grade in each)
     for grade in grades if len(grades) > 1 else ():
         if any(each.get(grade) for each in counts):
-            yield Row([grade, *(str(each.get(grade) or "") for each in counts)], "minor")
+            yield Row([grade, *(Cell(int(each.get(grade, 0)) or None) for each in counts)], "minor")
 
 
 def show_affected(result: GroupResult) -> Cell:
     side = result.crossed[0].side if result.is_outside else None
-    return Cell(f"{result.endpoint.affected(result.counts)}{_ARROWS[side]}", bool(side))
+    return Cell(int(result.endpoint.affected(result.counts)), bool(side), form="{}" + _ARROWS[side])
 
 
 def _show_limit(limit: GradeLimit, alternative: str) -> Cell:
@@ -169,7 +169,7 @@ def build_grade_table(results: StudyResults, lesion: Lesion) -> CrossTable:
     cohorts = doses.list_cohorts(lesion.endpoints)
     own = [groups[cohort] for cohort in cohorts]
     rows = [
-        Row(["Examined", *(str(result.counts.sum()) for result in own)]),
+        Row(["Examined", *(Cell(int(result.counts.sum())) for result in own)]),
         Row(["Affected", *map(show_affected, own)]),
         *list_grade_rows(own),
     ]

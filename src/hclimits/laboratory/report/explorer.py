@@ -101,8 +101,8 @@ def _build_listing(results: StudyResults, lesions: list[Lesion]) -> CrossTable:
                 *format_counts(each, doses.columns),
                 Cell(wording.format_history(past), order=past.mean if past.studies else None),
                 show_call(effect),
-                Cell(wording.format_probability(effect.probability), order=effect.probability),
-                Cell(wording.format_p_value(effect.trend_p_value), order=effect.trend_p_value),
+                Cell(effect.probability, order=effect.probability, form=wording.format_probability),
+                Cell(effect.trend_p_value, order=effect.trend_p_value, form=wording.format_p_value),
             ]
             is_new = any(result.is_new for result in each.groups)
             marks = effect.is_flagged, effect.call == "likely", each.is_outside, is_new

@@ -86,7 +86,7 @@ def effects_sheet(results: StudyResults) -> pd.DataFrame:
 def animals_frame(study: CurrentStudy) -> pd.DataFrame:
     """Each animal behind each count; no rows if the source lists no animals."""
     columns = [*_OF_ANIMALS, "fate", "day"]
-    animals = pd.DataFrame(columns=columns) if study.animals is None else study.animals[columns]
+    animals = pd.DataFrame(columns=columns) if study.findings is None else study.findings[columns]
     reviewed = {(each.organ, each.finding, each.sex, each.phase) for each in study.endpoints}
     keys = animals[["organ", "finding", "sex", "phase"]].to_numpy().tolist()
     animals = animals.loc[[tuple(each) in reviewed for each in keys]]

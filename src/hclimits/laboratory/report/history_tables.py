@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
-
 from hclimits._utils.display import counted
-from hclimits.documents.document import Column, CrossTable, Heading, Paragraph, Part, Row
+from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
 from hclimits.laboratory.endpoints.choosing import is_same_fact
+from hclimits.laboratory.endpoints.current_study import CurrentStudy
+from hclimits.laboratory.findings.columns import STUDY_FACTS
 from hclimits.laboratory.findings.durations import duration_in_words
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.report.wording import NONE, format_history, join_words, name_cohort
@@ -16,17 +16,24 @@ _MOST_ENDPOINTS_ACROSS = 8
 
 def describe_historical_controls(results: StudyResults) -> Iterator[Part]:
     study = results.study
-    if not study.has_history:
+    if not study.history:
         return
     yield Heading("Historical controls", chapter="history", may_turn=True)
-    facts = study.study_facts.astype(str).rename(columns={"Animals": "Control animals"})
-    yield Paragraph(" ".join([*_compare_facts(facts), *study.notes]))
-    if "Duration" in facts:
-        facts["Duration"] = facts["Duration"].map(duration_in_words)
-    facts.loc[0, "Study"] = f"{study.name} (this study)"
-    head = [Column((name,), "left") for name in facts.columns[:-1]]
-    rows = [Row(cells) for cells in facts.to_numpy().tolist()]
-    yield CrossTable([*head, Column((facts.columns[-1],))], rows, "studies")
+    yield Paragraph(" ".join([*_compare_facts(study), *study.notes]))
+    studies = {study.name: study.facts} | {each.name: each.facts for each in study.history}
+    known = [fact for fact in STUDY_FACTS if any(fact in facts for facts in studies.values())]
+    animals, head = study.count_controls(), [Column((name,), "left") for name in ("Study", *known)]
+    rows = [
+        Row(
+            [
+                f"{name} (this study)" if name == study.name else name,
+                *(duration_in_words(facts.get(fact, "")) for fact in known),
+                Cell(animals[name]),
+            ]
+        )
+        for name, facts in studies.items()
+    ]
+    yield CrossTable([*head, Column(("Control animals",))], rows, "studies")
     shown = [
         (lesion, each.endpoint)
         for lesion in results.ranked_by_organ
@@ -49,17 +56,17 @@ def describe_historical_controls(results: StudyResults) -> Iterator[Part]:
             for _, e in own
         ]
         rows = [
-            Row([name, *(each.get(name, NONE) for each in cells)]) for name in facts["Study"][1:]
+            Row([name, *(each.get(name, NONE) for each in cells)]) for name in list(studies)[1:]
         ]
         rows.append(Row(["All", *(format_history(endpoint.incidence) for _, endpoint in own)]))
         yield CrossTable([Column(("Study",), "left"), *columns], rows)
 
 
-def _compare_facts(facts: pd.DataFrame) -> Iterator[str]:
-    alike, unknown, studies = [], [], len(facts) - 1
-    for fact in ("Species", "Strain", "Route", "Duration", "Vehicle", "Laboratory"):
-        own, *others = facts.get(fact, [""])
-        differing = sum(not is_same_fact(own, other) for other in others if other)
+def _compare_facts(study: CurrentStudy) -> Iterator[str]:
+    alike, unknown, studies = [], [], len(study.history)
+    for fact in STUDY_FACTS[1:]:
+        own, others = study.facts.get(fact), [each.facts.get(fact) for each in study.history]
+        differing = sum(not is_same_fact(own or "", other) for other in others if other)
         if not own or not any(others):
             unknown.append(fact.lower())
         elif differing:

@@ -1,6 +1,6 @@
 """The standard table of the whole study: organ, number examined, finding and grade, by dose."""
 
-import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -8,7 +8,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from hclimits.documents.document import Cell, CrossTable, Row, text_of
-from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.report.dose_tables import (
     DoseColumn,
     DoseLabels,
@@ -48,35 +47,35 @@ def build_incidence_sheet(results: StudyResults) -> pd.DataFrame:
             for head, cohort in zip(heads, cohorts, strict=True)
         ]
         for organ, finding, counts, row in _list_lines(results, cohorts):
-            texts = (text_of(cell).partition("\u00a0")[0] for cell in row.cells[1:])
-            numbers = [int(text) if text.isdigit() else text or None for text in texts]
+            numbers = [cell.value if isinstance(cell, Cell) else None for cell in row.cells[1:]]
             names = {"Phase": phase, "Organ": organ, "Finding": finding, "Animals": counts}
             rows.append(names | dict(zip(heads, numbers, strict=True)))
     return pd.DataFrame(rows, dtype=object)
 
 
 def _list_lines(results: StudyResults, cohorts: Sequence[DoseColumn]) -> Iterator[_NamedRow]:
-    organs, deaths = _count_bare_organs(results.study), dict[DoseColumn, int]()
-    lesions: dict[str, list[Lesion]] = {}
-    for lesion in results.lesions:
-        sizes = organs.setdefault(lesion.organ, {})
-        own = [each for each in lesion.endpoints if each.endpoint.phase == cohorts[0].phase]
-        for cohort, result in index_groups(own).items():
-            sizes[cohort] = max(sizes.get(cohort, 0), int(result.counts.sum()))
-            if result.group in result.endpoint.early_deaths:
-                deaths[cohort] = result.endpoint.early_deaths[result.group]
-        if any(each.affected for each in own):
-            lesions.setdefault(lesion.organ, []).append(lesion)
-    if deaths:
-        row = Row(["Early deaths", *(str(deaths.get(cohort, "")) for cohort in cohorts)])
+    organs: dict[str, dict[DoseColumn, int]] = defaultdict(dict)
+    for (phase, sex, group), examined in results.study.examined.items():
+        for organ, size in examined.items():
+            organs[organ][DoseColumn(phase, sex, group.column)] = size
+    deaths = {
+        DoseColumn(each.phase, each.sex, group.column): number
+        for each in results.study.endpoints
+        for group, number in each.early_deaths.items()
+    }
+    if deaths.keys() & cohorts:
+        row = Row(["Early deaths", *(Cell(deaths.get(cohort)) for cohort in cohorts)])
         yield _NamedRow("", "", "Early deaths", row)
+    lesions: dict[str, list[Lesion]] = defaultdict(list)
+    for lesion in results.lesions:
+        if any(e.affected for e in lesion.endpoints if e.endpoint.phase == cohorts[0].phase):
+            lesions[lesion.organ].append(lesion)
     for organ in sorted(organs, key=str.casefold):
         if organs[organ].keys() & cohorts:
-            texts = [f"{organ}, examined" if organ else "Examined"]
-            texts += (str(organs[organ].get(cohort, "")) for cohort in cohorts)
-            cells = [Cell(text, shade="pale") for text in texts]
-            yield _NamedRow(organ, "", "Examined", Row(cells, "lead" if organ in lesions else ""))
-        for lesion in lesions.get(organ, []):
+            values = f"{organ}, examined" if organ else "Examined", *map(organs[organ].get, cohorts)
+            cells = [Cell(value, shade="pale") for value in values]
+            yield _NamedRow(organ, "", "Examined", Row(cells, "lead" if lesions[organ] else ""))
+        for lesion in lesions[organ]:
             yield from _list_finding(lesion, cohorts, organs[organ])
 
 
@@ -86,21 +85,11 @@ def _list_finding(
     own = list(map(index_groups(lesion.endpoints).get, cohorts))
     cells: list[Cell | str] = [lesion.finding]
     for cohort, result in zip(cohorts, own, strict=True):
-        cell = show_affected(result) if result else Cell("")
+        cell = show_affected(result) if result else Cell(None)
         # In a user's own table, the findings of one organ may differ in the number examined.
         if result and result.counts.sum() != examined[cohort]:
-            cell = cell._replace(text=re.sub(r"^\d+", rf"\g<0>/{result.counts.sum()}", cell.text))
+            cell = cell._replace(value=f"{cell.value}/{result.counts.sum()}")
         cells.append(cell)
     yield _NamedRow(lesion.organ, lesion.finding, "Affected", Row(cells))
     for row in list_grade_rows(own):
         yield _NamedRow(lesion.organ, lesion.finding, text_of(row.cells[0]), row)
-
-
-def _count_bare_organs(study: CurrentStudy) -> dict[str, dict[DoseColumn, int]]:
-    """The animals examined for the organs that have no endpoint."""
-    columns, organs = {g.name: g.column for g in study.groups}, dict[str, dict[DoseColumn, int]]()
-    for row in [] if study.examined is None else study.examined.to_dict("records"):
-        phase, sex, organ = (row.get(name, "") for name in (study.phase, study.sex, study.organ))
-        cohort = DoseColumn(phase, sex, columns.get(row["group"], ""))
-        organs.setdefault(organ, {})[cohort] = row["examined"]
-    return organs

@@ -1,6 +1,7 @@
 """All that the review shows of one lesion: a results sentence, grades, evidence and a plot."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from hclimits.documents.document import Cell, Column, CrossTable, Paragraph, Par
 from hclimits.laboratory.effects.effect import Effect
 from hclimits.laboratory.effects.views import dose_response_of
 from hclimits.laboratory.endpoints.current_study import StudyGroup
-from hclimits.laboratory.findings.terms import SYSTEMIC, count_modifiers, format_modifiers
+from hclimits.laboratory.findings.terms import SYSTEMIC, format_modifiers
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.dose_tables import (
     DoseLabels,
@@ -20,9 +21,15 @@ from hclimits.laboratory.report.dose_tables import (
     list_affected_doses,
 )
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
-from hclimits.laboratory.report.wording import format_probability, in_prose, join_words
+from hclimits.laboratory.report.wording import (
+    format_p_value,
+    format_probability,
+    in_prose,
+    join_words,
+)
 
 _MOST_PANELS = 4
+_TREATED, _CONCURRENT, _HISTORICAL = "treated animals", "concurrent controls", "historical controls"
 _CHANGE = re.compile(r"(?i)[,;:]? ?\(?\b(increased|decreased|reduced)\b(?![ -]?\w*/)\)?")
 
 
@@ -123,7 +130,7 @@ def _state_counts(each: EndpointResult, doses: DoseLabels, columns: Sequence[str
 
 def _name_doses(each: EndpointResult, groups: Sequence[StudyGroup]) -> str:
     """As in 'XY-12 at 30 mg/kg and 100 mg/kg', for the groups of one test article."""
-    doses = [each.endpoint.dose_texts[group] for group in groups]
+    doses = [each.endpoint.dosing[group].text for group in groups]
     if all(doses):
         lead = (
             "" if doses[-1][-1].isalpha() else wording.agree(len(doses), "a dose of ", "doses of ")
@@ -157,19 +164,21 @@ def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]
         }
         if results.has_treated:
             row["Effect", "Call"] = show_call(effect)
-            row["Effect", "Probability"] = format_probability(effect.probability)
+            row["Effect", "Probability"] = Cell(effect.probability, form=format_probability)
             row["Effect", "Extra risk, %"] = wording.format_extra_risk(effect)
-            row["Other priors", "Sceptical"] = format_probability(effect.probability_sceptical)
-            row["Other priors", "Generous"] = format_probability(effect.probability_generous)
-            if has_history:
-                without = effect.probability_without_history
-                row["Other priors", "Without history"] = format_probability(without)
-            row["Trend test", "p"] = wording.format_p_value(effect.trend_p_value)
-            row["Trend test", "Adjusted"] = wording.format_p_value(effect.adjusted_trend_p_value)
+            others = {
+                "Sceptical": effect.probability_sceptical,
+                "Generous": effect.probability_generous,
+            }
+            others |= {"Without history": effect.probability_without_history} if has_history else {}
+            for name, value in others.items():
+                row["Other priors", name] = Cell(value, form=format_probability)
+            row["Trend test", "p"] = Cell(effect.trend_p_value, form=format_p_value)
+            row["Trend test", "Adjusted"] = Cell(effect.adjusted_trend_p_value, form=format_p_value)
         if has_history or not results.has_treated:
-            row["History", "Studies"] = str(past.studies)
-            row["History", "Mean"] = wording.format_percent(past.mean)
-            row["History", "SD"] = wording.format_percent(past.sd)
+            row["History", "Studies"] = Cell(past.studies)
+            row["History", "Mean"] = Cell(past.mean, form=wording.format_percent)
+            row["History", "SD"] = Cell(past.sd, form=wording.format_percent)
             row["History", "Range"] = wording.format_range(past)
         rows.append(row)
     columns = [Column(path, "center" if path[0] else "left") for path in rows[0]]
@@ -202,13 +211,11 @@ def _draw_panels(doses: DoseLabels, shown: Sequence[EndpointResult], *, ax: Any)
 
 
 def _describe_modifiers(lesion: Lesion) -> Iterator[str]:
-    endpoints = [each.endpoint for each in lesion.endpoints]
-    cells = [(g.is_control, text) for each in endpoints for g, text in each.modifiers.items()]
-    tallies = {
-        "treated animals": count_modifiers(text for is_control, text in cells if not is_control),
-        "concurrent controls": count_modifiers(text for is_control, text in cells if is_control),
-        "historical controls": count_modifiers(each.history_modifiers for each in endpoints),
-    }
+    tallies = {who: Counter[str]() for who in (_TREATED, _CONCURRENT, _HISTORICAL)}
+    for each in lesion.endpoints:
+        for group, tally in each.endpoint.modifiers.items():
+            who = _HISTORICAL if group is None else _CONCURRENT if group.is_control else _TREATED
+            tallies[who] += tally
     for who, tally in tallies.items():
         if tally:
             yield f"Modifiers in {who}: {format_modifiers(tally)}."

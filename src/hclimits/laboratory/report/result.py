@@ -9,20 +9,24 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
 from hclimits._utils.display import Block, Printable
-from hclimits._utils.errors import InputError
+from hclimits._utils.errors import InputError, as_notices, warn
 from hclimits._utils.files import FilePath, write_whole
+from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.documents.document import Cell, Document, Heading, Part
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word
 from hclimits.io.formats.writing import for_excel, safe_csv, workbook
 from hclimits.laboratory.effects.effect import MEANING
-from hclimits.laboratory.effects.views import effect_records, effects_frame
+from hclimits.laboratory.effects.stage import estimate_effects
+from hclimits.laboratory.effects.views import describe_methods, effect_records, effects_frame
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
+from hclimits.laboratory.findings.columns import DOMAIN
+from hclimits.laboratory.limits.stage import StudyLimits
 from hclimits.laboratory.report import content, frames, sentences
 from hclimits.laboratory.report.design_table import (
     design_frame,
@@ -45,6 +49,49 @@ FILE_FORMATS = ("docx", "html", "xlsx", "csv", "json")
 _MOST_ITEMS_IN_A_CELL = 30
 
 
+class FittedStudy(NamedTuple):
+    """A study with its histories fitted, which no prior changes. `options` are for the record."""
+
+    study: CurrentStudy
+    limits: StudyLimits
+    options: dict[str, Any]
+
+
+def conclude_review(
+    fitted: FittedStudy, prior: EffectPrior, history_weight: float | None
+) -> Review:
+    """Return the review under one prior. A `history_weight` is only named in the command."""
+    study, limits, options = fitted
+    effects = estimate_effects(study.endpoints, study.sex, limits.draws, prior)
+    results = StudyResults(study, limits.request, limits.results, effects)
+    options = options | {"history_weight": None if history_weight is None else prior.history_weight}
+    if prior != as_effect_prior(None, history_weight):
+        options["prior"] = prior.label
+    command = _build_command(study, options)
+    methods = [
+        describe_methods(prior, bool(study.history)) if results.has_treated else "",
+        limits.methods,
+        f"The software was hclimits {limits.versions['hclimits']}, with seed {options['seed']}.",
+    ]
+    is_gross = {each.by.get(DOMAIN) for each in study.endpoints} == {"MA"}
+    title = f"Review of study {study.name}{': macroscopic findings' if is_gross else ''}"
+    differences = (
+        f"The controls differ: {text}." for text in sentences.list_control_differences(results)
+    )
+    warnings = (
+        *study.warnings,
+        *as_notices("controls", differences),
+        *sentences.count_cautions(results),
+    )
+    failures = (f"{results.name_of(by)} was not judged. {why}" for by, why in results.errors)
+    warn([*warnings, *as_notices("not-judged", failures)])
+    record = _build_record(study, options, limits.versions, command)
+    methods_text = " ".join(filter(None, methods))
+    return Review(
+        options["title"] or title, warnings, command, results, record, methods_text, fitted
+    )
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Review(Printable):
     """One study's effects of treatment, and its groups against their history; see `review`.
@@ -55,6 +102,7 @@ class Review(Printable):
         The heading of its documents.
     warnings
         Doubts from counting, how the history differs from the study, and the endpoints' cautions.
+        Each text has a `kind`, such as 'design' or 'history'.
     command
         The command that repeats it in the sources' folder; None unless those were files.
     """
@@ -64,8 +112,8 @@ class Review(Printable):
     command: str | None
     _results: StudyResults
     _record: Sequence[tuple[str, str | Cell]]
-    _versions: dict[str, str]
     _methods: str
+    _fitted: FittedStudy
 
     @property
     def errors(self) -> tuple[tuple[dict[str, str], str], ...]:
@@ -103,6 +151,10 @@ class Review(Printable):
         ]
         return as_html(self._build_document(exploring))
 
+    def with_prior(self, prior: EffectPrior | str) -> Review:
+        """Return the review under another prior of the effects. Nothing is read or fitted again."""
+        return conclude_review(self._fitted, as_effect_prior(prior, None), None)
+
     def to_frame(self) -> pd.DataFrame:
         """A row per endpoint and group, in the report's order; `within` is NA if not judged."""
         return frames.results_frame(self._results)
@@ -118,13 +170,13 @@ class Review(Printable):
                 "summary": sentences.write_headline(results),
                 "outside": self.outside,
                 "expected_outside": sum(each.chance_outside for each in results.groups),
-                "warnings": list(self.warnings),
+                "warnings": list(map(str, self.warnings)),
                 "notes": list(results.study.notes),
                 "source": results.study.source.to_dict(),
                 "record": dict(self._plain_record()),
                 "command": self.command,
             },
-            "results": frames.records(results, self._versions),
+            "results": frames.records(results, self._fitted.limits.versions),
             "design": design_records(results.study),
             "effects": effect_records(results.effects),
         }
@@ -219,7 +271,7 @@ def format_of(path: FilePath, otherwise: str | None = None) -> str:
     return form
 
 
-def build_review_command(study: CurrentStudy, options: dict[str, Any]) -> str | None:
+def _build_command(study: CurrentStudy, options: dict[str, Any]) -> str | None:
     """The command, to be run in the folder that holds the sources; None unless all are files."""
     paths = list(filter(None, study.provenance.paths))
     options = dict(study.source.options) | options
@@ -235,7 +287,7 @@ def build_review_command(study: CurrentStudy, options: dict[str, Any]) -> str | 
     return join_command("review", names[: len(paths)], options)
 
 
-def build_record(
+def _build_record(
     study: CurrentStudy, options: dict[str, Any], versions: dict[str, str], command: str | None
 ) -> list[tuple[str, str | Cell]]:
     """Pairs of an item and its value. The mappings and the files, which may be many, come last."""

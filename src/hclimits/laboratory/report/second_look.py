@@ -28,7 +28,7 @@ def list_second_looks(results: StudyResults) -> Iterator[Part]:
 
 
 def _list_few_animals(results: StudyResults) -> Iterator[Part]:
-    animals, tumours = results.study.animals, {}
+    animals, tumours = results.study.findings, {}
     # A table of counts has lost the categories, and then only the name can tell.
     if animals is not None:
         tumours = animals.groupby(["organ", "finding"])["tumour"].any().to_dict()
@@ -94,7 +94,7 @@ def _list_controls(results: StudyResults) -> Iterator[Part]:
             allowed = limit.max_count if limit.side == "above" else limit.min_count
             text = f"{limit.observed} {in_prose(limit.label)}; limit {allowed}"
             text += f" ({labels[result.group.column]})" if each.endpoint.controls[1:] else ""
-            cells: list[Cell | str] = [text, format_p_value(result.adjusted_p_value)]
+            cells: list[Cell | str] = [text, Cell(result.adjusted_p_value, form=format_p_value)]
             rows.append((lesion, each, cells))
     if rows or singles:
         yield Heading("Concurrent controls outside their limits")
@@ -121,7 +121,7 @@ def _list_synonyms(results: StudyResults) -> Iterator[Part]:
             # Where a split would matter, it is enough that one term is part of the other.
             matters = is_renamed or (old.affected and (new.flagged or old.flagged))
             if new.affected and look_alike(new.finding, old.finding, wholly=not matters):
-                counts = ([str(each.affected), str(count_past(each))] for each in (new, old))
+                counts = ([Cell(each.affected), Cell(count_past(each))] for each in (new, old))
                 rows.append(Row([organ, new.finding, *next(counts), old.finding, *next(counts)]))
     if rows:
         yield Heading("Terms that may be synonyms")

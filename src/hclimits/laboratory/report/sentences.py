@@ -4,16 +4,14 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import combinations
 
-import numpy as np
-from scipy.stats import fisher_exact
-
 from hclimits._utils.display import counted, percent
+from hclimits._utils.errors import Notice
 from hclimits.core.caution_rules import FEW_GROUPS
 from hclimits.documents.document import Paragraph
 from hclimits.laboratory.effects.effect import STRIKING
 from hclimits.laboratory.endpoints.current_study import year_span
+from hclimits.laboratory.endpoints.roles import MATCHED
 from hclimits.laboratory.findings.durations import duration_in_words
-from hclimits.laboratory.findings.phases import STOPPED
 from hclimits.laboratory.findings.terms import is_cycle_stage
 from hclimits.laboratory.limits.stage import FEWEST_STUDIES
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
@@ -24,7 +22,7 @@ from hclimits.laboratory.report.wording import (
     in_prose,
     join_words,
 )
-from hclimits.stats.p_values import chance_of_at_least
+from hclimits.stats.p_values import chance_of_at_least, run_fisher_test
 
 _CAUTIONS = {
     "few-groups": f"The history has fewer than {FEW_GROUPS} studies, so the limits are uncertain.",
@@ -47,12 +45,13 @@ def name_some(names: Sequence[str], most: int = 3) -> str:
 def describe_scope(results: StudyResults) -> str:
     study = results.study
     facts = ", ".join(
-        fact if name.casefold() == "strain" else in_prose(duration_in_words(fact))
+        fact if name == "Strain" else in_prose(duration_in_words(fact))
         for name, fact in study.facts.items()
+        if name.lower() in MATCHED and name.lower() not in map(str.lower, study.by)
     )
     history = "without historical controls"
-    if studies := study.data.sizes["study"]:
-        span = year_span(np.asarray(study.data["year"].values, dtype=float))
+    if studies := len(study.history):
+        span = year_span(each.year for each in study.history)
         history = f"beside the controls of {counted(studies, 'other study', 'other studies')}"
         history += f" ({span})" if span else ""
     seen = sum(lesion.affected > 0 for lesion in results.lesions)
@@ -136,12 +135,9 @@ def describe_context(results: StudyResults) -> Iterator[Paragraph]:
     yield Paragraph(_describe_control(results), lead="Concurrent control.")
     if differences := list(list_control_differences(results)):
         yield Paragraph(f"{'; '.join(differences)}.", lead="The controls differ from each other.")
-    if (record := results.study.provenance.counting) is not None:
-        stops = record["Detail"][
-            record["Topic"].eq(STOPPED) & record["Study"].eq(results.study.name)
-        ]
-        if len(stops):
-            yield Paragraph(" ".join(stops), lead=f"{STOPPED}.")
+    if stops := results.study.list_warnings("stopped-early"):
+        details = (stop.removeprefix(f"{stop.study}: ") for stop in stops)
+        yield Paragraph(" ".join(details), lead="Stopped early.")
     if gaps := list(_describe_gaps(results)):
         yield Paragraph(" ".join(gaps), lead="Not judged.")
 
@@ -198,7 +194,7 @@ def _describe_gaps(results: StudyResults) -> Iterator[str]:
         yield f"Stages of the oestrous cycle differ by dose: {name_some(stages)}."
 
 
-def count_cautions(results: StudyResults) -> list[str]:
+def count_cautions(results: StudyResults) -> list[Notice]:
     """One sentence for each kind, with the number of endpoints and the first few."""
     names: dict[str, dict[str, None]] = {}
     texts: dict[str, str] = {}
@@ -208,7 +204,7 @@ def count_cautions(results: StudyResults) -> list[str]:
             if caution.kind not in texts:
                 texts[caution.kind] = _CAUTIONS.get(caution.kind) or str(caution)
     return [
-        f"{counted(len(own), 'endpoint')}: {texts[kind]} ({name_some(list(own))})"
+        Notice(f"{counted(len(own), 'endpoint')}: {texts[kind]} ({name_some(list(own))})", kind)
         for kind, own in names.items()
     ]
 
@@ -232,6 +228,5 @@ def list_control_differences(results: StudyResults) -> Iterator[str]:
 @cache
 def _compare(one: tuple[int, int], other: tuple[int, int]) -> bool:
     """Whether Fisher's test parts them, or all of one group are affected and none of the other."""
-    table = [[affected, size - affected] for affected, size in (one, other)]
     is_total = {one[0] / one[1], other[0] / other[1]} == {0, 1} and min(one[1], other[1]) >= 3
-    return is_total or bool(fisher_exact(table).pvalue <= _LEVEL)
+    return is_total or run_fisher_test(one, other) <= _LEVEL
