@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import hclimits as hcl
-from hclimits.io.stored.grids import read_grid
+from hclimits.io.stored.study_folder import read_grid
 from hclimits.simulation.scenario import draw_groups
 
 NAMES = {

@@ -25,8 +25,8 @@ from hclimits.bayes.models.model import find_difference_from_paper
 from hclimits.core.counts import Counts
 from hclimits.core.priors import PRIORS
 from hclimits.core.spec import Request
-from hclimits.io.stored.grids import read_grid
-from hclimits.methods.table import BY_NAME
+from hclimits.io.stored.study_folder import read_grid
+from hclimits.methods.analysis import BY_NAME
 from hclimits.simulation.generators import GENERATORS
 from hclimits.simulation.scenario import draw_groups, stream_key, template
 from hclimits.simulation.trials import Trial

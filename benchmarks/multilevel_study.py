@@ -19,7 +19,7 @@ from one_chain import sample_once
 from scipy.special import expit, logit
 
 import hclimits as hcl
-from hclimits.bayes.fitting import fit_model
+from hclimits.bayes.fitted import fit_model
 from hclimits.bayes.models.model import build_model
 from hclimits.stats import builders
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 import hclimits as hcl
-from hclimits.simulation.summaries import by_scenario
+from hclimits.reporting.study_summary import by_scenario
 
 OUT = Path(__file__).parents[1] / "docs" / "study"
 PRIORS = ["half-cauchy", "beta-icc", "diffuse-icc"]

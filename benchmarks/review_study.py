@@ -25,8 +25,7 @@ from simulated_studies import Laboratory
 
 import hclimits as hcl
 from hclimits.bayes.engines.choice import DrawSettings
-from hclimits.bayes.history_fit import REWEIGHTING, fit_history
-from hclimits.bayes.predictions import Predictor
+from hclimits.bayes.quick_limits import REWEIGHTING, Predictor, fit_history
 from hclimits.core.spec import Request
 from hclimits.laboratory.endpoints.reading import read_study
 

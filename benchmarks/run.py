@@ -17,7 +17,7 @@ import hclimits as hcl
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS
 from hclimits.core.example import example_text
 from hclimits.laboratory.findings.simulated import write_laboratory
-from hclimits.methods.table import named_methods, under_priors
+from hclimits.methods.analysis import named_methods, under_priors
 from hclimits.simulating import DEFAULT_PLAN
 
 EXAMPLE = history(10, 5, 46)

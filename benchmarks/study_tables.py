@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from hclimits.core.known_gaps import GAPS, CoverageGap, is_in_gap
+from hclimits.core.caution_rules import GAPS, CoverageGap, is_in_gap
+from hclimits.reporting.study_summary import under_covers
 from hclimits.simulation.generators import DEFAULT_GENERATOR
-from hclimits.simulation.grid import VECTORS
-from hclimits.simulation.summaries import under_covers
+from hclimits.simulation.study_plan import VECTORS
 
 SUMMARY = Path(__file__).parents[1] / "docs" / "study" / "summary.csv"
 REFERENCE = "bootstrap-rank"

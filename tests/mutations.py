@@ -82,7 +82,7 @@ BREAKS = [
         f"{ANSWERS}::test_residuals_are_distributed_as_a_plain_bootstraps",
     ),
     (
-        "frequentist/sampler.py",
+        "frequentist/replicates.py",
         "self.theta / rest.sum()",
         "self.theta",
         "frequentist/test_sampler.py",
@@ -130,8 +130,8 @@ BREAKS = [
         "(time > 0, time < 0)",
         f"{CHECKS}_drift_tables_shares_and_correlation",
     ),
-    ("checks/outliers.py", "tests = 2 * groups", "tests = groups", OUTLIERS),
-    ("checks/outliers.py", "history.sizes[group] * ", "", OUTLIERS),
+    ("checks/misfit.py", "tests = 2 * groups", "tests = groups", OUTLIERS),
+    ("checks/misfit.py", "history.sizes[group] * ", "", OUTLIERS),
     (
         "core/mcmc.py",
         "MAX_RHAT = 1.01",
@@ -158,25 +158,25 @@ BREAKS = [
         "bayes/test_graded.py::test_an_odd_study_stretches_the_limits_and_is_named",
     ),
     (
-        "bayes/predictions.py",
+        "bayes/quick_limits.py",
         "m.compute_tails(factor)",
         "m.compute_tails(1)",
         f"{SOUND}_stretch_names_its_study_and_enters_every_p_value",
     ),
     (
-        "laboratory/limits/stage.py",
+        "laboratory/judging.py",
         "[endpoint.studies[i] for i in order]",
         "list(endpoint.studies)",
         f"{SOUND}_stretch_names_its_study_and_enters_every_p_value",
     ),
     (
-        "bayes/history_fit.py",
+        "bayes/quick_limits.py",
         "if not fit.diagnostics.ok:",
         "if False:",
         f"{SOUND}_brief_fit_with_problems_is_run_again_in_full",
     ),
     (
-        "laboratory/limits/results.py",
+        "laboratory/judging.py",
         "_BORDERLINE = 1.15",
         "_BORDERLINE = 1.01",
         f"{SOUND}_verdict_is_borderline_only_near_its_level",
@@ -194,19 +194,19 @@ BREAKS = [
         "laboratory/limits/test_p_values.py",
     ),
     (
-        "io/layouts/findings_table.py",
+        "io/layouts/assembly.py",
         "(ungraded and not graded)",
         "ungraded",
-        "laboratory/dataset/test_tabulated.py",
+        "laboratory/endpoints/test_tabulated.py",
     ),
     (
         "stats/trend.py",
         "values >= ranks",
         "values > ranks",
-        "laboratory/effects/test_trend.py",
+        "stats/test_trend.py",
     ),
     ("bayes/dose_response/evidence.py", "** (len(table) - dose)", "** 0", DOSES),
-    ("bayes/dose_response/levels.py", "(1 - prior.threshold) * drops", "drops", DOSES),
+    ("bayes/dose_response/priors.py", "(1 - prior.threshold) * drops", "drops", DOSES),
     ("dose_response.stan", "log1p(common_lesions", "log1p(0 * common_lesions", DOSES),
     ("functions/responses.stan", "  own[1] *= reach[1];", "", DOSES),
     (
@@ -231,13 +231,13 @@ SHOWN = {
         ),
     ],
     f"{STUDY}::test_the_table_of_all_findings": [
-        ("report/incidence.py", "= result.endpoint.early_deaths[result.group]", "= 0"),
+        ("report/dose_tables.py", "group.column): number", "group.column): 0"),
     ],
     f"{STUDY}::test_the_historys_mean_sd_and_range_count_each_study_once": [
         ("report/wording.py", "{percent:.1f}", "{percent / 100:.1f}"),
         ("report/wording.py", "(past.least, past.most)", "(past.least, past.mean)"),
-        ("core/incidence.py", "100 * affected / sizes", "100 * affected / sizes.max()"),
-        ("core/incidence.py", "ddof=1", "ddof=0"),
+        ("core/counts.py", "100 * affected / sizes", "100 * affected / sizes.max()"),
+        ("core/counts.py", "ddof=1", "ddof=0"),
     ],
     f"{STUDY}::test_the_history_study_by_study": [
         ("report/history_tables.py", "e.history.sum(axis=1)", "e.history[:, 0]"),
@@ -254,13 +254,13 @@ SHOWN = {
         ("plots/dose_response.py", "(1 - history[:, 0] /", "(history[:, 1] /"),
     ],
     "io/test_percent_in_a_cell.py": [
-        ("io/tables/annotations.py", "-0.5 - 1e-6 <= gap", "-1 <= gap"),
-        ("io/tables/annotations.py", "gap < 1 - 1e-6", "gap <= 1"),
-        ("io/tables/annotations.py", " * 10 ** len(decimals)", ""),
+        ("io/tables/numbers.py", "-0.5 - 1e-6 <= gap", "-1 <= gap"),
+        ("io/tables/numbers.py", "gap < 1 - 1e-6", "gap <= 1"),
+        ("io/tables/numbers.py", " * 10 ** len(decimals)", ""),
         ("io/layouts/incidence.py", "cell.fits(sizes[place]) and ", ""),
     ],
     f"{STUDY}::test_years_keeps_the_studies_of_just_that_many_years": [
-        ("cli/review.py", "given(years=years, ", "given("),
+        ("cli/studies.py", "given(years=years, ", "given("),
         ("endpoints/choosing.py", "years - 1e-9", "years - 1 - 1e-9"),
         ("endpoints/choosing.py", "years - 1e-9", "years + 1e-9"),
         ("endpoints/choosing.py", "(starts > start) | ", ""),
@@ -275,13 +275,13 @@ SHOWN = {
     ],
     f"{LIMITS}::test_the_p_value_against_the_history_is_stans": [
         (
-            "bayes/predictions.py",
+            "bayes/quick_limits.py",
             "min(self.p_below[cells].min(), self.p_above[cells].min())",
             "self.p_above[cells].min()",
         ),
-        ("bayes/predictions.py", "np.vstack([groups, -groups])", "np.vstack([groups, groups])"),
-        ("bayes/predictions.py", "test.p_values[: len(margins)], test", "at_least, test"),
-        ("bayes/predictions.py", " * draws.weights", " + 0 * draws.weights"),
+        ("bayes/quick_limits.py", "np.vstack([groups, -groups])", "np.vstack([groups, groups])"),
+        ("bayes/quick_limits.py", "test.p_values[: len(margins)], test", "at_least, test"),
+        ("bayes/quick_limits.py", " * draws.weights", " + 0 * draws.weights"),
     ],
     f"{EFFECTS}::test_the_draws_kept_for_the_effects_count_as_often_as_their_weights_say": [
         (
@@ -291,8 +291,8 @@ SHOWN = {
         ),
     ],
     f"{LIMITS}::test_the_limits_are_stans_and_a_count_on_one_is_within": [
-        ("limits/results.py", "count > most", "count >= most"),
-        ("limits/results.py", "count < least", "count <= least"),
+        ("judging.py", "count > most", "count >= most"),
+        ("judging.py", "count < least", "count <= least"),
         ("report/dose_tables.py", "≤{limit.max_count}", "<{limit.max_count}"),
         ("report/frames.py", "= limit.max_count", "= limit.max_count + 1"),
     ],
@@ -305,7 +305,7 @@ SHOWN = {
         ),
     ],
     f"{LIMITS}::test_the_adjustment_of_like_tests_is_benjamini_and_hochbergs": [
-        ("limits/stage.py", "adjust_p_values(p_values, tests).tolist()", "p_values.tolist()"),
+        ("judging.py", "adjust_p_values(p_values, tests).tolist()", "p_values.tolist()"),
         ("stats/p_values.py", "np.arange(1, len(order) + 1)", "np.arange(2, len(order) + 2)"),
         ("stats/p_values.py", "np.minimum.accumulate(rates[::-1])[::-1]", "rates"),
         ("report/second_look.py", "result.adjusted_p_value", "result.p_value"),
@@ -323,9 +323,9 @@ SHOWN = {
         ),
     ],
     f"{LIMITS}::test_a_group_is_outside_when_alpha_is_exactly_its_p_value": [
-        ("limits/results.py", "self.p_value > self.spec.alpha", "self.p_value >= self.spec.alpha"),
-        ("bayes/predictions.py", "self.p_above <= self", "self.p_above < self"),
-        ("bayes/predictions.py", "self.p_below <= self", "self.p_below < self"),
+        ("judging.py", "self.p_value > self.spec.alpha", "self.p_value >= self.spec.alpha"),
+        ("bayes/quick_limits.py", "self.p_above <= self", "self.p_above < self"),
+        ("bayes/quick_limits.py", "self.p_below <= self", "self.p_below < self"),
     ],
     f"{EFFECTS}::test_the_extra_risk_in_large_groups_is_the_plain_one": [
         (
@@ -361,14 +361,14 @@ SHOWN = {
         ("effects/stage.py", "vague if history is None else", "vague if True else"),
     ],
     f"{EFFECTS}::test_neither_worst_first_grades_nor_stan_change_the_probabilities": [
-        ("bayes/dose_response/background.py", "shares if worst_first else ", ""),
+        ("bayes/dose_response/priors.py", "shares if worst_first else ", ""),
         ("effects/stage.py", "endpoint.lowest > 0", "False"),
     ],
     f"{EFFECTS}::test_each_probability_is_rounded_down_and_its_call_is_counted": [
         (
             "report/lesion_details.py",
-            "without = effect.probability_without_history",
-            "without = effect.probability",
+            "effect.probability_without_history}",
+            "effect.probability}",
         ),
         ("report/wording.py", "math.floor(100 * value", "math.ceil(100 * value"),
         ("report/sentences.py", "counted(len(likely),", "counted(len(results.ranked),"),
@@ -393,7 +393,7 @@ SHOWN = {
         ("reporting/endpoint.py", "(draws > upper)", "(draws >= upper)"),
     ],
     f"{REPORT}::test_the_odds_ratio_of_a_steady_drift_in_large_groups_is_the_true_one": [
-        ("reporting/levels.py", "(0.025, 0.5, 0.975)", "(0.25, 0.5, 0.75)"),
+        ("reporting/endpoint.py", "(0.025, 0.5, 0.975)", "(0.25, 0.5, 0.75)"),
     ],
 }
 BREAKS += [(*each, test) for test, own in SHOWN.items() for each in own]

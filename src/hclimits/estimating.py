@@ -1,35 +1,37 @@
-"""The public calls that set limits. Each turns its arguments into values, once."""
+"""The public calls for one endpoint. Each turns its arguments into values, once."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
-from hclimits._utils.errors import warn
+from hclimits._utils.errors import InputError, warn
 from hclimits._utils.options import fraction, whole
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.engines.choice import DrawSettings
-from hclimits.bayes.fitting import fit_model
+from hclimits.bayes.fitted import bayes_method, fit_model
 from hclimits.bayes.models.model import build_model, choose_prior, choose_priors
 from hclimits.bayes.posterior import Posterior
+from hclimits.checks.history import HistoryCheck, run_checks
+from hclimits.checks.sensitivity import PriorSensitivity, refit_under_priors, summarise_sensitivity
 from hclimits.core.cautions import format_cautions
 from hclimits.core.counts import Group, History
 from hclimits.core.limits import Limits
 from hclimits.core.mcmc import Sampling
-from hclimits.core.priors import Prior, Priors
+from hclimits.core.priors import Prior, Priors, as_priors
 from hclimits.core.spec import Judge, Request, future_size_for
 from hclimits.frequentist.estimates import point_fit
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES, Bootstrap, BootstrapResiduals
-from hclimits.io.histories import as_counts
-from hclimits.methods.analysis import Analysis
-from hclimits.methods.comparison import Comparison, build_comparison
-from hclimits.methods.table import (
+from hclimits.io.reader import as_counts
+from hclimits.methods.analysis import (
     DEFAULT_METHOD,
     METHODS,
+    Analysis,
     named_method,
     named_methods,
     on_scale,
     refuse_unused,
     under_priors,
 )
+from hclimits.methods.comparison import Comparison, build_comparison
 
 
 def control_limits(
@@ -83,6 +85,11 @@ def control_limits(
         For Bayesian methods: future groups drawn; 100,000 by default.
     rng
         A seed or a NumPy Generator. The result records a seed that repeats it.
+
+    Returns
+    -------
+    Limits
+        Its `check` judges a group.
 
     Raises
     ------
@@ -146,6 +153,11 @@ def compare(
     engine, replicates, predictive_draws, rng
         As in `control_limits`.
 
+    Returns
+    -------
+    Comparison
+        Each method's limits, and their verdicts on the current group.
+
     Examples
     --------
     >>> comparison = hcl.compare(hcl.example_history(), current=[10, 22, 13, 1, 0], rng=1)
@@ -198,6 +210,11 @@ def fit(
         Stan's target acceptance rate and greatest tree depth. By default the paper's model runs
         2,500 draws after 1,000 at 0.9, and the others, whose steps cost more, fewer.
 
+    Returns
+    -------
+    Posterior
+        With `limits`, `diagnostics` and `to_arviz`.
+
     Examples
     --------
     >>> posterior = hcl.fit(hcl.example_history(), prior=hcl.BetaICC(1, 10), rng=1)
@@ -239,6 +256,11 @@ def bootstrap(
     replicates
         Number of simulated histories, each with a future group.
 
+    Returns
+    -------
+    Bootstrap
+        Its `limits` builds those of any bootstrap method.
+
     Examples
     --------
     >>> resampled = hcl.bootstrap(hcl.example_history(), 46, rng=1)
@@ -249,3 +271,97 @@ def bootstrap(
     size, estimates = future_size_for(counts, future_size), point_fit(counts)
     resampled = BootstrapResiduals.of(estimates, size, replicates, seed)
     return Bootstrap(size, seed, format_cautions(estimates.cautions(size)), resampled)
+
+
+def check_history(
+    history: History,
+    *,
+    model: str = "auto",
+    prior: Prior | str | None = None,
+    engine: str = "auto",
+    rng: Seed = None,
+) -> HistoryCheck:
+    """Look for drift, outlying groups, unequal dispersion and too little data.
+
+    Drift is checked if the history has an order (`read_counts` with ``order=``).
+    No group is ever left out.
+
+    Parameters
+    ----------
+    history, model, prior, engine, rng
+        As in `control_limits`.
+
+    Returns
+    -------
+    HistoryCheck
+        With `alarms`, and each check's `details`.
+
+    Examples
+    --------
+    >>> table = [[40, 10], [41, 9], [38, 12], [42, 8], [39, 11], [40, 10], [41, 9], [5, 45]]
+    >>> [alarm.subject for alarm in hcl.check_history(table, rng=1).alarms]
+    ['8']
+    """
+    chosen = build_model(as_counts(history), choose_prior(model, prior))
+    result = run_checks(fit_model(chosen, engine, chosen.sampling(brief=False), recorded_seed(rng)))
+    warn(result.warnings)
+    return result
+
+
+def prior_sensitivity(
+    history: History,
+    future_size: int | None = None,
+    *,
+    current: Group | None = None,
+    model: str = "auto",
+    priors: Priors | None = None,
+    builder: str = "rank",
+    level: float = 0.95,
+    alternative: str = "two-sided",
+    judge: Judge = None,
+    scale: str = "grades",
+    engine: str = "auto",
+    predictive_draws: int | None = None,
+    rng: Seed = None,
+) -> PriorSensitivity:
+    """Refit under several priors, and see how far the limits and the verdict move.
+
+    Parameters
+    ----------
+    current
+        The group to judge; by default the one read with the history, if any.
+    priors
+        At least two; the first is the reference. By default the model's usual ones, with a
+        tighter and a wider version of each, and the other model is fitted for a second opinion.
+    builder
+        'rank', 'marginal' or 'mean'.
+    history, future_size, model, level, alternative, judge, scale, engine, predictive_draws, rng
+        As in `control_limits`.
+
+    Returns
+    -------
+    PriorSensitivity
+        With a `conclusion`, and the limits under each prior.
+
+    Examples
+    --------
+    >>> history = hcl.example_history()
+    >>> both = ["half-cauchy", hcl.BetaICC(1, 10)]
+    >>> hcl.prior_sensitivity(history, priors=both, rng=1).verdict_changes
+    False
+    """
+    request = Request(future_size, level, alternative, judge, scale)
+    draw_settings = DrawSettings(recorded_seed(rng), engine, predictive_draws=predictive_draws)
+    method = bayes_method(builder)
+    analysis = Analysis.for_current(as_counts(history), current, request, draw_settings)
+    if priors is None:
+        chosen = analysis.fit(choose_prior(model, None)).model.rival_priors()
+    else:
+        chosen = [choose_prior(model, prior) for prior in as_priors(priors)]
+    if len(chosen) < 2:
+        raise InputError("Prior sensitivity needs at least two different priors.")
+    result = summarise_sensitivity(
+        analysis, refit_under_priors(analysis, method, chosen), cross_models=priors is None
+    )
+    warn(result.warnings)
+    return result

@@ -23,21 +23,20 @@ from hclimits.core.counts import History, caution_about_order
 from hclimits.core.priors import PAPER_PRIORS, Multilevel, Prior, Priors, as_priors
 from hclimits.core.spec import Judge, Request
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES
-from hclimits.io.histories import as_counts
+from hclimits.io.reader import as_counts
 from hclimits.io.stored.study_folder import StudyFolder
-from hclimits.methods.table import METHODS, on_scale, refuse_unused, under_priors
-from hclimits.simulation.baselines import BASELINES
+from hclimits.methods.analysis import METHODS, on_scale, refuse_unused, under_priors
 from hclimits.simulation.coverage_result import Coverage
 from hclimits.simulation.generators import DEFAULT_GENERATOR
-from hclimits.simulation.grid import paper_grid
-from hclimits.simulation.own_design import design_from, simulate_design
-from hclimits.simulation.scenario import Scenario, template
-from hclimits.simulation.shift import Shift, shift_probabilities
-from hclimits.simulation.study_plan import Plan
+from hclimits.simulation.scenario import Scenario, Shift, shift_probabilities, template
+from hclimits.simulation.scoring import BASELINES
+from hclimits.simulation.study_plan import Plan, paper_grid
 from hclimits.simulation.trials import (
     Trial,
+    design_from,
     engine_versions,
     scored_methods,
+    simulate_design,
     trouble,
 )
 
@@ -104,6 +103,11 @@ def coverage(
         As in `run_study`. The numbers do not depend on them.
     future_size, level, alternative, judge, scale, replicates, rng
         As in `control_limits`.
+
+    Returns
+    -------
+    Coverage
+        Each method's coverage and width.
 
     Examples
     --------
@@ -197,6 +201,10 @@ def run_study(
     executor
         Any `concurrent.futures.Executor`, such as Dask's ``client.get_executor()``.
 
+    Returns
+    -------
+    pandas.DataFrame
+
     Examples
     --------
     >>> grid = [hcl.Scenario([0.2, 0.8], dispersion=2, groups=10, group_size=50)]
@@ -249,6 +257,10 @@ def load_study(directory: FilePath) -> pd.DataFrame:
 
     The scenario's columns are followed by those of `Coverage.to_frame`. Probabilities
     and tail errors are tuples with one value per category.
+
+    Returns
+    -------
+    pandas.DataFrame
     """
     folder = StudyFolder(directory)
     plan, scenarios, stored_versions = folder.read()

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit, logsumexp
 
 import hclimits as hcl
-from hclimits.bayes.dose_response.background import vague_background
+from hclimits.bayes.dose_response.priors import vague_background
 from hclimits.bayes.dose_response.sampling import SAMPLING, build_program, sample_effect
 from hclimits.core.dose_counts import DoseCounts
 

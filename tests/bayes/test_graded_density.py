@@ -7,7 +7,7 @@ from scipy import integrate, stats
 from scipy.special import expit, logit
 
 import hclimits as hcl
-from hclimits.bayes.fitting import fit_model
+from hclimits.bayes.fitted import fit_model
 from hclimits.bayes.models.model import build_model
 from hclimits.core.mcmc import Sampling
 from hclimits.stats import grades

@@ -10,7 +10,7 @@ import hclimits as hcl
 from hclimits._utils import shell
 from hclimits._utils.files import write_whole
 from hclimits.cli.main import run
-from hclimits.reporting.command import build_command, join_command
+from hclimits.reporting.record import build_command, join_command
 
 TABLE = "Study,None,Slight\nA,9,1\nB,8,2\nC,10,0\nNew one,2,8\n"
 QUICK = "--method normal-bonferroni"

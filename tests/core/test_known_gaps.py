@@ -6,7 +6,7 @@ import pytest
 from support import ROOT
 
 import hclimits as hcl
-from hclimits.core.known_gaps import is_in_gap
+from hclimits.core.caution_rules import is_in_gap
 
 SPARSE = [[9, 1, 0], [10, 0, 0], [4, 4, 2], [10, 0, 0], [7, 3, 0]]
 

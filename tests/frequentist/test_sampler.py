@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hclimits.frequentist.sampler import Sampler
+from hclimits.frequentist.replicates import Sampler
 
 DRAWS = 200_000
 

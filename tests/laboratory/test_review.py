@@ -7,9 +7,9 @@ import pytest
 from studies import FINDINGS, GRADES, NAMED, reviewed, rows_of, table
 
 import hclimits as hcl
-from hclimits.laboratory.findings.durations import duration_in_words
+from hclimits.laboratory import judging as stage
+from hclimits.laboratory.findings.doses import duration_in_words
 from hclimits.laboratory.findings.simulated import EFFECTS
-from hclimits.laboratory.limits import stage
 
 
 @pytest.fixture(scope="module")
@@ -266,7 +266,7 @@ def test_another_prior_neither_reads_nor_fits_again(folder, monkeypatch):
     table().to_csv(folder / "t.csv", index=False)
     usual, expected = (reviewed(folder / "t.csv", prior=each) for each in (None, "sceptical"))
     (folder / "t.csv").unlink()
-    monkeypatch.setattr("hclimits.bayes.history_fit.reweight", None)
+    monkeypatch.setattr("hclimits.bayes.quick_limits.reweight", None)
     found = usual.with_prior("sceptical")
     assert found.to_dict() == expected.to_dict() != usual.to_dict()
 

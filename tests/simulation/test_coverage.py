@@ -9,11 +9,11 @@ import pytest
 from scipy import stats
 
 import hclimits as hcl
+from hclimits.reporting.study_summary import by_method
 from hclimits.simulation.generators import GENERATORS
 from hclimits.simulation.scenario import draw_groups
 from hclimits.simulation.scoring import Score, score, summarise_scores
 from hclimits.simulation.study_plan import runs_needed
-from hclimits.simulation.summaries import by_method
 
 
 @pytest.mark.parametrize("generator", GENERATORS)

@@ -7,6 +7,7 @@ import unicodedata
 
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
 _OTHER_WIDTH = re.compile("[\uff01-\uffee]+")
+_ZERO_DECIMALS = re.compile(r"(\d+)[.,]00?")
 
 
 def printable(text: str) -> str:
@@ -18,9 +19,6 @@ def usual_width(text: str) -> str:
     """Return the text with full-width letters, digits and signs in their usual form."""
     # NFKC on all of it would also turn 10³ into 103.
     return _OTHER_WIDTH.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
-
-
-_ZERO_DECIMALS = re.compile(r"(\d+)[.,]00?")
 
 
 def key(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Every call into ArviZ, for both of its generations."""
+"""A fit in ArviZ's groups, and every call into ArviZ, for both of its generations."""
 
 import warnings
 from collections.abc import Callable
@@ -10,11 +10,17 @@ import pandas as pd
 import xarray as xr
 
 from hclimits._utils.arrays import Floats
+from hclimits._utils.errors import InputError
 from hclimits._utils.seeds import stream
-from hclimits.bayes import datasets
+from hclimits.bayes.engines.sampling import Chains, Draws
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.workflow import sample_prior, thin_fit
+from hclimits.core.spec import future_or_median_size
 
+_SAMPLE = ("chain", "draw")
+_MOST_REPLICATED_CELLS = 2_000_000
+_MOST_LIKELIHOOD_CELLS = 250_000_000
+_STAT_TYPES = {"diverging": bool, "tree_depth": int, "n_steps": int}
 PREDICTIVE_PLOTS = {
     "rootogram": "plot_ppc_rootogram",
     "pit": "plot_ppc_pit",
@@ -24,6 +30,86 @@ PREDICTIVE_PLOTS = {
 _PLOTTED_DRAWS = 4_000
 # Kallioinen and others (2024) call a parameter sensitive from here on.
 _SENSITIVE = 0.05
+
+
+def draws_and_data(fit: Fit) -> dict[str, xr.Dataset]:
+    """The groups that need no computing."""
+    history = fit.history
+    shared = {"icc": fit.icc, "pi": fit.draws.get("pi", fit.pi), "dispersion": fit.dispersion()}
+    parameters = _by_chain(fit, shared | fit.model.parameters(fit.draws) | fit.draws)
+    observed = {"counts": (("group", "category"), history.values.copy())}
+    groups: dict[str, Any] = {
+        "posterior": parameters,
+        "sample_stats": label_statistics(fit.chains),
+        "observed_data": observed,
+    }
+    return {name: _labelled(fit, variables) for name, variables in groups.items()}
+
+
+def label_statistics(chains: Chains) -> dict[str, Any]:
+    return {
+        name: (_SAMPLE, values.astype(_STAT_TYPES.get(name, float)))
+        for name, values in chains.stats.items()
+    }
+
+
+def densities(fit: Fit) -> dict[str, xr.Dataset]:
+    counts = fit.history.values
+    if not likelihood_fits(fit):
+        raise InputError(
+            f"A log-likelihood for each of {len(counts):,} groups at {len(fit.pi):,} draws would "
+            "not fit in memory. Fit with fewer draws."
+        )
+    likelihood = fit.log_likelihood(np.arange(len(counts))).reshape(*fit.chains.shape, -1)
+    return {
+        "log_likelihood": _labelled(fit, {"counts": ((*_SAMPLE, "group"), likelihood)}),
+        "log_prior": _labelled(fit, _by_chain(fit, fit.model.log_prior(fit.draws))),
+    }
+
+
+def likelihood_fits(fit: Fit) -> bool:
+    return len(fit.pi) * len(fit.history.groups) <= _MOST_LIKELIHOOD_CELLS
+
+
+def _by_chain(fit: Fit, draws: Draws) -> dict[str, Any]:
+    axes = dict.fromkeys(draws, "category")
+    axes |= {name: axis for name, (axis, _) in fit.model.dimensions().items()}
+    return {
+        name: ((*_SAMPLE, axes[name]) if x.ndim > 1 else _SAMPLE, fit.by_chain(x).copy())
+        for name, x in draws.items()
+    }
+
+
+def predictions(fit: Fit, future_size: int | None) -> dict[str, xr.Dataset]:
+    history = fit.history
+    chains, draws = fit.chains.shape
+    size = future_or_median_size(history, future_size)
+    future = fit.replicate_histories(np.arange(chains * draws), np.array([size]))
+    kept = np.arange(0, draws, replicate_step(fit))
+    picked = (np.arange(chains)[:, None] * draws + kept).ravel()
+    again = fit.replicate_groups(picked, np.arange(len(history.groups))).reshape(
+        chains, len(kept), *history.values.shape
+    )
+    predicted = {"future_counts": ((*_SAMPLE, "category"), future.reshape(chains, draws, -1))}
+    replicated = {"counts": ((*_SAMPLE, "group", "category"), again)}
+    return {
+        "posterior_predictive": _labelled(fit, replicated).assign_coords(draw=kept),
+        "predictions": _labelled(fit, predicted).assign_attrs(future_size=size),
+    }
+
+
+def replicate_step(fit: Fit) -> int:
+    """A large history is replicated only at every so many draws, to bound the memory."""
+    step = -(-len(fit.pi) * fit.history.values.size // _MOST_REPLICATED_CELLS)
+    return min(step, fit.chains.shape[1])
+
+
+def _labelled(fit: Fit, variables: dict[str, Any]) -> xr.Dataset:
+    names = dict(fit.model.dimensions().values()) | {"group": list(fit.history.groups)}
+    dataset = xr.Dataset(variables, attrs={"inference_library": "hclimits", "engine": fit.engine})
+    return dataset.assign_coords(
+        {dim: list(names.get(str(dim), range(size))) for dim, size in dataset.sizes.items()}
+    )
 
 
 def _arviz() -> ModuleType:
@@ -46,11 +132,11 @@ def build_container(groups: dict[str, xr.Dataset]) -> Any:
 
 
 def to_arviz(fit: Fit, future_size: int | None) -> Any:
-    groups = datasets.draws_and_data(fit) | datasets.densities(fit)
-    groups |= datasets.predictions(fit, future_size)
+    groups = draws_and_data(fit) | densities(fit)
+    groups |= predictions(fit, future_size)
     prior = sample_prior(fit)
-    groups["prior"] = datasets.draws_and_data(prior)["posterior"]
-    groups["prior_predictive"] = datasets.predictions(prior, future_size)["posterior_predictive"]
+    groups["prior"] = draws_and_data(prior)["posterior"]
+    groups["prior_predictive"] = predictions(prior, future_size)["posterior_predictive"]
     for name, source in (("posterior", fit), ("prior", prior)):
         rng = stream(fit.seed, f"{name} shifts")
         shifts = fit.model.draw_shifts(rng, source.draws, given_counts=source is fit)
@@ -96,8 +182,8 @@ def _redraw_loo_pit(data: xr.DataTree, axes: dict[Any, Any]) -> None:
 
 def split_categories(fit: Fit, kind: str) -> xr.DataTree:
     """The data for one plot, with a variable per category: ArviZ pools a variable's values."""
-    fit = thin_fit(fit, max(-(-len(fit.pi) // _PLOTTED_DRAWS), datasets.replicate_step(fit)))
-    groups = datasets.draws_and_data(fit) | datasets.predictions(fit, None)
+    fit = thin_fit(fit, max(-(-len(fit.pi) // _PLOTTED_DRAWS), replicate_step(fit)))
+    groups = draws_and_data(fit) | predictions(fit, None)
     names = [f"category {place}" for place in range(len(fit.history.categories))]
     rng = stream(fit.seed, "ties")
     for group in ("observed_data", "posterior_predictive"):
@@ -108,14 +194,14 @@ def split_categories(fit: Fit, kind: str) -> xr.DataTree:
         groups[group] = counts.to_dataset("category")
     if kind == "loo-pit":
         # A whole group is left out, whichever of its counts is predicted.
-        likelihood = datasets.densities(fit)["log_likelihood"]["counts"]
+        likelihood = densities(fit)["log_likelihood"]["counts"]
         groups["log_likelihood"] = xr.Dataset(dict.fromkeys(names, likelihood))
     return xr.DataTree.from_dict(groups)
 
 
 def mcmc_figure(fit: Fit, kind: str, escaped: Callable[[str], str]) -> Any:
     """ArviZ's 'trace' or 'rank' plot, as a Matplotlib figure."""
-    groups = datasets.draws_and_data(fit)
+    groups = draws_and_data(fit)
     names = [escaped(name) for name in fit.history.categories]
     single = [name for name in fit.model.monitored(fit.draws) if name in groups["posterior"]]
     draws = groups["posterior"][[*single, "pi"]].assign_coords(category=names)

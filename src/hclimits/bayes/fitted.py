@@ -1,5 +1,6 @@
 """A fitted model, and the predictions and limits that follow from it."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -7,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, frozen
+from hclimits._utils.errors import EngineError
 from hclimits._utils.options import one_of, whole
 from hclimits._utils.seeds import stream
+from hclimits._utils.version import versions
 from hclimits.bayes.diagnostics import diagnose
+from hclimits.bayes.engines.choice import start_sampling
 from hclimits.bayes.engines.sampling import Chains, Draws
 from hclimits.bayes.models.model import Model
-from hclimits.bayes.self_check import choose_sizes, find_stretch
 from hclimits.core.affected_litters import AffectedLitters, finding_sets
 from hclimits.core.caution_rules import (
+    caution_about_coverage,
     caution_about_draws,
     caution_about_history,
     caution_about_scale,
@@ -25,15 +29,14 @@ from hclimits.core.caution_rules import (
 )
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
-from hclimits.core.known_gaps import caution_about_coverage
-from hclimits.core.mcmc import Diagnostics, Sampling
+from hclimits.core.mcmc import MIN_ESS, Diagnostics, Sampling
 from hclimits.core.method import Method, PredictionRegion, Stretch
 from hclimits.core.spec import LimitSpec
-from hclimits.core.structure_text import caution_about_future
+from hclimits.core.structure import caution_about_future
 from hclimits.stats import builders
 from hclimits.stats.builders import Builder
 from hclimits.stats.calibration import Calibration
-from hclimits.stats.stretch import Margin
+from hclimits.stats.stretch import Margin, find_factor, find_span
 
 PREDICTIVE_DRAWS = 100_000
 BY_BUILDER = {
@@ -44,6 +47,8 @@ _FEWEST_CHECK_DRAWS = 10_000
 _MOST_LITTER_DRAWS = 1_000_000
 _BATCH_CELLS = 2**20
 _MAX_CELLS = 200_000_000
+_MOST_BRIEF_CHAINS = 6
+_MOST_SIZES = 8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -273,3 +278,59 @@ def limit_affected_litters(
     )
     lower, upper = Calibration(affected, builder, own).limits
     return AffectedLitters(own, sets, affected.mean(axis=1), lower, upper)
+
+
+def fit_model(model: Model[Any], engine_name: str, settings: Sampling, seed: int) -> Fit:
+    program = model.program()
+    seeds = iter(stream(seed, "stan").integers(1, 2**31 - 1, size=2 * _MOST_BRIEF_CHAINS).tolist())
+    engine, chains, notes = start_sampling(engine_name, program, settings, next(seeds))
+    for retried in (False, True):
+        if retried:
+            settings = settings.for_retry()
+            chains = engine.sample(program, settings, next(seeds))
+        while True:
+            fit = Fit(
+                model=model,
+                chains=_check_finite(chains),
+                sampling=settings,
+                retried=retried,
+                engine=engine.name,
+                seed=seed,
+                versions=versions() | engine.versions,
+                engine_cautions=tuple(notes),
+            )
+            short = settings.brief and fit.diagnostics.ess_bulk < MIN_ESS
+            if not short or chains.shape[0] >= _MOST_BRIEF_CHAINS:
+                break
+            chains = chains.concatenate(engine.sample(program, settings, next(seeds)))
+        if fit.diagnostics.ok:
+            break
+    return fit
+
+
+def _check_finite(chains: Chains) -> Chains:
+    if not all(np.isfinite(values).all() for values in chains.draws.values()):
+        raise EngineError("Stan returned draws that are not numbers. Check the prior's values.")
+    return chains
+
+
+def choose_sizes(history: Counts) -> list[int]:
+    """The historical sizes that get limits of their own; any others lie between these."""
+    sizes = np.unique(history.sizes)
+    places = np.linspace(0, len(sizes) - 1, min(len(sizes), _MOST_SIZES)).round().astype(int)
+    return [int(size) for size in sizes[places]]
+
+
+def find_stretch(
+    history: Counts, spec: LimitSpec, margins_at: Callable[[int], Sequence[Margin]]
+) -> Stretch | None:
+    """None if the limits need none. `margins_at` gives the judged categories' at a group size."""
+    margins = {size: margins_at(size) for size in choose_sizes(history)}
+    counts, factor = spec.to_scale(history.values.T)[spec.judged].T, 1.0
+    # A stretch pushes some limits to 0 or to the whole group, and the others then take their share.
+    for _ in range(2):
+        spans = {size: find_span(own, spec.alternative, factor) for size, own in margins.items()}
+        factor, group, category = find_factor(counts, history.sizes, spans, spec.alternative)
+        if factor == 1:
+            return None
+    return Stretch(factor, history.groups[group], spec.judge[category])

@@ -201,7 +201,7 @@ class Posterior(Printable):
 
     def plot_prior_posterior(self, quantity: str = "icc", *, ax: Axes | None = None) -> Axes:
         """Draw the prior against the posterior of the 'icc' or the 'dispersion'."""
-        from hclimits.plots.priors import plot_prior_posterior
+        from hclimits.plots.mcmc import plot_prior_posterior
 
         return plot_prior_posterior([self._fit], quantity, ax=ax)
 
@@ -231,7 +231,7 @@ class Posterior(Printable):
         The limits are for groups that are otherwise like the future one. `future_size` is by
         default as in `to_arviz`, and `ax`, if given, holds one Axes per category.
         """
-        from hclimits.plots.terms import choose_covariate, plot_term
+        from hclimits.plots.control_chart import choose_covariate, plot_term
 
         term, spec = choose_covariate(self.history, name), self._spec(level, scale)
         return plot_term(self._fit, term, bayes_method(builder), spec, future_size, ax=ax)
@@ -246,7 +246,7 @@ class Posterior(Printable):
         ax: Any = None,
     ) -> Figure:
         """Draw the limits for each laboratory and for a new one, as in `plot_covariate`."""
-        from hclimits.plots.terms import choose_laboratory, plot_term
+        from hclimits.plots.control_chart import choose_laboratory, plot_term
 
         term, spec = choose_laboratory(self.history), self._spec(level, scale)
         return plot_term(self._fit, term, bayes_method(builder), spec, future_size, ax=ax)

@@ -18,7 +18,7 @@ from hclimits.checks.findings import ALARM_LEVEL, CheckResult, Finding, p_text
 from hclimits.core.counts import Counts
 from hclimits.core.structure import format_value
 from hclimits.stats.builders import average_ranks
-from hclimits.stats.design import code_levels, code_numbers
+from hclimits.stats.multilevel import code_levels, code_numbers
 
 _PERMUTATIONS = 3_999
 # Four groups have too few orders for any to be rare enough.

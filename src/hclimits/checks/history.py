@@ -9,10 +9,9 @@ from hclimits._utils.display import Block, Printable, counted
 from hclimits._utils.options import listed, one_of
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.posterior import Posterior
-from hclimits.checks.dispersion import check_dispersion
 from hclimits.checks.drift import check_drift
 from hclimits.checks.findings import CheckResult, Finding, p_text
-from hclimits.checks.outliers import check_outliers
+from hclimits.checks.misfit import check_dispersion, check_outliers
 from hclimits.core.caution_rules import FEW_GROUPS
 from hclimits.core.counts import Counts, describe_history
 

@@ -58,8 +58,8 @@ def limits(
     from hclimits.core.limits import Limits, Verdict, own_verdict
     from hclimits.core.spec import with_current
     from hclimits.estimating import compare, control_limits
+    from hclimits.methods.analysis import DEFAULT_METHOD, named_methods
     from hclimits.methods.comparison import Comparison
-    from hclimits.methods.table import DEFAULT_METHOD, named_methods
     from hclimits.reporting.tables import EndpointResults
 
     methods = [each.name for each in named_methods(flags.split(method) or DEFAULT_METHOD)]

@@ -13,13 +13,24 @@ from typer.core import TyperCommand
 from hclimits._utils.errors import EngineError, HclimitsWarning, InputError
 from hclimits._utils.shell import join_quoted
 from hclimits._utils.version import __version__
-from hclimits.cli import analyse, console, review, setup_help, simulate, tabulate
+from hclimits.cli import analyse, console, setup_help, simulate
+from hclimits.cli import studies as review
+from hclimits.cli import studies as tabulate
 from hclimits.cli.flags import StructureFlags, TableFlags, with_flag_groups
 
 # Losing one of these would judge other data than were meant.
 _CHOOSE_DATA = {"current", "shift", "group", "mapping", "organ", "finding", "grade", "sex"}
 _CHOOSE_DATA |= {"dose", "phase", "recovery_from", "studies", "years"}
 _CHOOSE_DATA |= {field.name for field in (*fields(TableFlags), *fields(StructureFlags))}
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    # Rich would take names in brackets for markup, and doubles the time that --help takes.
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 
 
 class OneValueEach(TyperCommand):
@@ -48,14 +59,6 @@ class OneValueEach(TyperCommand):
         return super().parse_args(ctx, args)
 
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    # Rich would take names in brackets for markup, and doubles the time that --help takes.
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
 for _command in (
     tabulate.tabulate,
     review.review,

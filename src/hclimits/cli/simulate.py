@@ -114,10 +114,10 @@ def study(
     scheduler: flags.Scheduler = None,
 ) -> None:
     """Run the simulation study; run it again to resume."""
-    from hclimits.io.stored.grids import read_grid
+    from hclimits.io.stored.study_folder import read_grid
     from hclimits.reporting.study_summary import SUMMARY_FILES, write_summary
     from hclimits.simulating import run_study
-    from hclimits.simulation.grid import paper_grid, sample_grid
+    from hclimits.simulation.study_plan import paper_grid, sample_grid
 
     for name in SUMMARY_FILES:
         refuse_overwriting(Path(directory, name), grid)

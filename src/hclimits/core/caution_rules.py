@@ -1,7 +1,8 @@
-"""When a history, a `LimitSpec` or a set of limits calls for a caution, whatever the method."""
+"""When a history, a `LimitSpec`, a method or a set of limits calls for a caution."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -118,3 +119,51 @@ def caution_about_width(
     if is_rare(history) and far.any():
         advice = " The graded model (--model graded) is made for so rare a finding."
     yield Caution.of("uninformative", label=label, why=why, advice=advice)
+
+
+class CoverageGap(NamedTuple):
+    """Histories below all three bounds. The bounds lie between the values that were simulated."""
+
+    groups: int
+    rarest: float = math.inf  # the smallest expected count per group
+    size: float = math.inf
+
+
+# docs/coverage.md shows how the methods do inside and outside these.
+_SPARSE = (CoverageGap(8, 1.5), CoverageGap(50, 0.75, size=25))
+_SKEWED = (CoverageGap(8, 3.5), CoverageGap(15, 1.5), CoverageGap(50, 0.75))
+_SYMMETRIC_COUNTS = (CoverageGap(8), CoverageGap(15, 3.5), CoverageGap(50, 1.5))
+GAPS: dict[str, tuple[CoverageGap, ...]] = {
+    "bootstrap-symmetric": _SKEWED,
+    "bootstrap-masr": _SKEWED,
+    "bootstrap-asymmetric": _SPARSE,
+    "bootstrap-marginal": _SPARSE,
+    "bootstrap-rank": _SPARSE,
+    "bayes-rank (beta-icc)": (CoverageGap(8, 3.5), CoverageGap(50, 0.75, size=25)),
+    "bayes-rank (diffuse-icc)": (CoverageGap(8),),
+    "bayes-mean (half-cauchy)": _SYMMETRIC_COUNTS,
+    "bayes-mean (beta-icc)": _SYMMETRIC_COUNTS,
+    "bayes-mean (diffuse-icc)": _SYMMETRIC_COUNTS,
+}
+
+
+def is_in_gap(label: str, groups: int, rarest: float, size: float) -> bool:
+    regions = GAPS.get(label, ())
+    return any(
+        groups < each.groups and rarest < each.rarest and size < each.size for each in regions
+    )
+
+
+def caution_about_coverage(
+    labels: Iterable[str], history: Counts, spec: LimitSpec
+) -> Iterator[Caution]:
+    """One warning for all the methods named that are known to under-cover on such a history."""
+    means = spec.to_scale(history.values.mean(axis=0))
+    rarest, groups = int(np.where(spec.judged, means, np.inf).argmin()), len(history.groups)
+    size = float(history.sizes.mean())
+    if affected := [name for name in labels if is_in_gap(name, groups, means[rarest], size)]:
+        facts = {"groups": groups, "mean": means[rarest], "category": spec.labels[rarest]}
+        advice = "bayes-rank under the half-cauchy prior holds its level there."
+        if is_rare(history):
+            advice = "For so rare a finding, use bayes-rank with the graded model."
+        yield Caution.of("coverage-gap", labels=listed(affected), advice=advice, **facts)

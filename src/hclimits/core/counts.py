@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,8 +24,7 @@ from hclimits.core.count_rules import (
 )
 from hclimits.core.grade_names import distinct_names
 from hclimits.core.source import Source
-from hclimits.core.structure import Structure, format_value
-from hclimits.core.structure_text import describe_structure
+from hclimits.core.structure import Structure, describe_structure, format_value
 
 _ROWS_SHOWN = 30
 
@@ -302,3 +301,22 @@ def _in_order(pairs: list[tuple[Any, Any]], categories: Sequence[str]) -> list[A
 def time_text(history: Counts, group: int) -> str:
     assert history.order is not None
     return format_value(history.order[group])
+
+
+class Incidence(NamedTuple):
+    """Shares are percentages, and each study counts once."""
+
+    studies: int
+    animals: int
+    affected: int
+    mean: float
+    sd: float
+    least: float
+    most: float
+
+
+def incidence_of(affected: Integers, sizes: Integers) -> Incidence:
+    shares = 100 * affected / sizes if len(sizes) else np.array([np.nan])
+    sd = shares.std(ddof=1) if len(sizes) > 1 else np.nan
+    spread = map(float, (shares.mean(), sd, shares.min(), shares.max()))
+    return Incidence(len(sizes), int(sizes.sum()), int(affected.sum()), *spread)

@@ -23,7 +23,7 @@ _RANGES = {
 _DOUBT = 10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class EffectPrior:
     """The prior of the model of effects, for `dose_effect` and `review`.
 

@@ -17,6 +17,10 @@ def example_history() -> Counts:
     They are Dirichlet-multinomial draws with dispersion 2.5 and the mean proportions of
     the paper's example: 0.224, 0.466, 0.273, 0.031 and 0.004.
 
+    Returns
+    -------
+    Counts
+
     Examples
     --------
     >>> hcl.example_history().categories

@@ -9,7 +9,7 @@ from hclimits._utils.options import listed
 from hclimits.core.affected_litters import AffectedLitters
 from hclimits.core.counts import describe_history
 from hclimits.core.method import PredictionRegion
-from hclimits.core.structure_text import describe_future
+from hclimits.core.structure import describe_future
 
 
 def format_heading(region: PredictionRegion, kind: str | None = None) -> str:

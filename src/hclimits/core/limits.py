@@ -16,12 +16,11 @@ from hclimits._utils.options import set_fields
 from hclimits.core.affected_litters import AffectedLitters
 from hclimits.core.cautions import format_cautions
 from hclimits.core.counts import Counts, Group, by_category, caution_about_order, current_counts
-from hclimits.core.estimates import Estimates
 from hclimits.core.limit_text import format_heading, format_record, limits_table, litters_table
 from hclimits.core.mcmc import Diagnostics
-from hclimits.core.method import PredictionRegion
+from hclimits.core.method import Estimates, PredictionRegion
 from hclimits.core.spec import Request, check_total
-from hclimits.core.structure_text import future_record
+from hclimits.core.structure import future_record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

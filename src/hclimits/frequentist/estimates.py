@@ -1,8 +1,8 @@
-"""Closed-form estimates of the proportions and the dispersion."""
+"""Closed-form estimates of the proportions and the dispersion, and limits from multipliers."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,9 +10,19 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.options import listed
-from hclimits.core.caution_rules import caution_about_history, caution_about_size
+from hclimits._utils.version import versions
+from hclimits.core.caution_rules import (
+    caution_about_coverage,
+    caution_about_history,
+    caution_about_sides,
+    caution_about_size,
+    caution_about_width,
+)
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts, refuse_structure
+from hclimits.core.method import Estimates, Method, PredictionRegion, Predictive
+from hclimits.core.spec import LimitSpec
+from hclimits.stats.builders import Bounds
 
 # Pearson's statistic is a difference of sums; below this share of them it is rounding.
 _ROUNDING = 1e-13
@@ -104,3 +114,40 @@ def point_fit(history: Counts) -> PointFit:
     elif phi < 1:
         notes.append(Caution.of("low-dispersion", phi=phi))
     return PointFit(history, float(total[0]), pi[:, 0], phi or 1.0, float(pearson[0]), tuple(notes))
+
+
+def scaled_region(
+    method: Method,
+    fit: PointFit,
+    spec: LimitSpec,
+    bounds: Bounds,
+    predictive: Predictive,
+    cautions: Iterable[Caution],
+    seed: int | None = None,
+    draws: int | None = None,
+) -> PredictionRegion:
+    history, size = fit.history, spec.future_size
+    expected, sep = size * fit.pi, fit.sep(size)
+    lower, upper = bounds
+    columns = {"pi": fit.pi, "sep": sep, "lower_multiplier": -lower, "upper_multiplier": upper}
+    lower, upper = (spec.clip_bound(expected + multiplier * sep) for multiplier in bounds)
+    return PredictionRegion(
+        method=method,
+        history=history,
+        cautions=(
+            *caution_about_width(method.label, history, spec, expected, lower, upper),
+            *fit.cautions(size),
+            *caution_about_sides(spec),
+            *caution_about_coverage([method.label], history, spec),
+            *cautions,
+        ),
+        seed=seed,
+        draws=draws,
+        estimates=Estimates(fit.phi, fit.pearson_phi, history.categories, columns),
+        spec=spec,
+        lower=lower,
+        upper=upper,
+        expected=expected,
+        predictive=predictive,
+        versions=versions(),
+    )

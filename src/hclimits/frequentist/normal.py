@@ -10,8 +10,7 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits.core.cautions import TOO_NARROW
 from hclimits.core.method import Method, PredictionRegion
 from hclimits.core.spec import LimitSpec
-from hclimits.frequentist.estimates import PointFit
-from hclimits.frequentist.scaling import scaled_region
+from hclimits.frequentist.estimates import PointFit, scaled_region
 
 _GRID_CELLS = 2048
 

@@ -15,9 +15,8 @@ from hclimits.core.counts import Counts, describe_history
 from hclimits.core.limits import Limits
 from hclimits.core.method import Method, PredictionRegion
 from hclimits.core.spec import Judge, LimitSpec, Request
-from hclimits.frequentist.estimates import PointFit
+from hclimits.frequentist.estimates import PointFit, scaled_region
 from hclimits.frequentist.replicates import residuals
-from hclimits.frequentist.scaling import scaled_region
 from hclimits.stats import builders
 from hclimits.stats.calibration import Calibration
 

@@ -1,21 +1,25 @@
 """The one reader of users' tables."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, overload
 
 import pandas as pd
 
 from hclimits._utils.errors import InputError, warn
-from hclimits.core.counts import Counts
+from hclimits.core.counts import Counts, History
 from hclimits.core.endpoints import Endpoints, Key, format_endpoint, label_endpoints
 from hclimits.io.formats.loading import Readable
-from hclimits.io.layouts.assembly import Assembler
-from hclimits.io.layouts.denominators import refuse_findings_by_animal
+from hclimits.io.layouts.assembly import Assembler, without_organ_rows
 from hclimits.io.layouts.doubts import Doubts
-from hclimits.io.layouts.findings_table import without_organ_rows
-from hclimits.io.layouts.implied_rows import carried_down, repeated, with_absent_rows
+from hclimits.io.layouts.implied_rows import (
+    carried_down,
+    repeated,
+    with_absent_rows,
+    without_totals,
+)
 from hclimits.io.layouts.opening import open_table
-from hclimits.io.layouts.totals import without_totals
+from hclimits.io.layouts.stated_sizes import refuse_findings_by_animal
 from hclimits.io.layouts.wide_columns import count_columns
 from hclimits.io.layouts.wide_groups import without_unlabelled_total
 from hclimits.io.structure import StructureColumns, advising_on_litters, assemble_counts
@@ -127,6 +131,11 @@ def read_counts(  # type: ignore[misc]
     covariates
         Columns of numbers, dates or categories that may move the grades, such as year or route.
         These three options choose the multilevel model.
+
+    Returns
+    -------
+    Counts or Endpoints
+        The second if `by` is given.
 
     Examples
     --------
@@ -287,3 +296,25 @@ def _each_endpoint(
         f"{format_endpoint(each)} was not read. {why}" for each, why in label_endpoints(by, errors)
     )
     return result
+
+
+def as_counts(history: History) -> Counts:
+    if isinstance(history, Counts):
+        return history
+    if isinstance(history, str) or hasattr(history, "__fspath__"):
+        raise InputError(
+            f"The history must be counts. Read the file first: read_counts({history!r})."
+        )
+    if isinstance(history, Mapping):
+        raise InputError("The history must be one table. Take the endpoints one at a time.")
+    if isinstance(history, pd.DataFrame):
+        # A frame can hold ages and ids as easily as a file can.
+        return read_counts(history)
+    dims: tuple[str, ...] = getattr(history, "dims", ())
+    if len(dims) == 2:
+        labelled: Any = history
+        if dims[0] == "category" or dims[1] == "group":
+            labelled = labelled.T
+        groups, categories = (labelled.indexes.get(dim) for dim in labelled.dims)
+        return Counts(labelled.values, categories, groups)
+    return Counts(history)

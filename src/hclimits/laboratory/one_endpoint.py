@@ -12,12 +12,12 @@ from hclimits._utils.errors import InputError, as_notices, warn
 from hclimits._utils.options import fraction, listed, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.engines.choice import DrawSettings
-from hclimits.bayes.history_fit import fit_history
+from hclimits.bayes.quick_limits import fit_history
 from hclimits.core.cautions import format_cautions
 from hclimits.core.counts import Counts, Group, History, current_counts, refuse_structure
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.grade_names import direction
-from hclimits.io.histories import as_counts
+from hclimits.io.reader import as_counts
 from hclimits.laboratory.endpoints.current_study import Dosing, StudyEndpoint, StudyGroup
 from hclimits.laboratory.findings.controls import names_control
 from hclimits.laboratory.findings.doses import amount, dose_level
@@ -115,17 +115,12 @@ def _count_event(counts: Counts, event: str | Sequence[str]) -> tuple[Counts, In
     """Return the counts of the others and of the event, and the matrix that gives them."""
     given = [event] if isinstance(event, str) or not isinstance(event, Iterable) else event
     chosen = {one_of(str(name), counts.categories, "event") for name in given}
-    parts = [
-        [name for name in counts.categories if (name in chosen) == is_event]
-        for is_event in (False, True)
-    ]
-    if not all(parts):
+    is_event = np.isin(counts.categories, list(chosen))
+    if is_event.all() or not chosen:
         raise InputError("The event must be some of the categories, and not all of them.")
-    merging = np.array([[name in part for part in parts] for name in counts.categories], int)
-    frame = pd.DataFrame(counts.values @ merging, list(counts.groups))
-    return Counts(
-        frame.set_axis([f"not {' or '.join(parts[1])}", " or ".join(parts[1])], axis=1)
-    ), merging
+    name = " or ".join(each for each in counts.categories if each in chosen)
+    merging = np.column_stack([~is_event, is_event]).astype(int)
+    return Counts(counts.values @ merging, [f"not {name}", name], counts.groups), merging
 
 
 def _doubt_order(endpoint: StudyEndpoint) -> Iterator[str]:

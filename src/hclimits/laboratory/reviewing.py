@@ -12,7 +12,7 @@ from hclimits.core.spec import ALTERNATIVES, SCALES, Request
 from hclimits.io.formats.loading import Readable
 from hclimits.io.tables.options import Conditions, Names
 from hclimits.laboratory.endpoints.reading import read_study
-from hclimits.laboratory.limits.stage import judge_study
+from hclimits.laboratory.judging import judge_study
 from hclimits.laboratory.report.result import (
     FittedStudy,
     Review,

@@ -26,14 +26,13 @@ from hclimits.io.tables import options as parse
 from hclimits.io.tables.options import Condition, Conditions, Names
 from hclimits.io.tables.table import Opened
 from hclimits.laboratory.findings.column_roles import read_study_facts
-from hclimits.laboratory.findings.columns import SPECIES
 from hclimits.laboratory.findings.controls import settle_groups
 from hclimits.laboratory.findings.counting import count_records, gather_records
 from hclimits.laboratory.findings.export import Export, ExportOptions
 from hclimits.laboratory.findings.mapping import TermMapping, build_draft, read_mapping
 from hclimits.laboratory.findings.packages import find_packages, is_send, protect_sources
 from hclimits.laboratory.findings.phases import settle_phases, time_kills
-from hclimits.laboratory.findings.records import AnimalRecords
+from hclimits.laboratory.findings.records import SPECIES, AnimalRecords
 from hclimits.laboratory.findings.results import ResultReader
 from hclimits.laboratory.findings.send import DOMAINS, read_send_study
 from hclimits.laboratory.findings.sexes import doubt_sexes

@@ -11,13 +11,13 @@ import pandas as pd
 from hclimits._utils.display import Block, Printable, number
 from hclimits._utils.errors import has_kind, quiet, warn
 from hclimits._utils.options import listed, one_of
+from hclimits.core.caution_rules import caution_about_coverage
 from hclimits.core.cautions import TOO_NARROW, format_cautions
 from hclimits.core.counts import Group, caution_about_order
-from hclimits.core.known_gaps import caution_about_coverage
 from hclimits.core.limit_text import allowed_counts, format_heading
 from hclimits.core.limits import Limits, Verdict, own_verdict, shown_categories, verdict_word
 from hclimits.core.method import PredictionRegion
-from hclimits.methods.table import DEFAULT_METHOD
+from hclimits.methods.analysis import DEFAULT_METHOD
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

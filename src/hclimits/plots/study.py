@@ -32,6 +32,10 @@ def plot_coverage(
     ax
         One Axes per method and dispersion, method by method. More than four
         dispersions share one Axes per method.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     labels = _labels(results, methods)
     dispersions = sorted(results["dispersion"].unique())
@@ -79,6 +83,10 @@ def plot_tail_balance(
         Show the scenarios with this many categories; by default those with the fewest.
     ax
         Two Axes per method, method by method.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     labels = _labels(results, methods)
     count = int(results["categories"].min()) if categories is None else categories

@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 
 from hclimits._utils.display import counted, percent
 from hclimits._utils.options import listed
-from hclimits.checks.sensitivity_result import is_split, state_conclusion
+from hclimits.checks.sensitivity import is_split, state_conclusion
 from hclimits.core.counts import describe_history
 from hclimits.core.limit_text import describe_group
 from hclimits.core.limits import Verdict, describe_litter_departures, shown_categories
 from hclimits.core.method import PredictionRegion
 from hclimits.core.priors import describe_prior
-from hclimits.reporting.endpoint import EndpointAnalysis, EndpointReport
-from hclimits.reporting.levels import describe_levels
+from hclimits.reporting.endpoint import EndpointAnalysis, EndpointReport, describe_levels
 from hclimits.stats.p_values import chance_of_at_least
 
 

@@ -1,13 +1,19 @@
-"""The end of every document: what it takes to repeat the analysis."""
+"""The end of every document: what it takes to repeat the analysis, and the command that does."""
 
 import hashlib
+import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
-from hclimits.core.source import Source
+from hclimits._utils.shell import flag, quote
+from hclimits._utils.text import key
+from hclimits.core.counts import Counts, format_counts
+from hclimits.core.source import Source, file_name, is_overruled
 from hclimits.documents.document import Cell, DataTable, Heading, Part
+from hclimits.io.tables.options import REPEATED
 
 
 def digest(frame: pd.DataFrame) -> str:
@@ -41,3 +47,56 @@ def record_parts(rows: Sequence[tuple[str, str | Cell]]) -> list[Part]:
         Heading("To repeat this analysis"),
         DataTable(pd.DataFrame(rows), "pairs", name="record"),
     ]
+
+
+def build_command(name: str, history: Counts, alone: bool, options: dict[str, Any]) -> str | None:
+    """The command, to be run in the file's folder; None if no command could read these counts.
+
+    `alone` says that the history is the only one analysed, even if it was read with others.
+    """
+    source = history.source
+    if source is None or source.path is None:
+        return None
+    read = dict(source.options)
+    read.pop("current_sha256", None)
+    if "leave_out" in read and "current_where" in read and is_overruled(source):
+        return None
+    if alone and source.endpoint:
+        columns = {key(column) for column, _ in source.endpoint}
+        others = [each for each in read.get("where", ()) if _column(each) not in columns]
+        read["where"] = [*others, *(f"{column}={value}" for column, value in source.endpoint)]
+        if "category_column" in read and "merge" not in read:
+            read["categories"] = history.categories
+        del read["by"]
+    if "current_file" in read:
+        folder = os.path.dirname(source.path)
+        if source.current_path and (not alone or os.path.dirname(source.current_path) == folder):
+            read["current_file"] = source.current_path
+            with suppress(ValueError):  # Windows has no path from one drive to another.
+                read["current_file"] = os.path.relpath(source.current_path, folder)
+        elif alone and not (history.structure and history.structure.litters):
+            read = {option: value for option, value in read.items() if "current_" not in option}
+        else:
+            return None
+    if (current := history.current) is not None and not {"current_where", "current_file"} & set(
+        read
+    ):
+        pairs = zip(current, history.categories, strict=True)
+        read["current"] = [format_counts([count], [category]) for count, category in pairs]
+    return join_command(name, [file_name(source)], read | options)
+
+
+def join_command(name: str, files: list[str], options: dict[str, Any]) -> str:
+    words = ["hclimits", name]
+    for file in (os.fsencode(each).decode(errors="replace") for each in files):
+        words.append(quote(f"./{file}" if file.startswith("-") else file))
+    for option, value in options.items():
+        if option in REPEATED and not isinstance(value, str):
+            words += [flag(option, each) for each in value]
+        elif value is not None:
+            words.append(flag(option, None if value is True else value))
+    return " ".join(words)
+
+
+def _column(condition: str) -> str:
+    return key(condition.partition("=")[0].rstrip("! "))

@@ -10,10 +10,9 @@ import pandas as pd
 from hclimits._utils.display import counted
 from hclimits.bayes.workflow import describe_worth
 from hclimits.checks.history import checks_table
-from hclimits.checks.sensitivity_result import parameters_table, power_table, priors_table
-from hclimits.core.counts import Counts, describe_history
+from hclimits.checks.sensitivity import parameters_table, power_table, priors_table
+from hclimits.core.counts import Counts, describe_history, incidence_of
 from hclimits.core.endpoints import By, format_endpoint
-from hclimits.core.incidence import incidence_of
 from hclimits.core.limit_text import describe_model, format_heading
 from hclimits.core.limits import verdict_table, verdict_word
 from hclimits.core.mcmc import diagnostics_table
@@ -26,11 +25,9 @@ from hclimits.methods.comparison import comparison_key, comparison_table
 from hclimits.plots import canvas
 from hclimits.plots.control_chart import plot_control_chart
 from hclimits.plots.intervals import plot_limits, plot_limits_by_prior, stacked_height
-from hclimits.plots.mcmc import plot_chains
-from hclimits.plots.priors import plot_prior_posterior
+from hclimits.plots.mcmc import plot_chains, plot_prior_posterior
 from hclimits.reporting import prose
-from hclimits.reporting.endpoint import EndpointAnalysis
-from hclimits.reporting.levels import litter_parts, term_parts
+from hclimits.reporting.endpoint import EndpointAnalysis, litter_parts, term_parts
 
 _MOST_ROWS = 300
 

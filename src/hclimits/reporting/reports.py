@@ -30,14 +30,16 @@ from hclimits.core.spec import Judge, Request
 from hclimits.documents.document import Document, Paragraph, Part
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word, is_word
-from hclimits.io.histories import as_counts
-from hclimits.methods.analysis import Analysis
-from hclimits.methods.table import DEFAULT_METHOD, named_method
+from hclimits.io.reader import as_counts
+from hclimits.methods.analysis import DEFAULT_METHOD, Analysis, named_method
 from hclimits.reporting import prose
-from hclimits.reporting.command import build_command
-from hclimits.reporting.endpoint import EndpointAnalysis, EndpointReport, analyse_endpoint
-from hclimits.reporting.levels import future_options
-from hclimits.reporting.record import digest, record_parts, record_rows
+from hclimits.reporting.endpoint import (
+    EndpointAnalysis,
+    EndpointReport,
+    analyse_endpoint,
+    future_options,
+)
+from hclimits.reporting.record import build_command, digest, record_parts, record_rows
 from hclimits.reporting.report_content import endpoint_parts, summary_parts
 
 _DEFAULT_TITLE = "Historical control limits"
@@ -116,6 +118,11 @@ def report(
         The page's heading.
     future_size, level, alternative, judge, scale, engine, replicates, predictive_draws, rng
         As in `control_limits`.
+
+    Returns
+    -------
+    Report
+        Its `save` writes HTML or Word.
 
     Examples
     --------

@@ -1,10 +1,13 @@
-"""Scoring limits against the future groups that the truth produces."""
+"""Scoring limits against the truth's future groups, beside the two rules that laboratories use."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, Mask
+from hclimits.core.counts import Counts
+from hclimits.core.method import Method
+from hclimits.core.spec import LimitSpec
 from hclimits.stats.builders import Bounds
 
 
@@ -68,3 +71,25 @@ def summarise_scores(scores: list[Score | None]) -> dict[str, Any]:
 
 def _mean_and_error(values: list[float]) -> tuple[float, float]:
     return float(np.mean(values)), float(np.std(values, ddof=1) / np.sqrt(len(values)))
+
+
+def historical_range(shares: Floats) -> Bounds:
+    return shares.min(axis=0), shares.max(axis=0)
+
+
+def mean_two_sd(shares: Floats) -> Bounds:
+    centre, spread = shares.mean(axis=0), shares.std(axis=0, ddof=1)
+    return centre - 2 * spread, centre + 2 * spread
+
+
+BASELINES = {
+    name: Method(name, "baseline", rule)
+    for name, rule in (("historical-range", historical_range), ("mean-2sd", mean_two_sd))
+}
+
+
+def baseline_limits(method: Method, history: Counts, spec: LimitSpec) -> Bounds:
+    shares = spec.to_scale(history.values.T)[spec.judged].T / history.sizes[:, None]
+    lower, upper = spec.expand_bounds(*method.rule(shares))
+    size = spec.future_size
+    return spec.clip_bound(size * lower), spec.clip_bound(size * upper)

@@ -1,6 +1,6 @@
 import pytest
 
-from hclimits.laboratory.findings.durations import duration_in_days, duration_in_words
+from hclimits.laboratory.findings.doses import duration_in_days, duration_in_words
 
 
 @pytest.mark.parametrize(

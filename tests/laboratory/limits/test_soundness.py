@@ -11,13 +11,13 @@ from scipy.special import expit, logit
 from studies import GRADES, NAMED, reviewed
 
 import hclimits as hcl
-from hclimits.bayes import history_fit as posteriors
+from hclimits.bayes import quick_limits as posteriors
 from hclimits.bayes import reweighting
 from hclimits.bayes.engines.choice import DrawSettings
-from hclimits.bayes.predictions import Predictor
+from hclimits.bayes.quick_limits import Predictor
 from hclimits.core.spec import Request
 from hclimits.laboratory.endpoints.reading import read_study
-from hclimits.laboratory.limits.stage import judge_study
+from hclimits.laboratory.judging import judge_study
 from hclimits.stats.importance import normalise, pareto_k
 
 
@@ -177,7 +177,7 @@ def test_a_brief_fit_with_problems_is_run_again_in_full(monkeypatch):
 
 
 def test_a_brief_fit_counts_the_chains_that_were_added_to_it(monkeypatch):
-    monkeypatch.setattr("hclimits.bayes.fitting.MIN_ESS", 1500)
+    monkeypatch.setattr("hclimits.bayes.fitted.MIN_ESS", 1500)
     fit = posteriors.fit_history(hcl.Counts(rare(2, 8), GRADES), DrawSettings(1, "stanli"))
     stated = fit.diagnostics.to_dict()
     assert stated["chains"] * stated["draws"] == len(fit.draws.weights) > stated["draws"]

@@ -13,8 +13,7 @@ import numpy as np
 from scipy.special import betaincinv, betaln
 
 from hclimits._utils.arrays import Floats
-from hclimits.bayes.dose_response.background import Background
-from hclimits.bayes.dose_response.levels import LevelChain, build_chain, count_levels
+from hclimits.bayes.dose_response.priors import Background, LevelChain, build_chain, count_levels
 from hclimits.core.dose_counts import DoseCounts
 from hclimits.core.effect_prior import EffectPrior
 from hclimits.stats.importance import low_discrepancy_points

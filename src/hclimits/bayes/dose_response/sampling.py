@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 
 from hclimits._utils.seeds import stream
-from hclimits.bayes.datasets import label_statistics
+from hclimits.bayes.arviz_bridge import label_statistics
 from hclimits.bayes.diagnostics import diagnose
-from hclimits.bayes.dose_response.background import Background
 from hclimits.bayes.dose_response.evidence import drop_unseen_grades
-from hclimits.bayes.dose_response.levels import list_drops
+from hclimits.bayes.dose_response.priors import Background, list_drops
 from hclimits.bayes.engines.choice import start_sampling
 from hclimits.bayes.engines.sampling import Chains, Program
 from hclimits.bayes.models.programs import stan_program

@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 
 from hclimits._utils.arrays import Floats
 from hclimits.bayes.dose_response.evidence import FALL, RISE
-from hclimits.bayes.dose_response.levels import HIGHEST, LOWEST
+from hclimits.bayes.dose_response.priors import HIGHEST, LOWEST
 from hclimits.core.dose_counts import DoseCounts
 
 # A dose is named as affected only when that is this probable.

@@ -33,6 +33,8 @@ ASKED_FOR = "it, or a prior of it, was asked for"
 # With coordinates that are already standardised, warm-up need only find a step size.
 BRIEF = Sampling(chains=1, draws=512, warmup=50, adapt_delta=0.7, brief=True)
 _BY_PRIOR: dict[type[Prior], type[Model[Any]]] = {}
+FEWEST_GROUPS, FEWEST_ANIMALS, MOST_ANIMALS, MOST_CATEGORIES = 10, 30, 100, 5
+MOST_SHARE, MOST_ICC, MOST_DEVIATIONS = 0.6, 0.05, 5.5
 
 
 class Model(ABC, Generic[OwnPrior]):
@@ -197,10 +199,6 @@ def choose_priors(model: str | None, priors: Priors | None) -> tuple[Prior, ...]
     if model is None or (usual := choose_prior(model, None)) == PRIORS[DEFAULT_PRIOR]:
         return None
     return (usual,)
-
-
-FEWEST_GROUPS, FEWEST_ANIMALS, MOST_ANIMALS, MOST_CATEGORIES = 10, 30, 100, 5
-MOST_SHARE, MOST_ICC, MOST_DEVIATIONS = 0.6, 0.05, 5.5
 
 
 def find_difference_from_paper(history: Counts) -> str:

@@ -19,12 +19,10 @@ from hclimits.core.counts import Counts
 from hclimits.core.grade_names import direction
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import Multilevel, Prior
-from hclimits.core.structure import Litters, Term
-from hclimits.core.structure_text import caution_about_structure
+from hclimits.core.structure import Litters, Term, caution_about_structure
 from hclimits.stats import grades
-from hclimits.stats.design import code_levels, code_numbers
 from hclimits.stats.distribution import draw_counts, log_probabilities
-from hclimits.stats.litters import scatter_shares, theta_of_total
+from hclimits.stats.multilevel import code_levels, code_numbers, scatter_shares, theta_of_total
 
 _YEAR = np.timedelta64(31_557_600, "s")
 

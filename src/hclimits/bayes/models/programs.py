@@ -25,6 +25,10 @@ def stan_program(name: str) -> str:
     name
         'half_cauchy', 'beta_icc', 'graded', 'multilevel' or 'dose_response'.
 
+    Returns
+    -------
+    str
+
     Examples
     --------
     >>> "array[K, C] int<lower=0> counts;" in hcl.stan_program("half_cauchy")

@@ -1,6 +1,6 @@
 """Putting one endpoint's history together from its rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,19 +18,30 @@ from hclimits.core.count_rules import check_shape
 from hclimits.core.counts import Counts
 from hclimits.core.grade_names import in_grade_order
 from hclimits.core.source import Source, row_ranges
-from hclimits.io.layouts.denominators import about_unaffected, refuse_unexamined_as_unaffected
 from hclimits.io.layouts.doubts import Doubts, doubt_mixed_rows, refuse_other_kind
-from hclimits.io.layouts.findings_table import merge_ungraded, settled
-from hclimits.io.layouts.groups import Groups
-from hclimits.io.layouts.long_columns import doubt_divided_groups, grade_scale, with_evident_columns
-from hclimits.io.layouts.long_groups import long_groups
-from hclimits.io.layouts.merging import merged
-from hclimits.io.layouts.stated_sizes import has_sizes
+from hclimits.io.layouts.groups import Groups, merged
+from hclimits.io.layouts.long_tables import (
+    doubt_divided_groups,
+    grade_scale,
+    long_groups,
+    with_evident_columns,
+)
+from hclimits.io.layouts.stated_sizes import (
+    about_unaffected,
+    has_sizes,
+    refuse_unexamined_as_unaffected,
+)
 from hclimits.io.layouts.wide_columns import count_columns, unknown_count_columns
 from hclimits.io.layouts.wide_groups import label_column, wide_groups
 from hclimits.io.tables.numbers import refuse_failed
-from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.options import Merge, ReadingOptions
 from hclimits.io.tables.table import Opened, Table, findings_columns, matching
+
+# These may differ from row to row without remark, whatever they hold.
+_DESCRIPTIVE = ("study", "start", "vehicle", "group", "dose", "test article", "positive control")
+_OF_ANIMALS = ("control type", "early deaths", "group size", "region", "modifiers")
+# Each with the value that a history usually wants.
+_NEVER_MIXED = {"control": "yes", "phase": "main", "species": None, "domain": None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,3 +246,45 @@ def _about_current(current: Groups, rows: Table, history: Groups) -> Iterator[st
                 f"Group {label} is in the history with the current group's counts. A group must "
                 "not be judged against itself: leave it out with --where COL!=VALUE."
             )
+
+
+def without_organ_rows(table: Table, options: ReadingOptions) -> Table:
+    """Drop the rows that only say how many animals had an organ examined."""
+    column = table.column("Finding", "a table of findings")
+    if any(each.column == column and not each.value for each in options.where):
+        return table
+    return table.without(table.matches(column, "".__eq__), "no finding")
+
+
+def settled(history: Table, options: ReadingOptions, doubts: Doubts) -> ReadingOptions:
+    """The options with the describing columns pooled; doubts about rows that are never alike."""
+    pooled = []
+    for column in (c for c in history.header if c not in (*options.by, *options.pool)):
+        name, values = key(column), history.values(column)[1]
+        chosen = any(each.column == column and not each.negated for each in options.where)
+        if name in _NEVER_MIXED and len(values) > 1 and not chosen:
+            usual = (
+                _NEVER_MIXED[name] or values[int(np.bincount(history.values(column)[0]).argmax())]
+            )
+            reason = f"The rows differ in {column!r} ({listed(values)}), and a history must not."
+            doubts.add(reason, flag("where", f"{column}={usual}"))
+        if name in (*_DESCRIPTIVE, *_OF_ANIMALS, *_NEVER_MIXED):
+            pooled.append(column)
+    return replace(options, pool=(*options.pool, *pooled))
+
+
+def merge_ungraded(
+    names: list[str], past: Floats, own: Floats, merges: Sequence[Merge]
+) -> tuple[list[str], Floats, list[Caution]]:
+    """The grades to analyse, the matrix that gives their counts, and cautions.
+
+    `past` and `own` are the totals of the history and the current animals, Ungraded last.
+    """
+    ungraded, graded = past[-1] + own[-1], (past + own)[1:-1].sum()
+    # Taking most of a history for minimal would put any graded group outside it.
+    if len(names) == 2 or (ungraded and not graded) or past[-1] > max(past[1:-1].sum(), 2):
+        kept, adding = merged(names, [Merge("Present", tuple(names[1:]))])
+        return kept, adding, [Caution("ungraded-history")] if graded else []
+    kept, adding = merged(names[:-1], merges)
+    cautions = [Caution.of("ungraded", grade=names[1])] if ungraded else []
+    return kept, np.vstack([adding, adding[1]]), cautions

@@ -3,10 +3,8 @@
 from collections.abc import Collection
 
 from hclimits.io.formats.loading import Readable, load_cells
-from hclimits.io.layouts.across import Across, transposed
-from hclimits.io.layouts.header import find_block, find_table, frame_table
-from hclimits.io.layouts.headings import without_header_notes
-from hclimits.io.layouts.incidence import incidence_table, may_be_incidence
+from hclimits.io.layouts.header import find_block, find_table, frame_table, without_header_notes
+from hclimits.io.layouts.incidence import Across, incidence_table, may_be_incidence, transposed
 from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.table import Opened
 

@@ -9,8 +9,12 @@ from hclimits._utils.arrays import Floats
 from hclimits._utils.shell import flag
 from hclimits.core import vocabulary
 from hclimits.io.layouts.groups import Groups
-from hclimits.io.layouts.percentages import check_sums_of_100, refuse_named_percentages
-from hclimits.io.layouts.stated_sizes import is_annotated, with_stated_sizes
+from hclimits.io.layouts.stated_sizes import (
+    check_sums_of_100,
+    is_annotated,
+    refuse_named_percentages,
+    with_stated_sizes,
+)
 from hclimits.io.tables.dates import order_values
 from hclimits.io.tables.numbers import counts, looks_like_number, numbers
 from hclimits.io.tables.options import ReadingOptions

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 from hclimits._utils.arrays import frozen
 from hclimits._utils.errors import InputError, warn
 from hclimits._utils.files import FilePath, write_whole
-from hclimits.bayes import datasets
+from hclimits.bayes import arviz_bridge as datasets
 from hclimits.bayes.engines.sampling import Chains
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.models.model import ASKED_FOR, model_class
@@ -31,6 +31,7 @@ FORMAT_VERSION = 3
 _OLDER_FORMATS = {"dirichlet-multinomial": 1, "graded": 2}
 _VERSION_KEY = "hclimits_format_version"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_TYPES: dict[str, DTypeLike] = {"number": float, "date": "datetime64[s]", "category": str}
 
 
 def save(fit: Fit, path: FilePath) -> None:
@@ -78,6 +79,10 @@ def save(fit: Fit, path: FilePath) -> None:
 
 def load(path: FilePath) -> Posterior:
     """Open a fit that `Posterior.save` wrote. It gives the same limits as before.
+
+    Returns
+    -------
+    Posterior
 
     Examples
     --------
@@ -152,9 +157,6 @@ def _checksum(record: str, chains: Chains, counts: Any) -> str:
     for values in (counts, *chains.draws.values(), *stats):
         digest.update(np.ascontiguousarray(values, dtype="<f8").tobytes())
     return digest.hexdigest()
-
-
-_TYPES: dict[str, DTypeLike] = {"number": float, "date": "datetime64[s]", "category": str}
 
 
 def structure_record(structure: Structure) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Reading a column of numbers, whichever way its decimals and thousands are marked."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,17 @@ from hclimits._utils.text import key
 from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.core.vocabulary import BLANK, MISSING
 from hclimits.io.formats.cells import fault
-from hclimits.io.tables.annotations import annotated
 from hclimits.io.tables.table import Table
 
+_WHOLE = r"[0-9]{1,9}|[1-9][0-9]{0,2}(?:[., '][0-9]{3}){1,2}"
+_COUNT = rf"(?P<count>{_WHOLE})(?: ?(?:/|of|von|sur|de) ?(?P<size>{_WHOLE}))?"
+_PERCENT = r"(?P<percent>[0-9]{1,3}(?:[.,][0-9]{1,9})?)"
+_FORMS = (
+    re.compile(rf"{_COUNT}(?: ?[(\[] ?{_PERCENT} ?%? ?[)\]])?"),
+    re.compile(rf"{_PERCENT} ?% ?[(\[] ?{_COUNT} ?[)\]]"),
+)
+# What a header adds to say that its cells are so written.
+HEADER_NOTE = re.compile(r"[ ,:]*[(\[]?\b(n|no\.?)(/N)? ?[(\[,] ?%[)\]]*$| ?\(%\)$", re.IGNORECASE)
 _OTHER_MARK = {".": ",", ",": "."}
 _SPELLING = {
     mark: re.compile(
@@ -21,6 +30,30 @@ _SPELLING = {
     for mark, other in _OTHER_MARK.items()
 }
 _PERCENTAGE = re.compile(r"[\d.,]+ ?%")
+
+
+class Annotated(NamedTuple):
+    number: int
+    size: int | None
+    percent: str | None
+
+    def fits(self, size: float) -> bool:
+        """Whether the percentage is the count's, rounded or cut to its last digit."""
+        if self.percent is None or not size:
+            return True
+        whole, _, decimals = self.percent.replace(",", ".").partition(".")
+        gap = (100 * self.number / size - float(f"{whole}.{decimals}")) * 10 ** len(decimals)
+        return bool(-0.5 - 1e-6 <= gap < 1 - 1e-6)
+
+
+def annotated(text: str) -> Annotated | None:
+    if not text[:1].isdigit() or re.fullmatch(_WHOLE, text) or text.isdigit():
+        return None
+    for form in _FORMS:
+        if match := form.fullmatch(text):
+            count, size = (re.sub(r"\D", "", match[part] or "") for part in ("count", "size"))
+            return Annotated(int(count), int(size) if size else None, match["percent"])
+    return None
 
 
 def readings(text: str) -> dict[str, float]:

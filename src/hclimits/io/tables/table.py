@@ -16,6 +16,8 @@ from hclimits._utils.options import one_of
 from hclimits._utils.text import key
 from hclimits.io.formats.cells import Cells, coded
 
+_NEEDED = ("finding", "examined", "none", "ungraded")
+
 
 def _keys_must_differ(texts: list[str]) -> bool:
     """A quick proof for identifiers, which may be a million: one case, and no decimal mark."""
@@ -133,9 +135,6 @@ class Table:
     @cached_property
     def _spellings(self) -> dict[str, tuple[Integers, list[str]]]:
         return {}
-
-
-_NEEDED = ("finding", "examined", "none", "ungraded")
 
 
 def findings_columns(table: Table) -> list[str]:

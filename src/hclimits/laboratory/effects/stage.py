@@ -9,12 +9,12 @@ import numpy as np
 from scipy.special import expit, logit
 
 from hclimits._utils.arrays import Floats
-from hclimits.bayes.dose_response.background import (
+from hclimits.bayes.dose_response.evidence import Evidence, mix_backgrounds, weigh_evidence
+from hclimits.bayes.dose_response.priors import (
     Background,
     history_background,
     vague_background,
 )
-from hclimits.bayes.dose_response.evidence import Evidence, mix_backgrounds, weigh_evidence
 from hclimits.bayes.dose_response.sharing import find_prior_log_odds
 from hclimits.bayes.dose_response.size import estimate_size
 from hclimits.bayes.reweighting import WeightedDraws

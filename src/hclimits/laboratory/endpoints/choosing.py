@@ -1,7 +1,7 @@
-"""Choosing the current study's rows and its history's, and saying where the two differ."""
+"""Choosing the current study's rows and its history's, and checking that they belong together."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,15 +12,27 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.shell import flag
 from hclimits._utils.text import key
+from hclimits.core import vocabulary
+from hclimits.core.grade_names import direction, is_unaffected
 from hclimits.io.reader import chosen_rows
 from hclimits.io.tables import options as parse
 from hclimits.io.tables.dates import order_values
 from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.selection import combinations, selected
 from hclimits.io.tables.table import Table
+from hclimits.laboratory.endpoints.current_study import StudyEndpoint
 from hclimits.laboratory.endpoints.roles import Roles
-from hclimits.laboratory.findings.durations import cut_date, duration_in_days, duration_in_words
+from hclimits.laboratory.findings.controls import is_zero
+from hclimits.laboratory.findings.doses import cut_date, duration_in_days, duration_in_words
+from hclimits.laboratory.findings.phases import names_recovery
+from hclimits.laboratory.findings.sexes import list_stray_sexes
 from hclimits.laboratory.findings.terms import name_species
+
+_ISO = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[T ].*)?)?)?")
+# Studies of 28 and of 30 days are both four-week studies.
+_SAME_DURATION = 1.15
+_GAVAGE = {"gavage", "oral gavage", "intragastric"}
+_LESION = re.compile(r"(oma|osis|itis|plasia|trophy|om|plasie)s?$")
 
 
 def choose_rows(
@@ -96,12 +108,6 @@ def name_study(current: Table, roles: Roles, options: ReadingOptions) -> str:
             f"--current-where marks {len(names)} studies ({listed(names)}). Review one at a time."
         )
     return names[0] if names else " and ".join(map(str, options.current_where)) or current.name
-
-
-_ISO = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[T ].*)?)?)?")
-# Studies of 28 and of 30 days are both four-week studies.
-_SAME_DURATION = 1.15
-_GAVAGE = {"gavage", "oral gavage", "intragastric"}
 
 
 def study_names(table: Table, roles: Roles) -> tuple[Integers, list[str]]:
@@ -226,3 +232,76 @@ def is_same_fact(value: str, other: str) -> bool:
         return True
     days = sorted(filter(None, map(duration_in_days, (value, other))))
     return days[1] <= _SAME_DURATION * days[0] if len(days) == 2 else key(value) == key(other)
+
+
+def refuse_dosed_controls(history: Table, roles: Roles) -> None:
+    """Group 2 may be a second control in one study and the low dose in the next."""
+    if roles.dose is None or roles.group is None or roles.marker != roles.group:
+        return
+    dosed = history.matches(roles.dose, lambda dose: is_zero(dose) is False)
+    if dosed.any():
+        row, (index, names) = int(dosed.argmax()), study_names(history, roles)
+        raise InputError(
+            f"Group {history.text(row, roles.group)!r} of {names[index[row]]} is named as a "
+            f"control, but has a dose of {history.text(row, roles.dose)}. Go by the dose, with "
+            f"{flag('group', roles.dose)} --control 0, or if it is a control, add "
+            f"{flag('ignore', roles.dose)}."
+        )
+
+
+def refuse_mixed_phases(table: Table, roles: Roles) -> None:
+    if roles.group is None or roles.phase:
+        return
+    groups = table.values(roles.group)[1]
+    late = list(filter(names_recovery, groups))
+    if 0 < len(late) < len(groups):
+        without = " ".join(flag("where", f"{roles.group}!={name}") for name in late)
+        raise InputError(
+            f"The recovery groups ({listed(late)}) need a history of their own. Give the table a "
+            f"column Phase, with main or recovery, or review the main phase alone with {without}."
+        )
+
+
+def refuse_split_sexes(table: Table, roles: Roles) -> None:
+    for column in roles.by:
+        values = table.values(column)[1]
+        sexes = list(map(vocabulary.sex_of, values))
+        # F0 and F1 are generations.
+        if all(sexes) and len(set(sexes)) < len(sexes) and not re.search(r"\d", "".join(values)):
+            raise InputError(
+                f"Column {column!r} spells one sex in two ways ({listed(values)}), which would "
+                "split its history. Spell each in one way."
+            )
+
+
+def doubt_stray_sexes(table: Table, roles: Roles) -> Iterator[str]:
+    if roles.sex:
+        index, values = table.values(roles.sex)
+        for stray in list_stray_sexes([values[place] for place in index]):
+            studies = study_names(table.take(index == values.index(stray)), roles)[1]
+            yield (
+                f"{roles.sex} is {stray!r} in {listed(studies, 6)}, and those animals are counted "
+                "apart from both sexes. If it is mistyped, correct it."
+            )
+
+
+def refuse_unclear_grades(endpoints: Sequence[StudyEndpoint]) -> None:
+    """For categories that the user has not put in order."""
+    for names in dict.fromkeys(each.categories for each in endpoints):
+        if direction(names) != "unknown":
+            continue
+        if len(lesions := [name for name in names if _LESION.search(name.casefold())]) > 1:
+            raise InputError(
+                f"The columns {listed(lesions)} seem to be findings, and not grades of one. Give "
+                "each finding its own rows, or if they are grades, list them with --categories."
+            )
+        alike = [each for each in endpoints if each.categories == names]
+        controls = [each.current[group] for each in alike for group in each.controls]
+        totals = np.vstack([each.history for each in alike]).sum(axis=0)
+        if not totals.any():
+            totals = np.vstack([totals, *controls]).sum(axis=0)
+        if totals.argmax() and not is_unaffected(names[0]):
+            raise InputError(
+                f"The names ({listed(names)}) do not show which animals are unaffected. List the "
+                "grades from unaffected to worst with --categories."
+            )

@@ -15,9 +15,9 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.errors import Notice
 from hclimits._utils.files import FilePath
 from hclimits.core.cautions import Caution
+from hclimits.core.counts import Incidence, incidence_of
 from hclimits.core.endpoints import By
 from hclimits.core.grade_names import direction
-from hclimits.core.incidence import Incidence, incidence_of
 from hclimits.core.source import Source
 from hclimits.laboratory.findings.controls import CONTROL_TYPES
 from hclimits.laboratory.findings.packages import protect_sources

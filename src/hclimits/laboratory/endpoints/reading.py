@@ -20,8 +20,10 @@ from hclimits.io.tables import options as parse
 from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.selection import endpoints
 from hclimits.io.tables.table import Table
-from hclimits.laboratory.endpoints import mixtures
 from hclimits.laboratory.endpoints.building import (
+    MAX_ENDPOINTS,
+    EndpointReader,
+    ReadEndpoints,
     build_endpoints,
     count_examined,
     describe_history,
@@ -32,14 +34,18 @@ from hclimits.laboratory.endpoints.choosing import (
     choose_rows,
     differences,
     differences_in_regions,
+    doubt_stray_sexes,
     in_window,
     name_study,
+    refuse_dosed_controls,
+    refuse_mixed_phases,
+    refuse_split_sexes,
+    refuse_unclear_grades,
     start_years,
     study_names,
     without_controls,
     without_other_species,
 )
-from hclimits.laboratory.endpoints.counts import MAX_ENDPOINTS, EndpointReader, ReadEndpoints
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.dose_groups import describe_groups
 from hclimits.laboratory.endpoints.roles import Roles, roles_in
@@ -95,7 +101,7 @@ def select_endpoints(
         history = in_window(history, start_years(history, roles, given, True), start, years)
     index, names = study_names(history, roles)
     times = start_years(history, roles, given, False)[np.unique(index, return_index=True)[1]]
-    mixtures.refuse_dosed_controls(history, roles)
+    refuse_dosed_controls(history, roles)
     warnings = [*differences(history, current, roles), *without_controls(others, roles)]
     if len(others) and not len(history):
         reason = history.left_out[-1][0]
@@ -105,9 +111,9 @@ def select_endpoints(
         codes=np.vstack([history.codes, current.codes]),
         rows=np.append(history.rows, current.rows),
     )
-    mixtures.refuse_mixed_phases(both, roles)
-    mixtures.refuse_split_sexes(both, roles)
-    warnings += () if found.tabulation else mixtures.doubt_stray_sexes(both, roles)
+    refuse_mixed_phases(both, roles)
+    refuse_split_sexes(both, roles)
+    warnings += () if found.tabulation else doubt_stray_sexes(both, roles)
     assembler = Assembler.of(opened, both, options, record)
     is_current = np.zeros(abs(both.rows).max() + 1, dtype=bool)
     is_current[abs(current.rows)] = True
@@ -158,7 +164,7 @@ def select_endpoints(
         provenance=found.provenance,
     )
     if not given.categories:
-        mixtures.refuse_unclear_grades(study.endpoints)
+        refuse_unclear_grades(study.endpoints)
     return study
 
 

@@ -23,16 +23,21 @@ from hclimits.io.tables import options as parse
 from hclimits.io.tables.options import Condition, ReadingOptions
 from hclimits.io.tables.selection import selected
 from hclimits.io.tables.table import Opened, Table, findings_columns
-from hclimits.laboratory.endpoints.counts import CountedRows
+from hclimits.laboratory.endpoints.building import CountedRows
 from hclimits.laboratory.endpoints.current_study import Provenance
-from hclimits.laboratory.findings import columns as names
+from hclimits.laboratory.findings import records as names
 from hclimits.laboratory.findings.column_roles import is_export, names_role
-from hclimits.laboratory.findings.columns import STUDY, STUDY_FACTS
 from hclimits.laboratory.findings.packages import is_send
 from hclimits.laboratory.findings.phases import MAIN
+from hclimits.laboratory.findings.records import STUDY, STUDY_FACTS
 from hclimits.laboratory.findings.study import SourceFile
 from hclimits.laboratory.tabulating import CountingOptions, Tabulation, count_sources, list_sources
 from hclimits.reporting.record import digest
+
+NO_FINDING = "No finding"
+_GRADES = [names.UNAFFECTED, *names.GRADES]
+# What a table without one of these columns holds.
+_UNSTATED = {names.DOMAIN: "MI", names.CONTROL: "yes", names.PHASE: MAIN, names.GROUP: "Control"}
 
 
 @dataclass(frozen=True)
@@ -210,12 +215,6 @@ def _path_of(source: Readable) -> str | None:
     if not isinstance(source, str | os.PathLike) or source == "-":
         return None
     return os.path.abspath(Path(source).expanduser())
-
-
-NO_FINDING = "No finding"
-_GRADES = [names.UNAFFECTED, *names.GRADES]
-# What a table without one of these columns holds.
-_UNSTATED = {names.DOMAIN: "MI", names.CONTROL: "yes", names.PHASE: MAIN, names.GROUP: "Control"}
 
 
 def is_tabulated(source: object) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from hclimits._utils.dates import as_dates
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.shell import flag
@@ -13,7 +14,7 @@ from hclimits.core import vocabulary
 from hclimits.core.grade_names import words
 from hclimits.io.tables.dates import order_values
 from hclimits.io.tables.table import Table, findings_columns
-from hclimits.laboratory.findings.durations import cut_date
+from hclimits.laboratory.findings.doses import cut_date
 from hclimits.laboratory.findings.terms import name_species
 
 REQUIRED = ("study", "animal", "organ", "finding")
@@ -136,8 +137,7 @@ def read_fact(table: Table, fact: str, column: str) -> list[str]:
     )
     serial = table.matches(column, re.compile(r"[2-6]\d{4}(\.0)?").fullmatch)
     # Excel's numbers for dates, from a cell that lost its format.
-    days = np.array([int(text[:5]) for text in texts[serial]], dtype="timedelta64[D]")
-    texts[serial] = (np.datetime64("1899-12-30") + days).astype(str)
+    texts[serial] = as_dates(texts[serial].astype(float)).astype("datetime64[D]").astype(str)
     other &= ~serial
     if other.any():
         try:

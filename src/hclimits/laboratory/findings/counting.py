@@ -12,11 +12,10 @@ from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.io.formats.cells import MAX_CELLS
-from hclimits.laboratory.findings import columns as names
-from hclimits.laboratory.findings.columns import GRADES
+from hclimits.laboratory.findings import records as names
 from hclimits.laboratory.findings.doses import amount
 from hclimits.laboratory.findings.phases import MAIN
-from hclimits.laboratory.findings.records import AnimalRecords
+from hclimits.laboratory.findings.records import GRADES, AnimalRecords
 from hclimits.laboratory.findings.results import SET_GRADES, WHOLE_BODY
 from hclimits.laboratory.findings.send import DOMAINS
 from hclimits.laboratory.findings.study import Animal, CountedGroup, RecordLine, Study
@@ -33,7 +32,7 @@ _ORGANS_OF_ONE_SEX = {
 }
 
 
-class _Cohort(NamedTuple):
+class _CountedCohort(NamedTuple):
     """The animals of one study that are counted together."""
 
     group: CountedGroup
@@ -41,7 +40,7 @@ class _Cohort(NamedTuple):
     sex: str
 
     @classmethod
-    def of(cls, animal: Animal) -> "_Cohort":
+    def of(cls, animal: Animal) -> "_CountedCohort":
         return cls(animal.group, animal.phase, animal.sex)
 
     def rank(self) -> tuple[object, ...]:
@@ -85,9 +84,9 @@ def _list_cohorts(
         for animal in study.animals:
             animal.study = study.name
             (counted if next(marks) else idle).append(animal)
-        order = sorted(set(map(_Cohort.of, counted)), key=_Cohort.rank)
+        order = sorted(set(map(_CountedCohort.of, counted)), key=_CountedCohort.rank)
         places = {cohort: len(cohorts) + place for place, cohort in enumerate(order)}
-        deaths = Counter(_Cohort.of(animal) for animal in counted if animal.died_early)
+        deaths = Counter(_CountedCohort.of(animal) for animal in counted if animal.died_early)
         sizes = _size_partial_cohorts(counted, idle)
         about = study.name, *(study.facts.get(fact, "") for fact in names.STUDY_FACTS)
         for cohort in order:
@@ -97,7 +96,7 @@ def _list_cohorts(
             animals_of = group.control_type, phase, sex, deaths[cohort], sizes.get(cohort, "")
             cohorts.append((*about, "" if domain == "MI" else domain, *own, *animals_of))
         animals += counted
-        cohort_of += (places[_Cohort.of(animal)] for animal in counted)
+        cohort_of += (places[_CountedCohort.of(animal)] for animal in counted)
         if counted:
             _record_animals(study, order, counted, idle, domain)
     header = list(names.TABLE_COLUMNS[: names.TABLE_COLUMNS.index(names.ORGAN)])
@@ -111,29 +110,33 @@ def _list_cohorts(
     return frame, animals, cohort_of
 
 
-def _size_partial_cohorts(counted: list[Animal], idle: list[Animal]) -> dict[_Cohort, str]:
+def _size_partial_cohorts(counted: list[Animal], idle: list[Animal]) -> dict[_CountedCohort, str]:
     """Return all the animals of each cohort that was examined only in part."""
-    examined = Counter(map(_Cohort.of, counted))
+    examined = Counter(map(_CountedCohort.of, counted))
     # Satellite sets may share a group's name.
     sets = {animal.stated_group for animal in counted}
-    sizes = examined + Counter(_Cohort.of(a) for a in idle if a.stated_group in sets)
+    sizes = examined + Counter(_CountedCohort.of(a) for a in idle if a.stated_group in sets)
     return {
         cohort: str(sizes[cohort]) for cohort, n in examined.items() if n <= 0.6 * sizes[cohort]
     }
 
 
 def _record_animals(
-    study: Study, order: list[_Cohort], counted: list[Animal], idle: list[Animal], domain: str
+    study: Study,
+    order: list[_CountedCohort],
+    counted: list[Animal],
+    idle: list[Animal],
+    domain: str,
 ) -> None:
-    sizes = Counter(map(_Cohort.of, counted))
+    sizes = Counter(map(_CountedCohort.of, counted))
     for cohort in order:
         study.note("Animals counted", f"{cohort.describe()}.", sizes[cohort])
-    deaths = Counter((_Cohort.of(a), a.fate.lower()) for a in counted if a.died_early)
+    deaths = Counter((_CountedCohort.of(a), a.fate.lower()) for a in counted if a.died_early)
     for (cohort, fate), number in deaths.items():
         study.note("Early deaths, counted", f"{cohort.describe()}: {fate}.", number)
-    for cohort, number in Counter(map(_Cohort.of, idle)).items():
+    for cohort, number in Counter(map(_CountedCohort.of, idle)).items():
         study.note("Animals left out", f"{cohort.describe()}: no {DOMAINS[domain]} result.", number)
-    deaths = Counter((_Cohort.of(a), a.fate.lower()) for a in idle if a.died_early)
+    deaths = Counter((_CountedCohort.of(a), a.fate.lower()) for a in idle if a.died_early)
     for (cohort, fate), number in deaths.items():
         study.note("Early deaths, left out", f"{cohort.describe()}: {fate}.", number)
 

@@ -17,7 +17,7 @@ _LEVEL = re.compile(r"(?i)\b(low|mid|middle|medium|intermediate|high)\b([ -]?dos
 _CLEARLY_MORE = 1.5
 
 
-class _Dosing(NamedTuple):
+class _Exposure(NamedTuple):
     """A set's test article and usual schedule, and its median dose if it had one unit."""
 
     article: str
@@ -43,7 +43,7 @@ def add_exposure(study: Study, ex: Columns) -> None:
     _check_doses(study, given)
 
 
-def _read_dosing(study: Study, ex: Columns) -> dict[StatedGroup, _Dosing]:
+def _read_dosing(study: Study, ex: Columns) -> dict[StatedGroup, _Exposure]:
     """Only the sets that were given more than a vehicle."""
     animals = {animal.name: animal for animal in study.list_animals_with_rows()}
     rows: dict[StatedGroup, list[tuple[str, str, str, float, str]]] = defaultdict(list)
@@ -61,7 +61,7 @@ def _read_dosing(study: Study, ex: Columns) -> dict[StatedGroup, _Dosing]:
         if own := [row for row in own if row[1] in articles_given]:
             names, treatments, schedules, sizes, units = zip(*own, strict=True)
             articles = {key(name): name for name in map(_name_article, sorted(set(treatments)))}
-            found[group] = _Dosing(
+            found[group] = _Exposure(
                 " + ".join(filter(None, articles.values())),
                 Counter(schedules).most_common(1)[0][0],
                 median(sizes),
@@ -78,7 +78,7 @@ def _name_article(treatment: str) -> str:
     return " ".join(_LEVEL.sub("", treatment).replace("()", "").split()).strip(" ,;:-")
 
 
-def _check_doses(study: Study, given: dict[StatedGroup, _Dosing]) -> None:
+def _check_doses(study: Study, given: dict[StatedGroup, _Exposure]) -> None:
     articles = {dosing.article for group, dosing in given.items() if is_zero(group.dose) is False}
     for group, dosing in given.items():
         is_volume = bool(re.match(r"(?i)[mµu]?l\b", dosing.unit or ""))

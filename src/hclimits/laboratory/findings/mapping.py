@@ -11,7 +11,7 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.io.tables.table import Table
-from hclimits.laboratory.findings import columns as names
+from hclimits.laboratory.findings import records as names
 from hclimits.laboratory.findings.controls import NO, YES
 from hclimits.laboratory.findings.terms import (
     find_cell_type,

@@ -16,9 +16,9 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.core.grade_names import is_unaffected
 from hclimits.core.vocabulary import BLANK, MISSING, NO_EXAMINATION, NO_FINDING, NOT_EXAMINED
-from hclimits.laboratory.findings.columns import GRADES, RESULT_COLUMNS
 from hclimits.laboratory.findings.controls import NO
 from hclimits.laboratory.findings.mapping import Renaming, Rule, TermMapping
+from hclimits.laboratory.findings.records import GRADES, RESULT_COLUMNS
 from hclimits.laboratory.findings.sides import separate_sides
 from hclimits.laboratory.findings.study import StatedResult, Study
 from hclimits.laboratory.findings.terms import (
@@ -54,6 +54,8 @@ _GARBLED = re.compile(
     rf"[\ufffd\u0192]|[\xc2\xc3][\xa1-\xbf\u0152-\u2122]|[{_HIGH}]{{4}}|"
     rf"[\u2020\u2021\u2030\u02c6\u02dc\u2039\u201a\xa4\xa6\xa8\xac\xaf\xb8][{_HIGH}]"
 )
+# A SEND study with more rows than this, and none of them normal, has probably dropped those.
+_FEW_ROWS = 20
 
 
 class _Result(NamedTuple):
@@ -367,10 +369,6 @@ def _check_grades(study: Study, stated: set[tuple[str, str]]) -> None:
     elif words and all(step > 1 and not number for _, step, number in words):
         detail = "It never uses the lowest grade, minimal, so its scale may start at another word."
         study.warn("Conflict in grades", f"{detail} {SET_GRADES}")
-
-
-# A SEND study with more rows than this, and none of them normal, has probably dropped those.
-_FEW_ROWS = 20
 
 
 def _check_denominators(study: Study, results: list[_Result]) -> None:

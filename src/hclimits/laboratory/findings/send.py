@@ -12,7 +12,7 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.laboratory.findings.domain_files import UnreadFormatError, read_domain_file
-from hclimits.laboratory.findings.durations import cut_date, duration_in_days
+from hclimits.laboratory.findings.doses import cut_date, duration_in_days
 from hclimits.laboratory.findings.exposure import add_exposure
 from hclimits.laboratory.findings.packages import FORMATS, Package, match_domain
 from hclimits.laboratory.findings.phases import plan_arms, read_phase

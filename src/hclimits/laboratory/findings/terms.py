@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from hclimits.core.grade_names import rough_rank
 from hclimits.core.vocabulary import MISSING
-from hclimits.laboratory.findings.columns import GRADES
+from hclimits.laboratory.findings.records import GRADES
 
 UNGRADED = len(GRADES)
 _OF = re.compile(r"([0-9]) ?(?:of|/) ?([345])")

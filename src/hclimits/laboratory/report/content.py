@@ -19,9 +19,8 @@ from hclimits.documents.document import (
 from hclimits.laboratory.effects.effect import MEANING
 from hclimits.laboratory.report import sentences
 from hclimits.laboratory.report.design_table import build_design_table, explain_design, show_design
-from hclimits.laboratory.report.dose_tables import build_endpoint_table
+from hclimits.laboratory.report.dose_tables import build_endpoint_table, build_incidence_tables
 from hclimits.laboratory.report.history_tables import describe_historical_controls
-from hclimits.laboratory.report.incidence import build_incidence_tables
 from hclimits.laboratory.report.lesion_details import describe_lesion, show_call
 from hclimits.laboratory.report.second_look import list_second_looks
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults

@@ -12,15 +12,14 @@ import pandas as pd
 
 from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError, warn
-from hclimits.bayes.dose_response.background import history_background, vague_background
+from hclimits.bayes.dose_response.priors import history_background, vague_background
 from hclimits.bayes.dose_response.size import find_chance_beyond, find_risk_quantiles
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.mcmc import Diagnostics
-from hclimits.laboratory.effects.effect import MEANING, Effect
+from hclimits.laboratory.effects.effect import MEANING, Effect, dose_response_of, effect_values
 from hclimits.laboratory.effects.stage import estimate_effects, uses_history
-from hclimits.laboratory.effects.views import dose_response_of, effect_values
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint
 from hclimits.laboratory.report.wording import format_extra_risk, format_p_value, format_probability
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from hclimits.core.cautions import format_cautions
 from hclimits.core.endpoints import By
-from hclimits.laboratory.effects.views import effects_frame
+from hclimits.laboratory.effects.effect import effects_frame
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, year_span
-from hclimits.laboratory.limits.results import GroupResult
+from hclimits.laboratory.judging import GroupResult
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 
 KEY = (

@@ -10,8 +10,7 @@ import numpy as np
 
 from hclimits._utils.display import counted
 from hclimits.documents.document import Cell, Column, CrossTable, Paragraph, Part, Picture, Row
-from hclimits.laboratory.effects.effect import Effect
-from hclimits.laboratory.effects.views import dose_response_of
+from hclimits.laboratory.effects.effect import Effect, dose_response_of
 from hclimits.laboratory.endpoints.current_study import StudyGroup
 from hclimits.laboratory.findings.terms import SYSTEMIC, format_modifiers
 from hclimits.laboratory.report import wording

@@ -21,12 +21,16 @@ from hclimits.documents.document import Cell, Document, Heading, Part
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word
 from hclimits.io.formats.writing import for_excel, safe_csv, workbook
-from hclimits.laboratory.effects.effect import MEANING
+from hclimits.laboratory.effects.effect import (
+    MEANING,
+    describe_methods,
+    effect_records,
+    effects_frame,
+)
 from hclimits.laboratory.effects.stage import estimate_effects
-from hclimits.laboratory.effects.views import describe_methods, effect_records, effects_frame
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
-from hclimits.laboratory.findings.columns import DOMAIN
-from hclimits.laboratory.limits.stage import StudyLimits
+from hclimits.laboratory.findings.records import DOMAIN
+from hclimits.laboratory.judging import StudyLimits
 from hclimits.laboratory.report import content, frames, sentences
 from hclimits.laboratory.report.design_table import (
     design_frame,
@@ -34,11 +38,10 @@ from hclimits.laboratory.report.design_table import (
     explain_design,
     list_design,
 )
+from hclimits.laboratory.report.dose_tables import build_incidence_sheet
 from hclimits.laboratory.report.explorer import build_explorer
-from hclimits.laboratory.report.incidence import build_incidence_sheet
 from hclimits.laboratory.report.study_results import StudyResults
-from hclimits.reporting.command import join_command
-from hclimits.reporting.record import record_rows
+from hclimits.reporting.record import join_command, record_rows
 from hclimits.reporting.tables import FORMAT_VERSION
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from hclimits.core.grade_names import rough_rank
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
 from hclimits.laboratory.effects.effect import STRIKING
 from hclimits.laboratory.findings.terms import is_cycle_stage, is_tumour, look_alike
-from hclimits.laboratory.limits.stage import FEWEST_STUDIES
+from hclimits.laboratory.judging import FEWEST_STUDIES
 from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_table
 from hclimits.laboratory.report.sentences import list_unjudged
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults

@@ -11,9 +11,9 @@ from hclimits.documents.document import Paragraph
 from hclimits.laboratory.effects.effect import STRIKING
 from hclimits.laboratory.endpoints.current_study import year_span
 from hclimits.laboratory.endpoints.roles import MATCHED
-from hclimits.laboratory.findings.durations import duration_in_words
+from hclimits.laboratory.findings.doses import duration_in_words
 from hclimits.laboratory.findings.terms import is_cycle_stage
-from hclimits.laboratory.limits.stage import FEWEST_STUDIES
+from hclimits.laboratory.judging import FEWEST_STUDIES
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 from hclimits.laboratory.report.wording import (
     agree,
@@ -34,6 +34,7 @@ _CAUTIONS = {
     "absent-rows": "Some studies have no row and are not in the history, so the limits may be too "
     "high. Add --absent zero if they had no such finding, or --absent skip if they did not look.",
 }
+_LEVEL = 0.05
 
 
 def name_some(names: Sequence[str], most: int = 3) -> str:
@@ -207,9 +208,6 @@ def count_cautions(results: StudyResults) -> list[Notice]:
         Notice(f"{counted(len(own), 'endpoint')}: {texts[kind]} ({name_some(list(own))})", kind)
         for kind, own in names.items()
     ]
-
-
-_LEVEL = 0.05
 
 
 def list_control_differences(results: StudyResults) -> Iterator[str]:

@@ -11,7 +11,7 @@ from hclimits.core.spec import Request
 from hclimits.laboratory.effects.effect import Call, Effect, call_of
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, StudyGroup
 from hclimits.laboratory.findings.terms import is_cycle_stage, look_alike, term_key
-from hclimits.laboratory.limits.results import GroupResult
+from hclimits.laboratory.judging import GroupResult
 
 # Where an endpoint stands against its limits.
 Standing: TypeAlias = Literal["treated", "new", "control", "cycle", "unjudged", "within"]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from hclimits.core.incidence import Incidence
+from hclimits.core.counts import Incidence
 from hclimits.core.vocabulary import sex_of
 from hclimits.laboratory.effects.effect import Effect, call_of
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint

@@ -1,12 +1,27 @@
-"""A study's noise where litters share it, and what litters do to the study's total.
-
-Categories lie along the first axis, and draws along the second.
-"""
+"""Array mathematics of the multilevel model: design matrices, and the noise of litters."""
 
 import numpy as np
 from scipy.special import log_expit
 
-from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.arrays import Floats, Integers, Numbers
+
+
+def code_numbers(history: Numbers, values: Numbers) -> Floats:
+    """One row: the values, in standard deviations from the history's mean."""
+    past = history.astype(float)
+    # Leaving a group out can leave a covariate constant.
+    return np.asarray((values.astype(float) - past.mean()) / (past.std() or np.inf))[None]
+
+
+def code_levels(levels: list[str], values: Numbers) -> Floats:
+    """Helmert's orthonormal contrasts, a row each; a value that is no level gets zeros.
+
+    With independent normal coefficients, the levels' effects are independent normal
+    deviations from their own mean, whichever order the levels are in.
+    """
+    rank, place = np.ogrid[1 : len(levels), : len(levels)]
+    contrasts = ((place < rank) - rank * (place == rank)) / np.sqrt(rank * (rank + 1))
+    return np.asarray(contrasts @ (np.array(levels)[:, None] == values))
 
 
 def scatter_shares(

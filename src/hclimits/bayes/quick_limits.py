@@ -1,4 +1,4 @@
-"""Limits and p-values for one history, from its weighted posterior draws."""
+"""A small history's posterior under the graded model, and the limits and p-values from it."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -9,21 +9,64 @@ from scipy.special import gammaln
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.seeds import stream
-from hclimits.bayes.reweighting import WeightedDraws
-from hclimits.bayes.self_check import find_stretch
+from hclimits._utils.version import versions
+from hclimits.bayes.engines.choice import DrawSettings, engine_for_many_fits
+from hclimits.bayes.fitted import find_stretch, fit_model
+from hclimits.bayes.models.graded import GradedModel
+from hclimits.bayes.reweighting import WeightedDraws, can_reweight, reweight
+from hclimits.core.caution_rules import caution_about_history
+from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
+from hclimits.core.mcmc import Diagnostics, WeightDiagnostics
 from hclimits.core.method import Stretch
+from hclimits.core.priors import Graded
 from hclimits.core.spec import LimitSpec
 from hclimits.stats.distribution import average_beta_binomial
 from hclimits.stats.grades import shifted_shares
 from hclimits.stats.p_values import Attainable, RankTest
 from hclimits.stats.stretch import Margin
 
+REWEIGHTING = "reweighting"
+_KEPT_DRAWS = 1_000
 OVERLAP_DRAWS = 12_000
 # The closed form costs more with every animal, so larger groups are simulated.
 _LARGEST_CLOSED_FORM = 500
 _LARGE_GROUP_DRAWS = 100_000
 _NODES, _NODE_REACH = 7, 5.25
+
+
+@dataclass(frozen=True, eq=False)
+class HistoryFit:
+    """`engine` is REWEIGHTING or the name of a Stan engine."""
+
+    draws: WeightedDraws
+    engine: str
+    diagnostics: Diagnostics | WeightDiagnostics
+    versions: dict[str, str]
+    cautions: tuple[Caution, ...]
+
+    def thin(self) -> "HistoryFit":
+        """With few enough draws for thousands of fits to be kept."""
+        return replace(self, draws=self.draws.thin(_KEPT_DRAWS))
+
+
+def needs_stan(history: Integers, settings: DrawSettings) -> bool:
+    return settings.engine != "auto" or not can_reweight(history)
+
+
+def fit_history(history: Counts, settings: DrawSettings) -> HistoryFit:
+    model = GradedModel(history, Graded())
+    if not needs_stan(history.values, settings):
+        draws, diagnostics = reweight(history.values)
+        if diagnostics.ok:
+            cautions = (*caution_about_history(history), *model.cautions())
+            return HistoryFit(draws, REWEIGHTING, diagnostics, versions(), cautions)
+    engine = engine_for_many_fits(settings.engine)
+    fit = fit_model(model, engine, model.sampling(brief=True), settings.seed)
+    if not fit.diagnostics.ok:
+        fit = fit_model(model, engine, model.sampling(brief=False), settings.seed)
+    draws = model.weigh_equally(fit.draws)
+    return HistoryFit(draws, fit.engine, fit.diagnostics, fit.versions, fit.cautions)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,0 @@
-"""Each group of a study against the prediction limits of its history."""
