@@ -87,7 +87,7 @@ class EffectPrior:
     severity: tuple[float, float] = (0.6, 0.8)
     falls: float = 0.2
     least_risk: float = 0.05
-    odds: float = 0.0006
+    odds: float = 0.0005
     organ_sd: float = 2.3
     common_lesions: float = 13.0
     both_sexes: float = 0.04

@@ -81,7 +81,7 @@ def test_the_sexes_may_have_different_doses():
 def test_a_study_without_history_lacks_only_its_limits(current_where):
     rows = table().query("Study == 'Now'")
     study = read(rows, current_where=current_where)
-    assert (study.name, study.history, study.warnings) == ("Now", False, ())
+    assert (study.name, study.history, study.warnings) == ("Now", (), ())
     assert study.endpoints[0].history.shape == (0, 3)
     found = reviewed(rows, current_where=current_where).to_frame()
     assert found["affected"].sum() == 33
