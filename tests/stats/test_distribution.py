@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import expit
 
 from hclimits.stats import distribution
 
@@ -42,3 +43,22 @@ def test_the_average_beta_binomial_equals_scipy_s_far_into_its_tails(size):
     assert distribution.average_beta_binomial(size, shares, theta, weights)[0] == pytest.approx(
         expected, rel=1e-6, abs=0
     )
+
+
+@pytest.mark.parametrize("size", [40, 120])
+@pytest.mark.parametrize("typical", [-7, -2, 0.5])
+def test_the_binned_beta_binomial_has_the_exact_tails_to_a_few_percent(size, typical):
+    rng = np.random.default_rng(1)
+    shares, theta = expit(rng.normal(typical, 0.5, (1, 7, 500))), rng.lognormal(-5, 1.5, 500)
+    exact, binned = (
+        average(size, shares, theta, np.ones((7, 500)))[0, ::-1].cumsum()
+        for average in (distribution.average_beta_binomial, distribution.bin_beta_binomial)
+    )
+    assert binned[exact > 1e-4] == pytest.approx(exact[exact > 1e-4], rel=0.05)
+
+
+def test_the_table_of_rising_products_equals_their_sums():
+    start, step = np.array([1e-20, 0.01, 0.999]), np.array([1e-5, 0.2, 50])
+    for terms, found in distribution.tabulate_log_rising(start, step, [0, 1, 9, 55, 60]).items():
+        expected = np.log(start + np.arange(terms)[:, None] * step).sum(axis=0)
+        assert found == pytest.approx(expected, abs=1e-3)

@@ -21,7 +21,7 @@ from hclimits.core.mcmc import Diagnostics, WeightDiagnostics
 from hclimits.core.method import Stretch
 from hclimits.core.priors import Graded
 from hclimits.core.spec import LimitSpec
-from hclimits.stats.distribution import average_beta_binomial
+from hclimits.stats.distribution import average_beta_binomial, bin_beta_binomial
 from hclimits.stats.grades import shifted_shares
 from hclimits.stats.p_values import Attainable, RankTest
 from hclimits.stats.stretch import Margin
@@ -31,6 +31,8 @@ _KEPT_DRAWS = 1_000
 OVERLAP_DRAWS = 12_000
 # The closed form costs more with every animal, so larger groups are simulated.
 _LARGEST_CLOSED_FORM = 500
+# Smaller groups are quick enough, and larger ones would need too large a table.
+_BINNED_SIZES = range(40, 121)
 _LARGE_GROUP_DRAWS = 100_000
 _NODES, _NODE_REACH = 7, 5.25
 
@@ -114,7 +116,10 @@ class Predictor:
     def compute_limits(self, size: int) -> GroupLimits:
         margins, factor = self._find_margins(size), self.stretch.factor if self.stretch else 1
         at_most, at_least = np.array([m.compute_tails(factor) for m in margins]).transpose(1, 0, 2)
-        groups, side = self._simulate_groups(size, self._study_shares), self.spec.alternative
+        side, groups = self.spec.alternative, np.zeros((1, 1), dtype=int)
+        # One limit alone overlaps with none.
+        if len(margins) > 1 or side == "two-sided":
+            groups = self._simulate_groups(size, self._study_shares)
         below, above = np.ones((2, *at_most.shape))
         if side == "upper":
             test, tails = RankTest(at_least, groups), at_least
@@ -156,7 +161,8 @@ class Predictor:
         z = _NODE_REACH * (2 * (np.arange(_NODES)[:, None] + offsets) / _NODES - 1)
         weights = np.exp(-(z**2) / 2) * draws.weights
         shares = self.spec.to_scale(shifted_shares(draws.pi[:, None], z * draws.shift_sd))
-        return average_beta_binomial(size, shares, draws.theta, weights)
+        average = bin_beta_binomial if size in _BINNED_SIZES else average_beta_binomial
+        return average(size, shares, draws.theta, weights)
 
     @cached_property
     def _study_shares(self) -> Floats:

@@ -191,14 +191,15 @@ class _Target:
         cells += log_weights.astype(np.float32)
         for share, counts in zip(shares, self.rows.T[: len(pi)], strict=True):
             if (seen := np.flatnonzero(counts)).size:
-                table = tabulate_log_rising(share, theta, int(counts.max()))
+                table = tabulate_log_rising(share, theta, counts[seen].tolist())
                 for row in seen:
                     cells[row] += table[counts[row]]
         peak = cells.max(axis=1, keepdims=True)
         cells -= peak
         # Numbers too small for single precision are slow to compute, and add nothing.
         rows = peak[:, 0] + np.log(np.exp(cells.clip(-60, None, out=cells), out=cells).sum(axis=1))
-        rows -= tabulate_log_rising(np.ones_like(theta), theta, int(self.sizes.max()))[self.sizes]
+        whole = tabulate_log_rising(np.ones_like(theta), theta, self.sizes.tolist())
+        rows -= np.array([whole[size] for size in self.sizes])
         return np.asarray(self.repeats @ rows.astype(float))
 
 

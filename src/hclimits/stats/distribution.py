@@ -4,8 +4,11 @@ The spread between groups is given as theta = 1 / concentration = ICC / (1 - ICC
 so that the multinomial is the ordinary value 0.
 """
 
+from collections.abc import Iterable
+from functools import lru_cache
+
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import expit, gammaln
 
 from hclimits._utils.arrays import Floats, Integers, Numbers
 
@@ -13,6 +16,9 @@ _NO_SPREAD = 1e-30
 _UNDERFLOW_THETA = 10
 _STIRLING_FROM = 100
 _BATCH_CELLS = 2**19
+_FEWEST_TERMS, _LONGEST_GAP = 2, 6
+# The grid of beta-binomials. Its steps in the logit of the share widen beyond the bend.
+_MOST_LOGIT, _BEND, _MOST_THETA, _THETA_STEP = 30.0, 2.5, 1e3, 0.2
 
 
 def theta_of(dispersion: float, size: float) -> float:
@@ -65,12 +71,23 @@ def log_rising(start: Numbers | float, step: Numbers | float, terms: Numbers | i
     return np.asarray(np.where(shape < _STIRLING_FROM, direct, stirling))
 
 
-def tabulate_log_rising(start: Floats, step: Floats, most: int) -> Numbers:
-    """`log_rising` for 0 to `most` terms, along a new first axis, in single precision for speed."""
+def tabulate_log_rising(start: Floats, step: Floats, terms: Iterable[int]) -> dict[int, Numbers]:
+    """Return `log_rising` for each number of terms, in single precision for speed."""
     first, gap = np.maximum(start, 1e-35).astype(np.float32), step.astype(np.float32)
-    table = np.zeros((most + 1, *first.shape), dtype=np.float32)
-    for term in range(most):
-        np.add(table[term], np.log(first + np.float32(term) * gap), out=table[term + 1])
+    table, total, done = {}, np.zeros(first.shape, dtype=np.float32), 0
+    work = np.empty_like(first)
+    for wanted in sorted(set(terms)):
+        # Stirling's series spans a long gap at once, but needs a few terms behind it.
+        stop = max(done, _FEWEST_TERMS) if wanted - done > _LONGEST_GAP else wanted
+        total = total.copy()
+        for term in range(done, stop):
+            total += np.log(np.add(first, np.float32(term) * gap, out=work), out=work)
+        if rest := wanted - stop:
+            base = first + np.float32(stop) * gap
+            shape = base / gap
+            total += rest * (np.log(base) - 1) + (shape + (rest - 0.5)) * np.log1p(rest / shape)
+            total += (1 / (shape + rest) - 1 / shape) / 12
+        table[wanted], done = total, wanted
     return table
 
 
@@ -96,6 +113,44 @@ def average_beta_binomial(size: int, shares: Floats, theta: Floats, weights: Flo
             rising[size - 1 - term] *= falling
         row[:] = (rising.sum(axis=1) * scales).sum(axis=1)
     return chances
+
+
+def bin_beta_binomial(size: int, shares: Floats, theta: Floats, weights: Floats) -> Floats:
+    """Return `average_beta_binomial` to a few percent, and for large groups much more quickly.
+
+    Each weight goes to the four nearest nodes of a grid whose chances all histories share.
+    """
+    table = _tabulate_beta_binomial(size)
+    rows, columns = table.shape[:2]
+    down = (np.log1p(size * theta) / _THETA_STEP).clip(0, rows - 1.001)
+    row, below = down.astype(int), down % 1
+    logits = np.log(np.maximum(shares, 1e-100) / np.maximum(1 - shares, 1e-100)).astype(np.float32)
+    across = np.arcsinh(logits.clip(-_MOST_LOGIT, _MOST_LOGIT) / _BEND) / np.arcsinh(
+        _MOST_LOGIT / _BEND
+    )
+    across = (across + 1) * np.float32((columns - 1.001) / 2)
+    column = across.astype(int)
+    mass = np.zeros((len(shares), rows * columns))
+    for own, nodes, right in zip(mass, row * columns + column, across - column, strict=True):
+        for offset, part in ((0, weights * (1 - below)), (columns, weights * below)):
+            beyond = np.bincount(nodes.ravel(), (part * right).ravel())
+            own[offset:][: len(beyond)] += np.bincount(nodes.ravel(), part.ravel()) - beyond
+            own[offset + 1 :][: len(beyond)] += beyond
+    used = np.flatnonzero(mass.any(axis=0))
+    return np.asarray(mass[:, used] @ table.reshape(-1, size + 1)[used] / weights.sum())
+
+
+@lru_cache(maxsize=4)
+def _tabulate_beta_binomial(size: int) -> Floats:
+    """Return the chances by theta, share and count. The grid is finest around a share of a half."""
+    theta = np.expm1(np.arange(0, np.log1p(size * _MOST_THETA), _THETA_STEP))[:, None, None] / size
+    ends = np.arcsinh(_MOST_LOGIT / _BEND) * np.linspace(-1, 1, 100 + 20 * int(np.sqrt(size)))
+    counts = np.arange(size + 1)
+    rising = np.log(expit(_BEND * np.sinh(ends))[:, None] + counts[:-1] * theta).cumsum(axis=2)
+    rising = np.insert(rising, 0, 0, axis=2) - gammaln(counts + 1)
+    logs = rising + rising[:, ::-1, ::-1]
+    chances = np.exp(np.maximum(logs - logs.max(axis=2, keepdims=True), -600))
+    return np.asarray(chances / chances.sum(axis=2, keepdims=True))
 
 
 def log_probabilities(counts: Integers, pi: Floats, theta: Floats) -> Floats:

@@ -30,8 +30,14 @@ def shifted_shares(pi: Floats, shift: Floats) -> Floats:
     """The proportions once `shift` is added to the logit of "at most this grade" at every cut."""
     below, above = below_and_above(pi)
     odds = np.exp(np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT))
-    ends, moved = below * odds + above, pi * odds
-    return np.asarray(np.maximum(moved / ((ends + pi) * (ends + moved)), _TINY))
+    ends, moved = below * odds, pi * odds
+    # These arrays are large, and a review spends much of its time here.
+    ends += above
+    lower = ends + pi
+    ends += moved
+    ends *= lower
+    moved /= ends
+    return np.asarray(np.maximum(moved, _TINY, out=moved))
 
 
 def noise_theta(pi: Floats, noise_level: Floats, largest_group: int) -> Floats:

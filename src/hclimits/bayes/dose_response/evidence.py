@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, betaln
+from scipy.special import betaincinv, betaln, expit, logit, ndtr, ndtri
 
 from hclimits._utils.arrays import Floats
 from hclimits.bayes.dose_response.priors import Background, LevelChain, build_chain, count_levels
@@ -20,6 +20,7 @@ from hclimits.stats.importance import low_discrepancy_points
 
 RISE, FALL = 0, 1
 _FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_PER_STEP = 64, 1024, 12
+_SCORES = np.linspace(-3.3, 3.3, 12)
 # Numbers near the smallest float are slow to compute, and add nothing.
 _TINY, _LEAST_LOG = 1e-60, -150.0
 
@@ -131,13 +132,29 @@ def _draw_parameters(
     proposals = added.shape[1]
     each = int(min(wanted, _MOST_DRAWS) // proposals) + 1
     points = _spread_points(2 * steps, proposals, each)
-    reach, stop = np.repeat(shapes + added, each, axis=1).transpose(0, 2, 1)
-    chances = betaincinv(reach, stop, points[:-1]).clip(_TINY, 1 - 1e-15)
+    chances = _find_beta_quantiles(shapes + added, points[:-1].reshape(-1, proposals, each))
     # A proposal's density over the prior's is a likelihood, divided by its mean.
     log_means = (betaln(*(shapes + added)) - betaln(*shapes)).sum(axis=1, keepdims=True)
     log_ratios = added[0] @ np.log(chances) + added[1] @ np.log1p(-chances) - log_means
     log_weights = -np.logaddexp.reduce(log_ratios, axis=0) - np.log(each)
     return _Draws(chances[:steps], chances[steps:], np.sqrt(points[-1]), log_weights)
+
+
+def _find_beta_quantiles(shapes: Floats, points: Floats) -> Floats:
+    """Return a row for each variable, from its points under each proposal's shapes."""
+    reach, stop = shapes.transpose(0, 2, 1)[..., None]
+    if points.shape[-1] <= len(_SCORES):
+        chances = betaincinv(reach, stop, points)
+    else:
+        # Exact quantiles are slow. Beyond the incidence, their logits bend little with the score.
+        known = logit(betaincinv(reach[1:], stop[1:], ndtr(_SCORES)).clip(1e-300, 1 - 1e-15))
+        places = np.interp(
+            ndtri(points[1:]), _SCORES, np.linspace(0, len(_SCORES) - 1.001, len(_SCORES))
+        )
+        lower, upper = (np.take_along_axis(known, places.astype(int) + n, axis=2) for n in (0, 1))
+        further = expit(lower + (upper - lower) * (places % 1))
+        chances = np.concatenate([betaincinv(reach[:1], stop[:1], points[:1]), further])
+    return np.asarray(chances.reshape(len(points), -1).clip(_TINY, 1 - 1e-15))
 
 
 @cache
