@@ -10,7 +10,7 @@ import pytest
 from send_studies import COUNTS, DOMAINS, EXPORT, HEAD, counts, lines, record_of, study
 
 import hclimits as hcl
-from hclimits.laboratory.findings.terms import look_alike
+from hclimits.core.like_terms import look_alike
 
 
 def test_a_send_study_is_counted_as_by_hand(folder):

@@ -13,9 +13,7 @@ from typer.core import TyperCommand
 from hclimits._utils.errors import EngineError, HclimitsWarning, InputError
 from hclimits._utils.shell import join_quoted
 from hclimits._utils.version import __version__
-from hclimits.cli import analyse, console, setup_help, simulate
-from hclimits.cli import studies as review
-from hclimits.cli import studies as tabulate
+from hclimits.cli import analyse, console, setup_help, simulate, studies
 from hclimits.cli.flags import StructureFlags, TableFlags, with_flag_groups
 
 # Losing one of these would judge other data than were meant.
@@ -60,8 +58,8 @@ class OneValueEach(TyperCommand):
 
 
 for _command in (
-    tabulate.tabulate,
-    review.review,
+    studies.tabulate,
+    studies.review,
     analyse.limits,
     analyse.report,
     simulate.coverage,

@@ -4,7 +4,7 @@ import pytest
 from send_studies import HEAD, counts, lines, record_of, study
 
 import hclimits as hcl
-from hclimits.laboratory.findings.terms import is_cycle_stage, look_alike
+from hclimits.core.like_terms import is_cycle_stage, look_alike
 
 TWO = {"dm": "USUBJID,SEX,ARMCD,SETCD|a,F,1,1|b,F,2,2", "ta": None, "ds": None}
 TWO |= {"tx": "SETCD,TXPARMCD,TXVAL|1,TRTDOS,0|2,TRTDOS,0"}

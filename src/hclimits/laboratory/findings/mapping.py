@@ -10,16 +10,11 @@ import pandas as pd
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
+from hclimits.core.like_terms import look_alike
 from hclimits.io.tables.table import Table
 from hclimits.laboratory.findings import records as names
 from hclimits.laboratory.findings.controls import NO, YES
-from hclimits.laboratory.findings.terms import (
-    find_cell_type,
-    is_table_grade,
-    is_tumour,
-    look_alike,
-    term_key,
-)
+from hclimits.laboratory.findings.terms import find_cell_type, is_table_grade, is_tumour, term_key
 
 OLD_COLUMNS = ("Study", "Organ", "Finding", "Grade", "Phase")
 NEW_COLUMNS = ("New organ", "New finding", "New grade", "New phase", "Combination")

@@ -15,6 +15,7 @@ import pandas as pd
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.core.grade_names import is_unaffected
+from hclimits.core.like_terms import is_cycle_stage
 from hclimits.core.vocabulary import BLANK, MISSING, NO_EXAMINATION, NO_FINDING, NOT_EXAMINED
 from hclimits.laboratory.findings.controls import NO
 from hclimits.laboratory.findings.mapping import Renaming, Rule, TermMapping
@@ -26,7 +27,6 @@ from hclimits.laboratory.findings.terms import (
     UNGRADED,
     Severity,
     denies_tumour,
-    is_cycle_stage,
     is_systemic_tumour,
     is_tumour,
     list_directions,

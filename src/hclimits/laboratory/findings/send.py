@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
+from hclimits.core.like_terms import look_alike
 from hclimits.laboratory.findings.domain_files import UnreadFormatError, read_domain_file
 from hclimits.laboratory.findings.doses import cut_date, duration_in_days
 from hclimits.laboratory.findings.exposure import add_exposure
@@ -22,7 +23,6 @@ from hclimits.laboratory.findings.study import Animal, Columns, SourceFile, Stat
 from hclimits.laboratory.findings.terms import (
     is_same_tumour,
     is_systemic_tumour,
-    look_alike,
     name_species,
     term_key,
 )

@@ -3,11 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from difflib import SequenceMatcher
 from functools import lru_cache
 from typing import NamedTuple
 
 from hclimits.core.grade_names import rough_rank
+from hclimits.core.like_terms import BEHAVIOURS, look_alike, term_words
 from hclimits.core.vocabulary import MISSING
 from hclimits.laboratory.findings.records import GRADES
 
@@ -15,28 +15,7 @@ UNGRADED = len(GRADES)
 _OF = re.compile(r"([0-9]) ?(?:of|/) ?([345])")
 _NO_GRADE = MISSING | {"present", "p", "x", "yes", "ungraded", "not graded"}
 
-_FILLER = frozenset(("s", "of", "the", "and", "in", "with", "nos", "gland", "glands"))
 _NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
-_OPPOSED = ("hyper", "hypo", "incre", "decre")
-# British spellings as American ones, and variants such as 'vacuolization' as one.
-_RESPELLINGS = (
-    (r"[ao]e", "e"),
-    (r"i[sz]ation", "ation"),
-    (r"dilatation", "dilation"),
-    (r"(?<=[iy])s(?=e[ds]?\b|ing\b)", "z"),
-    (r"(?<=\w\w)our", "or"),
-    (r"(?<=[bt])re(?=s?\b)", "er"),
-    (r"leuc", "leuk"),
-    (r"sulph", "sulf"),
-    (r"grey", "gray"),
-    (r"artefact", "artifact"),
-)
-# Respelling may take the o of "pro" for that of "oestrus".
-_STAGE = re.compile(r"(pro?|met|di)?estr(o?us|al|um)")
-_BESIDE_STAGE = re.compile(
-    r"cycl(e|ic)|stage|phase|early|late|mid|to|or|normal|morphology|consistent|vaginal?|"
-    r"uter(us|ine)|ovar(y|ian)|epithelium"
-)
 _DIRECTIONS = {
     "increased": re.compile(r"\b(?:increased?|vermehrt|erhöht)\b"),
     "decreased": re.compile(r"\b(?:decreased?|reduced|reduction|diminished|ver(?:mind|ring)ert)\b"),
@@ -65,7 +44,6 @@ _SYSTEMIC_TUMOUR = re.compile(
     r"(?:lymphom[ae]?|lymphosarcoma|leu[ck]a?emia|leukämie|myeloma)s?\b|"
     r"(?:histiocytic|granulocytic|myeloid)\W+sarcoma|sarcoma\W+(?:histiocytic|granulocytic|myeloid)"
 )
-_BEHAVIOURS = frozenset(("benign", "malignant", "metastatic", "metastasi", "metastase"))
 
 
 class Severity(NamedTuple):
@@ -138,17 +116,6 @@ def format_modifiers(tally: Counter[str]) -> str:
 
 
 @lru_cache(maxsize=100_000)
-def is_cycle_stage(term: str) -> bool:
-    """Whether a term names a stage of the oestrous cycle and nothing else, such as 'persistent'."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"\b(pro|met|di|an)-", r"\1", _respell(term)))
-    rest = {word for word in words if not _BESIDE_STAGE.fullmatch(word)} - _FILLER
-    # Anoestrus is a stage in dogs but a lesion in rodents, so the term must call it a stage.
-    if "anestrus" in rest and {"cycle", "stage", "phase"} & set(words):
-        rest = rest - {"anestrus"} | {"estrus"}
-    return bool(rest) and all(map(_STAGE.fullmatch, rest))
-
-
-@lru_cache(maxsize=100_000)
 def is_tumour(term: str, category: str = "") -> bool:
     """The category, as in SEND's MIRESCAT, decides. Where it is silent, whole words do."""
     if denies_tumour(category):
@@ -170,60 +137,15 @@ def is_systemic_tumour(tumour: str) -> bool:
 def is_same_tumour(tumour: str, term: str, category: str) -> bool:
     """Whether a result names this tumour, though either may leave out a word such as 'benign'."""
     one, other = (re.sub(r"(?i)\bmetasta\w+", "", each) for each in (tumour, term))
-    is_bare_name = set(_words(one)) - _BEHAVIOURS == set(_words(other))
+    is_bare_name = set(term_words(one)) - BEHAVIOURS == set(term_words(other))
     return is_bare_name or (is_tumour(term, category) and look_alike(one, other))
 
 
 def find_cell_type(tumour: str) -> frozenset[str]:
     """What the names of a benign tumour and of its malignant form share."""
-    words = set(_words(tumour)) - {"benign", "malignant", "cell", "tumor", "b", "m"}
+    words = set(term_words(tumour)) - {"benign", "malignant", "cell", "tumor", "b", "m"}
     epithelial = {"adenoma", "adenocarcinoma", "carcinoma", "papilloma"}
     return frozenset(
         "epithelial" if word in epithelial else re.sub(r"o(sarc|carcin)oma$", "oma", word)
         for word in words
     )
-
-
-def look_alike(term: str, other: str, wholly: bool = False) -> bool:
-    """Whether each word of one term, or `wholly` of both, has its like in the other."""
-    first, second = _words(term), _words(other)
-    if not (first and second) or is_cycle_stage(term) or is_cycle_stage(other):
-        return False
-    # A tumour's metastasis, or its other behaviour, is never another spelling of it.
-    differing = _BEHAVIOURS & (set(first) ^ set(second))
-    if differing and differing not in ({"benign"}, {"malignant"}):
-        return False
-    covered = [_is_covered(first, second), _is_covered(second, first)]
-    return all(covered) if wholly else any(covered)
-
-
-def _is_covered(words: tuple[str, ...], others: tuple[str, ...]) -> bool:
-    return all(any(_are_one_word(word, other) for other in others) for word in words)
-
-
-def _respell(term: str) -> str:
-    text = term.casefold()
-    for pattern, spelling in _RESPELLINGS:
-        text = re.sub(pattern, spelling, text)
-    return text
-
-
-@lru_cache(maxsize=100_000)
-def _words(term: str) -> tuple[str, ...]:
-    found = re.findall(r"[^\W_]+", _respell(term))
-    return tuple(word.removesuffix("s") for word in found if word not in _FILLER)
-
-
-@lru_cache(maxsize=100_000)
-def _are_one_word(word: str, other: str) -> bool:
-    """Like 'tubule' and 'tubular', or a slip of one letter; unlike hypo- and hyperplasia."""
-    if word == other:
-        return True
-    if min(len(word), len(other)) < 5 or word[:2] != other[:2]:
-        return False
-    if any(word.startswith(each) != other.startswith(each) for each in _OPPOSED):
-        return False
-    stem = max(5, len(word) - 3, len(other) - 3)
-    if word[:stem] == other[:stem]:
-        return True
-    return SequenceMatcher(None, word, other).ratio() >= 0.92

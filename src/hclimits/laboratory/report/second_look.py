@@ -7,9 +7,10 @@ import numpy as np
 
 from hclimits._utils.display import counted
 from hclimits.core.grade_names import rough_rank
+from hclimits.core.like_terms import is_cycle_stage, look_alike
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
 from hclimits.laboratory.effects.effect import STRIKING
-from hclimits.laboratory.findings.terms import is_cycle_stage, is_tumour, look_alike
+from hclimits.laboratory.findings.terms import is_tumour
 from hclimits.laboratory.judging import FEWEST_STUDIES
 from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_table
 from hclimits.laboratory.report.sentences import list_unjudged

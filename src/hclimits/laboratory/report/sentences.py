@@ -7,12 +7,12 @@ from itertools import combinations
 from hclimits._utils.display import counted, percent
 from hclimits._utils.errors import Notice
 from hclimits.core.caution_rules import FEW_GROUPS
+from hclimits.core.like_terms import is_cycle_stage
 from hclimits.documents.document import Paragraph
 from hclimits.laboratory.effects.effect import STRIKING
 from hclimits.laboratory.endpoints.current_study import year_span
 from hclimits.laboratory.endpoints.roles import MATCHED
 from hclimits.laboratory.findings.doses import duration_in_words
-from hclimits.laboratory.findings.terms import is_cycle_stage
 from hclimits.laboratory.judging import FEWEST_STUDIES
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 from hclimits.laboratory.report.wording import (

@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import Literal, TypeAlias
 
 from hclimits.core.endpoints import By
+from hclimits.core.like_terms import is_cycle_stage, look_alike
 from hclimits.core.spec import Request
 from hclimits.laboratory.effects.effect import Call, Effect, call_of
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, StudyGroup
-from hclimits.laboratory.findings.terms import is_cycle_stage, look_alike, term_key
+from hclimits.laboratory.findings.terms import term_key
 from hclimits.laboratory.judging import GroupResult
 
 # Where an endpoint stands against its limits.
