@@ -59,7 +59,7 @@ def needs_stan(history: Integers, settings: DrawSettings) -> bool:
 def fit_history(history: Counts, settings: DrawSettings) -> HistoryFit:
     model = GradedModel(history, Graded())
     if not needs_stan(history.values, settings):
-        draws, diagnostics = reweight(history.values)
+        draws, diagnostics = reweight(history.values, far_tails=settings.far_tails)
         if diagnostics.ok:
             cautions = (*caution_about_history(history), *model.cautions())
             return HistoryFit(draws, REWEIGHTING, diagnostics, versions(), cautions)

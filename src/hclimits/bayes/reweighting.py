@@ -88,7 +88,7 @@ def can_reweight(history: Integers) -> bool:
     return largest <= _LARGEST_GROUP and history.shape[1] <= _MOST_CATEGORIES
 
 
-def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
+def reweight(history: Integers, prior: Graded | None = None, far_tails: bool = True) -> Reweighting:
     """Sample the posterior for counts with a row per study.
 
     Each round draws from proposals fitted to the weighted draws so far. All draws are kept, and
@@ -100,7 +100,7 @@ def reweight(history: Integers, prior: Graded | None = None) -> Reweighting:
     scores, log_target, mixture = np.empty((dimension, 0)), np.empty(0), np.empty(0)
     pi, shift_sd, theta = np.empty((history.shape[1], 0)), np.empty(0), np.empty(0)
     used: list[_Proposal] = []
-    proposals, tails = target.first_proposals(), iter(_TAIL_TILTS)
+    proposals, tails = target.first_proposals(), iter(_TAIL_TILTS if far_tails else ())
     for round_draws in np.split(standard, _MOST_ROUNDS, axis=1):
         parts = zip(proposals, np.split(round_draws, _SLICES, axis=1), strict=True)
         new = np.hstack([each.centre[:, None] + each.root @ part for each, part in parts])

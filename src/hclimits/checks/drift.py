@@ -22,7 +22,7 @@ from hclimits.stats.multilevel import code_levels, code_numbers
 
 _PERMUTATIONS = 3_999
 # Four groups have too few orders for any to be rare enough.
-_FEWEST_GROUPS = 5
+FEWEST_GROUPS = 5
 _MOST_STEPS = 20
 _BATCH_CELLS = 2**20
 # A line is the usual drift, and gets this share of the false alarms unless one was fitted.
@@ -49,11 +49,20 @@ def check_drift(fit: Fit) -> CheckResult:
     history, order = fit.history, fit.history.order
     if order is None:
         return CheckResult(skipped="the groups have no time order; name a column with --order")
-    if len(history.groups) < _FEWEST_GROUPS or order.min() == order.max():
-        return CheckResult(skipped=f"it needs {_FEWEST_GROUPS} groups, not all from the same time")
-    sizes = history.sizes[:, None]
-    weights = sizes / (1 + (sizes - 1) * np.median(fit.icc))
-    residuals = _residuals(fit, weights)
+    if len(history.groups) < FEWEST_GROUPS or order.min() == order.max():
+        return CheckResult(skipped=f"it needs {FEWEST_GROUPS} groups, not all from the same time")
+    expected = fit.group_shares if history.structure else None
+    return find_drift(history, float(np.median(fit.icc)), fit.seed, expected)
+
+
+def find_drift(
+    history: Counts, icc: float, seed: int, expected: Floats | None = None
+) -> CheckResult:
+    """`expected` are the groups' shares by their laboratories and covariates, if they have any."""
+    order, sizes = history.order, history.sizes[:, None]
+    assert order is not None
+    weights = sizes / (1 + (sizes - 1) * icc)
+    residuals = _residuals(history, expected, weights)
     time = average_ranks(order.astype(float))
     time = (time - time.mean()) / np.linalg.norm(time - time.mean())
     terms = history.structure.terms if history.structure else ()
@@ -76,7 +85,7 @@ def check_drift(fit: Fit) -> CheckResult:
         if np.linalg.norm(rest) > 1e-6 * np.linalg.norm(own):
             shapes.append(shape)
             contrasts.append(rest / np.linalg.norm(rest))
-    signs, p_values = _permute(residuals, np.array(contrasts), fitted, fit.seed)
+    signs, p_values = _permute(residuals, np.array(contrasts), fitted, seed)
     follows_time = any(t.kind != "category" and np.array_equal(t.values, order) for t in terms)
     if shapes[1:]:
         share = 1 - _LINE_SHARE if follows_time else _LINE_SHARE
@@ -106,16 +115,16 @@ def check_drift(fit: Fit) -> CheckResult:
     return CheckResult(tuple(findings), table.assign(shape=[shapes[s].name for s in best]))
 
 
-def _residuals(fit: Fit, weights: Floats) -> Floats:
+def _residuals(history: Counts, fitted: Floats | None, weights: Floats) -> Floats:
     """Return the weighted residuals by group, centred and of length 1 in each category."""
-    counts, sizes = fit.history.values, fit.history.sizes[:, None]
+    counts, sizes = history.values, history.sizes[:, None]
     shares: Floats = counts / sizes
-    if fit.history.structure:
+    if fitted is not None:
         # Only a drift that laboratories and covariates leave unexplained is a fault. They make
         # the groups' variances differ, which Anscombe's transformation evens out.
         seen, expected = (
             np.arcsin(np.sqrt((each + 3 / 8) / (sizes + 3 / 4)))
-            for each in (counts, sizes * fit.group_shares)
+            for each in (counts, sizes * fitted)
         )
         shares = (seen - expected) * counts.any(axis=0)
     residuals = (shares - (weights * shares).sum(axis=0) / weights.sum()) * np.sqrt(weights)

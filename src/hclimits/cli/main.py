@@ -60,6 +60,7 @@ class OneValueEach(TyperCommand):
 for _command in (
     studies.tabulate,
     studies.review,
+    studies.history,
     analyse.limits,
     analyse.report,
     simulate.coverage,

@@ -2,33 +2,45 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from hclimits._utils.errors import InputError
+from hclimits._utils.errors import InputError, has_kind
 from hclimits._utils.files import refuse_shared_names
 from hclimits._utils.options import one_of
 from hclimits._utils.shell import expand_wildcards, quote
 from hclimits.cli import console, flags
 from hclimits.cli.flags import CountingFlags, OneTableFlags, Text, Texts, given, option, switch
 
+if TYPE_CHECKING:
+    from hclimits.laboratory.report.result import StudyReport
+
+_MOST_SYNONYMS = 5
+Sources = Annotated[
+    list[str],
+    Argument(metavar="SOURCE...", help="SEND folders or zips, exports, or tables of counts."),
+]
+Outputs = Annotated[
+    Texts, option("FILE", ".docx, .html, .xlsx, .csv or .json (repeatable).", "-o", "--output")
+]
+Group = Annotated[Text, option("COL", "The column of dose groups.")]
+Control = Annotated[Texts, option("VALUE", "A group that is a control (repeatable).")]
+Title = Annotated[Text, option("TEXT", "The documents' heading.")]
+Format = Annotated[
+    Text, option("table|csv|json", "For standard output, or a file of another ending.", "--format")
+]
+
 
 def review(
-    sources: Annotated[
-        list[str],
-        Argument(metavar="SOURCE...", help="SEND folders or zips, exports, or a table of counts."),
-    ],
+    sources: Sources,
     *,
-    output: Annotated[
-        Texts,
-        option("FILE", ".docx, .html, .xlsx, .csv or .json (repeatable).", "-o", "--output"),
-    ] = None,
+    output: Outputs = None,
     years: Annotated[
         float | None, option("N", "Use only studies from the N years before this one.")
     ] = None,
-    group: Annotated[Text, option("COL", "The column of dose groups.")] = None,
-    control: Annotated[Texts, option("VALUE", "A group that is a control (repeatable).")] = None,
+    group: Group = None,
+    control: Control = None,
     prior: Annotated[
         Text, option("NAME", "Of the effects: sceptical, generous, or as in usual:odds=0.001.")
     ] = None,
@@ -41,11 +53,8 @@ def review(
         Text, option("cumulative|grades", "Limits on each grade or worse (default), or on each.")
     ] = None,
     level: flags.Level = None,
-    title: Annotated[Text, option("TEXT", "The documents' heading.")] = None,
-    form: Annotated[
-        Text,
-        option("table|csv|json", "For standard output, or a file of another ending.", "--format"),
-    ] = None,
+    title: Title = None,
+    form: Format = None,
     fail_outside: Annotated[
         bool, switch("--fail-outside", "Exit with 1 if any group is outside.")
     ] = False,
@@ -59,45 +68,89 @@ def review(
     seed: flags.Seed = None,
 ) -> None:
     """Say which findings of one study are effects of treatment, beside their history."""
-    from hclimits._utils.display import without_warnings
-    from hclimits.cli.endpoints import finish
     from hclimits.laboratory import reviewing
-    from hclimits.laboratory.findings.packages import protect_sources
-    from hclimits.laboratory.report.result import format_of
 
     if two_sided and alternative not in (None, "two-sided"):
         raise InputError(f"Give --two-sided or --alternative {alternative}, not both.")
     sources = expand_wildcards(sources)
-    form = form and one_of(form, console.FORMATS, "format")
-    paths = [path for path in output or () if path != "-"]
-    for path in paths:
-        protect_sources(path, [*sources, counting.mapping, counting.studies])
-        console.check_output(path)
-    refuse_shared_names(paths)
-    forms = {path: format_of(path, form) for path in paths}
+    forms = _check_outputs(output, form, [*sources, counting.mapping, counting.studies])
     options = given(years=years, group=group, control=control, scale=scale, level=level)
     options |= given(prior=prior, history_weight=history_weight)
     options |= given(title=title, engine=engine, predictive_draws=predictive_draws)
     options |= given(alternative="two-sided" if two_sided else alternative, workers=workers)
     options |= {"current_where": None, "rng": flags.DEFAULT_SEED if seed is None else seed}
     made = reviewing.review(sources, **options | given(**asdict(counting)) | table.keywords())
-    summary = f"{without_warnings(made)}\n"
+    _write(made, "review", forms, form, fail_outside and made.outside > 0)
+
+
+def history(
+    sources: Sources,
+    *,
+    output: Outputs = None,
+    years: Annotated[float | None, option("N", "Use only studies from the last N years.")] = None,
+    until: Annotated[
+        Text, option("DATE", "Those years end here, and not at the latest study.")
+    ] = None,
+    future_size: Annotated[int | None, option("N", "The group that the limits are for.")] = None,
+    group: Group = None,
+    control: Control = None,
+    level: flags.Level = None,
+    title: Title = None,
+    form: Format = None,
+    counting: CountingFlags,
+    table: OneTableFlags,
+    engine: flags.Engine = None,
+    workers: flags.Workers = None,
+    seed: flags.Seed = None,
+) -> None:
+    """Describe and check the historical controls on their own, as an annex."""
+    from hclimits.laboratory.reviewing_history import review_history
+
+    sources = expand_wildcards(sources)
+    forms = _check_outputs(output, form, [*sources, counting.mapping, counting.studies])
+    options = given(years=years, until=until, future_size=future_size, group=group, control=control)
+    options |= given(level=level, title=title, engine=engine, workers=workers, **asdict(counting))
+    options |= {"rng": flags.DEFAULT_SEED if seed is None else seed}
+    _write(review_history(sources, **options | table.keywords()), "annex", forms, form)
+
+
+def _check_outputs(output: Texts, form: Text, inputs: list[Text]) -> dict[str, str]:
+    """Return each file's format. Whatever could not be written is refused before any work."""
+    from hclimits.laboratory.findings.packages import protect_sources
+    from hclimits.laboratory.report.result import format_of
+
+    form = form and one_of(form, console.FORMATS, "format")
+    paths = [path for path in output or () if path != "-"]
+    for path in paths:
+        protect_sources(path, inputs)
+        console.check_output(path)
+    refuse_shared_names(paths)
+    return {path: format_of(path, form) for path in paths}
+
+
+def _write(
+    made: "StudyReport", name: str, forms: dict[str, str], form: Text, failing: bool = False
+) -> None:
+    from hclimits._utils.display import without_warnings
+    from hclimits.cli.endpoints import finish
+
+    summary, form = f"{without_warnings(made)}\n", form and one_of(form, console.FORMATS, "format")
     for path, own in forms.items():
         console.emit(summary if own == "table" else made.render(own), path, own)
     if form in ("csv", "json") and form not in forms.values():
         console.emit(made.render(form), form=form)
     else:
-        console.emit(summary + (f"\nThe review is in {', '.join(paths)}.\n" if paths else ""))
-    for warning in made.warnings:
+        console.emit(summary + (f"\nThe {name} is in {', '.join(forms)}.\n" if forms else ""))
+    synonyms = [each for each in made.warnings if has_kind([each], "synonym")][_MOST_SYNONYMS:]
+    for warning in (each for each in made.warnings if each not in synonyms):
         console.tell(f"Warning: {warning}")
-    finish(list(made.errors), fail_outside and made.outside > 0)
+    if synonyms:
+        console.tell(f"Warning: The {name} lists {len(synonyms)} more terms that may be synonyms.")
+    finish(list(made.errors), failing)
 
 
 def tabulate(
-    sources: Annotated[
-        list[str],
-        Argument(metavar="SOURCE...", help="SEND folders or zips, or exports in CSV or Excel."),
-    ],
+    sources: Sources,
     *,
     output: Annotated[
         Text, option("FILE", "The table, as .csv or .xlsx.", "-o", "--output")
@@ -115,7 +168,7 @@ def tabulate(
     animal: Annotated[Text, option("COL", "Its column of animals.")] = None,
     group: Annotated[Text, option("COL", "Its column of dose groups.")] = None,
     counting: CountingFlags,
-    control: Annotated[Texts, option("VALUE", "A group that is a control (repeatable).")] = None,
+    control: Control = None,
     empty: Annotated[
         Text, option("skip|zero", "An empty result is not examined, or unaffected.")
     ] = None,

@@ -1,6 +1,7 @@
 """Which findings' names look alike."""
 
 import re
+from collections.abc import Collection, Mapping
 from difflib import SequenceMatcher
 from functools import lru_cache
 
@@ -82,3 +83,22 @@ def _are_one_word(word: str, other: str) -> bool:
     if word[:stem] == other[:stem]:
         return True
     return SequenceMatcher(None, word, other).ratio() >= 0.92
+
+
+def find_synonyms(finding: str, studies_with: Mapping[str, Collection[str]]) -> list[str]:
+    """Return the like terms of one organ that studies without this finding have.
+
+    `studies_with` names the studies that saw each of the organ's terms. A study that uses two terms
+    side by side means two lesions.
+    """
+    own = set(studies_with.get(finding, ()))
+    return [
+        other
+        for other, studies in studies_with.items()
+        if other != finding and studies and own.isdisjoint(studies) and look_alike(finding, other)
+    ]
+
+
+def advise_merging(organ: str, old: str, new: str) -> str:
+    row = f"Organ {organ!r}, " * bool(organ) + f"Finding {old!r}, New finding {new!r}"
+    return f"If they are one lesion, give --mapping a table with the row {row}."

@@ -7,8 +7,11 @@ from typing import Any, overload
 import pandas as pd
 
 from hclimits._utils.errors import InputError, warn
+from hclimits._utils.options import listed
+from hclimits._utils.text import key
 from hclimits.core.counts import Counts, History
 from hclimits.core.endpoints import Endpoints, Key, format_endpoint, label_endpoints
+from hclimits.core.like_terms import advise_merging, find_synonyms
 from hclimits.io.formats.loading import Readable
 from hclimits.io.layouts.assembly import Assembler, without_organ_rows
 from hclimits.io.layouts.doubts import Doubts
@@ -207,9 +210,34 @@ def read_counts(  # type: ignore[misc]
         current = marked if current is None else current
         if options.by:
             return _each_endpoint(assembler, named, history, current, absent_rows)
-        counts = assemble_counts(assembler.noting_absent(absent_rows), named, history, current)
+        assembler = _note_synonyms(assembler.noting_absent(absent_rows), history)
+        counts = assemble_counts(assembler, named, history, current)
     warn(counts.warnings)
     return counts
+
+
+def _note_synonyms(assembler: Assembler, history: Table) -> Assembler:
+    """Add a caution if the studies without this finding have one of a like name in its organ."""
+    whole, cautions = assembler.opened.table, list(assembler.cautions)
+    if not (findings_columns(whole) and whole.has("Organ") and whole.has("Study")):
+        return assembler
+    organ, finding, study, none, examined = (
+        whole.column(name, "") for name in ("Organ", "Finding", "Study", "None", "Examined")
+    )
+    own, term = history.text(0, organ), history.text(0, finding)
+    is_affected = (
+        whole.codes[:, whole.header.index(none)] != whole.codes[:, whole.header.index(examined)]
+    )
+    is_used = whole.matches(study, set(map(key, history.values(study)[1])).__contains__)
+    rows = whole.take(is_affected & is_used & whole.matches(organ, key(own).__eq__))
+    studies: dict[str, set[str]] = {}
+    for row in range(len(rows)):
+        studies.setdefault(rows.text(row, finding), set()).add(rows.text(row, study))
+    for other in find_synonyms(term, studies):
+        advice = advise_merging(own, other, term).replace("--mapping", "tabulate --mapping")
+        names = listed(sorted(studies[other]), 6)
+        cautions.append(f"Studies without {term} have {other} ({names}). {advice}")
+    return replace(assembler, cautions=cautions)
 
 
 def chosen_rows(table: Table, options: ReadingOptions) -> tuple[Table, Table | None, Table | None]:
@@ -286,7 +314,7 @@ def _each_endpoint(
             if current is not None and keys not in currents:
                 raise InputError(f"{current.name} has no current group for this analysis.")
             own = assembler.noting_absent(lacking[keys][1] if keys in lacking else None)
-            own = replace(own, endpoint=tuple(zip(by, values, strict=True)))
+            own = replace(_note_synonyms(own, rows), endpoint=tuple(zip(by, values, strict=True)))
             found[name] = assemble_counts(own, named, rows, currents[keys][1] if currents else None)
         except InputError as error:
             errors[name] = str(error)

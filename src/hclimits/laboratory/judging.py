@@ -239,20 +239,24 @@ class StudyLimits:
             f"{counted(count, 'endpoint')}"
             for engine, count in engines.most_common()
         ]
-        checked = ""
+        checked = tested = ""
+        if any(result.endpoint.recorded for result in self.results):
+            tested = (
+                " The p-value against the history covers all grades at once, and is adjusted for "
+                "the false discovery rate over the whole study by the method for discrete tests of "
+                "Heyse (2011)."
+            )
         if REWEIGHTING in engines:
             checked = " Each importance sample passed checks of its Pareto k and effective size."
         return (
             "For each endpoint, a hierarchical model of ordered grades was fitted to the control "
-            "groups of the other studies, pooled within each study. Its posterior was computed "
-            f"{' and '.join(ways)}.{checked} From its predictions, simultaneous "
+            "groups of the historical studies, pooled within each study. Its posterior was "
+            f"computed {' and '.join(ways)}.{checked} From its predictions, simultaneous "
             f"{request.alternative} {percent(request.level)} prediction limits were set for the "
             f"number of animals {scale} in a group of the size examined, and widened as far as "
             "needed to hold the historical studies. This extends the method of Budig, "
-            "Schaarschmidt and Menssen (2026, arXiv:2603.20349). A count on a limit is within. "
-            "The p-value against the history covers all grades at once, and is adjusted for the "
-            "false discovery rate over the whole study by the method for discrete tests of Heyse "
-            "(2011)."
+            "Schaarschmidt and Menssen (2026, arXiv:2603.20349). A count on a limit is within."
+            f"{tested}"
         )
 
 

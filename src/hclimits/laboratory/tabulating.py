@@ -3,6 +3,7 @@
 import codecs
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from io import IOBase
 from pathlib import Path
@@ -19,12 +20,12 @@ from hclimits._utils.shell import flag
 from hclimits._utils.text import key
 from hclimits._utils.version import __version__
 from hclimits.io.formats.cells import as_text
-from hclimits.io.formats.loading import Loaded, Readable
+from hclimits.io.formats.loading import Loaded, Readable, load_cells
 from hclimits.io.formats.writing import csv_file, workbook
 from hclimits.io.layouts.opening import open_plain
 from hclimits.io.tables import options as parse
 from hclimits.io.tables.options import Condition, Conditions, Names
-from hclimits.io.tables.table import Opened
+from hclimits.io.tables.table import Opened, findings_columns
 from hclimits.laboratory.findings.column_roles import read_study_facts
 from hclimits.laboratory.findings.controls import settle_groups
 from hclimits.laboratory.findings.counting import count_records, gather_records
@@ -36,6 +37,7 @@ from hclimits.laboratory.findings.records import SPECIES, AnimalRecords
 from hclimits.laboratory.findings.results import ResultReader
 from hclimits.laboratory.findings.send import DOMAINS, read_send_study
 from hclimits.laboratory.findings.sexes import doubt_sexes
+from hclimits.laboratory.findings.stored import read_stored_studies
 from hclimits.laboratory.findings.study import RecordLine, SourceFile, Study
 
 _ROLES = ("study", "animal", "organ", "finding", "grade", "sex", "group", "dose", "phase")
@@ -81,6 +83,8 @@ class Tabulation(NamedTuple):
     warnings: tuple[Notice, ...]
     files: tuple[SourceFile, ...]
     mappings: tuple[str, ...]
+    # The studies that were not counted, each with the reason.
+    left_out: tuple[tuple[str, str], ...]
 
 
 def tabulate(
@@ -117,7 +121,8 @@ def tabulate(
     ----------
     sources
         One or several of: a SEND study's folder or zip, a folder that holds many, and an export
-        with a row per animal, organ and finding (CSV, Excel or a DataFrame).
+        with a row per animal, organ and finding (CSV, Excel or a DataFrame), and a table that
+        `tabulate` made before.
     study, animal, organ, finding, grade, sex, group, dose, phase
         An export's columns, where their names do not show them.
     control
@@ -206,17 +211,17 @@ def count_sources(sources: Sequence[Readable | Opened], given: CountingOptions) 
     mapping = TermMapping()
     if given.mapping is not None:
         mapping = read_mapping(open_plain(given.mapping, [], None, None).table)
-    read, exports = _read_sources(sources, options, given)
+    read, exports = _read_sources(sources, options, given, mapping)
     if given.studies is not None:
         _add_facts(read, given.studies, given.study)
     _leave_out_repeats(read)
     studies = [study for study in read if not study.is_left_out]
-    for study in studies:
+    for study in (study for study in studies if not study.is_stored):
         doubt_sexes(study)
         settle_phases(study, mapping.find_phase)
     for export in exports:
         export.review_phases()
-    time_kills(studies, mapping.find_phase)
+    time_kills([study for study in studies if not study.is_stored], mapping.find_phase)
     results = ResultReader(studies, mapping, options.empty, given.split_modifiers).read_all()
     everything = [*(export.whole for export in exports), *read]
     if results.empty:
@@ -236,6 +241,10 @@ def count_sources(sources: Sequence[Readable | Opened], given: CountingOptions) 
         tuple(dict.fromkeys(line.as_warning() for line in lines if line.needs_check)),
         tuple(file for study in everything for file in study.files),
         tuple(rule.text for rule in sorted(mapping.used)),
+        (
+            *((study.name, study.record[-1].detail) for study in read if study.is_left_out),
+            *(each for export in exports for each in export.left_out),
+        ),
     )
 
 
@@ -255,7 +264,10 @@ def _check_options(given: CountingOptions) -> ExportOptions:
 
 
 def _read_sources(
-    sources: Sequence[Readable | Opened], options: ExportOptions, given: CountingOptions
+    sources: Sequence[Readable | Opened],
+    options: ExportOptions,
+    given: CountingOptions,
+    mapping: TermMapping,
 ) -> tuple[list[Study], list[Export]]:
     """Every study with its groups settled, and the exports that some of them came from."""
     if not sources:
@@ -269,10 +281,16 @@ def _read_sources(
                 sets = [[study] for study in _read_send(source, options.domain, given.encoding)]
             else:
                 if not isinstance(source, Opened):
-                    named = list(options.columns.values())
-                    source = open_plain(source, named, given.sheet, given.encoding)
-                exports.append(Export(source, options))
-                sets = [exports[-1].studies]
+                    source = _open_table(source, options, given)
+                if findings_columns(source.table):
+                    stored, sets = read_stored_studies(source.table, mapping, options.domain), []
+                    stored[0].files = (
+                        [SourceFile("", source.table.name, source.sha256)] if source.sha256 else []
+                    )
+                    studies += stored
+                else:
+                    exports.append(Export(source, options))
+                    sets = [exports[-1].studies]
             for own in sets:
                 matched |= set() if own[0].is_left_out else settle_groups(own, controls)
                 studies += own
@@ -283,6 +301,17 @@ def _read_sources(
         groups = dict.fromkeys(a.stated_group.label for study in studies for a in study.animals)
         raise InputError(f"{flag('control', name)} matches no group. They are: {listed(groups)}.")
     return studies, exports
+
+
+def _open_table(source: Readable, options: ExportOptions, given: CountingOptions) -> Opened:
+    """An export or a stored table. The columns that the user names are an export's alone."""
+    loaded = load_cells(source, given.sheet, given.encoding)
+    with suppress(InputError):
+        if options.columns and findings_columns(
+            (stored := open_plain(loaded, [], None, None)).table
+        ):
+            return stored
+    return open_plain(loaded, list(options.columns.values()), None, None)
 
 
 def _read_send(source: Any, domain: str, encoding: str | None) -> list[Study]:
@@ -314,7 +343,9 @@ def _leave_out_repeats(studies: Sequence[Study]) -> None:
         if (first := seen.setdefault(key(study.name), study)) is not study:
             detail = f"It is given twice, and counted once: from {first.source}, not from "
             detail += f"{study.source}."
-            if list_rows(first) != list_rows(study):
+            if first.is_stored or study.is_stored:
+                detail += " If the second is newer, put it first."
+            elif list_rows(first) != list_rows(study):
                 detail += " The two differ: if they are two studies, rename one."
             study.record, study.files, study.is_left_out = [], [], True
             study.warn("Study left out", detail)

@@ -113,3 +113,9 @@ def _rows(record: dict[str, Any]) -> list[dict[str, Any]]:
 def _apart(rows: list[dict[str, Any]], name: str) -> list[tuple[dict[str, Any], Any]]:
     """Rows without a newer column, which goes last for programs that count columns."""
     return [({key: row[key] for key in row if key != name}, row[name]) for row in rows]
+
+
+def plain_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return the rows as JSON can hold them."""
+    rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    return [{str(name): value for name, value in row.items()} for row in rows]

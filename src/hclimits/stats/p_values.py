@@ -14,6 +14,7 @@ _SMOOTHING = 1.25
 # or of this share of the draws if that is fewer.
 _OVERLAP_EVENT_DRAWS, _OVERLAP_EVENT_SHARE = 150, 0.025
 _MOST_OVERLAPS = 128
+_SHUFFLES = 1_999
 
 
 class Attainable(NamedTuple):
@@ -143,3 +144,17 @@ def run_fisher_test(one: tuple[int, int], other: tuple[int, int]) -> float:
     logs = -np.sum(gammaln(np.array(cells) + 1.0), axis=0)
     chances = np.exp(logs - logs.max())
     return float(chances[logs <= logs[one[0]] + 1e-7].sum() / chances.sum())
+
+
+def run_dispersion_test(
+    affected: Integers, sizes: Integers, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Return Pearson's dispersion, and its p-value if the affected fell on the groups by chance."""
+    share, total = affected.sum() / sizes.sum(), int(affected.sum())
+    drawn = rng.multivariate_hypergeometric(
+        sizes, total, _SHUFFLES, "count" if total < 2 * len(sizes) else "marginals"
+    )
+    pearson = (np.vstack([affected, drawn]) - sizes * share) ** 2 @ (
+        1 / (sizes * share * (1 - share))
+    )
+    return float(pearson[0] / (len(sizes) - 1)), float((pearson >= pearson[0] - 1e-9).mean())

@@ -32,7 +32,7 @@ def test_each_study_s_facts_are_kept():
     study = read(table().assign(Vehicle="Water"))
     assert list(study.facts.values()) == ["Rat", "Wistar", "Water", "2024"]
     assert list(study.history[0].facts.values()) == ["Rat", "SD", "Water", "2015"]
-    assert study.count_controls()["S0"] == 10
+    assert study.count_controls()["S0", "", ""] == 10
 
 
 def series_of(groups, doses=None):

@@ -50,6 +50,8 @@ class DrawSettings:
     replicates: int | None = None
     predictive_draws: int | None = None
     brief: bool = False
+    # Whether small p-values are wanted, and not only limits.
+    far_tails: bool = True
 
     def __post_init__(self) -> None:
         set_fields(self, engine=engine_name(self.engine))

@@ -38,7 +38,16 @@ from hclimits.io.tables.options import Merge, ReadingOptions
 from hclimits.io.tables.table import Opened, Table, findings_columns, matching
 
 # These may differ from row to row without remark, whatever they hold.
-_DESCRIPTIVE = ("study", "start", "vehicle", "group", "dose", "test article", "positive control")
+_DESCRIPTIVE = (
+    "study",
+    "start",
+    "age",
+    "vehicle",
+    "group",
+    "dose",
+    "test article",
+    "positive control",
+)
 _OF_ANIMALS = ("control type", "early deaths", "group size", "region", "modifiers")
 # Each with the value that a history usually wants.
 _NEVER_MIXED = {"control": "yes", "phase": "main", "species": None, "domain": None}

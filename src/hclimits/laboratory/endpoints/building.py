@@ -87,6 +87,7 @@ class EndpointReader:
     ) -> None:
         self.assembler, self.roles = assembler, roles
         self.is_current, self.declared = is_current, declared
+        self.has_current = bool(is_current.any())
 
     def read_all(self, table: Table, pooling: bool) -> ReadEndpoints:
         by, found, unread, unexamined = self.roles.by, [], [], 0
@@ -102,7 +103,7 @@ class EndpointReader:
         for first, places in zip(firsts, parts, strict=True):
             rows = table.take(places)
             names = {column: texts[index[first]] for column, (index, texts) in columns.items()}
-            if not self.is_current[abs(rows.rows)].any():
+            if self.has_current and not self.is_current[abs(rows.rows)].any():
                 unexamined += 1
                 continue
             try:
@@ -142,14 +143,16 @@ class EndpointReader:
         examined = counts.any(axis=1)
         table, counts = read.take(firsts[examined]), counts[examined]
         now = self.is_current[abs(table.rows)]
-        if not now.any():
-            raise InputError("No animal of the current study was examined for it.")
+        if not (now.any() if self.has_current else len(now)):
+            raise InputError(
+                f"No animal {'of the current study ' * self.has_current}was examined for it."
+            )
         if self.declared is None:
             analysed, merging, said = self.assembler.merging(groups, counts[~now], counts[now])
         else:
             totals = counts[~now].sum(axis=0), counts[now].sum(axis=0)
             analysed, merging, said = merge_ungraded(names, *totals, options.merge)
-        if not pooling:
+        if self.has_current and not pooling:
             self._refuse_second_rows(table.take(now))
         cautions = [*(Caution.of("reading", text=text) for text in texts), *said]
         history_rows = int((~self.is_current[read.rows[read.rows > 0]]).sum())

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,17 +29,38 @@ from hclimits.laboratory.findings.phases import names_recovery
 from hclimits.laboratory.findings.sexes import list_stray_sexes
 from hclimits.laboratory.findings.terms import name_species
 
+
+class Window(NamedTuple):
+    """The years before the end in which a historical study must have started.
+
+    The end is the current study's start. For a history alone it is `until`, or the latest start.
+    """
+
+    years: float | None = None
+    until: str | None = None
+
+
 _ISO = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[T ].*)?)?)?")
 # Studies of 28 and of 30 days are both four-week studies.
 _SAME_DURATION = 1.15
+_REASONS = {
+    "not a control": "It has no control group.",
+    "a pair-fed control": "Its only controls were pair-fed.",
+    "no date": "It has no date.",
+    "no finding": "None of its organs has a finding in any study.",
+    "left out": "It was left out by --leave-out.",
+}
 _GAVAGE = {"gavage", "oral gavage", "intragastric"}
 _LESION = re.compile(r"(oma|osis|itis|plasia|trophy|om|plasie)s?$")
 
 
 def choose_rows(
-    table: Table, options: ReadingOptions, roles: Roles
+    table: Table, options: ReadingOptions, roles: Roles, has_current: bool
 ) -> tuple[Table, Table, Table | None]:
-    """The other studies, the current study, and rows that the history lacks."""
+    """Return the other studies, the current study, and rows that the history lacks."""
+    if not has_current:
+        history, _, absent = chosen_rows(table, options)
+        return history, history.take(np.zeros(0, dtype=int)), absent
     if not options.current_where:
         only = chosen_rows(table, options)[0]
         _require_one_study(only, roles)
@@ -150,13 +172,60 @@ def _year(year: str, month: str, day: str) -> float:
     return int(year) + (int(month) - 1 + (int(day) - 1) / 31) / 12
 
 
-def in_window(history: Table, starts: Floats, start: float, years: float) -> Table:
-    if np.isnan(start):
+def in_window(
+    history: Table, start: float | None, window: Window, roles: Roles, options: ReadingOptions
+) -> tuple[Table, tuple[str, ...]]:
+    """Return the rows inside the window, and sentences on how the studies were chosen.
+
+    `start` is the current study's, or None if there is none.
+    """
+    asked = " and ".join(map(str, options.where))
+    chosen = (f"Only control groups{f' with {asked}' * bool(asked)} were taken.",)
+    if not any(window):
+        return history, chosen
+    if start is not None and np.isnan(start):
         raise InputError("--years needs the current study's date, and the table has none for it.")
+    starts, end, name = start_years(history, roles, options, True), start, "the current study"
+    if window.until:
+        if (
+            not (iso := _ISO.fullmatch(window.until))
+            or int(iso[2] or 1) > 12
+            or int(iso[3] or 1) > 31
+        ):
+            raise InputError(
+                f"--until takes a year or a date such as 2024-06-30, not {window.until!r}."
+            )
+        end, name = _year(iso[1], iso[2] or "12", iso[3] or "31"), f"the end of {window.until[:10]}"
+    elif end is None:
+        end, name = float(np.fmax.reduce(starts, initial=np.nan)), "the latest study"
     undated = np.isnan(starts)
     history, starts = history.without(undated, "no date"), starts[~undated]
-    outside = (starts > start) | (starts < start - years - 1e-9)
-    return history.without(outside, f"not within {years:g} years before the current study")
+    outside = (starts > end) | (starts < end - (window.years or np.inf) - 1e-9)
+    period = (
+        f"within {window.years:g} years before {name}" if window.years else f"started by {name}"
+    )
+    return history.without(outside, f"not {period}"), (*chosen, f"The studies are those {period}.")
+
+
+def refuse_unfit_history(history: Table, roles: Roles) -> None:
+    if not len(history):
+        emptied = f"No historical control of {history.name} is left ({history.left_out[-1][0]})."
+        raise InputError(f"{emptied} Check --where, --years, --until and --control.")
+    column = roles.facts.get("Species")
+    stated = history.values(column)[1] if column and column not in roles.by else []
+    if len(species := sorted(set(map(name_species, stated)) - {""})) > 1:
+        remedy = flag("where", f"{column}={max(stated)}")
+        raise InputError(f"A history must be of one species, not {listed(species)}: add {remedy}.")
+
+
+def list_left_out(whole: Table, kept: Table, roles: Roles) -> Iterator[tuple[str, str]]:
+    """Yield each study of which no row is kept, with what took its last rows."""
+    index, names = study_names(whole, roles)
+    study_of = dict(zip(whole.rows.tolist(), index.tolist(), strict=True))
+    reasons = {study_of[row]: why for why, rows in kept.left_out for row in rows.tolist()}
+    for study in sorted(reasons.keys() - set(map(study_of.get, abs(kept.rows).tolist()))):
+        reason = _REASONS.get(reasons[study], f"It is {reasons[study]}.")
+        yield names[study], reason
 
 
 def without_other_species(history: Table, current: Table, roles: Roles) -> Table:

@@ -161,7 +161,7 @@ class StudyEndpoint:
 
 @dataclass(frozen=True, eq=False)
 class CurrentStudy:
-    """The study under review, with its historical controls.
+    """The study under review, with its historical controls. A history alone has no `name`.
 
     Attributes
     ----------
@@ -178,6 +178,8 @@ class CurrentStudy:
         Those of STUDY_FACTS that the source states.
     warnings, notes
         How the history differs from the study, and what else is worth knowing about it.
+    left_out
+        The sources' other studies that are not in the history, each with the reason.
     animals
         Those of every study, if the sources list them.
     """
@@ -197,6 +199,7 @@ class CurrentStudy:
     unread: tuple[tuple[By, str], ...] = ()
     warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
+    left_out: tuple[tuple[str, str], ...] = ()
     animals: AnimalRecords | None = None
     provenance: Provenance = field(default_factory=Provenance)
 
@@ -214,8 +217,8 @@ class CurrentStudy:
         own = ("", self.name)
         return [each for each in self.warnings if each.kind == kind and each.study in own]
 
-    def count_controls(self) -> Counter[str]:
-        """Return each study's controls: by sex and phase, the most examined for any endpoint."""
+    def count_controls(self) -> Counter[tuple[str, str, str]]:
+        """Return the controls by study, sex and phase: the most examined for any endpoint."""
         most: Counter[tuple[str, str, str]] = Counter()
         for each in self.endpoints:
             own = sum(int(each.current[group].sum()) for group in each.controls)
@@ -225,7 +228,7 @@ class CurrentStudy:
             )
             for study, size in sizes:
                 most[study, each.sex, each.phase] = max(most[study, each.sex, each.phase], size)
-        return Counter(study for study, _, _ in most.elements())
+        return +most
 
 
 def year_span(years: Iterable[float]) -> str:

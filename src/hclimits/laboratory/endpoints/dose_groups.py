@@ -242,6 +242,8 @@ class DoseGroups(NamedTuple):
 def describe_groups(current: Table, endpoint: Integers, endpoints: int, roles: Roles) -> DoseGroups:
     """`endpoint` is each row's endpoint. A group's dose may differ by endpoint, as by sex."""
     index: Integers = np.zeros(len(current), dtype=np.intp)
+    if not len(current):
+        return DoseGroups((), index, [{}] * endpoints, [])
     names = ["Control"]
     if roles.group:
         current.require_filled(roles.group, "Every row of the current study needs its group.")

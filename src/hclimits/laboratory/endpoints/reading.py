@@ -10,7 +10,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Mask
 from hclimits._utils.display import counted
-from hclimits._utils.errors import as_notices
+from hclimits._utils.errors import InputError, as_notices
 from hclimits._utils.options import listed, positive
 from hclimits._utils.text import key
 from hclimits.core.cautions import Caution
@@ -31,16 +31,19 @@ from hclimits.laboratory.endpoints.building import (
     size_cohorts,
 )
 from hclimits.laboratory.endpoints.choosing import (
+    Window,
     choose_rows,
     differences,
     differences_in_regions,
     doubt_stray_sexes,
     in_window,
+    list_left_out,
     name_study,
     refuse_dosed_controls,
     refuse_mixed_phases,
     refuse_split_sexes,
     refuse_unclear_grades,
+    refuse_unfit_history,
     start_years,
     study_names,
     without_controls,
@@ -55,11 +58,25 @@ from hclimits.laboratory.tabulating import CountingOptions
 
 def read_study(sources: Readable | Iterable[Readable], **keywords: Any) -> CurrentStudy:
     """Return the current study with its historical controls. `keywords` are those of `review`."""
-    years = keywords.pop("years", None)
-    years = None if years is None else positive(years, "--years")
+    return select_endpoints(*_open(sources, Window(keywords.pop("years", None)), keywords))
+
+
+def read_history(sources: Readable | Iterable[Readable], **keywords: Any) -> CurrentStudy:
+    """Return the historical controls alone. `keywords` are those of `review_history`."""
+    if keywords.get("current_where"):
+        raise InputError("A history has no current study. Drop one with --leave-out Study=NAME.")
+    window = Window(keywords.pop("years", None), parse.name_or_none(keywords.pop("until", None)))
+    return select_endpoints(*_open(sources, window, keywords), has_current=False)
+
+
+def _open(
+    sources: Readable | Iterable[Readable], window: Window, keywords: dict[str, Any]
+) -> tuple[OpenedSources, Window, dict[str, Any]]:
+    if window.years is not None:
+        window = window._replace(years=positive(window.years, "--years"))
     given, counting, record = _sort_keywords(keywords)
-    found = open_sources(sources, given, counting)
-    return select_endpoints(found, years, record | ({"years": years} if years else {}))
+    record |= {name: value for name, value in window._asdict().items() if value}
+    return open_sources(sources, given, counting), window, record
 
 
 def _sort_keywords(
@@ -83,22 +100,23 @@ def _sort_keywords(
 
 
 def select_endpoints(
-    found: OpenedSources, years: float | None, record: dict[str, Any]
+    found: OpenedSources, window: Window, record: dict[str, Any], has_current: bool = True
 ) -> CurrentStudy:
     """Return the endpoints of the study that the options mark, each with its history."""
     opened = found.opened
     given = found.options.spelled_as_in(opened.table)
     roles = roles_in(opened.table, given, found.group, found.controls)
     options = roles.applied(given, opened.table)
-    others, current, absent = choose_rows(opened.table, options, roles)
+    others, current, absent = choose_rows(opened.table, options, roles, has_current)
     history = others.without(~roles.are_controls(others), "not a control")
     history = history.without(roles.are_pair_fed(history), "a pair-fed control")
     history = without_other_species(history, current, roles)
     before_window = study_names(history, roles)[1]
-    name = name_study(current, roles, options)
-    start = float(np.fmin.reduce(start_years(current, roles, given, years is not None)))
-    if years is not None:
-        history = in_window(history, start_years(history, roles, given, True), start, years)
+    name = name_study(current, roles, options) if has_current else ""
+    start = float(np.fmin.reduce(start_years(current, roles, given, any(window)), initial=np.nan))
+    history, chosen = in_window(history, start if has_current else None, window, roles, given)
+    if not has_current:
+        refuse_unfit_history(history, roles)
     index, names = study_names(history, roles)
     times = start_years(history, roles, given, False)[np.unique(index, return_index=True)[1]]
     refuse_dosed_controls(history, roles)
@@ -159,7 +177,13 @@ def select_endpoints(
             *as_notices("reading", assembler.cautions),
             *counting,
         ),
-        notes=tuple(_notes(names, before_window, times > start, read.unexamined)),
+        notes=tuple(_notes(names, before_window, times > start, read.unexamined))
+        if has_current
+        else chosen,
+        left_out=(
+            *list_left_out(opened.table, both, roles),
+            *(found.tabulation.left_out if found.tabulation else ()),
+        ),
         animals=found.tabulation.records if found.tabulation else None,
         provenance=found.provenance,
     )

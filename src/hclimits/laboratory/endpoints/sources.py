@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -30,6 +31,7 @@ from hclimits.laboratory.findings.column_roles import is_export, names_role
 from hclimits.laboratory.findings.packages import is_send
 from hclimits.laboratory.findings.phases import MAIN
 from hclimits.laboratory.findings.records import STUDY, STUDY_FACTS
+from hclimits.laboratory.findings.stored import read_stored_table
 from hclimits.laboratory.findings.study import SourceFile
 from hclimits.laboratory.tabulating import CountingOptions, Tabulation, count_sources, list_sources
 from hclimits.reporting.record import digest
@@ -70,6 +72,8 @@ def open_sources(
         source if is_plain and is_tabulated(source) else _open_source(source, options, counting)
         for source in sources
     ]
+    if counting.mapping is not None:
+        found = list(map(_reopen_stored, found))
     tables = [each for each in found if isinstance(each, Loaded | pd.DataFrame)]
     animals = [each for each in found if not isinstance(each, Loaded | pd.DataFrame)]
     if not animals:
@@ -102,6 +106,15 @@ def open_sources(
     return OpenedSources(opened, options, provenance, declared, None, *named)
 
 
+def _reopen_stored(source: Readable | Opened) -> Readable | Opened:
+    """A mapping applies to a table from `tabulate` as it is counted again."""
+    with suppress(InputError):
+        if isinstance(source, Loaded | pd.DataFrame):
+            opened = open_plain(source, [], None, None)
+            return opened if findings_columns(opened.table) else source
+    return source
+
+
 def _frame_of(source: Loaded | pd.DataFrame, options: ReadingOptions) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return source
@@ -111,7 +124,7 @@ def _frame_of(source: Loaded | pd.DataFrame, options: ReadingOptions) -> pd.Data
             f"{table.name} is a table of counts that tabulate did not make, and so must be the "
             "only source. If it lists the studies, give it with --studies."
         )
-    return to_frame(table, options)
+    return read_stored_table(table, options.decimal)
 
 
 def _name_of(source: Readable | Opened) -> str:
@@ -159,7 +172,8 @@ def _count_animals(
     provenance: Provenance,
 ) -> tuple[Tabulation, ReadingOptions, Provenance]:
     """The counts, the options that are left for their table, and what was read."""
-    exports = [each.table for each in sources if isinstance(each, Opened)]
+    tables = (each.table for each in sources if isinstance(each, Opened))
+    exports = [table for table in tables if not findings_columns(table)]
 
     def name_studies(conditions: tuple[Condition, ...]) -> tuple[Condition, ...]:
         """The table of counts says Study, whatever an export calls that column."""
@@ -241,17 +255,6 @@ def parse_counts(table: Table, decimal: str | None) -> Floats:
     for place, column in enumerate(columns):
         counts[table.rows, place] = numbers.numbers(table, column, decimal, strict=False)
     return counts
-
-
-def to_frame(table: Table, options: ReadingOptions) -> pd.DataFrame:
-    """A file's table, as `tabulate` would return it."""
-    spelled = {key(name): name for name in names.TABLE_COLUMNS}
-    texts = np.array(table.cells.texts, dtype=object)[table.codes]
-    frame = pd.DataFrame(texts, columns=[spelled.get(key(name), name) for name in table.header])
-    for column in findings_columns(table):
-        counts = numbers.counts(table, column, options.decimal, None)
-        frame[spelled.get(key(column), column)] = counts.astype(int)
-    return frame
 
 
 def join_tables(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:

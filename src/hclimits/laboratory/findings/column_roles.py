@@ -27,6 +27,7 @@ FACT_NAMES = {
     "Duration": "duration dosdur studyduration dauer",
     "Vehicle": "vehicle trtv vehikel",
     "Laboratory": "laboratory lab tstfnam testfacility labor",
+    "Age": "age agetxt ageatstart alter",
 }
 # As in SEND, '--' stands for the domain of findings.
 _NAMES = {
@@ -131,7 +132,7 @@ def read_fact(table: Table, fact: str, column: str) -> list[str]:
     if fact == "Species":
         return list(np.array(list(map(name_species, spellings)), dtype=object)[index])
     if fact != "Start":
-        return list(texts if fact in ("Vehicle", "Laboratory") else map(str.upper, texts))
+        return list(texts if fact in ("Vehicle", "Laboratory", "Age") else map(str.upper, texts))
     other = ~table.matches(
         column, re.compile(r"(\d{4}(-\d\d|--){0,2}(-\d\d)?([t ].*)?)?").fullmatch
     )

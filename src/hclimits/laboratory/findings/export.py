@@ -57,6 +57,14 @@ class Export:
         for study in self.studies:
             study.note("Source", f"{name}; SHA-256 {opened.sha256}" if opened.sha256 else name)
         self._doubt_unnamed_groups()
+        kept = {key(study.name) for study in self.studies}
+        asked = " and ".join(str(each) for each in options.where if opened.table.has(each.column))
+        every = opened.table.values(self.roles["study"])[1] if asked else []
+        self.left_out = [
+            (name, f"It has no row with {asked}.")
+            for name in every
+            if name and key(name) not in kept
+        ]
 
     def review_phases(self) -> None:
         """Once the phases are settled: drop them if the export knows none, and doubt late kills."""
@@ -155,6 +163,9 @@ class Export:
                 stated = sorted({values[row] for row in firsts[own].tolist()} - {""})
                 if fact == "Species" and len(stated) > 1:
                     raise study.error(f"It has several species ({listed(stated)}).")
+                if fact == "Age" and stated[2:]:
+                    stated.sort(key=lambda age: (len(age), age))
+                    stated = [f"{stated[0]} to {stated[-1]}"]
                 study.facts[fact] = "; ".join(stated[:1] if fact == "Start" else stated)
             self._check_identities(study)
             studies.append(study)

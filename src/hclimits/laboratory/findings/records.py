@@ -12,7 +12,7 @@ from hclimits.laboratory.findings.study import Animal
 
 # The table of counts. It always has Study, Organ, Finding and the counts; the rest only if known.
 STUDY, SPECIES = "Study", "Species"
-STUDY_FACTS = ("Start", SPECIES, "Strain", "Route", "Duration", "Vehicle", "Laboratory")
+STUDY_FACTS = ("Start", SPECIES, "Strain", "Route", "Duration", "Vehicle", "Laboratory", "Age")
 # 'MA' for macroscopic findings. Absent or empty for microscopic ones.
 DOMAIN = "Domain"
 GROUP, DOSE, TEST_ARTICLE = "Group", "Dose", "Test article"
@@ -78,7 +78,9 @@ class AnimalRecords:
 
     def list_findings(self, study: str) -> pd.DataFrame:
         """Return a row for each affected animal behind each count of one study."""
-        is_own = np.array([key(animal.study) == key(study) for animal in self.animals])
+        is_own = np.array(
+            [bool(each.name) and key(each.study) == key(study) for each in self.animals]
+        )
         own = self.findings[is_own[self.findings["animal"]]]
         animals = [self.animals[place] for place in own["animal"]]
         return pd.DataFrame(

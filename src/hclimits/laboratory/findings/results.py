@@ -7,6 +7,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -141,9 +142,40 @@ class ResultReader:
 
     def _recall_meaning(self, study: Study, stated: StatedResult, has_decrease: bool) -> _Meaning:
         name = study.name if term_key(study.name) in self._mapped_studies else ""
+        if study.is_stored:
+            return self._read_stored(study, stated)
         if (key := (name, stated, has_decrease)) not in self._meanings:
             self._meanings[key] = self._read_meaning(*key)
         return self._meanings[key]
+
+    def _read_stored(self, study: Study, stated: StatedResult) -> _Meaning:
+        """The rules have read a stored result once, so only the mapping applies."""
+        modifiers = tuple(filter(None, stated.modifiers.split(";")))
+        severity = read_grade(stated.grade) if stated.finding else None
+        result = _Result(
+            stated.organ,
+            stated.region,
+            not stated.status,
+            stated.finding,
+            severity or Severity(0),
+            modifiers,
+            is_tumour(stated.finding),
+        )
+        names = dict.fromkeys([name_site(stated.organ, stated.region), stated.organ])
+        new = reduce(
+            Renaming.fill,
+            (self.mapping.rename(study.name, name, stated.finding, stated.grade) for name in names),
+        )
+        meaning = _Meaning([_rename(result, new)], list(new.rules))
+        if new.grade and stated.finding:
+            detail = "The mapping changes grades of a table of counts. If the table was made with "
+            meaning.doubts.append(("Mapping", f"{detail}this mapping, they are now changed twice."))
+        self._combine(study.name, stated, result, meaning)
+        made = {term_key(each.finding) for each in study.results} if meaning.results[1:] else set()
+        meaning.results[1:] = [
+            r for r in meaning.results[1:] if term_key(r.finding) not in made - {""}
+        ]
+        return meaning
 
     def _read_meaning(self, study: str, written: StatedResult, has_decrease: bool) -> _Meaning:
         stated = separate_sides(written)
@@ -375,7 +407,7 @@ def _check_denominators(study: Study, results: list[_Result]) -> None:
     examined = [result for result in results if result.examined]
     if not examined:
         study.leave_out("its rows hold no results")
-    elif all(result.finding for result in examined):
+    elif all(result.finding for result in examined) and not study.is_stored:
         if not study.is_send:
             study.lists_only_affected = True
             study.leave_out("it lists only affected animals, so the number examined is unknown")

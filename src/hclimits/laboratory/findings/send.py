@@ -216,6 +216,8 @@ def _read_facts(study: Study, data: dict[str, Columns]) -> None:
         study.facts[fact] = "; ".join(sorted({value.upper() for value in given[name]}))
     for fact, name in _NAMED_FACTS.items():
         study.facts[fact] = "; ".join(sorted(given[name]))
+    ages, unit = sorted(given["AGETXT"] | given["AGE"]), min(given["AGEU"], default="").lower()
+    study.facts["Age"] = "; ".join(f"{age} {unit * age[-1].isdigit()}".strip() for age in ages)
     if len(species := sorted(given["SPECIES"])) > 1:
         raise study.error(f"It has several species ({listed(species)}).")
     starts = next((given[name] for name in _STARTS if given[name]), set(data["dm"]["RFSTDTC"]))

@@ -112,6 +112,8 @@ class Study:
     name: str
     source: str
     is_send: bool = False
+    # Read from a table of counts, so that its animals are stand-ins without names.
+    is_stored: bool = False
     facts: dict[str, str] = field(default_factory=dict)
     animals: list[Animal] = field(default_factory=list)
     # The distinct results. Each row of the source is a place in `animals` and one in `results`.

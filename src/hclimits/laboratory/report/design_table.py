@@ -28,12 +28,6 @@ def design_frame(study: CurrentStudy) -> pd.DataFrame:
     return frame.astype({"dose": float, "series": "Int64"})
 
 
-def design_records(study: CurrentStudy) -> list[dict[str, Any]]:
-    frame = design_frame(study).astype(object)
-    rows = frame.where(frame.notna(), None).to_dict("records")
-    return [{str(name): value for name, value in row.items()} for row in rows]
-
-
 def _count_animals(study: CurrentStudy) -> dict[tuple[Any, ...], dict[str, int]]:
     """By a row's values under _COLUMNS and by sex, the most animals examined for any organ."""
     doses = {

@@ -1,6 +1,7 @@
 """The review as tables of plain values, for DataFrames, CSV, Excel and JSON."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from hclimits.core.cautions import format_cautions
 from hclimits.core.endpoints import By
 from hclimits.laboratory.effects.effect import effects_frame
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, year_span
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, year_span
 from hclimits.laboratory.judging import GroupResult
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 
@@ -56,25 +57,23 @@ def results_frame(results: StudyResults) -> pd.DataFrame:
     whole = ["examined", "affected", *history[:3], *grades]
     kinds = dict.fromkeys(whole, "Int64") | dict.fromkeys(("p_value", "adjusted_p_value"), "float")
     kinds |= dict.fromkeys(("control", "within", "new", "borderline"), "boolean")
-    return _led_by(results, [by for by, _ in rows], frame.astype(kinds))
+    return led_by(results, [by for by, _ in rows], frame.astype(kinds))
 
 
-def history_frame(results: StudyResults) -> pd.DataFrame:
-    """The historical counts behind every endpoint that either side has seen."""
+def history_frame(results: StudyResults, endpoints: Iterable[StudyEndpoint]) -> pd.DataFrame:
+    """Return the historical counts, with a row for each endpoint and study."""
     rows = [
         (
             each.by,
             {"study": study, "year": None if math.isnan(year) else int(year)}
-            | {"examined": int(counts.sum())}
+            | {"examined": int(counts.sum()), "affected": int(each.affected(counts))}
             | {f"n {name}": n for name, n in zip(each.categories, counts.tolist(), strict=True)},
         )
-        for each in (
-            entry.endpoint for entry in results.endpoints if entry.affected or entry.is_outside
-        )
+        for each in endpoints
         for study, year, counts in zip(each.studies, each.years, each.history, strict=True)
     ]
     frame = pd.DataFrame([row for _, row in rows]).convert_dtypes()
-    return _led_by(results, [by for by, _ in rows], frame)
+    return led_by(results, [by for by, _ in rows], frame)
 
 
 def effects_sheet(results: StudyResults) -> pd.DataFrame:
@@ -95,7 +94,7 @@ def animals_frame(study: CurrentStudy) -> pd.DataFrame:
     return animals.rename(columns=str.capitalize)
 
 
-def _led_by(results: StudyResults, endpoints: list[By], frame: pd.DataFrame) -> pd.DataFrame:
+def led_by(results: StudyResults, endpoints: list[By], frame: pd.DataFrame) -> pd.DataFrame:
     names = pd.DataFrame(endpoints, columns=list(results.study.by), index=frame.index)
     return pd.concat(
         [names.rename(columns=lambda c: f"by {c}" if c in frame else c), frame], axis=1

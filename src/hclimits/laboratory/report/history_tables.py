@@ -1,11 +1,13 @@
 """The historical controls: which studies they are, how they differ, and their incidences."""
 
-from collections.abc import Iterator
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 from hclimits._utils.display import counted
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
 from hclimits.laboratory.endpoints.choosing import is_same_fact
-from hclimits.laboratory.endpoints.current_study import CurrentStudy
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint
 from hclimits.laboratory.findings.doses import duration_in_words
 from hclimits.laboratory.findings.records import STUDY_FACTS
 from hclimits.laboratory.report.study_results import StudyResults
@@ -20,43 +22,56 @@ def describe_historical_controls(results: StudyResults) -> Iterator[Part]:
         return
     yield Heading("Historical controls", chapter="history", may_turn=True)
     yield Paragraph(" ".join([*_compare_facts(study), *study.notes]))
-    studies = {study.name: study.facts} | {each.name: each.facts for each in study.history}
-    known = [fact for fact in STUDY_FACTS if any(fact in facts for facts in studies.values())]
-    animals, head = study.count_controls(), [Column((name,), "left") for name in ("Study", *known)]
-    rows = [
-        Row(
-            [
-                f"{name} (this study)" if name == study.name else name,
-                *(duration_in_words(facts.get(fact, "")) for fact in known),
-                Cell(animals[name]),
-            ]
-        )
-        for name, facts in studies.items()
-    ]
-    yield CrossTable([*head, Column(("Control animals",))], rows, "studies")
+    yield build_studies_table(study)
     shown = [
-        (lesion, each.endpoint)
+        (lesion.name, each.endpoint)
         for lesion in results.ranked_by_organ
         for each in lesion.in_flagged_phases
         if each.endpoint.studies
     ]
     if shown:
         yield Heading("Incidences study by study", 2)
+    yield from tabulate_by_study(study, shown)
+
+
+def build_studies_table(study: CurrentStudy) -> CrossTable:
+    """Return a row for each study with what describes it, and any current one first."""
+    studies = {study.name: study.facts} if study.name else {}
+    studies |= {each.name: each.facts for each in study.history}
+    known = [fact for fact in STUDY_FACTS if any(fact in facts for facts in studies.values())]
+    animals, rows = Counter(name for name, _, _ in study.count_controls().elements()), []
+    for name, facts in studies.items():
+        texts = (duration_in_words(facts.get(fact, "")) for fact in known)
+        rows.append(
+            Row([name + " (this study)" * (name == study.name), *texts, Cell(animals[name])])
+        )
+    head = [Column((name,), "left") for name in ("Study", *known)]
+    return CrossTable([*head, Column(("Control animals",))], rows, "studies")
+
+
+def tabulate_by_study(
+    study: CurrentStudy, shown: Sequence[tuple[str, StudyEndpoint]]
+) -> Iterator[CrossTable]:
+    """Yield tables with a row for each historical study, and a column for each named endpoint."""
     for start in range(0, len(shown), _MOST_ENDPOINTS_ACROSS):
         own = shown[start : start + _MOST_ENDPOINTS_ACROSS]
-        columns = [Column((lesion.name, name_cohort(endpoint))) for lesion, endpoint in own]
+        columns = [Column((name, name_cohort(endpoint))) for name, endpoint in own]
         cells = [
-            dict(
-                zip(
-                    e.studies,
-                    map("{}/{}".format, e.affected(e.history), e.history.sum(axis=1)),
-                    strict=True,
-                )
-            )
-            for _, e in own
+            {
+                name: Cell(int(each.affected(counts)), form=f"{{}}/{counts.sum()}")
+                for name, counts in zip(each.studies, each.history, strict=True)
+            }
+            for _, each in own
         ]
         rows = [
-            Row([name, *(each.get(name, NONE) for each in cells)]) for name in list(studies)[1:]
+            Row(
+                [
+                    name if math.isnan(year) else f"{name} ({int(year)})",
+                    *(each.get(name, NONE) for each in cells),
+                ]
+            )
+            for name, year, _ in study.history
+            if any(name in each for each in cells)
         ]
         rows.append(Row(["All", *(format_history(endpoint.incidence) for _, endpoint in own)]))
         yield CrossTable([Column(("Study",), "left"), *columns], rows)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -34,7 +35,6 @@ from hclimits.laboratory.judging import StudyLimits
 from hclimits.laboratory.report import content, frames, sentences
 from hclimits.laboratory.report.design_table import (
     design_frame,
-    design_records,
     explain_design,
     list_design,
 )
@@ -42,7 +42,7 @@ from hclimits.laboratory.report.dose_tables import build_incidence_sheet
 from hclimits.laboratory.report.explorer import build_explorer
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.reporting.record import join_command, record_rows
-from hclimits.reporting.tables import FORMAT_VERSION
+from hclimits.reporting.tables import FORMAT_VERSION, plain_records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,7 +70,7 @@ def conclude_review(
     options = options | {"history_weight": None if history_weight is None else prior.history_weight}
     if prior != as_effect_prior(None, history_weight):
         options["prior"] = prior.label
-    command = _build_command(study, options)
+    command, record = build_record("review", study, options, limits.versions)
     methods = [
         describe_methods(prior, bool(study.history)) if results.has_treated else "",
         limits.methods,
@@ -84,11 +84,11 @@ def conclude_review(
     warnings = (
         *study.warnings,
         *as_notices("controls", differences),
+        *sentences.warn_of_synonyms(results),
         *sentences.count_cautions(results),
     )
     failures = (f"{results.name_of(by)} was not judged. {why}" for by, why in results.errors)
     warn([*warnings, *as_notices("not-judged", failures)])
-    record = _build_record(study, options, limits.versions, command)
     methods_text = " ".join(filter(None, methods))
     return Review(
         options["title"] or title, warnings, command, results, record, methods_text, fitted
@@ -96,7 +96,69 @@ def conclude_review(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Review(Printable):
+class StudyReport(Printable):
+    """What a review and an annex share: their record, and the files that they can become."""
+
+    title: str
+    warnings: tuple[str, ...]
+    command: str | None
+    _results: StudyResults
+    _record: Sequence[tuple[str, str | Cell]]
+    _methods: str
+
+    @property
+    def errors(self) -> tuple[tuple[dict[str, str], str], ...]:
+        """For each endpoint that failed, its `by` values and the reason."""
+        return tuple(self._results.errors)
+
+    @cached_property
+    def html(self) -> str:
+        """The page, which needs no other file and no network."""
+        return as_html(self._build_document(for_page=True))
+
+    def save(self, path: FilePath) -> None:
+        """Write a .docx, .html, .xlsx, .csv or .json file. The table read is never replaced."""
+        form = format_of(path)
+        self._results.study.provenance.protect(path)
+        made = self.render(form)
+        write_whole(path, for_excel(made) if form == "csv" and isinstance(made, str) else made)
+
+    def render(self, form: str) -> str | bytes:
+        """The contents of a 'docx', 'html', 'xlsx', 'csv' or 'json' file."""
+        form = format_of(f"review.{form}")
+        if form == "json":
+            return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
+        if form == "csv":
+            return safe_csv(self._with_record(self.to_frame()))
+        if form == "xlsx":
+            return workbook(self._sheets())
+        return self.html if form == "html" else as_word(self._build_document(for_page=False))
+
+    def _plain_record(self) -> list[tuple[str, str]]:
+        return [(k, v.text if isinstance(v, Cell) else v) for k, v in self._record]
+
+    def _with_record(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """In every row, so that a filtered copy still says where it came from."""
+        rows = self._plain_record()[:_MOST_ITEMS_IN_A_CELL]
+        others = "; ".join(f"{k}: {v}" for k, v in rows if k != "Command")
+        added = pd.DataFrame({"record": others, "command": self.command}, index=frame.index)
+        return pd.concat([frame, added], axis=1)
+
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _build_document(self, for_page: bool) -> Document: ...
+
+    @abstractmethod
+    def _sheets(self) -> dict[str, pd.DataFrame]: ...
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Review(StudyReport):
     """One study's effects of treatment, and its groups against their history; see `review`.
 
     Attributes
@@ -110,18 +172,7 @@ class Review(Printable):
         The command that repeats it in the sources' folder; None unless those were files.
     """
 
-    title: str
-    warnings: tuple[str, ...]
-    command: str | None
-    _results: StudyResults
-    _record: Sequence[tuple[str, str | Cell]]
-    _methods: str
     _fitted: FittedStudy
-
-    @property
-    def errors(self) -> tuple[tuple[dict[str, str], str], ...]:
-        """For each endpoint that failed, its `by` values and the reason."""
-        return tuple(self._results.errors)
 
     @property
     def outside(self) -> int:
@@ -144,15 +195,6 @@ class Review(Printable):
         article, its series of rising doses, and the animals examined.
         """
         return design_frame(self._results.study)
-
-    @cached_property
-    def html(self) -> str:
-        """The page, which needs no other file and no network."""
-        exploring: list[Part] = [
-            Heading("Explore", chapter="explore"),
-            build_explorer(self._results),
-        ]
-        return as_html(self._build_document(exploring))
 
     def with_prior(self, prior: EffectPrior | str) -> Review:
         """Return the review under another prior of the effects. Nothing is read or fitted again."""
@@ -180,7 +222,7 @@ class Review(Printable):
                 "command": self.command,
             },
             "results": frames.records(results, self._fitted.limits.versions),
-            "design": design_records(results.study),
+            "design": plain_records(self.design),
             "effects": effect_records(results.effects),
         }
 
@@ -192,43 +234,18 @@ class Review(Printable):
 
         return plot_overview(self._results, ax)
 
-    def save(self, path: FilePath) -> None:
-        """Write a .docx, .html, .xlsx, .csv or .json file. The table read is never replaced."""
-        form = format_of(path)
-        self._results.study.provenance.protect(path)
-        made = self.render(form)
-        write_whole(path, for_excel(made) if form == "csv" and isinstance(made, str) else made)
-
-    def render(self, form: str) -> str | bytes:
-        """The contents of a 'docx', 'html', 'xlsx', 'csv' or 'json' file."""
-        form = format_of(f"review.{form}")
-        if form == "json":
-            return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
-        if form == "csv":
-            return safe_csv(self._with_record(self.to_frame()))
-        if form == "xlsx":
-            return workbook(self._sheets())
-        return self.html if form == "html" else as_word(self._build_document([]))
-
-    def _build_document(self, exploring: Sequence[Part]) -> Document:
+    def _build_document(self, for_page: bool) -> Document:
         results = self._results
-        parts = [
+        exploring = (
+            (Heading("Explore", chapter="explore"), build_explorer(results)) if for_page else ()
+        )
+        parts: list[Part] = [
             *content.give_answer(results, self.warnings),
             *content.give_reasons(results, self.warnings),
             *exploring,
             *content.give_appendices(results, self._methods, self._record),
         ]
         return Document(self.title, parts, f"Study {results.study.name}")
-
-    def _plain_record(self) -> list[tuple[str, str]]:
-        return [(k, v.text if isinstance(v, Cell) else v) for k, v in self._record]
-
-    def _with_record(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """In every row, so that a filtered copy still says where it came from."""
-        rows = self._plain_record()[:_MOST_ITEMS_IN_A_CELL]
-        others = "; ".join(f"{k}: {v}" for k, v in rows if k != "Command")
-        added = pd.DataFrame({"record": others, "command": self.command}, index=frame.index)
-        return pd.concat([frame, added], axis=1)
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
         results, frame = self._results, self.to_frame()
@@ -256,7 +273,9 @@ class Review(Printable):
             ),
             "Outside or new": frame[notable],
             "All results": frame,
-            "History": frames.history_frame(results),
+            "History": frames.history_frame(
+                results, (e.endpoint for e in results.endpoints if e.affected or e.is_outside)
+            ),
             "Record": pd.DataFrame(self._plain_record(), columns=["Item", "Value"]),
             "Design": self.design.rename(columns=lambda name: name.replace("_", " ").capitalize()),
         }
@@ -274,7 +293,7 @@ def format_of(path: FilePath, otherwise: str | None = None) -> str:
     return form
 
 
-def _build_command(study: CurrentStudy, options: dict[str, Any]) -> str | None:
+def _build_command(name: str, study: CurrentStudy, options: dict[str, Any]) -> str | None:
     """The command, to be run in the folder that holds the sources; None unless all are files."""
     paths = list(filter(None, study.provenance.paths))
     options = dict(study.source.options) | options
@@ -287,14 +306,14 @@ def _build_command(study: CurrentStudy, options: dict[str, Any]) -> str | None:
     except ValueError:  # Windows has no path from one drive to another.
         names = [*paths, *study.provenance.other_paths]
     options |= dict(zip(aids, names[len(paths) :], strict=True))
-    return join_command("review", names[: len(paths)], options)
+    return join_command(name, names[: len(paths)], options)
 
 
-def _build_record(
-    study: CurrentStudy, options: dict[str, Any], versions: dict[str, str], command: str | None
-) -> list[tuple[str, str | Cell]]:
-    """Pairs of an item and its value. The mappings and the files, which may be many, come last."""
-    provenance = study.provenance
+def build_record(
+    name: str, study: CurrentStudy, options: dict[str, Any], versions: dict[str, str]
+) -> tuple[str | None, list[tuple[str, str | Cell]]]:
+    """Return the command, and pairs of an item and its value. The many files come last."""
+    provenance, command = study.provenance, _build_command(name, study, options)
     digests = {"SHA-256 of the table as CSV": provenance.digest} if provenance.digest else {}
     rows = record_rows(study.source, digests, options, versions, command)
     rows.insert(0, ("Date of the run", date.today().isoformat()))
@@ -303,4 +322,4 @@ def _build_record(
         rows.append(
             (f"SHA-256 of file {number}, {file.name}", Cell(file.sha256, code=f"file-{number}"))
         )
-    return rows
+    return command, rows

@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import combinations
+from itertools import combinations, groupby
 
 from hclimits._utils.display import counted, percent
 from hclimits._utils.errors import Notice
 from hclimits.core.caution_rules import FEW_GROUPS
-from hclimits.core.like_terms import is_cycle_stage
+from hclimits.core.like_terms import advise_merging, find_synonyms, is_cycle_stage
 from hclimits.documents.document import Paragraph
 from hclimits.laboratory.effects.effect import STRIKING
 from hclimits.laboratory.endpoints.current_study import year_span
 from hclimits.laboratory.endpoints.roles import MATCHED
 from hclimits.laboratory.findings.doses import duration_in_words
 from hclimits.laboratory.judging import FEWEST_STUDIES
-from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
+from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.wording import (
     agree,
     capitalise,
@@ -228,3 +228,30 @@ def _compare(one: tuple[int, int], other: tuple[int, int]) -> bool:
     """Whether Fisher's test parts them, or all of one group are affected and none of the other."""
     is_total = {one[0] / one[1], other[0] / other[1]} == {0, 1} and min(one[1], other[1]) >= 3
     return is_total or run_fisher_test(one, other) <= _LEVEL
+
+
+def pair_synonyms(results: StudyResults) -> Iterator[tuple[Lesion, str]]:
+    """Yield each lesion whose history may stand under a like term of its organ, with that term.
+
+    In a review that is a finding without any history. In a history alone it is the rarer of two.
+    """
+    for _, own in groupby(results.lesions, lambda lesion: lesion.organ):
+        lesions = {each.endpoints[0].endpoint.finding: each for each in own}
+        studies = {term: _list_studies_with(lesion) for term, lesion in lesions.items()}
+        for term, lesion in lesions.items():
+            if (lesion.affected and not studies[term]) if results.study.name else studies[term]:
+                alike = [term, *find_synonyms(term, studies)]
+                if (usual := max(alike, key=lambda each: (len(studies[each]), each))) != term:
+                    yield lesion, usual
+
+
+def warn_of_synonyms(results: StudyResults) -> Iterator[Notice]:
+    for lesion, usual in pair_synonyms(results):
+        text = "has no history, but {} has" if results.study.name else "is never in a study with {}"
+        advice = advise_merging(lesion.organ, lesion.endpoints[0].endpoint.finding, usual)
+        yield Notice(f"{lesion.name} {text.format(usual)}. {advice}", "synonym")
+
+
+def _list_studies_with(lesion: Lesion) -> set[str]:
+    endpoints = (each.endpoint for each in lesion.endpoints)
+    return {e.studies[n] for e in endpoints for n in e.affected(e.history).nonzero()[0]}

@@ -1,0 +1,344 @@
+"""The historical controls on their own, as an annex to a study report."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import groupby
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hclimits._utils.display import Block, counted, percent
+from hclimits._utils.errors import InputError, has_kind
+from hclimits._utils.options import listed
+from hclimits._utils.text import key
+from hclimits.documents.document import (
+    Bullets,
+    Cell,
+    Column,
+    CrossTable,
+    Document,
+    Heading,
+    Paragraph,
+    Part,
+    Picture,
+    Row,
+)
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, year_span
+from hclimits.laboratory.findings.records import STUDY_FACTS
+from hclimits.laboratory.history_checks import Stability
+from hclimits.laboratory.judging import GroupResult
+from hclimits.laboratory.report import frames, wording
+from hclimits.laboratory.report.history_tables import build_studies_table, tabulate_by_study
+from hclimits.laboratory.report.result import StudyReport
+from hclimits.laboratory.report.sentences import pair_synonyms
+from hclimits.laboratory.report.study_results import Lesion
+from hclimits.reporting.record import record_parts
+from hclimits.reporting.tables import FORMAT_VERSION, plain_records
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PANELS_A_PAGE, _MOST_ON_TERMINAL = 32, 10
+_FIGURES = (
+    "studies",
+    "examined",
+    "affected",
+    "mean_percent",
+    "sd_percent",
+    "min_percent",
+    "max_percent",
+)
+
+
+class AnnexRow(NamedTuple):
+    """One endpoint's history. `future` is an imagined control group, which carries the limits."""
+
+    lesion: Lesion
+    name: str
+    endpoint: StudyEndpoint
+    future: GroupResult
+    stability: Stability
+
+    @property
+    def limits(self) -> dict[str, int]:
+        """The most animals of each grade or worse, the lowest grade first."""
+        limits = self.future.limits[:: -1 if self.endpoint.lowest else 1]
+        return {each.label: each.max_count for each in limits}
+
+    @property
+    def max_count(self) -> int | None:
+        return next(iter(self.limits.values()), None)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HistoryReview(StudyReport):
+    """A laboratory's historical controls, finding by finding; see `review_history`.
+
+    Attributes
+    ----------
+    title, warnings, command
+        As in `Review`.
+    """
+
+    _rows: Sequence[AnnexRow]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row per endpoint: its incidences, its limits and its checks.
+
+        `max_count` is the most animals, of any grade, that a control group of `future_size` may
+        have. Columns such as 'max Mild or worse' follow the checks.
+        """
+        rows = [
+            dict(zip(_FIGURES, row.endpoint.incidence, strict=True))
+            | {"future_size": int(row.future.counts.sum()), "max_count": row.max_count}
+            | row.stability._asdict()
+            | {"doubts": " ".join(row.stability.doubts), "reason": row.future.reason}
+            | {f"max {label}": most for label, most in list(row.limits.items())[1:]}
+            for row in self._rows
+        ]
+        frame = pd.DataFrame(rows)
+        frame = frame.astype(dict.fromkeys(frame.filter(regex="^max(_count| )"), "Int64"))
+        return frames.led_by(self._results, [row.endpoint.by for row in self._rows], frame)
+
+    @property
+    def studies(self) -> pd.DataFrame:
+        """A row per study of the sources: whether it was used or why not, and what describes it."""
+        study = self._results.study
+        used = [
+            {"Study": each.name, "used": True, "reason": "", **each.facts} for each in study.history
+        ]
+        others = [{"Study": name, "used": False, "reason": why} for name, why in study.left_out]
+        return pd.DataFrame(used + others)
+
+    @property
+    def by_study(self) -> pd.DataFrame:
+        """A row per endpoint and study, with its year and its counts."""
+        return frames.history_frame(self._results, [row.endpoint for row in self._rows])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything as plain values, as in the command line's JSON."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "errors": [{"by": by, "message": why} for by, why in self.errors],
+            "warnings": list(map(str, self.warnings)),
+            "record": dict(self._plain_record()),
+            "studies": plain_records(self.studies),
+            "findings": plain_records(self.to_frame()),
+            "by_study": plain_records(self.by_study),
+        }
+
+    def plot(self, *, ax: Axes | None = None, **labels: str) -> Axes:
+        """Draw incidences over time with their limits, as in `plot(Organ="LIVER", Sex="M")`.
+
+        The doubtful findings come first, and at most 32 are drawn.
+        """
+        from hclimits.plots import canvas
+
+        wanted = {(key(column), key(value)) for column, value in labels.items()}
+        rows = [
+            r for r in self._seen if wanted <= {(key(c), key(v)) for c, v in r.endpoint.by.items()}
+        ]
+        if not rows:
+            raise InputError(f"No finding that was seen has {listed(labels.values())}.")
+        picture = _picture(sorted(rows, key=lambda row: not row.stability.doubts)[:_PANELS_A_PAGE])
+        picture.draw(ax=(ax := canvas.one_axes(ax, picture.height)))
+        return ax
+
+    @cached_property
+    def _seen(self) -> list[AnnexRow]:
+        return [row for row in self._rows if row.endpoint.incidence.affected]
+
+    @cached_property
+    def _doubtful(self) -> list[AnnexRow]:
+        found = (row for row in self._rows if row.stability.doubts)
+        return sorted(found, key=lambda row: -row.stability.dispersion)
+
+    def _sum_up(self) -> str:
+        history, doubtful = self._results.study.history, len(self._doubtful)
+        span = year_span(each.year for each in history)
+        lesions = counted(len({row.lesion for row in self._seen}), "finding")
+        return (
+            "The controls of "
+            f"{counted(len(history), 'study', 'studies')}{f' ({span})' * bool(span)} have "
+            f"{lesions}. The checks raise a doubt about {doubtful or 'none'} of the "
+            f"{counted(len(self._seen), 'incidence')}."
+        )
+
+    def _build_document(self, for_page: bool) -> Document:
+        study, level = self._results.study, percent(self._results.request.level)
+        parts: list[Part] = [
+            Paragraph(self._sum_up(), "verdict"),
+            Heading("How the studies were chosen"),
+        ]
+        parts += (
+            Paragraph(" ".join(_describe_selection(study)), "opening"),
+            build_studies_table(study),
+        )
+        if study.left_out:
+            head = [Column((name,), "left") for name in ("Study left out", "Reason")]
+            parts.append(CrossTable(head, [Row(each) for each in study.left_out], "left-out"))
+        parts += Heading("Evaluation"), Paragraph(_describe_checks(self._seen), "opening")
+        if self._doubtful:
+            head = [Column((name,), "left") for name in ("Finding", "History", "Doubt")]
+            cells = (
+                [r.name, wording.format_history(r.endpoint.incidence), " ".join(r.stability.doubts)]
+                for r in self._doubtful
+            )
+            parts.append(CrossTable(head, list(map(Row, cells)), "doubts"))
+        if pairs := [Row([own.name, usual]) for own, usual in pair_synonyms(self._results)]:
+            text = (
+                "No study uses both terms of a pair. If they are one lesion, its history is split."
+            )
+            head = [Column((name,), "left") for name in ("Term", "Looks like")]
+            parts += (
+                Paragraph(text, "opening", "Terms that may be synonyms."),
+                CrossTable(head, pairs),
+            )
+        cautions = [each for each in self.warnings if not has_kind([each], "synonym")]
+        if cautions := cautions + [
+            f"{self._results.name_of(by)}: {why}" for by, why in self.errors
+        ]:
+            parts += Heading("Cautions"), Bullets(list(map(Paragraph, cautions)))
+        parts.append(Heading("Incidences and limits", chapter="incidence", may_turn=True))
+        explanation = (
+            "Each study counts once in the mean, the standard deviation (SD) and the range. With "
+            f"{level} probability, a new control group of the size given stays within all of a "
+            "row's limits."
+        )
+        shown = [row for row in self._rows if row.lesion in {each.lesion for each in self._seen}]
+        parts += Paragraph(explanation, "small"), _build_incidence_table(shown or self._rows)
+        parts.append(Heading("Incidences over time", chapter="time"))
+        repeated = [
+            r
+            for r in self._seen
+            if np.count_nonzero(r.endpoint.affected(r.endpoint.history)) > 1
+            or r.stability.doubts
+            or len(self._seen) <= _PANELS_A_PAGE
+        ]
+        parts += (
+            _picture(repeated[n:][:_PANELS_A_PAGE]) for n in range(0, len(repeated), _PANELS_A_PAGE)
+        )
+        if alone := len(self._seen) - len(repeated):
+            parts.append(
+                Paragraph(
+                    f"Not drawn: {counted(alone, 'incidence')} that one study alone had.", "small"
+                )
+            )
+        parts.append(Heading("Study by study", chapter="studies"))
+        for organ, own in groupby(self._seen, lambda row: row.lesion.organ):
+            parts += [Heading(organ, 2)] if organ else []
+            parts += tabulate_by_study(study, [(row.lesion.finding, row.endpoint) for row in own])
+        parts += (
+            Heading("Methods and record", chapter="methods"),
+            Paragraph(self._methods, "methods"),
+        )
+        return Document(self.title, [*parts, *record_parts(self._record)], self.title)
+
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        summary = [
+            (self.title, self._sum_up()),
+            ("Selection", " ".join(_describe_selection(self._results.study))),
+            ("Evaluation", _describe_checks(self._seen)),
+            *((row.name, " ".join(row.stability.doubts)) for row in self._doubtful),
+            *(("Caution", text) for text in self.warnings),
+            ("Methods", self._methods),
+        ]
+        return {
+            "Summary": pd.DataFrame(summary, columns=["Subject", "Answer"]),
+            "Findings": self.to_frame(),
+            "By study": self.by_study,
+            "Studies": self.studies,
+            "Record": pd.DataFrame(self._plain_record(), columns=["Item", "Value"]),
+        }
+
+    def _blocks(self) -> Iterator[Block]:
+        yield f"{self.title}. {self._sum_up()}"
+        yield " ".join(_describe_selection(self._results.study))
+        yield from (
+            f"Left out: {name}. {why}"
+            for name, why in self._results.study.left_out[:_MOST_ON_TERMINAL]
+        )
+        yield from (
+            f"{row.name}. {' '.join(row.stability.doubts)}"
+            for row in self._doubtful[:_MOST_ON_TERMINAL]
+        )
+
+
+def _describe_selection(study: CurrentStudy) -> Iterator[str]:
+    yield from study.notes
+    used, total = len(study.history), len(study.history) + len(study.left_out)
+    yield f"Of the sources' {counted(total, 'study', 'studies')}, {used:,} went into the history."
+    unknown = []
+    for fact in STUDY_FACTS[1:]:
+        tally = Counter(each.facts.get(fact, "not stated") for each in study.history)
+        if set(tally) == {"not stated"}:
+            unknown.append(fact.lower())
+        elif len(tally) > 1:
+            values = (f"{value} ({number})" for value, number in tally.most_common())
+            yield f"They differ in {fact.lower()}: {listed(values, 8)}."
+    if unknown:
+        yield f"The sources do not state the {wording.join_words(unknown)}."
+
+
+def _describe_checks(rows: Sequence[AnnexRow]) -> str:
+    checked = sum(not math.isnan(row.stability.dispersion) for row in rows)
+    dated = sum(not math.isnan(row.stability.drift_p_value) for row in rows)
+    return (
+        f"{counted(checked, 'incidence')} had the three studies and two affected animals that a "
+        f"check for outlying studies and overdispersion needs, and {dated or 'none'} also the five "
+        "dated studies for a check of drift. Among many findings, a few doubts arise by chance. No "
+        "study was dropped for one."
+    )
+
+
+def _build_incidence_table(rows: Sequence[AnnexRow]) -> CrossTable:
+    # Beyond the last grade that any limit allows, the columns would hold only zeros.
+    further = [dict(list(row.limits.items())[1:]) for row in rows]
+    labels = list(dict.fromkeys(label for own in further for label, most in own.items() if most))
+    lines = []
+    for before, row, own in zip([None, *rows], rows, further, strict=False):
+        past, lesion = row.endpoint.incidence, row.lesion
+        names = ["" if before and before.lesion.organ == lesion.organ else lesion.organ]
+        names += (
+            "" if before and before.lesion is lesion else lesion.finding,
+            wording.name_cohort(row.endpoint),
+        )
+        shares = (Cell(each, form=wording.format_percent) for each in (past.mean, past.sd))
+        history: list[Cell | str] = [
+            Cell(past.studies),
+            Cell(past.affected, form=f"{{}}/{past.animals}"),
+        ]
+        history += *shares, wording.format_range(past)
+        limits = int(row.future.counts.sum()), row.max_count, *map(own.get, labels)
+        lines.append(Row([*names, *history, *map(Cell, limits)]))
+    head = [Column((name,), "left") for name in ("Organ", "Finding", "Sex")]
+    head += (Column(("History", name)) for name in ("Studies", "Affected", "Mean", "SD", "Range"))
+    head += (Column(("Limits for a new group", name)) for name in ("Size", "Any grade", *labels))
+    return CrossTable(head, lines, "incidences", 3)
+
+
+def _picture(rows: Sequence[AnnexRow]) -> Picture:
+    from hclimits.plots.timelines import COLUMNS, ROW_INCHES, Timeline, draw_timelines
+
+    timelines = [
+        Timeline(
+            row.name,
+            row.endpoint.years,
+            100 * row.endpoint.affected(row.endpoint.history) / row.endpoint.history.sum(axis=1),
+            np.nan if row.max_count is None else 100 * row.max_count / row.future.counts.sum(),
+        )
+        for row in rows
+    ]
+    caption = (
+        "Each dot is a study, by its start, or in the sources' order where a date is lacking. "
+    )
+    caption += "The dashed line is the limit for a new group, in percent."
+    return Picture(
+        partial(draw_timelines, timelines), caption, ROW_INCHES * -(-len(rows) // COLUMNS)
+    )

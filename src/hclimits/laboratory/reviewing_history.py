@@ -1,0 +1,128 @@
+"""Reviewing the historical controls on their own."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import date
+from statistics import median_low
+from typing import Any
+
+import numpy as np
+
+from hclimits._utils.errors import Notice, warn
+from hclimits._utils.options import fraction, whole
+from hclimits._utils.progress import progress
+from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits.bayes.engines.choice import DrawSettings
+from hclimits.core.count_rules import MAX_GROUP_SIZE
+from hclimits.core.spec import Request
+from hclimits.io.formats.loading import Readable
+from hclimits.io.tables.options import Conditions, Names
+from hclimits.laboratory.effects.effect import Effect
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, Dosing, StudyGroup
+from hclimits.laboratory.endpoints.reading import read_history
+from hclimits.laboratory.history_checks import check_stability
+from hclimits.laboratory.judging import judge_study
+from hclimits.laboratory.report import sentences
+from hclimits.laboratory.report.annex import AnnexRow, HistoryReview
+from hclimits.laboratory.report.result import build_record
+from hclimits.laboratory.report.study_results import StudyResults
+
+_FUTURE = StudyGroup("A new control group", "", is_control=True)
+# Limits need fewer than the small p-values of a review do.
+_OVERLAP_DRAWS = 4_000
+_CHECKS = (
+    "Each incidence was checked for drift by a permutation test of a line, a bend or a step, for "
+    "an outlying study by that study's tail probability given the others, with Bonferroni's "
+    "correction, and for overdispersion by an exact test of Pearson's statistic."
+)
+
+
+def review_history(
+    sources: Readable | Iterable[Readable],
+    *,
+    where: Conditions = None,
+    years: float | None = None,
+    until: str | int | date | None = None,
+    future_size: int | None = None,
+    by: Names = None,
+    group: str | None = None,
+    control: Names = None,
+    level: float = 0.95,
+    engine: str = "auto",
+    workers: int | None = None,
+    title: str | None = None,
+    rng: Seed = None,
+    **reading: Any,
+) -> HistoryReview:
+    """Describe and check a laboratory's historical controls, and set limits for a new group.
+
+    Parameters
+    ----------
+    sources, where, by, group, control, level, engine, workers, title, rng, **reading
+        As in `review`, such as `mapping`. Only the control groups are used.
+    years, until
+        Use the studies that started within `years` before `until`, which is a year, a month or a
+        day such as '2024-06-30'. By default it is the start of the latest study.
+    future_size
+        The size of the group that the limits are for. By default, for each sex and phase, that
+        of the median study.
+
+    Returns
+    -------
+    HistoryReview
+        With `to_frame`, the `studies` used and left out, and the annex in each format.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> counts = {"Study": [*"ABCDE"], "None": [10, 9, 10, 8, 10], "Mild": [0, 1, 0, 2, 0]}
+    >>> frame = hcl.review_history(pd.DataFrame(counts), rng=1).to_frame()
+    >>> frame[["affected", "examined", "max_percent"]].values.tolist()
+    [[3.0, 50.0, 20.0]]
+    """
+    request = Request(level=fraction(level, "The level"), alternative="upper", scale="cumulative")
+    settings = DrawSettings(
+        recorded_seed(rng), engine, None, _OVERLAP_DRAWS, brief=True, far_tails=False
+    )
+    if future_size is not None:
+        future_size = whole(future_size, "The future size", 1, MAX_GROUP_SIZE)
+    reading |= {"where": where, "by": by, "group": group, "control": control}
+    study = _imagine_group(read_history(sources, years=years, until=until, **reading), future_size)
+    limits = judge_study(study, request, settings, workers)
+    results = StudyResults(study, request, limits.results, list(map(Effect, study.endpoints)))
+    rows = list(_check_endpoints(results, settings.seed))
+    options = {"future_size": future_size, "level": request.level, "engine": settings.engine}
+    options |= {"seed": settings.seed, "title": title}
+    command, record = build_record("history", study, options, limits.versions)
+    methods = f"{limits.methods} {_CHECKS} The software was hclimits {limits.versions['hclimits']}."
+    warnings: tuple[Notice, ...] = (
+        *study.warnings,
+        *sentences.warn_of_synonyms(results),
+        *sentences.count_cautions(results),
+    )
+    warn(warnings)
+    title = title or "Historical controls"
+    return HistoryReview(title, warnings, command, results, record, methods.strip(), rows)
+
+
+def _imagine_group(study: CurrentStudy, size: int | None) -> CurrentStudy:
+    """Return the history beside a control group without findings, whose limits are wanted."""
+    sizes: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for (_, sex, phase), examined in study.count_controls().items():
+        sizes[sex, phase].append(examined)
+    endpoints = []
+    for each in study.endpoints:
+        counts = np.eye(len(each.categories), dtype=int)[each.lowest]
+        counts *= size or median_low(sizes[each.sex, each.phase])
+        endpoints.append(replace(each, current={_FUTURE: counts}, dosing={_FUTURE: Dosing()}))
+    return replace(study, endpoints=tuple(endpoints), groups=(_FUTURE,))
+
+
+def _check_endpoints(results: StudyResults, seed: int) -> Iterator[AnnexRow]:
+    with progress("Checking", len(results.lesions)) as advance:
+        for lesion in results.lesions:
+            for each in lesion.endpoints:
+                stability = check_stability(each.endpoint, seed)
+                yield AnnexRow(lesion, each.name, each.endpoint, each.groups[0], stability)
+            advance(1)
