@@ -47,7 +47,9 @@ def python_surface():
             yield from parameters(name, value)
         if inspect.isclass(value):
             fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
-            for member in {*vars(value), *(field.name for field in fields)}:
+            ours = (base for base in value.__mro__ if base.__module__.startswith("hclimits"))
+            members = {member for base in ours for member in vars(base)}
+            for member in {*members, *(field.name for field in fields)}:
                 if not member.startswith("_"):
                     yield f"{name}.{member}"
                     if inspect.isfunction(method := getattr(value, member, None)):

@@ -48,7 +48,7 @@ def test_the_documents_hold_each_finding_s_figures_and_studies(annex, read):
         row, percents = the_row(document.rows("Mean"), Finding=name.upper()), 10 * np.array(counts)
         assert (row["Studies"], row["Affected"], row["Size"]) == ("8", f"{sum(counts)}/80", "20")
         figures = numbers_in(
-            " ".join(row[each] for each in ("Mean", "SD", "Range")).replace("\u2013", " ")
+            " ".join(row[each] for each in ("Mean", "SD", "Range")).replace("-", " ")
         )
         expected = [percents.mean(), percents.std(ddof=1), percents.min(), percents.max()]
         assert figures == pytest.approx(expected, abs=0.051)

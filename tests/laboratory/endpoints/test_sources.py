@@ -98,5 +98,5 @@ def test_no_input_is_replaced_by_the_review(tmp_path):
 
 
 def test_an_option_for_counting_is_refused_on_a_table_of_counts():
-    with pytest.raises(hcl.InputError, match="--mapping can only be used on SEND"):
-        read_study(hcl.tabulate(export(["Now"])), mapping="terms.csv")
+    with pytest.raises(hcl.InputError, match="--studies can only be used on SEND"):
+        read_study(hcl.tabulate(export(["Now"])), studies="studies.csv")

@@ -174,11 +174,11 @@ def test_the_historys_mean_sd_and_range_count_each_study_once(study, document):
 def test_the_history_study_by_study(study, document):
     own, column = document.under("Historical controls"), ("LIVER: HYPERTROPHY", "M")
     assert {row.name: row[column] for row in own.rows(column)} == {
-        "A": "1/10",
-        "B": "0/8",
-        "C": "2/12",
-        "D": "0/10",
-        "E": "1/15",
+        f"A ({PAST['A'][0]})": "1/10",
+        f"B ({PAST['B'][0]})": "0/8",
+        f"C ({PAST['C'][0]})": "2/12",
+        f"D ({PAST['D'][0]})": "0/10",
+        f"E ({PAST['E'][0]})": "1/15",
         "All": "4/55 (0-17 %)",
     }
     facts = {row.name: [row["Start"], row["Control animals"]] for row in own.rows("Start")}
