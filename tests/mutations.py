@@ -240,7 +240,7 @@ SHOWN = {
         ("core/counts.py", "ddof=1", "ddof=0"),
     ],
     f"{STUDY}::test_the_history_study_by_study": [
-        ("report/history_tables.py", "e.history.sum(axis=1)", "e.history[:, 0]"),
+        ("report/history_tables.py", "/{counts.sum()}", "/{counts[0]}"),
     ],
     f"{STUDY}::test_the_counts_of_what_deserves_a_second_look": [
         ("report/second_look.py", "int(treated[worst])", "affected"),
@@ -260,10 +260,10 @@ SHOWN = {
         ("io/layouts/incidence.py", "cell.fits(sizes[place]) and ", ""),
     ],
     f"{STUDY}::test_years_keeps_the_studies_of_just_that_many_years": [
-        ("cli/studies.py", "given(years=years, ", "given("),
-        ("endpoints/choosing.py", "years - 1e-9", "years - 1 - 1e-9"),
-        ("endpoints/choosing.py", "years - 1e-9", "years + 1e-9"),
-        ("endpoints/choosing.py", "(starts > start) | ", ""),
+        ("cli/studies.py", "given(years=years, group", "given(group"),
+        ("endpoints/choosing.py", "np.inf) - 1e-9", "np.inf) - 1 - 1e-9"),
+        ("endpoints/choosing.py", "np.inf) - 1e-9", "np.inf) + 1e-9"),
+        ("endpoints/choosing.py", "(starts > end) | ", ""),
     ],
     f"{STUDY}::test_the_steps_of_a_short_scale_stand_under_their_grades": [
         ("findings/counting.py", "3: (2, 3, 5)", "3: (1, 2, 3)"),
