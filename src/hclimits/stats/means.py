@@ -1,0 +1,51 @@
+"""Comparing the means of groups: with their control, and with historical controls."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import chdtri, ndtr, stdtrit
+
+from hclimits._utils.arrays import Floats
+
+_SCORES = np.linspace(-8, 8, 129)
+_SCALES, _LEAST_TAIL = 96, 1e-12
+
+
+def run_dunnett_test(control: Floats, groups: Sequence[Floats]) -> Floats:
+    """Return Dunnett's two-sided p-value for each group, or NaN if no variance can be estimated.
+
+    Given the control's mean and the pooled deviation, the comparisons are independent. Those two
+    are integrated out on a grid, so no seed enters.
+    """
+    samples = [control, *groups]
+    freedom = sum(len(each) - 1 for each in samples)
+    squares = sum(((each - each.mean()) ** 2).sum() for each in samples)
+    if not (groups and freedom) or squares <= 1e-20 * control.mean() ** 2:
+        return np.full(len(groups), np.nan)
+    sizes, means = np.array([(len(each), each.mean()) for each in groups]).T
+    errors = np.sqrt(squares / freedom * (1 / sizes + 1 / len(control)))
+    statistics = abs(means - control.mean()) / errors
+    least, most = chdtri(freedom, [1 - _LEAST_TAIL, _LEAST_TAIL]) / freedom
+    variances = np.geomspace(least, most, _SCALES)
+    weights = np.exp(freedom / 2 * (np.log(variances) - variances + 1)[:, None] - _SCORES**2 / 2)
+    shared = np.sqrt(sizes / (sizes + len(control)))[:, None, None, None]
+    bounds = statistics[:, None, None] * np.sqrt(variances)[:, None]
+    below, above = ((sign * shared * _SCORES - bounds) / np.sqrt(1 - shared**2) for sign in (1, -1))
+    within = (1 - ndtr(below) - ndtr(above)).prod(axis=0)
+    return np.asarray(((1 - within) * weights).sum(axis=(1, 2)) / weights.sum()).clip(0, 1)
+
+
+def predict_mean(studies: Sequence[Floats], size: int, level: float) -> tuple[float, float]:
+    """Return the prediction interval for the mean of a new study's group of positive values.
+
+    The logarithms of the studies' means vary between studies, and by the chance of their animals.
+    With equal groups this is Student's prediction interval for one more of them.
+    """
+    logs, sizes = np.array([(np.log(each.mean()), len(each)) for each in studies]).T
+    squares = sum(((each / each.mean() - 1) ** 2).sum() for each in studies)
+    within = squares / max((sizes - 1).sum(), 1)
+    by_chance = within * (1 / sizes).mean()
+    between = max(logs.var(ddof=1) - by_chance, 0)
+    variance = between + within / size + (between + by_chance) / len(studies)
+    reach = stdtrit(len(studies) - 1, (1 + level) / 2) * np.sqrt(variance)
+    return float(np.exp(logs.mean() - reach)), float(np.exp(logs.mean() + reach))
