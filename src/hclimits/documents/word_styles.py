@@ -34,6 +34,10 @@ _TABLE = (
     '<w:left w:w="60" w:type="dxa"/><w:right w:w="60" w:type="dxa"/></w:tblCellMar></w:tblPr>'
     "</w:style>"
 )
+_SETTINGS = (
+    '<w:compat><w:compatSetting w:name="compatibilityMode" '
+    'w:uri="http://schemas.microsoft.com/office/word" w:val="15"/></w:compat>'
+)
 
 
 class Page(NamedTuple):
@@ -74,6 +78,8 @@ def new_file() -> Any:
     from docx.shared import Pt, RGBColor
 
     file: Any = docx.Document()
+    # The template's settings are not valid, and would have Word open it in compatibility mode.
+    file.settings.element[:] = parse_body(_SETTINGS)
     styles = file.styles
     for name, (size, before, after, colour) in _TEXT.items():
         if name not in styles:
