@@ -3,8 +3,9 @@
     python benchmarks/review_study.py speed FOLDER EXPORT.csv --older PYTHON
     python benchmarks/review_study.py accuracy FOLDER EXPORT.csv
     python benchmarks/review_study.py real FOLDER EXPORT.csv
+    python benchmarks/review_study.py weights FOLDER EXPORT.csv
 
-EXPORT.csv holds Bayer's control animals, and PYTHON is an interpreter that has release 1.1.
+EXPORT.csv holds Bayer's control animals, with om.csv beside it, and PYTHON has release 1.2.
 Finished parts are kept in FOLDER, so a run resumes.
 """
 
@@ -28,6 +29,7 @@ from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.quick_limits import REWEIGHTING, Predictor, fit_history
 from hclimits.core.spec import Request
 from hclimits.laboratory.endpoints.reading import read_study
+from hclimits.laboratory.organ_weights import compare_weights, weights_frame
 
 ALPHA = 0.05
 FLAGS = "--current-where Study=Now --by Organ --by Finding --by Sex --group Group --control Control"
@@ -74,7 +76,7 @@ def speed(options):
         print(f"{name}: {took[name]:.1f} s, {ours['MB'].item():.0f} MB")
         if number < 3:
             old = kept(table.with_suffix(".old"), partial(run_review, options.older, table, flags))
-            show_ratio(f"{name} / release 1.1", took[name], old["seconds"].item())
+            show_ratio(f"{name} / release 1.2", took[name], old["seconds"].item())
     show_ratio("4,000 endpoints / 400", *list(took.values())[:2:-1], "<= 10")
 
 
@@ -158,8 +160,28 @@ def real(options):
     print(pd.concat([shares, shares.agg(["mean"])]).round(1).to_string())
 
 
+def judge_weights(export, name):
+    sources, phases = [export, export.with_name("om.csv")], {"phase": "MIDY", "recovery_from": 40}
+    study = read_study(sources, current_where=f"Study={name}", empty="skip", **phases)
+    return weights_frame(compare_weights(study, 1 - ALPHA)).dropna(subset="lower")
+
+
+def weights(options):
+    frame = pd.concat(
+        kept(options.folder / f"weights-{name}.csv", partial(judge_weights, options.export, name))
+        for name in hcl.tabulate(options.export, empty="skip")["Study"].unique()
+    )
+    frame["within"] = frame["mean"].between(frame["lower"], frame["upper"])
+    frame["half width, %"] = 100 * (np.sqrt(frame["upper"] / frame["lower"]) - 1)
+    for factor in (1.1, 1.2, 1.5):
+        frame[f"above if x {factor}"] = factor * frame["mean"] > frame["upper"]
+    figures = dict.fromkeys(frame.loc[:, "within":], "mean") | {"half width, %": "median"}
+    for by in ("Phase", "measure", lambda _: "all"):
+        print(frame.groupby(by).agg({"mean": "size"} | figures).round(3).to_string())
+
+
 def main():
-    parts = {part.__name__: part for part in (speed, accuracy, real)}
+    parts = {part.__name__: part for part in (speed, accuracy, real, weights)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", type=Path)

@@ -59,7 +59,7 @@ def test_few_of_the_laboratory_s_modules_meet_the_layout_reader_or_xarray(module
     readers = {name for name, used in own.items() if any(".io.layouts" in each for each in used)}
     assert {name.removeprefix("hclimits.laboratory.") for name in readers} == {
         *("tabulating", "findings.export", "endpoints.sources", "endpoints.reading"),
-        "endpoints.building",
+        *("endpoints.building", "findings.verdicts"),
     }
     assert not any("xarray" in used for used in own.values())
     later = (name for name in own if name.split(".")[2] in ("limits", "effects", "report"))

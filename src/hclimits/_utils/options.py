@@ -9,11 +9,11 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.text import usual_width
 
 
-def listed(names: Iterable[object], most: int = 16) -> str:
+def listed(names: Iterable[object], most: int = 16, comma: str = ", ") -> str:
     """Names for a message, cut short when there are many."""
     shown = [str(name) for name in names]
     rest = f" and {len(shown) - most} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest
+    return comma.join(shown[:most]) + rest
 
 
 def folded(text: object) -> str:

@@ -47,6 +47,10 @@ def review(
     history_weight: Annotated[
         float | None, option("W", "The history's weight in the effects, 0 to 1 (default 0.8).")
     ] = None,
+    draft_verdicts: Annotated[
+        Text, option("FILE", "Write a new table for your verdicts, as .xlsx or .csv.")
+    ] = None,
+    verdicts: Annotated[Text, option("FILE", "That table, filled in.")] = None,
     two_sided: Annotated[bool, switch("--two-sided", "Also set lower limits.")] = False,
     alternative: Annotated[Text, option("SIDE", "upper (default), two-sided or lower.")] = None,
     scale: Annotated[
@@ -73,13 +77,17 @@ def review(
     if two_sided and alternative not in (None, "two-sided"):
         raise InputError(f"Give --two-sided or --alternative {alternative}, not both.")
     sources = expand_wildcards(sources)
-    forms = _check_outputs(output, form, [*sources, counting.mapping, counting.studies])
+    inputs = [*sources, counting.mapping, counting.studies, verdicts]
+    forms = _check_outputs(output, form, inputs, draft_verdicts)
     options = given(years=years, group=group, control=control, scale=scale, level=level)
-    options |= given(prior=prior, history_weight=history_weight)
+    options |= given(prior=prior, history_weight=history_weight, verdicts=verdicts)
     options |= given(title=title, engine=engine, predictive_draws=predictive_draws)
     options |= given(alternative="two-sided" if two_sided else alternative, workers=workers)
     options |= {"current_where": None, "rng": flags.DEFAULT_SEED if seed is None else seed}
     made = reviewing.review(sources, **options | given(**asdict(counting)) | table.keywords())
+    if draft_verdicts:
+        made.draft_verdicts(draft_verdicts)
+        console.tell(f"Fill in the column Verdict of {draft_verdicts}, and give it as --verdicts.")
     _write(made, "review", forms, form, fail_outside and made.outside > 0)
 
 
@@ -114,17 +122,22 @@ def history(
     _write(review_history(sources, **options | table.keywords()), "annex", forms, form)
 
 
-def _check_outputs(output: Texts, form: Text, inputs: list[Text]) -> dict[str, str]:
+def _check_outputs(
+    output: Texts, form: Text, inputs: list[Text], draft: Text = None
+) -> dict[str, str]:
     """Return each file's format. Whatever could not be written is refused before any work."""
     from hclimits.laboratory.findings.packages import protect_sources
     from hclimits.laboratory.report.result import format_of
+    from hclimits.laboratory.tabulating import check_outputs
 
     form = form and one_of(form, console.FORMATS, "format")
     paths = [path for path in output or () if path != "-"]
     for path in paths:
         protect_sources(path, inputs)
         console.check_output(path)
-    refuse_shared_names(paths)
+    console.check_output(draft)
+    check_outputs(inputs, [], draft)
+    refuse_shared_names([*paths, *filter(None, [draft])])
     return {path: format_of(path, form) for path in paths}
 
 

@@ -70,6 +70,12 @@ def term_words(term: str) -> tuple[str, ...]:
     return tuple(word.removesuffix("s") for word in found if word not in _FILLER)
 
 
+@lru_cache(maxsize=4096)
+def organ_key(organ: str) -> frozenset[str]:
+    """Return what 'GLAND, ADRENAL' and 'Adrenal glands' share, or 'Ovary' and 'Ovaries'."""
+    return frozenset(re.sub(r"(ide|ie|[eiy])$", "", word) for word in term_words(organ))
+
+
 @lru_cache(maxsize=100_000)
 def _are_one_word(word: str, other: str) -> bool:
     """Like 'tubule' and 'tubular', or a slip of one letter; unlike hypo- and hyperplasia."""

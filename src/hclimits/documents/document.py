@@ -63,8 +63,10 @@ class Row(NamedTuple):
 
     cells: Sequence[Cell | str]
     style: Literal["", "lead", "minor", "tall"] = ""
-    # The `Explorer.filters` that keep it.
+    # The choices of `Explorer.filters` that keep it.
     tags: tuple[str, ...] = ()
+    # Further words that a search finds it by.
+    keywords: str = ""
 
 
 class CrossTable(NamedTuple):
@@ -137,13 +139,13 @@ class Picture(NamedTuple):
 class Explorer(NamedTuple):
     """Only for a page: an overview and a listing whose cells open `details`, by name.
 
-    The listing can be searched, sorted, and narrowed by `filters`: tags with their labels.
+    The listing can be searched, sorted, and narrowed by `filters`: by name, tags with their labels.
     """
 
     overview: CrossTable
     key: str
     listing: CrossTable
-    filters: Mapping[str, str]
+    filters: Mapping[str, Mapping[str, str]]
     details: Mapping[str, Sequence["Part"]]
 
 

@@ -13,7 +13,8 @@ function openDetailsOnClick() {
       const sections = link.dataset.opens.split(" ").map((name) => byId(name).cloneNode(true));
       sections.forEach((section) => section.removeAttribute("id"));
       dialog.lastElementChild.replaceChildren(...sections);
-      dialog.showModal();
+      if (!dialog.open) dialog.showModal();
+      dialog.querySelector("button").focus();
       dialog.scrollTop = 0;
     } else if (event.target === dialog) {
       // A click on the backdrop has the dialog as its target, as has one on its padding.
@@ -26,12 +27,14 @@ function openDetailsOnClick() {
 
 function filterRows(table) {
   const rows = [...table.tBodies[0].rows];
-  const texts = rows.map((row) => [...row.cells].map((c) => c.textContent).join(" ").toLowerCase());
+  const texts = rows.map((row) =>
+    [...[...row.cells].map((cell) => cell.textContent), row.dataset.words ?? ""].join(" ").toLowerCase(),
+  );
   const update = () => {
     const words = byId("search").value.toLowerCase().split(/\s+/);
-    const tag = byId("filter").value;
+    const tags = [...byId("controls").querySelectorAll("select")].map((each) => each.value);
     rows.forEach((row, place) => {
-      const isTagged = !tag || (row.dataset.tags ?? "").split(" ").includes(tag);
+      const isTagged = tags.every((tag) => !tag || (row.dataset.tags ?? "").split(" ").includes(tag));
       row.hidden = !(isTagged && words.every((word) => texts[place].includes(word)));
     });
     byId("shown").value = `Showing ${rows.filter((row) => !row.hidden).length} of ${rows.length}`;
@@ -66,15 +69,9 @@ function sortRows(table) {
   });
 }
 
-// A table is one stop for the Tab key, and the arrow keys move between its links.
+// The Tab key reaches every link of a table, and the arrow keys are quicker.
 function moveByArrows(table) {
-  const links = [...table.querySelectorAll("a")];
   const steps = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
-  const stopAt = (link) => links.forEach((each) => (each.tabIndex = each === link ? 0 : -1));
-  const stopAtFirst = () => stopAt(table.querySelector("tr:not([hidden]) a"));
-  stopAtFirst();
-  byId("controls").addEventListener("input", stopAtFirst);
-  table.tHead.addEventListener("click", stopAtFirst);
   table.addEventListener("keydown", (event) => {
     if (!(event.key in steps && event.target.matches("a"))) return;
     event.preventDefault();
@@ -83,10 +80,7 @@ function moveByArrows(table) {
     let column = event.target.parentElement.cellIndex + right;
     for (; table.rows[row] && (down || table.rows[row].cells[column]); row += down, column += right) {
       const link = !table.rows[row].hidden && table.rows[row].cells[column]?.querySelector("a");
-      if (link) {
-        stopAt(link);
-        return link.focus();
-      }
+      if (link) return link.focus();
     }
   });
 }

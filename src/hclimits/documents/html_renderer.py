@@ -83,7 +83,9 @@ def _table_html(table: CrossTable) -> str:
 
 
 def _row_html(row: Row, classes: list[str]) -> str:
-    start = f"<tr{_traits(class_=row.style, data_tags=' '.join(row.tags))}>"
+    start = (
+        f"<tr{_traits(class_=row.style, data_tags=' '.join(row.tags), data_words=row.keywords)}>"
+    )
     cells = [_cell_html("th", row.cells[0], "")]
     cells += (_cell_html("td", *each) for each in zip(row.cells[1:], classes[1:], strict=True))
     return f"{start}{''.join(cells)}</tr>"

@@ -12,12 +12,10 @@ from hclimits.core.spec import ALTERNATIVES, SCALES, Request
 from hclimits.io.formats.loading import Readable
 from hclimits.io.tables.options import Conditions, Names
 from hclimits.laboratory.endpoints.reading import read_study
+from hclimits.laboratory.findings.verdicts import read_verdicts
 from hclimits.laboratory.judging import judge_study
-from hclimits.laboratory.report.result import (
-    FittedStudy,
-    Review,
-    conclude_review,
-)
+from hclimits.laboratory.organ_weights import compare_weights
+from hclimits.laboratory.report.result import FittedStudy, Judgement, Review, conclude_review
 
 
 def review(
@@ -31,6 +29,7 @@ def review(
     years: float | None = None,
     prior: EffectPrior | str | None = None,
     history_weight: float | None = None,
+    verdicts: Readable | None = None,
     level: float = 0.95,
     alternative: str = "upper",
     scale: str = "cumulative",
@@ -51,7 +50,7 @@ def review(
     table
         A table of counts with all the studies, as a file or DataFrame. Or whatever `tabulate`
         takes: SEND folders or zips, and exports with a row per animal. Tables that `tabulate`
-        made may stand beside these.
+        made, and an export of organ weights, may stand beside these.
     current_where
         The study to review, as in 'Study=S2'. A source with one study needs none.
     by, group, control
@@ -66,6 +65,9 @@ def review(
         Of the effects: an `EffectPrior`, 'sceptical' or 'generous'. The limits do not depend on it.
     history_weight
         Overrules the prior's own. At 0 the effects ignore the history.
+    verdicts
+        The pathologist's table, with the columns Organ, Finding and Verdict, and optionally Sex,
+        Phase, Adverse and Comment. `Review.draft_verdicts` makes one to fill in.
     level, alternative, scale, engine, predictive_draws, rng
         As in `control_limits`, but by default upper limits on each grade or worse. With engine
         'auto', a history is fitted by importance sampling, which needs no seed, and by Stan only
@@ -94,10 +96,12 @@ def review(
     sides, scale = one_of(alternative, ALTERNATIVES, "alternative"), one_of(scale, SCALES, "scale")
     request = Request(level=fraction(level, "The level"), alternative=sides, scale=scale)
     draw_settings = DrawSettings(recorded_seed(rng), engine, None, predictive_draws, brief=True)
-    prior = as_effect_prior(prior, history_weight)
+    stated = None if verdicts is None else read_verdicts(verdicts)
+    judgement = Judgement(as_effect_prior(prior, history_weight), history_weight, stated)
     reading |= {"current_where": current_where, "by": by, "where": where}
     study = read_study(table, group=group, control=control, years=years, **reading)
     limits = judge_study(study, request, draw_settings, workers)
     options = asdict(request) | {"engine": draw_settings.engine}
     options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}
-    return conclude_review(FittedStudy(study, limits, options), prior, history_weight)
+    weights = compare_weights(study, request.level)
+    return conclude_review(FittedStudy(study, limits, weights, options), judgement)

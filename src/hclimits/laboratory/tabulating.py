@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, fields
 from io import IOBase
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -21,12 +21,12 @@ from hclimits._utils.text import key
 from hclimits._utils.version import __version__
 from hclimits.io.formats.cells import as_text
 from hclimits.io.formats.loading import Loaded, Readable, load_cells
-from hclimits.io.formats.writing import csv_file, workbook
+from hclimits.io.formats.writing import Choices, csv_file, workbook
 from hclimits.io.layouts.opening import open_plain
 from hclimits.io.tables import options as parse
 from hclimits.io.tables.options import Condition, Conditions, Names
 from hclimits.io.tables.table import Opened, findings_columns
-from hclimits.laboratory.findings.column_roles import read_study_facts
+from hclimits.laboratory.findings.column_roles import holds_weights, read_study_facts
 from hclimits.laboratory.findings.controls import settle_groups
 from hclimits.laboratory.findings.counting import count_records, gather_records
 from hclimits.laboratory.findings.export import Export, ExportOptions
@@ -39,7 +39,9 @@ from hclimits.laboratory.findings.send import DOMAINS, read_send_study
 from hclimits.laboratory.findings.sexes import doubt_sexes
 from hclimits.laboratory.findings.stored import read_stored_studies
 from hclimits.laboratory.findings.study import RecordLine, SourceFile, Study
+from hclimits.laboratory.findings.weights import add_exported_weights
 
+Purpose: TypeAlias = Literal["table", "history", "review"]
 _ROLES = ("study", "animal", "organ", "finding", "grade", "sex", "group", "dose", "phase")
 
 
@@ -199,19 +201,25 @@ def check_outputs(
         raise InputError(f"{draft} exists, and may hold a pathologist's work. Choose a new name.")
 
 
-def save_table(path: FilePath, sheets: dict[str, pd.DataFrame]) -> None:
+def save_table(
+    path: FilePath, sheets: dict[str, pd.DataFrame], choices: Choices | None = None
+) -> None:
     """All sheets to a workbook, or the first to CSV."""
     is_workbook = Path(path).suffix.lower() == ".xlsx"
-    write_whole(path, workbook(sheets) if is_workbook else csv_file(next(iter(sheets.values()))))
+    write_whole(
+        path, workbook(sheets, choices) if is_workbook else csv_file(next(iter(sheets.values())))
+    )
 
 
-def count_sources(sources: Sequence[Readable | Opened], given: CountingOptions) -> Tabulation:
-    """Read SEND studies and exports, and count their animals."""
+def count_sources(
+    sources: Sequence[Readable | Opened], given: CountingOptions, purpose: Purpose = "table"
+) -> Tabulation:
+    """Read SEND studies and exports, and count their animals. A review also needs the necropsy."""
     options = _check_options(given)
     mapping = TermMapping()
     if given.mapping is not None:
         mapping = read_mapping(open_plain(given.mapping, [], None, None).table)
-    read, exports = _read_sources(sources, options, given, mapping)
+    read, exports = _read_sources(sources, options, given, mapping, purpose == "review")
     if given.studies is not None:
         _add_facts(read, given.studies, given.study)
     _leave_out_repeats(read)
@@ -239,7 +247,7 @@ def count_sources(sources: Sequence[Readable | Opened], given: CountingOptions) 
         _frame_record(lines),
         similar,
         tuple(dict.fromkeys(line.as_warning() for line in lines if line.needs_check)),
-        tuple(file for study in everything for file in study.files),
+        tuple(dict.fromkeys(file for study in everything for file in study.files)),
         tuple(rule.text for rule in sorted(mapping.used)),
         (
             *((study.name, study.record[-1].detail) for study in read if study.is_left_out),
@@ -268,33 +276,40 @@ def _read_sources(
     options: ExportOptions,
     given: CountingOptions,
     mapping: TermMapping,
+    with_necropsy: bool,
 ) -> tuple[list[Study], list[Export]]:
     """Every study with its groups settled, and the exports that some of them came from."""
     if not sources:
         raise InputError("There is nothing to tabulate. Name a SEND folder or an export.")
-    studies: list[Study] = []
     exports: list[Export] = []
     controls, matched = parse.names(given.control), set()
+    sets: list[list[Study]] = []
+    weights: list[Opened] = []
     with progress("Sources", len(sources)) as advance:
         for source in sources:
             if is_send(source):
-                sets = [[study] for study in _read_send(source, options.domain, given.encoding)]
+                read = _read_send(source, options.domain, given.encoding, with_necropsy)
+                sets += ([study] for study in read)
+            elif holds_weights((opened := open_records(source, given)).table):
+                weights.append(opened)
+            elif findings_columns(opened.table):
+                sets.append(read_stored_studies(opened.table, mapping, options.domain))
+                if opened.sha256:
+                    sets[-1][0].files = [SourceFile("", opened.table.name, opened.sha256)]
             else:
-                if not isinstance(source, Opened):
-                    source = _open_table(source, options, given)
-                if findings_columns(source.table):
-                    stored, sets = read_stored_studies(source.table, mapping, options.domain), []
-                    stored[0].files = (
-                        [SourceFile("", source.table.name, source.sha256)] if source.sha256 else []
-                    )
-                    studies += stored
-                else:
-                    exports.append(Export(source, options))
-                    sets = [exports[-1].studies]
-            for own in sets:
-                matched |= set() if own[0].is_left_out else settle_groups(own, controls)
-                studies += own
+                exports.append(Export(opened, options))
+                sets.append(exports[-1].studies)
             advance(1)
+    studies = [study for own in sets for study in own]
+    for opened in weights:
+        raw = [s for s in studies if with_necropsy and not (s.is_stored or s.is_left_out)]
+        if not add_exported_weights(opened, raw, options):
+            raise InputError(
+                f"{opened.table.name} holds organ weights. Give it to review, beside the export or "
+                "the SEND folders that hold the findings of the same studies."
+            )
+    for own in (own for own in sets if not (own[0].is_left_out or own[0].is_stored)):
+        matched |= settle_groups(own, controls)
     if not exports and (options.columns or options.recovery_from is not None):
         raise InputError("Columns and --recovery-from are for exports. SEND needs none of them.")
     for name in (name for name in controls if name not in matched):
@@ -303,21 +318,24 @@ def _read_sources(
     return studies, exports
 
 
-def _open_table(source: Readable, options: ExportOptions, given: CountingOptions) -> Opened:
-    """An export or a stored table. The columns that the user names are an export's alone."""
+def open_records(source: Readable | Opened, given: CountingOptions) -> Opened:
+    """Open an export, weights or a stored table. Only an export must have the columns named."""
+    if isinstance(source, Opened):
+        return source
     loaded = load_cells(source, given.sheet, given.encoding)
     with suppress(InputError):
-        if options.columns and findings_columns(
-            (stored := open_plain(loaded, [], None, None)).table
-        ):
-            return stored
-    return open_plain(loaded, list(options.columns.values()), None, None)
+        plain = open_plain(loaded, [], None, None)
+        if not given.named_columns or findings_columns(plain.table) or holds_weights(plain.table):
+            return plain
+    return open_plain(loaded, list(given.named_columns.values()), None, None)
 
 
-def _read_send(source: Any, domain: str, encoding: str | None) -> list[Study]:
+def _read_send(source: Any, domain: str, encoding: str | None, with_necropsy: bool) -> list[Study]:
     if not (path := Path(source).expanduser()).exists():
         raise InputError(f"Cannot read {source}: there is no such file or folder.")
-    if studies := [read_send_study(package, domain, encoding) for package in find_packages(path)]:
+    if studies := [
+        read_send_study(p, domain, encoding, with_necropsy) for p in find_packages(path)
+    ]:
         return studies
     raise InputError(
         f"{source} holds no SEND study, with files such as dm.xpt and mi.xpt. For an export, name "

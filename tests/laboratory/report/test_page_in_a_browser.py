@@ -11,7 +11,9 @@ MARKUP = "<IMG SRC=X ONERROR=ALERT(1)>"
 @pytest.fixture(scope="module")
 def address(laboratory, tmp_path_factory):
     folder = tmp_path_factory.mktemp("page")
-    (folder / "terms.csv").write_text(f"Organ,Finding,New finding\nLIVER,HYPERTROPHY,{MARKUP}\n")
+    (folder / "terms.csv").write_text(
+        f"Organ,Finding,New finding\nLIVER,HYPERTROPHY,{MARKUP}\nHEART,INFILTRATE,Schwannoma\n"
+    )
     sources = [laboratory / f"SIM-{number}" for number in (10, 11, 12, 13)]
     review = hcl.review(sources, current_where="Study=SIM-13", mapping=folder / "terms.csv")
     review.save(folder / "review.html")
@@ -62,8 +64,11 @@ def test_a_finding_opens_its_grades_history_and_animals(page):
 
 
 def test_the_overview_works_by_keyboard_alone(page):
-    page.focus("#search")
-    page.keyboard.press("Shift+Tab")
+    page.focus("a[href='#search']")
+    for cell in page.locator("#overview a").all():
+        page.keyboard.press("Tab")
+        assert cell.evaluate("link => link === document.activeElement")
+    page.locator("#overview a").first.focus()
     assert page.evaluate("document.activeElement.closest('table').id") == "overview"
     name_row = "document.activeElement.closest('tr').cells[0].innerText"
     first = page.evaluate(name_row)
@@ -71,15 +76,46 @@ def test_the_overview_works_by_keyboard_alone(page):
     assert (organ := page.evaluate(name_row)) > first
     count = int(page.evaluate("document.activeElement.innerText"))
     page.keyboard.press("Enter")
-    headings = page.locator("dialog h3").all_inner_texts()
+    headings = page.locator("dialog h3").all_inner_texts()[::2]
     assert [heading.partition(":")[0] for heading in headings] == [organ] * count
     page.keyboard.press("Escape")
     assert page.evaluate("document.activeElement.closest('table').id") == "overview"
+
+
+def test_the_listing_is_narrowed_to_one_sex(page):
+    page.select_option("#filter-sex", label="Females")
+    page.select_option("#filter", "flagged")
+    assert set(shown(page, 3)) == {"F"}
+    assert set(shown(page)) == {MARKUP, "NECROSIS, PAPILLA"}
+
+
+@pytest.mark.parametrize("word", ["tumour", "Tumors", "neoplasm"])
+def test_a_search_for_tumours_finds_them(page, word):
+    page.fill("#search", word)
+    assert set(shown(page)) == {"SCHWANNOMA"}
+
+
+@pytest.mark.parametrize("table", ["#answer", "#listing"])
+def test_a_count_opens_its_animals_in_one_step(page, table):
+    page.click(f"{table} tr:has-text('ONERROR') a[href^='#animals']")
+    assert page.inner_text("dialog h3") == f"Animals with LIVER: {MARKUP}"
+    assert "SIM-13-401" in page.inner_text("dialog table")
+
+
+def test_printing_an_open_window_prints_it_whole_and_alone(page):
+    page.set_viewport_size({"width": 700, "height": 400})
+    page.click("#listing a:has-text('ONERROR')")
+    hidden = "dialog => dialog.scrollHeight - dialog.clientHeight"
+    assert page.locator("dialog").evaluate(hidden) > 400
+    page.emulate_media(media="print")
+    assert page.locator("dialog").evaluate(hidden) <= 1
+    assert not page.is_visible("h1")
+    assert page.pdf(height="12cm", width="21cm").count(b"/Type /Page\n") > 1
 
 
 def test_without_scripts_all_details_are_on_the_page(browser, address):
     page = browser.new_page(java_script_enabled=False)
     page.goto(address)
     assert not page.is_visible("#search")
-    page.click("#listing a:has-text('ONERROR')")
+    page.click("#listing tr:has-text('ONERROR') a[href^='#animals']")
     assert "SIM-13-401" in page.inner_text(":target")

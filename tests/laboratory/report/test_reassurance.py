@@ -15,7 +15,7 @@ def headline(review):
 
 def test_a_finding_with_too_little_history_is_still_compared_with_its_control():
     review = reviewed(table().query("Finding in ['Infiltrate', 'Ulcer']"))
-    assert headline(review) == "1 finding is a likely effect of treatment: Skin: Ulcer."
+    assert headline(review) == "1 finding is a likely effect of treatment: in the skin, ulcer."
     assert "too little history for limits: Skin: Ulcer, in 0/10, 0/10 and 7/10." in said(review)
 
 
@@ -25,7 +25,7 @@ def test_the_headline_names_a_finding_that_has_no_control_or_no_limits():
     untreated = rows.query("Group == 'Vehicle'").copy()
     untreated.iloc[-1, -3:] = [6, 4, 0]
     for source in (uncontrolled, untreated):
-        assert headline(reviewed(source)).endswith(" Not judged: Skin: Ulcer.")
+        assert headline(reviewed(source)).endswith(" Not judged: in the skin, ulcer.")
 
 
 def test_the_headline_names_an_endpoint_that_could_not_be_read():

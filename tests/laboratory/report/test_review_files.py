@@ -118,7 +118,7 @@ def test_the_printed_command_repeats_the_review(cli, folder):
     flags = "--years 8 --two-sided --level 0.9 --where Strain=Wistar --seed 4 --workers 1"
     ran = cli(f"review t.csv {FLAGS} {flags} -o a.json -o a.docx --fail-outside")
     assert ran.status == 1
-    assert "Liver: Hypertrophy" in " ".join(ran.out.split())
+    assert "in the liver, hypertrophy" in " ".join(ran.out.split())
     first = json.loads((folder / "a.json").read_text())
     again = cli(f"{first['review']['command'].removeprefix('hclimits')} --format json --workers 1")
     assert (again.status, again.json) == (0, first)

@@ -52,12 +52,13 @@ def lesions(likely=0, quiet=1):
     ("likely", "headline"),
     [
         (0, "None of the findings that were compared shows a sign of an effect of treatment."),
-        (1, "1 finding is a likely effect of treatment: O0: CYST."),
-        (2, "2 findings are likely effects of treatment: O0: CYST; O1: CYST."),
+        (1, "1 finding is a likely effect of treatment: in the o0, cyst."),
+        (2, "2 findings are likely effects of treatment: in the o0, cyst; and in the o1, cyst."),
         (
             8,
-            "8 findings are likely effects of treatment: O0: CYST; O1: CYST; O2: CYST; O3: CYST; "
-            "O4: CYST; and 3 more.",
+            "8 findings are likely effects of treatment: "
+            + "".join(f"in the o{n}, cyst; " for n in range(7))
+            + "and in the o7, cyst.",
         ),
     ],
 )
@@ -171,7 +172,7 @@ def test_numbers_never_read_as_stronger_than_they_are():
 
 def test_organs_read_as_in_a_sentence():
     organs = {"GLAND, ADRENAL (CORTEX)": "adrenal gland (cortex)", "Liver": "liver"}
-    organs |= {"LARGE INTESTINE, CECUM": "large intestine, cecum", "Peyer's GALT": "Peyer's GALT"}
+    organs |= {"LARGE INTESTINE, CECUM": "cecum", "Peyer's GALT": "Peyer's GALT"}
     assert {organ: organ_in_prose(organ) for organ in organs} == organs
 
 
@@ -194,7 +195,7 @@ def test_a_call_that_the_history_takes_away_stays_in_sight():
 def test_page_1_says_where_only_the_trend_test_finds_a_rise():
     review = study({("LIVER", "CYST", "M", "main"): ("mild", 0, 0, 4)}, history=3, past=3)
     # All four of the thirty animals are at the top dose: 210 of 27,405 ways.
-    assert "by the model, but the trend test finds a rise in LIVER: CYST" in text_of(review)
+    assert "by the model, but the trend test finds a rise: in the liver, cyst" in text_of(review)
     assert "which the model does not call, in LIVER: CYST (M), p 0.008" in text_of(review)
     assert "The trend test finds a rise" in review.effects["warnings"][0]
 

@@ -4,15 +4,17 @@ import datetime
 import io
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from hclimits._utils.errors import InputError
 
+# By column, the words that its cells offer in a list.
+Choices: TypeAlias = Mapping[str, Sequence[str]]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _MOST_ROWS = 1_048_575
 _MOST_CHARACTERS = 32_767
@@ -59,7 +61,7 @@ def xml_text(text: str) -> str:
     return _NOT_XML.sub("\ufffd", text)
 
 
-def workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
+def workbook(sheets: Mapping[str, pd.DataFrame], choices: Choices | None = None) -> bytes:
     """A sheet per table, with numbers as numbers, filters, and the header frozen."""
     import xlsxwriter
 
@@ -70,7 +72,13 @@ def workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
         for name, frame in sheets.items():
             if len(frame) > _MOST_ROWS:
                 raise InputError(f"Excel holds {_MOST_ROWS:,} rows, not {len(frame):,}. Use .csv.")
-            _fill(book, book.add_worksheet(name), frame)
+            _fill(book, sheet := book.add_worksheet(name), frame)
+            for column, allowed in (choices or {}).items():
+                place, rule = (
+                    frame.columns.get_loc(column),
+                    {"validate": "list", "source": [*allowed]},
+                )
+                sheet.data_validation(1, place, _MOST_ROWS, place, rule)
     return file.getvalue()
 
 
@@ -110,6 +118,9 @@ def _shown_as(values: "pd.Series[Any]") -> str:
     """The cells keep all their digits."""
     if values.dtype.kind == "b":
         return '"TRUE";;"FALSE"'
+    if values.dtype.kind == "O" and values.eq("").any():
+        # What is typed into such a column stays text, even if it starts like a formula.
+        return "@" if all(isinstance(each, str) for each in values) else "General"
     if values.dtype.kind != "f" or not (values.dropna() % 1).any():
         return "General"
     return "0.00000" if values.abs().max() <= 1 else "0.0"

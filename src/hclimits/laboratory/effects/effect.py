@@ -11,6 +11,7 @@ from hclimits._utils.arrays import Floats
 from hclimits.core.effect_prior import EffectPrior
 from hclimits.laboratory.effects.comparison import GroupChoice, unaffected_first
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint, StudyGroup
+from hclimits.laboratory.findings.verdicts import StatedVerdict
 
 if TYPE_CHECKING:
     from hclimits.plots.dose_response import DoseResponse
@@ -31,7 +32,7 @@ _NUMBERS = (
 _LATER_NUMBERS = ("bayes_factor", "probability_sceptical", "probability_generous")
 _COLUMNS = (
     *("probability", "call", "direction", "from_group", *_NUMBERS),
-    *("left_out", "reason", "warnings", *_LATER_NUMBERS),
+    *("left_out", "reason", "warnings", *_LATER_NUMBERS, "verdict", "adverse", "comment"),
 )
 
 
@@ -66,6 +67,8 @@ class Effect:
         Sentences on what weakens this result, such as early deaths.
     compared, states
         The groups that the model was given, and its posterior for them.
+    verdict, is_meant
+        The pathologist's. One that names no sex or phase is meant for those that show the effect.
     """
 
     endpoint: StudyEndpoint
@@ -87,6 +90,8 @@ class Effect:
     reason: str | None = None
     compared: GroupChoice | None = None
     states: Floats | None = None
+    verdict: StatedVerdict | None = None
+    is_meant: bool = False
 
     @property
     def from_group(self) -> StudyGroup | None:
@@ -99,6 +104,13 @@ class Effect:
     @property
     def is_flagged(self) -> bool:
         return self.call in ("likely", "possible")
+
+    @property
+    def is_reported(self) -> bool:
+        """Whether the model or the pathologist takes it for an effect."""
+        return self.is_flagged or bool(
+            self.is_meant and self.verdict and self.verdict.claims_effect
+        )
 
     @property
     def call_without_history(self) -> Call | None:
@@ -169,6 +181,7 @@ def effects_frame(effects: Sequence[Effect], by: Sequence[str]) -> pd.DataFrame:
 
 
 def effect_values(effect: Effect) -> dict[str, Any]:
+    verdict, adverse, comment = effect.verdict.wording if effect.verdict else ("", "", "")
     return {
         "probability": effect.probability,
         "call": effect.call,
@@ -179,6 +192,9 @@ def effect_values(effect: Effect) -> dict[str, Any]:
         "reason": effect.reason,
         "warnings": [*effect.cautions, *filter(None, [effect.disagreement])],
         **{name: getattr(effect, name) for name in _LATER_NUMBERS},
+        "verdict": verdict or None,
+        "adverse": {"yes": True, "no": False}.get(adverse),
+        "comment": comment or None,
     }
 
 

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from hclimits.core.source import Source
 from hclimits.laboratory.findings.controls import CONTROL_TYPES
 from hclimits.laboratory.findings.packages import protect_sources
 from hclimits.laboratory.findings.records import AnimalRecords
-from hclimits.laboratory.findings.study import SourceFile
+from hclimits.laboratory.findings.study import Animal, SourceFile
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +31,17 @@ class Provenance:
 
     # Each source's full path; None for a DataFrame or a stream.
     paths: tuple[str | None, ...] = ()
-    # The mapping table and the table of studies.
+    # The tables of the mapping, of the studies and of the verdicts.
     other_paths: tuple[str, ...] = ()
     # The checksum of a DataFrame, written as CSV.
     digest: str | None = None
     files: tuple[SourceFile, ...] = ()
     mappings: tuple[str, ...] = ()
+
+    def add(self, name: str, sha256: str | None, path: str | None) -> "Provenance":
+        """Return it with one more table that is no source."""
+        files = (*self.files, SourceFile("", name, sha256)) if sha256 else self.files
+        return replace(self, other_paths=(*self.other_paths, *filter(None, [path])), files=files)
 
     def protect(self, output: FilePath) -> None:
         protect_sources(output, (*self.paths, *self.other_paths))
@@ -182,6 +187,8 @@ class CurrentStudy:
         The sources' other studies that are not in the history, each with the reason.
     animals
         Those of every study, if the sources list them.
+    roster, past_controls
+        All animals of this study by phase, sex and dose, examined or not; and the history's.
     """
 
     name: str
@@ -201,6 +208,8 @@ class CurrentStudy:
     notes: tuple[str, ...] = ()
     left_out: tuple[tuple[str, str], ...] = ()
     animals: AnimalRecords | None = None
+    roster: tuple[Animal, ...] = ()
+    past_controls: tuple[Animal, ...] = ()
     provenance: Provenance = field(default_factory=Provenance)
 
     @property
@@ -229,6 +238,12 @@ class CurrentStudy:
             for study, size in sizes:
                 most[study, each.sex, each.phase] = max(most[study, each.sex, each.phase], size)
         return +most
+
+
+def rank_cohort(own: StudyEndpoint | Animal) -> tuple[bool, int, str, bool, str]:
+    """The main phase before the others, and males before females."""
+    phase, sex = own.phase.casefold(), own.sex.casefold()
+    return phase != "main", len(phase) if "day" in phase else 99, phase, sex[:1] != "m", sex
 
 
 def year_span(years: Iterable[float]) -> str:

@@ -52,13 +52,16 @@ from hclimits.laboratory.endpoints.choosing import (
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.dose_groups import describe_groups
 from hclimits.laboratory.endpoints.roles import Roles, roles_in
+from hclimits.laboratory.endpoints.roster import list_past_controls, list_roster
 from hclimits.laboratory.endpoints.sources import OpenedSources, find_bare_organs, open_sources
-from hclimits.laboratory.tabulating import CountingOptions
+from hclimits.laboratory.tabulating import CountingOptions, Purpose
 
 
 def read_study(sources: Readable | Iterable[Readable], **keywords: Any) -> CurrentStudy:
     """Return the current study with its historical controls. `keywords` are those of `review`."""
-    return select_endpoints(*_open(sources, Window(keywords.pop("years", None)), keywords))
+    return select_endpoints(
+        *_open(sources, Window(keywords.pop("years", None)), keywords, "review")
+    )
 
 
 def read_history(sources: Readable | Iterable[Readable], **keywords: Any) -> CurrentStudy:
@@ -66,17 +69,20 @@ def read_history(sources: Readable | Iterable[Readable], **keywords: Any) -> Cur
     if keywords.get("current_where"):
         raise InputError("A history has no current study. Drop one with --leave-out Study=NAME.")
     window = Window(keywords.pop("years", None), parse.name_or_none(keywords.pop("until", None)))
-    return select_endpoints(*_open(sources, window, keywords), has_current=False)
+    return select_endpoints(*_open(sources, window, keywords, "history"), has_current=False)
 
 
 def _open(
-    sources: Readable | Iterable[Readable], window: Window, keywords: dict[str, Any]
+    sources: Readable | Iterable[Readable],
+    window: Window,
+    keywords: dict[str, Any],
+    purpose: Purpose,
 ) -> tuple[OpenedSources, Window, dict[str, Any]]:
     if window.years is not None:
         window = window._replace(years=positive(window.years, "--years"))
     given, counting, record = _sort_keywords(keywords)
     record |= {name: value for name, value in window._asdict().items() if value}
-    return open_sources(sources, given, counting), window, record
+    return open_sources(sources, given, counting, purpose), window, record
 
 
 def _sort_keywords(
@@ -187,6 +193,11 @@ def select_endpoints(
         animals=found.tabulation.records if found.tabulation else None,
         provenance=found.provenance,
     )
+    if records := study.animals:
+        roster = list_roster(records, name, study.groups, (*given.where, *given.current_where))
+        study = replace(
+            study, roster=roster, past_controls=list_past_controls(records, kept, given.where)
+        )
     if not given.categories:
         refuse_unclear_grades(study.endpoints)
     return study

@@ -27,13 +27,20 @@ from hclimits.io.tables.table import Opened, Table, findings_columns
 from hclimits.laboratory.endpoints.building import CountedRows
 from hclimits.laboratory.endpoints.current_study import Provenance
 from hclimits.laboratory.findings import records as names
-from hclimits.laboratory.findings.column_roles import is_export, names_role
+from hclimits.laboratory.findings.column_roles import holds_weights, is_export, names_role
 from hclimits.laboratory.findings.packages import is_send
 from hclimits.laboratory.findings.phases import MAIN
 from hclimits.laboratory.findings.records import STUDY, STUDY_FACTS
 from hclimits.laboratory.findings.stored import read_stored_table
 from hclimits.laboratory.findings.study import SourceFile
-from hclimits.laboratory.tabulating import CountingOptions, Tabulation, count_sources, list_sources
+from hclimits.laboratory.tabulating import (
+    CountingOptions,
+    Purpose,
+    Tabulation,
+    count_sources,
+    list_sources,
+    open_records,
+)
 from hclimits.reporting.record import digest
 
 NO_FINDING = "No finding"
@@ -60,7 +67,10 @@ class OpenedSources:
 
 
 def open_sources(
-    given: Readable | Iterable[Readable], options: ReadingOptions, counting: CountingOptions
+    given: Readable | Iterable[Readable],
+    options: ReadingOptions,
+    counting: CountingOptions,
+    purpose: Purpose,
 ) -> OpenedSources:
     """SEND studies and exports are counted as by `tabulate`, and join any tables from it."""
     sources = list_sources(given)
@@ -89,7 +99,9 @@ def open_sources(
         files = tuple(SourceFile("", each.name, each.sha256) for each in loaded if each.sha256)
         provenance = replace(provenance, files=files)
         if animals:
-            made, options, provenance = _count_animals(animals, options, counting, provenance)
+            made, options, provenance = _count_animals(
+                animals, options, counting, provenance, purpose
+            )
             frames.append(made.table)
         name = listed(dict.fromkeys(map(_name_of, found)))
         table, declared = split_frame(join_tables(frames) if frames[1:] else frames[0], name)
@@ -145,11 +157,12 @@ def _open_source(
     if options.describes_layout:
         return loaded
     try:
-        export = open_plain(loaded, list(counting.named_columns.values()), None, None)
+        export = open_records(loaded, counting)
     except InputError:
         # A pathology report's table has no plain header. The layout reader says what is wrong.
         return loaded
-    return export if is_export(export.table, counting.named_columns) else loaded
+    is_raw = is_export(export.table, counting.named_columns) or holds_weights(export.table)
+    return export if is_raw else loaded
 
 
 def _refuse_counting_options(name: str, counting: CountingOptions) -> None:
@@ -170,10 +183,11 @@ def _count_animals(
     options: ReadingOptions,
     counting: CountingOptions,
     provenance: Provenance,
+    purpose: Purpose,
 ) -> tuple[Tabulation, ReadingOptions, Provenance]:
     """The counts, the options that are left for their table, and what was read."""
     tables = (each.table for each in sources if isinstance(each, Opened))
-    exports = [table for table in tables if not findings_columns(table)]
+    exports = [table for table in tables if not (findings_columns(table) or holds_weights(table))]
 
     def name_studies(conditions: tuple[Condition, ...]) -> tuple[Condition, ...]:
         """The table of counts says Study, whatever an export calls that column."""
@@ -192,18 +206,11 @@ def _count_animals(
     made = count_sources(
         sources,
         replace(counting, where=list(map(str, on_animals)), mapping=mapping, studies=studies),
+        purpose,
     )
-    aids = [each for each in (mapping, studies) if each is not None]
-    provenance = replace(
-        provenance,
-        other_paths=tuple(each.path for each in aids if each.path),
-        files=(
-            *provenance.files,
-            *made.files,
-            *(SourceFile("", e.name, e.sha256) for e in aids if e.sha256),
-        ),
-        mappings=made.mappings,
-    )
+    provenance = replace(provenance, files=(*provenance.files, *made.files), mappings=made.mappings)
+    for each in filter(None, (mapping, studies)):
+        provenance = provenance.add(each.name, each.sha256, each.path)
     left = replace(
         options,
         study=None,

@@ -59,9 +59,25 @@ _NAMES = {
     "death": "dsdecod disposition fate modeofdeath removalreason deathstatus sacrifice "
     "necropsytype",
     "unscheduled": "dsuschfl",
-    "day": "dsstdy --dy day studyday necropsyday dayofdeath tag",
+    "cause": "ddstresc causeofdeath",
+    "day": "dsstdy dayofdeath deathday --dy day studyday necropsyday tag",
     "number": "--sev",
 } | FACT_NAMES
+_WEIGHT_NAMES = {
+    "weight": " ".join(
+        f"{name}{unit}"
+        for name in ("omstresn", "omstres", "omorres", "weight", "organweight", "absoluteweight")
+        for unit in ("", "g", "mg")
+    ),
+    "body": " ".join(
+        f"{name}{unit}"
+        for name in ("terminalbodyweight", "termbw", "bodyweight")
+        for unit in ("", "g", "kg")
+    ),
+    "unit": "omstresu omorresu unit units",
+    "test": "omtestcd test measure",
+    "excluded": "omexclfl excluded",
+}
 _TESTS: dict[str, Callable[[str], bool]] = {
     "study": vocabulary.names_study,
     "animal": vocabulary.names_animal,
@@ -94,6 +110,26 @@ def find_roles(table: Table, named: Mapping[str, str], by_day: bool, domain: str
     return roles
 
 
+def find_weight_roles(table: Table, named: Mapping[str, str]) -> dict[str, str]:
+    """Return each role's column in a table of organ weights, or '' where it has none."""
+    roles = {
+        role: table.column(name, flag(role)) for role, name in named.items() if table.has(name)
+    }
+    shared = ("sex", "group", "dose", "phase", "status", "side", "death", "day")
+    for role in (*_WEIGHT_NAMES, *REQUIRED[:3], *shared):
+        roles[role] = roles.get(role) or _find_column(table, role, roles, "OM") or ""
+    if missing := [role for role in (*REQUIRED[:3], "weight") if not roles[role]]:
+        raise InputError(f"{table.name} has weights, but no column for the {listed(missing)}.")
+    return roles
+
+
+def holds_weights(table: Table) -> bool:
+    """Whether a table has columns of animals, organs and weights, and no findings or grades."""
+    roles = ("animal", "organ", "weight", "finding", "grade")
+    shown = [role for role in roles if any(names_role(column, role) for column in table.header)]
+    return shown == ["animal", "organ", "weight"]
+
+
 def is_export(table: Table, named: Mapping[str, str]) -> bool:
     """Whether a table has columns of animals, organs and findings, and is no table of counts."""
     return not findings_columns(table) and all(
@@ -104,12 +140,12 @@ def is_export(table: Table, named: Mapping[str, str]) -> bool:
 
 def names_role(column: str, role: str) -> bool:
     """Whether a column's name shows that role, in an export or in a table of counts."""
-    usual = {*_list_names(role, "MI"), *_list_names(role, "MA")}
+    usual = {*_list_names(role, "MI"), *_list_names(role, "MA"), *_list_names(role, "OM")}
     return re.sub(r"[\W_]", "", key(column)) in usual or (role in _TESTS and _TESTS[role](column))
 
 
 def _list_names(role: str, domain: str) -> list[str]:
-    return _NAMES[role].replace("--", domain.lower()).split()
+    return (_NAMES | _WEIGHT_NAMES)[role].replace("--", domain.lower()).split()
 
 
 def _find_column(table: Table, role: str, taken: Mapping[str, str], domain: str = "") -> str | None:

@@ -14,7 +14,7 @@ from hclimits._utils.options import listed
 from hclimits.io.formats.cells import MAX_CELLS
 from hclimits.laboratory.findings import records as names
 from hclimits.laboratory.findings.doses import amount
-from hclimits.laboratory.findings.phases import MAIN
+from hclimits.laboratory.findings.phases import MAIN, name_satellite
 from hclimits.laboratory.findings.records import GRADES, AnimalRecords
 from hclimits.laboratory.findings.results import SET_GRADES, WHOLE_BODY
 from hclimits.laboratory.findings.send import DOMAINS
@@ -67,7 +67,11 @@ def gather_records(
     record: list[RecordLine] = []
     sites, examined = _find_examined(results, animals, domain, record)
     findings = _find_affected(results[results["finding"] != ""], animals, record)
-    return AnimalRecords(animals, cohorts, np.array(cohort_of), sites, examined, findings), record
+    roster = [animal for study in studies for animal in study.animals]
+    records = AnimalRecords(
+        animals, cohorts, np.array(cohort_of), sites, examined, findings, roster
+    )
+    return records, record
 
 
 def _list_cohorts(
@@ -99,15 +103,28 @@ def _list_cohorts(
         cohort_of += (places[_CountedCohort.of(animal)] for animal in counted)
         if counted:
             _record_animals(study, order, counted, idle, domain)
+        _place_idle_animals(counted, idle)
     header = list(names.TABLE_COLUMNS[: names.TABLE_COLUMNS.index(names.ORGAN)])
     frame = pd.DataFrame(cohorts, columns=header)
     frame = frame[[column for column in header if any(frame[column].tolist())]]
     # A source that names no groups or phases holds controls of the main phase.
     unnamed = {names.CONTROL: "yes", names.POSITIVE_CONTROL: "no", names.PHASE: MAIN}
-    for animal in animals if names.PHASE in frame else ():
-        animal.phase = animal.phase or MAIN
+    for study in studies if names.PHASE in frame else ():
+        for animal in study.animals:
+            animal.phase = animal.phase or MAIN
     frame = frame.replace({column: {"": value} for column, value in unnamed.items()})
     return frame, animals, cohort_of
+
+
+def _place_idle_animals(counted: list[Animal], idle: list[Animal]) -> None:
+    """Give animals without results the time of the nearest kill, and keep satellites apart."""
+    if idle and not any(map(name_satellite, counted)):
+        for animal in filter(name_satellite, idle):
+            animal.phase = "satellite"
+    kills = {(each.phase, each.day) for each in counted if "," in each.phase}
+    for animal in idle if kills else ():
+        own = ((abs(day - animal.day), p) for p, day in kills if p.startswith(f"{animal.phase},"))
+        animal.phase = min(own, default=(0, animal.phase))[1]
 
 
 def _size_partial_cohorts(counted: list[Animal], idle: list[Animal]) -> dict[_CountedCohort, str]:

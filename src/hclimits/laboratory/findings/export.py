@@ -225,6 +225,8 @@ class Export:
                 animal.fate = fate
         for animal, mark in zip(animals, self._read("unscheduled", firsts, key), strict=True):
             animal.is_unscheduled = mark in ("y", "yes")
+        for place, cause in zip(animal_of.tolist(), self._read("cause", every), strict=True):
+            animals[place].cause = animals[place].cause or cause
         day = roles.get("day" if self.options.recovery_from is None else "phase")
         if day:
             days = np.full(len(animals), np.nan)

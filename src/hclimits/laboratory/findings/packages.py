@@ -31,7 +31,7 @@ FORMATS = (".xpt", ".json", ".ndjson", ".dsjc")
 _DOMAINS = "dm|ds|mi|ma|ta|tf|ts|tx|suppmi|suppma"
 # A large domain may be split into mi1.xpt and mi2.xpt, or mia.xpt and mib.xpt.
 _DOMAIN_FILE = re.compile(
-    rf"({_DOMAINS}|ex)([_-]?(?:[a-z0-9]{{1,2}}|(?:part)?\d+))?(\.xpt|\.json|\.ndjson|\.dsjc)"
+    rf"({_DOMAINS}|ex|om|bw|dd|relrec)([_-]?(?:[a-z0-9]{{1,2}}|(?:part)?\d+))?(\.xpt|\.json|\.ndjson|\.dsjc)"
 )
 _STUDY_FILE = re.compile(
     rf".*\.xpt(\..+)?|define\.xml|(dm|mi|ma|tx)\.(sas7bdat|csv|xlsx?|xml|parquet|json\..+)|"
@@ -179,7 +179,7 @@ def _search_zip(
         files: dict[str, _Loader] = {}
         for member in archive.infolist():
             name = member.filename.replace("\\", "/").removeprefix("./")
-            if name in files and (found := match_domain(name)) and found[1] != "ex":
+            if name in files and (found := match_domain(name)) and found[1] in _DOMAINS.split("|"):
                 raise InputError(f"{label} holds {name} twice. Keep one.")
             if not (member.is_dir() or any(map(_is_hidden, name.split("/")))):
                 files[name] = partial(allowance.load, archive, member)

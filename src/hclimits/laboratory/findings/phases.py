@@ -201,10 +201,14 @@ def _describe_stop(animals: Sequence[Animal], end: float) -> str:
     return f"{name} {what}. It is compared with them, but had less time to develop a lesion."
 
 
+def name_satellite(animal: Animal) -> str:
+    """Return the name that marks an animal as a satellite or toxicokinetic one, or ''."""
+    return next(filter(_SATELLITE.search, _list_names(animal)), "")
+
+
 def _doubt_satellites(animals: Sequence[Animal]) -> Iterator[str]:
     """For each satellite animal that is counted with the main study's, the same sentence."""
-    main = [each for each in animals if each.phase == MAIN]
-    names = [next(filter(_SATELLITE.search, _list_names(each)), "") for each in main]
+    names = [name_satellite(each) for each in animals if each.phase == MAIN]
     if any(names) and not all(names):
         doubt = "Satellite or toxicokinetic animals have results, and count with the main study's."
         doubt += f" {_BY_MAPPING.format(next(filter(None, names)))}"

@@ -56,8 +56,8 @@ class AnimalRecords:
 
     Attributes
     ----------
-    animals
-        Those with a result, study by study.
+    animals, roster
+        Those with a result, study by study; and all of them.
     cohorts, cohort_of
         The animals of one study, group, phase and sex are a cohort. It has a row with the first
         columns of the table of counts, and each animal has the number of its row.
@@ -75,6 +75,7 @@ class AnimalRecords:
     sites: pd.DataFrame
     examined: Mask
     findings: pd.DataFrame
+    roster: Sequence[Animal]
 
     def list_findings(self, study: str) -> pd.DataFrame:
         """Return a row for each affected animal behind each count of one study."""

@@ -189,7 +189,7 @@ class ResultReader:
         if why_not:
             meaning.notes.append(("Rows left out", f"Not counted as examined: {why_not}."))
             result = result._replace(examined=False)
-        elif _is_finding(finding, grade):
+        elif is_finding(finding, grade):
             meaning.own_grade = None if new.grade else grade
             words = (word.strip().lower() for word in stated.modifiers.split(";"))
             result = result._replace(
@@ -228,7 +228,7 @@ class ResultReader:
         elif _plain(stated.usable) in NO:
             why = "an unusable specimen"
         if why:
-            if is_graded and _is_finding(finding, grade) and not NOT_EXAMINED.fullmatch(text):
+            if is_graded and is_finding(finding, grade) and not NOT_EXAMINED.fullmatch(text):
                 detail = f"{stated.organ} has {finding!r} but is marked as not examined ({why})."
                 meaning.doubts.append(("Conflict", f"{detail} It is not counted."))
             return why
@@ -243,7 +243,7 @@ class ResultReader:
         if not stated.organ:
             meaning.doubts.append(("Empty results", "Results with no organ are not counted."))
             return "no organ"
-        if is_mapped or not _is_finding(finding, grade):
+        if is_mapped or not is_finding(finding, grade):
             return ""
         is_unread = bool(NO_EXAMINATION.search(text))
         if is_unread or (_NEARLY_NORMAL.match(text) and not (is_graded or is_cycle_stage(text))):
@@ -348,7 +348,7 @@ def _drop_idle_category(study: Study) -> None:
     """A 'non-neoplastic' on every row, even those of normal organs, was not a diagnosis."""
     results = study.results
     is_idle = all(denies_tumour(each.category) for each in results)
-    if is_idle and not all(_is_finding(each.finding, each.grade) for each in results):
+    if is_idle and not all(is_finding(each.finding, each.grade) for each in results):
         study.results = [each._replace(category="") for each in results]
         study.note("Terms", "Even normal organs are non-neoplastic, so names tell the tumours.")
 
@@ -361,7 +361,7 @@ def _plain(text: str) -> str:
     return text.casefold() if text.casefold() in MISSING else plain_term(text).casefold()
 
 
-def _is_finding(finding: str, grade: str) -> bool:
+def is_finding(finding: str, grade: str) -> bool:
     text, severity = _plain(finding), read_grade(grade)
     return not (text in BLANK or NO_FINDING.fullmatch(text) or (severity and not severity.step))
 
@@ -378,7 +378,7 @@ def _rename(result: _Result, new: Renaming) -> _Result:
     if new.organ:
         result = _place(result._replace(region=""), new.organ)
     finding = new.finding or result.finding
-    if not (result.finding and _is_finding(finding, new.grade)):
+    if not (result.finding and is_finding(finding, new.grade)):
         return _Result(result.organ, result.region, result.examined)
     severity = (new.grade and read_grade(new.grade)) or result.severity
     return result._replace(finding=finding, severity=severity)

@@ -12,6 +12,7 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.core.like_terms import look_alike
+from hclimits.laboratory.findings import necropsy
 from hclimits.laboratory.findings.domain_files import UnreadFormatError, read_domain_file
 from hclimits.laboratory.findings.doses import cut_date, duration_in_days
 from hclimits.laboratory.findings.exposure import add_exposure
@@ -19,7 +20,15 @@ from hclimits.laboratory.findings.packages import FORMATS, Package, match_domain
 from hclimits.laboratory.findings.phases import plan_arms, read_phase
 from hclimits.laboratory.findings.results import WHOLE_BODY
 from hclimits.laboratory.findings.sexes import read_sexes
-from hclimits.laboratory.findings.study import Animal, Columns, SourceFile, StatedGroup, Study
+from hclimits.laboratory.findings.study import (
+    Animal,
+    Columns,
+    SourceFile,
+    StatedGroup,
+    Study,
+    list_rows,
+    read_number,
+)
 from hclimits.laboratory.findings.terms import (
     is_same_tumour,
     is_systemic_tumour,
@@ -35,18 +44,21 @@ _WANTED = {
     "ts": "TSPARMCD TSVAL",
     "ta": "ARMCD ARM TAETORD ELEMENT EPOCH",
     "ds": "USUBJID DSDECOD DSSTDY DSNOMDY VISITDY DSSTDTC DSUSCHFL",
-    "ex": "USUBJID EXTRT EXDOSE EXDOSU EXDOSFRQ",
     "tf": "USUBJID TFSPEC TFSTRESC",
     "--": "USUBJID FOCID --SEQ --GRPID --SPID --REFID --TESTCD --SPEC --ANTREG --ORRES --STRESC "
-    "--LAT --STAT --SPCUFL --RESCAT --SEV --DISTR --CHRON --RESMOD --LNKID --DY",
+    "--LAT --STAT --SPCUFL --RESCAT --SEV --DISTR --CHRON --RESMOD --LNKID --DTHREL --DY",
     "supp--": "USUBJID IDVAR IDVARVAL QNAM QVAL",
 }
+# No count depends on these, so a fault in them stops nothing.
+_OPTIONAL = {"ex": "USUBJID EXTRT EXDOSE EXDOSU EXDOSFRQ", **necropsy.WANTED}
 # Of A|B, either will do.
 _NEEDED = {
     "dm": "USUBJID SEX SETCD",
     "tx": "SETCD TXPARMCD TXVAL",
     "ds": "USUBJID DSDECOD",
     "--": "USUBJID --SPEC --STRESC|--ORRES",
+    "om": "USUBJID OMSPEC OMSTRESN|OMORRES",
+    "ma": "USUBJID MASPEC MASTRESC|MAORRES",
 }
 # Other tests measure or stage a tissue, or follow up a clinical sign, and are no findings.
 _EXAMINATIONS = {"MIEXAM", "GHISTXQL", "GROSPATH"}
@@ -59,7 +71,9 @@ _WHOLE_DOSE = re.compile(r"^(?![1-9]\d{0,2}\.000$)(\d+(?:,\d{3})*)\.0+$")
 _NUMBERED = re.compile(r"\bgrade:? ?([0-9])\b", re.IGNORECASE)
 
 
-def read_send_study(package: Package, domain: str, encoding: str | None) -> Study:
+def read_send_study(
+    package: Package, domain: str, encoding: str | None, with_necropsy: bool = False
+) -> Study:
     """The study with its findings of one domain, 'MI' or 'MA'."""
     study = Study(package.label, package.label, is_send=True)
     if package.obstacle:
@@ -67,7 +81,7 @@ def read_send_study(package: Package, domain: str, encoding: str | None) -> Stud
         return study
     reader = _DomainReader(package, study, domain, encoding)
     try:
-        data = reader.read_all()
+        data = {name: reader.read(name) for name in _WANTED}
     except UnreadFormatError as error:
         study.leave_out(str(error))
         return study
@@ -91,7 +105,11 @@ def read_send_study(package: Package, domain: str, encoding: str | None) -> Stud
     _read_animals(study, data, findings)
     _read_results(study, findings, domain)
     _check_tumours_listed(study, data["tf"], data["--"])
-    add_exposure(study, data["ex"])
+    add_exposure(study, reader.read_optional("ex"))
+    if with_necropsy:
+        necropsy.add_necropsy(
+            study, {n: reader.read_optional(n) for n in necropsy.WANTED}, findings
+        )
     return study
 
 
@@ -105,26 +123,23 @@ class _DomainReader:
     def __post_init__(self) -> None:
         self.digest = hashlib.sha256()
 
-    def read_all(self) -> dict[str, Columns]:
-        data = {name: self._read(name) for name in _WANTED if name != "ex"}
-        return data | {"ex": self._read_exposure(set(map(key, data["dm"]["STUDYID"])))}
-
-    def _read_exposure(self, own: set[str]) -> Columns:
-        """No count depends on EX, so a fault in it stops nothing."""
+    def read_optional(self, name: str) -> Columns:
+        nothing: Columns = {column: [] for column in _OPTIONAL[name].split()}
         try:
-            found = self._read("ex")
-            if set(map(key, set(found["STUDYID"]))) <= own | {""}:
+            found = nothing if name.upper() == self.findings_domain else self.read(name)
+            if set(map(key, set(found.get("STUDYID", ())))) <= {key(self.study.name), ""}:
                 return found
             why = "it is of another study"
         except InputError as error:
             why = str(error).rstrip(".")
-        self.study.note("File left out", f"EX is not used: {why}.")
-        return {column: [] for column in ("STUDYID", *_WANTED["ex"].split())}
+        say = self.study.note if name == "ex" else self.study.warn
+        say("File left out", f"{name.upper()} is not used: {why}.")
+        return nothing
 
-    def _read(self, name: str) -> Columns:
+    def read(self, name: str) -> Columns:
         """All parts of a domain, with empty text in the columns that they lack."""
         domain = name.replace("--", self.findings_domain.lower())
-        wanted = ["STUDYID", *_WANTED[name].split()]
+        wanted = ["STUDYID", *(_WANTED | _OPTIONAL)[name].split()]
         files = self.package.list_files(domain)
         if name == "tf" and self.findings_domain != "MI":
             files = []
@@ -138,7 +153,7 @@ class _DomainReader:
             if parts := [part for part in parts if part[1]["STUDYID"]]:
                 versions.append((parts[0][0], _join_parts(parts)))
         for file, columns in versions[1:]:
-            if set(_rows(columns)) != set(_rows(versions[0][1])):
+            if set(list_rows(columns)) != set(list_rows(versions[0][1])):
                 raise InputError(f"{versions[0][0]} and {file} hold different rows. Keep one")
         return versions[0][1] if versions else {column: [] for column in wanted}
 
@@ -166,12 +181,10 @@ class _DomainReader:
         if name == "--":
             self.digest.update(data)
         label = f"{self.package.label}/{file}"
-        self.study.files.append(SourceFile("", label, hashlib.sha256(data).hexdigest()))
+        self.study.files.append(
+            SourceFile(self.study.name, label, hashlib.sha256(data).hexdigest())
+        )
         return file, {column: found.get(own) or [""] * rows for own, column in spelled.items()}
-
-
-def _rows(columns: Columns, names: str = "") -> Iterator[tuple[str, ...]]:
-    return zip(*(columns[name] for name in names.split() or columns), strict=True)
 
 
 def _join_parts(parts: list[tuple[str, Columns]]) -> Columns:
@@ -182,11 +195,13 @@ def _join_parts(parts: list[tuple[str, Columns]]) -> Columns:
     numbered: dict[tuple[str, ...], tuple[str, tuple[str, ...]]] = {}
     for file, columns in parts:
         earlier = set(rows)
-        rows += (row for row in _rows(columns) if row not in earlier)
+        rows += (row for row in list_rows(columns) if row not in earlier)
         if "--SEQ" not in columns:
             continue
         # Parts may each count from 1, so only the same number in the same organ is the same result.
-        for place, row in zip(_rows(columns, "USUBJID --SEQ --SPEC"), _rows(columns), strict=True):
+        for place, row in zip(
+            list_rows(columns, "USUBJID --SEQ --SPEC"), list_rows(columns), strict=True
+        ):
             other, before = numbered.setdefault(place, (file, row))
             if place[1] and other != file and before != row:
                 raise InputError(f"{other} and {file} differ in result {place[1]} of {place[0]}")
@@ -206,10 +221,10 @@ def _refuse_other_studies(study: Study, data: dict[str, Columns], domain: str) -
 
 def _read_facts(study: Study, data: dict[str, Columns]) -> None:
     given: dict[str, set[str]] = defaultdict(set)
-    for parameter, value in _rows(data["ts"], "TSPARMCD TSVAL"):
+    for parameter, value in list_rows(data["ts"], "TSPARMCD TSVAL"):
         given[parameter.upper()] |= {value} - {""}
     for name in ("SPECIES", "STRAIN"):
-        by_set = {value for code, value in _rows(data["tx"], "TXPARMCD TXVAL") if code == name}
+        by_set = {value for code, value in list_rows(data["tx"], "TXPARMCD TXVAL") if code == name}
         given[name] = given[name] or set(data["dm"][name]) - {""} or by_set - {""}
     given["SPECIES"] = set(map(name_species, given["SPECIES"]))
     for fact, name in _FACTS.items():
@@ -239,14 +254,16 @@ def _drop_other_tests(study: Study, findings: Columns) -> Columns:
 def _read_animals(study: Study, data: dict[str, Columns], findings: Columns) -> None:
     groups, ta = _read_sets(study, data["tx"]), data["ta"]
     steps: dict[str, list[tuple[str, str]]] = defaultdict(list)
-    in_order = sorted(_rows(ta, "TAETORD ARMCD ELEMENT EPOCH"), key=lambda r: _number(r[0] or "0"))
+    in_order = sorted(
+        list_rows(ta, "TAETORD ARMCD ELEMENT EPOCH"), key=lambda r: read_number(r[0] or "0")
+    )
     for _, code, element, epoch in in_order:
         steps[code].append((element, epoch))
     plans, arm_names = plan_arms(study, steps), dict(zip(ta["ARMCD"], ta["ARM"], strict=True))
     endings = _index_by_animal(
         study, data["ds"], "DS", "DSDECOD", "DSSTDY DSNOMDY VISITDY DSSTDTC DSUSCHFL"
     )
-    last_days = {animal: day for animal, day in _rows(findings, "USUBJID --DY") if day}
+    last_days = {animal: day for animal, day in list_rows(findings, "USUBJID --DY") if day}
     members = _index_by_animal(study, data["dm"], "DM", "SEX SETCD ARMCD", "ARM RFSTDTC")
     written = [row[0] for row in members.values()]
     sexes, doubtful = read_sexes(written, list(members))
@@ -260,8 +277,8 @@ def _read_animals(study: Study, data: dict[str, Columns], findings: Columns) -> 
             planned_phase=plans.get(arm_code, ""),
             arm=next(filter(read_phase, arms), arm or arms[1] or arm_code),
             fate=fate,
-            day=_number(day or last_days.get(name, "")),
-            planned_day=_number(nominal_day or visit_day),
+            day=read_number(day or last_days.get(name, "")),
+            planned_day=read_number(nominal_day or visit_day),
             is_unscheduled=flag.upper() in ("Y", "YES"),
         )
         if math.isnan(animal.day):
@@ -278,7 +295,7 @@ def _index_by_animal(
     found: dict[str, tuple[str, ...]] = {}
     names = decisive.split()
     for animal, row in zip(
-        columns["USUBJID"], _rows(columns, f"{decisive} {further}"), strict=True
+        columns["USUBJID"], list_rows(columns, f"{decisive} {further}"), strict=True
     ):
         if (first := found.setdefault(animal, row)) is not row and animal:
             for name, one, other in zip(names, first, row, strict=False):
@@ -292,7 +309,7 @@ def _index_by_animal(
 def _read_sets(study: Study, tx: Columns) -> dict[str, StatedGroup]:
     names: dict[str, str] = {}
     sets: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for code, name, parameter, value in _rows(tx, "SETCD SET TXPARMCD TXVAL"):
+    for code, name, parameter, value in list_rows(tx, "SETCD SET TXPARMCD TXVAL"):
         names.setdefault(code, name)
         if value not in (values := sets[code][parameter.upper()]) and value:
             values.append(value)
@@ -330,7 +347,7 @@ def _read_results(study: Study, findings: Columns, domain: str) -> None:
     columns = {
         "organ": findings["--SPEC"],
         "region": findings["--ANTREG"],
-        "finding": [term or text for term, text in _rows(findings, "--STRESC --ORRES")],
+        "finding": [term or text for term, text in list_rows(findings, "--STRESC --ORRES")],
         "grade": findings["--SEV"],
         "grade_number": list(map(numbers.__getitem__, originals)),
         "status": findings["--STAT"],
@@ -348,7 +365,9 @@ def _read_modifiers(study: Study, data: dict[str, Columns], domain: str) -> Colu
     modifiers = [findings[name] for name in ("--DISTR", "--CHRON", "--RESMOD")]
     # Without a supplement, only the original result may hold the direction.
     directions = {text: ";".join(_DIRECTION.findall(text)) for text in set(findings["--ORRES"])}
-    modifiers.append([directions[o] if s else "" for s, o in _rows(findings, "--STRESC --ORRES")])
+    modifiers.append(
+        [directions[o] if s else "" for s, o in list_rows(findings, "--STRESC --ORRES")]
+    )
     modifiers += _list_supplements(study, findings, data["supp--"], domain)
     return {"--RESMOD": list(map(";".join, zip(*modifiers, strict=True)))}
 
@@ -358,12 +377,16 @@ def _list_supplements(
 ) -> Iterator[list[str]]:
     """Each result's modifiers from the supplement, once for each column that links the two."""
     linked: dict[str, dict[tuple[str, str], str]] = defaultdict(lambda: defaultdict(str))
-    for animal, link, value, name, text in _rows(supplement, "USUBJID IDVAR IDVARVAL QNAM QVAL"):
+    for animal, link, value, name, text in list_rows(
+        supplement, "USUBJID IDVAR IDVARVAL QNAM QVAL"
+    ):
         if "RESMO" in name.upper():
             linked[re.sub(f"^{domain}", "--", link.upper())][animal, key(value)] += f";{text}"
     for link, texts in linked.items():
         keys = (
-            [(a, key(v)) for a, v in _rows(findings, f"USUBJID {link}")] if link in findings else []
+            [(a, key(v)) for a, v in list_rows(findings, f"USUBJID {link}")]
+            if link in findings
+            else []
         )
         if lost := len(texts.keys() - set(keys)):
             detail = (
@@ -377,7 +400,7 @@ def _list_supplements(
 def _check_tumours_listed(study: Study, tf: Columns, findings: Columns) -> None:
     """TF repeats MI's tumours, so one that is only there would go uncounted."""
     results: dict[str, list[list[str]]] = {animal: [] for animal in tf["USUBJID"]}
-    for animal, *result in _rows(findings, "USUBJID --SPEC --RESCAT --STRESC --ORRES"):
+    for animal, *result in list_rows(findings, "USUBJID --SPEC --RESCAT --STRESC --ORRES"):
         results.get(animal, []).append(result)
 
     def is_listed(animal: str, organ: str, tumour: str) -> bool:
@@ -391,16 +414,12 @@ def _check_tumours_listed(study: Study, tf: Columns, findings: Columns) -> None:
 
     lacking = [
         f"{term} in {animal}" + (f" ({organ})" if organ else "")
-        for animal, organ, term in _rows(tf, "USUBJID TFSPEC TFSTRESC")
+        for animal, organ, term in list_rows(tf, "USUBJID TFSPEC TFSTRESC")
         if term and not is_listed(animal, organ, term)
     ]
     if lacking:
         detail = f"TF has tumours that MI lacks, and only MI is counted: {listed(lacking, 5)}."
         study.warn("Conflict", detail, len(lacking))
-
-
-def _number(text: str) -> float:
-    return float(text) if re.fullmatch(r"-?\d+(\.\d+)?", text) else math.nan
 
 
 def _count_days(start: str, end: str) -> float:

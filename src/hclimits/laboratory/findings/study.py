@@ -1,7 +1,8 @@
 """One study as its source states it, whether SEND or an export, and the record kept of it."""
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -11,6 +12,14 @@ from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError, Notice
 
 Columns: TypeAlias = dict[str, list[str]]
+
+
+def list_rows(columns: Columns, names: str = "") -> Iterator[tuple[str, ...]]:
+    return zip(*(columns[name] for name in names.split() or columns), strict=True)
+
+
+def read_number(text: str) -> float:
+    return float(text) if re.fullmatch(r"-?\d*\.?\d+([eE][-+]?\d+)?", text) else math.nan
 
 
 class StatedGroup(NamedTuple):
@@ -60,6 +69,14 @@ class CountedGroup(NamedTuple):
     control_type: str = ""
 
 
+class GrossFinding(NamedTuple):
+    """`correlates` are the microscopic results that the source links to it."""
+
+    organ: str
+    finding: str
+    correlates: tuple[str, ...]
+
+
 @dataclass(slots=True)
 class Animal:
     name: str
@@ -76,6 +93,11 @@ class Animal:
     stray_sex: str | None = None
     # SEND's DSUSCHFL.
     is_unscheduled: bool = False
+    cause: str = ""
+    # By organ and measure.
+    weights: dict[tuple[str, str], float] = field(default_factory=dict)
+    # None if the source has no necropsy for it.
+    gross: list[GrossFinding] | None = None
     # What the rules make of the above.
     study: str = ""
     group: CountedGroup = field(default_factory=CountedGroup)

@@ -1,6 +1,7 @@
 """What the review says, and in which order."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import pandas as pd
 
@@ -22,8 +23,10 @@ from hclimits.laboratory.report.design_table import build_design_table, explain_
 from hclimits.laboratory.report.dose_tables import build_endpoint_table, build_incidence_tables
 from hclimits.laboratory.report.history_tables import describe_historical_controls
 from hclimits.laboratory.report.lesion_details import describe_lesion, show_call
+from hclimits.laboratory.report.necropsy_tables import describe_necropsies, describe_organ
 from hclimits.laboratory.report.second_look import list_second_looks
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
+from hclimits.laboratory.report.verdicts import list_verdicts, show_verdict
 from hclimits.laboratory.report.wording import capitalise, format_probability
 from hclimits.reporting.record import record_parts
 
@@ -51,16 +54,18 @@ def give_answer(results: StudyResults, cautions: Sequence[str]) -> Iterator[Part
 
 
 def _build_answer_table(results: StudyResults) -> CrossTable:
-    rows: list[tuple[Lesion, EndpointResult, list[Cell | str]]] = [
+    rows: list[tuple[Lesion, EndpointResult, list[Cell]]] = [
         (
             lesion,
             each,
-            [show_call(each.effect), Cell(each.effect.probability, form=format_probability)],
+            [show_call(each.effect), Cell(each.effect.probability, form=format_probability)]
+            + [show_verdict(each.effect)] * results.has_verdicts,
         )
         for lesion in results.ranked_by_organ
         for each in lesion.in_flagged_phases
     ]
     last = [Column(("Effect", "Call")), Column(("Effect", "Prob."))]
+    last += [Column(("Verdict",), "left")] * results.has_verdicts
     return build_endpoint_table(results, rows, last, "answer", linked=True)
 
 
@@ -87,13 +92,16 @@ def give_reasons(results: StudyResults, cautions: Sequence[str]) -> Iterator[Par
             key += " A limit is the count that the history allows; ▲ is above it and ▼ below."
         yield Paragraph(key, "small")
     plotted = set(results.ranked[:_MOST_PLOTS])
-    for lesion in results.ranked_by_organ:
-        yield Heading(lesion.name, 2, anchor=lesion.anchor)
-        yield from describe_lesion(results, lesion, lesion in plotted)
+    for _, own in groupby(results.ranked_by_organ, lambda lesion: lesion.organ):
+        for place, lesion in enumerate(own):
+            yield Heading(lesion.name, 2, anchor=lesion.anchor)
+            yield from describe_lesion(results, lesion, lesion in plotted)
+            yield from () if place else describe_organ(results, lesion)
     yield from list_second_looks(results)
     if cautions:
         yield Heading("Cautions")
         yield Bullets([Paragraph(text) for text in cautions])
+    yield from describe_necropsies(results)
 
 
 def give_appendices(
@@ -113,6 +121,8 @@ def give_appendices(
     yield Heading("Methods and record", chapter="methods")
     yield Paragraph(methods, "methods")
     yield from record_parts(record)
+    if results.has_verdicts:
+        yield from list_verdicts(results, sentences.write_headline(results))
     yield Heading("Signatures")
     head = [Column((name,), "left") for name in ("", "Name", "Signature", "Date")]
     roles = ("Study pathologist", "Reviewer")

@@ -11,8 +11,8 @@ from hclimits.documents.document import Column, CrossTable, Paragraph, Part, Row
 from hclimits.laboratory.endpoints.current_study import (
     Cohort,
     CurrentStudy,
+    rank_cohort,
 )
-from hclimits.laboratory.report.study_results import rank_cohort
 from hclimits.laboratory.report.wording import capitalise
 
 _COLUMNS = ("group", "role", "dose", "unit", "stated_dose", "test_article", "series", "phase")

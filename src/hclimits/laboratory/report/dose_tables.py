@@ -9,14 +9,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from hclimits.documents.document import Cell, Column, CrossTable, Row, text_of
-from hclimits.laboratory.endpoints.current_study import CurrentStudy
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, rank_cohort
 from hclimits.laboratory.judging import GradeLimit, GroupResult
-from hclimits.laboratory.report.study_results import (
-    EndpointResult,
-    Lesion,
-    StudyResults,
-    rank_cohort,
-)
+from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.wording import capitalise, format_history, name_cohort, name_sex
 
 _ARROWS = {"above": "\u00a0▲", "below": "\u00a0▼", None: ""}
@@ -85,7 +80,9 @@ def index_groups(endpoints: Iterable[EndpointResult]) -> dict[DoseColumn, GroupR
     }
 
 
-def format_counts(each: EndpointResult, columns: Sequence[str]) -> list[Cell]:
+def format_counts(
+    each: EndpointResult, columns: Sequence[str], opens: tuple[str, ...]
+) -> list[Cell]:
     """Affected/examined at each dose: in bold from the lowest affected, in brackets if left out."""
     effect, cells = each.effect, dict.fromkeys(columns, Cell(""))
     affected = list_affected_doses(each)
@@ -93,7 +90,8 @@ def format_counts(each: EndpointResult, columns: Sequence[str]) -> list[Cell]:
         group, count = result.group, each.count_affected(result.group)
         form, share = f"{{}}/{result.counts.sum()}", count / result.counts.sum()
         form = f"({form})" if group in effect.left_out else form
-        cells[group.column] = Cell(count, group.column in affected, order=share, form=form)
+        is_bold, window = group.column in affected, opens if count else ()
+        cells[group.column] = Cell(count, is_bold, opens=window, order=share, form=form)
     return list(cells.values())
 
 
@@ -129,7 +127,16 @@ def build_endpoint_table(
         names: list[Cell | str] = [organ, Cell(finding, link=link), name_cohort(each.endpoint)]
         history = [format_history(each.endpoint.incidence)] if study.history else []
         kept = (cell for cell, is_shown in zip(names, stubs.values(), strict=True) if is_shown)
-        lines.append(Row([*kept, *format_counts(each, columns), *history, *cells]))
+        lines.append(
+            Row(
+                [
+                    *kept,
+                    *format_counts(each, columns, results.find_animals(lesion)),
+                    *history,
+                    *cells,
+                ]
+            )
+        )
         before = lesion
     head = [Column((title,), "left") for title, is_shown in stubs.items() if is_shown]
     across = [Column((doses.heading, doses.labels[column])) for column in columns]
@@ -169,10 +176,15 @@ def build_grade_table(results: StudyResults, lesion: Lesion) -> CrossTable:
     """Every phase and sex side by side, over the counts that the limits allow."""
     doses, groups = DoseLabels(results.study), index_groups(lesion.endpoints)
     cohorts = doses.list_cohorts(lesion.endpoints)
-    own = [groups[cohort] for cohort in cohorts]
+    own, window = [groups[cohort] for cohort in cohorts], results.find_animals(lesion)
     rows = [
         Row(["Examined", *(Cell(int(result.counts.sum())) for result in own)]),
-        Row(["Affected", *map(show_affected, own)]),
+        Row(
+            [
+                "Affected",
+                *(c._replace(opens=window * bool(c.value)) for c in map(show_affected, own)),
+            ]
+        ),
         *list_grade_rows(own),
     ]
     limits = [{limit.label: limit for limit in result.limits} for result in own]

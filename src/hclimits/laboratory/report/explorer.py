@@ -1,13 +1,19 @@
 """The part of the page that is for searching, sorting and clicking."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
-import pandas as pd
-
-from hclimits.documents.document import Cell, Column, CrossTable, Explorer, Heading, Part, Row
+from hclimits.documents.document import (
+    Cell,
+    Column,
+    CrossTable,
+    Explorer,
+    Heading,
+    Paragraph,
+    Part,
+    Row,
+)
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.dose_tables import (
     DoseColumn,
@@ -17,19 +23,23 @@ from hclimits.laboratory.report.dose_tables import (
 )
 from hclimits.laboratory.report.frames import animals_frame
 from hclimits.laboratory.report.lesion_details import describe_history, describe_lesion, show_call
+from hclimits.laboratory.report.necropsy_tables import describe_organ, show_frame
 from hclimits.laboratory.report.study_results import Lesion, StudyResults
+from hclimits.laboratory.report.verdicts import show_verdict
 
 _KEY = (
     "Each cell counts the findings seen in that organ and group: red if one is a likely effect "
-    "there, yellow if a possible one. Click a cell or a finding for its grades, history and "
-    "animals."
+    "there, yellow if a possible one. Click a cell or a finding for its grades and history, or a "
+    "finding's counts for its animals."
 )
 _FILTERS = {
     "flagged": "Likely or possible effects",
     "likely": "Likely effects",
     "outside": "Outside the limits",
     "new": "New to the history",
+    "tumour": "Tumours",
 }
+_TUMOUR_WORDS = "tumours tumors neoplasms neoplasia neoplastic"
 
 
 def build_explorer(results: StudyResults) -> Explorer:
@@ -40,29 +50,30 @@ def build_explorer(results: StudyResults) -> Explorer:
     ]
     animals = animals_frame(results.study)
     by_lesion = dict(iter(animals.groupby(["Organ", "Finding"])))
-    details = {
-        _name_section(lesion): list(_describe(results, lesion, by_lesion)) for lesion in seen
-    }
-    return Explorer(
-        _build_overview(results), _KEY, _build_listing(results, seen), _FILTERS, details
-    )
+    details: dict[str, list[Part]] = {}
+    for lesion in seen:
+        about, of_animals = lesion.sections
+        details[about] = [
+            Heading(lesion.name, 2),
+            *describe_lesion(results, lesion, with_plot=False),
+            *describe_organ(results, lesion),
+            *describe_history(lesion),
+        ]
+        own = by_lesion.get((lesion.organ, lesion.endpoints[0].endpoint.finding))
+        details[of_animals] = [
+            Heading(f"Animals with {lesion.name}", 2),
+            Paragraph("The source lists none.")
+            if own is None
+            else show_frame(own.drop(columns=["Organ", "Finding"])),
+        ]
+    filters = {"Show": _FILTERS}
+    if len(sexes := dict.fromkeys(e.endpoint.sex for each in seen for e in each.endpoints)) > 1:
+        filters["Sex"] = {_tag_sex(sex): wording.name_sex(sex) for sex in sexes}
+    return Explorer(_build_overview(results), _KEY, _build_listing(results, seen), filters, details)
 
 
-def _name_section(lesion: Lesion) -> str:
-    return f"about-{lesion.anchor}"
-
-
-def _describe(
-    results: StudyResults, lesion: Lesion, animals: dict[Any, pd.DataFrame]
-) -> Iterator[Part]:
-    yield Heading(lesion.name, 2)
-    yield from describe_lesion(results, lesion, with_plot=False)
-    yield from describe_history(lesion)
-    if (own := animals.get((lesion.organ, lesion.endpoints[0].endpoint.finding))) is not None:
-        texts = own.drop(columns=["Organ", "Finding"]).astype("string").fillna("")
-        texts = texts.loc[:, (texts != "").any()]
-        head = [Column((name,), "left") for name in texts.columns]
-        yield CrossTable(head, list(map(Row, texts.to_numpy().tolist())))
+def _tag_sex(sex: str) -> str:
+    return "_".join(["sex", *sex.split()])
 
 
 def _build_overview(results: StudyResults) -> CrossTable:
@@ -82,8 +93,8 @@ def _build_overview(results: StudyResults) -> CrossTable:
                         shades[cohort] = show_call(each.effect).shade
         cells: list[Cell | str] = [organ or "All"]
         for cohort in cohorts:
-            opens = tuple(map(_name_section, seen.get(cohort, ())))
-            text = str(len(opens)) if cohort in seen else ""
+            opens = tuple(name for lesion in seen.get(cohort, ()) for name in lesion.sections)
+            text = str(len(seen[cohort])) if cohort in seen else ""
             cells.append(Cell(text, shade=shades.get(cohort, "pale" if opens else ""), opens=opens))
         rows.append(Row(cells))
     return CrossTable([doses.head_stub(), *doses.head_columns(cohorts)], rows)
@@ -96,19 +107,27 @@ def _build_listing(results: StudyResults, lesions: list[Lesion]) -> CrossTable:
             effect, past = each.effect, each.endpoint.incidence
             cells: list[Cell | str] = [
                 lesion.organ,
-                Cell(lesion.finding, opens=(_name_section(lesion),)),
+                Cell(lesion.finding, opens=lesion.sections),
                 wording.name_cohort(each.endpoint),
-                *format_counts(each, doses.columns),
+                *format_counts(each, doses.columns, results.find_animals(lesion)),
                 Cell(wording.format_history(past), order=past.mean if past.studies else None),
                 show_call(effect),
                 Cell(effect.probability, order=effect.probability, form=wording.format_probability),
                 Cell(effect.trend_p_value, order=effect.trend_p_value, form=wording.format_p_value),
+                *[show_verdict(effect)] * results.has_verdicts,
             ]
             is_new = any(result.is_new for result in each.groups)
-            marks = effect.is_flagged, effect.call == "likely", each.is_outside, is_new
+            marks = (
+                effect.is_flagged,
+                effect.call == "likely",
+                each.is_outside,
+                is_new,
+                lesion.is_tumour,
+            )
             tags = tuple(tag for tag, holds in zip(_FILTERS, marks, strict=True) if holds)
-            rows.append(Row(cells, tags=tags))
+            words = _TUMOUR_WORDS * lesion.is_tumour
+            rows.append(Row(cells, tags=(*tags, _tag_sex(each.endpoint.sex)), keywords=words))
     columns = [Column((name,), "left") for name in ("Organ", "Finding", "Sex")]
     columns += [Column((doses.heading, doses.labels[column])) for column in doses.columns]
     columns += [Column((name,)) for name in ("History", "Effect", "Probability", "Trend p")]
-    return CrossTable(columns, rows)
+    return CrossTable(columns + [Column(("Verdict",), "left")] * results.has_verdicts, rows)

@@ -25,6 +25,7 @@ from hclimits.laboratory.report.wording import (
     format_probability,
     in_prose,
     join_words,
+    name_animals,
 )
 
 _MOST_PANELS = 4
@@ -35,6 +36,7 @@ _CHANGE = re.compile(r"(?i)[,;:]? ?\(?\b(increased|decreased|reduced)\b(?![ -]?\
 def describe_lesion(results: StudyResults, lesion: Lesion, with_plot: bool) -> Iterator[Part]:
     if lesion.flagged:
         yield Paragraph(write_results(results, lesion), "opening")
+    yield from _state_verdicts(lesion)
     yield build_grade_table(results, lesion)
     shown = lesion.in_flagged_phases or lesion.endpoints
     yield _build_evidence_table(results, shown)._replace(with_next=with_plot)
@@ -44,36 +46,54 @@ def describe_lesion(results: StudyResults, lesion: Lesion, with_plot: bool) -> I
         yield Paragraph(" ".join(dict.fromkeys(remarks)), "small")
 
 
+def _state_verdicts(lesion: Lesion) -> Iterator[Paragraph]:
+    meant = (each.effect.verdict for each in lesion.endpoints if each.effect.is_meant)
+    for verdict in dict.fromkeys(filter(None, meant)):
+        lead = f"Verdict {name_animals(verdict.sex, verdict.phase)}".strip()
+        yield Paragraph(f"{verdict.label or 'none yet'}. {verdict.comment}", "opening", f"{lead}:")
+
+
 def write_results(results: StudyResults, lesion: Lesion) -> str:
     """Sentences for the results section of a pathology report. They state counts, not causes."""
     doses, flagged = DoseLabels(results.study), lesion.flagged
-    finding, verbs = _choose_verbs(in_prose(lesion.finding), flagged)
+    finding, verbs = _choose_verbs(wording.finding_in_prose(lesion.finding), flagged)
     subject = wording.capitalise(finding)
     if lesion.organ and lesion.organ != SYSTEMIC:
         subject = f"In the {wording.organ_in_prose(lesion.organ)}, {finding}"
     clauses = []
     for direction, verb in zip(("up", "down"), verbs, strict=True):
-        if own := [each for each in flagged if each.effect.direction == direction]:
+        if own := [e for e in flagged if e.effect.is_flagged and e.effect.direction == direction]:
             parts = (_state_counts(each, doses, list_affected_doses(each)) for each in own)
             doubt = "" if any(each.effect.call == "likely" for each in own) else "possibly "
             clauses.append(f"{doubt}{verb} {join_words(parts)}")
+    if claimed := [each for each in flagged if each.treated and not each.effect.is_flagged]:
+        parts = (_state_counts(each, doses, _list_doses_with(each)) for each in claimed)
+        clauses.append(f"seen {join_words(parts)}")
+    if not clauses:
+        return f"{subject} could not be compared with a treated group."
     sentences = [f"{subject} was {', and '.join(clauses)}."]
     same = "This change" if _CHANGE.search(lesion.finding) else "It"
     phases = {each.endpoint.phase for each in flagged}
     for each in lesion.endpoints:
         is_followed = any(each.endpoint.sex == other.endpoint.sex for other in flagged)
         if each.endpoint.phase not in phases and is_followed and each.treated:
-            top = [series[-1].column for series in each.endpoint.dose_series]
             state = "present" if each.count_affected(*each.treated) else "absent"
-            columns = [g.column for g in each.treated if each.count_affected(g)] or top
-            sentences.append(f"{same} was {state} {_state_counts(each, doses, columns)}.")
+            sentences.append(
+                f"{same} was {state} {_state_counts(each, doses, _list_doses_with(each))}."
+            )
     if known := [each.endpoint for each in flagged if each.endpoint.studies]:
         parts = (
-            f"{wording.format_history(e.incidence)} {_name_animals(e.sex, e.phase)}".strip()
+            f"{wording.format_history(e.incidence)} {name_animals(e.sex, e.phase)}".strip()
             for e in known
         )
         sentences.append(f"In historical controls its incidence was {join_words(parts)}.")
     return " ".join(sentences)
+
+
+def _list_doses_with(each: EndpointResult) -> list[str]:
+    """Return the doses that have the lesion, or else the top ones."""
+    tops = [series[-1].column for series in each.endpoint.dose_series]
+    return [group.column for group in each.treated if each.count_affected(group)] or tops
 
 
 def _choose_verbs(finding: str, flagged: Sequence[EndpointResult]) -> tuple[str, tuple[str, str]]:
@@ -85,16 +105,9 @@ def _choose_verbs(finding: str, flagged: Sequence[EndpointResult]) -> tuple[str,
     if not found:
         return finding, ("increased", "decreased")
     rest = " ".join(finding.replace(found[0], " ").split()).strip(" ,;:").replace(" ,", ",")
-    if rest and all(each.effect.direction == "up" for each in flagged):
+    if rest and all(each.effect.is_flagged and each.effect.direction == "up" for each in flagged):
         return rest, (found[1].lower(), "")
     return finding, ("more frequent", "less frequent")
-
-
-def _name_animals(sex: str, phase: str) -> str:
-    """'in males', 'in recovery females', or nothing if the study tells neither apart."""
-    phase = "" if phase.casefold() == "main" else phase.replace(", day", " day")
-    animals = wording.name_sex(sex).lower() or ("animals" if phase else "")
-    return " ".join(filter(None, ("in", phase, animals))) if animals else ""
 
 
 def _state_counts(each: EndpointResult, doses: DoseLabels, columns: Sequence[str]) -> str:
@@ -124,7 +137,7 @@ def _state_counts(each: EndpointResult, doses: DoseLabels, columns: Sequence[str
         counts += f"; {controls[0].role if len(kinds) > 1 else 'control'}s "
         counts += f"{each.count_affected(*controls)}/{each.count_examined(*controls)}"
         counts += _state_grades(each, controls)
-    return f"{_name_animals(endpoint.sex, endpoint.phase)} {where} ({counts})".strip()
+    return f"{name_animals(endpoint.sex, endpoint.phase)} {where} ({counts})".strip()
 
 
 def _name_doses(each: EndpointResult, groups: Sequence[StudyGroup]) -> str:
@@ -200,7 +213,7 @@ def _draw_panels(doses: DoseLabels, shown: Sequence[EndpointResult], *, ax: Any)
 
     for panel, each in zip(ax if len(shown) > 1 else [ax], shown, strict=True):
         endpoint = each.endpoint
-        title = wording.capitalise(_name_animals(endpoint.sex, endpoint.phase).removeprefix("in "))
+        title = wording.capitalise(name_animals(endpoint.sex, endpoint.phase).removeprefix("in "))
         labels = [doses.labels[group.column] for group in endpoint.current]
         if doses.unit:
             labels = [re.sub(r"( \w{1,3}).*", r"\1", label) for label in labels]
@@ -223,13 +236,13 @@ def _describe_modifiers(lesion: Lesion) -> Iterator[str]:
 def _list_cautions(lesion: Lesion) -> Iterator[str]:
     cohorts: dict[str, list[str]] = {}
     for each in (each for each in lesion.endpoints if each.effect.disagreement):
-        who = _name_animals(each.endpoint.sex, each.endpoint.phase)
+        who = name_animals(each.endpoint.sex, each.endpoint.phase)
         cohorts.setdefault(str(each.effect.disagreement), []).append(who)
     for text, names in cohorts.items():
         yield f"{wording.capitalise(join_words(names))}, t{text[1:]}" if all(names) else text
     for each in lesion.in_flagged_phases:
         effect, endpoint = each.effect, each.endpoint
-        call = f"The call {_name_animals(endpoint.sex, endpoint.phase)}".strip()
+        call = f"The call {name_animals(endpoint.sex, endpoint.phase)}".strip()
         if effect.depends_on_history:
             yield f"{call} would be '{effect.call_without_history}' without the history."
         if effect.depends_on_prior:
@@ -248,5 +261,5 @@ def describe_history(lesion: Lesion) -> Iterator[Part]:
         ]
         if none := int((affected == 0).sum()):
             parts.append(f"none in {counted(none, 'study', 'studies')}")
-        lead = f"History {_name_animals(endpoint.sex, endpoint.phase)}".strip()
+        lead = f"History {name_animals(endpoint.sex, endpoint.phase)}".strip()
         yield Paragraph(f"{'; '.join(parts)}.", "small", f"{lead}:")

@@ -6,7 +6,7 @@ import json
 import os
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -21,7 +21,9 @@ from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.documents.document import Cell, Document, Heading, Part
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word
+from hclimits.io.formats.loading import Readable
 from hclimits.io.formats.writing import for_excel, safe_csv, workbook
+from hclimits.laboratory import organ_weights
 from hclimits.laboratory.effects.effect import (
     MEANING,
     describe_methods,
@@ -31,7 +33,9 @@ from hclimits.laboratory.effects.effect import (
 from hclimits.laboratory.effects.stage import estimate_effects
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.findings.records import DOMAIN
+from hclimits.laboratory.findings.verdicts import VERDICTS, VerdictTable, read_verdicts
 from hclimits.laboratory.judging import StudyLimits
+from hclimits.laboratory.organ_weights import GroupWeight
 from hclimits.laboratory.report import content, frames, sentences
 from hclimits.laboratory.report.design_table import (
     design_frame,
@@ -40,7 +44,10 @@ from hclimits.laboratory.report.design_table import (
 )
 from hclimits.laboratory.report.dose_tables import build_incidence_sheet
 from hclimits.laboratory.report.explorer import build_explorer
+from hclimits.laboratory.report.necropsy_tables import decedents_frame, gross_frame
 from hclimits.laboratory.report.study_results import StudyResults
+from hclimits.laboratory.report.verdicts import apply_verdicts, draft_verdicts
+from hclimits.laboratory.tabulating import check_outputs, save_table
 from hclimits.reporting.record import join_command, record_rows
 from hclimits.reporting.tables import FORMAT_VERSION, plain_records
 
@@ -57,16 +64,27 @@ class FittedStudy(NamedTuple):
 
     study: CurrentStudy
     limits: StudyLimits
+    weights: Sequence[GroupWeight]
     options: dict[str, Any]
 
 
-def conclude_review(
-    fitted: FittedStudy, prior: EffectPrior, history_weight: float | None
-) -> Review:
-    """Return the review under one prior. A `history_weight` is only named in the command."""
-    study, limits, options = fitted
+class Judgement(NamedTuple):
+    """What can change without a new fit. A `history_weight` is only named in the command."""
+
+    prior: EffectPrior
+    history_weight: float | None = None
+    verdicts: VerdictTable | None = None
+
+
+def conclude_review(fitted: FittedStudy, judgement: Judgement) -> Review:
+    """Return the review under one prior and one table of verdicts."""
+    (study, limits, weights, options), (prior, history_weight, verdicts) = fitted, judgement
     effects = estimate_effects(study.endpoints, study.sex, limits.draws, prior)
-    results = StudyResults(study, limits.request, limits.results, effects)
+    if verdicts:
+        study = replace(study, provenance=study.provenance.add(*verdicts[1:]))
+        options = options | {"verdicts": verdicts.name}
+    results = StudyResults(study, limits.request, limits.results, effects, weights)
+    results = apply_verdicts(results, verdicts.rows) if verdicts else results
     options = options | {"history_weight": None if history_weight is None else prior.history_weight}
     if prior != as_effect_prior(None, history_weight):
         options["prior"] = prior.label
@@ -74,6 +92,7 @@ def conclude_review(
     methods = [
         describe_methods(prior, bool(study.history)) if results.has_treated else "",
         limits.methods,
+        organ_weights.METHODS if weights else "",
         f"The software was hclimits {limits.versions['hclimits']}, with seed {options['seed']}.",
     ]
     is_gross = {each.by.get(DOMAIN) for each in study.endpoints} == {"MA"}
@@ -84,6 +103,7 @@ def conclude_review(
     warnings = (
         *study.warnings,
         *as_notices("controls", differences),
+        *organ_weights.doubt_weights(study),
         *sentences.warn_of_synonyms(results),
         *sentences.count_cautions(results),
     )
@@ -91,7 +111,14 @@ def conclude_review(
     warn([*warnings, *as_notices("not-judged", failures)])
     methods_text = " ".join(filter(None, methods))
     return Review(
-        options["title"] or title, warnings, command, results, record, methods_text, fitted
+        options["title"] or title,
+        warnings,
+        command,
+        results,
+        record,
+        methods_text,
+        fitted,
+        judgement,
     )
 
 
@@ -173,6 +200,7 @@ class Review(StudyReport):
     """
 
     _fitted: FittedStudy
+    _judgement: Judgement
 
     @property
     def outside(self) -> int:
@@ -196,9 +224,35 @@ class Review(StudyReport):
         """
         return design_frame(self._results.study)
 
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The organ weights: a row for each sex, phase, organ, measure and group, by dose.
+
+        `percent_change` and Dunnett's `p_value` are against the control. `lower` and `upper` are
+        the prediction interval for the group's mean, from that many historical `studies`.
+        """
+        return organ_weights.weights_frame(self._results.weights)
+
     def with_prior(self, prior: EffectPrior | str) -> Review:
         """Return the review under another prior of the effects. Nothing is read or fitted again."""
-        return conclude_review(self._fitted, as_effect_prior(prior, None), None)
+        verdicts = self._judgement.verdicts
+        return conclude_review(
+            self._fitted, Judgement(as_effect_prior(prior, None), None, verdicts)
+        )
+
+    def with_verdicts(self, verdicts: Readable) -> Review:
+        """Return the review with another table of verdicts. Nothing is read or fitted again."""
+        judgement = self._judgement._replace(verdicts=read_verdicts(verdicts))
+        return conclude_review(self._fitted, judgement)
+
+    def draft_verdicts(self, path: FilePath | None = None) -> pd.DataFrame:
+        """Return the table of verdicts to fill in, and write it to a new .xlsx or .csv file."""
+        draft = draft_verdicts(self._results)
+        if path is not None:
+            check_outputs(self._results.study.provenance.paths, [], path)
+            choices = {"Verdict": VERDICTS, "Adverse": ("yes", "no")}
+            save_table(path, {"Verdicts": draft}, choices)
+        return draft
 
     def to_frame(self) -> pd.DataFrame:
         """A row per endpoint and group, in the report's order; `within` is NA if not judged."""
@@ -224,6 +278,7 @@ class Review(StudyReport):
             "results": frames.records(results, self._fitted.limits.versions),
             "design": plain_records(self.design),
             "effects": effect_records(results.effects),
+            "weights": plain_records(self.weights),
         }
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
@@ -261,6 +316,11 @@ class Review(StudyReport):
             ("Columns", frames.KEY),
             ("Methods", self._methods),
         ]
+        necropsies = {
+            "Organ weights": self.weights,
+            "Gross findings": gross_frame(results.study),
+            "Early deaths": decedents_frame(results.study),
+        }
         notable = (~frame["within"]).fillna(False) | frame["new"].fillna(False)
         return {
             "Summary": pd.DataFrame(summary, columns=["Subject", "Answer"]),
@@ -278,6 +338,7 @@ class Review(StudyReport):
             ),
             "Record": pd.DataFrame(self._plain_record(), columns=["Item", "Value"]),
             "Design": self.design.rename(columns=lambda name: name.replace("_", " ").capitalize()),
+            **{name: own for name, own in necropsies.items() if len(own)},
         }
 
     def _blocks(self) -> Iterator[Block]:
@@ -297,7 +358,7 @@ def _build_command(name: str, study: CurrentStudy, options: dict[str, Any]) -> s
     """The command, to be run in the folder that holds the sources; None unless all are files."""
     paths = list(filter(None, study.provenance.paths))
     options = dict(study.source.options) | options
-    aids = {name: options[name] for name in ("mapping", "studies") if name in options}
+    aids = {name: options[name] for name in ("mapping", "studies", "verdicts") if name in options}
     if len(paths) < len(study.provenance.paths) or len(aids) > len(study.provenance.other_paths):
         return None
     try:

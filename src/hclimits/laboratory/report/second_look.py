@@ -1,6 +1,6 @@
 """What is no effect by the numbers, but may still need the pathologist's eye."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator
 from itertools import combinations, groupby
 
 import numpy as np
@@ -10,7 +10,6 @@ from hclimits.core.grade_names import rough_rank
 from hclimits.core.like_terms import is_cycle_stage, look_alike
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
 from hclimits.laboratory.effects.effect import STRIKING
-from hclimits.laboratory.findings.terms import is_tumour
 from hclimits.laboratory.judging import FEWEST_STUDIES
 from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_table
 from hclimits.laboratory.report.sentences import list_unjudged
@@ -29,24 +28,18 @@ def list_second_looks(results: StudyResults) -> Iterator[Part]:
 
 
 def _list_few_animals(results: StudyResults) -> Iterator[Part]:
-    animals, tumours = results.study.findings, {}
-    # A table of counts has lost the categories, and then only the name can tell.
-    if animals is not None:
-        tumours = animals.groupby(["organ", "finding"])["tumour"].any().to_dict()
     rows = [
         (lesion, each, ["; ".join(reasons)])
         for lesion in results.lesions
         for each in lesion.endpoints
-        if not lesion.flagged and (reasons := list(_find_reasons(lesion, each, tumours)))
+        if not lesion.flagged and (reasons := list(_find_reasons(lesion, each)))
     ]
     if rows:
         yield Heading("Other findings that deserve a look")
         yield build_endpoint_table(results, rows, [Column(("Why",), "left")], "few")
 
 
-def _find_reasons(
-    lesion: Lesion, each: EndpointResult, tumours: Mapping[Hashable, bool]
-) -> Iterator[str]:
+def _find_reasons(lesion: Lesion, each: EndpointResult) -> Iterator[str]:
     """Why treated animals' findings must stay in sight although they give no sign of an effect."""
     endpoint, affected = each.endpoint, each.count_affected(*each.treated)
     if not affected or is_cycle_stage(lesion.finding):
@@ -56,10 +49,7 @@ def _find_reasons(
     if each.effect.depends_on_history:
         yield f"{each.effect.call_without_history} without the history"
     in_controls = each.count_affected(*endpoint.controls)
-    is_one = tumours.get(
-        (endpoint.organ, endpoint.finding), is_tumour(endpoint.finding or lesion.finding)
-    )
-    if is_one and (affected <= 2 or not in_controls):
+    if lesion.is_tumour and (affected <= 2 or not in_controls):
         yield "a tumour"
     names = endpoint.recorded_grades
     ranks = np.array([(rough_rank(name) or ("", 0))[1] for name in names])

@@ -1,11 +1,13 @@
 """The sentences of the review's first page."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 from itertools import combinations, groupby
 
 from hclimits._utils.display import counted, percent
 from hclimits._utils.errors import Notice
+from hclimits._utils.options import listed
 from hclimits.core.caution_rules import FEW_GROUPS
 from hclimits.core.like_terms import advise_merging, find_synonyms, is_cycle_stage
 from hclimits.documents.document import Paragraph
@@ -13,14 +15,22 @@ from hclimits.laboratory.effects.effect import STRIKING
 from hclimits.laboratory.endpoints.current_study import year_span
 from hclimits.laboratory.endpoints.roles import MATCHED
 from hclimits.laboratory.findings.doses import duration_in_words
+from hclimits.laboratory.findings.terms import SYSTEMIC
+from hclimits.laboratory.findings.verdicts import EQUIVOCAL, NOT_RELATED, RELATED
 from hclimits.laboratory.judging import FEWEST_STUDIES
+from hclimits.laboratory.report.necropsy_tables import sum_up_necropsies
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
+from hclimits.laboratory.report.verdicts import is_disputed
 from hclimits.laboratory.report.wording import (
     agree,
     capitalise,
+    finding_in_prose,
     format_p_value,
+    format_probability,
     in_prose,
     join_words,
+    name_animals,
+    organ_in_prose,
 )
 from hclimits.stats.p_values import chance_of_at_least, run_fisher_test
 
@@ -34,13 +44,49 @@ _CAUTIONS = {
     "absent-rows": "Some studies have no row and are not in the history, so the limits may be too "
     "high. Add --absent zero if they had no such finding, or --absent skip if they did not look.",
 }
-_LEVEL = 0.05
+_VERDICTS = {
+    RELATED: ("finding is related to treatment", "findings are related to treatment"),
+    EQUIVOCAL: ("finding is equivocal", "findings are equivocal"),
+    NOT_RELATED: (
+        "call of the model is judged not related",
+        "calls of the model are judged not related",
+    ),
+    "": ("call of the model has no verdict yet", "calls of the model have no verdict yet"),
+}
+_LEVEL, _MOST_UNJUDGED = 0.05, 4
 
 
-def name_some(names: Sequence[str], most: int = 3) -> str:
-    """Semicolons part them, since names hold commas."""
-    more = [f"and {len(names) - most:,} more"] if len(names) > most + 1 else names[most:]
-    return "; ".join([*names[:most], *more])
+def name_by_organ(results: StudyResults, chosen: Collection[EndpointResult]) -> str:
+    """Return a phrase such as 'in the liver, hypertrophy and necrosis (males); in the lung, …'."""
+    organs: dict[str, list[str]] = defaultdict(list)
+    for lesion in dict.fromkeys([*results.ranked_by_organ, *results.lesions]):
+        if own := [each for each in lesion.endpoints if each in chosen]:
+            organs[lesion.organ].append(_name_finding(lesion, own))
+    phrases = []
+    for organ, names in organs.items():
+        where = f"in the {organ_in_prose(organ)}, " if organ not in ("", SYSTEMIC) else ""
+        phrases.append(where + join_words(names, "; " if "," in "".join(names) else ", "))
+    return "; ".join([*phrases[:-1], "and " * (len(phrases) > 1) + phrases[-1]])
+
+
+def _name_finding(lesion: Lesion, own: Sequence[EndpointResult]) -> str:
+    name = finding_in_prose(lesion.finding)
+    falls = [each.effect.is_flagged and each.effect.direction == "down" for each in own]
+    if any(falls):
+        name = f"a {'lower' if all(falls) else 'changed'} incidence of {name}"
+    who: list[str] = []
+    for phase, run in groupby(own, lambda each: each.endpoint.phase):
+        sexes = [each.endpoint.sex for each in run]
+        is_whole = len(sexes) == sum(each.endpoint.phase == phase for each in lesion.endpoints)
+        who += (name_animals(sex, phase) for sex in ([""] if is_whole else sexes))
+    remarks = [("" if who[0] else "also ") + join_words(filter(None, who))] if any(who) else []
+    if all(each.effect.verdict and each.effect.verdict.adverse == "yes" for each in own):
+        remarks.append("adverse")
+    return f"{name} ({', '.join(remarks)})" if remarks else name
+
+
+def _count_lesions(results: StudyResults, chosen: Collection[EndpointResult]) -> int:
+    return sum(any(each in chosen for each in lesion.endpoints) for lesion in results.lesions)
 
 
 def describe_scope(results: StudyResults) -> str:
@@ -63,35 +109,54 @@ def describe_scope(results: StudyResults) -> str:
 def write_headline(results: StudyResults) -> str:
     """It never reassures beyond what was judged."""
     headline = _sum_up_effects(results) if results.has_treated else _sum_up_limits(results)
-    names = [results.name_of(by) for by, _ in results.errors]
+    if any(each.verdict for each in results.endpoints):
+        headline = _sum_up_verdicts(results)
     # Beside effects, a stray animal or two would only compete with them.
     fewest = 3 if results.ranked else 1
-    names += [each.name for each in list_unjudged(results) if each.affected >= fewest]
-    return f"{headline} Not judged: {name_some(list(dict.fromkeys(names)))}." if names else headline
+    unjudged = [e for e in list_unjudged(results) if e.affected >= fewest and not e.verdict]
+    if (number := len(unjudged) + len(results.errors)) > _MOST_UNJUDGED:
+        return f"{headline} {number:,} endpoints were not judged, and are listed as such."
+    names = [name_by_organ(results, unjudged)] if unjudged else []
+    names += (results.name_of(by) for by, _ in results.errors)
+    return f"{headline} Not judged: {'; '.join(names)}." if names else headline
 
 
 def _sum_up_effects(results: StudyResults) -> str:
     if all(each.probability is None for each in results.effects):
         return "No treated group could be compared with a concurrent control."
-    likely = [each.name for each in results.ranked if each.call == "likely"]
-    possible = [each.name for each in results.ranked if each.call == "possible"]
+    likely, possible = (
+        {each for lesion in results.ranked if lesion.call == call for each in lesion.flagged}
+        for call in ("likely", "possible")
+    )
+    sure, others = (_count_lesions(results, each) for each in (likely, possible))
     if likely:
-        kind = agree(len(likely), "is a likely effect", "are likely effects")
-        text = f"{counted(len(likely), 'finding')} {kind} of treatment: {name_some(likely, 5)}."
-        others = counted(len(possible), "other is possible", "others are possible")
-        return f"{text} {others}." if possible else text
+        kind = agree(sure, "is a likely effect", "are likely effects")
+        text = f"{counted(sure, 'finding')} {kind} of treatment: {name_by_organ(results, likely)}."
+        kind = counted(others, "other is possible", "others are possible")
+        return f"{text} {kind}: {name_by_organ(results, possible)}." if possible else text
     if possible:
-        kind = agree(len(possible), "is a possible one", "are possible ones")
-        return (
-            f"No finding is a likely effect of treatment. {len(possible):,} {kind}: "
-            f"{name_some(possible)}."
-        )
+        kind = agree(others, "is a possible one", "are possible ones")
+        text = f"No finding is a likely effect of treatment. {others:,} {kind}"
+        return f"{text}: {name_by_organ(results, possible)}."
     if trends := _list_trends(results):
         return (
             "No finding is a likely or possible effect of treatment by the model, but the trend "
-            f"test finds a rise in {name_some([each.name for each in trends])}."
+            f"test finds a rise: {name_by_organ(results, trends)}."
         )
     return "None of the findings that were compared shows a sign of an effect of treatment."
+
+
+def _sum_up_verdicts(results: StudyResults) -> str:
+    reported = [each for lesion in results.ranked for each in lesion.flagged]
+    sentences = []
+    for verdict, (one, several) in _VERDICTS.items():
+        own = {each for each in reported if each.verdict == verdict}
+        if number := _count_lesions(results, own):
+            sentences.append(f"{counted(number, one, several)}: {name_by_organ(results, own)}.")
+        elif verdict == RELATED:
+            so_far = "" if all(each.verdict for each in reported) else " so far"
+            sentences.append(f"No finding is judged related to treatment{so_far}.")
+    return " ".join(sentences)
 
 
 def _sum_up_limits(results: StudyResults) -> str:
@@ -124,15 +189,23 @@ def list_unjudged(results: StudyResults) -> list[EndpointResult]:
 def _list_trends(results: StudyResults) -> list[EndpointResult]:
     """Return the endpoints that only the trend test speaks for, the smallest p-value first."""
     found = (each for each in results.endpoints if each.effect.is_only_a_trend(STRIKING))
-    lesions = (each for each in found if not is_cycle_stage(each.endpoint.finding))
+    lesions = (e for e in found if not (is_cycle_stage(e.endpoint.finding) or e.verdict))
     return sorted(lesions, key=lambda each: each.effect.trend_p_value or 0)
 
 
 def describe_context(results: StudyResults) -> Iterator[Paragraph]:
+    if disputed := [each for each in results.endpoints if is_disputed(each.effect)]:
+        named = (
+            f"{each.name} is judged {each.verdict}, at a probability of "
+            f"{format_probability(each.effect.probability)}."
+            for each in disputed
+        )
+        yield Paragraph(" ".join(named), lead="The verdict and the model disagree.")
     if trends := _list_trends(results):
         named = (f"{e.name}, p {format_p_value(e.effect.trend_p_value)}" for e in trends)
         text = f"The test finds a rise, which the model does not call, in {'; '.join(named)}."
         yield Paragraph(text, lead="The model and the trend test disagree.")
+    yield from sum_up_necropsies(results)
     yield Paragraph(_describe_control(results), lead="Concurrent control.")
     if differences := list(list_control_differences(results)):
         yield Paragraph(f"{'; '.join(differences)}.", lead="The controls differ from each other.")
@@ -164,7 +237,7 @@ def _describe_control(results: StudyResults) -> str:
     )
     if strong:
         names = list(dict.fromkeys(results.name_of(each.endpoint.by) for each in strong))
-        return f"Not ordinary: it is far from the history in {name_some(names)}. {share}"
+        return f"Not ordinary: it is far from the history in {'; '.join(names)}. {share}"
     if chance_of_at_least(outside, rates) < 0.05:
         return f"Not ordinary: more is outside than chance explains. {share}"
     return f"Ordinary. {share}"
@@ -188,11 +261,9 @@ def _describe_gaps(results: StudyResults) -> Iterator[str]:
                 f"{agree(len(short), 'has', 'have')} too little history for limits"
                 f"{agree(len(short), ':', ', most of all')} {most.name}, in {join_words(counts)}."
             )
-    stages = [
-        each.name for each in results.lesions if each.flagged and is_cycle_stage(each.finding)
-    ]
+    stages = [each.name for each in results.lesions if each.flagged and each.is_cycle_stage]
     if stages:
-        yield f"Stages of the oestrous cycle differ by dose: {name_some(stages)}."
+        yield f"Stages of the oestrous cycle differ by dose: {'; '.join(stages)}."
 
 
 def count_cautions(results: StudyResults) -> list[Notice]:
@@ -205,7 +276,7 @@ def count_cautions(results: StudyResults) -> list[Notice]:
             if caution.kind not in texts:
                 texts[caution.kind] = _CAUTIONS.get(caution.kind) or str(caution)
     return [
-        Notice(f"{counted(len(own), 'endpoint')}: {texts[kind]} ({name_some(list(own))})", kind)
+        Notice(f"{counted(len(own), 'endpoint')}: {texts[kind]} ({listed(own, 3, '; ')})", kind)
         for kind, own in names.items()
     ]
 

@@ -10,9 +10,16 @@ from hclimits.core.endpoints import By
 from hclimits.core.like_terms import is_cycle_stage, look_alike
 from hclimits.core.spec import Request
 from hclimits.laboratory.effects.effect import Call, Effect, call_of
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, StudyGroup
-from hclimits.laboratory.findings.terms import term_key
+from hclimits.laboratory.endpoints.current_study import (
+    CurrentStudy,
+    StudyEndpoint,
+    StudyGroup,
+    rank_cohort,
+)
+from hclimits.laboratory.findings.terms import is_tumour, term_key
+from hclimits.laboratory.findings.verdicts import NOT_RELATED, RELATED
 from hclimits.laboratory.judging import GroupResult
+from hclimits.laboratory.organ_weights import GroupWeight
 
 # Where an endpoint stands against its limits.
 Standing: TypeAlias = Literal["treated", "new", "control", "cycle", "unjudged", "within"]
@@ -43,6 +50,10 @@ class EndpointResult:
         return self.count_affected(*self.endpoint.current)
 
     @property
+    def verdict(self) -> str:
+        return self.effect.verdict.verdict if self.effect.verdict and self.effect.is_meant else ""
+
+    @property
     def treated(self) -> list[StudyGroup]:
         return [group for doses in self.endpoint.dose_series for group in doses]
 
@@ -61,10 +72,16 @@ class Lesion:
     finding: str
     endpoints: Sequence[EndpointResult]
     anchor: str
+    is_tumour: bool
 
     @property
     def name(self) -> str:
         return ": ".join(filter(None, (self.organ, self.finding)))
+
+    @property
+    def sections(self) -> tuple[str, str]:
+        """The names of the page's windows on it and on its animals."""
+        return f"about-{self.anchor}", f"animals-{self.anchor}"
 
     @cached_property
     def probability(self) -> float:
@@ -80,18 +97,17 @@ class Lesion:
 
     @property
     def flagged(self) -> list[EndpointResult]:
-        return [each for each in self.endpoints if each.effect.is_flagged]
+        return [each for each in self.endpoints if each.effect.is_reported]
+
+    @property
+    def is_cycle_stage(self) -> bool:
+        """Whether it is a stage of the oestrous cycle, which only a verdict makes a finding."""
+        return is_cycle_stage(self.finding) and not any(each.verdict for each in self.flagged)
 
     @property
     def in_flagged_phases(self) -> list[EndpointResult]:
         phases = {each.endpoint.phase for each in self.flagged}
         return [each for each in self.endpoints if each.endpoint.phase in phases]
-
-
-def rank_cohort(endpoint: StudyEndpoint) -> tuple[bool, int, str, bool, str]:
-    """The main phase before the others, and males before females."""
-    phase, sex = endpoint.phase.casefold(), endpoint.sex.casefold()
-    return phase != "main", len(phase) if "day" in phase else 99, phase, sex[:1] != "m", sex
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +116,8 @@ class StudyResults:
     request: Request
     groups: Sequence[GroupResult]
     effects: Sequence[Effect]
+    weights: Sequence[GroupWeight] = ()
+    has_verdicts: bool = False
 
     @property
     def alpha(self) -> float:
@@ -141,18 +159,26 @@ class StudyResults:
             finding = finding or endpoint.finding or rest or "Any finding"
             found[endpoint.organ, finding].append(each)
         names = sorted(found, key=lambda pair: (pair[0].casefold(), pair[1].casefold()))
-        return [Lesion(*pair, found[pair], f"finding-{n}") for n, pair in enumerate(names, 1)]
+        # A table of counts has lost the categories, and then only the name can tell.
+        animals, tumours = study.findings, {}
+        if animals is not None:
+            tumours = animals.groupby(["organ", "finding"])["tumour"].any().to_dict()
+        return [
+            Lesion(*pair, found[pair], f"finding-{n}", tumours.get(pair, is_tumour(pair[1])))
+            for n, pair in enumerate(names, 1)
+        ]
 
     @cached_property
     def ranked(self) -> list[Lesion]:
-        """The likely and possible effects, the plainest first. A stage of the cycle is none."""
+        """The effects by verdict, and then the plainest first. A stage of the cycle is none."""
 
-        def place(lesion: Lesion) -> tuple[float, float]:
+        def place(lesion: Lesion) -> tuple[bool, bool, float, float]:
             trend = min(each.effect.trend_p_value or 1 for each in lesion.endpoints)
-            return -round(lesion.probability, 2), trend
+            said = {each.verdict for each in lesion.flagged}
+            return RELATED not in said, said == {NOT_RELATED}, -round(lesion.probability, 2), trend
 
         flagged = (each for each in self.lesions if each.flagged)
-        return sorted((each for each in flagged if not is_cycle_stage(each.finding)), key=place)
+        return sorted((each for each in flagged if not each.is_cycle_stage), key=place)
 
     @cached_property
     def ranked_by_organ(self) -> list[Lesion]:
@@ -163,6 +189,10 @@ class StudyResults:
     def errors(self) -> list[tuple[By, str]]:
         failed = {each.endpoint: str(each.reason) for each in self.groups if each.failed}
         return [*self.study.unread, *((endpoint.by, why) for endpoint, why in failed.items())]
+
+    def find_animals(self, lesion: Lesion) -> tuple[str, ...]:
+        """Return the page's window on a lesion's animals, if the source lists any."""
+        return lesion.sections[1:] if self.study.roster else ()
 
     def name_of(self, by: By) -> str:
         main = ": ".join(by[column] for column in (self.study.organ, self.study.finding) if column)

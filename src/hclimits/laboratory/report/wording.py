@@ -1,6 +1,7 @@
 """How the review writes numbers and names. Each kind of number is rounded here and only here."""
 
 import math
+import re
 from collections.abc import Iterable
 
 from hclimits.core.counts import Incidence
@@ -11,6 +12,9 @@ from hclimits.laboratory.endpoints.current_study import StudyEndpoint
 NONE = "\u2013"
 # SEND puts these first, as in 'GLAND, ADRENAL'.
 _KINDS_OF_ORGAN = ("gland", "muscle", "nerve", "lymph node", "site", "artery", "adipose tissue")
+_ATTRIBUTE = re.compile(
+    r"(?!(with|without|in|of|at|nos|not)\b)[\w/-]+(?<!s)( [\w/-]+(?<!s))?|\w+ous"
+)
 
 
 def format_extra_risk(effect: Effect) -> str:
@@ -81,6 +85,13 @@ def name_sex(sex: str) -> str:
     return {"M": "Males", "F": "Females"}.get(sex_of(sex) or "", sex)
 
 
+def name_animals(sex: str, phase: str) -> str:
+    """'in males', 'in recovery females', or nothing if the study tells neither apart."""
+    phase = "" if phase.casefold() == "main" else phase.replace(", day", " day")
+    animals = name_sex(sex).lower() or ("animals" if phase else "")
+    return " ".join(filter(None, ("in", phase, animals))) if animals else ""
+
+
 def name_cohort(endpoint: StudyEndpoint) -> str:
     """'M', or 'M, recovery'."""
     phase = "" if endpoint.phase.casefold() == "main" else endpoint.phase
@@ -96,10 +107,20 @@ def in_prose(term: str) -> str:
     return term.lower() if term.isupper() or term[1:].islower() else term
 
 
+def finding_in_prose(term: str) -> str:
+    """'hepatocellular hypertrophy' for 'HYPERTROPHY, HEPATOCELLULAR'. Other forms stay."""
+    name, *rest = in_prose(term).split(", ")
+    return (
+        f"{rest[0]} {name}" if len(rest) == 1 and _ATTRIBUTE.fullmatch(rest[0]) else in_prose(term)
+    )
+
+
 def organ_in_prose(organ: str) -> str:
     """'adrenal gland (cortex)' for 'GLAND, ADRENAL (CORTEX)'."""
     name, bracket, region = in_prose(organ).partition(" (")
     kind, *rest = name.split(", ")
     if kind in _KINDS_OF_ORGAN:
         name = " ".join([*rest[::-1], kind])
+    elif rest:
+        name = rest[-1] if kind.endswith("intestine") else f"{kind} ({', '.join(rest)})"
     return name + bracket + region

@@ -1,0 +1,221 @@
+"""What the necropsies add to the findings: early deaths, organ weights and gross findings."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby
+from typing import TypeAlias
+
+import pandas as pd
+
+from hclimits._utils.display import counted, percent
+from hclimits.core.like_terms import organ_key
+from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
+from hclimits.laboratory.effects.effect import SIGNIFICANT
+from hclimits.laboratory.endpoints.current_study import CurrentStudy
+from hclimits.laboratory.findings.study import Animal, CountedGroup
+from hclimits.laboratory.findings.weights import ABSOLUTE, BODY, TO_BODY
+from hclimits.laboratory.organ_weights import GroupWeight
+from hclimits.laboratory.report import wording
+from hclimits.laboratory.report.study_results import Lesion, StudyResults
+from hclimits.laboratory.report.wording import capitalise, format_p_value, join_words
+
+# The phase, the sex and the group.
+_Cohort: TypeAlias = tuple[str, str, CountedGroup]
+
+
+def _cohort_of(own: Animal | GroupWeight) -> _Cohort:
+    return own.phase, own.sex, own.group
+
+
+def decedents_frame(study: CurrentStudy) -> pd.DataFrame:
+    """Return a row for each animal that died or was killed early, without the empty columns."""
+    rows = [
+        (a.name, a.group.name, a.sex, a.phase, a.day, wording.in_prose(a.fate), a.cause)
+        for a in study.roster
+        if a.died_early
+    ]
+    columns = ["Animal", "Group", "Sex", "Phase", "Day", "Fate", "Cause of death"]
+    frame = pd.DataFrame(rows, columns=columns).sort_values("Day", kind="stable")
+    frame["Day"] = frame["Day"].astype(float).round().astype("Int64")
+    return frame.loc[:, (frame.astype("string").fillna("") != "").any()]
+
+
+def gross_frame(study: CurrentStudy) -> pd.DataFrame:
+    """Return a row for each animal and gross finding."""
+    rows = [
+        (organ, finding, a.name, a.group.name, a.sex, a.phase, "; ".join(correlates))
+        for a in study.roster
+        for organ, finding, correlates in a.gross or ()
+    ]
+    columns = ["Organ", "Finding", "Animal", "Group", "Sex", "Phase", "Microscopic correlate"]
+    return pd.DataFrame(rows, columns=columns).sort_values(["Organ", "Finding"], kind="stable")
+
+
+def show_frame(frame: pd.DataFrame) -> CrossTable:
+    texts = frame.astype("string").fillna("")
+    texts = texts.loc[:, (texts != "").any()]
+    head = [Column((name,), "left") for name in texts.columns]
+    return CrossTable(head, list(map(Row, texts.to_numpy().tolist())))
+
+
+def sum_up_necropsies(results: StudyResults) -> Iterator[Paragraph]:
+    """Yield the first page's sentences on early deaths and on organ weights."""
+    if deaths := Counter(each.group.name for each in results.study.roster if each.died_early):
+        places = [f"in {name or 'the controls'}" for name in deaths]
+        counts = (f"{n} {place}" for n, place in zip(deaths.values(), places, strict=True))
+        groups = f": {'; '.join(counts)}" if places[1:] else f", {places[0]}"
+        text = counted(deaths.total(), "animal died or was", "animals died or were")
+        yield Paragraph(f"{text} killed early{groups}.", lead="Early deaths.")
+    if any(not math.isnan(each.p_value) for each in results.weights):
+        text = "At the top dose, no organ differs both in weight and relative to the body."
+        if changes := list(_list_weight_changes(results.weights)):
+            text = f"The top dose differs from the control: {'; '.join(changes)}."
+        yield Paragraph(text, lead="Organ weights.")
+
+
+def _list_weight_changes(weights: Sequence[GroupWeight]) -> Iterator[str]:
+    """Among so many tests, a weight is named only if its ratio to the body changes with it."""
+    tops = {
+        (each.organ, each.phase, each.sex, each.group.article, each.measure): each
+        for each in weights
+        if not math.isnan(each.p_value)
+    }
+    found = defaultdict(list)
+    for (organ, phase, sex, article, measure), each in tops.items():
+        relative = tops.get((organ, phase, sex, article, TO_BODY), each)
+        is_plain = max(each.p_value, relative.p_value) <= SIGNIFICANT
+        if measure == ABSOLUTE and is_plain and each.percent_change * relative.percent_change > 0:
+            who = wording.name_animals(each.sex, each.phase)
+            given = f" given {each.group.article}" * (
+                len({n[3] for n in tops if n[1:3] == (phase, sex)}) > 1
+            )
+            found[each.organ].append(f"{each.percent_change:+.0f}\u00a0% {who}{given}".strip())
+    for organ, changes in found.items():
+        name = "body weight" if organ == BODY else wording.organ_in_prose(organ)
+        yield f"{name} {join_words(changes)}"
+
+
+def describe_necropsies(results: StudyResults) -> Iterator[Part]:
+    """Yield a section for each of the three that the study has."""
+    if len(decedents := decedents_frame(results.study)):
+        yield Heading("Animals that died or were killed early")
+        yield show_frame(decedents)
+    if results.weights:
+        yield Heading("Organ weights", chapter="weights", may_turn=True)
+        key = "Mean ± SD at the planned necropsies. Changes are from the control, with Dunnett's "
+        key += f"p-value, and in bold at p ≤ {SIGNIFICANT}."
+        if any(not math.isnan(each.lower) for each in results.weights):
+            key += f" The history gives a {percent(results.request.level)} prediction interval "
+            key += "for the group's mean; ▲ is above it and ▼ below."
+        yield Paragraph(key, "small")
+        for _, own in groupby(results.weights, lambda each: (each.phase, each.sex)):
+            yield from _tabulate(results, list(own), [], lambda organ: True)
+    necropsied = [each for each in results.study.roster if each.gross is not None]
+    if any(each.gross for each in necropsied):
+        yield Heading("Gross findings", chapter="gross", may_turn=True)
+        yield from _tabulate(results, [], necropsied, lambda organ: True)
+
+
+def describe_organ(results: StudyResults, lesion: Lesion) -> Iterator[CrossTable]:
+    """Yield the weights and gross findings of a lesion's organ, in the phases that show it."""
+    words = organ_key(lesion.organ.partition(" (")[0])
+    phases = {each.endpoint.phase for each in lesion.in_flagged_phases or lesion.endpoints}
+
+    def is_own(organ: str) -> bool:
+        return bool(words) and any(words == organ_key(part) for part in (organ, *organ.split("/")))
+
+    weights = [each for each in results.weights if each.phase in phases and is_own(each.organ)]
+    animals = [a for a in results.study.roster if a.phase in phases and a.gross is not None]
+    yield from _tabulate(results, weights, animals, is_own)
+
+
+def _tabulate(
+    results: StudyResults,
+    weights: Sequence[GroupWeight],
+    necropsied: Sequence[Animal],
+    is_shown: Callable[[str], bool],
+) -> Iterator[CrossTable]:
+    """Yield a table for each phase, with its sexes and groups across."""
+    if not any(is_shown(own.organ) for each in necropsied for own in each.gross or ()):
+        necropsied = []
+    present = {*map(_cohort_of, weights), *map(_cohort_of, necropsied)}
+    every = [
+        each for each in dict.fromkeys(map(_cohort_of, results.study.roster)) if each in present
+    ]
+    for phase, run in groupby(every, lambda cohort: cohort[0]):
+        cohorts = list(run)
+        rows = [
+            *_list_weight_rows(weights, cohorts),
+            *_list_gross_rows(necropsied, cohorts, is_shown),
+        ]
+        doses = [(sex, group.dose) for _, sex, group in cohorts]
+        by_dose = all(dose for _, dose in doses) and len(set(doses)) == len(doses)
+        top = capitalise(phase) if phase.casefold() != "main" else ""
+        paths = ((top, wording.name_sex(s), g.dose if by_dose else g.name) for _, s, g in cohorts)
+        head = [Column((*filter(None, path),) or ("All",)) for path in paths]
+        if rows:
+            yield CrossTable([Column(("Organ",), "left"), *head], rows)
+
+
+def _list_weight_rows(weights: Iterable[GroupWeight], cohorts: list[_Cohort]) -> Iterator[Row]:
+    found: dict[tuple[str, str], dict[_Cohort, GroupWeight]] = defaultdict(dict)
+    for each in (each for each in weights if each.phase == cohorts[0][0]):
+        found[each.organ, each.measure][_cohort_of(each)] = each
+    for organ, names in groupby(
+        sorted(found, key=lambda name: (name[0] != BODY, name)), lambda name: name[0]
+    ):
+        measures = [list(map(found[name].get, cohorts)) for name in names]
+        sizes = [each and each.examined for each in measures[0]]
+        yield Row([Cell(value, shade="pale") for value in (f"{organ}, weighed", *sizes)], "lead")
+        for own in measures:
+            first = next(filter(None, own))
+            places = max(0, 2 - math.floor(math.log10(first.mean)))
+            means = (_show_mean(e, places, n) if e else "" for e, n in zip(own, sizes, strict=True))
+            yield Row([f"{capitalise(first.measure)}, {first.unit}", *means])
+            changes = [_show_change(each) if each else Cell(None) for each in own]
+            intervals = [_show_interval(each, places) if each else Cell(None) for each in own]
+            for name, cells in (("change, % (p)", changes), ("history", intervals)):
+                if any(cell.text for cell in cells):
+                    yield Row([name, *cells], "minor")
+
+
+def _show_mean(weight: GroupWeight, places: int, usual: int | None) -> Cell:
+    form = f"{{:.{places}f}}" + f" ±\u00a0{weight.sd:.{places}f}" * (weight.examined > 1)
+    return Cell(
+        weight.mean, form=form + f" (n\u00a0{weight.examined})" * (weight.examined != usual)
+    )
+
+
+def _show_change(weight: GroupWeight) -> Cell:
+    if math.isnan(weight.percent_change):
+        return Cell(None)
+    test = "" if math.isnan(weight.p_value) else f" ({format_p_value(weight.p_value)})"
+    return Cell(weight.percent_change, weight.p_value <= SIGNIFICANT, form="{:+.1f}" + test)
+
+
+def _show_interval(weight: GroupWeight, places: int) -> Cell:
+    if math.isnan(weight.lower):
+        return Cell(None)
+    side = "\u00a0▲" * (weight.mean > weight.upper) + "\u00a0▼" * (weight.mean < weight.lower)
+    return Cell(f"{weight.lower:.{places}f} to {weight.upper:.{places}f}{side}", bool(side))
+
+
+def _list_gross_rows(
+    necropsied: Iterable[Animal], cohorts: list[_Cohort], is_shown: Callable[[str], bool]
+) -> Iterator[Row]:
+    """Under each finding stand the microscopic ones that the data link to it."""
+    animals = [each for each in necropsied if each.phase == cohorts[0][0]]
+    tallies: dict[tuple[str, str, str], Counter[_Cohort]] = defaultdict(Counter)
+    for animal in animals:
+        own = (each for each in animal.gross or () if is_shown(each.organ))
+        for name in {(g.organ, g.finding, link) for g in own for link in ("", *g.correlates)}:
+            tallies[name][_cohort_of(animal)] += 1
+    if tallies:
+        sizes = map(Counter(map(_cohort_of, animals)).get, cohorts)
+        yield Row(
+            [Cell(value, shade="pale") for value in ("Gross findings, examined", *sizes)], "lead"
+        )
+    for (organ, finding, link), tally in sorted(tallies.items()):
+        label = f"microscopically {link}" if link else ": ".join(filter(None, (organ, finding)))
+        yield Row([label, *(Cell(tally[each]) for each in cohorts)], "minor" if link else "")
