@@ -1,7 +1,9 @@
 """Timing, peak memory, and simulated histories for the benchmarks."""
 
 import multiprocessing
+import os
 import resource
+import subprocess
 import sys
 import time
 import warnings
@@ -10,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 
 import hclimits as hcl
 from hclimits._utils.files import write_whole
@@ -42,6 +45,24 @@ def seconds(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
             call()
             best[index] = min(best[index], time.perf_counter() - start)
     return best
+
+
+def run_review(python, table, flags):
+    """A whole command's seconds and CPU seconds, and the most megabytes that it held at once."""
+    line = [python, "-m", "hclimits", "review", table, *flags.split(), "-o", f"{table}.docx"]
+    own = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    start, peak, before = time.perf_counter(), 0, sum(os.times()[2:4])
+    running = psutil.Popen(line, env=own, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while running.poll() is None:
+        try:
+            family = [running, *running.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+        except psutil.Error:
+            continue
+        time.sleep(0.1)
+    assert running.returncode == 0, line
+    took = {"seconds": time.perf_counter() - start, "CPU": sum(os.times()[2:4]) - before}
+    return pd.DataFrame([took | {"MB": peak / 1e6}])
 
 
 def show_ratio(what: str, above: float, below: float, goal: str = "") -> None:

@@ -10,17 +10,13 @@ Finished parts are kept in FOLDER, so a run resumes.
 """
 
 import argparse
-import os
-import subprocess
 import sys
-import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
-from measuring import kept, show_ratio
+from measuring import kept, run_review, show_ratio
 from one_chain import sample_once
 from simulated_studies import Laboratory
 
@@ -33,23 +29,6 @@ from hclimits.laboratory.organ_weights import compare_weights, weights_frame
 
 ALPHA = 0.05
 FLAGS = "--current-where Study=Now --by Organ --by Finding --by Sex --group Group --control Control"
-
-
-def run_review(python, table, flags):
-    """The seconds of one whole command, and the most megabytes that its processes held at once."""
-    line = [python, "-m", "hclimits", "review", table, *flags.split(), "-o", f"{table}.docx"]
-    own = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    start, peak = time.perf_counter(), 0
-    running = psutil.Popen(line, env=own, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while running.poll() is None:
-        try:
-            family = [running, *running.children(recursive=True)]
-            peak = max(peak, sum(each.memory_info().rss for each in family))
-        except psutil.Error:
-            continue
-        time.sleep(0.1)
-    assert running.returncode == 0, line
-    return pd.DataFrame({"seconds": [time.perf_counter() - start], "MB": [peak / 1e6]})
 
 
 def speed(options):

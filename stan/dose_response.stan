@@ -7,6 +7,7 @@ data {
   int<lower=1> D; // doses, from low to high
   int<lower=2> C; // grades, from unaffected up
   matrix<lower=0>[D + 1, C] counts; // the control first
+  vector<lower=0>[D + 1] lost; // the time at risk that its unaffected lost by dying, in animals
   int<lower=1> B; // sources of the background: the history, a vague one, or both
   vector<lower=0>[B] source_weight;
   matrix<lower=0>[C - 1, B] reach_shape; // each step ~ Beta(reach_shape, stop_shape)
@@ -23,13 +24,15 @@ data {
   real<lower=0> null_odds; // against an effect on a rare lesion; 0 samples given an effect
 }
 transformed data {
+  // An animal that was at risk for a share w of the study escapes with chance (1 - incidence)^w.
+  matrix[D + 1, C] at_risk = append_col(counts[ : , 1] - lost, counts[ : , 2 : C]);
   vector[D] log_lowest; // the prior of the lowest dose that is reached
   for (d in 1 : D) {
     log_lowest[d] = (D - d) * log1m(threshold) + (d > 1) * log(threshold);
   }
   // The control's own steps only place and scale the sampler's axes.
-  vector[C - 1] stopped = counts[1, 1 : C - 1]';
-  vector[C - 1] reached = sum(counts[1]) - cumulative_sum(stopped);
+  vector[C - 1] stopped = at_risk[1, 1 : C - 1]';
+  vector[C - 1] reached = sum(at_risk[1]) - cumulative_sum(stopped);
 }
 parameters {
   vector[C - 1] step_raw;
@@ -55,7 +58,7 @@ transformed parameters {
                      - sum(lbeta(reach_shape[ : , b], stop_shape[ : , b]));
     vector[D + 1] unchanged;
     for (g in 1 : D + 1) {
-      unchanged[g] = group_log_likelihood(counts[g], plain);
+      unchanged[g] = group_log_likelihood(at_risk[g], plain);
     }
     incidence[b] = reach[1];
     log_null[b] = log_prior + sum(unchanged);
@@ -67,10 +70,10 @@ transformed parameters {
       vector[C - 2] extra = severity * waning ^ down;
       vector[C] spared = inv_logit(-level[d]) * plain;
       real risk = inv_logit(level[d]);
-      rise += group_log_likelihood(counts[d + 1],
+      rise += group_log_likelihood(at_risk[d + 1],
                                    spared + risk * shares_after_rise(reach, stop, extra))
               - unchanged[d + 1];
-      fall += group_log_likelihood(counts[d + 1], spared + risk * shares_after_fall(reach, extra))
+      fall += group_log_likelihood(at_risk[d + 1], spared + risk * shares_after_fall(reach, extra))
               - unchanged[d + 1];
       log_joint[(2 * b - 2) * D + d] = rise + log_lowest[d];
       log_joint[(2 * b - 1) * D + d] = fall + log_lowest[d];

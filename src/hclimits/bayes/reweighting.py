@@ -7,7 +7,7 @@ score under the prior: the prior is then a standard normal, and the posterior cl
 
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betaincinv, gammaincinv, log_expit, ndtr, ndtri
@@ -40,6 +40,8 @@ _TAIL_TILTS = (
     ((2, 0, 2, 0), (2, 0, 0, 2), (1, 1.5, 0, 1)),
     ((0, 0, 2.5, 0), (1, 0, 2, 0), (0, 1.5, 1.5, 0)),
 )
+# From this size on a round is slow, and the posterior's tails short enough for a single one.
+LARGE_GROUP, _LARGE_GROUP_TILTS = 40, (((0, 0, 2.5, 0), (0, 0, 0, 2.5), (1.5, 1.5, 1, 1)),)
 _DEGREES_OF_FREEDOM = 6
 # A draw with much shift needs a fine grid. The finest may be too coarse for a little of the weight.
 _GRID_NODES, _NODE_REACH, _MOST_UNRESOLVED = (13, 27, 57, 121), 4.8, 0.01
@@ -63,9 +65,11 @@ class WeightedDraws:
         return draw_proportions(rng, shares, self.theta[picked], count)
 
     def thin(self, count: int) -> "WeightedDraws":
-        """At most `count` of the draws, which stand for the same posterior."""
+        """At most `count` of the draws, which stand for the same posterior in less memory."""
         kept, times = np.unique(resample(self.weights, count), return_counts=True)
-        return WeightedDraws(self.pi[:, kept], self.shift_sd[kept], self.theta[kept], times / count)
+        parts = self.pi[:, kept], self.shift_sd[kept], self.theta[kept], times / count
+        small: list[Any] = [np.maximum(each, 1e-35).astype(np.float32) for each in parts]
+        return WeightedDraws(*small)
 
 
 class Reweighting(NamedTuple):
@@ -100,7 +104,8 @@ def reweight(history: Integers, prior: Graded | None = None, far_tails: bool = T
     scores, log_target, mixture = np.empty((dimension, 0)), np.empty(0), np.empty(0)
     pi, shift_sd, theta = np.empty((history.shape[1], 0)), np.empty(0), np.empty(0)
     used: list[_Proposal] = []
-    proposals, tails = target.first_proposals(), iter(_TAIL_TILTS if far_tails else ())
+    rounds = _TAIL_TILTS if target.sizes.max() < LARGE_GROUP else _LARGE_GROUP_TILTS
+    proposals, tails = target.first_proposals(), iter(rounds if far_tails else ())
     for round_draws in np.split(standard, _MOST_ROUNDS, axis=1):
         parts = zip(proposals, np.split(round_draws, _SLICES, axis=1), strict=True)
         new = np.hstack([each.centre[:, None] + each.root @ part for each, part in parts])

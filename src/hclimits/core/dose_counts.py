@@ -6,10 +6,14 @@ GradeCounts: TypeAlias = tuple[int, ...]
 
 
 class DoseCounts(NamedTuple):
-    """Counts by grade, from unaffected up, of the controls and of each series of rising doses."""
+    """Counts by grade, from unaffected up, of the controls and of each series of rising doses.
+
+    `lost` is empty, or has for each group the time at risk that its unaffected lost, in animals.
+    """
 
     control: GradeCounts
     series: tuple[tuple[GradeCounts, ...], ...]
+    lost: tuple[float, ...] = ()
 
     @property
     def groups(self) -> list[GradeCounts]:

@@ -27,7 +27,7 @@ from hclimits.bayes.quick_limits import (
     fit_history,
     needs_stan,
 )
-from hclimits.bayes.reweighting import WeightedDraws, can_reweight, reweight
+from hclimits.bayes.reweighting import LARGE_GROUP, WeightedDraws, can_reweight, reweight
 from hclimits.core import caution_rules
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
@@ -350,7 +350,9 @@ def _fit(request: Request, settings: DrawSettings, task: _Task) -> _Fitted:
     history = Counts(task.history, task.categories, range(len(task.history)))
     fit = fit_history(history, settings)
     spec = replace(request, future_size=1).resolve(history)
-    predictor = Predictor(history, spec, fit.draws, settings.predictive_draws or OVERLAP_DRAWS)
+    is_full = settings.far_tails and history.sizes.max() < LARGE_GROUP
+    overlap_draws = settings.predictive_draws or OVERLAP_DRAWS // (1 if is_full else 3)
+    predictor = Predictor(history, spec, fit.draws, overlap_draws)
     fit, by_size = fit.thin(), {}
     for size in task.sizes:
         limits = predictor.compute_limits(size)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from hclimits._utils.arrays import Integers
-from hclimits._utils.errors import InputError, as_notices, warn
-from hclimits._utils.options import fraction, listed, one_of
+from hclimits._utils.errors import InputError, as_notices
+from hclimits._utils.options import listed, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.quick_limits import fit_history
@@ -68,8 +68,6 @@ def dose_effect(
     if not isinstance(groups, Mapping | pd.DataFrame) or len(groups) < 2:
         raise InputError("Give the control and at least one dose, as a dict or a DataFrame.")
     prior = as_effect_prior(prior, history_weight)
-    if prior_probability is not None:
-        prior_probability = fraction(prior_probability, "The prior probability")
     rows = dict(groups.iterrows()) if isinstance(groups, pd.DataFrame) else groups
     if len(rows) < len(groups):
         raise InputError("Two groups have one name. Give each its own.")
@@ -99,16 +97,8 @@ def dose_effect(
     settings = DrawSettings(recorded_seed(rng), engine)
     fit = fit_history(past, settings).thin() if past else None
     model = EndpointModel(endpoint, fit.draws if fit else None, prior_probability, settings)
-    effect = model.estimate(prior)
-    doubts = _doubt_order(endpoint) if event is None else ()
-    warnings = (
-        *as_notices("grade-order", doubts),
-        *format_cautions(fit.cautions if fit else ()),
-        *as_notices("comparison", effect.cautions),
-    )
-    warn(warnings)
-    assert effect.probability is not None
-    return DoseEffect(effect.probability, str(effect.call), warnings, prior, effect, model)
+    doubts = as_notices("grade-order", _doubt_order(endpoint) if event is None else ())
+    return model.conclude(prior, [*doubts, *format_cautions(fit.cautions if fit else ())])
 
 
 def _count_event(counts: Counts, event: str | Sequence[str]) -> tuple[Counts, Integers]:

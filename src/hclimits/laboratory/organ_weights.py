@@ -12,7 +12,7 @@ from hclimits._utils.errors import Notice
 from hclimits._utils.options import listed
 from hclimits.core.like_terms import organ_key
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
-from hclimits.laboratory.findings.controls import CONTROL_TYPES
+from hclimits.laboratory.findings.controls import choose_comparators
 from hclimits.laboratory.findings.study import Animal, CountedGroup
 from hclimits.laboratory.findings.weights import ABSOLUTE, BODY, MEASURES
 from hclimits.laboratory.judging import FEWEST_STUDIES
@@ -103,14 +103,11 @@ def _compare(
     samples: dict[CountedGroup, Floats], stopped: set[CountedGroup]
 ) -> dict[CountedGroup, tuple[float, float]]:
     """Return the percent change and the p-value. A group that was stopped early is younger."""
-    controls = [group for group in samples if group.control != "no"]
-    if not controls:
+    if not (used := choose_comparators(samples)):
         return {}
-    best = min((group.control_type for group in controls), key=CONTROL_TYPES.index)
-    used = [group for group in controls if group.control_type == best]
     control = np.concatenate([samples[group] for group in used])
     others = [group for group in samples if group not in (*used, *stopped)]
-    treated = [group for group in others if group not in controls and not group.is_positive_control]
+    treated = [group for group in others if group.control == "no" and not group.is_positive_control]
     tested = run_dunnett_test(control, [samples[group] for group in treated])
     p_values = dict(zip(treated, tested.tolist(), strict=True))
     return {

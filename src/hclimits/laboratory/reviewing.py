@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from hclimits._utils.options import fraction, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.engines.choice import DrawSettings
@@ -100,8 +102,14 @@ def review(
     judgement = Judgement(as_effect_prior(prior, history_weight), history_weight, stated)
     reading |= {"current_where": current_where, "by": by, "where": where}
     study = read_study(table, group=group, control=control, years=years, **reading)
-    limits = judge_study(study, request, draw_settings, workers)
-    options = asdict(request) | {"engine": draw_settings.engine}
-    options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}
-    weights = compare_weights(study, request.level)
-    return conclude_review(FittedStudy(study, limits, weights, options), judgement)
+    # A review multiplies small matrices, over which further threads only spin.
+    with threadpool_limits(1):
+        limits = judge_study(study, request, draw_settings, workers)
+        options = asdict(request) | {"engine": draw_settings.engine}
+        options |= {
+            "predictive_draws": predictive_draws,
+            "seed": draw_settings.seed,
+            "title": title,
+        }
+        weights = compare_weights(study, request.level)
+        return conclude_review(FittedStudy(study, limits, weights, options), judgement)

@@ -8,6 +8,7 @@ from statistics import median_low
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hclimits._utils.errors import Notice, warn
 from hclimits._utils.options import fraction, whole
@@ -29,8 +30,6 @@ from hclimits.laboratory.report.result import build_record
 from hclimits.laboratory.report.study_results import StudyResults
 
 _FUTURE = StudyGroup("A new control group", "", is_control=True)
-# Limits need fewer than the small p-values of a review do.
-_OVERLAP_DRAWS = 4_000
 _CHECKS = (
     "Each incidence was checked for drift by a permutation test of a line, a bend or a step, for "
     "an outlying study by that study's tail probability given the others, with Bonferroni's "
@@ -82,14 +81,13 @@ def review_history(
     [[3.0, 50.0, 20.0]]
     """
     request = Request(level=fraction(level, "The level"), alternative="upper", scale="cumulative")
-    settings = DrawSettings(
-        recorded_seed(rng), engine, None, _OVERLAP_DRAWS, brief=True, far_tails=False
-    )
+    settings = DrawSettings(recorded_seed(rng), engine, brief=True, far_tails=False)
     if future_size is not None:
         future_size = whole(future_size, "The future size", 1, MAX_GROUP_SIZE)
     reading |= {"where": where, "by": by, "group": group, "control": control}
     study = _imagine_group(read_history(sources, years=years, until=until, **reading), future_size)
-    limits = judge_study(study, request, settings, workers)
+    with threadpool_limits(1):
+        limits = judge_study(study, request, settings, workers)
     results = StudyResults(study, request, limits.results, list(map(Effect, study.endpoints)))
     rows = list(_check_endpoints(results, settings.seed))
     options = {"future_size": future_size, "level": request.level, "engine": settings.engine}

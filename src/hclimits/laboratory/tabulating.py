@@ -30,6 +30,7 @@ from hclimits.laboratory.findings.column_roles import holds_weights, read_study_
 from hclimits.laboratory.findings.controls import settle_groups
 from hclimits.laboratory.findings.counting import count_records, gather_records
 from hclimits.laboratory.findings.export import Export, ExportOptions
+from hclimits.laboratory.findings.lifetimes import settle_lifetimes
 from hclimits.laboratory.findings.mapping import TermMapping, build_draft, read_mapping
 from hclimits.laboratory.findings.packages import find_packages, is_send, protect_sources
 from hclimits.laboratory.findings.phases import settle_phases, time_kills
@@ -39,6 +40,7 @@ from hclimits.laboratory.findings.send import DOMAINS, read_send_study
 from hclimits.laboratory.findings.sexes import doubt_sexes
 from hclimits.laboratory.findings.stored import read_stored_studies
 from hclimits.laboratory.findings.study import RecordLine, SourceFile, Study
+from hclimits.laboratory.findings.tumours import combine_tumours
 from hclimits.laboratory.findings.weights import add_exported_weights
 
 Purpose: TypeAlias = Literal["table", "history", "review"]
@@ -230,12 +232,15 @@ def count_sources(
     for export in exports:
         export.review_phases()
     time_kills([study for study in studies if not study.is_stored], mapping.find_phase)
+    for study in studies if purpose == "review" else ():
+        settle_lifetimes(study)
     results = ResultReader(studies, mapping, options.empty, given.split_modifiers).read_all()
     everything = [*(export.whole for export in exports), *read]
     if results.empty:
         reasons = (study.record[-1].as_warning() for study in read)
         raise InputError(f"No study could be counted. {listed(reasons, 5)}")
     records, about_all = gather_records(studies, results, options.domain)
+    records = records if purpose == "table" else combine_tumours(records)
     on_table = [c for c in options.where if not any(e.table.has(c.column) for e in exports)]
     table = _select_rows(count_records(records), on_table)
     similar = build_draft(table, [rule.combination for rule in mapping.rules])

@@ -119,25 +119,29 @@ def _null_distribution(rows: _Totals, columns: _Totals) -> tuple[Integers, Float
     """
     animals, sizes = sum(rows.sizes[1:]), np.array(columns.sizes)
     shape = np.minimum(sizes[1:], animals) + 1
-    scores, shares = np.array(columns.scores), sizes / sizes.sum()
-    least = rows.scores[0] * int(sizes @ scores)
-    table = np.zeros((1, *shape))
-    table.flat[0] = 1
+    # Any shares will do, if they are near enough to the columns' to keep the numbers in range.
+    scores, ratios = np.array(columns.scores), 2 ** np.log2(sizes / sizes[0]).round()
+    least, shares = rows.scores[0] * int(sizes @ scores), ratios / ratios.sum()
+    table = np.ones((1,) * len(sizes))
     for weight in np.repeat(np.subtract(rows.scores, rows.scores[0]), rows.sizes)[rows.sizes[0] :]:
         gains = weight * scores - (weight * scores).min()
         least += (weight * scores).min()
-        grown = np.zeros((len(table) + gains.max(), *shape))
-        grown[gains[0] :][: len(table)] = table
-        for column, gain in enumerate(gains[1:], 1):
-            target = grown[gain:][: len(table)].swapaxes(1, column)
-            target[:, 1:] += shares[column] / shares[0] * table.swapaxes(1, column)[:, :-1]
+        # The sums lie along the last axis, since it is the longest.
+        grown = np.zeros(
+            (*np.minimum(np.add(table.shape[:-1], 1), shape), table.shape[-1] + gains.max())
+        )
+        for column, gain in enumerate(gains):
+            starts = *(axis == column for axis in range(1, table.ndim)), gain
+            target = grown[*(slice(n, n + m) for n, m in zip(starts, table.shape, strict=True))]
+            part = table[*map(slice, target.shape)]
+            target += part if ratios[column] == 1 else ratios[column] * part
         table = grown
         table *= shares[0]
     # The animals were drawn with replacement. These weights turn that into drawing without.
-    held = np.indices(shape).reshape(len(shape), table[0].size)
+    held = np.indices(shape).reshape(len(shape), table[..., 0].size)
     held = np.vstack([animals - held.sum(axis=0), held])
     log_weights = -gammaln(np.maximum(sizes[:, None] - held, -1) + 1).sum(axis=0)
     log_weights = np.where(held[0] < 0, -np.inf, log_weights - np.log(shares) @ held)
-    chances = table.reshape(len(table), -1) @ np.exp(log_weights - log_weights.max())
+    chances = np.exp(log_weights - log_weights.max()) @ table.reshape(-1, table.shape[-1])
     possible = np.flatnonzero(chances)[::-1]
     return least + possible, chances[possible] / chances.sum()

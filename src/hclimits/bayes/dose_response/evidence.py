@@ -14,12 +14,14 @@ from scipy.special import betaincinv, betaln, expit, logit, ndtr, ndtri
 
 from hclimits._utils.arrays import Floats
 from hclimits.bayes.dose_response.priors import Background, LevelChain, build_chain, count_levels
+from hclimits.bayes.reweighting import LARGE_GROUP
 from hclimits.core.dose_counts import DoseCounts
 from hclimits.core.effect_prior import EffectPrior
 from hclimits.stats.importance import low_discrepancy_points
 
 RISE, FALL = 0, 1
 _FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_PER_STEP = 64, 1024, 12
+_DISMISSED = 0.5
 _SCORES = np.linspace(-3.3, 3.3, 12)
 # Numbers near the smallest float are slow to compute, and add nothing.
 _TINY, _LEAST_LOG = 1e-60, -150.0
@@ -66,11 +68,14 @@ def count_steps(table: Floats) -> Floats:
 
 
 @lru_cache(maxsize=4096)
-def weigh_evidence(counts: DoseCounts, background: Background, prior: EffectPrior) -> Evidence:
+def weigh_evidence(
+    counts: DoseCounts, background: Background, prior: EffectPrior, most_draws: int = _MOST_DRAWS
+) -> Evidence:
     """Return the evidence under one background. Each set of series is as likely to be affected."""
     table = drop_unseen_grades(counts)
+    table[:, 0] -= counts.lost or 0
     rows = [range(*ends) for ends in pairwise(np.cumsum([1, *map(len, counts.series)]))]
-    draws = _draw_parameters(table, [own[-1] for own in rows], background, prior)
+    draws = _draw_parameters(table, [own[-1] for own in rows], background, prior, most_draws)
     chain = build_chain(prior, count_levels(table.sum(axis=1).max()))
     plain = _shares_of(draws.steps)
     log_null = draws.log_weights + table.sum(axis=0) @ np.log(plain)
@@ -98,6 +103,15 @@ def weigh_evidence(counts: DoseCounts, background: Background, prior: EffectPrio
     return Evidence(_log_sum(log_null), _log_sum(log_effect), log_favoured, states)
 
 
+def screen_evidence(counts: DoseCounts, background: Background, prior: EffectPrior) -> Evidence:
+    """Return the evidence, but only roughly where large groups speak against an effect."""
+    if sum(counts.control) >= LARGE_GROUP:
+        rough = weigh_evidence(counts, background, prior, _FEWEST_DRAWS)
+        if rough.log_effect - rough.log_null < np.log(_DISMISSED):
+            return rough
+    return weigh_evidence(counts, background, prior)
+
+
 def mix_backgrounds(history: Evidence, vague: Evidence, weight: float) -> Evidence:
     """Return the evidence if the background is the history's with probability `weight`."""
     if weight in (0, 1) or history is vague:
@@ -110,7 +124,7 @@ def mix_backgrounds(history: Evidence, vague: Evidence, weight: float) -> Eviden
 
 
 def _draw_parameters(
-    table: Floats, tops: Sequence[int], background: Background, prior: EffectPrior
+    table: Floats, tops: Sequence[int], background: Background, prior: EffectPrior, most_draws: int
 ) -> _Draws:
     """Draw from conjugate posteriors, and weight the draws so that they stand for the prior.
 
@@ -130,7 +144,7 @@ def _draw_parameters(
     # Steps that split many animals need most draws.
     wanted = _FEWEST_DRAWS + _DRAWS_PER_STEP * np.sqrt(pooled[0, -1]).sum() * steps
     proposals = added.shape[1]
-    each = int(min(wanted, _MOST_DRAWS) // proposals) + 1
+    each = int(min(wanted, most_draws) // proposals) + 1
     points = _spread_points(2 * steps, proposals, each)
     chances = _find_beta_quantiles(shapes + added, points[:-1].reshape(-1, proposals, each))
     # A proposal's density over the prior's is a likelihood, divided by its mean.

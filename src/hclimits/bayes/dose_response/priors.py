@@ -30,16 +30,22 @@ class Background(NamedTuple):
     reach: tuple[float, ...]
     stop: tuple[float, ...]
 
+    def shorten(self, at_risk: float) -> "Background":
+        """Return it for a history whose unaffected were at risk for this share of the time."""
+        return self._replace(stop=(max(at_risk * self.stop[0], _LEAST_SHAPE), *self.stop[1:]))
+
 
 def vague_background(prior: EffectPrior, grades: int) -> Background:
     return Background(*zip(prior.incidence, *[prior.grades] * (grades - 2), strict=True))
 
 
+@lru_cache(maxsize=64)
 def history_background(
     posterior: WeightedDraws, prior: EffectPrior, worst_first: bool = False
 ) -> Background:
     """Return the Betas with the mean and variance of a new study's steps in the graded model."""
-    shares = shifted_shares(posterior.pi[:, None], _SHIFT_NODES[:, None] * posterior.shift_sd)
+    pi = posterior.pi.astype(float)
+    shares = shifted_shares(pi[:, None], _SHIFT_NODES[:, None] * posterior.shift_sd)
     at_least = (shares if worst_first else shares[::-1]).cumsum(axis=0)[::-1]
     arrivals, steps = at_least[:-1], at_least[1:] / at_least[:-1]
     # About its shifted proportions a study is Dirichlet, so each of its steps is a Beta.

@@ -48,6 +48,7 @@ def build_program(
         "C": table.shape[1],
         "B": len(weights),
         "counts": table.tolist(),
+        "lost": list(counts.lost or [0.0] * len(table)),
         "source_weight": list(weights),
         "reach_shape": reach,
         "stop_shape": stop,

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hclimits._utils.arrays import Integers
 from hclimits._utils.options import listed
 from hclimits.core.dose_counts import DoseCounts, GradeCounts
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint, StudyGroup
@@ -22,10 +21,6 @@ class GroupChoice(NamedTuple):
     left_out: tuple[StudyGroup, ...] = ()
     cautions: tuple[str, ...] = ()
     reason: str | None = None
-
-
-def unaffected_first(endpoint: StudyEndpoint, counts: Integers) -> Integers:
-    return counts[..., ::-1] if endpoint.lowest else counts
 
 
 def choose_groups(endpoints: Sequence[StudyEndpoint]) -> list[GroupChoice]:
@@ -68,9 +63,12 @@ def _choose(
 
     def pool(*groups: StudyGroup) -> GradeCounts:
         counts = np.sum([endpoint.current[group] for group in groups], axis=0)
-        return tuple(unaffected_first(endpoint, counts).tolist())
+        return tuple(endpoint.unaffected_first(counts).tolist())
 
     compared = DoseCounts(pool(*controls), tuple(tuple(map(pool, doses)) for doses in series))
+    if times := endpoint.at_risk:
+        lost = sum(times[group].lost for group in controls), *(times[g].lost for g in treated)
+        compared = compared._replace(lost=lost if any(lost) else ())
     cautions = [*_describe_deaths(endpoint, sizes), *_describe_top_doses(endpoint, sizes, series)]
     if left_out:
         cautions.append(describe_left_out([group.name for group in left_out]))
@@ -98,7 +96,8 @@ def _describe_deaths(endpoint: StudyEndpoint, sizes: Mapping[StudyGroup, int]) -
         in_controls = sum(deaths.get(group, 0) for group in endpoint.controls)
         yield (
             f"More animals died early in {listed(f'{g.name} ({deaths[g]})' for g in worse)} than "
-            f"in the controls ({in_controls}). They had less time to develop a lesion."
+            f"in the controls ({in_controls}). They had less time to develop a lesion"
+            f"{', which the model and the poly-3 test allow for' if endpoint.at_risk else ''}."
         )
 
 

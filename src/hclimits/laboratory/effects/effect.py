@@ -9,7 +9,8 @@ import pandas as pd
 
 from hclimits._utils.arrays import Floats
 from hclimits.core.effect_prior import EffectPrior
-from hclimits.laboratory.effects.comparison import GroupChoice, unaffected_first
+from hclimits.laboratory.effects.classical import Poly3
+from hclimits.laboratory.effects.comparison import GroupChoice
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint, StudyGroup
 from hclimits.laboratory.findings.verdicts import StatedVerdict
 
@@ -21,6 +22,7 @@ Direction: TypeAlias = Literal["up", "down"]
 LIKELY, POSSIBLE = 0.8, 0.2
 # A trend test at or below the first is worth a word, and at or below the second a place on page 1.
 SIGNIFICANT, STRIKING = 0.05, 0.01
+_RARE, _FEWEST_CASES = 0.01, 5
 MEANING = (
     "The probabilities rank findings for a pathologist's judgement. They decide neither "
     "adversity nor a NOAEL, and 'no sign' does not mean no effect."
@@ -29,10 +31,10 @@ _NUMBERS = (
     *("extra_risk", "extra_risk_lower", "extra_risk_upper", "probability_without_history"),
     *("trend_p_value", "adjusted_trend_p_value", "probability_lowest", "probability_highest"),
 )
-_LATER_NUMBERS = ("bayes_factor", "probability_sceptical", "probability_generous")
+_LATER_NUMBERS = ("bayes_factor", "probability_sceptical", "probability_generous", "poly3_p_value")
 _COLUMNS = (
     *("probability", "call", "direction", "from_group", *_NUMBERS),
-    *("left_out", "reason", "warnings", *_LATER_NUMBERS, "verdict", "adverse", "comment"),
+    *("left_out", "reason", "warnings", *_LATER_NUMBERS, "rarity", "verdict", "adverse", "comment"),
 )
 
 
@@ -67,6 +69,8 @@ class Effect:
         Sentences on what weakens this result, such as early deaths.
     compared, states
         The groups that the model was given, and its posterior for them.
+    poly3
+        In a long study, the tests that allow for survival.
     verdict, is_meant
         The pathologist's. One that names no sex or phase is meant for those that show the effect.
     """
@@ -90,6 +94,7 @@ class Effect:
     reason: str | None = None
     compared: GroupChoice | None = None
     states: Floats | None = None
+    poly3: Poly3 | None = None
     verdict: StatedVerdict | None = None
     is_meant: bool = False
 
@@ -138,10 +143,28 @@ class Effect:
     def depends_on_prior(self) -> bool:
         return any(call_of(each) != self.call for each in self._under_priors)
 
+    @property
+    def poly3_p_value(self) -> float | None:
+        return self.poly3.trend if self.poly3 else None
+
+    @property
+    def test_p_value(self) -> float | None:
+        """The trend test that the model is held against. Poly-3 is too bold for a few cases."""
+        cases = sum(each.adjusted.affected for each in self.endpoint.at_risk.values())
+        return self.poly3.trend if self.poly3 and cases >= _FEWEST_CASES else self.trend_p_value
+
+    @property
+    def rarity(self) -> str | None:
+        """For a tumour with a history, 'rare' or 'common'."""
+        past = self.endpoint.incidence
+        if not (self.endpoint.is_tumour and past.studies):
+            return None
+        return "rare" if past.affected <= _RARE * past.animals else "common"
+
     def is_only_a_trend(self, level: float = SIGNIFICANT) -> bool:
         """Whether the trend test finds a rise that the model does not call."""
         is_called = self.is_flagged and self.direction == "up"
-        return self.trend_p_value is not None and self.trend_p_value <= level and not is_called
+        return self.test_p_value is not None and self.test_p_value <= level and not is_called
 
     @property
     def disagreement(self) -> str | None:
@@ -151,7 +174,7 @@ class Effect:
                 "The trend test finds a rise that the model does not call. The test takes this "
                 "finding alone, and the model as one of many, most of which are no effects."
             )
-        if self.is_flagged and self.direction == "up" and (self.trend_p_value or 0) > SIGNIFICANT:
+        if self.is_flagged and self.direction == "up" and (self.test_p_value or 0) > SIGNIFICANT:
             return (
                 "The trend test alone does not show this rise. The model also weighs how rare the "
                 "lesion is, its grades, and the rest of the study."
@@ -192,6 +215,7 @@ def effect_values(effect: Effect) -> dict[str, Any]:
         "reason": effect.reason,
         "warnings": [*effect.cautions, *filter(None, [effect.disagreement])],
         **{name: getattr(effect, name) for name in _LATER_NUMBERS},
+        "rarity": effect.rarity,
         "verdict": verdict or None,
         "adverse": {"yes": True, "no": False}.get(adverse),
         "comment": comment or None,
@@ -211,9 +235,9 @@ def dose_response_of(effect: Effect) -> "DoseResponse":
     return DoseResponse(
         title="",
         groups=doses if are_distinct else [group.name for group in groups],
-        counts=unaffected_first(endpoint, np.array(list(endpoint.current.values()))),
+        counts=endpoint.unaffected_first(np.array(list(endpoint.current.values()))),
         grades=endpoint.categories[::-1] if endpoint.lowest else endpoint.categories,
-        history=unaffected_first(endpoint, endpoint.history),
+        history=endpoint.unaffected_first(endpoint.history),
         series=[
             [groups.index(g) for g in (*start, *own)] for own in endpoint.dose_series if own[1:]
         ],

@@ -9,7 +9,13 @@ import numpy as np
 from scipy.special import expit, logit
 
 from hclimits._utils.arrays import Floats
-from hclimits.bayes.dose_response.evidence import Evidence, mix_backgrounds, weigh_evidence
+from hclimits._utils.progress import progress
+from hclimits.bayes.dose_response.evidence import (
+    Evidence,
+    mix_backgrounds,
+    screen_evidence,
+    weigh_evidence,
+)
 from hclimits.bayes.dose_response.priors import (
     Background,
     history_background,
@@ -20,6 +26,7 @@ from hclimits.bayes.dose_response.size import estimate_size
 from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.dose_counts import DoseCounts
 from hclimits.core.effect_prior import EffectPrior
+from hclimits.laboratory.effects.classical import compare_adjusted
 from hclimits.laboratory.effects.comparison import GroupChoice, choose_groups
 from hclimits.laboratory.effects.effect import POSSIBLE, Effect
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint
@@ -53,19 +60,23 @@ def estimate_effects(
     odds that the endpoints lend each other.
     """
     found: dict[StudyEndpoint, Effect] = {}
-    compared, summarise = [], cache(history_background)
-    for endpoint, choice in zip(endpoints, choose_groups(endpoints), strict=True):
-        if (counts := choice.counts) is None:
-            found[endpoint] = Effect(endpoint, left_out=choice.left_out, reason=choice.reason)
-            continue
-        history = None
-        if uses_history(counts, posterior := draws.get(endpoint), prior):
-            history = summarise(posterior, prior, endpoint.lowest > 0)
-        lesion = tuple(value for name, value in endpoint.by.items() if name != sex_column)
-        sources = _weigh_sources(counts, history, prior)
-        compared.append(_Compared(endpoint, choice, counts, lesion, sources))
+    compared, weigh = [], screen_evidence if endpoints[1:] else weigh_evidence
+    with progress("Effects", len(endpoints)) as advance:
+        for endpoint, choice in zip(endpoints, choose_groups(endpoints), strict=True):
+            advance(1)
+            if (counts := choice.counts) is None:
+                found[endpoint] = Effect(endpoint, left_out=choice.left_out, reason=choice.reason)
+                continue
+            lesion = tuple(value for name, value in endpoint.by.items() if name != sex_column)
+            # Without an affected animal, the time at risk hardly matters, and results are shared.
+            weighed = counts._replace(lost=()) if counts.is_empty else counts
+            backgrounds = list_backgrounds(endpoint, counts, draws.get(endpoint), prior)
+            history, vague = (weigh(weighed, each, prior) for each in backgrounds)
+            compared.append(_Compared(endpoint, choice, counts, lesion, (history, vague)))
     if compared:
-        tests = list(map(cache(run_trend_test), (each.counts for each in compared)))
+        tests = list(
+            map(cache(run_trend_test), (each.counts._replace(lost=()) for each in compared))
+        )
         p_values = np.array([test.p_value for test in tests])
         adjusted = adjust_p_values(p_values, [test.attainable for test in tests])
         effects = _conclude(compared, prior, prior_probability)
@@ -74,16 +85,16 @@ def estimate_effects(
     return tuple(found[endpoint] for endpoint in endpoints)
 
 
-def uses_history(counts: DoseCounts, posterior: WeightedDraws | None, prior: EffectPrior) -> bool:
-    """Where no animal is affected there is nothing for the history to explain."""
-    return posterior is not None and prior.history_weight > 0 and not counts.is_empty
-
-
-def _weigh_sources(
-    counts: DoseCounts, history: Background | None, prior: EffectPrior
-) -> tuple[Evidence, Evidence]:
-    vague = weigh_evidence(counts, vague_background(prior, len(counts.control)), prior)
-    return vague if history is None else weigh_evidence(counts, history, prior), vague
+def list_backgrounds(
+    endpoint: StudyEndpoint, counts: DoseCounts, posterior: WeightedDraws | None, prior: EffectPrior
+) -> tuple[Background, Background]:
+    """Return the history's background and the vague one, which stands in for a lacking history."""
+    vague = vague_background(prior, len(counts.control))
+    # Where no animal is affected there is nothing for the history to explain.
+    if posterior is None or not prior.history_weight or counts.is_empty:
+        return vague, vague
+    history = history_background(posterior, prior, endpoint.lowest > 0)
+    return history.shorten(endpoint.history_at_risk), vague
 
 
 def _conclude(
@@ -91,7 +102,8 @@ def _conclude(
 ) -> list[Effect]:
     is_shown = np.array([not each.counts.is_empty for each in compared])
     lesions = [each.lesion for each in compared]
-    organs = [(each.endpoint.phase, each.endpoint.organ) for each in compared]
+    # A combination stands apart, or its tumours would lend strength to themselves.
+    organs = [(e.phase, e.organ, e.is_combination) for e, *_ in compared]
 
     def find_log_odds(other: EffectPrior) -> Floats:
         """Return the posterior log odds under a prior that differs in its odds or weight alone."""
@@ -133,6 +145,7 @@ def _conclude(
                 cautions=each.choice.cautions,
                 compared=each.choice,
                 states=evidence.states,
+                poly3=compare_adjusted(each.endpoint, each.choice),
             )
         )
     return effects

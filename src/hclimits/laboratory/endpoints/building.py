@@ -31,7 +31,7 @@ from hclimits.laboratory.endpoints.current_study import (
 from hclimits.laboratory.endpoints.dose_groups import DoseGroups
 from hclimits.laboratory.endpoints.roles import Roles
 from hclimits.laboratory.findings.records import EARLY_DEATHS, GROUP_SIZE, MODIFIERS
-from hclimits.laboratory.findings.terms import count_modifiers
+from hclimits.laboratory.findings.terms import count_modifiers, is_tumour
 
 MAX_ENDPOINTS = 50_000
 _MOST_COUNTS = 100_000_000
@@ -224,7 +224,7 @@ def count_examined(
     by_name = {group.name: group for group in groups}
     for rows in filter(None, (current, bare)):
         names = roles.group, roles.phase, roles.sex, roles.organ
-        labels = pd.DataFrame({n: _spell(rows.table, column) for n, column in enumerate(names)})
+        labels = pd.DataFrame({n: spell(rows.table, column) for n, column in enumerate(names)})
         # Rows that --pool adds up are one group.
         sizes = (
             pd.Series(rows.counts.sum(axis=1))
@@ -240,7 +240,7 @@ def count_examined(
     return examined
 
 
-def _spell(table: Table, column: str | None) -> Sequence[str] | np.ndarray:
+def spell(table: Table, column: str | None) -> Sequence[str] | np.ndarray:
     index, values = table.values(column) if column else (np.zeros(len(table), dtype=int), [""])
     return np.array(values, dtype=object)[index]
 
@@ -324,6 +324,7 @@ def build_endpoints(
             early_deaths=deaths[index],
             group_sizes=whole | {group: n for group, n in stated_sizes[index].items() if n},
             modifiers=modifiers[index],
+            is_tumour=is_tumour(finding or ", ".join(by.values())),
         )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
@@ -14,6 +14,7 @@ import pandas as pd
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.errors import Notice
 from hclimits._utils.files import FilePath
+from hclimits._utils.text import key
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Incidence, incidence_of
 from hclimits.core.endpoints import By
@@ -23,6 +24,7 @@ from hclimits.laboratory.findings.controls import CONTROL_TYPES
 from hclimits.laboratory.findings.packages import protect_sources
 from hclimits.laboratory.findings.records import AnimalRecords
 from hclimits.laboratory.findings.study import Animal, SourceFile
+from hclimits.stats.survival import AdjustedGroup
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,17 @@ class Cohort(NamedTuple):
     group: StudyGroup
 
 
+class TimeAtRisk(NamedTuple):
+    """One group's poly-3 weights, and the day of its first case, which is NaN without one.
+
+    `lost` is the time that its unaffected animals lost by ending early, in animals.
+    """
+
+    adjusted: AdjustedGroup
+    lost: float
+    first_day: float
+
+
 class HistoricalStudy(NamedTuple):
     """`year` is NaN where unknown. `facts` holds those of STUDY_FACTS that the source states."""
 
@@ -126,6 +139,12 @@ class StudyEndpoint:
     group_sizes: dict[StudyGroup, int] = field(default_factory=dict)
     # The animals with each modifier, by group, and under None in the history.
     modifiers: dict[StudyGroup | None, Counter[str]] = field(default_factory=dict)
+    # Only in a long study. Then also the share of its time that the history's unaffected had.
+    at_risk: dict[StudyGroup, TimeAtRisk] = field(default_factory=dict)
+    history_at_risk: float = 1.0
+    is_tumour: bool = False
+    # Whether it was made from a benign and a malignant tumour, which have their own endpoints.
+    is_combination: bool = False
 
     @cached_property
     def dose_series(self) -> tuple[tuple[StudyGroup, ...], ...]:
@@ -151,6 +170,9 @@ class StudyEndpoint:
         best = min(types, key=CONTROL_TYPES.index, default="")
         return tuple(group for group in self.controls if group.control_type == best)
 
+    def unaffected_first(self, counts: Integers) -> Integers:
+        return counts[..., ::-1] if self.lowest else counts
+
     def affected(self, counts: Integers) -> Integers:
         """The animals above the lowest grade."""
         return np.asarray(counts.sum(axis=-1) - counts[..., self.lowest])
@@ -158,6 +180,11 @@ class StudyEndpoint:
     @cached_property
     def incidence(self) -> Incidence:
         return incidence_of(self.affected(self.history), self.history.sum(axis=1))
+
+    def has(self, labels: Mapping[str, str]) -> bool:
+        """Return whether it has these values in the columns that tell endpoints apart."""
+        own = {(key(column), key(value)) for column, value in self.by.items()}
+        return all((key(column), key(value)) in own for column, value in labels.items())
 
     def is_new_in(self, group: StudyGroup) -> bool:
         unseen = self.incidence.animals > 0 and not self.incidence.affected

@@ -20,6 +20,7 @@ from hclimits.io.tables import options as parse
 from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.selection import endpoints
 from hclimits.io.tables.table import Table
+from hclimits.laboratory.endpoints.animals import add_animals
 from hclimits.laboratory.endpoints.building import (
     MAX_ENDPOINTS,
     EndpointReader,
@@ -29,6 +30,7 @@ from hclimits.laboratory.endpoints.building import (
     describe_history,
     list_facts,
     size_cohorts,
+    spell,
 )
 from hclimits.laboratory.endpoints.choosing import (
     Window,
@@ -194,9 +196,13 @@ def select_endpoints(
         provenance=found.provenance,
     )
     if records := study.animals:
-        roster = list_roster(records, name, study.groups, (*given.where, *given.current_where))
+        pairs = set(zip(index.tolist(), spell(past.table, roles.group), strict=True))
+        groups_used = {(key(kept[place]), key(group)) for place, group in pairs}
         study = replace(
-            study, roster=roster, past_controls=list_past_controls(records, kept, given.where)
+            study,
+            endpoints=tuple(add_animals(study, records, groups_used)),
+            roster=list_roster(records, name, study.groups, (*given.where, *given.current_where)),
+            past_controls=list_past_controls(records, groups_used, given.where),
         )
     if not given.categories:
         refuse_unclear_grades(study.endpoints)

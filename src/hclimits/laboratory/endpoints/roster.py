@@ -1,13 +1,12 @@
 """The animals of the current study and of its historical controls, examined or not."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from hclimits._utils.text import key
 from hclimits.core.like_terms import organ_key
 from hclimits.io.tables.options import Condition
 from hclimits.laboratory.endpoints.current_study import StudyGroup, rank_cohort
-from hclimits.laboratory.findings.controls import PAIR_FED
 from hclimits.laboratory.findings.doses import amount
 from hclimits.laboratory.findings.records import AnimalRecords
 from hclimits.laboratory.findings.study import Animal
@@ -33,10 +32,11 @@ def list_roster(
 
 
 def list_past_controls(
-    records: AnimalRecords, studies: Collection[str], where: Sequence[Condition]
+    records: AnimalRecords, groups: set[tuple[str, str]], where: Sequence[Condition]
 ) -> tuple[Animal, ...]:
-    animals = _choose(records, set(map(key, studies)), where)
-    return tuple(a for a in animals if a.group.control != "no" and a.group.control_type != PAIR_FED)
+    """`groups` has the keys of the history's studies, each with those of its control groups."""
+    animals = _choose(records, {study for study, _ in groups}, where)
+    return tuple(each for each in animals if (key(each.study), key(each.group.name)) in groups)
 
 
 def _choose(records: AnimalRecords, studies: set[str], where: Sequence[Condition]) -> list[Animal]:

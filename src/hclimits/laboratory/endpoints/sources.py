@@ -33,6 +33,7 @@ from hclimits.laboratory.findings.phases import MAIN
 from hclimits.laboratory.findings.records import STUDY, STUDY_FACTS
 from hclimits.laboratory.findings.stored import read_stored_table
 from hclimits.laboratory.findings.study import SourceFile
+from hclimits.laboratory.findings.tumours import add_up_combinations
 from hclimits.laboratory.tabulating import (
     CountingOptions,
     Purpose,
@@ -104,7 +105,9 @@ def open_sources(
             )
             frames.append(made.table)
         name = listed(dict.fromkeys(map(_name_of, found)))
-        table, declared = split_frame(join_tables(frames) if frames[1:] else frames[0], name)
+        frame = join_tables(frames) if frames[1:] else frames[0]
+        frame = add_up_combinations(frame, made.records.combinations) if made else frame
+        table, declared = split_frame(frame, name)
         opened = Opened(table)
     if declared is not None:
         opened = opened._replace(table=name_empty_findings(opened.table))

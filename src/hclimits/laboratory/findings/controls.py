@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -83,6 +83,13 @@ def read_control_type(stated: str, *labels: str) -> str:
             if re.search(words, text, re.IGNORECASE):
                 return kind
     return ""
+
+
+def choose_comparators(groups: Iterable[CountedGroup]) -> list[CountedGroup]:
+    """Return the controls that the treated groups are compared with."""
+    controls = [group for group in groups if group.control != "no"]
+    best = min((group.control_type for group in controls), key=CONTROL_TYPES.index, default="")
+    return [group for group in controls if group.control_type == best]
 
 
 def is_positive_control(*labels: str) -> bool:

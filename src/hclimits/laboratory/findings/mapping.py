@@ -210,7 +210,7 @@ def build_draft(table: pd.DataFrame, combined: Collection[str]) -> pd.DataFrame:
     ]
     for organ, own in by_organ.items():
         rows += [(organ, old, "", new, "", *own[old], *own[new]) for old, new in _pair_alike(own)]
-        for parts in _group_tumours(own):
+        for parts in group_tumours(own):
             name = " OR ".join(parts)
             rows += [(organ, part, "", "", name, *own[part], None, "") for part in parts]
     for site, organ, finding in list_unplaced_findings(table):
@@ -251,7 +251,7 @@ def _pair_alike(terms: Mapping[str, _Use], wholly: bool = False) -> Iterator[tup
             kept.append(term)
 
 
-def _group_tumours(terms: Collection[str]) -> Iterator[list[str]]:
+def group_tumours(terms: Collection[str]) -> Iterator[list[str]]:
     """The benign and malignant primary tumours of each cell type that has both."""
     by_type = defaultdict(list)
     for term in terms:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,15 @@ RESULT_COLUMNS = (
 )
 
 
+class Combination(NamedTuple):
+    """Tumours of one site that are also counted together, and the studies that have several."""
+
+    site: str
+    name: str
+    parts: list[str]
+    studies: set[str]
+
+
 @dataclass(frozen=True, eq=False)
 class AnimalRecords:
     """Who was examined for what, and what was found. SEND studies and exports both end here.
@@ -76,6 +86,7 @@ class AnimalRecords:
     examined: Mask
     findings: pd.DataFrame
     roster: Sequence[Animal]
+    combinations: Sequence[Combination] = ()
 
     def list_findings(self, study: str) -> pd.DataFrame:
         """Return a row for each affected animal behind each count of one study."""
@@ -96,6 +107,5 @@ class AnimalRecords:
                 "modifiers": own["modifiers"].array,
                 "fate": [each.fate.lower() for each in animals],
                 "day": np.array([each.day for each in animals], dtype=float),
-                "tumour": own["tumour"].array,
             }
         )

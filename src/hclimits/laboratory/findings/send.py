@@ -30,21 +30,23 @@ from hclimits.laboratory.findings.study import (
     read_number,
 )
 from hclimits.laboratory.findings.terms import (
+    SYSTEMIC,
     is_same_tumour,
     is_systemic_tumour,
     name_species,
     term_key,
+    tumour_key,
 )
 
 DOMAINS = {"MI": "microscopic", "MA": "macroscopic"}
 # As in the standard, '--' stands for the domain of findings.
 _WANTED = {
-    "dm": "USUBJID SEX SPECIES STRAIN ARMCD ARM SETCD RFSTDTC",
+    "dm": "USUBJID SEX SPECIES STRAIN ARMCD ARM SETCD RFSTDTC RFENDTC",
     "tx": "SETCD SET TXPARMCD TXVAL",
     "ts": "TSPARMCD TSVAL",
     "ta": "ARMCD ARM TAETORD ELEMENT EPOCH",
     "ds": "USUBJID DSDECOD DSSTDY DSNOMDY VISITDY DSSTDTC DSUSCHFL",
-    "tf": "USUBJID TFSPEC TFSTRESC",
+    "tf": "USUBJID TFSPEC TFSTRESC TFDETECT TFDY",
     "--": "USUBJID FOCID --SEQ --GRPID --SPID --REFID --TESTCD --SPEC --ANTREG --ORRES --STRESC "
     "--LAT --STAT --SPCUFL --RESCAT --SEV --DISTR --CHRON --RESMOD --LNKID --DTHREL --DY",
     "supp--": "USUBJID IDVAR IDVARVAL QNAM QVAL",
@@ -263,11 +265,14 @@ def _read_animals(study: Study, data: dict[str, Columns], findings: Columns) -> 
     endings = _index_by_animal(
         study, data["ds"], "DS", "DSDECOD", "DSSTDY DSNOMDY VISITDY DSSTDTC DSUSCHFL"
     )
-    last_days = {animal: day for animal, day in list_rows(findings, "USUBJID --DY") if day}
-    members = _index_by_animal(study, data["dm"], "DM", "SEX SETCD ARMCD", "ARM RFSTDTC")
+    days = (*list_rows(data["tf"], "USUBJID TFDY"), *list_rows(findings, "USUBJID --DY"))
+    last_days = {animal: day for animal, day in days if day}
+    members = _index_by_animal(study, data["dm"], "DM", "SEX SETCD ARMCD", "ARM RFSTDTC RFENDTC")
     written = [row[0] for row in members.values()]
     sexes, doubtful = read_sexes(written, list(members))
-    for sex, (name, (_, code, arm_code, arm, start)) in zip(sexes, members.items(), strict=True):
+    for sex, (name, (_, code, arm_code, arm, start, end)) in zip(
+        sexes, members.items(), strict=True
+    ):
         fate, day, nominal_day, visit_day, date, flag = endings.get(name, ("",) * 6)
         arms = [arm, arm_names.get(arm_code, "")]
         animal = Animal(
@@ -282,10 +287,15 @@ def _read_animals(study: Study, data: dict[str, Columns], findings: Columns) -> 
             is_unscheduled=flag.upper() in ("Y", "YES"),
         )
         if math.isnan(animal.day):
-            animal.day = _count_days(start, date)
+            animal.day = _count_days(start, date or end)
         study.animals.append(animal)
     for place in doubtful:
         study.animals[place].stray_sex = written[place]
+    onsets = {animal.name: animal.onsets for animal in study.animals}
+    for name, organ, term, day in list_rows(data["tf"], "USUBJID TFSPEC TFSTRESC TFDETECT"):
+        if name in onsets and (first := read_number(day)) >= 1:
+            own = tumour_key(SYSTEMIC if is_systemic_tumour(term) else organ, term)
+            onsets[name][own] = min(first, onsets[name].get(own, first))
 
 
 def _index_by_animal(

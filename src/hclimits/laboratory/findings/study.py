@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -98,6 +98,8 @@ class Animal:
     weights: dict[tuple[str, str], float] = field(default_factory=dict)
     # None if the source has no necropsy for it.
     gross: list[GrossFinding] | None = None
+    # By `tumour_key`, the day on which a tumour was first felt.
+    onsets: dict[Hashable, float] = field(default_factory=dict)
     # What the rules make of the above.
     study: str = ""
     group: CountedGroup = field(default_factory=CountedGroup)
@@ -105,6 +107,10 @@ class Animal:
     died_early: bool = False
     # Whether its whole group ended before the controls.
     was_stopped: bool = False
+    # Only in a long study: its share of the days, how it ended, and whether before the final kill.
+    lifetime: float = math.nan
+    ending: str = ""
+    ended_early: bool = False
 
 
 class SourceFile(NamedTuple):

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from hclimits.core.grade_names import rough_rank
-from hclimits.core.like_terms import BEHAVIOURS, look_alike, term_words
+from hclimits.core.like_terms import BEHAVIOURS, look_alike, organ_key, term_words
 from hclimits.core.vocabulary import MISSING
 from hclimits.laboratory.findings.records import GRADES
 
@@ -139,6 +139,11 @@ def is_same_tumour(tumour: str, term: str, category: str) -> bool:
     one, other = (re.sub(r"(?i)\bmetasta\w+", "", each) for each in (tumour, term))
     is_bare_name = set(term_words(one)) - BEHAVIOURS == set(term_words(other))
     return is_bare_name or (is_tumour(term, category) and look_alike(one, other))
+
+
+def tumour_key(organ: str, tumour: str) -> tuple[frozenset[str], frozenset[str]]:
+    """Return what one tumour's names in TF and in MI share."""
+    return organ_key(organ.partition(" (")[0]), frozenset(term_words(tumour)) - BEHAVIOURS
 
 
 def find_cell_type(tumour: str) -> frozenset[str]:

@@ -14,7 +14,7 @@ from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.core.like_terms import organ_key
 from hclimits.core.vocabulary import MISSING, NOT_EXAMINED, sex_of
-from hclimits.io.tables.numbers import numbers
+from hclimits.io.tables.numbers import numbers, refuse_failed
 from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.selection import selected
 from hclimits.io.tables.table import Opened, Table
@@ -105,8 +105,13 @@ def add_exported_weights(opened: Opened, studies: Sequence[Study], options: Expo
             return bool(studies)
     for role in ("study", "animal"):
         table.require_filled(roles[role], f"Every row needs its {role}.")
+    refuse_failed(table, roles["weight"])
+    names = {key(study.name) for study in studies}
+    if studies and (others := [n for n in table.values(roles["study"])[1] if key(n) not in names]):
+        detail = f"{table.name} has studies without findings, which are not used: {listed(others)}."
+        studies[0].warn_of_source("Weights", detail)
     texts, values = _read_columns(table, roles)
-    is_used, in_header = False, "".join(re.findall(r"[(\[] ?(\w?g) ?[)\]]", roles["weight"]))
+    is_used, in_header = False, "".join(re.findall(r"[(\[] ?(\w?g) ?[)\]]", key(roles["weight"])))
     for study in studies:
         rows = np.flatnonzero(table.matches(roles["study"], key(study.name).__eq__)).tolist()
         known, weighings, strangers = defaultdict(list), [], set()

@@ -16,7 +16,6 @@ import pandas as pd
 from hclimits._utils.display import Block, counted, percent
 from hclimits._utils.errors import InputError, has_kind
 from hclimits._utils.options import listed
-from hclimits._utils.text import key
 from hclimits.documents.document import (
     Bullets,
     Cell,
@@ -140,10 +139,7 @@ class HistoryReview(StudyReport):
         """
         from hclimits.plots import canvas
 
-        wanted = {(key(column), key(value)) for column, value in labels.items()}
-        rows = [
-            r for r in self._seen if wanted <= {(key(c), key(v)) for c, v in r.endpoint.by.items()}
-        ]
+        rows = [row for row in self._seen if row.endpoint.has(labels)]
         if not rows:
             raise InputError(f"No finding that was seen has {listed(labels.values())}.")
         picture = _picture(sorted(rows, key=lambda row: not row.stability.doubts)[:_PANELS_A_PAGE])

@@ -26,6 +26,7 @@ from hclimits.laboratory.report.lesion_details import describe_lesion, show_call
 from hclimits.laboratory.report.necropsy_tables import describe_necropsies, describe_organ
 from hclimits.laboratory.report.second_look import list_second_looks
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
+from hclimits.laboratory.report.survival_tables import describe_survival, describe_tumours
 from hclimits.laboratory.report.verdicts import list_verdicts, show_verdict
 from hclimits.laboratory.report.wording import capitalise, format_probability
 from hclimits.reporting.record import record_parts
@@ -101,6 +102,8 @@ def give_reasons(results: StudyResults, cautions: Sequence[str]) -> Iterator[Par
     if cautions:
         yield Heading("Cautions")
         yield Bullets([Paragraph(text) for text in cautions])
+    yield from describe_survival(results)
+    yield from describe_tumours(results)
     yield from describe_necropsies(results)
 
 

@@ -12,9 +12,16 @@ from hclimits.documents.document import Cell, Column, CrossTable, Row, text_of
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, rank_cohort
 from hclimits.laboratory.judging import GradeLimit, GroupResult
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
-from hclimits.laboratory.report.wording import capitalise, format_history, name_cohort, name_sex
+from hclimits.laboratory.report.wording import (
+    capitalise,
+    format_history,
+    format_p_value,
+    name_cohort,
+    name_sex,
+)
 
 _ARROWS = {"above": "\u00a0▲", "below": "\u00a0▼", None: ""}
+_ADJUSTED = ("Crude rate, %", "Adjusted rate, %", "First occurrence, day", "Poly-3 p")
 _DOSE = re.compile(r"(\d[\d.,x^e]*) ?([^\W\d].*)")
 
 
@@ -158,6 +165,24 @@ def list_grade_rows(own: Sequence[GroupResult | None]) -> Iterator[Row]:
             yield Row([grade, *(Cell(int(each.get(grade, 0)) or None) for each in counts)], "minor")
 
 
+def list_adjusted_rows(
+    endpoints: Iterable[EndpointResult], own: Sequence[GroupResult | None]
+) -> Iterator[Row]:
+    """Yield a long study's rates, crude and adjusted for survival, first days and tests."""
+    tests = {e.endpoint: e.effect.poly3.by_group for e in endpoints if e.effect.poly3}
+    columns: list[Sequence[Cell | str]] = []
+    for result in own:
+        if not (result and (time := result.endpoint.at_risk.get(result.group))):
+            columns.append([""] * len(_ADJUSTED))
+            continue
+        rates = time.adjusted.affected / time.adjusted.examined, time.adjusted.rate
+        first = Cell(time.first_day if time.first_day >= 1 else None, form="{:.0f}")
+        test = Cell(tests.get(result.endpoint, {}).get(result.group), form=format_p_value)
+        columns.append([*(Cell(100 * rate, form="{:.1f}") for rate in rates), first, test])
+    if any(column[0] for column in columns):
+        yield from map(Row, zip(_ADJUSTED, *columns, strict=True))
+
+
 def show_affected(result: GroupResult) -> Cell:
     side = result.crossed[0].side if result.is_outside else None
     return Cell(int(result.endpoint.affected(result.counts)), bool(side), form="{}" + _ARROWS[side])
@@ -186,6 +211,7 @@ def build_grade_table(results: StudyResults, lesion: Lesion) -> CrossTable:
             ]
         ),
         *list_grade_rows(own),
+        *list_adjusted_rows(lesion.endpoints, own),
     ]
     limits = [{limit.label: limit for limit in result.limits} for result in own]
     labels = dict.fromkeys(label for each in limits for label in each)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from hclimits._utils.display import Block, Printable
-from hclimits._utils.errors import InputError, warn
-from hclimits.bayes.dose_response.priors import history_background, vague_background
+from hclimits._utils.errors import InputError, as_notices, warn
+from hclimits._utils.options import fraction
 from hclimits.bayes.dose_response.size import find_chance_beyond, find_risk_quantiles
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.mcmc import Diagnostics
 from hclimits.laboratory.effects.effect import MEANING, Effect, dose_response_of, effect_values
-from hclimits.laboratory.effects.stage import estimate_effects, uses_history
+from hclimits.laboratory.effects.stage import estimate_effects, list_backgrounds
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint
 from hclimits.laboratory.report.wording import format_extra_risk, format_p_value, format_probability
 
@@ -40,8 +40,14 @@ class EndpointModel(NamedTuple):
     def estimate(self, prior: EffectPrior, odds_factor: float = 1) -> Effect:
         draws = {self.endpoint: self.history} if self.history else {}
         if (given := self.prior_probability) is not None:
+            given = fraction(given, "The prior probability")
             given = odds_factor * given / (odds_factor * given + 1 - given)
         return estimate_effects([self.endpoint], None, draws, self._apply(prior), given)[0]
+
+    def conclude(self, prior: EffectPrior, doubts: Iterable[str] = ()) -> DoseEffect:
+        effect = self.estimate(prior)
+        warn(warnings := (*doubts, *as_notices("comparison", effect.cautions)))
+        return DoseEffect(effect.probability or 0, str(effect.call), warnings, prior, effect, self)
 
     def sample(self, prior: EffectPrior, effect: Effect) -> EffectDraws:
         from hclimits.bayes.dose_response.sampling import SAMPLING, build_program, sample_effect
@@ -49,10 +55,9 @@ class EndpointModel(NamedTuple):
         assert effect.compared
         counts = effect.compared.counts
         assert counts
-        sources = [(1.0, vague_background(prior, len(counts.control)))]
-        if self.history and uses_history(counts, self.history, prior):
-            past = history_background(self.history, prior, self.endpoint.lowest > 0)
-            sources = [(prior.history_weight, past), (1 - prior.history_weight, sources[0][1])]
+        history, vague = list_backgrounds(self.endpoint, counts, self.history, prior)
+        weight = 0 if history is vague else prior.history_weight
+        sources = [(weight, history), (1 - weight, vague)]
         program = build_program(counts, sources, self._apply(prior))
         return sample_effect(program, self.settings.engine, SAMPLING, self.settings.seed)
 

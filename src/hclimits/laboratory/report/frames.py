@@ -36,10 +36,12 @@ _EFFECTS = {
     "bayes_factor": "Bayes factor",
     "probability_sceptical": "Probability under a sceptical prior",
     "probability_generous": "Probability under a generous prior",
+    "poly3_p_value": "Poly-3 trend p",
     "left_out": "Groups left out",
     "reason": "Why not compared",
 }
 _OF_ANIMALS = ["organ", "finding", "animal", "group", "phase", "sex", "grade", "modifiers"]
+_ADJUSTED = ("adjusted_examined", "adjusted_rate", "first_day", "poly3_p_value")
 _LAST = ("borderline", "related", "reason", "warnings")
 
 
@@ -51,9 +53,12 @@ def results_frame(results: StudyResults) -> pd.DataFrame:
     ]
     rows += [(by, {"reason": why}) for by, why in results.study.unread]
     history = [*(f"history_{name}" for name in _HISTORY), "history_years"]
-    fixed = {*_FIRST, *history, *_LAST}
+    later = [name for name in _ADJUSTED if any(name in row for _, row in rows)]
+    fixed = {*_FIRST, *history, *_LAST, *later}
     grades = list(dict.fromkeys(name for _, row in rows for name in row if name not in fixed))
-    frame = pd.DataFrame([row for _, row in rows], columns=[*_FIRST, *history, *grades, *_LAST])
+    frame = pd.DataFrame(
+        [row for _, row in rows], columns=[*_FIRST, *history, *grades, *_LAST, *later]
+    )
     whole = ["examined", "affected", *history[:3], *grades]
     kinds = dict.fromkeys(whole, "Int64") | dict.fromkeys(("p_value", "adjusted_p_value"), "float")
     kinds |= dict.fromkeys(("control", "within", "new", "borderline"), "boolean")
@@ -108,6 +113,12 @@ def _history(entry: EndpointResult) -> dict[str, Any]:
 
 
 def _shared(entry: EndpointResult, result: GroupResult) -> dict[str, Any]:
+    adjusted = {}
+    if time := entry.endpoint.at_risk.get(result.group):
+        test = entry.effect.poly3 and entry.effect.poly3.by_group.get(result.group)
+        first = time.first_day if time.first_day >= 1 else None
+        values = float(time.adjusted.size), float(time.adjusted.rate), first, test
+        adjusted = dict(zip(_ADJUSTED, values, strict=True))
     return {
         "group": result.group.name,
         "control": result.group.is_control,
@@ -117,6 +128,7 @@ def _shared(entry: EndpointResult, result: GroupResult) -> dict[str, Any]:
         "p_value": result.p_value,
         "adjusted_p_value": result.adjusted_p_value,
         "reason": result.reason,
+        **adjusted,
     }
 
 

@@ -72,6 +72,10 @@ def write_results(results: StudyResults, lesion: Lesion) -> str:
     if not clauses:
         return f"{subject} could not be compared with a treated group."
     sentences = [f"{subject} was {', and '.join(clauses)}."]
+    if adjusted := [_state_adjusted(each) for each in flagged if each.effect.poly3]:
+        sentences.append(
+            f"Adjusted for survival, the rates by dose were {'; and '.join(adjusted)}."
+        )
     same = "This change" if _CHANGE.search(lesion.finding) else "It"
     phases = {each.endpoint.phase for each in flagged}
     for each in lesion.endpoints:
@@ -81,13 +85,21 @@ def write_results(results: StudyResults, lesion: Lesion) -> str:
             sentences.append(
                 f"{same} was {state} {_state_counts(each, doses, _list_doses_with(each))}."
             )
-    if known := [each.endpoint for each in flagged if each.endpoint.studies]:
+    if known := [(e.endpoint, e.effect.rarity) for e in flagged if e.endpoint.studies]:
         parts = (
             f"{wording.format_history(e.incidence)} {name_animals(e.sex, e.phase)}".strip()
-            for e in known
+            + f", where it is a {rarity} tumour" * bool(rarity)
+            for e, rarity in known
         )
         sentences.append(f"In historical controls its incidence was {join_words(parts)}.")
     return " ".join(sentences)
+
+
+def _state_adjusted(each: EndpointResult) -> str:
+    endpoint, p_value = each.endpoint, format_p_value(each.effect.poly3_p_value)
+    rates = join_words(f"{100 * own.adjusted.rate:.0f}" for own in endpoint.at_risk.values())
+    who = name_animals(endpoint.sex, endpoint.phase)
+    return f"{rates}\u00a0% {who}".strip() + f" (poly-3 trend p {p_value})"
 
 
 def _list_doses_with(each: EndpointResult) -> list[str]:
@@ -169,6 +181,7 @@ def show_call(effect: Effect) -> Cell:
 def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]) -> CrossTable:
     rows: list[dict[tuple[str, ...], Cell | str]] = []
     has_history = any(each.endpoint.studies for each in shown)
+    is_long = any(each.effect.poly3 for each in shown)
     for each in shown:
         effect, past = each.effect, each.endpoint.incidence
         row: dict[tuple[str, ...], Cell | str] = {
@@ -187,8 +200,11 @@ def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]
                 row["Other priors", name] = Cell(value, form=format_probability)
             row["Trend test", "p"] = Cell(effect.trend_p_value, form=format_p_value)
             row["Trend test", "Adjusted"] = Cell(effect.adjusted_trend_p_value, form=format_p_value)
+            if is_long:
+                row["Trend test", "Poly-3 p"] = Cell(effect.poly3_p_value, form=format_p_value)
         if has_history or not results.has_treated:
-            row["History", "Studies"] = Cell(past.studies)
+            # Beside the poly-3 test, an upright page has no room for this.
+            row |= {} if is_long else {("History", "Studies"): Cell(past.studies)}
             row["History", "Mean"] = Cell(past.mean, form=wording.format_percent)
             row["History", "SD"] = Cell(past.sd, form=wording.format_percent)
             row["History", "Range"] = wording.format_range(past)

@@ -17,6 +17,8 @@ import pandas as pd
 from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError, as_notices, warn
 from hclimits._utils.files import FilePath, write_whole
+from hclimits._utils.options import listed
+from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.documents.document import Cell, Document, Heading, Part
 from hclimits.documents.html_renderer import as_html
@@ -36,13 +38,14 @@ from hclimits.laboratory.findings.records import DOMAIN
 from hclimits.laboratory.findings.verdicts import VERDICTS, VerdictTable, read_verdicts
 from hclimits.laboratory.judging import StudyLimits
 from hclimits.laboratory.organ_weights import GroupWeight
-from hclimits.laboratory.report import content, frames, sentences
+from hclimits.laboratory.report import content, frames, sentences, survival_tables
 from hclimits.laboratory.report.design_table import (
     design_frame,
     explain_design,
     list_design,
 )
 from hclimits.laboratory.report.dose_tables import build_incidence_sheet
+from hclimits.laboratory.report.endpoint_effect import DoseEffect, EndpointModel
 from hclimits.laboratory.report.explorer import build_explorer
 from hclimits.laboratory.report.necropsy_tables import decedents_frame, gross_frame
 from hclimits.laboratory.report.study_results import StudyResults
@@ -92,6 +95,7 @@ def conclude_review(fitted: FittedStudy, judgement: Judgement) -> Review:
     methods = [
         describe_methods(prior, bool(study.history)) if results.has_treated else "",
         limits.methods,
+        survival_tables.METHODS if any(each.at_risk for each in study.endpoints) else "",
         organ_weights.METHODS if weights else "",
         f"The software was hclimits {limits.versions['hclimits']}, with seed {options['seed']}.",
     ]
@@ -232,6 +236,28 @@ class Review(StudyReport):
         the prediction interval for the group's mean, from that many historical `studies`.
         """
         return organ_weights.weights_frame(self._results.weights)
+
+    def dose_effect(self, prior_probability: float | None = None, **labels: str) -> DoseEffect:
+        """Return one endpoint on its own, as in `dose_effect(Organ="LIVER", Finding=..., Sex="M")`.
+
+        It keeps its survival and litters, and has `doses`, `prior_sensitivity` and `to_arviz`. The
+        other findings lend it nothing, so its probability can differ from that in `effects`.
+        """
+        found = [each for each in self._results.effects if each.endpoint.has(labels)]
+        if len(found) != 1:
+            by = listed(self._results.study.by)
+            raise InputError(
+                f"{len(found)} endpoints have {listed(labels.values())}. Name its {by}."
+            )
+        endpoint, options = found[0].endpoint, self._fitted.options
+        if found[0].reason or endpoint.dose_series[1:]:
+            raise InputError(found[0].reason or "Choose one series of doses, with where=.")
+        draws, settings = (
+            self._fitted.limits.draws,
+            DrawSettings(options["seed"], options["engine"]),
+        )
+        model = EndpointModel(endpoint, draws.get(endpoint), prior_probability, settings)
+        return model.conclude(self._judgement.prior)
 
     def with_prior(self, prior: EffectPrior | str) -> Review:
         """Return the review under another prior of the effects. Nothing is read or fitted again."""

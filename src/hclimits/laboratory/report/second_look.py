@@ -45,11 +45,12 @@ def _find_reasons(lesion: Lesion, each: EndpointResult) -> Iterator[str]:
     if not affected or is_cycle_stage(lesion.finding):
         return
     if each.effect.is_only_a_trend(STRIKING):
-        yield f"the trend test finds a rise (p {format_p_value(each.effect.trend_p_value)})"
+        yield f"the trend test finds a rise (p {format_p_value(each.effect.test_p_value)})"
     if each.effect.depends_on_history:
         yield f"{each.effect.call_without_history} without the history"
     in_controls = each.count_affected(*endpoint.controls)
-    if lesion.is_tumour and (affected <= 2 or not in_controls):
+    # A long study's tumours have a table of their own.
+    if lesion.is_tumour and not endpoint.at_risk and (affected <= 2 or not in_controls):
         yield "a tumour"
     names = endpoint.recorded_grades
     ranks = np.array([(rough_rank(name) or ("", 0))[1] for name in names])
@@ -105,7 +106,7 @@ def _list_synonyms(results: StudyResults) -> Iterator[Part]:
 
     rows = []
     for organ, own in groupby(results.lesions, key=lambda lesion: lesion.organ):
-        seen = [lesion for lesion in own if lesion.affected or count_past(lesion)]
+        seen = [e for e in own if (e.affected or count_past(e)) and not e.is_combination]
         for pair in combinations(seen, 2):
             new, old = sorted(pair, key=lambda lesion: (count_past(lesion), -lesion.affected))
             is_renamed = not count_past(new) and count_past(old) > 0

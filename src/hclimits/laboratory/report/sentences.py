@@ -20,6 +20,7 @@ from hclimits.laboratory.findings.verdicts import EQUIVOCAL, NOT_RELATED, RELATE
 from hclimits.laboratory.judging import FEWEST_STUDIES
 from hclimits.laboratory.report.necropsy_tables import sum_up_necropsies
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
+from hclimits.laboratory.report.survival_tables import sum_up_survival
 from hclimits.laboratory.report.verdicts import is_disputed
 from hclimits.laboratory.report.wording import (
     agree,
@@ -190,7 +191,7 @@ def _list_trends(results: StudyResults) -> list[EndpointResult]:
     """Return the endpoints that only the trend test speaks for, the smallest p-value first."""
     found = (each for each in results.endpoints if each.effect.is_only_a_trend(STRIKING))
     lesions = (e for e in found if not (is_cycle_stage(e.endpoint.finding) or e.verdict))
-    return sorted(lesions, key=lambda each: each.effect.trend_p_value or 0)
+    return sorted(lesions, key=lambda each: each.effect.test_p_value or 0)
 
 
 def describe_context(results: StudyResults) -> Iterator[Paragraph]:
@@ -202,9 +203,10 @@ def describe_context(results: StudyResults) -> Iterator[Paragraph]:
         )
         yield Paragraph(" ".join(named), lead="The verdict and the model disagree.")
     if trends := _list_trends(results):
-        named = (f"{e.name}, p {format_p_value(e.effect.trend_p_value)}" for e in trends)
+        named = (f"{e.name}, p {format_p_value(e.effect.test_p_value)}" for e in trends)
         text = f"The test finds a rise, which the model does not call, in {'; '.join(named)}."
         yield Paragraph(text, lead="The model and the trend test disagree.")
+    yield from sum_up_survival(results)
     yield from sum_up_necropsies(results)
     yield Paragraph(_describe_control(results), lead="Concurrent control.")
     if differences := list(list_control_differences(results)):
@@ -307,7 +309,7 @@ def pair_synonyms(results: StudyResults) -> Iterator[tuple[Lesion, str]]:
     In a review that is a finding without any history. In a history alone it is the rarer of two.
     """
     for _, own in groupby(results.lesions, lambda lesion: lesion.organ):
-        lesions = {each.endpoints[0].endpoint.finding: each for each in own}
+        lesions = {e.endpoints[0].endpoint.finding: e for e in own if not e.is_combination}
         studies = {term: _list_studies_with(lesion) for term, lesion in lesions.items()}
         for term, lesion in lesions.items():
             if (lesion.affected and not studies[term]) if results.study.name else studies[term]:

@@ -16,7 +16,7 @@ from hclimits.laboratory.endpoints.current_study import (
     StudyGroup,
     rank_cohort,
 )
-from hclimits.laboratory.findings.terms import is_tumour, term_key
+from hclimits.laboratory.findings.terms import term_key
 from hclimits.laboratory.findings.verdicts import NOT_RELATED, RELATED
 from hclimits.laboratory.judging import GroupResult
 from hclimits.laboratory.organ_weights import GroupWeight
@@ -72,11 +72,18 @@ class Lesion:
     finding: str
     endpoints: Sequence[EndpointResult]
     anchor: str
-    is_tumour: bool
 
     @property
     def name(self) -> str:
         return ": ".join(filter(None, (self.organ, self.finding)))
+
+    @property
+    def is_tumour(self) -> bool:
+        return self.endpoints[0].endpoint.is_tumour
+
+    @property
+    def is_combination(self) -> bool:
+        return self.endpoints[0].endpoint.is_combination
 
     @property
     def sections(self) -> tuple[str, str]:
@@ -159,14 +166,7 @@ class StudyResults:
             finding = finding or endpoint.finding or rest or "Any finding"
             found[endpoint.organ, finding].append(each)
         names = sorted(found, key=lambda pair: (pair[0].casefold(), pair[1].casefold()))
-        # A table of counts has lost the categories, and then only the name can tell.
-        animals, tumours = study.findings, {}
-        if animals is not None:
-            tumours = animals.groupby(["organ", "finding"])["tumour"].any().to_dict()
-        return [
-            Lesion(*pair, found[pair], f"finding-{n}", tumours.get(pair, is_tumour(pair[1])))
-            for n, pair in enumerate(names, 1)
-        ]
+        return [Lesion(*pair, found[pair], f"finding-{n}") for n, pair in enumerate(names, 1)]
 
     @cached_property
     def ranked(self) -> list[Lesion]:

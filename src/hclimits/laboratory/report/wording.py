@@ -109,6 +109,8 @@ def in_prose(term: str) -> str:
 
 def finding_in_prose(term: str) -> str:
     """'hepatocellular hypertrophy' for 'HYPERTROPHY, HEPATOCELLULAR'. Other forms stay."""
+    if " OR " in term:
+        return " or ".join(map(finding_in_prose, term.split(" OR ")))
     name, *rest = in_prose(term).split(", ")
     return (
         f"{rest[0]} {name}" if len(rest) == 1 and _ATTRIBUTE.fullmatch(rest[0]) else in_prose(term)

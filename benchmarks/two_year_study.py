@@ -1,0 +1,120 @@
+"""Two-year studies: the calls when the top dose kills early, and the speed of a whole review.
+
+    python benchmarks/two_year_study.py calls FOLDER
+    python benchmarks/two_year_study.py speed FOLDER --older PYTHON
+
+PYTHON is an interpreter that has release 1.2. Finished parts are kept in FOLDER, so a run resumes.
+"""
+
+import argparse
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measuring import kept, run_review, show_ratio
+
+import hclimits as hcl
+
+DOSES, END = (0, 10, 30, 100), 730
+GRADES = np.array(["Minimal", "Mild", "Moderate", "Marked"])
+# The scale of each dose's lifetimes, in days. About 60 % reach the end, or 15 % if toxic.
+SURVIVAL = {"equal": (870, 870, 870, 870), "toxic": (870, 860, 800, 620)}
+
+
+def simulate_group(rng, study, sex, dose, scale, hazards, shapes, size):
+    """`hazards` are by organ and finding; the first three findings of an organ are tumours."""
+    days = np.minimum(np.ceil(scale * rng.weibull(4, size)), END)
+    has = (
+        rng.exponential(size=(size, *hazards.shape))
+        < hazards * (days[:, None, None] / END) ** shapes
+    )
+    animal, organ, finding = np.nonzero(np.dstack([has, ~has.any(axis=2)]))
+    terms = ["Adenoma", "Sarcoma", "Schwannoma", *(f"Lesion {n}" for n in range(hazards.shape[1]))]
+    is_graded = (finding >= 3) & (finding < hazards.shape[1])
+    return pd.DataFrame(
+        {
+            "Study": study,
+            "Animal": [f"{sex}-{dose}-{n}" for n in animal],
+            "Sex": sex,
+            "Dose": dose,
+            "Disposition": np.where(days < END, "Found dead", "Terminal sacrifice")[animal],
+            "Day of death": days[animal].astype(int),
+            "Organ": [f"Organ {n}" for n in organ],
+            "Finding": np.array([*terms[: hazards.shape[1]], "Normal"])[finding],
+            "Grade": np.where(is_graded, GRADES[rng.binomial(3, 0.25, len(animal))], ""),
+        }
+    )
+
+
+def simulate(rng, hazards, added, survival, sexes="M", size=50):
+    """Ten historical studies and a new one. Onsets need not follow the cube that poly-3 assumes."""
+    shapes, groups = rng.uniform(2, 5, hazards.shape), []
+    for study in (*(f"H{n}" for n in range(10)), "Now"):
+        for sex in sexes:
+            own = hazards * rng.lognormal(0, 0.3, hazards.shape)
+            for dose, scale in zip(DOSES if study == "Now" else [0], survival, strict=False):
+                raised = own + added * dose / DOSES[-1]
+                groups.append(simulate_group(rng, study, sex, dose, scale, raised, shapes, size))
+    return pd.concat(groups)
+
+
+def score(seed, survival):
+    """90 tumours with backgrounds from 0.5 to 50 %. In six, the top dose adds about 35 points."""
+    rng = np.random.default_rng(seed)
+    hazards = np.exp(rng.uniform(np.log(0.005), np.log(0.7), (30, 3)))
+    added = np.zeros((30, 3))
+    added[:6, 0] = 0.45
+    export, rows = simulate(rng, hazards, added, SURVIVAL[survival]), []
+    for analysis, columns in {"adjusted": [], "crude": ["Disposition", "Day of death"]}.items():
+        effects = hcl.review(export.drop(columns=columns), current_where="Study=Now", rng=1).effects
+        is_target = effects["Organ"].str[6:].astype(int) < 6
+        real, null = effects[is_target & (effects["Finding"] == "ADENOMA")], effects[~is_target]
+        test = "poly3_p_value" if analysis == "adjusted" else "trend_p_value"
+        called, is_common = null["call"] != "no sign", null["rarity"] == "common"
+        rows.append(
+            {
+                "survival": survival,
+                "analysis": analysis,
+                "false rises": (called & (null["direction"] == "up")).sum(),
+                "false falls": (called & (null["direction"] == "down")).sum(),
+                "found": (real["call"] != "no sign").mean(),
+                "test's power": (real[test] <= 0.05).mean(),
+                "level, common": (null[test][is_common] <= 0.05).mean(),
+                "level, rare": (null[test][~is_common] <= 0.05).mean(),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def calls(options):
+    scores = pd.concat(
+        kept(options.folder / f"{survival}-{seed}.csv", partial(score, seed, survival))
+        for survival in SURVIVAL
+        for seed in range(30)
+    )
+    print(scores.groupby(["survival", "analysis"]).mean().round(3).to_string())
+
+
+def speed(options):
+    rng = np.random.default_rng(1)
+    added = np.where(rng.random((40, 10)) < 0.015, 0.8, 0)
+    export = simulate(rng, rng.gamma(0.5, 0.15, (40, 10)), added, SURVIVAL["toxic"], "MF", 60)
+    options.folder.mkdir(parents=True, exist_ok=True)
+    export.to_csv(file := options.folder / "two-years.csv", index=False)
+    flags = "--current-where Study=Now --workers 1"
+    runs = [[run_review(p, file, flags) for p in (sys.executable, options.older)] for _ in range(2)]
+    ours, older = (pd.concat(own).min() for own in zip(*runs, strict=True))
+    show_ratio("CPU time / release 1.2", ours["CPU"], older["CPU"])
+    print(f"{ours['MB']:.0f} MB, against {older['MB']:.0f} MB")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (calls, speed)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--older", metavar="PYTHON")
+    options = parser.parse_args()
+    parts[options.part](options)

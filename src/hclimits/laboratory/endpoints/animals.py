@@ -1,0 +1,115 @@
+"""What single animals add to an endpoint's counts: their time at risk."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.text import key
+from hclimits.laboratory.endpoints.current_study import (
+    CurrentStudy,
+    StudyEndpoint,
+    StudyGroup,
+    TimeAtRisk,
+)
+from hclimits.laboratory.findings.records import AnimalRecords
+from hclimits.laboratory.findings.study import Animal
+from hclimits.laboratory.findings.terms import tumour_key
+from hclimits.stats.survival import AdjustedGroup
+
+# A group of the current study, or a historical study's name.
+_Owner: TypeAlias = StudyGroup | str
+
+
+def add_animals(
+    study: CurrentStudy, records: AnimalRecords, controls: set[tuple[str, str]]
+) -> Iterator[StudyEndpoint]:
+    """Yield the endpoints with those facts. `controls` has the history's studies and groups."""
+    animals = records.animals
+    combined = {(each.site, each.name): each.studies for each in records.combinations}
+    tumours = records.findings.groupby(["site", "finding"], observed=True)["tumour"].any().to_dict()
+    shares = np.array([each.lifetime for each in animals]) ** 3
+    lost = np.where([each.ended_early for each in animals], 1 - shares, 0)
+    finder = _AnimalFinder(study, records, controls) if np.isfinite(shares).any() else None
+    for endpoint in study.endpoints:
+        name = endpoint.organ, endpoint.finding
+        # With one form alone, a combination would only repeat that form's result.
+        if name in combined and study.name and study.name not in combined[name]:
+            continue
+        is_tumour = tumours.get(name, endpoint.is_tumour)
+        endpoint = replace(endpoint, is_tumour=is_tumour, is_combination=name in combined)
+        if finder:
+            owners, grades = finder.find(endpoint)
+            endpoint = _add_time_at_risk(endpoint, owners, grades, shares, lost, records)
+        yield endpoint
+
+
+class _AnimalFinder:
+    def __init__(
+        self, study: CurrentStudy, records: AnimalRecords, controls: set[tuple[str, str]]
+    ) -> None:
+        groups = {key(group.name): group for group in study.groups}
+        studies = {key(each.name): each.name for each in study.history}
+        places: dict[tuple[str, str], dict[_Owner, list[int]]] = defaultdict(dict)
+        for place, animal in enumerate(records.animals):
+            name, group = key(animal.study), key(animal.group.name)
+            owner: _Owner | None = studies.get(name) if (name, group) in controls else None
+            owner = groups.get(group or "control") if name == key(study.name) else owner
+            if owner:
+                places[animal.phase or "main", animal.sex].setdefault(owner, []).append(place)
+        self.cohorts = {c: {o: np.array(p) for o, p in own.items()} for c, own in places.items()}
+        self.examined = dict(zip(records.sites["site"], records.examined.T, strict=True))
+        self.rows = records.findings.groupby(["site", "finding"], observed=True).indices
+        self.affected, self.grades = records.findings[["animal", "grade"]].to_numpy().T
+
+    def find(self, endpoint: StudyEndpoint) -> tuple[dict[_Owner, Integers], Integers]:
+        """Return who was examined, wherever they are those counted, and every animal's grade."""
+        if (examined := self.examined.get(endpoint.organ)) is None:
+            return {}, np.zeros(0, dtype=int)
+        rows = self.rows.get((endpoint.organ, endpoint.finding), [])
+        grades = np.zeros(len(examined), dtype=int)
+        grades[self.affected[rows]] = self.grades[rows]
+        counted = [*endpoint.current.items(), *zip(endpoint.studies, endpoint.history, strict=True)]
+        cohort = self.cohorts.get((endpoint.phase or "main", endpoint.sex), {})
+        found = ((o, cohort[o][examined[cohort[o]]], n.sum()) for o, n in counted if o in cohort)
+        return {owner: own for owner, own, size in found if len(own) == size}, grades
+
+
+def _add_time_at_risk(
+    endpoint: StudyEndpoint,
+    owners: dict[_Owner, Integers],
+    grades: Integers,
+    shares: Floats,
+    lost: Floats,
+    records: AnimalRecords,
+) -> StudyEndpoint:
+    timed = {owner: own for owner, own in owners.items() if math.isfinite(shares[own[0]])}
+    if not all(group in timed for group in endpoint.current):
+        return endpoint
+    times = {}
+    for group in endpoint.current:
+        is_affected = grades[own := timed[group]] > 0
+        weights = np.where(is_affected, 1, shares[own])
+        sums = float(weights.sum()), float(weights @ weights)
+        adjusted = AdjustedGroup(len(own), int(is_affected.sum()), *sums)
+        onsets = (_find_onset(records.animals[place], endpoint) for place in own[is_affected])
+        first = min((day for day in onsets if day >= 1), default=math.nan)
+        times[group] = TimeAtRisk(adjusted, float(lost[own[~is_affected]].sum()), first)
+    # A history without days is taken to have lived as long as the concurrent control.
+    past = [timed[name] for name in endpoint.studies if name in timed]
+    if past := past or [timed[group] for group in endpoint.comparators]:
+        spared = np.concatenate(past)
+        spared = spared[grades[spared] == 0]
+        endpoint = replace(endpoint, history_at_risk=1 - lost[spared].sum() / max(len(spared), 1))
+    return replace(endpoint, at_risk=times)
+
+
+def _find_onset(animal: Animal, endpoint: StudyEndpoint) -> float:
+    """Return the day on which its tumour was felt, or else that of its death."""
+    terms = endpoint.finding.split(" OR ") if animal.onsets else ()
+    felt = (animal.onsets.get(tumour_key(endpoint.organ, term)) for term in terms)
+    return min(filter(None, felt), default=animal.day)

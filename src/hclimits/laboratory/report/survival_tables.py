@@ -1,0 +1,140 @@
+"""A long study's survival, and its tumours adjusted for survival."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from hclimits.documents.document import (
+    Cell,
+    Column,
+    CrossTable,
+    Heading,
+    Paragraph,
+    Part,
+    Picture,
+    Row,
+)
+from hclimits.laboratory.effects.effect import SIGNIFICANT
+from hclimits.laboratory.findings.controls import choose_comparators
+from hclimits.laboratory.findings.lifetimes import ACCIDENT, DEATH, PLANNED
+from hclimits.laboratory.findings.study import Animal, CountedGroup
+from hclimits.laboratory.report import wording
+from hclimits.laboratory.report.dose_tables import DoseLabels, index_groups, list_adjusted_rows
+from hclimits.laboratory.report.study_results import StudyResults
+from hclimits.laboratory.report.wording import format_p_value
+from hclimits.stats.survival import Lifetimes, estimate_survival, run_log_rank_test
+
+METHODS = (
+    "An animal without a finding counted for the cube of its share of the study's days, in the "
+    "model and in the one-sided poly-3 test (Bailer and Portier, 1988) with the variance of Bieler "
+    "and Williams (1993). Survival was estimated after Kaplan and Meier, with accidental deaths "
+    "and planned kills censored, and was compared by the log-rank test."
+)
+_ENDINGS = {
+    DEATH: "Died or killed moribund",
+    ACCIDENT: "Accidental deaths",
+    PLANNED: "Planned kill",
+}
+
+
+def _gather(results: StudyResults) -> dict[str, dict[CountedGroup, list[Animal]]]:
+    """Return the main phase's animals with a known end, by sex and group."""
+    found: dict[str, dict[CountedGroup, list[Animal]]] = defaultdict(dict)
+    for each in results.study.roster:
+        if each.ending and each.day >= 1 and each.phase in ("main", ""):
+            found[each.sex].setdefault(each.group, []).append(each)
+    return found
+
+
+def _lifetimes_of(animals: list[Animal]) -> Lifetimes:
+    days, died = zip(*((each.day, each.ending == DEATH) for each in animals), strict=True)
+    return Lifetimes(np.array(days), np.array(died))
+
+
+def _compare(groups: dict[CountedGroup, list[Animal]]) -> dict[CountedGroup, float]:
+    used = choose_comparators(groups)
+    control = [animal for group in used for animal in groups[group]]
+    return {
+        group: run_log_rank_test([_lifetimes_of(control), _lifetimes_of(animals)])
+        for group, animals in groups.items()
+        if control and group not in used
+    }
+
+
+def sum_up_survival(results: StudyResults) -> Iterator[Paragraph]:
+    sexes = _gather(results)
+    tests = {(sex, g): p for sex, groups in sexes.items() for g, p in _compare(groups).items()}
+    named = [
+        f"{wording.name_sex(sex).lower() or 'animals'} of {group.name}"
+        f" ({100 * estimate_survival(_lifetimes_of(sexes[sex][group]))[1][-1]:.0f}\u00a0% at the "
+        f"end, p {format_p_value(p)})"
+        for (sex, group), p in tests.items()
+        if p <= SIGNIFICANT
+    ]
+    if tests:
+        text = f"It differs from the control's in {'; '.join(named) or 'no group'}."
+        yield Paragraph(f"{text} The calls allow for early deaths.", lead="Survival.")
+
+
+def describe_survival(results: StudyResults) -> Iterator[Part]:
+    if not (sexes := _gather(results)):
+        return
+    from hclimits.plots.survival import draw_survival
+
+    yield Heading("Survival", chapter="survival")
+    curves: dict[str, dict[str, Lifetimes]] = {}
+    for sex, groups in sexes.items():
+        title = wording.name_sex(sex) or "All animals"
+        lives, tests = list(map(_lifetimes_of, groups.values())), _compare(groups)
+        names = [group.name or "Control" for group in groups]
+        curves[title] = dict(zip(names, lives, strict=True))
+        endings = [Counter(each.ending for each in animals) for animals in groups.values()]
+        ends = (Cell(100 * estimate_survival(each)[1][-1], form="{:.0f}") for each in lives)
+        rows = [
+            Row(["Animals", *(Cell(each.total()) for each in endings)]),
+            *(Row([text, *(Cell(n[kind]) for n in endings)]) for kind, text in _ENDINGS.items()),
+            Row(["Survival at the end, %", *ends]),
+            Row(["Log-rank p", *(Cell(tests.get(g), form=format_p_value) for g in groups)]),
+        ]
+        if lives[1:]:
+            overall = format_p_value(run_log_rank_test(lives))
+            yield Paragraph(
+                f"Over all groups, the log-rank p is {overall}.", "opening", f"{title}."
+            )
+        yield CrossTable([Column((title,), "left"), *(Column((name,)) for name in names)], rows)
+    caption = "Kaplan-Meier curves. Accidental deaths and planned kills are censored."
+    yield Picture(partial(draw_survival, curves), caption, 2.8, len(curves), len(curves))
+
+
+def describe_tumours(results: StudyResults) -> Iterator[Part]:
+    """Yield a table for each sex and phase, with every tumour's crude and adjusted rates."""
+    doses = DoseLabels(results.study)
+    seen = [
+        (lesion, each)
+        for lesion in results.lesions
+        for each in lesion.endpoints
+        if lesion.is_tumour and each.affected and each.endpoint.at_risk
+    ]
+    if seen:
+        yield Heading("Tumours", chapter="tumours", may_turn=True)
+        key = "Rates are adjusted for survival by poly-3, and each dose is tested for a rise over "
+        yield Paragraph(f"{key}the control. A rare tumour has at most 1 % in the history.", "small")
+    for _, run in groupby(doses.list_cohorts(each for _, each in seen), lambda each: each[:2]):
+        cohorts, rows = list(run), []
+        for lesion, each in seen:
+            if any(own := list(map(index_groups([each]).get, cohorts))):
+                counts = (
+                    f"{each.count_affected(r.group)}/{r.counts.sum()}" if r else "" for r in own
+                )
+                history = wording.format_history(each.endpoint.incidence), each.effect.rarity
+                trend = Cell(each.effect.poly3_p_value, form=format_p_value)
+                rows.append(
+                    Row([lesion.name, *counts, trend, ", ".join(filter(None, history))], "lead")
+                )
+                adjusted = list_adjusted_rows([each], own)
+                rows += (Row([*row.cells, "", ""], "minor") for row in adjusted)
+        last = Column(("Poly-3 trend p",)), Column(("History",))
+        yield CrossTable([doses.head_stub(), *doses.head_columns(cohorts), *last], rows)
