@@ -37,9 +37,16 @@ vector shares_after_fall(vector reach, vector severity) {
   return shares_of(own, 1 - own);
 }
 
-/** Log likelihood of one group's counts, without the multinomial coefficient. */
-real group_log_likelihood(row_vector counts, vector shares) {
-  return counts * log(shares + 1e-250);
+/**
+ * Log likelihood of one group, up to what is the same for any shares. Each earlier littermate
+ * of a grade adds theta to that grade's share, which makes a litter Dirichlet-multinomial.
+ *
+ * @param tallies By grade, the litters with at least 1, 2, ... animals of it
+ * @param mates 0, theta, 2 theta, ...
+ */
+real group_log_likelihood(matrix tallies, vector mates, vector shares) {
+  return sum(tallies .* log(rep_matrix(shares + 1e-250, rows(mates))
+                            + rep_matrix(mates', rows(shares))));
 }
 
 /**

@@ -1,6 +1,7 @@
 """A small history's posterior under the graded model, and the limits and p-values from it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
@@ -12,17 +13,19 @@ from hclimits._utils.seeds import stream
 from hclimits._utils.version import versions
 from hclimits.bayes.engines.choice import DrawSettings, engine_for_many_fits
 from hclimits.bayes.fitted import find_stretch, fit_model
-from hclimits.bayes.models.graded import GradedModel
-from hclimits.bayes.reweighting import WeightedDraws, can_reweight, reweight
+from hclimits.bayes.models.graded import GradedModel, log_beta_prime
+from hclimits.bayes.models.multilevel import MultilevelModel
+from hclimits.bayes.reweighting import Clustering, WeightedDraws, can_reweight, reweight
 from hclimits.core.caution_rules import caution_about_history
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.mcmc import Diagnostics, WeightDiagnostics
 from hclimits.core.method import Stretch
-from hclimits.core.priors import Graded
+from hclimits.core.priors import Graded, Multilevel
 from hclimits.core.spec import LimitSpec
 from hclimits.stats.distribution import average_beta_binomial, bin_beta_binomial
 from hclimits.stats.grades import shifted_shares
+from hclimits.stats.multilevel import LOG_THETAS, theta_of_total, weigh_litter_thetas
 from hclimits.stats.p_values import Attainable, RankTest
 from hclimits.stats.stretch import Margin
 
@@ -56,10 +59,26 @@ def needs_stan(history: Integers, settings: DrawSettings) -> bool:
     return settings.engine != "auto" or not can_reweight(history)
 
 
-def fit_history(history: Counts, settings: DrawSettings) -> HistoryFit:
-    model = GradedModel(history, Graded())
-    if not needs_stan(history.values, settings):
-        draws, diagnostics = reweight(history.values, far_tails=settings.far_tails)
+def find_clustering(studies: Sequence[Integers], mates: float) -> Clustering:
+    """Return what the studies' litters say of their theta, under the multilevel model's prior."""
+    prior = Multilevel()
+    log_prior = LOG_THETAS + log_beta_prime(np.exp(LOG_THETAS), prior.noise_shape, prior.litter)
+    return Clustering(weigh_litter_thetas(studies, log_prior), mates)
+
+
+def fit_history(
+    history: Counts, settings: DrawSettings, litters: Clustering | None = None
+) -> HistoryFit:
+    """Return the graded model's posterior, or with `litters` the multilevel model's."""
+    model = (
+        MultilevelModel(history, Multilevel())
+        if history.structure
+        else GradedModel(history, Graded())
+    )
+    # Stan needs every study's litters.
+    is_quick = settings.engine == "auto" or not history.structure
+    if is_quick if litters else not needs_stan(history.values, settings):
+        draws, diagnostics = reweight(history.values, None, settings.far_tails, litters)
         if diagnostics.ok:
             cautions = (*caution_about_history(history), *model.cautions())
             return HistoryFit(draws, REWEIGHTING, diagnostics, versions(), cautions)
@@ -111,7 +130,15 @@ class Predictor:
 
     @cached_property
     def stretch(self) -> Stretch | None:
-        return find_stretch(self.history, self.spec, self._find_margins)
+        is_graded = self.draws.litter_theta is None
+        return find_stretch(self.history, self.spec, self._find_margins) if is_graded else None
+
+    def for_litters(self, mates: float) -> "Predictor":
+        """Return the predictor for groups with this `chance_of_mates`."""
+        if (litter_theta := self.draws.litter_theta) is None:
+            return self
+        draws = replace(self.draws, theta=theta_of_total(self.draws.theta, litter_theta, mates))
+        return Predictor(self.history, self.spec, draws, max(self.overlap_draws, OVERLAP_DRAWS))
 
     def compute_limits(self, size: int) -> GroupLimits:
         margins, factor = self._find_margins(size), self.stretch.factor if self.stretch else 1
@@ -137,8 +164,12 @@ class Predictor:
 
     def _find_margins(self, size: int) -> list[Margin]:
         if size not in self._margins:
-            if size > _LARGEST_CLOSED_FORM:
-                shares = self.draws.draw_study_shares(stream(0, "shares"), _LARGE_GROUP_DRAWS)
+            if (has_litters := self.draws.litter_theta is not None) or size > _LARGEST_CLOSED_FORM:
+                shares = (
+                    self._study_shares
+                    if has_litters
+                    else self.draws.draw_study_shares(stream(0, "shares"), _LARGE_GROUP_DRAWS)
+                )
                 found = [
                     Margin.from_draws(row, size) for row in self._simulate_groups(size, shares)
                 ]

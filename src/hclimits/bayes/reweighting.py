@@ -5,6 +5,7 @@ sequence, so the result depends on the history alone. Each parameter is handled 
 score under the prior: the prior is then a standard normal, and the posterior close to one.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ from hclimits.stats.importance import (
     pareto_k,
     resample,
 )
+from hclimits.stats.multilevel import LOG_THETAS, theta_of_total
 
 # The work grows with the size of the groups, and Stan's does not.
 _LARGEST_GROUP = 300
@@ -56,6 +58,8 @@ class WeightedDraws:
     shift_sd: Floats
     theta: Floats
     weights: Floats
+    # Only under the multilevel model, where `theta` is the studies' noise without their litters'.
+    litter_theta: Floats | None = None
 
     def draw_study_shares(self, rng: np.random.Generator, count: int) -> Floats:
         """The true proportions of `count` new studies, a column each."""
@@ -69,7 +73,9 @@ class WeightedDraws:
         kept, times = np.unique(resample(self.weights, count), return_counts=True)
         parts = self.pi[:, kept], self.shift_sd[kept], self.theta[kept], times / count
         small: list[Any] = [np.maximum(each, 1e-35).astype(np.float32) for each in parts]
-        return WeightedDraws(*small)
+        return WeightedDraws(
+            *small, *([] if self.litter_theta is None else [self.litter_theta[kept]])
+        )
 
 
 class Reweighting(NamedTuple):
@@ -77,6 +83,21 @@ class Reweighting(NamedTuple):
 
     draws: WeightedDraws
     diagnostics: WeightDiagnostics
+
+
+class Clustering(NamedTuple):
+    """What litters add: the posterior on LOG_THETAS, and the studies' `chance_of_mates`."""
+
+    chances: Floats
+    mates: float
+
+    def draw(self, count: int) -> Floats:
+        """Return the litters' theta for the first `count` draws, each run of which is even."""
+        points, below = (
+            np.arange(0.5, count) * math.log(2) % 1,
+            self.chances.cumsum() - self.chances / 2,
+        )
+        return np.asarray(np.exp(np.interp(points, below, LOG_THETAS)))
 
 
 class _Proposal(NamedTuple):
@@ -92,14 +113,22 @@ def can_reweight(history: Integers) -> bool:
     return largest <= _LARGEST_GROUP and history.shape[1] <= _MOST_CATEGORIES
 
 
-def reweight(history: Integers, prior: Graded | None = None, far_tails: bool = True) -> Reweighting:
+def reweight(
+    history: Integers,
+    prior: Graded | None = None,
+    far_tails: bool = True,
+    litters: Clustering | None = None,
+) -> Reweighting:
     """Sample the posterior for counts with a row per study.
 
     Each round draws from proposals fitted to the weighted draws so far. All draws are kept, and
-    weighted against the mixture of all proposals (Cornuet and others, 2012).
+    weighted against the mixture of all proposals (Cornuet and others, 2012). With `litters` it is
+    the multilevel model, in which a study's total has the noise of its litters too.
     """
     target = _Target(history, prior or Graded())
-    dimension = history.shape[1] + 1
+    dimension, litter_theta = history.shape[1] + 1, None
+    if litters:
+        litter_theta = litters.draw(_ROUND_DRAWS * _MOST_ROUNDS)
     standard = _standard_t_draws(dimension)
     scores, log_target, mixture = np.empty((dimension, 0)), np.empty(0), np.empty(0)
     pi, shift_sd, theta = np.empty((history.shape[1], 0)), np.empty(0), np.empty(0)
@@ -115,7 +144,12 @@ def reweight(history: Integers, prior: Graded | None = None, far_tails: bool = T
         parameters = target.parameters(new)
         pi, shift_sd, theta = map(np.hstack, zip((pi, shift_sd, theta), parameters, strict=True))
         log_prior = -(new**2).sum(axis=0) / 2
-        log_target = np.append(log_target, log_prior + target.log_likelihood(*parameters))
+        noise = parameters[2]
+        if litters and litter_theta is not None:
+            noise = theta_of_total(noise, litter_theta[len(log_target) : len(theta)], litters.mates)
+        log_target = np.append(
+            log_target, log_prior + target.log_likelihood(*parameters[:2], noise)
+        )
         used += proposals
         weights = normalise(log_weights := log_target - np.log(mixture))
         if effective_size(weights) < _WANTED_ESS or pareto_k(weights) > MAX_PARETO_K:
@@ -125,7 +159,8 @@ def reweight(history: Integers, prior: Graded | None = None, far_tails: bool = T
             proposals = _fit_tail_proposals(scores, weights, pulls)
         else:
             break
-    draws = WeightedDraws(pi, shift_sd, theta, weights)
+    litter_theta = None if litter_theta is None else litter_theta[: len(theta)]
+    draws = WeightedDraws(pi, shift_sd, theta, weights, litter_theta)
     unresolved = weights[target.nodes_for(shift_sd) > _GRID_NODES[-1]].sum()
     checks = pareto_k(weights), effective_size(weights), bool(unresolved <= _MOST_UNRESOLVED)
     return Reweighting(draws, WeightDiagnostics(len(weights), *checks))

@@ -26,6 +26,7 @@ Outputs = Annotated[
 ]
 Group = Annotated[Text, option("COL", "The column of dose groups.")]
 Control = Annotated[Texts, option("VALUE", "A group that is a control (repeatable).")]
+Litter = Annotated[Text, option("COL", "In an export of foetuses, the column of litters.")]
 Title = Annotated[Text, option("TEXT", "The documents' heading.")]
 Format = Annotated[
     Text, option("table|csv|json", "For standard output, or a file of another ending.", "--format")
@@ -41,6 +42,7 @@ def review(
     ] = None,
     group: Group = None,
     control: Control = None,
+    litter: Litter = None,
     prior: Annotated[
         Text, option("NAME", "Of the effects: sceptical, generous, or as in usual:odds=0.001.")
     ] = None,
@@ -66,7 +68,7 @@ def review(
     table: OneTableFlags,
     engine: flags.Engine = None,
     predictive_draws: Annotated[
-        int | None, option("N", "Groups drawn to see how grades overlap (default 12000).")
+        int | None, option("N", "Groups drawn to see how grades overlap (up to 12000).")
     ] = None,
     workers: flags.Workers = None,
     seed: flags.Seed = None,
@@ -80,7 +82,7 @@ def review(
     inputs = [*sources, counting.mapping, counting.studies, verdicts]
     forms = _check_outputs(output, form, inputs, draft_verdicts)
     options = given(years=years, group=group, control=control, scale=scale, level=level)
-    options |= given(prior=prior, history_weight=history_weight, verdicts=verdicts)
+    options |= given(prior=prior, history_weight=history_weight, verdicts=verdicts, litter=litter)
     options |= given(title=title, engine=engine, predictive_draws=predictive_draws)
     options |= given(alternative="two-sided" if two_sided else alternative, workers=workers)
     options |= {"current_where": None, "rng": flags.DEFAULT_SEED if seed is None else seed}
@@ -102,6 +104,7 @@ def history(
     future_size: Annotated[int | None, option("N", "The group that the limits are for.")] = None,
     group: Group = None,
     control: Control = None,
+    litter: Litter = None,
     level: flags.Level = None,
     title: Title = None,
     form: Format = None,
@@ -118,7 +121,7 @@ def history(
     forms = _check_outputs(output, form, [*sources, counting.mapping, counting.studies])
     options = given(years=years, until=until, future_size=future_size, group=group, control=control)
     options |= given(level=level, title=title, engine=engine, workers=workers, **asdict(counting))
-    options |= {"rng": flags.DEFAULT_SEED if seed is None else seed}
+    options |= {"litter": litter, "rng": flags.DEFAULT_SEED if seed is None else seed}
     _write(review_history(sources, **options | table.keywords()), "annex", forms, form)
 
 

@@ -9,11 +9,13 @@ class DoseCounts(NamedTuple):
     """Counts by grade, from unaffected up, of the controls and of each series of rising doses.
 
     `lost` is empty, or has for each group the time at risk that its unaffected lost, in animals.
+    `litters` is empty, or has for each group the counts of its litters.
     """
 
     control: GradeCounts
     series: tuple[tuple[GradeCounts, ...], ...]
     lost: tuple[float, ...] = ()
+    litters: tuple[tuple[GradeCounts, ...], ...] = ()
 
     @property
     def groups(self) -> list[GradeCounts]:

@@ -13,8 +13,10 @@ from hclimits._utils.options import one_of
 _POSITIVE, _NOT_NEGATIVE = (0, 10**6, False), (0, 10**6, True)
 _CHANCE, _LEVEL, _SPREAD = (0, 1, True), (-6, 6, True), (0.3, 6, True)
 _RANGES = {
-    **dict.fromkeys(("size_mean", "drop_mean"), _LEVEL),
-    **dict.fromkeys(("size_sd", "drop_sd", "plateau_sd", "reversal_sd", "organ_sd"), _SPREAD),
+    **dict.fromkeys(("size_mean", "drop_mean", "litter_mean"), _LEVEL),
+    **dict.fromkeys(
+        ("size_sd", "drop_sd", "plateau_sd", "reversal_sd", "organ_sd", "litter_sd"), _SPREAD
+    ),
     **dict.fromkeys(("history_weight", "plateau", "reversal", "falls"), _CHANCE),
     **dict.fromkeys(("threshold", "least_risk"), (0, 1, False)),
     "rarity": (0, 0.39, True),
@@ -62,6 +64,9 @@ class EffectPrior:
         A background incidence b multiplies those odds by 1 + `common_lesions` √b.
     both_sexes
         Given an effect in one sex, the odds of one in the other.
+    litter_mean, litter_sd
+        Where litters are the unit, the normal distribution of the logit of the correlation
+        between littermates, in a vague background.
 
     Examples
     --------
@@ -91,6 +96,8 @@ class EffectPrior:
     organ_sd: float = 2.3
     common_lesions: float = 13.0
     both_sexes: float = 0.04
+    litter_mean: float = -2.3
+    litter_sd: float = 1.9
 
     def __post_init__(self) -> None:
         for field in fields(self):

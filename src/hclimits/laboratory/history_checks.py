@@ -33,6 +33,10 @@ class Stability(NamedTuple):
 
 def check_stability(endpoint: StudyEndpoint, seed: int) -> Stability:
     affected, sizes = endpoint.affected(endpoint.history), endpoint.history.sum(axis=1)
+    if endpoint.studies and all(name in endpoint.litters for name in endpoint.studies):
+        sizes, affected = np.transpose(
+            [endpoint.count_litters(name)[:2] for name in endpoint.studies]
+        )
     if len(sizes) < FEWEST_STUDIES or not 1 < affected.sum() < sizes.sum():
         return Stability()
     dispersion, spread = run_dispersion_test(affected, sizes, stream(seed, "dispersion"))

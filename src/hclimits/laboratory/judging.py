@@ -1,10 +1,11 @@
 """Judging every group of every endpoint against its limits, with one fit for each history."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,17 +25,26 @@ from hclimits.bayes.quick_limits import (
     GroupLimits,
     HistoryFit,
     Predictor,
+    find_clustering,
     fit_history,
     needs_stan,
 )
-from hclimits.bayes.reweighting import LARGE_GROUP, WeightedDraws, can_reweight, reweight
+from hclimits.bayes.reweighting import (
+    LARGE_GROUP,
+    Clustering,
+    WeightedDraws,
+    can_reweight,
+    reweight,
+)
 from hclimits.core import caution_rules
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.method import Stretch
-from hclimits.core.priors import Graded
+from hclimits.core.priors import Graded, Multilevel
 from hclimits.core.spec import LimitSpec, Request
+from hclimits.core.structure import Litters, Structure
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, StudyGroup
+from hclimits.stats.multilevel import chance_of_mates
 from hclimits.stats.p_values import adjust_p_values
 
 METHOD = "bayes-rank"
@@ -164,10 +174,11 @@ class GroupResult:
     def to_dict(self) -> dict[str, Any]:
         """With the keys of `Verdict.to_dict`, which are None or empty if there is no verdict."""
         basis, spec = self.basis, self.spec
+        prior = Multilevel() if self.endpoint.has_littermates else Graded()
         return {
             "method": METHOD,
-            "prior": basis and Graded().name,
-            "prior_parameters": basis and Graded().parameters,
+            "prior": basis and prior.name,
+            "prior_parameters": basis and prior.parameters,
             "level": spec and spec.level,
             "alternative": spec and spec.alternative,
             "judge": list(spec.judge if spec else ()),
@@ -184,7 +195,7 @@ class GroupResult:
             "groups": len(self.endpoint.studies),
             "source": None,
             "versions": basis and dict(basis.fit.versions),
-            "model": basis and "graded",
+            "model": basis and prior.name,
             "model_reason": basis and ASKED_FOR,
             "scale": spec and spec.scale,
             "stretch": self.stretch and self.stretch._asdict(),
@@ -240,6 +251,10 @@ class StudyLimits:
             for engine, count in engines.most_common()
         ]
         checked = tested = ""
+        model = "a hierarchical model of ordered grades"
+        widened = ", and widened as far as needed to hold the historical studies"
+        if any(result.endpoint.has_littermates for result in self.results):
+            model, widened = "the multilevel model of litters within studies", ", given its litters"
         if any(result.endpoint.recorded for result in self.results):
             tested = (
                 " The p-value against the history covers all grades at once, and is adjusted for "
@@ -249,12 +264,12 @@ class StudyLimits:
         if REWEIGHTING in engines:
             checked = " Each importance sample passed checks of its Pareto k and effective size."
         return (
-            "For each endpoint, a hierarchical model of ordered grades was fitted to the control "
+            f"For each endpoint, {model} was fitted to the control "
             "groups of the historical studies, pooled within each study. Its posterior was "
             f"computed {' and '.join(ways)}.{checked} From its predictions, simultaneous "
             f"{request.alternative} {percent(request.level)} prediction limits were set for the "
-            f"number of animals {scale} in a group of the size examined, and widened as far as "
-            "needed to hold the historical studies. This extends the method of Budig, "
+            f"number of animals {scale} in a group of the size examined{widened}"
+            ". This extends the method of Budig, "
             "Schaarschmidt and Menssen (2026, arXiv:2603.20349). A count on a limit is within."
             f"{tested}"
         )
@@ -262,16 +277,18 @@ class StudyLimits:
 
 @dataclass(eq=False)
 class _Task:
-    """A history with its rows sorted, and the group sizes that need limits from it."""
+    """A history with its rows sorted, and the groups that need limits from it: see `_shape_of`."""
 
     history: Integers
     categories: tuple[str, ...]
-    sizes: set[int] = field(default_factory=set)
+    clustering: Clustering | None = None
+    litters: list[Integers] = field(default_factory=list)
+    shapes: set[tuple[int, float]] = field(default_factory=set)
 
 
 class _Fitted(NamedTuple):
     draws: WeightedDraws | None
-    by_size: dict[int, Basis]
+    by_shape: dict[tuple[int, float], Basis]
     error: InputError | EngineError | None = None
 
 
@@ -302,11 +319,26 @@ def _gather_tasks(
         # The model knows no order of studies, so histories that differ only in that are one.
         order = np.lexsort(endpoint.history.T)
         new = _Task(endpoint.history[order], endpoint.categories)
-        task = tasks.setdefault((new.categories, new.history.tobytes()), new)
+        key: tuple[object, ...] = new.categories, new.history.tobytes()
+        if endpoint.has_littermates:
+            studies = (endpoint.studies[place] for place in order)
+            new.litters = [endpoint.litters[name] for name in studies if name in endpoint.litters]
+            # A history without litters is taken to have had those of this study.
+            sizes = [own.sum(axis=1) for own in new.litters or endpoint.litters.values()]
+            mates = float(np.median(list(map(chance_of_mates, sizes))))
+            new.clustering = find_clustering(new.litters, mates)
+            key += new.clustering.chances.tobytes(), mates
+        task = tasks.setdefault(key, new)
         if len(order) >= FEWEST_STUDIES:
-            task.sizes.update(int(counts.sum()) for counts in endpoint.current.values())
+            task.shapes.update(_shape_of(endpoint, group) for group in endpoint.current)
         placed[endpoint] = task, order
     return placed
+
+
+def _shape_of(endpoint: StudyEndpoint, group: StudyGroup) -> tuple[int, float]:
+    """Return a group's size, and its chance of littermates in steps of a fifth, to share draws."""
+    mates = chance_of_mates(endpoint.litters[group].sum(axis=1)) if endpoint.litters else 0
+    return int(endpoint.current[group].sum()), mates and 1.2 ** round(math.log(mates, 1.2))
 
 
 def _run(
@@ -314,7 +346,7 @@ def _run(
 ) -> dict[_Task, _Fitted]:
     done = {task: _Fitted(None, {}) for task in tasks}
     due = [task for task in tasks if len(task.history)]
-    cost = sum(_STAN_COST if needs_stan(task.history, settings) else 1 for task in due)
+    cost = sum(_STAN_COST if needs_stan(t.history, settings) and not t.litters else 1 for t in due)
     if workers is None and cost < _WORKERS_COST:
         workers = 1
     with (
@@ -325,7 +357,7 @@ def _run(
             done[task] = fitted
             advance(1)
     # When all fail, the cause is not in any one history.
-    errors = [done[task].error for task in due if task.sizes]
+    errors = [done[task].error for task in due if task.shapes]
     if errors and all(errors) and errors[0]:
         raise errors[0]
     return done
@@ -345,28 +377,35 @@ def _fit_or_fail(request: Request, settings: DrawSettings, task: _Task) -> _Fitt
 def _fit(request: Request, settings: DrawSettings, task: _Task) -> _Fitted:
     if len(task.history) == 1:
         # One study is too few for Stan's program, but still informs the effects.
-        found = reweight(task.history) if can_reweight(task.history) else None
+        is_quick = task.clustering or can_reweight(task.history)
+        found = reweight(task.history, litters=task.clustering) if is_quick else None
         return _Fitted(found.draws if found and found.diagnostics.ok else None, {})
     history = Counts(task.history, task.categories, range(len(task.history)))
-    fit = fit_history(history, settings)
+    if len(task.litters) == len(task.history):
+        study_of = np.arange(len(task.litters)).repeat(list(map(len, task.litters)))
+        litters = Litters(np.vstack(task.litters), study_of, ("",) * len(study_of))
+        history = history.with_structure(Structure(litters=litters))
+    fit = fit_history(history, settings, task.clustering)
     spec = replace(request, future_size=1).resolve(history)
     is_full = settings.far_tails and history.sizes.max() < LARGE_GROUP
     overlap_draws = settings.predictive_draws or OVERLAP_DRAWS // (1 if is_full else 3)
-    predictor = Predictor(history, spec, fit.draws, overlap_draws)
-    fit, by_size = fit.thin(), {}
-    for size in task.sizes:
-        limits = predictor.compute_limits(size)
+    predict = cache(Predictor(history, spec, fit.draws, overlap_draws).for_litters)
+    fit, by_shape = fit.thin(), {}
+    for size, mates in task.shapes:
+        limits = (predictor := predict(mates)).compute_limits(size)
         cautions = tuple(_caution_about_limits(history, limits, fit.cautions))
         draws = predictor.overlap_draws
-        by_size[size] = Basis(fit, limits, predictor.stretch, cautions, settings.seed, draws)
-    return _Fitted(fit.draws, by_size)
+        by_shape[size, mates] = Basis(
+            fit, limits, predictor.stretch, cautions, settings.seed, draws
+        )
+    return _Fitted(fit.draws, by_shape)
 
 
 def _caution_about_limits(
     history: Counts, limits: GroupLimits, of_fit: tuple[Caution, ...]
 ) -> Iterator[Caution]:
     spec, ends = limits.spec, (limits.lower.astype(float), limits.upper.astype(float))
-    label = f"{METHOD} (graded)"
+    label = f"{METHOD} ({'multilevel' if history.structure else 'graded'})"
     yield from caution_rules.caution_about_width(label, history, spec, limits.expected, *ends)
     yield from of_fit
     yield from caution_rules.caution_about_size(history, spec.future_size)
@@ -377,7 +416,7 @@ def _caution_about_limits(
 def _judge_groups(
     endpoint: StudyEndpoint, fitted: _Fitted, sorted_studies: list[str]
 ) -> Iterator[GroupResult]:
-    for group, counts in endpoint.current.items():
+    for group in endpoint.current:
         if len(sorted_studies) < FEWEST_STUDIES:
             studies = counted(len(sorted_studies), "historical study", "historical studies")
             reason = f"Too little history: {studies}, and {FEWEST_STUDIES} are needed."
@@ -385,7 +424,7 @@ def _judge_groups(
         elif fitted.error:
             yield GroupResult(endpoint, group, reason=str(fitted.error), failed=True)
         else:
-            basis = fitted.by_size[int(counts.sum())]
+            basis = fitted.by_shape[_shape_of(endpoint, group)]
             yield GroupResult(endpoint, group, _name_outlying_study(basis, sorted_studies))
 
 

@@ -29,6 +29,7 @@ def review(
     control: Names = None,
     where: Conditions = None,
     years: float | None = None,
+    litter: str | None = None,
     prior: EffectPrior | str | None = None,
     history_weight: float | None = None,
     verdicts: Readable | None = None,
@@ -63,6 +64,8 @@ def review(
         the history alone.
     years
         Use only the studies that started within this many years before the current one.
+    litter
+        In an export of foetuses, the column of litters, which are then the unit.
     prior
         Of the effects: an `EffectPrior`, 'sceptical' or 'generous'. The limits do not depend on it.
     history_weight
@@ -73,7 +76,7 @@ def review(
     level, alternative, scale, engine, predictive_draws, rng
         As in `control_limits`, but by default upper limits on each grade or worse. With engine
         'auto', a history is fitted by importance sampling, which needs no seed, and by Stan only
-        if that fails its checks. Tail probabilities are exact given the fit; 12,000 predictive
+        if that fails its checks. Tail probabilities are exact given the fit; predictive
         draws estimate how the grades depend on each other, which simultaneous limits need.
     workers
         Processes; one per core by default. Results do not depend on it.
@@ -100,7 +103,7 @@ def review(
     draw_settings = DrawSettings(recorded_seed(rng), engine, None, predictive_draws, brief=True)
     stated = None if verdicts is None else read_verdicts(verdicts)
     judgement = Judgement(as_effect_prior(prior, history_weight), history_weight, stated)
-    reading |= {"current_where": current_where, "by": by, "where": where}
+    reading |= {"current_where": current_where, "by": by, "where": where, "litter": litter}
     study = read_study(table, group=group, control=control, years=years, **reading)
     # A review multiplies small matrices, over which further threads only spin.
     with threadpool_limits(1):

@@ -17,6 +17,7 @@ from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.core.spec import Request
+from hclimits.core.structure import Litters
 from hclimits.io.formats.loading import Readable
 from hclimits.io.tables.options import Conditions, Names
 from hclimits.laboratory.effects.effect import Effect
@@ -44,6 +45,7 @@ def review_history(
     years: float | None = None,
     until: str | int | date | None = None,
     future_size: int | None = None,
+    litter: str | None = None,
     by: Names = None,
     group: str | None = None,
     control: Names = None,
@@ -58,7 +60,7 @@ def review_history(
 
     Parameters
     ----------
-    sources, where, by, group, control, level, engine, workers, title, rng, **reading
+    sources, where, litter, by, group, control, level, engine, workers, title, rng, **reading
         As in `review`, such as `mapping`. Only the control groups are used.
     years, until
         Use the studies that started within `years` before `until`, which is a year, a month or a
@@ -84,7 +86,7 @@ def review_history(
     settings = DrawSettings(recorded_seed(rng), engine, brief=True, far_tails=False)
     if future_size is not None:
         future_size = whole(future_size, "The future size", 1, MAX_GROUP_SIZE)
-    reading |= {"where": where, "by": by, "group": group, "control": control}
+    reading |= {"where": where, "by": by, "group": group, "control": control, "litter": litter}
     study = _imagine_group(read_history(sources, years=years, until=until, **reading), future_size)
     with threadpool_limits(1):
         limits = judge_study(study, request, settings, workers)
@@ -93,7 +95,8 @@ def review_history(
     options = {"future_size": future_size, "level": request.level, "engine": settings.engine}
     options |= {"seed": settings.seed, "title": title}
     command, record = build_record("history", study, options, limits.versions)
-    methods = f"{limits.methods} {_CHECKS} The software was hclimits {limits.versions['hclimits']}."
+    checks = _CHECKS + " These checks counted affected litters." * study.has_litters
+    methods = f"{limits.methods} {checks} The software was hclimits {limits.versions['hclimits']}."
     warnings: tuple[Notice, ...] = (
         *study.warnings,
         *sentences.warn_of_synonyms(results),
@@ -113,7 +116,14 @@ def _imagine_group(study: CurrentStudy, size: int | None) -> CurrentStudy:
     for each in study.endpoints:
         counts = np.eye(len(each.categories), dtype=int)[each.lowest]
         counts *= size or median_low(sizes[each.sex, each.phase])
-        endpoints.append(replace(each, current={_FUTURE: counts}, dosing={_FUTURE: Dosing()}))
+        litters = each.litters
+        if litters:
+            past = np.vstack(list(litters.values()))
+            own = Litters(past, np.zeros(0, dtype=int), ()).sizes_for(int(counts.sum()))
+            litters = litters | {_FUTURE: np.outer(own, counts > 0)}
+        endpoints.append(
+            replace(each, current={_FUTURE: counts}, dosing={_FUTURE: Dosing()}, litters=litters)
+        )
     return replace(study, endpoints=tuple(endpoints), groups=(_FUTURE,))
 
 

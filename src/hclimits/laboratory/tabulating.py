@@ -70,6 +70,7 @@ class CountingOptions:
     encoding: str | None = None
     domain: str | None = None
     split_modifiers: bool = False
+    litter: str | None = None
 
     @property
     def named_columns(self) -> dict[str, str]:
@@ -166,7 +167,7 @@ def tabulate(
     >>> table[["Finding", "Examined", "None", "Minimal", "Mild"]].values.tolist()
     [['CYST', 2, 1, 0, 1]]
     """
-    arguments = locals()
+    arguments: dict[str, Any] = locals() | {"litter": None}
     options = CountingOptions(
         **{each.name: arguments[each.name] for each in fields(CountingOptions)}
     )
@@ -273,6 +274,7 @@ def _check_options(given: CountingOptions) -> ExportOptions:
         recovery_from=None if first_day is None else whole(first_day, "--recovery-from", 0),
         empty=empty and one_of(empty, ("zero", "skip"), "meaning of an empty result"),
         domain=one_of(given.domain or "MI", DOMAINS, "domain"),
+        litter=parse.name_or_none(given.litter),
     )
 
 
@@ -317,6 +319,9 @@ def _read_sources(
         matched |= settle_groups(own, controls)
     if not exports and (options.columns or options.recovery_from is not None):
         raise InputError("Columns and --recovery-from are for exports. SEND needs none of them.")
+    if options.litter and not any("litter" in export.roles for export in exports):
+        columns = f" The columns are: {listed(exports[0].table.header, 40)}." if exports else ""
+        raise InputError(f"No export has the column {options.litter!r} for --litter.{columns}")
     for name in (name for name in controls if name not in matched):
         groups = dict.fromkeys(a.stated_group.label for study in studies for a in study.animals)
         raise InputError(f"{flag('control', name)} matches no group. They are: {listed(groups)}.")

@@ -1,9 +1,15 @@
 """Array mathematics of the multilevel model: design matrices, and the noise of litters."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.special import log_expit
 
 from hclimits._utils.arrays import Floats, Integers, Numbers
+from hclimits.stats.distribution import log_probabilities
+from hclimits.stats.importance import normalise
+
+LOG_THETAS = np.linspace(-10, 6, 81)
 
 
 def code_numbers(history: Numbers, values: Numbers) -> Floats:
@@ -36,9 +42,29 @@ def scatter_shares(
     return np.asarray(np.maximum(np.exp(logs), 1e-250))
 
 
-def theta_of_total(study_theta: Floats, litter_theta: Floats, sizes: Integers) -> Floats:
-    """The theta of the Dirichlet-multinomial that has the variance of the litters' total."""
+def chance_of_mates(sizes: Integers) -> float:
+    """Return the chance that two animals from litters of these sizes are of one litter."""
     animals = int(sizes.sum())
-    same_litter = (sizes @ (sizes - 1.0)) / max(animals * (animals - 1), 1)
-    within = litter_theta * same_litter / (1 + litter_theta * (1 - same_litter))
+    return float(sizes @ (sizes - 1.0)) / max(animals * (animals - 1), 1)
+
+
+def theta_of_total(study_theta: Floats, litter_theta: Floats, mates: float) -> Floats:
+    """The theta of the Dirichlet-multinomial that has the variance of the litters' total."""
+    within = litter_theta * mates / (1 + litter_theta * (1 - mates))
     return np.asarray(study_theta + within + study_theta * within)
+
+
+def log_split(litters: Integers, litter_theta: Floats) -> Floats:
+    """Log probability of a group's litters given their total, at the group's own proportions."""
+    total = litters.sum(axis=0)
+    shares = np.tile(np.maximum(total / total.sum(), 1e-250), (len(litter_theta), 1))
+    theta = theta_of_total(np.zeros(1), litter_theta, chance_of_mates(litters.sum(axis=1)))
+    whole = log_probabilities(total[None], shares, theta)[:, 0]
+    return np.asarray(log_probabilities(litters, shares, litter_theta).sum(axis=1) - whole)
+
+
+def weigh_litter_thetas(groups: Iterable[Integers], log_prior: Floats) -> Floats:
+    """Return the posterior on LOG_THETAS, from how each group's total falls on its litters."""
+    # A single case says nothing of how cases cluster.
+    telling = (own for own in groups if own.sum() - own.sum(axis=0).max() > 1)
+    return normalise(log_prior + sum(log_split(own, np.exp(LOG_THETAS)) for own in telling))

@@ -6,20 +6,24 @@ Where groups of thousands put the exact sum out of reach, a curve with its momen
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln, ndtr
 
-from hclimits._utils.arrays import Floats, Integers
-from hclimits.core.dose_counts import DoseCounts
+from hclimits._utils.arrays import Floats, Integers, Numbers
+from hclimits._utils.seeds import stream
+from hclimits.core.dose_counts import DoseCounts, GradeCounts
 from hclimits.stats.p_values import Attainable
 
 # In additions. Four groups of 10 never need more, whatever their grades.
 _MOST_WORK = 50_000_000
 # Two grades cannot be merged further. This much takes a few seconds.
 _MOST_EXACT_WORK = 1_000_000_000
+_DEALS = 20_000
 _CURVE_DEVIATIONS = np.linspace(40, -10, 1001)
 
 
@@ -37,7 +41,12 @@ class _Totals(NamedTuple):
 
 def run_trend_test(counts: DoseCounts) -> TrendTest:
     """Each series of doses is tested against the controls, with Bonferroni's correction."""
-    tests = [_test_series(np.array([counts.control, *doses])) for doses in counts.series]
+    if counts.litters:
+        control, *doses = counts.litters
+        ends = pairwise(accumulate(map(len, counts.series), initial=0))
+        tests = [_test_litters([control, *doses[start:stop]]) for start, stop in ends]
+    else:
+        tests = [_test_series(np.array([counts.control, *doses])) for doses in counts.series]
     values, chances = map(np.concatenate, zip(*(each.attainable for each in tests), strict=True))
     order = values.argsort()
     attainable = Attainable(np.minimum(len(tests) * values[order], 1), chances[order])
@@ -62,6 +71,25 @@ def _test_series(counts: Integers) -> TrendTest:
     tails[-1] = 1
     reached = max(int((values >= ranks @ counts @ scores).sum()), 1)
     return TrendTest(float(tails[reached - 1]), Attainable(tails, chances))
+
+
+def _test_litters(groups: Sequence[Sequence[GradeCounts]]) -> TrendTest:
+    """Litters are ranked by their mean grade, and dealt to the groups at random."""
+    litters = np.vstack(groups)
+    means = litters @ np.arange(litters.shape[1]) / litters.sum(axis=1)
+    ranks = (means[:, None] > means).sum(axis=1) + (means[:, None] >= means).sum(axis=1)
+    sums = _deal_litters(tuple(map(len, groups))) @ (ranks - ranks.min()).astype(np.float32)
+    values, times = np.unique(-sums, return_counts=True)
+    tails = times.cumsum() / len(sums)
+    return TrendTest(float(tails[values == -sums[0]][0]), Attainable(tails, times / len(sums)))
+
+
+@lru_cache(maxsize=4)
+def _deal_litters(sizes: tuple[int, ...]) -> Numbers:
+    """Return each litter's rank of dose: as it is, and then in fixed random orders."""
+    doses = np.tile(np.arange(len(sizes), dtype=np.float32).repeat(sizes), (_DEALS, 1))
+    stream(0, "litters").permuted(doses[1:], axis=1, out=doses[1:])
+    return doses
 
 
 def _test_by_moments(counts: Integers) -> TrendTest:

@@ -13,11 +13,18 @@ import numpy as np
 from scipy.special import betaincinv, betaln, expit, logit, ndtr, ndtri
 
 from hclimits._utils.arrays import Floats
-from hclimits.bayes.dose_response.priors import Background, LevelChain, build_chain, count_levels
+from hclimits.bayes.dose_response.priors import (
+    Background,
+    LevelChain,
+    build_chain,
+    count_levels,
+    find_moments,
+)
 from hclimits.bayes.reweighting import LARGE_GROUP
-from hclimits.core.dose_counts import DoseCounts
+from hclimits.core.dose_counts import DoseCounts, GradeCounts
 from hclimits.core.effect_prior import EffectPrior
 from hclimits.stats.importance import low_discrepancy_points
+from hclimits.stats.multilevel import LOG_THETAS, weigh_litter_thetas
 
 RISE, FALL = 0, 1
 _FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_PER_STEP = 64, 1024, 12
@@ -53,12 +60,30 @@ class _Draws(NamedTuple):
     severity: Floats
     waning: Floats
     log_weights: Floats
+    # What each earlier littermate of a grade adds to that grade's share: j times their theta.
+    mates: Floats
 
 
 def drop_unseen_grades(counts: DoseCounts) -> Floats:
     """Return the counts by group, with the grades above the worst one seen as a single grade."""
     table = np.array(counts.groups, dtype=float)
     return table[:, : np.flatnonzero(table.any(axis=0))[-1] + 2]
+
+
+def tally_litters(counts: DoseCounts) -> tuple[Floats, Floats]:
+    """Return the litters with more than j animals: by group, grade and j, and by j alone.
+
+    A Dirichlet-multinomial litter is a product with a factor for each of these. Without litters
+    there is only j = 0, which has the counts.
+    """
+    table = drop_unseen_grades(counts)
+    if not counts.litters:
+        return table[..., None], np.zeros(1)
+    groups = [np.array(own)[:, : table.shape[1]] for own in counts.litters]
+    sizes = np.vstack(groups).sum(axis=1)
+    more = np.arange(sizes.max())
+    tallies = [(own[..., None] > more).sum(axis=0) for own in groups]
+    return np.array(tallies, dtype=float), (sizes[:, None] > more).sum(axis=0).astype(float)
 
 
 def count_steps(table: Floats) -> Floats:
@@ -72,14 +97,18 @@ def weigh_evidence(
     counts: DoseCounts, background: Background, prior: EffectPrior, most_draws: int = _MOST_DRAWS
 ) -> Evidence:
     """Return the evidence under one background. Each set of series is as likely to be affected."""
-    table = drop_unseen_grades(counts)
-    table[:, 0] -= counts.lost or 0
+    tallies, by_size = tally_litters(counts)
+    tallies[:, 0, 0] -= counts.lost or 0
+    table = tallies.sum(axis=2)
     rows = [range(*ends) for ends in pairwise(np.cumsum([1, *map(len, counts.series)]))]
-    draws = _draw_parameters(table, [own[-1] for own in rows], background, prior, most_draws)
+    draws = _draw_parameters(
+        counts, table, [own[-1] for own in rows], background, prior, most_draws
+    )
     chain = build_chain(prior, count_levels(table.sum(axis=1).max()))
-    plain = _shares_of(draws.steps)
-    log_null = draws.log_weights + table.sum(axis=0) @ np.log(plain)
-    passes = [_pass_upwards(table[own], draws, plain, chain) for own in rows]
+    plain = _shares_of(draws.steps)[:, None] + draws.mates
+    log_null = draws.log_weights + np.tensordot(tallies.sum(axis=0), np.log(plain))
+    log_null -= by_size @ np.log1p(draws.mates)
+    passes = [_pass_upwards(tallies[own], draws, plain, chain) for own in rows]
     # These are by series, direction and draw, and relative to the likelihood without an effect.
     log_ratios = np.array([each.log_ratio for each in passes])
     log_either = np.logaddexp(log_ratios, 0)
@@ -124,14 +153,25 @@ def mix_backgrounds(history: Evidence, vague: Evidence, weight: float) -> Eviden
 
 
 def _draw_parameters(
-    table: Floats, tops: Sequence[int], background: Background, prior: EffectPrior, most_draws: int
+    counts: DoseCounts,
+    table: Floats,
+    tops: Sequence[int],
+    background: Background,
+    prior: EffectPrior,
+    most_draws: int,
 ) -> _Draws:
     """Draw from conjugate posteriors, and weight the draws so that they stand for the prior.
 
     Whichever doses are affected, the controls and the lower doses fix the background. So each
     proposal pools the groups up to some dose. Half of them fit the severity to the top dose.
     """
-    steps = table.shape[1] - 1
+    steps, largest = (
+        table.shape[1] - 1,
+        max((sum(n) for own in counts.litters for n in own), default=1),
+    )
+    centre, spread = _propose_theta(counts.litters, background.litter) if largest > 1 else (0, 1)
+    # Littermates say less than as many strangers do.
+    table = table / (1 + 0.7 * (largest - 1) * expit(centre + spread / 2))
     pooled = count_steps(table.cumsum(axis=0))
     added = np.concatenate([pooled, np.zeros_like(pooled[..., 1:])], axis=2)
     further = count_steps(table[tops].sum(axis=0, keepdims=True))[..., 1:]
@@ -140,9 +180,10 @@ def _draw_parameters(
         fitted[..., steps:] = 0.7 * further
         added = np.concatenate([added, fitted], axis=1)
     severity = np.repeat(np.array(prior.severity)[:, None], steps - 1, axis=1)
-    shapes = np.hstack([np.array(background)[:, :steps], severity])[:, None]
+    shapes = np.hstack([np.array(background[:2])[:, :steps], severity])[:, None]
     # Steps that split many animals need most draws.
     wanted = _FEWEST_DRAWS + _DRAWS_PER_STEP * np.sqrt(pooled[0, -1]).sum() * steps
+    wanted *= 4 if largest > 1 else 1
     proposals = added.shape[1]
     each = int(min(wanted, most_draws) // proposals) + 1
     points = _spread_points(2 * steps, proposals, each)
@@ -151,7 +192,28 @@ def _draw_parameters(
     log_means = (betaln(*(shapes + added)) - betaln(*shapes)).sum(axis=1, keepdims=True)
     log_ratios = added[0] @ np.log(chances) + added[1] @ np.log1p(-chances) - log_means
     log_weights = -np.logaddexp.reduce(log_ratios, axis=0) - np.log(each)
-    return _Draws(chances[:steps], chances[steps:], np.sqrt(points[-1]), log_weights)
+    scores = ndtri(_spread_points(2 * steps + 1, proposals, each)[-1])
+    log_theta, (mean, sd) = centre + spread * scores, background.litter
+    if largest > 1:
+        log_weights += (scores**2 - ((log_theta - mean) / sd) ** 2) / 2 + np.log(spread / sd)
+    mates = np.arange(largest)[:, None] * np.exp(log_theta)
+    return _Draws(chances[:steps], chances[steps:], np.sqrt(points[-1]), log_weights, mates)
+
+
+@lru_cache(maxsize=4)
+def _propose_theta(
+    litters: tuple[tuple[GradeCounts, ...], ...], prior: tuple[float, float]
+) -> tuple[float, float]:
+    """Return a normal for log theta that spans its posteriors with an effect and without."""
+    groups, log_prior = (
+        list(map(np.array, litters)),
+        -(((LOG_THETAS - prior[0]) / prior[1]) ** 2) / 2,
+    )
+    (one, first), (other, second) = (
+        find_moments(LOG_THETAS, weigh_litter_thetas(each, log_prior))
+        for each in (groups, [np.vstack(groups)])
+    )
+    return (one + other) / 2, 1.2 * max(first, second) + abs(one - other) / 2
 
 
 def _find_beta_quantiles(shapes: Floats, points: Floats) -> Floats:
@@ -206,17 +268,18 @@ class _Pass(NamedTuple):
     log_ratio: Floats
 
 
-def _pass_upwards(table: Floats, draws: _Draws, plain: Floats, chain: LevelChain) -> _Pass:
+def _pass_upwards(tallies: Floats, draws: _Draws, plain: Floats, chain: LevelChain) -> _Pass:
     """Sum one series' levels out, from the lowest dose to the top."""
     own: list[Floats] = []
     upto: list[Floats] = []
     log_scale = np.zeros(1)
-    for dose, row in enumerate(table, 1):
-        severity = draws.severity * draws.waning ** (len(table) - dose)
-        ratios = _responder_shares(draws.steps, severity) / plain[:, None]
+    for dose, row in enumerate(tallies, 1):
+        severity = draws.severity * draws.waning ** (len(tallies) - dose)
+        responders = _responder_shares(draws.steps, severity)[:, None] + draws.mates[:, None]
+        ratios = responders / plain[:, :, None]
         logs = sum(
-            row[grade] * np.log(1 - chain.risks + ratios[grade, ..., None] * chain.risks)
-            for grade in np.flatnonzero(row)
+            row[cell] * np.log(1 - chain.risks + ratios[cell][..., None] * chain.risks)
+            for cell in zip(*row.nonzero(), strict=True)
         )
         assert isinstance(logs, np.ndarray)
         peak = logs.max(axis=-1)

@@ -18,17 +18,21 @@ from hclimits.core.effect_prior import EffectPrior
 from hclimits.core.priors import Graded
 from hclimits.stats.grades import shifted_shares
 
-_LEAST_SHAPE, _MOST_CONCENTRATION = 0.02, 1e4
+_LEAST_SHAPE, _MOST_CONCENTRATION, _LEAST_DEVIATION = 0.02, 1e4, 0.15
 _SHIFT_NODES, _SHIFT_WEIGHTS = hermegauss(7)
 LOWEST, HIGHEST = -9.0, 7.0
 _MOST_LEVELS = 321
 
 
 class Background(NamedTuple):
-    """Each step's Beta shapes: for reaching the next grade, and for stopping below it."""
+    """Each step's Beta shapes: for reaching the next grade, and for stopping below it.
+
+    `litter` is the mean and deviation of the logarithm of the litters' theta.
+    """
 
     reach: tuple[float, ...]
     stop: tuple[float, ...]
+    litter: tuple[float, float]
 
     def shorten(self, at_risk: float) -> "Background":
         """Return it for a history whose unaffected were at risk for this share of the time."""
@@ -36,7 +40,8 @@ class Background(NamedTuple):
 
 
 def vague_background(prior: EffectPrior, grades: int) -> Background:
-    return Background(*zip(prior.incidence, *[prior.grades] * (grades - 2), strict=True))
+    reach, stop = zip(prior.incidence, *[prior.grades] * (grades - 2), strict=True)
+    return Background(reach, stop, (prior.litter_mean, prior.litter_sd))
 
 
 @lru_cache(maxsize=64)
@@ -64,7 +69,16 @@ def history_background(
     shapes = np.maximum([mean * concentration, (1 - mean) * concentration], _LEAST_SHAPE)
     # Steps that the history says little about should be the vague ones, not all-or-nothing.
     shapes[:, 1:] += np.maximum(np.subtract(prior.grades, Graded().stick), 0)[:, None]
-    return Background(*map(tuple, shapes.tolist()))
+    (reach, stop), litter = shapes.tolist(), (prior.litter_mean, prior.litter_sd)
+    if posterior.litter_theta is not None:
+        litter = find_moments(np.log(posterior.litter_theta), posterior.weights)
+    return Background(tuple(reach), tuple(stop), litter)
+
+
+def find_moments(values: Floats, weights: Floats) -> tuple[float, float]:
+    """Return the mean and the deviation, for weights that sum to 1."""
+    mean = float(weights @ values)
+    return mean, max(float(np.sqrt(weights @ (values - mean) ** 2)), _LEAST_DEVIATION)
 
 
 class LevelChain(NamedTuple):

@@ -9,7 +9,7 @@ import xarray as xr
 from hclimits._utils.seeds import stream
 from hclimits.bayes.arviz_bridge import label_statistics
 from hclimits.bayes.diagnostics import diagnose
-from hclimits.bayes.dose_response.evidence import drop_unseen_grades
+from hclimits.bayes.dose_response.evidence import tally_litters
 from hclimits.bayes.dose_response.priors import Background, list_drops
 from hclimits.bayes.engines.choice import start_sampling
 from hclimits.bayes.engines.sampling import Chains, Program
@@ -38,16 +38,22 @@ def build_program(
 
     With no odds against an effect, it samples the posterior given one.
     """
-    table = drop_unseen_grades(counts)
+    tallies, by_size = tally_litters(counts)
+    table = tallies.sum(axis=2)
     weights, backgrounds = zip(*(each for each in sources if each[0]), strict=True)
-    reach, stop = np.array(backgrounds)[..., : table.shape[1] - 1].transpose(1, 2, 0).tolist()
+    reach, stop = np.transpose([own[:2] for own in backgrounds], (1, 2, 0))[
+        :, : table.shape[1] - 1
+    ].tolist()
     drops = np.transpose(list_drops(prior)).tolist()
     plain = ("size_mean", "size_sd", "threshold", "falls", "common_lesions")
     data = {
         "D": len(table) - 1,
         "C": table.shape[1],
         "B": len(weights),
-        "counts": table.tolist(),
+        "J": len(by_size),
+        "tallies": tallies.reshape(-1, len(by_size)).tolist(),
+        "by_size": by_size.tolist(),
+        "litter_prior": [list(own.litter) for own in backgrounds],
         "lost": list(counts.lost or [0.0] * len(table)),
         "source_weight": list(weights),
         "reach_shape": reach,
@@ -57,7 +63,12 @@ def build_program(
         "severity_shape": list(prior.severity),
         "null_odds": null_odds,
     }
-    return Program("dose_response", stan_program("dose_response"), data, _VARIABLES)
+    return Program(
+        "dose_response",
+        stan_program("dose_response"),
+        data,
+        _VARIABLES + ("litter_icc",) * bool(counts.litters),
+    )
 
 
 def sample_effect(program: Program, engine_name: str, settings: Sampling, seed: int) -> EffectDraws:
@@ -73,10 +84,11 @@ def sample_effect(program: Program, engine_name: str, settings: Sampling, seed: 
 
 def label_draws(draws: EffectDraws, doses: Sequence[str]) -> dict[str, xr.Dataset]:
     """Return the posterior and the sampler's statistics, as ArviZ's groups."""
-    names = {"extra_risk": ("dose",), "level": ("dose",), "background": ()}
+    names = {"extra_risk": ("dose",), "level": ("dose",), "background": (), "litter_icc": ()}
     posterior = {
         name: (("chain", "draw", *axes), draws.chains.draws[name].copy())
         for name, axes in names.items()
+        if name in draws.chains.draws
     }
     chains, length = draws.chains.shape
     labels = {"chain": np.arange(chains), "draw": np.arange(length)}
@@ -91,5 +103,5 @@ def _diagnose(chains: Chains, settings: Sampling, retried: bool) -> Diagnostics:
     # The extra risks are often exactly 0, so the levels stand for them.
     levels = np.moveaxis(chains.draws["level"], -1, 0)
     monitored = {f"level[{dose}]": each for dose, each in enumerate(levels, 1)}
-    monitored["background"] = chains.draws["background"]
+    monitored |= {n: chains.draws[n] for n in ("background", "litter_icc") if n in chains.draws}
     return diagnose(chains._replace(draws=monitored), settings, retried)

@@ -86,7 +86,8 @@ class GradedModel(Model[Graded], prior=Graded):
     def weigh_equally(self, draws: Draws) -> WeightedDraws:
         """Stan's draws in the form that reweighting gives."""
         pi, shift_sd, theta = self._parts(draws)
-        return WeightedDraws(pi, shift_sd, theta, np.full(len(theta), 1 / len(theta)))
+        weights = np.full(len(theta), 1 / len(theta))
+        return WeightedDraws(pi, shift_sd, theta, weights, draws.get("litter_theta"))
 
     def log_prior(self, draws: Draws) -> Draws:
         prior, pi = self.prior, self.proportions(draws)

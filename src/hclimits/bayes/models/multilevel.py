@@ -19,10 +19,17 @@ from hclimits.core.counts import Counts
 from hclimits.core.grade_names import direction
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import Multilevel, Prior
-from hclimits.core.structure import Litters, Term, caution_about_structure
+from hclimits.core.structure import Term, caution_about_structure
 from hclimits.stats import grades
-from hclimits.stats.distribution import draw_counts, log_probabilities
-from hclimits.stats.multilevel import code_levels, code_numbers, scatter_shares, theta_of_total
+from hclimits.stats.distribution import draw_counts
+from hclimits.stats.multilevel import (
+    chance_of_mates,
+    code_levels,
+    code_numbers,
+    log_split,
+    scatter_shares,
+    theta_of_total,
+)
 
 _YEAR = np.timedelta64(31_557_600, "s")
 
@@ -154,7 +161,8 @@ class MultilevelModel(GradedModel, prior=Multilevel):
         groups = np.arange(len(self.history.groups))
         logs = self.group_log_likelihood(draws, groups).sum(axis=1)
         if self.litters:
-            logs += sum(_log_split(self.litters, int(k), draws["litter_theta"]) for k in groups)
+            owns = (self.litters.counts[self.litters.group == k] for k in groups)
+            logs += sum(log_split(own, draws["litter_theta"]) for own in owns)
         return np.asarray(logs)
 
     def log_prior(self, draws: Draws) -> Draws:
@@ -200,7 +208,8 @@ class MultilevelModel(GradedModel, prior=Multilevel):
             elif term.future is not None:
                 shift += coefficients @ _code(term, np.array([term.future]))[:, 0]
         if self.litters and size is not None:
-            theta = theta_of_total(theta, draws["litter_theta"], self.litters.sizes_for(size))
+            mates = chance_of_mates(self.litters.sizes_for(size))
+            theta = theta_of_total(theta, draws["litter_theta"], mates)
         return grades.shifted_shares(pi, shift), np.sqrt(variance), theta
 
 
@@ -222,13 +231,3 @@ def _name_effects(term: Term) -> list[str]:
     if term.kind == "category":
         return [f"{term.name}={level}" for level in term.levels]
     return [f"{term.name} +1 year" if term.kind == "date" else f"{term.name} +1"]
-
-
-def _log_split(litters: Litters, group: int, litter_theta: Floats) -> Floats:
-    """Log probability of a group's litters given their total, at the group's own proportions."""
-    own = litters.counts[litters.group == group]
-    total = own.sum(axis=0)
-    shares = np.tile(np.maximum(total / total.sum(), 1e-250), (len(litter_theta), 1))
-    theta = theta_of_total(np.zeros(1), litter_theta, own.sum(axis=1))
-    whole = log_probabilities(total[None], shares, theta)[:, 0]
-    return np.asarray(log_probabilities(own, shares, litter_theta).sum(axis=1) - whole)

@@ -24,8 +24,8 @@ class GroupChoice(NamedTuple):
 
 
 def choose_groups(endpoints: Sequence[StudyEndpoint]) -> list[GroupChoice]:
-    """A group's size is the most animals examined for any endpoint of its sex and phase."""
-    examined = [{g: int(counts.sum()) for g, counts in e.current.items()} for e in endpoints]
+    """A group's size is the most units examined for any endpoint of its sex and phase."""
+    examined = [{group: e.count_units(group)[0] for group in e.current} for e in endpoints]
     sizes: dict[tuple[str, str], dict[StudyGroup, int]] = {}
     for endpoint, numbers in zip(endpoints, examined, strict=True):
         largest = sizes.setdefault((endpoint.sex, endpoint.phase), {})
@@ -66,6 +66,13 @@ def _choose(
         return tuple(endpoint.unaffected_first(counts).tolist())
 
     compared = DoseCounts(pool(*controls), tuple(tuple(map(pool, doses)) for doses in series))
+    if any(endpoint.count_units(g)[0] < endpoint.current[g].sum() for g in (*controls, *treated)):
+        owns = (
+            np.vstack([endpoint.litters[g] for g in controls]),
+            *(endpoint.litters[g] for g in treated),
+        )
+        rows = (endpoint.unaffected_first(own).tolist() for own in owns)
+        compared = compared._replace(litters=tuple(tuple(sorted(map(tuple, own))) for own in rows))
     if times := endpoint.at_risk:
         lost = sum(times[group].lost for group in controls), *(times[g].lost for g in treated)
         compared = compared._replace(lost=lost if any(lost) else ())
@@ -109,6 +116,7 @@ def _describe_top_doses(
         others = min(sizes[group] for group in (*endpoint.controls, *lower))
         if not endpoint.early_deaths and sizes[top] < (1 - _EXTRA_DEATHS) * others:
             yield (
-                f"{top.name} has fewer animals ({sizes[top]}) than the other groups. If the rest "
-                "died early, the survivors may show less than the dose caused."
+                f"{top.name} has fewer {'litters' if endpoint.litters else 'animals'} "
+                f"({sizes[top]}) than the other groups. If the rest died early, the survivors may "
+                "show less than the dose caused."
             )

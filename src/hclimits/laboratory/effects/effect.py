@@ -245,7 +245,8 @@ def dose_response_of(effect: Effect) -> "DoseResponse":
     )
 
 
-def describe_methods(prior: EffectPrior, has_history: bool) -> str:
+def describe_methods(prior: EffectPrior, has_history: bool, has_litters: bool) -> str:
+    test = "An exact one-sided permutation test of grade against the dose's rank"
     background = "a vague prior"
     if has_history and prior.history_weight:
         background = (
@@ -259,7 +260,7 @@ def describe_methods(prior: EffectPrior, has_history: bool) -> str:
         f"phases were analysed apart. The prior was '{prior.label}'. The sceptical and the "
         "generous prior had a tenth and ten times its odds of an effect. "
         f"A probability above {LIKELY:g} was called likely, and one "
-        f"above {POSSIBLE:g} possible. Groups examined only in part were left out. An exact "
-        "one-sided permutation test of grade against the dose's rank used this study alone, and "
+        f"above {POSSIBLE:g} possible. Groups examined only in part were left out. "
+        f"{'The trend test' if has_litters else test} used this study alone, and "
         "was adjusted for the false discovery rate across the study (Heyse, 2011)."
     )

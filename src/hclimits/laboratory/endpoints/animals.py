@@ -1,4 +1,4 @@
-"""What single animals add to an endpoint's counts: their time at risk."""
+"""What single animals add to an endpoint's counts: their time at risk, and their litters."""
 
 import math
 from collections import defaultdict
@@ -7,8 +7,11 @@ from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.laboratory.endpoints.current_study import (
     CurrentStudy,
@@ -26,7 +29,7 @@ _Owner: TypeAlias = StudyGroup | str
 
 
 def add_animals(
-    study: CurrentStudy, records: AnimalRecords, controls: set[tuple[str, str]]
+    study: CurrentStudy, records: AnimalRecords, controls: set[tuple[str, str]], by_litter: bool
 ) -> Iterator[StudyEndpoint]:
     """Yield the endpoints with those facts. `controls` has the history's studies and groups."""
     animals = records.animals
@@ -34,7 +37,10 @@ def add_animals(
     tumours = records.findings.groupby(["site", "finding"], observed=True)["tumour"].any().to_dict()
     shares = np.array([each.lifetime for each in animals]) ** 3
     lost = np.where([each.ended_early for each in animals], 1 - shares, 0)
-    finder = _AnimalFinder(study, records, controls) if np.isfinite(shares).any() else None
+    is_needed = by_litter or np.isfinite(shares).any()
+    finder = _AnimalFinder(study, records, controls) if is_needed else None
+    names = [(each.group.name, each.litter) if each.litter else None for each in animals]
+    litter_of = pd.factorize(pd.Series(names, dtype=object))[0]
     for endpoint in study.endpoints:
         name = endpoint.organ, endpoint.finding
         # With one form alone, a combination would only repeat that form's result.
@@ -45,6 +51,7 @@ def add_animals(
         if finder:
             owners, grades = finder.find(endpoint)
             endpoint = _add_time_at_risk(endpoint, owners, grades, shares, lost, records)
+            endpoint = _add_litters(endpoint, owners, grades, litter_of) if by_litter else endpoint
         yield endpoint
 
 
@@ -106,6 +113,20 @@ def _add_time_at_risk(
         spared = spared[grades[spared] == 0]
         endpoint = replace(endpoint, history_at_risk=1 - lost[spared].sum() / max(len(spared), 1))
     return replace(endpoint, at_risk=times)
+
+
+def _add_litters(
+    endpoint: StudyEndpoint, owners: dict[_Owner, Integers], grades: Integers, litter_of: Integers
+) -> StudyEndpoint:
+    litters: dict[_Owner, Integers] = {}
+    assert endpoint.merging is not None
+    for owner, own in owners.items():
+        if litter_of[own[0]] >= 0:
+            members = np.unique(litter_of[own])[:, None] == litter_of[own]
+            litters[owner] = (members @ endpoint.merging[grades[own]]).astype(int)
+    if lacking := [group.name for group in endpoint.current if group not in litters]:
+        raise InputError(f"The current study names no litters in group {listed(lacking)}.")
+    return replace(endpoint, litters=litters)
 
 
 def _find_onset(animal: Animal, endpoint: StudyEndpoint) -> float:

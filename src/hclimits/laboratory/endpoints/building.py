@@ -320,6 +320,7 @@ def build_endpoints(
             sex=sex,
             phase=phase,
             recorded_grades=before[::step],
+            merging=merging,
             recorded={group: row[::step] for group, row in recorded.items()},
             early_deaths=deaths[index],
             group_sizes=whole | {group: n for group, n in stated_sizes[index].items() if n},

@@ -133,6 +133,8 @@ class StudyEndpoint:
     phase: str = ""
     recorded_grades: tuple[str, ...] = ()
     recorded: dict[StudyGroup, Integers] = field(default_factory=dict)
+    # The matrix that turns counts by recorded grade, in the table's order, into those analysed.
+    merging: Floats | None = None
     # Empty if the source does not say.
     early_deaths: dict[StudyGroup, int] = field(default_factory=dict)
     # All of a group's animals, examined or not, where that is known.
@@ -142,6 +144,8 @@ class StudyEndpoint:
     # Only in a long study. Then also the share of its time that the history's unaffected had.
     at_risk: dict[StudyGroup, TimeAtRisk] = field(default_factory=dict)
     history_at_risk: float = 1.0
+    # Only where litters are the unit: a row of counts for each, by group and historical study.
+    litters: dict[StudyGroup | str, Integers] = field(default_factory=dict)
     is_tumour: bool = False
     # Whether it was made from a benign and a malignant tumour, which have their own endpoints.
     is_combination: bool = False
@@ -180,6 +184,21 @@ class StudyEndpoint:
     @cached_property
     def incidence(self) -> Incidence:
         return incidence_of(self.affected(self.history), self.history.sum(axis=1))
+
+    def count_litters(self, owner: StudyGroup | str) -> tuple[int, int, float]:
+        """Return the litters examined and affected, and their mean percent of affected foetuses."""
+        shares = self.affected(self.litters[owner]) / self.litters[owner].sum(axis=1)
+        return len(shares), int((shares > 0).sum()), float(100 * shares.mean())
+
+    def count_units(self, group: StudyGroup) -> tuple[int, int]:
+        """Return the litters examined and affected if they are the unit, and else the animals."""
+        if group in self.litters:
+            return self.count_litters(group)[:2]
+        return int(self.current[group].sum()), int(self.affected(self.current[group]))
+
+    @cached_property
+    def has_littermates(self) -> bool:
+        return any(own.sum() > len(own) for own in self.litters.values())
 
     def has(self, labels: Mapping[str, str]) -> bool:
         """Return whether it has these values in the columns that tell endpoints apart."""
@@ -242,6 +261,10 @@ class CurrentStudy:
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(group.column for group in self.groups))
+
+    @property
+    def has_litters(self) -> bool:
+        return any(each.litters for each in self.endpoints)
 
     @cached_property
     def findings(self) -> pd.DataFrame | None:

@@ -200,7 +200,7 @@ def select_endpoints(
         groups_used = {(key(kept[place]), key(group)) for place, group in pairs}
         study = replace(
             study,
-            endpoints=tuple(add_animals(study, records, groups_used)),
+            endpoints=tuple(add_animals(study, records, groups_used, "litter" in record)),
             roster=list_roster(records, name, study.groups, (*given.where, *given.current_where)),
             past_controls=list_past_controls(records, groups_used, given.where),
         )

@@ -28,6 +28,7 @@ from hclimits.laboratory.endpoints.building import CountedRows
 from hclimits.laboratory.endpoints.current_study import Provenance
 from hclimits.laboratory.findings import records as names
 from hclimits.laboratory.findings.column_roles import holds_weights, is_export, names_role
+from hclimits.laboratory.findings.litters import name_columns
 from hclimits.laboratory.findings.packages import is_send
 from hclimits.laboratory.findings.phases import MAIN
 from hclimits.laboratory.findings.records import STUDY, STUDY_FACTS
@@ -164,13 +165,14 @@ def _open_source(
     except InputError:
         # A pathology report's table has no plain header. The layout reader says what is wrong.
         return loaded
-    is_raw = is_export(export.table, counting.named_columns) or holds_weights(export.table)
+    named = name_columns(export.table, counting.named_columns, counting.litter)
+    is_raw = is_export(export.table, named) or holds_weights(export.table)
     return export if is_raw else loaded
 
 
 def _refuse_counting_options(name: str, counting: CountingOptions) -> None:
     given = [role for role in counting.named_columns if role not in ("study", "animal", "group")]
-    for option in ("recovery_from", "studies", "mapping", "domain"):
+    for option in ("recovery_from", "studies", "mapping", "domain", "litter"):
         given += [] if getattr(counting, option) is None else [option]
     given += ["split_modifiers"] if counting.split_modifiers else []
     if given:

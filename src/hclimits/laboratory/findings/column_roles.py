@@ -32,7 +32,7 @@ FACT_NAMES = {
 # As in SEND, '--' stands for the domain of findings.
 _NAMES = {
     "study": "studyid sprefid",
-    "animal": "usubjid subjid",
+    "animal": "usubjid subjid foetus foetusid foetusno fetus fetusid fetusno",
     "organ": "--spec",
     "finding": "--stresc --orres",
     "grade": "--sevtxt --sev severity schweregrad",
@@ -78,6 +78,7 @@ _WEIGHT_NAMES = {
     "test": "omtestcd test measure",
     "excluded": "omexclfl excluded",
 }
+_ALL_NAMES = _NAMES | _WEIGHT_NAMES | {"examination": "examination exam examtype examinationtype"}
 _TESTS: dict[str, Callable[[str], bool]] = {
     "study": vocabulary.names_study,
     "animal": vocabulary.names_animal,
@@ -95,7 +96,7 @@ def find_roles(table: Table, named: Mapping[str, str], by_day: bool, domain: str
         raise InputError(f"{table.name} has the columns of domain {other}. Add --domain {other}.")
     roles = {role: table.column(name, flag(role)) for role, name in named.items()}
     for role in _NAMES:
-        if role not in roles and (column := _find_column(table, role, roles, domain)):
+        if role not in roles and (column := find_column(table, role, roles, domain)):
             roles[role] = column
     if missing := [role for role in REQUIRED if role not in roles]:
         raise InputError(
@@ -117,7 +118,7 @@ def find_weight_roles(table: Table, named: Mapping[str, str]) -> dict[str, str]:
     }
     shared = ("sex", "group", "dose", "phase", "status", "side", "death", "day")
     for role in (*_WEIGHT_NAMES, *REQUIRED[:3], *shared):
-        roles[role] = roles.get(role) or _find_column(table, role, roles, "OM") or ""
+        roles[role] = roles.get(role) or find_column(table, role, roles, "OM") or ""
     if missing := [role for role in (*REQUIRED[:3], "weight") if not roles[role]]:
         raise InputError(f"{table.name} has weights, but no column for the {listed(missing)}.")
     return roles
@@ -145,10 +146,10 @@ def names_role(column: str, role: str) -> bool:
 
 
 def _list_names(role: str, domain: str) -> list[str]:
-    return (_NAMES | _WEIGHT_NAMES)[role].replace("--", domain.lower()).split()
+    return _ALL_NAMES[role].replace("--", domain.lower()).split()
 
 
-def _find_column(table: Table, role: str, taken: Mapping[str, str], domain: str = "") -> str | None:
+def find_column(table: Table, role: str, taken: Mapping[str, str], domain: str = "") -> str | None:
     free = [c for c in table.header if c not in taken.values() and any(table.spellings(c)[1])]
     plain = {re.sub(r"[\W_]", "", key(column)): column for column in free}
     usual = [plain[name] for name in _list_names(role, domain) if name in plain]
@@ -190,9 +191,9 @@ def read_study_facts(table: Table, study_column: str | None) -> dict[str, dict[s
     named = (
         study_column
         if study_column and table.has(study_column)
-        else _find_column(table, "study", {})
+        else find_column(table, "study", {})
     )
-    columns = {fact: column for fact in FACT_NAMES if (column := _find_column(table, fact, {}))}
+    columns = {fact: column for fact in FACT_NAMES if (column := find_column(table, fact, {}))}
     if named is None or not columns:
         raise InputError(
             f"{table.name} needs a column Study, and one or more of {listed(FACT_NAMES)}. Its "

@@ -21,6 +21,7 @@ from hclimits.io.tables.selection import combinations, selected
 from hclimits.io.tables.table import Opened, Table
 from hclimits.laboratory.findings.column_roles import FACT_NAMES, find_roles, read_fact
 from hclimits.laboratory.findings.controls import NO, names_control
+from hclimits.laboratory.findings.litters import WHOLE_FOETUS, check_litters, name_columns
 from hclimits.laboratory.findings.phases import MAIN, RECOVERY, find_gap
 from hclimits.laboratory.findings.sexes import read_sexes
 from hclimits.laboratory.findings.study import Animal, SourceFile, StatedGroup, Study
@@ -37,6 +38,7 @@ class ExportOptions(NamedTuple):
     recovery_from: int | None
     empty: str | None
     domain: str
+    litter: str | None = None
 
 
 class Export:
@@ -45,8 +47,12 @@ class Export:
     def __init__(self, opened: Opened, options: ExportOptions) -> None:
         self.options, name = options, opened.table.name
         by_day = options.recovery_from is not None
-        self.roles = find_roles(opened.table, options.columns, by_day, options.domain)
+        named = name_columns(opened.table, options.columns, options.litter)
+        self.roles = find_roles(opened.table, named, by_day, options.domain)
         self.table = self._select_rows(opened.table)
+        # A litter's males and females are one unit, unless the user asks for them apart.
+        if options.litter and "sex" not in named:
+            self.roles.pop("sex", None)
         if self._is_region_of_study():
             del self.roles["region"]
         self.whole = Study(name, name)
@@ -122,7 +128,12 @@ class Export:
             self.whole.note("Rows left out", f"{why[0].upper()}{why[1:]}.", len(rows))
         for caution in self.table.cautions:
             self.whole.warn("Columns", caution)
-        if "grade" not in self.roles and self.options.domain == "MI":
+        if (litter := self.roles.get("litter")) and not self.options.litter:
+            detail = f"Column {litter!r} names litters, but each animal is taken as independent. If"
+            self.whole.warn(
+                "Litters", f"{detail} they are foetuses, review with {flag('litter', litter)}."
+            )
+        if "grade" not in self.roles and self.options.domain == "MI" and not litter:
             self.whole.warn("Columns", "No column holds grades. If one does, name it with --grade.")
 
     def _read(self, role: str, rows: Integers, change: Callable[[str], str] = str) -> list[str]:
@@ -140,6 +151,10 @@ class Export:
             for role in ("organ", "region", "finding", "grade", "status", "usable", "category")
         }
         columns |= {role: self._read(role, every) for role in ("side", "focus")}
+        if self.options.litter:
+            sites = zip(columns["organ"], columns["region"], strict=True)
+            wide = {own for own in set(columns["region"]) if WHOLE_FOETUS.fullmatch(own)}
+            columns["region"] = ["" if own in wide or own == whole else own for whole, own in sites]
         columns["grade_number"] = self._read(
             "number", every, lambda t: key(t) if t[:1].isdecimal() else ""
         )
@@ -167,6 +182,8 @@ class Export:
                     stated.sort(key=lambda age: (len(age), age))
                     stated = [f"{stated[0]} to {stated[-1]}"]
                 study.facts[fact] = "; ".join(stated[:1] if fact == "Start" else stated)
+            if self.options.litter:
+                check_litters(study)
             self._check_identities(study)
             studies.append(study)
         return studies
@@ -196,6 +213,9 @@ class Export:
                 self._read(r, every, plain_term)
                 for r in ("group", "dose", "control", "test article", "schedule")
             ),
+            self._read(
+                "litter", every, lambda text: "" if key(text) in vocabulary.MISSING else text
+            ),
             strict=True,
         )
         # Some laboratories number the animals anew in each group, phase or sex.
@@ -208,8 +228,9 @@ class Export:
                 sex,
                 StatedGroup(group or dose, dose, article, "", kind, mark, schedule=schedule),
                 phase,
+                litter=litter,
             )
-            for (_, name, sex, phase, group, dose, mark, article, schedule), kind in zip(
+            for (_, name, sex, phase, group, dose, mark, article, schedule, litter), kind in zip(
                 places, self._read("control type", firsts), strict=True
             )
         ]
@@ -250,8 +271,8 @@ class Export:
 
     def _check_identities(self, study: Study) -> None:
         """Where few names recur, the groups are not numbered anew, and a repeat is a slip."""
-        uses = Counter(animal.name for animal in study.animals)
-        if repeated := [name for name, count in uses.items() if count > 1]:
+        uses = Counter((animal.name, animal.litter) for animal in study.animals)
+        if repeated := [name for (name, _), count in uses.items() if count > 1]:
             problem = f"Animal {listed(repeated, 6)} is in two groups, phases or sexes"
             if key(self.roles["animal"]) == "usubjid":
                 raise study.error(f"{problem}.")

@@ -94,6 +94,7 @@ class Animal:
     # SEND's DSUSCHFL.
     is_unscheduled: bool = False
     cause: str = ""
+    litter: str = ""
     # By organ and measure.
     weights: dict[tuple[str, str], float] = field(default_factory=dict)
     # None if the source has no necropsy for it.

@@ -34,6 +34,7 @@ from hclimits.laboratory.history_checks import Stability
 from hclimits.laboratory.judging import GroupResult
 from hclimits.laboratory.report import frames, wording
 from hclimits.laboratory.report.history_tables import build_studies_table, tabulate_by_study
+from hclimits.laboratory.report.litter_tables import describe_litter_history, show_litter_history
 from hclimits.laboratory.report.result import StudyReport
 from hclimits.laboratory.report.sentences import pair_synonyms
 from hclimits.laboratory.report.study_results import Lesion
@@ -96,6 +97,7 @@ class HistoryReview(StudyReport):
         rows = [
             dict(zip(_FIGURES, row.endpoint.incidence, strict=True))
             | {"future_size": int(row.future.counts.sum()), "max_count": row.max_count}
+            | describe_litter_history(row.endpoint)
             | row.stability._asdict()
             | {"doubts": " ".join(row.stability.doubts), "reason": row.future.reason}
             | {f"max {label}": most for label, most in list(row.limits.items())[1:]}
@@ -206,6 +208,8 @@ class HistoryReview(StudyReport):
             "Each study counts once in the mean, the standard deviation (SD) and the range. With "
             f"{level} probability, a new control group of the size given stays within all of a "
             "row's limits."
+            + " These count foetuses, in litters like the history's."
+            * study.has_litters
         )
         shown = [row for row in self._rows if row.lesion in {each.lesion for each in self._seen}]
         parts += Paragraph(explanation, "small"), _build_incidence_table(shown or self._rows)
@@ -297,6 +301,7 @@ def _build_incidence_table(rows: Sequence[AnnexRow]) -> CrossTable:
     # Beyond the last grade that any limit allows, the columns would hold only zeros.
     further = [dict(list(row.limits.items())[1:]) for row in rows]
     labels = list(dict.fromkeys(label for own in further for label, most in own.items() if most))
+    by_litter = ("Affected", "Mean % per litter") * any(row.endpoint.litters for row in rows)
     lines = []
     for before, row, own in zip([None, *rows], rows, further, strict=False):
         past, lesion = row.endpoint.incidence, row.lesion
@@ -310,11 +315,16 @@ def _build_incidence_table(rows: Sequence[AnnexRow]) -> CrossTable:
             Cell(past.studies),
             Cell(past.affected, form=f"{{}}/{past.animals}"),
         ]
-        history += *shares, wording.format_range(past)
+        history += (
+            *shares,
+            wording.format_range(past),
+            *show_litter_history(row.endpoint)[: len(by_litter)],
+        )
         limits = int(row.future.counts.sum()), row.max_count, *map(own.get, labels)
         lines.append(Row([*names, *history, *map(Cell, limits)]))
     head = [Column((name,), "left") for name in ("Organ", "Finding", "Sex")]
     head += (Column(("History", name)) for name in ("Studies", "Affected", "Mean", "SD", "Range"))
+    head += (Column(("Litters", name)) for name in by_litter)
     head += (Column(("Limits for a new group", name)) for name in ("Size", "Any grade", *labels))
     return CrossTable(head, lines, "incidences", 3)
 

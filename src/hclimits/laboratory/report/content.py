@@ -23,6 +23,7 @@ from hclimits.laboratory.report.design_table import build_design_table, explain_
 from hclimits.laboratory.report.dose_tables import build_endpoint_table, build_incidence_tables
 from hclimits.laboratory.report.history_tables import describe_historical_controls
 from hclimits.laboratory.report.lesion_details import describe_lesion, show_call
+from hclimits.laboratory.report.litter_tables import describe_litters
 from hclimits.laboratory.report.necropsy_tables import describe_necropsies, describe_organ
 from hclimits.laboratory.report.second_look import list_second_looks
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
@@ -72,6 +73,7 @@ def _build_answer_table(results: StudyResults) -> CrossTable:
 
 def _explain_answer_table(results: StudyResults) -> str:
     key = "Affected/examined, in bold from the lowest dose that is probably affected."
+    key += " Foetuses come first, and then litters." * results.study.has_litters
     if any(e.effect.left_out for lesion in results.ranked for e in lesion.in_flagged_phases):
         key += " Groups in brackets were examined only in part, and were not used."
     if results.study.history:
@@ -82,12 +84,15 @@ def _explain_answer_table(results: StudyResults) -> str:
 def give_reasons(results: StudyResults, cautions: Sequence[str]) -> Iterator[Part]:
     """Each effect in full, and what else deserves a look."""
     if results.ranked:
-        yield Heading("Each likely or possible effect", chapter="effects", may_turn=True)
+        yield Heading("Each likely or possible effect", chapter="effects")
         key = (
             "Extra risk is the share of animals in which the top dose causes the lesion, given an "
             "effect, with its 95 % interval. The trend test is for a rise, and uses this study "
             "alone. A sceptical prior has a tenth of the odds of an effect, and a generous one "
             "ten times."
+        )
+        key += (
+            " It permutes whole litters, and the limits allow for them." * results.study.has_litters
         )
         if any(each.is_judged for each in results.groups):
             key += " A limit is the count that the history allows; ▲ is above it and ▼ below."
@@ -102,6 +107,7 @@ def give_reasons(results: StudyResults, cautions: Sequence[str]) -> Iterator[Par
     if cautions:
         yield Heading("Cautions")
         yield Bullets([Paragraph(text) for text in cautions])
+    yield from describe_litters(results)
     yield from describe_survival(results)
     yield from describe_tumours(results)
     yield from describe_necropsies(results)

@@ -96,6 +96,8 @@ def format_counts(
     for result in each.groups:
         group, count = result.group, each.count_affected(result.group)
         form, share = f"{{}}/{result.counts.sum()}", count / result.counts.sum()
+        if each.endpoint.litters:
+            form += " in {1}/{0}".format(*each.endpoint.count_units(group))
         form = f"({form})" if group in effect.left_out else form
         is_bold, window = group.column in affected, opens if count else ()
         cells[group.column] = Cell(count, is_bold, opens=window, order=share, form=form)

@@ -12,6 +12,7 @@ from hclimits.core.endpoints import By
 from hclimits.laboratory.effects.effect import effects_frame
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, year_span
 from hclimits.laboratory.judging import GroupResult
+from hclimits.laboratory.report.litter_tables import describe_litter_history
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 
 KEY = (
@@ -42,6 +43,7 @@ _EFFECTS = {
 }
 _OF_ANIMALS = ["organ", "finding", "animal", "group", "phase", "sex", "grade", "modifiers"]
 _ADJUSTED = ("adjusted_examined", "adjusted_rate", "first_day", "poly3_p_value")
+_LITTERS = ("litters_examined", "litters_affected", "mean_percent_per_litter")
 _LAST = ("borderline", "related", "reason", "warnings")
 
 
@@ -53,7 +55,11 @@ def results_frame(results: StudyResults) -> pd.DataFrame:
     ]
     rows += [(by, {"reason": why}) for by, why in results.study.unread]
     history = [*(f"history_{name}" for name in _HISTORY), "history_years"]
-    later = [name for name in _ADJUSTED if any(name in row for _, row in rows)]
+    later = list(
+        dict.fromkeys(
+            n for _, row in rows for n in row if " " not in n and (n in _ADJUSTED or "litter" in n)
+        )
+    )
     fixed = {*_FIRST, *history, *_LAST, *later}
     grades = list(dict.fromkeys(name for _, row in rows for name in row if name not in fixed))
     frame = pd.DataFrame(
@@ -72,7 +78,12 @@ def history_frame(results: StudyResults, endpoints: Iterable[StudyEndpoint]) -> 
             each.by,
             {"study": study, "year": None if math.isnan(year) else int(year)}
             | {"examined": int(counts.sum()), "affected": int(each.affected(counts))}
-            | {f"n {name}": n for name, n in zip(each.categories, counts.tolist(), strict=True)},
+            | {f"n {name}": n for name, n in zip(each.categories, counts.tolist(), strict=True)}
+            | (
+                dict(zip(_LITTERS, each.count_litters(study), strict=True))
+                if study in each.litters
+                else {}
+            ),
         )
         for each in endpoints
         for study, year, counts in zip(each.studies, each.years, each.history, strict=True)
@@ -113,12 +124,15 @@ def _history(entry: EndpointResult) -> dict[str, Any]:
 
 
 def _shared(entry: EndpointResult, result: GroupResult) -> dict[str, Any]:
-    adjusted = {}
+    further: dict[str, Any] = {}
     if time := entry.endpoint.at_risk.get(result.group):
         test = entry.effect.poly3 and entry.effect.poly3.by_group.get(result.group)
         first = time.first_day if time.first_day >= 1 else None
         values = float(time.adjusted.size), float(time.adjusted.rate), first, test
-        adjusted = dict(zip(_ADJUSTED, values, strict=True))
+        further = dict(zip(_ADJUSTED, values, strict=True))
+    if entry.endpoint.litters:
+        further |= zip(_LITTERS, entry.endpoint.count_litters(result.group), strict=True)
+        further |= {f"history_{k}": v for k, v in describe_litter_history(entry.endpoint).items()}
     return {
         "group": result.group.name,
         "control": result.group.is_control,
@@ -128,7 +142,7 @@ def _shared(entry: EndpointResult, result: GroupResult) -> dict[str, Any]:
         "p_value": result.p_value,
         "adjusted_p_value": result.adjusted_p_value,
         "reason": result.reason,
-        **adjusted,
+        **further,
     }
 
 

@@ -19,6 +19,7 @@ from hclimits.laboratory.report.dose_tables import (
     build_grade_table,
     list_affected_doses,
 )
+from hclimits.laboratory.report.litter_tables import build_litter_table
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.wording import (
     format_p_value,
@@ -39,6 +40,7 @@ def describe_lesion(results: StudyResults, lesion: Lesion, with_plot: bool) -> I
     yield from _state_verdicts(lesion)
     yield build_grade_table(results, lesion)
     shown = lesion.in_flagged_phases or lesion.endpoints
+    yield from (build_litter_table(results, [each]) for each in shown if each.endpoint.litters)
     yield _build_evidence_table(results, shown)._replace(with_next=with_plot)
     if with_plot:
         yield _picture_doses(results, shown[:_MOST_PANELS])
@@ -141,6 +143,9 @@ def _state_counts(each: EndpointResult, doses: DoseLabels, columns: Sequence[str
         )
         where = f"{'of' if endpoint.sex else 'in'} {kind}{names}"
     counts = join_words(f"{each.count_affected(g)}/{each.count_examined(g)}" for g in groups)
+    if endpoint.litters:
+        litters = join_words("{1}/{0}".format(*endpoint.count_units(group)) for group in groups)
+        counts += f" foetuses in {litters} litters"
     counts += _state_grades(each, groups)
     used = [group.control_type for group in endpoint.comparators]
     kinds = dict.fromkeys([*used, *(group.control_type for group in endpoint.controls)])
@@ -181,7 +186,6 @@ def show_call(effect: Effect) -> Cell:
 def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]) -> CrossTable:
     rows: list[dict[tuple[str, ...], Cell | str]] = []
     has_history = any(each.endpoint.studies for each in shown)
-    is_long = any(each.effect.poly3 for each in shown)
     for each in shown:
         effect, past = each.effect, each.endpoint.incidence
         row: dict[tuple[str, ...], Cell | str] = {
@@ -200,11 +204,10 @@ def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]
                 row["Other priors", name] = Cell(value, form=format_probability)
             row["Trend test", "p"] = Cell(effect.trend_p_value, form=format_p_value)
             row["Trend test", "Adjusted"] = Cell(effect.adjusted_trend_p_value, form=format_p_value)
-            if is_long:
+            if any(other.effect.poly3 for other in shown):
                 row["Trend test", "Poly-3 p"] = Cell(effect.poly3_p_value, form=format_p_value)
         if has_history or not results.has_treated:
-            # Beside the poly-3 test, an upright page has no room for this.
-            row |= {} if is_long else {("History", "Studies"): Cell(past.studies)}
+            row["History", "Studies"] = Cell(past.studies)
             row["History", "Mean"] = Cell(past.mean, form=wording.format_percent)
             row["History", "SD"] = Cell(past.sd, form=wording.format_percent)
             row["History", "Range"] = wording.format_range(past)

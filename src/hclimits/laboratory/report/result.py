@@ -38,7 +38,7 @@ from hclimits.laboratory.findings.records import DOMAIN
 from hclimits.laboratory.findings.verdicts import VERDICTS, VerdictTable, read_verdicts
 from hclimits.laboratory.judging import StudyLimits
 from hclimits.laboratory.organ_weights import GroupWeight
-from hclimits.laboratory.report import content, frames, sentences, survival_tables
+from hclimits.laboratory.report import content, frames, litter_tables, sentences, survival_tables
 from hclimits.laboratory.report.design_table import (
     design_frame,
     explain_design,
@@ -93,7 +93,10 @@ def conclude_review(fitted: FittedStudy, judgement: Judgement) -> Review:
         options["prior"] = prior.label
     command, record = build_record("review", study, options, limits.versions)
     methods = [
-        describe_methods(prior, bool(study.history)) if results.has_treated else "",
+        describe_methods(prior, bool(study.history), study.has_litters)
+        if results.has_treated
+        else "",
+        litter_tables.METHODS if study.has_litters else "",
         limits.methods,
         survival_tables.METHODS if any(each.at_risk for each in study.endpoints) else "",
         organ_weights.METHODS if weights else "",

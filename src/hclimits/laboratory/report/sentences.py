@@ -287,8 +287,7 @@ def list_control_differences(results: StudyResults) -> Iterator[str]:
     """Yield a phrase with the counts for each endpoint in which two controls differ."""
     for each in (each for lesion in results.lesions for each in lesion.endpoints):
         counts = {
-            group.name: (each.count_affected(group), each.count_examined(group))
-            for group in each.endpoint.controls
+            group.name: each.endpoint.count_units(group)[::-1] for group in each.endpoint.controls
         }
         differs = any(_compare(*pair) for pair in combinations(counts.values(), 2))
         if differs and not is_cycle_stage(each.endpoint.finding):

@@ -1,0 +1,115 @@
+"""Developmental studies: real control litters dealt to sham doses, and the speed of a review.
+
+    python benchmarks/litter_study.py shams FOLDER DEHP.csv
+    python benchmarks/litter_study.py speed FOLDER
+
+Finished parts are kept in FOLDER, so a run resumes.
+"""
+
+import argparse
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measuring import kept, run_review, show_ratio
+
+import hclimits as hcl
+
+DOSES = (0, 10, 30, 100)
+COLUMNS = ["Study", "Dose", "Litter", "Foetus", "Organ", "Finding"]
+ANALYSES = {"by litter": {"litter": "Litter"}, "by foetus": {}}
+
+
+def list_foetuses(litters):
+    """A row per implant, and a further one for each live foetus."""
+    for row in litters.itertuples():
+        for n in range(row.Normal + row.Malformed + row.Dead):
+            about, is_dead = (row.Study, row.Dose, row.Index, n), n < row.Dead
+            yield *about, "Implant", "Dead" if is_dead else "Normal"
+            if not is_dead:
+                yield *about, "Foetus", "Malformed" if n < row.Dead + row.Malformed else "Normal"
+
+
+def score_sham(controls, seed):
+    """Four groups of 22 litters, and five historical ones, drawn with replacement."""
+    places = np.arange(9 * 22) // 22
+    dealt = controls.sample(len(places), replace=True, random_state=seed, ignore_index=True).assign(
+        Study=np.where(places < 4, "Now", places), Dose=np.append(DOSES, [0] * 5)[places]
+    )
+    export, found = pd.DataFrame(list_foetuses(dealt), columns=COLUMNS), []
+    for history, rows in {"five studies": export, "none": export.query("Study == 'Now'")}.items():
+        for name, options in ANALYSES.items():
+            review = hcl.review(rows, current_where="Study=Now", rng=1, **options)
+            effects = review.effects
+            found.append(
+                {
+                    "history": history,
+                    "analysis": name,
+                    "trend p <= 0.05": (effects["trend_p_value"] <= 0.05).mean(),
+                    "possible or likely": (effects["call"] != "no sign").mean(),
+                    "likely": (effects["call"] == "likely").mean(),
+                    "outside the limits": 1 - review.to_frame()["within"].astype(float).mean(),
+                }
+            )
+    return pd.DataFrame(found)
+
+
+def shams(options):
+    controls = pd.read_csv(options.data).query("Dose == 0")
+    scores = pd.concat(
+        kept(options.folder / f"sham-{seed}.csv", partial(score_sham, controls, seed))
+        for seed in range(400)
+    )
+    print(scores.groupby(["history", "analysis"]).mean().round(3).to_string())
+
+
+def simulate(rng, litters, mean_size):
+    """200 findings, with ten historical studies. Adults get as many cases as foetuses."""
+    rates, rows = np.minimum(rng.lognormal(-5, 1.5, (20, 10)) * 13 / mean_size, 0.4), []
+    for study, dose in (*((f"H{n}", 0) for n in range(10)), *(("Now", each) for each in DOSES)):
+        for litter in range(litters):
+            own = rng.beta(8 * rates, 8 * (1 - rates))
+            size = 1 + rng.binomial(round(1.25 * (mean_size - 1)), 0.8)
+            has = rng.random((size, 20, 10)) < own
+            for n, organ, term in zip(*np.dstack([has, ~has.any(axis=2)]).nonzero(), strict=True):
+                finding = f"Finding {term}" if term < 10 else "Normal"
+                rows.append(
+                    (study, dose, litter, f"{dose}-{litter}-{n}", f"Organ {organ}", finding)
+                )
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def speed(options):
+    options.folder.mkdir(parents=True, exist_ok=True)
+    rng, foetuses, adults = (
+        np.random.default_rng(1),
+        *map(options.folder.joinpath, ("f.csv", "a.csv")),
+    )
+    simulate(rng, 22, 13).to_csv(foetuses, index=False)
+    simulate(rng, 22, 1).drop(columns="Litter").to_csv(adults, index=False)
+    cases = {
+        "litters": (foetuses, "--litter Litter"),
+        "by foetus": (foetuses, ""),
+        "22 adults": (adults, ""),
+    }
+    took = {
+        name: min(
+            run_review(sys.executable, file, f"--current-where Study=Now {flags}")["seconds"].item()
+            for _ in range(2)
+        )
+        for name, (file, flags) in cases.items()
+    }
+    for name in list(cases)[1:]:
+        show_ratio(f"by litter / {name}", took["litters"], took[name])
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (shams, speed)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("data", type=Path, nargs="?")
+    options = parser.parse_args()
+    parts[options.part](options)

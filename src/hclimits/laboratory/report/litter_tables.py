@@ -1,0 +1,89 @@
+"""A developmental study's findings by foetus and by litter, beside the history's."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
+from hclimits.laboratory.endpoints.current_study import StudyEndpoint
+from hclimits.laboratory.report import wording
+from hclimits.laboratory.report.dose_tables import DoseLabels, index_groups
+from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
+
+METHODS = (
+    "The litter was the unit. In the model, a litter's foetuses were Dirichlet-multinomial, with a "
+    "correlation learnt from the study and its history. The trend test was a one-sided permutation "
+    "test of the litters' ranks by their share of affected foetuses, against the dose's rank."
+)
+
+
+def describe_litter_history(endpoint: StudyEndpoint) -> dict[str, float]:
+    """Return the historical litters' figures, of which the percents are by study; or nothing."""
+    past = [endpoint.count_litters(name) for name in endpoint.studies if name in endpoint.litters]
+    if not past:
+        return {}
+    examined, affected, percents = np.transpose(past)
+    return {
+        "litters_examined": int(examined.sum()),
+        "litters_affected": int(affected.sum()),
+        "min_percent_of_litters": float((100 * affected / examined).min()),
+        "max_percent_of_litters": float((100 * affected / examined).max()),
+        "mean_percent_per_litter": float(percents.mean()),
+        "min_percent_per_litter": float(percents.min()),
+        "max_percent_per_litter": float(percents.max()),
+    }
+
+
+def show_litter_history(endpoint: StudyEndpoint) -> list[str]:
+    """Return the affected litters and the mean percent per litter, each with the studies' range."""
+    if not (figures := describe_litter_history(endpoint)):
+        return [wording.NONE] * 2
+    forms = "{1}/{0} ({2:.0f}\u2013{3:.0f}\u00a0%)", "{4:.2f} ({5:.2f}\u2013{6:.2f})"
+    return [form.format(*figures.values()) for form in forms]
+
+
+def build_litter_table(
+    results: StudyResults, shown: Sequence[EndpointResult], is_named: bool = False
+) -> CrossTable:
+    """Return the table for endpoints of one sex and phase."""
+    doses, rows = DoseLabels(results.study), []
+    cohorts = doses.list_cohorts(shown)
+    for each in shown:
+        endpoint, columns = (
+            each.endpoint,
+            [["Foetuses affected", "Litters affected", "Mean % per litter"]],
+        )
+        for result in map(index_groups([each]).get, cohorts):
+            if result is None:
+                columns.append([""] * 3)
+                continue
+            examined, affected, percent = endpoint.count_litters(result.group)
+            foetuses = f"{each.count_affected(result.group)}/{result.counts.sum()}"
+            columns.append([foetuses, f"{affected}/{examined}", f"{percent:.2f}"])
+        if results.study.history:
+            columns.append(
+                [wording.format_history(endpoint.incidence), *show_litter_history(endpoint)]
+            )
+        if is_named:
+            rows.append(
+                Row([Cell(t, shade="pale") for t in (each.name, *[""] * len(columns[1:]))], "lead")
+            )
+        rows += (Row(cells, "minor" if is_named else "") for cells in zip(*columns, strict=True))
+    last = [Column(("History",))] if results.study.history else []
+    return CrossTable([doses.head_stub(), *doses.head_columns(cohorts), *last], rows)
+
+
+def describe_litters(results: StudyResults) -> Iterator[Part]:
+    every = (each for lesion in results.lesions for each in lesion.endpoints)
+    if seen := [each for each in every if each.endpoint.litters and each.affected]:
+        yield Heading("Findings by foetus and by litter", chapter="litters", may_turn=True)
+        yield Paragraph(
+            "Affected/examined. The history has its studies' range in brackets.", "small"
+        )
+    for _, own in groupby(sorted(seen, key=_cohort_of), _cohort_of):
+        yield build_litter_table(results, list(own), is_named=True)
+
+
+def _cohort_of(each: EndpointResult) -> tuple[str, str]:
+    return each.endpoint.phase, each.endpoint.sex
