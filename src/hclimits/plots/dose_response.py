@@ -74,8 +74,12 @@ def draw_dose_response(ax: Axes, data: DoseResponse) -> None:
         total = int(data.history.sum())
         labels.insert(0, f"History\n{total - data.history[:, 0].sum()}/{total}")
     ax.set_xticks(range(first, len(data.groups)), labels, fontsize=7.5)
-    ax.set_yticks([0, 50, 100], ["0", "50", "100 %"], fontsize=7.5)
-    ax.set(xlim=(first - 0.55, len(data.groups) - 0.45), ylim=(0, 104))
+    # Tumours and malformations are often too rare to be seen on the full scale.
+    past = 100 * (1 - data.history[:, 0] / data.history.sum(axis=1))
+    most = max(tops[:, 1].max(), past.max(initial=0)) if examined.max() >= 40 else 100
+    top = next(each for each in (4, 20, 100) if most <= each + 1e-9)
+    ax.set_yticks([0, top // 2, top], ["0", str(top // 2), f"{top} %"], fontsize=7.5)
+    ax.set(xlim=(first - 0.55, len(data.groups) - 0.45), ylim=(0, 1.04 * top))
     ax.tick_params(axis="x", length=0, pad=4)
     ax.spines[["top", "right"]].set_visible(False)
     if data.title:

@@ -62,7 +62,7 @@ def show_frame(frame: pd.DataFrame) -> CrossTable:
 def sum_up_necropsies(results: StudyResults) -> Iterator[Paragraph]:
     """Yield the first page's sentences on early deaths and on organ weights."""
     if deaths := Counter(each.group.name for each in results.study.roster if each.died_early):
-        places = [f"in {name or 'the controls'}" for name in deaths]
+        places = [f"in {wording.name_group(name)}" for name in deaths]
         counts = (f"{n} {place}" for n, place in zip(deaths.values(), places, strict=True))
         groups = f": {'; '.join(counts)}" if places[1:] else f", {places[0]}"
         text = counted(deaths.total(), "animal died or was", "animals died or were")

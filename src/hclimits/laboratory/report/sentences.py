@@ -60,7 +60,8 @@ _LEVEL, _MOST_UNJUDGED = 0.05, 4
 def name_by_organ(results: StudyResults, chosen: Collection[EndpointResult]) -> str:
     """Return a phrase such as 'in the liver, hypertrophy and necrosis (males); in the lung, …'."""
     organs: dict[str, list[str]] = defaultdict(list)
-    for lesion in dict.fromkeys([*results.ranked_by_organ, *results.lesions]):
+    lesions = dict.fromkeys([*results.ranked_by_organ, *results.lesions])
+    for lesion in sorted(lesions, key=lambda each: each.is_combination):
         if own := [each for each in lesion.endpoints if each in chosen]:
             organs[lesion.organ].append(_name_finding(lesion, own))
     phrases = []
@@ -71,7 +72,7 @@ def name_by_organ(results: StudyResults, chosen: Collection[EndpointResult]) -> 
 
 
 def _name_finding(lesion: Lesion, own: Sequence[EndpointResult]) -> str:
-    name = finding_in_prose(lesion.finding)
+    name = finding_in_prose(lesion.finding) + " combined" * lesion.is_combination
     falls = [each.effect.is_flagged and each.effect.direction == "down" for each in own]
     if any(falls):
         name = f"a {'lower' if all(falls) else 'changed'} incidence of {name}"

@@ -68,7 +68,7 @@ def sum_up_survival(results: StudyResults) -> Iterator[Paragraph]:
     sexes = _gather(results)
     tests = {(sex, g): p for sex, groups in sexes.items() for g, p in _compare(groups).items()}
     named = [
-        f"{wording.name_sex(sex).lower() or 'animals'} of {group.name}"
+        f"{wording.name_sex(sex).lower() or 'animals'} of {wording.name_group(group.name)}"
         f" ({100 * estimate_survival(_lifetimes_of(sexes[sex][group]))[1][-1]:.0f}\u00a0% at the "
         f"end, p {format_p_value(p)})"
         for (sex, group), p in tests.items()

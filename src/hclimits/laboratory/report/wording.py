@@ -85,6 +85,11 @@ def name_sex(sex: str) -> str:
     return {"M": "Males", "F": "Females"}.get(sex_of(sex) or "", sex)
 
 
+def name_group(name: str) -> str:
+    """A bare dose or number would not read as a name inside a sentence."""
+    return f"group {name}" if name[:1].isdigit() else name or "the controls"
+
+
 def name_animals(sex: str, phase: str) -> str:
     """'in males', 'in recovery females', or nothing if the study tells neither apart."""
     phase = "" if phase.casefold() == "main" else phase.replace(", day", " day")
