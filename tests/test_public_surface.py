@@ -25,6 +25,7 @@ JSON_COMMANDS = {
         "limits example.csv --by Group --method normal-mvn",
     ],
     "review": [f"review {EXAMPLE} --workers 1"],
+    "history": ["history example.csv --where Group=Historical --workers 1"],
     "coverage": [f"coverage {EXAMPLE} --method normal-mvn --runs 2 --workers 1"],
 }
 
