@@ -1,14 +1,16 @@
-"""Many findings' incidences over time, each with its limit."""
+"""Plots over time: many findings' incidences with their limits, and survival curves."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from hclimits._utils.arrays import Floats
-from hclimits.plots.canvas import ACCENT, ALERT, MID, name_label
+from hclimits.plots.canvas import ACCENT, ALERT, INK, MID, literal, name_label
+from hclimits.stats.survival import Lifetimes, estimate_survival
 
 COLUMNS, ROW_INCHES = 4, 1.05
 # A panel's place inside its cell, which is one unit wide and one high.
@@ -49,3 +51,17 @@ def draw_timelines(timelines: Sequence[Timeline], *, ax: Axes) -> None:
     ax.set_in_layout(False)
     if len(ax.figure.axes) == 1:
         ax.set_position((0, 0, 1, 1))
+
+
+_LINES = ((INK, "-"), (MID, "--"), (ACCENT, "-."), (ALERT, "-"), (ACCENT, ":"), (ALERT, "--"))
+
+
+def draw_survival(panels: Mapping[str, Mapping[str, Lifetimes]], *, ax: Any) -> None:
+    """Draw a panel for each title, with a curve for each of its groups."""
+    for own, (title, groups) in zip(np.ravel(ax), panels.items(), strict=True):
+        for group, (colour, dashes) in zip(groups.values(), cycle(_LINES)):
+            days, shares = estimate_survival(group)
+            own.step(days, 100 * shares, dashes, where="post", color=colour, lw=1.1)
+        own.set(xlabel="Day", ylabel="Survival, %", xlim=(0, None), ylim=(0, 102))
+        own.set_title(literal(title), size=10, loc="left")
+        own.legend(own.lines, map(literal, groups), frameon=False, fontsize=8, loc="lower left")

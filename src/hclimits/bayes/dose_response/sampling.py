@@ -13,7 +13,7 @@ from hclimits.bayes.dose_response.evidence import tally_litters
 from hclimits.bayes.dose_response.priors import Background, list_drops
 from hclimits.bayes.engines.choice import start_sampling
 from hclimits.bayes.engines.sampling import Chains, Program
-from hclimits.bayes.models.programs import stan_program
+from hclimits.bayes.models.model import stan_program
 from hclimits.core.dose_counts import DoseCounts
 from hclimits.core.effect_prior import EffectPrior
 from hclimits.core.mcmc import Diagnostics, Sampling

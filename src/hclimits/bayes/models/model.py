@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -12,7 +15,6 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
 from hclimits.bayes.engines.sampling import Draws, Program
-from hclimits.bayes.models.programs import stan_program
 from hclimits.core.caution_rules import is_rare, rarity
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts, refuse_structure
@@ -27,6 +29,43 @@ from hclimits.core.priors import (
     as_prior,
     as_priors,
 )
+
+_PACKAGE = Path(__file__).resolve().parents[2]
+_INCLUDE = re.compile(r"^\s*#include\s+(\S+)\s*$", re.MULTILINE)
+
+
+def stan_directory() -> Path:
+    """The wheel's copy of the programs, or the repository's in an editable install."""
+    shipped = _PACKAGE / "stan"
+    return shipped if shipped.is_dir() else _PACKAGE.parents[1] / "stan"
+
+
+@cache
+def stan_program(name: str) -> str:
+    """The text of a Stan program, with its functions included.
+
+    Parameters
+    ----------
+    name
+        'half_cauchy', 'beta_icc', 'graded', 'multilevel' or 'dose_response'.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> "array[K, C] int<lower=0> counts;" in hcl.stan_program("half_cauchy")
+    True
+    """
+    folder = stan_directory()
+    name = one_of(name, sorted(path.stem for path in folder.glob("*.stan")), "Stan program")
+    # Included here because CmdStan's own #include can fail on a path with spaces.
+    return _INCLUDE.sub(
+        lambda match: (folder / match[1]).read_text(encoding="utf-8"),
+        (folder / f"{name}.stan").read_text(encoding="utf-8"),
+    )
+
 
 OwnPrior = TypeVar("OwnPrior", bound=Prior)
 ASKED_FOR = "it, or a prior of it, was asked for"

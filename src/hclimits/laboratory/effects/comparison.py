@@ -1,4 +1,4 @@
-"""Which groups of an endpoint are compared, and what weakens the comparison."""
+"""Which groups of an endpoint are compared, what weakens that, and their poly-3 tests."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -8,6 +8,7 @@ import numpy as np
 from hclimits._utils.options import listed
 from hclimits.core.dose_counts import DoseCounts, GradeCounts
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint, StudyGroup
+from hclimits.stats.survival import AdjustedGroup, run_poly3_test
 
 # Early deaths are named when a dose loses this much more of its animals than the controls do.
 _EXTRA_DEATHS = 0.15
@@ -120,3 +121,26 @@ def _describe_top_doses(
                 f"({sizes[top]}) than the other groups. If the rest died early, the survivors may "
                 "show less than the dose caused."
             )
+
+
+class Poly3(NamedTuple):
+    """One-sided p-values for a rise: over the doses, and at each against the control."""
+
+    trend: float
+    by_group: dict[StudyGroup, float]
+
+
+def compare_adjusted(endpoint: StudyEndpoint, choice: GroupChoice) -> Poly3 | None:
+    """Return the poly-3 tests, if the days are known. Series get Bonferroni's correction."""
+    if not endpoint.at_risk:
+        return None
+    own = {group: each.adjusted for group, each in endpoint.at_risk.items()}
+    controls = [own[group] for group in endpoint.comparators if group not in choice.left_out]
+    control, trends = AdjustedGroup._make(np.sum(controls, axis=0)), []
+    for series in endpoint.dose_series:
+        if groups := [group for group in series if group in choice.treated]:
+            doses = [0, *(endpoint.dosing[group].amount or 0 for group in groups)]
+            scores = doses if (np.diff(doses) > 0).all() else range(len(doses))
+            trends.append(run_poly3_test([control, *map(own.__getitem__, groups)], scores))
+    pairs = {group: run_poly3_test([control, own[group]], [0, 1]) for group in choice.treated}
+    return Poly3(min(len(trends) * min(trends), 1.0), pairs)

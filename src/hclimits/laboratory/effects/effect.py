@@ -9,8 +9,7 @@ import pandas as pd
 
 from hclimits._utils.arrays import Floats
 from hclimits.core.effect_prior import EffectPrior
-from hclimits.laboratory.effects.classical import Poly3
-from hclimits.laboratory.effects.comparison import GroupChoice
+from hclimits.laboratory.effects.comparison import GroupChoice, Poly3
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint, StudyGroup
 from hclimits.laboratory.findings.verdicts import StatedVerdict
 

@@ -26,8 +26,7 @@ from hclimits.bayes.dose_response.size import estimate_size
 from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.dose_counts import DoseCounts
 from hclimits.core.effect_prior import EffectPrior
-from hclimits.laboratory.effects.classical import compare_adjusted
-from hclimits.laboratory.effects.comparison import GroupChoice, choose_groups
+from hclimits.laboratory.effects.comparison import GroupChoice, choose_groups, compare_adjusted
 from hclimits.laboratory.effects.effect import POSSIBLE, Effect
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint
 from hclimits.stats.p_values import adjust_p_values

@@ -20,7 +20,7 @@ from hclimits.io.tables import options as parse
 from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.selection import endpoints
 from hclimits.io.tables.table import Table
-from hclimits.laboratory.endpoints.animals import add_animals
+from hclimits.laboratory.endpoints.animals import add_animals, list_past_controls, list_roster
 from hclimits.laboratory.endpoints.building import (
     MAX_ENDPOINTS,
     EndpointReader,
@@ -54,7 +54,6 @@ from hclimits.laboratory.endpoints.choosing import (
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.dose_groups import describe_groups
 from hclimits.laboratory.endpoints.roles import Roles, roles_in
-from hclimits.laboratory.endpoints.roster import list_past_controls, list_roster
 from hclimits.laboratory.endpoints.sources import OpenedSources, find_bare_organs, open_sources
 from hclimits.laboratory.tabulating import CountingOptions, Purpose
 

@@ -82,7 +82,7 @@ def sum_up_survival(results: StudyResults) -> Iterator[Paragraph]:
 def describe_survival(results: StudyResults) -> Iterator[Part]:
     if not (sexes := _gather(results)):
         return
-    from hclimits.plots.survival import draw_survival
+    from hclimits.plots.timelines import draw_survival
 
     yield Heading("Survival", chapter="survival")
     curves: dict[str, dict[str, Lifetimes]] = {}
