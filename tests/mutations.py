@@ -205,7 +205,7 @@ BREAKS = [
         "values > ranks",
         "stats/test_trend.py",
     ),
-    ("bayes/dose_response/evidence.py", "** (len(table) - dose)", "** 0", DOSES),
+    ("bayes/dose_response/evidence.py", "** (len(tallies) - dose)", "** 0", DOSES),
     ("bayes/dose_response/priors.py", "(1 - prior.threshold) * drops", "drops", DOSES),
     ("dose_response.stan", "log1p(common_lesions", "log1p(0 * common_lesions", DOSES),
     ("functions/responses.stan", "  own[1] *= reach[1];", "", DOSES),
@@ -247,7 +247,7 @@ SHOWN = {
     ],
     f"{STUDY}::test_the_pages_map_list_and_details": [
         ("report/dose_tables.py", "count / result.counts.sum()", "count / 10"),
-        ("report/explorer.py", "str(len(opens))", "str(len(opens[:1]))"),
+        ("report/explorer.py", "str(len(seen[cohort]))", "str(len(seen[cohort][:1]))"),
     ],
     f"{STUDY}::test_the_pictures_bars_dots_and_labels": [
         ("plots/dose_response.py", "np.maximum(examined, 1)[:, None]", "examined.max()"),
@@ -358,7 +358,7 @@ SHOWN = {
         ("effects/stage.py", "evidence.log_effect - ", "evidence.log_favoured - "),
     ],
     f"{EFFECTS}::test_a_history_like_the_top_dose_speaks_against_an_effect": [
-        ("effects/stage.py", "vague if history is None else", "vague if True else"),
+        ("effects/stage.py", "if posterior is None or", "if True or"),
     ],
     f"{EFFECTS}::test_neither_worst_first_grades_nor_stan_change_the_probabilities": [
         ("bayes/dose_response/priors.py", "shares if worst_first else ", ""),
@@ -371,7 +371,7 @@ SHOWN = {
             "effect.probability}",
         ),
         ("report/wording.py", "math.floor(100 * value", "math.ceil(100 * value"),
-        ("report/sentences.py", "counted(len(likely),", "counted(len(results.ranked),"),
+        ("report/sentences.py", "{counted(sure, ", "{counted(sure + others, "),
     ],
     f"{REPORT}::test_the_data_and_their_incidences": [
         ("reporting/report_content.py", "(past.mean, past.sd)", "(past.sd, past.mean)"),
@@ -394,6 +394,34 @@ SHOWN = {
     ],
     f"{REPORT}::test_the_odds_ratio_of_a_steady_drift_in_large_groups_is_the_true_one": [
         ("reporting/endpoint.py", "(0.025, 0.5, 0.975)", "(0.25, 0.5, 0.75)"),
+    ],
+    "laboratory/test_necropsy.py": [
+        ("organ_weights.py", "values.std(ddof=1)", "values.std()"),
+        ("organ_weights.py", "if not each.died_early", "if each"),
+        ("stats/means.py", "(between + by_chance) / len(studies)", "0"),
+        ("stats/means.py", ".prod(axis=0)", ".min(axis=0)"),
+        ("report/necropsy_tables.py", "{weight.sd:.{places}f}", "{weight.sd / 2:.{places}f}"),
+    ],
+    "laboratory/test_two_years.py": [
+        ("endpoints/animals.py", "]) ** 3", "]) ** 2"),
+        ("stats/survival.py", "sizes**2 / examined", "sizes"),
+        ("effects/stage.py", ".shorten(endpoint.history_at_risk)", ""),
+        ("bayes/dose_response/evidence.py", "-= counts.lost or 0", "-= 0"),
+        ("findings/tumours.py", '.drop_duplicates("animal")', ""),
+        (
+            "report/survival_tables.py",
+            "(each.day, each.ending == DEATH)",
+            "(each.day, each.died_early)",
+        ),
+    ],
+    "laboratory/test_litters.py": [
+        ("endpoints/current_study.py", "int((shares > 0).sum())", "int((shares > 0.1).sum())"),
+        ("bayes/dose_response/evidence.py", "log_null -= by_size @", "log_null -= 0 * by_size @"),
+        ("stats/trend.py", "if counts.litters:", "if False:"),
+        ("report/litter_tables.py", "float(percents.mean())", "float(np.median(percents))"),
+    ],
+    "laboratory/report/test_verdicts.py": [
+        ("report/verdicts.py", '(NOT_RELATED, "likely")', '(NOT_RELATED, "possible")'),
     ],
 }
 BREAKS += [(*each, test) for test, own in SHOWN.items() for each in own]

@@ -3,7 +3,7 @@ from ._utils.errors import EngineError as EngineError
 from ._utils.errors import HclimitsWarning as HclimitsWarning
 from ._utils.errors import InputError as InputError
 from ._utils.version import __version__ as __version__
-from .bayes.models.programs import stan_program as stan_program
+from .bayes.models.model import stan_program as stan_program
 from .bayes.posterior import Posterior as Posterior
 from .checks.findings import Finding as Finding
 from .checks.history import HistoryCheck as HistoryCheck

@@ -81,7 +81,7 @@ def test_the_checks_find_the_drift_and_the_outlier_and_name_them_first(annex):
     assert "S5 has 9/10, and the others 2/70" in found["doubts"]["SCAR"]
     table = [AFFECTED["Cyst"], np.subtract(10, AFFECTED["Cyst"])]
     assert found["dispersion"]["CYST"] == pytest.approx(stats.chi2_contingency(table).statistic / 7)
-    assert "about 2 of the 3 incidences" in str(annex)
+    assert "3 incidences checked, 2 raised a doubt" in " ".join(str(annex).split())
     assert len(annex.plot(Finding="scar").lines[0].get_xdata()) == 8
 
 
@@ -207,3 +207,9 @@ def test_a_history_under_a_like_name_is_pointed_out_and_not_merged():
     now = export({"Basophilia, tubule": [2]}, 9)
     review = hcl.review(pd.concat([past, now]), current_where="Study=S9")
     assert [row in each for each in review.warnings if each.kind == "synonym"] == [True]
+
+
+def test_two_studies_get_no_word_of_checks_passed():
+    annex = hcl.review_history(export().query("Study in ('S1', 'S2')"))
+    summary = " ".join(str(annex).split())
+    assert "None could be checked for stability. There are no limits, which need 3" in summary

@@ -214,6 +214,16 @@ def test_a_foetus_counts_only_in_the_examinations_that_it_had():
     assert found[columns].values.tolist() == [["SKELETAL (RIB)", 1, 10, 1, 5]] * 2
 
 
+def test_an_unnamed_column_of_litters_with_gaps_splits_no_animal():
+    rows = [
+        ("A", 1, "L1", "Liver", "Cyst"),
+        ("A", 1, "", "Liver", "Necrosis"),
+        ("A", 2, "L1", "Liver", "Normal"),
+    ]
+    table = hcl.tabulate(pd.DataFrame(rows, columns=["Study", "Animal", "Dam", "Organ", "Finding"]))
+    assert table["Examined"].tolist() == [2, 2]
+
+
 def test_bad_litters_are_named():
     rows = frame(*study([], [], [], [1])).astype(str)
     rows["Litter"] = rows["Dose"] + "-" + rows["Litter"]

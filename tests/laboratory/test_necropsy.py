@@ -143,6 +143,21 @@ def test_a_doubtful_weight_is_named(tmp_path, rows, message):
     assert message in " ".join(review.warnings)
 
 
+def test_a_terminal_body_weight_is_checked_against_the_last_in_life_or_replaced_by_it(tmp_path):
+    rows = "c0,BW,400,g,22|c0,TERMBW,0.2,kg,29|c1,BW,300,g,8|c1,BW,410,g,28|c2,BW,390,g,22"
+    review = hcl.review(send(tmp_path, bw=f"USUBJID,BWTESTCD,BWSTRESN,BWSTRESU,BWDY|{rows}"))
+    assert "in life are used: c0 (200 g after 400 g)." in " ".join(review.warnings)
+    assert review.weights.query("Organ == 'BODY'")[["examined", "mean"]].values.tolist() == [
+        [2, 305]
+    ]
+
+
+def test_page_1_names_the_dose_of_a_change_in_recovery(reference_folder):
+    text = " ".join(str(hcl.review(reference_folder / "scoresend/rat87497")).split())
+    assert "At 125 mg/kg/day: spleen -15 % in recovery females." in text
+    assert "testis -20 % in males" in text
+
+
 def test_a_broken_domain_of_weights_stops_nothing(tmp_path):
     (folder := send(tmp_path, om="")).joinpath("om.xpt").write_bytes(b"not SAS")
     assert "OM is not used" in " ".join(hcl.review(folder).warnings)

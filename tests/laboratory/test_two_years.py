@@ -98,6 +98,13 @@ def test_without_early_deaths_the_result_is_what_it_was():
     assert len({tuple(each.effects["probability"]) for each in results}) == 1
 
 
+def test_a_long_study_without_deaths_or_tumours_says_nothing_of_survival():
+    rows = frame(*(group("Now", dose, [730] * 10, range(dose // 12)) for dose in DOSES))
+    review = hcl.review(rows.replace(ADENOMA, "Hypertrophy"))
+    assert review.effects["call"][0] == "likely"
+    assert not any(word in review.html.lower() for word in ("survival", "poly-3"))
+
+
 def test_a_short_lived_history_stands_for_a_higher_rate():
     def chance(days):
         past = (group(f"H{n}", 0, days, range(4)) for n in range(8))

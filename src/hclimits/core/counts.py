@@ -294,7 +294,10 @@ def _in_order(pairs: list[tuple[Any, Any]], categories: Sequence[str]) -> list[A
     if len(named) < len(pairs):
         raise InputError("The current group names a category twice.")
     if missing := [name for name in categories if name not in named]:
-        raise InputError(f"The current group has no count for {listed(missing)}. Give 0 for none.")
+        raise InputError(
+            f"The current group has no count for {listed(missing)}. Give every category its count, "
+            "the unaffected too, and 0 only if it is empty."
+        )
     return [named[name] for name in categories]
 
 

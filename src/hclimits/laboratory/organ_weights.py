@@ -137,5 +137,8 @@ def doubt_weights(study: CurrentStudy) -> Iterator[Notice]:
 
 
 def weights_frame(weights: Iterable[GroupWeight]) -> pd.DataFrame:
-    rows = [(*w[:4], w.group.name or "Control", *w[5:], w.unit) for w in weights]
+    rows = [
+        (w.sex, w.phase or "main", *w[2:4], w.group.name or "Control", *w[5:], w.unit)
+        for w in weights
+    ]
     return pd.DataFrame(rows, columns=["Sex", "Phase", "Organ", *GroupWeight._fields[3:], "unit"])

@@ -32,9 +32,9 @@ from hclimits.laboratory.report.study_results import StudyResults
 
 _FUTURE = StudyGroup("A new control group", "", is_control=True)
 _CHECKS = (
-    "Each incidence was checked for drift by a permutation test of a line, a bend or a step, for "
-    "an outlying study by that study's tail probability given the others, with Bonferroni's "
-    "correction, and for overdispersion by an exact test of Pearson's statistic."
+    "Each incidence with enough data was checked for drift by a permutation test of a line, a bend "
+    "or a step, for an outlying study by that study's tail probability given the others, with "
+    "Bonferroni's correction, and for overdispersion by an exact test of Pearson's statistic."
 )
 
 

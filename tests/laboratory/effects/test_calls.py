@@ -151,3 +151,15 @@ def test_one_group_is_no_dose_response():
 def test_a_public_study_s_known_effects_come_first(reference_folder):
     effects = hcl.review(reference_folder / "send" / "instem").effects.query("probability > 0.2")
     assert set(effects["Organ"] + ": " + effects["Finding"]) == {"GLAND, ADRENAL: HYPERTROPHY"}
+
+
+def test_odds_that_a_prior_probability_overrules_get_a_warning():
+    groups = {"Control": {"None": 10, "Mild": 0}, "High": {"None": 7, "Mild": 3}}
+    kinds = [
+        [
+            each.kind
+            for each in hcl.dose_effect(None, groups, prior=name, prior_probability=0.5).warnings
+        ]
+        for name in ("usual", "sceptical")
+    ]
+    assert kinds == [[], ["prior"]]

@@ -60,10 +60,10 @@ def verdicts_of(review):
 
 def test_the_verdicts_make_the_conclusion_and_leave_the_probabilities(plain, judged):
     assert judged.to_dict()["review"]["summary"] == (
-        "2 findings are related to treatment: in the liver, hypertrophy (in males) and necrosis "
-        "(in males, adverse). 1 finding is equivocal: in the kidney, cast (in females). 1 call of "
-        "the model is judged not related: in the kidney, cast (in males). 1 call of the model has "
-        "no verdict yet: in the lung, foam cells (in females)."
+        "2 findings are related to treatment: in the liver, hypertrophy (in males, not adverse) "
+        "and necrosis (in males, adverse). 1 finding is equivocal: in the kidney, cast (in "
+        "females). 1 call of the model is judged not related: in the kidney, cast (in males). 1 "
+        "call of the model has no verdict yet: in the lung, foam cells (in females)."
     )
     assert judged.effects["probability"].tolist() == plain.effects["probability"].tolist()
     assert plain.effects["verdict"].isna().all()
@@ -112,7 +112,7 @@ def test_a_draft_is_filled_in_read_back_and_never_overwritten(cli, folder):
     head, *rows = book.active.values
     assert head[:7] == ("Organ", "Finding", "Sex", "Phase", "Verdict", "Adverse", "Comment")
     by_dose = {row[1:3]: row[9] for row in rows}
-    assert (len(rows), by_dose["HYPERTROPHY", "M"]) == (5, "0/10; 4/10; 10/10")
+    assert (len(rows), by_dose["HYPERTROPHY", "M"]) == (5, "0: 0/10; 10: 4/10; 100: 10/10")
     book.active["E2"] = "related"
     book.save("v.xlsx")
     before = (folder / "v.xlsx").read_bytes()
@@ -133,6 +133,7 @@ def test_a_draft_is_filled_in_read_back_and_never_overwritten(cli, folder):
         ("Lung,Foam cell,,not related,,", "row 2: .* It has LUNG: FOAM CELLS"),
         ("Kidney,Cast,,related,,\nLiver,Necrosis,X,related,,", r"row 3: .*Necrosis \(X\)"),
         ("Liver,Necrosis,,probably,,", "row 2, column 'Verdict': 'probably' is no verdict"),
+        ("Liver,Necrosis,,,yes,", "row 2, column 'Verdict': Adverse is filled in"),
         ("Liver,Necrosis,,related,perhaps,", "row 2, column 'Adverse'"),
         (
             "Kidney,Cast,M,related,,\nKidney,Cast,m,equivocal,,",

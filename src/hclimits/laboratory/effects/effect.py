@@ -150,7 +150,8 @@ class Effect:
     def test_p_value(self) -> float | None:
         """The trend test that the model is held against. Poly-3 is too bold for a few cases."""
         cases = sum(each.adjusted.affected for each in self.endpoint.at_risk.values())
-        return self.poly3.trend if self.poly3 and cases >= _FEWEST_CASES else self.trend_p_value
+        is_better = self.endpoint.is_adjusted and cases >= _FEWEST_CASES
+        return self.poly3_p_value if is_better else self.trend_p_value
 
     @property
     def rarity(self) -> str | None:
@@ -171,7 +172,7 @@ class Effect:
         if self.is_only_a_trend():
             return (
                 "The trend test finds a rise that the model does not call. The test takes this "
-                "finding alone, and the model as one of many, most of which are no effects."
+                "finding alone, and the model as one of many, most of them unrelated to treatment."
             )
         if self.is_flagged and self.direction == "up" and (self.test_p_value or 0) > SIGNIFICANT:
             return (
@@ -257,7 +258,7 @@ def describe_methods(prior: EffectPrior, has_history: bool, has_litters: bool) -
         "grades in the concurrent control and the dose groups. Their shared background had "
         f"{background}. Findings of one organ, and one lesion in both sexes, informed each other; "
         f"phases were analysed apart. The prior was '{prior.label}'. The sceptical and the "
-        "generous prior had a tenth and ten times its odds of an effect. "
+        "generous prior had a tenth and ten times its odds of an effect in a typical organ. "
         f"A probability above {LIKELY:g} was called likely, and one "
         f"above {POSSIBLE:g} possible. Groups examined only in part were left out. "
         f"{'The trend test' if has_litters else test} used this study alone, and "

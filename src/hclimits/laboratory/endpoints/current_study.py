@@ -196,6 +196,11 @@ class StudyEndpoint:
             return self.count_litters(group)[:2]
         return int(self.current[group].sum()), int(self.affected(self.current[group]))
 
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether survival is worth showing: for any tumour, and where an animal lost time."""
+        return any(self.is_tumour or each.lost for each in self.at_risk.values())
+
     @cached_property
     def has_littermates(self) -> bool:
         return any(own.sum() > len(own) for own in self.litters.values())

@@ -14,7 +14,7 @@ from hclimits._utils.options import listed
 from hclimits.io.formats.cells import MAX_CELLS
 from hclimits.laboratory.findings import records as names
 from hclimits.laboratory.findings.doses import amount
-from hclimits.laboratory.findings.phases import MAIN, name_satellite
+from hclimits.laboratory.findings.phases import MAIN, SATELLITE, name_satellite
 from hclimits.laboratory.findings.records import GRADES, AnimalRecords
 from hclimits.laboratory.findings.results import SET_GRADES, WHOLE_BODY
 from hclimits.laboratory.findings.send import DOMAINS
@@ -120,7 +120,7 @@ def _place_idle_animals(counted: list[Animal], idle: list[Animal]) -> None:
     """Give animals without results the time of the nearest kill, and keep satellites apart."""
     if idle and not any(map(name_satellite, counted)):
         for animal in filter(name_satellite, idle):
-            animal.phase = "satellite"
+            animal.phase = SATELLITE
     kills = {(each.phase, each.day) for each in counted if "," in each.phase}
     for animal in idle if kills else ():
         own = ((abs(day - animal.day), p) for p, day in kills if p.startswith(f"{animal.phase},"))

@@ -204,6 +204,9 @@ class Export:
         if "sex" in roles:
             named = [roles[role] for role in ("study", "animal", "group", "dose") if role in roles]
             sexes, doubtful = read_sexes(written, combinations(table, named)[0].tolist())
+        litters = self._read("litter", every, lambda t: "" if key(t) in vocabulary.MISSING else t)
+        # A column that the user did not name must not split an animal at an empty cell.
+        litters = litters if self.options.litter or all(litters) else [""] * len(table)
         identities = zip(
             self._read("study", every),
             self._read("animal", every),
@@ -213,9 +216,7 @@ class Export:
                 self._read(r, every, plain_term)
                 for r in ("group", "dose", "control", "test article", "schedule")
             ),
-            self._read(
-                "litter", every, lambda text: "" if key(text) in vocabulary.MISSING else text
-            ),
+            litters,
             strict=True,
         )
         # Some laboratories number the animals anew in each group, phase or sex.
@@ -271,9 +272,10 @@ class Export:
 
     def _check_identities(self, study: Study) -> None:
         """Where few names recur, the groups are not numbered anew, and a repeat is a slip."""
-        uses = Counter((animal.name, animal.litter) for animal in study.animals)
-        if repeated := [name for (name, _), count in uses.items() if count > 1]:
-            problem = f"Animal {listed(repeated, 6)} is in two groups, phases or sexes"
+        uses = Counter(animal.name for animal in study.animals)
+        if repeated := [name for name, count in uses.items() if count > 1]:
+            kinds = f"groups, {'litters, ' * ('litter' in self.roles)}phases or sexes"
+            problem = f"Animal {listed(repeated, 6)} is in two {kinds}"
             if key(self.roles["animal"]) == "usubjid":
                 raise study.error(f"{problem}.")
             if 4 * len(repeated) < len(uses):

@@ -26,7 +26,7 @@ WANTED = {
     "relrec": "RDOMAIN USUBJID IDVAR IDVARVAL RELID",
 }
 # Without a terminal body weight, one from this few days before the necropsy serves.
-_DAYS_BEFORE = 3
+_DAYS_BEFORE, _DAYS_TO_COMPARE = 3, 10
 
 
 def add_necropsy(study: Study, data: Mapping[str, Columns], microscopic: Columns) -> None:
@@ -39,7 +39,7 @@ def add_necropsy(study: Study, data: Mapping[str, Columns], microscopic: Columns
     if organs := list(_list_organ_weights(animals, data["om"])):
         # Satellite animals often have a terminal body weight too.
         weighed = {each.animal.name: each.animal for each in organs}
-        add_weights(study, [*_list_body_weights(weighed, data["bw"]), *organs])
+        add_weights(study, [*_list_body_weights(study, weighed, data["bw"]), *organs])
     _add_gross_findings(animals, data["ma"], microscopic, data["relrec"])
     diagnosed, fatal = defaultdict(list), defaultdict(list)
     for name, term, text in list_rows(data["dd"], "USUBJID DDSTRESC DDORRES"):
@@ -68,18 +68,29 @@ def _list_organ_weights(animals: Mapping[str, Animal], om: Columns) -> Iterator[
             yield Weighing(animals[name], name_site(organ, region), side, test, value, unit)
 
 
-def _list_body_weights(animals: Mapping[str, Animal], bw: Columns) -> Iterator[Weighing]:
-    latest: dict[str, tuple[float, float, str]] = {}
-    for value, unit, (name, test, day, visit) in _list_results(
-        bw, "BW", "USUBJID BWTESTCD BWDY VISITDY"
-    ):
-        if name in animals:
-            before = animals[name].day - read_number(day or visit)
-            if test.upper() == "TERMBW" or 0 <= before <= _DAYS_BEFORE:
-                own = -1 if test.upper() == "TERMBW" else before, value, unit
-                latest[name] = min(own, latest.get(name, own))
-    for name, (_, value, unit) in latest.items():
-        yield Weighing(animals[name], BODY, "", "", value, unit)
+def _list_body_weights(
+    study: Study, animals: Mapping[str, Animal], bw: Columns
+) -> Iterator[Weighing]:
+    terminal: dict[str, Weighing] = {}
+    in_life: dict[str, tuple[float, Weighing]] = {}
+    rows = _list_results(bw, "BW", "USUBJID BWTESTCD BWDY VISITDY")
+    for value, unit, (name, test, day, visit) in (row for row in rows if row[2][0] in animals):
+        weighing = Weighing(animals[name], BODY, "", "", value, unit)
+        before = animals[name].day - read_number(day or visit)
+        if test.upper() == "TERMBW":
+            terminal[name] = weighing
+        elif 0 <= before <= in_life.get(name, (_DAYS_TO_COMPARE,))[0]:
+            in_life[name] = before, weighing
+    odd = [
+        f"{name} ({terminal[name].grams:g} g after {last.grams:g} g)"
+        for name, (_, last) in in_life.items()
+        if name in terminal and abs(terminal[name].grams - last.grams) > last.grams / 4
+    ]
+    if odd:
+        detail = f"Terminal body weights far from the last one in life are used: {listed(odd, 6)}."
+        study.warn("Weights", f"{detail} They distort the ratios to the body.", len(odd))
+    late = {name: last for name, (before, last) in in_life.items() if before <= _DAYS_BEFORE}
+    yield from (late | terminal).values()
 
 
 def _add_gross_findings(

@@ -11,7 +11,7 @@ from typing import TypeAlias
 from hclimits._utils.options import listed
 from hclimits.laboratory.findings.study import Animal, CountedGroup, StatedGroup, Study
 
-MAIN, INTERIM, RECOVERY = "main", "interim", "recovery"
+MAIN, INTERIM, RECOVERY, SATELLITE = "main", "interim", "recovery", "satellite"
 # The necropsies of one phase lie closer together than this.
 DAYS_APART = 10
 

@@ -75,8 +75,12 @@ def read_verdicts(source: Readable) -> VerdictTable:
         if verdict not in BLANK and word not in _SPELLINGS:
             problem = f"{verdict!r} is no verdict. Write related, not related or equivocal."
             raise table.error(row, present["Verdict"], problem)
-        if adverse not in BLANK and not (word and answer in _ADVERSE):
-            raise table.error(row, present["Adverse"], "write yes or no here, beside a verdict.")
+        if adverse not in BLANK and answer not in _ADVERSE:
+            raise table.error(row, present["Adverse"], "write yes or no here.")
+        if answer and not word:
+            raise table.error(
+                row, present["Verdict"], "Adverse is filled in, so give a verdict too."
+            )
         if word or comment:
             said = _SPELLINGS.get(word, ""), _ADVERSE.get(answer, ""), comment
             rows.append(StatedVerdict._make((table.place(row), *names, *said)))

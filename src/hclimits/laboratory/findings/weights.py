@@ -46,6 +46,10 @@ class Weighing(NamedTuple):
     value: float
     unit: str
 
+    @property
+    def grams(self) -> float:
+        return self.value * _GRAMS.get(key(self.unit), math.nan)
+
 
 def add_weights(study: Study, weighings: Iterable[Weighing]) -> None:
     """Give each animal its weights in grams, and in percent of its body and of its brain."""

@@ -29,9 +29,10 @@ from hclimits.documents.document import (
     Row,
 )
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, year_span
+from hclimits.laboratory.findings.doses import duration_in_words
 from hclimits.laboratory.findings.records import STUDY_FACTS
 from hclimits.laboratory.history_checks import Stability
-from hclimits.laboratory.judging import GroupResult
+from hclimits.laboratory.judging import FEWEST_STUDIES, GroupResult
 from hclimits.laboratory.report import frames, wording
 from hclimits.laboratory.report.history_tables import build_studies_table, tabulate_by_study
 from hclimits.laboratory.report.litter_tables import describe_litter_history, show_litter_history
@@ -161,11 +162,18 @@ class HistoryReview(StudyReport):
         history, doubtful = self._results.study.history, len(self._doubtful)
         span = year_span(each.year for each in history)
         lesions = counted(len({row.lesion for row in self._seen}), "finding")
+        checked = sum(not math.isnan(row.stability.dispersion) for row in self._seen)
+        verdict = "None could be checked for stability."
+        if checked:
+            verdict = (
+                f"Of {counted(checked, 'incidence')} checked, {doubtful or 'none'} raised a doubt."
+            )
+        if not any(row.limits for row in self._rows):
+            verdict += f" There are no limits, which need {FEWEST_STUDIES} studies."
         return (
             "The controls of "
             f"{counted(len(history), 'study', 'studies')}{f' ({span})' * bool(span)} have "
-            f"{lesions}. The checks raise a doubt about {doubtful or 'none'} of the "
-            f"{counted(len(self._seen), 'incidence')}."
+            f"{lesions}. {verdict}"
         )
 
     def _build_document(self, for_page: bool) -> Document:
@@ -207,7 +215,7 @@ class HistoryReview(StudyReport):
         explanation = (
             "Each study counts once in the mean, the standard deviation (SD) and the range. With "
             f"{level} probability, a new control group of the size given stays within all of a "
-            "row's limits."
+            f"row's limits. A row with fewer than {FEWEST_STUDIES} studies has none."
             + " These count foetuses, in litters like the history's."
             * study.has_litters
         )
@@ -276,24 +284,27 @@ def _describe_selection(study: CurrentStudy) -> Iterator[str]:
     yield f"Of the sources' {counted(total, 'study', 'studies')}, {used:,} went into the history."
     unknown = []
     for fact in STUDY_FACTS[1:]:
-        tally = Counter(each.facts.get(fact, "not stated") for each in study.history)
+        tally = Counter(
+            duration_in_words(each.facts.get(fact, "not stated")) for each in study.history
+        )
         if set(tally) == {"not stated"}:
             unknown.append(fact.lower())
         elif len(tally) > 1:
             values = (f"{value} ({number})" for value, number in tally.most_common())
             yield f"They differ in {fact.lower()}: {listed(values, 8)}."
     if unknown:
-        yield f"The sources do not state the {wording.join_words(unknown)}."
+        facts = wording.join_words(unknown).replace(" and ", " or ")
+        yield f"The sources do not state the {facts}."
 
 
 def _describe_checks(rows: Sequence[AnnexRow]) -> str:
     checked = sum(not math.isnan(row.stability.dispersion) for row in rows)
     dated = sum(not math.isnan(row.stability.drift_p_value) for row in rows)
     return (
-        f"{counted(checked, 'incidence')} had the three studies and two affected animals that a "
-        f"check for outlying studies and overdispersion needs, and {dated or 'none'} also the five "
-        "dated studies for a check of drift. Among many findings, a few doubts arise by chance. No "
-        "study was dropped for one."
+        "The checks for outlying studies and overdispersion need three studies and two affected "
+        f"animals, and were made for {checked:,} of {counted(len(rows), 'incidence')}. The check "
+        f"for drift also needs five dated studies, and was made for {dated:,}. Among many "
+        "findings, a few doubts arise by chance. No study was dropped for one."
     )
 
 
@@ -344,7 +355,7 @@ def _picture(rows: Sequence[AnnexRow]) -> Picture:
     caption = (
         "Each dot is a study, by its start, or in the sources' order where a date is lacking. "
     )
-    caption += "The dashed line is the limit for a new group, in percent."
+    caption += "The dashed line is any limit for a new group, in percent."
     return Picture(
         partial(draw_timelines, timelines), caption, ROW_INCHES * -(-len(rows) // COLUMNS)
     )

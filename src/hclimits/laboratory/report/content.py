@@ -86,10 +86,10 @@ def give_reasons(results: StudyResults, cautions: Sequence[str]) -> Iterator[Par
     if results.ranked:
         yield Heading("Each likely or possible effect", chapter="effects")
         key = (
-            "Extra risk is the share of animals in which the top dose causes the lesion, given an "
-            "effect, with its 95 % interval. The trend test is for a rise, and uses this study "
-            "alone. A sceptical prior has a tenth of the odds of an effect, and a generous one "
-            "ten times."
+            "Extra risk is the share of otherwise unaffected animals that the top dose affects, "
+            "given an effect, with its 95 % interval. The trend test is for a rise, and uses this "
+            "study alone. A sceptical prior has a tenth of a typical organ's odds of an effect, "
+            "and a generous one ten times."
         )
         key += (
             " It permutes whole litters, and the limits allow for them." * results.study.has_litters

@@ -174,9 +174,10 @@ def list_adjusted_rows(
     tests = {e.endpoint: e.effect.poly3.by_group for e in endpoints if e.effect.poly3}
     columns: list[Sequence[Cell | str]] = []
     for result in own:
-        if not (result and (time := result.endpoint.at_risk.get(result.group))):
+        if not (result and result.endpoint.is_adjusted):
             columns.append([""] * len(_ADJUSTED))
             continue
+        time = result.endpoint.at_risk[result.group]
         rates = time.adjusted.affected / time.adjusted.examined, time.adjusted.rate
         first = Cell(time.first_day if time.first_day >= 1 else None, form="{:.0f}")
         test = Cell(tests.get(result.endpoint, {}).get(result.group), form=format_p_value)

@@ -46,6 +46,9 @@ class EndpointModel(NamedTuple):
 
     def conclude(self, prior: EffectPrior, doubts: Iterable[str] = ()) -> DoseEffect:
         effect = self.estimate(prior)
+        if self.prior_probability is not None and prior.odds != EffectPrior().odds:
+            text = "The prior's odds change nothing, since prior_probability takes their place."
+            doubts = *doubts, *as_notices("prior", [text])
         warn(warnings := (*doubts, *as_notices("comparison", effect.cautions)))
         return DoseEffect(effect.probability or 0, str(effect.call), warnings, prior, effect, self)
 

@@ -74,7 +74,7 @@ def write_results(results: StudyResults, lesion: Lesion) -> str:
     if not clauses:
         return f"{subject} could not be compared with a treated group."
     sentences = [f"{subject} was {', and '.join(clauses)}."]
-    if adjusted := [_state_adjusted(each) for each in flagged if each.effect.poly3]:
+    if adjusted := [_state_adjusted(each) for each in flagged if each.endpoint.is_adjusted]:
         sentences.append(
             f"Adjusted for survival, the rates by dose were {'; and '.join(adjusted)}."
         )
@@ -204,7 +204,7 @@ def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]
                 row["Other priors", name] = Cell(value, form=format_probability)
             row["Trend test", "p"] = Cell(effect.trend_p_value, form=format_p_value)
             row["Trend test", "Adjusted"] = Cell(effect.adjusted_trend_p_value, form=format_p_value)
-            if any(other.effect.poly3 for other in shown):
+            if any(other.endpoint.is_adjusted for other in shown):
                 row["Trend test", "Poly-3 p"] = Cell(effect.poly3_p_value, form=format_p_value)
         if has_history or not results.has_treated:
             row["History", "Studies"] = Cell(past.studies)

@@ -13,8 +13,9 @@ from hclimits.core.like_terms import organ_key
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
 from hclimits.laboratory.effects.effect import SIGNIFICANT
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
+from hclimits.laboratory.findings.phases import SATELLITE
 from hclimits.laboratory.findings.study import Animal, CountedGroup
-from hclimits.laboratory.findings.weights import ABSOLUTE, BODY, TO_BODY
+from hclimits.laboratory.findings.weights import ABSOLUTE, BODY
 from hclimits.laboratory.organ_weights import GroupWeight
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.study_results import Lesion, StudyResults
@@ -61,39 +62,47 @@ def show_frame(frame: pd.DataFrame) -> CrossTable:
 
 def sum_up_necropsies(results: StudyResults) -> Iterator[Paragraph]:
     """Yield the first page's sentences on early deaths and on organ weights."""
-    if deaths := Counter(each.group.name for each in results.study.roster if each.died_early):
-        places = [f"in {wording.name_group(name)}" for name in deaths]
-        counts = (f"{n} {place}" for n, place in zip(deaths.values(), places, strict=True))
-        groups = f": {'; '.join(counts)}" if places[1:] else f", {places[0]}"
+    deaths = Counter(
+        f"in {'satellites of ' * (each.phase == SATELLITE)}{wording.name_group(each.group.name)}"
+        for each in results.study.roster
+        if each.died_early
+    )
+    if deaths:
+        counts = "; ".join(f"{n} {place}" for place, n in deaths.items())
+        groups = f": {counts}" if len(deaths) > 1 else f", {next(iter(deaths))}"
         text = counted(deaths.total(), "animal died or was", "animals died or were")
         yield Paragraph(f"{text} killed early{groups}.", lead="Early deaths.")
     if any(not math.isnan(each.p_value) for each in results.weights):
-        text = "At the top dose, no organ differs both in weight and relative to the body."
-        if changes := list(_list_weight_changes(results.weights)):
-            text = f"The top dose differs from the control: {'; '.join(changes)}."
+        rule = "from the control's, for an organ also relative to the body or the brain"
+        text = f"At the highest dose weighed, none differs {rule}."
+        if changes := " ".join(_list_weight_changes(results.weights)):
+            text = f"At the highest dose weighed, these absolute weights differ {rule}. {changes}"
         yield Paragraph(text, lead="Organ weights.")
 
 
 def _list_weight_changes(weights: Sequence[GroupWeight]) -> Iterator[str]:
-    """Among so many tests, a weight is named only if its ratio to the body changes with it."""
-    tops = {
-        (each.organ, each.phase, each.sex, each.group.article, each.measure): each
-        for each in weights
-        if not math.isnan(each.p_value)
-    }
-    found = defaultdict(list)
-    for (organ, phase, sex, article, measure), each in tops.items():
-        relative = tops.get((organ, phase, sex, article, TO_BODY), each)
-        is_plain = max(each.p_value, relative.p_value) <= SIGNIFICANT
-        if measure == ABSOLUTE and is_plain and each.percent_change * relative.percent_change > 0:
-            who = wording.name_animals(each.sex, each.phase)
-            given = f" given {each.group.article}" * (
-                len({n[3] for n in tops if n[1:3] == (phase, sex)}) > 1
+    """Among so many tests, a weight is named only if one of its ratios changes with it."""
+    tops: dict[tuple[str, ...], dict[str, GroupWeight]] = defaultdict(dict)
+    for each in (each for each in weights if not math.isnan(each.p_value)):
+        tops[each.organ, each.phase, each.sex, each.group.article][each.measure] = each
+    found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for measures in (own for own in tops.values() if ABSOLUTE in own):
+        own = measures.pop(ABSOLUTE)
+        ratios = (
+            e for e in measures.values() or [own] if e.percent_change * own.percent_change > 0
+        )
+        if own.p_value <= SIGNIFICANT and any(each.p_value <= SIGNIFICANT for each in ratios):
+            is_named = not own.group.dose or len({name[3] for name in tops}) > 1
+            where = (
+                f"In {wording.name_group(own.group.name)}" if is_named else f"At {own.group.dose}"
             )
-            found[each.organ].append(f"{each.percent_change:+.0f}\u00a0% {who}{given}".strip())
-    for organ, changes in found.items():
-        name = "body weight" if organ == BODY else wording.organ_in_prose(organ)
-        yield f"{name} {join_words(changes)}"
+            change = f"{own.percent_change:+.0f}\u00a0% {wording.name_animals(own.sex, own.phase)}"
+            found[where][own.organ].append(change.strip())
+    for where, organs in found.items():
+        changes = (
+            f"{wording.organ_in_prose(name)} {join_words(own)}" for name, own in organs.items()
+        )
+        yield f"{where}: {'; '.join(changes)}."
 
 
 def describe_necropsies(results: StudyResults) -> Iterator[Part]:

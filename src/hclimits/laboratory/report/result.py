@@ -98,7 +98,7 @@ def conclude_review(fitted: FittedStudy, judgement: Judgement) -> Review:
         else "",
         litter_tables.METHODS if study.has_litters else "",
         limits.methods,
-        survival_tables.METHODS if any(each.at_risk for each in study.endpoints) else "",
+        survival_tables.METHODS if any(each.is_adjusted for each in study.endpoints) else "",
         organ_weights.METHODS if weights else "",
         f"The software was hclimits {limits.versions['hclimits']}, with seed {options['seed']}.",
     ]
@@ -407,6 +407,7 @@ def build_record(
     digests = {"SHA-256 of the table as CSV": provenance.digest} if provenance.digest else {}
     rows = record_rows(study.source, digests, options, versions, command)
     rows.insert(0, ("Date of the run", date.today().isoformat()))
+    rows += [("Where to run it", "In the folder that holds the input")] if command else []
     rows += ((f"Mapping {n}", text) for n, text in enumerate(provenance.mappings, 1))
     for number, file in enumerate(provenance.files, 1):
         rows.append(

@@ -9,7 +9,6 @@ from hclimits._utils.display import counted
 from hclimits.core.grade_names import rough_rank
 from hclimits.core.like_terms import is_cycle_stage, look_alike
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
-from hclimits.laboratory.effects.effect import STRIKING
 from hclimits.laboratory.judging import FEWEST_STUDIES
 from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_table
 from hclimits.laboratory.report.sentences import list_unjudged
@@ -44,7 +43,7 @@ def _find_reasons(lesion: Lesion, each: EndpointResult) -> Iterator[str]:
     endpoint, affected = each.endpoint, each.count_affected(*each.treated)
     if not affected or is_cycle_stage(lesion.finding):
         return
-    if each.effect.is_only_a_trend(STRIKING):
+    if each.effect.is_only_a_trend():
         yield f"the trend test finds a rise (p {format_p_value(each.effect.test_p_value)})"
     if each.effect.depends_on_history:
         yield f"{each.effect.call_without_history} without the history"

@@ -60,8 +60,7 @@ _LEVEL, _MOST_UNJUDGED = 0.05, 4
 def name_by_organ(results: StudyResults, chosen: Collection[EndpointResult]) -> str:
     """Return a phrase such as 'in the liver, hypertrophy and necrosis (males); in the lung, …'."""
     organs: dict[str, list[str]] = defaultdict(list)
-    lesions = dict.fromkeys([*results.ranked_by_organ, *results.lesions])
-    for lesion in sorted(lesions, key=lambda each: each.is_combination):
+    for lesion in sorted(results.effects_first, key=lambda each: each.is_combination):
         if own := [each for each in lesion.endpoints if each in chosen]:
             organs[lesion.organ].append(_name_finding(lesion, own))
     phrases = []
@@ -82,8 +81,11 @@ def _name_finding(lesion: Lesion, own: Sequence[EndpointResult]) -> str:
         is_whole = len(sexes) == sum(each.endpoint.phase == phase for each in lesion.endpoints)
         who += (name_animals(sex, phase) for sex in ([""] if is_whole else sexes))
     remarks = [("" if who[0] else "also ") + join_words(filter(None, who))] if any(who) else []
-    if all(each.effect.verdict and each.effect.verdict.adverse == "yes" for each in own):
-        remarks.append("adverse")
+    said = {v.adverse if (v := each.effect.verdict) and v.claims_effect else "" for each in own}
+    if said != {""}:
+        remarks.append(
+            "adverse" if said == {"yes"} else "partly adverse" if "yes" in said else "not adverse"
+        )
     return f"{name} ({', '.join(remarks)})" if remarks else name
 
 

@@ -185,6 +185,10 @@ class StudyResults:
         organs = list(dict.fromkeys(each.organ for each in self.ranked))
         return sorted(self.ranked, key=lambda each: organs.index(each.organ))
 
+    @property
+    def effects_first(self) -> list[Lesion]:
+        return list(dict.fromkeys([*self.ranked_by_organ, *self.lesions]))
+
     @cached_property
     def errors(self) -> list[tuple[By, str]]:
         failed = {each.endpoint: str(each.reason) for each in self.groups if each.failed}

@@ -41,12 +41,12 @@ _ENDINGS = {
 
 
 def _gather(results: StudyResults) -> dict[str, dict[CountedGroup, list[Animal]]]:
-    """Return the main phase's animals with a known end, by sex and group."""
+    """Return the main phase's animals with a known end, by sex and group, if any died."""
     found: dict[str, dict[CountedGroup, list[Animal]]] = defaultdict(dict)
     for each in results.study.roster:
         if each.ending and each.day >= 1 and each.phase in ("main", ""):
             found[each.sex].setdefault(each.group, []).append(each)
-    return found
+    return found if any(each.ending == DEATH for each in results.study.roster) else {}
 
 
 def _lifetimes_of(animals: list[Animal]) -> Lifetimes:

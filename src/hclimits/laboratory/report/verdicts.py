@@ -14,7 +14,7 @@ from hclimits.documents.document import Cell, Column, Heading, Paragraph, Part
 from hclimits.laboratory.effects.effect import Effect
 from hclimits.laboratory.findings.terms import term_key
 from hclimits.laboratory.findings.verdicts import NOT_RELATED, RELATED, StatedVerdict
-from hclimits.laboratory.report.dose_tables import build_endpoint_table
+from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_table
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.wording import format_history, format_probability
 
@@ -74,14 +74,15 @@ def _find_endpoints(results: StudyResults, verdict: StatedVerdict) -> list[Endpo
 
 def draft_verdicts(results: StudyResults) -> pd.DataFrame:
     """Return a row for each finding of a treated animal, the called ones first, to be filled in."""
-    rows = []
-    for lesion in dict.fromkeys([*results.ranked_by_organ, *results.lesions]):
+    rows, labels = [], DoseLabels(results.study).labels
+    for lesion in results.effects_first:
         for each in lesion.endpoints:
             effect, endpoint, verdict = each.effect, each.endpoint, each.effect.verdict
             is_seen = each.count_affected(*each.treated) and not is_cycle_stage(lesion.finding)
             if is_seen or effect.is_reported or effect.is_meant:
                 counts = (
-                    f"{each.count_affected(g)}/{each.count_examined(g)}" for g in endpoint.current
+                    f"{labels[g.column]}: {each.count_affected(g)}/{each.count_examined(g)}"
+                    for g in endpoint.current
                 )
                 names = lesion.organ, lesion.finding, endpoint.sex, endpoint.phase
                 evidence = "; ".join(counts), format_history(endpoint.incidence)
@@ -119,7 +120,7 @@ def list_verdicts(results: StudyResults, conclusion: str) -> Iterator[Part]:
                 each.effect.verdict.comment if each.effect.verdict else "",
             ],
         )
-        for lesion in dict.fromkeys([*results.ranked_by_organ, *results.lesions])
+        for lesion in results.effects_first
         for each in lesion.endpoints
         if each.effect.is_meant or each.effect.is_flagged
     ]
