@@ -22,7 +22,8 @@ from simulated_studies import Laboratory
 
 import hclimits as hcl
 from hclimits.bayes.engines.choice import DrawSettings
-from hclimits.bayes.quick_limits import REWEIGHTING, Predictor, fit_history
+from hclimits.bayes.quick_limits import OVERLAP_DRAWS, REWEIGHTING, Predictor, fit_history
+from hclimits.bayes.reweighting import LARGE_GROUP
 from hclimits.core.spec import Request
 from hclimits.laboratory.endpoints.reading import read_study
 from hclimits.laboratory.organ_weights import compare_weights, weights_frame
@@ -76,7 +77,9 @@ def compare_with_stan(stem, history, size):
     times as long takes the first one's place.
     """
     quick = fit_history(history, DrawSettings(1))
-    ours = find_p_values(history, size, quick.draws)
+    ours = find_p_values(
+        history, size, quick.draws, OVERLAP_DRAWS // (3 if size >= LARGE_GROUP else 1)
+    )
     first = 60_000 if len(history.groups) <= 50 else 15_000
     for draws in (first, 10 * first):
         stans = kept(Path(f"{stem}-{draws}.csv"), partial(ask_stan, history, size, draws)).values
