@@ -1,5 +1,6 @@
 """Whether one finding's incidence holds still over the historical studies."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -79,8 +80,14 @@ def _find_outlier(affected: Integers, sizes: Integers, seed: int) -> tuple[int, 
     # Variation between the studies only makes a study less surprising than Fisher's test finds it.
     if exact[place] > ALARM_LEVEL or not can_reweight(others):
         return place, min(tests * exact[place], 1) if exact[place] > ALARM_LEVEL else np.nan
-    draws = reweight(others, far_tails=False).draws
-    shares = draws.draw_study_shares(stream(seed, "outlier"), _OUTLIER_DRAWS)[1]
+    shares = _predict_shares(tuple(sorted(map(tuple, others.tolist()))), seed)
     count, size = affected[place], sizes[place]
     tail = min(bdtr(count, size, shares).mean(), bdtrc(count - 1, size, shares).mean())
     return place, min(2 * tests * float(tail), 1)
+
+
+# The other studies are often the same: those that examined an organ, and saw nothing.
+@lru_cache(maxsize=64)
+def _predict_shares(others: tuple[tuple[int, ...], ...], seed: int) -> Floats:
+    draws = reweight(np.array(others), far_tails=False).draws
+    return np.asarray(draws.draw_study_shares(stream(seed, "outlier"), _OUTLIER_DRAWS)[1])
