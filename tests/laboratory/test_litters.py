@@ -37,7 +37,7 @@ def study(*affected, **options):
     return [group("Now", dose, own, **options) for dose, own in zip(DOSES, affected, strict=True)]
 
 
-PAST = [[1], [], [3, 1], [1, 1], [], [2]]
+PAST = [[1], [], [4, 1], [1, 1], [], [2]]
 
 
 def history():
@@ -161,7 +161,7 @@ def test_the_report_counts_foetuses_and_litters_beside_the_history(files, form):
     percents = [100 * sum(own) / 240 for own in PAST]
     for part in (document.under(EFFECTS), document.under("Findings by foetus and by litter")):
         rows = {row.name: list(row.values())[1:] for row in part.rows("100", "History")}
-        assert rows["Foetuses affected"] == ["1/240", "2/240", "5/240", "22/240", "9/1440 (0-2 %)"]
+        assert rows["Foetuses affected"] == ["1/240", "2/240", "5/240", "22/240", "10/1440 (0-2 %)"]
         assert rows["Litters affected"] == ["1/20", "1/20", "3/20", "13/20", "6/120 (0-10 %)"]
         assert numbers_in(" ".join(rows["Mean % per litter"]).replace("-", " ")) == pytest.approx(
             [*(100 * n / 240 for n in (1, 2, 5, 22)), np.mean(percents), 0, max(percents)],
@@ -179,7 +179,7 @@ def test_the_annex_is_in_the_same_terms(files):
     assert annex.by_study["litters_affected"].tolist() == list(map(len, PAST))
     shown = read_word(annex.render("docx")).rows("Mean % per litter")[0]
     figures = numbers_in(" ".join(shown.under("Litters")).replace("-", " "))
-    assert figures == pytest.approx([6, 120, 0, 10, 900 / 1440, 0, 400 / 240], abs=0.0051)
+    assert figures == pytest.approx([6, 120, 0, 10, 1000 / 1440, 0, 500 / 240], abs=0.0051)
 
 
 def test_a_history_without_litters_still_gets_limits_for_litters():
