@@ -65,8 +65,9 @@ class Fit:
     engine_cautions: tuple[Caution, ...] = ()
     # A loaded fit repeats the cautions that it was saved with.
     saved_cautions: tuple[Caution, ...] | None = None
-    _latest_prediction: dict[tuple[int, int, int], Integers] = field(default_factory=dict)
-    _stretches: dict[object, Stretch | None] = field(default_factory=dict)
+    # Caches, which `replace` leaves behind since they are not arguments.
+    _latest_prediction: dict[tuple[int, ...], Integers] = field(default_factory=dict, init=False)
+    _stretches: dict[object, Stretch | None] = field(default_factory=dict, init=False)
 
     @property
     def history(self) -> Counts:
@@ -140,9 +141,10 @@ class Fit:
     def log_likelihood(self, groups: Integers) -> Floats:
         return self.model.group_log_likelihood(self.draws, groups)
 
-    def with_model(self, model: Model[Any]) -> "Fit":
-        """The same draws, predicting another future group."""
-        return replace(self, model=model, _latest_prediction={}, _stretches={})
+    def with_future_of(self, history: Counts) -> "Fit":
+        """The same draws, predicting the future group that this copy of the history describes."""
+        model = self.model
+        return replace(self, model=type(model)(history, model.prior, model.reason))
 
     def replicate_groups(self, picked: Integers, groups: Integers) -> Integers:
         """These historical groups drawn anew, by posterior draw picked, group and category."""

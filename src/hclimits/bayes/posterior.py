@@ -167,11 +167,10 @@ class Posterior(Printable):
         >>> posterior.with_future(covariates={"Year": 2024}).limits().model
         'multilevel'
         """
-        model = self._fit.model
         history = self.history.with_future(
             litter_sizes=litter_sizes, laboratory=laboratory, covariates=covariates
         )
-        return Posterior(self._fit.with_model(type(model)(history, model.prior, model.reason)))
+        return Posterior(self._fit.with_future_of(history))
 
     def summary(self) -> pd.DataFrame:
         """Mean, standard deviation and quantiles of the ICC, dispersion and other parameters."""

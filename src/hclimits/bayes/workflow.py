@@ -15,14 +15,14 @@ def sample_prior(fit: Fit) -> Fit:
     """The fit with one chain of draws from its prior in place of the posterior's."""
     draws = fit.model.prior_draws(stream(fit.seed, "prior"), _PRIOR_DRAWS)
     stats = {"diverging": np.zeros((1, _PRIOR_DRAWS))}
-    return _with_chains(fit, Chains({name: values[None] for name, values in draws.items()}, stats))
+    return replace(fit, chains=Chains({name: x[None] for name, x in draws.items()}, stats))
 
 
 def thin_fit(fit: Fit, step: int) -> Fit:
     """The fit with every `step`-th draw of each chain."""
     kept = slice(step - 1, None, step)
     draws, stats = ({name: x[:, kept] for name, x in part.items()} for part in fit.chains)
-    return _with_chains(fit, Chains(draws, stats))
+    return replace(fit, chains=Chains(draws, stats))
 
 
 def count_effective_animals(fit: Fit) -> float:
@@ -43,7 +43,3 @@ def describe_worth(fit: Fit) -> str:
     if rounded < 2:
         worth = "one concurrent control animal at most"
     return f"For a new study, the history's {fit.history.sizes.sum():,} animals are worth {worth}."
-
-
-def _with_chains(fit: Fit, chains: Chains) -> Fit:
-    return replace(fit, chains=chains, _latest_prediction={}, _stretches={})

@@ -115,7 +115,9 @@ def _limits_by_group(
     history, found = fit.history, []
     for group in order:
         size = int(history.sizes[group])
-        draws = fit.with_model(fit.model.like_group(group)).predict_counts(size, _DRAWS_BY_GROUP)
+        draws = replace(fit, model=fit.model.like_group(group)).predict_counts(
+            size, _DRAWS_BY_GROUP
+        )
         limits = Calibration(spec.to_scale(draws), method.rule, replace(spec, future_size=size))
         found.append(np.concatenate(limits.limits) / size)
     if history.structure and (current := history.current) is not None:
@@ -222,11 +224,10 @@ def _limits_at(
     fit: Fit, term: Term, value: Value | None, method: Method, spec: LimitSpec
 ) -> Floats:
     """The lower limit, the expected share and the upper limit, by category."""
-    model, structure = fit.model, fit.history.structure
+    structure = fit.history.structure
     assert structure is not None
     history = fit.history.with_structure(structure.with_term(replace(term, future=value)))
-    moved = fit.with_model(type(model)(history, model.prior, model.reason))
-    draws = spec.to_scale(moved.predict_counts(spec.future_size, _DRAWS))
+    draws = spec.to_scale(fit.with_future_of(history).predict_counts(spec.future_size, _DRAWS))
     lower, upper = Calibration(draws, method.rule, spec).limits
     return np.array([lower, draws.mean(axis=1), upper]) / spec.future_size
 
