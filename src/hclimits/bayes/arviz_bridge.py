@@ -13,8 +13,7 @@ from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import InputError
 from hclimits._utils.seeds import stream
 from hclimits.bayes.engines.sampling import Chains, Draws
-from hclimits.bayes.fitted import Fit
-from hclimits.bayes.workflow import sample_prior, thin_fit
+from hclimits.bayes.fitted import Fit, sample_prior, thin_fit
 from hclimits.core.spec import future_or_median_size
 
 _SAMPLE = ("chain", "draw")

@@ -15,8 +15,13 @@ from hclimits._utils.errors import warn
 from hclimits._utils.files import FilePath
 from hclimits._utils.options import set_fields
 from hclimits._utils.seeds import Seed, recorded_seed
-from hclimits.bayes.fitted import PREDICTIVE_DRAWS, Fit, bayes_method
-from hclimits.bayes.workflow import count_effective_animals, describe_worth
+from hclimits.bayes.fitted import (
+    PREDICTIVE_DRAWS,
+    Fit,
+    bayes_method,
+    count_effective_animals,
+    describe_worth,
+)
 from hclimits.core.cautions import format_cautions
 from hclimits.core.counts import Counts, describe_history
 from hclimits.core.limits import Limits

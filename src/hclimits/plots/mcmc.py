@@ -11,8 +11,7 @@ from scipy.special import logit
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
-from hclimits.bayes.fitted import Fit
-from hclimits.bayes.workflow import sample_prior
+from hclimits.bayes.fitted import Fit, sample_prior
 from hclimits.plots import canvas
 from hclimits.plots.canvas import ACCENT, INK, PALE
 

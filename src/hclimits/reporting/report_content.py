@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hclimits._utils.display import counted
-from hclimits.bayes.workflow import describe_worth
+from hclimits.bayes.fitted import describe_worth
 from hclimits.checks.history import checks_table
 from hclimits.checks.sensitivity import parameters_table, power_table, priors_table
 from hclimits.core.counts import Counts, describe_history, incidence_of
