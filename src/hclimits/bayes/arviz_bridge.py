@@ -112,9 +112,8 @@ def _labelled(fit: Fit, variables: dict[str, Any]) -> xr.Dataset:
 
 
 def _arviz() -> ModuleType:
-    with warnings.catch_warnings():
-        # ArviZ 0.23 announces version 1 once a day.
-        warnings.simplefilter("ignore")
+    # ArviZ 0.23 announces version 1 once a day.
+    with warnings.catch_warnings(action="ignore"):
         import arviz
     module: ModuleType = arviz
     return module
@@ -153,8 +152,7 @@ def draw_predictive(fit: Fit, kind: str, columns: int) -> list[Any]:
 
     data = split_categories(fit, kind)
     plot = getattr(arviz_plots, PREDICTIVE_PLOTS[kind])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
         # A rare grade's counts are all 0 or 1, and LOO-PIT values have no chains.
         warnings.filterwarnings("ignore", "(?s).*(looks? binary|chain dimension)")
         drawn = plot(data, backend="matplotlib", col_wrap=columns)
@@ -209,9 +207,8 @@ def mcmc_figure(fit: Fit, kind: str, escaped: Callable[[str], str]) -> Any:
     if _is_first_generation():
         options = {"compact": False} if kind == "trace" else {}
         return np.ravel(plot(data, backend="matplotlib", show=False, **options))[0].figure
-    with warnings.catch_warnings():
-        # xarray's notices about ArviZ's own code are nothing that a user can act on.
-        warnings.simplefilter("ignore", FutureWarning)
+    # xarray's notices about ArviZ's own code are nothing that a user can act on.
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
         return plot(data, backend="matplotlib", col_wrap=3).viz["figure"].item()
 
 
@@ -235,8 +232,7 @@ def draw_chains(chains: dict[str, Floats], axes: list[Any]) -> None:
     figure = xr.Dataset({"figure": np.array(axes[0].figure, dtype=object)})
     layout = xr.DataTree.from_dict({"/": figure, "plot": xr.Dataset(panels)})
     given = arviz.PlotCollection(draws, layout, aes={"color": ["chain"]}, backend="matplotlib")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
         arviz.plot_trace(data, plot_collection=given)
 
 
