@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -54,11 +53,7 @@ class GradedModel(Model[Graded], prior=Graded):
     def rival_priors(self) -> list[Prior]:
         """Each kind of variation expected four times smaller and larger, and two other sticks."""
         usual = Graded()
-        scaled = (
-            replace(usual, **{name: usual.parameters[name] * times})
-            for name in ("shift", "noise")
-            for times in (0.25, 4)
-        )
+        scaled = scale_prior(usual, ["shift", "noise"])
         return [usual, *scaled, replace(usual, stick=0.2), replace(usual, stick=0.8)]
 
     def other_model_priors(self) -> list[Prior]:
@@ -119,20 +114,16 @@ class GradedModel(Model[Graded], prior=Graded):
         if not given_counts:
             sd = draws["shift_sd"][:, None]
             return sd * rng.standard_normal((len(sd), len(self.history.groups)))
-        studies = zip(self.history.values, self._parts_by_group(draws), strict=True)
-        shifts = [grades.draw_shift(rng, counts, *parts) for counts, parts in studies]
-        # Inside the model, a positive shift favours the first grades.
-        sign = 1 if direction(self.history.categories) == "falling" else -1
-        return sign * np.column_stack(shifts)
+        parts = self._parts(draws)
+        shifts = [grades.draw_shift(rng, counts, *parts) for counts in self.history.values]
+        return self._towards_worse * np.column_stack(shifts)
 
     def prior_draws(self, rng: np.random.Generator, count: int) -> Draws:
         prior, (first, second) = self.prior, self._pieces
         odds = np.log(np.maximum(rng.standard_gamma(prior.stick, (2, count, len(first))), 1e-30))
         breaks = odds[0] - odds[1]
-        shift, noise = (
-            rng.standard_gamma(shape, count) / rng.standard_gamma(2, count)
-            for shape in (prior.shift_shape, prior.noise_shape)
-        )
+        shift = draw_beta_prime(rng, prior.shift_shape, count)
+        noise = draw_beta_prime(rng, prior.noise_shape, count)
         return {
             "pi": np.exp(np.log(expit(breaks)) @ first + np.log(expit(-breaks)) @ second),
             "shift_sd": np.sqrt(2 * prior.shift * shift),
@@ -149,18 +140,33 @@ class GradedModel(Model[Graded], prior=Graded):
         totals = self.history.values.sum(axis=0)
         return grades.stick_pieces(len(totals), int(totals.argmax()))
 
+    @property
+    def _towards_worse(self) -> int:
+        """The sign of a shift to worse grades; in the model, a positive one favours the first."""
+        return 1 if direction(self.history.categories) == "falling" else -1
+
     @cached_property
     def _largest_group(self) -> int:
         return int(self.history.sizes.max())
-
-    def _parts_by_group(self, draws: Draws) -> Iterator[tuple[Floats, Floats, Floats]]:
-        return repeat(self._parts(draws), len(self.history.groups))
 
     def _parts(self, draws: Draws, size: int | None = None) -> tuple[Floats, Floats, Floats]:
         """A new study's proportions, shift sd and theta; with litters, theta depends on `size`."""
         pi = self.proportions(draws).T
         theta = grades.noise_theta(pi, draws["noise_level"], self._largest_group)
         return pi, draws["shift_sd"], theta
+
+
+def scale_prior(usual: Graded, names: list[str]) -> list[Graded]:
+    """The prior with each of these values in turn four times smaller, and four times larger."""
+    return [
+        replace(usual, **{name: usual.parameters[name] * times})
+        for name in names
+        for times in (0.25, 4)
+    ]
+
+
+def draw_beta_prime(rng: np.random.Generator, shape: float, *size: int) -> Floats:
+    return rng.standard_gamma(shape, size) / rng.standard_gamma(2, size)
 
 
 def log_beta_prime(value: Floats, shape: float, scale: float) -> Floats:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +11,10 @@ import numpy as np
 from hclimits._utils.arrays import Floats, Integers, Numbers
 from hclimits._utils.errors import InputError
 from hclimits.bayes.engines.sampling import Draws
-from hclimits.bayes.models.graded import GradedModel, log_beta_prime
+from hclimits.bayes.models.graded import GradedModel, draw_beta_prime, log_beta_prime, scale_prior
 from hclimits.bayes.models.model import ASKED_FOR
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
-from hclimits.core.grade_names import direction
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import Multilevel, Prior
 from hclimits.core.structure import Term, caution_about_structure
@@ -88,13 +86,7 @@ class MultilevelModel(GradedModel, prior=Multilevel):
         """Each kind of variation that the history has, expected four times smaller and larger."""
         usual = Multilevel()
         kinds = {"shift": True, "noise": True, "effect": self.terms, "litter": self.litters}
-        scaled = (
-            replace(usual, **{name: usual.parameters[name] * times})
-            for name, present in kinds.items()
-            if present
-            for times in (0.25, 4)
-        )
-        return [usual, *scaled]
+        return [usual, *scale_prior(usual, [name for name, present in kinds.items() if present])]
 
     def other_model_priors(self) -> list[Prior]:
         """The other models would ignore the structure."""
@@ -109,10 +101,8 @@ class MultilevelModel(GradedModel, prior=Multilevel):
         if self.litters:
             derived["litter_icc"] = draws["litter_theta"] / (1 + draws["litter_theta"])
         if self.terms:
-            # A positive shift favours the first grades.
-            sign = 1 if direction(self.history.categories) == "falling" else -1
             ratios = [own @ _code_effects(term) for term, own in self._by_term(draws)]
-            derived["log_odds_ratio"] = sign * np.hstack(ratios)
+            derived["log_odds_ratio"] = self._towards_worse * np.hstack(ratios)
         return draws | derived
 
     def dimensions(self) -> dict[str, tuple[str, list[str]]]:
@@ -177,15 +167,12 @@ class MultilevelModel(GradedModel, prior=Multilevel):
 
     def prior_draws(self, rng: np.random.Generator, count: int) -> Draws:
         prior, draws = self.prior, super().prior_draws(rng, count)
-
-        def beta_prime(shape: float, *size: int) -> Floats:
-            return rng.standard_gamma(shape, size) / rng.standard_gamma(2, size)
-
         if self.terms:
-            sd = np.sqrt(2 * prior.effect * beta_prime(prior.shift_shape, count, len(self.terms)))
+            effects = draw_beta_prime(rng, prior.shift_shape, count, len(self.terms))
+            sd = np.sqrt(2 * prior.effect * effects)
             draws |= {"term_sd": sd, "coefficients": rng.normal(0, sd[:, self._term_of])}
         if self.litters:
-            draws["litter_theta"] = prior.litter * beta_prime(prior.noise_shape, count)
+            draws["litter_theta"] = prior.litter * draw_beta_prime(rng, prior.noise_shape, count)
         return draws
 
     @cached_property
