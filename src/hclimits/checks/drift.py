@@ -14,11 +14,11 @@ from scipy.linalg import orth
 from hclimits._utils.arrays import Floats, Mask
 from hclimits._utils.seeds import stream
 from hclimits.bayes.fitted import Fit
+from hclimits.bayes.models.multilevel import code_term
 from hclimits.checks.findings import ALARM_LEVEL, CheckResult, Finding, p_text
 from hclimits.core.counts import Counts
 from hclimits.core.structure import format_value
 from hclimits.stats.builders import average_ranks
-from hclimits.stats.multilevel import code_levels, code_numbers
 
 _PERMUTATIONS = 3_999
 # Four groups have too few orders for any to be rare enough.
@@ -66,16 +66,9 @@ def find_drift(
     time = average_ranks(order.astype(float))
     time = (time - time.mean()) / np.linalg.norm(time - time.mean())
     terms = history.structure.terms if history.structure else ()
-    codes = [
-        code_levels(t.levels, t.values)
-        if t.kind == "category"
-        else code_numbers(t.values, t.values)
-        for t in terms
-    ]
+    codes = [code_term(term, term.values) for term in terms]
     fitted = orth(np.vstack([np.ones(len(time)), *codes]).T * np.sqrt(weights)).T
-    halves = dict(
-        zip(("in the earlier groups", "in the later ones"), (time < 0, time > 0), strict=True)
-    )
+    halves = {"in the earlier groups": time < 0, "in the later ones": time > 0}
     shapes, contrasts = [_Shape("line", time, halves)], [time]
     # With fewer than three degrees of freedom left, some shape fits any residuals.
     for shape in _bend_and_steps(history, time) if len(time) - len(fitted) >= 3 else ():

@@ -61,7 +61,7 @@ class MultilevelModel(GradedModel, prior=Multilevel):
 
     def prior_data(self) -> dict[str, Any]:
         groups, litters = len(self.history.groups), self.litters
-        design = np.vstack([np.empty((0, groups)), *(_code(t, t.values) for t in self.terms)])
+        design = np.vstack([np.empty((0, groups)), *(code_term(t, t.values) for t in self.terms)])
         return super().prior_data() | {
             "T": len(self.terms),
             "P": len(design),
@@ -178,7 +178,7 @@ class MultilevelModel(GradedModel, prior=Multilevel):
     @cached_property
     def _term_of(self) -> Integers:
         """The term that each coefficient belongs to."""
-        widths = [len(_code(term, term.values[:1])) for term in self.terms]
+        widths = [len(code_term(term, term.values[:1])) for term in self.terms]
         return np.arange(len(widths)).repeat(widths)
 
     def _by_term(self, draws: Draws) -> Iterator[tuple[Term, Floats]]:
@@ -193,14 +193,15 @@ class MultilevelModel(GradedModel, prior=Multilevel):
                 # The history's levels are measured from their own mean, which is uncertain too.
                 variance = variance + draws["term_sd"][:, place] ** 2 * (1 + 1 / len(term.levels))
             elif term.future is not None:
-                shift += coefficients @ _code(term, np.array([term.future]))[:, 0]
+                shift += coefficients @ code_term(term, np.array([term.future]))[:, 0]
         if self.litters and size is not None:
             mates = chance_of_mates(self.litters.sizes_for(size))
             theta = theta_of_total(theta, draws["litter_theta"], mates)
         return grades.shifted_shares(pi, shift), np.sqrt(variance), theta
 
 
-def _code(term: Term, values: Numbers) -> Floats:
+def code_term(term: Term, values: Numbers) -> Floats:
+    """The term's rows of the design matrix, with a column for each value."""
     if term.kind == "category":
         return code_levels(term.levels, values)
     return code_numbers(term.values, values)
@@ -209,9 +210,11 @@ def _code(term: Term, values: Numbers) -> Floats:
 def _code_effects(term: Term) -> Floats:
     """A column for each effect that users are shown: a level's, or a step of one unit or year."""
     if term.kind == "category":
-        return _code(term, np.array(term.levels))
+        return code_term(term, np.array(term.levels))
     start = term.values[0]
-    return np.diff(_code(term, np.array([start, start + (_YEAR if term.kind == "date" else 1)])))
+    return np.diff(
+        code_term(term, np.array([start, start + (_YEAR if term.kind == "date" else 1)]))
+    )
 
 
 def _name_effects(term: Term) -> list[str]:
