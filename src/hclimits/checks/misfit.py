@@ -12,9 +12,9 @@ from hclimits.bayes.fitted import Fit, fit_model
 from hclimits.bayes.models.model import Model, build_model
 from hclimits.checks.findings import ALARM_LEVEL, CheckResult, Finding, p_text
 from hclimits.core.counts import Counts
+from hclimits.core.mcmc import MAX_PARETO_K
 from hclimits.stats.builders import average_ranks
 
-MAX_PARETO_K = 0.7
 _EXAMINED = 12
 _SCREENED = 200
 _DRAWS = 500
