@@ -56,10 +56,6 @@ class Calibration:
         Half-sample limits scatter about the full-sample ones as those scatter about
         the truth. The halves are made of long blocks, which keeps MCMC's autocorrelation.
         """
-        return self._reruns
-
-    @cached_property
-    def _reruns(self) -> Bounds:
         blocks = np.array_split(self.draws, _BLOCKS, axis=1)
         reruns = []
         for pattern in range(1, _BLOCKS):
