@@ -50,22 +50,15 @@ class Sums(NamedTuple):
         return cls(*sums)
 
 
-class Moments(NamedTuple):
-    total: Floats
-    pi: Floats
-    afroz: Floats
-    pearson: Floats
-
-
-def moments(sums: Sums, groups: int) -> Moments:
-    """Pooled proportions and both dispersion estimates, for tables with no empty category."""
+def moments(sums: Sums, groups: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """The total, pooled proportions, and Afroz's and Pearson's phi; no category may be empty."""
     free = len(sums.counts) - 1
     total = sums.counts.sum(axis=0)
     pi = sums.counts / total
     chi_square = (sums.squares / pi).sum(axis=0) - total
     pearson = np.where(chi_square > _ROUNDING * total, chi_square, 0) / ((groups - 1) * free)
     correction = ((sums.shares / pi).sum(axis=0) - groups) / (groups * free)
-    return Moments(total, pi, pearson / correction, pearson)
+    return total, pi, pearson / correction, pearson
 
 
 def prediction_error(pi: Floats, phi: Floats | float, total: Floats | float, size: int) -> Floats:
