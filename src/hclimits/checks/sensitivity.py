@@ -103,14 +103,11 @@ class PriorSensitivity(Printable):
         """Quantiles of the ICC and of the dispersion at the mean group size, before and after."""
         excess = float(self.posteriors[0].history.sizes.mean()) - 1
         rows = {}
-        for posterior, fit in zip(self.posteriors, self._fits, strict=True):
-            before, after = (
-                _prior_quantiles(fit.model),
-                np.quantile(posterior.icc, _QUANTILES),
-            )
+        for fit in self._fits:
+            before, after = _prior_quantiles(fit.model), np.quantile(fit.icc, _QUANTILES)
             for stage, icc in (("prior", before), ("posterior", after)):
-                rows[posterior.prior.label, "icc", stage] = icc
-                rows[posterior.prior.label, "dispersion", stage] = 1 + excess * icc
+                rows[fit.model.prior.label, "icc", stage] = icc
+                rows[fit.model.prior.label, "dispersion", stage] = 1 + excess * icc
         index = pd.MultiIndex.from_tuples(list(rows), names=["prior", "quantity", "stage"])
         return pd.DataFrame(list(rows.values()), index, ["5%", "50%", "95%"])
 
@@ -315,22 +312,14 @@ def refit_under_priors(
     return regions
 
 
-def refit_under_other_model(
-    analysis: Analysis, reference: PredictionRegion
-) -> list[PredictionRegion]:
-    """The reference's limits under the other model; none for a very large history."""
-    if np.count_nonzero(analysis.history.values) > _MOST_CROSSED_CELLS:
-        return []
-    priors = analysis.fit(reference.method.prior).model.other_model_priors()
-    return refit_under_priors(analysis, reference.method, priors)
-
-
 def summarise_sensitivity(
     analysis: Analysis, regions: Sequence[PredictionRegion], cross_models: bool
 ) -> PriorSensitivity:
     """`regions` has one for each prior, the reference first."""
     fits = tuple(analysis.fit(region.method.prior) for region in regions)
-    others = refit_under_other_model(analysis, regions[0]) if cross_models else []
+    others = []
+    if cross_models and np.count_nonzero(analysis.history.values) <= _MOST_CROSSED_CELLS:
+        others = refit_under_priors(analysis, regions[0].method, fits[0].model.other_model_priors())
     warnings = list(format_cautions(regions[0].cautions))
     for fit, region in zip(fits[1:], regions[1:], strict=True):
         own = (each for each in region.cautions if each not in regions[0].cautions)
