@@ -84,7 +84,7 @@ class Comparison(Printable):
             f"({listed(limits.label for limits in outside)}) and within those of the other "
             f"{len(self) - len(outside)}."
         )
-        if all(has_kind(limits.warnings, TOO_NARROW.kind) for limits in outside):
+        if all(map(_is_too_narrow, outside)):
             text += " Only methods known to be too narrow put it outside."
         return text
 
@@ -95,7 +95,7 @@ class Comparison(Printable):
         for limits, result in zip(self.results, judged, strict=True):
             named = {"method": limits.method, "prior": limits.prior, "label": limits.label}
             frame = result.to_frame().reset_index()
-            frame = frame.assign(**named, too_narrow=has_kind(limits.warnings, TOO_NARROW.kind))
+            frame = frame.assign(**named, too_narrow=_is_too_narrow(limits))
             frames.append(frame[[*named, *frame.columns.drop(list(named))]])
         return pd.concat(frames, ignore_index=True)
 
@@ -117,24 +117,21 @@ class Comparison(Printable):
         return plot_comparison(shown or self._regions, next(iter(self.verdicts), None), ax=ax)
 
     def _blocks(self) -> Iterator[Block]:
-        first = self.results[0]
         yield format_heading(self._regions[0], "simultaneous")
         yield comparison_table(self)
         if key := comparison_key(self):
             yield key
         if self.verdicts:
             yield self.summary
-        record = {"Seed": (each.seed for each in self), "Engine": (each.engine for each in self)}
-        found = {
-            name: {value for value in values if value is not None}
-            for name, values in record.items()
-        }
-        parts = [
-            f"{name} {listed(sorted(map(str, values)))}."
-            for name, values in found.items()
-            if values
-        ]
-        yield " ".join([*parts, str(first.history.source or "")]).strip()
+        seeds = sorted({str(each.seed) for each in self if each.seed is not None})
+        engines = sorted({each.engine for each in self if each.engine is not None})
+        record = {"Seed": seeds, "Engine": engines}
+        parts = [f"{name} {listed(values)}." for name, values in record.items() if values]
+        yield " ".join([*parts, str(self.results[0].history.source or "")]).strip()
+
+
+def _is_too_narrow(limits: Limits) -> bool:
+    return has_kind(limits.warnings, TOO_NARROW.kind)
 
 
 def comparison_table(comparison: Comparison) -> pd.DataFrame:
@@ -149,7 +146,7 @@ def comparison_table(comparison: Comparison) -> pd.DataFrame:
             for name, (lower, upper) in zip(first.categories, ends, strict=True)
         ]
         word = "" if verdict is None else verdict_word(verdict, flagged=True)
-        mark = " *" if has_kind(limits.warnings, TOO_NARROW.kind) else ""
+        mark = " *" if _is_too_narrow(limits) else ""
         rows.append([limits.label + mark, *cells, word])
         if any(end % 1 for pair in ends for end in pair):
             rows.append(["  whole counts", *(allowed_counts(*pair) for pair in ends), ""])
@@ -159,9 +156,7 @@ def comparison_table(comparison: Comparison) -> pd.DataFrame:
 
 def comparison_key(comparison: Comparison) -> str:
     keys = {
-        "* Known to be too narrow.": any(
-            has_kind(each.warnings, TOO_NARROW.kind) for each in comparison
-        ),
+        "* Known to be too narrow.": any(map(_is_too_narrow, comparison)),
         "! The observed count is outside.": not all(comparison.verdicts),
         "Borderline: Monte Carlo error could flip it.": any(
             v.borderline for v in comparison.verdicts
