@@ -1,28 +1,20 @@
 """Everything that the report computes for one history."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
-
-import numpy as np
-import pandas as pd
 
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.posterior import Posterior
 from hclimits.checks.history import HistoryCheck, run_checks
 from hclimits.checks.sensitivity import PriorSensitivity, refit_under_priors, summarise_sensitivity
 from hclimits.core.counts import refuse_structure
-from hclimits.core.limit_text import litters_table
-from hclimits.core.limits import Limits, Verdict, judge_litters
+from hclimits.core.limits import Limits, Verdict
 from hclimits.core.method import Method, PredictionRegion
 from hclimits.core.priors import Prior
 from hclimits.core.structure import format_value
-from hclimits.documents.document import Cell, DataTable, Paragraph, Part, Picture
 from hclimits.methods.analysis import BY_NAME, DEFAULT_METHOD, Analysis, refuse_scale
 from hclimits.methods.comparison import Comparison, build_comparison
-from hclimits.plots import canvas
-from hclimits.plots.control_chart import plot_term
 from hclimits.stats.calibration import Calibration
 
 RECOMMENDED = ("bootstrap-marginal", "bootstrap-rank")
@@ -102,47 +94,6 @@ def analyse_endpoint(analysis: Analysis, method: Method, prior: Prior | None) ->
 
 def _under(method: Method, prior: Prior) -> Method:
     return replace(method, prior=prior) if method.family == "bayes" else method
-
-
-def litter_parts(part: EndpointAnalysis) -> Iterator[Part]:
-    if (litters := judge_litters(part.region, part.results.verdict)) is None:
-        return
-    yield Paragraph(
-        f"{litters.heading}. A litter is affected if at least one of its animals is. These limits "
-        "hold together, apart from those on animals, and do not enter the verdict."
-    )
-    cells = litters_table(litters).map(lambda x: Cell(str(x), flagged=x in ("ABOVE", "BELOW")))
-    yield DataTable(cells, name="litters")
-
-
-def term_parts(part: EndpointAnalysis) -> Iterator[Part]:
-    """For the laboratory and each covariate, its effects and a picture of the limits."""
-    fit, region = part.fit, part.region
-    assert fit.history.structure is not None
-    yield Paragraph(
-        "The odds of a worse grade (or, if the names show no order, of a later category), as a "
-        "multiple of those one unit earlier or of the average name's. 1 is no effect."
-    )
-    ratios = np.exp(fit.model.parameters(fit.draws)["log_odds_ratio"])
-    names = fit.model.dimensions()["log_odds_ratio"][1]
-    rows = [
-        [name, f"{median:.4g}", f"{least:.4g} to {most:.4g}"]
-        for name, (least, median, most) in zip(
-            names, np.quantile(ratios, (0.025, 0.5, 0.975), axis=0).T, strict=True
-        )
-    ]
-    columns = ["Effect", "Odds ratio", "95 % interval"]
-    yield DataTable(pd.DataFrame(rows, columns=columns), name="effects")
-    panels, across, height = canvas.category_grid(len(region.lower))
-    for term in fit.history.structure.terms:
-        yield Picture(
-            partial(plot_term, fit, term, region.method, region.spec, region.spec.future_size),
-            f"The {region.method.name} limits by {term.name}, as shares of a group that is "
-            "otherwise like the one judged. The dots are all historical groups, as observed.",
-            height + 0.4,
-            panels,
-            across,
-        )
 
 
 def describe_levels(region: PredictionRegion) -> str:

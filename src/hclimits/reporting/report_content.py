@@ -13,8 +13,8 @@ from hclimits.checks.history import checks_table
 from hclimits.checks.sensitivity import parameters_table, power_table, priors_table
 from hclimits.core.counts import Counts, describe_history, incidence_of
 from hclimits.core.endpoints import By, format_endpoint
-from hclimits.core.limit_text import describe_model, format_heading
-from hclimits.core.limits import verdict_table, verdict_word
+from hclimits.core.limit_text import describe_model, format_heading, litters_table
+from hclimits.core.limits import judge_litters, verdict_table, verdict_word
 from hclimits.core.mcmc import diagnostics_table
 from hclimits.core.method import PredictionRegion
 from hclimits.core.priors import describe_prior
@@ -23,11 +23,11 @@ from hclimits.core.structure import Structure, format_value
 from hclimits.documents.document import Bullets, Cell, DataTable, Heading, Paragraph, Part, Picture
 from hclimits.methods.comparison import comparison_key, comparison_table
 from hclimits.plots import canvas
-from hclimits.plots.control_chart import plot_control_chart
+from hclimits.plots.control_chart import plot_control_chart, plot_term
 from hclimits.plots.intervals import plot_limits, plot_limits_by_prior, stacked_height
 from hclimits.plots.mcmc import plot_chains, plot_prior_posterior
 from hclimits.reporting import prose
-from hclimits.reporting.endpoint import EndpointAnalysis, litter_parts, term_parts
+from hclimits.reporting.endpoint import EndpointAnalysis
 
 _MOST_ROWS = 300
 
@@ -63,9 +63,7 @@ def endpoint_parts(part: EndpointAnalysis, place: int) -> Iterator[Part]:
         yield Heading(format_endpoint(by), chapter=f"endpoint-{place}")
     yield from _region(part)
     structure = part.region.history.structure
-    by_terms = (
-        [("Laboratories and covariates", term_parts)] if structure and structure.terms else []
-    )
+    by_terms = [("Laboratories and covariates", _terms)] if structure and structure.terms else []
     for title, section in (
         ("Data used", _data),
         *by_terms,
@@ -98,12 +96,23 @@ def _region(part: EndpointAnalysis) -> Iterator[Part]:
             "category. It is not adjusted for the number of categories.",
             "small",
         )
-    yield from litter_parts(part)
+    yield from _litters(part)
     yield Paragraph("The historical groups' incidences, each group counting once:")
     yield DataTable(_incidences(region), most=8, name="historical")
     yield Paragraph(f"{describe_worth(part.fit)} The more studies differ, the fewer that is.")
     if region.model:
         yield Paragraph(" ".join(describe_model(region)), "small")
+
+
+def _litters(part: EndpointAnalysis) -> Iterator[Part]:
+    if (litters := judge_litters(part.region, part.results.verdict)) is None:
+        return
+    yield Paragraph(
+        f"{litters.heading}. A litter is affected if at least one of its animals is. These limits "
+        "hold together, apart from those on animals, and do not enter the verdict."
+    )
+    cells = litters_table(litters).map(lambda x: Cell(str(x), flagged=x in ("ABOVE", "BELOW")))
+    yield DataTable(cells, name="litters")
 
 
 def _incidences(region: PredictionRegion) -> pd.DataFrame:
@@ -161,6 +170,36 @@ def _group_facts(history: Counts) -> list[tuple[str, list[str]]]:
         current = "" if litters.current is None else str(len(litters.current))
         facts.append(("Litters", [*map(str, np.bincount(litters.group)), current]))
     return facts
+
+
+def _terms(part: EndpointAnalysis) -> Iterator[Part]:
+    """For the laboratory and each covariate, its effects and a picture of the limits."""
+    fit, region = part.fit, part.region
+    assert fit.history.structure is not None
+    yield Paragraph(
+        "The odds of a worse grade (or, if the names show no order, of a later category), as a "
+        "multiple of those one unit earlier or of the average name's. 1 is no effect."
+    )
+    ratios = np.exp(fit.model.parameters(fit.draws)["log_odds_ratio"])
+    names = fit.model.dimensions()["log_odds_ratio"][1]
+    rows = [
+        [name, f"{median:.4g}", f"{least:.4g} to {most:.4g}"]
+        for name, (least, median, most) in zip(
+            names, np.quantile(ratios, (0.025, 0.5, 0.975), axis=0).T, strict=True
+        )
+    ]
+    columns = ["Effect", "Odds ratio", "95 % interval"]
+    yield DataTable(pd.DataFrame(rows, columns=columns), name="effects")
+    panels, across, height = canvas.category_grid(len(region.lower))
+    for term in fit.history.structure.terms:
+        yield Picture(
+            partial(plot_term, fit, term, region.method, region.spec, region.spec.future_size),
+            f"The {region.method.name} limits by {term.name}, as shares of a group that is "
+            "otherwise like the one judged. The dots are all historical groups, as observed.",
+            height + 0.4,
+            panels,
+            across,
+        )
 
 
 def _stability(part: EndpointAnalysis) -> Iterator[Part]:
