@@ -1,7 +1,7 @@
 """Results as text, CSV and JSON."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -23,7 +23,7 @@ _SHARED_COLUMNS = ("method", "prior", "prior_parameters", "level", "alternative"
 class EndpointResults:
     """One result or error for each endpoint, with its --by values."""
 
-    found: Sequence[tuple[By, Result]] = field(default_factory=list)
+    found: Sequence[tuple[By, Result]]
     errors: list[tuple[By, str]] = field(default_factory=list)
 
     def as_text(self) -> str:
@@ -69,7 +69,7 @@ def _with_by(by: By, row: dict[str, Any]) -> dict[str, Any]:
     return {f"by {name}" if name in ours else name: value for name, value in by.items()} | row
 
 
-def _rows(record: dict[str, Any]) -> list[dict[str, Any]]:
+def _rows(record: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """One row per category, which also says what the result rests on."""
     if "limits" in record:
         rows = [
@@ -105,14 +105,10 @@ def _rows(record: dict[str, Any]) -> list[dict[str, Any]]:
         "warnings": " ".join(record["warnings"]),
     }
     newest = {name: record[name] for name in ("model", "scale")}
-    return [
-        first | row | last | {"judged": judged} | newest for row, judged in _apart(rows, "judged")
-    ]
-
-
-def _apart(rows: list[dict[str, Any]], name: str) -> list[tuple[dict[str, Any], Any]]:
-    """Rows without a newer column, which goes last for programs that count columns."""
-    return [({key: row[key] for key in row if key != name}, row[name]) for row in rows]
+    for row in rows:
+        # The newer columns go last, for programs that count columns.
+        judged = row.pop("judged")
+        yield first | row | last | {"judged": judged} | newest
 
 
 def plain_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
