@@ -31,10 +31,17 @@ _DECIMALS = {
 }
 # A scenario under-covers when it is this far below the level, by more than two standard errors.
 _SHORTFALL = 0.01
-_TABLE, _PLOTS = (
-    "summary.csv",
-    {"coverage.png": plot_coverage, "tail_balance.png": plot_tail_balance},
-)
+_HEADINGS = {
+    "label": "Method",
+    "mean_coverage": "Mean coverage",
+    "lowest_coverage": "Lowest",
+    "mean_distance": "Mean distance",
+    "share_under": "Share under",
+    "largest_error": "Largest error",
+    "failed": "Failed",
+}
+_TABLE = "summary.csv"
+_PLOTS = {"coverage.png": plot_coverage, "tail_balance.png": plot_tail_balance}
 SUMMARY_FILES = (_TABLE, *_PLOTS)
 
 
@@ -94,23 +101,8 @@ def write_summary(results: pd.DataFrame, directory: FilePath) -> str:
     for name, content in files.items():
         write_whole(Path(directory, name), content)
     overall = by_method(results)
-    shown = (
-        overall.drop(columns="failed")
-        .map("{:.3f}".format)
-        .assign(failed=overall["failed"])
-        .reset_index()
-    )
-    shown.columns = pd.Index(
-        [
-            "Method",
-            "Mean coverage",
-            "Lowest",
-            "Mean distance",
-            "Share under",
-            "Largest error",
-            "Failed",
-        ]
-    )
+    shown = overall.map("{:.3f}".format).assign(failed=overall["failed"]).reset_index()
+    shown = shown.rename(columns=_HEADINGS)
     key = (
         "Distance is from the level. A scenario is under when its coverage is more than two "
         f"standard errors below the level less 0.01. Wrote {', '.join(files)} in {directory}."
