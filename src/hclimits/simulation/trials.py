@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -159,11 +160,7 @@ def design_from(
         return by_hand | {"future_size": future_size}, []
     refuse_structure(history, "coverage")
     fit, sizes, notes = point_fit(history), history.sizes, list(history.warnings)
-    unseen = [
-        name
-        for name, total in zip(history.categories, history.values.sum(axis=0), strict=True)
-        if not total
-    ]
+    unseen = list(compress(history.categories, ~history.values.any(axis=0)))
     if unseen and "probabilities" not in by_hand:
         notes.append(f"{listed(unseen)} never occurred, and is simulated as if seen once.")
     if "group_size" not in by_hand:
