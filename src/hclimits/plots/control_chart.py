@@ -30,6 +30,7 @@ _DRAWS_BY_GROUP = 10_000
 _POINTS = 13
 _DRAWS = 20_000
 _NEW = "New"
+_BAND: dict[str, Any] = {"facecolor": PALE, "edgecolor": ACCENT, "linewidth": 0.6}
 
 
 def plot_control_chart(
@@ -55,14 +56,8 @@ def plot_control_chart(
     edges, past = np.arange(len(counts) + 1) - 0.5, len(order)
     axes = canvas.panels(ax, *canvas.category_grid(len(spec.categories)))
     for c, panel in enumerate(axes):
-        band: dict[str, Any] = {
-            "fill": True,
-            "facecolor": PALE,
-            "edgecolor": ACCENT,
-            "linewidth": 0.6,
-        }
         named = f"{percent(spec.level)} limits"
-        panel.stairs(upper[:, c], edges, baseline=lower[:, c], label=named, **band)
+        panel.stairs(upper[:, c], edges, baseline=lower[:, c], fill=True, label=named, **_BAND)
         mean = spec.to_scale(means.T)[c]
         panel.stairs(mean, edges, baseline=None, color=MID, linestyle=":", label="Mean")
         line: dict[str, Any] = {
@@ -177,13 +172,12 @@ def plot_term(
     places, groups, current = _places(term, values)
     axes = canvas.panels(ax, *canvas.category_grid(len(spec.categories)))
     for c, panel in enumerate(axes):
-        band: dict[str, Any] = {"facecolor": PALE, "edgecolor": ACCENT, "linewidth": 0.6}
         mean: dict[str, Any] = {"color": MID, "linestyle": ":", "label": "Expected"}
         if term.kind == "category":
-            panel.bar(places, upper[c] - lower[c], 0.7, lower[c], label=named, **band)
+            panel.bar(places, upper[c] - lower[c], 0.7, lower[c], label=named, **_BAND)
             panel.hlines(expected[c], places - 0.35, places + 0.35, **mean)
         else:
-            panel.fill_between(places, lower[c], upper[c], label=named, **band)
+            panel.fill_between(places, lower[c], upper[c], label=named, **_BAND)
             panel.plot(places, expected[c], **mean)
         dots: dict[str, Any] = {"markersize": 3, "alpha": 1 if len(groups) < 60 else 0.3}
         panel.plot(groups, shares[c], "o", color=INK, label="Historical groups", **dots)
