@@ -41,12 +41,11 @@ def plot_control_chart(
     times = np.arange(len(history.groups)) if history.order is None else history.order
     order = np.argsort(times, kind="stable")
     counts, labels = history.values[order], [_time_label(history, group) for group in order]
+    means = fit.group_shares[order]
     if (current := history.current) is not None:
         counts, labels = np.vstack([counts, current]), [*labels, "current"]
-    sizes = counts.sum(axis=1)
-    means = fit.group_shares[order]
-    if current is not None:
         means = np.vstack([means, fit.mean_shares])
+    sizes = counts.sum(axis=1)
     if history.structure:
         lower, upper = _limits_by_group(fit, order, method, spec, like)
     else:
@@ -66,7 +65,7 @@ def plot_control_chart(
             "linewidth": 0.6,
         }
         panel.plot(positions[:past], shares[:past, c], "o-", label="Historical groups", **line)
-        if len(counts) > past and not outside[past, c]:
+        if current is not None and not outside[past, c]:
             panel.plot(past, shares[past, c], "D", color=INK, markersize=6, label="Current group")
         if outside[:, c].any():
             marked = positions[outside[:, c]], shares[outside[:, c], c]
