@@ -84,10 +84,8 @@ def analyse_endpoint(analysis: Analysis, method: Method, prior: Prior | None) ->
         for each in methods
     ]
     comparison = build_comparison(regions)
-    verdict, sensitivity = (
-        next(iter(comparison.verdicts), None),
-        summarise_sensitivity(analysis, by_prior, cross_models=True),
-    )
+    verdict = next(iter(comparison.verdicts), None)
+    sensitivity = summarise_sensitivity(analysis, by_prior, cross_models=True)
     results = EndpointReport({}, comparison[0], verdict, run_checks(fit), comparison, sensitivity)
     return EndpointAnalysis(results, regions[0], by_prior, fit, list(map(analysis.fit, priors)))
 
