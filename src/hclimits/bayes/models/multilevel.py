@@ -211,10 +211,8 @@ def _code_effects(term: Term) -> Floats:
     """A column for each effect that users are shown: a level's, or a step of one unit or year."""
     if term.kind == "category":
         return code_term(term, np.array(term.levels))
-    start = term.values[0]
-    return np.diff(
-        code_term(term, np.array([start, start + (_YEAR if term.kind == "date" else 1)]))
-    )
+    start, step = term.values[0], _YEAR if term.kind == "date" else 1
+    return np.diff(code_term(term, np.array([start, start + step])))
 
 
 def _name_effects(term: Term) -> list[str]:
