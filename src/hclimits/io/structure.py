@@ -22,7 +22,7 @@ from hclimits.io.layouts.groups import Groups
 from hclimits.io.tables.dates import order_values
 from hclimits.io.tables.numbers import looks_like_number, refuse_failed
 from hclimits.io.tables.options import ReadingOptions
-from hclimits.io.tables.selection import combinations
+from hclimits.io.tables.selection import combinations, divides
 from hclimits.io.tables.table import Table
 
 MAX_LEVELS = 200
@@ -91,7 +91,7 @@ class StructureColumns:
                 "are needed to see how much studies vary."
             )
         # Laboratories may each number their studies from 1.
-        if naming and self.laboratory and _divides(table, naming, self.laboratory):
+        if naming and self.laboratory and divides(table, naming, self.laboratory):
             naming.insert(0, self.laboratory)
         naming += filter(None, [self.litter])
         return replace(
@@ -186,10 +186,6 @@ def assemble_counts(
 
 def _is_time(term: Term) -> bool:
     return term.kind == "date" or (term.kind == "number" and vocabulary.names_time(term.name))
-
-
-def _divides(table: Table, keys: list[str], column: str) -> bool:
-    return len(combinations(table, [*keys, column])[1]) > len(combinations(table, keys)[1])
 
 
 def _check_litters(litters: Litters, rows: Groups, column: str) -> None:

@@ -13,7 +13,7 @@ from hclimits.core import vocabulary
 from hclimits.io.formats.cells import MAX_CELLS, too_large
 from hclimits.io.tables.numbers import counts
 from hclimits.io.tables.options import ReadingOptions
-from hclimits.io.tables.selection import combinations
+from hclimits.io.tables.selection import combinations, divides
 from hclimits.io.tables.table import Table
 
 
@@ -83,7 +83,7 @@ def with_absent_rows(table: Table, options: ReadingOptions) -> Table | None:
     """
     studies = list(options.study_columns) or list(filter(vocabulary.names_study, table.header))[:1]
     chosen = dict.fromkeys([*options.by, *(each.column for each in options.where)])
-    splitting = [c for c in chosen if c not in studies and _divides(table, studies, c)]
+    splitting = [c for c in chosen if c not in studies and divides(table, studies, c)]
     findings = list(filter(vocabulary.names_finding, splitting))
     findings = findings or [c for c in splitting if options.size and not _is_population(table, c)]
     if not (studies and findings):
@@ -131,10 +131,6 @@ def with_absent_rows(table: Table, options: ReadingOptions) -> Table | None:
     # Studies keep the order in which the file first names them.
     order = np.argsort(np.append(rows["unit"], copies["unit"]), kind="stable")
     return replace(table, codes=codes, rows=numbers).take(order)
-
-
-def _divides(table: Table, studies: list[str], column: str) -> bool:
-    return len(combinations(table, [*studies, column])[1]) > len(combinations(table, studies)[1])
 
 
 def _is_population(table: Table, column: str) -> bool:

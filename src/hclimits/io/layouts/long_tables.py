@@ -23,7 +23,7 @@ from hclimits.io.layouts.stated_sizes import (
 from hclimits.io.tables.dates import order_values
 from hclimits.io.tables.numbers import counts, looks_like_number, numbers
 from hclimits.io.tables.options import ReadingOptions
-from hclimits.io.tables.selection import combinations
+from hclimits.io.tables.selection import combinations, divides
 from hclimits.io.tables.table import Table
 
 
@@ -108,11 +108,10 @@ def _doubt_uncounted(table: Table, options: ReadingOptions, doubts: Doubts) -> N
 def doubt_divided_groups(table: Table, options: ReadingOptions, doubts: Doubts) -> None:
     """A study whose rows come from several groups or laboratories is not one control group."""
     keys = [*options.by, *options.pool, *options.study_columns]
-    groups = len(combinations(table, keys)[1])
     for column in table.header:
         if column in options.columns() or not vocabulary.names_lot(column):
             continue
-        if len(combinations(table, [*keys, column])[1]) > groups:
+        if divides(table, keys, column):
             values = table.values(column)[1]
             doubts.add(
                 f"Column {column!r} ({listed(values, 8)}) divides the rows of one study. For the "

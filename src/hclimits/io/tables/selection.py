@@ -81,6 +81,11 @@ def combinations(table: Table, columns: Iterable[str]) -> tuple[Integers, Intege
     return index, np.unique(index, return_index=True)[1]
 
 
+def divides(table: Table, keys: Sequence[str], column: str) -> bool:
+    """Whether some rows that agree in `keys` differ in `column`."""
+    return len(combinations(table, [*keys, column])[1]) > len(combinations(table, keys)[1])
+
+
 def endpoints(
     table: Table, by: Sequence[str], most: int = MAX_ENDPOINTS
 ) -> dict[tuple[str, ...], tuple[tuple[str, ...], Table]]:
