@@ -137,7 +137,7 @@ def assemble_counts(
     options = assembler.options
     plain = assembler.counts(history, None if columns.litter else current)
     rows = assembler.groups(history)[0]
-    keys = [name for name in (*options.study_columns, *options.pool) if name != columns.litter]
+    keys = [name for name in options.group_columns if name != columns.litter]
     table, firsts = rows.table, rows.firsts
     group: Integers = np.arange(len(table))
     if columns.litter or options.category_column:

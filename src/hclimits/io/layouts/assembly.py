@@ -223,11 +223,9 @@ class Assembler:
 
     def source(self, table: Table, order_is: str, cautions: list[str]) -> Source:
         options = self.options
-        roles = (options.category_column, options.count_column, options.size, options.frequency)
-        used = [*self.columns, *filter(None, roles)]
-        known = {*used, *options.columns(), label_column(table, options, used)} - set(
-            options.ignore
-        )
+        used = [*self.columns, *options.counting_columns]
+        known = {*used, *options.columns(), label_column(table, options, used)}
+        known -= set(options.ignore)
         remark = ", ".join(filter(None, [table.cells.remark, "transposed" if table.across else ""]))
         return Source(
             name=f"{table.name} ({remark})" if remark else table.name,

@@ -45,8 +45,7 @@ def doubt_mixed_rows(
 ) -> None:
     """Stop where rows differ in kind (sex, dose, historical or current); warn of lesser mixes."""
     settled: set[str | None] = {*counted, *options.by, *options.pool, *options.ignore}
-    settled |= {options.category_column, options.count_column, options.size, options.animal}
-    settled |= {options.frequency, *options.study_parts}
+    settled |= {*options.counting_columns, options.animal, *options.study_parts}
     chosen = {each.column for each in options.where if not each.negated}
     endpoint, firsts = combinations(table, options.by)
     for column in table.header:

@@ -30,14 +30,7 @@ from hclimits.io.tables.table import Table
 def with_evident_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> ReadingOptions:
     """Fill in the study and animal columns where their names leave no doubt."""
     options = replace(options, dash_is_grade=_is_dash_a_grade(table, options))
-    roles = (
-        options.frequency,
-        options.category_column,
-        options.count_column,
-        options.size,
-        *options.by,
-        *options.ignore,
-    )
+    roles = (*options.counting_columns, *options.by, *options.ignore)
     free = [column for column in table.header if column not in roles]
     if options.study is None:
         labels = [c for c in free if vocabulary.names_label(c) and not vocabulary.names_animal(c)]
@@ -85,12 +78,7 @@ def _doubt_stray_grades(table: Table, options: ReadingOptions, doubts: Doubts) -
 
 def _doubt_uncounted(table: Table, options: ReadingOptions, doubts: Doubts) -> None:
     """Rows that carry counts, if read as animals, would give plausible and wrong limits."""
-    keys = [
-        *options.by,
-        *options.pool,
-        str(options.category_column),
-        *options.study_columns,
-    ]
+    keys = [*options.by, *options.group_columns, str(options.category_column)]
     never_repeated = len(combinations(table, keys)[1]) == len(table)
     for column in table.header:
         if column in options.columns() or vocabulary.names_label(column):
@@ -107,7 +95,7 @@ def _doubt_uncounted(table: Table, options: ReadingOptions, doubts: Doubts) -> N
 
 def doubt_divided_groups(table: Table, options: ReadingOptions, doubts: Doubts) -> None:
     """A study whose rows come from several groups or laboratories is not one control group."""
-    keys = [*options.by, *options.pool, *options.study_columns]
+    keys = [*options.by, *options.group_columns]
     for column in table.header:
         if column in options.columns() or not vocabulary.names_lot(column):
             continue
@@ -158,10 +146,10 @@ def grades(table: Table, options: ReadingOptions) -> tuple[Integers, list[str]]:
 
 
 def long_groups(table: Table, options: ReadingOptions) -> Groups:
-    keys = [*options.study_columns, *options.pool]
+    keys = options.group_columns
     for each in keys:
         table.require_filled(each, "Every row needs to name its group.")
-    table = _without_unexamined(table, options, keys)
+    table = _without_unexamined(table, options)
     weights = np.ones(len(table))
     if options.count_column:
         refuse_named_percentages(table, options, [options.count_column])
@@ -170,7 +158,7 @@ def long_groups(table: Table, options: ReadingOptions) -> Groups:
     grade, names = grades(table, options)
     if len(firsts) > MAX_GROUPS or len(names) > MAX_CATEGORIES + 1:
         check_shape(max(len(firsts), 2), max(len(names), 2))
-    _refuse_repeats(table, options, keys)
+    _refuse_repeats(table, options)
     tally = np.bincount(group * len(names) + grade, weights, len(firsts) * len(names))
     cells: Floats = tally.reshape(len(firsts), len(names))
     cells, names = _graded_only(table, options, cells, names, group, grade)
@@ -192,7 +180,7 @@ def long_groups(table: Table, options: ReadingOptions) -> Groups:
     return groups
 
 
-def _without_unexamined(table: Table, options: ReadingOptions, keys: list[str]) -> Table:
+def _without_unexamined(table: Table, options: ReadingOptions) -> Table:
     column = str(options.category_column)
     ungraded = table.matches(column, partial(is_missing, options=options))
     if options.count_column:
@@ -202,7 +190,7 @@ def _without_unexamined(table: Table, options: ReadingOptions, keys: list[str]) 
             )
         if options.empty != "skip":
             return table
-        group = combinations(table, keys)[0]
+        group = combinations(table, options.group_columns)[0]
         empty = table.matches(options.count_column, vocabulary.MISSING.__contains__)
         return table.without(np.isin(group, group[empty]), "empty cells")
     if options.empty == "skip":
@@ -240,8 +228,8 @@ def _refuse_uncounted_animals(
             )
 
 
-def _refuse_repeats(table: Table, options: ReadingOptions, keys: list[str]) -> None:
-    column = str(options.category_column)
+def _refuse_repeats(table: Table, options: ReadingOptions) -> None:
+    column, keys = str(options.category_column), options.group_columns
     identifier = column if options.count_column else options.animal
     if identifier is None:
         return

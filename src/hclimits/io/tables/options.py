@@ -92,6 +92,17 @@ class ReadingOptions:
         return (self.study, *self.study_parts) if self.study else ()
 
     @property
+    def group_columns(self) -> tuple[str, ...]:
+        """The columns that tell one endpoint's groups apart."""
+        return (*self.study_columns, *self.pool)
+
+    @property
+    def counting_columns(self) -> tuple[str, ...]:
+        """The columns of categories, counts, sizes and frequencies that were named."""
+        roles = (self.category_column, self.count_column, self.size, self.frequency)
+        return tuple(filter(None, roles))
+
+    @property
     def describes_layout(self) -> bool:
         return bool(self.categories or self.remainder or self.category_column or self.transpose)
 
