@@ -29,14 +29,14 @@ def frame_table(cells: Cells, name: str) -> Table:
 
 def find_table(cells: Cells, name: str, wanted: Collection[str], of_counts: bool = True) -> Table:
     """The table on a sheet. `wanted` are column names that the options mention."""
-    sheet = _Sheet.of(cells, name, of_counts)
+    sheet = _Sheet(cells, name, of_counts)
     top, lower = sheet.rows[0], sheet.second_header()
-    header = sheet.header_row({key(text) for text in wanted}, name) if lower is None else lower
+    header = sheet.header_row({key(text) for text in wanted}) if lower is None else lower
     above, below = sheet.used[sheet.used < header], sheet.used[sheet.used > header]
     if lower is not None:
-        unnamed = sheet.table(name, None, above[above != top], below)
+        unnamed = sheet.table(None, above[above != top], below)
         return under_two_rows(unnamed, *(sheet.texts(row, kept=True) for row in (top, lower)))
-    table = sheet.table(name, header, above, below)
+    table = sheet.table(header, above, below)
     repeats = (cells.codes[table.rows - 1] == cells.codes[header]).all(axis=1)
     _refuse_stacked_tables(table, repeats)
     # Under numbered grades, a group's counts can be the very numbers in the header.
@@ -47,9 +47,9 @@ def find_table(cells: Cells, name: str, wanted: Collection[str], of_counts: bool
 
 def find_block(cells: Cells, name: str) -> Table:
     """All rows between the titles and the notes, for a table whose studies run across."""
-    sheet = _Sheet.of(cells, name)
+    sheet = _Sheet(cells, name)
     top = sheet.rows[0]
-    return sheet.table(name, None, sheet.used[sheet.used < top], sheet.used[sheet.used >= top])
+    return sheet.table(None, sheet.used[sheet.used < top], sheet.used[sheet.used >= top])
 
 
 def _refuse_stacked_tables(table: Table, repeats: Mask) -> None:
@@ -67,8 +67,13 @@ def _refuse_stacked_tables(table: Table, repeats: Mask) -> None:
 
 
 class _Sheet:
-    def __init__(self, cells: Cells, filled: Mask, wide: Integers, of_counts: bool) -> None:
-        self.cells, self.filled, self.used = cells, filled, np.flatnonzero(filled.any(axis=1))
+    def __init__(self, cells: Cells, name: str, of_counts: bool = True) -> None:
+        filled = cells.codes != 0
+        widths = filled.sum(axis=1)
+        wide = np.flatnonzero(widths >= min(2, max(widths.max(initial=0), 1)))
+        if len(wide) < 2:
+            raise InputError(f"{name} holds no table: a header and rows of counts are needed.")
+        self.cells, self.name, self.filled, self.used = cells, name, filled, np.flatnonzero(widths)
         # The later rows are the likeliest to be data.
         sample = wide[len(wide) // 2 :][:_ROWS_SEARCHED]
         self.usual = filled[wide].mean(axis=0) > 0.5
@@ -81,17 +86,11 @@ class _Sheet:
         spanning = [r for r in top if r == ample[0] - 1 and self._spans(r, ample[0])]
         self.rows: list[int] = spanning + ample
 
-    @classmethod
-    def of(cls, cells: Cells, name: str, of_counts: bool = True) -> "_Sheet":
-        filled = cells.codes != 0
-        widths = filled.sum(axis=1)
-        wide = np.flatnonzero(widths >= min(2, max(widths.max(initial=0), 1)))
-        if len(wide) < 2:
-            raise InputError(f"{name} holds no table: a header and rows of counts are needed.")
-        return cls(cells, filled, wide, of_counts)
-
-    def table(self, name: str, header: int | None, above: Integers, below: Integers) -> Table:
-        table = _table(self.cells, name, header, below, below + 1, above)
+    def table(self, header: int | None, above: Integers, below: Integers) -> Table:
+        table = _table(self.cells, self.name, header, below, below + 1)
+        if len(above):
+            title = " ".join(text for row in above for text in self.texts(row) if text)
+            table = replace(table, title=title, left_out=(("above the header", above + 1),))
         if any(row in self.cells.merged_rows for row in below[1:].tolist()[:10_000]):
             table = table.noting("Cells merged over several rows were carried down to each.")
         return table.without(self.notes(below), "notes")
@@ -134,7 +133,7 @@ class _Sheet:
         # The first column often has no name.
         return bool(self.filled[row][self.usual][int(self.usual.sum() > 2) :].all())
 
-    def header_row(self, wanted: set[str], name: str) -> int:
+    def header_row(self, wanted: set[str]) -> int:
         rows = self.rows
         header = rows[0]
         for row in rows[1:]:
@@ -147,8 +146,8 @@ class _Sheet:
         named = wanted and wanted <= set(map(key, self.texts(header)))
         if len(numbers) > 1 and not _are_grade_numbers(numbers) and not named:
             raise InputError(
-                f"{name}, row {header + 1}: the table starts with numbers. Add a header row that "
-                "names the columns. If these are studies, one to a column, add --transpose."
+                f"{self.name}, row {header + 1}: the table starts with numbers. Add a header row "
+                "that names the columns. If these are studies, one to a column, add --transpose."
             )
         return int(header)
 
@@ -204,14 +203,7 @@ def _are_grade_numbers(texts: list[str]) -> bool:
     return len(keys) > 1 and any(keys == [str(s + i) for i in range(len(keys))] for s in (0, 1))
 
 
-def _table(
-    cells: Cells,
-    name: str,
-    header: int | None,
-    body: Integers,
-    rows: Integers,
-    above: Integers | None = None,
-) -> Table:
+def _table(cells: Cells, name: str, header: int | None, body: Integers, rows: Integers) -> Table:
     codes = cells.codes[body]
     if header is None:
         kept = np.flatnonzero(cells.codes.any(axis=0))
@@ -220,11 +212,7 @@ def _table(
         kept = np.flatnonzero((cells.codes[header] != 0) | codes.any(axis=0))
         names = [cells.texts[cells.codes[header, c]] or f"column {c + 1}" for c in kept]
         refuse_repeated(names, (kept + 1).tolist(), f"{name}, row {header + 1}: columns")
-    if above is None or not len(above):
-        return Table(name, tuple(names), codes[:, kept], rows, cells)
-    title = " ".join(cells.texts[code] for code in cells.codes[above].ravel() if code)
-    left_out = (("above the header", above + 1),)
-    return Table(name, tuple(names), codes[:, kept], rows, cells, title, left_out)
+    return Table(name, tuple(names), codes[:, kept], rows, cells)
 
 
 def refuse_repeated(names: Sequence[str], places: Sequence[int], where: str) -> None:
