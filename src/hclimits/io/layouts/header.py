@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -99,6 +100,9 @@ class _Sheet:
         codes = self.cells.codes[row, self.filled.any(axis=0) if kept else slice(None)]
         return [self.cells.texts[code] for code in codes]
 
+    def in_numeric_columns(self, row: int) -> list[str]:
+        return list(compress(self.texts(row), self.numeric))
+
     def numbers(self, row: int) -> Mask:
         return np.array([looks_like_count(text) for text in self.texts(row)])
 
@@ -109,25 +113,21 @@ class _Sheet:
         return None
 
     def _spans(self, upper: int, lower: int) -> bool:
-        names = [
-            key(t) for t, number in zip(self.texts(lower), self.numeric, strict=True) if number
-        ]
-        counted = self.texts(upper)
-        over = [text for text, number in zip(counted, self.numeric, strict=True) if number]
-        worded = [name for name in names if name and name not in vocabulary.MISSING]
+        names = map(key, self.in_numeric_columns(lower))
+        over = self.in_numeric_columns(upper)
+        headings = len(set(over) - {""})
+        worded = [name for name in names if name not in vocabulary.MISSING]
         numbered = [name for name in worded if looks_like_count(name)]
         if numbered:
             # Numbered grades count as names only if they repeat, under headings that span them.
             distinct = list(dict.fromkeys(numbered))
-            repeated = distinct * (len(numbered) // len(distinct)) == numbered != distinct
-            headings = len(set(over) - {""}) == len(numbered) // len(distinct)
-            return repeated and headings and _are_grade_numbers(distinct)
+            return distinct * headings == numbered != distinct and _are_grade_numbers(distinct)
         distinct = distinct_names(worded)
         if len(set(distinct)) < len(distinct):
-            return len(set(over) - {""}) > 1
+            return headings > 1
         # 'Study' or 'Examined' stands alone in the upper row, beside a heading over the grades.
         alone = self.filled[upper] & ~self.filled[lower] & self.usual
-        return bool(len(worded) > 1 and alone.any() and len(set(over) - {""}) < len(over))
+        return bool(len(worded) > 1 and alone.any() and headings < len(over))
 
     def is_full(self, row: int) -> bool:
         # The first column often has no name.
@@ -142,7 +142,7 @@ class _Sheet:
             if not self._replaces(row, header, wanted):
                 break
             header = row
-        numbers = [t for t, n in zip(self.texts(header), self.numbers(header), strict=True) if n]
+        numbers = list(filter(looks_like_count, self.texts(header)))
         named = wanted and wanted <= set(map(key, self.texts(header)))
         if len(numbers) > 1 and not _are_grade_numbers(numbers) and not named:
             raise InputError(
@@ -156,17 +156,14 @@ class _Sheet:
         keys = [key(text) for text in self.texts(row)]
         if wanted and wanted <= set(keys) and not all(map(looks_like_number, wanted)):
             return True
-        names = [text for text, numeric in zip(keys, self.numeric, strict=True) if numeric and text]
-        if any(map(looks_like_number, names)):
-            numbers = list(filter(looks_like_number, names))
+        spelled = list(filter(None, self.in_numeric_columns(row)))
+        names = list(map(key, spelled))
+        if numbers := list(filter(looks_like_number, names)):
             return not self.is_full(header) and self.is_full(row) and _are_grade_numbers(numbers)
         if not self.numeric.any():
             return not self.is_full(header)
         if any(map(annotated, names)) or set(names) & (vocabulary.MISSING - {"-"}):
             return False
-        spelled = [
-            t for t, numeric in zip(self.texts(row), self.numeric, strict=True) if numeric and t
-        ]
         distinct = len(set(distinct_names(spelled))) == len(names)
         return bool(names) and distinct and ("-" not in names or "+" in names)
 
