@@ -1,6 +1,6 @@
 """What the reader will not guess, gathered into one message with the flags that settle it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -78,13 +78,10 @@ def doubt_mixed_rows(
 
 
 def _current_marker(column: str, values: list[str]) -> str | None:
-    return next(_current_markers(column, values), None)
-
-
-def _current_markers(column: str, values: list[str]) -> Iterator[str]:
-    yield from (value for value in values if vocabulary.CURRENT.search(value.casefold()))
+    markers = [value for value in values if vocabulary.CURRENT.search(value.casefold())]
     if vocabulary.CURRENT.search(" ".join(words(column))):
-        yield from (value for value in values if key(value) in ("1", "x", "y", "yes", "true"))
+        markers += [value for value in values if key(value) in ("1", "x", "y", "yes", "true")]
+    return next(iter(markers), None)
 
 
 def _marks_kinds(column: str, values: list[str]) -> bool:
