@@ -101,6 +101,8 @@ EXAMINED_WORDS = _set(
     "examined evaluated exam necropsied untersucht untersuchte untersuchter examinés examinées "
     "examinados examinadas esaminati onderzocht"
 )
+# In a label such as 'Number of livers examined', any other word names the organ.
+SIZE_LABEL_WORDS = EXAMINED_WORDS | _set("number no n of animals tissues organs anzahl tiere total")
 BLANK = _set("- -- \u2013 \u2014 .") | {""}
 MISSING = BLANK | _set("? na n/a n.a. #n/a nan null ne n.e. nd n.d.") | {"not examined"}
 TOTAL_ROW = _TOTAL | {"grand total", "subtotal", "total:", "sum:", "\u03c3"}
@@ -222,6 +224,11 @@ def names_finding(name: str) -> bool:
 
 def names_organ(name: str) -> bool:
     return _only(name, _ORGAN, _set("name examined"))
+
+
+def names_population(name: str) -> bool:
+    is_design = name.casefold() in _set("phase control strain route")
+    return is_design or names_kind(name) or names_lot(name) or names_organ(name)
 
 
 def names_frequency(name: str) -> bool:

@@ -135,13 +135,7 @@ def with_absent_rows(table: Table, options: ReadingOptions) -> Table | None:
 
 def _is_population(table: Table, column: str) -> bool:
     """Whether the column tells which animals or organs were looked at, not what was found."""
-    named = vocabulary.names_kind(column) or vocabulary.names_lot(column)
-    named |= vocabulary.names_organ(column) or key(column) in (
-        "phase",
-        "control",
-        "strain",
-        "route",
-    )
+    named = vocabulary.names_population(column)
     sexes = vocabulary.are_sexes(table.values(column)[1][:3])
     return (named or sexes) and not vocabulary.names_finding(column)
 

@@ -26,18 +26,6 @@ from hclimits.io.tables.numbers import annotated, looks_like_count, readings
 from hclimits.io.tables.table import Table
 
 _ROWS_SEARCHED = 200
-_SIZE_FILLER = {
-    "number",
-    "no",
-    "n",
-    "of",
-    "animals",
-    "tissues",
-    "organs",
-    "anzahl",
-    "tiere",
-    "total",
-}
 Kind = Literal["sex", "size", "grade", "total", "normal", "about", "name"]
 
 
@@ -199,10 +187,8 @@ def _findings(table: Table, lines: list[_Line]) -> Iterator[_FindingRows]:
             names, size, finding = {"Sex": line.label}, general, None
         elif line.kind == "size":
             size, finding = line, None
-            filler = vocabulary.EXAMINED_WORDS | _SIZE_FILLER
-            organ = [
-                word for word in re.findall(r"[^\W\d_]+", line.label) if key(word) not in filler
-            ]
+            spelled = re.findall(r"[^\W\d_]+", line.label)
+            organ = [word for word in spelled if key(word) not in vocabulary.SIZE_LABEL_WORDS]
             if organ and set(words(line.label)) & vocabulary.EXAMINED_WORDS:
                 names = names | {"Organ": " ".join(organ)}
             general = general if "Organ" in names else line
