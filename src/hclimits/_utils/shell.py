@@ -1,7 +1,5 @@
 """What a POSIX shell does for a command, and Windows' shells do not."""
 
-from __future__ import annotations
-
 import glob
 import os
 import re

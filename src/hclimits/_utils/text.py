@@ -1,7 +1,5 @@
 """Users' text, made comparable or safe to show."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 

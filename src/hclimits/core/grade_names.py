@@ -70,7 +70,7 @@ def is_unaffected(name: str) -> bool:
 
 def in_grade_order(names: Iterable[str]) -> list[str] | None:
     """The names from lowest grade to highest, or None if they are not one known scale."""
-    ranks = {name: rank for name in names if (rank := grade_rank(name) or ("unknown", 0))}
+    ranks = {name: grade_rank(name) or ("unknown", 0) for name in names}
     scales = {rank[0] for rank in ranks.values() if rank != ("words", 0)}
     if "unknown" in scales or len(scales) > 1:
         return None

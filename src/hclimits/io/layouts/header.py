@@ -187,12 +187,13 @@ class _Sheet:
         return notes
 
     def _has_data(self, row: int) -> bool:
+        is_complete = bool(self.filled[row][self.usual].all())
         if not self.numeric.any():
-            return bool(self.filled[row][self.usual].all())
+            return is_complete
         numbers = int((self.numbers(row) & self.numeric).sum())
         first = self.cells.texts[self.cells.codes[row, self.filled[row].argmax()]]
         is_note = vocabulary.NOTE.match(first.casefold()) and 2 * numbers < self.numeric.sum()
-        return bool(self.filled[row][self.usual].all() and numbers) or (numbers > 0 and not is_note)
+        return numbers > 0 and (is_complete or not is_note)
 
 
 def _are_grade_numbers(texts: list[str]) -> bool:

@@ -260,8 +260,9 @@ def _counts(block: Across, finding: _FindingRows, grades: list[str]) -> Floats:
 def _numbers(block: Across, line: _Line | None, sizes: Floats | None) -> Floats:
     """In such tables, an empty cell or a dash is 0."""
     values = np.zeros(len(block.studies))
-    for place, study in enumerate(block.studies if line else ()):
-        assert line is not None
+    if line is None:
+        return values
+    for place, study in enumerate(block.studies):
         text, name = block.rows[line.row][study], block.rows[0][study]
         cell = annotated(text)
         options = {cell.number} if cell else set(readings(text.strip("()[]")).values())

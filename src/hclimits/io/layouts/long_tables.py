@@ -272,12 +272,11 @@ def _graded_only(
     totals = [i for i, name in enumerate(names) if is_total(name, options)]
     blanks = [i for i in range(len(names)) if i not in real and i not in totals]
     graded, kept = cells[:, real], [names[i] for i in real]
-    if options.count_column:
-        wrong = np.isin(grade, totals) & (cells[group, grade] != graded.sum(axis=1)[group])
-        if wrong.any():
-            added = graded.sum(axis=1)[group[wrong.argmax()]]
-            problem = f"the total disagrees with the group's counts, which add up to {added:g}."
-            raise table.error(wrong, options.count_column, problem)
+    wrong = np.isin(grade, totals) & (cells[group, grade] != graded.sum(axis=1)[group])
+    if wrong.any():
+        added = graded.sum(axis=1)[group[wrong.argmax()]]
+        problem = f"the total disagrees with the group's counts, which add up to {added:g}."
+        raise table.error(wrong, options.count_column, problem)
     if blanks and not options.size:
         known = [*kept, *options.categories]
         lowest = [name for name in known if (grade_rank(name) or ("", 1))[1] == 0]

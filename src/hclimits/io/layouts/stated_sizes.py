@@ -106,7 +106,7 @@ def refuse_findings_by_animal(whole: Table, options: ReadingOptions) -> None:
         normal = {v for v in values if NO_FINDING.fullmatch(v)} - chosen
         split = column in options.by or any(each.column == column for each in options.where)
         findings = values - normal - {""}
-        if normal and (len(findings) > 1 or (findings and split)) and not normal & chosen:
+        if normal and (len(findings) > 1 or (findings and split)):
             raise InputError(
                 f"{whole.name} lists findings by animal (column {column!r}), so the number "
                 "examined for each must be counted first. Run `hclimits tabulate` on it, and use "
