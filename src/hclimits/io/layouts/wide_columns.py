@@ -245,25 +245,22 @@ def _doubt_size(
 def _suggest_long_table(
     table: Table, options: ReadingOptions, numeric: list[str], doubts: Doubts
 ) -> bool:
+    if sum(bool(grade_rank(name)) for name in numeric) > 1:
+        return False
     for column in table.header:
         values = table.values(column)[1]
         grades = [each for each in values if not looks_like_number(each) and grade_rank(each)]
         grades = [each for each in grades if each not in DASHES]
         graded = len(grades) > 1 and 2 * len(grades) >= len(values)
-        on_a_scale = sum(bool(grade_rank(name)) for name in numeric) > 1
-        if (
-            column not in options.columns()
-            and not on_a_scale
-            and (graded or vocabulary.names_grade(column))
-        ):
-            counted = [name for name in numeric if vocabulary.names_count(name)]
-            others = [name for name in numeric if name != column]
-            if len(others) > 1 and not any(map(_is_no_study, others)):
-                reason = f"Column {column!r} seems to name categories, and each other a study."
-                doubts.add(
-                    f"{reason} If not, name the counts with --categories.", flag("transpose")
-                )
-                return True
+        if column in options.columns() or not (graded or vocabulary.names_grade(column)):
+            continue
+        counted = [name for name in numeric if vocabulary.names_count(name)]
+        others = [name for name in numeric if name != column]
+        no_study = (vocabulary.names_other_number(n) or vocabulary.names_size(n) for n in others)
+        if len(others) > 1 and not any(no_study):
+            reason = f"Column {column!r} seems to name categories, and each other a study."
+            doubts.add(f"{reason} If not, name the counts with --categories.", flag("transpose"))
+        else:
             doubts.add(
                 f"Column {column!r} seems to name categories, with one row per "
                 f"{'group and category' if counted else 'animal'}. If it does not, name the "
@@ -271,12 +268,8 @@ def _suggest_long_table(
                 flag("category_column", column),
                 *(flag("count_column", name) for name in counted[:1]),
             )
-            return True
+        return True
     return False
-
-
-def _is_no_study(name: str) -> bool:
-    return vocabulary.names_other_number(name) or vocabulary.names_size(name)
 
 
 def unknown_count_columns(current: Table, options: ReadingOptions, history: Table) -> list[str]:
