@@ -3,8 +3,8 @@
 import os
 import re
 import stat
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from itertools import combinations
 from pathlib import Path
 from typing import TypeAlias
@@ -73,12 +73,12 @@ def write_whole(path: FilePath, content: str | bytes) -> None:
     """Write beside `path`, then move into place; an old file survives any failure."""
     data = content.encode() if isinstance(content, str) else content
     refuse_data_set(path)
-    target = Path(os.path.expanduser(path))
-    with _named_in_errors(target):
-        if target.exists() and not target.is_file():
-            target.write_bytes(data)  # a device or a pipe must not be replaced
+    named = Path(os.path.expanduser(path))
+    try:
+        if named.exists() and not named.is_file():
+            named.write_bytes(data)  # a device or a pipe must not be replaced
             return
-        target = target.resolve()
+        target = named.resolve()
         partial = target.with_name(f".{os.urandom(8).hex()}{PARTIAL_SUFFIX}")
         try:
             with partial.open("xb") as file:
@@ -94,11 +94,5 @@ def write_whole(path: FilePath, content: str | bytes) -> None:
         finally:
             with suppress(OSError):
                 partial.unlink()
-
-
-@contextmanager
-def _named_in_errors(target: Path) -> Iterator[None]:
-    try:
-        yield
     except OSError as error:
-        raise OSError(error.errno, error.strerror, str(target)) from error
+        raise OSError(error.errno, error.strerror, str(named)) from error

@@ -4,8 +4,6 @@ import io
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 from hclimits._utils.errors import InputError
@@ -36,7 +34,7 @@ def is_workbook(data: bytes) -> bool:
 def workbook_cells(data: bytes, name: str, sheet: str | int | None) -> Cells:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    with _as_unreadable(name):
+    try:
         if data.startswith(_ZIP):
             _check_package(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -65,6 +63,13 @@ def workbook_cells(data: bytes, name: str, sheet: str | int | None) -> Cells:
                 for row in range(top + 1, min(bottom + 1, len(rows))):
                     rows[row][left] = rows[top][left]
                     merged |= {row} if rows[top][left] else set()
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the Rust reader is not an Exception
+        raise InputError(
+            f"{name} cannot be opened as a workbook ({error}). It may be damaged or have a "
+            "password. Save it again as .xlsx or CSV."
+        ) from error
     codes, texts = coded((list(map(as_text, row)) for row in rows), name)
     return Cells(codes, texts, remark=f"sheet {chosen.name}", merged_rows=frozenset(merged))
 
@@ -108,19 +113,6 @@ def _check_package(data: bytes, name: str) -> None:
                 height = max(height, int(cell[2]))
             if width * height > MAX_CELLS:
                 raise too_large(name, "cells between a sheet's first and last", MAX_CELLS)
-
-
-@contextmanager
-def _as_unreadable(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a panic in the Rust reader is not an Exception
-        raise InputError(
-            f"{name} cannot be opened as a workbook ({error}). It may be damaged or have a "
-            "password. Save it again as .xlsx or CSV."
-        ) from error
 
 
 def column_number(letters: str) -> int:
