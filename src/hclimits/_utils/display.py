@@ -11,7 +11,7 @@ import pandas as pd
 from hclimits._utils.text import printable
 
 Block: TypeAlias = str | pd.DataFrame
-_WIDTH = 100
+_WRAPPER = textwrap.TextWrapper(100, break_long_words=False, break_on_hyphens=False)
 
 
 class Printable(ABC):
@@ -45,12 +45,8 @@ def without_warnings(result: Printable) -> str:
 
 
 def as_text(blocks: Iterable[Block]) -> str:
-    parts = (wrap_text(block) if isinstance(block, str) else _table(block) for block in blocks)
+    parts = (_WRAPPER.fill(block) if isinstance(block, str) else _table(block) for block in blocks)
     return printable("\n\n".join(parts))
-
-
-def wrap_text(text: str) -> str:
-    return textwrap.fill(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
 def _table(frame: pd.DataFrame) -> str:

@@ -44,7 +44,8 @@ def workbook_cells(data: bytes, name: str, sheet: str | int | None) -> Cells:
         elif sheet is None:
             shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
             if len(shown) > 1:
-                shown = [s for s in shown if _holds_a_table(book.get_sheet_by_name(s))] or shown
+                sheets = map(book.get_sheet_by_name, shown)
+                shown = [s.name for s in sheets if s.height > 1 and s.width > 1] or shown
             if len(shown) != 1:
                 raise InputError(
                     f"{name} has the sheets {listed(shown or names)}. Choose one with --sheet."
@@ -86,10 +87,6 @@ def _put_in(rows: list[list[Any]], failed: Failed, name: str) -> None:
         cells += [""] * (width - len(cells))
     for (row, column), text in failed.items():
         rows[row][column] = text
-
-
-def _holds_a_table(sheet: Any) -> bool:
-    return bool(sheet.height > 1 and sheet.width > 1)
 
 
 def _check_package(data: bytes, name: str) -> None:

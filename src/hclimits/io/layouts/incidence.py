@@ -213,7 +213,8 @@ def _findings(table: Table, lines: list[_Line]) -> Iterator[_FindingRows]:
 def _as_rows(block: Across, findings: list[_FindingRows], about: list[_Line]) -> Table:
     table = block.table
     spelled = {name: line.label for each in findings for name, line in each.grades.items()}
-    grades = in_grade_order(spelled.values()) or sorted(spelled.values(), key=_rough_place)
+    places = {name: (rough_rank(name) or ("", 0))[1] for name in spelled.values()}
+    grades = in_grade_order(places) or sorted(places, key=places.__getitem__)
     kinds = [k for k in ("Sex", "Organ", "Finding") if any(k in each.names for each in findings)]
     header = [block.study_name, *(line.label for line in about), *kinds]
     header += ["Examined", "None", *grades, "Ungraded"]
@@ -233,10 +234,6 @@ def _as_rows(block: Across, findings: list[_FindingRows], about: list[_Line]) ->
                 rows.append([*facts, *names, *(f"{count:.0f}" for count in counts)])
                 numbers.append(int(table.rows[finding.line.row]))
     return replace(table.rebuilt(header, rows, numbers), kinds=tuple(kinds))
-
-
-def _rough_place(name: str) -> int:
-    return (rough_rank(name) or ("", 0))[1]
 
 
 def _counts(block: Across, finding: _FindingRows, grades: list[str]) -> Floats:

@@ -23,6 +23,7 @@ CONDITIONS = ("where", "current_where", "leave_out")
 REPEATED = (*CONDITIONS, "merge", "study", "control", "future_covariate")
 _ONE_COLUMN = ("study", "size", "order", "category_column", "count_column", "animal", "frequency")
 _MANY_COLUMNS = ("by", "pool", "ignore", "study_parts")
+_DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 
 
 class Condition(NamedTuple):
@@ -84,7 +85,8 @@ class ReadingOptions:
         ):
             if getattr(self, option) and not getattr(self, needed):
                 raise InputError(f"{flag(option)} has no effect without {flag(needed)} COL.")
-        if len(set(distinct_names(map(_same_number, self.categories)))) < len(self.categories):
+        spelled = [key(name) if name[:1].isdigit() else name for name in self.categories]
+        if len(set(distinct_names(spelled))) < len(spelled):
             raise InputError("--categories names a category twice.")
 
     @property
@@ -149,10 +151,6 @@ class ReadingOptions:
         return {option: value for option, value in plain.items() if value}
 
 
-def _same_number(name: str) -> str:
-    return key(name) if name[:1].isdigit() else name
-
-
 def name_or_none(value: object) -> str | None:
     return None if value is None else cleaned(as_text(value))
 
@@ -195,11 +193,6 @@ def merges(given: Merges) -> tuple[Merge, ...]:
     return tuple(found)
 
 
-def decimal_mark(given: str | None) -> str | None:
-    marks = {".": ".", ",": ",", "point": ".", "comma": ","}
-    return given and marks[one_of(given, marks, "decimal mark")]
-
-
 KEYWORDS = {field.name for field in fields(ReadingOptions)} - {"study_parts", "dash_is_grade"}
 
 
@@ -216,11 +209,12 @@ def reading_options(**given: Any) -> ReadingOptions:
     for option, what in (("empty", "an empty cell"), ("absent", "an absent row")):
         meaning = given.get(option)
         values[option] = meaning and one_of(meaning, ("zero", "skip"), f"meaning of {what}")
+    decimal = given.get("decimal")
     values |= {
         "study": next(iter(studies), None),
         "study_parts": studies[1:],
         "by": tuple(dict.fromkeys(names(given.get("by")))),
-        "decimal": decimal_mark(given.get("decimal")),
+        "decimal": decimal and _DECIMAL_MARKS[one_of(decimal, _DECIMAL_MARKS, "decimal mark")],
         "merge": merges(given.get("merge")),
     }
     return ReadingOptions(**given | values)
