@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +49,7 @@ class Table:
     kinds: tuple[str, ...] = ()
     # Pairs of a name that an option may use and the column that it means.
     aliases: tuple[tuple[str, str], ...] = ()
+    _spellings: dict[str, tuple[Integers, list[str]]] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -131,10 +131,6 @@ class Table:
         empty = self.codes[:, self.header.index(column)] == 0
         if empty.any():
             raise self.error(empty, column, f"the cell is empty. {remedy}")
-
-    @cached_property
-    def _spellings(self) -> dict[str, tuple[Integers, list[str]]]:
-        return {}
 
 
 def findings_columns(table: Table) -> list[str]:
