@@ -223,12 +223,10 @@ class Limits(Printable):
         return plot_limits(self._region, verdict, ax=ax)
 
     def _blocks(self) -> Iterator[Block]:
-        yield from (
-            format_heading(self._region),
-            limits_table(self._region),
-            *_litter_blocks(self._region.affected_litters),
-            format_record(self._region),
-        )
+        yield format_heading(self._region)
+        yield limits_table(self._region)
+        yield from _litter_blocks(self._region.affected_litters)
+        yield format_record(self._region)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -345,14 +343,11 @@ class Verdict(Printable):
         return self.within
 
     def _blocks(self) -> Iterator[Block]:
-        region = self._region
-        yield from (
-            format_heading(region),
-            verdict_table(region, self),
-            *_litter_blocks(judge_litters(region, self)),
-            self.summary,
-            format_record(region),
-        )
+        yield format_heading(self._region)
+        yield verdict_table(self._region, self)
+        yield from _litter_blocks(judge_litters(self._region, self))
+        yield self.summary
+        yield format_record(self._region)
 
 
 def own_verdict(limits: Limits) -> Verdict | None:
