@@ -95,19 +95,13 @@ def with_absent_rows(table: Table, options: ReadingOptions) -> Table | None:
     context = [c for c in others if c in splitting or vocabulary.names_organ(c)]
     lots = [c for c in others if c in (*marked, *options.pool) or _is_population(table, c)]
     lots = [c for c in lots if c not in (options.category_column, options.size)]
-    rows = (
-        pd.DataFrame(
-            {
-                name: combinations(table, columns)[0]
-                for name, columns in (
-                    ("unit", [*studies, *context, *lots]),
-                    ("context", context),
-                    ("finding", findings),
-                )
-            }
-        )
-        .rename_axis("row")
-        .reset_index()
+    rows = pd.DataFrame(
+        {
+            "row": np.arange(len(table)),
+            "unit": combinations(table, [*studies, *context, *lots])[0],
+            "context": combinations(table, context)[0],
+            "finding": combinations(table, findings)[0],
+        }
     )
     named = (table.codes[:, [table.header.index(c) for c in findings]] != 0).all(axis=1)
     units, known = rows.drop_duplicates("unit"), rows[named].drop_duplicates(["context", "finding"])
