@@ -273,10 +273,8 @@ def group_counts(group: Group, categories: Sequence[str]) -> Integers:
         )
     elif hasattr(group, "to_series") and getattr(group, "ndim", 0) == 1:
         group = group.to_series()
-    unnamed = isinstance(group, pd.Series) and isinstance(group.index, pd.RangeIndex)
-    if unnamed and {str(i) for i in range(len(categories))} == set(categories):
-        unnamed = False
-    if isinstance(group, Mapping | pd.Series) and not unnamed:
+    numbered = {str(i) for i in range(len(categories))} == set(categories)
+    if isinstance(group, Mapping | pd.Series) and (is_named(group) or numbered):
         group = _in_order(list(group.items()), categories)
     values = np.asarray(group, dtype=object)
     if values.shape != (len(categories),):
