@@ -74,10 +74,8 @@ def workbook(sheets: Mapping[str, pd.DataFrame], choices: Choices | None = None)
                 raise InputError(f"Excel holds {_MOST_ROWS:,} rows, not {len(frame):,}. Use .csv.")
             _fill(book, sheet := book.add_worksheet(name), frame)
             for column, allowed in (choices or {}).items():
-                place, rule = (
-                    frame.columns.get_loc(column),
-                    {"validate": "list", "source": [*allowed]},
-                )
+                place = frame.columns.get_loc(column)
+                rule = {"validate": "list", "source": [*allowed]}
                 sheet.data_validation(1, place, _MOST_ROWS, place, rule)
     return file.getvalue()
 

@@ -104,10 +104,8 @@ class Assembler:
         groups, order_is = self.groups(history)
         check_shape(*groups.counts.shape)
         groups.check_sizes()
-        cautions, own = (
-            [*groups.cautions, *about_unaffected(groups, self.options)],
-            groups.counts[:0],
-        )
+        cautions = [*groups.cautions, *about_unaffected(groups, self.options)]
+        own = groups.counts[:0]
         if current is not None:
             refuse_other_kind(current, groups.table, self.options)
             found = self.current_group(current, groups.categories)
@@ -267,12 +265,10 @@ def settled(history: Table, options: ReadingOptions, doubts: Doubts) -> ReadingO
     """The options with the describing columns pooled; doubts about rows that are never alike."""
     pooled = []
     for column in (c for c in history.header if c not in (*options.by, *options.pool)):
-        name, values = key(column), history.values(column)[1]
+        name, (index, values) = key(column), history.values(column)
         chosen = any(each.column == column and not each.negated for each in options.where)
         if name in _NEVER_MIXED and len(values) > 1 and not chosen:
-            usual = (
-                _NEVER_MIXED[name] or values[int(np.bincount(history.values(column)[0]).argmax())]
-            )
+            usual = _NEVER_MIXED[name] or values[np.bincount(index).argmax()]
             reason = f"The rows differ in {column!r} ({listed(values)}), and a history must not."
             doubts.add(reason, flag("where", f"{column}={usual}"))
         if name in (*_DESCRIPTIVE, *_OF_ANIMALS, *_NEVER_MIXED):
