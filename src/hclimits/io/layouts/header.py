@@ -134,27 +134,25 @@ class _Sheet:
         return bool(self.filled[row][self.usual][int(self.usual.sum() > 2) :].all())
 
     def header_row(self, wanted: set[str]) -> int:
-        rows = self.rows
-        header = rows[0]
-        for row in rows[1:]:
-            if wanted and wanted <= set(map(key, self.texts(header))):
-                break
-            if not self._replaces(row, header, wanted):
+        header = self.rows[0]
+        for row in self.rows[1:]:
+            if self._holds(header, wanted) or not self._replaces(row, header, wanted):
                 break
             header = row
         numbers = list(filter(looks_like_count, self.texts(header)))
-        named = wanted and wanted <= set(map(key, self.texts(header)))
-        if len(numbers) > 1 and not _are_grade_numbers(numbers) and not named:
+        if len(numbers) > 1 and not _are_grade_numbers(numbers) and not self._holds(header, wanted):
             raise InputError(
                 f"{self.name}, row {header + 1}: the table starts with numbers. Add a header row "
                 "that names the columns. If these are studies, one to a column, add --transpose."
             )
         return int(header)
 
+    def _holds(self, row: int, wanted: set[str]) -> bool:
+        return bool(wanted) and wanted <= set(map(key, self.texts(row)))
+
     def _replaces(self, row: int, header: int, wanted: set[str]) -> bool:
         """Whether `row` is the header, and what was taken for it a title."""
-        keys = [key(text) for text in self.texts(row)]
-        if wanted and wanted <= set(keys) and not all(map(looks_like_number, wanted)):
+        if self._holds(row, wanted) and not all(map(looks_like_number, wanted)):
             return True
         spelled = list(filter(None, self.in_numeric_columns(row)))
         names = list(map(key, spelled))
