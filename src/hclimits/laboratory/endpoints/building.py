@@ -37,14 +37,6 @@ MAX_ENDPOINTS = 50_000
 _MOST_COUNTS = 100_000_000
 
 
-class Grading(NamedTuple):
-    """An endpoint's grades as recorded and as analysed; `merging` turns the first into these."""
-
-    recorded: tuple[str, ...]
-    analysed: tuple[str, ...]
-    merging: Floats
-
-
 class CountedRows(NamedTuple):
     """For each row of `table`, its endpoint and its counts by recorded grade, padded with zeros."""
 
@@ -56,24 +48,24 @@ class CountedRows(NamedTuple):
         return CountedRows(self.table.take(rows), self.endpoint[rows], self.counts[rows])
 
 
+class ReadEndpoint(NamedTuple):
+    """`merging` turns counts by the grades as `recorded` into those by the grades as `analysed`."""
+
+    by: By
+    recorded: tuple[str, ...]
+    analysed: tuple[str, ...]
+    merging: Floats
+    cautions: tuple[Caution, ...]
+    history_rows: int
+
+
 class ReadEndpoints(NamedTuple):
     """The endpoints that the current study has. `unexamined` counts the history's others."""
 
     rows: CountedRows
-    by: Sequence[By]
-    gradings: Sequence[Grading]
-    cautions: Sequence[Sequence[Caution]]
-    history_rows: Sequence[int]
+    endpoints: Sequence[ReadEndpoint]
     unread: Sequence[tuple[By, str]]
     unexamined: int
-
-
-class _OneEndpoint(NamedTuple):
-    table: Table
-    counts: Floats
-    grading: Grading
-    cautions: list[Caution]
-    history_rows: int
 
 
 class EndpointReader:
@@ -107,29 +99,22 @@ class EndpointReader:
                 unexamined += 1
                 continue
             try:
-                found.append((names, *self._read_one(rows, pooling)))
+                found.append(self._read_one(names, rows, pooling))
             except InputError as error:
                 unread.append((names, str(error)))
         if not found:
             raise InputError(unread[0][1])
-        labels, tables, counts, gradings, cautions, history_rows = zip(*found, strict=True)
+        endpoints, tables, counts = zip(*found, strict=True)
         sizes = np.array(list(map(len, tables)))
         padded = np.zeros((sizes.sum(), max(each.shape[1] for each in counts)), dtype=np.int32)
         for end, own in zip(sizes.cumsum(), counts, strict=True):
             padded[end - len(own) : end, : own.shape[1]] = own
         codes = np.vstack([each.codes for each in tables])
         joined = replace(table, codes=codes, rows=np.concatenate([each.rows for each in tables]))
-        return ReadEndpoints(
-            CountedRows(joined, np.arange(len(found)).repeat(sizes), padded),
-            labels,
-            gradings,
-            cautions,
-            history_rows,
-            unread,
-            unexamined,
-        )
+        counted = CountedRows(joined, np.arange(len(found)).repeat(sizes), padded)
+        return ReadEndpoints(counted, endpoints, unread, unexamined)
 
-    def _read_one(self, rows: Table, pooling: bool) -> _OneEndpoint:
+    def _read_one(self, by: By, rows: Table, pooling: bool) -> tuple[ReadEndpoint, Table, Floats]:
         options, texts = self.assembler.options, []
         if self.declared is None:
             groups = self.assembler.groups(rows)[0]
@@ -154,10 +139,10 @@ class EndpointReader:
             analysed, merging, said = merge_ungraded(names, *totals, options.merge)
         if self.has_current and not pooling:
             self._refuse_second_rows(table.take(now))
-        cautions = [*(Caution.of("reading", text=text) for text in texts), *said]
+        cautions = (*(Caution.of("reading", text=text) for text in texts), *said)
         history_rows = int((~self.is_current[read.rows[read.rows > 0]]).sum())
-        grading = Grading(tuple(names), tuple(analysed), merging)
-        return _OneEndpoint(table, counts, grading, cautions, history_rows)
+        endpoint = ReadEndpoint(by, tuple(names), tuple(analysed), merging, cautions, history_rows)
+        return endpoint, table, counts
 
     def _take_declared(self, rows: Table, declared: Floats) -> Floats:
         counts, options = declared[abs(rows.rows)], self.assembler.options
@@ -267,10 +252,9 @@ def build_endpoints(
     current: CountedRows,
     groups: DoseGroups,
     sizes: dict[Cohort, int],
-    cautions: Sequence[tuple[Caution, ...]],
     roles: Roles,
 ) -> Iterator[StudyEndpoint]:
-    count, studies = len(read.by), len(history.studies)
+    count, studies = len(read.endpoints), len(history.studies)
     if count * studies * current.counts.shape[1] > _MOST_COUNTS:
         raise InputError(
             f"{count:,} endpoints in {studies:,} studies are too many. Name the column of studies "
@@ -293,9 +277,7 @@ def build_endpoints(
             own.setdefault(owners[row] if owners else None, Counter()).update(tally)
     names = np.array([study.name for study in history.studies], dtype=object)
     years, find_direction = np.array([study.year for study in history.studies]), cache(direction)
-    for index, (by, (before, after, merging)) in enumerate(
-        zip(read.by, read.gradings, strict=True)
-    ):
+    for index, (by, before, after, merging, cautions, history_rows) in enumerate(read.endpoints):
         step = -1 if find_direction(after) == "falling" else 1
         counts, is_examined = past[index, :, : len(before)], past[index].any(axis=1)
         recorded = {
@@ -313,8 +295,8 @@ def build_endpoints(
             history=(counts[is_examined] @ merging).astype(int),
             current={group: (row @ merging).astype(int) for group, row in recorded.items()},
             dosing=groups.dosing[index],
-            rows=read.history_rows[index],
-            cautions=cautions[index],
+            rows=history_rows,
+            cautions=cautions,
             organ=organ,
             finding=finding,
             sex=sex,

@@ -24,6 +24,7 @@ from hclimits.laboratory.endpoints.animals import add_animals, list_past_control
 from hclimits.laboratory.endpoints.building import (
     MAX_ENDPOINTS,
     EndpointReader,
+    ReadEndpoint,
     ReadEndpoints,
     build_endpoints,
     count_examined,
@@ -151,14 +152,15 @@ def select_endpoints(
     index, kept = study_names(past.table, roles)
     starts = np.array([years_by_study[key(each)] for each in kept], dtype=float)[index]
     controls, own = describe_history(past, starts, roles), read.rows.take(now)
-    groups = describe_groups(own.table, own.endpoint, len(read.by), roles)
+    groups = describe_groups(own.table, own.endpoint, len(read.endpoints), roles)
     bare = None
     if found.declared is not None and roles.finding:
         warnings += differences_in_regions(both, roles)
         bare = find_bare_organs(opened.table, found.declared, options, roles.finding)
     examined = count_examined(own, bare, groups.groups, roles)
     sizes = size_cohorts(examined) if bare else {}
-    cautions = list(_list_cautions(read, absent, names, roles))
+    if absent:
+        read = read._replace(endpoints=list(_note_absent_rows(read, absent, names, roles)))
     counting = found.tabulation.warnings if found.tabulation else ()
     # The history has one species by now. The current study's warnings come first.
     counting = tuple(
@@ -168,7 +170,7 @@ def select_endpoints(
         name=name,
         source=replace(assembler.source(history, "given", []), ignored=given.ignore),
         by=roles.by,
-        endpoints=tuple(build_endpoints(read, controls, own, groups, sizes, cautions, roles)),
+        endpoints=tuple(build_endpoints(read, controls, own, groups, sizes, roles)),
         groups=groups.groups,
         history=controls.studies,
         examined=examined,
@@ -224,16 +226,14 @@ def _notes(studies: list[str], before: list[str], later: Mask, unexamined: int) 
         )
 
 
-def _list_cautions(
-    read: ReadEndpoints, absent: Table | None, studies: list[str], roles: Roles
-) -> Iterator[tuple[Caution, ...]]:
-    """Yield each endpoint's cautions, with one for the studies that have no row for it."""
-    lacking = endpoints(absent, roles.by, MAX_ENDPOINTS) if absent else {}
+def _note_absent_rows(
+    read: ReadEndpoints, absent: Table, studies: list[str], roles: Roles
+) -> Iterator[ReadEndpoint]:
+    """Yield each endpoint, with a caution for the studies that have no row for it."""
+    lacking = endpoints(absent, roles.by, MAX_ENDPOINTS)
     known = set(map(key, studies))
-    for by, cautions in zip(read.by, read.cautions, strict=True):
-        rows = lacking.get(tuple(map(key, by.values())))
+    for each in read.endpoints:
+        rows = lacking.get(tuple(map(key, each.by.values())))
         missing = [n for n in study_names(rows[1], roles)[1] if key(n) in known] if rows else []
-        yield (
-            *cautions,
-            *([Caution.of("absent-rows", studies=listed(missing))] if missing else ()),
-        )
+        added = [Caution.of("absent-rows", studies=listed(missing))] if missing else []
+        yield each._replace(cautions=(*each.cautions, *added))
