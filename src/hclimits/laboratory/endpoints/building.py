@@ -11,6 +11,7 @@ import pandas as pd
 
 from hclimits._utils.arrays import Floats, Integers, Mask
 from hclimits._utils.errors import InputError
+from hclimits._utils.text import key
 from hclimits.core.cautions import Caution
 from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.core.endpoints import By
@@ -181,10 +182,10 @@ class HistoryRows(NamedTuple):
     place_of: Integers
 
 
-def describe_history(rows: CountedRows, years: Floats, roles: Roles) -> HistoryRows:
-    """`years` has the start of each row's study."""
+def describe_history(rows: CountedRows, years: dict[str, float], roles: Roles) -> HistoryRows:
+    """`years` has each study's start, under its key."""
     index, names = study_names(rows.table, roles)
-    starts = years[np.unique(index, return_index=True)[1]]
+    starts = [years[key(name)] for name in names]
     facts, order = list_facts(rows.table, index, roles), np.argsort(starts, kind="stable")
     studies = tuple(HistoricalStudy(names[n], float(starts[n]), facts[n]) for n in order)
     return HistoryRows(studies, rows, np.argsort(order)[index])

@@ -147,11 +147,8 @@ def select_endpoints(
         both, bool(given.pool)
     )
     now = is_current[abs(read.rows.table.rows)]
-    past = read.rows.take(~now)
-    years_by_study = dict(zip(map(key, names), times, strict=True))
-    index, kept = study_names(past.table, roles)
-    starts = np.array([years_by_study[key(each)] for each in kept], dtype=float)[index]
-    controls, own = describe_history(past, starts, roles), read.rows.take(now)
+    past, own = read.rows.take(~now), read.rows.take(now)
+    controls = describe_history(past, dict(zip(map(key, names), times, strict=True)), roles)
     groups = describe_groups(own.table, own.endpoint, len(read.endpoints), roles)
     bare = None
     if found.declared is not None and roles.finding:
@@ -197,8 +194,8 @@ def select_endpoints(
         provenance=found.provenance,
     )
     if records := study.animals:
-        pairs = set(zip(index.tolist(), spell(past.table, roles.group), strict=True))
-        groups_used = {(key(kept[place]), key(group)) for place, group in pairs}
+        pairs = set(zip(controls.place_of.tolist(), spell(past.table, roles.group), strict=True))
+        groups_used = {(key(controls.studies[place].name), key(group)) for place, group in pairs}
         study = replace(
             study,
             endpoints=tuple(add_animals(study, records, groups_used, "litter" in record)),
