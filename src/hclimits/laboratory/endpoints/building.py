@@ -209,17 +209,10 @@ def count_examined(
     examined: dict[Cohort, dict[str, int]] = defaultdict(dict)
     by_name = {group.name: group for group in groups}
     for rows in filter(None, (current, bare)):
-        names = roles.group, roles.phase, roles.sex, roles.organ
-        labels = pd.DataFrame({n: spell(rows.table, column) for n, column in enumerate(names)})
+        labels = [spell(rows.table, c) for c in (roles.group, roles.phase, roles.sex, roles.organ)]
         # Rows that --pool adds up are one group.
-        sizes = (
-            pd.Series(rows.counts.sum(axis=1))
-            .groupby([*map(labels.get, labels), rows.endpoint])
-            .sum()
-        )
-        for (name, phase, sex, organ, _), size in zip(
-            sizes.index.tolist(), sizes.tolist(), strict=True
-        ):
+        sizes = pd.Series(rows.counts.sum(axis=1)).groupby([*labels, rows.endpoint]).sum()
+        for (name, phase, sex, organ, _), size in zip(sizes.index.tolist(), sizes, strict=True):
             if group := by_name.get(name or "Control"):
                 own = examined[Cohort(phase, sex, group)]
                 own[organ] = max(own.get(organ, 0), size)
