@@ -257,29 +257,18 @@ def build_endpoints(
     # A study's control groups share its pathologist, and count as one.
     past = _add_up(history.rows, history.place_of, (count, studies))
     now = _add_up(current, groups.place_of, (count, len(groups.groups)))
-    deaths, stated_sizes = (
-        _read_numbers(current, groups, roles.declared.get(name))
-        for name in (EARLY_DEATHS, GROUP_SIZE)
-    )
-    modifiers: dict[int, dict[StudyGroup | None, Counter[str]]] = defaultdict(dict)
-    for rows, owners in (
-        (current, [groups.groups[n] for n in groups.place_of]),
-        (history.rows, None),
-    ):
-        for row, tally in _read_modifiers(rows, roles.declared.get(MODIFIERS)):
-            own = modifiers[rows.endpoint[row]]
-            own.setdefault(owners[row] if owners else None, Counter()).update(tally)
+    deaths = _read_numbers(current, groups, roles.declared.get(EARLY_DEATHS))
+    stated_sizes = _read_numbers(current, groups, roles.declared.get(GROUP_SIZE))
+    modifiers = _read_modifiers(current, history.rows, groups, roles.declared.get(MODIFIERS))
     names = np.array([study.name for study in history.studies], dtype=object)
     years, find_direction = np.array([study.year for study in history.studies]), cache(direction)
+    parts = roles.organ, roles.finding, roles.sex, roles.phase
     for index, (by, before, after, merging, cautions, history_rows) in enumerate(read.endpoints):
         step = -1 if find_direction(after) == "falling" else 1
         counts, is_examined = past[index, :, : len(before)], past[index].any(axis=1)
-        recorded = {
-            g: row[: len(before)]
-            for g, row in zip(groups.groups, now[index], strict=True)
-            if row.any()
-        }
-        organ, finding, sex, phase = _name_parts(by, roles)
+        by_group = zip(groups.groups, now[index], strict=True)
+        recorded = {group: row[: len(before)] for group, row in by_group if row.any()}
+        organ, finding, sex, phase = (by[column] if column else "" for column in parts)
         whole = {g: size for g in recorded if (size := sizes.get(Cohort(phase, sex, g)))}
         yield StudyEndpoint(
             by=by,
@@ -305,10 +294,6 @@ def build_endpoints(
         )
 
 
-def _name_parts(by: By, roles: Roles) -> list[str]:
-    return [by[c] if c else "" for c in (roles.organ, roles.finding, roles.sex, roles.phase)]
-
-
 def _add_up(rows: CountedRows, place: Integers, shape: tuple[int, int]) -> Integers:
     total = np.zeros((*shape, rows.counts.shape[1]), dtype=np.int32)
     np.add.at(total, (rows.endpoint, place), rows.counts)
@@ -326,8 +311,16 @@ def _read_numbers(
     return found
 
 
-def _read_modifiers(rows: CountedRows, column: str | None) -> Iterator[tuple[int, Counter[str]]]:
+def _read_modifiers(
+    current: CountedRows, past: CountedRows, groups: DoseGroups, column: str | None
+) -> dict[int, dict[StudyGroup | None, Counter[str]]]:
+    """Return the animals with each modifier by endpoint and group, the history's under None."""
+    found: dict[int, dict[StudyGroup | None, Counter[str]]] = defaultdict(dict)
     if column:
-        stated = rows.table.matches(column, bool) & rows.counts[:, 1:].any(axis=1)
-        for row in np.flatnonzero(stated).tolist():
-            yield row, count_modifiers(rows.table.text(row, column))
+        for rows in (current, past):
+            stated = rows.table.matches(column, bool) & rows.counts[:, 1:].any(axis=1)
+            for row in np.flatnonzero(stated).tolist():
+                owner = groups.groups[groups.place_of[row]] if rows is current else None
+                tally = count_modifiers(rows.table.text(row, column))
+                found[rows.endpoint[row]].setdefault(owner, Counter()).update(tally)
+    return found
