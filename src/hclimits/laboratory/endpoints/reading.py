@@ -17,7 +17,6 @@ from hclimits.core.cautions import Caution
 from hclimits.io.formats.loading import Readable
 from hclimits.io.layouts.assembly import Assembler
 from hclimits.io.tables import options as parse
-from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.selection import endpoints
 from hclimits.io.tables.table import Table
 from hclimits.laboratory.endpoints.animals import add_animals, list_past_controls, list_roster
@@ -61,9 +60,7 @@ from hclimits.laboratory.tabulating import CountingOptions, Purpose
 
 def read_study(sources: Readable | Iterable[Readable], **keywords: Any) -> CurrentStudy:
     """Return the current study with its historical controls. `keywords` are those of `review`."""
-    return select_endpoints(
-        *_open(sources, Window(keywords.pop("years", None)), keywords, "review")
-    )
+    return _read(sources, Window(keywords.pop("years", None)), keywords, "review")
 
 
 def read_history(sources: Readable | Iterable[Readable], **keywords: Any) -> CurrentStudy:
@@ -71,26 +68,18 @@ def read_history(sources: Readable | Iterable[Readable], **keywords: Any) -> Cur
     if keywords.get("current_where"):
         raise InputError("A history has no current study. Drop one with --leave-out Study=NAME.")
     window = Window(keywords.pop("years", None), parse.name_or_none(keywords.pop("until", None)))
-    return select_endpoints(*_open(sources, window, keywords, "history"), has_current=False)
+    return _read(sources, window, keywords, "history")
 
 
-def _open(
+def _read(
     sources: Readable | Iterable[Readable],
     window: Window,
     keywords: dict[str, Any],
     purpose: Purpose,
-) -> tuple[OpenedSources, Window, dict[str, Any]]:
+) -> CurrentStudy:
+    """Sort the keywords into the options for a table and for counting, and record them all."""
     if window.years is not None:
         window = window._replace(years=positive(window.years, "--years"))
-    given, counting, record = _sort_keywords(keywords)
-    record |= {name: value for name, value in window._asdict().items() if value}
-    return open_sources(sources, given, counting, purpose), window, record
-
-
-def _sort_keywords(
-    keywords: dict[str, Any],
-) -> tuple[ReadingOptions, CountingOptions, dict[str, Any]]:
-    """The options for a table and for counting, which share some, and the record of both."""
     for_counting = {each.name for each in fields(CountingOptions)}
     for_reading = {k: v for k, v in keywords.items() if k not in for_counting - parse.KEYWORDS}
     # `animal` may name an export's column, so it is set later, for a table of counts alone.
@@ -104,14 +93,16 @@ def _sort_keywords(
             record[name] = Path(value).name if is_file else "a table in memory"
         elif name not in ("where", "study", "empty") and value is not False and value != ():
             record[name] = value
-    return given, CountingOptions(**own), record
+    record |= {name: value for name, value in window._asdict().items() if value}
+    found = open_sources(sources, given, CountingOptions(**own), purpose)
+    return select_endpoints(found, window, record, has_current=purpose == "review")
 
 
 def select_endpoints(
-    found: OpenedSources, window: Window, record: dict[str, Any], has_current: bool = True
+    found: OpenedSources, window: Window, record: dict[str, Any], has_current: bool
 ) -> CurrentStudy:
     """Return the endpoints of the study that the options mark, each with its history."""
-    opened = found.opened
+    opened, made = found.opened, found.tabulation
     given = found.options.spelled_as_in(opened.table)
     roles = roles_in(opened.table, given, found.group, found.controls)
     options = roles.applied(given, opened.table)
@@ -139,7 +130,7 @@ def select_endpoints(
     )
     refuse_mixed_phases(both, roles)
     refuse_split_sexes(both, roles)
-    warnings += () if found.tabulation else doubt_stray_sexes(both, roles)
+    warnings += () if made else doubt_stray_sexes(both, roles)
     assembler = Assembler.of(opened, both, options, record)
     is_current = np.zeros(abs(both.rows).max() + 1, dtype=bool)
     is_current[abs(current.rows)] = True
@@ -158,11 +149,10 @@ def select_endpoints(
     sizes = size_cohorts(examined) if bare else {}
     if absent:
         read = read._replace(endpoints=list(_note_absent_rows(read, absent, names, roles)))
-    counting = found.tabulation.warnings if found.tabulation else ()
     # The history has one species by now. The current study's warnings come first.
-    counting = tuple(
-        sorted((w for w in counting if w.kind != "species"), key=lambda w: w.study != name)
-    )
+    counting = [each for each in made.warnings if each.kind != "species"] if made else []
+    counting.sort(key=lambda each: each.study != name)
+    notes = _notes(names, before_window, times > start, read.unexamined) if has_current else chosen
     study = CurrentStudy(
         name=name,
         source=replace(assembler.source(history, "given", []), ignored=given.ignore),
@@ -183,14 +173,9 @@ def select_endpoints(
             *as_notices("reading", assembler.cautions),
             *counting,
         ),
-        notes=tuple(_notes(names, before_window, times > start, read.unexamined))
-        if has_current
-        else chosen,
-        left_out=(
-            *list_left_out(opened.table, both, roles),
-            *(found.tabulation.left_out if found.tabulation else ()),
-        ),
-        animals=found.tabulation.records if found.tabulation else None,
+        notes=tuple(notes),
+        left_out=(*list_left_out(opened.table, both, roles), *(made.left_out if made else ())),
+        animals=made.records if made else None,
         provenance=found.provenance,
     )
     if records := study.animals:
