@@ -16,7 +16,6 @@ from hclimits._utils.text import key
 from hclimits.core import vocabulary
 from hclimits.core.grade_names import direction, is_unaffected
 from hclimits.io.reader import chosen_rows
-from hclimits.io.tables import options as parse
 from hclimits.io.tables.dates import order_values
 from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.selection import combinations, selected
@@ -85,14 +84,16 @@ def choose_rows(
         raise InputError("--where leaves no row of the current study.")
     if not len(history):
         return history, current, None
-    for each in (each for each in narrowing if not each.negated):
-        if key(each.value) not in map(key, history.values(each.column)[1]):
-            raise InputError(
-                f"No historical study has {each}. They have: "
-                f"{listed(history.values(each.column)[1])}."
-            )
-    kept = tuple(each for each in narrowing if _occurs(each, history, current))
-    history = selected(history, ReadingOptions(where=kept))[0]
+    kept = []
+    for each in narrowing:
+        stated = history.values(each.column)[1]
+        is_in_history = key(each.value) in map(key, stated)
+        if not (is_in_history or each.negated):
+            raise InputError(f"No historical study has {each}. They have: {listed(stated)}.")
+        # A condition may only bar the current study from its own history.
+        if is_in_history or key(each.value) not in map(key, current.values(each.column)[1]):
+            kept.append(each)
+    history = selected(history, ReadingOptions(where=tuple(kept)))[0]
     for column in roles.studies:
         history.require_filled(column, "Every row needs its study.")
     if roles.studies:
@@ -115,12 +116,6 @@ def _require_one_study(table: Table, roles: Roles) -> None:
         )
     if not roles.studies and roles.group is None:
         raise InputError("Name the study to review, as in --current-where Study=S2.")
-
-
-def _occurs(condition: parse.Condition, history: Table, current: Table) -> bool:
-    """False for a condition that only bars the current study from its own history."""
-    past, own = (map(key, table.values(condition.column)[1]) for table in (history, current))
-    return key(condition.value) in past or key(condition.value) not in own
 
 
 def name_study(current: Table, roles: Roles, options: ReadingOptions) -> str:
@@ -187,11 +182,8 @@ def in_window(
         raise InputError("--years needs the current study's date, and the table has none for it.")
     starts, end, name = start_years(history, roles, options, True), start, "the current study"
     if window.until:
-        if (
-            not (iso := _ISO.fullmatch(window.until))
-            or int(iso[2] or 1) > 12
-            or int(iso[3] or 1) > 31
-        ):
+        iso = _ISO.fullmatch(window.until)
+        if not iso or int(iso[2] or 1) > 12 or int(iso[3] or 1) > 31:
             raise InputError(
                 f"--until takes a year or a date such as 2024-06-30, not {window.until!r}."
             )
