@@ -123,8 +123,8 @@ def roles_in(
         facts=facts | ({"Start": time} if time else {}),
         organ=next(filter(vocabulary.names_organ, by), None),
         finding=next(filter(vocabulary.names_finding, by), None),
-        sex=next((column for column in by if _holds_sexes(table, column)), None),
-        phase=next((column for column in by if _holds_phases(table, column)), None),
+        sex=next((column for column in by if _holds(table, column, "sex")), None),
+        phase=next((column for column in by if _holds(table, column, "phase")), None),
         declared=declared,
     )
 
@@ -137,23 +137,17 @@ def _is_sex_or_phase(table: Table, column: str) -> bool:
     values = table.values(column)[1]
     if not 1 < len(values) < 6 or vocabulary.names_lot(column) or vocabulary.names_dose(column):
         return False
-    return _holds_phases(table, column) or vocabulary.are_sexes(filter(None, values))
+    return _holds(table, column, "phase") or vocabulary.are_sexes(filter(None, values))
 
 
-def _holds_sexes(table: Table, column: str) -> bool:
-    if names_role(column, "sex"):
+def _holds(table: Table, column: str, role: str) -> bool:
+    """Whether a column's name, or else its values, show the role 'sex' or 'phase'."""
+    if names_role(column, role):
         return True
-    return not _names_term(column) and vocabulary.are_sexes(table.values(column)[1])
-
-
-def _holds_phases(table: Table, column: str) -> bool:
-    if names_role(column, "phase"):
-        return True
-    return not _names_term(column) and any(map(names_recovery, table.values(column)[1]))
-
-
-def _names_term(column: str) -> bool:
-    return vocabulary.names_organ(column) or vocabulary.names_finding(column)
+    if vocabulary.names_organ(column) or vocabulary.names_finding(column):
+        return False
+    values = table.values(column)[1]
+    return vocabulary.are_sexes(values) if role == "sex" else any(map(names_recovery, values))
 
 
 def _control_flags(values: list[str]) -> str:
