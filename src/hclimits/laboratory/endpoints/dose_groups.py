@@ -11,11 +11,10 @@ import pandas as pd
 from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits.core import vocabulary
 from hclimits.io.tables.selection import combinations
 from hclimits.io.tables.table import Table
 from hclimits.laboratory.endpoints.current_study import Dosing, StudyGroup
-from hclimits.laboratory.endpoints.roles import Roles
+from hclimits.laboratory.endpoints.roles import Roles, names_doses
 from hclimits.laboratory.findings.controls import (
     CONTROL_TYPES,
     is_positive_control,
@@ -256,7 +255,8 @@ def describe_groups(current: Table, endpoint: Integers, endpoints: int, roles: R
     def read(column: str | None) -> list[str]:
         return [current.text(row, column) if column else "" for row in firsts]
 
-    are_doses = _names_are_doses(roles.group or "", names)
+    # Groups 0, 10 and 100 are doses, and groups 1, 2 and 3 are only numbered.
+    are_doses = names_doses(roles.group or "") or any(amount(name) == 0 for name in names)
     stated = zip(group_of, read(roles.dose), read(roles.declared.get(TEST_ARTICLE)), strict=True)
     doses = [
         TreatedGroup(names[group], _read_dose(text, names[group], are_doses), article)
@@ -307,12 +307,6 @@ def _find_positive_controls(
     if column := roles.declared.get(POSITIVE_CONTROL):
         found[index[current.matches(column, "yes".__eq__)]] = True
     return found
-
-
-def _names_are_doses(column: str, names: list[str]) -> bool:
-    """Groups 0, 10 and 100 are doses, and groups 1, 2 and 3 are only numbered."""
-    is_named = vocabulary.names_dose(column) or vocabulary.names_dose_unit(column)
-    return is_named or any(amount(name) == 0 for name in names)
 
 
 def _read_dose(text: str, group: str, names_are_doses: bool) -> Dose:

@@ -117,7 +117,7 @@ def roles_in(
         group=group,
         marker=marker,
         controls=controls,
-        dose=named(_names_dose) if group else None,
+        dose=named(names_doses) if group else None,
         time=time,
         matched=tuple(column for column in called(*MATCHED) if column not in by),
         facts=facts | ({"Start": time} if time else {}),
@@ -129,7 +129,7 @@ def roles_in(
     )
 
 
-def _names_dose(column: str) -> bool:
+def names_doses(column: str) -> bool:
     return vocabulary.names_dose(column) or vocabulary.names_dose_unit(column)
 
 
@@ -161,7 +161,7 @@ def _refuse_unnamed_groups(table: Table, columns: list[str], studies: tuple[str,
         values = table.values(column)[1]
         controls = sum(map(names_control, values))
         is_group = names_role(column, "group") and bool(studies)
-        if len(values) > 1 and (_names_dose(column) or is_group or 0 < controls < len(values)):
+        if len(values) > 1 and (names_doses(column) or is_group or 0 < controls < len(values)):
             raise InputError(
                 f"Column {column!r} of {table.name} seems to hold dose groups ({listed(values)}), "
                 f"and only controls make a history. Add {flag('group', column)} "
