@@ -247,8 +247,7 @@ def describe_groups(current: Table, endpoint: Integers, endpoints: int, roles: R
     if roles.group:
         current.require_filled(roles.group, "Every row of the current study needs its group.")
         index, names = current.values(roles.group)
-    controls = _find_controls(current, roles, index, names)
-    positives = _find_positive_controls(current, roles, index, names) & ~controls
+    controls, positives = _find_controls(current, roles, index, names)
     dosing, firsts = combinations(current, filter(None, [roles.group, roles.dose]))
     group_of = index[firsts]
 
@@ -291,22 +290,19 @@ def describe_groups(current: Table, endpoint: Integers, endpoints: int, roles: R
     )
 
 
-def _find_controls(current: Table, roles: Roles, index: Integers, names: list[str]) -> Mask:
+def _find_controls(
+    current: Table, roles: Roles, index: Integers, names: list[str]
+) -> tuple[Mask, Mask]:
+    """Return which groups are controls, and which others are positive controls."""
     share = np.bincount(index, roles.are_controls(current)) / np.bincount(index)
     for group in np.flatnonzero((share > 0) & (share < 1)):
         raise InputError(f"Group {names[group]!r} is a control in some rows and not in others.")
-    return np.asarray(share == 1)
-
-
-def _find_positive_controls(
-    current: Table, roles: Roles, index: Integers, names: list[str]
-) -> Mask:
-    found = np.array([is_positive_control(name) for name in names])
+    positives = np.array([is_positive_control(name) for name in names])
     if roles.marker:
-        found[index[current.matches(roles.marker, is_positive_control)]] = True
+        positives[index[current.matches(roles.marker, is_positive_control)]] = True
     if column := roles.declared.get(POSITIVE_CONTROL):
-        found[index[current.matches(column, "yes".__eq__)]] = True
-    return found
+        positives[index[current.matches(column, "yes".__eq__)]] = True
+    return share == 1, positives & (share == 0)
 
 
 def _read_dose(text: str, group: str, names_are_doses: bool) -> Dose:
