@@ -153,11 +153,9 @@ class StudyEndpoint:
     @cached_property
     def dose_series(self) -> tuple[tuple[StudyGroup, ...], ...]:
         """Each holds treated groups by rising dose. Groups of different series have no order."""
-        treated = sorted((g for g in self.current if self.dosing[g].series), key=self._place)
+        treated = [group for group in self.current if self.dosing[group].series]
+        treated.sort(key=lambda group: self.dosing[group][:2])
         return tuple(tuple(own) for _, own in groupby(treated, lambda g: self.dosing[g].series))
-
-    def _place(self, group: StudyGroup) -> tuple[int, int]:
-        return self.dosing[group][:2]
 
     @cached_property
     def lowest(self) -> int:
@@ -286,11 +284,8 @@ class CurrentStudy:
         most: Counter[tuple[str, str, str]] = Counter()
         for each in self.endpoints:
             own = sum(int(each.current[group].sum()) for group in each.controls)
-            sizes = (
-                (self.name, own),
-                *zip(each.studies, each.history.sum(axis=1).tolist(), strict=True),
-            )
-            for study, size in sizes:
+            past = zip(each.studies, each.history.sum(axis=1).tolist(), strict=True)
+            for study, size in ((self.name, own), *past):
                 most[study, each.sex, each.phase] = max(most[study, each.sex, each.phase], size)
         return +most
 

@@ -61,10 +61,6 @@ class TreatedGroup(NamedTuple):
     def level(self) -> int | None:
         return dose_level(f"{self.dose.text} {self.name}")
 
-    @property
-    def number(self) -> int | None:
-        return group_number(self.name)
-
 
 class Series(NamedTuple):
     """Groups by rising dose, and their amounts as understood."""
@@ -97,10 +93,8 @@ def _kind_of_unit(dose: Dose) -> str:
 
 def _split_regimens(groups: list[TreatedGroup]) -> list[list[TreatedGroup]]:
     """Groups called Low, Mid and High are one series, however their doses are given."""
-    if _are_distinct([group.level for group in groups]):
-        return [groups]
     schedules = [group.dose.schedule or "once daily" for group in groups]
-    if continues_daily(schedules):
+    if _are_distinct([group.level for group in groups]) or continues_daily(schedules):
         return [groups]
     alike: dict[str, list[TreatedGroup]] = {}
     for group, schedule in zip(groups, schedules, strict=True):
@@ -142,7 +136,7 @@ def _order(groups: list[TreatedGroup]) -> Iterator[Series]:
         own = tuple(groups[place] for place in order)
         return Series(own, tuple(amounts[place] for place in order), unit, doubt)
 
-    levels, numbers = [g.level for g in groups], [g.number for g in groups]
+    levels, numbers = [g.level for g in groups], [group_number(g.name) for g in groups]
     by, ranks = ("names", levels) if _are_distinct(levels) else ("numbers", numbers)
     named = sort_by(ranks) if _are_distinct(ranks) else None
     fitting = [r for r in readings if named and all(r[a] <= r[b] for a, b in pairwise(named))]
