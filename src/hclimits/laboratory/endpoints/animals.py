@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
@@ -36,15 +36,10 @@ def add_animals(
     study: CurrentStudy, records: AnimalRecords, controls: set[tuple[str, str]], by_litter: bool
 ) -> Iterator[StudyEndpoint]:
     """Yield the endpoints with those facts. `controls` has the history's studies and groups."""
-    animals = records.animals
     combined = {(each.site, each.name): each.studies for each in records.combinations}
     tumours = records.findings.groupby(["site", "finding"], observed=True)["tumour"].any().to_dict()
-    shares = np.array([each.lifetime for each in animals]) ** 3
-    lost = np.where([each.ended_early for each in animals], 1 - shares, 0)
-    is_needed = by_litter or np.isfinite(shares).any()
+    is_needed = by_litter or any(math.isfinite(each.lifetime) for each in records.animals)
     finder = _AnimalFinder(study, records, controls) if is_needed else None
-    names = [(each.group.name, each.litter) if each.litter else None for each in animals]
-    litter_of = pd.factorize(pd.Series(names, dtype=object))[0]
     for endpoint in study.endpoints:
         name = endpoint.organ, endpoint.finding
         # With one form alone, a combination would only repeat that form's result.
@@ -54,8 +49,8 @@ def add_animals(
         endpoint = replace(endpoint, is_tumour=is_tumour, is_combination=name in combined)
         if finder:
             owners, grades = finder.find(endpoint)
-            endpoint = _add_time_at_risk(endpoint, owners, grades, shares, lost, records)
-            endpoint = _add_litters(endpoint, owners, grades, litter_of) if by_litter else endpoint
+            endpoint = finder.add_time_at_risk(endpoint, owners, grades)
+            endpoint = finder.add_litters(endpoint, owners, grades) if by_litter else endpoint
         yield endpoint
 
 
@@ -76,6 +71,11 @@ class _AnimalFinder:
         self.examined = dict(zip(records.sites["site"], records.examined.T, strict=True))
         self.rows = records.findings.groupby(["site", "finding"], observed=True).indices
         self.affected, self.grades = records.findings[["animal", "grade"]].to_numpy().T
+        self.animals = animals = records.animals
+        self.shares = np.array([each.lifetime for each in animals]) ** 3
+        self.lost = np.where([each.ended_early for each in animals], 1 - self.shares, 0)
+        litters = [(each.group.name, each.litter) if each.litter else None for each in animals]
+        self.litter_of = pd.factorize(pd.Series(litters, dtype=object))[0]
 
     def find(self, endpoint: StudyEndpoint) -> tuple[dict[_Owner, Integers], Integers]:
         """Return who was examined, wherever they are those counted, and every animal's grade."""
@@ -89,48 +89,43 @@ class _AnimalFinder:
         found = ((o, cohort[o][examined[cohort[o]]], n.sum()) for o, n in counted if o in cohort)
         return {owner: own for owner, own, size in found if len(own) == size}, grades
 
+    def add_time_at_risk(
+        self, endpoint: StudyEndpoint, owners: dict[_Owner, Integers], grades: Integers
+    ) -> StudyEndpoint:
+        timed = {owner: own for owner, own in owners.items() if math.isfinite(self.shares[own[0]])}
+        if not all(group in timed for group in endpoint.current):
+            return endpoint
+        times = {}
+        for group in endpoint.current:
+            is_affected = grades[own := timed[group]] > 0
+            weights = np.where(is_affected, 1, self.shares[own])
+            sums = float(weights.sum()), float(weights @ weights)
+            adjusted = AdjustedGroup(len(own), int(is_affected.sum()), *sums)
+            onsets = (_find_onset(self.animals[place], endpoint) for place in own[is_affected])
+            first = min((day for day in onsets if day >= 1), default=math.nan)
+            times[group] = TimeAtRisk(adjusted, float(self.lost[own[~is_affected]].sum()), first)
+        # A history without days is taken to have lived as long as the concurrent control.
+        past = [timed[name] for name in endpoint.studies if name in timed]
+        if past := past or [timed[group] for group in endpoint.comparators]:
+            spared = np.concatenate(past)
+            spared = spared[grades[spared] == 0]
+            endpoint = replace(
+                endpoint, history_at_risk=1 - self.lost[spared].sum() / max(len(spared), 1)
+            )
+        return replace(endpoint, at_risk=times)
 
-def _add_time_at_risk(
-    endpoint: StudyEndpoint,
-    owners: dict[_Owner, Integers],
-    grades: Integers,
-    shares: Floats,
-    lost: Floats,
-    records: AnimalRecords,
-) -> StudyEndpoint:
-    timed = {owner: own for owner, own in owners.items() if math.isfinite(shares[own[0]])}
-    if not all(group in timed for group in endpoint.current):
-        return endpoint
-    times = {}
-    for group in endpoint.current:
-        is_affected = grades[own := timed[group]] > 0
-        weights = np.where(is_affected, 1, shares[own])
-        sums = float(weights.sum()), float(weights @ weights)
-        adjusted = AdjustedGroup(len(own), int(is_affected.sum()), *sums)
-        onsets = (_find_onset(records.animals[place], endpoint) for place in own[is_affected])
-        first = min((day for day in onsets if day >= 1), default=math.nan)
-        times[group] = TimeAtRisk(adjusted, float(lost[own[~is_affected]].sum()), first)
-    # A history without days is taken to have lived as long as the concurrent control.
-    past = [timed[name] for name in endpoint.studies if name in timed]
-    if past := past or [timed[group] for group in endpoint.comparators]:
-        spared = np.concatenate(past)
-        spared = spared[grades[spared] == 0]
-        endpoint = replace(endpoint, history_at_risk=1 - lost[spared].sum() / max(len(spared), 1))
-    return replace(endpoint, at_risk=times)
-
-
-def _add_litters(
-    endpoint: StudyEndpoint, owners: dict[_Owner, Integers], grades: Integers, litter_of: Integers
-) -> StudyEndpoint:
-    litters: dict[_Owner, Integers] = {}
-    assert endpoint.merging is not None
-    for owner, own in owners.items():
-        if litter_of[own[0]] >= 0:
-            members = np.unique(litter_of[own])[:, None] == litter_of[own]
-            litters[owner] = (members @ endpoint.merging[grades[own]]).astype(int)
-    if lacking := [group.name for group in endpoint.current if group not in litters]:
-        raise InputError(f"The current study names no litters in group {listed(lacking)}.")
-    return replace(endpoint, litters=litters)
+    def add_litters(
+        self, endpoint: StudyEndpoint, owners: dict[_Owner, Integers], grades: Integers
+    ) -> StudyEndpoint:
+        litters: dict[_Owner, Integers] = {}
+        assert endpoint.merging is not None
+        for owner, own in owners.items():
+            if self.litter_of[own[0]] >= 0:
+                members = np.unique(self.litter_of[own])[:, None] == self.litter_of[own]
+                litters[owner] = (members @ endpoint.merging[grades[own]]).astype(int)
+        if lacking := [group.name for group in endpoint.current if group not in litters]:
+            raise InputError(f"The current study names no litters in group {listed(lacking)}.")
+        return replace(endpoint, litters=litters)
 
 
 def _find_onset(animal: Animal, endpoint: StudyEndpoint) -> float:
