@@ -31,6 +31,7 @@ from hclimits.laboratory.endpoints.current_study import (
 )
 from hclimits.laboratory.endpoints.dose_groups import DoseGroups
 from hclimits.laboratory.endpoints.roles import Roles
+from hclimits.laboratory.findings.column_roles import spell
 from hclimits.laboratory.findings.records import EARLY_DEATHS, GROUP_SIZE, MODIFIERS
 from hclimits.laboratory.findings.terms import count_modifiers, is_tumour
 
@@ -217,11 +218,6 @@ def count_examined(
                 own = examined[Cohort(phase, sex, group)]
                 own[organ] = max(own.get(organ, 0), size)
     return examined
-
-
-def spell(table: Table, column: str | None) -> Sequence[str] | np.ndarray:
-    index, values = table.values(column) if column else (np.zeros(len(table), dtype=int), [""])
-    return np.array(values, dtype=object)[index]
 
 
 def size_cohorts(examined: dict[Cohort, dict[str, int]]) -> dict[Cohort, int]:

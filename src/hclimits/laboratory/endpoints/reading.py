@@ -30,7 +30,6 @@ from hclimits.laboratory.endpoints.building import (
     describe_history,
     list_facts,
     size_cohorts,
-    spell,
 )
 from hclimits.laboratory.endpoints.choosing import (
     Window,
@@ -55,6 +54,7 @@ from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.dose_groups import describe_groups
 from hclimits.laboratory.endpoints.roles import Roles, roles_in
 from hclimits.laboratory.endpoints.sources import OpenedSources, find_bare_organs, open_sources
+from hclimits.laboratory.findings.column_roles import spell
 from hclimits.laboratory.tabulating import CountingOptions, Purpose
 
 

@@ -162,6 +162,14 @@ def find_column(table: Table, role: str, taken: Mapping[str, str], domain: str =
     return next(iter(usual or likely), None)
 
 
+def spell(table: Table, column: str | None, change: Callable[[str], str] = str) -> np.ndarray:
+    """Return each row's value in its commonest spelling, or '' if there is no such column."""
+    if not column:
+        return np.full(len(table), "", dtype=object)
+    index, values = table.values(column)
+    return np.array(list(map(change, values)), dtype=object)[index]
+
+
 def read_fact(table: Table, fact: str, column: str) -> list[str]:
     """Each row's value of a study's fact. A start is a year, or a date as 2024-03-01."""
     index, spellings = table.spellings(column)

@@ -19,7 +19,7 @@ from hclimits.io.tables.numbers import numbers, refuse_failed
 from hclimits.io.tables.options import Condition, ReadingOptions
 from hclimits.io.tables.selection import combinations, selected
 from hclimits.io.tables.table import Opened, Table
-from hclimits.laboratory.findings.column_roles import FACT_NAMES, find_roles, read_fact
+from hclimits.laboratory.findings.column_roles import FACT_NAMES, find_roles, read_fact, spell
 from hclimits.laboratory.findings.controls import NO, names_control
 from hclimits.laboratory.findings.litters import WHOLE_FOETUS, check_litters, name_columns
 from hclimits.laboratory.findings.phases import MAIN, RECOVERY, find_gap
@@ -136,31 +136,22 @@ class Export:
         if "grade" not in self.roles and self.options.domain == "MI" and not litter:
             self.whole.warn("Columns", "No column holds grades. If one does, name it with --grade.")
 
-    def _read(self, role: str, rows: Integers, change: Callable[[str], str] = str) -> list[str]:
-        if role not in self.roles:
-            return [""] * len(rows)
-        index, texts = self.table.values(self.roles[role])
-        return list(np.array([change(text) for text in texts], dtype=object)[index[rows]])
+    def _read(self, role: str, change: Callable[[str], str] = str) -> np.ndarray:
+        return spell(self.table, self.roles.get(role), change)
 
     def _read_studies(self) -> list[Study]:
         table, roles = self.table, self.roles
-        every = np.arange(len(table))
         animal_of, animals, firsts = self._read_animals()
-        columns = {
-            role: self._read(role, every)
-            for role in ("organ", "region", "finding", "grade", "status", "usable", "category")
-        }
-        columns |= {role: self._read(role, every) for role in ("side", "focus")}
+        plain = ("organ", "region", "finding", "grade", "status", "usable", "category")
+        columns = {role: self._read(role) for role in (*plain, "side", "focus")}
         if self.options.litter:
-            sites = zip(columns["organ"], columns["region"], strict=True)
-            wide = {own for own in set(columns["region"]) if WHOLE_FOETUS.fullmatch(own)}
-            columns["region"] = ["" if own in wide or own == whole else own for whole, own in sites]
+            regions = self._read("region", lambda t: "" if WHOLE_FOETUS.fullmatch(t) else t)
+            columns["region"] = np.where(regions == columns["organ"], "", regions)
         columns["grade_number"] = self._read(
-            "number", every, lambda t: key(t) if t[:1].isdecimal() else ""
+            "number", lambda t: key(t) if t[:1].isdecimal() else ""
         )
-        parts = (self._read(role, every) for role in ("modifiers", "distribution", "chronicity"))
-        columns["modifiers"] = list(map(";".join, zip(*parts, strict=True)))
-        arrays = {name: np.array(values, dtype=object) for name, values in columns.items()}
+        parts = map(self._read, ("modifiers", "distribution", "chronicity"))
+        columns["modifiers"] = np.array(list(map(";".join, zip(*parts, strict=True))), dtype=object)
         facts = {fact: read_fact(table, fact, roles[fact]) for fact in FACT_NAMES if fact in roles}
         study_of, names = table.values(roles["study"])
         by_study = np.split(
@@ -172,7 +163,7 @@ class Export:
             own, places = np.unique(animal_of[rows], return_inverse=True)
             study.animals = [animals[place] for place in own.tolist()]
             study.set_rows(
-                places.tolist(), {name: each[rows].tolist() for name, each in arrays.items()}
+                places.tolist(), {name: each[rows].tolist() for name, each in columns.items()}
             )
             for fact, values in facts.items():
                 stated = sorted({values[row] for row in firsts[own].tolist()} - {""})
@@ -191,7 +182,6 @@ class Export:
     def _read_animals(self) -> tuple[Integers, list[Animal], Integers]:
         """Each row's animal, the animals, and their first rows."""
         table, roles = self.table, self.roles
-        every = np.arange(len(table))
         if "dose" in roles and not roles.keys() & {"group", "control"}:
             lacking = table.matches(roles["dose"], vocabulary.MISSING.__contains__)
             if lacking.any() and not lacking.all():
@@ -199,26 +189,19 @@ class Export:
                     "there is no dose, so it is unknown whether this is a control. Fill it in."
                 )
                 raise table.error(lacking, roles["dose"], problem)
-        sexes = written = self._read("sex", every)
+        sexes = written = self._read("sex").tolist()
         doubtful: list[int] = []
         if "sex" in roles:
             named = [roles[role] for role in ("study", "animal", "group", "dose") if role in roles]
             sexes, doubtful = read_sexes(written, combinations(table, named)[0].tolist())
-        litters = self._read("litter", every, lambda t: "" if key(t) in vocabulary.MISSING else t)
+        litters = self._read("litter", lambda t: "" if key(t) in vocabulary.MISSING else t)
         # A column that the user did not name must not split an animal at an empty cell.
-        litters = litters if self.options.litter or all(litters) else [""] * len(table)
-        identities = zip(
-            self._read("study", every),
-            self._read("animal", every),
-            sexes,
-            self._read_phases(),
-            *(
-                self._read(r, every, plain_term)
-                for r in ("group", "dose", "control", "test article", "schedule")
-            ),
-            litters,
-            strict=True,
-        )
+        if not (self.options.litter or all(litters)):
+            litters[:] = ""
+        names = self._read("study"), self._read("animal")
+        of_group = ("group", "dose", "control", "test article", "schedule")
+        groups = (self._read(role, plain_term) for role in of_group)
+        identities = zip(*names, sexes, self._read_phases(), *groups, litters, strict=True)
         # Some laboratories number the animals anew in each group, phase or sex.
         places: dict[tuple[str, ...], int] = {}
         animal_of = np.array([places.setdefault(each, len(places)) for each in identities])
@@ -232,12 +215,12 @@ class Export:
                 litter=litter,
             )
             for (_, name, sex, phase, group, dose, mark, article, schedule, litter), kind in zip(
-                places, self._read("control type", firsts), strict=True
+                places, self._read("control type")[firsts], strict=True
             )
         ]
         for row in doubtful:
             animals[animal_of[row]].stray_sex = written[row]
-        fates = zip(animal_of.tolist(), self._read("death", every), strict=True)
+        fates = zip(animal_of.tolist(), self._read("death"), strict=True)
         for place, fate in dict.fromkeys(fates):
             if key(fate) not in vocabulary.MISSING:
                 if (animal := animals[place]).fate:
@@ -245,9 +228,9 @@ class Export:
                     problem = f"animal {animal.name} has two dispositions, {both}."
                     raise table.error(int(firsts[place]), roles["death"], problem)
                 animal.fate = fate
-        for animal, mark in zip(animals, self._read("unscheduled", firsts, key), strict=True):
+        for animal, mark in zip(animals, self._read("unscheduled", key)[firsts], strict=True):
             animal.is_unscheduled = mark in ("y", "yes")
-        for place, cause in zip(animal_of.tolist(), self._read("cause", every), strict=True):
+        for place, cause in zip(animal_of.tolist(), self._read("cause"), strict=True):
             animals[place].cause = animals[place].cause or cause
         day = roles.get("day" if self.options.recovery_from is None else "phase")
         if day:
@@ -268,7 +251,7 @@ class Export:
             table.require_filled(column, "Every row needs its phase.")
             if all(text.isdigit() for text in table.values(column)[1]):
                 raise InputError(f"{column!r} holds numbers. Add --recovery-from and a number.")
-        return self._read("phase", np.arange(len(table)))
+        return list(self._read("phase"))
 
     def _check_identities(self, study: Study) -> None:
         """Where few names recur, the groups are not numbered anew, and a repeat is a slip."""
