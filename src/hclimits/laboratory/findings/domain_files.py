@@ -7,7 +7,6 @@ import tempfile
 import zlib
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from hclimits._utils.errors import InputError
 from hclimits.io.formats.cells import MAX_BYTES, as_text, cleaned, too_large
@@ -19,33 +18,21 @@ _ROWS_HEADER = re.compile(rb"HEADER RECORD\*{7}OBS(?:  |V8)   HEADER RECORD!{7}(
 _MEMBER_HEADER = b"HEADER RECORD*******MEMB"
 
 
-class DomainFile(NamedTuple):
-    """The wanted columns that the file has, under their names in capitals."""
-
-    columns: Columns
-    doubt: str = ""
-
-
 class UnreadFormatError(InputError):
     """The file is sound, but not in a form that is read."""
 
 
 def read_domain_file(
     data: bytes, name: str, wanted: Collection[str], encoding: str | None
-) -> DomainFile:
-    if name.lower().endswith(".xpt"):
-        return _read_transport(data, name, wanted, encoding)
-    return DomainFile(_read_dataset_json(data, name, wanted))
-
-
-def _read_transport(
-    data: bytes, name: str, wanted: Collection[str], encoding: str | None
-) -> DomainFile:
+) -> tuple[Columns, str]:
+    """Return the wanted columns that it has, named in capitals, and any doubt about its text."""
+    if not name.lower().endswith(".xpt"):
+        return _read_dataset_json(data, name, wanted), ""
     import pyreadstat
 
     names, rows = _inspect_transport(data, name)
     if not (chosen := [column for column in names if column.upper() in wanted]):
-        return DomainFile({})
+        return {}, ""
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "domain.xpt")).write_bytes(data)
         try:
@@ -68,7 +55,7 @@ def _read_transport(
     if foreign and all(_is_utf8(r) and r.decode() != texts[v] for v, r in foreign.items()):
         doubt = f"{name} reads as UTF-8, so --encoding {encoding} has probably garbled its text."
     texts = {value: cleaned(text) for value, text in texts.items()}
-    return DomainFile({c: list(map(texts.__getitem__, v)) for c, v in columns.items()}, doubt)
+    return {c: list(map(texts.__getitem__, v)) for c, v in columns.items()}, doubt
 
 
 def _inspect_transport(data: bytes, name: str) -> tuple[list[str], int]:
