@@ -50,21 +50,16 @@ class Package(NamedTuple):
     files: Mapping[str, _Loader]
     obstacle: str = ""
 
-    def list_files(self, domain: str) -> list[str]:
-        return [name for name in self.files if (found := match_domain(name)) and found[1] == domain]
-
-    def list_strays(self, domain: str) -> list[str]:
-        """Files that may hold part of a domain, but under a name or in a form that is not read."""
-        named = re.compile(
-            rf"{domain}.*\.xpt.*|(.*[\W_])?{domain}([\W_\d].*)?\.(xpt|(nd)?json|dsjc)"
-        )
-        unread = (name for name in self.files if not match_domain(name))
-        return [name for name in unread if named.fullmatch(posixpath.basename(name).lower())]
-
 
 def match_domain(name: str) -> re.Match[str] | None:
     """The domain, the part's ending and the format that a file's name shows."""
     return _DOMAIN_FILE.fullmatch(posixpath.basename(name).lower())
+
+
+def is_stray(name: str, domain: str) -> bool:
+    """Whether a file may hold part of a domain, but under a name or in a form that is not read."""
+    named = rf"{domain}.*\.xpt.*|(.*[\W_])?{domain}([\W_\d].*)?\.(xpt|(nd)?json|dsjc)"
+    return not match_domain(name) and bool(re.fullmatch(named, posixpath.basename(name).lower()))
 
 
 def is_send(source: object) -> bool:
@@ -118,8 +113,7 @@ def protect_sources(output: FilePath, sources: Iterable[object]) -> None:
 
 
 def _is_data(name: str) -> bool:
-    alone = Package("", {name: bytes})
-    is_part = match_domain(name) or any(map(alone.list_strays, _DOMAINS.split("|")))
+    is_part = match_domain(name) or any(is_stray(name, each) for each in _DOMAINS.split("|"))
     return bool(is_part or DATA_SET.fullmatch(name) or _STUDY_FILE.fullmatch(name.lower()))
 
 

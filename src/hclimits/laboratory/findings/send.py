@@ -16,7 +16,7 @@ from hclimits.laboratory.findings import necropsy
 from hclimits.laboratory.findings.domain_files import UnreadFormatError, read_domain_file
 from hclimits.laboratory.findings.doses import cut_date, duration_in_days
 from hclimits.laboratory.findings.exposure import add_exposure
-from hclimits.laboratory.findings.packages import FORMATS, Package, match_domain
+from hclimits.laboratory.findings.packages import FORMATS, Package, is_stray, match_domain
 from hclimits.laboratory.findings.phases import plan_arms, read_phase
 from hclimits.laboratory.findings.results import WHOLE_BODY
 from hclimits.laboratory.findings.sexes import read_sexes
@@ -142,11 +142,11 @@ class _DomainReader:
         """All parts of a domain, with empty text in the columns that they lack."""
         domain = name.replace("--", self.findings_domain.lower())
         wanted = ["STUDYID", *(_WANTED | _OPTIONAL)[name].split()]
-        files = self.package.list_files(domain)
+        files = [f for f in self.package.files if (found := match_domain(f)) and found[1] == domain]
         if name == "tf" and self.findings_domain != "MI":
             files = []
         if name == "--":
-            for stray in self.package.list_strays(domain):
+            for stray in (file for file in self.package.files if is_stray(file, domain)):
                 remedy = f"If it is a part of {domain.upper()}, name it like {domain}2.xpt."
                 self.study.warn("File left out", f"{stray} is not read. {remedy}")
         versions = []
