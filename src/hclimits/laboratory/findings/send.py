@@ -5,7 +5,6 @@ import hashlib
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from hclimits._utils.errors import InputError
@@ -103,7 +102,8 @@ def read_send_study(
     _refuse_other_studies(study, data, domain)
     study.note("Source", f"{package.label}; SHA-256 of {domain} {reader.digest.hexdigest()}")
     _read_facts(study, data)
-    findings = _drop_other_tests(study, findings | _read_modifiers(study, data, domain))
+    modifiers = _read_modifiers(study, findings, data["supp--"], domain)
+    findings = _drop_other_tests(study, findings | {"--RESMOD": modifiers})
     _read_animals(study, data, findings)
     _read_results(study, findings, domain)
     _check_tumours_listed(study, data["tf"], data["--"])
@@ -370,41 +370,26 @@ def _read_results(study: Study, findings: Columns, domain: str) -> None:
     study.set_rows(list(map(places.__getitem__, findings["USUBJID"])), columns)
 
 
-def _read_modifiers(study: Study, data: dict[str, Columns], domain: str) -> Columns:
-    findings = data["--"]
+def _read_modifiers(study: Study, findings: Columns, supplement: Columns, domain: str) -> list[str]:
+    """Return each result's modifiers, from its own row and from the supplement."""
     modifiers = [findings[name] for name in ("--DISTR", "--CHRON", "--RESMOD")]
     # Without a supplement, only the original result may hold the direction.
     directions = {text: ";".join(_DIRECTION.findall(text)) for text in set(findings["--ORRES"])}
-    modifiers.append(
-        [directions[o] if s else "" for s, o in list_rows(findings, "--STRESC --ORRES")]
-    )
-    modifiers += _list_supplements(study, findings, data["supp--"], domain)
-    return {"--RESMOD": list(map(";".join, zip(*modifiers, strict=True)))}
-
-
-def _list_supplements(
-    study: Study, findings: Columns, supplement: Columns, domain: str
-) -> Iterator[list[str]]:
-    """Each result's modifiers from the supplement, once for each column that links the two."""
+    results = list_rows(findings, "--STRESC --ORRES")
+    modifiers.append([directions[original] if term else "" for term, original in results])
     linked: dict[str, dict[tuple[str, str], str]] = defaultdict(lambda: defaultdict(str))
-    for animal, link, value, name, text in list_rows(
-        supplement, "USUBJID IDVAR IDVARVAL QNAM QVAL"
-    ):
+    for animal, link, value, name, text in list_rows(supplement, _WANTED["supp--"]):
         if "RESMO" in name.upper():
             linked[re.sub(f"^{domain}", "--", link.upper())][animal, key(value)] += f";{text}"
     for link, texts in linked.items():
-        keys = (
-            [(a, key(v)) for a, v in list_rows(findings, f"USUBJID {link}")]
-            if link in findings
-            else []
-        )
+        rows = list_rows(findings, f"USUBJID {link}") if link in findings else ()
+        keys = [(animal, key(value)) for animal, value in rows]
         if lost := len(texts.keys() - set(keys)):
-            detail = (
-                f"Modifiers in SUPP{domain} belong to no result in {domain}, and are not shown."
-            )
-            study.warn("Conflict", detail, lost)
+            detail = f"Modifiers in SUPP{domain} belong to no result in {domain}"
+            study.warn("Conflict", f"{detail}, and are not shown.", lost)
         if keys:
-            yield [texts.get(each, "") for each in keys]
+            modifiers.append([texts.get(each, "") for each in keys])
+    return list(map(";".join, zip(*modifiers, strict=True)))
 
 
 def _check_tumours_listed(study: Study, tf: Columns, findings: Columns) -> None:
