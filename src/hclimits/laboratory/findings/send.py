@@ -201,9 +201,8 @@ def _join_parts(parts: list[tuple[str, Columns]]) -> Columns:
         if "--SEQ" not in columns:
             continue
         # Parts may each count from 1, so only the same number in the same organ is the same result.
-        for place, row in zip(
-            list_rows(columns, "USUBJID --SEQ --SPEC"), list_rows(columns), strict=True
-        ):
+        places = list_rows(columns, "USUBJID --SEQ --SPEC")
+        for place, row in zip(places, list_rows(columns), strict=True):
             other, before = numbered.setdefault(place, (file, row))
             if place[1] and other != file and before != row:
                 raise InputError(f"{other} and {file} differ in result {place[1]} of {place[0]}")
@@ -256,10 +255,8 @@ def _drop_other_tests(study: Study, findings: Columns) -> Columns:
 def _read_animals(study: Study, data: dict[str, Columns], findings: Columns) -> None:
     groups, ta = _read_sets(study, data["tx"]), data["ta"]
     steps: dict[str, list[tuple[str, str]]] = defaultdict(list)
-    in_order = sorted(
-        list_rows(ta, "TAETORD ARMCD ELEMENT EPOCH"), key=lambda r: read_number(r[0] or "0")
-    )
-    for _, code, element, epoch in in_order:
+    elements = list_rows(ta, "TAETORD ARMCD ELEMENT EPOCH")
+    for _, code, element, epoch in sorted(elements, key=lambda row: read_number(row[0] or "0")):
         steps[code].append((element, epoch))
     plans, arm_names = plan_arms(study, steps), dict(zip(ta["ARMCD"], ta["ARM"], strict=True))
     endings = _index_by_animal(
@@ -270,14 +267,12 @@ def _read_animals(study: Study, data: dict[str, Columns], findings: Columns) -> 
     members = _index_by_animal(study, data["dm"], "DM", "SEX SETCD ARMCD", "ARM RFSTDTC RFENDTC")
     written = [row[0] for row in members.values()]
     sexes, doubtful = read_sexes(written, list(members))
-    for sex, (name, (_, code, arm_code, arm, start, end)) in zip(
-        sexes, members.items(), strict=True
-    ):
+    for place, (name, (_, code, arm_code, arm, start, end)) in enumerate(members.items()):
         fate, day, nominal_day, visit_day, date, flag = endings.get(name, ("",) * 6)
         arms = [arm, arm_names.get(arm_code, "")]
         animal = Animal(
             name,
-            sex,
+            sexes[place],
             groups.get(code) or StatedGroup(f"Set {code}", set_code=code),
             planned_phase=plans.get(arm_code, ""),
             arm=next(filter(read_phase, arms), arm or arms[1] or arm_code),
@@ -300,15 +295,12 @@ def _read_animals(study: Study, data: dict[str, Columns], findings: Columns) -> 
 
 def _index_by_animal(
     study: Study, columns: Columns, domain: str, decisive: str, further: str
-) -> dict[str, tuple[str, ...]]:
+) -> dict[str, list[str]]:
     """Each animal's values. Two rows of one animal must agree in the `decisive` columns."""
-    found: dict[str, tuple[str, ...]] = {}
-    names = decisive.split()
-    for animal, row in zip(
-        columns["USUBJID"], list_rows(columns, f"{decisive} {further}"), strict=True
-    ):
+    found: dict[str, list[str]] = {}
+    for animal, *row in list_rows(columns, f"USUBJID {decisive} {further}"):
         if (first := found.setdefault(animal, row)) is not row and animal:
-            for name, one, other in zip(names, first, row, strict=False):
+            for name, one, other in zip(decisive.split(), first, row, strict=False):
                 if key(one) != key(other):
                     both = f"{name} {one!r} and {other!r}"
                     raise study.error(f"Animal {animal} is in {domain} twice, with {both}.")
