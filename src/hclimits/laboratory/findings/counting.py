@@ -88,21 +88,31 @@ def _list_cohorts(
         for animal in study.animals:
             animal.study = study.name
             (counted if next(marks) else idle).append(animal)
-        order = sorted(set(map(_CountedCohort.of, counted)), key=_CountedCohort.rank)
+        examined = Counter(map(_CountedCohort.of, counted))
+        order = sorted(examined, key=_CountedCohort.rank)
         places = {cohort: len(cohorts) + place for place, cohort in enumerate(order)}
         deaths = Counter(_CountedCohort.of(animal) for animal in counted if animal.died_early)
-        sizes = _size_partial_cohorts(counted, idle)
+        # Satellite sets may share a group's name.
+        sets = {animal.stated_group for animal in counted}
+        sizes = examined + Counter(_CountedCohort.of(a) for a in idle if a.stated_group in sets)
         about = study.name, *(study.facts.get(fact, "") for fact in names.STUDY_FACTS)
         for cohort in order:
             group, phase, sex = cohort
             is_positive = "yes" if group.is_positive_control else ""
             own = group.name, group.dose, group.article, group.control, is_positive
-            animals_of = group.control_type, phase, sex, deaths[cohort], sizes.get(cohort, "")
+            # Only a cohort that was examined in part shows its size.
+            size = str(sizes[cohort]) if examined[cohort] <= 0.6 * sizes[cohort] else ""
+            animals_of = group.control_type, phase, sex, deaths[cohort], size
             cohorts.append((*about, "" if domain == "MI" else domain, *own, *animals_of))
+            study.note("Animals counted", f"{cohort.describe()}.", examined[cohort])
         animals += counted
         cohort_of += (places[_CountedCohort.of(animal)] for animal in counted)
         if counted:
-            _record_animals(study, order, counted, idle, domain)
+            _record_deaths(study, "Early deaths, counted", counted)
+            for cohort, number in Counter(map(_CountedCohort.of, idle)).items():
+                detail = f"{cohort.describe()}: no {DOMAINS[domain]} result."
+                study.note("Animals left out", detail, number)
+            _record_deaths(study, "Early deaths, left out", idle)
         _place_idle_animals(counted, idle)
     header = list(names.TABLE_COLUMNS[: names.TABLE_COLUMNS.index(names.ORGAN)])
     frame = pd.DataFrame(cohorts, columns=header)
@@ -127,35 +137,10 @@ def _place_idle_animals(counted: list[Animal], idle: list[Animal]) -> None:
         animal.phase = min(own, default=(0, animal.phase))[1]
 
 
-def _size_partial_cohorts(counted: list[Animal], idle: list[Animal]) -> dict[_CountedCohort, str]:
-    """Return all the animals of each cohort that was examined only in part."""
-    examined = Counter(map(_CountedCohort.of, counted))
-    # Satellite sets may share a group's name.
-    sets = {animal.stated_group for animal in counted}
-    sizes = examined + Counter(_CountedCohort.of(a) for a in idle if a.stated_group in sets)
-    return {
-        cohort: str(sizes[cohort]) for cohort, n in examined.items() if n <= 0.6 * sizes[cohort]
-    }
-
-
-def _record_animals(
-    study: Study,
-    order: list[_CountedCohort],
-    counted: list[Animal],
-    idle: list[Animal],
-    domain: str,
-) -> None:
-    sizes = Counter(map(_CountedCohort.of, counted))
-    for cohort in order:
-        study.note("Animals counted", f"{cohort.describe()}.", sizes[cohort])
-    deaths = Counter((_CountedCohort.of(a), a.fate.lower()) for a in counted if a.died_early)
+def _record_deaths(study: Study, topic: str, animals: list[Animal]) -> None:
+    deaths = Counter((_CountedCohort.of(a), a.fate.lower()) for a in animals if a.died_early)
     for (cohort, fate), number in deaths.items():
-        study.note("Early deaths, counted", f"{cohort.describe()}: {fate}.", number)
-    for cohort, number in Counter(map(_CountedCohort.of, idle)).items():
-        study.note("Animals left out", f"{cohort.describe()}: no {DOMAINS[domain]} result.", number)
-    deaths = Counter((_CountedCohort.of(a), a.fate.lower()) for a in idle if a.died_early)
-    for (cohort, fate), number in deaths.items():
-        study.note("Early deaths, left out", f"{cohort.describe()}: {fate}.", number)
+        study.note(topic, f"{cohort.describe()}: {fate}.", number)
 
 
 def _find_examined(
@@ -275,12 +260,10 @@ def count_records(records: AnimalRecords) -> pd.DataFrame:
         names.EXAMINED: sizes[cohort, site_of[endpoint]],
         names.UNAFFECTED: sizes[cohort, site_of[endpoint]] - counts.sum(axis=1),
     }
-    for column, values in (
-        (names.REGION, sites["region"]),
-        (names.MODIFIERS, affected["modifiers"]),
-    ):
-        if not any(values.tolist()):
-            del columns[column]
+    if not any(sites["region"].tolist()):
+        del columns[names.REGION]
+    if not any(affected["modifiers"].tolist()):
+        del columns[names.MODIFIERS]
     table = records.cohorts.take(cohort).reset_index(drop=True)
     return table.assign(**columns, **dict(zip(GRADES, counts.T, strict=True)))
 
