@@ -68,10 +68,8 @@ class TermMapping:
         self, study: str, organ: str, finding: str, grade: str, naming: Collection[str] = ()
     ) -> Renaming:
         """With `naming`, only the rules that name one of those organs or findings apply."""
-        keys, named = (
-            list(map(term_key, (study, organ, finding, grade))),
-            set(map(term_key, naming)),
-        )
+        keys = list(map(term_key, (study, organ, finding, grade)))
+        named = set(map(term_key, naming))
         fitting = [
             rule
             for rule in self.rules

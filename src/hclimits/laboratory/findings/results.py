@@ -38,6 +38,10 @@ from hclimits.laboratory.findings.terms import (
 )
 
 SET_GRADES = "A mapping table (Study, Grade, New grade) sets a study's grades."
+_SET_FINDING = (
+    "A mapping row with this Finding settles it: its New finding may be Normal, Not examined or a "
+    "term."
+)
 # Organs that stand for the animal as a whole. Match their keys.
 WHOLE_BODY = re.compile(
     r"systemic\w*|multi(ple|centric)(organs?|tissues?|sites?)?|whole(animal|body)|body,whole|"
@@ -248,14 +252,8 @@ class ResultReader:
         is_unread = bool(NO_EXAMINATION.search(text))
         if is_unread or (_NEARLY_NORMAL.match(text) and not (is_graded or is_cycle_stage(text))):
             outcome = "not examined" if is_unread and not is_graded else "a finding"
-            meaning.doubts.append(
-                (
-                    "Results",
-                    f"{finding!r} is not understood, and counts as {outcome}. A mapping row with "
-                    "this Finding settles it: its New finding may be Normal, Not examined or a "
-                    "term.",
-                )
-            )
+            detail = f"{finding!r} is not understood, and counts as {outcome}. {_SET_FINDING}"
+            meaning.doubts.append(("Results", detail))
         return repr(finding) if is_unread and not is_graded else ""
 
     def _classify(
@@ -275,9 +273,8 @@ class ResultReader:
             yield _Result(SYSTEMIC, "", True, finding, result.severity, modifiers, tumour=True)
             return
         endings = []
-        if result.tumour and any(
-            map(_SPREAD.fullmatch, (*result.modifiers, *category.split()[:1]))
-        ):
+        is_spread = any(map(_SPREAD.fullmatch, (*result.modifiers, *category.split()[:1])))
+        if result.tumour and is_spread:
             endings += [] if _SPREAD.search(finding.casefold()) else ["metastatic"]
         elif term_key(stated.finding) in self._of_both_kinds and is_tumour("", category):
             endings += [] if category in finding.casefold() else [category]
@@ -297,9 +294,8 @@ class ResultReader:
         for part in meaning.results[:]:
             site = name_site(part.organ, part.region)
             terms = {term_key(part.finding)}
-            if part.finding and (
-                part.organ == SYSTEMIC or not _SPREAD.search(part.finding.lower())
-            ):
+            is_primary = part.organ == SYSTEMIC or not _SPREAD.search(part.finding.lower())
+            if part.finding and is_primary:
                 terms |= {term_key(stated.finding), term_key(plain.finding)}
             for rule in self.mapping.list_combinations(study, (stated.organ, part.organ, site)):
                 home = part if rule.organ in ("", term_key(site)) else part._replace(region="")
@@ -311,11 +307,9 @@ class ResultReader:
                     meaning.results.append(_Result(home.organ, home.region))
 
     def _record(self, study: Study, meanings: list[_Meaning]) -> None:
-        rules, notes, doubts = (
-            Counter[Rule](),
-            Counter[tuple[str, str]](),
-            Counter[tuple[str, str]](),
-        )
+        rules: Counter[Rule] = Counter()
+        notes: Counter[tuple[str, str]] = Counter()
+        doubts: Counter[tuple[str, str]] = Counter()
         for meaning, rows in zip(meanings, np.bincount(study.row_results).tolist(), strict=True):
             for rule in set(meaning.rules):
                 rules[rule] += rows
