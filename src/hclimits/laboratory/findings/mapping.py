@@ -211,18 +211,15 @@ def build_draft(table: pd.DataFrame, combined: Collection[str]) -> pd.DataFrame:
         for parts in group_tumours(own):
             name = " OR ".join(parts)
             rows += [(organ, part, "", "", name, *own[part], None, "") for part in parts]
-    for site, organ, finding in list_unplaced_findings(table):
+    for site, organ, finding in _list_unplaced(affected) if names.REGION in table else ():
         rows.append((site, finding, organ, "", "", *uses[site, finding], *uses[organ, finding]))
     header = ["Accept", *OLD_COLUMNS[:3], *NEW_COLUMNS[:2], "Combination", *_EVIDENCE]
     draft = pd.DataFrame([("", "", *row) for row in rows], columns=header, dtype=object)
     return draft if any(draft["Combination"]) else draft.drop(columns="Combination")
 
 
-def list_unplaced_findings(table: pd.DataFrame) -> list[tuple[str, str, str]]:
+def _list_unplaced(affected: pd.DataFrame) -> list[tuple[str, str, str]]:
     """Site, organ and finding, where a finding is seen both in a region and without one."""
-    if names.REGION not in table:
-        return []
-    affected = table[table[names.EXAMINED] > table[names.UNAFFECTED]]
     seen = set(map(tuple, affected[[names.ORGAN, names.REGION, names.FINDING]].values.tolist()))
     placed = ((site, site.removesuffix(f" ({region})"), f) for site, region, f in seen if region)
     return sorted(each for each in placed if (each[1], "", each[2]) in seen)
