@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import TypeAlias
@@ -148,10 +148,15 @@ def settle_phases(study: Study, mapped: PhaseMapping) -> None:
         if animal.phase == INTERIM and not (is_planned or id(animal) in by_user):
             animal.phase = MAIN
     _mark_stopped_groups(study, by_user)
-    doubts.update(_doubt_satellites([each for each in counted if id(each) not in by_user]))
     for doubt, animals in doubts.items():
         study.warn("Phases", doubt, animals)
-    if study.is_send and (days := find_gap(a for a in counted if id(a) not in by_user)):
+    by_rule = [each for each in counted if id(each) not in by_user]
+    names = [name_satellite(each) for each in by_rule if each.phase == MAIN]
+    satellites = list(filter(None, names))
+    if 0 < len(satellites) < len(names):
+        doubt = "Satellite or toxicokinetic animals have results, and count with the main study's."
+        study.warn("Phases", f"{doubt} {_BY_MAPPING.format(satellites[0])}", len(satellites))
+    if study.is_send and (days := find_gap(by_rule)):
         study.warn(
             "Phases",
             f"Animals of the main phase were killed weeks apart, on days {days[0]:.0f} and "
@@ -204,15 +209,6 @@ def _describe_stop(animals: Sequence[Animal], end: float) -> str:
 def name_satellite(animal: Animal) -> str:
     """Return the name that marks an animal as a satellite or toxicokinetic one, or ''."""
     return next(filter(_SATELLITE.search, _list_names(animal)), "")
-
-
-def _doubt_satellites(animals: Sequence[Animal]) -> Iterator[str]:
-    """For each satellite animal that is counted with the main study's, the same sentence."""
-    names = [name_satellite(each) for each in animals if each.phase == MAIN]
-    if any(names) and not all(names):
-        doubt = "Satellite or toxicokinetic animals have results, and count with the main study's."
-        doubt += f" {_BY_MAPPING.format(next(filter(None, names)))}"
-        yield from (doubt for name in names if name)
 
 
 def find_gap(animals: Iterable[Animal]) -> tuple[float, float] | None:
