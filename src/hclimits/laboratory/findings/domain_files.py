@@ -26,8 +26,14 @@ def read_domain_file(
     data: bytes, name: str, wanted: Collection[str], encoding: str | None
 ) -> tuple[Columns, str]:
     """Return the wanted columns that it has, named in capitals, and any doubt about its text."""
-    if not name.lower().endswith(".xpt"):
-        return _read_dataset_json(data, name, wanted), ""
+    if name.lower().endswith(".xpt"):
+        return _read_transport(data, name, wanted, encoding)
+    return _read_dataset_json(data, name, wanted), ""
+
+
+def _read_transport(
+    data: bytes, name: str, wanted: Collection[str], encoding: str | None
+) -> tuple[Columns, str]:
     import pyreadstat
 
     names, rows = _inspect_transport(data, name)
