@@ -2,15 +2,18 @@
 
 import codecs
 import json
+import math
 import re
 import tempfile
 import zlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 from hclimits._utils.errors import InputError
 from hclimits.io.formats.cells import MAX_BYTES, as_text, cleaned, too_large
-from hclimits.laboratory.findings.study import Columns
+
+Columns: TypeAlias = dict[str, list[str]]
 
 _RECORD_BYTES, _NAME_BYTES = 80, 140
 _NAMES_HEADER = re.compile(rb"HEADER RECORD\*{7}NAM(ESTR|STV8) HEADER RECORD!{7}(\d{10})")
@@ -20,6 +23,14 @@ _MEMBER_HEADER = b"HEADER RECORD*******MEMB"
 
 class UnreadFormatError(InputError):
     """The file is sound, but not in a form that is read."""
+
+
+def list_rows(columns: Columns, names: str = "") -> Iterator[tuple[str, ...]]:
+    return zip(*(columns[name] for name in names.split() or columns), strict=True)
+
+
+def read_number(text: str) -> float:
+    return float(text) if re.fullmatch(r"-?\d*\.?\d+([eE][-+]?\d+)?", text) else math.nan
 
 
 def read_domain_file(

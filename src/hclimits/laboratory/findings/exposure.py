@@ -9,8 +9,9 @@ from typing import NamedTuple
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.laboratory.findings.controls import is_zero, names_control
+from hclimits.laboratory.findings.domain_files import Columns, list_rows
 from hclimits.laboratory.findings.doses import find_dose, read_dose
-from hclimits.laboratory.findings.study import Columns, StatedGroup, Study
+from hclimits.laboratory.findings.study import StatedGroup, Study
 
 _LEVEL = re.compile(r"(?i)\b(low|mid|middle|medium|intermediate|high)\b([ -]?dose)?")
 # Doses per animal vary with body weight.
@@ -47,8 +48,8 @@ def _read_dosing(study: Study, ex: Columns) -> dict[StatedGroup, _Exposure]:
     """Only the sets that were given more than a vehicle."""
     animals = {animal.name: animal for animal in study.list_animals_with_rows()}
     rows: dict[StatedGroup, list[tuple[str, str, str, float, str]]] = defaultdict(list)
-    columns = (ex[name] for name in ("USUBJID", "EXTRT", "EXDOSFRQ", "EXDOSE", "EXDOSU"))
-    for name, treatment, schedule, dose, unit in dict.fromkeys(zip(*columns, strict=True)):
+    dosings = dict.fromkeys(list_rows(ex, "USUBJID EXTRT EXDOSFRQ EXDOSE EXDOSU"))
+    for name, treatment, schedule, dose, unit in dosings:
         size = read_dose(dose).amount
         if name in animals and size and treatment and not names_control(treatment):
             rows[animals[name].stated_group].append((name, treatment, schedule, size, unit))

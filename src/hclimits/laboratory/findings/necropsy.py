@@ -6,15 +6,9 @@ from collections.abc import Iterator, Mapping
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.core.vocabulary import NOT_EXAMINED
+from hclimits.laboratory.findings.domain_files import Columns, list_rows, read_number
 from hclimits.laboratory.findings.results import is_finding
-from hclimits.laboratory.findings.study import (
-    Animal,
-    Columns,
-    GrossFinding,
-    Study,
-    list_rows,
-    read_number,
-)
+from hclimits.laboratory.findings.study import Animal, GrossFinding, Study
 from hclimits.laboratory.findings.terms import name_site, plain_term
 from hclimits.laboratory.findings.weights import BODY, Weighing, add_weights
 

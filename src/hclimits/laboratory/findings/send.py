@@ -12,22 +12,20 @@ from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.core.like_terms import look_alike
 from hclimits.laboratory.findings import necropsy
-from hclimits.laboratory.findings.domain_files import UnreadFormatError, read_domain_file
+from hclimits.laboratory.findings.domain_files import (
+    Columns,
+    UnreadFormatError,
+    list_rows,
+    read_domain_file,
+    read_number,
+)
 from hclimits.laboratory.findings.doses import cut_date, duration_in_days
 from hclimits.laboratory.findings.exposure import add_exposure
 from hclimits.laboratory.findings.packages import FORMATS, Package, is_stray, match_domain
 from hclimits.laboratory.findings.phases import plan_arms, read_phase
 from hclimits.laboratory.findings.results import WHOLE_BODY
 from hclimits.laboratory.findings.sexes import read_sexes
-from hclimits.laboratory.findings.study import (
-    Animal,
-    Columns,
-    SourceFile,
-    StatedGroup,
-    Study,
-    list_rows,
-    read_number,
-)
+from hclimits.laboratory.findings.study import Animal, SourceFile, StatedGroup, Study
 from hclimits.laboratory.findings.terms import (
     SYSTEMIC,
     is_same_tumour,

@@ -1,25 +1,14 @@
 """One study as its source states it, whether SEND or an export, and the record kept of it."""
 
 import math
-import re
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError, Notice
-
-Columns: TypeAlias = dict[str, list[str]]
-
-
-def list_rows(columns: Columns, names: str = "") -> Iterator[tuple[str, ...]]:
-    return zip(*(columns[name] for name in names.split() or columns), strict=True)
-
-
-def read_number(text: str) -> float:
-    return float(text) if re.fullmatch(r"-?\d*\.?\d+([eE][-+]?\d+)?", text) else math.nan
 
 
 class StatedGroup(NamedTuple):
