@@ -19,37 +19,9 @@ from hclimits.io.layouts.assembly import Assembler
 from hclimits.io.tables import options as parse
 from hclimits.io.tables.selection import endpoints
 from hclimits.io.tables.table import Table
+from hclimits.laboratory.endpoints import building, choosing
 from hclimits.laboratory.endpoints.animals import add_animals, list_past_controls, list_roster
-from hclimits.laboratory.endpoints.building import (
-    MAX_ENDPOINTS,
-    EndpointReader,
-    ReadEndpoint,
-    ReadEndpoints,
-    build_endpoints,
-    count_examined,
-    describe_history,
-    list_facts,
-    size_cohorts,
-)
-from hclimits.laboratory.endpoints.choosing import (
-    Window,
-    choose_rows,
-    differences,
-    differences_in_regions,
-    doubt_stray_sexes,
-    in_window,
-    list_left_out,
-    name_study,
-    refuse_dosed_controls,
-    refuse_mixed_phases,
-    refuse_split_sexes,
-    refuse_unclear_grades,
-    refuse_unfit_history,
-    start_years,
-    study_names,
-    without_controls,
-    without_other_species,
-)
+from hclimits.laboratory.endpoints.choosing import Window, study_names
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.dose_groups import describe_groups
 from hclimits.laboratory.endpoints.roles import Roles, roles_in
@@ -106,20 +78,23 @@ def select_endpoints(
     given = found.options.spelled_as_in(opened.table)
     roles = roles_in(opened.table, given, found.group, found.controls)
     options = roles.applied(given, opened.table)
-    others, current, absent = choose_rows(opened.table, options, roles, has_current)
+    others, current, absent = choosing.choose_rows(opened.table, options, roles, has_current)
     history = others.without(~roles.are_controls(others), "not a control")
     history = history.without(roles.are_pair_fed(history), "a pair-fed control")
-    history = without_other_species(history, current, roles)
-    before_window = study_names(history, roles)[1]
-    name = name_study(current, roles, options) if has_current else ""
-    start = float(np.fmin.reduce(start_years(current, roles, given, any(window)), initial=np.nan))
-    history, chosen = in_window(history, start if has_current else None, window, roles, given)
+    history = choosing.without_other_species(history, current, roles)
+    unwindowed = study_names(history, roles)[1]
+    name = choosing.name_study(current, roles, options) if has_current else ""
+    starts = choosing.start_years(current, roles, given, any(window))
+    start = float(np.fmin.reduce(starts, initial=np.nan)) if has_current else None
+    history, chosen = choosing.in_window(history, start, window, roles, given)
     if not has_current:
-        refuse_unfit_history(history, roles)
+        choosing.refuse_unfit_history(history, roles)
     index, names = study_names(history, roles)
-    times = start_years(history, roles, given, False)[np.unique(index, return_index=True)[1]]
-    refuse_dosed_controls(history, roles)
-    warnings = [*differences(history, current, roles), *without_controls(others, roles)]
+    firsts = np.unique(index, return_index=True)[1]
+    times = choosing.start_years(history, roles, given, False)[firsts]
+    choosing.refuse_dosed_controls(history, roles)
+    warnings = list(choosing.differences(history, current, roles))
+    warnings += choosing.without_controls(others, roles)
     if len(others) and not len(history):
         reason = history.left_out[-1][0]
         warnings.append(f"No historical control is left in {history.name} ({reason}).")
@@ -128,40 +103,41 @@ def select_endpoints(
         codes=np.vstack([history.codes, current.codes]),
         rows=np.append(history.rows, current.rows),
     )
-    refuse_mixed_phases(both, roles)
-    refuse_split_sexes(both, roles)
-    warnings += () if made else doubt_stray_sexes(both, roles)
+    choosing.refuse_mixed_phases(both, roles)
+    choosing.refuse_split_sexes(both, roles)
+    warnings += () if made else choosing.doubt_stray_sexes(both, roles)
     assembler = Assembler.of(opened, both, options, record)
     is_current = np.zeros(abs(both.rows).max() + 1, dtype=bool)
     is_current[abs(current.rows)] = True
-    read = EndpointReader(assembler, roles, is_current, found.declared).read_all(
-        both, bool(given.pool)
-    )
+    reader = building.EndpointReader(assembler, roles, is_current, found.declared)
+    read = reader.read_all(both, bool(given.pool))
     now = is_current[abs(read.rows.table.rows)]
     past, own = read.rows.take(~now), read.rows.take(now)
-    controls = describe_history(past, dict(zip(map(key, names), times, strict=True)), roles)
+    years = dict(zip(map(key, names), times, strict=True))
+    controls = building.describe_history(past, years, roles)
     groups = describe_groups(own.table, own.endpoint, len(read.endpoints), roles)
     bare = None
     if found.declared is not None and roles.finding:
-        warnings += differences_in_regions(both, roles)
+        warnings += choosing.differences_in_regions(both, roles)
         bare = find_bare_organs(opened.table, found.declared, options, roles.finding)
-    examined = count_examined(own, bare, groups.groups, roles)
-    sizes = size_cohorts(examined) if bare else {}
+    examined = building.count_examined(own, bare, groups.groups, roles)
+    sizes = building.size_cohorts(examined) if bare else {}
     if absent:
         read = read._replace(endpoints=list(_note_absent_rows(read, absent, names, roles)))
     # The history has one species by now. The current study's warnings come first.
     counting = [each for each in made.warnings if each.kind != "species"] if made else []
     counting.sort(key=lambda each: each.study != name)
-    notes = _notes(names, before_window, times > start, read.unexamined) if has_current else chosen
+    notes = chosen if start is None else _notes(names, unwindowed, times > start, read.unexamined)
+    left_out = choosing.list_left_out(opened.table, both, roles)
     study = CurrentStudy(
         name=name,
         source=replace(assembler.source(history, "given", []), ignored=given.ignore),
         by=roles.by,
-        endpoints=tuple(build_endpoints(read, controls, own, groups, sizes, roles)),
+        endpoints=tuple(building.build_endpoints(read, controls, own, groups, sizes, roles)),
         groups=groups.groups,
         history=controls.studies,
         examined=examined,
-        facts=list_facts(current, np.zeros(len(current), dtype=int), roles)[0],
+        facts=building.list_facts(current, np.zeros(len(current), dtype=int), roles)[0],
         organ=roles.organ,
         finding=roles.finding,
         sex=roles.sex,
@@ -174,7 +150,7 @@ def select_endpoints(
             *counting,
         ),
         notes=tuple(notes),
-        left_out=(*list_left_out(opened.table, both, roles), *(made.left_out if made else ())),
+        left_out=(*left_out, *(made.left_out if made else ())),
         animals=made.records if made else None,
         provenance=found.provenance,
     )
@@ -188,7 +164,7 @@ def select_endpoints(
             past_controls=list_past_controls(records, groups_used, given.where),
         )
     if not given.categories:
-        refuse_unclear_grades(study.endpoints)
+        choosing.refuse_unclear_grades(study.endpoints)
     return study
 
 
@@ -209,10 +185,10 @@ def _notes(studies: list[str], before: list[str], later: Mask, unexamined: int) 
 
 
 def _note_absent_rows(
-    read: ReadEndpoints, absent: Table, studies: list[str], roles: Roles
-) -> Iterator[ReadEndpoint]:
+    read: building.ReadEndpoints, absent: Table, studies: list[str], roles: Roles
+) -> Iterator[building.ReadEndpoint]:
     """Yield each endpoint, with a caution for the studies that have no row for it."""
-    lacking = endpoints(absent, roles.by, MAX_ENDPOINTS)
+    lacking = endpoints(absent, roles.by, building.MAX_ENDPOINTS)
     known = set(map(key, studies))
     for each in read.endpoints:
         rows = lacking.get(tuple(map(key, each.by.values())))
