@@ -7,7 +7,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -97,8 +97,6 @@ class ResultReader:
         self, studies: Sequence[Study], mapping: TermMapping, empty: str | None, split: bool
     ) -> None:
         self.studies, self.mapping, self.empty, self.split = studies, mapping, empty, split
-        self._meanings: dict[tuple[str, StatedResult, bool], _Meaning] = {}
-        self._mapped_studies = {rule.study for rule in mapping.rules}
         for study in studies:
             _drop_idle_category(study)
         behaviours = defaultdict(set)
@@ -116,16 +114,17 @@ class ResultReader:
         """The animals' findings, with RESULT_COLUMNS. Studies without denominators are left out."""
         places: dict[_Result, int] = {}
         animals, results, first_animal = [], [], 0
+        recall = cache(self._read_meaning)
+        mapped_studies = {rule.study for rule in self.mapping.rules}
         for study in self.studies:
-            decreased = {
-                _lesion_key(stated)
-                for stated in study.results
-                if "decreased" in list_directions([stated.modifiers])
-            }
-            meanings = [
-                self._recall_meaning(study, stated, _lesion_key(stated) in decreased)
-                for stated in study.results
-            ]
+            if study.is_stored:
+                meanings = [self._read_stored(study, stated) for stated in study.results]
+            else:
+                # Studies that the mapping does not name share what their results mean.
+                name = study.name if term_key(study.name) in mapped_studies else ""
+                fewer = (s for s in study.results if "decreased" in list_directions([s.modifiers]))
+                decreased = set(map(_lesion_key, fewer))
+                meanings = [recall(name, s, _lesion_key(s) in decreased) for s in study.results]
             self._record(study, meanings)
             _check_denominators(study, [result for each in meanings for result in each.results])
             # Most results stand for one row, but a systemic tumour or a combination for more.
@@ -143,14 +142,6 @@ class ResultReader:
             return pd.DataFrame(columns=list(RESULT_COLUMNS))
         frame = _frame_results(list(places)).take(np.concatenate(results))
         return frame.assign(animal=np.concatenate(animals))[list(RESULT_COLUMNS)]
-
-    def _recall_meaning(self, study: Study, stated: StatedResult, has_decrease: bool) -> _Meaning:
-        name = study.name if term_key(study.name) in self._mapped_studies else ""
-        if study.is_stored:
-            return self._read_stored(study, stated)
-        if (key := (name, stated, has_decrease)) not in self._meanings:
-            self._meanings[key] = self._read_meaning(*key)
-        return self._meanings[key]
 
     def _read_stored(self, study: Study, stated: StatedResult) -> _Meaning:
         """The rules have read a stored result once, so only the mapping applies."""
