@@ -17,7 +17,7 @@ from hclimits.core.vocabulary import NOT_EXAMINED
 from hclimits.io.layouts.implied_rows import carried_down
 from hclimits.io.tables.numbers import numbers, refuse_failed
 from hclimits.io.tables.options import Condition, ReadingOptions
-from hclimits.io.tables.selection import combinations, selected
+from hclimits.io.tables.selection import combinations, divides, selected
 from hclimits.io.tables.table import Opened, Table
 from hclimits.laboratory.findings.column_roles import FACT_NAMES, find_roles, read_fact, spell
 from hclimits.laboratory.findings.controls import NO, names_control
@@ -114,12 +114,8 @@ class Export:
         column, table = self.roles.get("region", ""), self.table
         if key(column) != "region" or "" in table.values(column)[1]:
             return False
-        study = self.roles["study"]
-        studies, regions, organs = (
-            len(combinations(table, [study, *by])[1])
-            for by in ([], [column], [self.roles["organ"]])
-        )
-        return studies == regions < organs
+        study = [self.roles["study"]]
+        return not divides(table, study, column) and divides(table, study, self.roles["organ"])
 
     def _record_columns(self) -> None:
         used = ", ".join(f"{role} {column!r}" for role, column in self.roles.items())
@@ -271,9 +267,8 @@ class Export:
             return table.matches(roles[role], test) if role in roles else np.zeros(len(table), bool)
 
         omitted = select("usable", NO.__contains__)
-        omitted |= select("status", NOT_EXAMINED.fullmatch) | select(
-            "grade", NOT_EXAMINED.fullmatch
-        )
+        for role in ("status", "grade"):
+            omitted |= select(role, NOT_EXAMINED.fullmatch)
         graded = select("grade", lambda text: text not in vocabulary.MISSING)
         blank = select("finding", vocabulary.BLANK.__contains__) & ~omitted
         blank &= ~(graded & select("grade", is_unaffected))
