@@ -108,8 +108,9 @@ def open_sources(
         name = listed(dict.fromkeys(map(_name_of, found)))
         frame = join_tables(frames) if frames[1:] else frames[0]
         frame = add_up_combinations(frame, made.records.combinations) if made else frame
-        table, declared = split_frame(frame, name)
-        opened = Opened(table)
+        # Rows are chosen by their labels alone, and then find their counts by their number.
+        opened = Opened(frame_table(frame_cells(frame.assign(**dict.fromkeys(_GRADES, ""))), name))
+        declared = np.vstack([np.zeros(len(_GRADES)), frame[_GRADES].to_numpy(float)])
     if declared is not None:
         opened = opened._replace(table=name_empty_findings(opened.table))
     if made:
@@ -194,25 +195,24 @@ def _count_animals(
     tables = (each.table for each in sources if isinstance(each, Opened))
     exports = [table for table in tables if not (findings_columns(table) or holds_weights(table))]
 
+    def is_study(column: str) -> bool:
+        return key(column) == key(counting.study) if counting.study else names_role(column, "study")
+
     def name_studies(conditions: tuple[Condition, ...]) -> tuple[Condition, ...]:
         """The table of counts says Study, whatever an export calls that column."""
-        return tuple(
-            each._replace(column=STUDY) if _is_study(each.column, counting) else each
-            for each in conditions
-        )
+        return tuple(c._replace(column=STUDY) if is_study(c.column) else c for c in conditions)
 
     where = name_studies(options.where)
-    on_animals = [each for each in where if _chooses_animals(each, exports)]
+    # A condition on whole studies narrows the history alone, and so waits for their table.
+    within = (each for each in where if key(each.column) not in map(key, (STUDY, *STUDY_FACTS)))
+    on_animals = [each for each in within if any(table.has(each.column) for table in exports)]
     # Each is read once, here, so that its checksum is that of what was used.
     mapping, studies = (
         None if each is None else load_cells(each, None, None)
         for each in (counting.mapping, counting.studies)
     )
-    made = count_sources(
-        sources,
-        replace(counting, where=list(map(str, on_animals)), mapping=mapping, studies=studies),
-        purpose,
-    )
+    loaded = replace(counting, where=list(map(str, on_animals)), mapping=mapping, studies=studies)
+    made = count_sources(sources, loaded, purpose)
     provenance = replace(provenance, files=(*provenance.files, *made.files), mappings=made.mappings)
     for each in filter(None, (mapping, studies)):
         provenance = provenance.add(each.name, each.sha256, each.path)
@@ -225,16 +225,6 @@ def _count_animals(
         leave_out=name_studies(options.leave_out),
     )
     return made, left, provenance
-
-
-def _is_study(column: str, counting: CountingOptions) -> bool:
-    return key(column) == key(counting.study) if counting.study else names_role(column, "study")
-
-
-def _chooses_animals(condition: Condition, exports: list[Table]) -> bool:
-    """A condition on whole studies narrows the history alone, and so waits for their table."""
-    is_on_studies = key(condition.column) in map(key, (STUDY, *STUDY_FACTS))
-    return not is_on_studies and any(export.has(condition.column) for export in exports)
 
 
 def _path_of(source: Readable) -> str | None:
@@ -252,12 +242,6 @@ def is_tabulated(source: object) -> bool:
     counts = source[_GRADES].to_numpy()
     is_whole = counts.dtype.kind in "iu" and names.FINDING in source
     return bool(is_whole and ((counts >= 0) & (counts <= MAX_GROUP_SIZE)).all())
-
-
-def split_frame(frame: pd.DataFrame, name: str) -> tuple[Table, Floats]:
-    """The labels as a table that rows can be chosen from, and the counts by the row's number."""
-    labels = frame_table(frame_cells(frame.assign(**dict.fromkeys(_GRADES, ""))), name)
-    return labels, np.vstack([np.zeros(len(_GRADES)), frame[_GRADES].to_numpy(float)])
 
 
 def parse_counts(table: Table, decimal: str | None) -> Floats:
