@@ -174,12 +174,10 @@ def tabulate(
     given = list_sources(sources)
     check_outputs([*given, studies, mapping], [record], draft_mapping)
     made = count_sources(given, options)
-    for path, name, frame in (
-        (record, "Record", made.record),
-        (draft_mapping, "Mapping", made.similar),
-    ):
-        if path is not None:
-            save_table(path, {name: frame})
+    if record is not None:
+        save_table(record, {"Record": made.record})
+    if draft_mapping is not None:
+        save_table(draft_mapping, {"Mapping": made.similar})
     warn(made.warnings)
     return made.table
 

@@ -196,11 +196,8 @@ def read_fact(table: Table, fact: str, column: str) -> list[str]:
 
 def read_study_facts(table: Table, study_column: str | None) -> dict[str, dict[str, str]]:
     """Start, species and so on, from a table with a row per study, under each study's key."""
-    named = (
-        study_column
-        if study_column and table.has(study_column)
-        else find_column(table, "study", {})
-    )
+    is_named = study_column and table.has(study_column)
+    named = study_column if is_named else find_column(table, "study", {})
     columns = {fact: column for fact in FACT_NAMES if (column := find_column(table, fact, {}))}
     if named is None or not columns:
         raise InputError(
