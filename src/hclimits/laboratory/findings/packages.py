@@ -160,14 +160,11 @@ def _search_zip(
         raise InputError(f"{label} cannot be opened as a zip ({error}).") from error
 
     def search_inner(name: str) -> Iterator[Package]:
+        inner = f"{label}/{name}"
         if depth < MOST_NESTED_ZIPS:
-            yield from _search_zip(
-                io.BytesIO(files[name]()), f"{label}/{name}", depth + 1, allowance
-            )
+            yield from _search_zip(io.BytesIO(files[name]()), inner, depth + 1, allowance)
         else:
-            yield Package(
-                f"{label}/{name}", {}, f"zips are read {depth} deep. Unpack the outer one"
-            )
+            yield Package(inner, {}, f"zips are read {depth} deep. Unpack the outer one")
 
     with archive:
         files: dict[str, _Loader] = {}
