@@ -59,7 +59,8 @@ def gather_records(
 
     `results` has RESULT_COLUMNS, and numbers the animals of `studies` in their order.
     """
-    is_counted = np.zeros(sum(len(study.animals) for study in studies), dtype=bool)
+    roster = [animal for study in studies for animal in study.animals]
+    is_counted = np.zeros(len(roster), dtype=bool)
     is_counted[results["animal"][results["examined"]]] = True
     cohorts, animals, cohort_of = _list_cohorts(studies, is_counted, domain)
     results = results[is_counted[results["animal"]]]
@@ -67,16 +68,12 @@ def gather_records(
     record: list[RecordLine] = []
     sites, examined = _find_examined(results, animals, domain, record)
     findings = _find_affected(results[results["finding"] != ""], animals, record)
-    roster = [animal for study in studies for animal in study.animals]
-    records = AnimalRecords(
-        animals, cohorts, np.array(cohort_of), sites, examined, findings, roster
-    )
-    return records, record
+    return AnimalRecords(animals, cohorts, cohort_of, sites, examined, findings, roster), record
 
 
 def _list_cohorts(
     studies: Sequence[Study], is_counted: Mask, domain: str
-) -> tuple[pd.DataFrame, list[Animal], list[int]]:
+) -> tuple[pd.DataFrame, list[Animal], Integers]:
     """Return the cohorts' rows, the counted animals, and each one's cohort."""
     cohorts: list[tuple[object, ...]] = []
     animals: list[Animal] = []
@@ -123,7 +120,7 @@ def _list_cohorts(
         for animal in study.animals:
             animal.phase = animal.phase or MAIN
     frame = frame.replace({column: {"": value} for column, value in unnamed.items()})
-    return frame, animals, cohort_of
+    return frame, animals, np.array(cohort_of)
 
 
 def _place_idle_animals(counted: list[Animal], idle: list[Animal]) -> None:
