@@ -37,9 +37,8 @@ def read_stored_table(table: Table, decimal: str | None = None) -> pd.DataFrame:
     spelled = {key(name): name for name in names.TABLE_COLUMNS}
     frame = pd.DataFrame(table.texts(), columns=[spelled.get(key(c), c) for c in table.header])
     for column in findings_columns(table):
-        frame[spelled.get(key(column), column)] = numbers.counts(
-            table, column, decimal, None
-        ).astype(int)
+        counts = numbers.counts(table, column, decimal, None)
+        frame[spelled.get(key(column), column)] = counts.astype(int)
     return frame
 
 
@@ -124,12 +123,9 @@ def _list_affected(
         if not (grades := [grade for grade in names.GRADES for _ in range(row[grade])]):
             continue
         new = mapping.rename(study.name, site, finding, "")
-        joined = (
-            r
-            for r in mapping.list_combinations(study.name, [site])
-            if r.finding == term_key(finding)
-        )
-        name = next((r.combination for r in joined if term_key(r.combination) not in made), "")
+        rules = mapping.list_combinations(study.name, [site])
+        joined = (rule.combination for rule in rules if rule.finding == term_key(finding))
+        name = next((each for each in joined if term_key(each) not in made), "")
         target = term_key(new.organ or site), term_key(name or new.finding or finding)
         if taken[target]:
             study.warn("Mapping", f"{site}: {finding} is added to another finding. {_OVERLAP}")
