@@ -12,6 +12,8 @@ from hclimits.laboratory.endpoints.current_study import StudyEndpoint
 NONE = "\u2013"
 # SEND puts these first, as in 'GLAND, ADRENAL'.
 _KINDS_OF_ORGAN = ("gland", "muscle", "nerve", "lymph node", "site", "artery", "adipose tissue")
+# Where litters are the unit, these stand in the organ's place.
+_EXAMINATIONS = ("external", "visceral", "skeletal")
 _ATTRIBUTE = re.compile(
     r"(?!(with|without|in|of|at|nos|not)\b)[\w/-]+(?<!s)( [\w/-]+(?<!s))?|\w+ous"
 )
@@ -125,6 +127,11 @@ def finding_in_prose(term: str) -> str:
 def organ_in_prose(organ: str) -> str:
     """'adrenal gland (cortex)' for 'GLAND, ADRENAL (CORTEX)'."""
     name, bracket, region = in_prose(organ).partition(" (")
+    if name.lower() in _EXAMINATIONS:
+        examination = f"{name.lower()} examination"
+        return f"{in_prose(region[:-1])} ({examination})" if region else examination
+    if "/" in name and all(", " in each for each in name.split("/")):
+        return "/".join(map(organ_in_prose, name.split("/"))) + bracket + region
     kind, *rest = name.split(", ")
     if kind in _KINDS_OF_ORGAN:
         name = " ".join([*rest[::-1], kind])
