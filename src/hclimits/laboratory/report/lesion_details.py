@@ -1,7 +1,7 @@
 """All that the review shows of one lesion: a results sentence, grades, evidence and a plot."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hclimits._utils.display import counted
+from hclimits.core.like_terms import look_alike
 from hclimits.documents.document import Cell, Column, CrossTable, Paragraph, Part, Picture, Row
 from hclimits.laboratory.effects.effect import Effect, dose_response_of
 from hclimits.laboratory.endpoints.current_study import StudyGroup
@@ -58,35 +59,28 @@ def _state_verdicts(lesion: Lesion) -> Iterator[Paragraph]:
 def write_results(results: StudyResults, lesion: Lesion) -> str:
     """Sentences for the results section of a pathology report. They state counts, not causes."""
     doses, flagged = DoseLabels(results.study), lesion.flagged
-    finding, verbs = _choose_verbs(wording.finding_in_prose(lesion.finding), flagged)
+    finding, (rise, fall) = _choose_verbs(wording.finding_in_prose(lesion.finding), flagged)
     subject = wording.capitalise(finding)
     if lesion.organ and lesion.organ != SYSTEMIC:
         subject = f"In the {wording.organ_in_prose(lesion.organ)}, {finding}"
-    clauses = []
-    for direction, verb in zip(("up", "down"), verbs, strict=True):
-        if own := [e for e in flagged if e.effect.is_flagged and e.effect.direction == direction]:
-            parts = (_state_counts(each, doses, list_affected_doses(each)) for each in own)
-            doubt = "" if any(each.effect.call == "likely" for each in own) else "possibly "
-            clauses.append(f"{doubt}{verb} {join_words(parts)}")
-    if claimed := [each for each in flagged if each.treated and not each.effect.is_flagged]:
-        parts = (_state_counts(each, doses, _list_doses_with(each)) for each in claimed)
-        clauses.append(f"seen {join_words(parts)}")
-    if not clauses:
+    by_verb: dict[str, list[str]] = defaultdict(list)
+    for each in sorted(flagged, key=lambda e: (e.effect.call != "likely", not e.effect.is_flagged)):
+        if each.effect.is_flagged:
+            verb = fall if each.effect.direction == "down" else rise
+            verb = _compare_grades(each) or verb
+            doubt = "possibly " * (each.effect.call == "possible")
+            by_verb[doubt + verb].append(_state_counts(each, doses, list_affected_doses(each)))
+        elif each.treated:
+            by_verb["seen"].append(_state_counts(each, doses, _list_doses_with(each)))
+    if not by_verb:
         return f"{subject} could not be compared with a treated group."
+    clauses = (f"{verb} {join_words(parts)}" for verb, parts in by_verb.items())
     sentences = [f"{subject} was {', and '.join(clauses)}."]
     if adjusted := [_state_adjusted(each) for each in flagged if each.endpoint.is_adjusted]:
         sentences.append(
             f"Adjusted for survival, the rates by dose were {'; and '.join(adjusted)}."
         )
-    same = "This change" if _CHANGE.search(lesion.finding) else "It"
-    phases = {each.endpoint.phase for each in flagged}
-    for each in lesion.endpoints:
-        is_followed = any(each.endpoint.sex == other.endpoint.sex for other in flagged)
-        if each.endpoint.phase not in phases and is_followed and each.treated:
-            state = "present" if each.count_affected(*each.treated) else "absent"
-            sentences.append(
-                f"{same} was {state} {_state_counts(each, doses, _list_doses_with(each))}."
-            )
+    sentences += _describe_other_phases(results, lesion, doses)
     if known := [(e.endpoint, e.effect.rarity) for e in flagged if e.endpoint.studies]:
         parts = (
             f"{wording.format_history(e.incidence)} {name_animals(e.sex, e.phase)}".strip()
@@ -95,6 +89,62 @@ def write_results(results: StudyResults, lesion: Lesion) -> str:
         )
         sentences.append(f"In historical controls its incidence was {join_words(parts)}.")
     return " ".join(sentences)
+
+
+def _compare_grades(each: EndpointResult) -> str:
+    """Return a verb if the effect lies in the grades alone, as the incidence does not show it."""
+    sign, columns = -1 if each.effect.direction == "down" else 1, list_affected_doses(each)
+    named, controls = [g for g in each.treated if g.column in columns], each.endpoint.comparators
+    shares = [each.count_affected(group) / each.count_examined(group) for group in named]
+    usual = each.count_affected(*controls) / each.count_examined(*controls)
+    if each.endpoint.is_adjusted or any(sign * (share - usual) > 0 for share in shares):
+        return ""
+    own, usual = (_find_mean_grade(each, groups) for groups in (named, controls))
+    return "" if sign * (own - usual) <= 0 else "more severe" if sign > 0 else "less severe"
+
+
+def _find_mean_grade(each: EndpointResult, groups: Sequence[StudyGroup]) -> float:
+    """Return the mean place of the affected animals' grades."""
+    counts = np.sum([each.endpoint.recorded[group][1:] for group in groups], axis=0)
+    return float(counts @ np.arange(len(counts)) / max(counts.sum(), 1))
+
+
+def _describe_other_phases(
+    results: StudyResults, lesion: Lesion, doses: DoseLabels
+) -> Iterator[str]:
+    """An absence reads as a recovery, so it is stated only of an affected dose, and with care."""
+    subject = "This change" if _CHANGE.search(lesion.finding) else "It"
+    phases = {each.endpoint.phase for each in lesion.flagged}
+    for each in (e for e in lesion.endpoints if e.treated and e.endpoint.phase not in phases):
+        sex, phase = each.endpoint.sex, each.endpoint.phase
+        if not (effects := [other for other in lesion.flagged if other.endpoint.sex == sex]):
+            continue
+        counts = _state_counts(each, doses, _list_doses_with(each))
+        affected = dict.fromkeys(
+            other.endpoint.dosing[group].text
+            for other in effects
+            for group in other.treated
+            if group.column in list_affected_doses(other)
+        )
+        examined = {each.endpoint.dosing[group].text for group in each.treated}
+        if each.count_affected(*each.treated):
+            yield f"{subject} was present {counts}."
+        elif affected and all([*affected, *examined]) and examined.isdisjoint(affected):
+            who = name_animals(sex, phase).removeprefix("in ")
+            yield f"No {who} were examined at {join_words(affected)}."
+        else:
+            yield f"{subject} was absent {counts}{''.join(_list_like_terms(results, each))}."
+
+
+def _list_like_terms(results: StudyResults, absent: EndpointResult) -> Iterator[str]:
+    own = absent.endpoint
+    for each in results.endpoints:
+        other = each.endpoint
+        is_beside = (other.organ, other.sex, other.phase) == (own.organ, own.sex, own.phase)
+        count = each.count_affected(*each.treated) if is_beside else 0
+        if count and look_alike(own.finding, other.finding):
+            term = wording.finding_in_prose(other.finding)
+            yield f", but {counted(count, 'treated animal')} had {term}"
 
 
 def _state_adjusted(each: EndpointResult) -> str:
@@ -134,6 +184,8 @@ def _state_counts(each: EndpointResult, doses: DoseLabels, columns: Sequence[str
         where = f"{'' if endpoint.sex else 'in animals '}given {join_words(given)}"
     elif set(columns) <= doses.by_dose:
         where = f"at {join_words(doses.labels[group.column] for group in groups)} {doses.unit}"
+    elif all(group.name == endpoint.dosing[group].text for group in groups):
+        where = f"at {join_words(group.name for group in groups)}"
     else:
         names = join_words(
             (group.name for group in groups), "; " if "," in "".join(columns) else ", "
@@ -142,19 +194,23 @@ def _state_counts(each: EndpointResult, doses: DoseLabels, columns: Sequence[str
             "" if "group" in names.casefold() else wording.agree(len(groups), "group ", "groups ")
         )
         where = f"{'of' if endpoint.sex else 'in'} {kind}{names}"
-    counts = join_words(f"{each.count_affected(g)}/{each.count_examined(g)}" for g in groups)
-    if endpoint.litters:
-        litters = join_words("{1}/{0}".format(*endpoint.count_units(group)) for group in groups)
-        counts += f" foetuses in {litters} litters"
-    counts += _state_grades(each, groups)
+    counts = _state_incidences(each, [[group] for group in groups])
     used = [group.control_type for group in endpoint.comparators]
     kinds = dict.fromkeys([*used, *(group.control_type for group in endpoint.controls)])
     for kind in kinds:
         controls = [group for group in endpoint.controls if group.control_type == kind]
-        counts += f"; {controls[0].role if len(kinds) > 1 else 'control'}s "
-        counts += f"{each.count_affected(*controls)}/{each.count_examined(*controls)}"
-        counts += _state_grades(each, controls)
+        role = controls[0].role if len(kinds) > 1 else "control"
+        counts += f"; {role}s {_state_incidences(each, [controls])}"
     return f"{name_animals(endpoint.sex, endpoint.phase)} {where} ({counts})".strip()
+
+
+def _state_incidences(each: EndpointResult, pools: Sequence[Sequence[StudyGroup]]) -> str:
+    """As in '4/10 and 9/10, minimal to mild'. The groups of a pool are added up."""
+    text = join_words(f"{each.count_affected(*own)}/{each.count_examined(*own)}" for own in pools)
+    if each.endpoint.litters:
+        sums = (np.sum(list(map(each.endpoint.count_units, own)), axis=0) for own in pools)
+        text += f" foetuses in {join_words(f'{affected}/{n}' for n, affected in sums)} litters"
+    return text + _state_grades(each, [group for own in pools for group in own])
 
 
 def _name_doses(each: EndpointResult, groups: Sequence[StudyGroup]) -> str:
