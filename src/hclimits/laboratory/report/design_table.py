@@ -73,7 +73,8 @@ def _describe_dose(dose: float | None, unit: str, stated: str) -> str:
     if dose is None:
         return stated
     number = _format_dose(dose)
-    if re.fullmatch(rf"{re.escape(number)}( ?[^\W\d]\S*)?", stated):
+    digits = re.escape(number).replace("\u00a0", "[ \u00a0]?")
+    if re.fullmatch(rf"{digits}( ?[^\W\d]\S*)?", stated):
         return stated
     return f"{number} {unit}".strip() + f", stated as {stated}"
 

@@ -1,15 +1,15 @@
 """Tables with the doses across: of endpoints, of one lesion's grades, and of the whole study."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import dropwhile, groupby
 from typing import NamedTuple
 
 import pandas as pd
 
 from hclimits.documents.document import Cell, Column, CrossTable, Row, text_of
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, rank_cohort
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyGroup, rank_cohort
 from hclimits.laboratory.judging import GradeLimit, GroupResult
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.wording import (
@@ -46,14 +46,18 @@ class DoseLabels:
         self.labels = {column: column for column in doses}
         # The groups that their doses alone tell apart.
         self.by_dose: set[str] = set()
-        times = Counter(doses.values())
         for column, found in parts.items() if self.unit else ():
             assert found
-            if times[found[0]] == 1:
-                self.labels[column] = found[1]
+            peers = {g.column: g for g in study.groups if g.dose_text == found[0]}
+            self.labels[column] = found[1]
+            if len(peers) == 1:
                 self.by_dose.add(column)
             else:
-                self.labels[column] = f"{found[1]} {column.replace(found[0], '').strip(' ,')}"
+                self.labels[column] += f" {_tell_apart(peers[column], peers.values())}"
+        # Groups that share a column are named by their dose, so the others must be too.
+        is_mixed = any(group.column != group.name for group in study.groups)
+        if not self.unit and is_mixed and len(set(doses.values()) - {""}) == len(doses):
+            self.heading, self.labels = "Dose", doses
 
     def list_cohorts(self, endpoints: Iterable[EndpointResult]) -> list[DoseColumn]:
         places = {
@@ -77,6 +81,17 @@ class DoseLabels:
 
     def head_stub(self) -> Column:
         return Column((self.heading,), "left")
+
+
+def _tell_apart(group: StudyGroup, peers: Collection[StudyGroup]) -> str:
+    """Return what follows a dose that several groups have. A bare number would run into it."""
+    rest = group.column.replace(group.dose_text, "").strip(" ,")
+    if not re.fullmatch(r"\d+\w?", rest):
+        return rest
+    for name in ("article", "control_type"):
+        if len({getattr(each, name) for each in peers} - {""}) == len(peers):
+            return str(getattr(group, name))
+    return f"(group {rest})"
 
 
 def index_groups(endpoints: Iterable[EndpointResult]) -> dict[DoseColumn, GroupResult]:

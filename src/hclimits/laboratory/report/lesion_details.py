@@ -290,8 +290,8 @@ def _draw_panels(doses: DoseLabels, shown: Sequence[EndpointResult], *, ax: Any)
         endpoint = each.endpoint
         title = wording.capitalise(name_animals(endpoint.sex, endpoint.phase).removeprefix("in "))
         labels = [doses.labels[group.column] for group in endpoint.current]
-        if doses.unit:
-            labels = [re.sub(r"( \w{1,3}).*", r"\1", label) for label in labels]
+        short = [re.sub(r"( [^\W\d]{3})[^\W\d].*", r"\1", label) for label in labels]
+        labels = short if doses.unit and len(set(short)) == len(short) else labels
         draw_dose_response(
             panel, dose_response_of(each.effect)._replace(title=title, groups=labels)
         )
