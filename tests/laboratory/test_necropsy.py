@@ -85,7 +85,7 @@ def test_the_weights_of_a_study_by_hand(files):
 
 def test_the_report_shows_the_weights_and_sets_them_beside_the_finding(files, document):
     change = 100 * (np.mean(LIVERS["h"]) / np.mean(LIVERS["c"]) - 1)
-    assert document.numbers("; liver +# % in males") == [round(change)]
+    assert document.numbers("liver weight was # % higher in males") == [round(change)]
     own = the_row(files.sheets["Organ weights"], Organ="LIVER", measure="absolute", group="Low")
     assert own["mean"] == pytest.approx(10.8)
     for part in (document.under(EFFECTS), document.under("Organ weights")):
@@ -116,7 +116,8 @@ def test_decedents_are_listed_whether_examined_or_not(document):
         ["l4", "Low", "M", "main", "3", "accidental death", ""],
         ["h4", "High", "M", "main", "12", "found dead", "HEPATIC FAILURE"],
     ]
-    assert document.numbers("# animals died or were killed early: # in Low; # in High") == [2, 1, 1]
+    sentence = "# animals died or were killed early: # in group Low; # in group High"
+    assert document.numbers(sentence) == [2, 1, 1]
 
 
 def test_a_study_without_them_has_no_empty_section(tmp_path):
@@ -154,8 +155,8 @@ def test_a_terminal_body_weight_is_checked_against_the_last_in_life_or_replaced_
 
 def test_page_1_names_the_dose_of_a_change_in_recovery(reference_folder):
     text = " ".join(str(hcl.review(reference_folder / "scoresend/rat87497")).split())
-    assert "At 125 mg/kg/day: spleen -15 % in recovery females." in text
-    assert "testis -20 % in males" in text
+    assert "At 125 mg/kg/day, spleen weight was 15 % lower in recovery females." in text
+    assert "testis weight was 20 % lower in males" in text
 
 
 def test_a_broken_domain_of_weights_stops_nothing(tmp_path):

@@ -158,7 +158,7 @@ def test_the_report_has_the_survival_of_each_group(document):
             rounded_up(stats.logrank(censored(USUAL), censored(TOXIC)).pvalue),
         ],
     }
-    assert document.numbers("in males of group # (# % at the end") == [100, 28]
+    assert document.numbers("in males of group # (# % at the end against # %") == [100, 28, 82]
 
 
 def test_benign_and_malignant_count_once_together(files):

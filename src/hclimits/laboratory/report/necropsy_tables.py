@@ -73,36 +73,42 @@ def sum_up_necropsies(results: StudyResults) -> Iterator[Paragraph]:
         text = counted(deaths.total(), "animal died or was", "animals died or were")
         yield Paragraph(f"{text} killed early{groups}.", lead="Early deaths.")
     if any(not math.isnan(each.p_value) for each in results.weights):
-        rule = "from the control's, for an organ also relative to the body or the brain"
-        text = f"At the highest dose weighed, none differs {rule}."
-        if changes := " ".join(_list_weight_changes(results.weights)):
-            text = f"At the highest dose weighed, these absolute weights differ {rule}. {changes}"
-        yield Paragraph(text, lead="Organ weights.")
+        changes = " ".join(_list_weight_changes(results.weights))
+        rule = "Named are those of the highest dose weighed that differed from the control's in two"
+        text = f"{changes} {rule} of three measures: absolute, to body and to brain."
+        none = "At the highest dose weighed, no organ differed from the control's in more than one"
+        yield Paragraph(text if changes else f"{none} measure.", lead="Organ weights.")
 
 
 def _list_weight_changes(weights: Sequence[GroupWeight]) -> Iterator[str]:
-    """Among so many tests, a weight is named only if one of its ratios changes with it."""
+    """Among so many tests, a weight is named only if two of its measures change the same way."""
     tops: dict[tuple[str, ...], dict[str, GroupWeight]] = defaultdict(dict)
     for each in (each for each in weights if not math.isnan(each.p_value)):
         tops[each.organ, each.phase, each.sex, each.group.article][each.measure] = each
     found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for measures in (own for own in tops.values() if ABSOLUTE in own):
-        own = measures.pop(ABSOLUTE)
-        ratios = (
-            e for e in measures.values() or [own] if e.percent_change * own.percent_change > 0
-        )
-        if own.p_value <= SIGNIFICANT and any(each.p_value <= SIGNIFICANT for each in ratios):
-            is_named = not own.group.dose or len({name[3] for name in tops}) > 1
-            where = (
-                f"In {wording.name_group(own.group.name)}" if is_named else f"At {own.group.dose}"
-            )
-            change = f"{own.percent_change:+.0f}\u00a0% {wording.name_animals(own.sex, own.phase)}"
-            found[where][own.organ].append(change.strip())
+    has_articles = len({article for *_, article in tops}) > 1
+    for measures in tops.values():
+        changed = [each for each in measures.values() if each.p_value <= SIGNIFICANT]
+        for is_higher in (True, False):
+            alike = [each for each in changed if (each.percent_change > 0) == is_higher]
+            if len(alike) < min(2, len(measures)):
+                continue
+            # The ratio to the body follows the body's own weight, and so is quoted last.
+            own = alike[0] if alike[0].measure == ABSOLUTE else alike[-1]
+            name, dose = wording.name_group(own.group.name), own.group.dose
+            words = [
+                f"{abs(own.percent_change):.0f}\u00a0% {'higher' if is_higher else 'lower'}",
+                "" if own.measure == ABSOLUTE else f"relative {own.measure}",
+                wording.name_animals(own.sex, own.phase),
+            ]
+            where = f"At {dose}" if dose and not has_articles else f"In {name}"
+            found[where][own.organ].append(" ".join(filter(None, words)))
     for where, organs in found.items():
         changes = (
-            f"{wording.organ_in_prose(name)} {join_words(own)}" for name, own in organs.items()
+            f"{wording.organ_in_prose(name)} weight was {join_words(own)}"
+            for name, own in organs.items()
         )
-        yield f"{where}: {'; '.join(changes)}."
+        yield f"{where}, {'; '.join(changes)}."
 
 
 def describe_necropsies(results: StudyResults) -> Iterator[Part]:

@@ -54,9 +54,17 @@ def _lifetimes_of(animals: list[Animal]) -> Lifetimes:
     return Lifetimes(np.array(days), np.array(died))
 
 
+def _find_survival(animals: list[Animal]) -> float:
+    """Return the percent that lived to the end."""
+    return float(100 * estimate_survival(_lifetimes_of(animals))[1][-1])
+
+
+def _pool_controls(groups: dict[CountedGroup, list[Animal]]) -> list[Animal]:
+    return [animal for group in choose_comparators(groups) for animal in groups[group]]
+
+
 def _compare(groups: dict[CountedGroup, list[Animal]]) -> dict[CountedGroup, float]:
-    used = choose_comparators(groups)
-    control = [animal for group in used for animal in groups[group]]
+    used, control = choose_comparators(groups), _pool_controls(groups)
     return {
         group: run_log_rank_test([_lifetimes_of(control), _lifetimes_of(animals)])
         for group, animals in groups.items()
@@ -65,17 +73,18 @@ def _compare(groups: dict[CountedGroup, list[Animal]]) -> dict[CountedGroup, flo
 
 
 def sum_up_survival(results: StudyResults) -> Iterator[Paragraph]:
-    sexes = _gather(results)
+    sexes, named = _gather(results), []
     tests = {(sex, g): p for sex, groups in sexes.items() for g, p in _compare(groups).items()}
-    named = [
-        f"{wording.name_sex(sex).lower() or 'animals'} of {wording.name_group(group.name)}"
-        f" ({100 * estimate_survival(_lifetimes_of(sexes[sex][group]))[1][-1]:.0f}\u00a0% at the "
-        f"end, p {format_p_value(p)})"
-        for (sex, group), p in tests.items()
-        if p <= SIGNIFICANT
-    ]
+    for (sex, group), p_value in tests.items():
+        if p_value <= SIGNIFICANT:
+            own, usual = map(_find_survival, (sexes[sex][group], _pool_controls(sexes[sex])))
+            who = wording.name_sex(sex).lower() or "animals"
+            named.append(
+                f"{who} of {wording.name_group(group.name)} ({own:.0f}\u00a0% at the end against "
+                f"{usual:.0f}\u00a0%, p {format_p_value(p_value)})"
+            )
     if tests:
-        text = f"It differs from the control's in {'; '.join(named) or 'no group'}."
+        text = f"It differed from the control's in {'; '.join(named) or 'no group'}."
         yield Paragraph(f"{text} The calls allow for early deaths.", lead="Survival.")
 
 
@@ -92,7 +101,7 @@ def describe_survival(results: StudyResults) -> Iterator[Part]:
         names = [group.name or "Control" for group in groups]
         curves[title] = dict(zip(names, lives, strict=True))
         endings = [Counter(each.ending for each in animals) for animals in groups.values()]
-        ends = (Cell(100 * estimate_survival(each)[1][-1], form="{:.0f}") for each in lives)
+        ends = (Cell(_find_survival(each), form="{:.0f}") for each in groups.values())
         rows = [
             Row(["Animals", *(Cell(each.total()) for each in endings)]),
             *(Row([text, *(Cell(n[kind]) for n in endings)]) for kind, text in _ENDINGS.items()),

@@ -88,8 +88,8 @@ def name_sex(sex: str) -> str:
 
 
 def name_group(name: str) -> str:
-    """A bare dose or number would not read as a name inside a sentence."""
-    return f"group {name}" if name[:1].isdigit() else name or "the controls"
+    """A bare dose, number or 'High' would not read as a name inside a sentence."""
+    return f"group {name}" if name and "group" not in name.casefold() else name or "the controls"
 
 
 def name_animals(sex: str, phase: str) -> str:
