@@ -67,6 +67,13 @@ def test_a_bad_litter_or_two_are_not_likely_but_as_many_cases_in_many_litters_ar
     assert chance(*past(), *study([], [], [], spread)) > (0.8 if sum(top) >= 12 else 0.2)
 
 
+def test_a_bad_litter_that_is_not_called_stays_in_sight():
+    word = Files(frame(*study([], [], [], [5, 1])), litter="Litter").word
+    assert word.rows("Why")[0]["Why"].startswith(
+        "6 foetuses in 2 litters, and none in the controls"
+    )
+
+
 def test_by_foetus_one_litter_looks_sure_and_a_warning_says_what_to_add():
     review = reviewed(*study([], [], [], [12]), litter=None)
     assert review.effects["call"].item() == "likely"

@@ -62,8 +62,9 @@ def test_the_verdicts_make_the_conclusion_and_leave_the_probabilities(plain, jud
     assert judged.to_dict()["review"]["summary"] == (
         "2 findings are related to treatment: in the liver, hypertrophy (in males, not adverse) "
         "and necrosis (in males, adverse). 1 finding is equivocal: in the kidney, cast (in "
-        "females). 1 call of the model is judged not related: in the kidney, cast (in males). 1 "
-        "call of the model has no verdict yet: in the lung, foam cells (in females)."
+        "females). 1 finding that the model calls is judged not related: in the kidney, cast (in "
+        "males). 1 finding that the model calls has no verdict yet: in the lung, foam cells (in "
+        "females)."
     )
     assert judged.effects["probability"].tolist() == plain.effects["probability"].tolist()
     assert plain.effects["verdict"].isna().all()
@@ -82,10 +83,12 @@ def test_page_1_has_each_verdict_beside_its_probability(judged, form):
         ("F", rounded_down(chances["CAST", "F"]), "equivocal"),
         ("F", rounded_down(chances["FOAM CELLS", "F"]), "no verdict yet"),
     ]
-    shown = document.numbers("LIVER: NECROSIS (M) is judged related, at a probability of #")
+    disputed = "NECROSIS (M) is judged related, but the model's probability of an effect is #"
+    shown = document.numbers(disputed)
     assert shown == [float(rounded_down(chances["NECROSIS", "M"]))]
     assert document.paragraph("In the liver, necrosis was seen in males").count("(1/10; controls")
     assert document.under("Conclusion").rows("Comment")[0]["Comment"] == COMMENT
+    assert document.under("Signatures").numbers("Draft. # call has no verdict.") == [1]
 
 
 def test_a_comment_stays_text_in_the_workbook(judged):

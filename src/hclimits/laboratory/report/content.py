@@ -25,7 +25,7 @@ from hclimits.laboratory.report.history_tables import describe_historical_contro
 from hclimits.laboratory.report.lesion_details import describe_lesion, show_call
 from hclimits.laboratory.report.litter_tables import describe_litters
 from hclimits.laboratory.report.necropsy_tables import describe_necropsies, describe_organ
-from hclimits.laboratory.report.second_look import list_second_looks
+from hclimits.laboratory.report.second_look import list_second_looks, point_to_others
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.survival_tables import describe_survival, describe_tumours
 from hclimits.laboratory.report.verdicts import list_verdicts, show_verdict
@@ -47,7 +47,7 @@ def give_answer(results: StudyResults, cautions: Sequence[str]) -> Iterator[Part
         yield _build_answer_table(results)
         yield Paragraph(_explain_answer_table(results), "small")
     yield from show_design(results.study)
-    context = list(sentences.describe_context(results))
+    context = [*point_to_others(results), *sentences.describe_context(results)]
     if cautions:
         there = f"{counted(len(cautions), 'caution')} on the data, under Cautions."
         context.append(Paragraph(f"See {there}", lead="Read with care."))
@@ -133,6 +133,9 @@ def give_appendices(
     if results.has_verdicts:
         yield from list_verdicts(results, sentences.write_headline(results))
     yield Heading("Signatures")
+    called = (each for lesion in results.ranked for each in lesion.flagged)
+    if results.has_verdicts and (waiting := sum(not each.verdict for each in called)):
+        yield Paragraph(f"{counted(waiting, 'call has', 'calls have')} no verdict.", lead="Draft.")
     head = [Column((name,), "left") for name in ("", "Name", "Signature", "Date")]
     roles = ("Study pathologist", "Reviewer")
     yield CrossTable(head, [Row([role, "", "", ""], "tall") for role in roles], "signatures")
@@ -152,7 +155,8 @@ def give_brief(results: StudyResults, title: str) -> Iterator[Block]:
     yield f"Design as understood. {explain_design(results.study)}"
     rows = [list(map(_plain, row.cells)) for row in design.rows]
     yield pd.DataFrame(rows, columns=[column.path[-1] for column in design.columns])
-    yield from (f"{each.lead} {each.text}" for each in sentences.describe_context(results))
+    context = *point_to_others(results), *sentences.describe_context(results)
+    yield from (f"{each.lead} {each.text}" for each in context)
     yield MEANING if results.has_treated else NOT_PROOF
 
 

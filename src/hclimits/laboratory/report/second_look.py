@@ -9,39 +9,54 @@ from hclimits._utils.display import counted
 from hclimits.core.grade_names import rough_rank
 from hclimits.core.like_terms import is_cycle_stage, look_alike
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
+from hclimits.laboratory.effects.effect import STRIKING
 from hclimits.laboratory.judging import FEWEST_STUDIES
 from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_table
-from hclimits.laboratory.report.sentences import list_unjudged
+from hclimits.laboratory.report.sentences import list_unjudged, name_by_organ
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.wording import format_p_value, in_prose
+from hclimits.stats.p_values import run_fisher_test
 
 # The place of 'marked' among the words for grades, and of 4 among their numbers.
 _SEVERE_FROM = 4
+_CLUSTER, _MOST_NAMED = 4, 6
 
 
 def list_second_looks(results: StudyResults) -> Iterator[Part]:
-    yield from _list_few_animals(results)
+    if rows := _find_others(results):
+        yield Heading("Other findings that deserve a look")
+        yield build_endpoint_table(results, rows, [Column(("Why",), "left")], "few")
     yield from _list_controls(results)
     yield from _list_synonyms(results)
     yield from _list_unjudged(results)
 
 
-def _list_few_animals(results: StudyResults) -> Iterator[Part]:
-    rows = [
+def point_to_others(results: StudyResults) -> Iterator[Paragraph]:
+    """Where nothing is called, page 1 must not read as if there were nothing to see."""
+    if not results.ranked and (rows := _find_others(results)):
+        number = len({lesion for lesion, *_ in rows})
+        text = counted(number, "other finding deserves", "other findings deserve") + " a look"
+        named = name_by_organ(results, {each for _, each, _ in rows})
+        yield Paragraph(f"{text}: {named}." if number <= _MOST_NAMED else f"{text}.", lead="Also.")
+
+
+def _find_others(results: StudyResults) -> list[tuple[Lesion, EndpointResult, list[str]]]:
+    return [
         (lesion, each, ["; ".join(reasons)])
         for lesion in results.lesions
         for each in lesion.endpoints
         if not lesion.flagged and (reasons := list(_find_reasons(lesion, each)))
     ]
-    if rows:
-        yield Heading("Other findings that deserve a look")
-        yield build_endpoint_table(results, rows, [Column(("Why",), "left")], "few")
 
 
 def _find_reasons(lesion: Lesion, each: EndpointResult) -> Iterator[str]:
     """Why treated animals' findings must stay in sight although they give no sign of an effect."""
     endpoint, affected = each.endpoint, each.count_affected(*each.treated)
-    if not affected or is_cycle_stage(lesion.finding):
+    if is_cycle_stage(lesion.finding):
+        return
+    if (p_value := _test_fall(each)) <= STRIKING:
+        yield f"fewer at the top dose than in the control (p {format_p_value(p_value)})"
+    if not affected:
         return
     if each.effect.is_only_a_trend():
         yield f"the trend test finds a rise (p {format_p_value(each.effect.test_p_value)})"
@@ -51,6 +66,9 @@ def _find_reasons(lesion: Lesion, each: EndpointResult) -> Iterator[str]:
     # A long study's tumours have a table of their own.
     if lesion.is_tumour and not endpoint.at_risk and (affected <= 2 or not in_controls):
         yield "a tumour"
+    if endpoint.litters and affected >= _CLUSTER and not in_controls:
+        litters = sum(endpoint.count_units(group)[1] for group in each.treated)
+        yield f"{affected} foetuses in {counted(litters, 'litter')}, and none in the controls"
     names = endpoint.recorded_grades
     ranks = np.array([(rough_rank(name) or ("", 0))[1] for name in names])
     treated, controls = (
@@ -68,6 +86,22 @@ def _find_reasons(lesion: Lesion, each: EndpointResult) -> Iterator[str]:
     )
     if is_new and at_top == affected:
         yield "new, and only at the top dose"
+
+
+def _test_fall(each: EndpointResult) -> float:
+    """Return Fisher's p-value for a top dose below the control, unless deaths may explain it.
+
+    Without a history, the model doubts that a lesion is so common, and can miss such a fall.
+    """
+    endpoint, found = each.endpoint, [1.0]
+    controls = [endpoint.count_units(group) for group in endpoint.comparators]
+    examined, affected = np.sum([(0, 0), *controls], axis=0).tolist()
+    for top in (doses[-1] for doses in endpoint.dose_series if affected):
+        size, count = endpoint.count_units(top)
+        is_whole = top not in each.effect.left_out and not endpoint.early_deaths.get(top)
+        if is_whole and count / size < affected / examined:
+            found.append(run_fisher_test((affected, examined), (count, size)))
+    return min(found)
 
 
 def _list_controls(results: StudyResults) -> Iterator[Part]:

@@ -49,10 +49,13 @@ _VERDICTS = {
     RELATED: ("finding is related to treatment", "findings are related to treatment"),
     EQUIVOCAL: ("finding is equivocal", "findings are equivocal"),
     NOT_RELATED: (
-        "call of the model is judged not related",
-        "calls of the model are judged not related",
+        "finding that the model calls is judged not related",
+        "findings that the model calls are judged not related",
     ),
-    "": ("call of the model has no verdict yet", "calls of the model have no verdict yet"),
+    "": (
+        "finding that the model calls has no verdict yet",
+        "findings that the model calls have no verdict yet",
+    ),
 }
 _LEVEL, _MOST_UNJUDGED = 0.05, 4
 
@@ -81,12 +84,19 @@ def _name_finding(lesion: Lesion, own: Sequence[EndpointResult]) -> str:
         is_whole = len(sexes) == sum(each.endpoint.phase == phase for each in lesion.endpoints)
         who += (name_animals(sex, phase) for sex in ([""] if is_whole else sexes))
     remarks = [("" if who[0] else "also ") + join_words(filter(None, who))] if any(who) else []
-    said = {v.adverse if (v := each.effect.verdict) and v.claims_effect else "" for each in own}
-    if said != {""}:
-        remarks.append(
-            "adverse" if said == {"yes"} else "partly adverse" if "yes" in said else "not adverse"
-        )
+    if len({group.article for each in own for group in each.treated} - {""}) > 1:
+        given = dict.fromkeys(group.article for each in own for group in each.effect.from_groups)
+        remarks += [f"with {join_words(given)}"] if given and all(given) else []
+    remarks += filter(None, [_state_adversity(own)])
     return f"{name} ({', '.join(remarks)})" if remarks else name
+
+
+def _state_adversity(own: Sequence[EndpointResult]) -> str:
+    said = {e: v.adverse if (v := e.effect.verdict) and v.claims_effect else "" for e in own}
+    adverse = [each.endpoint for each in own if said[each] == "yes"]
+    if 0 < len(adverse) < len(own):
+        return f"adverse {join_words(name_animals(each.sex, each.phase) for each in adverse)}"
+    return "adverse" if adverse else "not adverse" if any(said.values()) else ""
 
 
 def _count_lesions(results: StudyResults, chosen: Collection[EndpointResult]) -> int:
@@ -200,7 +210,7 @@ def _list_trends(results: StudyResults) -> list[EndpointResult]:
 def describe_context(results: StudyResults) -> Iterator[Paragraph]:
     if disputed := [each for each in results.endpoints if is_disputed(each.effect)]:
         named = (
-            f"{each.name} is judged {each.verdict}, at a probability of "
+            f"{each.name} is judged {each.verdict}, but the model's probability of an effect is "
             f"{format_probability(each.effect.probability)}."
             for each in disputed
         )
@@ -237,8 +247,8 @@ def _describe_control(results: StudyResults) -> str:
     strong = [r for r in own if (r.adjusted_p_value or 1) <= results.alpha]
     share = (
         f"For findings seen before, it is outside the limits in {outside:,} of "
-        f"{counted(len(known), 'comparison')}, where chance alone would give about "
-        f"{sum(rates):.1f}.{unseen}"
+        f"{counted(len(known), 'comparison')}, where chance alone would give "
+        f"{f'about {sum(rates):.1f}' if sum(rates) >= 0.05 else 'hardly any'}.{unseen}"
     )
     if strong:
         names = list(dict.fromkeys(results.name_of(each.endpoint.by) for each in strong))
