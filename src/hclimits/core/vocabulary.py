@@ -1,7 +1,7 @@
 """What column names and cell values usually mean in a laboratory's table, in lower case."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from hclimits.core.grade_names import words
 
@@ -133,75 +133,52 @@ KINDS = (
 )
 
 
-def _only(name: str, core: frozenset[str], filler: frozenset[str] = _NUMBER) -> bool:
-    parts = set(words(name))
-    return bool(parts & core) and parts <= core | filler
+def _only(core: frozenset[str], filler: frozenset[str] = _NUMBER) -> Callable[[str], bool]:
+    """A test for a name that has a word of `core`, and none beyond these and the filler."""
+    return lambda name: bool((parts := set(words(name))) & core) and parts <= core | filler
+
+
+def _any_of(core: frozenset[str]) -> Callable[[str], bool]:
+    """A test for a name that has one of these words, whatever else it has."""
+    return lambda name: not core.isdisjoint(words(name))
+
+
+names_study = _only(_STUDY | _set("studyid studyno"), _NUMBER | _LABEL)
+names_animal = _only(_ANIMAL | {"animalid"}, _NUMBER | {"id", "code"})
+names_litter = _only(_LITTER, _set("id no nr num number code name"))
+names_total = _only(_TOTAL, _NUMBER | {"n", "row", "grand"})
+names_count = _only(_COUNT)
+names_frequency = _only(_FREQUENCY)
+names_kind = _only(_KIND, _set("is group level type name code mg kg ppm day d"))
+names_lot = _only(_set("group gruppe arm lab laboratory site"), _NUMBER | _LABEL)
+names_finding = _only(_FINDING, _set("name term type microscopic histopathological of"))
+names_organ = _only(_ORGAN, _set("name examined"))
+names_time = _any_of(_TIME)
+names_percentage = _any_of(_PERCENT)
+names_dose = _any_of(_set("dose dosis dosage"))
+names_replicate = _any_of(_REPLICATE)
+marks_time = _any_of(_set("hcd hist historic historical current concurrent"))
 
 
 def names_label(name: str) -> bool:
     """An evident identifier or time: 'Study', 'Experiment_No', 'Year', 'Lab ID'."""
     label = _LABEL | _TIME | _set("studyid studyno unnamed")
-    return name == "#" or words(name)[-1:] == ["id"] or _only(name, label)
-
-
-def names_study(name: str) -> bool:
-    return _only(name, _STUDY | _set("studyid studyno"), _NUMBER | _LABEL)
-
-
-def names_time(name: str) -> bool:
-    return bool(set(words(name)) & _TIME)
-
-
-def names_animal(name: str) -> bool:
-    return _only(name, _ANIMAL | {"animalid"}, _NUMBER | {"id", "code"})
-
-
-def names_litter(name: str) -> bool:
-    return _only(name, _LITTER, _set("id no nr num number code name"))
-
-
-def names_total(name: str) -> bool:
-    return _only(name, _TOTAL, _NUMBER | {"n", "row", "grand"})
+    return name == "#" or words(name)[-1:] == ["id"] or _only(label)(name)
 
 
 def names_size(name: str) -> bool:
-    parts = set(words(name))
-    whole_group = _only(name, _SIZE, _NUMBER | _LABEL | {"sample", "count"})
-    return whole_group or bool(parts & (_TOTAL | _EXAMINED))
-
-
-def names_count(name: str) -> bool:
-    return _only(name, _COUNT)
+    whole_group = _only(_SIZE, _NUMBER | _LABEL | {"sample", "count"})(name)
+    return whole_group or _any_of(_TOTAL | _EXAMINED)(name)
 
 
 def names_grade(name: str) -> bool:
-    return _only(name, _GRADE) and not any(character.isdigit() for character in name)
-
-
-def names_percentage(name: str) -> bool:
-    return bool(set(words(name)) & _PERCENT)
+    return _only(_GRADE)(name) and not any(character.isdigit() for character in name)
 
 
 def names_other_number(name: str) -> bool:
     """A number that is not a count of animals in one category."""
-    bare = _only(name, _NUMBER - {"no"}) or names_count(name) or names_grade(name)
-    return bare or names_animal(name) or names_litter(name) or bool(set(words(name)) & _MEASURE)
-
-
-def names_kind(name: str) -> bool:
-    return _only(name, _KIND, _set("is group level type name code mg kg ppm day d"))
-
-
-def marks_time(name: str) -> bool:
-    return bool(set(words(name)) & _set("hcd hist historic historical current concurrent"))
-
-
-def names_lot(name: str) -> bool:
-    return _only(name, _set("group gruppe arm lab laboratory site"), _NUMBER | _LABEL)
-
-
-def names_dose(name: str) -> bool:
-    return bool(set(words(name)) & _set("dose dosis dosage"))
+    bare = _only(_NUMBER - {"no"})(name) or names_count(name) or names_grade(name)
+    return bare or names_animal(name) or names_litter(name) or _any_of(_MEASURE)(name)
 
 
 def names_dose_unit(name: str) -> bool:
@@ -218,25 +195,9 @@ def are_sexes(texts: Iterable[str]) -> bool:
     return {sex_of(text) for text in texts} == {"M", "F"}
 
 
-def names_finding(name: str) -> bool:
-    return _only(name, _FINDING, _set("name term type microscopic histopathological of"))
-
-
-def names_organ(name: str) -> bool:
-    return _only(name, _ORGAN, _set("name examined"))
-
-
 def names_population(name: str) -> bool:
     is_design = name.casefold() in _set("phase control strain route")
     return is_design or names_kind(name) or names_lot(name) or names_organ(name)
-
-
-def names_frequency(name: str) -> bool:
-    return _only(name, _FREQUENCY)
-
-
-def names_replicate(name: str) -> bool:
-    return bool(set(words(name)) & _REPLICATE)
 
 
 def names_union(name: str) -> bool:
@@ -251,4 +212,4 @@ def labels_size(text: str) -> bool:
         return False
     # 'Rats' alone may be a species.
     counted = _SIZE - _TOTAL - {"all"} if len(parts) > 1 else _set("n animals tiere")
-    return bool(parts & EXAMINED_WORDS) or _only(text, counted, _GROUP_SIZE)
+    return bool(parts & EXAMINED_WORDS) or _only(counted, _GROUP_SIZE)(text)
