@@ -8,6 +8,7 @@ from numbers import Real
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
+from hclimits.core.priors import format_changes, parse_changes
 
 # By kind of value: the least, the greatest, and whether those two are allowed.
 _POSITIVE, _NOT_NEGATIVE = (0, 10**6, False), (0, 10**6, True)
@@ -124,13 +125,7 @@ class EffectPrior:
         """The prior as text that `prior=` and ``--prior`` accept."""
         if name := next((name for name, prior in _named().items() if prior == self), None):
             return name
-        usual = asdict(EffectPrior())
-        changed = [
-            f"{name}={'/'.join(f'{each:.12g}' for each in _as_tuple(value))}"
-            for name, value in asdict(self).items()
-            if value != usual[name]
-        ]
-        return f"usual:{','.join(changed)}"
+        return f"usual:{format_changes(asdict(self), asdict(EffectPrior()))}"
 
 
 def as_effect_prior(prior: EffectPrior | str | None, history_weight: float | None) -> EffectPrior:
@@ -153,19 +148,8 @@ def _named() -> dict[str, EffectPrior]:
 def _parse(text: str) -> EffectPrior:
     name, _, changes = text.partition(":")
     values = asdict(_named()[one_of(name.strip(), list(_named()), "prior of the effects")])
-    for change in filter(str.strip, changes.split(",")):
-        key, _, value = change.partition("=")
-        key = one_of(key.strip(), list(values), "value of the prior")
-        try:
-            numbers = tuple(map(float, value.split("/")))
-        except ValueError:
-            raise InputError(f"The prior's {key} must be a number, not {value!r}.") from None
-        values[key] = numbers if numbers[1:] else numbers[0]
-    return EffectPrior(**values)
-
-
-def _as_tuple(value: float | tuple[float, ...]) -> tuple[float, ...]:
-    return value if isinstance(value, tuple) else (value,)
+    given = parse_changes(changes, lambda key: one_of(key.strip(), values, "value of the prior"))
+    return EffectPrior(**values | given)
 
 
 def _checked(name: str, value: object) -> float:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
+from functools import partial
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -47,13 +48,8 @@ class Prior:
     @property
     def label(self) -> str:
         """The prior as text that `prior=` and ``--prior`` accept."""
-        usual = PRIORS.get(self.name, type(self)()).parameters
-        changed = [
-            f"{key}={'/'.join(f'{each:.12g}' for each in np.atleast_1d(value))}"
-            for key, value in self.parameters.items()
-            if value != usual[key]
-        ]
-        return f"{self.name}:{','.join(changed)}" if changed else self.name
+        changes = format_changes(self.parameters, PRIORS.get(self.name, type(self)()).parameters)
+        return f"{self.name}:{changes}" if changes else self.name
 
 
 @dataclass(frozen=True)
@@ -240,16 +236,31 @@ def as_prior(prior: Prior | str) -> Prior:
         return prior
     name, _, changes = str(prior).partition(":")
     named = PRIORS[one_of(name, PRIORS, "prior")]
+    spell = partial(one_of, choices=named.parameters, what=f"parameter of {name}:")
+    return replace(named, **parse_changes(changes, spell))
+
+
+def format_changes(values: Mapping[str, Any], usual: Mapping[str, Any]) -> str:
+    """The values that are not the usual ones, as in a label: 'a=2,dirichlet=1/3'."""
+    return ",".join(
+        f"{key}={'/'.join(f'{each:.12g}' for each in np.atleast_1d(value))}"
+        for key, value in values.items()
+        if value != usual[key]
+    )
+
+
+def parse_changes(changes: str, spell: Callable[[str], str]) -> dict[str, Any]:
+    """The values in such a text. `spell` gives the parameter that a name means."""
     values: dict[str, Any] = {}
     for change in filter(str.strip, changes.split(",")):
         key, _, text = change.partition("=")
-        key = one_of(key, named.parameters, f"parameter of {name}:")
+        key = spell(key)
         try:
             numbers = tuple(float(part) for part in text.split("/"))
         except ValueError:
             raise InputError(f"The prior's {key} must be a number, not {text!r}.") from None
         values[key] = numbers if len(numbers) > 1 else numbers[0]
-    return replace(named, **values)
+    return values
 
 
 def as_priors(priors: Priors) -> tuple[Prior, ...]:
