@@ -16,17 +16,8 @@ from hclimits.bayes.diagnostics import diagnose
 from hclimits.bayes.engines.choice import start_sampling
 from hclimits.bayes.engines.sampling import Chains, Draws
 from hclimits.bayes.models.model import Model
+from hclimits.core import caution_rules
 from hclimits.core.affected_litters import AffectedLitters, finding_sets
-from hclimits.core.caution_rules import (
-    caution_about_coverage,
-    caution_about_draws,
-    caution_about_history,
-    caution_about_scale,
-    caution_about_sides,
-    caution_about_size,
-    caution_about_stretch,
-    caution_about_width,
-)
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.mcmc import MIN_ESS, Diagnostics, Sampling
@@ -120,7 +111,7 @@ class Fit:
     def cautions(self) -> tuple[Caution, ...]:
         if self.saved_cautions is not None:
             return self.saved_cautions
-        found = [*caution_about_history(self.history), *self.engine_cautions]
+        found = [*caution_rules.caution_about_history(self.history), *self.engine_cautions]
         found += self.model.cautions()
         if not self.diagnostics.ok:
             found.append(Caution.of("sampler", problems="; ".join(self.diagnostics.problems)))
@@ -189,26 +180,20 @@ class Fit:
             draws = self._stretch_draws(draws, spec.future_size, stretch.factor)
         predictive = Calibration(draws, method.rule, spec)
         lower, upper = predictive.limits
-        expected = spec.to_scale(spec.future_size * self.mean_shares)
-        option = "predictive_draws (--predictive-draws)"
-        return PredictionRegion(
+        region = PredictionRegion(
             method=method,
             history=history,
             spec=spec,
             lower=lower,
             upper=upper,
-            expected=expected,
+            expected=spec.to_scale(spec.future_size * self.mean_shares),
             predictive=predictive,
             cautions=(
-                *caution_about_width(method.label, history, spec, expected, lower, upper),
                 *self.cautions,
-                *caution_about_size(history, spec.future_size),
+                *caution_rules.caution_about_size(history, spec.future_size),
                 *caution_about_future(history.structure, spec.future_size),
-                *caution_about_stretch(stretch, spec),
-                *caution_about_scale(history, spec, self.cautions),
-                *caution_about_sides(spec),
-                *caution_about_coverage([method.label], history, spec),
-                *caution_about_draws(spec, count, "predictive draws", option),
+                *caution_rules.caution_about_stretch(stretch, spec),
+                *caution_rules.caution_about_scale(history, spec, self.cautions),
             ),
             versions=self.versions,
             engine=self.engine,
@@ -223,6 +208,9 @@ class Fit:
             if history.structure and history.structure.litters
             else None,
         )
+        option = "predictive_draws (--predictive-draws)"
+        few = caution_rules.caution_about_draws(spec, count, "predictive draws", option)
+        return caution_rules.with_usual_cautions(region, few)
 
     def _limit_litters(self, method: Method, spec: LimitSpec, count: int) -> AffectedLitters:
         draws = self.select_draws(self.spaced_indices(min(count, _MOST_LITTER_DRAWS)))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from hclimits._utils.options import listed
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.grade_names import direction
-from hclimits.core.method import Stretch
+from hclimits.core.method import PredictionRegion, Stretch
 from hclimits.core.spec import LimitSpec
 
 FEW_GROUPS = 5
@@ -167,3 +168,12 @@ def caution_about_coverage(
         if is_rare(history):
             advice = "For so rare a finding, use bayes-rank with the graded model."
         yield Caution.of("coverage-gap", labels=listed(affected), advice=advice, **facts)
+
+
+def with_usual_cautions(region: PredictionRegion, last: Iterable[Caution]) -> PredictionRegion:
+    """The region with the cautions that any method's limits can call for, around its own."""
+    label, history, spec = region.method.label, region.history, region.spec
+    wide = caution_about_width(label, history, spec, region.expected, region.lower, region.upper)
+    gaps = caution_about_coverage([label], history, spec)
+    found = (*wide, *region.cautions, *caution_about_sides(spec), *gaps, *last)
+    return replace(region, cautions=found)

@@ -12,11 +12,9 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.options import listed
 from hclimits._utils.version import versions
 from hclimits.core.caution_rules import (
-    caution_about_coverage,
     caution_about_history,
-    caution_about_sides,
     caution_about_size,
-    caution_about_width,
+    with_usual_cautions,
 )
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts, refuse_structure
@@ -124,16 +122,10 @@ def scaled_region(
     lower, upper = bounds
     columns = {"pi": fit.pi, "sep": sep, "lower_multiplier": -lower, "upper_multiplier": upper}
     lower, upper = (spec.clip_bound(expected + multiplier * sep) for multiplier in bounds)
-    return PredictionRegion(
+    region = PredictionRegion(
         method=method,
         history=history,
-        cautions=(
-            *caution_about_width(method.label, history, spec, expected, lower, upper),
-            *fit.cautions(size),
-            *caution_about_sides(spec),
-            *caution_about_coverage([method.label], history, spec),
-            *cautions,
-        ),
+        cautions=tuple(fit.cautions(size)),
         seed=seed,
         draws=draws,
         estimates=Estimates(fit.phi, fit.pearson_phi, history.categories, columns),
@@ -144,3 +136,4 @@ def scaled_region(
         predictive=predictive,
         versions=versions(),
     )
+    return with_usual_cautions(region, cautions)
