@@ -59,7 +59,8 @@ def densities(fit: Fit) -> dict[str, xr.Dataset]:
             f"A log-likelihood for each of {len(counts):,} groups at {len(fit.pi):,} draws would "
             "not fit in memory. Fit with fewer draws."
         )
-    likelihood = fit.log_likelihood(np.arange(len(counts))).reshape(*fit.chains.shape, -1)
+    logs = fit.model.group_log_likelihood(fit.draws, np.arange(len(counts)))
+    likelihood = logs.reshape(*fit.chains.shape, -1)
     return {
         "log_likelihood": _labelled(fit, {"counts": ((*_SAMPLE, "group"), likelihood)}),
         "log_prior": _labelled(fit, _by_chain(fit, fit.model.log_prior(fit.draws))),

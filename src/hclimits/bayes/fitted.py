@@ -25,7 +25,6 @@ from hclimits.core.method import Method, PredictionRegion, Stretch
 from hclimits.core.spec import LimitSpec
 from hclimits.core.structure import caution_about_future
 from hclimits.stats import builders
-from hclimits.stats.builders import Builder
 from hclimits.stats.calibration import Calibration
 from hclimits.stats.stretch import Margin, find_factor, find_span
 
@@ -117,6 +116,17 @@ class Fit:
             found.append(Caution.of("sampler", problems="; ".join(self.diagnostics.problems)))
         return tuple(found)
 
+    @property
+    def effective_animals(self) -> float:
+        """The size of the Dirichlet with the mean and summed variance of a new study's proportions.
+
+        A Dirichlet of size n has Var(p) = m (1 - m) / (n + 1) in every category.
+        """
+        means = self.model.mean_proportions(self.draws)
+        between_studies = (self.icc * (means * (1 - means)).sum(axis=1)).mean()
+        variance = between_studies + means.var(axis=0).sum()
+        return float(self.mean_shares @ (1 - self.mean_shares) / variance - 1)
+
     def by_chain(self, values: Floats) -> Floats:
         return frozen(values.reshape(*self.chains.shape, *values.shape[1:]))
 
@@ -129,9 +139,6 @@ class Fit:
     def spaced_indices(self, count: int) -> Integers:
         """Indices of `count` posterior draws, evenly spread and repeated if need be."""
         return np.arange(count) * len(self.pi) // count
-
-    def log_likelihood(self, groups: Integers) -> Floats:
-        return self.model.group_log_likelihood(self.draws, groups)
 
     def with_future_of(self, history: Counts) -> "Fit":
         """The same draws, predicting the future group that this copy of the history describes."""
@@ -171,13 +178,17 @@ class Fit:
     def compute_region(
         self, method: Method, spec: LimitSpec, count: int | None = None
     ) -> PredictionRegion:
-        model, history = self.model, self.history
+        model, history, size = self.model, self.history, spec.future_size
         method = replace(method, prior=model.prior)
         count = PREDICTIVE_DRAWS if count is None else count
-        draws = spec.to_scale(self.predict_counts(spec.future_size, count))
+        draws = spec.to_scale(self.predict_counts(size, count))
         stretch = self._find_stretch(spec, count) if model.stretched else None
         if stretch:
-            draws = self._stretch_draws(draws, spec.future_size, stretch.factor)
+            # One jitter for all categories keeps a draw's extreme counts together.
+            jitter = stream(self.seed, "stretch", size).uniform(size=draws.shape[1:])
+            draws = np.array(
+                [Margin.from_draws(x, size).stretch_draws(x, stretch.factor, jitter) for x in draws]
+            )
         predictive = Calibration(draws, method.rule, spec)
         lower, upper = predictive.limits
         region = PredictionRegion(
@@ -186,12 +197,12 @@ class Fit:
             spec=spec,
             lower=lower,
             upper=upper,
-            expected=spec.to_scale(spec.future_size * self.mean_shares),
+            expected=spec.to_scale(size * self.mean_shares),
             predictive=predictive,
             cautions=(
                 *self.cautions,
-                *caution_rules.caution_about_size(history, spec.future_size),
-                *caution_about_future(history.structure, spec.future_size),
+                *caution_rules.caution_about_size(history, size),
+                *caution_about_future(history.structure, size),
                 *caution_rules.caution_about_stretch(stretch, spec),
                 *caution_rules.caution_about_scale(history, spec, self.cautions),
             ),
@@ -213,8 +224,16 @@ class Fit:
         return caution_rules.with_usual_cautions(region, few)
 
     def _limit_litters(self, method: Method, spec: LimitSpec, count: int) -> AffectedLitters:
+        """Simultaneous limits of their own, at the level and on the sides of `spec`."""
         draws = self.select_draws(self.spaced_indices(min(count, _MOST_LITTER_DRAWS)))
-        return limit_affected_litters(self.model, draws, method.rule, spec, self.seed)
+        labels, sets = finding_sets(self.history, spec)
+        affected, litters = np.zeros((len(sets), len(draws["pi"])), dtype=np.int32), 0
+        for litter in self.model.new_litters(stream(self.seed, "litters"), draws, spec.future_size):
+            affected += sets.astype(float) @ litter > 0
+            litters += 1
+        own = LimitSpec(litters, spec.level, spec.alternative, labels, np.full(len(sets), True))
+        lower, upper = Calibration(affected, method.rule, own).limits
+        return AffectedLitters(own, sets, affected.mean(axis=1), lower, upper)
 
     def _find_stretch(self, spec: LimitSpec, count: int) -> Stretch | None:
         """It is the same for every future size, level and builder."""
@@ -228,13 +247,6 @@ class Fit:
         if key not in self._stretches:
             self._stretches[key] = find_stretch(self.history, spec, margins_at)
         return self._stretches[key]
-
-    def _stretch_draws(self, draws: Integers, size: int, factor: float) -> Integers:
-        # One jitter for all categories keeps a draw's extreme counts together.
-        jitter = stream(self.seed, "stretch", size).uniform(size=draws.shape[1:])
-        return np.array(
-            [Margin.from_draws(row, size).stretch_draws(row, factor, jitter) for row in draws]
-        )
 
     def _draw_groups(self, rng: np.random.Generator, sizes: Integers, behind: Integers) -> Integers:
         """A column of counts for each size, from the posterior draw that is behind it."""
@@ -261,19 +273,8 @@ def thin_fit(fit: Fit, step: int) -> Fit:
     return replace(fit, chains=Chains(draws, stats))
 
 
-def count_effective_animals(fit: Fit) -> float:
-    """The size of the Dirichlet that has the mean and summed variance of a new study's proportions.
-
-    A Dirichlet of size n has Var(p) = m (1 - m) / (n + 1) in every category.
-    """
-    means = fit.model.mean_proportions(fit.draws)
-    between_studies = (fit.icc * (means * (1 - means)).sum(axis=1)).mean()
-    variance = between_studies + means.var(axis=0).sum()
-    return float(fit.mean_shares @ (1 - fit.mean_shares) / variance - 1)
-
-
 def describe_worth(fit: Fit) -> str:
-    animals = count_effective_animals(fit)
+    animals = fit.effective_animals
     rounded = float(f"{animals:.2g}") if animals >= 10 else round(animals)
     worth = f"about {rounded:,.0f} concurrent control animals"
     if rounded < 2:
@@ -285,26 +286,6 @@ def bayes_method(name: str) -> Method:
     return BY_BUILDER[one_of(name, BY_BUILDER, "Bayesian builder")]
 
 
-def limit_affected_litters(
-    model: Model[Any], draws: Draws, builder: Builder, spec: LimitSpec, seed: int
-) -> AffectedLitters:
-    """Simultaneous limits of their own, at the level and on the sides of `spec`."""
-    labels, sets = finding_sets(model.history, spec)
-    affected, litters = np.zeros((len(sets), len(draws["pi"])), dtype=np.int32), 0
-    for litter in model.new_litters(stream(seed, "litters"), draws, spec.future_size):
-        affected += sets.astype(float) @ litter > 0
-        litters += 1
-    own = replace(
-        spec,
-        future_size=litters,
-        categories=labels,
-        judged=np.full(len(sets), True),
-        scale="grades",
-    )
-    lower, upper = Calibration(affected, builder, own).limits
-    return AffectedLitters(own, sets, affected.mean(axis=1), lower, upper)
-
-
 def fit_model(model: Model[Any], engine_name: str, settings: Sampling, seed: int) -> Fit:
     program = model.program()
     seeds = iter(stream(seed, "stan").integers(1, 2**31 - 1, size=2 * _MOST_BRIEF_CHAINS).tolist())
@@ -314,9 +295,13 @@ def fit_model(model: Model[Any], engine_name: str, settings: Sampling, seed: int
             settings = settings.for_retry()
             chains = engine.sample(program, settings, next(seeds))
         while True:
+            if not all(np.isfinite(values).all() for values in chains.draws.values()):
+                raise EngineError(
+                    "Stan returned draws that are not numbers. Check the prior's values."
+                )
             fit = Fit(
                 model=model,
-                chains=_check_finite(chains),
+                chains=chains,
                 sampling=settings,
                 retried=retried,
                 engine=engine.name,
@@ -331,12 +316,6 @@ def fit_model(model: Model[Any], engine_name: str, settings: Sampling, seed: int
         if fit.diagnostics.ok:
             break
     return fit
-
-
-def _check_finite(chains: Chains) -> Chains:
-    if not all(np.isfinite(values).all() for values in chains.draws.values()):
-        raise EngineError("Stan returned draws that are not numbers. Check the prior's values.")
-    return chains
 
 
 def choose_sizes(history: Counts) -> list[int]:

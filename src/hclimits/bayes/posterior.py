@@ -15,13 +15,7 @@ from hclimits._utils.errors import warn
 from hclimits._utils.files import FilePath
 from hclimits._utils.options import set_fields
 from hclimits._utils.seeds import Seed, recorded_seed
-from hclimits.bayes.fitted import (
-    PREDICTIVE_DRAWS,
-    Fit,
-    bayes_method,
-    count_effective_animals,
-    describe_worth,
-)
+from hclimits.bayes.fitted import PREDICTIVE_DRAWS, Fit, bayes_method, describe_worth
 from hclimits.core.cautions import format_cautions
 from hclimits.core.counts import Counts, describe_history
 from hclimits.core.limits import Limits
@@ -97,7 +91,7 @@ class Posterior(Printable):
         >>> 15 < hcl.fit(hcl.example_history(), rng=1).effective_animals < 30
         True
         """
-        return count_effective_animals(self._fit)
+        return self._fit.effective_animals
 
     def dispersion(self, size: float | None = None) -> Floats:
         """Draws of the dispersion, 1 + (size - 1) ICC; by default at the mean historical size."""

@@ -80,7 +80,8 @@ def _leave_out(fit: Fit, group: int, category: int) -> dict[str, Any]:
     from hclimits.bayes.arviz_bridge import leave_one_out_weights
 
     model, history = fit.model.like_group(group), fit.history
-    weights, pareto_k = leave_one_out_weights(fit.log_likelihood(np.array([group]))[:, 0])
+    logs = fit.model.group_log_likelihood(fit.draws, np.array([group]))
+    weights, pareto_k = leave_one_out_weights(logs[:, 0])
     refitted = not pareto_k <= MAX_PARETO_K
     if refitted:
         structure = history.structure and history.structure.like_group(group).without_group(group)
