@@ -187,10 +187,9 @@ PRIORS: dict[str, Prior] = {
     "multilevel": Multilevel(),
 }
 AUTO = ByHistory()
-DEFAULT_PRIOR = "half-cauchy"
 USUAL_PRIORS = {
     "auto": AUTO,
-    "dirichlet-multinomial": PRIORS[DEFAULT_PRIOR],
+    "dirichlet-multinomial": PRIORS["half-cauchy"],
     "graded": PRIORS["graded"],
     "multilevel": PRIORS["multilevel"],
 }

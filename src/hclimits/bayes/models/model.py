@@ -19,25 +19,10 @@ from hclimits.core.caution_rules import is_rare, rarity
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts, refuse_structure
 from hclimits.core.mcmc import Sampling
-from hclimits.core.priors import (
-    AUTO,
-    DEFAULT_PRIOR,
-    PRIORS,
-    USUAL_PRIORS,
-    Prior,
-    Priors,
-    as_prior,
-    as_priors,
-)
+from hclimits.core.priors import AUTO, USUAL_PRIORS, Prior, Priors, as_prior, as_priors
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 _INCLUDE = re.compile(r"^\s*#include\s+(\S+)\s*$", re.MULTILINE)
-
-
-def stan_directory() -> Path:
-    """The wheel's copy of the programs, or the repository's in an editable install."""
-    shipped = _PACKAGE / "stan"
-    return shipped if shipped.is_dir() else _PACKAGE.parents[1] / "stan"
 
 
 @cache
@@ -58,7 +43,8 @@ def stan_program(name: str) -> str:
     >>> "array[K, C] int<lower=0> counts;" in hcl.stan_program("half_cauchy")
     True
     """
-    folder = stan_directory()
+    # The wheel's copy of the programs, or the repository's in an editable install.
+    folder = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parents[1] / "stan"
     name = one_of(name, sorted(path.stem for path in folder.glob("*.stan")), "Stan program")
     # Included here because CmdStan's own #include can fail on a path with spaces.
     return _INCLUDE.sub(
@@ -212,12 +198,12 @@ def build_model(history: Counts, prior: Prior) -> Model[Any]:
     if prior != AUTO:
         return model_class(prior)(history, prior)
     if history.structure:
-        prior = PRIORS["multilevel"]
-        return model_class(prior)(history, prior, f"the history has {history.structure}")
-    if difference := find_difference_from_paper(history):
-        return model_class(PRIORS["graded"])(history, PRIORS["graded"], difference)
-    prior = PRIORS[DEFAULT_PRIOR]
-    return model_class(prior)(history, prior, "the history is long, well filled and even")
+        name, reason = "multilevel", f"the history has {history.structure}"
+    elif difference := find_difference_from_paper(history):
+        name, reason = "graded", difference
+    else:
+        name, reason = "dirichlet-multinomial", "the history is long, well filled and even"
+    return model_class(USUAL_PRIORS[name])(history, USUAL_PRIORS[name], reason)
 
 
 def choose_prior(model: str | None, prior: Prior | str | None) -> Prior:
@@ -235,9 +221,8 @@ def choose_priors(model: str | None, priors: Priors | None) -> tuple[Prior, ...]
     """For a call that compares: None, for the paper's two, unless either option says otherwise."""
     if priors is not None:
         return tuple(choose_prior(model, prior) for prior in as_priors(priors))
-    if model is None or (usual := choose_prior(model, None)) == PRIORS[DEFAULT_PRIOR]:
-        return None
-    return (usual,)
+    usual = choose_prior(model, None)
+    return None if model is None or usual == USUAL_PRIORS["dirichlet-multinomial"] else (usual,)
 
 
 def find_difference_from_paper(history: Counts) -> str:
