@@ -110,14 +110,15 @@ def residuals(rng: np.random.Generator, fit: PointFit, future_size: int, replica
     sizes, repeats = np.unique(fit.history.sizes, return_counts=True)
     design = list(zip(sizes.tolist(), repeats.tolist(), strict=True))
     batch = max(1, min(_BATCH_CELLS // fit.history.values.size, replicates))
-    samplers = _Samplers(fit, keep=future_size)
+    # Only this sampler is kept, since it also serves any historical groups of its size.
+    kept = _make_sampler(fit, future_size, dict(design).get(future_size, 1) * batch)
     found = np.empty((len(fit.pi), replicates))
     with progress("Resampling", replicates) as advance:
         for start in range(0, replicates, batch):
             count = min(batch, replicates - start)
-            sums = _simulated_sums(rng, samplers, design, count)
+            sums = _simulated_sums(rng, fit, design, count, kept)
             future = np.empty((len(fit.pi), count), dtype=np.int32)
-            samplers.of(future_size, count).fill(rng, future)
+            kept.fill(rng, future)
             found[:, start : start + count] = studentise(future, sums, int(repeats.sum()))
             advance(count)
     return found
@@ -134,27 +135,18 @@ def studentise(future: Integers, sums: Sums, groups: int) -> Floats:
     return error.round(_DECIMALS)
 
 
-class _Samplers:
-    """Makes a sampler per group size, and keeps only the one that is wanted twice."""
-
-    def __init__(self, fit: PointFit, keep: int) -> None:
-        self.fit, self.keep = fit, keep
-        self.kept: Sampler | None = None
-
-    def of(self, size: int, planned: int) -> Sampler:
-        if size == self.keep and self.kept:
-            return self.kept
-        theta = theta_of(generating_dispersion(self.fit.phi, size), size)
-        sampler = Sampler(size, self.fit.pi, theta, planned)
-        if size == self.keep:
-            self.kept = sampler
-        return sampler
+def _make_sampler(fit: PointFit, size: int, planned: int) -> Sampler:
+    return Sampler(size, fit.pi, theta_of(generating_dispersion(fit.phi, size), size), planned)
 
 
 def _simulated_sums(
-    rng: np.random.Generator, samplers: _Samplers, design: list[tuple[int, int]], count: int
+    rng: np.random.Generator,
+    fit: PointFit,
+    design: list[tuple[int, int]],
+    count: int,
+    kept: Sampler,
 ) -> Sums:
-    categories = len(samplers.fit.pi)
+    categories = len(fit.pi)
     groups = sum(repeats for _, repeats in design)
     # Room for the counts that are added to empty categories.
     tables = np.empty((categories, groups * count), np.min_scalar_type(design[-1][0] + 1))
@@ -163,7 +155,8 @@ def _simulated_sums(
     for size, repeats in design:
         block = tables[:, start : start + repeats * count]
         start += repeats * count
-        samplers.of(size, repeats * count).fill(rng, block)
+        sampler = kept if size == kept.size else _make_sampler(fit, size, repeats * count)
+        sampler.fill(rng, block)
         wide = np.min_scalar_type(repeats * size**2)
         for category, row in enumerate(block):
             counts = row.reshape(repeats, count).astype(wide)
