@@ -25,13 +25,6 @@ BY_NAME = {
 }
 METHODS = tuple(BY_NAME)
 DEFAULT_METHOD = "bayes-rank"
-_OPTION_FAMILY = {
-    "prior": "bayes",
-    "model": "bayes",
-    "engine": "bayes",
-    "predictive_draws": "bayes",
-    "replicates": "bootstrap",
-}
 
 
 def named_method(name: str) -> Method:
@@ -84,10 +77,11 @@ def refuse_unused(methods: Sequence[Method], **options: object) -> None:
     """Stop at an option that none of the methods would use."""
     families, names = {each.family for each in methods}, ", ".join(each.name for each in methods)
     for option, value in options.items():
-        if value is not None and str(value) != "auto" and _OPTION_FAMILY[option] not in families:
+        family = "bootstrap" if option == "replicates" else "bayes"
+        if value is not None and str(value) != "auto" and family not in families:
             raise InputError(
                 f"{option} (--{option.replace('_', '-')}) has no effect on {names}: "
-                f"only the {_OPTION_FAMILY[option]}- methods use it. Leave it out."
+                f"only the {family}- methods use it. Leave it out."
             )
 
 
