@@ -14,7 +14,6 @@ from hclimits._utils.files import FilePath
 from hclimits._utils.options import fraction, listed, whole
 from hclimits._utils.progress import progress
 from hclimits._utils.seeds import Seed, recorded_seed, stream
-from hclimits._utils.version import versions
 from hclimits._utils.workers import run_tasks
 from hclimits.bayes.engines.choice import DrawSettings, engine_for_many_fits
 from hclimits.bayes.models.dirichlet_multinomial import DirichletMultinomial
@@ -34,10 +33,10 @@ from hclimits.simulation.study_plan import Plan, paper_grid
 from hclimits.simulation.trials import (
     Trial,
     design_from,
-    engine_versions,
     scored_methods,
     simulate_design,
     trouble,
+    versions_used,
 )
 
 DEFAULT_RUNS = 1_000
@@ -144,7 +143,7 @@ def coverage(
         else shift_probabilities(scenario.probabilities, shape.categories, shift)
     )
     trial = Trial(scenario, spec, draw_settings, changed)
-    used = versions() | engine_versions(chosen, draw_settings.engine)
+    used = versions_used(chosen, draw_settings.engine)
     runs = whole(runs, "The number of runs", 2, 1_000_000)
     results = simulate_design(trial, under_priors(chosen, priors), runs, workers, executor)
     warnings = (*notes, *trial.caution_about_draws(chosen), *trouble(results))
@@ -234,14 +233,14 @@ def run_study(
     with folder.locked():
         if not folder.exists():
             plan = replace(replace(DEFAULT_PLAN, engine=engine_for_many_fits("auto")), **given)
-            folder.create(plan, grid or paper_grid(), _versions(plan))
+            folder.create(plan, grid or paper_grid(), versions_used(plan.chosen, plan.engine))
         plan, stored_grid, stored_versions = folder.read()
         _refuse_changes(folder, plan, given, grid not in (None, stored_grid))
         # In random order the time left is estimated well, and a partial study is a fair sample.
         order = stream(plan.seed, "order").permutation(len(stored_grid)).tolist()
         due = [(i + 1, stored_grid[i]) for i in order if not folder.is_finished(i + 1)]
         if due:
-            warn(_changed_versions(stored_versions, _versions(plan)))
+            warn(_changed_versions(stored_versions, versions_used(plan.chosen, plan.engine)))
         with (
             progress("Scenarios", len(order), len(order) - len(due)) as advance,
             closing(run_tasks(partial(_run, plan), due, workers, executor)) as done,
@@ -312,10 +311,6 @@ def _checked_grid(scenarios: Iterable[Scenario]) -> list[Scenario]:
     if not grid or not all(isinstance(scenario, Scenario) for scenario in grid):
         raise InputError("The scenarios must be a list of at least one hclimits.Scenario.")
     return grid
-
-
-def _versions(plan: Plan) -> dict[str, str]:
-    return versions() | engine_versions(plan.chosen, plan.engine)
 
 
 def _refuse_changes(

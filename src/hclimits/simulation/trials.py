@@ -18,6 +18,7 @@ from hclimits._utils.errors import EngineError, InputError
 from hclimits._utils.options import listed, whole
 from hclimits._utils.progress import progress, without_bars
 from hclimits._utils.seeds import stream
+from hclimits._utils.version import versions
 from hclimits._utils.workers import run_tasks
 from hclimits.bayes.engines.choice import ENGINES, DrawSettings
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS
@@ -128,10 +129,10 @@ def identity(choice: Method) -> dict[str, Any]:
     }
 
 
-def engine_versions(methods: Iterable[Method], engine: str) -> dict[str, str]:
+def versions_used(methods: Iterable[Method], engine: str) -> dict[str, str]:
     """Load the engine if it is needed, so that a missing one is not counted as failed fits."""
     needed = any(method.family == "bayes" for method in methods)
-    return ENGINES[engine]().versions if needed else {}
+    return versions() | (ENGINES[engine]().versions if needed else {})
 
 
 def trouble(results: list[dict[str, Any]]) -> list[str]:
