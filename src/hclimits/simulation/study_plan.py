@@ -17,8 +17,8 @@ from hclimits.core.spec import Request
 from hclimits.methods.analysis import under_priors
 from hclimits.simulation.generators import DEFAULT_GENERATOR
 from hclimits.simulation.scenario import Scenario, template
-from hclimits.simulation.scoring import BASELINES, Score, summarise_scores
-from hclimits.simulation.trials import Trial, identity, scored_methods
+from hclimits.simulation.scoring import BASELINES
+from hclimits.simulation.trials import Trial, scored_methods, summarise_runs
 
 PILOT_RUNS = 30
 _PILOT_REPLICATES = 2_000
@@ -91,12 +91,8 @@ class Plan:
         """One summary per method."""
         trial = self.trial(scenario)
         runs = self._runs_by_method(trial)
-        scores: dict[Method, list[Score | None]] = {choice: [] for choice in runs}
-        for index in range(max(runs.values())):
-            due = [choice for choice, count in runs.items() if index < count]
-            for choice, score in trial.run(index, due).items():
-                scores[choice].append(score)
-        return [identity(choice) | summarise_scores(found) for choice, found in scores.items()]
+        due = ([m for m in runs if index < runs[m]] for index in range(max(runs.values())))
+        return summarise_runs([trial.run(index, methods) for index, methods in enumerate(due)])
 
     def _runs_by_method(self, trial: Trial) -> dict[Method, int]:
         """Fixed beforehand, from histories that are not used again."""

@@ -118,6 +118,14 @@ def scored_methods(methods: Iterable[str] | str | None) -> list[Method]:
     return list(dict.fromkeys([*named_methods(methods, BASELINES), *BASELINES.values()]))
 
 
+def summarise_runs(runs: list[Scores]) -> list[dict[str, Any]]:
+    """One summary per method. The first run has all of them, and later ones may have fewer."""
+    return [
+        identity(choice) | summarise_scores([each[choice] for each in runs if choice in each])
+        for choice in runs[0]
+    ]
+
+
 def identity(choice: Method) -> dict[str, Any]:
     prior = choice.prior
     return {
@@ -199,11 +207,7 @@ def simulate_design(
         for task, scores in done:
             found[task] = scores
             advance(len(task))
-    ordered = [scores for task in tasks for scores in found[task]]
-    return [
-        identity(choice) | summarise_scores([scores[choice] for scores in ordered])
-        for choice in methods
-    ]
+    return summarise_runs([scores for task in tasks for scores in found[task]])
 
 
 def _run(trial: Trial, methods: list[Method], indices: range) -> list[Scores]:
