@@ -1,6 +1,6 @@
 """The public calls that simulate: one design, or a study that can be stopped and resumed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import replace
@@ -119,14 +119,13 @@ def coverage(
     priors = choose_priors(model, priors)
     _refuse_multilevel(priors or ())
     counts = None if history is None else as_counts(history)
-    by_hand = {
-        "probabilities": probabilities,
-        "dispersion": dispersion,
-        "groups": groups,
-        "group_size": group_size,
-    }
     design, notes = design_from(
-        counts, future_size, {k: v for k, v in by_hand.items() if v is not None}
+        counts,
+        future_size,
+        probabilities=probabilities,
+        dispersion=dispersion,
+        groups=groups,
+        group_size=group_size,
     )
     for what, values in (("probabilities", probabilities), ("shifts", shift)):
         if counts is not None and values is not None:
@@ -137,11 +136,9 @@ def coverage(
     draw_settings = DrawSettings(
         recorded_seed(rng), engine_for_many_fits(engine), replicates, brief=True
     )
-    changed = (
-        None
-        if shift is None
-        else shift_probabilities(scenario.probabilities, shape.categories, shift)
-    )
+    changed = None
+    if shift is not None:
+        changed = shift_probabilities(scenario.probabilities, shape.categories, shift)
     trial = Trial(scenario, spec, draw_settings, changed)
     used = versions_used(chosen, draw_settings.engine)
     runs = whole(runs, "The number of runs", 2, 1_000_000)
@@ -228,7 +225,11 @@ def run_study(
     if methods is not None:
         chosen = scored_methods(given["methods"])
         refuse_unused(chosen, model=model, prior=priors, engine=engine, replicates=replicates)
-    grid = None if scenarios is None else _checked_grid(scenarios)
+    grid = None
+    if scenarios is not None:
+        grid = list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
+        if not grid or not all(isinstance(scenario, Scenario) for scenario in grid):
+            raise InputError("The scenarios must be a list of at least one hclimits.Scenario.")
     folder = StudyFolder(directory)
     with folder.locked():
         if not folder.exists():
@@ -306,13 +307,6 @@ def _refuse_multilevel(priors: Iterable[Prior]) -> None:
         )
 
 
-def _checked_grid(scenarios: Iterable[Scenario]) -> list[Scenario]:
-    grid = list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
-    if not grid or not all(isinstance(scenario, Scenario) for scenario in grid):
-        raise InputError("The scenarios must be a list of at least one hclimits.Scenario.")
-    return grid
-
-
 def _refuse_changes(
     folder: StudyFolder, plan: Plan, given: dict[str, Any], regridded: bool
 ) -> None:
@@ -334,10 +328,9 @@ def _refuse_changes(
         )
 
 
-def _changed_versions(stored: dict[str, str], now: dict[str, str]) -> list[str]:
-    changed = [f"{name} {old}" for name, old in stored.items() if now.get(name) != old]
-    text = (
-        f"The study was started with {listed(changed)}. Under other versions the remaining "
-        "scenarios are as valid, but may not match an unbroken run digit for digit."
-    )
-    return [text] if changed else []
+def _changed_versions(stored: dict[str, str], now: dict[str, str]) -> Iterator[str]:
+    if changed := [f"{name} {old}" for name, old in stored.items() if now.get(name) != old]:
+        yield (
+            f"The study was started with {listed(changed)}. Under other versions the remaining "
+            "scenarios are as valid, but may not match an unbroken run digit for digit."
+        )

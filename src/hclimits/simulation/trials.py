@@ -18,6 +18,7 @@ from hclimits._utils.errors import EngineError, InputError
 from hclimits._utils.options import listed, whole
 from hclimits._utils.progress import progress, without_bars
 from hclimits._utils.seeds import stream
+from hclimits._utils.shell import flag
 from hclimits._utils.version import versions
 from hclimits._utils.workers import run_tasks
 from hclimits.bayes.engines.choice import ENGINES, DrawSettings
@@ -158,11 +159,11 @@ def trouble(results: list[dict[str, Any]]) -> list[str]:
 
 
 def design_from(
-    history: Counts | None, future_size: int | None, by_hand: dict[str, Any]
+    history: Counts | None, future_size: int | None, **asked: Any
 ) -> tuple[dict[str, Any], list[str]]:
+    by_hand = {name: value for name, value in asked.items() if value is not None}
     if history is None:
-        needed = ("probabilities", "dispersion", "groups", "group_size")
-        if missing := [f"--{name.replace('_', '-')}" for name in needed if name not in by_hand]:
+        if missing := [flag(name) for name in asked if name not in by_hand]:
             raise InputError(
                 f"Give a history, or a whole design. This one lacks {listed(missing)}."
             )
