@@ -60,7 +60,6 @@ def limits(
     from hclimits.estimating import compare, control_limits
     from hclimits.methods.analysis import DEFAULT_METHOD, named_methods
     from hclimits.methods.comparison import Comparison
-    from hclimits.reporting.tables import EndpointResults
 
     methods = [each.name for each in named_methods(flags.split(method) or DEFAULT_METHOD)]
     history, current = endpoints.read(file, table, future.current, structure)
@@ -83,9 +82,9 @@ def limits(
         return verdict
 
     _need_current(fail_outside, future, table)
-    results = EndpointResults(*analyse_endpoints(history, analyse))
-    endpoints.write(results, output, form)
-    endpoints.finish(results.errors, fail_outside and not all(verdicts))
+    results, errors = analyse_endpoints(history, analyse)
+    endpoints.write(results, errors, output, form)
+    endpoints.finish(errors, fail_outside and not all(verdicts))
 
 
 def report(
@@ -122,7 +121,7 @@ def report(
     for warning in made.warnings:
         console.tell(f"Warning: {warning}")
     outside = any(part.verdict is not None and not part.verdict.within for part in made.endpoints)
-    endpoints.finish(list(made.errors), fail_outside and outside)
+    endpoints.finish(made.errors, fail_outside and outside)
 
 
 def _need_current(fail_outside: bool, future: FutureFlags, table: TableFlags) -> None:

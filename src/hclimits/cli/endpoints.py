@@ -10,9 +10,9 @@ from hclimits._utils.shell import quote
 from hclimits.cli import console
 from hclimits.cli.flags import StructureFlags, TableFlags, numbers
 from hclimits.core.counts import Counts
-from hclimits.core.endpoints import By, Endpoints, endpoint_prefix, refuse_shared
+from hclimits.core.endpoints import Endpoints, endpoint_prefix, refuse_shared
 from hclimits.io.reader import read_counts
-from hclimits.reporting.tables import EndpointResults
+from hclimits.reporting.tables import Errors, Found, as_csv, as_json, as_text
 
 
 def read(
@@ -40,15 +40,15 @@ def read(
     return history, current
 
 
-def write(results: EndpointResults, output: str | None, form: str) -> None:
-    text = {"table": results.as_text, "csv": results.as_csv, "json": results.as_json}[form]()
-    console.emit(text, output, form)
-    for by, result in results.found:
+def write(found: Found, errors: Errors, output: str | None, form: str) -> None:
+    render = {"table": as_text, "csv": as_csv, "json": as_json}[form]
+    console.emit(render(found, errors), output, form)
+    for by, result in found:
         for warning in result.warnings:
             console.tell(f"Warning: {endpoint_prefix(by)}{warning}")
 
 
-def finish(errors: list[tuple[By, str]], failing: bool = False) -> None:
+def finish(errors: Errors, failing: bool = False) -> None:
     for by, why in errors:
         console.tell(f"Error: {endpoint_prefix(by)}{why}")
     if errors or failing:

@@ -56,7 +56,6 @@ def coverage(
     from hclimits.core.counts import Counts
     from hclimits.core.endpoints import analyse_endpoints
     from hclimits.core.spec import with_current
-    from hclimits.reporting.tables import EndpointResults
     from hclimits.simulation.coverage_result import Coverage
 
     sizes = _unnamed(group_size, "--group-size")
@@ -79,13 +78,9 @@ def coverage(
             counts = counts and with_current(counts, future.future_size, current)
             return simulating.coverage(counts, future.future_size, executor=executor, **settings)
 
-        results = (
-            EndpointResults([({}, analyse(None))])
-            if history is None
-            else EndpointResults(*analyse_endpoints(history, analyse))
-        )
-    endpoints.write(results, output, form)
-    endpoints.finish(results.errors)
+        results, errors = analyse_endpoints(history, analyse)
+    endpoints.write(results, errors, output, form)
+    endpoints.finish(errors)
 
 
 def study(

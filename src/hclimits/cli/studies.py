@@ -162,7 +162,7 @@ def _write(
         console.tell(f"Warning: {warning}")
     if synonyms:
         console.tell(f"Warning: The {name} lists {len(synonyms)} more terms that may be synonyms.")
-    finish(list(made.errors), failing)
+    finish(made.errors, failing)
 
 
 def tabulate(

@@ -11,6 +11,7 @@ from hclimits.core.counts import Counts, describe_history
 Key: TypeAlias = str | tuple[str, ...]
 By: TypeAlias = dict[str, str]
 Result = TypeVar("Result")
+One = TypeVar("One", Counts, Counts | None)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -75,10 +76,10 @@ def label_endpoints(by: tuple[str, ...], found: Mapping[Key, Result]) -> list[tu
 
 
 def analyse_endpoints(
-    history: Counts | Endpoints, analyse: Callable[[Counts], Result]
+    history: One | Endpoints, analyse: Callable[[One], Result]
 ) -> tuple[list[tuple[By, Result]], list[tuple[By, str]]]:
     """Each endpoint's result, and the failures, none of which stops the rest."""
-    if isinstance(history, Counts):
+    if not isinstance(history, Endpoints):
         return [({}, analyse(history))], []
     results, errors = [], label_endpoints(history.by, history.errors)
     with progress("Endpoints", len(history)) as advance:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -16,43 +15,35 @@ from hclimits.simulation.coverage_result import Coverage
 
 FORMAT_VERSION = 1
 Result: TypeAlias = Limits | Verdict | Comparison | Coverage
+# Each endpoint's --by values, with its result or with the reason that it has none.
+Found: TypeAlias = Sequence[tuple[By, Result]]
+Errors: TypeAlias = Sequence[tuple[By, str]]
 _SHARED_COLUMNS = ("method", "prior", "prior_parameters", "level", "alternative", "future_size")
 
 
-@dataclass
-class EndpointResults:
-    """One result or error for each endpoint, with its --by values."""
+def as_text(found: Found, errors: Errors) -> str:
+    parts = [
+        (f"== {format_endpoint(by)} ==\n\n" if by else "") + without_warnings(each)
+        for by, each in found
+    ]
+    parts += [f"== {format_endpoint(by)} ==\n\nNot analysed. {why}" for by, why in errors]
+    return "\n\n".join(parts) + "\n"
 
-    found: Sequence[tuple[By, Result]]
-    errors: list[tuple[By, str]] = field(default_factory=list)
 
-    def as_text(self) -> str:
-        parts = [
-            (f"== {format_endpoint(by)} ==\n\n" if by else "") + without_warnings(each)
-            for by, each in self.found
-        ]
-        parts += [f"== {format_endpoint(by)} ==\n\nNot analysed. {why}" for by, why in self.errors]
-        return "\n\n".join(parts) + "\n"
+def as_json(found: Found, errors: Errors) -> str:
+    document = {
+        "format_version": FORMAT_VERSION,
+        "errors": [{"by": by, "message": why} for by, why in errors],
+        "results": [{"by": by} | record for by, each in found for record in _records(each)],
+    }
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
-    def as_json(self) -> str:
-        document = {
-            "format_version": FORMAT_VERSION,
-            "errors": [{"by": by, "message": why} for by, why in self.errors],
-            "results": [
-                {"by": by} | record for by, each in self.found for record in _records(each)
-            ],
-        }
-        return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
-    def as_csv(self) -> str:
-        rows = [
-            _with_by(by, row)
-            for by, each in self.found
-            for record in _records(each)
-            for row in _rows(record)
-        ]
-        rows += [_with_by(by, {"error": why}) for by, why in self.errors]
-        return safe_csv(pd.DataFrame(rows, dtype=object))
+def as_csv(found: Found, errors: Errors) -> str:
+    records = ((by, record) for by, each in found for record in _records(each))
+    rows = [_with_by(by, row) for by, record in records for row in _rows(record)]
+    rows += [_with_by(by, {"error": why}) for by, why in errors]
+    return safe_csv(pd.DataFrame(rows, dtype=object))
 
 
 def _records(result: Result) -> list[dict[str, Any]]:
@@ -79,17 +70,9 @@ def _rows(record: dict[str, Any]) -> Iterator[dict[str, Any]]:
     else:
         record = record | {"future_size": record["design"]["future_size"]}
         tails = ("lower_tail_error", "upper_tail_error")
-        overall = (
-            "coverage",
-            "standard_error",
-            "mean_width",
-            "power",
-            "power_standard_error",
-            "runs",
-            "failed",
-        )
+        scores = ("coverage", "standard_error", "mean_width", "power", "power_standard_error")
         rows = [
-            {name: record[name] for name in overall}
+            {name: record[name] for name in (*scores, "runs", "failed")}
             | {"category": category, "judged": category in record["judge"]}
             | {name: record[name] and record[name][index] for name in tails}
             for index, category in enumerate(record["categories"])
