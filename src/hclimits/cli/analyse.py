@@ -2,10 +2,7 @@
 
 from typing import Annotated, Any
 
-from typer import Argument
-
 from hclimits._utils.errors import InputError
-from hclimits._utils.shell import expand_to_one
 from hclimits.cli import console, flags
 from hclimits.cli.flags import (
     FutureFlags,
@@ -18,14 +15,7 @@ from hclimits.cli.flags import (
     option,
 )
 
-File = Annotated[
-    str,
-    Argument(
-        metavar="FILE",
-        callback=expand_to_one,
-        help="CSV, TSV, .xlsx or .xls; - for standard input.",
-    ),
-]
+File = Annotated[str, flags.one_file("FILE", "CSV, TSV, .xlsx or .xls; - for standard input.")]
 _METHODS = (
     "bayes-rank (default), bayes-marginal, bayes-mean; bootstrap-rank, -marginal, -masr, "
     "-symmetric, -asymmetric; normal-pointwise, -bonferroni, -mvn."

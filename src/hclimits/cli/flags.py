@@ -8,15 +8,20 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from hclimits._utils.errors import InputError
+from hclimits._utils.shell import expand_to_one
 
 DEFAULT_SEED = 1
 
 
 def option(metavar: str, text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+def one_file(metavar: str, text: str) -> Any:
+    return Argument(metavar=metavar, callback=expand_to_one, help=text)
 
 
 def switch(name: str, text: str) -> Any:
@@ -56,6 +61,8 @@ Priors = Annotated[
     Texts, option("NAME", "A prior to score (repeatable); the paper's two by default.")
 ]
 Seed = Annotated[int | None, option("N", f"Random seed (default {DEFAULT_SEED}).")]
+Where = Annotated[Texts, option("COL=VALUE", "Keep these rows; also COL!=VALUE (repeatable).")]
+Sheet = Annotated[Text, option("NAME", "The workbook's sheet, by name or number.")]
 PredictiveDraws = Annotated[int | None, option("N", "Future groups to draw (default 100000).")]
 
 
@@ -95,9 +102,7 @@ class OneTableFlags:
     )
     categories: Annotated[Texts, option("A,B,C", "The categories, in order.")] = None
     study: Annotated[Texts, option("COL", "The column that names the groups (repeatable).")] = None
-    where: Annotated[
-        Texts, option("COL=VALUE", "Keep these rows; also COL!=VALUE (repeatable).")
-    ] = None
+    where: Where = None
     leave_out: Annotated[Texts, option("COL=VALUE", "Drop the rows that meet all of these.")] = None
     by: Annotated[Texts, option("COL", "One analysis per value (repeatable).")] = None
     size: Annotated[Text, option("COL", "The column of group sizes; needs --remainder.")] = None
@@ -126,7 +131,7 @@ class OneTableFlags:
     date_format: Annotated[
         Text, option("dmy|mdy", "Or a strptime pattern, for dates like 03/04/2020.")
     ] = None
-    sheet: Annotated[Text, option("NAME", "The workbook's sheet, by name or number.")] = None
+    sheet: Sheet = None
     encoding: Annotated[Text, option("NAME", "For text not in UTF-8, UTF-16 or Windows-1252.")] = (
         None
     )

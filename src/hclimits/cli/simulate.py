@@ -9,7 +9,6 @@ from typer import Argument
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.files import refuse_overwriting
-from hclimits._utils.shell import expand_to_one
 from hclimits.cli import console, flags
 from hclimits.cli.flags import FutureFlags, LimitFlags, TableFlags, Text, given, numbers, option
 
@@ -20,12 +19,7 @@ if TYPE_CHECKING:
 def coverage(
     future: FutureFlags,
     file: Annotated[
-        Text,
-        Argument(
-            metavar="[FILE]",
-            callback=expand_to_one,
-            help="A history; leave it out to give a design by hand.",
-        ),
+        Text, flags.one_file("[FILE]", "A history; leave it out to give a design by hand.")
     ] = None,
     *,
     probabilities: Annotated[Text, option("P,P,...", "True mean proportions.")] = None,

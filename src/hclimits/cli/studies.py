@@ -177,9 +177,7 @@ def tabulate(
     draft_mapping: Annotated[
         Text, option("FILE", "Write a first mapping table of similar terms.")
     ] = None,
-    where: Annotated[
-        Texts, option("COL=VALUE", "Keep these rows; also COL!=VALUE (repeatable).")
-    ] = None,
+    where: flags.Where = None,
     study: Annotated[Text, option("COL", "An export's column of studies.")] = None,
     animal: Annotated[Text, option("COL", "Its column of animals.")] = None,
     group: Annotated[Text, option("COL", "Its column of dose groups.")] = None,
@@ -188,7 +186,7 @@ def tabulate(
     empty: Annotated[
         Text, option("skip|zero", "An empty result is not examined, or unaffected.")
     ] = None,
-    sheet: Annotated[Text, option("NAME", "The workbook's sheet, by name or number.")] = None,
+    sheet: flags.Sheet = None,
     encoding: Annotated[Text, option("NAME", "For text not in UTF-8 or Windows-1252.")] = None,
 ) -> None:
     """Count animals' findings, from SEND studies or a pathology system's export."""
