@@ -35,20 +35,18 @@ def run_tasks(
     if executor is not None and workers is not None:
         raise InputError("Give workers (--workers) or an executor (--scheduler), not both.")
     tasks = list(tasks)
-    if executor is None:
-        from loky import cpu_count
-
-        wanted = (
-            cpu_count() if workers is None else whole(workers, "The number of workers", 1, 1024)
-        )
-        if min(wanted, len(tasks)) <= 1:
-            yield from ((task, work(task)) for task in tasks)
-        else:
-            with _local_pool(min(wanted, len(tasks))) as pool:
-                yield from _gather_results(pool, work, tasks, cancel=False)
-    else:
+    if executor is not None:
         with _watch_cluster(executor):
             yield from _gather_results(executor, work, tasks, cancel=True)
+        return
+    from loky import cpu_count
+
+    wanted = cpu_count() if workers is None else whole(workers, "The number of workers", 1, 1024)
+    if min(wanted, len(tasks)) <= 1:
+        yield from ((task, work(task)) for task in tasks)
+    else:
+        with _local_pool(min(wanted, len(tasks))) as pool:
+            yield from _gather_results(pool, work, tasks, cancel=False)
 
 
 def _gather_results(
@@ -133,7 +131,10 @@ def _follow_parent(parent: int) -> None:
 
 
 @contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
+def dask_executor(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
     try:
         from distributed import Client
     except ImportError as error:

@@ -1,9 +1,8 @@
 """The commands that simulate: coverage and study."""
 
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument
 
@@ -11,9 +10,6 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.files import refuse_overwriting
 from hclimits.cli import console, flags
 from hclimits.cli.flags import FutureFlags, LimitFlags, TableFlags, Text, given, numbers, option
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
 
 
 def coverage(
@@ -46,6 +42,7 @@ def coverage(
     if file is None and (table.keywords() or future.current):
         raise InputError("Flags about a table or its current group need a FILE.")
     from hclimits import simulating
+    from hclimits._utils.workers import dask_executor
     from hclimits.cli import endpoints
     from hclimits.core.counts import Counts
     from hclimits.core.endpoints import analyse_endpoints
@@ -66,7 +63,7 @@ def coverage(
         workers=workers,
     )
     history, current = (None, None) if file is None else endpoints.read(file, table, future.current)
-    with _executor(scheduler) as executor:
+    with dask_executor(scheduler) as executor:
 
         def analyse(counts: Counts | None) -> Coverage:
             counts = counts and with_current(counts, future.future_size, current)
@@ -103,6 +100,7 @@ def study(
     scheduler: flags.Scheduler = None,
 ) -> None:
     """Run the simulation study; run it again to resume."""
+    from hclimits._utils.workers import dask_executor
     from hclimits.io.stored.study_folder import read_grid
     from hclimits.reporting.study_summary import SUMMARY_FILES, write_summary
     from hclimits.simulating import run_study
@@ -115,12 +113,10 @@ def study(
         scenarios = read_grid(grid) if grid else paper_grid()
         scenarios = scenarios if sample is None else sample_grid(scenarios, sample)
         scenarios = [replace(each, **given(generator=generator)) for each in scenarios]
-    settings = given(
-        runs=runs, target_error=target_error, level=level, engine=engine, replicates=replicates
-    )
-    settings |= given(methods=flags.split(method), model=model, priors=prior or None)
-    settings |= given(rng=seed, workers=workers)
-    with _executor(scheduler) as executor, console.warnings_shown():
+    settings = given(methods=flags.split(method), model=model, priors=prior or None, level=level)
+    settings |= given(runs=runs, target_error=target_error, replicates=replicates)
+    settings |= given(engine=engine, rng=seed, workers=workers)
+    with dask_executor(scheduler) as executor, console.warnings_shown():
         results = run_study(directory, scenarios, executor=executor, **settings)
     console.emit(write_summary(results, directory))
 
@@ -130,9 +126,3 @@ def _unnamed(text: Text, flag: str) -> Any:
     if isinstance(values, dict):
         raise InputError(f"{flag} takes plain numbers, without names.")
     return values
-
-
-def _executor(scheduler: Text) -> AbstractContextManager["Executor | None"]:
-    from hclimits._utils.workers import dask_executor
-
-    return nullcontext() if scheduler is None else dask_executor(scheduler)
