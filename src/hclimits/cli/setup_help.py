@@ -52,6 +52,8 @@ def doctor() -> None:
     """Show the engines, versions and cache, and what to do about what is missing."""
     from hclimits.bayes.engines.choice import ENGINES
     from hclimits.bayes.engines.cmdstan_engine import cache_directory
+    from hclimits.core.example import example_history
+    from hclimits.estimating import fit
 
     def say(text: str) -> None:
         console.emit(f"{text}\n")
@@ -60,7 +62,12 @@ def doctor() -> None:
     working = []
     for name in ENGINES:
         try:
-            say(f"Engine {name}: works ({_tried(name)}).")
+            # A small real fit, since an engine that is found may still not run.
+            fit(example_history(), engine=name, chains=1, draws=100, warmup=100, rng=1)
+            engine = ENGINES[name]()
+            used = ", ".join(f"{part} {version}" for part, version in engine.versions.items())
+            where = f" in {path}" if (path := getattr(engine, "path", None)) else ""
+            say(f"Engine {name}: works ({used}{where}).")
             working.append(name)
         except EngineError as error:
             say(f"Engine {name}: not usable. {error}")
@@ -72,18 +79,6 @@ def doctor() -> None:
     say(f"\nCache for CmdStan's compiled models: {cache}.{remark}")
     if not working:
         raise typer.Exit(2)
-
-
-def _tried(engine: str) -> str:
-    """A small real fit, since an engine that is found may still not run."""
-    from hclimits.bayes.engines.choice import ENGINES
-    from hclimits.core.example import example_history
-    from hclimits.estimating import fit
-
-    fit(example_history(), engine=engine, chains=1, draws=100, warmup=100, rng=1)
-    found = ENGINES[engine]()
-    where = f" in {path}" if (path := getattr(found, "path", None)) else ""
-    return ", ".join(f"{name} {version}" for name, version in found.versions.items()) + where
 
 
 def _versions() -> Iterator[str]:
