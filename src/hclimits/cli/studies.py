@@ -9,7 +9,7 @@ from typer import Argument
 from hclimits._utils.errors import InputError, has_kind
 from hclimits._utils.files import refuse_shared_names
 from hclimits._utils.options import one_of
-from hclimits._utils.shell import expand_wildcards, quote
+from hclimits._utils.shell import expand_wildcards, flag, quote
 from hclimits.cli import console, flags
 from hclimits.cli.flags import CountingFlags, OneTableFlags, Text, Texts, given, option, switch
 
@@ -193,12 +193,7 @@ def tabulate(
     from hclimits._utils.display import counted
     from hclimits.io.formats.workbook import TABULATED
     from hclimits.io.formats.writing import safe_csv
-    from hclimits.laboratory.tabulating import (
-        CountingOptions,
-        check_outputs,
-        count_sources,
-        save_table,
-    )
+    from hclimits.laboratory import tabulating
 
     sources = expand_wildcards(sources)
     path = None if output in (None, "-") else Path(str(output))
@@ -206,27 +201,19 @@ def tabulate(
         record = str(path.with_stem(f"{path.stem}-record"))
     for each in (output, record, draft_mapping):
         console.check_output(each)
-    check_outputs([*sources, counting.mapping, counting.studies], [output, record], draft_mapping)
-    options = CountingOptions(
-        **asdict(counting),
-        study=study,
-        animal=animal,
-        group=group,
-        control=control,
-        where=where,
-        empty=empty,
-        sheet=sheet,
-        encoding=encoding,
-    )
-    made = count_sources(sources, options)
+    inputs = [*sources, counting.mapping, counting.studies]
+    tabulating.check_outputs(inputs, [output, record], draft_mapping)
+    options = given(study=study, animal=animal, group=group, control=control, where=where)
+    options |= given(empty=empty, sheet=sheet, encoding=encoding, **asdict(counting))
+    made = tabulating.count_sources(sources, tabulating.CountingOptions(**options))
     if path:
-        save_table(path, dict(zip(TABULATED, (made.table, made.record), strict=True)))
+        tabulating.save_table(path, dict(zip(TABULATED, (made.table, made.record), strict=True)))
     else:
         console.emit(safe_csv(made.table), form="csv")
     if record:
-        save_table(record, {"Record": made.record})
+        tabulating.save_table(record, {"Record": made.record})
     if draft_mapping:
-        save_table(draft_mapping, {"Mapping": made.similar})
+        tabulating.save_table(draft_mapping, {"Mapping": made.similar})
     for warning in made.warnings:
         console.tell(f"Warning: {warning}")
     names = list(dict.fromkeys(made.table["Study"]))
@@ -244,12 +231,8 @@ def tabulate(
         alike = counted(len(made.similar), "term looks", "terms look")
         console.tell(f"{alike} like another. To list them, add --draft-mapping terms.xlsx.")
     if path and len(names) > 1:
-        from hclimits._utils.shell import flag
-
-        latest = (
-            made.table.sort_values("Start")["Study"].iloc[-1]
-            if "Start" in made.table
-            else names[-1]
-        )
+        latest = names[-1]
+        if "Start" in made.table:
+            latest = made.table.sort_values("Start")["Study"].iloc[-1]
         review = f"hclimits review {quote(str(path))} {flag('current_where', f'Study={latest}')}"
         console.tell(f"To review a study: {review} -o review.docx")
