@@ -1,6 +1,5 @@
 """Where a history came from."""
 
-import os
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -101,10 +100,6 @@ def with_other_current(source: Source, warnings: tuple[str, ...]) -> Source:
 
 def is_overruled(source: Source) -> bool:
     return all(why != "current group" for why, _ in source.left_out)
-
-
-def file_name(source: Source) -> str:
-    return os.fsencode(os.path.basename(source.path or "")).decode(errors="replace")
 
 
 def protect_source(source: Source | None, output: FilePath) -> None:

@@ -1,6 +1,5 @@
 """Everything that the report computes for one history."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,7 +11,6 @@ from hclimits.core.counts import refuse_structure
 from hclimits.core.limits import Limits, Verdict
 from hclimits.core.method import Method, PredictionRegion
 from hclimits.core.priors import Prior
-from hclimits.core.structure import format_value
 from hclimits.methods.analysis import BY_NAME, DEFAULT_METHOD, Analysis, refuse_scale
 from hclimits.methods.comparison import Comparison, build_comparison
 from hclimits.stats.calibration import Calibration
@@ -92,38 +90,3 @@ def analyse_endpoint(analysis: Analysis, method: Method, prior: Prior | None) ->
 
 def _under(method: Method, prior: Prior) -> Method:
     return replace(method, prior=prior) if method.family == "bayes" else method
-
-
-def describe_levels(region: PredictionRegion) -> str:
-    """A sentence for the methods paragraph."""
-    if (structure := region.history.structure) is None:
-        return ""
-    said = []
-    if structure.litters:
-        said.append("litters varied about their study's proportions as a Dirichlet")
-    if structure.laboratory:
-        said.append("each laboratory had a normal random effect on the cumulative logits")
-    for term in structure.covariates:
-        effect = "an effect for each value" if term.kind == "category" else "a linear effect"
-        said.append(f"{term.name} had {effect} on the cumulative logits")
-    return f" In the model, {'; '.join(said)}."
-
-
-def future_options(regions: Sequence[PredictionRegion]) -> dict[str, object]:
-    """The flags that describe the future group, as far as all endpoints share them."""
-    first, *others = map(_future_flags, regions)
-    shared = [flag for flag in first if all(flag in each for each in others)]
-    covariates = [value for name, value in shared if name == "future_covariate"]
-    return dict(shared) | {"future_covariate": covariates} if covariates else dict(shared)
-
-
-def _future_flags(region: PredictionRegion) -> list[tuple[str, str]]:
-    if (structure := region.history.structure) is None:
-        return []
-    flags, litters = [], structure.litters
-    if litters and litters.knows(region.spec.future_size):
-        flags.append(("future_litters", ",".join(map(str, litters.known_sizes or ()))))
-    if structure.laboratory:
-        flags.append(("future_laboratory", str(structure.laboratory.future or "new")))
-    values = (f"{term.name}={format_value(term.future)}" for term in structure.covariates)
-    return [*flags, *(("future_covariate", value) for value in values)]

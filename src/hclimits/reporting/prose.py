@@ -11,7 +11,7 @@ from hclimits.core.limit_text import describe_group
 from hclimits.core.limits import Verdict, describe_litter_departures, shown_categories
 from hclimits.core.method import PredictionRegion
 from hclimits.core.priors import describe_prior
-from hclimits.reporting.endpoint import EndpointAnalysis, EndpointReport, describe_levels
+from hclimits.reporting.endpoint import EndpointAnalysis, EndpointReport
 from hclimits.stats.p_values import chance_of_at_least
 
 
@@ -137,7 +137,7 @@ def methods_paragraph(part: EndpointAnalysis) -> str:
         f"{listed(map(spec.label, spec.judge), 200)} in a control group of "
         f"{describe_group(part.region)} were calculated from {describe_history(limits.history)}, "
         f"{credit} Budig, Schaarschmidt and Menssen (2026, arXiv:2603.20349). "
-        f"{_how(part)}{describe_levels(part.region)} A group was considered consistent with the "
+        f"{_how(part)}{_describe_levels(part.region)} A group was considered consistent with the "
         "history if all of these counts lay within or on their limits. "
         "The software was hclimits "
         f"{limits.versions['hclimits']}, with seed {part.fit.seed}."
@@ -167,3 +167,17 @@ def _how(part: EndpointAnalysis) -> str:
         f"The proportions and the dispersion ({limits.estimates.phi:.3g}) were estimated from the "
         f"pooled history. The limits were taken {basis}."
     )
+
+
+def _describe_levels(region: PredictionRegion) -> str:
+    if (structure := region.history.structure) is None:
+        return ""
+    said = []
+    if structure.litters:
+        said.append("litters varied about their study's proportions as a Dirichlet")
+    if structure.laboratory:
+        said.append("each laboratory had a normal random effect on the cumulative logits")
+    for term in structure.covariates:
+        effect = "an effect for each value" if term.kind == "category" else "a linear effect"
+        said.append(f"{term.name} had {effect} on the cumulative logits")
+    return f" In the model, {'; '.join(said)}."

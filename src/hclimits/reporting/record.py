@@ -11,7 +11,9 @@ import pandas as pd
 from hclimits._utils.shell import flag, quote
 from hclimits._utils.text import key
 from hclimits.core.counts import Counts, format_counts
-from hclimits.core.source import Source, file_name, is_overruled
+from hclimits.core.method import PredictionRegion
+from hclimits.core.source import Source, is_overruled
+from hclimits.core.structure import format_value
 from hclimits.documents.document import Cell, DataTable, Heading, Part
 from hclimits.io.tables.options import REPEATED
 
@@ -78,12 +80,11 @@ def build_command(name: str, history: Counts, alone: bool, options: dict[str, An
             read = {option: value for option, value in read.items() if "current_" not in option}
         else:
             return None
-    if (current := history.current) is not None and not {"current_where", "current_file"} & set(
-        read
-    ):
+    is_read = "current_where" in read or "current_file" in read
+    if (current := history.current) is not None and not is_read:
         pairs = zip(current, history.categories, strict=True)
         read["current"] = [format_counts([count], [category]) for count, category in pairs]
-    return join_command(name, [file_name(source)], read | options)
+    return join_command(name, [os.path.basename(source.path)], read | options)
 
 
 def join_command(name: str, files: list[str], options: dict[str, Any]) -> str:
@@ -100,3 +101,23 @@ def join_command(name: str, files: list[str], options: dict[str, Any]) -> str:
 
 def _column(condition: str) -> str:
     return key(condition.partition("=")[0].rstrip("! "))
+
+
+def future_options(regions: Sequence[PredictionRegion]) -> dict[str, object]:
+    """The flags that describe the future group, as far as all endpoints share them."""
+    first, *others = map(_future_flags, regions)
+    shared = [flag for flag in first if all(flag in each for each in others)]
+    covariates = [value for name, value in shared if name == "future_covariate"]
+    return dict(shared) | {"future_covariate": covariates} if covariates else dict(shared)
+
+
+def _future_flags(region: PredictionRegion) -> list[tuple[str, str]]:
+    if (structure := region.history.structure) is None:
+        return []
+    flags, litters = [], structure.litters
+    if litters and litters.knows(region.spec.future_size):
+        flags.append(("future_litters", ",".join(map(str, litters.known_sizes or ()))))
+    if structure.laboratory:
+        flags.append(("future_laboratory", str(structure.laboratory.future or "new")))
+    values = (f"{term.name}={format_value(term.future)}" for term in structure.covariates)
+    return [*flags, *(("future_covariate", value) for value in values)]

@@ -32,14 +32,8 @@ from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word, is_word
 from hclimits.io.reader import as_counts
 from hclimits.methods.analysis import DEFAULT_METHOD, Analysis, named_method
-from hclimits.reporting import prose
-from hclimits.reporting.endpoint import (
-    EndpointAnalysis,
-    EndpointReport,
-    analyse_endpoint,
-    future_options,
-)
-from hclimits.reporting.record import build_command, digest, record_parts, record_rows
+from hclimits.reporting import prose, record
+from hclimits.reporting.endpoint import EndpointAnalysis, EndpointReport, analyse_endpoint
 from hclimits.reporting.report_content import endpoint_parts, summary_parts
 
 _DEFAULT_TITLE = "Historical control limits"
@@ -147,7 +141,7 @@ def report(
     options: dict[str, Any] = {"future_size": future_size, "method": chosen.name}
     options |= {"model": "auto"} if reference == AUTO else {"prior": reference.label}
     options |= asdict(request) | {"judge": request.judge and parts[0].region.spec.judge}
-    options |= future_options([part.region for part in parts])
+    options |= record.future_options([part.region for part in parts])
     options |= {"engine": parts[0].fit.engine, "replicates": replicates}
     options |= {"predictive_draws": predictive_draws, "seed": draw_settings.seed, "title": title}
     document = Document(title or _DEFAULT_TITLE, list(_content(parts, errors, options)))
@@ -170,15 +164,13 @@ def _content(
         yield from summary_parts(parts, errors)
     for place, part in enumerate(parts, 1):
         yield from endpoint_parts(part, place)
-    command = build_command("report", history, alone, options | {"output": "report.html"})
-    digests = {
-        f"SHA-256 of the counts as CSV {format_endpoint(part.results.by)}": digest(
-            part.region.history.to_frame()
-        )
-        for part in parts
-    }
-    versions = parts[0].fit.versions
-    yield from record_parts(record_rows(history.source, digests, options, versions, command))
+    command = record.build_command("report", history, alone, options | {"output": "report.html"})
+    digests = {}
+    for part in parts:
+        name = f"SHA-256 of the counts as CSV {format_endpoint(part.results.by)}"
+        digests[name] = record.digest(part.region.history.to_frame())
+    rows = record.record_rows(history.source, digests, options, parts[0].fit.versions, command)
+    yield from record.record_parts(rows)
 
 
 def _in_brief(parts: list[EndpointAnalysis], errors: list[tuple[By, str]]) -> Iterator[Block]:
