@@ -71,10 +71,11 @@ def endpoint_parts(part: EndpointAnalysis, place: int) -> Iterator[Part]:
         ("Do other methods agree?", _other_methods),
         ("Does the prior matter?", _other_priors),
         ("MCMC diagnostics", _diagnostics),
-        ("Methods, for a study report", _methods),
     ):
         yield Heading(title, 2 if by else 1)
         yield from section(part)
+    yield Heading("Methods, for a study report", 2 if by else 1)
+    yield Paragraph(prose.methods_paragraph(part), "methods")
 
 
 def _region(part: EndpointAnalysis) -> Iterator[Part]:
@@ -157,13 +158,10 @@ def _data(part: EndpointAnalysis) -> Iterator[Part]:
 def _group_facts(history: Counts) -> list[tuple[str, list[str]]]:
     """Columns beside the counts: a name, and a text for each group and then the current one."""
     structure, order = history.structure or Structure(), history.order
-    facts = [
-        (
-            term.name,
-            list(map(format_value, [*term.values, "" if term.future is None else term.future])),
-        )
-        for term in structure.terms
-    ]
+    facts = []
+    for term in structure.terms:
+        future = "" if term.future is None else term.future
+        facts.append((term.name, list(map(format_value, [*term.values, future]))))
     if order is not None and not any(order.tolist() == x.values.tolist() for x in structure.terms):
         facts.insert(0, ("Time", [*map(format_value, order), ""]))
     if litters := structure.litters:
@@ -182,11 +180,10 @@ def _terms(part: EndpointAnalysis) -> Iterator[Part]:
     )
     ratios = np.exp(fit.model.parameters(fit.draws)["log_odds_ratio"])
     names = fit.model.dimensions()["log_odds_ratio"][1]
+    quantiles = np.quantile(ratios, (0.025, 0.5, 0.975), axis=0).T
     rows = [
         [name, f"{median:.4g}", f"{least:.4g} to {most:.4g}"]
-        for name, (least, median, most) in zip(
-            names, np.quantile(ratios, (0.025, 0.5, 0.975), axis=0).T, strict=True
-        )
+        for name, (least, median, most) in zip(names, quantiles, strict=True)
     ]
     columns = ["Effect", "Odds ratio", "95 % interval"]
     yield DataTable(pd.DataFrame(rows, columns=columns), name="effects")
@@ -299,10 +296,6 @@ def _diagnostics(part: EndpointAnalysis) -> Iterator[Part]:
         2,
         2,
     )
-
-
-def _methods(part: EndpointAnalysis) -> Iterator[Part]:
-    yield Paragraph(prose.methods_paragraph(part), "methods")
 
 
 def _further(warnings: Iterable[str], part: EndpointAnalysis) -> Iterator[Part]:

@@ -12,15 +12,7 @@ from hclimits._utils.files import FilePath, write_whole
 from hclimits.io.formats.writing import safe_csv
 from hclimits.plots.study import plot_coverage, plot_tail_balance
 
-_SCENARIO = [
-    "scenario",
-    "generator",
-    "probabilities",
-    "groups",
-    "group_size",
-    "future_size",
-    "dispersion",
-]
+_SCENARIO = ["generator", "probabilities", "groups", "group_size", "future_size", "dispersion"]
 _DECIMALS = {
     "coverage": 4,
     "standard_error": 4,
@@ -52,10 +44,8 @@ def under_covers(results: pd.DataFrame) -> "pd.Series[bool]":
 def by_method(results: pd.DataFrame) -> pd.DataFrame:
     """One row per method, over all scenarios."""
     distance = (results["coverage"] - results["level"]).abs()
-    grouped = results.assign(distance=distance, under=under_covers(results)).groupby(
-        "label", sort=False
-    )
-    return grouped.agg(
+    scored = results.assign(distance=distance, under=under_covers(results))
+    return scored.groupby("label", sort=False).agg(
         mean_coverage=("coverage", "mean"),
         lowest_coverage=("coverage", "min"),
         mean_distance=("distance", "mean"),
@@ -67,7 +57,7 @@ def by_method(results: pd.DataFrame) -> pd.DataFrame:
 
 def by_scenario(results: pd.DataFrame) -> pd.DataFrame:
     """One compact row per scenario, with a few columns for each method."""
-    table = results.drop_duplicates("scenario")[_SCENARIO].set_index("scenario")
+    table = results.drop_duplicates("scenario").set_index("scenario")[_SCENARIO].copy()
     for column in ("probabilities", "group_size"):
         table[column] = table[column].map(_spaced)
     columns = {
