@@ -59,6 +59,11 @@ def too_large(name: str, what: str, limit: int) -> InputError:
     return InputError(f"{name} has more than {limit:,} {what}, which is the limit.")
 
 
+def check_cells(name: str, count: float, what: str = "cells") -> None:
+    if count > MAX_CELLS:
+        raise too_large(name, what, MAX_CELLS)
+
+
 def coded(
     rows: Iterable[Sequence[str]], name: str, read: Callable[[str], str] = str
 ) -> tuple[Integers, list[str]]:
@@ -77,8 +82,7 @@ def coded(
         height, width = height + len(chunk), max(width, int(column.max(initial=0)) + 1)
         if width > MAX_COLUMNS:
             raise too_large(name, "columns", MAX_COLUMNS)
-        if height * width > MAX_CELLS:
-            raise too_large(name, "cells", MAX_CELLS)
+        check_cells(name, height * width)
         blocks.append(np.zeros((len(chunk), width), dtype=np.int32))
         blocks[-1][row, column] = flat[filled]
     codes = np.zeros((height, width), dtype=np.int32)
@@ -123,8 +127,7 @@ def frame_cells(frame: pd.DataFrame) -> Cells:
         columns = [index.get_level_values(i).to_series() for i in kept] + columns
     if len(names) > MAX_COLUMNS:
         raise too_large("The DataFrame", "columns", MAX_COLUMNS)
-    if len(frame) * len(names) > MAX_CELLS:
-        raise too_large("The DataFrame", "cells", MAX_CELLS)
+    check_cells("The DataFrame", len(frame) * len(names))
     known, codes = {"": 0}, np.zeros((len(frame) + 1, len(names)), dtype=np.int32)
     for place, (name, column) in enumerate(zip(names, columns, strict=True)):
         # Among objects, 1 equals True, and a list cannot be compared.

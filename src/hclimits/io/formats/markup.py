@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from hclimits._utils.errors import InputError
-from hclimits.io.formats.cells import MAX_CELLS, MAX_COLUMNS, UNSAVED, Cells, coded, too_large
+from hclimits.io.formats.cells import MAX_COLUMNS, UNSAVED, Cells, check_cells, coded, too_large
 from hclimits.io.formats.delimited import decoded
 
 _ROWS, _CELLS = ("tr", "row"), ("td", "th", "cell")
@@ -137,8 +137,7 @@ class _Collector:
 
     def _close_cell(self, grid: _Grid) -> None:
         self._cells += grid.close_cell()
-        if self._cells > MAX_CELLS:
-            raise too_large(self.name, "cells", MAX_CELLS)
+        check_cells(self.name, self._cells)
         if grid.rows and len(grid.rows[-1]) > 2 * MAX_COLUMNS:
             raise too_large(self.name, "columns", MAX_COLUMNS)
 

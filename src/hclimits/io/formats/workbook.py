@@ -10,10 +10,10 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed, one_of
 from hclimits.io.formats.cells import (
     MAX_BYTES,
-    MAX_CELLS,
     UNSAVED,
     Cells,
     as_text,
+    check_cells,
     coded,
     too_large,
 )
@@ -80,8 +80,7 @@ def _put_in(rows: list[list[Any]], failed: Failed, name: str) -> None:
         return
     height = max(len(rows), 1 + max(row for row, _ in failed))
     width = max(max(map(len, rows), default=0), 1 + max(column for _, column in failed))
-    if height * width > MAX_CELLS:
-        raise too_large(name, "cells", MAX_CELLS)
+    check_cells(name, height * width)
     rows += [[] for _ in range(height - len(rows))]
     for cells in rows:
         cells += [""] * (width - len(cells))
@@ -108,8 +107,7 @@ def _check_package(data: bytes, name: str) -> None:
             ):
                 width = max(width, column_number(cell[1].decode()))
                 height = max(height, int(cell[2]))
-            if width * height > MAX_CELLS:
-                raise too_large(name, "cells between a sheet's first and last", MAX_CELLS)
+            check_cells(name, width * height, "cells between a sheet's first and last")
 
 
 def column_number(letters: str) -> int:

@@ -10,7 +10,7 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.core import vocabulary
-from hclimits.io.formats.cells import MAX_CELLS, too_large
+from hclimits.io.formats.cells import MAX_CELLS, check_cells, too_large
 from hclimits.io.tables.numbers import counts
 from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.selection import combinations, divides
@@ -70,8 +70,7 @@ def repeated(table: Table, options: ReadingOptions) -> Table:
     if options.frequency is None:
         return table
     times = counts(table, options.frequency, options.decimal, None).astype(int)
-    if times.sum() * len(table.header) > MAX_CELLS:
-        raise too_large(table.name, "cells once its rows are repeated", MAX_CELLS)
+    check_cells(table.name, times.sum() * len(table.header), "cells once its rows are repeated")
     table = table.without(times == 0, "frequency 0")
     return table.take(np.arange(len(table)).repeat(times[times > 0]))
 
