@@ -179,10 +179,8 @@ def read_counts(  # type: ignore[misc]
         raise InputError("Give the current group once: --current-where or --current-file.")
     if current_sheet is not None and current_file is None:
         raise InputError("--current-sheet has no effect without --current-file.")
-    record = options.given() | {
-        k: v for k, v in {"sheet": sheet, "encoding": encoding}.items() if v
-    }
-    record |= named.given()
+    of_file = {name: value for name, value in (("sheet", sheet), ("encoding", encoding)) if value}
+    record = options.given() | of_file | named.given()
     opened = open_table(source, options, sheet, encoding)
     current, current_path, only_there = None, None, []
     if current_file is not None:
@@ -225,9 +223,8 @@ def _note_synonyms(assembler: Assembler, history: Table) -> Assembler:
         whole.column(name, "") for name in ("Organ", "Finding", "Study", "None", "Examined")
     )
     own, term = history.text(0, organ), history.text(0, finding)
-    is_affected = (
-        whole.codes[:, whole.header.index(none)] != whole.codes[:, whole.header.index(examined)]
-    )
+    place = whole.header.index
+    is_affected = whole.codes[:, place(none)] != whole.codes[:, place(examined)]
     is_used = whole.matches(study, set(map(key, history.values(study)[1])).__contains__)
     rows = whole.take(is_affected & is_used & whole.matches(organ, key(own).__eq__))
     studies: dict[str, set[str]] = {}
@@ -242,8 +239,14 @@ def _note_synonyms(assembler: Assembler, history: Table) -> Assembler:
 
 def chosen_rows(table: Table, options: ReadingOptions) -> tuple[Table, Table | None, Table | None]:
     """The history, the current group, and rows for the studies that the history lacks."""
-    table, is_findings = _data_rows(table, options), bool(findings_columns(table))
-    table = repeated(table if is_findings else carried_down(table, options), options)
+    # In a table from `tabulate`, 'Total' or 'SD' is a name like any other.
+    if not (is_findings := bool(findings_columns(table))):
+        table = without_totals(table, options)
+        if not options.category_column and len(table) >= 3:
+            columns = count_columns(table, options, Doubts())
+            table = without_unlabelled_total(table, options, columns)
+        table = carried_down(table, options)
+    table = repeated(table, options)
     refuse_findings_by_animal(table, options)
     by_animal = options.category_column and not (options.count_column or options.size)
     # In a table of findings, a study has a row for every organ that it examined.
@@ -261,33 +264,16 @@ def chosen_rows(table: Table, options: ReadingOptions) -> tuple[Table, Table | N
     return history, marked, lacking.take(lacking.rows < 0)
 
 
-def _data_rows(table: Table, options: ReadingOptions) -> Table:
-    # In a table from `tabulate`, 'Total' or 'SD' is a name like any other.
-    if findings_columns(table):
-        return table
-    table = without_totals(table, options)
-    if options.category_column or len(table) < 3:
-        return table
-    return without_unlabelled_total(table, options, count_columns(table, options, Doubts()))
-
-
 def _current_rows(table: Table, options: ReadingOptions) -> Table:
     """The rows of a current group's own file, under those conditions that apply to it."""
-    where = [
-        each._replace(column=table.column(each.column, "--where"))
-        for each in options.where
-        if table.has(each.column)
-    ]
-    column = options.category_column and table.column(options.category_column, "--category-column")
-    own = ReadingOptions(where=tuple(where), category_column=column)
+    where = tuple(each for each in options.where if table.has(each.column))
+    own = ReadingOptions(where=where, category_column=options.category_column).spelled_as_in(table)
     if findings_columns(table):
         table = without_organ_rows(table, own)
     else:
         table = carried_down(without_totals(table, own), own)
     if options.frequency and table.has(options.frequency):
-        table = repeated(
-            table, replace(own, frequency=table.column(options.frequency, "--frequency"))
-        )
+        table = repeated(table, replace(own, frequency=options.frequency).spelled_as_in(table))
     return selected(table, own, of_current=True)[0]
 
 

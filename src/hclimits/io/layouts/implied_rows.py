@@ -32,20 +32,17 @@ def carried_down(table: Table, options: ReadingOptions) -> Table:
             continue
         is_name = vocabulary.names_kind(column) or vocabulary.names_label(column)
         is_name &= column not in marks and not vocabulary.marks_time(column)
-        if not (column in needed or is_name or vocabulary.names_study(column)):
-            continue
-        if column in (options.category_column, options.count_column) or vocabulary.names_animal(
-            column
-        ):
+        is_counted = column in (options.category_column, options.count_column)
+        is_wanted = column in needed or is_name or vocabulary.names_study(column)
+        if is_counted or not is_wanted or vocabulary.names_animal(column):
             continue
         if column in (options.size, options.order):
             is_block = np.array_equal(filled, starts)
         else:
             is_block = _heads_blocks(table.codes[:, place], starts)
             # An animal without a finding has that cell empty.
-            is_block &= bool(options.count_column or not options.category_column) or not (
-                vocabulary.names_finding(column)
-            )
+            by_animal = options.category_column and not options.count_column
+            is_block &= not (by_animal and vocabulary.names_finding(column))
         if is_block:
             codes = codes if carried else codes.copy()
             codes[:, place] = codes[np.maximum.accumulate(np.arange(len(table)) * filled), place]
@@ -150,8 +147,7 @@ def _refuse_two_sizes(
 
 def without_totals(table: Table, options: ReadingOptions) -> Table:
     """Drop the rows whose label calls them a total, a mean or the like."""
-    conditions = (*options.where, *options.current_where, *options.leave_out)
-    asked = {key(c.value) for c in conditions if not c.negated}
+    asked = {key(c.value) for c in options.conditions if not c.negated}
     first_filled = (table.codes != 0).argmax(axis=1)
     totals = np.zeros(len(table), dtype=bool)
     for position, column in enumerate(table.header):
@@ -163,17 +159,14 @@ def without_totals(table: Table, options: ReadingOptions) -> Table:
             found = table.matches(column, vocabulary.TOTAL_ROW.__contains__)
         elif column == options.study or vocabulary.names_label(column) or column == "column 1":
             found = table.matches(column, vocabulary.SUMMARY_ROW.fullmatch)
-        elif (first_filled == position).any():
-            found = table.matches(column, vocabulary.TOTAL_LABEL.fullmatch) & (
-                first_filled == position
-            )
+        elif (starts_here := first_filled == position).any():
+            found = table.matches(column, vocabulary.TOTAL_LABEL.fullmatch) & starts_here
         else:
             continue
         totals |= found & ~table.matches(column, asked.__contains__)
     for row in range(len(table) - 1, 0, -1):
-        if not totals[row] and not _is_foot(
-            table, row, table.header[first_filled[row]], options, asked
-        ):
+        column = table.header[first_filled[row]]
+        if not totals[row] and not _is_foot(table, row, column, options, asked):
             break
         totals[row] = True
     return table.without(totals, "totals")

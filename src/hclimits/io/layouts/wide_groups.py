@@ -36,7 +36,7 @@ def label_column(table: Table, options: ReadingOptions, counted: list[str]) -> s
 
 def without_unlabelled_total(table: Table, options: ReadingOptions, columns: list[str]) -> Table:
     """Deal with a last row that is the sum of those above it."""
-    if len(table) < 3 or not columns:
+    if not columns:
         return table
     values = np.column_stack([numbers(table, c, options.decimal, strict=False) for c in columns])
     values = np.nan_to_num(values)

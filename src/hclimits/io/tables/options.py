@@ -105,6 +105,10 @@ class ReadingOptions:
         return tuple(filter(None, roles))
 
     @property
+    def conditions(self) -> tuple[Condition, ...]:
+        return (*self.where, *self.current_where, *self.leave_out)
+
+    @property
     def describes_layout(self) -> bool:
         return bool(self.categories or self.remainder or self.category_column or self.transpose)
 
@@ -114,14 +118,8 @@ class ReadingOptions:
     def columns(self) -> list[str]:
         """The columns that have a role other than holding one category's counts."""
         single = [name for option in _ONE_COLUMN if (name := getattr(self, option))]
-        tested = [
-            condition.column for condition in (*self.where, *self.current_where, *self.leave_out)
-        ]
-        return [
-            *single,
-            *tested,
-            *(name for option in _MANY_COLUMNS for name in getattr(self, option)),
-        ]
+        several = [name for option in _MANY_COLUMNS for name in getattr(self, option)]
+        return [*single, *(each.column for each in self.conditions), *several]
 
     def spelled_as_in(self, table: Table) -> ReadingOptions:
         """The options with the header's own spelling of each column, which must exist."""
