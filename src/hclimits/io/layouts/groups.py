@@ -73,15 +73,12 @@ class Groups:
 
     def check_sizes(self) -> None:
         sizes = self.counts.sum(axis=1)
-        for faulty, problem in (
-            (
-                sizes == 0,
-                "all of the group's counts are 0. Remove it, or leave it out with --where.",
-            ),
-            (sizes > MAX_GROUP_SIZE, f"the group is larger than the limit of {MAX_GROUP_SIZE:,}."),
-        ):
-            if faulty.any():
-                raise self.table.error(int(self.firsts[faulty.argmax()]), None, problem)
+        for group in np.flatnonzero(sizes == 0)[:1]:
+            problem = "all of the group's counts are 0. Remove it, or leave it out with --where."
+            raise self.table.error(int(self.firsts[group]), None, problem)
+        for group in np.flatnonzero(sizes > MAX_GROUP_SIZE)[:1]:
+            problem = f"the group is larger than the limit of {MAX_GROUP_SIZE:,}."
+            raise self.table.error(int(self.firsts[group]), None, problem)
 
 
 def merged(categories: list[str], merges: Sequence[Merge]) -> tuple[list[str], Floats]:

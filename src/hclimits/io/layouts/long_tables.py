@@ -161,13 +161,13 @@ def long_groups(table: Table, options: ReadingOptions) -> Groups:
     _refuse_repeats(table, options)
     tally = np.bincount(group * len(names) + grade, weights, len(firsts) * len(names))
     cells: Floats = tally.reshape(len(firsts), len(names))
-    cells, names = _graded_only(table, options, cells, names, group, grade)
+    cells, names = _graded_only(table, options, cells, group)
     labels = [" ".join(table.text(row, each) for each in keys) or "current" for row in firsts]
     groups = Groups(table, firsts, cells, names, labels)
     if options.size:
         groups = groups.with_remainder(_sizes(table, options, group, firsts), options)
     else:
-        _refuse_uncounted_animals(table, options, cells.sum(axis=1), group, firsts)
+        _refuse_uncounted_animals(groups, options, group)
         if options.count_column:
             groups = replace(groups, cautions=tuple(check_sums_of_100(table, options, cells)))
     if options.count_column:
@@ -209,15 +209,13 @@ def _without_unexamined(table: Table, options: ReadingOptions) -> Table:
     return table
 
 
-def _refuse_uncounted_animals(
-    table: Table, options: ReadingOptions, sums: Floats, group: Integers, firsts: Integers
-) -> None:
-    for column in (
-        c for c in table.header if vocabulary.names_size(c) and c not in options.columns()
-    ):
+def _refuse_uncounted_animals(groups: Groups, options: ReadingOptions, group: Integers) -> None:
+    table, sums = groups.table, groups.counts.sum(axis=1)
+    free = (column for column in table.header if column not in options.columns())
+    for column in filter(vocabulary.names_size, free):
         sizes = numbers(table, column, options.decimal, strict=False)
         short = sizes > sums[group]
-        if short.any() and np.array_equal(sizes, sizes[firsts][group]):
+        if short.any() and np.array_equal(sizes, sizes[groups.firsts][group]):
             row = int(short.argmax())
             raise table.error(
                 row,
@@ -260,14 +258,10 @@ def _refuse_repeats(table: Table, options: ReadingOptions) -> None:
 
 
 def _graded_only(
-    table: Table,
-    options: ReadingOptions,
-    cells: Floats,
-    names: list[str],
-    group: Integers,
-    grade: Integers,
+    table: Table, options: ReadingOptions, cells: Floats, group: Integers
 ) -> tuple[Floats, list[str]]:
     """Check each group's total rows, and give animals without a finding the lowest grade."""
+    grade, names = grades(table, options)
     real = [i for i, name in enumerate(names) if is_category(name, options)]
     totals = [i for i, name in enumerate(names) if is_total(name, options)]
     blanks = [i for i in range(len(names)) if i not in real and i not in totals]

@@ -80,7 +80,7 @@ def wide_groups(table: Table, options: ReadingOptions, columns: list[str]) -> Gr
         for column in table.header
         if vocabulary.names_size(column) and column not in (*columns, *options.columns())
     }
-    cautions = list(_check_totals(table, options, columns, totals, values.sum(axis=1), sums))
+    cautions = list(_check_totals(groups, options, columns, totals))
     stated = options.size or is_annotated(table, columns)
     if not stated and not any(np.array_equal(total, sums) for total in totals.values()):
         cautions += check_sums_of_100(table, options, values)
@@ -115,14 +115,11 @@ def _refuse_overlong_rows(table: Table, options: ReadingOptions, columns: list[s
 
 
 def _check_totals(
-    table: Table,
-    options: ReadingOptions,
-    columns: list[str],
-    totals: dict[str, Floats],
-    counted: Floats,
-    sizes: Floats,
+    groups: Groups, options: ReadingOptions, columns: list[str], totals: dict[str, Floats]
 ) -> Iterator[str]:
     """Stop at a total that disagrees with its row; caution where animals may be missing."""
+    table, sizes = groups.table, groups.counts.sum(axis=1)
+    counted = groups.counts[:, int(groups.has_remainder) :].sum(axis=1)
     # A total may also cover categories that --categories leaves out.
     unused = [
         np.nan_to_num(numbers(table, column, options.decimal, strict=False))
@@ -130,14 +127,9 @@ def _check_totals(
         if column not in (*columns, *totals, *options.columns())
         and not (vocabulary.names_label(column) or vocabulary.names_other_number(column))
     ]
+    sums = counted, sizes, counted + sum(unused)
     for column, total in totals.items():
-        wrong = min(
-            (
-                ~np.isnan(total) & (total != each)
-                for each in (counted, sizes, counted + sum(unused))
-            ),
-            key=np.count_nonzero,
-        )
+        wrong = min((~np.isnan(total) & (total != each) for each in sums), key=np.count_nonzero)
         if not wrong.any():
             continue
         larger = options.size is None and not (total < counted).any()
