@@ -25,7 +25,7 @@ from hclimits.io.layouts.opening import open_table
 from hclimits.io.layouts.stated_sizes import refuse_findings_by_animal
 from hclimits.io.layouts.wide_columns import count_columns
 from hclimits.io.layouts.wide_groups import without_unlabelled_total
-from hclimits.io.structure import StructureColumns, advising_on_litters, assemble_counts
+from hclimits.io.structure import StructureColumns, assemble_counts, litter_advice
 from hclimits.io.tables import options as parse
 from hclimits.io.tables.options import Conditions, Merges, Names, ReadingOptions
 from hclimits.io.tables.selection import endpoints, selected
@@ -196,7 +196,10 @@ def read_counts(  # type: ignore[misc]
     options = replace(options, ignore=kept).spelled_as_in(opened.table)
     named = named.spelled_as_in(opened.table)
     options = named.adapt_options(options, opened.table)
-    with advising_on_litters(opened.table, options, named) as table:
+    # The advice comes as a caution, or with any error.
+    advice = None if named.litter else litter_advice(opened.table, options)
+    table = opened.table.noting(advice) if advice else opened.table
+    try:
         history, marked, absent_rows = chosen_rows(table, options)
         if not len(history):
             raise InputError(
@@ -210,6 +213,10 @@ def read_counts(  # type: ignore[misc]
             return _each_endpoint(assembler, named, history, current, absent_rows)
         assembler = _note_synonyms(assembler.noting_absent(absent_rows), history)
         counts = assemble_counts(assembler, named, history, current)
+    except InputError as error:
+        if advice is None:
+            raise
+        raise InputError(f"{error}\nBut first: {advice}") from None
     warn(counts.warnings)
     return counts
 

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
@@ -102,21 +100,8 @@ class StructureColumns:
         )
 
 
-@contextmanager
-def advising_on_litters(
-    table: Table, options: ReadingOptions, columns: StructureColumns
-) -> Iterator[Table]:
-    """Point out a litter column that was not named, as a caution or with any error."""
-    advice = None if columns.litter else _litter_advice(table, options)
-    try:
-        yield table.noting(advice) if advice else table
-    except InputError as error:
-        if advice is None:
-            raise
-        raise InputError(f"{error}\nBut first: {advice}") from None
-
-
-def _litter_advice(table: Table, options: ReadingOptions) -> str | None:
+def litter_advice(table: Table, options: ReadingOptions) -> str | None:
+    """Point out a column that seems to name litters."""
     for column in table.header:
         is_litter = vocabulary.names_litter(column)
         if is_litter and column not in options.ignore and len(table.values(column)[1]) > 1:
