@@ -25,19 +25,13 @@ from hclimits.frequentist.resampling import DEFAULT_REPLICATES
 from hclimits.io.reader import as_counts
 from hclimits.io.stored.study_folder import StudyFolder
 from hclimits.methods.analysis import METHODS, on_scale, refuse_unused, under_priors
+from hclimits.simulation import trials
 from hclimits.simulation.coverage_result import Coverage
 from hclimits.simulation.generators import DEFAULT_GENERATOR
 from hclimits.simulation.scenario import Scenario, Shift, shift_probabilities, template
 from hclimits.simulation.scoring import BASELINES
 from hclimits.simulation.study_plan import Plan, paper_grid
-from hclimits.simulation.trials import (
-    Trial,
-    design_from,
-    scored_methods,
-    simulate_design,
-    trouble,
-    versions_used,
-)
+from hclimits.simulation.trials import scored_methods, versions_used
 
 DEFAULT_RUNS = 1_000
 DEFAULT_PLAN = Plan(
@@ -119,7 +113,7 @@ def coverage(
     priors = choose_priors(model, priors)
     _refuse_multilevel(priors or ())
     counts = None if history is None else as_counts(history)
-    design, notes = design_from(
+    design, notes = trials.design_from(
         counts,
         future_size,
         probabilities=probabilities,
@@ -139,11 +133,11 @@ def coverage(
     changed = None
     if shift is not None:
         changed = shift_probabilities(scenario.probabilities, shape.categories, shift)
-    trial = Trial(scenario, spec, draw_settings, changed)
+    trial = trials.Trial(scenario, spec, draw_settings, changed)
     used = versions_used(chosen, draw_settings.engine)
     runs = whole(runs, "The number of runs", 2, 1_000_000)
-    results = simulate_design(trial, under_priors(chosen, priors), runs, workers, executor)
-    warnings = (*notes, *trial.caution_about_draws(chosen), *trouble(results))
+    results = trials.simulate_design(trial, under_priors(chosen, priors), runs, workers, executor)
+    warnings = (*notes, *trial.caution_about_draws(chosen), *trials.trouble(results))
     warn(warnings)
     source = None if counts is None else counts.source
     return Coverage(shape.categories, warnings, trial, results, source, used)
@@ -276,7 +270,7 @@ def load_study(directory: FilePath) -> pd.DataFrame:
     if len(numbers) < len(scenarios):
         warn([f"Only {len(numbers):,} of the study's {len(scenarios):,} scenarios are finished."])
     finest = max(scenarios, key=lambda scenario: len(scenario.probabilities))
-    warn([*plan.trial(finest).caution_about_draws(plan.chosen), *trouble(rows)])
+    warn([*plan.trial(finest).caution_about_draws(plan.chosen), *trials.trouble(rows)])
     frame = pd.DataFrame(rows).drop(columns=["power", "power_standard_error"], errors="ignore")
     frame.attrs.update(seed=plan.seed, versions=stored_versions)
     return frame

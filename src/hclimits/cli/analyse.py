@@ -4,16 +4,7 @@ from typing import Annotated, Any
 
 from hclimits._utils.errors import InputError
 from hclimits.cli import console, flags
-from hclimits.cli.flags import (
-    FutureFlags,
-    LimitFlags,
-    StructureFlags,
-    TableFlags,
-    Text,
-    Texts,
-    given,
-    option,
-)
+from hclimits.cli.flags import Text, Texts, given, option
 
 File = Annotated[str, flags.one_file("FILE", "CSV, TSV, .xlsx or .xls; - for standard input.")]
 _METHODS = (
@@ -27,14 +18,14 @@ _PRIORS = (
 
 def limits(
     file: File,
-    future: FutureFlags,
+    future: flags.FutureFlags,
     *,
     method: Annotated[Texts, option("NAME", f"{_METHODS} Several, or all, are compared.")] = None,
     prior: Annotated[Texts, option("NAME", f"{_PRIORS} Repeat it to compare priors.")] = None,
-    spec: LimitFlags,
+    spec: flags.LimitFlags,
     predictive_draws: flags.PredictiveDraws = None,
-    table: TableFlags,
-    structure: StructureFlags,
+    table: flags.TableFlags,
+    structure: flags.StructureFlags,
     form: flags.Format = None,
     output: flags.Output = None,
     fail_outside: flags.FailOutside = False,
@@ -79,7 +70,7 @@ def limits(
 
 def report(
     file: File,
-    future: FutureFlags,
+    future: flags.FutureFlags,
     *,
     output: Annotated[
         str, option("FILE", "A .html or .docx file (default report.html).", "-o", "--output")
@@ -87,10 +78,10 @@ def report(
     title: Annotated[Text, option("TEXT", "The page's heading.")] = None,
     method: Annotated[Text, option("NAME", _METHODS)] = None,
     prior: Annotated[Text, option("NAME", _PRIORS)] = None,
-    spec: LimitFlags,
+    spec: flags.LimitFlags,
     predictive_draws: flags.PredictiveDraws = None,
-    table: TableFlags,
-    structure: StructureFlags,
+    table: flags.TableFlags,
+    structure: flags.StructureFlags,
     fail_outside: flags.FailOutside = False,
 ) -> None:
     """Report on one endpoint: verdict, checks, other methods and priors, and the record."""
@@ -114,7 +105,7 @@ def report(
     endpoints.finish(made.errors, fail_outside and outside)
 
 
-def _need_current(fail_outside: bool, future: FutureFlags, table: TableFlags) -> None:
+def _need_current(fail_outside: bool, future: flags.FutureFlags, table: flags.TableFlags) -> None:
     if fail_outside and not (future.current or table.current_where or table.current_file):
         raise InputError(
             "--fail-outside needs a current group: --current, --current-where or --current-file."

@@ -14,14 +14,7 @@ from hclimits._utils.arrays import Integers, Numbers
 from hclimits._utils.display import Block, Printable, counted
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed, one_of, set_fields
-from hclimits.core.count_rules import (
-    MAX_CATEGORIES,
-    as_labels,
-    as_order,
-    as_table,
-    make_unique,
-    whole_counts,
-)
+from hclimits.core import count_rules
 from hclimits.core.grade_names import distinct_names
 from hclimits.core.source import Source
 from hclimits.core.structure import Structure, describe_structure, format_value
@@ -82,18 +75,18 @@ class Counts(Printable):
             categories = values.columns if categories is None else categories
             plain = isinstance(values.index, pd.RangeIndex)
             groups = values.index if groups is None and not plain else groups
-        table = as_table(values)
-        names = as_labels(categories, table.shape[1], "category")
-        labels = as_labels(groups, table.shape[0], "group")
+        table = count_rules.as_table(values)
+        names = count_rules.as_labels(categories, table.shape[1], "category")
+        labels = count_rules.as_labels(groups, table.shape[0], "group")
         repeated = [name for name, times in Counter(distinct_names(names)).items() if times > 1]
         if repeated:
             raise InputError(f"Category {repeated[0]!r} occurs twice. Give each its own name.")
         set_fields(
             self,
-            values=whole_counts(table, [f"group {label}" for label in labels], names),
+            values=count_rules.whole_counts(table, [f"group {label}" for label in labels], names),
             categories=names,
-            groups=make_unique(labels),
-            order=None if order is None else as_order(order, len(labels)),
+            groups=count_rules.make_unique(labels),
+            order=None if order is None else count_rules.as_order(order, len(labels)),
             source=source,
             structure=structure,
             warnings=source.warnings if source else (),
@@ -248,8 +241,8 @@ def caution_about_order(values: object, history: Counts, what: str = "counts") -
         return ()
     return (
         f"The {what} have no names, and were taken in the order that the reader chose: "
-        f"{listed(history.categories, MAX_CATEGORIES)}. To be sure, give names, or set the order "
-        "with categories.",
+        f"{listed(history.categories, count_rules.MAX_CATEGORIES)}. To be sure, give names, or "
+        "set the order with categories.",
     )
 
 
@@ -283,7 +276,7 @@ def group_counts(group: Group, categories: Sequence[str]) -> Integers:
             f"The current group has {found}, but the history has {len(categories)} "
             f"categories: {listed(categories)}."
         )
-    return np.asarray(whole_counts(values[None], ["the current group"], categories)[0])
+    return np.asarray(count_rules.whole_counts(values[None], ["the current group"], categories)[0])
 
 
 def _in_order(pairs: list[tuple[Any, Any]], categories: Sequence[str]) -> list[Any]:

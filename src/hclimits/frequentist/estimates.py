@@ -11,11 +11,7 @@ import numpy as np
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.options import listed
 from hclimits._utils.version import versions
-from hclimits.core.caution_rules import (
-    caution_about_history,
-    caution_about_size,
-    with_usual_cautions,
-)
+from hclimits.core import caution_rules
 from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts, refuse_structure
 from hclimits.core.method import Estimates, Method, PredictionRegion, Predictive
@@ -79,9 +75,9 @@ class PointFit:
         return prediction_error(self.pi, self.phi, self.total, future_size)
 
     def cautions(self, future_size: int) -> Iterator[Caution]:
-        yield from caution_about_history(self.history)
+        yield from caution_rules.caution_about_history(self.history)
         yield from self.notes
-        yield from caution_about_size(self.history, future_size)
+        yield from caution_rules.caution_about_size(self.history, future_size)
 
 
 def point_fit(history: Counts) -> PointFit:
@@ -136,4 +132,4 @@ def scaled_region(
         predictive=predictive,
         versions=versions(),
     )
-    return with_usual_cautions(region, cautions)
+    return caution_rules.with_usual_cautions(region, cautions)

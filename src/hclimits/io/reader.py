@@ -13,14 +13,9 @@ from hclimits.core.counts import Counts, History
 from hclimits.core.endpoints import Endpoints, Key, format_endpoint, label_endpoints
 from hclimits.core.like_terms import advise_merging, find_synonyms
 from hclimits.io.formats.loading import Readable
+from hclimits.io.layouts import implied_rows
 from hclimits.io.layouts.assembly import Assembler, without_organ_rows
 from hclimits.io.layouts.doubts import Doubts
-from hclimits.io.layouts.implied_rows import (
-    carried_down,
-    repeated,
-    with_absent_rows,
-    without_totals,
-)
 from hclimits.io.layouts.opening import open_table
 from hclimits.io.layouts.stated_sizes import refuse_findings_by_animal
 from hclimits.io.layouts.wide_columns import count_columns
@@ -248,18 +243,18 @@ def chosen_rows(table: Table, options: ReadingOptions) -> tuple[Table, Table | N
     """The history, the current group, and rows for the studies that the history lacks."""
     # In a table from `tabulate`, 'Total' or 'SD' is a name like any other.
     if not (is_findings := bool(findings_columns(table))):
-        table = without_totals(table, options)
+        table = implied_rows.without_totals(table, options)
         if not options.category_column and len(table) >= 3:
             columns = count_columns(table, options, Doubts())
             table = without_unlabelled_total(table, options, columns)
-        table = carried_down(table, options)
-    table = repeated(table, options)
+        table = implied_rows.carried_down(table, options)
+    table = implied_rows.repeated(table, options)
     refuse_findings_by_animal(table, options)
     by_animal = options.category_column and not (options.count_column or options.size)
     # In a table of findings, a study has a row for every organ that it examined.
     adding = options.absent == "zero" or (is_findings and not options.absent)
     unwanted = options.absent == "skip" or (by_animal and not adding) or not len(table)
-    complete = None if unwanted else with_absent_rows(table, options)
+    complete = None if unwanted else implied_rows.with_absent_rows(table, options)
     if adding and complete is not None:
         table, complete = complete, None
     history, marked = selected(
@@ -278,9 +273,10 @@ def _current_rows(table: Table, options: ReadingOptions) -> Table:
     if findings_columns(table):
         table = without_organ_rows(table, own)
     else:
-        table = carried_down(without_totals(table, own), own)
+        table = implied_rows.carried_down(implied_rows.without_totals(table, own), own)
     if options.frequency and table.has(options.frequency):
-        table = repeated(table, replace(own, frequency=options.frequency).spelled_as_in(table))
+        frequency = table.column(options.frequency, "--frequency")
+        table = implied_rows.repeated(table, replace(own, frequency=frequency))
     return selected(table, own, of_current=True)[0]
 
 

@@ -18,16 +18,8 @@ from hclimits.core.counts import Counts
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import Multilevel, Prior
 from hclimits.core.structure import Term, caution_about_structure
-from hclimits.stats import grades
+from hclimits.stats import grades, multilevel
 from hclimits.stats.distribution import draw_counts
-from hclimits.stats.multilevel import (
-    chance_of_mates,
-    code_levels,
-    code_numbers,
-    log_split,
-    scatter_shares,
-    theta_of_total,
-)
 
 _YEAR = np.timedelta64(31_557_600, "s")
 
@@ -134,7 +126,7 @@ class MultilevelModel(GradedModel, prior=Multilevel):
         assert self.litters is not None
         pi, shift_sd, theta = self._parts(draws)
         shifted = grades.shifted_shares(pi, shift_sd * rng.standard_normal(len(theta)))
-        shares = scatter_shares(rng, shifted, theta, self._pieces)
+        shares = multilevel.scatter_shares(rng, shifted, theta, self._pieces)
         for animals in self.litters.sizes_for(size):
             yield draw_counts(rng, animals, shares, draws["litter_theta"], len(theta))
 
@@ -152,7 +144,7 @@ class MultilevelModel(GradedModel, prior=Multilevel):
         logs = self.group_log_likelihood(draws, groups).sum(axis=1)
         if self.litters:
             owns = (self.litters.counts[self.litters.group == k] for k in groups)
-            logs += sum(log_split(own, draws["litter_theta"]) for own in owns)
+            logs += sum(multilevel.log_split(own, draws["litter_theta"]) for own in owns)
         return np.asarray(logs)
 
     def log_prior(self, draws: Draws) -> Draws:
@@ -195,16 +187,16 @@ class MultilevelModel(GradedModel, prior=Multilevel):
             elif term.future is not None:
                 shift += coefficients @ code_term(term, np.array([term.future]))[:, 0]
         if self.litters and size is not None:
-            mates = chance_of_mates(self.litters.sizes_for(size))
-            theta = theta_of_total(theta, draws["litter_theta"], mates)
+            mates = multilevel.chance_of_mates(self.litters.sizes_for(size))
+            theta = multilevel.theta_of_total(theta, draws["litter_theta"], mates)
         return grades.shifted_shares(pi, shift), np.sqrt(variance), theta
 
 
 def code_term(term: Term, values: Numbers) -> Floats:
     """The term's rows of the design matrix, with a column for each value."""
     if term.kind == "category":
-        return code_levels(term.levels, values)
-    return code_numbers(term.values, values)
+        return multilevel.code_levels(term.levels, values)
+    return multilevel.code_numbers(term.values, values)
 
 
 def _code_effects(term: Term) -> Floats:

@@ -18,19 +18,9 @@ from hclimits.core.count_rules import check_shape
 from hclimits.core.counts import Counts
 from hclimits.core.grade_names import in_grade_order
 from hclimits.core.source import Source, row_ranges
+from hclimits.io.layouts import long_tables, stated_sizes
 from hclimits.io.layouts.doubts import Doubts, doubt_mixed_rows, refuse_other_kind
 from hclimits.io.layouts.groups import Groups, merged
-from hclimits.io.layouts.long_tables import (
-    doubt_divided_groups,
-    grade_scale,
-    long_groups,
-    with_evident_columns,
-)
-from hclimits.io.layouts.stated_sizes import (
-    about_unaffected,
-    has_sizes,
-    refuse_unexamined_as_unaffected,
-)
 from hclimits.io.layouts.wide_columns import count_columns, unknown_count_columns
 from hclimits.io.layouts.wide_groups import label_column, wide_groups
 from hclimits.io.tables.numbers import refuse_failed
@@ -72,8 +62,8 @@ class Assembler:
     ) -> "Assembler":
         doubts, columns, scale = Doubts(), [], None
         if options.category_column:
-            options = with_evident_columns(history, options, doubts)
-            scale = grade_scale(history, options)
+            options = long_tables.with_evident_columns(history, options, doubts)
+            scale = long_tables.grade_scale(history, options)
         else:
             columns = count_columns(history, options, doubts)
         if columns and findings_columns(history):
@@ -82,7 +72,7 @@ class Assembler:
         doubts.stop_if_any(history)
         if options.remainder and not options.size:
             cells = [options.count_column] if options.count_column else columns
-            if not has_sizes(history, cells):
+            if not stated_sizes.has_sizes(history, cells):
                 raise InputError("--remainder has no effect without --size COL.")
         return cls(opened, options, columns, scale, [*history.cautions, *doubts.cautions], record)
 
@@ -104,7 +94,7 @@ class Assembler:
         groups, order_is = self.groups(history)
         check_shape(*groups.counts.shape)
         groups.check_sizes()
-        cautions = [*groups.cautions, *about_unaffected(groups, self.options)]
+        cautions = [*groups.cautions, *stated_sizes.about_unaffected(groups, self.options)]
         own = groups.counts[:0]
         if current is not None:
             refuse_other_kind(current, groups.table, self.options)
@@ -141,8 +131,8 @@ class Assembler:
         for column in set(options.columns()) - {*options.ignore, options.count_column}:
             refuse_failed(table, column, allow_missing=True)
         if options.category_column:
-            refuse_unexamined_as_unaffected(table, options)
-            return long_groups(table, options).with_absent_unaffected()
+            stated_sizes.refuse_unexamined_as_unaffected(table, options)
+            return long_tables.long_groups(table, options).with_absent_unaffected()
         return wide_groups(table, options, columns).with_absent_unaffected()
 
     def _categories(self, groups: Groups) -> tuple[list[str], str]:
@@ -196,7 +186,7 @@ class Assembler:
         doubts, chosen = Doubts(), replace(options, where=self.options.where)
         doubt_mixed_rows(table, chosen, columns, doubts)
         if options.category_column:
-            doubt_divided_groups(table, chosen, doubts)
+            long_tables.doubt_divided_groups(table, chosen, doubts)
         doubts.stop_if_any(table)
         if not options.category_column:
             for column in unknown_count_columns(table, options, self.opened.table):

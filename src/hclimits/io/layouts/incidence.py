@@ -11,14 +11,7 @@ import numpy as np
 from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import InputError
 from hclimits._utils.text import key
-from hclimits.core import vocabulary
-from hclimits.core.grade_names import (
-    distinct_names,
-    in_grade_order,
-    is_unaffected,
-    rough_rank,
-    words,
-)
+from hclimits.core import grade_names, vocabulary
 from hclimits.core.vocabulary import NO_FINDING, NOT_EXAMINED
 from hclimits.io.formats.cells import MAX_CELLS, MAX_COLUMNS, Cells, fault, too_large
 from hclimits.io.layouts.header import refuse_repeated
@@ -70,7 +63,9 @@ def transposed(block: Across) -> Table:
     """A row per study, and per value of any label column before the last."""
     table, (top, *rows), last = block.table, block.rows, block.labels - 1
     # The grades give the new header, wherever their column is.
-    graded = [c for c in range(block.labels) if all(rough_rank(r[c]) for r in rows if r[c])]
+    graded = [
+        c for c in range(block.labels) if all(grade_names.rough_rank(r[c]) for r in rows if r[c])
+    ]
     named = graded[-1] if graded and any(row[graded[-1]] for row in rows) else last
     outer = [c for c in range(block.labels) if c != named]
     parts: dict[tuple[str, ...], list[int]] = {}
@@ -81,7 +76,7 @@ def transposed(block: Across) -> Table:
         values = [row[c] or above for c, above in zip(outer, values, strict=True)]
         parts.setdefault(tuple(values), []).append(index)
     spelled = [row[named] for row in rows]
-    keys = distinct_names(spelled)
+    keys = grade_names.distinct_names(spelled)
     names = dict(zip(reversed(keys), reversed(spelled), strict=True))
     order = list(dict.fromkeys(keys))
     made, numbers = [], []
@@ -134,7 +129,7 @@ def incidence_table(block: Across) -> Table | None:
     start = next((i for i, line in enumerate(lines) if line.kind == "size"), len(lines))
     kinds = [line.kind for line in lines[start:]]
     graded = any(a == "name" and b in ("grade", "total") for a, b in pairwise(kinds))
-    corner = words(" ".join(block.rows[0][: block.labels]))
+    corner = grade_names.words(" ".join(block.rows[0][: block.labels]))
     titled = any(vocabulary.names_finding(w) or vocabulary.names_organ(w) for w in corner)
     if not (graded and "grade" in kinds) and not (titled and "name" in kinds):
         return None
@@ -167,11 +162,11 @@ def _kind(label: str) -> Kind:
         return "size"
     if vocabulary.sex_of(label):
         return "sex"
-    if is_unaffected(label) or NO_FINDING.fullmatch(text):
+    if grade_names.is_unaffected(label) or NO_FINDING.fullmatch(text):
         return "normal"
     if NOT_EXAMINED.fullmatch(text) or re.match(r"(mean|average) (grade|sever)", text):
         return "normal"
-    if rough_rank(label):
+    if grade_names.rough_rank(label):
         return "grade"
     if re.fullmatch(r"(total|gesamt|summe)( (incidence|affected|findings?))?|incidence", text):
         return "total"
@@ -189,7 +184,7 @@ def _findings(table: Table, lines: list[_Line]) -> Iterator[_FindingRows]:
             size, finding = line, None
             spelled = re.findall(r"[^\W\d_]+", line.label)
             organ = [word for word in spelled if key(word) not in vocabulary.SIZE_LABEL_WORDS]
-            if organ and set(words(line.label)) & vocabulary.EXAMINED_WORDS:
+            if organ and set(grade_names.words(line.label)) & vocabulary.EXAMINED_WORDS:
                 names = names | {"Organ": " ".join(organ)}
             general = general if "Organ" in names else line
         elif line.kind == "name" and not line.has_numbers and not has_grades:
@@ -213,8 +208,8 @@ def _findings(table: Table, lines: list[_Line]) -> Iterator[_FindingRows]:
 def _as_rows(block: Across, findings: list[_FindingRows], about: list[_Line]) -> Table:
     table = block.table
     spelled = {name: line.label for each in findings for name, line in each.grades.items()}
-    places = {name: (rough_rank(name) or ("", 0))[1] for name in spelled.values()}
-    grades = in_grade_order(places) or sorted(places, key=places.__getitem__)
+    places = {name: (grade_names.rough_rank(name) or ("", 0))[1] for name in spelled.values()}
+    grades = grade_names.in_grade_order(places) or sorted(places, key=places.__getitem__)
     kinds = [k for k in ("Sex", "Organ", "Finding") if any(k in each.names for each in findings)]
     header = [block.study_name, *(line.label for line in about), *kinds]
     header += ["Examined", "None", *grades, "Ungraded"]

@@ -13,13 +13,9 @@ from hclimits._utils.text import key
 from hclimits.core import vocabulary
 from hclimits.core.count_rules import MAX_CATEGORIES, MAX_GROUPS, check_shape
 from hclimits.core.grade_names import DASHES, grade_rank, in_grade_order, is_unaffected
+from hclimits.io.layouts import stated_sizes
 from hclimits.io.layouts.doubts import Doubts
 from hclimits.io.layouts.groups import Groups
-from hclimits.io.layouts.stated_sizes import (
-    check_sums_of_100,
-    refuse_named_percentages,
-    with_stated_sizes,
-)
 from hclimits.io.tables.dates import order_values
 from hclimits.io.tables.numbers import counts, looks_like_number, numbers
 from hclimits.io.tables.options import ReadingOptions
@@ -152,7 +148,7 @@ def long_groups(table: Table, options: ReadingOptions) -> Groups:
     table = _without_unexamined(table, options)
     weights = np.ones(len(table))
     if options.count_column:
-        refuse_named_percentages(table, options, [options.count_column])
+        stated_sizes.refuse_named_percentages(table, options, [options.count_column])
         weights = counts(table, options.count_column, options.decimal, options.empty)
     group, firsts = combinations(table, keys)
     grade, names = grades(table, options)
@@ -169,9 +165,10 @@ def long_groups(table: Table, options: ReadingOptions) -> Groups:
     else:
         _refuse_uncounted_animals(groups, options, group)
         if options.count_column:
-            groups = replace(groups, cautions=tuple(check_sums_of_100(table, options, cells)))
+            cautions = stated_sizes.check_sums_of_100(table, options, cells)
+            groups = replace(groups, cautions=tuple(cautions))
     if options.count_column:
-        groups = with_stated_sizes(groups, group, [options.count_column], options)
+        groups = stated_sizes.with_stated_sizes(groups, group, [options.count_column], options)
     if options.order:
         times = order_values(table, options.order, options.date_format, options.decimal)
         earliest = times[firsts]

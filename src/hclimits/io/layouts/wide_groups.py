@@ -8,13 +8,8 @@ import numpy as np
 from hclimits._utils.arrays import Floats
 from hclimits._utils.shell import flag
 from hclimits.core import vocabulary
+from hclimits.io.layouts import stated_sizes
 from hclimits.io.layouts.groups import Groups
-from hclimits.io.layouts.stated_sizes import (
-    check_sums_of_100,
-    is_annotated,
-    refuse_named_percentages,
-    with_stated_sizes,
-)
 from hclimits.io.tables.dates import order_values
 from hclimits.io.tables.numbers import counts, looks_like_number, numbers
 from hclimits.io.tables.options import ReadingOptions
@@ -56,7 +51,7 @@ def without_unlabelled_total(table: Table, options: ReadingOptions, columns: lis
 
 
 def wide_groups(table: Table, options: ReadingOptions, columns: list[str]) -> Groups:
-    refuse_named_percentages(table, options, columns)
+    stated_sizes.refuse_named_percentages(table, options, columns)
     _refuse_overlong_rows(table, options, columns)
     values = np.column_stack([counts(table, c, options.decimal, options.empty) for c in columns])
     skipped = np.isnan(values).any(axis=1)
@@ -73,7 +68,7 @@ def wide_groups(table: Table, options: ReadingOptions, columns: list[str]) -> Gr
         groups = groups.with_remainder(
             counts(table, options.size, options.decimal, "zero"), options
         )
-    groups = with_stated_sizes(groups, groups.firsts, columns, options)
+    groups = stated_sizes.with_stated_sizes(groups, groups.firsts, columns, options)
     sums = groups.counts.sum(axis=1)
     totals = {
         column: numbers(table, column, options.decimal, strict=False)
@@ -81,9 +76,9 @@ def wide_groups(table: Table, options: ReadingOptions, columns: list[str]) -> Gr
         if vocabulary.names_size(column) and column not in (*columns, *options.columns())
     }
     cautions = list(_check_totals(groups, options, columns, totals))
-    stated = options.size or is_annotated(table, columns)
+    stated = options.size or stated_sizes.is_annotated(table, columns)
     if not stated and not any(np.array_equal(total, sums) for total in totals.values()):
-        cautions += check_sums_of_100(table, options, values)
+        cautions += stated_sizes.check_sums_of_100(table, options, values)
     if label and vocabulary.names_study(label) and not options.frequency:
         cautions += _repeated_rows(table, label)
     order = None
