@@ -3,8 +3,6 @@
 They equal ArviZ's, and are computed here because importing ArviZ takes longer than a fit.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What limits are asked for: the group size, the level, the sides, the categories and the scale."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import compress

@@ -1,7 +1,5 @@
 """One report on a history, or on several endpoints."""
 
-from __future__ import annotations
-
 import html
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace

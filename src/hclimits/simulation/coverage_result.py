@@ -1,7 +1,5 @@
 """Simulated performance on one design, as a table and as plain values."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from copy import deepcopy
 from dataclasses import asdict, dataclass

@@ -1,7 +1,5 @@
 """A true state of the world, from which histories and future groups are drawn."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence

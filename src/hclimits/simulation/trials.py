@@ -1,7 +1,5 @@
 """Simulated histories through the methods, also those that are like the user's own."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
