@@ -284,12 +284,7 @@ def check_history(
     """Look for drift, outlying groups, unequal dispersion and too little data.
 
     Drift is checked if the history has an order (`read_counts` with ``order=``).
-    No group is ever left out.
-
-    Parameters
-    ----------
-    history, model, prior, engine, rng
-        As in `control_limits`.
+    No group is ever left out. The arguments are as in `control_limits`.
 
     Returns
     -------

@@ -148,10 +148,7 @@ class Posterior(Printable):
     ) -> Posterior:
         """The multilevel fit for another future group, with no new fit.
 
-        Parameters
-        ----------
-        litter_sizes, laboratory, covariates
-            As in `Counts.with_future`.
+        The arguments are as in `Counts.with_future`.
 
         Returns
         -------
@@ -287,10 +284,7 @@ class Posterior(Printable):
     def plot_prior_predictive(self, *, kind: str = "sorted", ax: Any = None) -> Figure:
         """Draw the history against histories of the same sizes from the prior alone.
 
-        Parameters
-        ----------
-        kind, ax
-            As in `plot_predictive_check`: 'sorted', 'rootogram' or 'interval'.
+        `kind` ('sorted', 'rootogram' or 'interval') and `ax` are as in `plot_predictive_check`.
 
         Returns
         -------
