@@ -28,16 +28,8 @@ from hclimits.io.tables.options import Merge, ReadingOptions
 from hclimits.io.tables.table import Opened, Table, findings_columns, matching
 
 # These may differ from row to row without remark, whatever they hold.
-_DESCRIPTIVE = (
-    "study",
-    "start",
-    "age",
-    "vehicle",
-    "group",
-    "dose",
-    "test article",
-    "positive control",
-)
+_OF_STUDY = ("study", "start", "age", "vehicle")
+_OF_TREATMENT = ("group", "dose", "test article", "positive control")
 _OF_ANIMALS = ("control type", "early deaths", "group size", "region", "modifiers")
 # Each with the value that a history usually wants.
 _NEVER_MIXED = {"control": "yes", "phase": "main", "species": None, "domain": None}
@@ -148,10 +140,8 @@ class Assembler:
             rest = [name for name in rest if not options.is_remainder(name)]
             return remainder + (in_grade_order(rest) or rest), "derived"
         ordered = in_grade_order(rest) or rest
-        return (
-            remainder + ordered,
-            "changed" if ordered != rest else "derived" if remainder else "given",
-        )
+        order_is = "changed" if ordered != rest else "derived" if remainder else "given"
+        return remainder + ordered, order_is
 
     def _refuse_others(self, groups: Groups, categories: list[str], owner: str) -> None:
         others = [name for name in groups.categories if key(name) not in map(key, categories)]
@@ -261,7 +251,7 @@ def settled(history: Table, options: ReadingOptions, doubts: Doubts) -> ReadingO
             usual = _NEVER_MIXED[name] or values[np.bincount(index).argmax()]
             reason = f"The rows differ in {column!r} ({listed(values)}), and a history must not."
             doubts.add(reason, flag("where", f"{column}={usual}"))
-        if name in (*_DESCRIPTIVE, *_OF_ANIMALS, *_NEVER_MIXED):
+        if name in (*_OF_STUDY, *_OF_TREATMENT, *_OF_ANIMALS, *_NEVER_MIXED):
             pooled.append(column)
     return replace(options, pool=(*options.pool, *pooled))
 

@@ -15,17 +15,8 @@ _TIME_OF_DAY = re.compile(
     r"[ T]\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?(z|utc|[-+]\d\d:?\d\d))?$", re.IGNORECASE
 )
 # Matched against the date with its punctuation turned into spaces.
-_ONE_READING = (
-    "%Y %m %d",
-    "%d %b %Y",
-    "%d %b %y",
-    "%b %d %Y",
-    "%b %d %y",
-    "%Y %b %d",
-    "%b %Y",
-    "%Y %m",
-    "%m %Y",
-)
+_UNAMBIGUOUS_DAYS = ("%Y %m %d", "%d %b %Y", "%d %b %y", "%b %d %Y", "%b %d %y", "%Y %b %d")
+_MONTHS = ("%b %Y", "%Y %m", "%m %Y")
 _CONVENTIONS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y")}
 _MONTH_DOT_YEAR = re.compile(r"\d\d?\.(19|20)\d\d")
 
@@ -71,7 +62,7 @@ def order_values(
 def _date(text: str, spelling: str) -> datetime | None:
     patterns: tuple[str, ...] = (spelling,)
     if spelling.lower() in _CONVENTIONS:
-        patterns = (*_CONVENTIONS[spelling.lower()], *_ONE_READING)
+        patterns = (*_CONVENTIONS[spelling.lower()], *_UNAMBIGUOUS_DAYS, *_MONTHS)
         parts = re.findall(r"\d+|[^\W\d_]+", _TIME_OF_DAY.sub("", text).lower())
         text = " ".join(
             p if p.isdigit() else p[:3] for p in parts if p not in ("st", "nd", "rd", "th")
