@@ -257,7 +257,7 @@ SHOWN = {
         ("io/tables/numbers.py", "-0.5 - 1e-6 <= gap", "-1 <= gap"),
         ("io/tables/numbers.py", "gap < 1 - 1e-6", "gap <= 1"),
         ("io/tables/numbers.py", " * 10 ** len(decimals)", ""),
-        ("io/layouts/incidence.py", "cell.fits(sizes[place]) and ", ""),
+        ("io/layouts/incidence.py", "cell.fits(size) and ", ""),
     ],
     f"{STUDY}::test_years_keeps_the_studies_of_just_that_many_years": [
         ("cli/studies.py", "given(years=years, group", "given(group"),

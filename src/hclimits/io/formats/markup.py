@@ -23,11 +23,8 @@ def markup_cells(data: bytes, name: str, sheet: str | int | None, encoding: str 
 
     # Such files often declare one encoding and use UTF-8, which a wrong guess cannot pass for.
     declared = _CHARSET.search(data[:2000])
-    if (
-        encoding is None
-        and declared
-        and not declared[1].lower().startswith((b"utf", b"iso-8859-1"))
-    ):
+    is_other = declared and not declared[1].lower().startswith((b"utf", b"iso-8859-1"))
+    if encoding is None and declared and is_other:
         is_utf8 = data.decode(errors="ignore").encode() == data
         encoding = None if is_utf8 else declared[1].decode()
     text, collector = decoded(data, name, encoding)[0], _Collector(name)

@@ -87,14 +87,8 @@ def _current_marker(column: str, values: list[str]) -> str | None:
 def _marks_kinds(column: str, values: list[str]) -> bool:
     keys = [key(value) for value in values[:1000]]
     is_dose = vocabulary.names_dose(column) and len(values) <= _MOST_KINDS
-    return (
-        is_dose
-        or vocabulary.names_kind(column)
-        or any(
-            all(any(pattern.match(text) for text in keys) for pattern in family)
-            for family in vocabulary.KINDS
-        )
-    )
+    seen = ([any(map(pattern.match, keys)) for pattern in family] for family in vocabulary.KINDS)
+    return is_dose or vocabulary.names_kind(column) or any(map(all, seen))
 
 
 def _is_grouping(column: str, values: list[str], rows: int, options: ReadingOptions) -> bool:
@@ -116,11 +110,7 @@ def refuse_other_kind(current: Table, history: Table, options: ReadingOptions) -
             continue
         # Beside a marker of time, 'Historical' and anything else are no different kinds.
         is_marker = vocabulary.marks_time(column) or vocabulary.marks_time(past[0])
-        if (
-            not is_marker
-            and not _current_marker(column, [now])
-            and _marks_kinds(column, [*past, now])
-        ):
+        if not (is_marker or _current_marker(column, [now])) and _marks_kinds(column, [*past, now]):
             raise current.error(
                 0,
                 own,

@@ -31,12 +31,13 @@ def frame_table(cells: Cells, name: str) -> Table:
 def find_table(cells: Cells, name: str, wanted: Collection[str], of_counts: bool = True) -> Table:
     """The table on a sheet. `wanted` are column names that the options mention."""
     sheet = _Sheet(cells, name, of_counts)
-    top, lower = sheet.rows[0], sheet.second_header()
-    header = sheet.header_row({key(text) for text in wanted}) if lower is None else lower
+    top = sheet.rows[0]
+    has_headings = len(sheet.rows) > 2 and sheet.spans(top, sheet.rows[1])
+    header = sheet.rows[1] if has_headings else sheet.header_row({key(text) for text in wanted})
     above, below = sheet.used[sheet.used < header], sheet.used[sheet.used > header]
-    if lower is not None:
+    if has_headings:
         unnamed = sheet.table(None, above[above != top], below)
-        return under_two_rows(unnamed, *(sheet.texts(row, kept=True) for row in (top, lower)))
+        return under_two_rows(unnamed, *(sheet.texts(row, kept=True) for row in (top, header)))
     table = sheet.table(header, above, below)
     repeats = (cells.codes[table.rows - 1] == cells.codes[header]).all(axis=1)
     _refuse_stacked_tables(table, repeats)
@@ -84,7 +85,7 @@ class _Sheet:
         top = wide[:_ROWS_SEARCHED].tolist()
         ample = [r for r in top if 2 * (filled[r] & self.usual).sum() >= self.usual.sum()] or top
         # A row of headings that span columns has few cells.
-        spanning = [r for r in top if r == ample[0] - 1 and self._spans(r, ample[0])]
+        spanning = [r for r in top if r == ample[0] - 1 and self.spans(r, ample[0])]
         self.rows: list[int] = spanning + ample
 
     def table(self, header: int | None, above: Integers, below: Integers) -> Table:
@@ -106,13 +107,8 @@ class _Sheet:
     def numbers(self, row: int) -> Mask:
         return np.array([looks_like_count(text) for text in self.texts(row)])
 
-    def second_header(self) -> int | None:
-        """The second row, if the first has headings that it needs."""
-        if len(self.rows) > 2 and self._spans(*self.rows[:2]):
-            return self.rows[1]
-        return None
-
-    def _spans(self, upper: int, lower: int) -> bool:
+    def spans(self, upper: int, lower: int) -> bool:
+        """Whether the upper row has headings that the lower one needs."""
         names = map(key, self.in_numeric_columns(lower))
         over = self.in_numeric_columns(upper)
         headings = len(set(over) - {""})
@@ -252,17 +248,14 @@ def under_two_rows(table: Table, upper: list[str], lower: list[str]) -> Table:
     repeated = [c for c in inner if sum(key(lower[c]) == key(lower[d]) for d in inner) > 1]
     if not repeated:
         _refuse_repeats(table, names)
-        return replace(
-            table, header=tuple(names), aliases=tuple(zip(table.header, names, strict=True))
-        )
+        aliases = tuple(zip(table.header, names, strict=True))
+        return replace(table, header=tuple(names), aliases=aliases)
     headings = {spanned[c] for c in repeated}
     # A label beside the counts, such as 'Year' or 'Total', may follow the last heading.
     stacked = [
         c for c in inner if spanned[c] in headings and (c in repeated or rough_rank(lower[c]))
     ]
-    if all(rough_rank(each) for each in headings) or vocabulary.are_sexes(
-        lower[c] for c in stacked
-    ):
+    if all(map(rough_rank, headings)) or vocabulary.are_sexes(lower[c] for c in stacked):
         spanned, lower = lower, spanned
     return _stacked(table, names, {c: (spanned[c], lower[c]) for c in stacked})
 
@@ -279,9 +272,7 @@ def _stacked(table: Table, names: list[str], places: dict[int, tuple[str, str]])
     rows, numbers = [], []
     for cells, number in zip(table.texts(), table.rows.tolist(), strict=True):
         for heading, spelled in headings.items():
-            own = [
-                cells[c] if (c := columns.get((heading, n))) is not None else None for n in inner
-            ]
+            own = [cells[columns[heading, n]] if (heading, n) in columns else None for n in inner]
             # A study without this sex leaves the whole block empty.
             if any(own):
                 counts = ["0" if text is None else text for text in own]

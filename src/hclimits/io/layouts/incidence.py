@@ -261,15 +261,11 @@ def _numbers(block: Across, line: _Line | None, sizes: Floats | None) -> Floats:
         if text in vocabulary.BLANK and (text or sizes is not None):
             continue
         value = options.pop() if len(options) == 1 else -1
-        problem = (
-            fault(text) or f"{text!r} is not a count. Correct it; 0 examined leaves a study out."
-        )
-        if (
-            cell
-            and sizes is not None
-            and not (cell.fits(sizes[place]) and cell.size in (None, sizes[place]))
-        ):
-            value, problem = -1, f"{text!r} does not fit {sizes[place]:.0f} examined. Correct it."
+        advice = "Correct it; 0 examined leaves a study out."
+        problem = fault(text) or f"{text!r} is not a count. {advice}"
+        size = None if sizes is None else sizes[place]
+        if cell and size is not None and not (cell.fits(size) and cell.size in (None, size)):
+            value, problem = -1, f"{text!r} does not fit {size:.0f} examined. Correct it."
         if not 0 <= value < 1e15 or value != int(value):
             raise block.table.error(line.row, name, problem)
         values[place] = value

@@ -118,7 +118,7 @@ def _as_damage(file: Path, remedy: str) -> Iterator[None]:
 
 def read_grid(path: str) -> list[Scenario]:
     """One scenario per row or object, under the names of `Scenario`'s parameters."""
-    records = _from_json(path) if path.lower().endswith(".json") else _from_table(path)
+    records = _from_json(path) if path.lower().endswith(".json") else list(_from_table(path))
     if not records:
         raise InputError(f"{path} holds no scenarios.")
     scenarios = []
@@ -143,16 +143,12 @@ def _from_json(path: str) -> list[tuple[str, dict[str, Any]]]:
     return [(f"{path}, scenario {number}", each) for number, each in enumerate(records, 1)]
 
 
-def _from_table(path: str) -> list[tuple[str, dict[str, Any]]]:
+def _from_table(path: str) -> Iterator[tuple[str, dict[str, Any]]]:
     table = open_plain(path, _NEEDED, None, None).table
     columns = {name: _values(table, name) for name in table.header}
-    return [
-        (
-            table.place(row),
-            {name: values[row] for name, values in columns.items() if table.text(row, name)},
-        )
-        for row in range(len(table))
-    ]
+    for row in range(len(table)):
+        filled = {name: values[row] for name, values in columns.items() if table.text(row, name)}
+        yield table.place(row), filled
 
 
 def _values(table: Table, column: str) -> list[Any]:

@@ -60,12 +60,9 @@ def readings(text: str) -> dict[str, float]:
     """The text's value under each decimal mark that fits it."""
     if text.isascii() and text.isdigit():
         return dict.fromkeys(_SPELLING, float(text))
+    signed = text.replace("\u2212", "-")
     return {
-        mark: float(
-            re.sub(f"[ '\u2019{_OTHER_MARK[mark]}]", "", text)
-            .replace(mark, ".")
-            .replace("\u2212", "-")
-        )
+        mark: float(re.sub(f"[ '\u2019{_OTHER_MARK[mark]}]", "", signed).replace(mark, "."))
         for mark, spelling in _SPELLING.items()
         if spelling.fullmatch(text)
     }
@@ -145,23 +142,18 @@ def counts(table: Table, column: str, decimal: str | None, empty: str | None) ->
             "If it means not examined, add --empty skip to leave such groups out.",
         )
     values[missing] = 0
+    is_percentage = table.matches(column, lambda text: "%" in text and not annotated(text))
+    is_fraction = values != np.floor(values)
     for faulty, problem in (
-        (
-            table.matches(column, lambda text: "%" in text and not annotated(text)),
-            "holds a percentage. Give counts alone",
-        ),
+        (is_percentage, "holds a percentage. Give counts alone"),
         (np.isnan(values), "is not a number"),
         (values < 0, "is negative, which a count cannot be"),
-        (
-            values != np.floor(values),
-            "is not a whole number. Give counts, not percentages or means",
-        ),
+        (is_fraction, "is not a whole number. Give counts, not percentages or means"),
         (values > MAX_GROUP_SIZE, f"is above the limit of {MAX_GROUP_SIZE:,} per group"),
     ):
         if faulty.any():
-            raise table.error(
-                faulty, column, f"{table.text(int(faulty.argmax()), column)!r} {problem}."
-            )
+            text = table.text(int(faulty.argmax()), column)
+            raise table.error(faulty, column, f"{text!r} {problem}.")
     if empty == "skip":
         values[missing] = np.nan
     return values
