@@ -120,8 +120,8 @@ BREAKS = [
     ),
     (
         "reporting/prose.py",
-        "at most {math.floor",
-        "at most {math.ceil",
+        "math.floor(limits.upper",
+        "math.ceil(limits.upper",
         "reporting/test_sentences.py",
     ),
     (

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -112,12 +111,11 @@ def _labelled(fit: Fit, variables: dict[str, Any]) -> xr.Dataset:
     )
 
 
-def _arviz() -> ModuleType:
+def _arviz() -> Any:
     # ArviZ 0.23 announces version 1 once a day.
     with warnings.catch_warnings(action="ignore"):
         import arviz
-    module: ModuleType = arviz
-    return module
+    return arviz
 
 
 def _is_first_generation() -> bool:
@@ -260,12 +258,8 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
             return np.zeros(len(draws))
         lower, upper = (np.exp(array_stats.power_scale_lw(logs, alpha)) for alpha in (0.99, 1.01))
         lower, upper = lower / lower.sum(), upper / upper.sum()
-        return np.array(
-            [
-                array_stats.power_scale_sense(row[None], lower[None], upper[None], 0.99, 1.01)
-                for row in draws
-            ]
-        )
+        sense = array_stats.power_scale_sense
+        return np.array([sense(row[None], lower[None], upper[None], 0.99, 1.01) for row in draws])
 
     names = fit.diagnostics.to_frame().index
     table = pd.DataFrame(

@@ -17,7 +17,8 @@ from hclimits.stats.builders import average_ranks
 def diagnose(chains: Chains, settings: Sampling, retried: bool) -> Diagnostics:
     """From chains whose draws are all single numbers."""
     names, draws = list(chains.draws), np.array(list(chains.draws.values()))
-    halves = _split(draws)
+    half = draws.shape[2] // 2
+    halves = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
     scores = _normal_scores(halves)
     rhat, bulk = _rhat(scores), _ess(scores)
     tail = np.full_like(bulk, np.nan)
@@ -37,11 +38,6 @@ def diagnose(chains: Chains, settings: Sampling, retried: bool) -> Diagnostics:
         _settings=replace(settings, chains=chains.shape[0]),  # a brief fit may have added some
         _table={"parameter": names, "rhat": rhat, "ess_bulk": bulk, "ess_tail": tail},
     )
-
-
-def _split(draws: Floats) -> Floats:
-    half = draws.shape[2] // 2
-    return np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
 
 
 def _normal_scores(draws: Floats) -> Floats:

@@ -121,30 +121,22 @@ def check_dispersion(fit: Fit) -> CheckResult:
     # Each category is compared with the most extreme category of every replicate.
     p_values = (depth.min(axis=1)[:, None] <= depth[0]).mean(axis=0)
     low, high = np.quantile(ratios[1:], (0.025, 0.975), axis=0)
-    columns = {
-        "dispersion": dispersions[0],
-        "ratio": ratios[0],
-        "model_low": low,
-        "model_high": high,
-    }
-    table = pd.DataFrame(
-        columns | {"p_value": p_values}, pd.Index(history.categories, name="category")
+    table = pd.DataFrame(index=pd.Index(history.categories, name="category")).assign(
+        dispersion=dispersions[0], ratio=ratios[0], model_low=low, model_high=high, p_value=p_values
     )
     findings = []
     for c in np.flatnonzero(p_values <= ALARM_LEVEL):
         name, more = history.categories[c], ranks[0, c] > len(ranks) / 2
-        findings.append(
-            Finding(
-                "dispersion",
-                name,
-                f"{name} varies {'more' if more else 'less'} between studies than one shared "
-                f"dispersion allows ({dispersions[0, c]:.2g} against {overall[0, 0]:.2g} overall, "
-                f"{p_text(p_values[c])}).",
-                f"Its limits may be too {'narrow' if more else 'wide'}. Merge it with a "
-                "neighbouring grade, or analyse it against all other categories together.",
-                float(p_values[c]),
-            )
+        message = (
+            f"{name} varies {'more' if more else 'less'} between studies than one shared "
+            f"dispersion allows ({dispersions[0, c]:.2g} against {overall[0, 0]:.2g} overall, "
+            f"{p_text(p_values[c])})."
         )
+        advice = (
+            f"Its limits may be too {'narrow' if more else 'wide'}. Merge it with a "
+            "neighbouring grade, or analyse it against all other categories together."
+        )
+        findings.append(Finding("dispersion", name, message, advice, float(p_values[c])))
     return CheckResult(tuple(findings), table)
 
 

@@ -141,16 +141,14 @@ class PriorSensitivity(Printable):
         frames, categories = [], reference.spec.categories
         for prior, region in zip(self.priors, self._regions, strict=True):
             for side, name in enumerate(("lower", "upper")):
-                (value, error), (base, base_error) = (
-                    _with_error(x, side) for x in (region, reference)
-                )
+                value, error = _with_error(region, side)
+                base, base_error = _with_error(reference, side)
                 noise, move = np.hypot(error, base_error), value - base
                 real = np.abs(move) > noise + 1e-9
                 named = {"prior": prior.label, "category": categories, "limit": name}
                 moved = {"value": value, "move": move, "noise": noise, "real": real}
-                frames.append(
-                    pd.DataFrame(named | moved | {"notable": real & (np.abs(move) > notable)})
-                )
+                moved["notable"] = real & (np.abs(move) > notable)
+                frames.append(pd.DataFrame(named | moved))
         return pd.concat(frames, ignore_index=True)
 
     def _blocks(self) -> Iterator[Block]:
@@ -283,9 +281,7 @@ def parameters_table(result: PriorSensitivity, name: Naming = _LABEL) -> pd.Data
 
 def power_table(result: PriorSensitivity) -> pd.DataFrame:
     table = result.power_scaling.reset_index().rename(columns=str.capitalize)
-    return table.assign(
-        **{name: table[name].map("{:.3f}".format) for name in ("Prior", "Likelihood")}
-    )
+    return table.assign(**table[["Prior", "Likelihood"]].map("{:.3f}".format))
 
 
 def is_split(result: PriorSensitivity) -> bool:

@@ -105,12 +105,6 @@ class _NormalPredictive:
 
 def normal_region(fit: PointFit, method: Method, spec: LimitSpec) -> PredictionRegion:
     quantile = np.full(spec.judged.sum(), method.rule(fit.pi, spec))
-    size = spec.future_size
-    return scaled_region(
-        method,
-        fit,
-        spec,
-        spec.expand_bounds(-quantile, quantile),
-        _NormalPredictive(size * fit.pi, fit.sep(size)),
-        [TOO_NARROW],
-    )
+    bounds = spec.expand_bounds(-quantile, quantile)
+    predictive = _NormalPredictive(spec.future_size * fit.pi, fit.sep(spec.future_size))
+    return scaled_region(method, fit, spec, bounds, predictive, [TOO_NARROW])

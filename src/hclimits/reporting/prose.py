@@ -32,11 +32,8 @@ def _outcome(part: EndpointReport) -> str:
             "of its counts lies in the range shown below. No current group was given."
         )
     if verdict.within:
-        scope = (
-            "every count"
-            if limits.judge == limits.categories
-            else f"each count judged ({listed(limits.judge)})"
-        )
+        judges_all = limits.judge == limits.categories
+        scope = "every count" if judges_all else f"each count judged ({listed(limits.judge)})"
         return (
             f"The current control group is consistent with the {history}: {scope} lies within "
             f"the {percent(limits.level)} prediction limits."
@@ -51,11 +48,8 @@ def departures(verdict: Verdict) -> Iterator[str]:
     limits = verdict.limits
     labels = dict(zip(limits.categories, shown_categories(limits), strict=True))
     for name, side in verdict.outside.items():
-        bound = (
-            f"at most {math.floor(limits.upper[name])}"
-            if side == "above"
-            else f"at least {math.ceil(limits.lower[name])}"
-        )
+        least, most = math.ceil(limits.lower[name]), math.floor(limits.upper[name])
+        bound = f"at most {most}" if side == "above" else f"at least {least}"
         count = verdict.observed[name]
         yield f"it has {count} in “{labels[name]}”, where {bound} would be expected"
 
@@ -125,10 +119,8 @@ def by_chance(parts: Sequence[EndpointAnalysis]) -> str:
 
 def methods_paragraph(part: EndpointAnalysis) -> str:
     limits = part.results.limits
-    sides = (
-        "two-sided" if limits.alternative == "two-sided" else f"one-sided ({limits.alternative})"
-    )
     spec = part.region.spec
+    sides = "two-sided" if spec.sides == 2 else f"one-sided ({spec.alternative})"
     kind = "Simultaneous" if part.region.method.simultaneous else "Pointwise"
     is_ours = spec.scale != "grades" or limits.model in ("graded", "multilevel")
     credit = "by an extension of the method of" if is_ours else "following"
@@ -138,8 +130,7 @@ def methods_paragraph(part: EndpointAnalysis) -> str:
         f"{describe_group(part.region)} were calculated from {describe_history(limits.history)}, "
         f"{credit} Budig, Schaarschmidt and Menssen (2026, arXiv:2603.20349). "
         f"{_how(part)}{_describe_levels(part.region)} A group was considered consistent with the "
-        "history if all of these counts lay within or on their limits. "
-        "The software was hclimits "
+        "history if all of these counts lay within or on their limits. The software was hclimits "
         f"{limits.versions['hclimits']}, with seed {part.fit.seed}."
     )
 

@@ -107,10 +107,8 @@ class Coverage(Printable):
         if trial.shifted:
             changed = self._shares(trial.shifted)
             yield f"Power is the chance of an outside verdict if they become {changed}."
-            columns |= {
-                "Power": ("power", ".3f"),
-                "Its std. error": ("power_standard_error", ".4f"),
-            }
+            columns["Power"] = ("power", ".3f")
+            columns["Its std. error"] = ("power_standard_error", ".4f")
         columns["Failed fits"] = ("failed", "d")
         cells = {
             title: ["-" if each[key] is None else format(each[key], form) for each in results]
@@ -118,16 +116,10 @@ class Coverage(Printable):
         }
         yield pd.DataFrame({"Method": [each["label"] for each in results], **cells})
         yield "Per cent of future groups below / above each category's limits:"
-        rows = [
-            [each["label"]]
-            + [
-                f"{100 * below:.2f} / {100 * above:.2f}"
-                for below, above in zip(
-                    each["lower_tail_error"], each["upper_tail_error"], strict=True
-                )
-            ]
-            for each in results
-            if each["lower_tail_error"]
-        ]
+        rows = []
+        for each in (result for result in results if result["lower_tail_error"]):
+            tails = zip(each["lower_tail_error"], each["upper_tail_error"], strict=True)
+            shown = (f"{100 * below:.2f} / {100 * above:.2f}" for below, above in tails)
+            rows.append([each["label"], *shown])
         yield pd.DataFrame(rows, columns=["Method", *trial.spec.labels])
         yield f"Seed {self.seed}. {self._source or ''}".strip()
