@@ -126,8 +126,8 @@ BREAKS = [
     ),
     (
         "checks/drift.py",
-        "(time < 0, time > 0)",
-        "(time > 0, time < 0)",
+        'time < 0, "in the later ones": time > 0',
+        'time > 0, "in the later ones": time < 0',
         f"{CHECKS}_drift_tables_shares_and_correlation",
     ),
     ("checks/misfit.py", "tests = 2 * groups", "tests = groups", OUTLIERS),
@@ -384,7 +384,7 @@ SHOWN = {
         ),
     ],
     f"{REPORT}::test_the_historys_worth_in_animals_follows_from_the_spread_of_very_large_groups": [
-        ("bayes/workflow.py", "between_studies + means.var(axis=0).sum()", "between_studies"),
+        ("bayes/fitted.py", "between_studies + means.var(axis=0).sum()", "between_studies"),
     ],
     f"{REPORT}::test_the_other_methods_dispersion_and_whole_counts": [
         ("frequentist/estimates.py", "phi=phi", "phi=float(pearson[0])"),
@@ -393,7 +393,7 @@ SHOWN = {
         ("reporting/endpoint.py", "(draws > upper)", "(draws >= upper)"),
     ],
     f"{REPORT}::test_the_odds_ratio_of_a_steady_drift_in_large_groups_is_the_true_one": [
-        ("reporting/endpoint.py", "(0.025, 0.5, 0.975)", "(0.25, 0.5, 0.75)"),
+        ("reporting/report_content.py", "(0.025, 0.5, 0.975)", "(0.25, 0.5, 0.75)"),
     ],
     "laboratory/test_necropsy.py": [
         ("organ_weights.py", "values.std(ddof=1)", "values.std()"),
