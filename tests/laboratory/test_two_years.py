@@ -250,3 +250,20 @@ def test_real_studies_against_r_s_mcpan(reference_folder, name):
         assert review.effects.set_index("Organ")["poly3_p_value"][tumour.upper()] == pytest.approx(
             p_value
         )
+
+
+@pytest.mark.parametrize("word", ["Euthanasia", "Sacrificed", "Killed", "KIE", "Code 7"])
+def test_the_day_shows_a_death_that_the_disposition_leaves_open(word):
+    days = [730] * 30 + list(range(400, 720, 16))
+    rows = frame(group("Now", 0, [730] * 50, [0]), group("Now", 100, days, [0]))
+    document = Files(rows.replace("Found dead", word)).word
+    assert document.numbers("in males of group # (# % at the end against # %") == [100, 60, 100]
+
+
+def test_in_a_short_study_too_but_a_kill_of_many_or_over_days_is_no_death():
+    staggered = [29, 29, 30, 30, 31, 31, 32, 32]
+    days = {0: [15] * 3 + staggered, 10: [15] * 3 + staggered, 100: [4, 20, *staggered]}
+    rows = frame(*(group("Now", dose, own, [0]) for dose, own in days.items()))
+    with pytest.warns(hcl.HclimitsWarning, match="count as early deaths: 100-0, 100-1[.]"):
+        table = hcl.tabulate(rows.assign(Disposition="Euthanized"))
+    assert table.groupby("Dose")["Early deaths"].max().to_dict() == {"0": 0, "10": 0, "100": 2}

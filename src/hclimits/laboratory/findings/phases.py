@@ -14,6 +14,7 @@ from hclimits.laboratory.findings.study import Animal, CountedGroup, StatedGroup
 MAIN, INTERIM, RECOVERY, SATELLITE = "main", "interim", "recovery", "satellite"
 # The necropsies of one phase lie closer together than this.
 DAYS_APART = 10
+_FEWEST_IN_A_KILL = 3
 
 _DOSING = r"(?:treat|trt|dos|expos|admin|infus|drug)"
 _RECOVERY = re.compile(
@@ -35,7 +36,8 @@ _PAUSE = re.compile(rf"follow|observ|wash|withdraw|holiday|\brest\b|\b(?:no|non|
 _NECROPSY = re.compile(r"necrop|sacrif|termin|euthan|kill")
 _EARLY = re.compile(
     r"dead|death|died|decedent|moribund|un(?:sched|plann)|premature|preterm|early|extremis|humane|"
-    r"welfare|accident|missing|alive|\btot\b|verendet|gestorben|vorzeitig|\bfd\b"
+    r"welfare|accident|missing|alive|\btot\b|verendet|gestorben|vorzeitig|\b(?:fd|kie)\b|"
+    r"(?:gavage|dosing|handling) (?:error|injury)"
 )
 _OFF_PLAN = re.compile(
     r"\b(?:un|non|not|pre|before|prior to)[ -]?(?:as |the )?(?:sched|plann|termin)"
@@ -127,8 +129,8 @@ def settle_phases(study: Study, mapped: PhaseMapping) -> None:
     told = {read_phase(animal.fate) for animal in study.animals}
     arms_tell = {animal.planned_phase or read_phase(animal.arm) for animal in study.animals}
     doubts, open_cases, by_user = Counter[str](), [], set()
+    _mark_early_deaths(study, mapped)
     for animal in study.animals:
-        animal.died_early = _names_early_death(animal.fate)
         if chosen := next(filter(None, (mapped(study.name, t) for t in _list_names(animal))), ""):
             animal.phase = chosen
             by_user.add(id(animal))
@@ -162,6 +164,46 @@ def settle_phases(study: Study, mapped: PhaseMapping) -> None:
             f"Animals of the main phase were killed weeks apart, on days {days[0]:.0f} and "
             f"{days[1]:.0f}, and are counted together. {_BY_MAPPING.format(f'day {days[1]:.0f}')}",
         )
+
+
+def _mark_early_deaths(study: Study, mapped: PhaseMapping) -> None:
+    """'Euthanasia' may be planned or not. It was not, if it came early and to few at a time."""
+    for animal in study.animals:
+        animal.died_early = _names_early_death(animal.fate)
+    timed = [each for each in study.animals if each.day >= 1 and not each.died_early]
+    days = Counter(each.day for each in timed)
+    together = {
+        day: sum(count for other, count in days.items() if not _are_apart(*sorted((day, other))))
+        for day in days
+    }
+    kill = max(days, key=lambda day: (together[day], day), default=0)
+    fewest = max(_FEWEST_IN_A_KILL, len(timed) / 10)
+    in_group = Counter((each.stated_group, each.day) for each in timed)
+    found = [
+        each
+        for each in timed
+        if _are_apart(each.day, kill)
+        and together[each.day] < fewest <= together[kill]
+        and in_group[each.stated_group, each.day] < _FEWEST_IN_A_KILL
+        and _leaves_plan_open(each)
+        and not any(mapped(study.name, name) for name in _list_names(each))
+    ]
+    for animal in found:
+        animal.died_early = True
+    if found:
+        detail = (
+            f"These animals ({listed(dict.fromkeys(each.fate for each in found), 3)}) ended well "
+            "before the kill, and count as early deaths"
+        )
+        study.warn("Early deaths", f"{detail}: {listed((e.name for e in found), 8)}.", len(found))
+
+
+def _leaves_plan_open(animal: Animal) -> bool:
+    """Whether it has a disposition, and nothing says that it was meant to end when it did."""
+    fate = animal.fate.casefold()
+    is_planned = _PLANNED.search(fate) or read_phase(fate) or animal.planned_day <= animal.day + 1
+    is_apart = INTERIM in map(read_phase, _list_names(animal)) or name_satellite(animal)
+    return bool(fate) and not (is_planned or is_apart or animal.is_unscheduled)
 
 
 def _mark_stopped_groups(study: Study, by_user: set[int]) -> None:
