@@ -197,6 +197,15 @@ def test_an_export_of_weights_gives_student_s_interval_from_the_history():
     assert (row["100"][-1], row["0"].bold) == ("▲", False)
 
 
+@pytest.mark.parametrize("header", ["Weight mg", "Weight_mg", "OrganWeightMG", "Weight [mg]"])
+def test_a_unit_in_the_header_counts_however_it_is_set_off(header):
+    findings, weights = exports()
+    means = weights.query("Study == 'Now'").groupby("Dose")["Weight (mg)"].mean() / 1000
+    sources = [findings, weights.rename(columns={"Weight (mg)": header})]
+    found = hcl.review(sources, current_where="Study=Now").weights
+    assert found["mean"].tolist() == pytest.approx(means.tolist())
+
+
 def test_weights_alone_or_for_a_table_are_refused_with_the_remedy():
     findings, weights = exports()
     for run in (lambda: hcl.review(weights), lambda: hcl.tabulate([findings, weights])):

@@ -115,7 +115,7 @@ def add_exported_weights(opened: Opened, studies: Sequence[Study], options: Expo
         detail = f"{table.name} has studies without findings, which are not used: {listed(others)}."
         studies[0].warn_of_source("Weights", detail)
     texts, values = _read_columns(table, roles)
-    is_used, in_header = False, "".join(re.findall(r"[(\[] ?(\w?g) ?[)\]]", key(roles["weight"])))
+    is_used, in_header = False, "".join(re.findall(r"([mku\u03bc]?g)\W*$", key(roles["weight"])))
     for study in studies:
         rows = np.flatnonzero(table.matches(roles["study"], key(study.name).__eq__)).tolist()
         known, weighings, strangers = defaultdict(list), [], set()
