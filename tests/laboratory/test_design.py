@@ -234,3 +234,10 @@ def test_categories_with_no_order_ask_for_the_event():
     assert "event='stillborn'" in hcl.dose_effect(None, rows).warnings[0]
     with pytest.raises(hcl.InputError, match="Unknown event 'born'"):
         hcl.dose_effect(None, rows, event="born")
+
+
+def test_recovery_groups_of_their_own_keep_the_doses_in_order():
+    arms = [("1", 0), ("2", 10), ("3", 30), ("4", 100), ("1R", 0), ("4R", 100)]
+    groups = ((name, f"{dose} mg/kg", 9 * (dose == 100), 10) for name, dose in arms)
+    doses = hcl.review(export(*groups)).design["dose"].tolist()
+    assert doses == [0, 0, 10, 30, 100, 100]

@@ -271,10 +271,15 @@ def describe_groups(current: Table, endpoint: Integers, endpoints: int, roles: R
         control_type = read_control_type(stated_types[row], name)
         groups.append(StudyGroup(name, columns[number], *kind, control_type, doses[row].article))
 
+    usual = [next(filter(None, own)) for own in zip(*table, strict=True)]
+
     def rank(number: int) -> tuple[object, ...]:
-        group, usual = groups[number], next(filter(None, (own[number] for own in table)))
+        group = groups[number]
         preference = group.is_control * CONTROL_TYPES.index(group.control_type)
-        return group.is_positive_control, not group.is_control, preference, usual[:2]
+        # A recovery group may be the first dose of its phase, and the last of its column.
+        place = max(usual[peer][:2] for peer in np.flatnonzero(columns == group.column))
+        kind = group.is_positive_control, not group.is_control, preference
+        return *kind, place, usual[number].amount or 0
 
     order = sorted(range(len(names)), key=rank)
     by_pattern = [{groups[n]: place for n in order if (place := own[n])} for own in table]
