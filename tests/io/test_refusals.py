@@ -155,6 +155,11 @@ def test_a_choice_is_left_to_the_user(case):
         ("None,Slight|9,1", {}, "1 group"),
         ("None,Slight|9,1|7,3", {"categories": ["None", "Slite"]}, "Did you mean 'Slight'"),
         ("Sex,None,Slight|F,9,1|F,7,3", {"where": "Sex=Female"}, "matches no row.*holds: F"),
+        (
+            'Organ,None,Slight|"Gland, adrenal",9,1|Liver,7,3',
+            {"where": "Organ=Adrenal"},
+            "Did you mean 'Gland, adrenal'.*holds: Gland, adrenal; Liver",
+        ),
         ("", {}, "empty"),
     ],
 )

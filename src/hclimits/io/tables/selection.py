@@ -54,9 +54,12 @@ def _meeting(
         # A misspelt value among several would silently change the selection.
         for each in own:
             if not of_current and each.value and key(each.value) not in map(key, values):
+                near = [repr(value) for value in values if key(each.value) in key(value)]
+                hint = f" Did you mean {listed(near, 3, ' or ')}?" if near else ""
+                held = listed(filter(None, values), comma="; " if "," in "".join(values) else ", ")
                 raise InputError(
-                    f"{flag(option, str(each))} matches no row of {table.name}. Column {column!r} "
-                    f"holds: {listed(filter(None, values))}."
+                    f"{flag(option, str(each))} matches no row of {table.name}.{hint} Column "
+                    f"{column!r} holds: {held}."
                 )
         if option == "where" and allowed and "" not in allowed | barred:
             table.require_filled(
@@ -70,6 +73,20 @@ def _meeting(
         whose = " of the current group" if of_current else ""
         raise InputError(f"No row{whose} in {table.name} meets {asked}.")
     return meeting
+
+
+def explain_unmet(rows: Table, conditions: Sequence[Condition]) -> str:
+    """Return a sentence on why the conditions keep none of one study's rows."""
+    for column in dict.fromkeys(each.column for each in conditions):
+        own = [each for each in conditions if each.column == column]
+        values = rows.values(column)[1]
+        allowed = {key(each.value) for each in own if not each.negated} or set(map(key, values))
+        allowed -= {key(each.value) for each in own if each.negated}
+        if allowed.isdisjoint(map(key, values)):
+            if len(values) == 1:
+                return f"Its {column} is {values[0] or 'not stated'}."
+            return f"It has no row with {' or '.join(map(str, own))}."
+    return f"It has no row with {' and '.join(map(str, conditions))}."
 
 
 def combinations(table: Table, columns: Iterable[str]) -> tuple[Integers, Integers]:

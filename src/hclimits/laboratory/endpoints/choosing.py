@@ -17,8 +17,8 @@ from hclimits.core import vocabulary
 from hclimits.core.grade_names import direction, is_unaffected
 from hclimits.io.reader import chosen_rows
 from hclimits.io.tables.dates import order_values
-from hclimits.io.tables.options import ReadingOptions
-from hclimits.io.tables.selection import combinations, selected
+from hclimits.io.tables.options import Condition, ReadingOptions
+from hclimits.io.tables.selection import combinations, explain_unmet, selected
 from hclimits.io.tables.table import Table
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint
 from hclimits.laboratory.endpoints.roles import Roles
@@ -210,14 +210,18 @@ def refuse_unfit_history(history: Table, roles: Roles) -> None:
         raise InputError(f"A history must be of one species, not {listed(species)}: add {remedy}.")
 
 
-def list_left_out(whole: Table, kept: Table, roles: Roles) -> Iterator[tuple[str, str]]:
+def list_left_out(
+    whole: Table, kept: Table, roles: Roles, where: Sequence[Condition]
+) -> Iterator[tuple[str, str]]:
     """Yield each study of which no row is kept, with what took its last rows."""
     index, names = study_names(whole, roles)
     study_of = dict(zip(whole.rows.tolist(), index.tolist(), strict=True))
     reasons = {study_of[row]: why for why, rows in kept.left_out for row in rows.tolist()}
     for study in sorted(reasons.keys() - set(map(study_of.get, abs(kept.rows).tolist()))):
-        reason = _REASONS.get(reasons[study], f"It is {reasons[study]}.")
-        yield names[study], reason
+        if any(str(each) in reasons[study] for each in where):
+            yield names[study], explain_unmet(whole.take(index == study), where)
+        else:
+            yield names[study], _REASONS.get(reasons[study], f"It is {reasons[study]}.")
 
 
 def without_other_species(history: Table, current: Table, roles: Roles) -> Table:

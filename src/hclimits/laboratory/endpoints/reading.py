@@ -128,7 +128,7 @@ def select_endpoints(
     counting = [each for each in made.warnings if each.kind != "species"] if made else []
     counting.sort(key=lambda each: each.study != name)
     notes = chosen if start is None else _notes(names, unwindowed, times > start, read.unexamined)
-    left_out = choosing.list_left_out(opened.table, both, roles)
+    left_out = choosing.list_left_out(opened.table, both, roles, options.where)
     study = CurrentStudy(
         name=name,
         source=replace(assembler.source(history, "given", []), ignored=given.ignore),

@@ -17,7 +17,7 @@ from hclimits.core.vocabulary import NOT_EXAMINED
 from hclimits.io.layouts.implied_rows import carried_down
 from hclimits.io.tables.numbers import numbers, refuse_failed
 from hclimits.io.tables.options import Condition, ReadingOptions
-from hclimits.io.tables.selection import combinations, divides, selected
+from hclimits.io.tables.selection import combinations, divides, explain_unmet, selected
 from hclimits.io.tables.table import Opened, Table
 from hclimits.laboratory.findings.column_roles import FACT_NAMES, find_roles, read_fact, spell
 from hclimits.laboratory.findings.controls import NO, names_control
@@ -64,12 +64,13 @@ class Export:
             study.note("Source", f"{name}; SHA-256 {opened.sha256}" if opened.sha256 else name)
         self._doubt_unnamed_groups()
         kept = {key(study.name) for study in self.studies}
-        asked = " and ".join(str(each) for each in options.where if opened.table.has(each.column))
-        every = opened.table.values(self.roles["study"])[1] if asked else []
+        asked = tuple(each for each in options.where if opened.table.has(each.column))
+        asked = ReadingOptions(where=asked).spelled_as_in(opened.table).where
+        index, every = opened.table.values(self.roles["study"])
         self.left_out = [
-            (name, f"It has no row with {asked}.")
-            for name in every
-            if name and key(name) not in kept
+            (name, explain_unmet(opened.table.take(index == place), asked))
+            for place, name in enumerate(every)
+            if asked and name and key(name) not in kept
         ]
 
     def review_phases(self) -> None:
@@ -77,14 +78,24 @@ class Export:
         animals = [animal for study in self.studies for animal in study.animals]
         if "phase" in self.roles:
             return
-        if late := [gap[1] for study in self.studies if (gap := find_gap(study.animals))]:
-            self.whole.warn(
-                "Phases",
-                f"In some studies, animals were examined weeks apart ({self.roles['day']}), and "
-                "are counted together. If the later ones are recovery animals, add "
-                f"{flag('phase', self.roles['day'])} --recovery-from {min(late):.0f}. For an "
-                "interim kill, map its day: Phase 'day 15' and New phase 'interim'.",
+        gaps = [(gap, study) for study in self.studies if (gap := find_gap(study.animals))]
+        if gaps:
+            column = self.roles["day"]
+            text = (
+                f"In some studies, animals were examined weeks apart ({column}), and are "
+                "counted together."
             )
+            # Where most animals are the later ones, those are the main study.
+            late = [
+                day
+                for (_, day), study in gaps
+                if np.mean([animal.day >= day for animal in study.animals]) <= 0.5
+            ]
+            if late:
+                text += f" If the later ones are recovery animals, add {flag('phase', column)} "
+                text += f"--recovery-from {min(late):.0f}."
+            mapping = f"Phase 'day {gaps[0][0][0]:.0f}' and New phase 'interim'"
+            self.whole.warn("Phases", f"{text} For an interim kill, map its day: {mapping}.")
         if all(animal.phase == MAIN for animal in animals):
             for animal in animals:
                 animal.phase = ""

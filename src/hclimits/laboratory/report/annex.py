@@ -219,7 +219,8 @@ class HistoryReview(StudyReport):
             + " These count foetuses, in litters like the history's."
             * study.has_litters
         )
-        shown = [row for row in self._rows if row.lesion in {each.lesion for each in self._seen}]
+        lesions = {each.lesion for each in self._seen}
+        shown = [row for row in self._rows if row.lesion in lesions]
         parts += Paragraph(explanation, "small"), _build_incidence_table(shown or self._rows)
         parts.append(Heading("Incidences over time", chapter="time"))
         repeated = [
@@ -269,7 +270,7 @@ class HistoryReview(StudyReport):
         yield f"{self.title}. {self._sum_up()}"
         yield " ".join(_describe_selection(self._results.study))
         yield from (
-            f"Left out: {name}. {why}"
+            f"Not in the history: {name}. {why}"
             for name, why in self._results.study.left_out[:_MOST_ON_TERMINAL]
         )
         yield from (
