@@ -103,9 +103,39 @@ def test_every_study_is_listed_as_used_or_left_out_with_its_reason():
     assert reasons[reasons == ""].index.tolist() == ["S2", "S3", "S6", "S8"]
     late = "It is not within 7 years before the end of 2019."
     assert reasons[["S0", "S1", "S9"]].tolist() == [late] * 3
-    assert reasons[["S4", "S10"]].tolist() == ["It is not Strain=X.", "It has no row with Site=A."]
+    assert reasons[["S4", "S10"]].tolist() == ["Its Strain is Y.", "Its Site is B."]
     assert "S7" in reasons
     assert "They differ in route: GAVAGE (3), DIET (1)." in " ".join(str(found).split())
+
+
+def test_a_reason_names_only_the_condition_that_the_study_fails():
+    cyst = {"Cyst": [1, 0]}
+    lungs = export(cyst, 4, Strain="X").replace("Liver", "Lung")
+    source = pd.concat([export(cyst, Strain="X"), export(cyst, 2, Strain="Y"), lungs])
+    where = ["Strain=X", "Organ=Liver"]
+    for each in (source, hcl.tabulate(source)):
+        reasons = hcl.review_history(each, where=where).studies.set_index("Study")["reason"]
+        assert reasons[["S2", "S4"]].str.lower().tolist() == [
+            "its strain is y.",
+            "its organ is lung.",
+        ]
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "message"),
+    [("Early deaths", "two", "'two' is not a number"), ("Group size", "1.5", "not a whole number")],
+)
+def test_a_damaged_stored_table_is_refused_with_the_cell(column, value, message):
+    table = hcl.tabulate(export()).assign(**{column: value})
+    with pytest.raises(hcl.InputError, match=f"{column}.*{message}"):
+        hcl.tabulate([table, export(first=50)])
+
+
+def test_a_stored_study_that_examined_no_animal_is_named():
+    table = hcl.tabulate(export())
+    table.loc[table["Study"] == "S1", "Examined":"Ungraded"] = 0
+    with pytest.raises(hcl.InputError, match="study S1: it has no animal examined"):
+        hcl.tabulate([table, export(first=50)])
 
 
 @pytest.mark.parametrize(

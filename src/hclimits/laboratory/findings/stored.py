@@ -44,6 +44,11 @@ def read_stored_table(table: Table, decimal: str | None = None) -> pd.DataFrame:
 
 def read_stored_studies(table: Table, mapping: TermMapping, domain: str) -> list[Study]:
     frame = read_stored_table(table).reindex(columns=list(names.TABLE_COLUMNS), fill_value="")
+    for name in (names.EARLY_DEATHS, names.GROUP_SIZE):
+        is_stated = table.has(name)
+        frame[name] = (
+            numbers.counts(table, table.column(name, ""), None, "zero") if is_stated else 0
+        )
     grades = [names.UNAFFECTED, *names.GRADES]
     frame[grades] = frame[grades].replace("", 0).astype(int)
     frame[names.EXAMINED] = frame[grades].sum(axis=1)
@@ -68,6 +73,8 @@ def read_stored_studies(table: Table, mapping: TermMapping, domain: str) -> list
         ]
         rows[name] += ((first + place, result) for place, result in results)
     for name, study in studies.items():
+        if not rows[name]:
+            raise study.error("it has no animal examined. Correct its rows, or remove them.")
         animals, stated = zip(*rows[name], strict=True)
         study.set_rows(
             animals, dict(zip(StatedResult._fields, zip(*stated, strict=True), strict=True))
@@ -83,7 +90,7 @@ def _stand_in(row: dict[Any, Any], examined: int, mapping: TermMapping) -> Itera
         name, dose, article, key(row[names.CONTROL]), is_positive, row[names.CONTROL_TYPE]
     )
     phase = mapping.find_phase(row[names.STUDY], row[names.PHASE]) or row[names.PHASE]
-    deaths, size = (int(key(row[c]) or 0) for c in (names.EARLY_DEATHS, names.GROUP_SIZE))
+    deaths, size = (int(row[c]) for c in (names.EARLY_DEATHS, names.GROUP_SIZE))
     for place in range(max(examined, size)):
         animal = Animal("", row[names.SEX], StatedGroup(group.name), group=group, phase=phase)
         animal.died_early, animal.fate = place < deaths, "early death" if place < deaths else ""
