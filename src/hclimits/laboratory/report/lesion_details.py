@@ -106,7 +106,7 @@ def _compare_grades(each: EndpointResult) -> str:
 def _find_mean_grade(each: EndpointResult, groups: Sequence[StudyGroup]) -> float:
     """Return the mean place of the affected animals' grades."""
     counts = np.sum([each.endpoint.recorded[group][1:] for group in groups], axis=0)
-    return float(counts @ np.arange(len(counts)) / max(counts.sum(), 1))
+    return float(counts @ np.arange(len(counts))) / max(int(counts.sum()), 1)
 
 
 def _describe_other_phases(
