@@ -7,8 +7,8 @@ from scipy.special import chdtri, ndtr, stdtrit
 
 from hclimits._utils.arrays import Floats
 
-_SCORES = np.linspace(-8, 8, 129)
-_SCALES, _LEAST_TAIL = 96, 1e-12
+# The grids reach this far into the tails, in steps of this share of the narrowest bell's width.
+_LEAST_TAIL, _GREATEST_SCORE, _STEP = 1e-12, 8, 0.4
 
 
 def run_dunnett_test(control: Floats, groups: Sequence[Floats]) -> Floats:
@@ -26,11 +26,14 @@ def run_dunnett_test(control: Floats, groups: Sequence[Floats]) -> Floats:
     errors = np.sqrt(squares / freedom * (1 / sizes + 1 / len(control)))
     statistics = abs(means - control.mean()) / errors
     least, most = chdtri(freedom, [1 - _LEAST_TAIL, _LEAST_TAIL]) / freedom
-    variances = np.geomspace(least, most, _SCALES)
-    weights = np.exp(freedom / 2 * (np.log(variances) - variances + 1)[:, None] - _SCORES**2 / 2)
+    variances = np.exp(np.arange(np.log(least), np.log(most), _STEP * np.sqrt(2 / (freedom + 1))))
     shared = np.sqrt(sizes / (sizes + len(control)))[:, None, None, None]
+    # The test is two-sided, so the positive scores stand for the negative ones too.
+    step = _STEP * np.sqrt(1 - shared.max() ** 2)
+    scores = np.arange(step / 2, _GREATEST_SCORE, step)
+    weights = np.exp(freedom / 2 * (np.log(variances) - variances + 1)[:, None] - scores**2 / 2)
     bounds = statistics[:, None, None] * np.sqrt(variances)[:, None]
-    below, above = ((sign * shared * _SCORES - bounds) / np.sqrt(1 - shared**2) for sign in (1, -1))
+    below, above = ((sign * shared * scores - bounds) / np.sqrt(1 - shared**2) for sign in (1, -1))
     within = (1 - ndtr(below) - ndtr(above)).prod(axis=0)
     return np.asarray(((1 - within) * weights).sum(axis=(1, 2)) / weights.sum()).clip(0, 1)
 
