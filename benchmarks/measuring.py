@@ -47,9 +47,9 @@ def seconds(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
     return best
 
 
-def run_review(python, table, flags):
+def run_review(python, table, flags, command="review"):
     """A whole command's seconds and CPU seconds, and the most megabytes that it held at once."""
-    line = [python, "-m", "hclimits", "review", table, *flags.split(), "-o", f"{table}.docx"]
+    line = [python, "-m", "hclimits", command, table, *flags.split(), "-o", f"{table}.docx"]
     own = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     start, peak, before = time.perf_counter(), 0, sum(os.times()[2:4])
     running = psutil.Popen(line, env=own, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)

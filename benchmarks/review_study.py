@@ -5,11 +5,13 @@
     python benchmarks/review_study.py real FOLDER EXPORT.csv
     python benchmarks/review_study.py weights FOLDER EXPORT.csv
 
-EXPORT.csv holds Bayer's control animals, with om.csv beside it, and PYTHON has release 1.2.
+EXPORT.csv holds Bayer's control animals, with om.csv beside it and ../send/pds, PhUSE's SEND study.
+PYTHON has release 1.2.
 Finished parts are kept in FOLDER, so a run resumes.
 """
 
 import argparse
+import shutil
 import sys
 from functools import partial
 from pathlib import Path
@@ -37,27 +39,32 @@ def speed(options):
         laboratory = Laboratory(np.random.default_rng(1), *design)
         return laboratory.table(laboratory.plant(6))
 
-    cases = {
-        "Bayer": (
-            partial(hcl.tabulate, options.export, empty="skip"),
-            "--current-where Study=HCD-05",
-        ),
-        "400 endpoints, 200 studies": (partial(simulate, 400, 200), FLAGS),
-        "100 endpoints, groups of 50, six grades": (partial(simulate, 100, 20, 50, 6), FLAGS),
-        "400 endpoints, 20 studies": (partial(simulate, 400, 20), FLAGS),
-        "4,000 endpoints, 20 studies": (partial(simulate, 4000, 20), FLAGS),
-    }
+    def take_turns(*runs):
+        """Each run's best of three, a row each."""
+        turns = [[run_review(*run) for run in runs] for _ in range(3)]
+        return pd.DataFrame([pd.concat(own).min() for own in zip(*turns, strict=True)])
+
     options.folder.mkdir(parents=True, exist_ok=True)
-    took = {}
-    for number, (name, (make, flags)) in enumerate(cases.items()):
-        make().to_csv(table := options.folder / f"table-{number}.csv", index=False)
-        ours = kept(table.with_suffix(".new"), partial(run_review, sys.executable, table, flags))
-        took[name] = ours["seconds"].item()
-        print(f"{name}: {took[name]:.1f} s, {ours['MB'].item():.0f} MB")
-        if number < 3:
-            old = kept(table.with_suffix(".old"), partial(run_review, options.older, table, flags))
-            show_ratio(f"{name} / release 1.2", took[name], old["seconds"].item())
-    show_ratio("4,000 endpoints / 400", *list(took.values())[:2:-1], "<= 10")
+    pds = options.export.parents[1] / "send" / "pds"
+    bayer, empty = shutil.copy(options.export, options.folder), "--empty skip"
+    cases = {
+        "A SEND study": (shutil.copytree(pds, options.folder / "pds", dirs_exist_ok=True), ""),
+        "Bayer": (bayer, f"{empty} --current-where Study=HCD-05"),
+    }
+    for design in ((400, 20), (400, 200), (100, 20, 50, 6), (4000, 20)):
+        table = options.folder / f"table-{'-'.join(map(str, design))}.csv"
+        simulate(*design).to_csv(table, index=False)
+        cases[f"Endpoints, studies, group size, grades: {design}"] = table, FLAGS
+    for name, case in cases.items():
+        runs = [(sys.executable, *case), (options.older, *case)]
+        if name == "Bayer":
+            runs.append((sys.executable, bayer, empty, "history"))
+        took = kept(Path(f"{case[0]}.times"), partial(take_turns, *runs))
+        ours, older, *annex = took["seconds"]
+        show_ratio(f"{name} / 1.2", ours, older)
+        if annex:
+            show_ratio("Its annex / its review", *annex, ours)
+        print("MB:", *took["MB"].round())
 
 
 def find_p_values(history, size, weighted, *overlap_draws):
