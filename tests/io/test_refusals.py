@@ -241,3 +241,17 @@ def test_a_column_of_group_codes_is_no_category(name, codes):
     counts = {"Intact": [31, 28, 35, 26, 33, 24], "Cracked": [8, 12, 4, 11, 9, 15], name: codes}
     with pytest.raises(hcl.InputError, match=f"Column '{name}'"):
         hcl.read_counts(pd.DataFrame(counts))
+
+
+@pytest.mark.parametrize(
+    "header", ["None,Minmal,Mild,Moderate", "Nnoe,Minimal,Mild,Moderate", "None,Mild,Marked,Svere"]
+)
+def test_the_suggested_categories_keep_a_misspelt_grade(header):
+    with pytest.raises(hcl.InputError, match=f"(?s)may be a misspelt.*--categories {header}\n"):
+        read(f"Age,{header}|40,38,9,3,0|44,30,14,5,1|41,41,7,2,0")
+
+
+@pytest.mark.parametrize("name", ["Affected", "Abnormal", "Note", "Milk"])
+def test_a_column_that_only_looks_like_a_grade_is_not_suggested(name):
+    with pytest.raises(hcl.InputError, match="--categories None,Mild,Marked\n"):
+        read(f"None,Mild,Marked,{name}|38,9,3,5|30,14,5,1|41,7,2,8")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 from typing import Literal
 
 from hclimits._utils.options import folded
@@ -62,6 +63,13 @@ def rough_rank(name: str) -> tuple[str, int] | None:
         return rank
     text = "".join(word for word in words(name) if word not in ("befund", "grad"))
     return ("words", _ROUGH_RANK[text]) if text in _ROUGH_RANK else None
+
+
+def find_like_grade(name: str, beside: Iterable[str]) -> str | None:
+    """Return a grade that the names beside this one lack, and that it may be a misspelling of."""
+    held = set(map(grade_rank, beside))
+    lacking = [w for w in _RANK if grade_rank(w) not in held and abs(len(w) - len(name)) < 2]
+    return next(iter(get_close_matches(name.casefold(), lacking, 1, 0.75)), None)
 
 
 def is_unaffected(name: str) -> bool:

@@ -10,7 +10,14 @@ from hclimits._utils.options import listed
 from hclimits._utils.shell import flag
 from hclimits._utils.text import key
 from hclimits.core import vocabulary
-from hclimits.core.grade_names import DASHES, grade_rank, negates, rough_rank, words
+from hclimits.core.grade_names import (
+    DASHES,
+    find_like_grade,
+    grade_rank,
+    negates,
+    rough_rank,
+    words,
+)
 from hclimits.io.formats.cells import fault
 from hclimits.io.layouts.doubts import Doubts
 from hclimits.io.layouts.patterns import (
@@ -68,6 +75,11 @@ def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list
         return []
     vouched = any(np.array_equal(total, sum(values.values())) for total in totals.values())
     suspects = {} if vouched else dict(_suspects(table, values))
+    # The remedy gets pasted as it stands, and must not lose a grade's animals.
+    for name in list(suspects):
+        if not vocabulary.names_other_number(name) and (word := find_like_grade(name, values)):
+            doubts.add(f"Column {name!r} may be a misspelt {word!r}. If so, correct it.")
+            del suspects[name]
     columns = [name for name in values if name not in suspects]
     sums = sum(np.nan_to_num(values[name]) for name in columns)
     sized = [
