@@ -246,16 +246,16 @@ def caution_about_order(values: object, history: Counts, what: str = "counts") -
     )
 
 
-def current_counts(group: Group, history: Counts) -> Integers:
+def current_counts(group: Group, history: Counts, name: str = "") -> Integers:
     if not is_named(group) and history.source and history.source.category_order == "changed":
         raise InputError(
             f"The columns were put in grade order ({listed(history.categories)}), so counts "
             "without names could be misread. Give the current group by name."
         )
-    return group_counts(group, history.categories)
+    return group_counts(group, history.categories, name)
 
 
-def group_counts(group: Group, categories: Sequence[str]) -> Integers:
+def group_counts(group: Group, categories: Sequence[str], name: str = "") -> Integers:
     """One group's counts in the order of `categories`, matched by name if they have names."""
     if isinstance(group, pd.DataFrame) and len(group) == 1:
         group = group.iloc[0]
@@ -270,13 +270,14 @@ def group_counts(group: Group, categories: Sequence[str]) -> Integers:
     if isinstance(group, Mapping | pd.Series) and (is_named(group) or numbered):
         group = _in_order(list(group.items()), categories)
     values = np.asarray(group, dtype=object)
+    who = f"group {name!r}" if name else "the current group"
     if values.shape != (len(categories),):
         found = counted(values.size, "count") if values.ndim == 1 else "no plain list of counts"
         raise InputError(
-            f"The current group has {found}, but the history has {len(categories)} "
+            f"{who[0].upper()}{who[1:]} has {found}, but the history has {len(categories)} "
             f"categories: {listed(categories)}."
         )
-    return np.asarray(count_rules.whole_counts(values[None], ["the current group"], categories)[0])
+    return np.asarray(count_rules.whole_counts(values[None], [who], categories)[0])
 
 
 def _in_order(pairs: list[tuple[Any, Any]], categories: Sequence[str]) -> list[Any]:

@@ -76,8 +76,8 @@ def dose_effect(
     like = past or Counts(pd.DataFrame(list(rows.values())))
     refuse_structure(like, "dose_effect")
     current = {
-        StudyGroup(str(name), str(name), is_control=not place): current_counts(counts, like)
-        for place, (name, counts) in enumerate(rows.items())
+        StudyGroup(name, name, is_control=not place): current_counts(counts, like, name)
+        for place, (name, counts) in enumerate(zip(map(str, rows), rows.values(), strict=True))
     }
     if event is not None:
         like, merging = _count_event(like, event)

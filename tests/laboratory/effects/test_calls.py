@@ -163,3 +163,9 @@ def test_odds_that_a_prior_probability_overrules_get_a_warning():
         for name in ("usual", "sceptical")
     ]
     assert kinds == [[], ["prior"]]
+
+
+def test_a_dose_with_too_few_counts_is_named():
+    history = hcl.Counts([[10, 0, 0]] * 3, ["None", "Minimal", "Mild"])
+    with pytest.raises(hcl.InputError, match="Group 'Mid' has 2 counts"):
+        hcl.dose_effect(history, {"Control": [10, 0, 0], "Mid": [9, 1]})
