@@ -60,7 +60,8 @@ class EffectPrior:
         A dose counts as affected if its extra risk exceeds this.
     odds, organ_sd
         The odds of an effect on a rare lesion in one sex: their median over organs, and the
-        deviation of their logarithm.
+        deviation of their logarithm. They hold before the organ's other lesions are seen to be
+        absent, which lowers them much. To state one finding's, give `prior_probability`.
     common_lesions
         A background incidence b multiplies those odds by 1 + `common_lesions` √b.
     both_sexes
