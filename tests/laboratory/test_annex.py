@@ -243,3 +243,10 @@ def test_two_studies_get_no_word_of_checks_passed():
     annex = hcl.review_history(export().query("Study in ('S1', 'S2')"))
     summary = " ".join(str(annex).split())
     assert "None could be checked for stability. There are no limits, which need 3" in summary
+
+
+def test_a_row_of_totals_under_a_stored_table_is_no_study():
+    table = hcl.tabulate(export())
+    total = table.loc[:, "Examined":"Ungraded"].sum().to_frame().T.assign(Study="Total")
+    with pytest.raises(hcl.InputError, match="'Organ': the cell is empty"):
+        hcl.tabulate([pd.concat([table, total]), export(first=50)])

@@ -43,6 +43,7 @@ def read_stored_table(table: Table, decimal: str | None = None) -> pd.DataFrame:
 
 
 def read_stored_studies(table: Table, mapping: TermMapping, domain: str) -> list[Study]:
+    table.require_filled(table.column(names.ORGAN, ""), "Remove any row of totals.")
     frame = read_stored_table(table).reindex(columns=list(names.TABLE_COLUMNS), fill_value="")
     for name in (names.EARLY_DEATHS, names.GROUP_SIZE):
         is_stated = table.has(name)
