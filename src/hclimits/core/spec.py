@@ -161,15 +161,16 @@ def future_or_median_size(history: Counts, given: int | None) -> int:
 def with_current(history: Counts, future_size: int | None, current: Group | None) -> Counts:
     """The history with the group to be judged, whose total must be the future size."""
     if current is not None:
-        source = history.source and with_other_current(
-            history.source, caution_about_order(current, history)
-        )
+        values, doubts = current_counts(current, history), caution_about_order(current, history)
+        if values.sum() == 100 and np.abs(history.sizes - 100).min() > 10:
+            doubts += ("The current group adds up to 100, as percentages would. It takes counts.",)
+        source = history.source and with_other_current(history.source, doubts)
         history = Counts(
             history.values,
             history.categories,
             history.groups,
             order=history.order,
-            current=current_counts(current, history),
+            current=values,
             source=source,
             structure=history.structure and history.structure.without_current_litters(),
         )
