@@ -257,7 +257,7 @@ def test_a_column_that_only_looks_like_a_grade_is_not_suggested(name):
         read(f"None,Mild,Marked,{name}|38,9,3,5|30,14,5,1|41,7,2,8")
 
 
-def test_a_current_group_of_100_beside_smaller_ones_may_be_percentages():
-    history = read("None,Mild|38,12|40,15|41,19|30,20|35,15")
-    with pytest.warns(hcl.HclimitsWarning, match="adds up to 100, as percentages would"):
-        hcl.check_control(history, {"None": 72, "Mild": 28}, method="normal-mvn")
+def test_a_current_group_of_100_beside_smaller_ones_may_be_percentages(cli):
+    line = "limits example.csv --leave-out Group=Current --method normal-mvn --current "
+    assert "adds up to 100, as percentages would" in cli(line + "20,50,26,4,0").err
+    assert "percentages" not in cli(line + "10,25,13,2,0").err
