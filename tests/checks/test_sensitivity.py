@@ -85,6 +85,7 @@ def test_movements_are_from_the_reference_and_the_largest_is_quoted():
 RARE = [[47, 3, 0, 0, 0]] * 9 + [[48, 2, 0, 0, 0]]
 
 
+@pytest.mark.slow
 def test_the_conclusion_and_the_report_say_when_the_other_model_gives_the_other_verdict():
     report = hcl.report(RARE, current=[44, 4, 0, 0, 2], model="graded", rng=1)
     found = report.endpoints[0].sensitivity

@@ -198,6 +198,7 @@ def test_a_setting_given_twice_warns_and_the_last_holds(limits):
     assert "80 %" in ran.out
 
 
+@pytest.mark.slow
 def test_clean_tables_with_unknown_names_seldom_stop(folder):
     stops = 0
     for seed, design in enumerate(hcl.paper_grid(500)):

@@ -101,6 +101,7 @@ def test_the_rules_of_the_model_hold_with_litters():
     assert abs(without - with_one) < 0.15
 
 
+@pytest.mark.slow
 def test_the_history_teaches_how_cases_cluster():
     def learnt(past):
         review = reviewed(*(group(f"H{n}", 0, past) for n in range(8)), *study([1], [], [], [1, 1]))

@@ -38,6 +38,7 @@ def is_gone(process):
         return True
 
 
+@pytest.mark.slow
 def test_stopped_then_killed_then_resumed(unbroken, folder, cli):
     rows = [f"0.2 0.3 0.5,{each.dispersion},{each.groups},20" for each in GRID]
     (folder / "grid.csv").write_text(
