@@ -23,6 +23,8 @@ _NO_WORKERS = (
 _SECONDS_BETWEEN_LOOKS = 5
 _SECONDS_FOR_FEEDER = 2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Otherwise glibc gives the memory of NumPy's temporary arrays back, and asks for it again.
+_KEEP_MEMORY = {"MALLOC_TOP_PAD_": str(2**25)}
 
 
 def run_tasks(
@@ -104,7 +106,7 @@ def _local_pool(workers: int) -> Iterator[Executor]:
 
     earlier_threads = set(threading.enumerate())
     pool = ProcessPoolExecutor(
-        workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+        workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD | _KEEP_MEMORY
     )
     try:
         yield pool
