@@ -226,8 +226,8 @@ SHOWN = {
     f"{STUDY}::test_the_results_sentence_quotes_counts_and_grades": [
         (
             "report/lesion_details.py",
-            "{each.count_examined(*controls)}",
-            "{each.count_examined(*groups)}",
+            "{_state_incidences(each, [controls])}",
+            "{_state_incidences(each, [groups])}",
         ),
     ],
     f"{STUDY}::test_the_table_of_all_findings": [
