@@ -23,8 +23,8 @@ from simulated_studies import DOSES, OPTIONS, Laboratory
 
 import hclimits as hcl
 from hclimits.bayes.reweighting import reweight
-from hclimits.laboratory.effects.effect import LIKELY, POSSIBLE, effects_frame
-from hclimits.laboratory.effects.stage import estimate_effects
+from hclimits.laboratory.analysis.effect import LIKELY, POSSIBLE, effects_frame
+from hclimits.laboratory.analysis.stage import estimate_effects
 from hclimits.laboratory.endpoints.reading import read_study
 
 BY, ALPHA, HISTORY = ["Organ", "Finding"], 0.05, 20

@@ -27,8 +27,8 @@ from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.quick_limits import OVERLAP_DRAWS, REWEIGHTING, Predictor, fit_history
 from hclimits.bayes.reweighting import LARGE_GROUP
 from hclimits.core.spec import Request
+from hclimits.laboratory.analysis.organ_weights import compare_weights, weights_frame
 from hclimits.laboratory.endpoints.reading import read_study
-from hclimits.laboratory.organ_weights import compare_weights, weights_frame
 
 ALPHA = 0.05
 FLAGS = "--current-where Study=Now --by Organ --by Finding --by Sex --group Group --control Control"

@@ -16,7 +16,7 @@ from plain_bootstrap import plain_rank_limits
 import hclimits as hcl
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS
 from hclimits.core.example import example_text
-from hclimits.laboratory.findings.simulated import write_laboratory
+from hclimits.laboratory.sources.simulated import write_laboratory
 from hclimits.methods.analysis import named_methods, under_priors
 from hclimits.simulating import DEFAULT_PLAN
 

@@ -9,7 +9,7 @@ from support import Reference, run_in_process
 
 import hclimits as hcl
 from hclimits.bayes.engines.cmdstan_engine import CmdStanEngine
-from hclimits.laboratory.findings.simulated import write_laboratory
+from hclimits.laboratory.sources.simulated import write_laboratory
 
 matplotlib.use("agg")
 

@@ -18,9 +18,9 @@ ANSWERS = "frequentist/test_answers.py"
 TAILS = "core/test_verdict.py::test_each_side_takes_its_own_tail"
 CHECKS = "checks/test_history.py::test_the"
 OUTLIERS = f"{CHECKS}_outliers_expected_count_and_number_of_tests"
-SOUND = "laboratory/limits/test_soundness.py::test_a"
+SOUND = "laboratory/analysis/test_soundness.py::test_a"
 DOSES = "bayes/test_dose_response.py"
-CALLS = "laboratory/effects/test_calls.py"
+CALLS = "laboratory/analysis/test_calls.py"
 STUDY = "laboratory/report/test_study_numbers.py"
 LIMITS = "laboratory/report/test_limit_numbers.py"
 EFFECTS = "laboratory/report/test_effect_numbers.py"
@@ -164,7 +164,7 @@ BREAKS = [
         f"{SOUND}_stretch_names_its_study_and_enters_every_p_value",
     ),
     (
-        "laboratory/judging.py",
+        "laboratory/analysis/judging.py",
         "[endpoint.studies[i] for i in order]",
         "list(endpoint.studies)",
         f"{SOUND}_stretch_names_its_study_and_enters_every_p_value",
@@ -176,7 +176,7 @@ BREAKS = [
         f"{SOUND}_brief_fit_with_problems_is_run_again_in_full",
     ),
     (
-        "laboratory/judging.py",
+        "laboratory/analysis/judging.py",
         "_BORDERLINE = 1.15",
         "_BORDERLINE = 1.01",
         f"{SOUND}_verdict_is_borderline_only_near_its_level",
@@ -191,7 +191,7 @@ BREAKS = [
         "stats/p_values.py",
         "apart) * lesser",
         "apart) * 0",
-        "laboratory/limits/test_p_values.py",
+        "laboratory/analysis/test_p_values.py",
     ),
     (
         "io/layouts/assembly.py",
@@ -213,9 +213,9 @@ BREAKS = [
         "bayes/dose_response/sharing.py",
         "stock * np.log1p",
         "0 * np.log1p",
-        "laboratory/effects/test_behaviour.py",
+        "laboratory/analysis/test_behaviour.py",
     ),
-    ("laboratory/effects/comparison.py", "3 * number > sizes[group]", "False", CALLS),
+    ("laboratory/analysis/comparison.py", "3 * number > sizes[group]", "False", CALLS),
 ]
 # By test of the numbers in finished documents, the breaks that it should notice.
 # A file's path may leave out the folder laboratory.
@@ -266,11 +266,11 @@ SHOWN = {
         ("endpoints/choosing.py", "(starts > end) | ", ""),
     ],
     f"{STUDY}::test_the_steps_of_a_short_scale_stand_under_their_grades": [
-        ("findings/counting.py", "3: (2, 3, 5)", "3: (1, 2, 3)"),
-        ("findings/counting.py", "4: (1, 2, 3, 5)", "4: (1, 2, 3, 4)"),
+        ("endpoints/counting.py", "3: (2, 3, 5)", "3: (1, 2, 3)"),
+        ("endpoints/counting.py", "4: (1, 2, 3, 5)", "4: (1, 2, 3, 4)"),
     ],
     f"{STUDY}::test_the_trend_test_and_its_adjustment_are_those_of_an_enumeration": [
-        ("effects/stage.py", "adjusted_trend_p_value=q", "adjusted_trend_p_value=p"),
+        ("analysis/stage.py", "adjusted_trend_p_value=q", "adjusted_trend_p_value=p"),
         ("report/lesion_details.py", "effect.adjusted_trend_p_value", "effect.trend_p_value"),
     ],
     f"{LIMITS}::test_the_p_value_against_the_history_is_stans": [
@@ -291,8 +291,8 @@ SHOWN = {
         ),
     ],
     f"{LIMITS}::test_the_limits_are_stans_and_a_count_on_one_is_within": [
-        ("judging.py", "count > most", "count >= most"),
-        ("judging.py", "count < least", "count <= least"),
+        ("analysis/judging.py", "count > most", "count >= most"),
+        ("analysis/judging.py", "count < least", "count <= least"),
         ("report/dose_tables.py", "≤{limit.max_count}", "<{limit.max_count}"),
         ("report/frames.py", "= limit.max_count", "= limit.max_count + 1"),
     ],
@@ -305,7 +305,7 @@ SHOWN = {
         ),
     ],
     f"{LIMITS}::test_the_adjustment_of_like_tests_is_benjamini_and_hochbergs": [
-        ("judging.py", "adjust_p_values(p_values, tests).tolist()", "p_values.tolist()"),
+        ("analysis/judging.py", "adjust_p_values(p_values, tests).tolist()", "p_values.tolist()"),
         ("stats/p_values.py", "np.arange(1, len(order) + 1)", "np.arange(2, len(order) + 2)"),
         ("stats/p_values.py", "np.minimum.accumulate(rates[::-1])[::-1]", "rates"),
         ("report/second_look.py", "result.adjusted_p_value", "result.p_value"),
@@ -323,7 +323,11 @@ SHOWN = {
         ),
     ],
     f"{LIMITS}::test_a_group_is_outside_when_alpha_is_exactly_its_p_value": [
-        ("judging.py", "self.p_value > self.spec.alpha", "self.p_value >= self.spec.alpha"),
+        (
+            "analysis/judging.py",
+            "self.p_value > self.spec.alpha",
+            "self.p_value >= self.spec.alpha",
+        ),
         ("bayes/quick_limits.py", "self.p_above <= self", "self.p_above < self"),
         ("bayes/quick_limits.py", "self.p_below <= self", "self.p_below < self"),
     ],
@@ -348,21 +352,21 @@ SHOWN = {
         ("report/wording.py", "100 * (share or 0)", "(share or 0)"),
     ],
     f"{EFFECTS}::test_the_probability_without_the_history_is_that_of_the_study_alone": [
-        ("effects/stage.py", "history_weight=0)", "history_weight=0.1)"),
-        ("effects/stage.py", "_without_history=without", "_without_history=probability"),
+        ("analysis/stage.py", "history_weight=0)", "history_weight=0.1)"),
+        ("analysis/stage.py", "_without_history=without", "_without_history=probability"),
     ],
     f"{EFFECTS}::test_the_other_priors_probabilities_are_those_of_a_review_under_them": [
-        ("effects/stage.py", "_sceptical=sceptical", "_sceptical=without"),
+        ("analysis/stage.py", "_sceptical=sceptical", "_sceptical=without"),
     ],
     f"{EFFECTS}::test_the_workbook_s_bayes_factor_is_the_factor_between_the_odds": [
-        ("effects/stage.py", "evidence.log_effect - ", "evidence.log_favoured - "),
+        ("analysis/stage.py", "evidence.log_effect - ", "evidence.log_favoured - "),
     ],
     f"{EFFECTS}::test_a_history_like_the_top_dose_speaks_against_an_effect": [
-        ("effects/stage.py", "if posterior is None or", "if True or"),
+        ("analysis/stage.py", "if posterior is None or", "if True or"),
     ],
     f"{EFFECTS}::test_neither_worst_first_grades_nor_stan_change_the_probabilities": [
         ("bayes/dose_response/priors.py", "shares if worst_first else ", ""),
-        ("effects/stage.py", "endpoint.lowest > 0", "False"),
+        ("analysis/stage.py", "endpoint.lowest > 0", "False"),
     ],
     f"{EFFECTS}::test_each_probability_is_rounded_down_and_its_call_is_counted": [
         (
@@ -396,8 +400,8 @@ SHOWN = {
         ("reporting/report_content.py", "(0.025, 0.5, 0.975)", "(0.25, 0.5, 0.75)"),
     ],
     "laboratory/test_necropsy.py": [
-        ("organ_weights.py", "values.std(ddof=1)", "values.std()"),
-        ("organ_weights.py", "if not each.died_early", "if each"),
+        ("analysis/organ_weights.py", "values.std(ddof=1)", "values.std()"),
+        ("analysis/organ_weights.py", "if not each.died_early", "if each"),
         ("stats/means.py", "(between + by_chance) / len(studies)", "0"),
         ("stats/means.py", ".prod(axis=0)", ".min(axis=0)"),
         ("report/necropsy_tables.py", "{weight.sd:.{places}f}", "{weight.sd / 2:.{places}f}"),
@@ -405,9 +409,9 @@ SHOWN = {
     "laboratory/test_two_years.py": [
         ("endpoints/animals.py", "]) ** 3", "]) ** 2"),
         ("stats/survival.py", "sizes**2 / examined", "sizes"),
-        ("effects/stage.py", ".shorten(endpoint.history_at_risk)", ""),
+        ("analysis/stage.py", ".shorten(endpoint.history_at_risk)", ""),
         ("bayes/dose_response/evidence.py", "-= counts.lost or 0", "-= 0"),
-        ("findings/tumours.py", '.drop_duplicates("animal")', ""),
+        ("endpoints/tumours.py", '.drop_duplicates("animal")', ""),
         (
             "report/survival_tables.py",
             "(each.day, each.ending == DEATH)",

@@ -58,11 +58,10 @@ def test_few_of_the_laboratory_s_modules_meet_the_layout_reader_or_xarray(module
     own = {name: set(imports(tree)) for name, tree in modules.items() if ".laboratory." in name}
     readers = {name for name, used in own.items() if any(".io.layouts" in each for each in used)}
     assert {name.removeprefix("hclimits.laboratory.") for name in readers} == {
-        *("tabulating", "findings.export", "endpoints.sources", "endpoints.reading"),
-        *("endpoints.building", "findings.verdicts"),
+        *("endpoints.sources", "endpoints.reading", "endpoints.building"),
     }
     assert not any("xarray" in used for used in own.values())
-    later = (name for name in own if name.split(".")[2] in ("limits", "effects", "report"))
+    later = (name for name in own if name.split(".")[2] in ("analysis", "report"))
     assert not any(".io.tables" in each for name in later for each in own[name])
 
 

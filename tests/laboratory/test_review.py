@@ -7,9 +7,9 @@ import pytest
 from studies import FINDINGS, GRADES, NAMED, reviewed, rows_of, table
 
 import hclimits as hcl
-from hclimits.laboratory import judging as stage
-from hclimits.laboratory.findings.doses import duration_in_words
-from hclimits.laboratory.findings.simulated import EFFECTS
+from hclimits.laboratory.analysis import judging as stage
+from hclimits.laboratory.sources.doses import duration_in_words
+from hclimits.laboratory.sources.simulated import EFFECTS
 
 
 @pytest.fixture(scope="module")

@@ -24,7 +24,7 @@ def example(
     from hclimits.core.example import example_text
 
     if send is not None:
-        from hclimits.laboratory.findings.simulated import write_laboratory
+        from hclimits.laboratory.sources.simulated import write_laboratory
 
         if file or output or not send:
             raise InputError("--send takes a folder, and no other output.")

@@ -129,8 +129,8 @@ def _check_outputs(
     output: Texts, form: Text, inputs: list[Text], draft: Text = None
 ) -> dict[str, str]:
     """Return each file's format. Whatever could not be written is refused before any work."""
-    from hclimits.laboratory.findings.packages import protect_sources
     from hclimits.laboratory.report.result import format_of
+    from hclimits.laboratory.sources.packages import protect_sources
     from hclimits.laboratory.tabulating import check_outputs
 
     form = form and one_of(form, console.FORMATS, "format")

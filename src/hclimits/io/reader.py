@@ -22,6 +22,7 @@ from hclimits.io.layouts.wide_columns import count_columns
 from hclimits.io.layouts.wide_groups import without_unlabelled_total
 from hclimits.io.structure import StructureColumns, assemble_counts, litter_advice
 from hclimits.io.tables import options as parse
+from hclimits.io.tables.blocks import carried_down
 from hclimits.io.tables.options import Conditions, Merges, Names, ReadingOptions
 from hclimits.io.tables.selection import endpoints, selected
 from hclimits.io.tables.table import Table, findings_columns
@@ -247,7 +248,7 @@ def chosen_rows(table: Table, options: ReadingOptions) -> tuple[Table, Table | N
         if not options.category_column and len(table) >= 3:
             columns = count_columns(table, options, Doubts())
             table = without_unlabelled_total(table, options, columns)
-        table = implied_rows.carried_down(table, options)
+        table = carried_down(table, options)
     table = implied_rows.repeated(table, options)
     refuse_findings_by_animal(table, options)
     by_animal = options.category_column and not (options.count_column or options.size)
@@ -273,7 +274,7 @@ def _current_rows(table: Table, options: ReadingOptions) -> Table:
     if findings_columns(table):
         table = without_organ_rows(table, own)
     else:
-        table = implied_rows.carried_down(implied_rows.without_totals(table, own), own)
+        table = carried_down(implied_rows.without_totals(table, own), own)
     if options.frequency and table.has(options.frequency):
         frequency = table.column(options.frequency, "--frequency")
         table = implied_rows.repeated(table, replace(own, frequency=frequency))

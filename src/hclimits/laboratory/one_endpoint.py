@@ -18,10 +18,11 @@ from hclimits.core.counts import Counts, Group, History, current_counts, refuse_
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.grade_names import direction
 from hclimits.io.reader import as_counts
-from hclimits.laboratory.endpoints.current_study import Dosing, StudyEndpoint, StudyGroup
-from hclimits.laboratory.findings.controls import names_control
-from hclimits.laboratory.findings.doses import amount, dose_level
+from hclimits.laboratory.endpoints.current_study import Dosing, StudyEndpoint
 from hclimits.laboratory.report.endpoint_effect import DoseEffect, EndpointModel
+from hclimits.laboratory.sources.control_names import names_control
+from hclimits.laboratory.sources.doses import amount, dose_level
+from hclimits.laboratory.sources.study import StudyGroup
 
 
 def dose_effect(

@@ -13,11 +13,11 @@ from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.spec import ALTERNATIVES, SCALES, Request
 from hclimits.io.formats.loading import Readable
 from hclimits.io.tables.options import Conditions, Names
+from hclimits.laboratory.analysis.judging import judge_study
+from hclimits.laboratory.analysis.organ_weights import compare_weights
 from hclimits.laboratory.endpoints.reading import read_study
-from hclimits.laboratory.findings.verdicts import read_verdicts
-from hclimits.laboratory.judging import judge_study
-from hclimits.laboratory.organ_weights import compare_weights
 from hclimits.laboratory.report.result import FittedStudy, Judgement, Review, conclude_review
+from hclimits.laboratory.sources.verdicts import read_verdicts
 
 
 def review(

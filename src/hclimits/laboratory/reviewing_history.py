@@ -20,15 +20,16 @@ from hclimits.core.spec import Request
 from hclimits.core.structure import Litters
 from hclimits.io.formats.loading import Readable
 from hclimits.io.tables.options import Conditions, Names
-from hclimits.laboratory.effects.effect import Effect
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, Dosing, StudyGroup
+from hclimits.laboratory.analysis.effect import Effect
+from hclimits.laboratory.analysis.history_checks import check_stability
+from hclimits.laboratory.analysis.judging import judge_study
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, Dosing
 from hclimits.laboratory.endpoints.reading import read_history
-from hclimits.laboratory.history_checks import check_stability
-from hclimits.laboratory.judging import judge_study
 from hclimits.laboratory.report import sentences
 from hclimits.laboratory.report.annex import AnnexRow, HistoryReview
 from hclimits.laboratory.report.result import build_record
 from hclimits.laboratory.report.study_results import StudyResults
+from hclimits.laboratory.sources.study import StudyGroup
 
 _FUTURE = StudyGroup("A new control group", "", is_control=True)
 _CHECKS = (

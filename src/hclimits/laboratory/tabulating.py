@@ -22,26 +22,26 @@ from hclimits._utils.version import __version__
 from hclimits.io.formats.cells import as_text
 from hclimits.io.formats.loading import Loaded, Readable, load_cells
 from hclimits.io.formats.writing import Choices, csv_file, workbook
-from hclimits.io.layouts.opening import open_plain
 from hclimits.io.tables import options as parse
+from hclimits.io.tables.header import open_plain
 from hclimits.io.tables.options import Condition, Conditions, Names
 from hclimits.io.tables.table import Opened, findings_columns
-from hclimits.laboratory.findings.column_roles import holds_weights, read_study_facts
-from hclimits.laboratory.findings.controls import settle_groups
-from hclimits.laboratory.findings.counting import count_records, gather_records
-from hclimits.laboratory.findings.export import Export, ExportOptions
-from hclimits.laboratory.findings.lifetimes import settle_lifetimes
-from hclimits.laboratory.findings.mapping import TermMapping, build_draft, read_mapping
-from hclimits.laboratory.findings.packages import find_packages, is_send, protect_sources
-from hclimits.laboratory.findings.phases import settle_phases, time_kills
-from hclimits.laboratory.findings.records import SPECIES, AnimalRecords
-from hclimits.laboratory.findings.results import ResultReader
-from hclimits.laboratory.findings.send import DOMAINS, read_send_study
-from hclimits.laboratory.findings.sexes import doubt_sexes
-from hclimits.laboratory.findings.stored import read_stored_studies
-from hclimits.laboratory.findings.study import RecordLine, SourceFile, Study
-from hclimits.laboratory.findings.tumours import combine_tumours
-from hclimits.laboratory.findings.weights import add_exported_weights
+from hclimits.laboratory.design.controls import settle_groups
+from hclimits.laboratory.design.lifetimes import settle_lifetimes
+from hclimits.laboratory.design.phases import settle_phases, time_kills
+from hclimits.laboratory.endpoints.counting import count_records, gather_records
+from hclimits.laboratory.endpoints.tumours import combine_tumours
+from hclimits.laboratory.sources.column_roles import holds_weights, read_study_facts
+from hclimits.laboratory.sources.export import Export, ExportOptions
+from hclimits.laboratory.sources.mapping import TermMapping, build_draft, read_mapping
+from hclimits.laboratory.sources.packages import find_packages, is_send, protect_sources
+from hclimits.laboratory.sources.records import SPECIES, AnimalRecords
+from hclimits.laboratory.sources.results import ResultReader
+from hclimits.laboratory.sources.send import DOMAINS, read_send_study
+from hclimits.laboratory.sources.sexes import doubt_sexes
+from hclimits.laboratory.sources.stored import read_stored_studies
+from hclimits.laboratory.sources.study import RecordLine, SourceFile, Study
+from hclimits.laboratory.sources.weights import add_exported_weights
 
 Purpose: TypeAlias = Literal["table", "history", "review"]
 _ROLES = ("study", "animal", "organ", "finding", "grade", "sex", "group", "dose", "phase")

@@ -14,7 +14,7 @@ from hclimits._utils.text import key
 from hclimits.core import grade_names, vocabulary
 from hclimits.core.vocabulary import NO_FINDING, NOT_EXAMINED
 from hclimits.io.formats.cells import MAX_CELLS, MAX_COLUMNS, Cells, fault, too_large
-from hclimits.io.layouts.header import refuse_repeated
+from hclimits.io.tables.header import refuse_repeated
 from hclimits.io.tables.numbers import annotated, looks_like_count, readings
 from hclimits.io.tables.table import Table
 

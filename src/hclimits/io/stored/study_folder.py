@@ -12,7 +12,7 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.files import PARTIAL_SUFFIX, FilePath, write_whole
 from hclimits._utils.options import folded, listed, one_of
 from hclimits.core.priors import prior_from_record, prior_record
-from hclimits.io.layouts.opening import open_plain
+from hclimits.io.tables.header import open_plain
 from hclimits.io.tables.numbers import numbers
 from hclimits.io.tables.table import Table
 from hclimits.simulation.scenario import Scenario

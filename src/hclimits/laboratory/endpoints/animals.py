@@ -18,14 +18,13 @@ from hclimits.io.tables.options import Condition
 from hclimits.laboratory.endpoints.current_study import (
     CurrentStudy,
     StudyEndpoint,
-    StudyGroup,
     TimeAtRisk,
     rank_cohort,
 )
-from hclimits.laboratory.findings.doses import amount
-from hclimits.laboratory.findings.records import AnimalRecords
-from hclimits.laboratory.findings.study import Animal
-from hclimits.laboratory.findings.terms import tumour_key
+from hclimits.laboratory.sources.doses import amount
+from hclimits.laboratory.sources.records import AnimalRecords
+from hclimits.laboratory.sources.study import Animal, StudyGroup
+from hclimits.laboratory.sources.terms import tumour_key
 from hclimits.stats.survival import AdjustedGroup
 
 # A group of the current study, or a historical study's name.

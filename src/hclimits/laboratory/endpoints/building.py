@@ -23,17 +23,13 @@ from hclimits.io.tables.numbers import numbers
 from hclimits.io.tables.selection import combinations
 from hclimits.io.tables.table import Table
 from hclimits.laboratory.endpoints.choosing import study_names
-from hclimits.laboratory.endpoints.current_study import (
-    Cohort,
-    HistoricalStudy,
-    StudyEndpoint,
-    StudyGroup,
-)
+from hclimits.laboratory.endpoints.current_study import Cohort, HistoricalStudy, StudyEndpoint
 from hclimits.laboratory.endpoints.dose_groups import DoseGroups
 from hclimits.laboratory.endpoints.roles import Roles
-from hclimits.laboratory.findings.column_roles import spell
-from hclimits.laboratory.findings.records import EARLY_DEATHS, GROUP_SIZE, MODIFIERS
-from hclimits.laboratory.findings.terms import count_modifiers, is_tumour
+from hclimits.laboratory.sources.column_roles import spell
+from hclimits.laboratory.sources.records import EARLY_DEATHS, GROUP_SIZE, MODIFIERS
+from hclimits.laboratory.sources.study import StudyGroup
+from hclimits.laboratory.sources.terms import count_modifiers, is_tumour
 
 MAX_ENDPOINTS = 50_000
 _MOST_COUNTS = 100_000_000

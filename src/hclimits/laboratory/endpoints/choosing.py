@@ -22,11 +22,11 @@ from hclimits.io.tables.selection import combinations, explain_unmet, selected
 from hclimits.io.tables.table import Table
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint
 from hclimits.laboratory.endpoints.roles import Roles
-from hclimits.laboratory.findings.controls import is_zero
-from hclimits.laboratory.findings.doses import cut_date, duration_in_days, duration_in_words
-from hclimits.laboratory.findings.phases import names_recovery
-from hclimits.laboratory.findings.sexes import list_stray_sexes
-from hclimits.laboratory.findings.terms import name_species
+from hclimits.laboratory.sources.control_names import is_zero
+from hclimits.laboratory.sources.doses import cut_date, duration_in_days, duration_in_words
+from hclimits.laboratory.sources.phase_names import names_recovery
+from hclimits.laboratory.sources.sexes import list_stray_sexes
+from hclimits.laboratory.sources.terms import name_species
 
 
 class Window(NamedTuple):

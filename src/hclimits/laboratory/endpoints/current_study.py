@@ -20,10 +20,10 @@ from hclimits.core.counts import Incidence, incidence_of
 from hclimits.core.endpoints import By
 from hclimits.core.grade_names import direction
 from hclimits.core.source import Source
-from hclimits.laboratory.findings.controls import CONTROL_TYPES
-from hclimits.laboratory.findings.packages import protect_sources
-from hclimits.laboratory.findings.records import AnimalRecords
-from hclimits.laboratory.findings.study import Animal, SourceFile
+from hclimits.laboratory.sources.control_names import CONTROL_TYPES
+from hclimits.laboratory.sources.packages import protect_sources
+from hclimits.laboratory.sources.records import AnimalRecords
+from hclimits.laboratory.sources.study import Animal, SourceFile, StudyGroup
 from hclimits.stats.survival import AdjustedGroup
 
 
@@ -47,29 +47,6 @@ class Provenance:
 
     def protect(self, output: FilePath) -> None:
         protect_sources(output, (*self.paths, *self.other_paths))
-
-
-@dataclass(frozen=True)
-class StudyGroup:
-    """A group of the current study. A positive control is neither a control nor a dose.
-
-    Groups of one `column`, such as the two sexes at one dose, are shown under each other. Where
-    the sexes' doses differ, `dose_text` lists them.
-    """
-
-    name: str
-    column: str
-    is_control: bool
-    is_positive_control: bool = False
-    dose_text: str = ""
-    control_type: str = ""
-    article: str = ""
-
-    @property
-    def role(self) -> str:
-        if self.is_control:
-            return f"{self.control_type} control".strip()
-        return "positive control" if self.is_positive_control else "treated"
 
 
 class Dosing(NamedTuple):

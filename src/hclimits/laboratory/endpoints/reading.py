@@ -26,7 +26,7 @@ from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.dose_groups import describe_groups
 from hclimits.laboratory.endpoints.roles import Roles, roles_in
 from hclimits.laboratory.endpoints.sources import OpenedSources, find_bare_organs, open_sources
-from hclimits.laboratory.findings.column_roles import spell
+from hclimits.laboratory.sources.column_roles import spell
 from hclimits.laboratory.tabulating import CountingOptions, Purpose
 
 

@@ -13,11 +13,11 @@ from hclimits._utils.text import key
 from hclimits.core import vocabulary
 from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.table import Table, findings_columns
-from hclimits.laboratory.findings.column_roles import names_role
-from hclimits.laboratory.findings.controls import PAIR_FED, names_control, read_control_type
-from hclimits.laboratory.findings.doses import amount
-from hclimits.laboratory.findings.phases import names_recovery
-from hclimits.laboratory.findings.records import CONTROL_TYPE, STUDY_FACTS, TABLE_COLUMNS
+from hclimits.laboratory.sources.column_roles import names_role
+from hclimits.laboratory.sources.control_names import PAIR_FED, names_control, read_control_type
+from hclimits.laboratory.sources.doses import amount
+from hclimits.laboratory.sources.phase_names import names_recovery
+from hclimits.laboratory.sources.records import CONTROL_TYPE, STUDY_FACTS, TABLE_COLUMNS
 
 MATCHED = ("species", "strain", "route", "duration")
 

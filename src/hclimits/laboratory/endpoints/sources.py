@@ -17,24 +17,24 @@ from hclimits._utils.text import key
 from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.io.formats.cells import frame_cells
 from hclimits.io.formats.loading import Loaded, Readable, load_cells
-from hclimits.io.layouts.header import frame_table
-from hclimits.io.layouts.opening import open_plain, open_table
+from hclimits.io.layouts.opening import open_table
 from hclimits.io.tables import numbers
 from hclimits.io.tables import options as parse
+from hclimits.io.tables.header import frame_table, open_plain
 from hclimits.io.tables.options import Condition, ReadingOptions
 from hclimits.io.tables.selection import selected
 from hclimits.io.tables.table import Opened, Table, findings_columns
 from hclimits.laboratory.endpoints.building import CountedRows
 from hclimits.laboratory.endpoints.current_study import Provenance
-from hclimits.laboratory.findings import records as names
-from hclimits.laboratory.findings.column_roles import holds_weights, is_export, names_role
-from hclimits.laboratory.findings.litters import name_columns
-from hclimits.laboratory.findings.packages import is_send
-from hclimits.laboratory.findings.phases import MAIN
-from hclimits.laboratory.findings.records import STUDY, STUDY_FACTS
-from hclimits.laboratory.findings.stored import read_stored_table
-from hclimits.laboratory.findings.study import SourceFile
-from hclimits.laboratory.findings.tumours import add_up_combinations
+from hclimits.laboratory.endpoints.tumours import add_up_combinations
+from hclimits.laboratory.sources import records as names
+from hclimits.laboratory.sources.column_roles import holds_weights, is_export, names_role
+from hclimits.laboratory.sources.litters import name_columns
+from hclimits.laboratory.sources.packages import is_send
+from hclimits.laboratory.sources.phase_names import MAIN
+from hclimits.laboratory.sources.records import STUDY, STUDY_FACTS
+from hclimits.laboratory.sources.stored import read_stored_table
+from hclimits.laboratory.sources.study import SourceFile
 from hclimits.laboratory.tabulating import (
     CountingOptions,
     Purpose,

@@ -28,17 +28,17 @@ from hclimits.documents.document import (
     Picture,
     Row,
 )
+from hclimits.laboratory.analysis.history_checks import Stability
+from hclimits.laboratory.analysis.judging import FEWEST_STUDIES, GroupResult
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, year_span
-from hclimits.laboratory.findings.doses import duration_in_words
-from hclimits.laboratory.findings.records import STUDY_FACTS
-from hclimits.laboratory.history_checks import Stability
-from hclimits.laboratory.judging import FEWEST_STUDIES, GroupResult
 from hclimits.laboratory.report import frames, wording
 from hclimits.laboratory.report.history_tables import build_studies_table, tabulate_by_study
 from hclimits.laboratory.report.litter_tables import describe_litter_history, show_litter_history
 from hclimits.laboratory.report.result import StudyReport
 from hclimits.laboratory.report.sentences import pair_synonyms
 from hclimits.laboratory.report.study_results import Lesion
+from hclimits.laboratory.sources.doses import duration_in_words
+from hclimits.laboratory.sources.records import STUDY_FACTS
 from hclimits.reporting.record import record_parts
 from hclimits.reporting.tables import FORMAT_VERSION, plain_records
 

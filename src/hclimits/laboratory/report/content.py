@@ -17,7 +17,7 @@ from hclimits.documents.document import (
     Row,
     text_of,
 )
-from hclimits.laboratory.effects.effect import MEANING
+from hclimits.laboratory.analysis.effect import MEANING
 from hclimits.laboratory.report import sentences
 from hclimits.laboratory.report.design_table import build_design_table, explain_design, show_design
 from hclimits.laboratory.report.dose_tables import build_endpoint_table, build_incidence_tables

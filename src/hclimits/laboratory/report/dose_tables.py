@@ -9,8 +9,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from hclimits.documents.document import Cell, Column, CrossTable, Row, text_of
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyGroup, rank_cohort
-from hclimits.laboratory.judging import GradeLimit, GroupResult
+from hclimits.laboratory.analysis.judging import GradeLimit, GroupResult
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, rank_cohort
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.wording import (
     capitalise,
@@ -19,6 +19,7 @@ from hclimits.laboratory.report.wording import (
     name_cohort,
     name_sex,
 )
+from hclimits.laboratory.sources.study import StudyGroup
 
 _ARROWS = {"above": "\u00a0▲", "below": "\u00a0▼", None: ""}
 _ADJUSTED = ("Crude rate, %", "Adjusted rate, %", "First occurrence, day", "Poly-3 p")

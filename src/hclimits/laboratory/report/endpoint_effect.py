@@ -18,8 +18,8 @@ from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.mcmc import Diagnostics
-from hclimits.laboratory.effects.effect import MEANING, Effect, dose_response_of, effect_values
-from hclimits.laboratory.effects.stage import estimate_effects, list_backgrounds
+from hclimits.laboratory.analysis.effect import MEANING, Effect, dose_response_of, effect_values
+from hclimits.laboratory.analysis.stage import estimate_effects, list_backgrounds
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint
 from hclimits.laboratory.report.wording import format_extra_risk, format_p_value, format_probability
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from hclimits.core.cautions import format_cautions
 from hclimits.core.endpoints import By
-from hclimits.laboratory.effects.effect import effects_frame
+from hclimits.laboratory.analysis.effect import effects_frame
+from hclimits.laboratory.analysis.judging import GroupResult
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, year_span
-from hclimits.laboratory.judging import GroupResult
 from hclimits.laboratory.report.litter_tables import describe_litter_history
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 

@@ -11,9 +11,7 @@ import numpy as np
 from hclimits._utils.display import counted
 from hclimits.core.like_terms import look_alike
 from hclimits.documents.document import Cell, Column, CrossTable, Paragraph, Part, Picture, Row
-from hclimits.laboratory.effects.effect import Effect, dose_response_of
-from hclimits.laboratory.endpoints.current_study import StudyGroup
-from hclimits.laboratory.findings.terms import SYSTEMIC, format_modifiers
+from hclimits.laboratory.analysis.effect import Effect, dose_response_of
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.dose_tables import (
     DoseLabels,
@@ -29,6 +27,8 @@ from hclimits.laboratory.report.wording import (
     join_words,
     name_animals,
 )
+from hclimits.laboratory.sources.study import StudyGroup
+from hclimits.laboratory.sources.terms import SYSTEMIC, format_modifiers
 
 _MOST_PANELS = 4
 _TREATED, _CONCURRENT, _HISTORICAL = "treated animals", "concurrent controls", "historical controls"

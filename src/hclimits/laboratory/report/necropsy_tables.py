@@ -11,15 +11,15 @@ import pandas as pd
 from hclimits._utils.display import counted, percent
 from hclimits.core.like_terms import organ_key
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
-from hclimits.laboratory.effects.effect import SIGNIFICANT
+from hclimits.laboratory.analysis.effect import SIGNIFICANT
+from hclimits.laboratory.analysis.organ_weights import GroupWeight
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
-from hclimits.laboratory.findings.phases import SATELLITE
-from hclimits.laboratory.findings.study import Animal, CountedGroup
-from hclimits.laboratory.findings.weights import ABSOLUTE, BODY
-from hclimits.laboratory.organ_weights import GroupWeight
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.study_results import Lesion, StudyResults
 from hclimits.laboratory.report.wording import capitalise, format_p_value, join_words
+from hclimits.laboratory.sources.phase_names import SATELLITE
+from hclimits.laboratory.sources.study import Animal, CountedGroup
+from hclimits.laboratory.sources.weights import ABSOLUTE, BODY
 
 # The phase, the sex and the group.
 _Cohort: TypeAlias = tuple[str, str, CountedGroup]

@@ -25,19 +25,17 @@ from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word
 from hclimits.io.formats.loading import Readable
 from hclimits.io.formats.writing import for_excel, safe_csv, workbook
-from hclimits.laboratory import organ_weights
-from hclimits.laboratory.effects.effect import (
+from hclimits.laboratory.analysis import organ_weights
+from hclimits.laboratory.analysis.effect import (
     MEANING,
     describe_methods,
     effect_records,
     effects_frame,
 )
-from hclimits.laboratory.effects.stage import estimate_effects
+from hclimits.laboratory.analysis.judging import StudyLimits
+from hclimits.laboratory.analysis.organ_weights import GroupWeight
+from hclimits.laboratory.analysis.stage import estimate_effects
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
-from hclimits.laboratory.findings.records import DOMAIN
-from hclimits.laboratory.findings.verdicts import VERDICTS, VerdictTable, read_verdicts
-from hclimits.laboratory.judging import StudyLimits
-from hclimits.laboratory.organ_weights import GroupWeight
 from hclimits.laboratory.report import content, frames, litter_tables, sentences, survival_tables
 from hclimits.laboratory.report.design_table import (
     design_frame,
@@ -50,6 +48,8 @@ from hclimits.laboratory.report.explorer import build_explorer
 from hclimits.laboratory.report.necropsy_tables import decedents_frame, gross_frame
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.report.verdicts import apply_verdicts, draft_verdicts
+from hclimits.laboratory.sources.records import DOMAIN
+from hclimits.laboratory.sources.verdicts import VERDICTS, VerdictTable, read_verdicts
 from hclimits.laboratory.tabulating import check_outputs, save_table
 from hclimits.reporting.record import join_command, record_rows
 from hclimits.reporting.tables import FORMAT_VERSION, plain_records

@@ -9,8 +9,8 @@ from hclimits._utils.display import counted
 from hclimits.core.grade_names import rough_rank
 from hclimits.core.like_terms import is_cycle_stage, look_alike
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
-from hclimits.laboratory.effects.effect import STRIKING
-from hclimits.laboratory.judging import FEWEST_STUDIES
+from hclimits.laboratory.analysis.effect import STRIKING
+from hclimits.laboratory.analysis.judging import FEWEST_STUDIES
 from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_table
 from hclimits.laboratory.report.sentences import list_unjudged, name_by_organ
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults

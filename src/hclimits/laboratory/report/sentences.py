@@ -11,13 +11,10 @@ from hclimits._utils.options import listed
 from hclimits.core.caution_rules import FEW_GROUPS
 from hclimits.core.like_terms import advise_merging, find_synonyms, is_cycle_stage
 from hclimits.documents.document import Paragraph
-from hclimits.laboratory.effects.effect import STRIKING
+from hclimits.laboratory.analysis.effect import STRIKING
+from hclimits.laboratory.analysis.judging import FEWEST_STUDIES
 from hclimits.laboratory.endpoints.current_study import year_span
 from hclimits.laboratory.endpoints.roles import MATCHED
-from hclimits.laboratory.findings.doses import duration_in_words
-from hclimits.laboratory.findings.terms import SYSTEMIC
-from hclimits.laboratory.findings.verdicts import EQUIVOCAL, NOT_RELATED, RELATED
-from hclimits.laboratory.judging import FEWEST_STUDIES
 from hclimits.laboratory.report.necropsy_tables import sum_up_necropsies
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.survival_tables import sum_up_survival
@@ -33,6 +30,9 @@ from hclimits.laboratory.report.wording import (
     name_animals,
     organ_in_prose,
 )
+from hclimits.laboratory.sources.doses import duration_in_words
+from hclimits.laboratory.sources.terms import SYSTEMIC
+from hclimits.laboratory.sources.verdicts import EQUIVOCAL, NOT_RELATED, RELATED
 from hclimits.stats.p_values import chance_of_at_least, run_fisher_test
 
 _CAUTIONS = {

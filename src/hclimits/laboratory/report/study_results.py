@@ -9,17 +9,13 @@ from typing import Literal, TypeAlias
 from hclimits.core.endpoints import By
 from hclimits.core.like_terms import is_cycle_stage, look_alike
 from hclimits.core.spec import Request
-from hclimits.laboratory.effects.effect import Call, Effect, call_of
-from hclimits.laboratory.endpoints.current_study import (
-    CurrentStudy,
-    StudyEndpoint,
-    StudyGroup,
-    rank_cohort,
-)
-from hclimits.laboratory.findings.terms import term_key
-from hclimits.laboratory.findings.verdicts import NOT_RELATED, RELATED
-from hclimits.laboratory.judging import GroupResult
-from hclimits.laboratory.organ_weights import GroupWeight
+from hclimits.laboratory.analysis.effect import Call, Effect, call_of
+from hclimits.laboratory.analysis.judging import GroupResult
+from hclimits.laboratory.analysis.organ_weights import GroupWeight
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, rank_cohort
+from hclimits.laboratory.sources.study import StudyGroup
+from hclimits.laboratory.sources.terms import term_key
+from hclimits.laboratory.sources.verdicts import NOT_RELATED, RELATED
 
 # Where an endpoint stands against its limits.
 Standing: TypeAlias = Literal["treated", "new", "control", "cycle", "unjudged", "within"]

@@ -17,14 +17,14 @@ from hclimits.documents.document import (
     Picture,
     Row,
 )
-from hclimits.laboratory.effects.effect import SIGNIFICANT
-from hclimits.laboratory.findings.controls import choose_comparators
-from hclimits.laboratory.findings.lifetimes import ACCIDENT, DEATH, PLANNED
-from hclimits.laboratory.findings.study import Animal, CountedGroup
+from hclimits.laboratory.analysis.effect import SIGNIFICANT
+from hclimits.laboratory.design.controls import choose_comparators
+from hclimits.laboratory.design.lifetimes import ACCIDENT, DEATH, PLANNED
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.dose_tables import DoseLabels, index_groups, list_adjusted_rows
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.report.wording import format_p_value
+from hclimits.laboratory.sources.study import Animal, CountedGroup
 from hclimits.stats.survival import Lifetimes, estimate_survival, run_log_rank_test
 
 METHODS = (

@@ -11,12 +11,12 @@ from hclimits._utils.options import listed
 from hclimits.core.like_terms import is_cycle_stage, look_alike
 from hclimits.core.vocabulary import sex_of
 from hclimits.documents.document import Cell, Column, Heading, Paragraph, Part
-from hclimits.laboratory.effects.effect import Effect
-from hclimits.laboratory.findings.terms import term_key
-from hclimits.laboratory.findings.verdicts import NOT_RELATED, RELATED, StatedVerdict
+from hclimits.laboratory.analysis.effect import Effect
 from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_table
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.wording import format_history, format_probability
+from hclimits.laboratory.sources.terms import term_key
+from hclimits.laboratory.sources.verdicts import NOT_RELATED, RELATED, StatedVerdict
 
 _ALL = ("", "all", "both", "m/f", "m+f", "m,f")
 

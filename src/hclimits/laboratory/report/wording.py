@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from hclimits.core.counts import Incidence
 from hclimits.core.vocabulary import sex_of
-from hclimits.laboratory.effects.effect import Effect, call_of
+from hclimits.laboratory.analysis.effect import Effect, call_of
 from hclimits.laboratory.endpoints.current_study import StudyEndpoint
 
 NONE = "\u2013"

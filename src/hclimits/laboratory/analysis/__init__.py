@@ -1,0 +1,1 @@
+"""Limits, effects and checks, from a study's endpoints."""

@@ -1,0 +1,150 @@
+"""The review's stage that estimates every endpoint's effect of treatment."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from hclimits._utils.arrays import Floats
+from hclimits._utils.progress import progress
+from hclimits.bayes.dose_response.evidence import (
+    Evidence,
+    mix_backgrounds,
+    screen_evidence,
+    weigh_evidence,
+)
+from hclimits.bayes.dose_response.priors import (
+    Background,
+    history_background,
+    vague_background,
+)
+from hclimits.bayes.dose_response.sharing import find_prior_log_odds
+from hclimits.bayes.dose_response.size import estimate_size
+from hclimits.bayes.reweighting import WeightedDraws
+from hclimits.core.dose_counts import DoseCounts
+from hclimits.core.effect_prior import EffectPrior
+from hclimits.laboratory.analysis.comparison import GroupChoice, choose_groups, compare_adjusted
+from hclimits.laboratory.analysis.effect import POSSIBLE, Effect
+from hclimits.laboratory.endpoints.current_study import StudyEndpoint
+from hclimits.stats.p_values import adjust_p_values
+from hclimits.stats.trend import run_trend_test
+
+# A larger one would be no number in JSON.
+_MOST_LOG_FACTOR = 690.0
+
+
+class _Compared(NamedTuple):
+    """An endpoint with its evidence under the history's background, and under a vague one."""
+
+    endpoint: StudyEndpoint
+    choice: GroupChoice
+    counts: DoseCounts
+    lesion: Hashable
+    sources: tuple[Evidence, Evidence]
+
+
+def estimate_effects(
+    endpoints: Sequence[StudyEndpoint],
+    sex_column: str | None,
+    draws: Mapping[StudyEndpoint, WeightedDraws],
+    prior: EffectPrior,
+    prior_probability: float | None = None,
+) -> tuple[Effect, ...]:
+    """Return one result per endpoint, in their order.
+
+    `draws` are the posteriors of their histories. A `prior_probability` takes the place of the
+    odds that the endpoints lend each other.
+    """
+    found: dict[StudyEndpoint, Effect] = {}
+    compared, weigh = [], screen_evidence if endpoints[1:] else weigh_evidence
+    with progress("Effects", len(endpoints)) as advance:
+        for endpoint, choice in zip(endpoints, choose_groups(endpoints), strict=True):
+            advance(1)
+            if (counts := choice.counts) is None:
+                found[endpoint] = Effect(endpoint, left_out=choice.left_out, reason=choice.reason)
+                continue
+            lesion = tuple(value for name, value in endpoint.by.items() if name != sex_column)
+            # Without an affected animal, the time at risk hardly matters, and results are shared.
+            weighed = counts._replace(lost=()) if counts.is_empty else counts
+            backgrounds = list_backgrounds(endpoint, counts, draws.get(endpoint), prior)
+            history, vague = (weigh(weighed, each, prior) for each in backgrounds)
+            compared.append(_Compared(endpoint, choice, counts, lesion, (history, vague)))
+    if compared:
+        tests = list(
+            map(cache(run_trend_test), (each.counts._replace(lost=()) for each in compared))
+        )
+        p_values = np.array([test.p_value for test in tests])
+        adjusted = adjust_p_values(p_values, [test.attainable for test in tests])
+        effects = _conclude(compared, prior, prior_probability)
+        for effect, p, q in zip(effects, p_values.tolist(), adjusted.tolist(), strict=True):
+            found[effect.endpoint] = replace(effect, trend_p_value=p, adjusted_trend_p_value=q)
+    return tuple(found[endpoint] for endpoint in endpoints)
+
+
+def list_backgrounds(
+    endpoint: StudyEndpoint, counts: DoseCounts, posterior: WeightedDraws | None, prior: EffectPrior
+) -> tuple[Background, Background]:
+    """Return the history's background and the vague one, which stands in for a lacking history."""
+    vague = vague_background(prior, len(counts.control))
+    # Where no animal is affected there is nothing for the history to explain.
+    if posterior is None or not prior.history_weight or counts.is_empty:
+        return vague, vague
+    history = history_background(posterior, prior, endpoint.lowest > 0)
+    return history.shorten(endpoint.history_at_risk), vague
+
+
+def _conclude(
+    compared: Sequence[_Compared], prior: EffectPrior, prior_probability: float | None
+) -> list[Effect]:
+    is_shown = np.array([not each.counts.is_empty for each in compared])
+    lesions = [each.lesion for each in compared]
+    # A combination stands apart, or its tumours would lend strength to themselves.
+    organs = [(e.phase, e.organ, e.is_combination) for e, *_ in compared]
+
+    def find_log_odds(other: EffectPrior) -> Floats:
+        """Return the posterior log odds under a prior that differs in its odds or weight alone."""
+        mixed = (mix_backgrounds(*each.sources, other.history_weight) for each in compared)
+        log_ratios: Floats = np.array([each.log_favoured - each.log_null for each in mixed])
+        if prior_probability is not None:
+            return log_ratios + float(logit(prior_probability) + np.log(other.odds / prior.odds))
+        return log_ratios + find_prior_log_odds(log_ratios, is_shown, lesions, organs, other)
+
+    priors = prior, replace(prior, history_weight=0), prior.sceptical(), prior.generous()
+    effects, sizes = [], {}
+    for each, log_odds in zip(
+        compared, np.transpose(list(map(find_log_odds, priors))), strict=True
+    ):
+        evidence = mix_backgrounds(*each.sources, prior.history_weight)
+        # Most endpoints have no affected animal, and share one result.
+        if (key := tuple(map(id, each.sources))) not in sizes:
+            sizes[key] = estimate_size(each.counts, evidence.states, prior.least_risk)
+        size, log_factor = sizes[key], evidence.log_effect - evidence.log_null
+        probability, without, sceptical, generous = expit(log_odds).tolist()
+        firsts = size.lowest_doses if probability > POSSIBLE else ()
+        effects.append(
+            Effect(
+                each.endpoint,
+                probability=probability,
+                bayes_factor=float(
+                    np.exp(np.clip(log_factor, -_MOST_LOG_FACTOR, _MOST_LOG_FACTOR))
+                ),
+                prior_probability=float(expit(log_odds[0] - log_factor)),
+                direction="down" if size.extra_risk < 0 else "up",
+                from_groups=tuple(each.choice.treated[n] for n in firsts),
+                extra_risk=size.extra_risk,
+                extra_risk_lower=size.lower,
+                extra_risk_upper=size.upper,
+                probability_without_history=without,
+                probability_sceptical=sceptical,
+                probability_generous=generous,
+                left_out=each.choice.left_out,
+                cautions=each.choice.cautions,
+                compared=each.choice,
+                states=evidence.states,
+                poly3=compare_adjusted(each.endpoint, each.choice),
+            )
+        )
+    return effects

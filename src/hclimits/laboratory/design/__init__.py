@@ -1,0 +1,1 @@
+"""From a study to its design: groups, doses, series, controls, phases and fates."""

@@ -1,0 +1,286 @@
+"""Telling control groups from treated ones."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
+from hclimits.laboratory.sources.control_names import (
+    CARRIED,
+    CONTROL_TYPES,
+    PAIR_FED,
+    REFERENCE,
+    YES,
+    is_positive_control,
+    is_zero,
+    names_control,
+    read_control_type,
+    states_dose,
+)
+from hclimits.laboratory.sources.doses import amount, continues_daily, dose_level, read_schedule
+from hclimits.laboratory.sources.study import Animal, CountedGroup, StatedGroup, Study
+
+_UNSTATED = re.compile(r"see |protocol|variab|various|escalat|titrat|\btb[dc]\b|unknown|\?")
+_TREATED = re.compile(r"(?i)\b([lmh]d|treated|dosed|niedrig|mittel|hoch)\b")
+# Sets of one group differ by such words.
+_SUBSET = re.compile(
+    r"\b(main|terminal|core|recovery|interim|satellites?|(non.?)?tk|tox\w*|(fe)?males?|[mfr]|"
+    r"with(out)?|no|and|set|subset|cohort|group|study|phase|animals|sacrifice|kill|necropsy|"
+    r"days?|weeks?|months?|\d+[a-z]?)\b|\W"
+)
+
+
+class _Reading(NamedTuple):
+    """Whether a group is a control (None if nothing says), and the doubt about it, if any."""
+
+    is_control: bool | None
+    doubt: str = ""
+
+
+def choose_comparators(groups: Iterable[CountedGroup]) -> list[CountedGroup]:
+    """Return the controls that the treated groups are compared with."""
+    controls = [group for group in groups if group.control != "no"]
+    best = min((group.control_type for group in controls), key=CONTROL_TYPES.index, default="")
+    return [group for group in controls if group.control_type == best]
+
+
+def settle_groups(studies: Sequence[Study], controls: Collection[str]) -> set[str]:
+    """Give each animal of one source's studies its group. Returns the `controls` that matched.
+
+    If the user names a control, the source has no others. An export is held to that even where
+    no name matches, since its groups may be mere numbers.
+    """
+    groups = [{animal.stated_group for animal in study.animals} for study in studies]
+    named = [
+        {group: _match_controls(study, group, controls) for group in own}
+        for study, own in zip(studies, groups, strict=True)
+    ]
+    matched = {name for own in named for names in own.values() for name in names}
+    is_export = not studies[0].is_send
+    by_rule = not matched and not (controls and is_export)
+    unnamed = _read_unnamed(studies[0], set().union(*groups)) if by_rule and is_export else "no"
+    for study, own in zip(studies, named, strict=True):
+        animals = study.list_animals_with_rows()
+        used = list(dict.fromkeys(animal.stated_group for animal in animals))
+        marks = {}
+        for group, names in own.items():
+            is_control = _read_group(group).is_control if by_rule else bool(names)
+            marks[group] = unnamed if is_control is None else "yes" if is_control else "no"
+        for group in used:
+            _record_group(study, group, marks[group], by_rule, any(each.dose for each in used))
+        counted = _name_groups(marks, animals)
+        for animal in study.animals:
+            animal.group = counted[animal.stated_group]
+        _doubt_divided_groups(study, {group: counted[group].name for group in used})
+        if used and all(marks[group] == "no" for group in used):
+            study.warn(
+                "Controls",
+                "It has no control group, so it never enters a history. If one of its groups "
+                f"({listed(dict.fromkeys(counted[group].name for group in used), 6)}) is a "
+                "control, name it with --control.",
+            )
+    return matched
+
+
+def _match_controls(study: Study, group: StatedGroup, controls: Collection[str]) -> list[str]:
+    names = [group.label, group.dose, group.description]
+    if group.set_code:
+        names += [f"set {group.set_code}", f"{group.label} (set {group.set_code})"]
+    keys = {key(text) for name in names if name for text in (name, f"{study.name}: {name}")}
+    return [control for control in controls if key(control) in keys]
+
+
+@lru_cache(maxsize=4096)
+def _read_group(group: StatedGroup) -> _Reading:
+    label, dose, kind = group.label, group.dose, group.control_type
+    if group.control_mark:
+        is_control = key(group.control_mark) in YES
+        if is_control and is_zero(dose) is False:
+            return _Reading(True, f"is marked as a control but has a dose of {dose}")
+        return _Reading(is_control)
+    if _is_positive(group):
+        return _Reading(False, f"has TCNTRL {kind!r}" if names_control(kind) else "")
+    zero = is_zero(dose)
+    if zero is None:
+        return _read_name(group)
+    if not zero:
+        if names_control(kind):
+            return _Reading(False, f"has TCNTRL {kind!r} and a dose of {dose}")
+        # In '0 (Solvent 15)' the second number may be no dose.
+        in_remark = is_zero(re.sub(r"\(.*?\)", "", dose)) and not states_dose(dose)
+        is_doubtful = in_remark or (label != dose and names_control(label))
+        return _Reading(False, f"has a dose of {dose}" if is_doubtful else "")
+    parts = [part.strip() for part in re.sub(r"\(.*?\)", "", dose).split(";")]
+    if _UNSTATED.search(dose.casefold()) or any(
+        is_zero(part) is None and not names_control(part) for part in parts
+    ):
+        return _Reading(False, f"has a dose that is not understood, {dose!r}")
+    if dosed := next(filter(states_dose, (label, group.description)), None):
+        return _Reading(False, f"has a dose of {dose} but is called {dosed!r}")
+    if kind and not (names_control(kind) or read_control_type(kind)):
+        return _Reading(True, f"has TCNTRL {kind!r} and a dose of {dose}")
+    return _Reading(True)
+
+
+def _read_name(group: StatedGroup) -> _Reading:
+    """For a group whose dose names no amount."""
+    name, dose = group.label, group.dose
+    is_unread = bool(dose) and not (names_control(dose) or dose_level(dose) is not None)
+    doubt = f"has a dose that is not understood, {dose!r}" if is_unread else ""
+    if states_dose(name) or states_dose(group.description) or CARRIED.search(name):
+        return _Reading(False)
+    if names_control(group.control_type) or names_control(dose):
+        return _Reading(True, doubt)
+    if names_control(name):
+        parts = re.split(r" ?[+&] ?| plus | then | followed by ", name)
+        if dose_level(name) is not None or not all(map(names_control, parts)):
+            return _Reading(False, "is named both as a control and as treated")
+        return _Reading(not group.control_type, doubt)
+    if re.match(r"0(?!\d)", name) and (zero := is_zero(name)) is not None:
+        return _Reading(zero, doubt)
+    is_treated = dose_level(f"{name} {dose}") is not None or _TREATED.search(name)
+    return _Reading(False if is_treated else None, doubt)
+
+
+def _read_unnamed(study: Study, groups: set[StatedGroup]) -> str:
+    """The mark under Control for an export's groups whose names and doses say nothing."""
+    readings = [_read_group(group).is_control for group in groups]
+    if any(readings) or None not in readings:
+        return "no"
+    names = sorted({text for group in groups for text in (group.label, group.dose) if text})
+    if len({(group.label, group.dose) for group in groups}) > 1:
+        raise InputError(
+            f"{study.source}: none of the groups ({listed(names)}) is clearly a control. "
+            f"Name it, as with {flag('control', names[0])}."
+        )
+    return "yes" if names else ""
+
+
+def _record_group(
+    study: Study, group: StatedGroup, mark: str, by_rule: bool, has_doses: bool
+) -> None:
+    label, (is_control, doubt) = group.label, _read_group(group)
+    if mark == "no" and _is_positive(group):
+        study.note("Controls", f"{label!r} is a positive control, and counts as treated.")
+    if not by_rule:
+        if mark == "yes" and amount(group.dose):
+            detail = f"{label!r} has a dose of {group.dose}, yet --control makes it a control."
+            study.warn("Conflict in controls", detail)
+        return
+    if is_control is None and mark == "yes":
+        detail = (
+            f"All animals are in one group, {label!r}, and are taken for controls. If they were "
+            "treated, give an export that holds the controls too."
+        )
+        study.warn_of_source("Controls", detail)
+        return
+    is_stated = group.dose or group.control_type or group.control_mark or is_control is False
+    if not (doubt or is_stated) and (has_doses or study.is_send):
+        doubt = "has no dose"
+    if doubt:
+        own = flag("control", f"{study.name}: {label}" if study.is_send else label)
+        remedy = f"If it is a control, name it and any others with {own}."
+        if mark == "yes":
+            remedy = f"To settle it, name the controls, as with {own}."
+        outcome = "a control" if mark == "yes" else "treated"
+        study.warn("Conflict in controls", f"{label!r} {doubt}. It counts as {outcome}. {remedy}")
+
+
+def _doubt_divided_groups(study: Study, names: dict[StatedGroup, str]) -> None:
+    """Warn where a dose such as 'n/a' or 'about 0' sets some of a group's animals apart."""
+    for label in dict.fromkeys(group.label for group in names):
+        namesakes = [group for group in names if group.label == label]
+        parts = sorted({names[group] for group in namesakes})
+        amounts = {0 if is_zero(group.dose) else amount(group.dose) for group in namesakes}
+        why = ""
+        if len({is_zero(group.dose) is None for group in namesakes}) > 1:
+            why = "not all of them have a dose"
+        elif len(amounts) < len({group.dose for group in namesakes}):
+            why = "one dose is written in several ways"
+        if len(parts) > 1 and why:
+            study.warn(
+                "Groups",
+                f"{label!r} is counted as {len(parts)} groups ({listed(parts)}), and {why}. If "
+                "they are one, give all its animals the same dose.",
+            )
+
+
+def _is_positive(group: StatedGroup) -> bool:
+    """A reference item at a dose of 0 is the vehicle."""
+    labels = [group.control_type, group.label, group.description, group.dose]
+    if is_zero(group.dose):
+        labels = [re.sub(REFERENCE, "", each, flags=re.IGNORECASE) for each in labels]
+    return is_positive_control(*labels)
+
+
+def _name_groups(
+    marks: dict[StatedGroup, str], animals: list[Animal]
+) -> dict[StatedGroup, CountedGroup]:
+    """Groups that share a label are one, unless their doses or test articles differ."""
+    sexes: dict[StatedGroup, set[str]] = defaultdict(set)
+    for animal in animals:
+        sexes[animal.stated_group].add(animal.sex)
+    by_label: dict[str, list[StatedGroup]] = defaultdict(list)
+    for group in sorted(sexes, key=lambda group: (group.set_code, group)):
+        by_label[group.label].append(group)
+    names: dict[StatedGroup, str] = {}
+    treated = [group for group in sexes if marks[group] == "no" and not _is_positive(group)]
+    schedules = _list_schedules(treated)
+    articles = {group: group.article for group in marks}
+    for label, namesakes in by_label.items():
+        if len(stated := {group.article for group in namesakes} - {""}) == 1:
+            articles |= dict.fromkeys(namesakes, stated.pop())
+        for group in (group for group in namesakes if group in schedules):
+            articles[group] = ", ".join(filter(None, (articles[group], schedules[group])))
+        alike: dict[tuple[str, ...], list[StatedGroup]] = defaultdict(list)
+        for group in namesakes:
+            # Where nothing else names the test article, a set's description may.
+            is_bare = marks[group] == "no" and not (articles[group] or group.number)
+            about = _SUBSET.sub("", group.description.casefold()) if is_bare else ""
+            alike[key(articles[group]), about, group.dose, marks[group], group.number].append(group)
+        seen = [sex for own in alike.values() for sex in set().union(*map(sexes.__getitem__, own))]
+        # In an export, the sexes of one group may get different doses.
+        if len(alike) == 1 or not (namesakes[0].set_code or len(set(seen)) < len(seen)):
+            continue
+        firsts = [own[0] for own in alike.values()]
+        choices = (
+            [articles[group] for group in firsts],
+            [group.set_code and f"set {group.set_code}" for group in firsts],
+            [group.dose for group in firsts],
+            [" ".join(filter(None, (articles[g], g.description, g.dose))) for g in firsts],
+        )
+        endings = next((c for c in choices if len(set(c) - {""}) == len(c)), choices[-1])
+        for own, ending in zip(alike.values(), endings, strict=True):
+            names |= dict.fromkeys(own, f"{label} ({ending})" if ending else label)
+    types = {
+        group: read_control_type(group.control_type, group.label, group.description, group.article)
+        for group in sexes
+        if marks[group] == "yes"
+    }
+    # One kind of control needs no name, but a pair-fed one must stay out of every history.
+    are_named = len(set(types.values())) > 1 or PAIR_FED in types.values()
+    return {
+        group: CountedGroup(
+            names.get(group, group.label),
+            group.dose,
+            articles[group] if mark == "no" else "",
+            mark,
+            mark == "no" and _is_positive(group),
+            types.get(group, "") if are_named else "",
+        )
+        for group, mark in marks.items()
+    }
+
+
+def _list_schedules(treated: Sequence[StatedGroup]) -> dict[StatedGroup, str]:
+    """Return the groups' schedules, if they make several series."""
+    schedules = {g: read_schedule(g.schedule) or key(g.schedule) for g in treated if g.schedule}
+    by_dose = {(group.dose, schedule): schedule for group, schedule in schedules.items()}
+    if len(set(by_dose.values())) < 2 or continues_daily(list(by_dose.values())):
+        return {}
+    return schedules

@@ -1,0 +1,58 @@
+"""How long each animal of a long study was at risk, and how its life ended."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from hclimits._utils.options import listed
+from hclimits.laboratory.design.phases import DAYS_APART
+from hclimits.laboratory.sources.doses import duration_in_days
+from hclimits.laboratory.sources.phase_names import MAIN
+from hclimits.laboratory.sources.study import Animal, Study
+
+DEATH, ACCIDENT, PLANNED = "death", "accident", "planned"
+# In a shorter study, lesions do not come with age as the poly-3 weights assume.
+_LONG_FROM_DAY = 180
+# No final kill takes this many days.
+_LONGEST_KILL = 60
+_ACCIDENT = re.compile(
+    r"(?i)accident|(gavage|dosing|handling) (error|injury)|missing|removed|alive"
+)
+
+
+def settle_lifetimes(study: Study) -> None:
+    """Give the animals of each long phase their ending, and their share of the phase's days."""
+    cohorts: dict[tuple[str, str], list[Animal]] = defaultdict(list)
+    for animal in study.animals:
+        cohorts[animal.phase, animal.sex].append(animal)
+    planned = duration_in_days(study.facts.get("Duration", "")) or math.nan
+    missing, impossible, counted = [], [], set(map(id, study.list_animals_with_rows()))
+    for (phase, _), animals in cohorts.items():
+        kill = _find_kill(animals) or (planned if phase in (MAIN, "") else math.nan)
+        if not kill >= _LONG_FROM_DAY:
+            continue
+        for animal in animals:
+            if math.isnan(animal.day):
+                missing += [animal.name] * (id(animal) in counted)
+            elif not 1 <= animal.day <= kill + _LONGEST_KILL:
+                impossible.append(f"{animal.name} (day {animal.day:g})")
+                animal.day = math.nan
+        last = max((each.day for each in animals if each.day >= 1), default=math.nan)
+        for animal in animals if last >= 1 else ():
+            animal.lifetime = animal.day / last if animal.day >= 1 else 1
+            animal.ended_early = animal.died_early or animal.day < kill - DAYS_APART
+            has_died = animal.died_early or (animal.ended_early and not animal.fate)
+            is_accident = has_died and _ACCIDENT.search(f"{animal.fate} {animal.cause}")
+            animal.ending = ACCIDENT if is_accident else DEATH if has_died else PLANNED
+    is_needed = any(each.died_early or each.ended_early for each in study.animals)
+    for names, kind in ((missing * is_needed, "no"), (impossible, "an impossible")):
+        if names:
+            detail = f"These animals have {kind} day of death, and count as at risk throughout"
+            study.warn("Survival", f"{detail}: {listed(names, 12)}.", len(names))
+
+
+def _find_kill(animals: Sequence[Animal]) -> float:
+    """Return the commonest day of the planned kill, which one mistyped day cannot move, or 0."""
+    days = Counter(a.day for a in animals if a.day >= 1 and not (a.died_early or a.was_stopped))
+    return max(days, key=lambda day: (days[day], day), default=0)

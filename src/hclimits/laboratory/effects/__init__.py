@@ -1,1 +1,0 @@
-"""Which findings of a study are effects of treatment."""

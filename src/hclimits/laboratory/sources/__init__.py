@@ -1,0 +1,1 @@
+"""SEND studies, exports and stored tables, as what each source states."""

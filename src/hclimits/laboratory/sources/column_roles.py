@@ -1,0 +1,214 @@
+"""What the columns of an export, or of a table of studies, hold."""
+
+import re
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from hclimits._utils.dates import as_dates
+from hclimits._utils.errors import InputError
+from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits._utils.text import key
+from hclimits.core import vocabulary
+from hclimits.core.grade_names import words
+from hclimits.io.tables.dates import order_values
+from hclimits.io.tables.table import Table, findings_columns
+from hclimits.laboratory.sources.doses import cut_date
+from hclimits.laboratory.sources.terms import name_species
+
+REQUIRED = ("study", "animal", "organ", "finding")
+# For each role, its usual names in order of preference, without spaces or punctuation.
+FACT_NAMES = {
+    "Start": "start ststdtc stdstdtc startdate studystart expstdtc startyear beginn year jahr",
+    "Species": "species spezies tierart",
+    "Strain": "strain stamm",
+    "Route": "route routeofadministration",
+    "Duration": "duration dosdur studyduration dauer",
+    "Vehicle": "vehicle trtv vehikel",
+    "Laboratory": "laboratory lab tstfnam testfacility labor",
+    "Age": "age agetxt ageatstart alter",
+}
+# As in SEND, '--' stands for the domain of findings.
+_NAMES = {
+    "study": "studyid sprefid",
+    "animal": "usubjid subjid foetus foetusid foetusno fetus fetusid fetusno",
+    "organ": "--spec",
+    "finding": "--stresc --orres",
+    "grade": "--sevtxt --sev severity schweregrad",
+    "sex": "sex gender geschlecht sexe sexo",
+    "group": "group dosegroup treatmentgroup grplbl groupname groupno gruppe groupe treatment "
+    "grp gp trt arm trialset trialsetdescription setcd",
+    "dose": "dose trtdos doselevel dosage dosis",
+    "control": "control iscontrol",
+    "control type": "tcntrl controltype",
+    "test article": "testarticle testitem testsubstance compound substance trt",
+    "schedule": "schedule doseschedule dosingschedule regimen dosingregimen dosefrequency "
+    "dosingfrequency frequency exdosfrq pdosfrq",
+    "phase": "phase studyphase",
+    "status": "--stat status examinationstatus",
+    "usable": "--spcufl usable examined",
+    "region": "--antreg region anatomicalregion subregion subsite suborgan",
+    "side": "--lat laterality side",
+    "focus": "focid",
+    "category": "--rescat resultcategory category behaviour behavior",
+    "modifiers": "--resmod modifiers modifier qualifiers qualifier",
+    "distribution": "--distr distribution",
+    "chronicity": "--chron chronicity",
+    "domain": "domain",
+    "death": "dsdecod disposition fate modeofdeath removalreason deathstatus sacrifice "
+    "necropsytype",
+    "unscheduled": "dsuschfl",
+    "cause": "ddstresc causeofdeath",
+    "day": "dsstdy dayofdeath deathday --dy day studyday necropsyday tag",
+    "number": "--sev",
+} | FACT_NAMES
+_WEIGHT_NAMES = {
+    "weight": " ".join(
+        f"{name}{unit}"
+        for name in ("omstresn", "omstres", "omorres", "weight", "organweight", "absoluteweight")
+        for unit in ("", "g", "mg")
+    ),
+    "body": " ".join(
+        f"{name}{unit}"
+        for name in ("terminalbodyweight", "termbw", "bodyweight")
+        for unit in ("", "g", "kg")
+    ),
+    "unit": "omstresu omorresu unit units",
+    "test": "omtestcd test measure",
+    "excluded": "omexclfl excluded",
+}
+_ALL_NAMES = _NAMES | _WEIGHT_NAMES | {"examination": "examination exam examtype examinationtype"}
+_TESTS: dict[str, Callable[[str], bool]] = {
+    "study": vocabulary.names_study,
+    "animal": vocabulary.names_animal,
+    "organ": vocabulary.names_organ,
+    "finding": vocabulary.names_finding,
+    "grade": lambda name: vocabulary.names_grade(name) and key(name) not in ("category", "class"),
+    "dose": lambda name: words(name)[:1] == ["dose"] or vocabulary.names_dose_unit(name),
+}
+
+
+def find_roles(table: Table, named: Mapping[str, str], by_day: bool, domain: str) -> dict[str, str]:
+    """The column that holds each role: the one that the user named, or else the evident one."""
+    other = "MA" if domain == "MI" else "MI"
+    if table.has(f"{other}SPEC") and not table.has(f"{domain}SPEC"):
+        raise InputError(f"{table.name} has the columns of domain {other}. Add --domain {other}.")
+    roles = {role: table.column(name, flag(role)) for role, name in named.items()}
+    for role in _NAMES:
+        if role not in roles and (column := find_column(table, role, roles, domain)):
+            roles[role] = column
+    if missing := [role for role in REQUIRED if role not in roles]:
+        raise InputError(
+            f"{table.name}: no column clearly holds the {' or the '.join(missing)}. Add "
+            f"{' '.join(f'{flag(role)} COL' for role in missing)}. The columns are: "
+            f"{listed(table.header, 40)}."
+        )
+    if by_day and "phase" not in named:
+        if "day" not in roles:
+            raise InputError("--recovery-from needs the column of days. Name it with --phase.")
+        roles["phase"] = roles.pop("day")
+    return roles
+
+
+def find_weight_roles(table: Table, named: Mapping[str, str]) -> dict[str, str]:
+    """Return each role's column in a table of organ weights, or '' where it has none."""
+    roles = {
+        role: table.column(name, flag(role)) for role, name in named.items() if table.has(name)
+    }
+    shared = ("sex", "group", "dose", "phase", "status", "side", "death", "day")
+    for role in (*_WEIGHT_NAMES, *REQUIRED[:3], *shared):
+        roles[role] = roles.get(role) or find_column(table, role, roles, "OM") or ""
+    if missing := [role for role in (*REQUIRED[:3], "weight") if not roles[role]]:
+        raise InputError(f"{table.name} has weights, but no column for the {listed(missing)}.")
+    return roles
+
+
+def holds_weights(table: Table) -> bool:
+    """Whether a table has columns of animals, organs and weights, and no findings or grades."""
+    roles = ("animal", "organ", "weight", "finding", "grade")
+    shown = [role for role in roles if any(names_role(column, role) for column in table.header)]
+    return shown == ["animal", "organ", "weight"]
+
+
+def is_export(table: Table, named: Mapping[str, str]) -> bool:
+    """Whether a table has columns of animals, organs and findings, and is no table of counts."""
+    return not findings_columns(table) and all(
+        role in named or any(names_role(column, role) for column in table.header)
+        for role in ("animal", "organ", "finding")
+    )
+
+
+def names_role(column: str, role: str) -> bool:
+    """Whether a column's name shows that role, in an export or in a table of counts."""
+    usual = {*_list_names(role, "MI"), *_list_names(role, "MA"), *_list_names(role, "OM")}
+    return re.sub(r"[\W_]", "", key(column)) in usual or (role in _TESTS and _TESTS[role](column))
+
+
+def _list_names(role: str, domain: str) -> list[str]:
+    return _ALL_NAMES[role].replace("--", domain.lower()).split()
+
+
+def find_column(table: Table, role: str, taken: Mapping[str, str], domain: str = "") -> str | None:
+    free = [c for c in table.header if c not in taken.values() and any(table.spellings(c)[1])]
+    plain = {re.sub(r"[\W_]", "", key(column)): column for column in free}
+    usual = [plain[name] for name in _list_names(role, domain) if name in plain]
+    likely = list(filter(_TESTS[role], free)) if role in _TESTS else []
+    if not usual and len(likely) > 1:
+        raise InputError(
+            f"{table.name}: the {role} could be in {' or '.join(map(repr, likely))}. Choose one, "
+            f"as with {flag(role, likely[0])}."
+        )
+    return next(iter(usual or likely), None)
+
+
+def spell(table: Table, column: str | None, change: Callable[[str], str] = str) -> np.ndarray:
+    """Return each row's value in its commonest spelling, or '' if there is no such column."""
+    if not column:
+        return np.full(len(table), "", dtype=object)
+    index, values = table.values(column)
+    return np.array(list(map(change, values)), dtype=object)[index]
+
+
+def read_fact(table: Table, fact: str, column: str) -> list[str]:
+    """Each row's value of a study's fact. A start is a year, or a date as 2024-03-01."""
+    index, spellings = table.spellings(column)
+    texts = np.array(spellings, dtype=object)[index]
+    if fact == "Species":
+        return list(np.array(list(map(name_species, spellings)), dtype=object)[index])
+    if fact != "Start":
+        return list(texts if fact in ("Vehicle", "Laboratory", "Age") else map(str.upper, texts))
+    other = ~table.matches(
+        column, re.compile(r"(\d{4}(-\d\d|--){0,2}(-\d\d)?([t ].*)?)?").fullmatch
+    )
+    serial = table.matches(column, re.compile(r"[2-6]\d{4}(\.0)?").fullmatch)
+    # Excel's numbers for dates, from a cell that lost its format.
+    texts[serial] = as_dates(texts[serial].astype(float)).astype("datetime64[D]").astype(str)
+    other &= ~serial
+    if other.any():
+        try:
+            texts[other] = order_values(table.take(other), column, None, None).astype(str)
+        except InputError:
+            # The order of day and month may be in doubt, but the year is not.
+            texts[other] = ["".join(re.findall(r"\b\d{4}\b", text)[:1]) for text in texts[other]]
+    return list(map(cut_date, texts))
+
+
+def read_study_facts(table: Table, study_column: str | None) -> dict[str, dict[str, str]]:
+    """Start, species and so on, from a table with a row per study, under each study's key."""
+    is_named = study_column and table.has(study_column)
+    named = study_column if is_named else find_column(table, "study", {})
+    columns = {fact: column for fact in FACT_NAMES if (column := find_column(table, fact, {}))}
+    if named is None or not columns:
+        raise InputError(
+            f"{table.name} needs a column Study, and one or more of {listed(FACT_NAMES)}. Its "
+            f"columns are: {listed(table.header)}."
+        )
+    named = table.column(named, "--studies")
+    values = {fact: read_fact(table, fact, column) for fact, column in columns.items()}
+    found: dict[str, dict[str, str]] = {}
+    for row in range(len(table)):
+        facts = {fact: own[row] for fact, own in values.items()}
+        if found.setdefault(key(table.text(row, named)), facts) != facts:
+            raise table.error(row, named, "this study is described twice. Keep one row for it.")
+    return found

@@ -1,0 +1,197 @@
+"""One study as its source states it, whether SEND or an export, and the record kept of it."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from hclimits._utils.arrays import Integers
+from hclimits._utils.errors import InputError, Notice
+
+
+class StatedGroup(NamedTuple):
+    """What a source says of a dose group or a SEND trial set. What it does not say is empty."""
+
+    label: str = ""
+    dose: str = ""
+    article: str = ""
+    description: str = ""
+    # SEND's TCNTRL, and an export's column of yes and no.
+    control_type: str = ""
+    control_mark: str = ""
+    # SEND's SETCD and SPGRPCD.
+    set_code: str = ""
+    number: str = ""
+    schedule: str = ""
+
+
+class StatedResult(NamedTuple):
+    """What a source says of one organ of an animal, before any rule or mapping."""
+
+    organ: str
+    region: str
+    finding: str
+    grade: str
+    # The grade as a number, where the source gives that too.
+    grade_number: str
+    # These three hold what SEND's MISTAT, MISPCUFL and MIRESCAT do.
+    status: str
+    usable: str
+    category: str
+    # Separated by semicolons.
+    modifiers: str
+    # SEND's MILAT and FOCID.
+    side: str
+    focus: str
+
+
+class CountedGroup(NamedTuple):
+    """A group as the table of counts shows it."""
+
+    name: str = ""
+    dose: str = ""
+    article: str = ""
+    control: str = ""
+    is_positive_control: bool = False
+    control_type: str = ""
+
+
+class GrossFinding(NamedTuple):
+    """`correlates` are the microscopic results that the source links to it."""
+
+    organ: str
+    finding: str
+    correlates: tuple[str, ...]
+
+
+@dataclass(slots=True)
+class Animal:
+    name: str
+    sex: str
+    stated_group: StatedGroup
+    # An export's word for the phase, and the phase that a SEND arm plans.
+    stated_phase: str = ""
+    planned_phase: str = ""
+    arm: str = ""
+    fate: str = ""
+    day: float = math.nan
+    planned_day: float = math.nan
+    # The sex as it was written, if it is neither of the source's two.
+    stray_sex: str | None = None
+    # SEND's DSUSCHFL.
+    is_unscheduled: bool = False
+    cause: str = ""
+    litter: str = ""
+    # By organ and measure.
+    weights: dict[tuple[str, str], float] = field(default_factory=dict)
+    # None if the source has no necropsy for it.
+    gross: list[GrossFinding] | None = None
+    # By `tumour_key`, the day on which a tumour was first felt.
+    onsets: dict[Hashable, float] = field(default_factory=dict)
+    # What the rules make of the above.
+    study: str = ""
+    group: CountedGroup = field(default_factory=CountedGroup)
+    phase: str = ""
+    died_early: bool = False
+    # Whether its whole group ended before the controls.
+    was_stopped: bool = False
+    # Only in a long study: its share of the days, how it ended, and whether before the final kill.
+    lifetime: float = math.nan
+    ending: str = ""
+    ended_early: bool = False
+
+
+class SourceFile(NamedTuple):
+    """A file that was read. `study` is empty if it serves several."""
+
+    study: str
+    name: str
+    sha256: str
+
+
+class RecordLine(NamedTuple):
+    """A line of the record. One that `needs_check` is also a warning."""
+
+    study: str
+    topic: str
+    detail: str
+    number: int | None = None
+    needs_check: bool = False
+
+    def as_warning(self) -> Notice:
+        text = f"{self.study}: {self.detail}" if self.study else self.detail
+        return Notice(text, self.topic.lower().replace(" ", "-"), self.study)
+
+
+@dataclass
+class Study:
+    name: str
+    source: str
+    is_send: bool = False
+    # Read from a table of counts, so that its animals are stand-ins without names.
+    is_stored: bool = False
+    facts: dict[str, str] = field(default_factory=dict)
+    animals: list[Animal] = field(default_factory=list)
+    # The distinct results. Each row of the source is a place in `animals` and one in `results`.
+    results: list[StatedResult] = field(default_factory=list)
+    row_animals: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
+    row_results: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
+    # The days of the interim kills in the study's plan.
+    interim_days: tuple[float, ...] = ()
+    files: list[SourceFile] = field(default_factory=list)
+    record: list[RecordLine] = field(default_factory=list)
+    is_left_out: bool = False
+    lists_only_affected: bool = False
+
+    def set_rows(self, animals: Sequence[int], columns: Mapping[str, Sequence[str]]) -> None:
+        """`columns` has a column for each field of StatedResult."""
+        places: dict[tuple[str, ...], int] = {}
+        rows = zip(*(columns[name] for name in StatedResult._fields), strict=True)
+        self.row_results = np.array([places.setdefault(row, len(places)) for row in rows], int)
+        self.row_animals = np.array(animals, int)
+        self.results = list(map(StatedResult._make, places))
+
+    def list_animals_with_rows(self) -> list[Animal]:
+        return [self.animals[place] for place in np.unique(self.row_animals).tolist()]
+
+    def note(self, topic: str, detail: str, number: int | None = None) -> None:
+        self.record.append(RecordLine(self.name, topic, detail, number))
+
+    def warn(self, topic: str, detail: str, number: int | None = None) -> None:
+        self.record.append(RecordLine(self.name, topic, detail, number, needs_check=True))
+
+    def warn_of_source(self, topic: str, detail: str) -> None:
+        """A warning that holds for the whole file, and so is given once for all its studies."""
+        self.record.append(RecordLine(self.source, topic, detail, needs_check=True))
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.source}, study {self.name}: {cause}")
+
+    def leave_out(self, why: str) -> None:
+        self.warn("Study left out", f"It is left out: {why}.")
+        self.is_left_out = True
+
+
+@dataclass(frozen=True)
+class StudyGroup:
+    """A group of the current study. A positive control is neither a control nor a dose.
+
+    Groups of one `column`, such as the two sexes at one dose, are shown under each other. Where
+    the sexes' doses differ, `dose_text` lists them.
+    """
+
+    name: str
+    column: str
+    is_control: bool
+    is_positive_control: bool = False
+    dose_text: str = ""
+    control_type: str = ""
+    article: str = ""
+
+    @property
+    def role(self) -> str:
+        if self.is_control:
+            return f"{self.control_type} control".strip()
+        return "positive control" if self.is_positive_control else "treated"
