@@ -27,8 +27,9 @@ from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.quick_limits import OVERLAP_DRAWS, REWEIGHTING, Predictor, fit_history
 from hclimits.bayes.reweighting import LARGE_GROUP
 from hclimits.core.spec import Request
-from hclimits.laboratory.analysis.organ_weights import compare_weights, weights_frame
+from hclimits.laboratory.analysis.organ_weights import compare_means
 from hclimits.laboratory.endpoints.reading import read_study
+from hclimits.laboratory.report.frames import weights_frame
 
 ALPHA = 0.05
 FLAGS = "--current-where Study=Now --by Organ --by Finding --by Sex --group Group --control Control"
@@ -152,7 +153,7 @@ def real(options):
 def judge_weights(export, name):
     sources, phases = [export, export.with_name("om.csv")], {"phase": "MIDY", "recovery_from": 40}
     study = read_study(sources, current_where=f"Study={name}", empty="skip", **phases)
-    return weights_frame(compare_weights(study, 1 - ALPHA)).dropna(subset="lower")
+    return weights_frame(compare_means(study.measurements, 1 - ALPHA)).dropna(subset="lower")
 
 
 def weights(options):

@@ -129,9 +129,9 @@ def _check_outputs(
     output: Texts, form: Text, inputs: list[Text], draft: Text = None
 ) -> dict[str, str]:
     """Return each file's format. Whatever could not be written is refused before any work."""
+    from hclimits.laboratory.report.files import check_outputs
     from hclimits.laboratory.report.result import format_of
     from hclimits.laboratory.sources.packages import protect_sources
-    from hclimits.laboratory.tabulating import check_outputs
 
     form = form and one_of(form, console.FORMATS, "format")
     paths = [path for path in output or () if path != "-"]
@@ -194,6 +194,8 @@ def tabulate(
     from hclimits.io.formats.workbook import TABULATED
     from hclimits.io.formats.writing import safe_csv
     from hclimits.laboratory import tabulating
+    from hclimits.laboratory.report.files import check_outputs, save_table
+    from hclimits.laboratory.sources.reading import CountingOptions
 
     sources = expand_wildcards(sources)
     path = None if output in (None, "-") else Path(str(output))
@@ -202,18 +204,18 @@ def tabulate(
     for each in (output, record, draft_mapping):
         console.check_output(each)
     inputs = [*sources, counting.mapping, counting.studies]
-    tabulating.check_outputs(inputs, [output, record], draft_mapping)
+    check_outputs(inputs, [output, record], draft_mapping)
     options = given(study=study, animal=animal, group=group, control=control, where=where)
     options |= given(empty=empty, sheet=sheet, encoding=encoding, **asdict(counting))
-    made = tabulating.count_sources(sources, tabulating.CountingOptions(**options))
+    made = tabulating.tabulate_sources(sources, CountingOptions(**options))
     if path:
-        tabulating.save_table(path, dict(zip(TABULATED, (made.table, made.record), strict=True)))
+        save_table(path, dict(zip(TABULATED, (made.table, made.record), strict=True)))
     else:
         console.emit(safe_csv(made.table), form="csv")
     if record:
-        tabulating.save_table(record, {"Record": made.record})
+        save_table(record, {"Record": made.record})
     if draft_mapping:
-        tabulating.save_table(draft_mapping, {"Mapping": made.similar})
+        save_table(draft_mapping, {"Mapping": made.similar})
     for warning in made.warnings:
         console.tell(f"Warning: {warning}")
     names = list(dict.fromkeys(made.table["Study"]))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError, as_notices
-from hclimits._utils.options import listed, one_of
+from hclimits._utils.options import one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.quick_limits import fit_history
@@ -18,11 +18,9 @@ from hclimits.core.counts import Counts, Group, History, current_counts, refuse_
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.grade_names import direction
 from hclimits.io.reader import as_counts
-from hclimits.laboratory.endpoints.current_study import Dosing, StudyEndpoint
+from hclimits.laboratory.design.design import design_in_order
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.report.endpoint_effect import DoseEffect, EndpointModel
-from hclimits.laboratory.sources.control_names import names_control
-from hclimits.laboratory.sources.doses import amount, dose_level
-from hclimits.laboratory.sources.study import StudyGroup
 
 
 def dose_effect(
@@ -72,13 +70,13 @@ def dose_effect(
     rows = dict(groups.iterrows()) if isinstance(groups, pd.DataFrame) else groups
     if len(rows) < len(groups):
         raise InputError("Two groups have one name. Give each its own.")
-    _refuse_disorder(list(map(str, rows)))
+    design = design_in_order(list(map(str, rows)))
     past = None if history is None else as_counts(history)
     like = past or Counts(pd.DataFrame(list(rows.values())))
     refuse_structure(like, "dose_effect")
     current = {
-        StudyGroup(name, name, is_control=not place): current_counts(counts, like, name)
-        for place, (name, counts) in enumerate(zip(map(str, rows), rows.values(), strict=True))
+        group: current_counts(counts, like, group.name)
+        for group, counts in zip(design.groups, rows.values(), strict=True)
     }
     if event is not None:
         like, merging = _count_event(like, event)
@@ -92,7 +90,7 @@ def dose_effect(
         years=np.full(len(studies), np.nan),
         history=like.values[: len(studies)],
         current=current,
-        dosing={group: Dosing(min(rank, 1), rank) for rank, group in enumerate(current)},
+        dosing=design.place(current),
         group_sizes={group: int(n.sum()) for group, n in current.items() if n.sum() >= 3},
     )
     settings = DrawSettings(recorded_seed(rng), engine)
@@ -121,16 +119,4 @@ def _doubt_order(endpoint: StudyEndpoint) -> Iterator[str]:
         yield (
             f"{names[-1]!r} is taken for the worst outcome, though most controls have it. If the "
             f"effect is {names[0]!r}, add event={names[0]!r}."
-        )
-
-
-def _refuse_disorder(names: list[str]) -> None:
-    """The order is taken as given, so names that show another must not pass."""
-    ranks = [[read(name) for name in names] for read in (amount, dose_level)]
-    known = ([rank for rank in each if rank is not None] for each in ranks)
-    is_control_late = not names_control(names[0]) and any(map(names_control, names[1:]))
-    if is_control_late or any(each != sorted(each) for each in known):
-        raise InputError(
-            f"The groups stand in the order {listed(names)}. Put the control first, and then the "
-            "doses from low to high. If they are so already, give them other names."
         )

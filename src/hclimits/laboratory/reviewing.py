@@ -14,7 +14,7 @@ from hclimits.core.spec import ALTERNATIVES, SCALES, Request
 from hclimits.io.formats.loading import Readable
 from hclimits.io.tables.options import Conditions, Names
 from hclimits.laboratory.analysis.judging import judge_study
-from hclimits.laboratory.analysis.organ_weights import compare_weights
+from hclimits.laboratory.analysis.organ_weights import compare_means
 from hclimits.laboratory.endpoints.reading import read_study
 from hclimits.laboratory.report.result import FittedStudy, Judgement, Review, conclude_review
 from hclimits.laboratory.sources.verdicts import read_verdicts
@@ -114,5 +114,5 @@ def review(
             "seed": draw_settings.seed,
             "title": title,
         }
-        weights = compare_weights(study, request.level)
+        weights = compare_means(study.measurements, request.level)
         return conclude_review(FittedStudy(study, limits, weights, options), judgement)

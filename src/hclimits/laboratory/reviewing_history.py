@@ -23,7 +23,9 @@ from hclimits.io.tables.options import Conditions, Names
 from hclimits.laboratory.analysis.effect import Effect
 from hclimits.laboratory.analysis.history_checks import check_stability
 from hclimits.laboratory.analysis.judging import judge_study
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, Dosing
+from hclimits.laboratory.design.design import design_in_order
+from hclimits.laboratory.design.series import Dosing
+from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.reading import read_history
 from hclimits.laboratory.report import sentences
 from hclimits.laboratory.report.annex import AnnexRow, HistoryReview
@@ -31,7 +33,7 @@ from hclimits.laboratory.report.result import build_record
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.sources.study import StudyGroup
 
-_FUTURE = StudyGroup("A new control group", "", is_control=True)
+_FUTURE = StudyGroup("A new control group")
 _CHECKS = (
     "Each incidence with enough data was checked for drift by a permutation test of a line, a bend "
     "or a step, for an outlying study by that study's tail probability given the others, with "
@@ -125,7 +127,7 @@ def _imagine_group(study: CurrentStudy, size: int | None) -> CurrentStudy:
         endpoints.append(
             replace(each, current={_FUTURE: counts}, dosing={_FUTURE: Dosing()}, litters=litters)
         )
-    return replace(study, endpoints=tuple(endpoints), groups=(_FUTURE,))
+    return replace(study, endpoints=tuple(endpoints), design=design_in_order([_FUTURE.name]))
 
 
 def _check_endpoints(results: StudyResults, seed: int) -> Iterator[AnnexRow]:

@@ -1,6 +1,6 @@
 """Putting one endpoint's history together from its rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,11 +20,12 @@ from hclimits.core.grade_names import in_grade_order
 from hclimits.core.source import Source, row_ranges
 from hclimits.io.layouts import long_tables, stated_sizes
 from hclimits.io.layouts.doubts import Doubts, doubt_mixed_rows, refuse_other_kind
-from hclimits.io.layouts.groups import Groups, merged
+from hclimits.io.layouts.groups import Groups
 from hclimits.io.layouts.wide_columns import count_columns, unknown_count_columns
 from hclimits.io.layouts.wide_groups import label_column, wide_groups
+from hclimits.io.tables.merging import merge_ungraded, merged
 from hclimits.io.tables.numbers import refuse_failed
-from hclimits.io.tables.options import Merge, ReadingOptions
+from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.table import Opened, Table, findings_columns, matching
 
 # These may differ from row to row without remark, whatever they hold.
@@ -254,20 +255,3 @@ def settled(history: Table, options: ReadingOptions, doubts: Doubts) -> ReadingO
         if name in (*_OF_STUDY, *_OF_TREATMENT, *_OF_ANIMALS, *_NEVER_MIXED):
             pooled.append(column)
     return replace(options, pool=(*options.pool, *pooled))
-
-
-def merge_ungraded(
-    names: list[str], past: Floats, own: Floats, merges: Sequence[Merge]
-) -> tuple[list[str], Floats, list[Caution]]:
-    """The grades to analyse, the matrix that gives their counts, and cautions.
-
-    `past` and `own` are the totals of the history and the current animals, Ungraded last.
-    """
-    ungraded, graded = past[-1] + own[-1], (past + own)[1:-1].sum()
-    # Taking most of a history for minimal would put any graded group outside it.
-    if len(names) == 2 or (ungraded and not graded) or past[-1] > max(past[1:-1].sum(), 2):
-        kept, adding = merged(names, [Merge("Present", tuple(names[1:]))])
-        return kept, adding, [Caution("ungraded-history")] if graded else []
-    kept, adding = merged(names[:-1], merges)
-    cautions = [Caution.of("ungraded", grade=names[1])] if ungraded else []
-    return kept, np.vstack([adding, adding[1]]), cautions

@@ -1,6 +1,8 @@
 """Choosing rows: totals out, conditions applied, current group apart, endpoints split."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -24,68 +26,88 @@ def selected(
         raise InputError(f"{table.name} has a header but no rows.")
     current = None
     if options.leave_out:
-        table = table.without(_meeting(table, options.leave_out, "leave_out"), "left out")
+        table = table.without(_require_meeting(table, options.leave_out, "leave_out"), "left out")
         if not len(table):
             raise InputError(f"--leave-out marks every row of {table.name}: no history is left.")
     if options.current_where:
-        marked = _meeting(table, options.current_where, "current_where")
+        marked = _require_meeting(table, options.current_where, "current_where")
         # `--where Trial=Historical` must not drop the row that `Trial=Current` marks.
         markers = {each.column for each in options.current_where}
         shared = [each for each in options.where if each.column not in markers]
         current = table.take(marked)
-        current = current.take(_meeting(current, shared, "where", of_current=True))
+        current = current.take(_require_meeting(current, shared, "where", of_current=True))
         table = table.without(marked, "current group")
         if not len(table):
             return table, current
     reason = f"not {' and '.join(map(str, options.where))}"
-    return table.without(~_meeting(table, options.where, "where", of_current), reason), current
+    return table.without(
+        ~_require_meeting(table, options.where, "where", of_current), reason
+    ), current
 
 
-def _meeting(
+def allows(
+    conditions: Iterable[Condition], value: str, spell: Callable[[str], object] = key
+) -> bool:
+    """Return whether a value meets the conditions on its column, whose values are alternatives."""
+    matched = [(spell(each.value) == spell(value), each.negated) for each in conditions]
+    wanted = [is_match for is_match, negated in matched if not negated]
+    return (True, True) not in matched and (any(wanted) or not wanted)
+
+
+def meeting(table: Table, conditions: Sequence[Condition]) -> Mask:
+    """Return the rows that meet the conditions on every column."""
+    kept = np.ones(len(table), dtype=bool)
+    for column, on_column in _by_column(conditions).items():
+        kept &= table.matches(column, partial(allows, on_column))
+    return kept
+
+
+def refuse_unmatched(table: Table, conditions: Sequence[Condition], option: str) -> None:
+    """A misspelt value among several would silently change the selection."""
+    for condition in conditions:
+        column, values = condition.column, table.values(condition.column)[1]
+        if condition.value and key(condition.value) not in map(key, values):
+            near = [repr(value) for value in values if key(condition.value) in key(value)]
+            hint = f" Did you mean {listed(near, 3, ' or ')}?" if near else ""
+            held = listed(filter(None, values), comma="; " if "," in "".join(values) else ", ")
+            raise InputError(
+                f"{flag(option, str(condition))} matches no row of {table.name}.{hint} Column "
+                f"{column!r} holds: {held}."
+            )
+
+
+def _by_column(conditions: Iterable[Condition]) -> dict[str, list[Condition]]:
+    found = defaultdict(list)
+    for condition in conditions:
+        found[condition.column].append(condition)
+    return found
+
+
+def _require_meeting(
     table: Table, conditions: Sequence[Condition], option: str, of_current: bool = False
 ) -> Mask:
-    """Rows that meet all conditions; several values for one column are alternatives."""
-    meeting = np.ones(len(table), dtype=bool)
-    for column in dict.fromkeys(each.column for each in conditions):
-        own = [each for each in conditions if each.column == column]
-        allowed = {key(each.value) for each in own if not each.negated}
-        barred = {key(each.value) for each in own if each.negated}
-        values = table.values(column)[1]
-        # A misspelt value among several would silently change the selection.
-        for each in own:
-            if not of_current and each.value and key(each.value) not in map(key, values):
-                near = [repr(value) for value in values if key(each.value) in key(value)]
-                hint = f" Did you mean {listed(near, 3, ' or ')}?" if near else ""
-                held = listed(filter(None, values), comma="; " if "," in "".join(values) else ", ")
-                raise InputError(
-                    f"{flag(option, str(each))} matches no row of {table.name}.{hint} Column "
-                    f"{column!r} holds: {held}."
-                )
-        if option == "where" and allowed and "" not in allowed | barred:
+    if not of_current:
+        refuse_unmatched(table, conditions, option)
+    for column, on_column in _by_column(conditions).items() if option == "where" else ():
+        if all(each.value for each in on_column) and not all(each.negated for each in on_column):
             table.require_filled(
                 column, f"Fill it in, or leave such rows out with {flag(option, f'{column}!=')}."
             )
-        meeting &= ~table.matches(column, barred.__contains__)
-        if allowed:
-            meeting &= table.matches(column, allowed.__contains__)
-    if conditions and not meeting.any():
+    kept = meeting(table, conditions)
+    if conditions and not kept.any():
         asked = " ".join(flag(option, str(each)) for each in conditions)
         whose = " of the current group" if of_current else ""
         raise InputError(f"No row{whose} in {table.name} meets {asked}.")
-    return meeting
+    return kept
 
 
 def explain_unmet(rows: Table, conditions: Sequence[Condition]) -> str:
     """Return a sentence on why the conditions keep none of one study's rows."""
-    for column in dict.fromkeys(each.column for each in conditions):
-        own = [each for each in conditions if each.column == column]
-        values = rows.values(column)[1]
-        allowed = {key(each.value) for each in own if not each.negated} or set(map(key, values))
-        allowed -= {key(each.value) for each in own if each.negated}
-        if allowed.isdisjoint(map(key, values)):
-            if len(values) == 1:
+    for column, on_column in _by_column(conditions).items():
+        if not meeting(rows, on_column).any():
+            if len(values := rows.values(column)[1]) == 1:
                 return f"Its {column} is {values[0] or 'not stated'}."
-            return f"It has no row with {' or '.join(map(str, own))}."
+            return f"It has no row with {' or '.join(map(str, on_column))}."
     return f"It has no row with {' and '.join(map(str, conditions))}."
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from hclimits._utils.options import listed
 from hclimits.core.dose_counts import DoseCounts, GradeCounts
-from hclimits.laboratory.endpoints.current_study import StudyEndpoint
+from hclimits.laboratory.design.cohorts import IN_PART
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.sources.study import StudyGroup
 from hclimits.stats.survival import AdjustedGroup, run_poly3_test
 
@@ -48,7 +49,9 @@ def _choose(
     # A section can miss a small organ, so only a third or fewer is taken for a selection.
     usable = {group for group, number in examined.items() if 3 * number > sizes[group]}
     controls = [group for group in endpoint.comparators if group in usable]
-    whole = {group for group, size in endpoint.group_sizes.items() if examined[group] > 0.6 * size}
+    whole = {
+        group for group, size in endpoint.group_sizes.items() if examined[group] > IN_PART * size
+    }
     fullest = max((examined[group] for group in controls), default=0)
     series = []
     for doses in endpoint.dose_series:
@@ -89,7 +92,7 @@ def is_selection(examined: int, usual: int, size: int) -> bool:
 
     `usual` animals were examined in both the controls and the top dose, and the group has `size`.
     """
-    return 2 * examined < usual or (examined < usual and examined <= 0.6 * size)
+    return 2 * examined < usual or (examined < usual and examined <= IN_PART * size)
 
 
 def describe_left_out(names: Sequence[str]) -> str:

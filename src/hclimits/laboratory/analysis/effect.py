@@ -10,7 +10,7 @@ import pandas as pd
 from hclimits._utils.arrays import Floats
 from hclimits.core.effect_prior import EffectPrior
 from hclimits.laboratory.analysis.comparison import GroupChoice, Poly3
-from hclimits.laboratory.endpoints.current_study import StudyEndpoint
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.sources.study import StudyGroup
 from hclimits.laboratory.sources.verdicts import StatedVerdict
 

@@ -13,7 +13,7 @@ from hclimits.checks.drift import FEWEST_GROUPS, find_drift
 from hclimits.checks.findings import ALARM_LEVEL, p_text
 from hclimits.core.counts import Counts
 from hclimits.laboratory.analysis.judging import FEWEST_STUDIES
-from hclimits.laboratory.endpoints.current_study import StudyEndpoint
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.stats.p_values import run_dispersion_test, run_fisher_test
 
 # The limits allow for overdispersion, so only a marked one is a doubt.

@@ -43,7 +43,8 @@ from hclimits.core.method import Stretch
 from hclimits.core.priors import Graded, Multilevel
 from hclimits.core.spec import LimitSpec, Request
 from hclimits.core.structure import Litters, Structure
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint
+from hclimits.laboratory.endpoints.current_study import CurrentStudy
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.sources.study import StudyGroup
 from hclimits.stats.multilevel import chance_of_mates
 from hclimits.stats.p_values import adjust_p_values

@@ -28,7 +28,7 @@ from hclimits.core.dose_counts import DoseCounts
 from hclimits.core.effect_prior import EffectPrior
 from hclimits.laboratory.analysis.comparison import GroupChoice, choose_groups, compare_adjusted
 from hclimits.laboratory.analysis.effect import POSSIBLE, Effect
-from hclimits.laboratory.endpoints.current_study import StudyEndpoint
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.stats.p_values import adjust_p_values
 from hclimits.stats.trend import run_trend_test
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,7 +12,6 @@ from hclimits._utils.shell import flag
 from hclimits._utils.text import key
 from hclimits.laboratory.sources.control_names import (
     CARRIED,
-    CONTROL_TYPES,
     PAIR_FED,
     REFERENCE,
     YES,
@@ -23,7 +22,7 @@ from hclimits.laboratory.sources.control_names import (
     states_dose,
 )
 from hclimits.laboratory.sources.doses import amount, continues_daily, dose_level, read_schedule
-from hclimits.laboratory.sources.study import Animal, CountedGroup, StatedGroup, Study
+from hclimits.laboratory.sources.study import Animal, StatedGroup, Study, StudyGroup
 
 _UNSTATED = re.compile(r"see |protocol|variab|various|escalat|titrat|\btb[dc]\b|unknown|\?")
 _TREATED = re.compile(r"(?i)\b([lmh]d|treated|dosed|niedrig|mittel|hoch)\b")
@@ -42,13 +41,6 @@ class _Reading(NamedTuple):
     doubt: str = ""
 
 
-def choose_comparators(groups: Iterable[CountedGroup]) -> list[CountedGroup]:
-    """Return the controls that the treated groups are compared with."""
-    controls = [group for group in groups if group.control != "no"]
-    best = min((group.control_type for group in controls), key=CONTROL_TYPES.index, default="")
-    return [group for group in controls if group.control_type == best]
-
-
 def settle_groups(studies: Sequence[Study], controls: Collection[str]) -> set[str]:
     """Give each animal of one source's studies its group. Returns the `controls` that matched.
 
@@ -63,21 +55,22 @@ def settle_groups(studies: Sequence[Study], controls: Collection[str]) -> set[st
     matched = {name for own in named for names in own.values() for name in names}
     is_export = not studies[0].is_send
     by_rule = not matched and not (controls and is_export)
-    unnamed = _read_unnamed(studies[0], set().union(*groups)) if by_rule and is_export else "no"
+    is_lone_control = by_rule and is_export and _is_lone_group(studies[0], set().union(*groups))
     for study, own in zip(studies, named, strict=True):
         animals = study.list_animals_with_rows()
         used = list(dict.fromkeys(animal.stated_group for animal in animals))
         marks = {}
         for group, names in own.items():
             is_control = _read_group(group).is_control if by_rule else bool(names)
-            marks[group] = unnamed if is_control is None else "yes" if is_control else "no"
+            marks[group] = is_lone_control if is_control is None else is_control
         for group in used:
             _record_group(study, group, marks[group], by_rule, any(each.dose for each in used))
+        study.names_groups = any(group.label or group.control_mark for group in own)
         counted = _name_groups(marks, animals)
         for animal in study.animals:
             animal.group = counted[animal.stated_group]
         _doubt_divided_groups(study, {group: counted[group].name for group in used})
-        if used and all(marks[group] == "no" for group in used):
+        if used and not any(marks[group] for group in used):
             study.warn(
                 "Controls",
                 "It has no control group, so it never enters a history. If one of its groups "
@@ -147,32 +140,34 @@ def _read_name(group: StatedGroup) -> _Reading:
     return _Reading(False if is_treated else None, doubt)
 
 
-def _read_unnamed(study: Study, groups: set[StatedGroup]) -> str:
-    """The mark under Control for an export's groups whose names and doses say nothing."""
+def _is_lone_group(study: Study, groups: set[StatedGroup]) -> bool:
+    """Return whether an export has one group, of which nothing says that it was treated."""
     readings = [_read_group(group).is_control for group in groups]
     if any(readings) or None not in readings:
-        return "no"
-    names = sorted({text for group in groups for text in (group.label, group.dose) if text})
+        return False
     if len({(group.label, group.dose) for group in groups}) > 1:
+        names = sorted({text for group in groups for text in (group.label, group.dose) if text})
         raise InputError(
             f"{study.source}: none of the groups ({listed(names)}) is clearly a control. "
             f"Name it, as with {flag('control', names[0])}."
         )
-    return "yes" if names else ""
+    return True
 
 
 def _record_group(
-    study: Study, group: StatedGroup, mark: str, by_rule: bool, has_doses: bool
+    study: Study, group: StatedGroup, is_marked: bool, by_rule: bool, has_doses: bool
 ) -> None:
     label, (is_control, doubt) = group.label, _read_group(group)
-    if mark == "no" and _is_positive(group):
+    if not is_marked and _is_positive(group):
         study.note("Controls", f"{label!r} is a positive control, and counts as treated.")
     if not by_rule:
-        if mark == "yes" and amount(group.dose):
+        if is_marked and amount(group.dose):
             detail = f"{label!r} has a dose of {group.dose}, yet --control makes it a control."
             study.warn("Conflict in controls", detail)
         return
-    if is_control is None and mark == "yes":
+    if is_control is None and is_marked and not (label or group.dose):
+        return
+    if is_control is None and is_marked:
         detail = (
             f"All animals are in one group, {label!r}, and are taken for controls. If they were "
             "treated, give an export that holds the controls too."
@@ -185,9 +180,9 @@ def _record_group(
     if doubt:
         own = flag("control", f"{study.name}: {label}" if study.is_send else label)
         remedy = f"If it is a control, name it and any others with {own}."
-        if mark == "yes":
+        if is_marked:
             remedy = f"To settle it, name the controls, as with {own}."
-        outcome = "a control" if mark == "yes" else "treated"
+        outcome = "a control" if is_marked else "treated"
         study.warn("Conflict in controls", f"{label!r} {doubt}. It counts as {outcome}. {remedy}")
 
 
@@ -219,8 +214,8 @@ def _is_positive(group: StatedGroup) -> bool:
 
 
 def _name_groups(
-    marks: dict[StatedGroup, str], animals: list[Animal]
-) -> dict[StatedGroup, CountedGroup]:
+    marks: dict[StatedGroup, bool], animals: list[Animal]
+) -> dict[StatedGroup, StudyGroup]:
     """Groups that share a label are one, unless their doses or test articles differ."""
     sexes: dict[StatedGroup, set[str]] = defaultdict(set)
     for animal in animals:
@@ -229,7 +224,7 @@ def _name_groups(
     for group in sorted(sexes, key=lambda group: (group.set_code, group)):
         by_label[group.label].append(group)
     names: dict[StatedGroup, str] = {}
-    treated = [group for group in sexes if marks[group] == "no" and not _is_positive(group)]
+    treated = [group for group in sexes if not marks[group] and not _is_positive(group)]
     schedules = _list_schedules(treated)
     articles = {group: group.article for group in marks}
     for label, namesakes in by_label.items():
@@ -237,10 +232,10 @@ def _name_groups(
             articles |= dict.fromkeys(namesakes, stated.pop())
         for group in (group for group in namesakes if group in schedules):
             articles[group] = ", ".join(filter(None, (articles[group], schedules[group])))
-        alike: dict[tuple[str, ...], list[StatedGroup]] = defaultdict(list)
+        alike: dict[tuple[object, ...], list[StatedGroup]] = defaultdict(list)
         for group in namesakes:
             # Where nothing else names the test article, a set's description may.
-            is_bare = marks[group] == "no" and not (articles[group] or group.number)
+            is_bare = not marks[group] and not (articles[group] or group.number)
             about = _SUBSET.sub("", group.description.casefold()) if is_bare else ""
             alike[key(articles[group]), about, group.dose, marks[group], group.number].append(group)
         seen = [sex for own in alike.values() for sex in set().union(*map(sexes.__getitem__, own))]
@@ -260,21 +255,21 @@ def _name_groups(
     types = {
         group: read_control_type(group.control_type, group.label, group.description, group.article)
         for group in sexes
-        if marks[group] == "yes"
+        if marks[group]
     }
     # One kind of control needs no name, but a pair-fed one must stay out of every history.
     are_named = len(set(types.values())) > 1 or PAIR_FED in types.values()
-    return {
-        group: CountedGroup(
-            names.get(group, group.label),
-            group.dose,
-            articles[group] if mark == "no" else "",
-            mark,
-            mark == "no" and _is_positive(group),
-            types.get(group, "") if are_named else "",
-        )
-        for group, mark in marks.items()
-    }
+    resolved = {}
+    for group, is_control in marks.items():
+        name = names.get(group, group.label) or ("Control" if is_control else "Treated")
+        if is_control:
+            kind = types.get(group, "") if are_named else read_control_type(name)
+            resolved[group] = StudyGroup(name, group.dose, control_type=kind)
+        else:
+            resolved[group] = StudyGroup(
+                name, group.dose, articles[group], False, _is_positive(group)
+            )
+    return resolved
 
 
 def _list_schedules(treated: Sequence[StatedGroup]) -> dict[StatedGroup, str]:

@@ -8,9 +8,13 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import TypeAlias
 
+import numpy as np
+
 from hclimits._utils.options import listed
+from hclimits._utils.shell import flag
+from hclimits.laboratory.sources.export import Export
 from hclimits.laboratory.sources.phase_names import INTERIM, MAIN, RECOVERY, read_phase
-from hclimits.laboratory.sources.study import Animal, CountedGroup, StatedGroup, Study
+from hclimits.laboratory.sources.study import Animal, StatedGroup, Study, StudyGroup
 
 # The necropsies of one phase lie closer together than this.
 DAYS_APART = 10
@@ -135,9 +139,9 @@ def _leaves_plan_open(animal: Animal) -> bool:
 
 def _mark_stopped_groups(study: Study, by_user: set[int]) -> None:
     """A treated group that ended before its controls is still compared with them."""
-    cohorts: dict[tuple[CountedGroup | None, str], list[Animal]] = defaultdict(list)
+    cohorts: dict[tuple[StudyGroup | None, str], list[Animal]] = defaultdict(list)
     for animal in (each for each in study.animals if each.phase in (MAIN, INTERIM)):
-        cohorts[None if animal.group.control == "yes" else animal.group, animal.sex].append(animal)
+        cohorts[None if animal.group.is_control else animal.group, animal.sex].append(animal)
     counted = {(animal.group, animal.sex) for animal in study.list_animals_with_rows()}
     for (group, sex), animals in cohorts.items():
         controls = [each for each in cohorts.get((None, sex), ()) if not each.died_early]
@@ -280,13 +284,13 @@ def time_kills(studies: Sequence[Study], mapped: PhaseMapping) -> None:
 
 
 def _has_several_kills(
-    timed: list[tuple[Animal, float | str]], stopped: set[tuple[CountedGroup, str]]
+    timed: list[tuple[Animal, float | str]], stopped: set[tuple[StudyGroup, str]]
 ) -> bool:
     kills = defaultdict(set)
     for animal, time in (each for each in timed if each[1] and not each[0].died_early):
         # A stopped group recovers on other days, and 'Recovery 4' may only be that of group 4.
         is_alone = (animal.group, animal.sex) in stopped or isinstance(time, str)
-        kills[animal.sex, is_alone and animal.group.control != "yes" and animal.group].add(time)
+        kills[animal.sex, is_alone and not animal.group.is_control and animal.group].add(time)
     return any(len(times) > 1 for times in kills.values())
 
 
@@ -352,3 +356,31 @@ def _read_time(animal: Animal) -> float | str:
 def _are_apart(earlier: float, later: float) -> bool:
     """One kill may take a few days, and more in a long study."""
     return later - earlier > min(6, max(1, 0.12 * earlier))
+
+
+def review_export_phases(export: Export) -> None:
+    """Drop the phases if the export knows none, and doubt kills that lie weeks apart."""
+    animals = [animal for study in export.studies for animal in study.animals]
+    if "phase" in export.roles:
+        return
+    gaps = [(gap, study) for study in export.studies if (gap := find_gap(study.animals))]
+    if gaps:
+        column = export.roles["day"]
+        text = (
+            f"In some studies, animals were examined weeks apart ({column}), and are "
+            "counted together."
+        )
+        # Where most animals are the later ones, those are the main study.
+        late = [
+            day
+            for (_, day), study in gaps
+            if np.mean([animal.day >= day for animal in study.animals]) <= 0.5
+        ]
+        if late:
+            text += f" If the later ones are recovery animals, add {flag('phase', column)} "
+            text += f"--recovery-from {min(late):.0f}."
+        mapping = f"Phase 'day {gaps[0][0][0]:.0f}' and New phase 'interim'"
+        export.whole.warn("Phases", f"{text} For an interim kill, map its day: {mapping}.")
+    if all(animal.phase == MAIN for animal in animals):
+        for animal in animals:
+            animal.phase = ""

@@ -1,11 +1,14 @@
-"""The current study's groups: which are controls, and how the others follow each other by dose."""
+"""The one order of doses: how treated groups follow each other, by article and schedule."""
 
 import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
 from typing import NamedTuple
 
+import numpy as np
+
 from hclimits._utils.options import listed
+from hclimits.laboratory.sources.control_names import is_zero
 from hclimits.laboratory.sources.doses import (
     MILLIGRAMS,
     Dose,
@@ -13,8 +16,10 @@ from hclimits.laboratory.sources.doses import (
     dose_level,
     find_dose,
     group_number,
+    read_dose,
     without_dose,
 )
+from hclimits.laboratory.sources.study import StudyGroup
 
 _ARTICLE_WORDS = {"drug", "compound", "cpd", "article", "item", "substance", "formulation"}
 _ARTICLE_WORDS |= {"vaccine", "antibody", "candidate"}
@@ -30,34 +35,84 @@ _HOW_TO_STATE = (
 )
 
 
-class TreatedGroup(NamedTuple):
-    name: str
-    dose: Dose
-    article: str = ""
+class Dosing(NamedTuple):
+    """A group's dose as understood. Series and ranks count from 1; other groups have 0."""
 
-    def describe(self) -> str:
-        text = self.dose.text
-        return self.name if text.casefold() in self.name.casefold() else f"{self.name} ({text})"
+    series: int = 0
+    rank: int = 0
+    amount: float | None = None
+    unit: str = ""
+    text: str = ""
+
+
+class _Dosed(NamedTuple):
+    """A group with its dose read."""
+
+    group: StudyGroup
+    dose: Dose
+
+    @property
+    def name(self) -> str:
+        return self.group.name
 
     @property
     def level(self) -> int | None:
         return dose_level(f"{self.dose.text} {self.name}")
 
+    def describe(self) -> str:
+        text = self.dose.text
+        return self.name if text.casefold() in self.name.casefold() else f"{self.name} ({text})"
 
-class Series(NamedTuple):
+
+class _Series(NamedTuple):
     """Groups by rising dose, and their amounts as understood."""
 
-    groups: tuple[TreatedGroup, ...]
+    groups: tuple[_Dosed, ...]
     amounts: tuple[float | None, ...]
     unit: str
     doubt: str = ""
 
 
-def find_series(groups: Sequence[TreatedGroup]) -> list[Series]:
+def order_doses(
+    groups: Sequence[StudyGroup], names_are_doses: bool
+) -> tuple[dict[StudyGroup, Dosing], list[str]]:
+    """Return each group's place among these, and the doubts about their order."""
+    dosed = [_Dosed(group, _read_dose(group, names_are_doses)) for group in groups]
+    found = _find_series([each for each in dosed if each.group.is_treated])
+    places = {group: _place_control(dose) for group, dose in dosed}
+    for number, series in enumerate(found, 1):
+        for rank, ((group, dose), size) in enumerate(zip(*series[:2], strict=True), 1):
+            places[group] = Dosing(number, rank, size, _name_unit(series.unit, dose), dose.text)
+    return places, [series.doubt for series in found if series.doubt]
+
+
+def _read_dose(group: StudyGroup, names_are_doses: bool) -> Dose:
+    """The group's name fills in what its dose lacks."""
+    dose, named = read_dose(group.dose), find_dose(group.name)
+    if dose.amount is not None:
+        is_bare = not dose.unit and dose.amount == named.amount
+        return dose._replace(
+            unit=named.unit if is_bare else dose.unit, schedule=dose.schedule or named.schedule
+        )
+    if named.amount is None and names_are_doses:
+        named = read_dose(group.name)
+    return dose if named.amount is None else named._replace(text=group.dose or named.text)
+
+
+def _place_control(dose: Dose) -> Dosing:
+    size = 0.0 if is_zero(dose.text) else dose.amount if dose.is_plain else None
+    return Dosing(0, 0, size, _name_unit(dose.unit, dose), dose.text)
+
+
+def _name_unit(unit: str, dose: Dose) -> str:
+    return f"{unit}/day" if unit and dose.is_per_day else unit
+
+
+def _find_series(groups: Sequence[_Dosed]) -> list[_Series]:
     """Return a series for each test article and schedule. A group in doubt is one of its own."""
-    is_stated = len({group.article for group in groups} - {""}) > 1
-    articles = [group.article for group in groups] if is_stated else _read_articles(groups)
-    found: list[Series] = []
+    stated = [each.group.article for each in groups]
+    articles = stated if len(set(stated) - {""}) > 1 else _read_articles(groups)
+    found: list[_Series] = []
     for article in dict.fromkeys(articles):
         own = [group for group, each in zip(groups, articles, strict=True) if each == article]
         for alike in _split_regimens(own):
@@ -73,28 +128,39 @@ def _kind_of_unit(dose: Dose) -> str:
     return re.sub(rf"^({'|'.join(MILLIGRAMS)})\b", "mg", dose.unit)
 
 
-def _split_regimens(groups: list[TreatedGroup]) -> list[list[TreatedGroup]]:
+def _split_regimens(groups: list[_Dosed]) -> list[list[_Dosed]]:
     """Groups called Low, Mid and High are one series, however their doses are given."""
     schedules = [group.dose.schedule or "once daily" for group in groups]
     if _are_distinct([group.level for group in groups]) or continues_daily(schedules):
         return [groups]
-    alike: dict[str, list[TreatedGroup]] = {}
+    alike: dict[str, list[_Dosed]] = {}
     for group, schedule in zip(groups, schedules, strict=True):
         alike.setdefault(schedule, []).append(group)
     return list(alike.values())
 
 
-def _have_thousands_points(groups: Sequence[TreatedGroup]) -> bool:
+def _have_thousands_points(groups: Sequence[_Dosed]) -> bool:
     """Hardly anybody writes 2.500 for two and a half beside a dose that has no decimals."""
     texts = [group.dose.text for group in groups]
     is_padded = any(re.search(r"(?<![\d.,])[1-9]\d*\.\d\d0(?!\d)", text) for text in texts)
     return is_padded and not all("." in text for text in texts)
 
 
-def _list_readings(groups: Sequence[TreatedGroup]) -> tuple[list[list[float]], str]:
+def _are_bare_doses_milligrams(doses: Sequence[Dose]) -> bool:
+    """Beside '1 g', 250 and 500 are milligrams, if that brings the doses closer together."""
+    masses = [dose.unit.partition("/")[0] for dose in doses]
+    amounts = np.array([dose.amount or np.nan for dose in doses])
+    if "" not in masses or len(set(masses) & (MILLIGRAMS.keys() - {"mg"})) != 1:
+        return False
+    converted = amounts * [MILLIGRAMS.get(mass, 1) for mass in masses]
+    return bool(np.ptp(np.log(converted)) < np.ptp(np.log(amounts)))
+
+
+def _list_readings(groups: Sequence[_Dosed]) -> tuple[list[list[float]], str]:
     """The amounts under each reading that suits all the doses, likeliest first, and their unit."""
     doses = [group.dose for group in groups]
     units = {dose.unit for dose in doses} - {""}
+    units |= {""} if _are_bare_doses_milligrams(doses) else set()
     if len({_kind_of_unit(dose) for dose in doses} - {""}) > 1:
         return [], ""
     factors = [MILLIGRAMS.get(d.unit.partition("/")[0], 1) if len(units) > 1 else 1 for d in doses]
@@ -107,18 +173,18 @@ def _list_readings(groups: Sequence[TreatedGroup]) -> tuple[list[list[float]], s
     return readings, max(map(_kind_of_unit, doses)) if len(units) > 1 else "".join(units)
 
 
-def _order(groups: list[TreatedGroup]) -> Iterator[Series]:
+def _order(groups: list[_Dosed]) -> Iterator[_Series]:
     readings, unit = _list_readings(groups)
     places = range(len(groups))
 
     def sort_by(values: Sequence[float | None]) -> list[int]:
         return sorted(places, key=lambda place: values[place] or 0)
 
-    def build(order: list[int], amounts: Sequence[float | None], doubt: str = "") -> Series:
+    def build(order: list[int], amounts: Sequence[float | None], doubt: str = "") -> _Series:
         own = tuple(groups[place] for place in order)
-        return Series(own, tuple(amounts[place] for place in order), unit, doubt)
+        return _Series(own, tuple(amounts[place] for place in order), unit, doubt)
 
-    levels, numbers = [g.level for g in groups], [group_number(g.name) for g in groups]
+    levels, numbers = [g.level for g in groups], _list_numbers([g.name for g in groups])
     by, ranks = ("names", levels) if _are_distinct(levels) else ("numbers", numbers)
     named = sort_by(ranks) if _are_distinct(ranks) else None
     fitting = [r for r in readings if named and all(r[a] <= r[b] for a, b in pairwise(named))]
@@ -140,6 +206,9 @@ def _order(groups: list[TreatedGroup]) -> Iterator[Series]:
         elif not _are_distinct(readings[0]):
             doubt = f"Two groups have one dose, and stand side by side in the series: {shown}. If "
             doubt += "they had different test articles, say so in a column 'Test article'."
+        elif _are_bare_doses_milligrams([group.dose for group in groups]):
+            doubt = f"Doses without a unit were taken for milligrams: {shown}. If they are not, "
+            doubt += "give each dose its unit."
         yield build(sort_by(readings[0]), readings[0], doubt)
     elif readings and not named and _have_thousands_points(groups):
         doubt = f"A point in these doses was taken to part thousands: {shown}. If it is a decimal "
@@ -155,9 +224,19 @@ def _order(groups: list[TreatedGroup]) -> Iterator[Series]:
         yield from _order_what_is_plain(groups, shown)
 
 
-def _order_what_is_plain(groups: list[TreatedGroup], shown: str) -> Iterator[Series]:
+def _list_numbers(names: Sequence[str]) -> list[float | None]:
+    """Return the groups' numbers, or those in names that differ in nothing else, as 'Dose100'."""
+    parts = [re.split(r"(\d+(?:\.\d\d?(?!\d))?)", name.casefold()) for name in names]
+    # Words such as 'Drug' or 'XY-' name test articles, and their numbers are no order.
+    words = {(each[0], *each[2:]) for each in parts}
+    if len(words) == 1 and len(parts[0]) == 3 and not _list_article_words(parts[0][0]):
+        return [float(number) for _, number, _ in parts]
+    return [group_number(name) for name in names]
+
+
+def _order_what_is_plain(groups: list[_Dosed], shown: str) -> Iterator[_Series]:
     """The plain doses of one unit still make a series, and the others stand alone."""
-    parts: dict[object, list[TreatedGroup]] = {}
+    parts: dict[object, list[_Dosed]] = {}
     for group in groups:
         kind = _kind_of_unit(group.dose) if group.dose.is_plain else group
         parts.setdefault(kind, []).append(group)
@@ -172,7 +251,7 @@ def _order_what_is_plain(groups: list[TreatedGroup], shown: str) -> Iterator[Ser
         yield series._replace(doubt=doubt, amounts=series.amounts if is_read else (None,))
 
 
-def _read_articles(groups: Sequence[TreatedGroup]) -> Sequence[object]:
+def _read_articles(groups: Sequence[_Dosed]) -> Sequence[object]:
     """Return, for each group, the words of its name that show a test article."""
     words = [_list_article_words(group.name) for group in groups]
     named = [each for each in words if each]

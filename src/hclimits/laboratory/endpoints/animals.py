@@ -1,10 +1,10 @@
-"""The animals behind a study's counts: its roster, their time at risk, and their litters."""
+"""The animals behind a study's counts: their time at risk, and their litters."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,63 +12,60 @@ import pandas as pd
 from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
-from hclimits._utils.text import key
-from hclimits.core.like_terms import organ_key
-from hclimits.io.tables.options import Condition
-from hclimits.laboratory.endpoints.current_study import (
-    CurrentStudy,
-    StudyEndpoint,
-    TimeAtRisk,
-    rank_cohort,
-)
-from hclimits.laboratory.sources.doses import amount
-from hclimits.laboratory.sources.records import AnimalRecords
-from hclimits.laboratory.sources.study import Animal, StudyGroup
-from hclimits.laboratory.sources.terms import tumour_key
+from hclimits.laboratory.endpoints.animal_records import AnimalRecords
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint, TimeAtRisk
+from hclimits.laboratory.sources.study import Animal, Cohort, StudyGroup
+from hclimits.laboratory.sources.terms import term_key, tumour_key
 from hclimits.stats.survival import AdjustedGroup
 
 # A group of the current study, or a historical study's name.
-_Owner: TypeAlias = StudyGroup | str
+Owner: TypeAlias = StudyGroup | str
 
 
 def add_animals(
-    study: CurrentStudy, records: AnimalRecords, controls: set[tuple[str, str]], by_litter: bool
-) -> Iterator[StudyEndpoint]:
-    """Yield the endpoints with those facts. `controls` has the history's studies and groups."""
-    combined = {(each.site, each.name): each.studies for each in records.combinations}
-    tumours = records.findings.groupby(["site", "finding"], observed=True)["tumour"].any().to_dict()
-    is_needed = by_litter or any(math.isfinite(each.lifetime) for each in records.animals)
-    finder = _AnimalFinder(study, records, controls) if is_needed else None
-    for endpoint in study.endpoints:
-        name = endpoint.organ, endpoint.finding
+    endpoints: Sequence[StudyEndpoint],
+    records: AnimalRecords,
+    owners: Sequence[Mapping[Owner, Sequence[Cohort]]],
+    study: str,
+    by_litter: bool,
+) -> list[StudyEndpoint]:
+    """Add the litters and the time at risk to each endpoint. `owners` has each one's cohorts."""
+    combined = {_name(each.site, each.name): each.studies for each in records.combinations}
+    tumours = records.findings.groupby(["site", "finding"], observed=True)["tumour"].any()
+    is_tumour = {
+        _name(*lesion): value for lesion, value in zip(tumours.index, tumours, strict=True)
+    }
+    is_needed = by_litter or any(math.isfinite(animal.lifetime) for animal in records.animals)
+    finder, found = _AnimalFinder(records) if is_needed else None, []
+    for endpoint, cohorts in zip(endpoints, owners, strict=True):
+        name = _name(endpoint.organ, endpoint.finding)
         # With one form alone, a combination would only repeat that form's result.
-        if name in combined and study.name and study.name not in combined[name]:
+        if name in combined and study and study not in combined[name]:
             continue
-        is_tumour = tumours.get(name, endpoint.is_tumour)
-        endpoint = replace(endpoint, is_tumour=is_tumour, is_combination=name in combined)
+        kind = is_tumour.get(name, endpoint.is_tumour)
+        endpoint = replace(endpoint, is_tumour=kind, is_combination=name in combined)
         if finder:
-            owners, grades = finder.find(endpoint)
-            endpoint = finder.add_time_at_risk(endpoint, owners, grades)
-            endpoint = finder.add_litters(endpoint, owners, grades) if by_litter else endpoint
-        yield endpoint
+            examined, grades = finder.find(endpoint, cohorts)
+            endpoint = finder.add_time_at_risk(endpoint, examined, grades)
+            endpoint = finder.add_litters(endpoint, examined, grades) if by_litter else endpoint
+        found.append(endpoint)
+    return found
+
+
+def _name(site: str, finding: str) -> tuple[str, str]:
+    """A stored table beside the animals may spell a term in its own way."""
+    return term_key(site), term_key(finding)
 
 
 class _AnimalFinder:
-    def __init__(
-        self, study: CurrentStudy, records: AnimalRecords, controls: set[tuple[str, str]]
-    ) -> None:
-        groups = {key(group.name): group for group in study.groups}
-        studies = {key(each.name): each.name for each in study.history}
-        places: dict[tuple[str, str], dict[_Owner, list[int]]] = defaultdict(dict)
-        for place, animal in enumerate(records.animals):
-            name, group = key(animal.study), key(animal.group.name)
-            owner: _Owner | None = studies.get(name) if (name, group) in controls else None
-            owner = groups.get(group or "control") if name == key(study.name) else owner
-            if owner:
-                places[animal.phase or "main", animal.sex].setdefault(owner, []).append(place)
-        self.cohorts = {c: {o: np.array(p) for o, p in own.items()} for c, own in places.items()}
-        self.examined = dict(zip(records.sites["site"], records.examined.T, strict=True))
-        self.rows = records.findings.groupby(["site", "finding"], observed=True).indices
+    def __init__(self, records: AnimalRecords) -> None:
+        self.members: dict[Cohort, list[int]] = defaultdict(list)
+        for animal, cohort in enumerate(records.cohort_of.tolist()):
+            self.members[records.cohorts[cohort]].append(animal)
+        sites = (term_key(site.site) for site in records.sites)
+        self.examined = dict(zip(sites, records.examined.T, strict=True))
+        rows: dict[Any, Any] = records.findings.groupby(["site", "finding"], observed=True).indices
+        self.rows = {_name(*lesion): places for lesion, places in rows.items()}
         self.affected, self.grades = records.findings[["animal", "grade"]].to_numpy().T
         self.animals = animals = records.animals
         self.shares = np.array([each.lifetime for each in animals]) ** 3
@@ -76,20 +73,24 @@ class _AnimalFinder:
         litters = [(each.group.name, each.litter) if each.litter else None for each in animals]
         self.litter_of = pd.factorize(pd.Series(litters, dtype=object))[0]
 
-    def find(self, endpoint: StudyEndpoint) -> tuple[dict[_Owner, Integers], Integers]:
-        """Return who was examined, wherever they are those counted, and every animal's grade."""
-        if (examined := self.examined.get(endpoint.organ)) is None:
-            return {}, np.zeros(0, dtype=int)
-        rows = self.rows.get((endpoint.organ, endpoint.finding), [])
-        grades = np.zeros(len(examined), dtype=int)
+    def find(
+        self, endpoint: StudyEndpoint, cohorts: Mapping[Owner, Sequence[Cohort]]
+    ) -> tuple[dict[Owner, Integers], Integers]:
+        """Return who was examined wherever animals are listed, and every animal's grade."""
+        grades, found = np.zeros(len(self.animals), dtype=int), {}
+        rows = self.rows.get(_name(endpoint.organ, endpoint.finding), [])
         grades[self.affected[rows]] = self.grades[rows]
-        counted = [*endpoint.current.items(), *zip(endpoint.studies, endpoint.history, strict=True)]
-        cohort = self.cohorts.get((endpoint.phase or "main", endpoint.sex), {})
-        found = ((o, cohort[o][examined[cohort[o]]], n.sum()) for o, n in counted if o in cohort)
-        return {owner: own for owner, own, size in found if len(own) == size}, grades
+        if (examined := self.examined.get(term_key(endpoint.organ))) is None:
+            return {}, grades
+        owners: list[Owner] = [*endpoint.current, *endpoint.studies]
+        for owner in owners:
+            if parts := [self.members[c] for c in cohorts[owner] if c in self.members]:
+                animals = np.concatenate(parts)
+                found[owner] = animals[examined[animals]]
+        return found, grades
 
     def add_time_at_risk(
-        self, endpoint: StudyEndpoint, owners: dict[_Owner, Integers], grades: Integers
+        self, endpoint: StudyEndpoint, owners: dict[Owner, Integers], grades: Integers
     ) -> StudyEndpoint:
         timed = {owner: own for owner, own in owners.items() if math.isfinite(self.shares[own[0]])}
         if not all(group in timed for group in endpoint.current):
@@ -114,9 +115,9 @@ class _AnimalFinder:
         return replace(endpoint, at_risk=times)
 
     def add_litters(
-        self, endpoint: StudyEndpoint, owners: dict[_Owner, Integers], grades: Integers
+        self, endpoint: StudyEndpoint, owners: dict[Owner, Integers], grades: Integers
     ) -> StudyEndpoint:
-        litters: dict[_Owner, Integers] = {}
+        litters: dict[Owner, Integers] = {}
         assert endpoint.merging is not None
         for owner, own in owners.items():
             if self.litter_of[own[0]] >= 0:
@@ -132,53 +133,3 @@ def _find_onset(animal: Animal, endpoint: StudyEndpoint) -> float:
     terms = endpoint.finding.split(" OR ") if animal.onsets else ()
     felt = (animal.onsets.get(tumour_key(endpoint.organ, term)) for term in terms)
     return min(filter(None, felt), default=animal.day)
-
-
-def list_roster(
-    records: AnimalRecords, name: str, groups: Sequence[StudyGroup], where: Sequence[Condition]
-) -> tuple[Animal, ...]:
-    """Return the study's animals that `where` keeps, by phase, sex and dose."""
-    animals = _choose(records, {key(name)}, where)
-    places = {group.name: place for place, group in enumerate(groups)}
-    # A dose that nobody examined under the microscope is not among the review's groups.
-    is_placed = all(each.group.name in places for each in animals if each.weights or each.gross)
-
-    def rank(animal: Animal) -> tuple[object, ...]:
-        group = animal.group
-        by_dose = group.control == "no", group.is_positive_control, group.article
-        place = places.get(group.name, len(places))
-        order = (place,) if is_placed else (*by_dose, amount(group.dose) or 0, place)
-        return rank_cohort(animal), order, group.name
-
-    return tuple(sorted(animals, key=rank))
-
-
-def list_past_controls(
-    records: AnimalRecords, groups: set[tuple[str, str]], where: Sequence[Condition]
-) -> tuple[Animal, ...]:
-    """`groups` has the keys of the history's studies, each with those of its control groups."""
-    animals = _choose(records, {study for study, _ in groups}, where)
-    return tuple(each for each in animals if (key(each.study), key(each.group.name)) in groups)
-
-
-def _choose(records: AnimalRecords, studies: set[str], where: Sequence[Condition]) -> list[Animal]:
-    def is_kept(column: str, value: str) -> bool:
-        spell = organ_key if column == "organ" else key
-        own = [
-            (spell(e.value) == spell(value), e.negated) for e in where if key(e.column) == column
-        ]
-        wanted = [is_met for is_met, negated in own if not negated]
-        return (True, True) not in own and (any(wanted) or not wanted)
-
-    animals = [each for each in records.roster if each.name and key(each.study) in studies]
-    if not where:
-        return animals
-    return [
-        replace(
-            each,
-            weights={name: g for name, g in each.weights.items() if is_kept("organ", name[0])},
-            gross=each.gross and [own for own in each.gross if is_kept("organ", own.organ)],
-        )
-        for each in animals
-        if all(map(is_kept, ("sex", "phase", "group"), (each.sex, each.phase, each.group.name)))
-    ]

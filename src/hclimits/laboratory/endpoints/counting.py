@@ -1,9 +1,10 @@
 """Counting the animals' findings: who was examined for each site, and who was affected."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +13,12 @@ from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.io.formats.cells import MAX_CELLS
-from hclimits.laboratory.design.phases import name_satellite
-from hclimits.laboratory.sources import records as names
-from hclimits.laboratory.sources.doses import amount
-from hclimits.laboratory.sources.phase_names import MAIN, SATELLITE
-from hclimits.laboratory.sources.records import GRADES, AnimalRecords
+from hclimits.laboratory.endpoints.animal_records import AnimalRecords
+from hclimits.laboratory.sources.records import GRADES
 from hclimits.laboratory.sources.results import SET_GRADES, WHOLE_BODY
-from hclimits.laboratory.sources.send import DOMAINS
-from hclimits.laboratory.sources.study import Animal, CountedGroup, RecordLine, Study
-from hclimits.laboratory.sources.terms import SYSTEMIC, UNGRADED, format_modifiers, term_key
+from hclimits.laboratory.sources.study import Animal, RecordLine, Study
+from hclimits.laboratory.sources.tally import LesionName, Tally
+from hclimits.laboratory.sources.terms import SYSTEMIC, UNGRADED, term_key
 
 # The grades that the steps of a shorter scale take, if it is the table's commonest.
 _SHORT_SCALES = {3: (2, 3, 5), 4: (1, 2, 3, 5)}
@@ -33,136 +31,56 @@ _ORGANS_OF_ONE_SEX = {
 }
 
 
-class _CountedCohort(NamedTuple):
-    """The animals of one study that are counted together."""
-
-    group: CountedGroup
-    phase: str
-    sex: str
-
-    @classmethod
-    def of(cls, animal: Animal) -> "_CountedCohort":
-        return cls(animal.group, animal.phase, animal.sex)
-
-    def rank(self) -> tuple[object, ...]:
-        dose = amount(self.group.dose)
-        return self.group.control != "yes", dose is None, dose or 0, self
-
-    def describe(self) -> str:
-        control = {"yes": "control", "no": "treated"}.get(self.group.control)
-        return ", ".join(filter(None, (self.group.name, control, self.phase, self.sex))) or "All"
-
-
 def gather_records(
-    studies: Sequence[Study], results: pd.DataFrame, domain: str
+    studies: Sequence[Study], results: pd.DataFrame, domain: str, stored: Iterable[LesionName]
 ) -> tuple[AnimalRecords, list[RecordLine]]:
-    """Return the animals with their findings, and the record's lines about all studies.
+    """Return the examined animals with their findings, and the record's lines about all studies.
 
-    `results` has RESULT_COLUMNS, and numbers the animals of `studies` in their order.
+    `results` has RESULT_COLUMNS, and numbers the animals of `studies` in their order. `stored`
+    has the lesions of any stored tables, whose sites these animals may have had examined too.
     """
-    roster = [animal for study in studies for animal in study.animals]
-    is_counted = np.zeros(len(roster), dtype=bool)
-    is_counted[results["animal"][results["examined"]]] = True
-    cohorts, animals, cohort_of = _list_cohorts(studies, is_counted, domain)
-    results = results[is_counted[results["animal"]]]
-    results = results.assign(animal=(is_counted.cumsum() - 1)[results["animal"]])
+    cohorts = [cohort for study in studies for cohort in study.cohorts]
+    places = {id(a): place for place, cohort in enumerate(cohorts) for a in cohort.animals}
+    is_examined = np.array([animal.is_examined for study in studies for animal in study.animals])
+    animals = [animal for study in studies for animal in study.animals if animal.is_examined]
+    cohort_of = np.array([places[id(animal)] for animal in animals])
+    study_of = np.array([cohort.study.name for cohort in cohorts], dtype=object)[cohort_of]
+    results = results[is_examined[results["animal"]]]
+    results = results.assign(animal=(is_examined.cumsum() - 1)[results["animal"]])
     record: list[RecordLine] = []
-    sites, examined = _find_examined(results, animals, domain, record)
-    findings = _find_affected(results[results["finding"] != ""], animals, record)
-    return AnimalRecords(animals, cohorts, cohort_of, sites, examined, findings, roster), record
-
-
-def _list_cohorts(
-    studies: Sequence[Study], is_counted: Mask, domain: str
-) -> tuple[pd.DataFrame, list[Animal], Integers]:
-    """Return the cohorts' rows, the counted animals, and each one's cohort."""
-    cohorts: list[tuple[object, ...]] = []
-    animals: list[Animal] = []
-    cohort_of: list[int] = []
-    marks = iter(is_counted.tolist())
-    for study in studies:
-        counted: list[Animal] = []
-        idle: list[Animal] = []
-        for animal in study.animals:
-            animal.study = study.name
-            (counted if next(marks) else idle).append(animal)
-        examined = Counter(map(_CountedCohort.of, counted))
-        order = sorted(examined, key=_CountedCohort.rank)
-        places = {cohort: len(cohorts) + place for place, cohort in enumerate(order)}
-        deaths = Counter(_CountedCohort.of(animal) for animal in counted if animal.died_early)
-        # Satellite sets may share a group's name.
-        sets = {animal.stated_group for animal in counted}
-        sizes = examined + Counter(_CountedCohort.of(a) for a in idle if a.stated_group in sets)
-        about = study.name, *(study.facts.get(fact, "") for fact in names.STUDY_FACTS)
-        for cohort in order:
-            group, phase, sex = cohort
-            is_positive = "yes" if group.is_positive_control else ""
-            own = group.name, group.dose, group.article, group.control, is_positive
-            # Only a cohort that was examined in part shows its size.
-            size = str(sizes[cohort]) if examined[cohort] <= 0.6 * sizes[cohort] else ""
-            animals_of = group.control_type, phase, sex, deaths[cohort], size
-            cohorts.append((*about, "" if domain == "MI" else domain, *own, *animals_of))
-            study.note("Animals counted", f"{cohort.describe()}.", examined[cohort])
-        animals += counted
-        cohort_of += (places[_CountedCohort.of(animal)] for animal in counted)
-        if counted:
-            _record_deaths(study, "Early deaths, counted", counted)
-            for cohort, number in Counter(map(_CountedCohort.of, idle)).items():
-                detail = f"{cohort.describe()}: no {DOMAINS[domain]} result."
-                study.note("Animals left out", detail, number)
-            _record_deaths(study, "Early deaths, left out", idle)
-        _place_idle_animals(counted, idle)
-    header = list(names.TABLE_COLUMNS[: names.TABLE_COLUMNS.index(names.ORGAN)])
-    frame = pd.DataFrame(cohorts, columns=header)
-    frame = frame[[column for column in header if any(frame[column].tolist())]]
-    # A source that names no groups or phases holds controls of the main phase.
-    unnamed = {names.CONTROL: "yes", names.POSITIVE_CONTROL: "no", names.PHASE: MAIN}
-    for study in studies if names.PHASE in frame else ():
-        for animal in study.animals:
-            animal.phase = animal.phase or MAIN
-    frame = frame.replace({column: {"": value} for column, value in unnamed.items()})
-    return frame, animals, np.array(cohort_of)
-
-
-def _place_idle_animals(counted: list[Animal], idle: list[Animal]) -> None:
-    """Give animals without results the time of the nearest kill, and keep satellites apart."""
-    if idle and not any(map(name_satellite, counted)):
-        for animal in filter(name_satellite, idle):
-            animal.phase = SATELLITE
-    kills = {(each.phase, each.day) for each in counted if "," in each.phase}
-    for animal in idle if kills else ():
-        own = ((abs(day - animal.day), p) for p, day in kills if p.startswith(f"{animal.phase},"))
-        animal.phase = min(own, default=(0, animal.phase))[1]
-
-
-def _record_deaths(study: Study, topic: str, animals: list[Animal]) -> None:
-    deaths = Counter((_CountedCohort.of(a), a.fate.lower()) for a in animals if a.died_early)
-    for (cohort, fate), number in deaths.items():
-        study.note(topic, f"{cohort.describe()}: {fate}.", number)
+    further = {term_key(each.site): each.bare for each in stored if each.domain == domain}
+    sites, examined = _find_examined(results, animals, study_of, domain, further, record)
+    findings = _find_affected(results[results["finding"] != ""], study_of, record)
+    return AnimalRecords(animals, cohorts, cohort_of, sites, examined, findings), record
 
 
 def _find_examined(
-    results: pd.DataFrame, animals: Sequence[Animal], domain: str, record: list[RecordLine]
-) -> tuple[pd.DataFrame, Mask]:
-    """The sites with their regions, and for each animal and site whether it was examined."""
+    results: pd.DataFrame,
+    animals: Sequence[Animal],
+    study_names: np.ndarray,
+    domain: str,
+    further: Mapping[str, LesionName],
+    record: list[RecordLine],
+) -> tuple[list[LesionName], Mask]:
+    """Return the sites, and for each animal and site whether it was examined."""
     stated_sites = results[["site", "organ", "region"]].drop_duplicates().astype(str)
     regions = {site: (organ, region) for site, organ, region in stated_sites.values if region}
     sites = list(results["site"].cat.categories)
+    for new in (further[name] for name in sorted(further.keys() - set(map(term_key, sites)))):
+        sites.append(new.site)
+        regions |= {new.site: (new.organ, new.region)} if new.region else {}
     sites += sorted({organ for organ, _ in regions.values()} - set(sites))
-    _refuse_size(len(animals) * len(sites), f"{len(animals):,} animals and {len(sites):,} organs")
+    refuse_size(len(animals) * len(sites), f"{len(animals):,} animals and {len(sites):,} organs")
     places = {site: place for place, site in enumerate(sites)}
     organ_of = np.array([places[regions.get(site, (site,))[0]] for site in sites])
     animal, site = results["animal"].to_numpy(), results["site"].cat.codes.to_numpy()
     done = results["examined"].to_numpy()
-    study_of, studies = pd.factorize(np.array([each.study for each in animals], dtype=object))
+    study_of, studies = pd.factorize(study_names)
 
     def mark(rows: Integers, columns: Integers, height: int = len(animals)) -> Mask:
         marks = np.zeros((height, len(sites)), dtype=bool)
         marks[rows, columns] = True
         return marks
-
-    def select_sites(pattern: re.Pattern[str]) -> Mask:
-        return np.array([bool(pattern.fullmatch(term_key(each))) for each in sites])
 
     stated, omitted = mark(animal[done], site[done]), mark(animal[~done], site[~done])
     # An animal without a systemic tumour often has that row marked as not done.
@@ -172,30 +90,39 @@ def _find_examined(
     # region only says where a lesion lay, and the rest of the organ was seen too.
     normal = done & (results["finding"] == "").to_numpy() & (organ_of[site] != site)
     by_region = mark(study_of[animal[normal]], organ_of[site[normal]], len(studies))
-    # A necropsy takes in the whole animal.
-    implied = np.tile(select_sites(WHOLE_BODY) | (domain == "MA"), (len(animals), 1))
-    if domain == "MI" and (summed := stated[:, select_sites(_ALL_TISSUES)].any(axis=1)).any():
+    implied = np.tile([is_implied(name, domain) for name in sites], (len(animals), 1))
+    all_tissues = [bool(_ALL_TISSUES.fullmatch(term_key(name))) for name in sites]
+    if domain == "MI" and (summed := stated[:, all_tissues].any(axis=1)).any():
         in_study = mark(study_of[animal[done]], organ_of[site[done]], len(studies))
         implied |= in_study[study_of] & summed[:, None]
         detail = "A result for all tissues counts as an examination of each organ that it names."
         for study in studies[np.unique(study_of[summed])]:
             record.append(RecordLine(study, "Results", detail, needs_check=True))
-    for sex, other in ("MF", "FM"):
-        own, alien = _ORGANS_OF_ONE_SEX[sex], _ORGANS_OF_ONE_SEX[other]
-        foreign = [bool(alien.search(each) and not own.search(each)) for each in sites]
+    for sex in "MF":
+        foreign = [is_of_other_sex(name, sex) for name in sites]
         implied[np.ix_([each.sex == sex for each in animals], foreign)] = False
     wholly = stated | (((in_part & ~by_region[study_of]) | implied) & ~omitted)
     examined = stated | in_part | (wholly[:, organ_of] & ~omitted)
-    shown = stated.any(axis=0)
-    frame = pd.DataFrame({"site": sites, "region": [regions.get(s, ("", ""))[1] for s in sites]})
-    return frame[shown], examined[:, shown]
+    shown = stated.any(axis=0) | [term_key(name) in further for name in sites]
+    named = (LesionName(domain, name, regions.get(name, ("", ""))[1], "") for name in sites)
+    return list(compress(named, shown)), examined[:, shown]
+
+
+def is_implied(site: str, domain: str) -> bool:
+    """A necropsy takes in the whole animal, and so does a systemic tumour."""
+    return domain == "MA" or bool(WHOLE_BODY.fullmatch(term_key(site)))
+
+
+def is_of_other_sex(site: str, sex: str) -> bool:
+    owners = [owner for owner, organs in _ORGANS_OF_ONE_SEX.items() if organs.search(site)]
+    return sex in _ORGANS_OF_ONE_SEX and bool(owners) and sex not in owners
 
 
 def _find_affected(
-    lesions: pd.DataFrame, animals: Sequence[Animal], record: list[RecordLine]
+    lesions: pd.DataFrame, study_of: np.ndarray, record: list[RecordLine]
 ) -> pd.DataFrame:
     """A row per animal, site and finding, with its highest grade and all its modifiers."""
-    studies = [animals[place].study for place in lesions["animal"].tolist()]
+    studies = study_of[lesions["animal"]].tolist()
     grades = _place_steps(studies, lesions["step"].to_numpy(), lesions["steps"].to_numpy(), record)
     # Any grade says more than none.
     lesions = lesions.assign(grade=grades).iloc[np.argsort(-(grades % UNGRADED), kind="stable")]
@@ -229,54 +156,34 @@ def _place_steps(
     return np.where(steps == usual, np.array(places)[step.clip(max=usual) - 1], UNGRADED)
 
 
-def count_records(records: AnimalRecords) -> pd.DataFrame:
-    """Return the table of counts: a row for each finding in each cohort that examined its site."""
-    cohort_of, sites, affected = records.cohort_of, records.sites, records.findings
-    sizes = pd.DataFrame(records.examined).groupby(cohort_of).sum().to_numpy(np.int64)
-    seen = pd.DataFrame({name: affected[name].cat.codes for name in ("site", "finding")})
-    terms = [*affected["finding"].cat.categories, ""]
-    # A site without findings keeps a row, with the last of these terms.
-    bare = pd.DataFrame(
-        {"site": sites.index.difference(seen["site"].tolist()), "finding": len(terms) - 1}
-    )
-    endpoints = pd.MultiIndex.from_frame(pd.concat([seen, bare]).drop_duplicates()).sort_values()
-    site_of = sites.index.get_indexer(endpoints.get_level_values("site"))
-    n_rows = int((sizes > 0).sum(axis=0)[site_of].sum())
-    _refuse_size(n_rows * len(names.TABLE_COLUMNS) // 2, f"{n_rows:,} rows")
-    cohort, endpoint = np.nonzero((sizes > 0)[:, site_of])
-    own_cell = cohort_of[affected["animal"]] * len(endpoints)
-    own_cell += endpoints.get_indexer(pd.MultiIndex.from_frame(seen))
-    own_row = np.searchsorted(cohort * len(endpoints) + endpoint, own_cell)
-    counts = np.zeros((n_rows, len(GRADES)), dtype=np.int64)
-    np.add.at(counts, (own_row, affected["grade"].to_numpy() - 1), 1)
-
-    columns = {
-        names.ORGAN: sites["site"].array.take(site_of[endpoint]),
-        names.REGION: sites["region"].array.take(site_of[endpoint]),
-        names.FINDING: pd.Series(terms).array.take(endpoints.get_level_values("finding")[endpoint]),
-        names.MODIFIERS: _summarise_modifiers(own_row, affected["modifiers"].tolist(), n_rows),
-        names.EXAMINED: sizes[cohort, site_of[endpoint]],
-        names.UNAFFECTED: sizes[cohort, site_of[endpoint]] - counts.sum(axis=1),
-    }
-    if not any(sites["region"].tolist()):
-        del columns[names.REGION]
-    if not any(affected["modifiers"].tolist()):
-        del columns[names.MODIFIERS]
-    table = records.cohorts.take(cohort).reset_index(drop=True)
-    return table.assign(**columns, **dict(zip(GRADES, counts.T, strict=True)))
-
-
-def _summarise_modifiers(rows: Integers, modifiers: list[str], n_rows: int) -> list[str]:
-    tallies: dict[int, Counter[str]] = defaultdict(Counter)
-    for row, text in zip(rows.tolist(), modifiers, strict=True):
+def count_records(records: AnimalRecords) -> Tally:
+    """Return a row for each site that a cohort examined, and for each finding that it had."""
+    sizes = np.zeros((len(records.cohorts), len(records.sites)), dtype=np.int64)
+    np.add.at(sizes, records.cohort_of, records.examined)
+    sites = {site.site: place for place, site in enumerate(records.sites)}
+    findings = records.findings.assign(cohort=records.cohort_of[records.findings["animal"]])
+    lesions = {site: place for place, site in enumerate(records.sites)}
+    cohort_of, site_of = (each.tolist() for each in np.nonzero(sizes))
+    lesion_of = list(site_of)
+    rows: dict[tuple[Any, ...], int] = {}
+    cells = findings[["cohort", "site", "finding"]].astype(object).itertuples(index=False)
+    row_of = np.array([rows.setdefault(cell, len(site_of) + len(rows)) for cell in cells], int)
+    for cohort, site, finding in rows:
+        lesion = records.sites[sites[site]]._replace(finding=finding)
+        cohort_of.append(cohort)
+        site_of.append(sites[site])
+        lesion_of.append(lesions.setdefault(lesion, len(lesions)))
+    counts = np.zeros((len(site_of), 1 + len(GRADES)), dtype=np.int64)
+    np.add.at(counts, (row_of, findings["grade"].to_numpy()), 1)
+    counts[:, 0] = sizes[cohort_of, site_of] - counts.sum(axis=1)
+    modifiers = np.full(len(counts), None)
+    for row, text in zip(row_of.tolist(), findings["modifiers"].tolist(), strict=True):
         if text:
-            tallies[row].update(text.split("; "))
-    cells = [""] * n_rows
-    for row, tally in tallies.items():
-        cells[row] = format_modifiers(tally)
-    return cells
+            modifiers[row] = (modifiers[row] or Counter()) + Counter(text.split("; "))
+    places = np.array(cohort_of), np.array(lesion_of)
+    return Tally(records.cohorts, list(lesions), *places, counts, modifiers)
 
 
-def _refuse_size(cells: int, what: str) -> None:
+def refuse_size(cells: int, what: str) -> None:
     if cells > 4 * MAX_CELLS:
         raise InputError(f"The table would have {what}. Choose fewer studies.")

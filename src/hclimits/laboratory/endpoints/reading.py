@@ -1,197 +1,205 @@
 """Reading every endpoint and group of one study, with the other studies' controls."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from hclimits._utils.arrays import Mask
-from hclimits._utils.display import counted
-from hclimits._utils.errors import InputError, as_notices
+from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed, positive
+from hclimits._utils.shell import flag
 from hclimits._utils.text import key
-from hclimits.core.cautions import Caution
-from hclimits.io.formats.loading import Readable
-from hclimits.io.layouts.assembly import Assembler
+from hclimits.core.source import Source
+from hclimits.io.formats.loading import Loaded, Readable, load_cells
 from hclimits.io.tables import options as parse
-from hclimits.io.tables.selection import endpoints
-from hclimits.io.tables.table import Table
-from hclimits.laboratory.endpoints import building, choosing
-from hclimits.laboratory.endpoints.animals import add_animals, list_past_controls, list_roster
-from hclimits.laboratory.endpoints.choosing import Window, study_names
+from hclimits.io.tables.options import Condition, ReadingOptions
+from hclimits.io.tables.table import Opened
+from hclimits.laboratory.endpoints.choosing import Window
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
-from hclimits.laboratory.endpoints.dose_groups import describe_groups
-from hclimits.laboratory.endpoints.roles import Roles, roles_in
-from hclimits.laboratory.endpoints.sources import OpenedSources, find_bare_organs, open_sources
-from hclimits.laboratory.sources.column_roles import spell
-from hclimits.laboratory.tabulating import CountingOptions, Purpose
+from hclimits.laboratory.endpoints.from_tally import select_study
+from hclimits.laboratory.endpoints.own_table import read_own_table
+from hclimits.laboratory.endpoints.provenance import Provenance
+from hclimits.laboratory.endpoints.tallying import count_sources
+from hclimits.laboratory.sources.column_roles import holds_weights, is_export, names_role
+from hclimits.laboratory.sources.litters import name_columns
+from hclimits.laboratory.sources.packages import is_send
+from hclimits.laboratory.sources.reading import CountingOptions, list_sources, open_records
+from hclimits.laboratory.sources.records import STUDY, STUDY_FACTS, TABLE_COLUMNS
+from hclimits.laboratory.sources.stored import is_stored_table
+from hclimits.reporting.record import digest
 
 
 def read_study(sources: Readable | Iterable[Readable], **keywords: Any) -> CurrentStudy:
     """Return the current study with its historical controls. `keywords` are those of `review`."""
-    return _read(sources, Window(keywords.pop("years", None)), keywords, "review")
+    return _read(sources, Window(True, keywords.pop("years", None)), keywords)
 
 
 def read_history(sources: Readable | Iterable[Readable], **keywords: Any) -> CurrentStudy:
     """Return the historical controls alone. `keywords` are those of `review_history`."""
     if keywords.get("current_where"):
         raise InputError("A history has no current study. Drop one with --leave-out Study=NAME.")
-    window = Window(keywords.pop("years", None), parse.name_or_none(keywords.pop("until", None)))
-    return _read(sources, window, keywords, "history")
+    years, until = keywords.pop("years", None), parse.name_or_none(keywords.pop("until", None))
+    return _read(sources, Window(False, years, until), keywords)
 
 
 def _read(
-    sources: Readable | Iterable[Readable],
-    window: Window,
-    keywords: dict[str, Any],
-    purpose: Purpose,
+    given: Readable | Iterable[Readable], window: Window, keywords: dict[str, Any]
 ) -> CurrentStudy:
-    """Sort the keywords into the options for a table and for counting, and record them all."""
     if window.years is not None:
         window = window._replace(years=positive(window.years, "--years"))
-    for_counting = {each.name for each in fields(CountingOptions)}
+    options, counting, record = _sort_keywords(keywords)
+    record |= {name: value for name in ("years", "until") if (value := getattr(window, name))}
+    if not (sources := list_sources(given)):
+        raise InputError("There is nothing to review. Name a table, a SEND folder or an export.")
+    opened = [_open_source(source, options, counting) for source in sources]
+    provenance = Provenance(tuple(map(_path_of, sources)))
+    tables = [each for each in opened if isinstance(each, Loaded) or _is_stored(each)]
+    if len(tables) == len(opened):
+        _refuse_counting_options(tables[0], counting)
+        provenance = replace(
+            provenance, digest=digest(given) if isinstance(given, pd.DataFrame) else None
+        )
+    for table in (each for each in opened if isinstance(each, Loaded)):
+        if opened[1:]:
+            raise InputError(
+                f"{table.name} is a table of counts that tabulate did not make, and so must be the "
+                "only source. If it lists the studies, give it with --studies."
+            )
+        return replace(
+            read_own_table(table, options, counting, window, record), provenance=provenance
+        )
+    source = Source(listed(dict.fromkeys(map(_name_of, opened))), None, (), options.ignore, 0)
+    if isinstance(only := opened[0], Opened) and _is_stored(only) and not opened[1:]:
+        source = replace(source, sha256=only.sha256, path=only.path)
+    source = replace(source, options=tuple(record.items()))
+    return _read_counted(opened, options, counting, window, source, provenance)
+
+
+def _sort_keywords(
+    keywords: dict[str, Any],
+) -> tuple[ReadingOptions, CountingOptions, dict[str, Any]]:
+    """Return the options for a table of counts, those for counting, and a record of them all."""
+    for_counting = {field.name for field in fields(CountingOptions)}
     for_reading = {k: v for k, v in keywords.items() if k not in for_counting - parse.KEYWORDS}
     # `animal` may name an export's column, so it is set later, for a table of counts alone.
-    given = parse.reading_options(**for_reading | {"animal": None})
-    own = {k: v for k, v in keywords.items() if k in for_counting and v is not None}
-    own |= {"control": parse.names(own.get("control")), "study": given.study}
-    record = given.given()
-    for name, value in own.items():
+    options = parse.reading_options(**for_reading | {"animal": None})
+    counting = {k: v for k, v in keywords.items() if k in for_counting and v is not None}
+    counting |= {"control": parse.names(counting.get("control")), "study": options.study}
+    record = options.given()
+    for name, value in counting.items():
         if name in ("mapping", "studies"):
             is_file = isinstance(value, str | os.PathLike)
             record[name] = Path(value).name if is_file else "a table in memory"
         elif name not in ("where", "study", "empty") and value is not False and value != ():
             record[name] = value
-    record |= {name: value for name, value in window._asdict().items() if value}
-    found = open_sources(sources, given, CountingOptions(**own), purpose)
-    return select_endpoints(found, window, record, has_current=purpose == "review")
+    return options, CountingOptions(**counting), record
 
 
-def select_endpoints(
-    found: OpenedSources, window: Window, record: dict[str, Any], has_current: bool
+def _read_counted(
+    sources: Sequence[Readable | Opened],
+    options: ReadingOptions,
+    counting: CountingOptions,
+    window: Window,
+    source: Source,
+    provenance: Provenance,
 ) -> CurrentStudy:
-    """Return the endpoints of the study that the options mark, each with its history."""
-    opened, made = found.opened, found.tabulation
-    given = found.options.spelled_as_in(opened.table)
-    roles = roles_in(opened.table, given, found.group, found.controls)
-    options = roles.applied(given, opened.table)
-    others, current, absent = choosing.choose_rows(opened.table, options, roles, has_current)
-    history = others.without(~roles.are_controls(others), "not a control")
-    history = history.without(roles.are_pair_fed(history), "a pair-fed control")
-    history = choosing.without_other_species(history, current, roles)
-    unwindowed = study_names(history, roles)[1]
-    name = choosing.name_study(current, roles, options) if has_current else ""
-    starts = choosing.start_years(current, roles, given, any(window))
-    start = float(np.fmin.reduce(starts, initial=np.nan)) if has_current else None
-    history, chosen = choosing.in_window(history, start, window, roles, given)
-    if not has_current:
-        choosing.refuse_unfit_history(history, roles)
-    index, names = study_names(history, roles)
-    firsts = np.unique(index, return_index=True)[1]
-    times = choosing.start_years(history, roles, given, False)[firsts]
-    choosing.refuse_dosed_controls(history, roles)
-    warnings = list(choosing.differences(history, current, roles))
-    warnings += choosing.without_controls(others, roles)
-    if len(others) and not len(history):
-        reason = history.left_out[-1][0]
-        warnings.append(f"No historical control is left in {history.name} ({reason}).")
-    both = replace(
-        history,
-        codes=np.vstack([history.codes, current.codes]),
-        rows=np.append(history.rows, current.rows),
+    """Return the study from SEND folders, exports and stored tables."""
+    tables = [each.table for each in sources if isinstance(each, Opened) and not _is_stored(each)]
+    exports = [table for table in tables if not holds_weights(table)]
+
+    def name_studies(conditions: tuple[Condition, ...]) -> tuple[Condition, ...]:
+        """Cohorts are labelled with Study, whatever an export calls that column."""
+        named = counting.study
+        return tuple(
+            each._replace(column=STUDY)
+            if (key(each.column) == key(named) if named else names_role(each.column, "study"))
+            else each
+            for each in conditions
+        )
+
+    where = name_studies(options.where)
+    # A condition on whole studies narrows the history alone, and so waits for the cohorts.
+    within = (each for each in where if key(each.column) not in map(key, (STUDY, *STUDY_FACTS)))
+    on_rows = [each for each in within if any(table.has(each.column) for table in exports)]
+    # Other sources have not met these conditions, and can if they are on the usual columns.
+    usual = set(map(key, TABLE_COLUMNS)) if len(tables) < len(sources) else set()
+    options = replace(
+        options,
+        study=None,
+        where=tuple(each for each in where if each not in on_rows or key(each.column) in usual),
+        current_where=name_studies(options.current_where),
+        leave_out=name_studies(options.leave_out),
     )
-    choosing.refuse_mixed_phases(both, roles)
-    choosing.refuse_split_sexes(both, roles)
-    warnings += () if made else choosing.doubt_stray_sexes(both, roles)
-    assembler = Assembler.of(opened, both, options, record)
-    is_current = np.zeros(abs(both.rows).max() + 1, dtype=bool)
-    is_current[abs(current.rows)] = True
-    reader = building.EndpointReader(assembler, roles, is_current, found.declared)
-    read = reader.read_all(both, bool(given.pool))
-    now = is_current[abs(read.rows.table.rows)]
-    past, own = read.rows.take(~now), read.rows.take(now)
-    years = dict(zip(map(key, names), times, strict=True))
-    controls = building.describe_history(past, years, roles)
-    groups = describe_groups(own.table, own.endpoint, len(read.endpoints), roles)
-    bare = None
-    if found.declared is not None and roles.finding:
-        warnings += choosing.differences_in_regions(both, roles)
-        bare = find_bare_organs(opened.table, found.declared, options, roles.finding)
-    examined = building.count_examined(own, bare, groups.groups, roles)
-    sizes = building.size_cohorts(examined) if bare else {}
-    if absent:
-        read = read._replace(endpoints=list(_note_absent_rows(read, absent, names, roles)))
-    # The history has one species by now. The current study's warnings come first.
-    counting = [each for each in made.warnings if each.kind != "species"] if made else []
-    counting.sort(key=lambda each: each.study != name)
-    notes = chosen if start is None else _notes(names, unwindowed, times > start, read.unexamined)
-    left_out = choosing.list_left_out(opened.table, both, roles, options.where)
-    study = CurrentStudy(
-        name=name,
-        source=replace(assembler.source(history, "given", []), ignored=given.ignore),
-        by=roles.by,
-        endpoints=tuple(building.build_endpoints(read, controls, own, groups, sizes, roles)),
-        groups=groups.groups,
-        history=controls.studies,
-        examined=examined,
-        facts=building.list_facts(current, np.zeros(len(current), dtype=int), roles)[0],
-        organ=roles.organ,
-        finding=roles.finding,
-        sex=roles.sex,
-        phase=roles.phase,
-        unread=tuple(read.unread),
-        warnings=(
-            *as_notices("design", groups.doubts),
-            *as_notices("history", warnings),
-            *as_notices("reading", assembler.cautions),
-            *counting,
-        ),
-        notes=tuple(notes),
-        left_out=(*left_out, *(made.left_out if made else ())),
-        animals=made.records if made else None,
-        provenance=found.provenance,
+    # Each is read once, here, so that its checksum is that of what was used.
+    aids = [
+        e if e is None else load_cells(e, None, None) for e in (counting.mapping, counting.studies)
+    ]
+    counting = replace(counting, where=list(map(str, on_rows)), mapping=aids[0], studies=aids[1])
+    counted = count_sources(
+        sources, counting, options, "review" if window.has_current else "history"
     )
-    if records := study.animals:
-        pairs = set(zip(controls.place_of.tolist(), spell(past.table, roles.group), strict=True))
-        groups_used = {(key(controls.studies[place].name), key(group)) for place, group in pairs}
-        study = replace(
-            study,
-            endpoints=tuple(add_animals(study, records, groups_used, "litter" in record)),
-            roster=list_roster(records, name, study.groups, (*given.where, *given.current_where)),
-            past_controls=list_past_controls(records, groups_used, given.where),
+    mappings = tuple(rule.text for rule in sorted(counted.sources.mapping.used))
+    provenance = replace(
+        provenance, files=() if source.sha256 else counted.files, mappings=mappings
+    )
+    for aid in filter(None, aids):
+        provenance = provenance.add(aid.name, aid.sha256, aid.path)
+    return replace(select_study(counted, options, window, source), provenance=provenance)
+
+
+def _open_source(
+    source: Readable, options: ReadingOptions, counting: CountingOptions
+) -> Readable | Opened:
+    """Return a SEND source as it is, a user's own table of counts loaded, and any other opened."""
+    if is_send(source):
+        return source
+    loaded = load_cells(source, counting.sheet, counting.encoding)
+    if options.describes_layout:
+        return loaded
+    try:
+        opened = open_records(loaded, counting)
+    except InputError:
+        # A pathology report's table has no plain header. The layout reader says what is wrong.
+        return loaded
+    named = name_columns(opened.table, counting.named_columns, counting.litter)
+    is_raw = is_export(opened.table, named) or holds_weights(opened.table)
+    return opened if is_raw or (_is_stored(opened) and not options.frequency) else loaded
+
+
+def _is_stored(source: object) -> bool:
+    return isinstance(source, Opened) and is_stored_table(source.table)
+
+
+def _name_of(source: Readable | Opened) -> str:
+    if isinstance(source, Loaded | Opened):
+        return source.name if isinstance(source, Loaded) else source.table.name
+    return Path(str(source)).absolute().name
+
+
+def _path_of(source: Readable) -> str | None:
+    if not isinstance(source, str | os.PathLike) or source == "-":
+        return None
+    return os.path.abspath(Path(source).expanduser())
+
+
+def _refuse_counting_options(table: Readable | Opened, counting: CountingOptions) -> None:
+    given = [role for role in counting.named_columns if role not in ("study", "animal", "group")]
+    options = [
+        "recovery_from",
+        "studies",
+        "domain",
+        "litter",
+        *["mapping"] * isinstance(table, Loaded),
+    ]
+    given += [option for option in options if getattr(counting, option) is not None]
+    given += ["split_modifiers"] if counting.split_modifiers else []
+    # Under a mapping, a stored table is counted again like any other source.
+    if given and (isinstance(table, Loaded) or counting.mapping is None):
+        raise InputError(
+            f"{_name_of(table)} is read as a table of counts, and {listed(map(flag, given))} can "
+            "only be used on SEND studies and on exports with a row per animal. If it is such an "
+            "export, name its columns with --animal, --organ and --finding."
         )
-    if not given.categories:
-        choosing.refuse_unclear_grades(study.endpoints)
-    return study
-
-
-def _notes(studies: list[str], before: list[str], later: Mask, unexamined: int) -> Iterator[str]:
-    if outside := sorted(set(before) - set(studies)):
-        yield f"Not in the history, for lying outside the window of years: {listed(outside, 30)}."
-    if later.any():
-        yield (
-            f"{later.sum()} of the {len(studies)} historical studies started after this one. "
-            "With --years, only earlier ones are used."
-        )
-    if unexamined:
-        verb = "has" if unexamined == 1 else "have"
-        yield (
-            f"{counted(unexamined, 'endpoint')} of the history {verb} no rows in this study. As a "
-            "rule, it did not examine that organ, sex or phase."
-        )
-
-
-def _note_absent_rows(
-    read: building.ReadEndpoints, absent: Table, studies: list[str], roles: Roles
-) -> Iterator[building.ReadEndpoint]:
-    """Yield each endpoint, with a caution for the studies that have no row for it."""
-    lacking = endpoints(absent, roles.by, building.MAX_ENDPOINTS)
-    known = set(map(key, studies))
-    for each in read.endpoints:
-        rows = lacking.get(tuple(map(key, each.by.values())))
-        missing = [n for n in study_names(rows[1], roles)[1] if key(n) in known] if rows else []
-        added = [Caution.of("absent-rows", studies=listed(missing))] if missing else []
-        yield each._replace(cautions=(*each.cautions, *added))

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hclimits._utils.arrays import Mask
+from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.shell import flag
 from hclimits._utils.text import key
 from hclimits.core import vocabulary
 from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.selection import combinations
 from hclimits.io.tables.table import Table, findings_columns
-from hclimits.laboratory.sources.column_roles import names_role
+from hclimits.laboratory.sources.column_roles import advise_controls, check_controls, names_role
 from hclimits.laboratory.sources.control_names import PAIR_FED, names_control, read_control_type
-from hclimits.laboratory.sources.doses import amount
 from hclimits.laboratory.sources.phase_names import names_recovery
-from hclimits.laboratory.sources.records import CONTROL_TYPE, STUDY_FACTS, TABLE_COLUMNS
+from hclimits.laboratory.sources.records import CONTROL_TYPE, STUDY_FACTS
 
 MATCHED = ("species", "strain", "route", "duration")
 
@@ -31,6 +31,7 @@ class Roles:
     group: str | None
     marker: str | None
     controls: tuple[str, ...]
+    control_type: str | None
     dose: str | None
     time: str | None
     matched: tuple[str, ...]
@@ -40,8 +41,6 @@ class Roles:
     finding: str | None
     sex: str | None
     phase: str | None
-    # The other columns of a table from `tabulate`, under their declared names.
-    declared: dict[str, str]
 
     def are_controls(self, table: Table) -> Mask:
         if self.marker is None:
@@ -51,7 +50,7 @@ class Roles:
     def are_pair_fed(self, table: Table) -> Mask:
         """Such controls are short of food, and no background for a study."""
         found = np.zeros(len(table), dtype=bool)
-        for column in filter(None, (self.declared.get(CONTROL_TYPE), self.group)):
+        for column in filter(None, (self.control_type, self.group)):
             found |= table.matches(column, lambda text: read_control_type(text) == PAIR_FED)
         return found
 
@@ -78,8 +77,13 @@ class Roles:
 
 
 def roles_in(
-    table: Table, options: ReadingOptions, group: str | None, controls: tuple[str, ...]
+    table: Table,
+    options: ReadingOptions,
+    group: str | None,
+    controls: tuple[str, ...],
+    is_tabulated: bool,
 ) -> Roles:
+    """Return the columns' roles. One that `is_tabulated` has the names that `tabulate` gives."""
     group = group and table.column(group, "--group")
     free = [c for c in table.header if c not in (*options.ignore, *options.pool, group)]
 
@@ -89,10 +93,9 @@ def roles_in(
     def called(*names: str) -> list[str]:
         return [column for name in names for column in free if key(column) == name]
 
-    marker, by, declared = group, list(options.by), {}
-    if findings_columns(table):
+    marker, by = group, list(options.by)
+    if is_tabulated:
         by = [*called("domain", "phase", "sex", "organ", "finding"), *by]
-        declared = {name: column for name in TABLE_COLUMNS for column in called(key(name))}
         group = group or named(lambda column: key(column) == "group")
         marker = group
         if not controls and called("control"):
@@ -108,7 +111,7 @@ def roles_in(
         marks = {each.column for each in options.current_where}
         chosen |= {column for column in marks if len(table.values(column)[1]) == 2}
         _refuse_unnamed_groups(table, [c for c in free if c not in (*by, *chosen)], studies)
-    _check_controls(table, marker, controls)
+    check_controls(table, marker, controls)
     time = options.order or next(iter(called("start", "beginn")), named(vocabulary.names_time))
     facts = {fact: c for fact in STUDY_FACTS for c in table.header if key(c) == key(fact)}
     return Roles(
@@ -117,6 +120,7 @@ def roles_in(
         group=group,
         marker=marker,
         controls=controls,
+        control_type=next(iter(called(key(CONTROL_TYPE))), None),
         dose=named(names_doses) if group else None,
         time=time,
         matched=tuple(column for column in called(*MATCHED) if column not in by),
@@ -125,7 +129,6 @@ def roles_in(
         finding=next(filter(vocabulary.names_finding, by), None),
         sex=next((column for column in by if _holds(table, column, "sex")), None),
         phase=next((column for column in by if _holds(table, column, "phase")), None),
-        declared=declared,
     )
 
 
@@ -150,11 +153,6 @@ def _holds(table: Table, column: str, role: str) -> bool:
     return vocabulary.are_sexes(values) if role == "sex" else any(map(names_recovery, values))
 
 
-def _control_flags(values: list[str]) -> str:
-    likely = [value for value in values if names_control(value) or amount(value) == 0]
-    return " ".join(flag("control", value) for value in likely or ["VALUE"])
-
-
 def _refuse_unnamed_groups(table: Table, columns: list[str], studies: tuple[str, ...]) -> None:
     """Without --group every row is a control, so treated groups would enter the history."""
     for column in (c for c in columns if c not in studies):
@@ -165,23 +163,14 @@ def _refuse_unnamed_groups(table: Table, columns: list[str], studies: tuple[str,
             raise InputError(
                 f"Column {column!r} of {table.name} seems to hold dose groups ({listed(values)}), "
                 f"and only controls make a history. Add {flag('group', column)} "
-                f"{_control_flags(values)}. If all are controls, add {flag('pool', column)}."
+                f"{advise_controls(values)}. If all are controls, add {flag('pool', column)}."
             )
 
 
-def _check_controls(table: Table, marker: str | None, controls: tuple[str, ...]) -> None:
-    if marker is None:
-        if controls:
-            raise InputError("--control has no effect without --group COL.")
-        return
-    values = table.values(marker)[1]
-    if not controls:
-        raise InputError(
-            f"Say which of the groups in {marker!r} are controls ({listed(values)}): add "
-            f"{_control_flags(values)}."
-        )
-    for name in (name for name in controls if key(name) not in map(key, values)):
-        raise InputError(
-            f"No control group {name!r} is in column {marker!r} of {table.name}. It holds: "
-            f"{listed(values)}."
-        )
+def study_names(table: Table, roles: Roles) -> tuple[Integers, list[str]]:
+    """Each row's index into the studies' names. Without a column of studies, each row is one."""
+    if not roles.studies:
+        numbers, places = np.unique(abs(table.rows), return_inverse=True)
+        return places, [f"row {number}" for number in numbers]
+    index, firsts = combinations(table, roles.studies)
+    return index, [" ".join(table.text(row, c) for c in roles.studies).strip() for row in firsts]

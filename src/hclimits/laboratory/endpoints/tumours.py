@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from hclimits.laboratory.sources import records as names
+from hclimits._utils.arrays import Mask
+from hclimits.laboratory.endpoints.animal_records import AnimalRecords, Combination
 from hclimits.laboratory.sources.mapping import group_tumours
-from hclimits.laboratory.sources.records import AnimalRecords, Combination
+from hclimits.laboratory.sources.tally import Tally
 from hclimits.laboratory.sources.terms import UNGRADED, term_key
 
 
@@ -23,33 +25,25 @@ def combine_tumours(records: AnimalRecords) -> AnimalRecords:
             # The user's mapping may have made this combination already.
             if set(rows["animal"]) in others or name in affected:
                 continue
-            # The stand-ins of a stored table do not say who had both.
-            rows = rows.loc[[bool(records.animals[place].name) for place in rows["animal"]]]
-            studies = pd.Series(
-                [records.animals[place].study for place in rows["animal"]], dtype=str
-            )
-            forms = rows["finding"].groupby(studies.to_numpy()).nunique()
+            cohorts = (records.cohorts[place] for place in records.cohort_of[rows["animal"]])
+            forms = rows["finding"].groupby(np.array([c.study.name for c in cohorts])).nunique()
             combinations.append(Combination(str(site), name, parts, {*forms.index[forms > 1]}))
             added.append(rows.drop_duplicates("animal").assign(finding=name, grade=UNGRADED))
-    if not added:
-        return records
-    findings = pd.concat([findings, *added])
-    terms = pd.Categorical(findings["finding"], sorted(set(findings["finding"]), key=term_key))
-    return replace(records, findings=findings.assign(finding=terms), combinations=combinations)
+    return replace(records, findings=pd.concat([findings, *added]), combinations=combinations)
 
 
-def add_up_combinations(table: pd.DataFrame, combinations: Sequence[Combination]) -> pd.DataFrame:
-    """Give each combination the sum of its parts, in the studies that only have stored counts."""
-    labels = [c for c in table if c not in (names.FINDING, names.MODIFIERS, *names.COUNT_COLUMNS)]
-    for site, name, parts, _ in combinations:
-        in_site = table[names.ORGAN] == site
-        is_own = in_site & (table[names.FINDING] == name)
-        affected = table[list(names.GRADES)].sum(axis=1)
-        is_open = ~table[names.STUDY].isin(table[names.STUDY][is_own & (affected > 0)])
-        rows = table.assign(Ungraded=affected)[is_open & in_site & table[names.FINDING].isin(parts)]
-        sums = rows.groupby(labels, dropna=False).agg({names.EXAMINED: "max", "Ungraded": "sum"})
-        sums["Ungraded"] = sums.min(axis=1)
-        sums[names.UNAFFECTED] = sums[names.EXAMINED] - sums["Ungraded"]
-        sums = sums.reset_index().assign(Finding=name, **dict.fromkeys(names.GRADES[:-1], 0))
-        table = pd.concat([table[~(is_own & is_open)], sums], ignore_index=True)
-    return table
+def add_up_combinations(tally: Tally, combinations: Sequence[Combination]) -> None:
+    """Give each combination the sum of its parts in the stored cohorts, which list no animals."""
+    is_stored = np.array([cohort.study.is_stored for cohort in tally.cohorts])[tally.cohort_of]
+    affected = tally.counts[:, 1:].sum(axis=1)
+
+    def find_rows(site: str, terms: Sequence[str]) -> Mask:
+        keys = {(term_key(site), term_key(term)) for term in terms}
+        is_named = [(term_key(e.site), term_key(e.finding)) in keys for e in tally.lesions]
+        return np.asarray(np.array(is_named)[tally.lesion_of] & is_stored)
+
+    for site, name, parts, _ in combinations if is_stored.any() else ():
+        sums = np.bincount(tally.cohort_of, affected * find_rows(site, parts)).astype(int)
+        rows = find_rows(site, [name]) & (affected == 0)
+        tally.counts[rows, -1] = np.minimum(sums[tally.cohort_of[rows]], tally.counts[rows, 0])
+        tally.counts[rows, 0] -= tally.counts[rows, -1]

@@ -30,7 +30,8 @@ from hclimits.documents.document import (
 )
 from hclimits.laboratory.analysis.history_checks import Stability
 from hclimits.laboratory.analysis.judging import FEWEST_STUDIES, GroupResult
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, year_span
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, year_span
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.report import frames, wording
 from hclimits.laboratory.report.history_tables import build_studies_table, tabulate_by_study
 from hclimits.laboratory.report.litter_tables import describe_litter_history, show_litter_history

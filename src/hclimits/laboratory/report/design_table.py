@@ -8,12 +8,10 @@ from typing import Any
 import pandas as pd
 
 from hclimits.documents.document import Column, CrossTable, Paragraph, Part, Row, text_of
-from hclimits.laboratory.endpoints.current_study import (
-    Cohort,
-    CurrentStudy,
-    rank_cohort,
-)
+from hclimits.laboratory.design.design import rank_stratum
+from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.report.wording import capitalise
+from hclimits.laboratory.sources.phase_names import SATELLITE
 
 _COLUMNS = ("group", "role", "dose", "unit", "stated_dose", "test_article", "series", "phase")
 
@@ -30,17 +28,25 @@ def design_frame(study: CurrentStudy) -> pd.DataFrame:
 
 def _count_animals(study: CurrentStudy) -> dict[tuple[Any, ...], dict[str, int]]:
     """By a row's values under _COLUMNS and by sex, the most animals examined for any organ."""
-    doses = {
-        Cohort(endpoint.phase, endpoint.sex, group): endpoint.dosing[group]
-        for endpoint in sorted(study.endpoints, key=rank_cohort)
-        for group in endpoint.current
+    design = study.design
+    examined = {cohort: max(organs.values()) for cohort, organs in study.examined.items()}
+    # A group that was only weighed, or not even that, belongs to the design too.
+    shown = {group for *_, group in examined}
+    for cohort in (c for c in design.cohorts if c.group not in shown and c.phase != SATELLITE):
+        examined[cohort.phase * bool(study.phase), cohort.sex * bool(study.sex), cohort.group] = 0
+    places = {
+        (endpoint.phase, endpoint.sex, group): place
+        for endpoint in (*study.measurements, *study.endpoints)
+        for group, place in endpoint.dosing.items()
     }
     found: dict[tuple[Any, ...], dict[str, int]] = defaultdict(dict)
-    for cohort in sorted(doses, key=lambda cohort: study.groups.index(cohort.group)):
-        (phase, sex, group), dose = cohort, doses[cohort]
+    for phase, sex, group in sorted(
+        examined, key=lambda each: (design.groups.index(each[2]), rank_stratum(*each[:2]))
+    ):
+        dose = places.get((phase, sex, group)) or design.place([group])[group]
         stated = dose.amount, "" if dose.amount is None else dose.unit, dose.text
         about = group.name, group.role, *stated, group.article, dose.series or None
-        found[*about, phase or "main"][sex] = max(study.examined[cohort].values())
+        found[*about, phase or "main"][sex] = examined[phase, sex, group]
     return found
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 
 from hclimits.documents.document import Cell, Column, CrossTable, Row, text_of
 from hclimits.laboratory.analysis.judging import GradeLimit, GroupResult
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, rank_cohort
+from hclimits.laboratory.endpoints.current_study import CurrentStudy
+from hclimits.laboratory.endpoints.endpoint import Endpoint
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.wording import (
     capitalise,
@@ -38,8 +39,9 @@ class DoseLabels:
     """Short names for the groups: their doses, under one `heading` that holds the unit."""
 
     def __init__(self, study: CurrentStudy) -> None:
-        self.columns = study.columns
-        doses = {group.column: group.dose_text for group in study.groups}
+        self.columns, self.column_of = study.columns, study.design.columns
+        doses = {column: study.design.column_doses[column] for column in self.columns}
+        groups = {self.column_of[group]: group for group in study.groups}
         parts = {column: _DOSE.fullmatch(dose) for column, dose in doses.items()}
         units = {found[2] if found else "" for found in parts.values()}
         self.unit = units.pop() if len(units) == 1 else ""
@@ -49,22 +51,32 @@ class DoseLabels:
         self.by_dose: set[str] = set()
         for column, found in parts.items() if self.unit else ():
             assert found
-            peers = {g.column: g for g in study.groups if g.dose_text == found[0]}
+            peers = [groups[other] for other, dose in doses.items() if dose == found[0]]
             self.labels[column] = found[1]
             if len(peers) == 1:
                 self.by_dose.add(column)
             else:
-                self.labels[column] += f" {_tell_apart(peers[column], peers.values())}"
+                rest = column.replace(found[0], "").strip(" ,")
+                self.labels[column] += f" {_tell_apart(rest, groups[column], peers)}"
         # Groups that share a column are named by their dose, so the others must be too.
-        is_mixed = any(group.column != group.name for group in study.groups)
+        is_mixed = any(self.column_of[group] != group.name for group in study.groups)
         if not self.unit and is_mixed and len(set(doses.values()) - {""}) == len(doses):
             self.heading, self.labels = "Dose", doses
 
+    def label(self, group: StudyGroup) -> str:
+        return self.labels[self.column_of[group]]
+
+    def place(self, endpoint: Endpoint, group: StudyGroup) -> DoseColumn:
+        return DoseColumn(endpoint.phase, endpoint.sex, self.column_of[group])
+
+    def index_groups(self, endpoints: Iterable[EndpointResult]) -> dict[DoseColumn, GroupResult]:
+        return {self.place(r.endpoint, r.group): r for each in endpoints for r in each.groups}
+
     def list_cohorts(self, endpoints: Iterable[EndpointResult]) -> list[DoseColumn]:
         places = {
-            DoseColumn(each.endpoint.phase, each.endpoint.sex, group.column): (
-                rank_cohort(each.endpoint),
-                self.columns.index(group.column),
+            self.place(each.endpoint, group): (
+                each.endpoint.rank,
+                self.columns.index(self.column_of[group]),
             )
             for each in endpoints
             for group in each.endpoint.current
@@ -84,9 +96,8 @@ class DoseLabels:
         return Column((self.heading,), "left")
 
 
-def _tell_apart(group: StudyGroup, peers: Collection[StudyGroup]) -> str:
+def _tell_apart(rest: str, group: StudyGroup, peers: Collection[StudyGroup]) -> str:
     """Return what follows a dose that several groups have. A bare number would run into it."""
-    rest = group.column.replace(group.dose_text, "").strip(" ,")
     if not re.fullmatch(r"\d+\w?", rest):
         return rest
     for name in ("article", "control_type"):
@@ -95,16 +106,8 @@ def _tell_apart(group: StudyGroup, peers: Collection[StudyGroup]) -> str:
     return f"(group {rest})"
 
 
-def index_groups(endpoints: Iterable[EndpointResult]) -> dict[DoseColumn, GroupResult]:
-    return {
-        DoseColumn(each.endpoint.phase, each.endpoint.sex, result.group.column): result
-        for each in endpoints
-        for result in each.groups
-    }
-
-
 def format_counts(
-    each: EndpointResult, columns: Sequence[str], opens: tuple[str, ...]
+    each: EndpointResult, doses: DoseLabels, columns: Sequence[str], opens: tuple[str, ...]
 ) -> list[Cell]:
     """Affected/examined at each dose: in bold from the lowest affected, in brackets if left out."""
     effect, cells = each.effect, dict.fromkeys(columns, Cell(""))
@@ -115,19 +118,19 @@ def format_counts(
         if each.endpoint.litters:
             form += " in {1}/{0}".format(*each.endpoint.count_units(group))
         form = f"({form})" if group in effect.left_out else form
-        is_bold, window = group.column in affected, opens if count else ()
-        cells[group.column] = Cell(count, is_bold, opens=window, order=share, form=form)
+        is_bold, window = group in affected, opens if count else ()
+        cells[doses.column_of[group]] = Cell(count, is_bold, opens=window, order=share, form=form)
     return list(cells.values())
 
 
-def list_affected_doses(each: EndpointResult) -> list[str]:
+def list_affected_doses(each: EndpointResult) -> list[StudyGroup]:
     effect, found = each.effect, []
     for doses in each.endpoint.dose_series:
         onward = dropwhile(lambda group: group not in effect.from_groups, doses)
         kept = [group for group in onward if group not in effect.left_out]
         # A rise may skip a dose, and one without the lesion cannot be said to show it.
         shown = [g for g in kept if effect.direction == "down" or each.count_affected(g)]
-        found += [group.column for group in shown or kept]
+        found += shown or kept
     return found
 
 
@@ -140,7 +143,7 @@ def build_endpoint_table(
 ) -> CrossTable:
     """A row per endpoint. A lesion is named once, so that its sexes stand together."""
     study, doses, listed = results.study, DoseLabels(results.study), list(rows)
-    shown = {group.column for _, each, _ in listed for group in each.endpoint.current}
+    shown = {doses.column_of[group] for _, each, _ in listed for group in each.endpoint.current}
     columns = [column for column in doses.columns if column in shown]
     stubs = {"Organ": study.organ, "Finding": True}
     stubs["Sex" if study.sex else "Phase"] = any(name_cohort(e.endpoint) for _, e, _ in listed)
@@ -156,7 +159,7 @@ def build_endpoint_table(
             Row(
                 [
                     *kept,
-                    *format_counts(each, columns, results.find_animals(lesion)),
+                    *format_counts(each, doses, columns, results.find_animals(lesion)),
                     *history,
                     *cells,
                 ]
@@ -218,8 +221,8 @@ def _show_limit(limit: GradeLimit, alternative: str) -> Cell:
 
 def build_grade_table(results: StudyResults, lesion: Lesion) -> CrossTable:
     """Every phase and sex side by side, over the counts that the limits allow."""
-    doses, groups = DoseLabels(results.study), index_groups(lesion.endpoints)
-    cohorts = doses.list_cohorts(lesion.endpoints)
+    doses = DoseLabels(results.study)
+    groups, cohorts = doses.index_groups(lesion.endpoints), doses.list_cohorts(lesion.endpoints)
     own, window = [groups[cohort] for cohort in cohorts], results.find_animals(lesion)
     rows = [
         Row(["Examined", *(Cell(int(result.counts.sum())) for result in own)]),
@@ -257,7 +260,7 @@ def build_incidence_tables(results: StudyResults) -> Iterator[tuple[str, CrossTa
     for phase, run in groupby(doses.list_cohorts(results.endpoints), lambda each: each.phase):
         cohorts = list(run)
         head = [doses.head_stub(), *doses.head_columns(cohorts, with_phase=False)]
-        yield phase, CrossTable(head, [line.row for line in _list_lines(results, cohorts)])
+        yield phase, CrossTable(head, [line.row for line in _list_lines(results, doses, cohorts)])
 
 
 def build_incidence_sheet(results: StudyResults) -> pd.DataFrame:
@@ -270,20 +273,22 @@ def build_incidence_sheet(results: StudyResults) -> pd.DataFrame:
             f"{head} {doses.unit}" if cohort.column in doses.by_dose else head
             for head, cohort in zip(heads, cohorts, strict=True)
         ]
-        for organ, finding, counts, row in _list_lines(results, cohorts):
+        for organ, finding, counts, row in _list_lines(results, doses, cohorts):
             numbers = [cell.value if isinstance(cell, Cell) else None for cell in row.cells[1:]]
             names = {"Phase": phase, "Organ": organ, "Finding": finding, "Animals": counts}
             rows.append(names | dict(zip(heads, numbers, strict=True)))
     return pd.DataFrame(rows, dtype=object)
 
 
-def _list_lines(results: StudyResults, cohorts: Sequence[DoseColumn]) -> Iterator[_NamedRow]:
+def _list_lines(
+    results: StudyResults, doses: DoseLabels, cohorts: Sequence[DoseColumn]
+) -> Iterator[_NamedRow]:
     organs: dict[str, dict[DoseColumn, int]] = defaultdict(dict)
     for (phase, sex, group), examined in results.study.examined.items():
         for organ, size in examined.items():
-            organs[organ][DoseColumn(phase, sex, group.column)] = size
+            organs[organ][DoseColumn(phase, sex, doses.column_of[group])] = size
     deaths = {
-        DoseColumn(each.phase, each.sex, group.column): number
+        doses.place(each, group): number
         for each in results.study.endpoints
         for group, number in each.early_deaths.items()
     }
@@ -300,13 +305,16 @@ def _list_lines(results: StudyResults, cohorts: Sequence[DoseColumn]) -> Iterato
             cells = [Cell(value, shade="pale") for value in values]
             yield _NamedRow(organ, "", "Examined", Row(cells, "lead" if lesions[organ] else ""))
         for lesion in lesions[organ]:
-            yield from _list_finding(lesion, cohorts, organs[organ])
+            yield from _list_finding(lesion, doses, cohorts, organs[organ])
 
 
 def _list_finding(
-    lesion: Lesion, cohorts: Sequence[DoseColumn], examined: dict[DoseColumn, int]
+    lesion: Lesion,
+    doses: DoseLabels,
+    cohorts: Sequence[DoseColumn],
+    examined: dict[DoseColumn, int],
 ) -> Iterator[_NamedRow]:
-    own = list(map(index_groups(lesion.endpoints).get, cohorts))
+    own = list(map(doses.index_groups(lesion.endpoints).get, cohorts))
     cells: list[Cell | str] = [lesion.finding]
     for cohort, result in zip(cohorts, own, strict=True):
         cell = show_affected(result) if result else Cell(None)

@@ -20,7 +20,7 @@ from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.mcmc import Diagnostics
 from hclimits.laboratory.analysis.effect import MEANING, Effect, dose_response_of, effect_values
 from hclimits.laboratory.analysis.stage import estimate_effects, list_backgrounds
-from hclimits.laboratory.endpoints.current_study import StudyEndpoint
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.report.wording import format_extra_risk, format_p_value, format_probability
 
 if TYPE_CHECKING:

@@ -86,8 +86,8 @@ def _build_overview(results: StudyResults) -> CrossTable:
             for each in lesion.endpoints:
                 affected = list_affected_doses(each)
                 for group in each.endpoint.current:
-                    cohort = DoseColumn(each.endpoint.phase, each.endpoint.sex, group.column)
-                    is_affected = group.column in affected
+                    cohort = doses.place(each.endpoint, group)
+                    is_affected = group in affected
                     seen[cohort] += [lesion] if is_affected or each.count_affected(group) else []
                     if is_affected and shades.get(cohort) != "strong":
                         shades[cohort] = show_call(each.effect).shade
@@ -109,7 +109,7 @@ def _build_listing(results: StudyResults, lesions: list[Lesion]) -> CrossTable:
                 lesion.organ,
                 Cell(lesion.finding, opens=lesion.sections),
                 wording.name_cohort(each.endpoint),
-                *format_counts(each, doses.columns, results.find_animals(lesion)),
+                *format_counts(each, doses, doses.columns, results.find_animals(lesion)),
                 Cell(wording.format_history(past), order=past.mean if past.studies else None),
                 show_call(effect),
                 Cell(effect.probability, order=effect.probability, form=wording.format_probability),

@@ -11,7 +11,9 @@ from hclimits.core.cautions import format_cautions
 from hclimits.core.endpoints import By
 from hclimits.laboratory.analysis.effect import effects_frame
 from hclimits.laboratory.analysis.judging import GroupResult
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, year_span
+from hclimits.laboratory.analysis.organ_weights import GroupMean
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, year_span
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.report.litter_tables import describe_litter_history
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 
@@ -181,3 +183,22 @@ def records(results: StudyResults, versions: dict[str, str]) -> list[dict[str, A
         for entry in results.endpoints
         for result in entry.groups
     ]
+
+
+def weights_frame(weights: Iterable[GroupMean]) -> pd.DataFrame:
+    rows = [
+        (
+            w.endpoint.sex,
+            w.endpoint.phase or "main",
+            *w.endpoint.quantity[:2],
+            w.group.name,
+            *w[2:],
+            len(w.endpoint.history),
+            w.endpoint.quantity.unit,
+        )
+        for w in weights
+    ]
+    return pd.DataFrame(
+        rows,
+        columns=["Sex", "Phase", "Organ", "measure", *GroupMean._fields[1:], "studies", "unit"],
+    )

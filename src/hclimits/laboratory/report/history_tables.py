@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 
 from hclimits._utils.display import counted
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
-from hclimits.laboratory.endpoints.choosing import is_same_fact
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint
+from hclimits.laboratory.endpoints.comparability import is_same_fact
+from hclimits.laboratory.endpoints.current_study import CurrentStudy
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.report.wording import NONE, format_history, join_words, name_cohort
 from hclimits.laboratory.sources.doses import duration_in_words

@@ -93,8 +93,8 @@ def write_results(results: StudyResults, lesion: Lesion) -> str:
 
 def _compare_grades(each: EndpointResult) -> str:
     """Return a verb if the effect lies in the grades alone, as the incidence does not show it."""
-    sign, columns = -1 if each.effect.direction == "down" else 1, list_affected_doses(each)
-    named, controls = [g for g in each.treated if g.column in columns], each.endpoint.comparators
+    sign = -1 if each.effect.direction == "down" else 1
+    named, controls = list_affected_doses(each), each.endpoint.comparators
     shares = [each.count_affected(group) / each.count_examined(group) for group in named]
     usual = each.count_affected(*controls) / each.count_examined(*controls)
     if each.endpoint.is_adjusted or any(sign * (share - usual) > 0 for share in shares):
@@ -123,8 +123,7 @@ def _describe_other_phases(
         affected = dict.fromkeys(
             other.endpoint.dosing[group].text
             for other in effects
-            for group in other.treated
-            if group.column in list_affected_doses(other)
+            for group in list_affected_doses(other)
         )
         examined = {each.endpoint.dosing[group].text for group in each.treated}
         if each.count_affected(*each.treated):
@@ -154,10 +153,10 @@ def _state_adjusted(each: EndpointResult) -> str:
     return f"{rates}\u00a0% {who}".strip() + f" (poly-3 trend p {p_value})"
 
 
-def _list_doses_with(each: EndpointResult) -> list[str]:
+def _list_doses_with(each: EndpointResult) -> list[StudyGroup]:
     """Return the doses that have the lesion, or else the top ones."""
-    tops = [series[-1].column for series in each.endpoint.dose_series]
-    return [group.column for group in each.treated if each.count_affected(group)] or tops
+    tops = [series[-1] for series in each.endpoint.dose_series]
+    return [group for group in each.treated if each.count_affected(group)] or tops
 
 
 def _choose_verbs(finding: str, flagged: Sequence[EndpointResult]) -> tuple[str, tuple[str, str]]:
@@ -174,16 +173,16 @@ def _choose_verbs(finding: str, flagged: Sequence[EndpointResult]) -> tuple[str,
     return finding, ("more frequent", "less frequent")
 
 
-def _state_counts(each: EndpointResult, doses: DoseLabels, columns: Sequence[str]) -> str:
+def _state_counts(each: EndpointResult, doses: DoseLabels, groups: Sequence[StudyGroup]) -> str:
     """As in 'in males at 30 and 100 mg/kg (4/10 and 9/10, minimal to mild; controls 0/10)'."""
     endpoint = each.endpoint
-    groups = [group for group in each.treated if group.column in columns]
+    columns = [doses.column_of[group] for group in groups]
     articles = list(dict.fromkeys(group.article for group in groups))
     if all(articles) and len({group.article for group in each.treated}) > 1:
         given = (_name_doses(each, [g for g in groups if g.article == a]) for a in articles)
         where = f"{'' if endpoint.sex else 'in animals '}given {join_words(given)}"
     elif set(columns) <= doses.by_dose:
-        where = f"at {join_words(doses.labels[group.column] for group in groups)} {doses.unit}"
+        where = f"at {join_words(doses.label(group) for group in groups)} {doses.unit}"
     elif all(group.name == endpoint.dosing[group].text for group in groups):
         where = f"at {join_words(group.name for group in groups)}"
     else:
@@ -289,7 +288,7 @@ def _draw_panels(doses: DoseLabels, shown: Sequence[EndpointResult], *, ax: Any)
     for panel, each in zip(ax if len(shown) > 1 else [ax], shown, strict=True):
         endpoint = each.endpoint
         title = wording.capitalise(name_animals(endpoint.sex, endpoint.phase).removeprefix("in "))
-        labels = [doses.labels[group.column] for group in endpoint.current]
+        labels = [doses.label(group) for group in endpoint.current]
         short = [re.sub(r"( [^\W\d]{3})[^\W\d].*", r"\1", label) for label in labels]
         labels = short if doses.unit and len(set(short)) == len(short) else labels
         draw_dose_response(

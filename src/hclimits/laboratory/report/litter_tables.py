@@ -6,9 +6,9 @@ from itertools import groupby
 import numpy as np
 
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
-from hclimits.laboratory.endpoints.current_study import StudyEndpoint
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.report import wording
-from hclimits.laboratory.report.dose_tables import DoseLabels, index_groups
+from hclimits.laboratory.report.dose_tables import DoseLabels
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 
 METHODS = (
@@ -54,7 +54,7 @@ def build_litter_table(
             each.endpoint,
             [["Foetuses affected", "Litters affected", "Mean % per litter"]],
         )
-        for result in map(index_groups([each]).get, cohorts):
+        for result in map(doses.index_groups([each]).get, cohorts):
             if result is None:
                 columns.append([""] * 3)
                 continue

@@ -12,28 +12,29 @@ from hclimits._utils.display import counted, percent
 from hclimits.core.like_terms import organ_key
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
 from hclimits.laboratory.analysis.effect import SIGNIFICANT
-from hclimits.laboratory.analysis.organ_weights import GroupWeight
+from hclimits.laboratory.analysis.organ_weights import GroupMean
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.study_results import Lesion, StudyResults
 from hclimits.laboratory.report.wording import capitalise, format_p_value, join_words
 from hclimits.laboratory.sources.phase_names import SATELLITE
-from hclimits.laboratory.sources.study import Animal, CountedGroup
+from hclimits.laboratory.sources.study import Animal, StudyGroup
 from hclimits.laboratory.sources.weights import ABSOLUTE, BODY
 
 # The phase, the sex and the group.
-_Cohort: TypeAlias = tuple[str, str, CountedGroup]
+_Cohort: TypeAlias = tuple[str, str, StudyGroup]
 
 
-def _cohort_of(own: Animal | GroupWeight) -> _Cohort:
-    return own.phase, own.sex, own.group
+def _cohort_of(member: Animal | GroupMean) -> _Cohort:
+    stratum = member.endpoint if isinstance(member, GroupMean) else member
+    return stratum.phase, stratum.sex, member.group
 
 
 def decedents_frame(study: CurrentStudy) -> pd.DataFrame:
     """Return a row for each animal that died or was killed early, without the empty columns."""
     rows = [
         (a.name, a.group.name, a.sex, a.phase, a.day, wording.in_prose(a.fate), a.cause)
-        for a in study.roster
+        for a in study.design.animals
         if a.died_early
     ]
     columns = ["Animal", "Group", "Sex", "Phase", "Day", "Fate", "Cause of death"]
@@ -46,7 +47,7 @@ def gross_frame(study: CurrentStudy) -> pd.DataFrame:
     """Return a row for each animal and gross finding."""
     rows = [
         (organ, finding, a.name, a.group.name, a.sex, a.phase, "; ".join(correlates))
-        for a in study.roster
+        for a in study.design.animals
         for organ, finding, correlates in a.gross or ()
     ]
     columns = ["Organ", "Finding", "Animal", "Group", "Sex", "Phase", "Microscopic correlate"]
@@ -64,7 +65,7 @@ def sum_up_necropsies(results: StudyResults) -> Iterator[Paragraph]:
     """Yield the first page's sentences on early deaths and on organ weights."""
     deaths = Counter(
         f"in {'satellites of ' * (each.phase == SATELLITE)}{wording.name_group(each.group.name)}"
-        for each in results.study.roster
+        for each in results.study.design.animals
         if each.died_early
     )
     if deaths:
@@ -80,29 +81,34 @@ def sum_up_necropsies(results: StudyResults) -> Iterator[Paragraph]:
         yield Paragraph(text if changes else f"{none} measure.", lead="Organ weights.")
 
 
-def _list_weight_changes(weights: Sequence[GroupWeight]) -> Iterator[str]:
+def _list_weight_changes(weights: Sequence[GroupMean]) -> Iterator[str]:
     """Among so many tests, a weight is named only if two of its measures change the same way."""
-    tops: dict[tuple[str, ...], dict[str, GroupWeight]] = defaultdict(dict)
+    tops: dict[tuple[str, str, str, int], dict[str, GroupMean]] = defaultdict(dict)
+    # Groups come by rising dose, so the last of each series stays.
     for each in (each for each in weights if not math.isnan(each.p_value)):
-        tops[each.organ, each.phase, each.sex, each.group.article][each.measure] = each
+        endpoint, (organ, measure, _) = each.endpoint, each.endpoint.quantity
+        tops[organ, endpoint.phase, endpoint.sex, endpoint.dosing[each.group].series][measure] = (
+            each
+        )
     found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    has_articles = len({article for *_, article in tops}) > 1
-    for measures in tops.values():
+    has_series = len({series for *_, series in tops}) > 1
+    for (organ, phase, sex, _), measures in tops.items():
         changed = [each for each in measures.values() if each.p_value <= SIGNIFICANT]
         for is_higher in (True, False):
             alike = [each for each in changed if (each.percent_change > 0) == is_higher]
             if len(alike) < min(2, len(measures)):
                 continue
             # The ratio to the body follows the body's own weight, and so is quoted last.
-            own = alike[0] if alike[0].measure == ABSOLUTE else alike[-1]
+            own = alike[0] if alike[0].endpoint.quantity.measure == ABSOLUTE else alike[-1]
+            measure = own.endpoint.quantity.measure
             name, dose = wording.name_group(own.group.name), own.group.dose
             words = [
                 f"{abs(own.percent_change):.0f}\u00a0% {'higher' if is_higher else 'lower'}",
-                "" if own.measure == ABSOLUTE else f"relative {own.measure}",
-                wording.name_animals(own.sex, own.phase),
+                "" if measure == ABSOLUTE else f"relative {measure}",
+                wording.name_animals(sex, phase),
             ]
-            where = f"At {dose}" if dose and not has_articles else f"In {name}"
-            found[where][own.organ].append(" ".join(filter(None, words)))
+            where = f"At {dose}" if dose and not has_series else f"In {name}"
+            found[where][organ].append(" ".join(filter(None, words)))
     for where, organs in found.items():
         changes = (
             f"{wording.organ_in_prose(name)} weight was {join_words(own)}"
@@ -124,9 +130,9 @@ def describe_necropsies(results: StudyResults) -> Iterator[Part]:
             key += f" The history gives a {percent(results.request.level)} prediction interval "
             key += "for the group's mean; ▲ is above it and ▼ below."
         yield Paragraph(key, "small")
-        for _, own in groupby(results.weights, lambda each: (each.phase, each.sex)):
+        for _, own in groupby(results.weights, lambda each: _cohort_of(each)[:2]):
             yield from _tabulate(results, list(own), [], lambda organ: True)
-    necropsied = [each for each in results.study.roster if each.gross is not None]
+    necropsied = [each for each in results.study.design.animals if each.gross is not None]
     if any(each.gross for each in necropsied):
         yield Heading("Gross findings", chapter="gross", may_turn=True)
         yield from _tabulate(results, [], necropsied, lambda organ: True)
@@ -140,14 +146,18 @@ def describe_organ(results: StudyResults, lesion: Lesion) -> Iterator[CrossTable
     def is_own(organ: str) -> bool:
         return bool(words) and any(words == organ_key(part) for part in (organ, *organ.split("/")))
 
-    weights = [each for each in results.weights if each.phase in phases and is_own(each.organ)]
-    animals = [a for a in results.study.roster if a.phase in phases and a.gross is not None]
+    weights = [
+        each
+        for each in results.weights
+        if each.endpoint.phase in phases and is_own(each.endpoint.quantity.name)
+    ]
+    animals = [a for a in results.study.design.animals if a.phase in phases and a.gross is not None]
     yield from _tabulate(results, weights, animals, is_own)
 
 
 def _tabulate(
     results: StudyResults,
-    weights: Sequence[GroupWeight],
+    weights: Sequence[GroupMean],
     necropsied: Sequence[Animal],
     is_shown: Callable[[str], bool],
 ) -> Iterator[CrossTable]:
@@ -156,7 +166,9 @@ def _tabulate(
         necropsied = []
     present = {*map(_cohort_of, weights), *map(_cohort_of, necropsied)}
     every = [
-        each for each in dict.fromkeys(map(_cohort_of, results.study.roster)) if each in present
+        each
+        for each in dict.fromkeys(map(_cohort_of, results.study.design.animals))
+        if each in present
     ]
     for phase, run in groupby(every, lambda cohort: cohort[0]):
         cohorts = list(run)
@@ -173,10 +185,10 @@ def _tabulate(
             yield CrossTable([Column(("Organ",), "left"), *head], rows)
 
 
-def _list_weight_rows(weights: Iterable[GroupWeight], cohorts: list[_Cohort]) -> Iterator[Row]:
-    found: dict[tuple[str, str], dict[_Cohort, GroupWeight]] = defaultdict(dict)
-    for each in (each for each in weights if each.phase == cohorts[0][0]):
-        found[each.organ, each.measure][_cohort_of(each)] = each
+def _list_weight_rows(weights: Iterable[GroupMean], cohorts: list[_Cohort]) -> Iterator[Row]:
+    found: dict[tuple[str, str], dict[_Cohort, GroupMean]] = defaultdict(dict)
+    for each in (each for each in weights if each.endpoint.phase == cohorts[0][0]):
+        found[each.endpoint.quantity[:2]][_cohort_of(each)] = each
     for organ, names in groupby(
         sorted(found, key=lambda name: (name[0] != BODY, name)), lambda name: name[0]
     ):
@@ -185,9 +197,10 @@ def _list_weight_rows(weights: Iterable[GroupWeight], cohorts: list[_Cohort]) ->
         yield Row([Cell(value, shade="pale") for value in (f"{organ}, weighed", *sizes)], "lead")
         for own in measures:
             first = next(filter(None, own))
+            _, measure, unit = first.endpoint.quantity
             places = max(0, 2 - math.floor(math.log10(first.mean)))
             means = (_show_mean(e, places, n) if e else "" for e, n in zip(own, sizes, strict=True))
-            yield Row([f"{capitalise(first.measure)}, {first.unit}", *means])
+            yield Row([f"{capitalise(measure)}, {unit}", *means])
             changes = [_show_change(each) if each else Cell(None) for each in own]
             intervals = [_show_interval(each, places) if each else Cell(None) for each in own]
             for name, cells in (("change, % (p)", changes), ("history", intervals)):
@@ -195,21 +208,21 @@ def _list_weight_rows(weights: Iterable[GroupWeight], cohorts: list[_Cohort]) ->
                     yield Row([name, *cells], "minor")
 
 
-def _show_mean(weight: GroupWeight, places: int, usual: int | None) -> Cell:
+def _show_mean(weight: GroupMean, places: int, usual: int | None) -> Cell:
     form = f"{{:.{places}f}}" + f" ±\u00a0{weight.sd:.{places}f}" * (weight.examined > 1)
     return Cell(
         weight.mean, form=form + f" (n\u00a0{weight.examined})" * (weight.examined != usual)
     )
 
 
-def _show_change(weight: GroupWeight) -> Cell:
+def _show_change(weight: GroupMean) -> Cell:
     if math.isnan(weight.percent_change):
         return Cell(None)
     test = "" if math.isnan(weight.p_value) else f" ({format_p_value(weight.p_value)})"
     return Cell(weight.percent_change, weight.p_value <= SIGNIFICANT, form="{:+.1f}" + test)
 
 
-def _show_interval(weight: GroupWeight, places: int) -> Cell:
+def _show_interval(weight: GroupMean, places: int) -> Cell:
     if math.isnan(weight.lower):
         return Cell(None)
     side = "\u00a0▲" * (weight.mean > weight.upper) + "\u00a0▼" * (weight.mean < weight.lower)

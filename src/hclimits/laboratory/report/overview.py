@@ -46,7 +46,7 @@ def _count_outside(
         by = each.endpoint.by
         population, organ = (results.population_of(by), by[across]) if across else ("", each.name)
         for result in (result for result in each.groups if result.is_judged):
-            column = result.group.column
+            column = study.design.columns[result.group]
             row = f"{column} ({population})" if population else column
             rows[row] = population, study.columns.index(column)
             tiles[row, organ].known += result.is_outside and not result.is_new

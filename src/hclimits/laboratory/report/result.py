@@ -33,7 +33,7 @@ from hclimits.laboratory.analysis.effect import (
     effects_frame,
 )
 from hclimits.laboratory.analysis.judging import StudyLimits
-from hclimits.laboratory.analysis.organ_weights import GroupWeight
+from hclimits.laboratory.analysis.organ_weights import GroupMean
 from hclimits.laboratory.analysis.stage import estimate_effects
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.report import content, frames, litter_tables, sentences, survival_tables
@@ -45,12 +45,12 @@ from hclimits.laboratory.report.design_table import (
 from hclimits.laboratory.report.dose_tables import build_incidence_sheet
 from hclimits.laboratory.report.endpoint_effect import DoseEffect, EndpointModel
 from hclimits.laboratory.report.explorer import build_explorer
+from hclimits.laboratory.report.files import check_outputs, save_table
 from hclimits.laboratory.report.necropsy_tables import decedents_frame, gross_frame
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.report.verdicts import apply_verdicts, draft_verdicts
 from hclimits.laboratory.sources.records import DOMAIN
 from hclimits.laboratory.sources.verdicts import VERDICTS, VerdictTable, read_verdicts
-from hclimits.laboratory.tabulating import check_outputs, save_table
 from hclimits.reporting.record import join_command, record_rows
 from hclimits.reporting.tables import FORMAT_VERSION, plain_records
 
@@ -67,7 +67,7 @@ class FittedStudy(NamedTuple):
 
     study: CurrentStudy
     limits: StudyLimits
-    weights: Sequence[GroupWeight]
+    weights: Sequence[GroupMean]
     options: dict[str, Any]
 
 
@@ -110,7 +110,6 @@ def conclude_review(fitted: FittedStudy, judgement: Judgement) -> Review:
     warnings = (
         *study.warnings,
         *as_notices("controls", differences),
-        *organ_weights.doubt_weights(study),
         *sentences.warn_of_synonyms(results),
         *sentences.count_cautions(results),
     )
@@ -238,7 +237,7 @@ class Review(StudyReport):
         `percent_change` and Dunnett's `p_value` are against the control. `lower` and `upper` are
         the prediction interval for the group's mean, from that many historical `studies`.
         """
-        return organ_weights.weights_frame(self._results.weights)
+        return frames.weights_frame(self._results.weights)
 
     def dose_effect(self, prior_probability: float | None = None, **labels: str) -> DoseEffect:
         """Return one endpoint on its own, as in `dose_effect(Organ="LIVER", Finding=..., Sex="M")`.

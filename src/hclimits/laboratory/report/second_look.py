@@ -105,7 +105,7 @@ def _test_fall(each: EndpointResult) -> float:
 
 
 def _list_controls(results: StudyResults) -> Iterator[Part]:
-    labels, rows, singles = DoseLabels(results.study).labels, [], []
+    doses, rows, singles = DoseLabels(results.study), [], []
     for lesion in (each for each in results.lesions if not is_cycle_stage(each.finding)):
         for each in lesion.endpoints:
             outside = [r for r in each.groups if r.is_outside and r.group.is_control]
@@ -118,7 +118,7 @@ def _list_controls(results: StudyResults) -> Iterator[Part]:
             limit = result.crossed[0]
             allowed = limit.max_count if limit.side == "above" else limit.min_count
             text = f"{limit.observed} {in_prose(limit.label)}; limit {allowed}"
-            text += f" ({labels[result.group.column]})" if each.endpoint.controls[1:] else ""
+            text += f" ({doses.label(result.group)})" if each.endpoint.controls[1:] else ""
             cells: list[Cell | str] = [text, Cell(result.adjusted_p_value, form=format_p_value)]
             rows.append((lesion, each, cells))
     if rows or singles:

@@ -11,8 +11,9 @@ from hclimits.core.like_terms import is_cycle_stage, look_alike
 from hclimits.core.spec import Request
 from hclimits.laboratory.analysis.effect import Call, Effect, call_of
 from hclimits.laboratory.analysis.judging import GroupResult
-from hclimits.laboratory.analysis.organ_weights import GroupWeight
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, StudyEndpoint, rank_cohort
+from hclimits.laboratory.analysis.organ_weights import GroupMean
+from hclimits.laboratory.endpoints.current_study import CurrentStudy
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.sources.study import StudyGroup
 from hclimits.laboratory.sources.terms import term_key
 from hclimits.laboratory.sources.verdicts import NOT_RELATED, RELATED
@@ -119,7 +120,7 @@ class StudyResults:
     request: Request
     groups: Sequence[GroupResult]
     effects: Sequence[Effect]
-    weights: Sequence[GroupWeight] = ()
+    weights: Sequence[GroupMean] = ()
     has_verdicts: bool = False
 
     @property
@@ -156,7 +157,7 @@ class StudyResults:
         """By organ and finding."""
         study, found = self.study, defaultdict(list)
         others = [c for c in self._telling if c not in (study.sex, study.phase)]
-        for each in sorted(self.endpoints, key=lambda each: rank_cohort(each.endpoint)):
+        for each in sorted(self.endpoints, key=lambda each: each.endpoint.rank):
             endpoint, rest = each.endpoint, ", ".join(each.endpoint.by[c] for c in others)
             finding = f"{endpoint.finding} ({rest})" if endpoint.finding and rest else None
             finding = finding or endpoint.finding or rest or "Any finding"
@@ -192,7 +193,7 @@ class StudyResults:
 
     def find_animals(self, lesion: Lesion) -> tuple[str, ...]:
         """Return the page's window on a lesion's animals, if the source lists any."""
-        return lesion.sections[1:] if self.study.roster else ()
+        return lesion.sections[1:] if self.study.design.animals else ()
 
     def name_of(self, by: By) -> str:
         main = ": ".join(by[column] for column in (self.study.organ, self.study.finding) if column)

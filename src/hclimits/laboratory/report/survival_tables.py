@@ -18,13 +18,13 @@ from hclimits.documents.document import (
     Row,
 )
 from hclimits.laboratory.analysis.effect import SIGNIFICANT
-from hclimits.laboratory.design.controls import choose_comparators
+from hclimits.laboratory.design.design import choose_comparators
 from hclimits.laboratory.design.lifetimes import ACCIDENT, DEATH, PLANNED
 from hclimits.laboratory.report import wording
-from hclimits.laboratory.report.dose_tables import DoseLabels, index_groups, list_adjusted_rows
+from hclimits.laboratory.report.dose_tables import DoseLabels, list_adjusted_rows
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.report.wording import format_p_value
-from hclimits.laboratory.sources.study import Animal, CountedGroup
+from hclimits.laboratory.sources.study import Animal, StudyGroup
 from hclimits.stats.survival import Lifetimes, estimate_survival, run_log_rank_test
 
 METHODS = (
@@ -40,13 +40,13 @@ _ENDINGS = {
 }
 
 
-def _gather(results: StudyResults) -> dict[str, dict[CountedGroup, list[Animal]]]:
+def _gather(results: StudyResults) -> dict[str, dict[StudyGroup, list[Animal]]]:
     """Return the main phase's animals with a known end, by sex and group, if any died."""
-    found: dict[str, dict[CountedGroup, list[Animal]]] = defaultdict(dict)
-    for each in results.study.roster:
+    found: dict[str, dict[StudyGroup, list[Animal]]] = defaultdict(dict)
+    for each in results.study.design.animals:
         if each.ending and each.day >= 1 and each.phase in ("main", ""):
             found[each.sex].setdefault(each.group, []).append(each)
-    return found if any(each.ending == DEATH for each in results.study.roster) else {}
+    return found if any(each.ending == DEATH for each in results.study.design.animals) else {}
 
 
 def _lifetimes_of(animals: list[Animal]) -> Lifetimes:
@@ -59,11 +59,11 @@ def _find_survival(animals: list[Animal]) -> float:
     return float(100 * estimate_survival(_lifetimes_of(animals))[1][-1])
 
 
-def _pool_controls(groups: dict[CountedGroup, list[Animal]]) -> list[Animal]:
+def _pool_controls(groups: dict[StudyGroup, list[Animal]]) -> list[Animal]:
     return [animal for group in choose_comparators(groups) for animal in groups[group]]
 
 
-def _compare(groups: dict[CountedGroup, list[Animal]]) -> dict[CountedGroup, float]:
+def _compare(groups: dict[StudyGroup, list[Animal]]) -> dict[StudyGroup, float]:
     used, control = choose_comparators(groups), _pool_controls(groups)
     return {
         group: run_log_rank_test([_lifetimes_of(control), _lifetimes_of(animals)])
@@ -98,7 +98,7 @@ def describe_survival(results: StudyResults) -> Iterator[Part]:
     for sex, groups in sexes.items():
         title = wording.name_sex(sex) or "All animals"
         lives, tests = list(map(_lifetimes_of, groups.values())), _compare(groups)
-        names = [group.name or "Control" for group in groups]
+        names = [group.name for group in groups]
         curves[title] = dict(zip(names, lives, strict=True))
         endings = [Counter(each.ending for each in animals) for animals in groups.values()]
         ends = (Cell(_find_survival(each), form="{:.0f}") for each in groups.values())
@@ -134,7 +134,7 @@ def describe_tumours(results: StudyResults) -> Iterator[Part]:
     for _, run in groupby(doses.list_cohorts(each for _, each in seen), lambda each: each[:2]):
         cohorts, rows = list(run), []
         for lesion, each in seen:
-            if any(own := list(map(index_groups([each]).get, cohorts))):
+            if any(own := list(map(doses.index_groups([each]).get, cohorts))):
                 counts = (
                     f"{each.count_affected(r.group)}/{r.counts.sum()}" if r else "" for r in own
                 )

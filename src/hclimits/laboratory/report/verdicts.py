@@ -74,14 +74,14 @@ def _find_endpoints(results: StudyResults, verdict: StatedVerdict) -> list[Endpo
 
 def draft_verdicts(results: StudyResults) -> pd.DataFrame:
     """Return a row for each finding of a treated animal, the called ones first, to be filled in."""
-    rows, labels = [], DoseLabels(results.study).labels
+    rows, doses = [], DoseLabels(results.study)
     for lesion in results.effects_first:
         for each in lesion.endpoints:
             effect, endpoint, verdict = each.effect, each.endpoint, each.effect.verdict
             is_seen = each.count_affected(*each.treated) and not is_cycle_stage(lesion.finding)
             if is_seen or effect.is_reported or effect.is_meant:
                 counts = (
-                    f"{labels[g.column]}: {each.count_affected(g)}/{each.count_examined(g)}"
+                    f"{doses.label(g)}: {each.count_affected(g)}/{each.count_examined(g)}"
                     for g in endpoint.current
                 )
                 names = lesion.organ, lesion.finding, endpoint.sex, endpoint.phase

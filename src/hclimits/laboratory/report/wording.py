@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from hclimits.core.counts import Incidence
 from hclimits.core.vocabulary import sex_of
 from hclimits.laboratory.analysis.effect import Effect, call_of
-from hclimits.laboratory.endpoints.current_study import StudyEndpoint
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 
 NONE = "\u2013"
 # SEND puts these first, as in 'GLAND, ADRENAL'.
@@ -89,7 +89,7 @@ def name_sex(sex: str) -> str:
 
 def name_group(name: str) -> str:
     """A bare dose, number or 'High' would not read as a name inside a sentence."""
-    return f"group {name}" if name and "group" not in name.casefold() else name or "the controls"
+    return name if "group" in name.casefold() else f"group {name}"
 
 
 def name_animals(sex: str, phase: str) -> str:

@@ -1,7 +1,7 @@
 """What the columns of an export, or of a table of studies, hold."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from hclimits.core import vocabulary
 from hclimits.core.grade_names import words
 from hclimits.io.tables.dates import order_values
 from hclimits.io.tables.table import Table, findings_columns
-from hclimits.laboratory.sources.doses import cut_date
+from hclimits.laboratory.sources.control_names import names_control
+from hclimits.laboratory.sources.doses import amount, cut_date
 from hclimits.laboratory.sources.terms import name_species
 
 REQUIRED = ("study", "animal", "organ", "finding")
@@ -212,3 +213,26 @@ def read_study_facts(table: Table, study_column: str | None) -> dict[str, dict[s
         if found.setdefault(key(table.text(row, named)), facts) != facts:
             raise table.error(row, named, "this study is described twice. Keep one row for it.")
     return found
+
+
+def advise_controls(values: list[str]) -> str:
+    likely = [value for value in values if names_control(value) or amount(value) == 0]
+    return " ".join(flag("control", value) for value in likely or ["VALUE"])
+
+
+def check_controls(table: Table, marker: str | None, controls: Collection[str]) -> None:
+    if marker is None:
+        if controls:
+            raise InputError("--control has no effect without --group COL.")
+        return
+    values = table.values(marker)[1]
+    if not controls:
+        raise InputError(
+            f"Say which of the groups in {marker!r} are controls ({listed(values)}): add "
+            f"{advise_controls(values)}."
+        )
+    for name in (name for name in controls if key(name) not in map(key, values)):
+        raise InputError(
+            f"No control group {name!r} is in column {marker!r} of {table.name}. It holds: "
+            f"{listed(values)}."
+        )

@@ -2,7 +2,7 @@
 
 import re
 
-from hclimits.laboratory.sources.records import CONTROL
+from hclimits.core.vocabulary import CONTROL
 
 YES = ("yes", "y", "x", "true", "1", "ja", "ok")
 NO = ("no", "n", "false", "0", "nein")

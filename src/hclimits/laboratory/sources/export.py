@@ -19,7 +19,6 @@ from hclimits.io.tables.numbers import numbers, refuse_failed
 from hclimits.io.tables.options import Condition, ReadingOptions
 from hclimits.io.tables.selection import combinations, divides, explain_unmet, selected
 from hclimits.io.tables.table import Opened, Table
-from hclimits.laboratory.design.phases import find_gap
 from hclimits.laboratory.sources.column_roles import FACT_NAMES, find_roles, read_fact, spell
 from hclimits.laboratory.sources.control_names import NO, names_control
 from hclimits.laboratory.sources.litters import WHOLE_FOETUS, check_litters, name_columns
@@ -73,33 +72,6 @@ class Export:
             for place, name in enumerate(every)
             if asked and name and key(name) not in kept
         ]
-
-    def review_phases(self) -> None:
-        """Once the phases are settled: drop them if the export knows none, and doubt late kills."""
-        animals = [animal for study in self.studies for animal in study.animals]
-        if "phase" in self.roles:
-            return
-        gaps = [(gap, study) for study in self.studies if (gap := find_gap(study.animals))]
-        if gaps:
-            column = self.roles["day"]
-            text = (
-                f"In some studies, animals were examined weeks apart ({column}), and are "
-                "counted together."
-            )
-            # Where most animals are the later ones, those are the main study.
-            late = [
-                day
-                for (_, day), study in gaps
-                if np.mean([animal.day >= day for animal in study.animals]) <= 0.5
-            ]
-            if late:
-                text += f" If the later ones are recovery animals, add {flag('phase', column)} "
-                text += f"--recovery-from {min(late):.0f}."
-            mapping = f"Phase 'day {gaps[0][0][0]:.0f}' and New phase 'interim'"
-            self.whole.warn("Phases", f"{text} For an interim kill, map its day: {mapping}.")
-        if all(animal.phase == MAIN for animal in animals):
-            for animal in animals:
-                animal.phase = ""
 
     def _select_rows(self, table: Table) -> Table:
         roles, domain = self.roles, self.options.domain
@@ -167,7 +139,7 @@ class Export:
         )
         studies = []
         for name, rows in zip(names, by_study, strict=True):
-            study = Study(name, table.name)
+            study = Study(name, table.name, domain=self.options.domain)
             own, places = np.unique(animal_of[rows], return_inverse=True)
             study.animals = [animals[place] for place in own.tolist()]
             study.set_rows(

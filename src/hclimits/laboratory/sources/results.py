@@ -5,7 +5,7 @@ The rules here serve SEND and exports alike.
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, reduce
 from typing import NamedTuple
@@ -23,6 +23,7 @@ from hclimits.laboratory.sources.mapping import Renaming, Rule, TermMapping
 from hclimits.laboratory.sources.records import GRADES, RESULT_COLUMNS
 from hclimits.laboratory.sources.sides import separate_sides
 from hclimits.laboratory.sources.study import StatedResult, Study
+from hclimits.laboratory.sources.tally import LesionName
 from hclimits.laboratory.sources.terms import (
     SYSTEMIC,
     UNGRADED,
@@ -117,14 +118,11 @@ class ResultReader:
         recall = cache(self._read_meaning)
         mapped_studies = {rule.study for rule in self.mapping.rules}
         for study in self.studies:
-            if study.is_stored:
-                meanings = [self._read_stored(study, stated) for stated in study.results]
-            else:
-                # Studies that the mapping does not name share what their results mean.
-                name = study.name if term_key(study.name) in mapped_studies else ""
-                fewer = (s for s in study.results if "decreased" in list_directions([s.modifiers]))
-                decreased = set(map(_lesion_key, fewer))
-                meanings = [recall(name, s, _lesion_key(s) in decreased) for s in study.results]
+            # Studies that the mapping does not name share what their results mean.
+            name = study.name if term_key(study.name) in mapped_studies else ""
+            fewer = (s for s in study.results if "decreased" in list_directions([s.modifiers]))
+            decreased = set(map(_lesion_key, fewer))
+            meanings = [recall(name, s, _lesion_key(s) in decreased) for s in study.results]
             self._record(study, meanings)
             _check_denominators(study, [result for each in meanings for result in each.results])
             # Most results stand for one row, but a systemic tumour or a combination for more.
@@ -143,34 +141,33 @@ class ResultReader:
         frame = _frame_results(list(places)).take(np.concatenate(results))
         return frame.assign(animal=np.concatenate(animals))[list(RESULT_COLUMNS)]
 
-    def _read_stored(self, study: Study, stated: StatedResult) -> _Meaning:
-        """The rules have read a stored result once, so only the mapping applies."""
-        modifiers = tuple(filter(None, stated.modifiers.split(";")))
-        severity = read_grade(stated.grade) if stated.finding else None
-        result = _Result(
-            stated.organ,
-            stated.region,
-            not stated.status,
-            stated.finding,
-            severity or Severity(0),
-            modifiers,
-            is_tumour(stated.finding),
-        )
-        names = dict.fromkeys([name_site(stated.organ, stated.region), stated.organ])
-        new = reduce(
-            Renaming.fill,
-            (self.mapping.rename(study.name, name, stated.finding, stated.grade) for name in names),
-        )
+    def map_stored(
+        self, study: Study, lesion: LesionName, grade: str, stated_terms: Collection[str]
+    ) -> Iterator[tuple[LesionName, int]]:
+        """Yield what the mapping makes of a stored count, each with its place among the grades.
+
+        A combination that is among the keys of the study's `stated_terms` is not made again.
+        """
+        result = _Result(lesion.organ, lesion.region, True, lesion.finding)
+        result = result._replace(severity=read_grade(grade) or Severity(UNGRADED))
+        names = dict.fromkeys([lesion.site, lesion.organ])
+        renamings = (self.mapping.rename(study.name, name, lesion.finding, grade) for name in names)
+        new = reduce(Renaming.fill, renamings)
         meaning = _Meaning([_rename(result, new)], list(new.rules))
-        if new.grade and stated.finding:
+        if new.grade and lesion.finding:
             detail = "The mapping changes grades of a table of counts. If the table was made with "
-            meaning.doubts.append(("Mapping", f"{detail}this mapping, they are now changed twice."))
-        self._combine(study.name, stated, result, meaning)
-        made = {term_key(each.finding) for each in study.results} if meaning.results[1:] else set()
-        meaning.results[1:] = [
-            r for r in meaning.results[1:] if term_key(r.finding) not in made - {""}
-        ]
-        return meaning
+            study.warn("Mapping", f"{detail}this mapping, they are now changed twice.")
+        self._combine(study.name, result, result, meaning)
+        for rule in meaning.rules:
+            study.note("Mapping", f"{rule.text} ({self.mapping.name}, row {rule.row}).")
+        self.mapping.used.update(meaning.rules)
+        for place, part in enumerate(meaning.results):
+            if not (place and part.finding and term_key(part.finding) in stated_terms):
+                organ, region, finding = (
+                    t.upper() for t in (part.organ, part.region, part.finding)
+                )
+                name = LesionName(lesion.domain, name_site(organ, region), region, finding)
+                yield name, part.severity.step
 
     def _read_meaning(self, study: str, written: StatedResult, has_decrease: bool) -> _Meaning:
         stated = separate_sides(written)
@@ -278,7 +275,9 @@ class ResultReader:
             endings += list_directions(result.modifiers)
         yield result._replace(finding=", ".join([finding, *endings])) if finding else result
 
-    def _combine(self, study: str, stated: StatedResult, plain: _Result, meaning: _Meaning) -> None:
+    def _combine(
+        self, study: str, stated: StatedResult | _Result, plain: _Result, meaning: _Meaning
+    ) -> None:
         """Add the result again under each combination that it is part of."""
         if not meaning.results[-1].examined:
             return
@@ -392,7 +391,7 @@ def _check_denominators(study: Study, results: list[_Result]) -> None:
     examined = [result for result in results if result.examined]
     if not examined:
         study.leave_out("its rows hold no results")
-    elif all(result.finding for result in examined) and not study.is_stored:
+    elif all(result.finding for result in examined):
         if not study.is_send:
             study.lists_only_affected = True
             study.leave_out("it lists only affected animals, so the number examined is unknown")

@@ -74,7 +74,7 @@ def read_send_study(
     package: Package, domain: str, encoding: str | None, with_necropsy: bool = False
 ) -> Study:
     """The study with its findings of one domain, 'MI' or 'MA'."""
-    study = Study(package.label, package.label, is_send=True)
+    study = Study(package.label, package.label, is_send=True, domain=domain)
     if package.obstacle:
         study.leave_out(package.obstacle)
         return study

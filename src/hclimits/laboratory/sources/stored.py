@@ -1,145 +1,215 @@
-"""A table that `tabulate` made earlier, as studies that can be counted again beside others.
-
-Each cohort gets stand-ins for its animals that give back its counts. So a mapping, new findings and
-new regions meet a stored table by the very rules that hold for raw records.
-"""
+"""A table that `tabulate` made earlier, as studies with their cohorts and counts."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
-from hclimits._utils.errors import InputError
+from hclimits._utils.arrays import Integers
+from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.io.tables import numbers
-from hclimits.io.tables.table import Table, findings_columns
+from hclimits.io.tables.options import ReadingOptions
+from hclimits.io.tables.selection import combinations, divides, selected
+from hclimits.io.tables.table import Opened, Table, findings_columns
 from hclimits.laboratory.sources import records as names
+from hclimits.laboratory.sources.column_roles import check_controls, spell
+from hclimits.laboratory.sources.control_names import is_positive_control, read_control_type
 from hclimits.laboratory.sources.mapping import TermMapping
-from hclimits.laboratory.sources.study import (
-    Animal,
-    CountedGroup,
-    StatedGroup,
-    StatedResult,
-    Study,
-)
+from hclimits.laboratory.sources.results import ResultReader
+from hclimits.laboratory.sources.study import Cohort, SourceFile, Study, StudyGroup
+from hclimits.laboratory.sources.tally import LesionName, Tally
 from hclimits.laboratory.sources.terms import count_modifiers, term_key
 
-_MOST_ANIMALS = 200_000
+_OF_COHORT = (names.STUDY, names.DOMAIN, *names.GROUP_COLUMNS)
+_OF_LESION = (names.DOMAIN, names.ORGAN, names.REGION, names.FINDING)
+# A cohort's place, and a lesion.
+_Cell: TypeAlias = tuple[int, LesionName]
 _OVERLAP = (
     "A table of counts cannot tell which animals of a group had both, and those count twice. For "
     "exact counts, give the study's raw records."
 )
 
 
-def read_stored_table(table: Table, decimal: str | None = None) -> pd.DataFrame:
-    """Return a file's table as `tabulate` returned it."""
-    spelled = {key(name): name for name in names.TABLE_COLUMNS}
-    frame = pd.DataFrame(table.texts(), columns=[spelled.get(key(c), c) for c in table.header])
-    for column in findings_columns(table):
-        counts = numbers.counts(table, column, decimal, None)
-        frame[spelled.get(key(column), column)] = counts.astype(int)
-    return frame
+def is_stored_table(table: Table) -> bool:
+    return bool(findings_columns(table)) and table.has(names.STUDY) and table.has(names.ORGAN)
 
 
-def read_stored_studies(table: Table, mapping: TermMapping, domain: str) -> list[Study]:
-    table.require_filled(table.column(names.ORGAN, ""), "Remove any row of totals.")
-    frame = read_stored_table(table).reindex(columns=list(names.TABLE_COLUMNS), fill_value="")
-    for name in (names.EARLY_DEATHS, names.GROUP_SIZE):
-        is_stated = table.has(name)
-        frame[name] = (
-            numbers.counts(table, table.column(name, ""), None, "zero") if is_stated else 0
-        )
-    grades = [names.UNAFFECTED, *names.GRADES]
-    frame[grades] = frame[grades].replace("", 0).astype(int)
-    frame[names.EXAMINED] = frame[grades].sum(axis=1)
-    if others := {own or "MI" for own in frame[names.DOMAIN]} - {domain}:
-        raise InputError(f"{table.name} holds findings of {others.pop()}. Set --domain to suit it.")
-    cohorts = frame.groupby([names.STUDY, *names.GROUP_COLUMNS], sort=False)
-    if cohorts[names.EXAMINED].max().sum() > _MOST_ANIMALS:
-        raise InputError(f"{table.name} has over {_MOST_ANIMALS:,} animals. Count fewer at once.")
-    sites = dict(zip(frame[names.ORGAN], frame[names.REGION], strict=True))
-    studies: dict[str, Study] = {}
-    rows: dict[str, list[tuple[int, StatedResult]]] = defaultdict(list)
-    for _, own in cohorts:
-        records = own.to_dict("records")
-        name = records[0][names.STUDY]
-        facts = {fact: records[0][fact] for fact in names.STUDY_FACTS}
-        study = studies.setdefault(name, Study(name, table.name, facts=facts, is_stored=True))
-        first, size = len(study.animals), own[names.EXAMINED].max()
-        study.animals += _stand_in(records[0], size, mapping)
-        results = [
-            *_list_examined(records, sites, size, domain),
-            *_list_affected(study, records, mapping),
-        ]
-        rows[name] += ((first + place, result) for place, result in results)
-    for name, study in studies.items():
-        if not rows[name]:
-            raise study.error("it has no animal examined. Correct its rows, or remove them.")
-        animals, stated = zip(*rows[name], strict=True)
-        study.set_rows(
-            animals, dict(zip(StatedResult._fields, zip(*stated, strict=True), strict=True))
-        )
-        study.note("Source", f"{table.name}, a table of counts")
-    return list(studies.values())
+def read_stored_table(
+    opened: Opened, options: ReadingOptions, group: str | None, controls: Collection[str]
+) -> Tally:
+    """Return the table's counts. Its cohorts lead to its studies.
 
+    `group` and `controls` overrule the table's own columns of groups and controls.
+    """
+    table, grades = opened.table, findings_columns(opened.table)
+    known = {key(name): name for name in names.TABLE_COLUMNS}
+    ignored = set(map(key, options.ignore)) - set(map(key, (*_OF_LESION, names.PHASE, names.SEX)))
+    columns = {known.get(key(c), c): c for c in table.header if key(c) not in ignored}
+    columns |= {names.GROUP: table.column(group, "--group")} if group else {}
+    table.require_filled(columns[names.ORGAN], "Remove any row of totals.")
+    table.require_filled(columns[names.STUDY], "Every row needs its study.")
+    further = [c for name, c in columns.items() if name not in known.values() and c not in grades]
+    telling = [columns[name] for name in _OF_COHORT if name in columns]
+    # A column that the user added is a label if it says one thing of each cohort, or is named.
+    named = set(map(key, (*options.by, *options.pool, *(c.column for c in options.conditions))))
+    varying = [column for column in further if divides(table, telling, column)]
+    where = tuple(each for each in options.where if key(each.column) in map(key, varying))
+    table = selected(table, ReadingOptions(where=where).spelled_as_in(table))[0]
+    telling += [column for column in further if key(column) in named or column not in varying]
+    cohort_of, cohort_rows = combinations(table, telling)
+    lesion_of, lesion_rows = combinations(table, [columns[n] for n in _OF_LESION if n in columns])
+    _refuse_second_rows(table, cohort_of * len(lesion_rows) + lesion_of, further)
 
-def _stand_in(row: dict[Any, Any], examined: int, mapping: TermMapping) -> Iterator[Animal]:
-    is_positive = row[names.POSITIVE_CONTROL] == "yes"
-    name, dose, article = (row[c] for c in (names.GROUP, names.DOSE, names.TEST_ARTICLE))
-    group = CountedGroup(
-        name, dose, article, key(row[names.CONTROL]), is_positive, row[names.CONTROL_TYPE]
+    def read(name: str, rows: Integers) -> list[str]:
+        return list(spell(table, columns.get(name))[rows])
+
+    terms = zip(*(read(name, lesion_rows) for name in _OF_LESION), strict=True)
+    lesions = [LesionName(domain or "MI", *rest) for domain, *rest in terms]
+    counts = np.column_stack(
+        [numbers.counts(table, c, options.decimal, options.empty) for c in grades]
     )
-    phase = mapping.find_phase(row[names.STUDY], row[names.PHASE]) or row[names.PHASE]
-    deaths, size = (int(row[c]) for c in (names.EARLY_DEATHS, names.GROUP_SIZE))
-    for place in range(max(examined, size)):
-        animal = Animal("", row[names.SEX], StatedGroup(group.name), group=group, phase=phase)
-        animal.died_early, animal.fate = place < deaths, "early death" if place < deaths else ""
-        yield animal
+    counts[np.isnan(counts).any(axis=1)] = 0
+    modifiers = np.full(len(table), None)
+    if column := columns.get(names.MODIFIERS):
+        index, texts = table.spellings(column)
+        modifiers = np.array([count_modifiers(text) or None for text in texts], dtype=object)[index]
+    labels = [column for column in telling if column in further]
+    cohorts = _read_cohorts(
+        opened._replace(table=table.take(cohort_rows)), columns, labels, controls
+    )
+    scale = tuple(known.get(key(grade), grade) for grade in grades)
+    tally = Tally(cohorts, lesions, cohort_of, lesion_of, counts.astype(int), modifiers, scale)
+    _refuse_empty_studies(tally)
+    return tally
 
 
-def _result(
-    site: str, region: str, finding: str, grade: str = "", modifiers: str = ""
-) -> StatedResult:
-    organ = site.removesuffix(f" ({region})") if region else site
-    return StatedResult(organ, region, finding, grade, "", "", "", "", modifiers, "", "")
+def _refuse_second_rows(table: Table, cells: Integers, further: list[str]) -> None:
+    if (again := pd.Index(cells).duplicated()).any():
+        others = f" If {listed(map(repr, further), comma=' or ')} tells them apart, name it"
+        advice = f"{others} with --where, --by or --pool." if further else " Keep one."
+        raise table.error(again, None, f"this is a second row for its group and finding.{advice}")
 
 
-def _list_examined(
-    rows: list[dict[Any, Any]], sites: dict[str, str], size: int, domain: str
-) -> Iterator[tuple[int, StatedResult]]:
-    """Yield a normal result for each animal examined, and 'not done' where one would be implied."""
-    examined = {row[names.ORGAN]: row[names.EXAMINED] for row in rows}
-    bare = {row[names.ORGAN] for row in rows if not row[names.FINDING]}
-    for site, region in sites.items():
-        count, normal = examined.get(site, 0), _result(site, region, "")
-        # A normal region would say that the study examined its organ region by region.
-        if not region or site in bare or count != examined.get(normal.organ):
-            yield from ((place, normal) for place in range(count))
-        if region or domain == "MA":
-            yield from ((place, normal._replace(status="NOT DONE")) for place in range(count, size))
+def _refuse_empty_studies(tally: Tally) -> None:
+    examined = np.unique(tally.cohort_of[tally.counts.any(axis=1)])
+    sound = {tally.cohorts[place].study.name for place in examined.tolist()}
+    for study in (cohort.study for cohort in tally.cohorts if cohort.study.name not in sound):
+        raise study.error("it has no animal examined. Correct its rows, or remove them.")
 
 
-def _list_affected(
-    study: Study, rows: list[dict[Any, Any]], mapping: TermMapping
-) -> Iterator[tuple[int, StatedResult]]:
-    """Findings that the mapping joins go to different animals, as far as there are any."""
-    taken: Counter[tuple[str, str]] = Counter()
-    made = {term_key(row[names.FINDING]) for row in rows}
-    for row in rows:
-        site, finding = row[names.ORGAN], row[names.FINDING]
-        if not (grades := [grade for grade in names.GRADES for _ in range(row[grade])]):
-            continue
-        new = mapping.rename(study.name, site, finding, "")
-        rules = mapping.list_combinations(study.name, [site])
-        joined = (rule.combination for rule in rules if rule.finding == term_key(finding))
-        name = next((each for each in joined if term_key(each) not in made), "")
-        target = term_key(new.organ or site), term_key(name or new.finding or finding)
-        if taken[target]:
-            study.warn("Mapping", f"{site}: {finding} is added to another finding. {_OVERLAP}")
-        tally = count_modifiers(row[names.MODIFIERS])
-        for place, grade in enumerate(grades):
-            modifiers = ";".join(word for word, animals in tally.items() if place < animals)
-            result = _result(site, row[names.REGION], finding, grade, modifiers)
-            yield (taken[target] + place) % row[names.EXAMINED], result
-        taken[target] += len(grades)
+def _read_cohorts(
+    opened: Opened, columns: dict[str, str], labels: list[str], controls: Collection[str]
+) -> list[Cohort]:
+    """Return a cohort for each row of the table."""
+    table = opened.table
+    texts = {name: spell(table, columns.get(name)) for name in (*names.TABLE_COLUMNS, *labels)}
+    deaths, sizes = (
+        numbers.counts(table, columns[name], None, "zero") if name in columns else [0] * len(table)
+        for name in (names.EARLY_DEATHS, names.GROUP_SIZE)
+    )
+    if controls or names.CONTROL not in columns:
+        check_controls(table, columns.get(names.GROUP), controls)
+    studies: dict[tuple[str, str], Study] = {}
+    cohorts: list[Cohort] = []
+    for place in range(len(table)):
+        row = {name: values[place] for name, values in texts.items()}
+        if (name := (row[names.STUDY], row[names.DOMAIN] or "MI")) not in studies:
+            study = studies[name] = Study(name[0], table.name, is_stored=True, domain=name[1])
+            study.facts = {fact: row[fact] for fact in names.STUDY_FACTS}
+            study.files = [SourceFile("", table.name, opened.sha256)] if opened.sha256 else []
+            study.names_groups = bool(row[names.GROUP] or row[names.CONTROL])
+            study.note("Source", f"{table.name}, a table of counts")
+        stated = int(deaths[place]), int(sizes[place]), {label: row[label] for label in labels}
+        is_control = key(row[names.CONTROL]) in ("yes", "")
+        is_control = key(row[names.GROUP]) in map(key, controls) if controls else is_control
+        about = row[names.PHASE], row[names.SEX], read_group(row, is_control)
+        cohorts.append(Cohort(studies[name], *about, [], *stated))
+        studies[name].cohorts.append(cohorts[-1])
+    return cohorts
+
+
+def read_group(row: Mapping[str, str], is_control: bool) -> StudyGroup:
+    """Return the group of a row of counts, which has the columns that `tabulate` gives."""
+    name, dose = row[names.GROUP] or "Control", row[names.DOSE]
+    if is_control:
+        return StudyGroup(name, dose, control_type=read_control_type(row[names.CONTROL_TYPE], name))
+    is_positive = key(row[names.POSITIVE_CONTROL]) == "yes"
+    is_positive |= is_positive_control(name, row[names.CONTROL])
+    return StudyGroup(name, dose, row[names.TEST_ARTICLE], False, is_positive)
+
+
+def map_stored_counts(tally: Tally, reader: ResultReader) -> Tally:
+    """Return the counts under the mapping's terms. Findings that it joins are added up."""
+    homes = _map_phases(tally.cohorts, reader.mapping)
+    largest: Counter[_Cell] = Counter()
+    joined: Counter[_Cell] = Counter()
+    affected: dict[_Cell, Counter[int]] = defaultdict(Counter)
+    modifiers: dict[_Cell, Counter[str]] = defaultdict(Counter)
+    stated = defaultdict(set)
+    rows = list(zip(tally.cohort_of.tolist(), tally.lesion_of.tolist(), strict=True))
+    for cohort, lesion in rows:
+        stated[tally.cohorts[cohort].study.name].add(term_key(tally.lesions[lesion].finding))
+    for (cohort, place), counts, words in zip(
+        rows, tally.counts.tolist(), tally.modifiers, strict=True
+    ):
+        study, lesion = tally.cohorts[cohort].study, tally.lesions[place]
+        for site, _ in reader.map_stored(study, lesion.bare, "", stated[study.name]):
+            largest[cohort, site] = max(largest[cohort, site], sum(counts))
+        moved: dict[LesionName, Counter[int]] = defaultdict(Counter)
+        for grade, count in zip(tally.grades[1:], counts[1:], strict=True):
+            for new, step in (
+                reader.map_stored(study, lesion, grade, stated[study.name]) if count else ()
+            ):
+                moved[new][step] += count
+        for new, steps in ((new, steps) for new, steps in moved.items() if new.finding):
+            joined[cohort, new] += 1
+            if joined[cohort, new] > 1:
+                detail = f"{lesion.site}: {lesion.finding} is added to another finding."
+                study.warn("Mapping", f"{detail} {_OVERLAP}")
+            affected[homes[cohort], new] += steps
+            modifiers[homes[cohort], new] += words or Counter()
+    sizes: Counter[_Cell] = Counter()
+    for (cohort, site), size in largest.items():
+        sizes[homes[cohort], site] += size
+    return _build_tally(tally.cohorts, sizes, affected, modifiers)
+
+
+def _map_phases(cohorts: Sequence[Cohort], mapping: TermMapping) -> list[int]:
+    """Return the place of the cohort that each one joins, once its phase has been mapped."""
+    places: dict[tuple[object, ...], int] = {}
+    homes = []
+    for place, cohort in enumerate(cohorts):
+        cohort.phase = mapping.find_phase(cohort.study.name, cohort.phase) or cohort.phase
+        label = cohort.study, cohort.phase, cohort.sex, cohort.group, *cohort.labels.values()
+        homes.append(places.setdefault(label, place))
+        if homes[-1] != place:
+            cohorts[homes[-1]].early_deaths += cohort.early_deaths
+            cohort.study.cohorts.remove(cohort)
+    return homes
+
+
+def _build_tally(
+    cohorts: Sequence[Cohort],
+    sizes: Counter[_Cell],
+    affected: Mapping[_Cell, Counter[int]],
+    modifiers: Mapping[_Cell, Counter[str]],
+) -> Tally:
+    cells = [*sizes, *affected]
+    lesions = {lesion: n for n, lesion in enumerate(dict.fromkeys(name for _, name in cells))}
+    counts = np.array(
+        [[affected[cell][step] for step in range(1 + len(names.GRADES))] for cell in cells]
+    )
+    # No more can be affected than were examined, and the worst grades are those that stay.
+    counts[:, 0] = examined = np.array([sizes[cohort, lesion.bare] for cohort, lesion in cells])
+    worse = np.minimum(counts[:, ::-1].cumsum(axis=1), examined[:, None])
+    return Tally(
+        cohorts,
+        list(lesions),
+        np.array([cohort for cohort, _ in cells]),
+        np.array([lesions[lesion] for _, lesion in cells]),
+        np.diff(worse, axis=1, prepend=0)[:, ::-1],
+        np.array([modifiers[cell] or None for cell in cells], dtype=object),
+    )

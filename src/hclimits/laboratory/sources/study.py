@@ -1,7 +1,7 @@
 """One study as its source states it, whether SEND or an export, and the record kept of it."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -47,15 +47,37 @@ class StatedResult(NamedTuple):
     focus: str
 
 
-class CountedGroup(NamedTuple):
-    """A group as the table of counts shows it."""
+@dataclass(frozen=True)
+class StudyGroup:
+    """A group as resolved. A positive control is neither a control nor a dose.
 
-    name: str = ""
+    Where the sexes of one name got different doses, each is a group of its own.
+    """
+
+    name: str = "Control"
     dose: str = ""
     article: str = ""
-    control: str = ""
+    is_control: bool = True
     is_positive_control: bool = False
     control_type: str = ""
+
+    @property
+    def is_treated(self) -> bool:
+        return not (self.is_control or self.is_positive_control)
+
+    @property
+    def role(self) -> str:
+        if self.is_control:
+            return f"{self.control_type} control".strip()
+        return "positive control" if self.is_positive_control else "treated"
+
+
+class Quantity(NamedTuple):
+    """Something that is measured in an animal, such as its liver's weight relative to the body."""
+
+    name: str
+    measure: str
+    unit: str
 
 
 class GrossFinding(NamedTuple):
@@ -84,16 +106,15 @@ class Animal:
     is_unscheduled: bool = False
     cause: str = ""
     litter: str = ""
-    # By organ and measure.
-    weights: dict[tuple[str, str], float] = field(default_factory=dict)
+    measurements: dict[Quantity, float] = field(default_factory=dict)
     # None if the source has no necropsy for it.
     gross: list[GrossFinding] | None = None
     # By `tumour_key`, the day on which a tumour was first felt.
     onsets: dict[Hashable, float] = field(default_factory=dict)
     # What the rules make of the above.
-    study: str = ""
-    group: CountedGroup = field(default_factory=CountedGroup)
+    group: StudyGroup = StudyGroup()
     phase: str = ""
+    is_examined: bool = False
     died_early: bool = False
     # Whether its whole group ended before the controls.
     was_stopped: bool = False
@@ -125,15 +146,18 @@ class RecordLine(NamedTuple):
         return Notice(text, self.topic.lower().replace(" ", "-"), self.study)
 
 
-@dataclass
+@dataclass(eq=False)
 class Study:
     name: str
     source: str
     is_send: bool = False
-    # Read from a table of counts, so that its animals are stand-ins without names.
+    domain: str = "MI"
+    # A table of counts states its cohorts, and has neither animals nor results.
     is_stored: bool = False
+    names_groups: bool = True
     facts: dict[str, str] = field(default_factory=dict)
     animals: list[Animal] = field(default_factory=list)
+    cohorts: list["Cohort"] = field(default_factory=list)
     # The distinct results. Each row of the source is a place in `animals` and one in `results`.
     results: list[StatedResult] = field(default_factory=list)
     row_animals: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
@@ -174,24 +198,43 @@ class Study:
         self.is_left_out = True
 
 
-@dataclass(frozen=True)
-class StudyGroup:
-    """A group of the current study. A positive control is neither a control nor a dose.
+@dataclass(eq=False)
+class Cohort:
+    """The animals of one study, phase, sex and group. A table of counts lists none of them.
 
-    Groups of one `column`, such as the two sexes at one dose, are shown under each other. Where
-    the sexes' doses differ, `dose_text` lists them.
+    Attributes
+    ----------
+    early_deaths
+        Those of the examined animals that died before their planned necropsy.
+    size
+        All its animals, given only if it was examined in part.
+    labels
+        What the user's further columns in a stored table say of it.
     """
 
-    name: str
-    column: str
-    is_control: bool
-    is_positive_control: bool = False
-    dose_text: str = ""
-    control_type: str = ""
-    article: str = ""
+    study: Study = field(repr=False)
+    phase: str
+    sex: str
+    group: StudyGroup
+    animals: list[Animal] = field(default_factory=list, repr=False)
+    early_deaths: int = 0
+    size: int = 0
+    labels: dict[str, str] = field(default_factory=dict)
 
     @property
-    def role(self) -> str:
-        if self.is_control:
-            return f"{self.control_type} control".strip()
-        return "positive control" if self.is_positive_control else "treated"
+    def is_examined(self) -> bool:
+        return not self.animals or any(animal.is_examined for animal in self.animals)
+
+    @property
+    def has_data(self) -> bool:
+        """Whether any of its animals was examined, measured or necropsied."""
+        return self.is_examined or any(a.measurements or a.gross is not None for a in self.animals)
+
+    def describe(self) -> str:
+        role = "control" if self.group.is_control else "treated"
+        group = (self.group.name, role) if self.study.names_groups else ()
+        return ", ".join(filter(None, (*group, self.phase, self.sex))) or "All"
+
+
+def list_warnings(lines: Iterable[RecordLine]) -> tuple[Notice, ...]:
+    return tuple(dict.fromkeys(line.as_warning() for line in lines if line.needs_check))

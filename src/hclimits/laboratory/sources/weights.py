@@ -22,7 +22,7 @@ from hclimits.laboratory.sources.column_roles import find_weight_roles
 from hclimits.laboratory.sources.control_names import YES
 from hclimits.laboratory.sources.export import ExportOptions
 from hclimits.laboratory.sources.phase_names import MAIN, RECOVERY
-from hclimits.laboratory.sources.study import Animal, SourceFile, StatedGroup, Study
+from hclimits.laboratory.sources.study import Animal, Quantity, SourceFile, StatedGroup, Study
 from hclimits.laboratory.sources.terms import name_site
 
 ABSOLUTE, TO_BODY, TO_BRAIN = MEASURES = "absolute", "to body", "to brain"
@@ -67,30 +67,35 @@ def add_weights(study: Study, weighings: Iterable[Weighing]) -> None:
             why = "are no positive numbers, or have no organ" if scale else f"are in {unit!r}"
             doubts[why].append(f"{animal.name} ({organ})")
     for (animal_id, organ, measure), sides in found.items():
-        animal = animals[animal_id]
+        animal, weights = animals[animal_id], animals[animal_id].measurements
         if any(len(values) > 1 for values in sides.values()):
             doubts["are given twice and differ"].append(f"{animal.name} ({organ})")
         elif "" in sides or len(sides) == 2:
-            animal.weights[organ, measure] = sum(sides.get("") or map(min, sides.values()))
+            weights[_quantity(organ, measure)] = sum(sides.get("") or map(min, sides.values()))
         else:
-            animal.weights[name_site(organ, *sides), measure] = sum(map(min, sides.values()))
+            weights[_quantity(name_site(organ, *sides), measure)] = sum(map(min, sides.values()))
     for why, names in doubts.items():
         study.warn("Weights", f"Weights that {why} are not used: {listed(names, 6)}.", len(names))
     for measure in (TO_BODY, TO_BRAIN):
         _add_ratios(study, animals.values(), measure)
 
 
+def _quantity(organ: str, measure: str) -> Quantity:
+    return Quantity(organ, measure, "g" if measure == ABSOLUTE else "%")
+
+
 def _add_ratios(study: Study, animals: Iterable[Animal], measure: str) -> None:
     """A ratio is computed where it can be, and the source's own then serves as a check."""
     base, agreement = organ_key(BODY if measure == TO_BODY else "brain"), []
     for animal in animals:
-        grams = {organ: g for (organ, own), g in animal.weights.items() if own == ABSOLUTE}
+        weights = animal.measurements
+        grams = {weighed.name: g for weighed, g in weights.items() if weighed.measure == ABSOLUTE}
         whole = next((g for organ, g in grams.items() if organ_key(organ) == base), None)
         for organ, weight in grams.items():
-            stated = animal.weights.pop((organ, measure), None)
+            stated = weights.pop(ratio := _quantity(organ, measure), None)
             if organ != BODY and organ_key(organ) != base and (whole or stated):
-                animal.weights[organ, measure] = 100 * weight / whole if whole else stated or 0
-                agreement += [animal.weights[organ, measure] / stated] if stated else []
+                weights[ratio] = 100 * weight / whole if whole else stated or 0
+                agreement += [weights[ratio] / stated] if stated else []
     if agreement and not 0.9 < (factor := median(agreement)) < 1.1:
         detail = (
             f"Weights {measure} come out {factor:.3g} times as large as the source states them."

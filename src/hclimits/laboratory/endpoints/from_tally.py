@@ -1,0 +1,172 @@
+"""A study's endpoints, straight from the cohorts and counts of its sources."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from hclimits._utils.options import listed
+from hclimits._utils.text import key
+from hclimits.core.like_terms import organ_key
+from hclimits.core.source import Source
+from hclimits.io.tables.options import CONDITIONS, Condition, ReadingOptions
+from hclimits.io.tables.selection import allows, meeting, refuse_unmatched, selected
+from hclimits.io.tables.table import Table
+from hclimits.laboratory.design.design import list_strata, resolve_design
+from hclimits.laboratory.endpoints import comparability
+from hclimits.laboratory.endpoints.animals import add_animals
+from hclimits.laboratory.endpoints.building import build_study
+from hclimits.laboratory.endpoints.choosing import Window, choose_studies
+from hclimits.laboratory.endpoints.chosen_rows import ChosenRows
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, Examined
+from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
+from hclimits.laboratory.endpoints.labels import as_table, label_cohorts, label_lesions
+from hclimits.laboratory.endpoints.measured import build_measurements, doubt_weights
+from hclimits.laboratory.endpoints.roles import roles_in
+from hclimits.laboratory.endpoints.tallying import CountedSources
+from hclimits.laboratory.sources import records as names
+from hclimits.laboratory.sources.study import Cohort, StudyGroup, list_warnings
+from hclimits.laboratory.sources.tally import LesionName, Tally
+from hclimits.laboratory.sources.terms import term_key
+
+
+def select_study(
+    counted: CountedSources, options: ReadingOptions, window: Window, source: Source
+) -> CurrentStudy:
+    """Return the study that the options mark, with its counted and measured endpoints."""
+    tally, cohorts = counted.tally, counted.tally.cohorts
+    labels = label_cohorts(cohorts)
+    table = as_table(labels.drop(columns=names.DOMAIN, errors="ignore"), source.name)
+    lesions = as_table(label_lesions(tally.lesions), source.name)
+    of_cohorts, of_lesions = _split_options(options, table, lesions)
+    tally = _choose_lesions(tally, table, of_cohorts, lesions, of_lesions)
+    if of_lesions.leave_out:
+        of_cohorts = replace(of_cohorts, leave_out=())
+    roles = roles_in(table, of_cohorts, None, (), is_tabulated=True)
+    # What the user's own columns say of the history must match the study too.
+    further = (c for c in table.header if c not in (*names.TABLE_COLUMNS, *of_cohorts.columns()))
+    roles = replace(roles, matched=(*roles.matched, *further))
+    choice = choose_studies(table, of_cohorts, roles, window, lambda *a: (*selected(*a), None))
+    if counted.records is None:
+        choice.warnings.extend(comparability.doubt_stray_sexes(choice.both, roles))
+
+    rows = ChosenRows(tally, choice, roles, has_domain=names.DOMAIN in labels)
+    counts = rows.count_endpoints(options.merge)
+    # Pooling brings groups of several phases or sexes together.
+    design = resolve_design(rows.cohorts, [*list_strata(rows.cohorts), *counts.list_compared()])
+    choice.warnings.extend(_doubt_regions(counted.sources.stored, rows.lesions))
+    left_out = tuple((why, ()) for why, _ in choice.history.left_out)
+    source = replace(source, columns=tally.grades, rows=len(counts.past.counts), left_out=left_out)
+    study = build_study(counts, design, choice, rows.roles, source)
+    for phase, sex, group, organ, size in rows.list_bare_organs():
+        organs = study.examined[phase, sex, group]
+        organs[organ] = max(organs.get(organ, 0), size)
+    endpoints = _add_group_sizes(study, rows, any(cohort.early_deaths for cohort in cohorts))
+    if counted.records:
+        by_litter = bool(counted.sources.options.litter)
+        endpoints = add_animals(endpoints, counted.records, rows.owners, choice.name, by_litter)
+
+    controls = [cohorts[number - 1] for number in choice.history.rows]
+    _keep_organs([*rows.cohorts, *controls], of_lesions.where)
+    # The history has one species by now. The current study's warnings come first.
+    counting = sorted(list_warnings(counted.lines), key=lambda each: each.study != choice.name)
+    return replace(
+        study,
+        endpoints=tuple(endpoints),
+        measurements=tuple(build_measurements(design, controls)),
+        warnings=(*study.warnings, *counting, *doubt_weights([*design.cohorts, *controls])),
+        left_out=(*study.left_out, *counted.left_out),
+        animals=counted.records,
+    )
+
+
+def _split_options(
+    options: ReadingOptions, cohorts: Table, lesions: Table
+) -> tuple[ReadingOptions, ReadingOptions]:
+    """Return the options about cohorts, and the conditions on organs and findings."""
+
+    def part(conditions: Sequence[Condition], on_lesions: bool) -> tuple[Condition, ...]:
+        return tuple(each for each in conditions if lesions.has(each.column) == on_lesions)
+
+    of_cohorts = replace(
+        options,
+        by=tuple(column for column in options.by if not lesions.has(column)),
+        ignore=tuple(
+            c for c in options.ignore if cohorts.has(c) and key(c) not in ("sex", "phase")
+        ),
+        **{option: part(getattr(options, option), False) for option in CONDITIONS},  # type: ignore[arg-type]
+    )
+    where = part((*options.where, *options.current_where), True)
+    of_lesions = ReadingOptions(where=where, leave_out=part(options.leave_out, True))
+    return of_cohorts.spelled_as_in(cohorts), of_lesions.spelled_as_in(lesions)
+
+
+def _choose_lesions(
+    tally: Tally,
+    cohorts: Table,
+    of_cohorts: ReadingOptions,
+    lesions: Table,
+    of_lesions: ReadingOptions,
+) -> Tally:
+    refuse_unmatched(lesions, of_lesions.where, "where")
+    kept = meeting(lesions, of_lesions.where)[tally.lesion_of]
+    if of_lesions.leave_out:
+        refuse_unmatched(lesions, of_lesions.leave_out, "leave_out")
+        refuse_unmatched(cohorts, of_cohorts.leave_out, "leave_out")
+        marked = meeting(cohorts, of_cohorts.leave_out)[tally.cohort_of]
+        kept &= ~(marked & meeting(lesions, of_lesions.leave_out)[tally.lesion_of])
+    return tally.take(kept)
+
+
+def _keep_organs(cohorts: Sequence[Cohort], where: Sequence[Condition]) -> None:
+    """Take from the animals the weights and gross findings of organs that were not asked for."""
+    on_organs = [condition for condition in where if condition.column == names.ORGAN]
+    for animal in (animal for cohort in cohorts for animal in cohort.animals if on_organs):
+        measured = animal.measurements.items()
+        animal.measurements = {q: v for q, v in measured if allows(on_organs, q.name, organ_key)}
+        animal.gross = animal.gross and [
+            finding for finding in animal.gross if allows(on_organs, finding.organ, organ_key)
+        ]
+
+
+def _add_group_sizes(
+    study: CurrentStudy, rows: ChosenRows, has_deaths: bool
+) -> list[StudyEndpoint]:
+    """Return the endpoints with each group's early deaths, and its size where that is known."""
+    whole, endpoints = _size_whole_cohorts(study.examined), []
+    for endpoint, owners in zip(study.endpoints, rows.owners, strict=True):
+        sizes = {
+            group: sum(c.size for c in owners[group])
+            or whole.get((endpoint.phase, endpoint.sex, group), 0)
+            for group in endpoint.current
+        }
+        deaths = {g: sum(c.early_deaths for c in owners[g]) for g in endpoint.current if has_deaths}
+        known = {group: size for group, size in sizes.items() if size}
+        endpoints.append(replace(endpoint, group_sizes=known, early_deaths=deaths))
+    return endpoints
+
+
+def _size_whole_cohorts(examined: Examined) -> dict[tuple[str, str, StudyGroup], int]:
+    """Return all the animals of those cohorts that were examined whole.
+
+    Such a cohort's animals had about as many organs examined as the others. Those that were chosen
+    for a gross lesion are few, and have few organs.
+    """
+    sizes = {cohort: max(organs.values()) for cohort, organs in examined.items()}
+    breadth = {cohort: sum(examined[cohort].values()) / max(n, 1) for cohort, n in sizes.items()}
+    return {
+        cohort: sizes[cohort]
+        for cohort, own in breadth.items()
+        if 2 * own > max(organs for other, organs in breadth.items() if other[:2] == cohort[:2])
+        and (sizes[cohort] >= 3 or own >= 5)
+    }
+
+
+def _doubt_regions(stored: Sequence[Tally], lesions: Sequence[LesionName]) -> Iterator[str]:
+    """A table from release 1.1 has no regions, and so has their findings under the whole organ."""
+    plain = (tally for tally in stored if not any(lesion.region for lesion in tally.lesions))
+    organs = {term_key(lesion.site) for tally in plain for lesion in tally.lesions}
+    if split := dict.fromkeys(e.site for e in lesions if e.region and term_key(e.organ) in organs):
+        yield (
+            f"Some studies name a region, as in {listed(split, 4)}, and others only its organ, so "
+            "their findings do not meet. Tables from release 1.1 have no regions. Tabulate all "
+            "studies together, or map each region to its organ."
+        )
