@@ -44,7 +44,7 @@ formats = st.one_of(
     st.sampled_from([forms.xlsx, forms.xls]),
     st.tuples(
         st.sampled_from(",;\t"),
-        st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+        st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]),
         st.sampled_from(["\n", "\r\n", "\r"]),
     ).map(lambda style: lambda rows: forms.text(rows, *style)),
 )

@@ -1,6 +1,5 @@
-"""CSV and TSV: finding the encoding and the delimiter."""
+"""CSV and TSV: finding the delimiter, and splitting the rows."""
 
-import codecs
 import csv
 import io
 import re
@@ -10,22 +9,22 @@ from typing import Any
 
 from hclimits._utils.errors import InputError
 from hclimits.io.formats.cells import Cells, coded
+from hclimits.io.formats.text import decode_text
 from hclimits.io.formats.writing import unguard
 
 _DELIMITERS = "\t;,|"
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _WHOLE_CELL = re.compile(r"[^\t;,|]+|[\d\s.,]+")
 _CODE_FENCE = re.compile(r"```\w*\r?\n(.*\n)```\s*", re.DOTALL)
 
 
 def delimited_cells(data: bytes, name: str, encoding: str | None) -> Cells:
-    text, remark = decoded(data, name, encoding)
+    text, remark = decode_text(data, name, encoding)
+    # Fixed-width exports pad a cell's end with NULs.
+    if "\x00" in text and re.search(r"\x00[^\x00\r\n\t;,|\"]|\A\x00", text):
+        raise InputError(
+            f"{name} is neither text nor a workbook. Save it as CSV or .xlsx. For UTF-16 without "
+            "a byte-order mark, give --encoding utf-16-le."
+        )
     text = text.replace("\r\r\n", "\n").rstrip("\x1a")
     if fenced := _CODE_FENCE.fullmatch(text):
         text = f"\n{fenced[1]}"  # the rows keep their numbers
@@ -46,32 +45,6 @@ def delimited_cells(data: bytes, name: str, encoding: str | None) -> Cells:
 
 def _reader(text: str, delimiter: str) -> Any:
     return csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-
-
-def decoded(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
-    encoding = next((code for mark, code in _MARKS.items() if data.startswith(mark)), encoding)
-    start, remark = data[:2000], ""
-    if encoding is None and start.count(0) > len(start) / 4:
-        encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
-    try:
-        try:
-            text = data.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
-            # Western text has accents here and there; other scripts have whole runs of such bytes.
-            if encoding or re.search(rb"[\x80-\x9f\xa1-\xff]{4}", data):
-                raise
-            text, remark = data.decode("cp1252"), "read as Windows-1252"
-    except LookupError:
-        raise InputError(f"Unknown encoding {encoding!r}. Examples: utf-8, cp1252.") from None
-    except UnicodeError as error:
-        raise InputError(
-            f"{name} is not a workbook, nor text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}. "
-            "Save it as CSV (UTF-8), or name its encoding with --encoding."
-        ) from error
-    # Fixed-width exports pad a cell's end with NULs.
-    if "\x00" in text and re.search(r"\x00[^\x00\r\n\t;,|\"]|\A\x00", text):
-        raise InputError(f"{name} is neither text nor a workbook. Save it as CSV or .xlsx.")
-    return text, remark
 
 
 def _whole_cells(sample: str, delimiter: str) -> int:

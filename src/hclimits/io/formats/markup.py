@@ -5,13 +5,16 @@ from collections.abc import Mapping
 
 from hclimits._utils.errors import InputError
 from hclimits.io.formats.cells import MAX_COLUMNS, UNSAVED, Cells, check_cells, coded, too_large
-from hclimits.io.formats.delimited import decoded
+from hclimits.io.formats.text import WESTERN, decode_text
 
 _ROWS, _CELLS = ("tr", "row"), ("td", "th", "cell")
 _UNSEEN = ("script", "style", "title", "template", "comment")
 _BREAKS = ("br", "p", "div", "li", "sup")
 _OPENING = re.compile(rb"\s*<(!|\?xml|html|head|body|table|meta|div|style|p\b|h\d)", re.IGNORECASE)
-_CHARSET = re.compile(rb"""(?:charset|encoding)=["']?([\w-]+)""", re.IGNORECASE)
+# Pages that declare Latin-1 mean Windows-1252.
+_CODE_PAGE = re.compile(
+    rb"""(?:charset|encoding)=["']?(?!utf|iso-8859-1\b)([\w-]+)""", re.IGNORECASE
+)
 
 
 def is_markup(data: bytes) -> bool:
@@ -21,13 +24,9 @@ def is_markup(data: bytes) -> bool:
 def markup_cells(data: bytes, name: str, sheet: str | int | None, encoding: str | None) -> Cells:
     from lxml import etree
 
-    # Such files often declare one encoding and use UTF-8, which a wrong guess cannot pass for.
-    declared = _CHARSET.search(data[:2000])
-    is_other = declared and not declared[1].lower().startswith((b"utf", b"iso-8859-1"))
-    if encoding is None and declared and is_other:
-        is_utf8 = data.decode(errors="ignore").encode() == data
-        encoding = None if is_utf8 else declared[1].decode()
-    text, collector = decoded(data, name, encoding)[0], _Collector(name)
+    declared = _CODE_PAGE.search(data[:2000])
+    text, _ = decode_text(data, name, encoding, declared[1].decode() if declared else WESTERN)
+    collector = _Collector(name)
     # The parser is fed text and calls us back. It opens no link, picture or document type.
     parser = etree.HTMLParser(target=collector, no_network=True, huge_tree=True)
     try:

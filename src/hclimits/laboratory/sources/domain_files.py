@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 from hclimits._utils.errors import InputError
 from hclimits.io.formats.cells import MAX_BYTES, as_text, cleaned, too_large
+from hclimits.io.formats.text import decode_text, match_encoding, not_text
 
 Columns: TypeAlias = dict[str, list[str]]
 
@@ -19,6 +20,11 @@ _RECORD_BYTES, _NAME_BYTES = 80, 140
 _NAMES_HEADER = re.compile(rb"HEADER RECORD\*{7}NAM(ESTR|STV8) HEADER RECORD!{7}(\d{10})")
 _ROWS_HEADER = re.compile(rb"HEADER RECORD\*{7}OBS(?:  |V8)   HEADER RECORD!{7}( *\d+)?")
 _MEMBER_HEADER = b"HEADER RECORD*******MEMB"
+# A column's width may cut the last character of UTF-8. Plain text and then one byte is rather a
+# Western accent, as in 'café', unless that byte is how UTF-8 begins such accents.
+_CUT_CHARACTER = re.compile(
+    rb"(?:([\x80-\xff].*)[\xc2-\xf4]|[\xc2\xc3]|[\xe0-\xef][\x80-\xbf]|[\xf0-\xf4][\x80-\xbf]{1,2})$"
+)
 
 
 class UnreadFormatError(InputError):
@@ -35,21 +41,21 @@ def read_number(text: str) -> float:
 
 def read_domain_file(
     data: bytes, name: str, wanted: Collection[str], encoding: str | None
-) -> tuple[Columns, str]:
-    """Return the wanted columns that it has, named in capitals, and any doubt about its text."""
+) -> Columns:
+    """Return the wanted columns that it has, named in capitals."""
     if name.lower().endswith(".xpt"):
         return _read_transport(data, name, wanted, encoding)
-    return _read_dataset_json(data, name, wanted), ""
+    return _read_dataset_json(data, name, wanted)
 
 
 def _read_transport(
     data: bytes, name: str, wanted: Collection[str], encoding: str | None
-) -> tuple[Columns, str]:
+) -> Columns:
     import pyreadstat
 
     names, rows = _inspect_transport(data, name)
     if not (chosen := [column for column in names if column.upper() in wanted]):
-        return {}, ""
+        return {}
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "domain.xpt")).write_bytes(data)
         try:
@@ -65,14 +71,8 @@ def _read_transport(
             raise InputError(f"{name} is damaged ({error})") from error
     columns = {column.upper(): list(values)[:rows] for column, values in found.items()}
     texts = {value: as_text(value) for values in columns.values() for value in set(values)}
-    foreign = {value: text.encode("latin1") for value, text in texts.items() if not text.isascii()}
-    has_utf8 = any(map(_is_utf8, foreign.values()))
-    texts |= {value: _decode(raw, name, encoding, has_utf8) for value, raw in foreign.items()}
-    doubt = ""
-    if foreign and all(_is_utf8(r) and r.decode() != texts[v] for v, r in foreign.items()):
-        doubt = f"{name} reads as UTF-8, so --encoding {encoding} has probably garbled its text."
-    texts = {value: cleaned(text) for value, text in texts.items()}
-    return {c: list(map(texts.__getitem__, v)) for c, v in columns.items()}, doubt
+    texts = {value: cleaned(_decode_cell(text, name, encoding)) for value, text in texts.items()}
+    return {c: list(map(texts.__getitem__, v)) for c, v in columns.items()}
 
 
 def _inspect_transport(data: bytes, name: str) -> tuple[list[str], int]:
@@ -105,30 +105,25 @@ def _inspect_transport(data: bytes, name: str) -> tuple[list[str], int]:
     return columns, filled
 
 
-def _is_utf8(raw: bytes) -> bool:
-    return raw.decode(errors="ignore").encode() == raw
-
-
-def _decode(raw: bytes, name: str, encoding: str | None, file_has_utf8: bool) -> str:
-    """A column's width may have cut the last character, which is then dropped."""
+def _decode_cell(latin1: str, name: str, encoding: str | None) -> str:
+    """Return the text without any character that was cut."""
+    if latin1.isascii():
+        return latin1
+    raw = latin1.encode("latin1")
+    if not encoding:
+        if not (match := match_encoding(_CUT_CHARACTER.sub(rb"\1", raw))):
+            raise not_text(f"{raw!r} in {name}", None)
+        encoding = match.encoding
     try:
-        text = codecs.getincrementaldecoder(encoding or "utf-8")().decode(raw)
+        return codecs.getincrementaldecoder(encoding)().decode(raw)
     except UnicodeError as error:
-        if encoding:
-            raise InputError(f"{name} holds text that is not in {encoding}: {raw!r}") from error
-        return raw.decode("cp1252", errors="replace")
-    cut = raw[len(text.encode()) :]
-    # An accent at the end of Western text looks like a cut too.
-    is_accent = text.isascii() and len(cut) == 1 and cut not in b"\xc2\xc3"
-    return raw.decode("cp1252") if is_accent and not (encoding or file_has_utf8) else text
+        raise not_text(f"{raw!r} in {name}", encoding) from error
 
 
 def _read_dataset_json(data: bytes, name: str, wanted: Collection[str]) -> Columns:
     suffix = Path(name).suffix.lower()
     try:
-        text = (_decompress(data, name) if suffix == ".dsjc" else data).decode(
-            json.detect_encoding(data) if suffix != ".dsjc" else "utf-8-sig"
-        )
+        text, _ = decode_text(_decompress(data, name) if suffix == ".dsjc" else data, name, None)
         lines = [text] if suffix == ".json" else [line for line in text.split("\n") if line.strip()]
         head, *rows = map(json.loads, lines)
     except InputError:

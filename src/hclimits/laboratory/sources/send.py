@@ -163,11 +163,11 @@ class _DomainReader:
         # Such a name may be chance, as in main.json.
         may_be_foreign = bool(parsed and parsed[2] and parsed[2].isalpha())
         try:
-            found, doubt = read_domain_file(data, file, spelled, self.encoding)
+            found = read_domain_file(data, file, spelled, self.encoding)
         except UnreadFormatError:
             if not may_be_foreign:
                 raise
-            found, doubt = {}, ""
+            found = {}
         rows = max(map(len, found.values()), default=0)
         for either in _NEEDED.get(name, "").replace("--", self.findings_domain).split():
             if not found.keys() & either.split("|") and (rows or file.lower().endswith(".xpt")):
@@ -176,8 +176,6 @@ class _DomainReader:
                     raise InputError(problem)
                 self.study.warn("File left out", f"{problem}, and is not read.")
                 return file, {column: [] for column in wanted}
-        if doubt:
-            self.study.warn("Encoding", doubt)
         if name == "--":
             self.digest.update(data)
         label = f"{self.package.label}/{file}"
