@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import softmax
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import InputError
@@ -241,8 +242,7 @@ def leave_one_out_weights(log_likelihood: Floats) -> tuple[Floats, float]:
 
     # Unlike ArviZ 0.x's function of this name, it takes the log-likelihood and negates it.
     logs, k = array_stats.psislw(log_likelihood)
-    weights = np.exp(logs - logs.max())
-    return weights / weights.sum(), float(k)
+    return softmax(logs), float(k)
 
 
 def power_scaling(fit: Fit) -> pd.DataFrame:
@@ -256,8 +256,7 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
     def sensitivity(logs: Any) -> Floats:
         if np.ptp(logs) < 1e-9:  # a flat density is the same at any power, and ArviZ would raise
             return np.zeros(len(draws))
-        lower, upper = (np.exp(array_stats.power_scale_lw(logs, alpha)) for alpha in (0.99, 1.01))
-        lower, upper = lower / lower.sum(), upper / upper.sum()
+        lower, upper = (softmax(array_stats.power_scale_lw(logs, alpha)) for alpha in (0.99, 1.01))
         sense = array_stats.power_scale_sense
         return np.array([sense(row[None], lower[None], upper[None], 0.99, 1.01) for row in draws])
 

@@ -1,6 +1,6 @@
 """MCMC diagnostics after Vehtari and others (2021).
 
-They equal ArviZ's, and are computed here because importing ArviZ takes longer than a fit.
+They equal those of arviz_stats, whose import would add more than half to the time of `limits`.
 """
 
 from dataclasses import replace

@@ -11,20 +11,14 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv, log_expit, ndtr, ndtri
+from scipy.special import betaincinv, gammaincinv, log_expit, ndtr, ndtri, softmax
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits.core.mcmc import MAX_PARETO_K, WeightDiagnostics
 from hclimits.core.priors import Graded
 from hclimits.stats import grades
 from hclimits.stats.distribution import draw_proportions, tabulate_log_rising
-from hclimits.stats.importance import (
-    effective_size,
-    low_discrepancy_points,
-    normalise,
-    pareto_k,
-    resample,
-)
+from hclimits.stats.importance import effective_size, low_discrepancy_points, pareto_k, resample
 from hclimits.stats.multilevel import LOG_THETAS, theta_of_total
 
 # The work grows with the size of the groups, and Stan's does not.
@@ -151,7 +145,7 @@ def reweight(
             log_target, log_prior + target.log_likelihood(*parameters[:2], noise)
         )
         used += proposals
-        weights = normalise(log_weights := log_target - np.log(mixture))
+        weights = softmax(log_weights := log_target - np.log(mixture))
         if effective_size(weights) < _WANTED_ESS or pareto_k(weights) > MAX_PARETO_K:
             proposals = _fit_proposals(scores, log_weights)
         elif tilts := next(tails, None):
@@ -250,7 +244,7 @@ def _fit_proposals(scores: Floats, log_weights: Floats) -> list[_Proposal]:
     """
     dimension = len(scores)
     # While a few draws carry all the weight, flatter weights keep the proposals wide.
-    while effective_size(weights := normalise(log_weights)) < min(8 * dimension, len(weights) / 3):
+    while effective_size(weights := softmax(log_weights)) < min(8 * dimension, len(weights) / 3):
         log_weights = 0.7 * log_weights
     overall = _moments(scores, weights)[1]
     order = np.argsort(scores[-2] - scores[-1])
@@ -266,7 +260,7 @@ def _fit_tail_proposals(scores: Floats, weights: Floats, pulls: Floats) -> list[
     """One for each row of `pulls`, which is added to the draws' log weights."""
     overall, proposals = _moments(scores, weights)[1], []
     for pull in pulls:
-        centre, covariance = _moments(scores, normalise(np.log(weights + 1e-300) + pull))
+        centre, covariance = _moments(scores, softmax(np.log(weights + 1e-300) + pull))
         proposals.append(_Proposal(centre, np.linalg.cholesky((covariance + overall) / 2)))
     return proposals
 

@@ -1,13 +1,9 @@
 """Importance weights: their diagnostics, resampling, and evenly spread points to weight."""
 
 import numpy as np
+from scipy.special import softmax
 
 from hclimits._utils.arrays import Floats, Integers
-
-
-def normalise(log_weights: Floats) -> Floats:
-    weights = np.exp(log_weights - log_weights.max())
-    return np.asarray(weights / weights.sum())
 
 
 def effective_size(weights: Floats) -> float:
@@ -18,7 +14,7 @@ def effective_size(weights: Floats) -> float:
 def pareto_k(weights: Floats) -> float:
     """The shape of the weights' tail (Vehtari and others, 2024), by Zhang and Stephens (2009).
 
-    It equals ArviZ's, and is computed here because importing ArviZ takes a second.
+    It equals that of arviz_stats, whose import would add a third to a review's time.
     """
     count = int(min(len(weights) / 5, 3 * np.sqrt(len(weights))))
     largest = np.sort(weights)[-count - 1 :]
@@ -28,7 +24,7 @@ def pareto_k(weights: Floats) -> float:
     grid = 30 + int(np.sqrt(count))
     rates = 1 / excess[-1] + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * quartile)
     shapes = np.log1p(-rates[:, None] * excess).mean(axis=1)
-    rate = rates @ normalise(count * (np.log(-rates / shapes) - shapes - 1))
+    rate = rates @ softmax(count * (np.log(-rates / shapes) - shapes - 1))
     # A weak prior of ten weights draws the estimate towards 0.5.
     return float((np.log1p(-rate * excess).sum() + 5) / (count + 10))
 
@@ -43,6 +39,7 @@ def low_discrepancy_points(dimension: int, count: int) -> Floats:
     """Points of the unit cube, a column each, of which any run fills it evenly.
 
     They are the multiples of the primes' square roots, modulo 1 (Richtmyer's sequence).
+    SciPy lacks it, and importing scipy.stats.qmc would add a fifth to a review's time.
     """
     primes: list[int] = []
     candidate = 2

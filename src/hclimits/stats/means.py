@@ -16,6 +16,7 @@ def run_dunnett_test(control: Floats, groups: Sequence[Floats]) -> Floats:
 
     Given the control's mean and the pooled deviation, the comparisons are independent. Those two
     are integrated out on a grid, so no seed enters.
+    SciPy's is random, and importing it would add a fifth to a review's time.
     """
     samples = [control, *groups]
     freedom = sum(len(each) - 1 for each in samples)

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.special import log_expit
+from scipy.linalg import helmert
+from scipy.special import log_expit, softmax
 
 from hclimits._utils.arrays import Floats, Integers, Numbers
 from hclimits.stats.distribution import log_probabilities
-from hclimits.stats.importance import normalise
 
 LOG_THETAS = np.linspace(-10, 6, 81)
 
@@ -25,9 +25,7 @@ def code_levels(levels: list[str], values: Numbers) -> Floats:
     With independent normal coefficients, the levels' effects are independent normal
     deviations from their own mean, whichever order the levels are in.
     """
-    rank, place = np.ogrid[1 : len(levels), : len(levels)]
-    contrasts = ((place < rank) - rank * (place == rank)) / np.sqrt(rank * (rank + 1))
-    return np.asarray(contrasts @ (np.array(levels)[:, None] == values))
+    return np.asarray(helmert(len(levels)) @ (np.array(levels)[:, None] == values))
 
 
 def scatter_shares(
@@ -67,4 +65,4 @@ def weigh_litter_thetas(groups: Iterable[Integers], log_prior: Floats) -> Floats
     """Return the posterior on LOG_THETAS, from how each group's total falls on its litters."""
     # A single case says nothing of how cases cluster.
     telling = (own for own in groups if own.sum() - own.sum(axis=0).max() > 1)
-    return normalise(log_prior + sum(log_split(own, np.exp(LOG_THETAS)) for own in telling))
+    return softmax(log_prior + sum(log_split(own, np.exp(LOG_THETAS)) for own in telling))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, softmax
 
 from hclimits._utils.arrays import Floats, Integers
 
@@ -140,10 +140,9 @@ def run_fisher_test(one: tuple[int, int], other: tuple[int, int]) -> float:
     total = one[0] + other[0]
     first = np.arange(total + 1)
     cells = first, one[1] - first, total - first, other[1] - total + first
-    # gammaln is infinite for a negative cell. Importing scipy.stats takes longer than a review.
+    # Importing scipy.stats would add a fifth to a review's time. A negative cell gives -inf.
     logs = -np.sum(gammaln(np.array(cells) + 1.0), axis=0)
-    chances = np.exp(logs - logs.max())
-    return float(chances[logs <= logs[one[0]] + 1e-7].sum() / chances.sum())
+    return min(float(softmax(logs)[logs <= logs[one[0]] + 1e-7].sum()), 1.0)
 
 
 def run_dispersion_test(

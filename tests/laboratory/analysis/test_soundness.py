@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from arviz_stats.base import array_stats
 from scipy import stats
-from scipy.special import expit, logit
+from scipy.special import expit, logit, softmax
 from studies import GRADES, NAMED, reviewed
 
 import hclimits as hcl
@@ -18,7 +18,7 @@ from hclimits.bayes.quick_limits import Predictor
 from hclimits.core.spec import Request
 from hclimits.laboratory.analysis.judging import judge_study
 from hclimits.laboratory.endpoints.reading import read_study
-from hclimits.stats.importance import normalise, pareto_k
+from hclimits.stats.importance import pareto_k
 
 
 def table_of(past, now, finding="F"):
@@ -147,7 +147,7 @@ def test_reweighting_agrees_with_stan(past):
 @pytest.mark.parametrize("freedom", [2, 5, 30])
 def test_pareto_k_is_arvizs(freedom):
     logs = np.log(np.abs(np.random.default_rng(1).standard_t(freedom, 2000)))
-    assert pareto_k(normalise(logs)) == pytest.approx(array_stats.psislw(-logs)[1], abs=0.01)
+    assert pareto_k(softmax(logs)) == pytest.approx(array_stats.psislw(-logs)[1], abs=0.01)
 
 
 def test_stan_fits_what_fails_the_checks_and_everything_if_it_is_named(monkeypatch):
