@@ -1,7 +1,7 @@
 """Results as text, CSV and JSON."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -18,7 +18,16 @@ Result: TypeAlias = Limits | Verdict | Comparison | Coverage
 # Each endpoint's --by values, with its result or with the reason that it has none.
 Found: TypeAlias = Sequence[tuple[By, Result]]
 Errors: TypeAlias = Sequence[tuple[By, str]]
-_SHARED_COLUMNS = ("method", "prior", "prior_parameters", "level", "alternative", "future_size")
+_SHARED_COLUMNS = (
+    "method",
+    "prior",
+    "prior_parameters",
+    "model",
+    "level",
+    "alternative",
+    "scale",
+    "future_size",
+)
 
 
 def as_text(found: Found, errors: Errors) -> str:
@@ -60,7 +69,7 @@ def _with_by(by: By, row: dict[str, Any]) -> dict[str, Any]:
     return {f"by {name}" if name in ours else name: value for name, value in by.items()} | row
 
 
-def _rows(record: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def _rows(record: dict[str, Any]) -> list[dict[str, Any]]:
     """One row per category, which also says what the result rests on."""
     if "limits" in record:
         rows = [
@@ -87,11 +96,7 @@ def _rows(record: dict[str, Any]) -> Iterator[dict[str, Any]]:
         "rows_used": source.get("rows"),
         "warnings": " ".join(record["warnings"]),
     }
-    newest = {name: record[name] for name in ("model", "scale")}
-    for row in rows:
-        # The newer columns go last, for programs that count columns.
-        judged = row.pop("judged")
-        yield first | row | last | {"judged": judged} | newest
+    return [first | row | last for row in rows]
 
 
 def plain_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
