@@ -1,6 +1,6 @@
-"""What a release promised is still there: names, signatures, flags and JSON keys.
+"""What the last release's user docs show is still there: names, signatures, flags and JSON keys.
 
-To promise additions too, run this file with Python and commit the record that it writes.
+At a release, run this file with Python and commit the record that it writes.
 """
 
 import contextlib
@@ -18,6 +18,7 @@ from support import EXAMPLE, FIXTURES
 import hclimits as hcl
 from hclimits.cli.main import app, run
 
+ROOT = Path(__file__).parents[1]
 RECORD = FIXTURES / "public_surface.json"
 JSON_COMMANDS = {
     "limits": [
@@ -37,6 +38,13 @@ def parameters(name, function):
         yield f"{name}({place}: {each.name}{default})"
 
 
+def list_members(cls):
+    fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+    ours = (base for base in cls.__mro__ if base.__module__.startswith("hclimits"))
+    names = {member for base in ours for member in vars(base)} | {field.name for field in fields}
+    return [name for name in names if not name.startswith("_")]
+
+
 def python_surface():
     yield from (f"METHODS has {name}" for name in hcl.METHODS)
     for name in hcl.__all__:
@@ -46,15 +54,10 @@ def python_surface():
             inspect.isclass(value) and "Parameters\n" in value.__doc__
         ):
             yield from parameters(name, value)
-        if inspect.isclass(value):
-            fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
-            ours = (base for base in value.__mro__ if base.__module__.startswith("hclimits"))
-            members = {member for base in ours for member in vars(base)}
-            for member in {*members, *(field.name for field in fields)}:
-                if not member.startswith("_"):
-                    yield f"{name}.{member}"
-                    if inspect.isfunction(method := getattr(value, member, None)):
-                        yield from parameters(f"{name}.{member}", method)
+        for member in list_members(value) if inspect.isclass(value) else ():
+            yield f"{name}.{member}"
+            if inspect.isfunction(method := getattr(value, member, None)):
+                yield from parameters(f"{name}.{member}", method)
 
 
 def flags():
@@ -87,14 +90,82 @@ def surface():
     return {*python_surface(), *flags(), *json_keys()}
 
 
-def test_nothing_promised_has_gone_or_gained_a_required_argument(folder):
-    promised, now = set(json.loads(RECORD.read_text())), surface()
+def split_entry(entry):
+    """Return what an entry belongs to, and its own name."""
+    if parameter := re.match(r"(.*?)\(\w+: (\w+)", entry):
+        return parameter.groups()
+    owner, _, name = entry.rpartition("." if "." in entry else " ")
+    return owner, name
+
+
+def find_code_words(text):
+    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"(?s)```.*?```|`[^`]+`", text))))
+
+
+def read_user_docs():
+    pages = {ROOT / "README.md", *ROOT.glob("docs/*.md")} - {ROOT / "docs/architecture.md"}
+    yield from (page.read_text(encoding="utf-8") for page in pages)
+    for notebook in ROOT.glob("notebooks/*.ipynb"):
+        for cell in json.loads(notebook.read_text(encoding="utf-8"))["cells"]:
+            source = "".join(cell["source"])
+            yield f"```{source}```" if cell["cell_type"] == "code" else source
+
+
+def read_docstrings():
+    """Return what docs/api.md renders, by name."""
+    found = {name: inspect.getdoc(getattr(hcl, name)) or "" for name in hcl.__all__}
+    for name, cls in inspect.getmembers(hcl, inspect.isclass):
+        for member in list_members(cls):
+            value = getattr(cls, member, None)
+            if hasattr(value, "__get__") and (docstring := inspect.getdoc(value)):
+                found[f"{name}.{member}"] = docstring
+    return found
+
+
+def select_documented(entries):
+    docstrings = read_docstrings()
+    words = set().union(*map(find_code_words, [*read_user_docs(), *docstrings.values()]))
+
+    def is_shown(entry):
+        owner, name = split_entry(entry)
+        if "(" in entry:
+            return is_shown(owner)
+        in_owners_docstring = re.search(rf"\b{re.escape(name)}\b", docstrings.get(owner, ""))
+        # The docs give a key such as "max Severe" as `max …`.
+        return entry in docstrings or in_owners_docstring or name.split()[0] in words
+
+    return set(filter(is_shown, entries))
+
+
+def find_breaks(promised, now, changelog):
+    """Return what went, changed or became required without an upgrade step that names it."""
+    newest = changelog.split("\n## ")[1]
+    steps = "".join(part for part in newest.split("\n### ") if part.startswith("Upgrad"))
+    announced = find_code_words(steps)
     # A required argument may gain a default.
-    assert promised - now - {re.sub(r"=.*", ")", entry) for entry in now} == set()
-    required = {
-        entry.split("(")[0] for entry in now - promised if "(" in entry and "=" not in entry
+    gone = promised - now - {re.sub(r"=.*", ")", entry) for entry in now}
+    required = {entry for entry in now - promised if "(" in entry and "=" not in entry}
+    return {
+        entry
+        for entry in gone | required
+        for owner, name in [split_entry(entry)]
+        if (entry in gone or owner in promised) and owner not in gone and name not in announced
     }
-    assert required & promised == set()
+
+
+def test_what_the_last_release_documented_goes_only_with_an_upgrade_step(folder):
+    changelog = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert find_breaks(set(json.loads(RECORD.read_text())), surface(), changelog) == set()
+
+
+def test_only_the_newest_upgrade_steps_excuse_a_break():
+    promised = {"f", "f(0: a)", "g", "g(0: b=1)", "C.c", "json review.d", "hclimits limits --e"}
+    now = {"f", "f(0: a=1)", "f(1: x)", "new", "new(0: y)"}
+    changelog = (
+        "# Changelog\n## 2\n### Added\n`c`\n### Upgrading\n`g`, `--e` and d\n"
+        "## 1\n### Upgrading\n`d`"
+    )
+    assert find_breaks(promised, now, changelog) == {"f(1: x)", "C.c", "json review.d"}
 
 
 def test_no_module_shares_a_public_name():
@@ -103,5 +174,4 @@ def test_no_module_shares_a_public_name():
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        before = json.loads(RECORD.read_text()) if RECORD.exists() else []
-        RECORD.write_text(json.dumps(sorted({*before, *surface()}), indent=0) + "\n")
+        RECORD.write_text(json.dumps(sorted(select_documented(surface())), indent=0) + "\n")
