@@ -12,7 +12,6 @@ from hclimits.bayes.models.model import build_model, choose_prior, choose_priors
 from hclimits.bayes.posterior import Posterior
 from hclimits.checks.history import HistoryCheck, run_checks
 from hclimits.checks.sensitivity import PriorSensitivity, refit_under_priors, summarise_sensitivity
-from hclimits.core.cautions import format_cautions
 from hclimits.core.counts import Group, History
 from hclimits.core.limits import Limits
 from hclimits.core.mcmc import Sampling
@@ -270,7 +269,7 @@ def bootstrap(
     counts, seed = as_counts(history), recorded_seed(rng)
     size, estimates = future_size_for(counts, future_size), point_fit(counts)
     resampled = BootstrapResiduals.of(estimates, size, replicates, seed)
-    return Bootstrap(size, seed, format_cautions(estimates.cautions(size)), resampled)
+    return Bootstrap(size, seed, tuple(estimates.cautions(size)), resampled)
 
 
 def check_history(

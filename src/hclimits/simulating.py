@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from hclimits._utils.errors import InputError, warn
+from hclimits._utils.errors import InputError, Notice, as_notices, warn
 from hclimits._utils.files import FilePath
 from hclimits._utils.options import fraction, listed, whole
 from hclimits._utils.progress import progress
@@ -137,7 +137,11 @@ def coverage(
     used = versions_used(chosen, draw_settings.engine)
     runs = whole(runs, "The number of runs", 2, 1_000_000)
     results = trials.simulate_design(trial, under_priors(chosen, priors), runs, workers, executor)
-    warnings = (*notes, *trial.caution_about_draws(chosen), *trials.trouble(results))
+    warnings = (
+        *as_notices("design", notes),
+        *trial.caution_about_draws(chosen),
+        *trials.trouble(results),
+    )
     warn(warnings)
     source = None if counts is None else counts.source
     return Coverage(shape.categories, warnings, trial, results, source, used)
@@ -268,7 +272,8 @@ def load_study(directory: FilePath) -> pd.DataFrame:
             named = {"model": result.get("model", result["prior"] and DirichletMultinomial.name)}
             rows.append(described | result | tuples | named)
     if len(numbers) < len(scenarios):
-        warn([f"Only {len(numbers):,} of the study's {len(scenarios):,} scenarios are finished."])
+        text = f"Only {len(numbers):,} of the study's {len(scenarios):,} scenarios are finished."
+        warn([Notice(text, "unfinished")])
     finest = max(scenarios, key=lambda scenario: len(scenario.probabilities))
     warn([*plan.trial(finest).caution_about_draws(plan.chosen), *trials.trouble(rows)])
     frame = pd.DataFrame(rows).drop(columns=["power", "power_standard_error"], errors="ignore")
@@ -322,9 +327,10 @@ def _refuse_changes(
         )
 
 
-def _changed_versions(stored: dict[str, str], now: dict[str, str]) -> Iterator[str]:
+def _changed_versions(stored: dict[str, str], now: dict[str, str]) -> Iterator[Notice]:
     if changed := [f"{name} {old}" for name, old in stored.items() if now.get(name) != old]:
-        yield (
+        yield Notice(
             f"The study was started with {listed(changed)}. Under other versions the remaining "
-            "scenarios are as valid, but may not match an unbroken run digit for digit."
+            "scenarios are as valid, but may not match an unbroken run digit for digit.",
+            "versions",
         )

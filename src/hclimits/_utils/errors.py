@@ -78,6 +78,10 @@ class Notice(str):
         notice.kind, notice.study = kind, study
         return notice
 
+    def after(self, prefix: str) -> "Notice":
+        """Return the same notice with words before it, such as its endpoint's name."""
+        return Notice(prefix + self, self.kind, self.study)
+
 
 def as_notices(kind: str, texts: Iterable[str]) -> list[Notice]:
     return [Notice(text, kind) for text in texts]

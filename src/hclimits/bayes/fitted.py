@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, frozen
-from hclimits._utils.errors import EngineError
+from hclimits._utils.errors import EngineError, Notice
 from hclimits._utils.options import one_of, whole
 from hclimits._utils.seeds import stream
 from hclimits._utils.version import versions
@@ -18,7 +18,6 @@ from hclimits.bayes.engines.sampling import Chains, Draws
 from hclimits.bayes.models.model import Model
 from hclimits.core import caution_rules
 from hclimits.core.affected_litters import AffectedLitters, finding_sets
-from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.mcmc import MIN_ESS, Diagnostics, Sampling
 from hclimits.core.method import Method, PredictionRegion, Stretch
@@ -53,9 +52,9 @@ class Fit:
     engine: str
     seed: int
     versions: dict[str, str]
-    engine_cautions: tuple[Caution, ...] = ()
+    engine_cautions: tuple[Notice, ...] = ()
     # A loaded fit repeats the cautions that it was saved with.
-    saved_cautions: tuple[Caution, ...] | None = None
+    saved_cautions: tuple[Notice, ...] | None = None
     # Caches, which `replace` leaves behind since they are not arguments.
     _latest_prediction: dict[tuple[int, ...], Integers] = field(default_factory=dict, init=False)
     _stretches: dict[object, Stretch | None] = field(default_factory=dict, init=False)
@@ -107,13 +106,19 @@ class Fit:
         return diagnose(Chains(draws, self.chains.stats), self.sampling, self.retried)
 
     @cached_property
-    def cautions(self) -> tuple[Caution, ...]:
+    def cautions(self) -> tuple[Notice, ...]:
         if self.saved_cautions is not None:
             return self.saved_cautions
         found = [*caution_rules.caution_about_history(self.history), *self.engine_cautions]
         found += self.model.cautions()
         if not self.diagnostics.ok:
-            found.append(Caution.of("sampler", problems="; ".join(self.diagnostics.problems)))
+            problems = "; ".join(self.diagnostics.problems)
+            text = (
+                f"The sampler had problems, also on a second attempt: {problems}. Do not rely on "
+                "these limits. Fit again with more draws and a higher adapt_delta (hclimits.fit), "
+                "or compare with bootstrap-rank."
+            )
+            found.append(Notice(text, "sampler"))
         return tuple(found)
 
     @property

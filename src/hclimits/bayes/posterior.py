@@ -11,12 +11,11 @@ import pandas as pd
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.display import Block, Printable
-from hclimits._utils.errors import warn
+from hclimits._utils.errors import Notice, warn
 from hclimits._utils.files import FilePath
 from hclimits._utils.options import set_fields
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS, Fit, bayes_method, describe_worth
-from hclimits.core.cautions import format_cautions
 from hclimits.core.counts import Counts, describe_history
 from hclimits.core.limits import Limits
 from hclimits.core.mcmc import Diagnostics
@@ -45,7 +44,7 @@ class Posterior(Printable):
     engine: str = field(init=False)
     seed: int = field(init=False)
     diagnostics: Diagnostics = field(init=False)
-    warnings: tuple[str, ...] = field(init=False)
+    warnings: tuple[Notice, ...] = field(init=False)
     model: str = field(init=False)
     model_reason: str = field(init=False)
     _fit: Fit
@@ -59,7 +58,7 @@ class Posterior(Printable):
             engine=fit.engine,
             seed=fit.seed,
             diagnostics=fit.diagnostics,
-            warnings=format_cautions(fit.cautions),
+            warnings=fit.cautions,
             model=fit.model.name,
             model_reason=fit.model.reason,
         )

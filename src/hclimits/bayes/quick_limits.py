@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.errors import Notice
 from hclimits._utils.seeds import stream
 from hclimits._utils.version import versions
 from hclimits.bayes.engines.choice import DrawSettings, engine_for_many_fits
@@ -17,7 +18,6 @@ from hclimits.bayes.models.graded import GradedModel, log_beta_prime
 from hclimits.bayes.models.multilevel import MultilevelModel
 from hclimits.bayes.reweighting import Clustering, WeightedDraws, can_reweight, reweight
 from hclimits.core.caution_rules import caution_about_history
-from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.mcmc import Diagnostics, WeightDiagnostics
 from hclimits.core.method import Stretch
@@ -48,7 +48,7 @@ class HistoryFit:
     engine: str
     diagnostics: Diagnostics | WeightDiagnostics
     versions: dict[str, str]
-    cautions: tuple[Caution, ...]
+    cautions: tuple[Notice, ...]
 
     def thin(self) -> "HistoryFit":
         """With few enough draws for thousands of fits to be kept."""

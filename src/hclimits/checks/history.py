@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from hclimits._utils.display import Block, Printable, counted
+from hclimits._utils.errors import Notice
 from hclimits._utils.options import listed, one_of
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.posterior import Posterior
@@ -37,7 +38,7 @@ class HistoryCheck(Printable):
 
     posterior: Posterior
     findings: tuple[Finding, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     _outcomes: dict[str, CheckResult]
 
     @property

@@ -14,12 +14,12 @@ from scipy.special import expit
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.display import Block, Printable, number
+from hclimits._utils.errors import Notice
 from hclimits._utils.options import listed
 from hclimits._utils.progress import progress
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.models.model import Model
 from hclimits.bayes.posterior import Posterior
-from hclimits.core.cautions import format_cautions
 from hclimits.core.limit_text import format_heading
 from hclimits.core.limits import Limits, Verdict, own_verdict, shown_categories, verdict_word
 from hclimits.core.method import Method, PredictionRegion
@@ -53,7 +53,7 @@ class PriorSensitivity(Printable):
     posteriors: tuple[Posterior, ...]
     limits: tuple[Limits, ...]
     other_model: tuple[Limits, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     _fits: tuple[Fit, ...]
     _regions: tuple[PredictionRegion, ...]
     _other_regions: tuple[PredictionRegion, ...] | None  # None if the priors were named
@@ -316,14 +316,14 @@ def summarise_sensitivity(
     others = []
     if cross_models and np.count_nonzero(analysis.history.values) <= _MOST_CROSSED_CELLS:
         others = refit_under_priors(analysis, regions[0].method, fits[0].model.other_model_priors())
-    warnings = list(format_cautions(regions[0].cautions))
+    warnings = list(regions[0].cautions)
     for fit, region in zip(fits[1:], regions[1:], strict=True):
         own = (each for each in region.cautions if each not in regions[0].cautions)
-        warnings += [f"Under {fit.model.prior.label}: {each}" for each in own]
+        warnings += [notice.after(f"Under {fit.model.prior.label}: ") for notice in own]
     for region in others:
         # The other model only gives a second opinion, so only a failed fit is worth a warning.
         failed = (each for each in region.cautions if each.kind == "sampler")
-        warnings += [f"Under the {region.model} model: {each}" for each in failed]
+        warnings += [notice.after(f"Under the {region.model} model: ") for notice in failed]
     return PriorSensitivity(
         posteriors=tuple(map(Posterior, fits)),
         limits=tuple(map(Limits, regions)),

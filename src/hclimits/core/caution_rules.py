@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hclimits._utils.arrays import Floats
+from hclimits._utils.errors import Notice, has_kind
 from hclimits._utils.options import listed
-from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.grade_names import direction
 from hclimits.core.method import PredictionRegion, Stretch
@@ -39,57 +39,94 @@ def rarity(history: Counts) -> tuple[int, int]:
     return int(totals.sum() - totals.max()), int(totals.sum())
 
 
-def caution_about_history(history: Counts) -> Iterator[Caution]:
-    yield from (Caution.of("reading", text=text) for text in history.warnings)
+def caution_about_history(history: Counts) -> Iterator[Notice]:
+    yield from history.warnings
     if len(history.groups) < FEW_GROUPS:
-        yield Caution.of("few-groups", groups=len(history.groups), wanted=FEW_GROUPS)
+        yield Notice(
+            f"The history has only {len(history.groups)} groups. With fewer than {FEW_GROUPS}, the "
+            "variation between studies is poorly known, and so are the limits.",
+            "few-groups",
+        )
 
 
-def caution_about_size(history: Counts, future_size: int) -> Iterator[Caution]:
+def caution_about_absent_rows(studies: Sequence[str]) -> Notice:
+    return Notice(
+        f"There are no rows for {listed(studies)}, so the history is without them. If they were "
+        "examined and had no such finding, add --absent zero: otherwise the limits are too high. "
+        "If they were not, confirm it with --absent skip.",
+        "absent-rows",
+    )
+
+
+def caution_about_size(history: Counts, future_size: int) -> Iterator[Notice]:
     sizes = history.sizes
     if not sizes.min() / _FAR_SIZE_RATIO <= future_size <= sizes.max() * _FAR_SIZE_RATIO:
-        yield Caution.of("far-size", size=future_size, median=np.median(sizes))
+        yield Notice(
+            f"The future size, {future_size:,}, is far from the historical sizes (median "
+            f"{np.median(sizes):,.0f}). The history cannot show how groups of that size vary, so "
+            "the limits rest on an assumption: one dispersion at every size (frequentist methods), "
+            "or one that grows with the size (Bayesian methods).",
+            "far-size",
+        )
 
 
-def caution_about_grade_order(categories: Sequence[str], user: str) -> Iterator[Caution]:
+def caution_about_grade_order(categories: Sequence[str], user: str) -> Iterator[Notice]:
     doubts = {"shuffled": "suggest another order", "unknown": "do not show an order"}
     if doubt := doubts.get(direction(categories)):
-        yield Caution.of("grade-order", user=user, order=listed(categories, 50), doubt=doubt)
+        yield Notice(
+            f"{user} relies on the order of the grades, and took them as {listed(categories, 50)}. "
+            f"Their names {doubt}. If that order is wrong, set it with categories (--categories). "
+            "For categories without an order, use the dirichlet-multinomial model on the scale of "
+            "grades, which takes no litters, laboratories or covariates.",
+            "grade-order",
+        )
 
 
-def caution_about_sides(spec: LimitSpec) -> Iterator[Caution]:
+def caution_about_sides(spec: LimitSpec) -> Iterator[Notice]:
     if spec.sides == 1 and spec.judged.all() and spec.scale == "grades":
         other = "a lower" if spec.alternative == "upper" else "an upper"
-        yield Caution.of("one-sided", side=spec.alternative, other=other)
+        yield Notice(
+            f"Counts add up to the group size, so the {spec.alternative} limit on one category is "
+            f"{other} limit on the rest. For one-sided limits on the findings alone, name them "
+            "with judge (--judge).",
+            "one-sided",
+        )
 
 
 def caution_about_scale(
-    history: Counts, spec: LimitSpec, told: Iterable[Caution]
-) -> Iterator[Caution]:
-    if spec.scale == "cumulative" and all(each.kind != "grade-order" for each in told):
+    history: Counts, spec: LimitSpec, told: Iterable[Notice]
+) -> Iterator[Notice]:
+    if spec.scale == "cumulative" and not has_kind(told, "grade-order"):
         yield from caution_about_grade_order(history.categories, "The cumulative scale")
 
 
-def caution_about_stretch(stretch: Stretch | None, spec: LimitSpec) -> Iterator[Caution]:
+def caution_about_stretch(stretch: Stretch | None, spec: LimitSpec) -> Iterator[Notice]:
     if stretch and stretch.factor >= _NOTABLE_STRETCH:
-        category = spec.label(stretch.category)
-        yield Caution.of("stretch", factor=stretch.factor, group=stretch.group, category=category)
+        yield Notice(
+            f"Group {stretch.group} lies so far out in {spec.label(stretch.category)} that the "
+            f"limits were stretched {stretch.factor:.2f} times to hold it. Check its records: a "
+            "faulty study widens the limits.",
+            "stretch",
+        )
 
 
 def draws_needed(spec: LimitSpec) -> int:
     return math.ceil(_DRAWS_IN_TAIL / spec.tail - 1e-6)
 
 
-def caution_about_draws(spec: LimitSpec, draws: int, noun: str, option: str) -> Iterator[Caution]:
+def caution_about_draws(spec: LimitSpec, draws: int, noun: str, option: str) -> Iterator[Notice]:
     enough = draws_needed(spec)
     if draws < enough:
-        facts = {"draws": draws, "noun": noun, "option": option, "enough": enough}
-        yield Caution.of("few-draws", beyond=draws * spec.tail, **facts)
+        yield Notice(
+            f"Only about {draws * spec.tail:.2g} of the {draws:,} {noun} lie beyond each limit, "
+            f"too few to place it well. Set {option} to at least {enough:,}.",
+            "few-draws",
+        )
 
 
 def caution_about_width(
     label: str, history: Counts, spec: LimitSpec, expected: Floats, lower: Floats, upper: Floats
-) -> Iterator[Caution]:
+) -> Iterator[Notice]:
     """Warn of limits that hardly any group could exceed."""
     size, judged = spec.future_size, spec.judged
     least, most = np.ceil(lower), np.floor(upper)
@@ -119,7 +156,11 @@ def caution_about_width(
     advice = ""
     if is_rare(history) and far.any():
         advice = " The graded model (--model graded) is made for so rare a finding."
-    yield Caution.of("uninformative", label=label, why=why, advice=advice)
+    yield Notice(
+        f"The limits of {label} are uninformative: {why}. A group within them is not thereby "
+        f"shown to be ordinary.{advice}",
+        "uninformative",
+    )
 
 
 class CoverageGap(NamedTuple):
@@ -157,20 +198,24 @@ def is_in_gap(label: str, groups: int, rarest: float, size: float) -> bool:
 
 def caution_about_coverage(
     labels: Iterable[str], history: Counts, spec: LimitSpec
-) -> Iterator[Caution]:
+) -> Iterator[Notice]:
     """One warning for all the methods named that are known to under-cover on such a history."""
     means = spec.to_scale(history.values.mean(axis=0))
     rarest, groups = int(np.where(spec.judged, means, np.inf).argmin()), len(history.groups)
     size = float(history.sizes.mean())
     if affected := [name for name in labels if is_in_gap(name, groups, means[rarest], size)]:
-        facts = {"groups": groups, "mean": means[rarest], "category": spec.labels[rarest]}
         advice = "bayes-rank under the half-cauchy prior holds its level there."
         if is_rare(history):
             advice = "For so rare a finding, use bayes-rank with the graded model."
-        yield Caution.of("coverage-gap", labels=listed(affected), advice=advice, **facts)
+        yield Notice(
+            f"The history has {groups} groups, with a mean of {means[rarest]:.3g} per group in "
+            f"{spec.labels[rarest]}. On such histories, simulations found the limits of "
+            f"{listed(affected)} too narrow at times. {advice}",
+            "coverage-gap",
+        )
 
 
-def with_usual_cautions(region: PredictionRegion, last: Iterable[Caution]) -> PredictionRegion:
+def with_usual_cautions(region: PredictionRegion, last: Iterable[Notice]) -> PredictionRegion:
     """The region with the cautions that any method's limits can call for, around its own."""
     label, history, spec = region.method.label, region.history, region.spec
     wide = caution_about_width(label, history, spec, region.expected, region.lower, region.upper)

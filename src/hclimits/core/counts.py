@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from hclimits._utils.arrays import Integers, Numbers
 from hclimits._utils.display import Block, Printable, counted
-from hclimits._utils.errors import InputError
+from hclimits._utils.errors import InputError, Notice, as_notices
 from hclimits._utils.options import listed, one_of, set_fields
 from hclimits.core import count_rules
 from hclimits.core.grade_names import distinct_names
@@ -58,7 +58,7 @@ class Counts(Printable):
     source: Source | None
     structure: Structure | None
     _current: Integers | None
-    warnings: tuple[str, ...] = field(default=(), init=False)
+    warnings: tuple[Notice, ...] = field(default=(), init=False)
 
     def __init__(
         self,
@@ -89,7 +89,7 @@ class Counts(Printable):
             order=None if order is None else count_rules.as_order(order, len(labels)),
             source=source,
             structure=structure,
-            warnings=source.warnings if source else (),
+            warnings=tuple(as_notices("reading", source.warnings if source else ())),
             _current=None if current is None else group_counts(current, names),
         )
 
@@ -235,15 +235,18 @@ def is_named(values: object) -> bool:
     return isinstance(values, Mapping | pd.DataFrame)
 
 
-def caution_about_order(values: object, history: Counts, what: str = "counts") -> tuple[str, ...]:
+def caution_about_order(
+    values: object, history: Counts, what: str = "counts"
+) -> tuple[Notice, ...]:
     """A warning for values without names, if the reader chose the order that they are taken in."""
     if is_named(values) or not history.source or history.source.category_order == "given":
         return ()
-    return (
+    text = (
         f"The {what} have no names, and were taken in the order that the reader chose: "
         f"{listed(history.categories, count_rules.MAX_CATEGORIES)}. To be sure, give names, or "
-        "set the order with categories.",
+        "set the order with categories."
     )
+    return (Notice(text, "reading"),)
 
 
 def current_counts(group: Group, history: Counts, name: str = "") -> Integers:

@@ -11,10 +11,9 @@ import pandas as pd
 
 from hclimits._utils.arrays import Integers
 from hclimits._utils.display import Block, Printable, number, percent, probability
-from hclimits._utils.errors import InputError, warn
+from hclimits._utils.errors import InputError, Notice, warn
 from hclimits._utils.options import set_fields
 from hclimits.core.affected_litters import AffectedLitters
-from hclimits.core.cautions import format_cautions
 from hclimits.core.counts import Counts, Group, by_category, caution_about_order, current_counts
 from hclimits.core.limit_text import format_heading, format_record, limits_table, litters_table
 from hclimits.core.mcmc import Diagnostics
@@ -51,7 +50,7 @@ class Limits(Printable):
 
     method: str = field(init=False)
     history: Counts = field(init=False)
-    warnings: tuple[str, ...] = field(init=False)
+    warnings: tuple[Notice, ...] = field(init=False)
     prior: str | None = field(init=False)
     engine: str | None = field(init=False)
     seed: int | None = field(init=False)
@@ -68,7 +67,7 @@ class Limits(Printable):
             self,
             method=region.method.name,
             history=region.history,
-            warnings=format_cautions(region.cautions),
+            warnings=region.cautions,
             prior=prior and prior.name,
             engine=region.engine,
             seed=region.seed,
@@ -246,7 +245,7 @@ class Verdict(Printable):
     limits: Limits
     _region: PredictionRegion
     _observed: Integers
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     @property
     def within(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hclimits._utils.display import Block, Printable, counted
+from hclimits._utils.errors import Notice
 
 MIN_ESS = 400
 MAX_RHAT = 1.01
@@ -64,7 +65,7 @@ class Diagnostics(Printable):
     retried: bool
     _settings: Sampling
     _table: dict[str, Any]
-    warnings: tuple[str, ...] = field(default=(), init=False)
+    warnings: tuple[Notice, ...] = field(default=(), init=False)
 
     @property
     def problems(self) -> tuple[str, ...]:

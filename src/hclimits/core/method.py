@@ -11,8 +11,8 @@ from typing import Any, Literal, NamedTuple, Protocol
 import pandas as pd
 
 from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.errors import Notice, has_kind
 from hclimits.core.affected_litters import AffectedLitters
-from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts, by_category
 from hclimits.core.mcmc import Diagnostics
 from hclimits.core.priors import Prior
@@ -125,7 +125,7 @@ class PredictionRegion:
     upper: Floats
     expected: Floats
     predictive: Predictive
-    cautions: tuple[Caution, ...]
+    cautions: tuple[Notice, ...]
     versions: dict[str, str]
     engine: str | None = None
     seed: int | None = None
@@ -148,4 +148,4 @@ class PredictionRegion:
         return self.predictive.rebuilt() or (self.lower[None], self.upper[None])
 
     def warns_of(self, kind: str) -> bool:
-        return any(caution.kind == kind for caution in self.cautions)
+        return has_kind(self.cautions, kind)

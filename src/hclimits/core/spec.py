@@ -8,7 +8,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, Mask, Numbers, frozen
-from hclimits._utils.errors import InputError
+from hclimits._utils.errors import InputError, Notice
 from hclimits._utils.options import fraction, one_of, set_fields, whole
 from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.core.counts import Counts, Group, caution_about_order, current_counts
@@ -163,7 +163,8 @@ def with_current(history: Counts, future_size: int | None, current: Group | None
     if current is not None:
         values, doubts = current_counts(current, history), caution_about_order(current, history)
         if values.sum() == 100 and np.abs(history.sizes - 100).min() > 10:
-            doubts += ("The current group adds up to 100, as percentages would. It takes counts.",)
+            text = "The current group adds up to 100, as percentages would. It takes counts."
+            doubts += (Notice(text, "reading"),)
         source = history.source and with_other_current(history.source, doubts)
         history = Counts(
             history.values,

@@ -15,10 +15,9 @@ from numpy.typing import DTypeLike
 from hclimits._utils.arrays import Integers, Numbers, frozen
 from hclimits._utils.dates import as_dates
 from hclimits._utils.display import counted
-from hclimits._utils.errors import InputError
+from hclimits._utils.errors import InputError, Notice
 from hclimits._utils.options import folded, listed, one_of, whole
 from hclimits._utils.shell import quote
-from hclimits.core.cautions import Caution
 
 MAX_LITTER_SIZE = 1_000
 MAX_FUTURE_LITTERS = 2_000
@@ -280,27 +279,50 @@ def future_record(structure: Structure | None, size: int) -> dict[str, object] |
     }
 
 
-def caution_about_structure(structure: Structure) -> Iterator[Caution]:
+def caution_about_structure(structure: Structure) -> Iterator[Notice]:
     laboratory, litters = structure.laboratory, structure.litters
     if laboratory and len(laboratory.levels) < FEW_LABORATORIES:
-        yield Caution.of("few-laboratories", count=len(laboratory.levels), wanted=FEW_LABORATORIES)
+        yield Notice(
+            f"The history has only {len(laboratory.levels)} laboratories. With fewer than "
+            f"{FEW_LABORATORIES}, how much laboratories differ is poorly known, and limits for a "
+            "new one rest on the prior.",
+            "few-laboratories",
+        )
     if litters and len(litters.counts) < FEW_LITTERS:
-        yield Caution.of("few-litters", count=len(litters.counts), wanted=FEW_LITTERS)
+        yield Notice(
+            f"The history has only {len(litters.counts)} litters. With fewer than {FEW_LITTERS}, "
+            "how alike litter mates are is poorly known, and so are the limits.",
+            "few-litters",
+        )
 
 
-def caution_about_future(structure: Structure | None, size: int) -> Iterator[Caution]:
+def caution_about_future(structure: Structure | None, size: int) -> Iterator[Notice]:
     if structure is None:
         return
     if structure.litters and not structure.litters.knows(size):
         litters = counted(len(structure.litters.sizes_for(size)), "litter")
-        yield Caution.of("assumed-litters", litters=litters)
+        yield Notice(
+            f"The sizes of the future group's litters are not known, so it was taken as {litters} "
+            "like the history's. Give them with --future-litters (with_future in Python), or read "
+            "the current group litter by litter.",
+            "assumed-litters",
+        )
     for term in (each for each in structure.terms if each.future is not None):
-        facts = {"name": term.name, "value": format_value(term.future)}
+        value = format_value(term.future)
         if term.is_new:
-            yield Caution.of("new-level", levels=listed(term.levels), **facts)
+            yield Notice(
+                f"{term.name} {value!r} is not in the history ({listed(term.levels)}). It was "
+                "taken as a new one, which may differ from these as they do from each other. If "
+                "it is one of them, correct its spelling.",
+                "new-level",
+            )
         elif term.kind != "category" and _is_far(term):
             least, most = map(format_value, (term.values.min(), term.values.max()))
-            yield Caution.of("extrapolation", least=least, most=most, **facts)
+            yield Notice(
+                f"{term.name} {value} lies well beyond the history's {least} to {most}. The limits "
+                "assume that the trend goes on in a straight line, which the history cannot show.",
+                "extrapolation",
+            )
 
 
 def _is_far(term: Term) -> bool:

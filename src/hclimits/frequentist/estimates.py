@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.errors import Notice
 from hclimits._utils.options import listed
 from hclimits._utils.version import versions
 from hclimits.core import caution_rules
-from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts, refuse_structure
 from hclimits.core.method import Estimates, Method, PredictionRegion, Predictive
 from hclimits.core.spec import LimitSpec
@@ -69,12 +69,12 @@ class PointFit:
     pi: Floats
     phi: float
     pearson_phi: float
-    notes: tuple[Caution, ...]
+    notes: tuple[Notice, ...]
 
     def sep(self, future_size: int) -> Floats:
         return prediction_error(self.pi, self.phi, self.total, future_size)
 
-    def cautions(self, future_size: int) -> Iterator[Caution]:
+    def cautions(self, future_size: int) -> Iterator[Notice]:
         yield from caution_rules.caution_about_history(self.history)
         yield from self.notes
         yield from caution_rules.caution_about_size(self.history, future_size)
@@ -93,13 +93,25 @@ def point_fit(history: Counts) -> PointFit:
             f"{history.categories[category]} (in group {history.groups[host]})"
             for category, host in zip(unseen, hosts, strict=True)
         )
-        notes.append(Caution.of("added-count", places=listed(added)))
+        text = (
+            "Frequentist methods cannot estimate a category that was never seen, so one count was "
+            f"added to {listed(added)}."
+        )
+        notes.append(Notice(text, "added-count"))
     total, pi, afroz, pearson = moments(Sums.of(table.T[:, :, None]), len(table))
     phi = float(afroz[0])
     if phi == 0:
-        notes.append(Caution("no-dispersion"))
+        text = (
+            "All groups have identical proportions, so the dispersion is estimated as 0 and the "
+            "limits would have no width. A dispersion of 1 (multinomial) is used instead."
+        )
+        notes.append(Notice(text, "no-dispersion"))
     elif phi < 1:
-        notes.append(Caution.of("low-dispersion", phi=phi))
+        text = (
+            f"The dispersion is estimated as {phi:.3g}, below the multinomial's 1: the groups vary "
+            "less than chance alone would make them. Frequentist limits may be too narrow."
+        )
+        notes.append(Notice(text, "low-dispersion"))
     return PointFit(history, float(total[0]), pi[:, 0], phi or 1.0, float(pearson[0]), tuple(notes))
 
 
@@ -109,7 +121,7 @@ def scaled_region(
     spec: LimitSpec,
     bounds: Bounds,
     predictive: Predictive,
-    cautions: Iterable[Caution],
+    cautions: Iterable[Notice],
     seed: int | None = None,
     draws: int | None = None,
 ) -> PredictionRegion:

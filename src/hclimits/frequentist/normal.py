@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from hclimits._utils.arrays import Floats, Integers
-from hclimits.core.cautions import TOO_NARROW
+from hclimits._utils.errors import Notice
 from hclimits.core.method import Method, PredictionRegion
 from hclimits.core.spec import LimitSpec
 from hclimits.frequentist.estimates import PointFit, scaled_region
@@ -83,6 +83,11 @@ def _box_probability(pi: Floats, spec: LimitSpec, reach: float) -> Callable[[flo
     return lambda q: density_at_zero(q) / whole
 
 
+TOO_NARROW = Notice(
+    "The normal approximations are known to give limits that are too narrow. Use them for "
+    "comparison only; bayes-rank holds its level.",
+    "too-narrow",
+)
 METHODS = (
     Method("normal-pointwise", "normal", pointwise_quantile, simultaneous=False),
     Method("normal-bonferroni", "normal", bonferroni_quantile),

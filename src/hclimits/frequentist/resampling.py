@@ -7,7 +7,7 @@ import pandas as pd
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.display import Block, Printable
-from hclimits._utils.errors import warn
+from hclimits._utils.errors import Notice, warn
 from hclimits._utils.options import one_of, whole
 from hclimits._utils.seeds import stream
 from hclimits.core.caution_rules import caution_about_draws
@@ -68,7 +68,7 @@ class Bootstrap(Printable):
 
     future_size: int
     seed: int
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     _resampled: BootstrapResiduals
 
     @property

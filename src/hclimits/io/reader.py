@@ -6,7 +6,7 @@ from typing import Any, overload
 
 import pandas as pd
 
-from hclimits._utils.errors import InputError, warn
+from hclimits._utils.errors import InputError, Notice, warn
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.core.counts import Counts, History
@@ -311,7 +311,8 @@ def _each_endpoint(
     result = Endpoints(by, found, errors)
     warn(text for counts in found.values() for text in counts.warnings)
     warn(
-        f"{format_endpoint(each)} was not read. {why}" for each, why in label_endpoints(by, errors)
+        Notice(f"{format_endpoint(endpoint)} was not read. {why}", "not-read")
+        for endpoint, why in label_endpoints(by, errors)
     )
     return result
 

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hclimits._utils.display import Block, Printable, number
-from hclimits._utils.errors import has_kind, quiet, warn
+from hclimits._utils.errors import Notice, has_kind, quiet, warn
 from hclimits._utils.options import listed, one_of
 from hclimits.core.caution_rules import caution_about_coverage
-from hclimits.core.cautions import TOO_NARROW, format_cautions
 from hclimits.core.counts import Group, caution_about_order
 from hclimits.core.limit_text import allowed_counts, format_heading
 from hclimits.core.limits import Limits, Verdict, own_verdict, shown_categories, verdict_word
 from hclimits.core.method import PredictionRegion
+from hclimits.frequentist.normal import TOO_NARROW
 from hclimits.methods.analysis import DEFAULT_METHOD
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Comparison(Printable):
 
     results: tuple[Limits, ...]
     verdicts: tuple[Verdict, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     _regions: tuple[PredictionRegion, ...]
 
     def __len__(self) -> int:
@@ -169,10 +169,8 @@ def build_comparison(regions: Sequence[PredictionRegion]) -> Comparison:
     results = tuple(map(Limits, regions))
     verdicts = tuple(each for each in map(own_verdict, results) if each is not None)
     # The table marks the normal approximations itself, and one warning serves all known gaps.
-    merged = ("too-narrow", "coverage-gap")
+    merged = (TOO_NARROW.kind, "coverage-gap")
     own = (each for region in regions for each in region.cautions if each.kind not in merged)
     labels, first = [region.method.label for region in regions], regions[0]
     gaps = caution_about_coverage(labels, first.history, first.spec)
-    return Comparison(
-        results, verdicts, format_cautions([*dict.fromkeys(own), *gaps]), tuple(regions)
-    )
+    return Comparison(results, verdicts, (*dict.fromkeys(own), *gaps), tuple(regions))

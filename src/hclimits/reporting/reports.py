@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from hclimits._utils.display import Block, Printable
-from hclimits._utils.errors import InputError, warn
+from hclimits._utils.errors import InputError, Notice, as_notices, warn
 from hclimits._utils.files import FilePath, write_whole
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.engines.choice import DrawSettings
@@ -54,7 +54,7 @@ class Report(Printable):
     endpoints: tuple[EndpointReport, ...]
     errors: tuple[tuple[dict[str, str], str], ...]
     html: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     _summary: tuple[Block, ...]
     _document: Document
 
@@ -145,9 +145,12 @@ def report(
     document = Document(title or _DEFAULT_TITLE, list(_content(parts, errors, options)))
     results = tuple(part.results for part in parts)
     warnings = tuple(
-        endpoint_prefix(each.by) + text for each in results for text in each.limits.warnings
+        notice.after(endpoint_prefix(result.by))
+        for result in results
+        for notice in result.limits.warnings
     )
-    warn([*warnings, *(f"{format_endpoint(by)} was not analysed. {why}" for by, why in errors)])
+    failures = (f"{format_endpoint(by)} was not analysed. {why}" for by, why in errors)
+    warn([*warnings, *as_notices("not-judged", failures)])
     summary = tuple(_in_brief(parts, errors))
     return Report(results, tuple(errors), as_html(document), warnings, summary, document)
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hclimits._utils.display import Block, Printable, percent
+from hclimits._utils.errors import Notice
 from hclimits._utils.options import listed
 from hclimits.core.counts import describe_history
 from hclimits.core.source import Source
@@ -26,7 +27,7 @@ class Coverage(Printable):
     """
 
     categories: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     _trial: Trial
     _results: list[dict[str, Any]]
     _source: Source | None
@@ -77,7 +78,7 @@ class Coverage(Printable):
             "design": asdict(trial.scenario) | {"shifted_probabilities": trial.shifted},
             "engine": engine if (engine := trial.draw_settings.engine) in self._versions else None,
             "seed": self.seed,
-            "warnings": list(self.warnings),
+            "warnings": list(map(str, self.warnings)),
             "source": self._source and self._source.to_dict(),
             "versions": self.versions,
         }

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hclimits._utils.arrays import Integers
-from hclimits._utils.errors import EngineError, InputError
+from hclimits._utils.errors import EngineError, InputError, Notice
 from hclimits._utils.options import listed, whole
 from hclimits._utils.progress import progress, without_bars
 from hclimits._utils.seeds import stream
@@ -58,7 +58,7 @@ class Trial:
         least = self.draw_settings.predictive_draws or BRIEF_PREDICTIVE_DRAWS
         return max(least, min(draws_needed(self.spec), PREDICTIVE_DRAWS))
 
-    def caution_about_draws(self, methods: Iterable[Method]) -> Iterator[str]:
+    def caution_about_draws(self, methods: Iterable[Method]) -> Iterator[Notice]:
         used = {
             "bayes": self.draws,
             "bootstrap": self.draw_settings.replicates or DEFAULT_REPLICATES,
@@ -68,9 +68,10 @@ class Trial:
                 remedy = "Set replicates (--replicates)"
                 if family == "bayes":
                     remedy = "In a real analysis, set predictive_draws (--predictive-draws)"
-                yield (
+                yield Notice(
                     f"The {used[family]:,} draws of the {family}- methods are too few for limits "
-                    f"this far out, which lowers their coverage. {remedy} to at least {enough:,}."
+                    f"this far out, which lowers their coverage. {remedy} to at least {enough:,}.",
+                    "few-draws",
                 )
 
     def run(self, index: int, methods: Iterable[Method]) -> Scores:
@@ -142,7 +143,7 @@ def versions_used(methods: Iterable[Method], engine: str) -> dict[str, str]:
     return versions() | (ENGINES[engine]().versions if needed else {})
 
 
-def trouble(results: list[dict[str, Any]]) -> list[str]:
+def trouble(results: list[dict[str, Any]]) -> list[Notice]:
     """Warnings about fits that failed or were doubtful."""
     outcomes = {
         "failed": "the fit failed; these count as not covering",
@@ -150,7 +151,7 @@ def trouble(results: list[dict[str, Any]]) -> list[str]:
     }
     runs = sum(result["runs"] for result in results if result["prior"])
     return [
-        f"For {count:,} of {runs:,} sets of Bayesian limits {text}."
+        Notice(f"For {count:,} of {runs:,} sets of Bayesian limits {text}.", "sampler")
         for outcome, text in outcomes.items()
         if (count := sum(result[outcome] for result in results))
     ]

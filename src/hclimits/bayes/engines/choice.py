@@ -4,12 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
 
-from hclimits._utils.errors import EngineError
+from hclimits._utils.errors import EngineError, Notice
 from hclimits._utils.options import one_of, set_fields
 from hclimits.bayes.engines.cmdstan_engine import CmdStanEngine, cmdstan_is_configured
 from hclimits.bayes.engines.sampling import Chains, Engine, Program
 from hclimits.bayes.engines.stanli_engine import StanliEngine
-from hclimits.core.cautions import Caution
 from hclimits.core.mcmc import Sampling
 
 ENGINES: dict[str, Callable[[], Engine]] = {"cmdstan": CmdStanEngine, "stanli": StanliEngine}
@@ -29,14 +28,16 @@ def engine_for_many_fits(name: str) -> str:
 
 def start_sampling(
     name: str, program: Program, settings: Sampling, seed: int
-) -> tuple[Engine, Chains, list[Caution]]:
+) -> tuple[Engine, Chains, list[Notice]]:
     """Sample on the engine asked for, and say if `auto` had to pass over a broken CmdStan."""
     name, notes = engine_name(name), []
     if name == "auto" and cmdstan_is_configured():
         try:
             return start_sampling("cmdstan", program, settings, seed)
         except EngineError as error:
-            notes.append(Caution.of("engine", error=str(error)))
+            notes.append(
+                Notice(f"The embedded engine was used instead of CmdStan. {error}", "engine")
+            )
     engine = ENGINES["stanli" if name == "auto" else name]()
     return engine, engine.sample(program, settings, seed), notes
 

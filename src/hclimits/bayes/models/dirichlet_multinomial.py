@@ -9,10 +9,9 @@ import numpy as np
 from scipy.special import betainc, betaln, expit, gammaln, log_expit
 
 from hclimits._utils.arrays import Floats, Integers
-from hclimits._utils.errors import InputError
+from hclimits._utils.errors import InputError, Notice
 from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.models.model import Model
-from hclimits.core.cautions import Caution
 from hclimits.core.counts import caution_about_order
 from hclimits.core.priors import PRIORS, BetaICC, HalfCauchy, Prior
 from hclimits.stats.distribution import draw_counts, log_probabilities, upper_tail
@@ -28,10 +27,9 @@ class DirichletMultinomial(Model[PaperPrior]):
     def prior_data(self) -> dict[str, Any]:
         return self.prior.parameters | {"dirichlet": self._dirichlet().tolist()}
 
-    def cautions(self) -> Iterator[Caution]:
+    def cautions(self) -> Iterator[Notice]:
         if isinstance(given := self.prior.dirichlet, tuple):
-            for text in caution_about_order(given, self.history, "prior's dirichlet values"):
-                yield Caution.of("reading", text=text)
+            yield from caution_about_order(given, self.history, "prior's dirichlet values")
 
     def rival_priors(self) -> list[Prior]:
         """The paper's two, each also expecting five times less and more spread, and our own."""

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.special import betaln, expit, logit, ndtr
 
 from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.errors import Notice
 from hclimits._utils.options import listed
 from hclimits._utils.seeds import stream
 from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.models.model import Model
 from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.caution_rules import caution_about_grade_order
-from hclimits.core.cautions import Caution
 from hclimits.core.grade_names import direction
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import PAPER_PRIORS, PRIORS, Graded, Prior
@@ -42,7 +42,7 @@ class GradedModel(Model[Graded], prior=Graded):
     def prior_data(self) -> dict[str, Any]:
         return self.prior.parameters | {"least_theta": grades.LEAST_NOISE / self._largest_group}
 
-    def cautions(self) -> Iterator[Caution]:
+    def cautions(self) -> Iterator[Notice]:
         if len(self.history.categories) > 2:
             yield from caution_about_grade_order(self.history.categories, f"The {self.title} model")
 

@@ -12,11 +12,10 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers
-from hclimits._utils.errors import InputError
+from hclimits._utils.errors import InputError, Notice
 from hclimits._utils.options import one_of
 from hclimits.bayes.engines.sampling import Draws, Program
 from hclimits.core.caution_rules import is_rare, rarity
-from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts, refuse_structure
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import AUTO, USUAL_PRIORS, Prior, Priors, as_prior, as_priors
@@ -103,7 +102,7 @@ class Model(ABC, Generic[OwnPrior]):
     def prior_data(self) -> dict[str, Any]:
         return self.prior.parameters
 
-    def cautions(self) -> Iterator[Caution]:
+    def cautions(self) -> Iterator[Notice]:
         yield from ()
 
     def remarks(self) -> Iterator[str]:

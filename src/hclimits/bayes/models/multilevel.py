@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, Numbers
-from hclimits._utils.errors import InputError
+from hclimits._utils.errors import InputError, Notice
 from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.models.graded import GradedModel, draw_beta_prime, log_beta_prime, scale_prior
 from hclimits.bayes.models.model import ASKED_FOR
-from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import Multilevel, Prior
@@ -64,7 +63,7 @@ class MultilevelModel(GradedModel, prior=Multilevel):
             "study": (litters.group + 1).tolist() if litters else [],
         }
 
-    def cautions(self) -> Iterator[Caution]:
+    def cautions(self) -> Iterator[Notice]:
         yield from super().cautions()
         yield from caution_about_structure(self.structure)
 

@@ -8,12 +8,11 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.display import counted
-from hclimits._utils.errors import InputError
+from hclimits._utils.errors import InputError, Notice
 from hclimits._utils.options import listed
 from hclimits._utils.shell import flag
 from hclimits._utils.text import key
 from hclimits.core import vocabulary
-from hclimits.core.cautions import Caution
 from hclimits.core.count_rules import check_shape
 from hclimits.core.counts import Counts
 from hclimits.core.grade_names import in_grade_order
@@ -100,7 +99,7 @@ class Assembler:
             groups.labels,
             order=groups.order,
             current=None if current is None else own[0] @ adding,
-            source=self.source(groups.table, order_is, [*cautions, *map(str, said)]),
+            source=self.source(groups.table, order_is, [*cautions, *said]),
         )
 
     def groups(self, table: Table) -> tuple[Groups, str]:
@@ -112,7 +111,7 @@ class Assembler:
 
     def merging(
         self, groups: Groups, past: Floats, own: Floats
-    ) -> tuple[list[str], Floats, list[Caution]]:
+    ) -> tuple[list[str], Floats, list[Notice]]:
         """The categories to analyse, the matrix that gives their counts, and cautions."""
         names, merges = groups.categories, self.options.merge
         if not self.options.categories and findings_columns(groups.table):
@@ -258,7 +257,7 @@ def settled(history: Table, options: ReadingOptions, doubts: Doubts) -> ReadingO
 
 def merge_ungraded(
     names: list[str], past: Floats, own: Floats, merges: Sequence[Merge]
-) -> tuple[list[str], Floats, list[Caution]]:
+) -> tuple[list[str], Floats, list[Notice]]:
     """The grades to analyse, the matrix that gives their counts, and cautions.
 
     `past` and `own` are the totals of the history and the current animals, Ungraded last.
@@ -267,7 +266,15 @@ def merge_ungraded(
     # Taking most of a history for minimal would put any graded group outside it.
     if len(names) == 2 or (ungraded and not graded) or past[-1] > max(past[1:-1].sum(), 2):
         kept, adding = merged(names, [Merge("Present", tuple(names[1:]))])
-        return kept, adding, [Caution("ungraded-history")] if graded else []
+        text = (
+            "Most of the history's affected animals have no grade, so the finding is compared as "
+            "present or absent, without its severity."
+        )
+        return kept, adding, [Notice(text, "ungraded-history")] if graded else []
     kept, adding = merged(names[:-1], merges)
-    cautions = [Caution.of("ungraded", grade=names[1])] if ungraded else []
+    text = (
+        f"Some affected animals have no grade. They count as affected, under {names[1]}, and the "
+        "graded animals keep their severity."
+    )
+    cautions = [Notice(text, "ungraded")] if ungraded else []
     return kept, np.vstack([adding, adding[1]]), cautions

@@ -12,14 +12,13 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from hclimits._utils.arrays import frozen
-from hclimits._utils.errors import InputError, warn
+from hclimits._utils.errors import InputError, as_notices, warn
 from hclimits._utils.files import FilePath, write_whole
 from hclimits.bayes import arviz_bridge as datasets
 from hclimits.bayes.engines.sampling import Chains
 from hclimits.bayes.fitted import Fit
 from hclimits.bayes.models.model import ASKED_FOR, model_class
 from hclimits.bayes.posterior import Posterior
-from hclimits.core.cautions import Caution, format_cautions
 from hclimits.core.counts import Counts
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import prior_from_record, prior_record
@@ -55,7 +54,7 @@ def save(fit: Fit, path: FilePath) -> None:
             "seed": fit.seed,
             "sampling": asdict(fit.sampling),
             "retried": fit.retried,
-            "warnings": format_cautions(fit.cautions),
+            "warnings": fit.cautions,
             "versions": fit.versions,
         }
         | ({"structure": structure_record(history.structure)} if history.structure else {})
@@ -142,7 +141,7 @@ def _fit(data: bytes, text: str, checksum: str) -> Fit:
         model=model_class(prior)(history, prior, record.get("model_reason", ASKED_FOR)),
         chains=chains,
         sampling=Sampling(**record["sampling"]),
-        saved_cautions=tuple(Caution.of("stored", text=text) for text in record["warnings"]),
+        saved_cautions=tuple(as_notices("stored", record["warnings"])),
         **{name: record[name] for name in ("retried", "engine", "seed", "versions")},
     )
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Integers
 from hclimits._utils.display import counted, percent
-from hclimits._utils.errors import EngineError, InputError, quiet
+from hclimits._utils.errors import EngineError, InputError, Notice, quiet
 from hclimits._utils.options import whole
 from hclimits._utils.progress import progress, without_bars
 from hclimits._utils.version import versions
@@ -37,7 +37,6 @@ from hclimits.bayes.reweighting import (
     reweight,
 )
 from hclimits.core import caution_rules
-from hclimits.core.cautions import Caution
 from hclimits.core.counts import Counts
 from hclimits.core.method import Stretch
 from hclimits.core.priors import Graded, Multilevel
@@ -76,7 +75,7 @@ class Basis(NamedTuple):
     fit: HistoryFit
     limits: GroupLimits
     stretch: Stretch | None
-    cautions: tuple[Caution, ...]
+    cautions: tuple[Notice, ...]
     seed: int
     draws: int
 
@@ -148,7 +147,7 @@ class GroupResult:
         return self.basis.fit.engine if self.basis else None
 
     @property
-    def cautions(self) -> tuple[Caution, ...]:
+    def cautions(self) -> tuple[Notice, ...]:
         return (*self.endpoint.cautions, *(self.basis.cautions if self.basis else ()))
 
     @cached_property
@@ -403,8 +402,8 @@ def _fit(request: Request, settings: DrawSettings, task: _Task) -> _Fitted:
 
 
 def _caution_about_limits(
-    history: Counts, limits: GroupLimits, of_fit: tuple[Caution, ...]
-) -> Iterator[Caution]:
+    history: Counts, limits: GroupLimits, of_fit: tuple[Notice, ...]
+) -> Iterator[Notice]:
     spec, ends = limits.spec, (limits.lower.astype(float), limits.upper.astype(float))
     label = f"{METHOD} ({'multilevel' if history.structure else 'graded'})"
     yield from caution_rules.caution_about_width(label, history, spec, limits.expected, *ends)
