@@ -69,7 +69,7 @@ def speed(options):
 
 def find_p_values(history, size, weighted, *overlap_draws):
     spec = Request(alternative="upper", scale="cumulative", future_size=size).resolve(history)
-    return Predictor(history, spec, weighted, *overlap_draws).compute_limits(size).p_above
+    return Predictor(history, spec, weighted, *overlap_draws).predict(size).p_above
 
 
 def ask_stan(history, size, draws):

@@ -58,9 +58,9 @@ BREAKS = [
         f"{ANSWERS}::test_estimates_from_their_definitions",
     ),
     (
-        "core/limits.py",
-        "not lower <= count <= upper",
-        "not lower < count < upper",
+        "core/judgement.py",
+        "(lower <= self.observed) & (self.observed <= upper)",
+        "(lower < self.observed) & (self.observed < upper)",
         "core/test_limits.py::test_a_count_on_a_limit_is_within_and_the_next_is_not",
     ),
     (
@@ -106,16 +106,16 @@ BREAKS = [
         "simulation/test_coverage.py::test_generators_have_the_mean_and_dispersion_asked_for",
     ),
     (
-        "core/limits.py",
+        "core/judgement.py",
         '"upper": at_least, "lower": at_most',
         '"upper": at_most, "lower": at_least',
         TAILS,
     ),
     ("frequentist/normal.py", "ndtr(z), ndtr(-z)", "ndtr(-z), ndtr(z)", TAILS),
     (
-        "core/limits.py",
-        "np.ceil(self._region.lower)",
-        "np.floor(self._region.lower)",
+        "core/judgement.py",
+        "math.ceil(self.lower)",
+        "math.floor(self.lower)",
         "core/test_verdict.py",
     ),
     (
@@ -164,7 +164,7 @@ BREAKS = [
         f"{SOUND}_stretch_names_its_study_and_enters_every_p_value",
     ),
     (
-        "laboratory/analysis/judging.py",
+        "laboratory/analysis/history_fits.py",
         "[endpoint.studies[i] for i in order]",
         "list(endpoint.studies)",
         f"{SOUND}_stretch_names_its_study_and_enters_every_p_value",
@@ -176,7 +176,7 @@ BREAKS = [
         f"{SOUND}_brief_fit_with_problems_is_run_again_in_full",
     ),
     (
-        "laboratory/analysis/judging.py",
+        "bayes/quick_limits.py",
         "_BORDERLINE = 1.15",
         "_BORDERLINE = 1.01",
         f"{SOUND}_verdict_is_borderline_only_near_its_level",
@@ -291,8 +291,8 @@ SHOWN = {
         ),
     ],
     f"{LIMITS}::test_the_limits_are_stans_and_a_count_on_one_is_within": [
-        ("analysis/judging.py", "count > most", "count >= most"),
-        ("analysis/judging.py", "count < least", "count <= least"),
+        ("core/judgement.py", "self.observed <= upper", "self.observed < upper"),
+        ("core/judgement.py", "lower <= self.observed", "lower < self.observed"),
         ("report/dose_tables.py", "≤{limit.max_count}", "<{limit.max_count}"),
         ("report/frames.py", "= limit.max_count", "= limit.max_count + 1"),
     ],
@@ -323,13 +323,8 @@ SHOWN = {
         ),
     ],
     f"{LIMITS}::test_a_group_is_outside_when_alpha_is_exactly_its_p_value": [
-        (
-            "analysis/judging.py",
-            "self.p_value > self.spec.alpha",
-            "self.p_value >= self.spec.alpha",
-        ),
-        ("bayes/quick_limits.py", "self.p_above <= self", "self.p_above < self"),
-        ("bayes/quick_limits.py", "self.p_below <= self", "self.p_below < self"),
+        ("bayes/quick_limits.py", "self.p_above > alpha", "self.p_above >= alpha"),
+        ("bayes/quick_limits.py", "self.p_below <= alpha", "self.p_below < alpha"),
     ],
     f"{EFFECTS}::test_the_extra_risk_in_large_groups_is_the_plain_one": [
         (
@@ -391,7 +386,7 @@ SHOWN = {
         ("bayes/fitted.py", "between_studies + means.var(axis=0).sum()", "between_studies"),
     ],
     f"{REPORT}::test_the_other_methods_dispersion_and_whole_counts": [
-        ("frequentist/estimates.py", "phi=phi", "phi=float(pearson[0])"),
+        ("frequentist/estimates.py", "as {phi:.3g}", "as {pearson[0]:.3g}"),
     ],
     f"{REPORT}::test_several_endpoints_are_counted_and_set_beside_chance": [
         ("reporting/endpoint.py", "(draws > upper)", "(draws >= upper)"),

@@ -12,6 +12,7 @@ from hclimits.bayes.models.model import build_model, choose_prior, choose_priors
 from hclimits.bayes.posterior import Posterior
 from hclimits.checks.history import HistoryCheck, run_checks
 from hclimits.checks.sensitivity import PriorSensitivity, refit_under_priors, summarise_sensitivity
+from hclimits.core.caution_rules import caution_about_size
 from hclimits.core.counts import Group, History
 from hclimits.core.limits import Limits
 from hclimits.core.mcmc import Sampling
@@ -269,7 +270,8 @@ def bootstrap(
     counts, seed = as_counts(history), recorded_seed(rng)
     size, estimates = future_size_for(counts, future_size), point_fit(counts)
     resampled = BootstrapResiduals.of(estimates, size, replicates, seed)
-    return Bootstrap(size, seed, tuple(estimates.cautions(size)), resampled)
+    cautions = (*estimates.cautions, *caution_about_size(estimates.history, size))
+    return Bootstrap(size, seed, cautions, resampled)
 
 
 def check_history(

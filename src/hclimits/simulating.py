@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from hclimits._utils.errors import InputError, Notice, as_notices, warn
+from hclimits._utils.errors import InputError, Notice, warn
 from hclimits._utils.files import FilePath
 from hclimits._utils.options import fraction, listed, whole
 from hclimits._utils.progress import progress
@@ -138,7 +138,7 @@ def coverage(
     runs = whole(runs, "The number of runs", 2, 1_000_000)
     results = trials.simulate_design(trial, under_priors(chosen, priors), runs, workers, executor)
     warnings = (
-        *as_notices("design", notes),
+        *notes,
         *trial.caution_about_draws(chosen),
         *trials.trouble(results),
     )

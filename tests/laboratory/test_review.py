@@ -7,7 +7,7 @@ import pytest
 from studies import FINDINGS, GRADES, NAMED, reviewed, rows_of, table
 
 import hclimits as hcl
-from hclimits.laboratory.analysis import judging as stage
+from hclimits.laboratory.analysis import history_fits as stage
 from hclimits.laboratory.sources.doses import duration_in_words
 from hclimits.laboratory.sources.simulated import EFFECTS
 
@@ -266,7 +266,7 @@ def test_another_prior_neither_reads_nor_fits_again(folder, monkeypatch):
     table().to_csv(folder / "t.csv", index=False)
     usual, expected = (reviewed(folder / "t.csv", prior=each) for each in (None, "sceptical"))
     (folder / "t.csv").unlink()
-    monkeypatch.setattr("hclimits.bayes.quick_limits.reweight", None)
+    monkeypatch.setattr("hclimits.bayes.models.graded.reweight", None)
     found = usual.with_prior("sceptical")
     assert found.to_dict() == expected.to_dict() != usual.to_dict()
 

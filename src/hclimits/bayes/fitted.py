@@ -22,7 +22,6 @@ from hclimits.core.counts import Counts
 from hclimits.core.mcmc import MIN_ESS, Diagnostics, Sampling
 from hclimits.core.method import Method, PredictionRegion, Stretch
 from hclimits.core.spec import LimitSpec
-from hclimits.core.structure import caution_about_future
 from hclimits.stats import builders
 from hclimits.stats.calibration import Calibration
 from hclimits.stats.stretch import Margin, find_factor, find_span
@@ -204,13 +203,7 @@ class Fit:
             upper=upper,
             expected=spec.to_scale(size * self.mean_shares),
             predictive=predictive,
-            cautions=(
-                *self.cautions,
-                *caution_rules.caution_about_size(history, size),
-                *caution_about_future(history.structure, size),
-                *caution_rules.caution_about_stretch(stretch, spec),
-                *caution_rules.caution_about_scale(history, spec, self.cautions),
-            ),
+            cautions=self.cautions,
             versions=self.versions,
             engine=self.engine,
             seed=self.seed,

@@ -1,7 +1,7 @@
 """A small history's posterior under the graded model, and the limits and p-values from it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
@@ -13,23 +13,33 @@ from hclimits._utils.errors import Notice
 from hclimits._utils.seeds import stream
 from hclimits._utils.version import versions
 from hclimits.bayes.engines.choice import DrawSettings, engine_for_many_fits
-from hclimits.bayes.fitted import find_stretch, fit_model
-from hclimits.bayes.models.graded import GradedModel, log_beta_prime
+from hclimits.bayes.fitted import BY_BUILDER, find_stretch, fit_model
+from hclimits.bayes.models.graded import GradedModel
 from hclimits.bayes.models.multilevel import MultilevelModel
-from hclimits.bayes.reweighting import Clustering, WeightedDraws, can_reweight, reweight
-from hclimits.core.caution_rules import caution_about_history
+from hclimits.bayes.reweighting import LARGE_GROUP, Clustering, WeightedDraws, can_reweight
+from hclimits.core.caution_rules import caution_about_history, with_usual_cautions
 from hclimits.core.counts import Counts
+from hclimits.core.judgement import Judgement
 from hclimits.core.mcmc import Diagnostics, WeightDiagnostics
-from hclimits.core.method import Stretch
+from hclimits.core.method import PredictionRegion, Stretch
 from hclimits.core.priors import Graded, Multilevel
-from hclimits.core.spec import LimitSpec
+from hclimits.core.spec import LimitSpec, Request
 from hclimits.stats.distribution import average_beta_binomial, bin_beta_binomial
 from hclimits.stats.grades import shifted_shares
-from hclimits.stats.multilevel import LOG_THETAS, theta_of_total, weigh_litter_thetas
+from hclimits.stats.multilevel import theta_of_total
 from hclimits.stats.p_values import Attainable, RankTest
 from hclimits.stats.stretch import Margin
 
+METHOD = BY_BUILDER["rank"]
 REWEIGHTING = "reweighting"
+# A group's size, and its `chance_of_mates`.
+Shape = tuple[int, float]
+# The error of the posterior's draws can move a p-value near alpha by this factor.
+_BORDERLINE = 1.15
+_REASONS = {
+    "graded": "it is a review's model for counts without litters",
+    "multilevel": "the animals are in litters",
+}
 _KEPT_DRAWS = 1_000
 OVERLAP_DRAWS = 12_000
 # The closed form costs more with every animal, so larger groups are simulated.
@@ -44,6 +54,7 @@ _NODES, _NODE_REACH = 7, 5.25
 class HistoryFit:
     """`engine` is REWEIGHTING or the name of a Stan engine."""
 
+    history: Counts
     draws: WeightedDraws
     engine: str
     diagnostics: Diagnostics | WeightDiagnostics
@@ -54,16 +65,46 @@ class HistoryFit:
         """With few enough draws for thousands of fits to be kept."""
         return replace(self, draws=self.draws.thin(_KEPT_DRAWS))
 
+    def compute_regions(
+        self, request: Request, shapes: Iterable[Shape], settings: DrawSettings
+    ) -> dict[Shape, "ExactRegion"]:
+        """Return the limits for groups of each shape."""
+        # A shape stands in for the future litters that a structure would describe.
+        history = self.history.with_structure(None)
+        spec = replace(request, future_size=1).resolve(history)
+        prior = Graded() if self.draws.litter_theta is None else Multilevel()
+        is_full = settings.far_tails and history.sizes.max() < LARGE_GROUP
+        overlap_draws = settings.predictive_draws or OVERLAP_DRAWS // (1 if is_full else 3)
+        predictor_for = cache(Predictor(history, spec, self.draws, overlap_draws).for_litters)
+        regions = {}
+        for size, mates in shapes:
+            predictor = predictor_for(mates)
+            predictive = predictor.predict(size)
+            lower, upper = predictive.find_limits(spec.alpha)
+            region = ExactRegion(
+                method=replace(METHOD, prior=prior),
+                history=history,
+                spec=replace(spec, future_size=size),
+                lower=lower,
+                upper=upper,
+                expected=predictive.expected,
+                predictive=predictive,
+                cautions=self.cautions,
+                versions=self.versions,
+                engine=self.engine,
+                seed=settings.seed,
+                draws=predictor.overlap_draws,
+                diagnostics=self.diagnostics,
+                model=prior.name,
+                model_reason=_REASONS[prior.name],
+                stretch=predictor.stretch,
+            )
+            regions[size, mates] = with_usual_cautions(region)
+        return regions
+
 
 def needs_stan(history: Integers, settings: DrawSettings) -> bool:
     return settings.engine != "auto" or not can_reweight(history)
-
-
-def find_clustering(studies: Sequence[Integers], mates: float) -> Clustering:
-    """Return what the studies' litters say of their theta, under the multilevel model's prior."""
-    prior = Multilevel()
-    log_prior = LOG_THETAS + log_beta_prime(np.exp(LOG_THETAS), prior.noise_shape, prior.litter)
-    return Clustering(weigh_litter_thetas(studies, log_prior), mates)
 
 
 def fit_history(
@@ -78,44 +119,64 @@ def fit_history(
     # Stan needs every study's litters.
     is_quick = settings.engine == "auto" or not history.structure
     if is_quick if litters else not needs_stan(history.values, settings):
-        draws, diagnostics = reweight(history.values, None, settings.far_tails, litters)
+        draws, diagnostics = model.reweight(settings.far_tails, litters)
         if diagnostics.ok:
             cautions = (*caution_about_history(history), *model.cautions())
-            return HistoryFit(draws, REWEIGHTING, diagnostics, versions(), cautions)
+            return HistoryFit(history, draws, REWEIGHTING, diagnostics, versions(), cautions)
     engine = engine_for_many_fits(settings.engine)
     fit = fit_model(model, engine, model.sampling(brief=True), settings.seed)
     if not fit.diagnostics.ok:
         fit = fit_model(model, engine, model.sampling(brief=False), settings.seed)
     draws = model.weigh_equally(fit.draws)
-    return HistoryFit(draws, fit.engine, fit.diagnostics, fit.versions, fit.cautions)
+    return HistoryFit(history, draws, fit.engine, fit.diagnostics, fit.versions, fit.cautions)
 
 
 @dataclass(frozen=True, eq=False)
-class GroupLimits:
-    """The limits for groups of one size. Tables have a row per category and a column per count.
+class ExactPredictive:
+    """The counts of groups of one size. Tables have a row per category and a column per count.
 
     `p_below` and `p_above` give a group's p-value if that count is its most extreme one. They are
-    1 on a side without limits. `tails` is each count's own tail probability.
+    1 on a side without limits. `at_most` and `at_least` are each count's own tail probabilities.
     """
 
-    spec: LimitSpec
+    alpha: float
     expected: Floats
-    tails: Floats
+    at_most: Floats
+    at_least: Floats
     p_below: Floats
     p_above: Floats
     attainable: Attainable
 
-    @cached_property
-    def lower(self) -> Integers:
-        return np.asarray((self.p_below <= self.spec.alpha).sum(axis=1))
-
-    @cached_property
-    def upper(self) -> Integers:
-        return np.asarray(self.spec.future_size - (self.p_above <= self.spec.alpha).sum(axis=1))
+    def find_limits(self, alpha: float) -> tuple[Floats, Floats]:
+        """Return the least and the greatest counts whose p-value is above `alpha`."""
+        lower = (self.p_below <= alpha).sum(axis=1, dtype=float)
+        return lower, (self.p_above > alpha).sum(axis=1, dtype=float) - 1
 
     def find_p_value(self, observed: Integers) -> float:
         cells = np.arange(len(observed)), observed
         return float(min(self.p_below[cells].min(), self.p_above[cells].min()))
+
+    def tails(self, observed: Integers) -> tuple[Floats, Floats]:
+        cells = np.arange(len(observed)), observed
+        return self.at_most[cells], self.at_least[cells]
+
+    def rebuilt(self) -> tuple[Floats, Floats]:
+        wide, narrow = map(self.find_limits, (self.alpha / _BORDERLINE, self.alpha * _BORDERLINE))
+        return np.array([wide[0], narrow[0]]), np.array([wide[1], narrow[1]])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExactRegion(PredictionRegion):
+    """A region that also gives p-values. Groups of one shape with equal histories share it."""
+
+    predictive: ExactPredictive
+    _judgements: dict[bytes, Judgement] = field(default_factory=dict, init=False)
+
+    def judge(self, counts: Integers) -> Judgement:
+        """Return the judgement of counts by grade. Most of a study's groups repeat a few counts."""
+        if (key := counts.tobytes()) not in self._judgements:
+            self._judgements[key] = Judgement(self, self.spec.to_scale(counts))
+        return self._judgements[key]
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +201,7 @@ class Predictor:
         draws = replace(self.draws, theta=theta_of_total(self.draws.theta, litter_theta, mates))
         return Predictor(self.history, self.spec, draws, max(self.overlap_draws, OVERLAP_DRAWS))
 
-    def compute_limits(self, size: int) -> GroupLimits:
+    def predict(self, size: int) -> ExactPredictive:
         margins, factor = self._find_margins(size), self.stretch.factor if self.stretch else 1
         at_most, at_least = np.array([m.compute_tails(factor) for m in margins]).transpose(1, 0, 2)
         side, groups = self.spec.alternative, np.zeros((1, 1), dtype=int)
@@ -149,18 +210,17 @@ class Predictor:
             groups = self._simulate_groups(size, self._study_shares)
         below, above = np.ones((2, *at_most.shape))
         if side == "upper":
-            test, tails = RankTest(at_least, groups), at_least
+            test = RankTest(at_least, groups)
             above = test.p_values
         elif side == "lower":
-            test, tails = RankTest(at_most[:, ::-1], -groups), at_most
+            test = RankTest(at_most[:, ::-1], -groups)
             below = test.p_values[:, ::-1]
         else:
             test = RankTest(np.vstack([at_least, at_most[:, ::-1]]), np.vstack([groups, -groups]))
             above, below = test.p_values[: len(margins)], test.p_values[len(margins) :, ::-1]
-            tails = np.minimum(at_most, at_least)
         expected = np.array([margin.mean for margin in margins])
-        spec = replace(self.spec, future_size=size)
-        return GroupLimits(spec, expected, tails, below, above, test.attainable)
+        alpha = self.spec.alpha
+        return ExactPredictive(alpha, expected, at_most, at_least, below, above, test.attainable)
 
     def _find_margins(self, size: int) -> list[Margin]:
         if size not in self._margins:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from hclimits.core.counts import Counts
 from hclimits.core.grade_names import direction
 from hclimits.core.method import PredictionRegion, Stretch
 from hclimits.core.spec import LimitSpec
+from hclimits.core.structure import caution_about_future
 
+Region = TypeVar("Region", bound=PredictionRegion)
 FEW_GROUPS = 5
 RARE_BELOW, RARE_SHARE = 30, 0.2
 _DRAWS_IN_TAIL = 10
@@ -215,10 +217,17 @@ def caution_about_coverage(
         )
 
 
-def with_usual_cautions(region: PredictionRegion, last: Iterable[Notice]) -> PredictionRegion:
-    """The region with the cautions that any method's limits can call for, around its own."""
+def with_usual_cautions(region: Region, last: Iterable[Notice] = ()) -> Region:
+    """Return the region with the cautions that any limits can call for, around its fit's own."""
     label, history, spec = region.method.label, region.history, region.spec
-    wide = caution_about_width(label, history, spec, region.expected, region.lower, region.upper)
-    gaps = caution_about_coverage([label], history, spec)
-    found = (*wide, *region.cautions, *caution_about_sides(spec), *gaps, *last)
-    return replace(region, cautions=found)
+    cautions = (
+        *caution_about_width(label, history, spec, region.expected, region.lower, region.upper),
+        *region.cautions,
+        *caution_about_size(history, spec.future_size),
+        *caution_about_future(history.structure, spec.future_size),
+        *caution_about_stretch(region.stretch, spec),
+        *caution_about_scale(history, spec, region.cautions),
+        *caution_about_sides(spec),
+        *caution_about_coverage([label], history, spec),
+    )
+    return replace(region, cautions=(*cautions, *last))

@@ -162,7 +162,7 @@ class Counts(Printable):
         )
         return self.with_structure(structure) if self.structure else self
 
-    def with_structure(self, structure: Structure) -> "Counts":
+    def with_structure(self, structure: Structure | None) -> "Counts":
         """The same counts under another structure, which must be of the same groups."""
         changed = copy(self)
         set_fields(changed, structure=structure)

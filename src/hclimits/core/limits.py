@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from hclimits._utils.arrays import Integers
 from hclimits._utils.display import Block, Printable, number, percent, probability
 from hclimits._utils.errors import InputError, Notice, warn
 from hclimits._utils.options import set_fields
 from hclimits.core.affected_litters import AffectedLitters
 from hclimits.core.counts import Counts, Group, by_category, caution_about_order, current_counts
+from hclimits.core.judgement import GradeLimit, Judgement, build_record, list_limits
 from hclimits.core.limit_text import format_heading, format_record, limits_table, litters_table
 from hclimits.core.mcmc import Diagnostics
 from hclimits.core.method import Estimates, PredictionRegion
 from hclimits.core.spec import Request, check_total
-from hclimits.core.structure import future_record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -170,49 +169,21 @@ class Limits(Printable):
         check_total(observed, self.future_size)
         doubts = caution_about_order(current, self.history)
         warn(doubts)
-        measured = self._region.spec.to_scale(observed)
-        return Verdict(self, self._region, measured, (*self.warnings, *doubts))
+        return Verdict(
+            self,
+            Judgement(self._region, self._region.spec.to_scale(observed)),
+            (*self.warnings, *doubts),
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Expected count, limits, the whole counts allowed, and which categories are judged."""
-        frame = pd.concat([self.expected, self.lower, self.upper], axis=1)
-        return frame.assign(
-            min_count=np.ceil(self._region.lower).astype(int),
-            max_count=np.floor(self._region.upper).astype(int),
-            judged=self._region.spec.judged,
-        )
+        frame = _tabulate(list_limits(self._region))
+        return frame.drop(columns=["observed", "within", "side", "tail_probability"])
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values, as in the command line's JSON."""
-        unjudged = dict.fromkeys(("observed", "within", "side", "tail_probability"))
-        rows = self.to_frame().reset_index().to_dict("records")
-        return {
-            "method": self.method,
-            "prior": self.prior,
-            "prior_parameters": self.prior_parameters,
-            "level": self.level,
-            "alternative": self.alternative,
-            "judge": list(self.judge),
-            "future_size": self.future_size,
-            "within": None,
-            "borderline": None,
-            "warnings": list(map(str, self.warnings)),
-            "limits": [{**row, **unjudged} for row in rows],
-            "engine": self.engine,
-            "seed": self.seed,
-            "draws": self.draws,
-            "diagnostics": self.diagnostics and self.diagnostics.to_dict(),
-            "estimates": self.estimates and self.estimates.to_dict(),
-            "groups": len(self.history.groups),
-            "source": self.history.source and self.history.source.to_dict(),
-            "versions": self.versions,
-            "model": self.model,
-            "model_reason": self.model_reason,
-            "scale": self.scale,
-            "stretch": self.stretch,
-            "future_group": future_record(self.history.structure, self.future_size),
-            "affected_litters": _litter_records(self._region.affected_litters),
-        }
+        litters = _litter_records(self._region.affected_litters)
+        return build_record(self._region, None) | {"affected_litters": litters}
 
     def plot(self, current: Group | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the limits over the historical counts, with the current group if it fits them."""
@@ -243,30 +214,23 @@ class Verdict(Printable):
     """
 
     limits: Limits
-    _region: PredictionRegion
-    _observed: Integers
+    _judgement: Judgement
     warnings: tuple[Notice, ...]
 
     @property
     def within(self) -> bool:
         """Whether every count is within its limits."""
-        return not self.outside
+        return self._judgement.within
 
     @property
     def observed(self) -> pd.Series[int]:
         """The group's counts by category; on the cumulative scale, at that grade or worse."""
-        return by_category(self._observed, self.limits.categories, "observed")
+        return by_category(self._judgement.observed, self.limits.categories, "observed")
 
     @property
     def outside(self) -> dict[str, str]:
         """The categories outside their limits, each with 'above' or 'below'."""
-        region = self._region
-        rows = zip(self.limits.categories, self._observed, region.lower, region.upper, strict=True)
-        return {
-            name: "below" if count < lower else "above"
-            for name, count, lower, upper in rows
-            if not lower <= count <= upper
-        }
+        return {limit.category: limit.side for limit in self._judgement.limits if limit.side}
 
     @property
     def affected_litters(self) -> pd.DataFrame | None:
@@ -284,20 +248,13 @@ class Verdict(Printable):
         It is one tail (the smaller, for two-sided limits) and is not adjusted
         for the number of categories.
         """
-        at_most, at_least = self._region.predictive.tails(self._observed)
-        # Frequentist predictions run past 0 and the group size, where no count can lie.
-        at_least = np.where(self._observed == 0, 1.0, at_least)
-        at_most = np.where(self._observed == self.limits.future_size, 1.0, at_most)
-        by_side = {"upper": at_least, "lower": at_most, "two-sided": np.minimum(at_most, at_least)}
-        tails = by_side[self.limits.alternative]
-        return by_category(tails, self.limits.categories, "tail_probability")
+        tails = [limit.tail_probability for limit in self._judgement.limits]
+        return by_category(np.array(tails), self.limits.categories, "tail_probability")
 
     @property
     def borderline(self) -> bool:
         """Whether Monte Carlo error, and so another seed, could flip the verdict."""
-        lower, upper = self._region.rebuilt
-        reruns = ((lower <= self._observed) & (self._observed <= upper)).all(axis=1)
-        return bool((reruns != self.within).any())
+        return self._judgement.borderline
 
     @property
     def summary(self) -> str:
@@ -316,27 +273,18 @@ class Verdict(Printable):
 
     def to_frame(self) -> pd.DataFrame:
         """The limits' table with each category's count, side and tail probability."""
-        sides = [self.outside.get(name) for name in self.limits.categories]
-        frame = self.limits.to_frame()
-        # Added columns go last, for programs that count them.
-        return frame.drop(columns="judged").assign(
-            observed=self.observed,
-            within=[side is None for side in sides],
-            side=by_category(np.array(sides), self.limits.categories, "side"),
-            tail_probability=self.tail_probability,
-            judged=frame["judged"],
-        )
+        return _tabulate(self._judgement.limits)
 
     def to_dict(self) -> dict[str, Any]:
         """The limits and the verdict as plain values, as in the command line's JSON."""
-        rows = self.to_frame().reset_index().to_dict("records")
-        return self.limits.to_dict() | {
-            "within": self.within,
+        return build_record(self._region, self._judgement) | {
             "warnings": list(map(str, self.warnings)),
-            "borderline": self.borderline,
             "affected_litters": _litter_records(judge_litters(self._region, self)),
-            "limits": [{**row, "side": self.outside.get(row["category"])} for row in rows],
         }
+
+    @property
+    def _region(self) -> PredictionRegion:
+        return self._judgement.region
 
     def __bool__(self) -> bool:
         return self.within
@@ -371,6 +319,10 @@ def judge_litters(region: PredictionRegion, verdict: Verdict | None) -> Affected
 def describe_litter_departures(region: PredictionRegion, verdict: Verdict | None) -> str:
     litters = judge_litters(region, verdict)
     return litters.describe_departures() if litters else ""
+
+
+def _tabulate(limits: Iterable[GradeLimit]) -> pd.DataFrame:
+    return pd.DataFrame([limit.to_dict() for limit in limits]).set_index("category")
 
 
 def _litter_blocks(litters: AffectedLitters | None) -> list[Block]:

@@ -133,6 +133,10 @@ class WeightDiagnostics:
     def ok(self) -> bool:
         return self.resolved and self.pareto_k <= MAX_PARETO_K and self.ess >= MIN_ESS
 
+    @property
+    def summary(self) -> str:
+        return f"Importance sampling: effective size {self.ess:,.0f}, Pareto k {self.pareto_k:.2f}."
+
     def to_dict(self) -> dict[str, Any]:
         """With the keys of `Diagnostics.to_dict`; those that need chains are None or 0."""
         return {

@@ -14,7 +14,7 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.errors import Notice, has_kind
 from hclimits.core.affected_litters import AffectedLitters
 from hclimits.core.counts import Counts, by_category
-from hclimits.core.mcmc import Diagnostics
+from hclimits.core.mcmc import Diagnostics, WeightDiagnostics
 from hclimits.core.priors import Prior
 from hclimits.core.spec import LimitSpec
 
@@ -130,7 +130,7 @@ class PredictionRegion:
     engine: str | None = None
     seed: int | None = None
     draws: int | None = None
-    diagnostics: Diagnostics | None = None
+    diagnostics: Diagnostics | WeightDiagnostics | None = None
     estimates: Estimates | None = None
     model: str | None = None
     model_reason: str | None = None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -69,20 +69,15 @@ class PointFit:
     pi: Floats
     phi: float
     pearson_phi: float
-    notes: tuple[Notice, ...]
+    cautions: tuple[Notice, ...]
 
     def sep(self, future_size: int) -> Floats:
         return prediction_error(self.pi, self.phi, self.total, future_size)
 
-    def cautions(self, future_size: int) -> Iterator[Notice]:
-        yield from caution_rules.caution_about_history(self.history)
-        yield from self.notes
-        yield from caution_rules.caution_about_size(self.history, future_size)
-
 
 def point_fit(history: Counts) -> PointFit:
     refuse_structure(history, "The normal and bootstrap methods")
-    table, notes = history.values, []
+    table, notes = history.values, list(caution_rules.caution_about_history(history))
     unseen = np.flatnonzero(table.sum(axis=0) == 0)
     if len(unseen):
         # The largest groups change least. Ties go by the counts, so row order cannot matter.
@@ -133,7 +128,7 @@ def scaled_region(
     region = PredictionRegion(
         method=method,
         history=history,
-        cautions=tuple(fit.cautions(size)),
+        cautions=fit.cautions,
         seed=seed,
         draws=draws,
         estimates=Estimates(fit.phi, fit.pearson_phi, history.categories, columns),

@@ -159,7 +159,7 @@ def trouble(results: list[dict[str, Any]]) -> list[Notice]:
 
 def design_from(
     history: Counts | None, future_size: int | None, **asked: Any
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, Any], list[Notice]]:
     by_hand = {name: value for name, value in asked.items() if value is not None}
     if history is None:
         if missing := [flag(name) for name in asked if name not in by_hand]:
@@ -171,7 +171,8 @@ def design_from(
     fit, sizes, notes = point_fit(history), history.sizes, list(history.warnings)
     unseen = list(compress(history.categories, ~history.values.any(axis=0)))
     if unseen and "probabilities" not in by_hand:
-        notes.append(f"{listed(unseen)} never occurred, and is simulated as if seen once.")
+        text = f"{listed(unseen)} never occurred, and is simulated as if seen once."
+        notes.append(Notice(text, "added-count"))
     if "group_size" not in by_hand:
         future_size = future_size_for(history, future_size)
     elif np.ndim(by_hand["group_size"]) and "groups" not in by_hand:

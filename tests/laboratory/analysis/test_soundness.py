@@ -113,14 +113,16 @@ def limits_by_both(history, **sampling):
     spec = Request(alternative="upper", scale="cumulative").resolve(history)
     fit = hcl.fit(history, model="graded", rng=1, **sampling)._fit
     both = reweighting.reweight(history.values).draws, fit.model.weigh_equally(fit.draws)
-    return (Predictor(history, spec, each).compute_limits(10) for each in both)
+    return (Predictor(history, spec, each).predict(10) for each in both)
 
 
 @pytest.mark.slow
 def test_reweighting_finds_the_far_tails_of_a_rare_finding_with_six_grades():
     past = [[7, 3, 0, 0, 0, 0], [9, 0, 1, 0, 0, 0], *[[10, 0, 0, 0, 0, 0]] * 7]
     ours, stans = limits_by_both(hcl.Counts(past, [*"abcdef"]), draws=15_000, adapt_delta=0.99)
-    assert np.abs(np.log(ours.tails / stans.tails))[stans.p_above > 0.001].max() < np.log(1.25)
+    assert np.abs(np.log(ours.at_least / stans.at_least))[stans.p_above > 0.001].max() < np.log(
+        1.25
+    )
 
 
 def test_draws_with_much_shift_have_the_density_of_a_plain_integral():
@@ -140,7 +142,7 @@ def test_draws_with_much_shift_have_the_density_of_a_plain_integral():
 @pytest.mark.parametrize("past", [rare(2, 11), [[3, 5, 2], [6, 4, 0], [2, 4, 4], [5, 5, 0]] * 2])
 def test_reweighting_agrees_with_stan(past):
     ours, stans = limits_by_both(hcl.Counts(past, GRADES), draws=3000)
-    assert np.abs(ours.upper - stans.upper).max() <= 1
+    assert np.abs(ours.find_limits(0.05)[1] - stans.find_limits(0.05)[1]).max() <= 1
     assert np.abs(np.log(ours.p_above / stans.p_above))[stans.p_above > 0.001].max() < np.log(1.5)
 
 

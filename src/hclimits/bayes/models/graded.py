@@ -14,7 +14,7 @@ from hclimits._utils.options import listed
 from hclimits._utils.seeds import stream
 from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.models.model import Model
-from hclimits.bayes.reweighting import WeightedDraws
+from hclimits.bayes.reweighting import Clustering, Reweighting, WeightedDraws, reweight
 from hclimits.core.caution_rules import caution_about_grade_order
 from hclimits.core.grade_names import direction
 from hclimits.core.mcmc import Sampling
@@ -77,6 +77,10 @@ class GradedModel(Model[Graded], prior=Graded):
         rows, index = np.unique(counts, axis=0, return_inverse=True)
         parts = self._parts(draws)
         return np.column_stack([grades.log_probability(row, *parts) for row in rows])[:, index]
+
+    def reweight(self, far_tails: bool, litters: Clustering | None) -> Reweighting:
+        """Sample the posterior by importance sampling, which is far quicker than Stan."""
+        return reweight(self.history.values, self.prior, far_tails, litters)
 
     def weigh_equally(self, draws: Draws) -> WeightedDraws:
         """Stan's draws in the form that reweighting gives."""

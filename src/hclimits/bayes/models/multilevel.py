@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from hclimits._utils.errors import InputError, Notice
 from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.models.graded import GradedModel, draw_beta_prime, log_beta_prime, scale_prior
 from hclimits.bayes.models.model import ASKED_FOR
+from hclimits.bayes.reweighting import Clustering
 from hclimits.core.counts import Counts
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import Multilevel, Prior
@@ -210,3 +211,11 @@ def _name_effects(term: Term) -> list[str]:
     if term.kind == "category":
         return [f"{term.name}={level}" for level in term.levels]
     return [f"{term.name} +1 year" if term.kind == "date" else f"{term.name} +1"]
+
+
+def find_clustering(studies: Sequence[Integers], mates: float) -> Clustering:
+    """Return what the studies' litters say of their theta, under the multilevel model's prior."""
+    prior = Multilevel()
+    log_thetas = multilevel.LOG_THETAS
+    log_prior = log_thetas + log_beta_prime(np.exp(log_thetas), prior.noise_shape, prior.litter)
+    return Clustering(multilevel.weigh_litter_thetas(studies, log_prior), mates)

@@ -1,0 +1,156 @@
+"""Fitting every endpoint's history, with one fit for histories that are equal."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hclimits._utils.arrays import Integers
+from hclimits._utils.errors import EngineError, InputError, quiet
+from hclimits._utils.progress import progress, without_bars
+from hclimits._utils.workers import run_tasks
+from hclimits.bayes.engines.choice import DrawSettings
+from hclimits.bayes.models.multilevel import find_clustering
+from hclimits.bayes.quick_limits import ExactRegion, Shape, fit_history, needs_stan
+from hclimits.bayes.reweighting import Clustering, WeightedDraws, can_reweight, reweight
+from hclimits.core.caution_rules import caution_about_stretch
+from hclimits.core.counts import Counts
+from hclimits.core.spec import Request
+from hclimits.core.structure import Litters, Structure
+from hclimits.laboratory.endpoints.current_study import StudyEndpoint
+from hclimits.laboratory.sources.study import StudyGroup
+from hclimits.stats.multilevel import chance_of_mates
+
+FEWEST_STUDIES = 3
+# The cost of starting the workers, and of one Stan fit, in units of one reweighted fit.
+_WORKERS_COST, _STAN_COST = 120, 20
+
+
+@dataclass(eq=False)
+class _Task:
+    """A history with its rows sorted, and the groups that need limits from it: see `shape_of`."""
+
+    history: Integers
+    categories: tuple[str, ...]
+    clustering: Clustering | None = None
+    litters: list[Integers] = field(default_factory=list)
+    shapes: set[Shape] = field(default_factory=set)
+
+
+class Fitted(NamedTuple):
+    """A history's posterior and its limits, or the error that left it without them."""
+
+    draws: WeightedDraws | None
+    regions: dict[Shape, ExactRegion]
+    error: InputError | EngineError | None = None
+
+
+def fit_histories(
+    endpoints: Sequence[StudyEndpoint],
+    request: Request,
+    settings: DrawSettings,
+    workers: int | None,
+) -> Iterator[tuple[StudyEndpoint, Fitted]]:
+    """Yield each endpoint with what its history gives."""
+    placed = _gather_tasks(endpoints)
+    tasks = list(dict.fromkeys(task for task, _ in placed.values()))
+    done = _run(tasks, request, settings, workers)
+    for endpoint, (task, order) in placed.items():
+        studies, fitted = [endpoint.studies[i] for i in order], done[task]
+        shapes = {shape_of(endpoint, group) for group in endpoint.current} & fitted.regions.keys()
+        named = {shape: _name_outlying_study(fitted.regions[shape], studies) for shape in shapes}
+        yield endpoint, fitted._replace(regions=named)
+
+
+def _gather_tasks(
+    endpoints: Sequence[StudyEndpoint],
+) -> dict[StudyEndpoint, tuple[_Task, Integers]]:
+    """Each endpoint's task, and its studies in the order that the task holds them."""
+    tasks: dict[object, _Task] = {}
+    placed: dict[StudyEndpoint, tuple[_Task, Integers]] = {}
+    for endpoint in endpoints:
+        # The model knows no order of studies, so histories that differ only in that are one.
+        order = np.lexsort(endpoint.history.T)
+        new = _Task(endpoint.history[order], endpoint.categories)
+        key: tuple[object, ...] = new.categories, new.history.tobytes()
+        if endpoint.has_littermates:
+            studies = (endpoint.studies[place] for place in order)
+            new.litters = [endpoint.litters[name] for name in studies if name in endpoint.litters]
+            # A history without litters is taken to have had those of this study.
+            sizes = [own.sum(axis=1) for own in new.litters or endpoint.litters.values()]
+            mates = float(np.median(list(map(chance_of_mates, sizes))))
+            new.clustering = find_clustering(new.litters, mates)
+            key += new.clustering.chances.tobytes(), mates
+        task = tasks.setdefault(key, new)
+        if len(order) >= FEWEST_STUDIES:
+            task.shapes.update(shape_of(endpoint, group) for group in endpoint.current)
+        placed[endpoint] = task, order
+    return placed
+
+
+def shape_of(endpoint: StudyEndpoint, group: StudyGroup) -> Shape:
+    """Return a group's size, and its chance of littermates in steps of a fifth, to share draws."""
+    mates = chance_of_mates(endpoint.litters[group].sum(axis=1)) if endpoint.litters else 0
+    return int(endpoint.current[group].sum()), mates and 1.2 ** round(math.log(mates, 1.2))
+
+
+def _run(
+    tasks: list[_Task], request: Request, settings: DrawSettings, workers: int | None
+) -> dict[_Task, Fitted]:
+    done = {task: Fitted(None, {}) for task in tasks}
+    due = [task for task in tasks if len(task.history)]
+    cost = sum(_STAN_COST if needs_stan(t.history, settings) and not t.litters else 1 for t in due)
+    if workers is None and cost < _WORKERS_COST:
+        workers = 1
+    with (
+        progress("Fitting", len(due)) as advance,
+        closing(run_tasks(partial(_fit_or_fail, request, settings), due, workers, None)) as results,
+    ):
+        for task, fitted in results:
+            done[task] = fitted
+            advance(1)
+    # When all fail, the cause is not in any one history.
+    errors = [done[task].error for task in due if task.shapes]
+    if errors and all(errors) and errors[0]:
+        raise errors[0]
+    return done
+
+
+def _fit_or_fail(request: Request, settings: DrawSettings, task: _Task) -> Fitted:
+    try:
+        with quiet(), without_bars():
+            return _fit(request, settings, task)
+    except (InputError, EngineError) as error:
+        return Fitted(None, {}, error)
+    except (ArithmeticError, ValueError) as error:
+        cause = f"The calculation failed ({type(error).__name__}: {error})."
+        return Fitted(None, {}, EngineError(cause))
+
+
+def _fit(request: Request, settings: DrawSettings, task: _Task) -> Fitted:
+    if len(task.history) == 1:
+        # One study is too few for Stan's program, but still informs the effects.
+        is_quick = task.clustering or can_reweight(task.history)
+        found = reweight(task.history, litters=task.clustering) if is_quick else None
+        return Fitted(found.draws if found and found.diagnostics.ok else None, {})
+    history = Counts(task.history, task.categories, range(len(task.history)))
+    if len(task.litters) == len(task.history):
+        study_of = np.arange(len(task.litters)).repeat(list(map(len, task.litters)))
+        litters = Litters(np.vstack(task.litters), study_of, ("",) * len(study_of))
+        history = history.with_structure(Structure(litters=litters))
+    fit = fit_history(history, settings, task.clustering)
+    return Fitted(fit.thin().draws, fit.compute_regions(request, task.shapes, settings))
+
+
+def _name_outlying_study(region: ExactRegion, sorted_studies: list[str]) -> ExactRegion:
+    """A task knows its studies only by number, since several endpoints share it."""
+    if region.stretch is None:
+        return region
+    stretch = region.stretch._replace(group=sorted_studies[int(region.stretch.group)])
+    others = (caution for caution in region.cautions if caution.kind != "stretch")
+    cautions = (*others, *caution_about_stretch(stretch, region.spec))
+    return replace(region, stretch=stretch, cautions=cautions)
