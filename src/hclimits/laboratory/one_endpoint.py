@@ -13,7 +13,6 @@ from hclimits._utils.options import listed, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.quick_limits import fit_history
-from hclimits.core.cautions import format_cautions
 from hclimits.core.counts import Counts, Group, History, current_counts, refuse_structure
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.grade_names import direction
@@ -99,7 +98,7 @@ def dose_effect(
     fit = fit_history(past, settings).thin() if past else None
     model = EndpointModel(endpoint, fit.draws if fit else None, prior_probability, settings)
     doubts = as_notices("grade-order", _doubt_order(endpoint) if event is None else ())
-    return model.conclude(prior, [*doubts, *format_cautions(fit.cautions if fit else ())])
+    return model.conclude(prior, [*doubts, *(fit.cautions if fit else ())])
 
 
 def _count_event(counts: Counts, event: str | Sequence[str]) -> tuple[Counts, Integers]:

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from hclimits._utils.arrays import Floats, Integers, Mask
-from hclimits._utils.errors import InputError
+from hclimits._utils.errors import InputError, Notice, as_notices
 from hclimits._utils.text import key
-from hclimits.core.cautions import Caution
 from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.core.endpoints import By
 from hclimits.core.grade_names import direction
@@ -53,7 +52,7 @@ class ReadEndpoint(NamedTuple):
     recorded: tuple[str, ...]
     analysed: tuple[str, ...]
     merging: Floats
-    cautions: tuple[Caution, ...]
+    cautions: tuple[Notice, ...]
     history_rows: int
 
 
@@ -137,7 +136,7 @@ class EndpointReader:
             analysed, merging, said = merge_ungraded(names, *totals, options.merge)
         if self.has_current and not pooling:
             self._refuse_second_rows(table.take(now))
-        cautions = (*(Caution.of("reading", text=text) for text in texts), *said)
+        cautions = (*as_notices("reading", texts), *said)
         history_rows = int((~self.is_current[read.rows[read.rows > 0]]).sum())
         endpoint = ReadEndpoint(by, tuple(names), tuple(analysed), merging, cautions, history_rows)
         return endpoint, table, counts

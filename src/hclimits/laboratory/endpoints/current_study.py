@@ -15,7 +15,6 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.errors import Notice
 from hclimits._utils.files import FilePath
 from hclimits._utils.text import key
-from hclimits.core.cautions import Caution
 from hclimits.core.counts import Incidence, incidence_of
 from hclimits.core.endpoints import By
 from hclimits.core.grade_names import direction
@@ -103,7 +102,7 @@ class StudyEndpoint:
     current: dict[StudyGroup, Integers]
     dosing: dict[StudyGroup, Dosing]
     rows: int = 0
-    cautions: tuple[Caution, ...] = ()
+    cautions: tuple[Notice, ...] = ()
     organ: str = ""
     finding: str = ""
     sex: str = ""

@@ -13,7 +13,7 @@ from hclimits._utils.display import counted
 from hclimits._utils.errors import InputError, as_notices
 from hclimits._utils.options import listed, positive
 from hclimits._utils.text import key
-from hclimits.core.cautions import Caution
+from hclimits.core.caution_rules import caution_about_absent_rows
 from hclimits.io.formats.loading import Readable
 from hclimits.io.layouts.assembly import Assembler
 from hclimits.io.tables import options as parse
@@ -193,5 +193,5 @@ def _note_absent_rows(
     for each in read.endpoints:
         rows = lacking.get(tuple(map(key, each.by.values())))
         missing = [n for n in study_names(rows[1], roles)[1] if key(n) in known] if rows else []
-        added = [Caution.of("absent-rows", studies=listed(missing))] if missing else []
+        added = [caution_about_absent_rows(missing)] if missing else []
         yield each._replace(cautions=(*each.cautions, *added))

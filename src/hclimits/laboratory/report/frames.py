@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from hclimits.core.cautions import format_cautions
 from hclimits.core.endpoints import By
 from hclimits.laboratory.analysis.effect import effects_frame
 from hclimits.laboratory.analysis.judging import GroupResult
@@ -149,7 +148,7 @@ def _shared(entry: EndpointResult, result: GroupResult) -> dict[str, Any]:
 def _row(entry: EndpointResult, result: GroupResult) -> dict[str, Any]:
     row = _shared(entry, result) | {f"history_{k}": v for k, v in _history(entry).items()}
     row["related"] = "; ".join(entry.relatives) if result.is_new else ""
-    row["warnings"] = " ".join(format_cautions(result.cautions))
+    row["warnings"] = " ".join(result.cautions)
     if (spec := result.spec) is None:
         return row
     for limit in result.limits:
