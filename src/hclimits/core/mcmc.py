@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hclimits._utils.display import Block, Printable, counted
+from hclimits._utils.errors import Notice
 
 MIN_ESS = 400
 MAX_RHAT = 1.01
@@ -64,7 +65,7 @@ class Diagnostics(Printable):
     retried: bool
     _settings: Sampling
     _table: dict[str, Any]
-    warnings: tuple[str, ...] = field(default=(), init=False)
+    warnings: tuple[Notice, ...] = field(default=(), init=False)
 
     @property
     def problems(self) -> tuple[str, ...]:
@@ -131,6 +132,10 @@ class WeightDiagnostics:
     @property
     def ok(self) -> bool:
         return self.resolved and self.pareto_k <= MAX_PARETO_K and self.ess >= MIN_ESS
+
+    @property
+    def summary(self) -> str:
+        return f"Importance sampling: effective size {self.ess:,.0f}, Pareto k {self.pareto_k:.2f}."
 
     def to_dict(self) -> dict[str, Any]:
         """With the keys of `Diagnostics.to_dict`; those that need chains are None or 0."""

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hclimits._utils.arrays import Integers
-from hclimits._utils.errors import EngineError, InputError
+from hclimits._utils.errors import EngineError, InputError, Notice
 from hclimits._utils.options import listed, whole
 from hclimits._utils.progress import progress, without_bars
 from hclimits._utils.seeds import stream
@@ -58,7 +58,7 @@ class Trial:
         least = self.draw_settings.predictive_draws or BRIEF_PREDICTIVE_DRAWS
         return max(least, min(draws_needed(self.spec), PREDICTIVE_DRAWS))
 
-    def caution_about_draws(self, methods: Iterable[Method]) -> Iterator[str]:
+    def caution_about_draws(self, methods: Iterable[Method]) -> Iterator[Notice]:
         used = {
             "bayes": self.draws,
             "bootstrap": self.draw_settings.replicates or DEFAULT_REPLICATES,
@@ -68,9 +68,10 @@ class Trial:
                 remedy = "Set replicates (--replicates)"
                 if family == "bayes":
                     remedy = "In a real analysis, set predictive_draws (--predictive-draws)"
-                yield (
+                yield Notice(
                     f"The {used[family]:,} draws of the {family}- methods are too few for limits "
-                    f"this far out, which lowers their coverage. {remedy} to at least {enough:,}."
+                    f"this far out, which lowers their coverage. {remedy} to at least {enough:,}.",
+                    "few-draws",
                 )
 
     def run(self, index: int, methods: Iterable[Method]) -> Scores:
@@ -142,7 +143,7 @@ def versions_used(methods: Iterable[Method], engine: str) -> dict[str, str]:
     return versions() | (ENGINES[engine]().versions if needed else {})
 
 
-def trouble(results: list[dict[str, Any]]) -> list[str]:
+def trouble(results: list[dict[str, Any]]) -> list[Notice]:
     """Warnings about fits that failed or were doubtful."""
     outcomes = {
         "failed": "the fit failed; these count as not covering",
@@ -150,7 +151,7 @@ def trouble(results: list[dict[str, Any]]) -> list[str]:
     }
     runs = sum(result["runs"] for result in results if result["prior"])
     return [
-        f"For {count:,} of {runs:,} sets of Bayesian limits {text}."
+        Notice(f"For {count:,} of {runs:,} sets of Bayesian limits {text}.", "sampler")
         for outcome, text in outcomes.items()
         if (count := sum(result[outcome] for result in results))
     ]
@@ -158,7 +159,7 @@ def trouble(results: list[dict[str, Any]]) -> list[str]:
 
 def design_from(
     history: Counts | None, future_size: int | None, **asked: Any
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, Any], list[Notice]]:
     by_hand = {name: value for name, value in asked.items() if value is not None}
     if history is None:
         if missing := [flag(name) for name in asked if name not in by_hand]:
@@ -170,7 +171,8 @@ def design_from(
     fit, sizes, notes = point_fit(history), history.sizes, list(history.warnings)
     unseen = list(compress(history.categories, ~history.values.any(axis=0)))
     if unseen and "probabilities" not in by_hand:
-        notes.append(f"{listed(unseen)} never occurred, and is simulated as if seen once.")
+        text = f"{listed(unseen)} never occurred, and is simulated as if seen once."
+        notes.append(Notice(text, "added-count"))
     if "group_size" not in by_hand:
         future_size = future_size_for(history, future_size)
     elif np.ndim(by_hand["group_size"]) and "groups" not in by_hand:

@@ -8,12 +8,11 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats
 from hclimits._utils.display import counted
-from hclimits._utils.errors import InputError
+from hclimits._utils.errors import InputError, Notice
 from hclimits._utils.options import listed
 from hclimits._utils.shell import flag
 from hclimits._utils.text import key
 from hclimits.core import vocabulary
-from hclimits.core.cautions import Caution
 from hclimits.core.count_rules import check_shape
 from hclimits.core.counts import Counts
 from hclimits.core.grade_names import in_grade_order
@@ -101,7 +100,7 @@ class Assembler:
             groups.labels,
             order=groups.order,
             current=None if current is None else own[0] @ adding,
-            source=self.source(groups.table, order_is, [*cautions, *map(str, said)]),
+            source=self.source(groups.table, order_is, [*cautions, *said]),
         )
 
     def groups(self, table: Table) -> tuple[Groups, str]:
@@ -113,7 +112,7 @@ class Assembler:
 
     def merging(
         self, groups: Groups, past: Floats, own: Floats
-    ) -> tuple[list[str], Floats, list[Caution]]:
+    ) -> tuple[list[str], Floats, list[Notice]]:
         """The categories to analyse, the matrix that gives their counts, and cautions."""
         names, merges = groups.categories, self.options.merge
         if not self.options.categories and findings_columns(groups.table):

@@ -5,30 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from hclimits._utils.arrays import Floats
-from hclimits._utils.errors import InputError
+from hclimits._utils.errors import InputError, Notice
 from hclimits._utils.options import listed, one_of
 from hclimits._utils.shell import flag
-from hclimits.core.cautions import Caution
 from hclimits.core.grade_names import direction, rough_rank
 from hclimits.io.tables.options import Merge
 from hclimits.io.tables.table import matching
-
-
-def merge_ungraded(
-    names: list[str], past: Floats, own: Floats, merges: Sequence[Merge]
-) -> tuple[list[str], Floats, list[Caution]]:
-    """The grades to analyse, the matrix that gives their counts, and cautions.
-
-    `past` and `own` are the totals of the history and the current animals, Ungraded last.
-    """
-    ungraded, graded = past[-1] + own[-1], (past + own)[1:-1].sum()
-    # Taking most of a history for minimal would put any graded group outside it.
-    if len(names) == 2 or (ungraded and not graded) or past[-1] > max(past[1:-1].sum(), 2):
-        kept, adding = merged(names, [Merge("Present", tuple(names[1:]))])
-        return kept, adding, [Caution("ungraded-history")] if graded else []
-    kept, adding = merged(names[:-1], merges)
-    cautions = [Caution.of("ungraded", grade=names[1])] if ungraded else []
-    return kept, np.vstack([adding, adding[1]]), cautions
 
 
 def merged(categories: list[str], merges: Sequence[Merge]) -> tuple[list[str], Floats]:
@@ -63,3 +45,28 @@ def _places(merge: Merge, categories: list[str]) -> list[int]:
         if place is None and (not places or rough_rank(part) in {None, *ranks}):
             one_of(part, categories, "category in --merge:")
     return places
+
+
+def merge_ungraded(
+    names: list[str], past: Floats, own: Floats, merges: Sequence[Merge]
+) -> tuple[list[str], Floats, list[Notice]]:
+    """The grades to analyse, the matrix that gives their counts, and cautions.
+
+    `past` and `own` are the totals of the history and the current animals, Ungraded last.
+    """
+    ungraded, graded = past[-1] + own[-1], (past + own)[1:-1].sum()
+    # Taking most of a history for minimal would put any graded group outside it.
+    if len(names) == 2 or (ungraded and not graded) or past[-1] > max(past[1:-1].sum(), 2):
+        kept, adding = merged(names, [Merge("Present", tuple(names[1:]))])
+        text = (
+            "Most of the history's affected animals have no grade, so the finding is compared as "
+            "present or absent, without its severity."
+        )
+        return kept, adding, [Notice(text, "ungraded-history")] if graded else []
+    kept, adding = merged(names[:-1], merges)
+    text = (
+        f"Some affected animals have no grade. They count as affected, under {names[1]}, and the "
+        "graded animals keep their severity."
+    )
+    cautions = [Notice(text, "ungraded")] if ungraded else []
+    return kept, np.vstack([adding, adding[1]]), cautions

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hclimits.laboratory.analysis.judging import FEWEST_STUDIES
+from hclimits.laboratory.analysis.history_fits import FEWEST_STUDIES
 from hclimits.laboratory.endpoints.endpoint import MeasuredEndpoint
 from hclimits.laboratory.sources.study import StudyGroup
 from hclimits.stats.means import predict_mean, run_dunnett_test

@@ -9,8 +9,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.display import counted
-from hclimits._utils.errors import InputError, as_notices
-from hclimits.core.cautions import Caution
+from hclimits._utils.errors import InputError, Notice, as_notices
 from hclimits.core.endpoints import By
 from hclimits.core.grade_names import direction
 from hclimits.core.source import Source
@@ -33,7 +32,7 @@ class EndpointGrades(NamedTuple):
     recorded: tuple[str, ...]
     analysed: tuple[str, ...]
     merging: Floats
-    cautions: tuple[Caution, ...]
+    cautions: tuple[Notice, ...]
     history_rows: int
 
 

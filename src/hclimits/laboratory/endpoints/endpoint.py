@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers
+from hclimits._utils.errors import Notice
 from hclimits._utils.text import key
-from hclimits.core.cautions import Caution
 from hclimits.core.counts import Incidence, incidence_of
 from hclimits.core.endpoints import By
 from hclimits.core.grade_names import direction
@@ -84,7 +84,7 @@ class StudyEndpoint(Endpoint):
     history: Integers
     current: dict[StudyGroup, Integers]
     rows: int = 0
-    cautions: tuple[Caution, ...] = ()
+    cautions: tuple[Notice, ...] = ()
     organ: str = ""
     finding: str = ""
     recorded_grades: tuple[str, ...] = ()

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from hclimits._utils.arrays import Floats, Integers
-from hclimits._utils.errors import InputError, as_notices
-from hclimits._utils.options import listed
+from hclimits._utils.errors import InputError, Notice, as_notices
 from hclimits._utils.text import key
-from hclimits.core.cautions import Caution
+from hclimits.core.caution_rules import caution_about_absent_rows
 from hclimits.core.endpoints import By
 from hclimits.io.formats.loading import Loaded
 from hclimits.io.layouts.assembly import Assembler
@@ -119,7 +118,7 @@ class _EndpointReader:
             self._refuse_second_rows(table.take(now))
         texts = *groups.cautions, *about_unaffected(groups, self.assembler.options)
         cautions = (
-            *(Caution.of("reading", text=text) for text in texts),
+            *as_notices("reading", texts),
             *said,
             *self._note_absent(by),
         )
@@ -138,12 +137,12 @@ class _EndpointReader:
                 "--pool to add them up.",
             )
 
-    def _note_absent(self, by: By) -> Iterator[Caution]:
+    def _note_absent(self, by: By) -> Iterator[Notice]:
         """Yield a caution if some historical studies have no row for this endpoint."""
         if rows := self.lacking.get(tuple(map(key, by.values()))):
             known = {key(study.name) for study in self.choice.studies}
             if missing := [n for n in study_names(rows[1], self.roles)[1] if key(n) in known]:
-                yield Caution.of("absent-rows", studies=listed(missing))
+                yield caution_about_absent_rows(missing)
 
     def _read_cohorts(self, current: Table) -> tuple[Integers, list[Cohort]]:
         """Return each row's place among the current study's cohorts, and those."""

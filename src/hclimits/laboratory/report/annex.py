@@ -29,7 +29,8 @@ from hclimits.documents.document import (
     Row,
 )
 from hclimits.laboratory.analysis.history_checks import Stability
-from hclimits.laboratory.analysis.judging import FEWEST_STUDIES, GroupResult
+from hclimits.laboratory.analysis.history_fits import FEWEST_STUDIES
+from hclimits.laboratory.analysis.judging import GroupResult
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, year_span
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.report import frames, wording

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from hclimits.core.judgement import GradeLimit
 from hclimits.documents.document import Cell, Column, CrossTable, Row, text_of
-from hclimits.laboratory.analysis.judging import GradeLimit, GroupResult
+from hclimits.laboratory.analysis.judging import GroupResult
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.endpoint import Endpoint
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults

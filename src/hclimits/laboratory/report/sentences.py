@@ -12,7 +12,7 @@ from hclimits.core.caution_rules import FEW_GROUPS
 from hclimits.core.like_terms import advise_merging, find_synonyms, is_cycle_stage
 from hclimits.documents.document import Paragraph
 from hclimits.laboratory.analysis.effect import STRIKING
-from hclimits.laboratory.analysis.judging import FEWEST_STUDIES
+from hclimits.laboratory.analysis.history_fits import FEWEST_STUDIES
 from hclimits.laboratory.endpoints.current_study import year_span
 from hclimits.laboratory.endpoints.roles import MATCHED
 from hclimits.laboratory.report.necropsy_tables import sum_up_necropsies
