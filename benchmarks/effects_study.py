@@ -23,9 +23,10 @@ from simulated_studies import DOSES, OPTIONS, Laboratory
 
 import hclimits as hcl
 from hclimits.bayes.reweighting import reweight
-from hclimits.laboratory.analysis.effect import LIKELY, POSSIBLE, effects_frame
+from hclimits.laboratory.analysis.effect import LIKELY, POSSIBLE
 from hclimits.laboratory.analysis.stage import estimate_effects
 from hclimits.laboratory.endpoints.reading import read_study
+from hclimits.laboratory.report.effect_fields import effects_frame
 
 BY, ALPHA, HISTORY = ["Organ", "Finding"], 0.05, 20
 

@@ -29,7 +29,8 @@ from hclimits.bayes.reweighting import LARGE_GROUP
 from hclimits.core.spec import Request
 from hclimits.laboratory.analysis.organ_weights import compare_means
 from hclimits.laboratory.endpoints.reading import read_study
-from hclimits.laboratory.report.frames import weights_frame
+from hclimits.laboratory.report.fields import as_frame
+from hclimits.laboratory.report.group_fields import WEIGHT_FIELDS
 
 ALPHA = 0.05
 FLAGS = "--current-where Study=Now --by Organ --by Finding --by Sex --group Group --control Control"
@@ -153,7 +154,9 @@ def real(options):
 def judge_weights(export, name):
     sources, phases = [export, export.with_name("om.csv")], {"phase": "MIDY", "recovery_from": 40}
     study = read_study(sources, current_where=f"Study={name}", empty="skip", **phases)
-    return weights_frame(compare_means(study.measurements, 1 - ALPHA)).dropna(subset="lower")
+    return as_frame(WEIGHT_FIELDS, compare_means(study.measurements, 1 - ALPHA)).dropna(
+        subset="lower"
+    )
 
 
 def weights(options):

@@ -194,7 +194,7 @@ BREAKS = [
         "laboratory/analysis/test_p_values.py",
     ),
     (
-        "io/layouts/assembly.py",
+        "io/tables/merging.py",
         "(ungraded and not graded)",
         "ungraded",
         "laboratory/endpoints/test_tabulated.py",
@@ -231,7 +231,11 @@ SHOWN = {
         ),
     ],
     f"{STUDY}::test_the_table_of_all_findings": [
-        ("report/dose_tables.py", "group.column): number", "group.column): 0"),
+        (
+            "report/dose_tables.py",
+            "doses.place(each, group): number",
+            "doses.place(each, group): 0",
+        ),
     ],
     f"{STUDY}::test_the_historys_mean_sd_and_range_count_each_study_once": [
         ("report/wording.py", "{percent:.1f}", "{percent / 100:.1f}"),
@@ -271,7 +275,7 @@ SHOWN = {
     ],
     f"{STUDY}::test_the_trend_test_and_its_adjustment_are_those_of_an_enumeration": [
         ("analysis/stage.py", "adjusted_trend_p_value=q", "adjusted_trend_p_value=p"),
-        ("report/lesion_details.py", "effect.adjusted_trend_p_value", "effect.trend_p_value"),
+        ("report/lesion_details.py", "ADJUSTED_TREND.cell", "TREND.cell"),
     ],
     f"{LIMITS}::test_the_p_value_against_the_history_is_stans": [
         (
@@ -294,7 +298,7 @@ SHOWN = {
         ("core/judgement.py", "self.observed <= upper", "self.observed < upper"),
         ("core/judgement.py", "lower <= self.observed", "lower < self.observed"),
         ("report/dose_tables.py", "≤{limit.max_count}", "<{limit.max_count}"),
-        ("report/frames.py", "= limit.max_count", "= limit.max_count + 1"),
+        ("report/frames.py", ": limit.max_count", ": limit.max_count + 1"),
     ],
     f"{LIMITS}::test_the_controls_outside_are_counted_and_set_beside_chance": [
         ("report/sentences.py", "{sum(rates):.1f}", "{results.alpha * len(rates) * 2:.1f}"),
@@ -309,7 +313,7 @@ SHOWN = {
         ("stats/p_values.py", "np.arange(1, len(order) + 1)", "np.arange(2, len(order) + 2)"),
         ("stats/p_values.py", "np.minimum.accumulate(rates[::-1])[::-1]", "rates"),
         ("report/second_look.py", "result.adjusted_p_value", "result.p_value"),
-        ("report/frames.py", "result.adjusted_p_value", "result.p_value"),
+        ("report/group_fields.py", "result.adjusted_p_value", "result.p_value"),
         ("report/wording.py", "math.ceil(value", "math.floor(value"),
     ],
     f"{LIMITS}::test_a_comparison_that_can_reach_no_small_p_value_costs_the_others_nothing": [
@@ -366,8 +370,8 @@ SHOWN = {
     f"{EFFECTS}::test_each_probability_is_rounded_down_and_its_call_is_counted": [
         (
             "report/lesion_details.py",
-            "effect.probability_without_history}",
-            "effect.probability}",
+            "WITHOUT_HISTORY.cell",
+            "PROBABILITY.cell",
         ),
         ("report/wording.py", "math.floor(100 * value", "math.ceil(100 * value"),
         ("report/sentences.py", "{counted(sure, ", "{counted(sure + others, "),
@@ -396,7 +400,7 @@ SHOWN = {
     ],
     "laboratory/test_necropsy.py": [
         ("analysis/organ_weights.py", "values.std(ddof=1)", "values.std()"),
-        ("analysis/organ_weights.py", "if not each.died_early", "if each"),
+        ("endpoints/measured.py", "if not animal.died_early", "if animal"),
         ("stats/means.py", "(between + by_chance) / len(studies)", "0"),
         ("stats/means.py", ".prod(axis=0)", ".min(axis=0)"),
         ("report/necropsy_tables.py", "{weight.sd:.{places}f}", "{weight.sd / 2:.{places}f}"),
@@ -414,7 +418,7 @@ SHOWN = {
         ),
     ],
     "laboratory/test_litters.py": [
-        ("endpoints/current_study.py", "int((shares > 0).sum())", "int((shares > 0.1).sum())"),
+        ("endpoints/endpoint.py", "int((shares > 0).sum())", "int((shares > 0.1).sum())"),
         ("bayes/dose_response/evidence.py", "log_null -= by_size @", "log_null -= 0 * by_size @"),
         ("stats/trend.py", "if counts.litters:", "if False:"),
         ("report/litter_tables.py", "float(percents.mean())", "float(np.median(percents))"),

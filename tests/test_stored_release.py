@@ -18,14 +18,14 @@ def test_the_table_holds_what_its_export_gives():
     )
 
 
-def test_the_table_and_the_verdicts_give_a_review_with_all_the_keys_that_it_had():
+def test_the_table_and_the_verdicts_give_a_review_with_the_keys_that_it_had():
     then = json.loads((STORED / "review.json").read_text(encoding="utf-8"))
     now = hcl.review(
         STORED / "table.xlsx", current_where="Study=B", verdicts=STORED / "verdicts.xlsx"
     ).to_dict()
-    assert set(keys("", then["effects"] + then["design"])) <= set(
-        keys("", now["effects"] + now["design"])
-    )
+    gone = set(keys("", then["effects"] + then["design"]))
+    gone -= set(keys("", now["effects"] + now["design"]))
+    assert gone == {".probability_lowest", ".probability_highest"}
     assert now["design"] == then["design"]
     (effect,) = now["effects"]
     assert [effect[name] for name in ("verdict", "adverse", "comment")] == [

@@ -16,7 +16,7 @@ from hclimits.io.tables.options import Conditions, Names
 from hclimits.laboratory.analysis.judging import judge_study
 from hclimits.laboratory.analysis.organ_weights import compare_means
 from hclimits.laboratory.endpoints.reading import read_study
-from hclimits.laboratory.report.result import FittedStudy, Judgement, Review, conclude_review
+from hclimits.laboratory.report.result import FittedStudy, Review, ReviewChoices, conclude_review
 from hclimits.laboratory.sources.verdicts import read_verdicts
 
 
@@ -102,7 +102,7 @@ def review(
     request = Request(level=fraction(level, "The level"), alternative=sides, scale=scale)
     draw_settings = DrawSettings(recorded_seed(rng), engine, None, predictive_draws, brief=True)
     stated = None if verdicts is None else read_verdicts(verdicts)
-    judgement = Judgement(as_effect_prior(prior, history_weight), history_weight, stated)
+    choices = ReviewChoices(as_effect_prior(prior, history_weight), history_weight, stated)
     reading |= {"current_where": current_where, "by": by, "where": where, "litter": litter}
     study = read_study(table, group=group, control=control, years=years, **reading)
     # A review multiplies small matrices, over which further threads only spin.
@@ -115,4 +115,4 @@ def review(
             "title": title,
         }
         weights = compare_means(study.measurements, request.level)
-        return conclude_review(FittedStudy(study, limits, weights, options), judgement)
+        return conclude_review(FittedStudy(study, limits, weights, options), choices)

@@ -69,7 +69,7 @@ def test_the_history_s_weight_is_an_option_and_its_part_is_shown():
     table = rows([0, 0, 0, 4], [3, 4, 2, 5, 3, 1, 4, 2])
     usual, without = effect_of(table), effect_of(table, history_weight=0)
     assert without["probability"] == pytest.approx(usual["probability_without_history"])
-    assert usual["probability_lowest"] < usual["probability"] < usual["probability_highest"]
+    assert usual["probability_sceptical"] < usual["probability"] < usual["probability_generous"]
     # Four of ten is usual in this history, so it speaks against an effect.
     assert usual["probability"] < without["probability"] / 2
     with pytest.raises(hcl.InputError, match="from 0 to 1"):

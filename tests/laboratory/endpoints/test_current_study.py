@@ -74,7 +74,7 @@ def test_the_sexes_may_have_different_doses():
         "M": [0, 10, 100],
         "F": [0, 5, 50],
     }
-    assert study.groups[2].dose_text == "100 / 50"
+    assert study.design.column_doses["High"] == "100 / 50"
 
 
 @pytest.mark.parametrize("current_where", ["Study=Now", None])

@@ -33,7 +33,8 @@ def test_an_export_is_counted_and_its_animals_are_kept():
     study = read_study(io.StringIO(export().to_csv(index=False)), current_where="STUDYID=Now")
     assert counts_of(study) == ([[3, 1, 0]] * 2, [[3, 1, 0], [1, 0, 3]])
     assert sorted(study.findings["grade"]) == ["Mild"] * 3 + ["Minimal"]
-    assert [each.study for each in study.animals.animals] == [*"A" * 8, *"B" * 8, *["Now"] * 8]
+    studies = [study.animals.cohorts[place].study.name for place in study.animals.cohort_of]
+    assert studies == [*"A" * 8, *"B" * 8, *["Now"] * 8]
 
 
 def test_the_current_study_is_named_by_the_export_s_own_column():

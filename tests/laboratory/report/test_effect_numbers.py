@@ -105,7 +105,7 @@ def test_each_probability_is_rounded_down_and_its_call_is_counted(small, form):
         call = "likely" if p > 0.8 else "possible" if p > 0.2 else "no sign"
         calls[call] += 1
         assert row["Call"] == call
-        ends = [row[f"{end} probability under other priors"] for end in ("Lowest", "Highest")]
+        ends = [row[f"Probability under a {name} prior"] for name in ("sceptical", "generous")]
         assert ends[0] < p < ends[1]
         assert small.page.row(name, "Trend p")["Probability"] == rounded_down(p)
         places = [small.page.under(DETAILS, f"{name}: {name}")]

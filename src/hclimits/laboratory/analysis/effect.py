@@ -1,11 +1,10 @@
-"""What the review concludes about treatment for one endpoint, and that as plain values."""
+"""What the review concludes about treatment for one endpoint."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from hclimits._utils.arrays import Floats
 from hclimits.core.effect_prior import EffectPrior
@@ -26,15 +25,6 @@ _RARE, _FEWEST_CASES = 0.01, 5
 MEANING = (
     "The probabilities rank findings for a pathologist's judgement. They decide neither "
     "adversity nor a NOAEL, and 'no sign' does not mean no effect."
-)
-_NUMBERS = (
-    *("extra_risk", "extra_risk_lower", "extra_risk_upper", "probability_without_history"),
-    *("trend_p_value", "adjusted_trend_p_value", "probability_lowest", "probability_highest"),
-)
-_LATER_NUMBERS = ("bayes_factor", "probability_sceptical", "probability_generous", "poly3_p_value")
-_COLUMNS = (
-    *("probability", "call", "direction", "from_group", *_NUMBERS),
-    *("left_out", "reason", "warnings", *_LATER_NUMBERS, "rarity", "verdict", "adverse", "comment"),
 )
 
 
@@ -127,21 +117,9 @@ class Effect:
         return self.call_without_history != self.call
 
     @property
-    def _under_priors(self) -> list[float]:
-        every = self.probability, self.probability_sceptical, self.probability_generous
-        return [each for each in every if each is not None]
-
-    @property
-    def probability_lowest(self) -> float | None:
-        return min(self._under_priors, default=None)
-
-    @property
-    def probability_highest(self) -> float | None:
-        return max(self._under_priors, default=None)
-
-    @property
     def depends_on_prior(self) -> bool:
-        return any(call_of(each) != self.call for each in self._under_priors)
+        others = self.probability_sceptical, self.probability_generous
+        return any(other is not None and call_of(other) != self.call for other in others)
 
     @property
     def poly3_p_value(self) -> float | None:
@@ -186,41 +164,6 @@ class Effect:
 def rank_effects(effects: Sequence[Effect]) -> list[Effect]:
     """The most probable first, and those that could not be compared last."""
     return sorted(effects, key=lambda each: 1 if each.probability is None else -each.probability)
-
-
-def effect_records(effects: Sequence[Effect]) -> list[dict[str, Any]]:
-    return [{"by": dict(each.endpoint.by), **effect_values(each)} for each in rank_effects(effects)]
-
-
-def effects_frame(effects: Sequence[Effect], by: Sequence[str]) -> pd.DataFrame:
-    ranked = rank_effects(effects)
-    frame = pd.DataFrame(list(map(effect_values, ranked)), columns=list(_COLUMNS))
-    frame = frame.astype(dict.fromkeys(("probability", *_NUMBERS, *_LATER_NUMBERS), float))
-    frame = frame.assign(
-        left_out=frame["left_out"].map("; ".join), warnings=frame["warnings"].map(" ".join)
-    )
-    names = pd.DataFrame([each.endpoint.by for each in ranked], frame.index, list(by))
-    names = names.rename(columns=lambda name: f"by {name}" if name in _COLUMNS else name)
-    return pd.concat([names, frame], axis=1)
-
-
-def effect_values(effect: Effect) -> dict[str, Any]:
-    verdict, adverse, comment = effect.verdict.wording if effect.verdict else ("", "", "")
-    return {
-        "probability": effect.probability,
-        "call": effect.call,
-        "direction": effect.direction,
-        "from_group": None if effect.from_group is None else effect.from_group.name,
-        **{name: getattr(effect, name) for name in _NUMBERS},
-        "left_out": [group.name for group in effect.left_out],
-        "reason": effect.reason,
-        "warnings": [*effect.cautions, *filter(None, [effect.disagreement])],
-        **{name: getattr(effect, name) for name in _LATER_NUMBERS},
-        "rarity": effect.rarity,
-        "verdict": verdict or None,
-        "adverse": {"yes": True, "no": False}.get(adverse),
-        "comment": comment or None,
-    }
 
 
 def dose_response_of(effect: Effect) -> "DoseResponse":

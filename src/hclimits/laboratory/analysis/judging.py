@@ -30,7 +30,6 @@ from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.sources.study import StudyGroup
 from hclimits.stats.p_values import adjust_p_values
 
-__all__ = ["FEWEST_STUDIES", "GradeLimit", "GroupResult", "StudyLimits", "judge_study"]
 _MOST_DRAWS = 10_000_000
 
 

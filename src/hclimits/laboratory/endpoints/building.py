@@ -6,6 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.display import counted
@@ -79,11 +80,19 @@ def refuse_many_endpoints(count: int) -> None:
 def build_study(
     tallied: StudyCounts, design: Design, choice: Choice, roles: Roles, source: Source
 ) -> CurrentStudy:
-    """Return the study with its counted endpoints. Its history has the studies that gave counts."""
+    """Return the study with its counted endpoints."""
     for group in design.groups:
         if any(g.name == group.name and g.is_control != group.is_control for g in design.groups):
             raise InputError(f"Group {group.name!r} is a control in some rows and not in others.")
-    endpoints = tuple(_build_endpoints(tallied, design, choice.studies, roles))
+    # The history has the studies that gave counts: by time, and else as the endpoints meet them.
+    past = tallied.past
+    used = pd.unique(past.owner[np.argsort(past.endpoint, kind="stable")])
+    used = used[np.argsort([choice.studies[place].year for place in used], kind="stable")]
+    history = tuple(choice.studies[place] for place in used)
+    tallied = tallied._replace(
+        past=past._replace(owner=pd.Index(used).get_indexer(pd.Index(past.owner)))
+    )
+    endpoints = tuple(_build_endpoints(tallied, design, history, roles))
     examined: Examined = defaultdict(dict)
     for endpoint in endpoints:
         for group, counts in endpoint.current.items():
@@ -101,7 +110,7 @@ def build_study(
         by=roles.by,
         endpoints=endpoints,
         design=design,
-        history=tuple(choice.studies[place] for place in np.unique(tallied.past.owner)),
+        history=history,
         examined=examined,
         facts=choice.facts,
         organ=roles.organ,

@@ -56,7 +56,7 @@ _REASONS = {
 class Choice(NamedTuple):
     """The rows of the current study and of its history. A history alone has no `name`.
 
-    `absent` has the rows that historical studies lack, and `studies` is in time order.
+    `absent` has the rows that historical studies lack.
     """
 
     name: str
@@ -130,8 +130,8 @@ def _describe_studies(
 ) -> tuple[HistoricalStudy, ...]:
     index, names = study_names(history, roles)
     starts = _start_years(history, roles, options, False)[np.unique(index, return_index=True)[1]]
-    facts, order = _list_facts(history, index, roles), np.argsort(starts, kind="stable")
-    return tuple(HistoricalStudy(names[n], float(starts[n]), facts[n]) for n in order)
+    facts = _list_facts(history, index, roles)
+    return tuple(HistoricalStudy(name, float(starts[n]), facts[n]) for n, name in enumerate(names))
 
 
 def _choose_rows(

@@ -49,7 +49,7 @@ class ChosenRows:
         self.stratum_of, firsts = combinations(both, roles.by)
         self.strata = [{c: str(spell(both, c)[row]) for c in roles.by} for row in firsts]
         self.owner_of = np.append(
-            choice.place_studies(choice.history, roles), range(len(self.cohorts))
+            choice.place_studies(choice.history, roles), np.arange(len(self.cohorts))
         )
         self.is_current = np.arange(len(both)) >= past
         # From here on, a row's cohort is a place among those chosen, the history's first.
@@ -71,6 +71,10 @@ class ChosenRows:
         self.is_bare = ~has_finding[self.tally.lesion_of] & has_finding.any()
         self.lesions: list[LesionName] = []
         self.owners: list[dict[Owner, list[Cohort]]] = []
+
+    @property
+    def history_rows(self) -> int:
+        return int((~self.is_bare & ~self.is_current[self.tally.cohort_of]).sum())
 
     def count_endpoints(self, merges: Sequence[Merge]) -> StudyCounts:
         tally = self.tally.take(~self.is_bare)

@@ -3,18 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.core.like_terms import organ_key
 from hclimits.core.source import Source
 from hclimits.io.tables.options import CONDITIONS, Condition, ReadingOptions
-from hclimits.io.tables.selection import allows, meeting, refuse_unmatched, selected
+from hclimits.io.tables.selection import allows, explain_unmet, meeting, refuse_unmatched, selected
 from hclimits.io.tables.table import Table
 from hclimits.laboratory.design.design import list_strata, resolve_design
 from hclimits.laboratory.endpoints import comparability
 from hclimits.laboratory.endpoints.animals import add_animals
 from hclimits.laboratory.endpoints.building import build_study
-from hclimits.laboratory.endpoints.choosing import Window, choose_studies
+from hclimits.laboratory.endpoints.choosing import Choice, Window, choose_studies
 from hclimits.laboratory.endpoints.chosen_rows import ChosenRows
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, Examined
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
@@ -26,6 +28,8 @@ from hclimits.laboratory.sources import records as names
 from hclimits.laboratory.sources.study import Cohort, StudyGroup, list_warnings
 from hclimits.laboratory.sources.tally import LesionName, Tally
 from hclimits.laboratory.sources.terms import term_key
+
+_NO_ENDPOINT = "Its controls were examined for none of these findings."
 
 
 def select_study(
@@ -54,7 +58,7 @@ def select_study(
     design = resolve_design(rows.cohorts, [*list_strata(rows.cohorts), *counts.list_compared()])
     choice.warnings.extend(_doubt_regions(counted.sources.stored, rows.lesions))
     left_out = tuple((why, ()) for why, _ in choice.history.left_out)
-    source = replace(source, columns=tally.grades, rows=len(counts.past.counts), left_out=left_out)
+    source = replace(source, columns=tally.grades, rows=rows.history_rows, left_out=left_out)
     study = build_study(counts, design, choice, rows.roles, source)
     for phase, sex, group, organ, size in rows.list_bare_organs():
         organs = study.examined[phase, sex, group]
@@ -64,6 +68,7 @@ def select_study(
         by_litter = bool(counted.sources.options.litter)
         endpoints = add_animals(endpoints, counted.records, rows.owners, choice.name, by_litter)
 
+    unused = _list_unused(counted.tally, choice, study, lesions, of_lesions.where)
     controls = [cohorts[number - 1] for number in choice.history.rows]
     _keep_organs([*rows.cohorts, *controls], of_lesions.where)
     # The history has one species by now. The current study's warnings come first.
@@ -73,7 +78,7 @@ def select_study(
         endpoints=tuple(endpoints),
         measurements=tuple(build_measurements(design, controls)),
         warnings=(*study.warnings, *counting, *doubt_weights([*design.cohorts, *controls])),
-        left_out=(*study.left_out, *counted.left_out),
+        left_out=(*study.left_out, *unused, *counted.left_out),
         animals=counted.records,
     )
 
@@ -114,6 +119,18 @@ def _choose_lesions(
         marked = meeting(cohorts, of_cohorts.leave_out)[tally.cohort_of]
         kept &= ~(marked & meeting(lesions, of_lesions.leave_out)[tally.lesion_of])
     return tally.take(kept)
+
+
+def _list_unused(
+    tally: Tally, choice: Choice, study: CurrentStudy, lesions: Table, where: Sequence[Condition]
+) -> Iterator[tuple[str, str]]:
+    """Yield each study that was chosen for the history but gave it no count, with the reason."""
+    used = {each.name for each in study.history}
+    for name in (each.name for each in choice.studies if each.name not in used):
+        is_its = np.array([cohort.study.name == name for cohort in tally.cohorts])[tally.cohort_of]
+        examined = lesions.take(np.unique(tally.lesion_of[is_its]))
+        is_met = meeting(examined, where).any()
+        yield name, _NO_ENDPOINT if is_met else explain_unmet(examined, where)
 
 
 def _keep_organs(cohorts: Sequence[Cohort], where: Sequence[Condition]) -> None:

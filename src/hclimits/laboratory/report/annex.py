@@ -34,8 +34,10 @@ from hclimits.laboratory.analysis.judging import GroupResult
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, year_span
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.report import frames, wording
+from hclimits.laboratory.report.fields import Field, as_frame, led_by
+from hclimits.laboratory.report.group_fields import HISTORY_FIELDS
 from hclimits.laboratory.report.history_tables import build_studies_table, tabulate_by_study
-from hclimits.laboratory.report.litter_tables import describe_litter_history, show_litter_history
+from hclimits.laboratory.report.litter_tables import LITTER_HISTORY_FIELDS, show_litter_history
 from hclimits.laboratory.report.result import StudyReport
 from hclimits.laboratory.report.sentences import pair_synonyms
 from hclimits.laboratory.report.study_results import Lesion
@@ -48,15 +50,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PANELS_A_PAGE, _MOST_ON_TERMINAL = 32, 10
-_FIGURES = (
-    "studies",
-    "examined",
-    "affected",
-    "mean_percent",
-    "sd_percent",
-    "min_percent",
-    "max_percent",
-)
 
 
 class AnnexRow(NamedTuple):
@@ -79,6 +72,26 @@ class AnnexRow(NamedTuple):
         return next(iter(self.limits.values()), None)
 
 
+def _of_history(field: Field[StudyEndpoint]) -> Field[AnnexRow]:
+    name = "examined" if field.name == "animals" else field.name
+    return field.within(name, lambda row: row.endpoint)
+
+
+_FIELDS: tuple[Field[AnnexRow], ...] = (
+    *(_of_history(field) for field in HISTORY_FIELDS if field.name != "years"),
+    Field("future_size", read=lambda row: int(row.future.counts.sum())),
+    Field("max_count", "Int64"),
+    *map(_of_history, LITTER_HISTORY_FIELDS),
+    Field("drift_p_value", "float", "stability.drift_p_value"),
+    Field("outlier_study", read="stability.outlier_study"),
+    Field("outlier_p_value", "float", "stability.outlier_p_value"),
+    Field("dispersion", "float", "stability.dispersion"),
+    Field("dispersion_p_value", "float", "stability.dispersion_p_value"),
+    Field("doubts", read=lambda row: list(row.stability.doubts), separator=" "),
+    Field("reason", read="future.reason"),
+)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class HistoryReview(StudyReport):
     """A laboratory's historical controls, finding by finding; see `review_history`.
@@ -97,18 +110,10 @@ class HistoryReview(StudyReport):
         `max_count` is the most animals, of any grade, that a control group of `future_size` may
         have. Columns such as 'max Mild or worse' follow the checks.
         """
-        rows = [
-            dict(zip(_FIGURES, row.endpoint.incidence, strict=True))
-            | {"future_size": int(row.future.counts.sum()), "max_count": row.max_count}
-            | describe_litter_history(row.endpoint)
-            | row.stability._asdict()
-            | {"doubts": " ".join(row.stability.doubts), "reason": row.future.reason}
-            | {f"max {label}": most for label, most in list(row.limits.items())[1:]}
-            for row in self._rows
-        ]
-        frame = pd.DataFrame(rows)
-        frame = frame.astype(dict.fromkeys(frame.filter(regex="^max(_count| )"), "Int64"))
-        return frames.led_by(self._results, [row.endpoint.by for row in self._rows], frame)
+        further = (list(row.limits.items())[1:] for row in self._rows)
+        limits = pd.DataFrame([{f"max {label}": most for label, most in row} for row in further])
+        frame = pd.concat([as_frame(_FIELDS, self._rows), limits.astype("Int64")], axis=1)
+        return led_by(self._results.study.by, [row.endpoint.by for row in self._rows], frame)
 
     @property
     def studies(self) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from hclimits.laboratory.analysis.effect import MEANING
 from hclimits.laboratory.report import sentences
 from hclimits.laboratory.report.design_table import build_design_table, explain_design, show_design
 from hclimits.laboratory.report.dose_tables import build_endpoint_table, build_incidence_tables
+from hclimits.laboratory.report.effect_fields import PROBABILITY
 from hclimits.laboratory.report.history_tables import describe_historical_controls
 from hclimits.laboratory.report.lesion_details import describe_lesion, show_call
 from hclimits.laboratory.report.litter_tables import describe_litters
@@ -29,7 +30,7 @@ from hclimits.laboratory.report.second_look import list_second_looks, point_to_o
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.survival_tables import describe_survival, describe_tumours
 from hclimits.laboratory.report.verdicts import list_verdicts, show_verdict
-from hclimits.laboratory.report.wording import capitalise, format_probability
+from hclimits.laboratory.report.wording import capitalise
 from hclimits.reporting.record import record_parts
 
 NOT_PROOF = "Outside the limits is not proof of an effect, and within them is not proof of none."
@@ -60,7 +61,7 @@ def _build_answer_table(results: StudyResults) -> CrossTable:
         (
             lesion,
             each,
-            [show_call(each.effect), Cell(each.effect.probability, form=format_probability)]
+            [show_call(each.effect), PROBABILITY.cell(each.effect)]
             + [show_verdict(each.effect)] * results.has_verdicts,
         )
         for lesion in results.ranked_by_organ

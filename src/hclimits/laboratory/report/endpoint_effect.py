@@ -11,16 +11,18 @@ import numpy as np
 import pandas as pd
 
 from hclimits._utils.display import Block, Printable
-from hclimits._utils.errors import InputError, as_notices, warn
+from hclimits._utils.errors import InputError, Notice, as_notices, warn
 from hclimits._utils.options import fraction
 from hclimits.bayes.dose_response.size import find_chance_beyond, find_risk_quantiles
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.mcmc import Diagnostics
-from hclimits.laboratory.analysis.effect import MEANING, Effect, dose_response_of, effect_values
+from hclimits.laboratory.analysis.effect import MEANING, Effect, dose_response_of
 from hclimits.laboratory.analysis.stage import estimate_effects, list_backgrounds
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
+from hclimits.laboratory.report.effect_fields import EFFECT_FIELDS
+from hclimits.laboratory.report.fields import as_frame, as_record
 from hclimits.laboratory.report.wording import format_extra_risk, format_p_value, format_probability
 
 if TYPE_CHECKING:
@@ -140,7 +142,7 @@ class DoseEffect(Printable):
         from hclimits.bayes.dose_response.sampling import label_draws
 
         if problems := self.diagnostics.problems:
-            warn([f"Do not rely on these draws: {'; '.join(problems)}."])
+            warn([Notice(f"Do not rely on these draws: {'; '.join(problems)}.", "sampler")])
         assert self._effect.compared
         doses = [group.name for group in self._effect.compared.treated]
         return build_container(label_draws(self._draws, doses))
@@ -174,13 +176,15 @@ class DoseEffect(Printable):
         if not isinstance(priors, Mapping) or not priors:
             raise InputError("Give the priors as a dict, from a name to an EffectPrior.")
         chosen = (as_effect_prior(prior, None) for prior in priors.values())
-        rows = [effect_values(self._model.estimate(each, each.odds / own.odds)) for each in chosen]
+        effects = [self._model.estimate(each, each.odds / own.odds) for each in chosen]
         shown = ["probability", "call", "bayes_factor", "from_group", "extra_risk"]
-        return pd.DataFrame(rows, pd.Index(list(priors), name="prior"))[shown]
+        return as_frame(EFFECT_FIELDS, effects)[shown].set_axis(
+            pd.Index(list(priors), name="prior")
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return all that a row of `Review.effects` holds, as plain values."""
-        return effect_values(self._effect)
+        return as_record(EFFECT_FIELDS, self._effect)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw incidence and grades against dose, beside the historical studies."""

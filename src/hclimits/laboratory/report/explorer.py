@@ -21,6 +21,7 @@ from hclimits.laboratory.report.dose_tables import (
     format_counts,
     list_affected_doses,
 )
+from hclimits.laboratory.report.effect_fields import PROBABILITY, TREND
 from hclimits.laboratory.report.frames import animals_frame
 from hclimits.laboratory.report.lesion_details import describe_history, describe_lesion, show_call
 from hclimits.laboratory.report.necropsy_tables import describe_organ, show_frame
@@ -112,8 +113,8 @@ def _build_listing(results: StudyResults, lesions: list[Lesion]) -> CrossTable:
                 *format_counts(each, doses, doses.columns, results.find_animals(lesion)),
                 Cell(wording.format_history(past), order=past.mean if past.studies else None),
                 show_call(effect),
-                Cell(effect.probability, order=effect.probability, form=wording.format_probability),
-                Cell(effect.trend_p_value, order=effect.trend_p_value, form=wording.format_p_value),
+                PROBABILITY.cell(effect),
+                TREND.cell(effect),
                 *[show_verdict(effect)] * results.has_verdicts,
             ]
             is_new = any(result.is_new for result in each.groups)

@@ -18,11 +18,19 @@ from hclimits.laboratory.report.dose_tables import (
     build_grade_table,
     list_affected_doses,
 )
+from hclimits.laboratory.report.effect_fields import (
+    ADJUSTED_TREND,
+    GENEROUS,
+    POLY3,
+    PROBABILITY,
+    SCEPTICAL,
+    TREND,
+    WITHOUT_HISTORY,
+)
 from hclimits.laboratory.report.litter_tables import build_litter_table
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.wording import (
     format_p_value,
-    format_probability,
     in_prose,
     join_words,
     name_animals,
@@ -248,19 +256,16 @@ def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]
         }
         if results.has_treated:
             row["Effect", "Call"] = show_call(effect)
-            row["Effect", "Probability"] = Cell(effect.probability, form=format_probability)
+            row["Effect", "Probability"] = PROBABILITY.cell(effect)
             row["Effect", "Extra risk, %"] = wording.format_extra_risk(effect)
-            others = {
-                "Sceptical": effect.probability_sceptical,
-                "Generous": effect.probability_generous,
-            }
-            others |= {"Without history": effect.probability_without_history} if has_history else {}
-            for name, value in others.items():
-                row["Other priors", name] = Cell(value, form=format_probability)
-            row["Trend test", "p"] = Cell(effect.trend_p_value, form=format_p_value)
-            row["Trend test", "Adjusted"] = Cell(effect.adjusted_trend_p_value, form=format_p_value)
+            row["Other priors", "Sceptical"] = SCEPTICAL.cell(effect)
+            row["Other priors", "Generous"] = GENEROUS.cell(effect)
+            if has_history:
+                row["Other priors", "Without history"] = WITHOUT_HISTORY.cell(effect)
+            row["Trend test", "p"] = TREND.cell(effect)
+            row["Trend test", "Adjusted"] = ADJUSTED_TREND.cell(effect)
             if any(other.endpoint.is_adjusted for other in shown):
-                row["Trend test", "Poly-3 p"] = Cell(effect.poly3_p_value, form=format_p_value)
+                row["Trend test", "Poly-3 p"] = POLY3.cell(effect)
         if has_history or not results.has_treated:
             row["History", "Studies"] = Cell(past.studies)
             row["History", "Mean"] = Cell(past.mean, form=wording.format_percent)

@@ -1,14 +1,16 @@
 """A developmental study's findings by foetus and by litter, beside the history's."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
 
+from hclimits._utils.arrays import Floats
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.dose_tables import DoseLabels
+from hclimits.laboratory.report.fields import Field, as_record
 from hclimits.laboratory.report.study_results import EndpointResult, StudyResults
 
 METHODS = (
@@ -18,26 +20,33 @@ METHODS = (
 )
 
 
-def describe_litter_history(endpoint: StudyEndpoint) -> dict[str, float]:
-    """Return the historical litters' figures, of which the percents are by study; or nothing."""
-    past = [endpoint.count_litters(name) for name in endpoint.studies if name in endpoint.litters]
-    if not past:
-        return {}
-    examined, affected, percents = np.transpose(past)
-    return {
-        "litters_examined": int(examined.sum()),
-        "litters_affected": int(affected.sum()),
-        "min_percent_of_litters": float((100 * affected / examined).min()),
-        "max_percent_of_litters": float((100 * affected / examined).max()),
-        "mean_percent_per_litter": float(percents.mean()),
-        "min_percent_per_litter": float(percents.min()),
-        "max_percent_per_litter": float(percents.max()),
-    }
+def _list_past_litters(endpoint: StudyEndpoint) -> list[tuple[int, int, float]]:
+    return [endpoint.count_litters(name) for name in endpoint.studies if name in endpoint.litters]
+
+
+def _of_past(name: str, figure: Callable[[Floats, Floats, Floats], float]) -> Field[StudyEndpoint]:
+    """`figure` takes the studies' litters examined and affected, and their percents per litter."""
+    return Field(
+        name,
+        read=lambda e: figure(*np.transpose(_list_past_litters(e))),
+        applies=_list_past_litters,
+    )
+
+
+LITTER_HISTORY_FIELDS = (
+    _of_past("litters_examined", lambda examined, _, __: int(examined.sum())),
+    _of_past("litters_affected", lambda _, affected, __: int(affected.sum())),
+    _of_past("min_percent_of_litters", lambda n, affected, _: float(min(100 * affected / n))),
+    _of_past("max_percent_of_litters", lambda n, affected, _: float(max(100 * affected / n))),
+    _of_past("mean_percent_per_litter", lambda _, __, percents: float(percents.mean())),
+    _of_past("min_percent_per_litter", lambda _, __, percents: float(percents.min())),
+    _of_past("max_percent_per_litter", lambda _, __, percents: float(percents.max())),
+)
 
 
 def show_litter_history(endpoint: StudyEndpoint) -> list[str]:
     """Return the affected litters and the mean percent per litter, each with the studies' range."""
-    if not (figures := describe_litter_history(endpoint)):
+    if not (figures := as_record(LITTER_HISTORY_FIELDS, endpoint)):
         return [wording.NONE] * 2
     forms = "{1}/{0} ({2:.0f}\u2013{3:.0f}\u00a0%)", "{4:.2f} ({5:.2f}\u2013{6:.2f})"
     return [form.format(*figures.values()) for form in forms]

@@ -26,12 +26,7 @@ from hclimits.documents.word_renderer import as_word
 from hclimits.io.formats.loading import Readable
 from hclimits.io.formats.writing import for_excel, safe_csv, workbook
 from hclimits.laboratory.analysis import organ_weights
-from hclimits.laboratory.analysis.effect import (
-    MEANING,
-    describe_methods,
-    effect_records,
-    effects_frame,
-)
+from hclimits.laboratory.analysis.effect import MEANING, describe_methods
 from hclimits.laboratory.analysis.judging import StudyLimits
 from hclimits.laboratory.analysis.organ_weights import GroupMean
 from hclimits.laboratory.analysis.stage import estimate_effects
@@ -43,9 +38,12 @@ from hclimits.laboratory.report.design_table import (
     list_design,
 )
 from hclimits.laboratory.report.dose_tables import build_incidence_sheet
+from hclimits.laboratory.report.effect_fields import EFFECT_FIELDS, effect_records, effects_frame
 from hclimits.laboratory.report.endpoint_effect import DoseEffect, EndpointModel
 from hclimits.laboratory.report.explorer import build_explorer
+from hclimits.laboratory.report.fields import as_frame, as_sheet
 from hclimits.laboratory.report.files import check_outputs, save_table
+from hclimits.laboratory.report.group_fields import WEIGHT_FIELDS
 from hclimits.laboratory.report.necropsy_tables import decedents_frame, gross_frame
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.report.verdicts import apply_verdicts, draft_verdicts
@@ -71,17 +69,17 @@ class FittedStudy(NamedTuple):
     options: dict[str, Any]
 
 
-class Judgement(NamedTuple):
-    """What can change without a new fit. A `history_weight` is only named in the command."""
+class ReviewChoices(NamedTuple):
+    """What can change without a new fit. A `history_weight` overrules the prior's own."""
 
     prior: EffectPrior
     history_weight: float | None = None
     verdicts: VerdictTable | None = None
 
 
-def conclude_review(fitted: FittedStudy, judgement: Judgement) -> Review:
+def conclude_review(fitted: FittedStudy, choices: ReviewChoices) -> Review:
     """Return the review under one prior and one table of verdicts."""
-    (study, limits, weights, options), (prior, history_weight, verdicts) = fitted, judgement
+    (study, limits, weights, options), (prior, history_weight, verdicts) = fitted, choices
     effects = estimate_effects(study.endpoints, study.sex, limits.draws, prior)
     if verdicts:
         study = replace(study, provenance=study.provenance.add(*verdicts[1:]))
@@ -124,7 +122,7 @@ def conclude_review(fitted: FittedStudy, judgement: Judgement) -> Review:
         record,
         methods_text,
         fitted,
-        judgement,
+        choices,
     )
 
 
@@ -206,7 +204,7 @@ class Review(StudyReport):
     """
 
     _fitted: FittedStudy
-    _judgement: Judgement
+    _choices: ReviewChoices
 
     @property
     def outside(self) -> int:
@@ -237,7 +235,7 @@ class Review(StudyReport):
         `percent_change` and Dunnett's `p_value` are against the control. `lower` and `upper` are
         the prediction interval for the group's mean, from that many historical `studies`.
         """
-        return frames.weights_frame(self._results.weights)
+        return as_frame(WEIGHT_FIELDS, self._results.weights)
 
     def dose_effect(self, prior_probability: float | None = None, **labels: str) -> DoseEffect:
         """Return one endpoint on its own, as in `dose_effect(Organ="LIVER", Finding=..., Sex="M")`.
@@ -259,19 +257,22 @@ class Review(StudyReport):
             DrawSettings(options["seed"], options["engine"]),
         )
         model = EndpointModel(endpoint, draws.get(endpoint), prior_probability, settings)
-        return model.conclude(self._judgement.prior)
+        return model.conclude(self._choices.prior)
 
     def with_prior(self, prior: EffectPrior | str) -> Review:
-        """Return the review under another prior of the effects. Nothing is read or fitted again."""
-        verdicts = self._judgement.verdicts
-        return conclude_review(
-            self._fitted, Judgement(as_effect_prior(prior, None), None, verdicts)
-        )
+        """Return the review under another prior of the effects. Nothing is read or fitted again.
+
+        A `history_weight` that the review was given stays, unless the prior sets one of its own.
+        """
+        has_weight = as_effect_prior(prior, None).history_weight != EffectPrior().history_weight
+        weight = None if has_weight else self._choices.history_weight
+        choices = ReviewChoices(as_effect_prior(prior, weight), weight, self._choices.verdicts)
+        return conclude_review(self._fitted, choices)
 
     def with_verdicts(self, verdicts: Readable) -> Review:
         """Return the review with another table of verdicts. Nothing is read or fitted again."""
-        judgement = self._judgement._replace(verdicts=read_verdicts(verdicts))
-        return conclude_review(self._fitted, judgement)
+        choices = self._choices._replace(verdicts=read_verdicts(verdicts))
+        return conclude_review(self._fitted, choices)
 
     def draft_verdicts(self, path: FilePath | None = None) -> pd.DataFrame:
         """Return the table of verdicts to fill in, and write it to a new .xlsx or .csv file."""
@@ -352,7 +353,7 @@ class Review(StudyReport):
         notable = (~frame["within"]).fillna(False) | frame["new"].fillna(False)
         return {
             "Summary": pd.DataFrame(summary, columns=["Subject", "Answer"]),
-            "Effects": frames.effects_sheet(results),
+            "Effects": as_sheet(EFFECT_FIELDS, self.effects),
             "Incidence": build_incidence_sheet(results),
             **(
                 {}

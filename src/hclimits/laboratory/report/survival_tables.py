@@ -22,6 +22,7 @@ from hclimits.laboratory.design.design import choose_comparators
 from hclimits.laboratory.design.lifetimes import ACCIDENT, DEATH, PLANNED
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.dose_tables import DoseLabels, list_adjusted_rows
+from hclimits.laboratory.report.effect_fields import POLY3
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.report.wording import format_p_value
 from hclimits.laboratory.sources.study import Animal, StudyGroup
@@ -139,7 +140,7 @@ def describe_tumours(results: StudyResults) -> Iterator[Part]:
                     f"{each.count_affected(r.group)}/{r.counts.sum()}" if r else "" for r in own
                 )
                 history = wording.format_history(each.endpoint.incidence), each.effect.rarity
-                trend = Cell(each.effect.poly3_p_value, form=format_p_value)
+                trend = POLY3.cell(each.effect)
                 rows.append(
                     Row([lesion.name, *counts, trend, ", ".join(filter(None, history))], "lead")
                 )

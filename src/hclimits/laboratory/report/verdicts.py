@@ -13,8 +13,9 @@ from hclimits.core.vocabulary import sex_of
 from hclimits.documents.document import Cell, Column, Heading, Paragraph, Part
 from hclimits.laboratory.analysis.effect import Effect
 from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_table
+from hclimits.laboratory.report.effect_fields import PROBABILITY
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
-from hclimits.laboratory.report.wording import format_history, format_probability
+from hclimits.laboratory.report.wording import format_history
 from hclimits.laboratory.sources.terms import term_key
 from hclimits.laboratory.sources.verdicts import NOT_RELATED, RELATED, StatedVerdict
 
@@ -115,7 +116,7 @@ def list_verdicts(results: StudyResults, conclusion: str) -> Iterator[Part]:
             lesion,
             each,
             [
-                Cell(each.effect.probability, form=format_probability),
+                PROBABILITY.cell(each.effect),
                 show_verdict(each.effect),
                 each.effect.verdict.comment if each.effect.verdict else "",
             ],

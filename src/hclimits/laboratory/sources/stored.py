@@ -82,7 +82,8 @@ def read_stored_table(
     )
     scale = tuple(known.get(key(grade), grade) for grade in grades)
     tally = Tally(cohorts, lesions, cohort_of, lesion_of, counts.astype(int), modifiers, scale)
-    _refuse_empty_studies(tally)
+    if options.empty != "skip":
+        _refuse_empty_studies(tally)
     return tally
 
 

@@ -1,0 +1,67 @@
+"""The columns of the effects."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from hclimits.laboratory.analysis.effect import Effect, rank_effects
+from hclimits.laboratory.report.fields import Field, as_frame, as_record, led_by
+from hclimits.laboratory.report.wording import format_p_value, format_probability
+
+
+def _probability(name: str, title: str) -> Field[Effect]:
+    return Field(name, "float", title=title, form=format_probability)
+
+
+def _p_value(name: str, title: str) -> Field[Effect]:
+    return Field(name, "float", title=title, form=format_p_value)
+
+
+PROBABILITY = _probability("probability", "Probability of an effect")
+WITHOUT_HISTORY = _probability("probability_without_history", "Probability without the history")
+SCEPTICAL = _probability("probability_sceptical", "Probability under a sceptical prior")
+GENEROUS = _probability("probability_generous", "Probability under a generous prior")
+TREND = _p_value("trend_p_value", "Trend p")
+ADJUSTED_TREND = _p_value("adjusted_trend_p_value", "Adjusted trend p")
+POLY3 = _p_value("poly3_p_value", "Poly-3 trend p")
+EFFECT_FIELDS: tuple[Field[Effect], ...] = (
+    PROBABILITY,
+    Field("call"),
+    Field("direction"),
+    Field(
+        "from_group",
+        read=lambda e: e.from_group and e.from_group.name,
+        title="Lowest group affected",
+    ),
+    Field("extra_risk", "float", title="Extra risk at the top dose"),
+    Field("extra_risk_lower", "float", title="Extra risk, lower 95 % bound"),
+    Field("extra_risk_upper", "float", title="Extra risk, upper 95 % bound"),
+    Field("bayes_factor", "float"),
+    WITHOUT_HISTORY,
+    SCEPTICAL,
+    GENEROUS,
+    TREND,
+    ADJUSTED_TREND,
+    POLY3,
+    Field("rarity"),
+    Field("left_out", read=lambda e: [group.name for group in e.left_out], title="Groups left out"),
+    Field("reason", title="Why not compared"),
+    Field("warnings", read=lambda e: [*e.cautions, *filter(None, [e.disagreement])], separator=" "),
+    Field("verdict", read=lambda e: (e.verdict and e.verdict.verdict) or None),
+    Field(
+        "adverse", read=lambda e: e.verdict and {"yes": True, "no": False}.get(e.verdict.adverse)
+    ),
+    Field("comment", read=lambda e: (e.verdict and e.verdict.comment) or None),
+)
+
+
+def effect_records(effects: Sequence[Effect]) -> list[dict[str, Any]]:
+    return [
+        {"by": dict(e.endpoint.by), **as_record(EFFECT_FIELDS, e)} for e in rank_effects(effects)
+    ]
+
+
+def effects_frame(effects: Sequence[Effect], by: Sequence[str]) -> pd.DataFrame:
+    ranked = rank_effects(effects)
+    return led_by(by, [effect.endpoint.by for effect in ranked], as_frame(EFFECT_FIELDS, ranked))
