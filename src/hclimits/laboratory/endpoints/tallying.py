@@ -19,7 +19,8 @@ from hclimits.laboratory.design.settling import settle_animals
 from hclimits.laboratory.endpoints.animal_records import AnimalRecords
 from hclimits.laboratory.endpoints.counting import count_records, gather_records
 from hclimits.laboratory.endpoints.joining import join_tallies
-from hclimits.laboratory.endpoints.tumours import add_up_combinations, combine_tumours
+from hclimits.laboratory.endpoints.stored_combinations import add_up_combinations
+from hclimits.laboratory.endpoints.tumours import combine_tumours
 from hclimits.laboratory.sources.mapping import TermMapping
 from hclimits.laboratory.sources.phase_names import MAIN
 from hclimits.laboratory.sources.reading import (

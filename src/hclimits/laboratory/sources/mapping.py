@@ -14,7 +14,8 @@ from hclimits.core.like_terms import look_alike
 from hclimits.io.tables.table import Table
 from hclimits.laboratory.sources import records as names
 from hclimits.laboratory.sources.control_names import NO, YES
-from hclimits.laboratory.sources.terms import find_cell_type, is_table_grade, is_tumour, term_key
+from hclimits.laboratory.sources.terms import is_table_grade, term_key
+from hclimits.laboratory.sources.tumour_pairs import group_tumours
 
 OLD_COLUMNS = ("Study", "Organ", "Finding", "Grade", "Phase")
 NEW_COLUMNS = ("New organ", "New finding", "New grade", "New phase", "Combination")
@@ -244,15 +245,3 @@ def _pair_alike(terms: Mapping[str, _Use], wholly: bool = False) -> Iterator[tup
             yield term, max(alike, key=lambda each: look_alike(term, each, wholly=True))
         else:
             kept.append(term)
-
-
-def group_tumours(terms: Collection[str]) -> Iterator[list[str]]:
-    """The benign and malignant primary tumours of each cell type that has both."""
-    by_type = defaultdict(list)
-    for term in terms:
-        if is_tumour(term) and "METASTA" not in term:
-            by_type[find_cell_type(term)].append(term)
-    for parts in by_type.values():
-        malignant = [p for p in parts if any(w in p for w in ("CARCINOMA", "SARCOMA", "MALIGN"))]
-        if 0 < len(malignant) < len(parts):
-            yield [part for part in parts if part not in malignant] + malignant

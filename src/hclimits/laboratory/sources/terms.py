@@ -144,13 +144,3 @@ def is_same_tumour(tumour: str, term: str, category: str) -> bool:
 def tumour_key(organ: str, tumour: str) -> tuple[frozenset[str], frozenset[str]]:
     """Return what one tumour's names in TF and in MI share."""
     return organ_key(organ.partition(" (")[0]), frozenset(term_words(tumour)) - BEHAVIOURS
-
-
-def find_cell_type(tumour: str) -> frozenset[str]:
-    """What the names of a benign tumour and of its malignant form share."""
-    words = set(term_words(tumour)) - {"benign", "malignant", "cell", "tumor", "b", "m"}
-    epithelial = {"adenoma", "adenocarcinoma", "carcinoma", "papilloma"}
-    return frozenset(
-        "epithelial" if word in epithelial else re.sub(r"o(sarc|carcin)oma$", "oma", word)
-        for word in words
-    )
