@@ -275,6 +275,9 @@ class CountingFlags:
     split_modifiers: Annotated[
         bool, switch("--split-modifiers", "Count each modifier of a finding apart.")
     ] = False
+    columns: Annotated[
+        Texts, option("ROLE=NAME", "The column for any role, such as day (repeatable).", "--column")
+    ] = None
     organ: Annotated[Text, option("COL", "An export's column of organs.")] = None
     finding: Annotated[Text, option("COL", "Its column of findings.")] = None
     grade: Annotated[Text, option("COL", "Its column of grades.")] = None

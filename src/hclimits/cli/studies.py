@@ -53,6 +53,9 @@ def review(
         Text, option("FILE", "Write a new table for your verdicts, as .xlsx or .csv.")
     ] = None,
     verdicts: Annotated[Text, option("FILE", "That table, filled in.")] = None,
+    keep_weights: Annotated[
+        bool, switch("--keep-weights", "Use organ weights that seem impossible.")
+    ] = False,
     two_sided: Annotated[bool, switch("--two-sided", "Also set lower limits.")] = False,
     alternative: Annotated[Text, option("SIDE", "upper (default), two-sided or lower.")] = None,
     scale: Annotated[
@@ -83,6 +86,7 @@ def review(
     forms = _check_outputs(output, form, inputs, draft_verdicts)
     options = given(years=years, group=group, control=control, scale=scale, level=level)
     options |= given(prior=prior, history_weight=history_weight, verdicts=verdicts, litter=litter)
+    options |= given(keep_weights=keep_weights or None)
     options |= given(title=title, engine=engine, predictive_draws=predictive_draws)
     options |= given(alternative="two-sided" if two_sided else alternative, workers=workers)
     options |= {"current_where": None, "rng": flags.DEFAULT_SEED if seed is None else seed}
@@ -186,6 +190,8 @@ def tabulate(
     empty: Annotated[
         Text, option("skip|zero", "An empty result is not examined, or unaffected.")
     ] = None,
+    ignore: Annotated[Texts, option("COL", "This column means nothing here.")] = None,
+    date_format: Annotated[Text, option("dmy|mdy", "Or a strptime pattern, for starts.")] = None,
     sheet: flags.Sheet = None,
     encoding: Annotated[Text, option("NAME", "For text not in UTF-8 or Windows-1252.")] = None,
 ) -> None:
@@ -206,6 +212,7 @@ def tabulate(
     inputs = [*sources, counting.mapping, counting.studies]
     check_outputs(inputs, [output, record], draft_mapping)
     options = given(study=study, animal=animal, group=group, control=control, where=where)
+    options |= given(ignore=flags.split(ignore), date_format=date_format)
     options |= given(empty=empty, sheet=sheet, encoding=encoding, **asdict(counting))
     made = tabulating.tabulate_sources(sources, CountingOptions(**options))
     if path:

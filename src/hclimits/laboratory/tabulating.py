@@ -20,7 +20,7 @@ from hclimits.laboratory.endpoints.tallying import count_sources
 from hclimits.laboratory.report.files import check_outputs, save_table
 from hclimits.laboratory.sources import records as names
 from hclimits.laboratory.sources.mapping import build_draft
-from hclimits.laboratory.sources.reading import CountingOptions, list_sources
+from hclimits.laboratory.sources.reading import CountingOptions, NamedColumns, list_sources
 from hclimits.laboratory.sources.study import Cohort, RecordLine, Study, list_warnings
 from hclimits.laboratory.sources.tally import Tally
 from hclimits.laboratory.sources.terms import format_modifiers
@@ -46,6 +46,8 @@ def tabulate(
     sex: str | None = None,
     group: str | None = None,
     dose: str | None = None,
+    columns: NamedColumns = None,
+    ignore: Names = None,
     control: Names = None,
     phase: str | None = None,
     recovery_from: int | None = None,
@@ -55,6 +57,7 @@ def tabulate(
     mapping: Readable | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
+    date_format: str | None = None,
     domain: str = "MI",
     split_modifiers: bool = False,
     record: FilePath | None = None,
@@ -73,6 +76,8 @@ def tabulate(
         `tabulate` made before.
     study, animal, organ, finding, grade, sex, group, dose, phase
         An export's columns, where their names do not show them.
+    columns, ignore
+        The column for any role, as in `{"day": "Days on test"}`; and columns that mean nothing.
     control
         The groups or doses that are controls, if they are not 0 or named so. For one SEND study
         of several, write 'STUDY: GROUP'.
@@ -86,7 +91,7 @@ def tabulate(
         A table with a row per study, and its start, species, strain, route or duration.
     mapping
         A table of terms to merge or combine, and of grades and phases to set.
-    sheet, encoding
+    sheet, encoding, date_format
         As in `read_counts`. The encoding holds for SAS transport files too.
     domain
         'MI' for microscopic findings, or 'MA' for macroscopic ones.
@@ -110,7 +115,7 @@ def tabulate(
     >>> table[["Finding", "Examined", "None", "Minimal", "Mild"]].values.tolist()
     [['CYST', 2, 1, 0, 1]]
     """
-    arguments: dict[str, Any] = locals() | {"litter": None}
+    arguments: dict[str, Any] = locals() | {"litter": None, "keep_weights": False}
     options = CountingOptions(
         **{each.name: arguments[each.name] for each in fields(CountingOptions)}
     )

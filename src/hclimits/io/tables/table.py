@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 
 from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
-from hclimits._utils.options import one_of
+from hclimits._utils.options import listed, one_of
 from hclimits._utils.text import key
 from hclimits.io.formats.cells import Cells, coded
 
@@ -145,3 +146,20 @@ class Opened(NamedTuple):
     table: Table
     sha256: str | None = None
     path: str | None = None
+
+
+def refuse_unknown_columns(table: Table, known: Sequence[str]) -> None:
+    """Stop at a filled column that a table written for this product cannot have."""
+    spelled = {key(name): name for name in known}
+    for column in (c for c in table.header if key(c) not in spelled and any(table.values(c)[1])):
+        near = [name for name in spelled if set(name.split()) & set(key(column).split())]
+        near = get_close_matches(key(column), near or spelled, 1, 0 if near else 0.5)
+        hint = (
+            f"If it is {spelled[near[0]]!r}, call it so. Otherwise remove"
+            if near
+            else "Rename or remove"
+        )
+        raise InputError(
+            f"{table.name} has the unknown column {column!r}. {hint} it. The columns can be: "
+            f"{listed(known, len(known))}."
+        )

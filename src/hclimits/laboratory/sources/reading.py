@@ -2,11 +2,11 @@
 
 import codecs
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -29,6 +29,7 @@ from hclimits.laboratory.sources.study import Study
 from hclimits.laboratory.sources.tally import Tally
 from hclimits.laboratory.sources.weights import add_exported_weights
 
+NamedColumns: TypeAlias = Mapping[str, str] | Iterable[str] | str | None
 _ROLES = ("study", "animal", "organ", "finding", "grade", "sex", "group", "dose", "phase")
 
 
@@ -44,6 +45,10 @@ class CountingOptions:
     sex: str | None = None
     group: str | None = None
     dose: str | None = None
+    columns: NamedColumns = None
+    ignore: Names = None
+    date_format: str | None = None
+    keep_weights: bool = False
     control: Names = None
     phase: str | None = None
     recovery_from: int | None = None
