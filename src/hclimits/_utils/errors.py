@@ -15,7 +15,7 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _quiet = ContextVar("quiet", default=False)
 _FLAG = re.compile(r"(?<![\w'-])--[a-z]+(?:-[a-z]+)*")
 # The other flags are keywords of the same name.
-_KEYWORDS = {"--covariate": "covariates", "--scheduler": "executor"}
+_KEYWORDS = {"--column": "columns", "--covariate": "covariates", "--scheduler": "executor"}
 _OF_FUTURE = {
     "--future-covariate": "covariates",
     "--future-laboratory": "laboratory",

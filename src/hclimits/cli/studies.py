@@ -225,6 +225,8 @@ def tabulate(
         save_table(draft_mapping, {"Mapping": made.similar})
     for warning in made.warnings:
         console.tell(f"Warning: {warning}")
+    for detail in made.record["Detail"][made.record["Topic"] == "Columns not used"]:
+        console.tell(detail)
     names = list(dict.fromkeys(made.table["Study"]))
     findings = made.table.loc[made.table["Finding"] != "", ["Organ", "Finding"]].drop_duplicates()
     console.tell(

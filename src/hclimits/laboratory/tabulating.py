@@ -115,7 +115,7 @@ def tabulate(
     >>> table[["Finding", "Examined", "None", "Minimal", "Mild"]].values.tolist()
     [['CYST', 2, 1, 0, 1]]
     """
-    arguments: dict[str, Any] = locals() | {"litter": None, "keep_weights": False}
+    arguments: dict[str, Any] = locals() | {"litter": None, "keep_weights": False, "decimal": None}
     options = CountingOptions(
         **{each.name: arguments[each.name] for each in fields(CountingOptions)}
     )

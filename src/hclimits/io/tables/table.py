@@ -112,6 +112,14 @@ class Table:
         places = np.array(numbers, dtype=int)
         return replace(self, header=tuple(header), codes=codes[1:], rows=places, cells=cells)
 
+    def with_texts(self, column: str, index: Integers, texts: Sequence[str]) -> Table:
+        """Return the table with other texts in one column. `index` has each row's place in them."""
+        known = {text: code for code, text in enumerate(self.cells.texts)}
+        codes = self.codes.copy()
+        new = np.array([known.setdefault(text, len(known)) for text in texts])
+        codes[:, self.header.index(column)] = new[index]
+        return replace(self, codes=codes, cells=replace(self.cells, texts=list(known)))
+
     def noting(self, caution: str) -> Table:
         return replace(self, cautions=(*self.cautions, caution))
 

@@ -1,13 +1,13 @@
 """How long each animal of a long study was at risk, and how its life ended."""
 
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from hclimits._utils.options import listed
-from hclimits.laboratory.design.phases import DAYS_APART
+from hclimits.laboratory.design.kills import DAYS_APART
 from hclimits.laboratory.sources.doses import duration_in_days
+from hclimits.laboratory.sources.fates import MISHAP, read_fate
 from hclimits.laboratory.sources.phase_names import MAIN
 from hclimits.laboratory.sources.study import Animal, Study
 
@@ -16,9 +16,6 @@ DEATH, ACCIDENT, PLANNED = "death", "accident", "planned"
 _LONG_FROM_DAY = 180
 # No final kill takes this many days.
 _LONGEST_KILL = 60
-_ACCIDENT = re.compile(
-    r"(?i)accident|(gavage|dosing|handling) (error|injury)|missing|removed|alive"
-)
 
 
 def settle_lifetimes(study: Study) -> None:
@@ -30,10 +27,23 @@ def settle_lifetimes(study: Study) -> None:
     missing, impossible, counted = [], [], set(map(id, study.list_animals_with_rows()))
     for (phase, _), animals in cohorts.items():
         kill = _find_kill(animals) or (planned if phase in (MAIN, "") else math.nan)
+        late = [animal for animal in animals if animal.day >= _LONG_FROM_DAY / 2]
+        if (
+            math.isnan(kill)
+            and late
+            and any(math.isnan(a.day) and not a.left_early for a in animals)
+        ):
+            raise study.error(
+                f"Animal {late[0].name} died on day {late[0].day:g}, but the survivors have no "
+                "day, so survival cannot be allowed for. Fill in the day of the final kill, or "
+                "give the study's length in a column Duration, as in 104 weeks."
+            )
         if not kill >= _LONG_FROM_DAY:
             continue
         for animal in animals:
-            if math.isnan(animal.day):
+            if math.isnan(animal.day) and animal.fate and not animal.left_early:
+                animal.day = kill
+            elif math.isnan(animal.day):
                 missing += [animal.name] * (id(animal) in counted)
             elif not 1 <= animal.day <= kill + _LONGEST_KILL:
                 impossible.append(f"{animal.name} (day {animal.day:g})")
@@ -41,11 +51,12 @@ def settle_lifetimes(study: Study) -> None:
         last = max((each.day for each in animals if each.day >= 1), default=math.nan)
         for animal in animals if last >= 1 else ():
             animal.lifetime = animal.day / last if animal.day >= 1 else 1
-            animal.ended_early = animal.died_early or animal.day < kill - DAYS_APART
-            has_died = animal.died_early or (animal.ended_early and not animal.fate)
-            is_accident = has_died and _ACCIDENT.search(f"{animal.fate} {animal.cause}")
+            animal.ended_early = animal.left_early or animal.day < kill - DAYS_APART
+            has_died = animal.left_early or (animal.ended_early and not animal.fate)
+            is_censored = read_fate(animal.fate) in ("censored", "removed") or animal.is_accident
+            is_accident = has_died and (is_censored or MISHAP.search(animal.cause))
             animal.ending = ACCIDENT if is_accident else DEATH if has_died else PLANNED
-    is_needed = any(each.died_early or each.ended_early for each in study.animals)
+    is_needed = any(each.left_early or each.ended_early for each in study.animals)
     for names, kind in ((missing * is_needed, "no"), (impossible, "an impossible")):
         if names:
             detail = f"These animals have {kind} day of death, and count as at risk throughout"
@@ -54,5 +65,5 @@ def settle_lifetimes(study: Study) -> None:
 
 def _find_kill(animals: Sequence[Animal]) -> float:
     """Return the commonest day of the planned kill, which one mistyped day cannot move, or 0."""
-    days = Counter(a.day for a in animals if a.day >= 1 and not (a.died_early or a.was_stopped))
+    days = Counter(a.day for a in animals if a.day >= 1 and not (a.left_early or a.was_stopped))
     return max(days, key=lambda day: (days[day], day), default=0)

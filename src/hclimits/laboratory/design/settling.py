@@ -6,13 +6,16 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.shell import flag
 from hclimits.laboratory.design.controls import settle_groups
-from hclimits.laboratory.design.phases import review_export_phases, settle_phases, time_kills
+from hclimits.laboratory.design.early_ends import settle_fates
+from hclimits.laboratory.design.kills import time_kills
+from hclimits.laboratory.design.phases import review_export_phases, settle_phases
+from hclimits.laboratory.design.weights import settle_weights
 from hclimits.laboratory.sources.reading import Sources
 from hclimits.laboratory.sources.sexes import doubt_sexes
 
 
-def settle_animals(sources: Sources, controls: Collection[str]) -> None:
-    """`controls` are those that the user named."""
+def settle_animals(sources: Sources, controls: Collection[str], keeps_weights: bool) -> None:
+    """`controls` are those that the user named. With `keeps_weights`, impossible ones are used."""
     sets = [studies for studies in sources.sets if not all(s.is_left_out for s in studies)]
     matched = {name for studies in sets for name in settle_groups(studies, controls)}
     studies = [study for studies in sets for study in studies if not study.is_left_out]
@@ -21,7 +24,10 @@ def settle_animals(sources: Sources, controls: Collection[str]) -> None:
         raise InputError(f"{flag('control', name)} matches no group. They are: {listed(groups)}.")
     for study in studies:
         doubt_sexes(study)
+        settle_fates(study, sources.mapping)
         settle_phases(study, sources.mapping.find_phase)
     for export in sources.exports:
         review_export_phases(export)
     time_kills(studies, sources.mapping.find_phase)
+    for study in studies:
+        settle_weights(study, keeps_weights)

@@ -48,6 +48,8 @@ class CurrentStudy:
         Those of STUDY_FACTS that the source states.
     warnings, notes
         How the history differs from the study, and what else is worth knowing about it.
+    unused
+        The line that names the columns which played no part, if there are any.
     left_out
         The sources' other studies that are not in the history, each with the reason.
     animals
@@ -69,6 +71,7 @@ class CurrentStudy:
     unread: tuple[tuple[By, str], ...] = ()
     warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
+    unused: str = ""
     left_out: tuple[tuple[str, str], ...] = ()
     animals: AnimalRecords | None = None
     measurements: tuple[MeasuredEndpoint, ...] = ()

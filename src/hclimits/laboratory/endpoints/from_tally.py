@@ -65,7 +65,8 @@ def select_study(
         organs[organ] = max(organs.get(organ, 0), size)
     endpoints = _add_group_sizes(study, rows, any(cohort.early_deaths for cohort in cohorts))
     if counted.records:
-        by_litter = bool(counted.sources.options.litter)
+        is_asked = "litter" in dict(counted.sources.options.columns)
+        by_litter = is_asked or any(a.litter for a in design.animals or counted.records.animals)
         endpoints = add_animals(endpoints, counted.records, rows.owners, choice.name, by_litter)
 
     unused = _list_unused(counted.tally, choice, study, lesions, of_lesions.where)

@@ -50,7 +50,7 @@ def _gather(
     """An animal that died early was neither fasted nor bled like the others, and is left out."""
     found: dict[_Key, dict[_Owner, list[float]]] = defaultdict(lambda: defaultdict(list))
     for cohort in cohorts:
-        for animal in (animal for animal in cohort.animals if not animal.died_early):
+        for animal in (animal for animal in cohort.animals if not animal.left_early):
             for (name, measure, unit), value in animal.measurements.items():
                 label = cohort.phase, cohort.sex, organ_key(name), measure, unit
                 found[label][owner_of(cohort)].append(value)
@@ -62,7 +62,7 @@ def _gather(
 
 def doubt_weights(cohorts: Iterable[Cohort]) -> Iterator[Notice]:
     weighed, slips = defaultdict(list), []
-    for animal in (a for cohort in cohorts for a in cohort.animals if not a.died_early):
+    for animal in (a for cohort in cohorts for a in cohort.animals if not a.left_early):
         for (organ, measure, _), grams in animal.measurements.items():
             if measure == ABSOLUTE:
                 weighed[animal.phase, animal.sex, organ_key(organ)].append((animal, organ, grams))

@@ -35,7 +35,7 @@ from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.roles import Roles, names_doses, roles_in, study_names
 from hclimits.laboratory.sources import records as names
 from hclimits.laboratory.sources.column_roles import spell
-from hclimits.laboratory.sources.reading import CountingOptions
+from hclimits.laboratory.sources.reading import CountingOptions, describe_unused
 from hclimits.laboratory.sources.stored import read_group
 from hclimits.laboratory.sources.study import Cohort, Study
 
@@ -53,6 +53,8 @@ def read_own_table(
     given = replace(given, animal=parse.name_or_none(counting.animal)).spelled_as_in(table)
     named = parse.name_or_none(counting.group), parse.names(counting.control)
     roles = roles_in(table, given, *named, is_tabulated=bool(findings_columns(table)))
+    if counting.date_format:
+        given = replace(given, order=roles.time, date_format=counting.date_format)
     choice = choose_studies(table, given, roles, window, chosen_rows)
     choice.warnings.extend(comparability.doubt_stray_sexes(choice.both, roles))
     assembler = Assembler.of(opened, choice.both, roles.applied(given, table), record)
@@ -60,12 +62,20 @@ def read_own_table(
     design = resolve_design(
         counted.cohorts, counted.list_compared(), names_doses(roles.group or "")
     )
-    described = replace(assembler.source(choice.history, "given", []), ignored=given.ignore)
+    described = assembler.source(choice.history, "given", [])
+    used = {roles.marker, roles.dose, *roles.facts.values(), *given.columns()}
+    unused = [column for column in described.ignored if column not in used]
+    described = replace(described, ignored=(*given.ignore, *unused))
     study = build_study(counted, design, choice, roles, described)
     if not given.categories:
         comparability.refuse_unclear_grades(study.endpoints)
     warnings = *study.warnings, *as_notices("reading", assembler.cautions)
-    return replace(study, unread=tuple(unread), warnings=warnings)
+    return replace(
+        study,
+        unread=tuple(unread),
+        warnings=warnings,
+        unused=describe_unused([(table.name, unused)]),
+    )
 
 
 class _EndpointReader:

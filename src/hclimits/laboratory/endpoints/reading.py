@@ -1,7 +1,7 @@
 """Reading every endpoint and group of one study, with the other studies' controls."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -23,10 +23,14 @@ from hclimits.laboratory.endpoints.from_tally import select_study
 from hclimits.laboratory.endpoints.own_table import read_own_table
 from hclimits.laboratory.endpoints.provenance import Provenance
 from hclimits.laboratory.endpoints.tallying import count_sources
-from hclimits.laboratory.sources.column_roles import holds_weights, is_export, names_role
-from hclimits.laboratory.sources.litters import name_columns
+from hclimits.laboratory.sources.column_roles import OWN_FLAGS, holds_weights, is_export, names_role
 from hclimits.laboratory.sources.packages import is_send
-from hclimits.laboratory.sources.reading import CountingOptions, list_sources, open_records
+from hclimits.laboratory.sources.reading import (
+    CountingOptions,
+    describe_unused,
+    list_sources,
+    open_records,
+)
 from hclimits.laboratory.sources.records import STUDY, STUDY_FACTS, TABLE_COLUMNS
 from hclimits.laboratory.sources.stored import is_stored_table
 from hclimits.reporting.record import digest
@@ -66,7 +70,8 @@ def _read(
         if opened[1:]:
             raise InputError(
                 f"{table.name} is a table of counts that tabulate did not make, and so must be the "
-                "only source. If it lists the studies, give it with --studies."
+                "only source. If it lists the studies, give it with --studies. If it has a row "
+                "per animal, name its columns, as with --column weight=NAME or --finding NAME."
             )
         return replace(
             read_own_table(table, options, counting, window, record), provenance=provenance
@@ -85,7 +90,9 @@ def _sort_keywords(
     for_counting = {field.name for field in fields(CountingOptions)}
     for_reading = {k: v for k, v in keywords.items() if k not in for_counting - parse.KEYWORDS}
     # `animal` may name an export's column, so it is set later, for a table of counts alone.
-    options = parse.reading_options(**for_reading | {"animal": None})
+    options = parse.reading_options(
+        **for_reading | {"animal": None} | ({} if keywords.get("order") else {"date_format": None})
+    )
     counting = {k: v for k, v in keywords.items() if k in for_counting and v is not None}
     counting |= {"control": parse.names(counting.get("control")), "study": options.study}
     record = options.given()
@@ -93,7 +100,17 @@ def _sort_keywords(
         if name in ("mapping", "studies"):
             is_file = isinstance(value, str | os.PathLike)
             record[name] = Path(value).name if is_file else "a table in memory"
-        elif name not in ("where", "study", "empty") and value is not False and value != ():
+        elif name == "columns":
+            record["column"] = (
+                [f"{k}={v}" for k, v in value.items()]
+                if isinstance(value, Mapping)
+                else parse.names(value)
+            )
+        elif (
+            name not in ("where", "ignore", "decimal", "study", "empty")
+            and value is not False
+            and value != ()
+        ):
             record[name] = value
     return options, CountingOptions(**counting), record
 
@@ -108,11 +125,11 @@ def _read_counted(
 ) -> CurrentStudy:
     """Return the study from SEND folders, exports and stored tables."""
     tables = [each.table for each in sources if isinstance(each, Opened) and not _is_stored(each)]
-    exports = [table for table in tables if not holds_weights(table)]
+    exports = [table for table in tables if not holds_weights(table, counting.named_in(table))]
 
     def name_studies(conditions: tuple[Condition, ...]) -> tuple[Condition, ...]:
         """Cohorts are labelled with Study, whatever an export calls that column."""
-        named = counting.study
+        named = dict(counting.named_columns).get("study")
         return tuple(
             each._replace(column=STUDY)
             if (key(each.column) == key(named) if named else names_role(each.column, "study"))
@@ -147,7 +164,12 @@ def _read_counted(
     )
     for aid in filter(None, aids):
         provenance = provenance.add(aid.name, aid.sha256, aid.path)
-    return replace(select_study(counted, options, window, source), provenance=provenance)
+    unused = counted.sources.unused
+    source = replace(
+        source, ignored=(*source.ignored, *(c for _, columns in unused for c in columns))
+    )
+    study = select_study(counted, replace(options, date_format=None), window, source)
+    return replace(study, provenance=provenance, unused=describe_unused(unused))
 
 
 def _open_source(
@@ -164,8 +186,8 @@ def _open_source(
     except InputError:
         # A pathology report's table has no plain header. The layout reader says what is wrong.
         return loaded
-    named = name_columns(opened.table, counting.named_columns, counting.litter)
-    is_raw = is_export(opened.table, named) or holds_weights(opened.table)
+    named = counting.named_in(opened.table)
+    is_raw = is_export(opened.table, named) or holds_weights(opened.table, named)
     return opened if is_raw or (_is_stored(opened) and not options.frequency) else loaded
 
 
@@ -186,7 +208,8 @@ def _path_of(source: Readable) -> str | None:
 
 
 def _refuse_counting_options(table: Readable | Opened, counting: CountingOptions) -> None:
-    given = [role for role in counting.named_columns if role not in ("study", "animal", "group")]
+    given = [role for role in OWN_FLAGS[2:] if role != "group" and getattr(counting, role)]
+    given += ["column"] if counting.columns else []
     options = [
         "recovery_from",
         "studies",

@@ -21,11 +21,12 @@ from hclimits.laboratory.endpoints.counting import count_records, gather_records
 from hclimits.laboratory.endpoints.joining import join_tallies
 from hclimits.laboratory.endpoints.stored_combinations import add_up_combinations
 from hclimits.laboratory.endpoints.tumours import combine_tumours
-from hclimits.laboratory.sources.mapping import TermMapping
+from hclimits.laboratory.sources.mapping import Rule, TermMapping, ValueRule
 from hclimits.laboratory.sources.phase_names import MAIN
 from hclimits.laboratory.sources.reading import (
     CountingOptions,
     Sources,
+    describe_unused,
     leave_out_repeats,
     read_sources,
 )
@@ -66,7 +67,7 @@ def count_sources(
     """Read the sources, and count their animals. A review also needs the necropsy."""
     sources = read_sources(given, counting, reading, purpose == "review")
     leave_out_repeats(sources.studies, purpose != "table" and counting.mapping is None)
-    settle_animals(sources, parse.names(counting.control))
+    settle_animals(sources, parse.names(counting.control), counting.keep_weights)
     raw = [study for study in sources.studies if not (study.is_left_out or study.is_stored)]
     for study in raw if purpose == "review" else ():
         settle_lifetimes(study)
@@ -89,6 +90,11 @@ def count_sources(
     _name_main_phase(tally.cohorts)
     studies = (*(export.whole for export in sources.exports), *sources.studies)
     lines = [line for study in studies for line in study.record]
+    about_all += [
+        RecordLine("", "Columns not used", text)
+        for text in [describe_unused(sources.unused)]
+        if text
+    ]
     return CountedSources(
         sources, tally, records, [*lines, *about_all, *_doubt_mapping(sources.mapping)]
     )
@@ -116,7 +122,8 @@ def _name_main_phase(cohorts: Sequence[Cohort]) -> None:
 
 
 def _doubt_mapping(mapping: TermMapping) -> Iterator[RecordLine]:
-    if idle := [rule.row for rule in mapping.rules if rule not in mapping.used]:
+    rules: list[Rule | ValueRule] = [*mapping.rules, *mapping.value_rules]
+    if idle := [rule.row for rule in rules if rule not in mapping.used]:
         detail = f"{mapping.name}: row {listed(idle)} matches no result. Check the spelling."
         yield RecordLine("", "Mapping", detail, needs_check=True)
     if mapping.undecided:

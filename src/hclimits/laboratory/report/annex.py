@@ -287,7 +287,7 @@ class HistoryReview(StudyReport):
 
 
 def _describe_selection(study: CurrentStudy) -> Iterator[str]:
-    yield from study.notes
+    yield from filter(None, (*study.notes, study.unused))
     used, total = len(study.history), len(study.history) + len(study.left_out)
     yield f"Of the sources' {counted(total, 'study', 'studies')}, {used:,} went into the history."
     unknown = []

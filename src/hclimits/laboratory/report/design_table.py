@@ -119,4 +119,4 @@ def explain_design(study: CurrentStudy) -> str:
         sentences.append("Controls of one kind are pooled.")
     if any(each.dose_series[1:] for each in study.endpoints):
         sentences.append("Each series of doses is compared with the control on its own.")
-    return " ".join([*sentences, *study.list_warnings("design")])
+    return " ".join([*sentences, *study.list_warnings("design"), study.unused]).strip()

@@ -11,7 +11,7 @@ import pandas as pd
 from hclimits._utils.display import counted, percent
 from hclimits.core.like_terms import organ_key
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
-from hclimits.laboratory.analysis.effect import SIGNIFICANT
+from hclimits.laboratory.analysis.effect import SIGNIFICANT, STRIKING
 from hclimits.laboratory.analysis.organ_weights import GroupMean
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.report import wording
@@ -73,12 +73,30 @@ def sum_up_necropsies(results: StudyResults) -> Iterator[Paragraph]:
         groups = f": {counts}" if len(deaths) > 1 else f", {next(iter(deaths))}"
         text = counted(deaths.total(), "animal died or was", "animals died or were")
         yield Paragraph(f"{text} killed early{groups}.", lead="Early deaths.")
-    if any(not math.isnan(each.p_value) for each in results.weights):
-        changes = " ".join(_list_weight_changes(results.weights))
+    if text := " ".join(
+        [*_sum_up_weights(results), *results.study.list_warnings("impossible-weights")]
+    ):
+        yield Paragraph(text, lead="Organ weights.")
+
+
+def _sum_up_weights(results: StudyResults) -> Iterator[str]:
+    """It says what was compared, since 'no organ differed' holds of that alone."""
+    tested = [each for each in results.weights if not math.isnan(each.p_value)]
+    organs = {each.endpoint.quantity.name for each in tested} - {BODY}
+    if changes := " ".join(_list_weight_changes(results.weights)):
         rule = "Named are those of the highest dose weighed that differed from the control's in two"
-        text = f"{changes} {rule} of three measures: absolute, to body and to brain."
-        none = "At the highest dose weighed, no organ differed from the control's in more than one"
-        yield Paragraph(text if changes else f"{none} measure.", lead="Organ weights.")
+        yield f"{changes} {rule} of three measures: absolute, to body and to brain."
+    elif organs:
+        compared = counted(len(organs), "organ")
+        yield (
+            f"Of {compared} compared at the highest dose weighed, no organ differed in more than "
+            "one measure."
+        )
+    weighed = {each.group for each in tested if each.endpoint.quantity.name in organs}
+    treated = (group for group in results.study.design.groups if group.is_treated)
+    examined = {cohort.group for cohort in results.study.design.cohorts if cohort.has_data}
+    if results.weights and (others := [g.name for g in treated if g in examined - weighed]):
+        yield f"No organ's weight could be compared in {join_words(dict.fromkeys(others))}."
 
 
 def _list_weight_changes(weights: Sequence[GroupMean]) -> Iterator[str]:
@@ -96,7 +114,9 @@ def _list_weight_changes(weights: Sequence[GroupMean]) -> Iterator[str]:
         changed = [each for each in measures.values() if each.p_value <= SIGNIFICANT]
         for is_higher in (True, False):
             alike = [each for each in changed if (each.percent_change > 0) == is_higher]
-            if len(alike) < min(2, len(measures)):
+            # Of two measures, one that is plain is enough.
+            is_plain = len(measures) == 2 and any(each.p_value <= STRIKING for each in alike)
+            if len(alike) < min(2, len(measures)) and not is_plain:
                 continue
             # The ratio to the body follows the body's own weight, and so is quoted last.
             own = alike[0] if alike[0].endpoint.quantity.measure == ABSOLUTE else alike[-1]

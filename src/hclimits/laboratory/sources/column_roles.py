@@ -1,13 +1,13 @@
 """What the columns of an export, or of a table of studies, hold."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
 
 from hclimits._utils.dates import as_dates
 from hclimits._utils.errors import InputError
-from hclimits._utils.options import listed
+from hclimits._utils.options import listed, one_of
 from hclimits._utils.shell import flag
 from hclimits._utils.text import key
 from hclimits.core import vocabulary
@@ -18,6 +18,7 @@ from hclimits.laboratory.sources.control_names import names_control
 from hclimits.laboratory.sources.doses import amount, cut_date
 from hclimits.laboratory.sources.terms import name_species
 
+OWN_FLAGS = ("study", "animal", "organ", "finding", "grade", "sex", "group", "dose", "phase")
 REQUIRED = ("study", "animal", "organ", "finding")
 # For each role, its usual names in order of preference, without spaces or punctuation.
 FACT_NAMES = {
@@ -41,6 +42,7 @@ _NAMES = {
     "group": "group dosegroup treatmentgroup grplbl groupname groupno gruppe groupe treatment "
     "grp gp trt arm trialset trialsetdescription setcd",
     "dose": "dose trtdos doselevel dosage dosis",
+    "dose unit": "trtdosu exdosu doseunit doseunits",
     "control": "control iscontrol",
     "control type": "tcntrl controltype",
     "test article": "testarticle testitem testsubstance compound substance trt",
@@ -57,12 +59,12 @@ _NAMES = {
     "distribution": "--distr distribution",
     "chronicity": "--chron chronicity",
     "domain": "domain",
-    "death": "dsdecod disposition fate modeofdeath removalreason deathstatus sacrifice "
-    "necropsytype",
+    "fate": "dsdecod disposition fate modeofdeath removalreason deathstatus sacrifice necropsytype",
     "unscheduled": "dsuschfl",
     "cause": "ddstresc causeofdeath",
     "day": "dsstdy dayofdeath deathday --dy day studyday necropsyday tag",
-    "number": "--sev",
+    "week": "weekofdeath deathweek week studyweek necropsyweek weeksonstudy woche",
+    "grade number": "--sev",
 } | FACT_NAMES
 _WEIGHT_NAMES = {
     "weight": " ".join(
@@ -70,19 +72,37 @@ _WEIGHT_NAMES = {
         for name in ("omstresn", "omstres", "omorres", "weight", "organweight", "absoluteweight")
         for unit in ("", "g", "mg")
     ),
-    "body": " ".join(
+    "body weight": " ".join(
         f"{name}{unit}"
         for name in ("terminalbodyweight", "termbw", "bodyweight")
         for unit in ("", "g", "kg")
     ),
-    "unit": "omstresu omorresu unit units",
+    "unit": "omstresu omorresu unit units weightunit",
     "test": "omtestcd test measure",
     "excluded": "omexclfl excluded",
 }
-_ALL_NAMES = _NAMES | _WEIGHT_NAMES | {"examination": "examination exam examtype examinationtype"}
+_ALL_NAMES = (
+    _NAMES
+    | _WEIGHT_NAMES
+    | {"examination": "examination exam examtype examinationtype", "litter": "litters"}
+)
+_OF_WEIGHED: tuple[str, ...] = (
+    "study",
+    "animal",
+    "organ",
+    "sex",
+    "group",
+    "dose",
+    "dose unit",
+    "phase",
+    "status",
+)
+_OF_WEIGHED += ("usable", "side", "fate", "cause", "day", "week")
+_OTHER_NAMES = {"disposition": "fate", "death": "fate", "body": "body weight", "severity": "grade"}
 _TESTS: dict[str, Callable[[str], bool]] = {
     "study": vocabulary.names_study,
     "animal": vocabulary.names_animal,
+    "litter": vocabulary.names_litter,
     "organ": vocabulary.names_organ,
     "finding": vocabulary.names_finding,
     "grade": lambda name: vocabulary.names_grade(name) and key(name) not in ("category", "class"),
@@ -90,21 +110,18 @@ _TESTS: dict[str, Callable[[str], bool]] = {
 }
 
 
+def name_role(name: str) -> str:
+    """Return the role that a user's word for it means."""
+    name = key(name).replace("_", " ").replace("-", " ").strip()
+    return one_of(_OTHER_NAMES.get(name, name), list(_ALL_NAMES), "role for --column:")
+
+
 def find_roles(table: Table, named: Mapping[str, str], by_day: bool, domain: str) -> dict[str, str]:
     """The column that holds each role: the one that the user named, or else the evident one."""
     other = "MA" if domain == "MI" else "MI"
     if table.has(f"{other}SPEC") and not table.has(f"{domain}SPEC"):
         raise InputError(f"{table.name} has the columns of domain {other}. Add --domain {other}.")
-    roles = {role: table.column(name, flag(role)) for role, name in named.items()}
-    for role in _NAMES:
-        if role not in roles and (column := find_column(table, role, roles, domain)):
-            roles[role] = column
-    if missing := [role for role in REQUIRED if role not in roles]:
-        raise InputError(
-            f"{table.name}: no column clearly holds the {' or the '.join(missing)}. Add "
-            f"{' '.join(f'{flag(role)} COL' for role in missing)}. The columns are: "
-            f"{listed(table.header, 40)}."
-        )
+    roles = _complete_roles(table, named, _NAMES, REQUIRED, domain)
     if by_day and "phase" not in named:
         if "day" not in roles:
             raise InputError("--recovery-from needs the column of days. Name it with --phase.")
@@ -113,31 +130,53 @@ def find_roles(table: Table, named: Mapping[str, str], by_day: bool, domain: str
 
 
 def find_weight_roles(table: Table, named: Mapping[str, str]) -> dict[str, str]:
-    """Return each role's column in a table of organ weights, or '' where it has none."""
-    roles = {
-        role: table.column(name, flag(role)) for role, name in named.items() if table.has(name)
-    }
-    shared = ("sex", "group", "dose", "phase", "status", "side", "death", "day")
-    for role in (*_WEIGHT_NAMES, *REQUIRED[:3], *shared):
-        roles[role] = roles.get(role) or find_column(table, role, roles, "OM") or ""
-    if missing := [role for role in (*REQUIRED[:3], "weight") if not roles[role]]:
-        raise InputError(f"{table.name} has weights, but no column for the {listed(missing)}.")
+    wanted = *_WEIGHT_NAMES, *_OF_WEIGHED
+    return _complete_roles(table, named, wanted, (*REQUIRED[:3], "weight"), "OM")
+
+
+def _complete_roles(
+    table: Table,
+    named: Mapping[str, str],
+    wanted: Iterable[str],
+    required: Iterable[str],
+    domain: str,
+) -> dict[str, str]:
+    roles = dict(named)
+    for role in wanted:
+        if role not in roles and (column := find_column(table, role, roles, domain)):
+            roles[role] = column
+    if missing := [role for role in required if role not in roles]:
+        raise InputError(
+            f"{table.name}: no column clearly holds the {' or the '.join(missing)}. Add "
+            f"{' '.join(advise_column(role, 'COL') for role in missing)}. The columns are: "
+            f"{listed(table.header, 40)}."
+        )
     return roles
 
 
-def holds_weights(table: Table) -> bool:
+def advise_column(role: str, column: str) -> str:
+    """Return the flag that gives a column its role."""
+    if role in OWN_FLAGS:
+        return flag(role, column)
+    return flag("column", f"{role.lower().replace(' ', '_')}={column}")
+
+
+def holds_weights(table: Table, named: Mapping[str, str]) -> bool:
     """Whether a table has columns of animals, organs and weights, and no findings or grades."""
     roles = ("animal", "organ", "weight", "finding", "grade")
-    shown = [role for role in roles if any(names_role(column, role) for column in table.header)]
-    return shown == ["animal", "organ", "weight"]
+    return [role for role in roles if _shows(table, role, named)] == ["animal", "organ", "weight"]
 
 
 def is_export(table: Table, named: Mapping[str, str]) -> bool:
     """Whether a table has columns of animals, organs and findings, and is no table of counts."""
-    return not findings_columns(table) and all(
-        role in named or any(names_role(column, role) for column in table.header)
-        for role in ("animal", "organ", "finding")
-    )
+    has_place = _shows(table, "organ", named) or _shows(table, "examination", named)
+    has_results = _shows(table, "animal", named) and _shows(table, "finding", named)
+    return has_place and has_results and not findings_columns(table)
+
+
+def _shows(table: Table, role: str, named: Mapping[str, str]) -> bool:
+    free = (column for column in table.header if column not in named.values())
+    return role in named or any(names_role(column, role) for column in free)
 
 
 def names_role(column: str, role: str) -> bool:
@@ -158,12 +197,12 @@ def find_column(table: Table, role: str, taken: Mapping[str, str], domain: str =
     if not usual and len(likely) > 1:
         raise InputError(
             f"{table.name}: the {role} could be in {' or '.join(map(repr, likely))}. Choose one, "
-            f"as with {flag(role, likely[0])}."
+            f"as with {advise_column(role, likely[0])}."
         )
     return next(iter(usual or likely), None)
 
 
-def spell(table: Table, column: str | None, change: Callable[[str], str] = str) -> np.ndarray:
+def spell(table: Table, column: str | None, change: Callable[[str], object] = str) -> np.ndarray:
     """Return each row's value in its commonest spelling, or '' if there is no such column."""
     if not column:
         return np.full(len(table), "", dtype=object)
@@ -171,7 +210,7 @@ def spell(table: Table, column: str | None, change: Callable[[str], str] = str) 
     return np.array(list(map(change, values)), dtype=object)[index]
 
 
-def read_fact(table: Table, fact: str, column: str) -> list[str]:
+def read_fact(table: Table, fact: str, column: str, date_format: str | None) -> list[str]:
     """Each row's value of a study's fact. A start is a year, or a date as 2024-03-01."""
     index, spellings = table.spellings(column)
     texts = np.array(spellings, dtype=object)[index]
@@ -185,34 +224,11 @@ def read_fact(table: Table, fact: str, column: str) -> list[str]:
     serial = table.matches(column, re.compile(r"[2-6]\d{4}(\.0)?").fullmatch)
     # Excel's numbers for dates, from a cell that lost its format.
     texts[serial] = as_dates(texts[serial].astype(float)).astype("datetime64[D]").astype(str)
-    other &= ~serial
+    texts[missing := table.matches(column, vocabulary.MISSING.__contains__)] = ""
+    other &= ~serial & ~missing
     if other.any():
-        try:
-            texts[other] = order_values(table.take(other), column, None, None).astype(str)
-        except InputError:
-            # The order of day and month may be in doubt, but the year is not.
-            texts[other] = ["".join(re.findall(r"\b\d{4}\b", text)[:1]) for text in texts[other]]
+        texts[other] = order_values(table.take(other), column, date_format, None).astype(str)
     return list(map(cut_date, texts))
-
-
-def read_study_facts(table: Table, study_column: str | None) -> dict[str, dict[str, str]]:
-    """Start, species and so on, from a table with a row per study, under each study's key."""
-    is_named = study_column and table.has(study_column)
-    named = study_column if is_named else find_column(table, "study", {})
-    columns = {fact: column for fact in FACT_NAMES if (column := find_column(table, fact, {}))}
-    if named is None or not columns:
-        raise InputError(
-            f"{table.name} needs a column Study, and one or more of {listed(FACT_NAMES)}. Its "
-            f"columns are: {listed(table.header)}."
-        )
-    named = table.column(named, "--studies")
-    values = {fact: read_fact(table, fact, column) for fact, column in columns.items()}
-    found: dict[str, dict[str, str]] = {}
-    for row in range(len(table)):
-        facts = {fact: own[row] for fact, own in values.items()}
-        if found.setdefault(key(table.text(row, named)), facts) != facts:
-            raise table.error(row, named, "this study is described twice. Keep one row for it.")
-    return found
 
 
 def advise_controls(values: list[str]) -> str:

@@ -11,7 +11,9 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.core.like_terms import look_alike
-from hclimits.io.tables.table import Table
+from hclimits.io.tables.numbers import refuse_failed
+from hclimits.io.tables.selection import combinations
+from hclimits.io.tables.table import Table, refuse_unknown_columns
 from hclimits.laboratory.sources import records as names
 from hclimits.laboratory.sources.control_names import NO, YES
 from hclimits.laboratory.sources.terms import is_table_grade, term_key
@@ -19,6 +21,7 @@ from hclimits.laboratory.sources.tumour_pairs import group_tumours
 
 OLD_COLUMNS = ("Study", "Organ", "Finding", "Grade", "Phase")
 NEW_COLUMNS = ("New organ", "New finding", "New grade", "New phase", "Combination")
+VALUE_COLUMNS = ("Column", "Value", "New value")
 _EVIDENCE = ("Animals", "In studies", "Animals under the new name", "New name in studies")
 
 
@@ -43,6 +46,17 @@ class Rule(NamedTuple):
         return (self.study, self.organ, self.finding, self.grade).count("")
 
 
+class ValueRule(NamedTuple):
+    """A row that sets a cell's value. Its column is a heading or a role, and the rest are keys."""
+
+    row: int
+    text: str
+    study: str
+    column: str
+    value: str
+    new_value: str
+
+
 class Renaming(NamedTuple):
     """The new terms, empty where the old one stays, and the rules that gave them."""
 
@@ -63,7 +77,34 @@ class TermMapping:
     rules: tuple[Rule, ...] = ()
     # The rows with neither yes nor no under Accept.
     undecided: int = 0
-    used: set[Rule] = field(default_factory=set)
+    value_rules: tuple[ValueRule, ...] = ()
+    used: set[Rule | ValueRule] = field(default_factory=set)
+
+    def find_value(self, study: str, columns: Collection[str], text: str) -> str:
+        """Return what the user says that a value means, or else the value itself."""
+        keys = {term_key(column.replace("_", " ")) for column in columns}
+        for rule in sorted(self.value_rules, key=lambda rule: not rule.study):
+            if (
+                rule.column in keys
+                and rule.value == term_key(text)
+                and rule.study in ("", term_key(study))
+            ):
+                self.used.add(rule)
+                return rule.new_value
+        return text
+
+    def set_values(self, table: Table, roles: Mapping[str, str]) -> Table:
+        """Return the table with the new value in each cell that a row of the mapping names."""
+        named = {rule.column for rule in self.value_rules}
+        for role, column in roles.items():
+            if named & {term_key(role), term_key(column.replace("_", " "))}:
+                index, firsts = combinations(table, [roles["study"], column])
+                cells = (
+                    (table.text(row, roles["study"]), table.text(row, column)) for row in firsts
+                )
+                new = [self.find_value(study, (role, column), text) for study, text in cells]
+                table = table.with_texts(column, index, new)
+        return table
 
     def rename(
         self, study: str, organ: str, finding: str, grade: str, naming: Collection[str] = ()
@@ -120,24 +161,26 @@ class TermMapping:
 
 
 def read_mapping(table: Table) -> TermMapping:
-    present = {
-        name: table.column(name, "--mapping")
-        for name in (*OLD_COLUMNS, *NEW_COLUMNS, "Accept")
-        if table.has(name)
-    }
-    if not set(present) & set(NEW_COLUMNS):
+    known = (*OLD_COLUMNS, *NEW_COLUMNS, *VALUE_COLUMNS, "Accept", "Comment")
+    present = {name: table.column(name, "--mapping") for name in known if table.has(name)}
+    if not set(present) & {*NEW_COLUMNS, "New value"}:
         raise InputError(
             f"{table.name} is no mapping table: it needs columns such as Organ, Finding and New "
             f"finding, or Study, Grade and New grade. Its columns are: {listed(table.header)}."
         )
-    rules, undecided = [], 0
+    refuse_unknown_columns(table, (*known, *_EVIDENCE))
+    for column in present.values():
+        refuse_failed(table, column)
+    rules, value_rules, undecided = [], [], 0
     for row in range(len(table)):
         cells = {name: table.text(row, column) for name, column in present.items()}
         decision = key(cells.get("Accept", "yes"))
         if decision not in (*YES, *NO, ""):
             raise table.error(row, present["Accept"], "write yes or no here.")
         undecided += not decision
-        if decision in YES and any(cells.get(name) for name in NEW_COLUMNS):
+        if decision in YES and any(cells.get(name) for name in VALUE_COLUMNS):
+            value_rules.append(_read_value_rule(table, row, cells))
+        elif decision in YES and any(cells.get(name) for name in NEW_COLUMNS):
             old, new = ([cells.get(n, "") for n in each] for each in (OLD_COLUMNS, NEW_COLUMNS))
             verb = "is part of" if cells.get("Combination") else "to"
             text = f"{' / '.join(filter(None, old[1:]))} {verb} {' / '.join(filter(None, new))}"
@@ -145,7 +188,24 @@ def read_mapping(table: Table) -> TermMapping:
             if problem := _find_problem(rules[-1]):
                 raise table.error(row, None, problem)
     _refuse_chains(table.name, rules)
-    return TermMapping(table.name, tuple(rules), undecided)
+    return TermMapping(table.name, tuple(rules), undecided, tuple(value_rules))
+
+
+def _read_value_rule(table: Table, row: int, cells: Mapping[str, str]) -> ValueRule:
+    column, value, new = (cells.get(name, "") for name in VALUE_COLUMNS)
+    if not (column and new) or any(cells.get(name) for name in (*OLD_COLUMNS[1:], *NEW_COLUMNS)):
+        problem = "a row that sets a value has Column, Value and New value, and at most a Study."
+        raise table.error(row, None, problem)
+    keys = map(term_key, (cells.get("Study", ""), column.replace("_", " "), value))
+    return ValueRule._make((int(table.rows[row]), f"{column}: {value} to {new}", *keys, new))
+
+
+def advise_value(column: str, role: str, values: Sequence[str], expected: str) -> str:
+    """Return a sentence that names values which are not understood, and how to settle them."""
+    return (
+        f"{listed(map(repr, values), 8)} cannot be read as the {role}. Correct it, or give "
+        f"--mapping a row with Column {column!r}, Value {values[0]!r} and a New value: {expected}."
+    )
 
 
 def _find_problem(rule: Rule) -> str:

@@ -3,8 +3,8 @@
 import codecs
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,24 +13,34 @@ import pandas as pd
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed, one_of, whole
 from hclimits._utils.progress import progress
+from hclimits._utils.shell import flag
 from hclimits._utils.text import key
 from hclimits.io.formats.loading import Loaded, Readable, load_cells
 from hclimits.io.tables import options as parse
 from hclimits.io.tables.header import open_plain
 from hclimits.io.tables.options import Conditions, Names, ReadingOptions
-from hclimits.io.tables.table import Opened
-from hclimits.laboratory.sources.column_roles import holds_weights, read_study_facts
-from hclimits.laboratory.sources.export import Export, ExportOptions
+from hclimits.io.tables.selection import combinations
+from hclimits.io.tables.table import Opened, Table, findings_columns
+from hclimits.laboratory.sources.column_roles import (
+    OWN_FLAGS,
+    advise_column,
+    holds_weights,
+    name_role,
+    read_fact,
+)
+from hclimits.laboratory.sources.export import Export
+from hclimits.laboratory.sources.exported_weights import add_exported_weights
 from hclimits.laboratory.sources.mapping import TermMapping, read_mapping
 from hclimits.laboratory.sources.packages import find_packages, is_send
+from hclimits.laboratory.sources.records import TABLE_COLUMNS
+from hclimits.laboratory.sources.role_table import ExportOptions
 from hclimits.laboratory.sources.send import DOMAINS, read_send_study
 from hclimits.laboratory.sources.stored import is_stored_table, read_stored_table
 from hclimits.laboratory.sources.study import Study
+from hclimits.laboratory.sources.study_facts import add_study_facts
 from hclimits.laboratory.sources.tally import Tally
-from hclimits.laboratory.sources.weights import add_exported_weights
 
 NamedColumns: TypeAlias = Mapping[str, str] | Iterable[str] | str | None
-_ROLES = ("study", "animal", "organ", "finding", "grade", "sex", "group", "dose", "phase")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +58,7 @@ class CountingOptions:
     columns: NamedColumns = None
     ignore: Names = None
     date_format: str | None = None
+    decimal: str | None = None
     keep_weights: bool = False
     control: Names = None
     phase: str | None = None
@@ -62,10 +73,28 @@ class CountingOptions:
     split_modifiers: bool = False
     litter: str | None = None
 
-    @property
-    def named_columns(self) -> dict[str, str]:
-        """The export's columns that the user named, by role."""
-        return {role: name for role in _ROLES if (name := getattr(self, role)) is not None}
+    @cached_property
+    def named_columns(self) -> tuple[tuple[str, str], ...]:
+        """Pairs of a role and the column that the user named for it."""
+        given = self.columns
+        texts = (
+            [f"{k}={v}" for k, v in given.items()]
+            if isinstance(given, Mapping)
+            else parse.names(given)
+        )
+        pairs = [(role, getattr(self, role)) for role in (*OWN_FLAGS, "litter")]
+        for role, equals, name in (text.partition("=") for text in texts):
+            if not equals:
+                raise InputError(
+                    f"--column takes ROLE=NAME, as in day='Days on test', not {role!r}."
+                )
+            pairs.append((name_role(role), name.strip()))
+        return tuple(
+            (role, str(parse.name_or_none(name))) for role, name in pairs if name is not None
+        )
+
+    def named_in(self, table: Table) -> dict[str, str]:
+        return ExportOptions(self.named_columns).named_in(table)
 
 
 def list_sources(sources: Any) -> list[Readable]:
@@ -73,7 +102,7 @@ def list_sources(sources: Any) -> list[Readable]:
     return [sources] if one or not isinstance(sources, Iterable) else list(sources)
 
 
-def _check_options(given: CountingOptions) -> ExportOptions:
+def _check_options(given: CountingOptions, mapping: TermMapping) -> ExportOptions:
     first_day, empty = given.recovery_from, given.empty
     try:
         codecs.lookup(given.encoding or "utf-8")
@@ -85,7 +114,10 @@ def _check_options(given: CountingOptions) -> ExportOptions:
         recovery_from=None if first_day is None else whole(first_day, "--recovery-from", 0),
         empty=empty and one_of(empty, ("zero", "skip"), "meaning of an empty result"),
         domain=one_of(given.domain or "MI", DOMAINS, "domain"),
-        litter=parse.name_or_none(given.litter),
+        ignore=parse.names(given.ignore),
+        decimal=parse.reading_options(decimal=given.decimal).decimal,
+        date_format=given.date_format,
+        mapping=mapping,
     )
 
 
@@ -98,6 +130,8 @@ class Sources(NamedTuple):
     stored: list[Tally]
     mapping: TermMapping
     options: ExportOptions
+    # Each table's name, with its columns that played no part.
+    unused: list[tuple[str, list[str]]]
 
 
 def read_sources(
@@ -107,12 +141,14 @@ def read_sources(
     with_necropsy: bool,
 ) -> Sources:
     """Return every study of the sources. `reading` has the options for stored tables."""
-    options, mapping = _check_options(given), TermMapping()
+    mapping = TermMapping()
     if not sources:
         raise InputError("There is nothing to tabulate. Name a SEND folder or an export.")
     if given.mapping is not None:
         mapping = read_mapping(open_plain(given.mapping, [], None, None).table)
-    found = Sources([], [], [], [], mapping, options)
+    options = _check_options(given, mapping)
+    found = Sources([], [], [], [], mapping, options, [])
+    tables: list[Table] = []
     weights: list[Opened] = []
     with progress("Sources", len(sources)) as advance:
         for source in sources:
@@ -120,12 +156,33 @@ def read_sources(
                 read = _read_send(source, options.domain, given.encoding, with_necropsy)
                 found.sets.extend([study] for study in read)
                 found.studies.extend(read)
-            elif holds_weights((opened := open_records(source, given)).table):
+                advance(1)
+                continue
+            tables.append((opened := open_records(source, given)).table)
+            if holds_weights(opened.table, given.named_in(opened.table)):
                 weights.append(opened)
             elif is_stored_table(opened.table):
                 # Beside other sources, the options that name groups and controls are theirs.
                 named = (None, ()) if sources[1:] else (given.group, parse.names(given.control))
-                found.stored.append(read_stored_table(opened, reading, *named))
+                opened = _read_starts(opened, options.date_format)
+                found.stored.append(
+                    read_stored_table(opened, replace(reading, ignore=options.ignore), *named)
+                )
+                known = set(
+                    map(
+                        key,
+                        (
+                            *TABLE_COLUMNS,
+                            *findings_columns(opened.table),
+                            *reading.columns(),
+                            *options.ignore,
+                            *filter(None, named[:1]),
+                        ),
+                    )
+                )
+                found.unused.append(
+                    (opened.table.name, [c for c in opened.table.header if key(c) not in known])
+                )
                 found.studies.extend(dict.fromkeys(c.study for c in found.stored[-1].cohorts))
             else:
                 found.exports.append(Export(opened, options))
@@ -133,37 +190,61 @@ def read_sources(
                 found.studies.extend(found.sets[-1])
             advance(1)
     raw = [s for s in found.studies if with_necropsy and not (s.is_stored or s.is_left_out)]
-    for opened in weights:
-        if not add_exported_weights(opened, raw, options):
-            raise InputError(
-                f"{opened.table.name} holds organ weights. Give it to review, beside the export or "
-                "the SEND folders that hold the findings of the same studies."
-            )
-    _refuse_idle_options(found)
+    used = [export.read for export in found.exports]
+    used += (add_exported_weights(opened, raw, options) for opened in weights)
     if given.studies is not None:
-        _add_facts(found.studies, given.studies, given.study)
+        tables.append(open_plain(given.studies, [], None, None).table)
+        used.append(add_study_facts(found.studies, tables[-1], options))
+    found.unused.extend((each.table.name, each.unused) for each in used)
+    _refuse_idle_options(found, tables)
     return found
 
 
-def _refuse_idle_options(found: Sources) -> None:
-    options, exports = found.options, found.exports
-    if found.sets and not exports and (options.columns or options.recovery_from is not None):
+def _read_starts(opened: Opened, date_format: str | None) -> Opened:
+    """Excel may have saved a stored table's dates in its own way."""
+    if not (table := opened.table).has("Start"):
+        return opened
+    column = table.column("Start", "")
+    index, firsts = combinations(table, [column])
+    starts = read_fact(table.take(firsts), "Start", column, date_format)
+    return opened._replace(table=table.with_texts(column, index, starts))
+
+
+def _refuse_idle_options(found: Sources, tables: Sequence[Table]) -> None:
+    """An option that names a column which no table has would change nothing, in silence."""
+    options = found.options
+    if (not found.exports and options.recovery_from is not None) or (
+        options.columns and not tables
+    ):
         raise InputError("Columns and --recovery-from are for exports. SEND needs none of them.")
-    if options.litter and not any("litter" in export.roles for export in exports):
-        columns = f" The columns are: {listed(exports[0].table.header, 40)}." if exports else ""
-        raise InputError(f"No export has the column {options.litter!r} for --litter.{columns}")
+    named = [(advise_column(role, name), name) for role, name in options.columns]
+    named += [(flag("ignore", name), name) for name in options.ignore if tables]
+    for option, name in named:
+        if not any(table.has(name) for table in tables):
+            columns = listed(dict.fromkeys(c for table in tables for c in table.header), 40)
+            raise InputError(f"No table has the column of {option}. The columns are: {columns}.")
+
+
+def describe_unused(unused: Iterable[tuple[str, Sequence[str]]]) -> str:
+    """Return the line that names every column which played no part, if there is any."""
+    tables = [
+        f"{listed(map(repr, columns), len(columns))} in {name}"
+        for name, columns in unused
+        if columns
+    ]
+    advice = "--column ROLE=NAME gives one a role, and --ignore dismisses it."
+    return f"Columns not used: {'; '.join(tables)}. {advice}" if tables else ""
 
 
 def open_records(source: Readable | Opened, given: CountingOptions) -> Opened:
-    """Open an export, weights or a stored table. Only an export must have the columns named."""
+    """Open an export, weights or a stored table. Named columns help to find its header."""
     if isinstance(source, Opened):
         return source
     loaded = load_cells(source, given.sheet, given.encoding)
-    with suppress(InputError):
-        plain = open_plain(loaded, [], None, None)
-        if not given.named_columns or is_stored_table(plain.table) or holds_weights(plain.table):
-            return plain
-    return open_plain(loaded, list(given.named_columns.values()), None, None)
+    texts = set(map(key, loaded.cells.texts)) if given.named_columns else set()
+    return open_plain(
+        loaded, [name for _, name in given.named_columns if key(name) in texts], None, None
+    )
 
 
 def _read_send(source: Any, domain: str, encoding: str | None, with_necropsy: bool) -> list[Study]:
@@ -177,14 +258,6 @@ def _read_send(source: Any, domain: str, encoding: str | None, with_necropsy: bo
         f"{source} holds no SEND study, with files such as dm.xpt and mi.xpt. For an export, name "
         "the file itself."
     )
-
-
-def _add_facts(studies: Sequence[Study], table: Readable, column: str | None) -> None:
-    facts = read_study_facts(open_plain(table, [], None, None).table, column)
-    for study in studies:
-        study.facts |= {k: v for k, v in facts.get(key(study.name), {}).items() if v}
-        if key(study.name) not in facts and not (study.facts or study.is_left_out):
-            study.warn("Source", "The table of studies has no row for it.")
 
 
 def leave_out_repeats(studies: Sequence[Study], refuses_stored: bool) -> None:

@@ -62,6 +62,8 @@ _GARBLED = re.compile(
 )
 # A SEND study with more rows than this, and none of them normal, has probably dropped those.
 _FEW_ROWS = 20
+# Among fewer findings than this, none need be minimal.
+_MANY_FINDINGS = 4
 
 
 class _Result(NamedTuple):
@@ -215,7 +217,7 @@ class ResultReader:
         is_graded = _plain(grade) not in MISSING
         says_so = text in MISSING - BLANK or (NOT_EXAMINED.fullmatch(text) and not is_graded)
         why = ""
-        if NOT_EXAMINED.fullmatch(status) or NO_EXAMINATION.search(status) or status == "nd":
+        if says_not_done(status):
             why = stated.status.upper()
         elif _plain(stated.usable) in NO:
             why = "an unusable specimen"
@@ -315,8 +317,9 @@ class ResultReader:
             study.note("Mapping", f"{rule.text} ({self.mapping.name}, row {rule.row}).", rows)
         self.mapping.used |= rules.keys()
         own = zip(study.results, (meaning.own_grade for meaning in meanings), strict=True)
-        _check_grades(study, {(grade, s.grade_number) for s, grade in own if grade is not None})
         terms = {result.finding for meaning in meanings for result in meaning.results}
+        grades = {(grade, s.grade_number) for s, grade in own if grade is not None}
+        _check_grades(study, grades, len(terms - {""}) >= _MANY_FINDINGS)
         if stages := sorted(filter(is_cycle_stage, terms)):
             study.note(
                 "Terms", f"Stages of the oestrous cycle count as findings: {listed(stages)}."
@@ -345,6 +348,10 @@ def _plain(text: str) -> str:
     return text.casefold() if text.casefold() in MISSING else plain_term(text).casefold()
 
 
+def says_not_done(status: str) -> bool:
+    return bool(NOT_EXAMINED.fullmatch(status) or NO_EXAMINATION.search(status) or status == "nd")
+
+
 def is_finding(finding: str, grade: str) -> bool:
     text, severity = _plain(finding), read_grade(grade)
     return not (text in BLANK or NO_FINDING.fullmatch(text) or (severity and not severity.step))
@@ -368,7 +375,7 @@ def _rename(result: _Result, new: Renaming) -> _Result:
     return result._replace(finding=finding, severity=severity)
 
 
-def _check_grades(study: Study, stated: set[tuple[str, str]]) -> None:
+def _check_grades(study: Study, stated: set[tuple[str, str]], has_many: bool) -> None:
     """Each grade is given with its number, if any. A word can mean another step in each study."""
     if unknown := sorted({grade for grade, _ in stated if read_grade(grade) is None}):
         raise study.error(
@@ -382,7 +389,7 @@ def _check_grades(study: Study, stated: set[tuple[str, str]]) -> None:
             f"Its words and numbers disagree: {listed(sorted(differing))}. The words were used."
         )
         study.warn("Conflict in grades", f"{detail} {SET_GRADES}")
-    elif words and all(step > 1 and not number for _, step, number in words):
+    elif words and has_many and all(step > 1 and not number for _, step, number in words):
         detail = "It never uses the lowest grade, minimal, so its scale may start at another word."
         study.warn("Conflict in grades", f"{detail} {SET_GRADES}")
 

@@ -105,6 +105,8 @@ class Animal:
     # SEND's DSUSCHFL.
     is_unscheduled: bool = False
     cause: str = ""
+    # SEND's DDRESCAT.
+    is_accident: bool = False
     litter: str = ""
     measurements: dict[Quantity, float] = field(default_factory=dict)
     # None if the source has no necropsy for it.
@@ -115,13 +117,19 @@ class Animal:
     group: StudyGroup = StudyGroup()
     phase: str = ""
     is_examined: bool = False
-    died_early: bool = False
+    # Whether it died, was killed or was removed before its planned necropsy.
+    left_early: bool = False
+    was_removed: bool = False
     # Whether its whole group ended before the controls.
     was_stopped: bool = False
     # Only in a long study: its share of the days, how it ended, and whether before the final kill.
     lifetime: float = math.nan
     ending: str = ""
     ended_early: bool = False
+
+    @property
+    def died_early(self) -> bool:
+        return self.left_early and not self.was_removed
 
 
 class SourceFile(NamedTuple):
