@@ -10,6 +10,7 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.shell import flag
 from hclimits._utils.text import key
+from hclimits.laboratory.sources.code_lists import CONTROL_KINDS, name_frequency
 from hclimits.laboratory.sources.control_names import (
     CARRIED,
     PAIR_FED,
@@ -253,7 +254,8 @@ def _name_groups(
         for own, ending in zip(alike.values(), endings, strict=True):
             names |= dict.fromkeys(own, f"{label} ({ending})" if ending else label)
     types = {
-        group: read_control_type(group.control_type, group.label, group.description, group.article)
+        group: CONTROL_KINDS.get(group.control_type.upper())
+        or read_control_type(group.control_type, group.label, group.description, group.article)
         for group in sexes
         if marks[group]
     }
@@ -274,8 +276,19 @@ def _name_groups(
 
 def _list_schedules(treated: Sequence[StatedGroup]) -> dict[StatedGroup, str]:
     """Return the groups' schedules, if they make several series."""
-    schedules = {g: read_schedule(g.schedule) or key(g.schedule) for g in treated if g.schedule}
+    schedules = {group: name for group in treated if (name := _name_schedule(group))}
     by_dose = {(group.dose, schedule): schedule for group, schedule in schedules.items()}
     if len(set(by_dose.values())) < 2 or continues_daily(list(by_dose.values())):
         return {}
     return schedules
+
+
+def _name_schedule(group: StatedGroup) -> str:
+    """Return the name of a group's schedule. Only an export's free text is read by its words."""
+    names = []
+    for term in group.schedule.split("; ") if group.set_code else [group.schedule]:
+        name = name_frequency(term)
+        if name is None:
+            name = key(term) if group.set_code else read_schedule(term) or key(term)
+        names.append(name)
+    return "; ".join(dict.fromkeys(filter(None, names)))

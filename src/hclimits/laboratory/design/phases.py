@@ -181,7 +181,7 @@ def _describe_stop(animals: Sequence[Animal], end: float) -> str:
 
 def name_satellite(animal: Animal) -> str:
     """Return the name that marks an animal as a satellite or toxicokinetic one, or ''."""
-    return next(filter(_SATELLITE.search, _list_names(animal)), "")
+    return next(filter(_SATELLITE.search, _list_names(animal)), animal.stated_group.satellite)
 
 
 def find_gap(animals: Iterable[Animal]) -> tuple[float, float] | None:

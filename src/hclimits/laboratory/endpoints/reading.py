@@ -154,7 +154,7 @@ def _open_source(
     source: Readable, options: ReadingOptions, counting: CountingOptions
 ) -> Readable | Opened:
     """Return a SEND source as it is, a user's own table of counts loaded, and any other opened."""
-    if is_send(source):
+    if is_send(source, counting.sheet):
         return source
     loaded = load_cells(source, counting.sheet, counting.encoding)
     if options.describes_layout:

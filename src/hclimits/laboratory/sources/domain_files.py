@@ -1,4 +1,4 @@
-"""One file of a SEND domain, in SAS transport or Dataset-JSON, as columns of text."""
+"""One SEND domain, in SAS transport, Dataset-JSON or a sheet, as columns of text."""
 
 import codecs
 import json
@@ -11,10 +11,13 @@ from pathlib import Path
 from typing import TypeAlias
 
 from hclimits._utils.errors import InputError
-from hclimits.io.formats.cells import MAX_BYTES, as_text, cleaned, too_large
+from hclimits.io.formats.cells import MAX_BYTES, as_text, cleaned, fault, too_large
 from hclimits.io.formats.text import decode_text, match_encoding, not_text
+from hclimits.io.formats.workbook import workbook_cells
 
 Columns: TypeAlias = dict[str, list[str]]
+# A workbook's sheet goes by its name and this ending, as if it were a file.
+SHEET = ".sheet"
 
 _RECORD_BYTES, _NAME_BYTES = 80, 140
 _NAMES_HEADER = re.compile(rb"HEADER RECORD\*{7}NAM(ESTR|STV8) HEADER RECORD!{7}(\d{10})")
@@ -45,7 +48,23 @@ def read_domain_file(
     """Return the wanted columns that it has, named in capitals."""
     if name.lower().endswith(".xpt"):
         return _read_transport(data, name, wanted, encoding)
+    if name.endswith(SHEET):
+        return _read_sheet(data, name.removesuffix(SHEET), wanted)
     return _read_dataset_json(data, name, wanted)
+
+
+def _read_sheet(workbook: bytes, sheet: str, wanted: Collection[str]) -> Columns:
+    cells = workbook_cells(workbook, f"sheet {sheet}", sheet)
+    rows = [[cells.texts[code] for code in row] for row in cells.codes.tolist() if any(row)]
+    columns: Columns = {}
+    for heading, *values in zip(*rows, strict=True):
+        if (name := heading.upper()) in columns:
+            raise InputError(f"sheet {sheet} has two columns {name}")
+        if name in wanted:
+            if problem := next(filter(None, map(fault, dict.fromkeys(values))), None):
+                raise InputError(f"sheet {sheet}, column {name}: {problem}")
+            columns[name] = values
+    return columns
 
 
 def _read_transport(

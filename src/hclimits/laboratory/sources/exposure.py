@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
+from hclimits.laboratory.sources.code_lists import name_frequency
 from hclimits.laboratory.sources.control_names import is_zero, names_control
 from hclimits.laboratory.sources.domain_files import Columns, list_rows
 from hclimits.laboratory.sources.doses import find_dose, read_dose
@@ -42,6 +43,23 @@ def add_exposure(study: Study, ex: Columns) -> None:
     for animal in study.animals:
         animal.stated_group = completed.get(animal.stated_group, animal.stated_group)
     _check_doses(study, given)
+    _check_frequencies(study)
+
+
+def _check_frequencies(study: Study) -> None:
+    groups = {animal.stated_group for animal in study.list_animals_with_rows()}
+    schedules = {key(group.schedule) for group in groups if not is_zero(group.dose)} - {""}
+    terms = {term for group in groups for term in group.schedule.split("; ")}
+    if unknown := sorted(term for term in terms if name_frequency(term) is None):
+        detail = f"SEND's code list FREQ does not have {listed(map(repr, unknown))}."
+        if len(schedules) < 2:
+            study.note("Terms", detail)
+        else:
+            study.warn(
+                "Terms",
+                f"{detail} Each is a schedule of its own, with its own series of doses. If two "
+                "sets had one schedule, give them the same PDOSFRQ in TX.",
+            )
 
 
 def _read_dosing(study: Study, ex: Columns) -> dict[StatedGroup, _Exposure]:

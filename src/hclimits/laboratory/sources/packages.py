@@ -1,4 +1,4 @@
-"""Finding SEND studies in folders and zips."""
+"""Finding SEND studies in folders, zips and workbooks."""
 
 import io
 import os
@@ -24,14 +24,18 @@ from hclimits._utils.files import (
     refuse_overwriting,
 )
 from hclimits.io.formats.cells import MAX_BYTES, too_large
+from hclimits.io.formats.workbook import workbook_cells
+from hclimits.laboratory.sources.domain_files import SHEET
 
 MOST_NESTED_ZIPS = 3
 MOST_UNPACKED_BYTES = 4_000_000_000
 FORMATS = (".xpt", ".json", ".ndjson", ".dsjc")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls")
 _DOMAINS = "dm|ds|mi|ma|ta|tf|ts|tx|suppmi|suppma"
 # A large domain may be split into mi1.xpt and mi2.xpt, or mia.xpt and mib.xpt.
 _DOMAIN_FILE = re.compile(
-    rf"({_DOMAINS}|ex|om|bw|dd|relrec)([_-]?(?:[a-z0-9]{{1,2}}|(?:part)?\d+))?(\.xpt|\.json|\.ndjson|\.dsjc)"
+    rf"({_DOMAINS}|ex|om|bw|dd|relrec)([_-]?(?:[a-z0-9]{{1,2}}|(?:part)?\d+))?"
+    rf"(\.xpt|\.json|\.ndjson|\.dsjc|\{SHEET})"
 )
 _STUDY_FILE = re.compile(
     rf".*\.xpt(\..+)?|define\.xml|(dm|mi|ma|tx)\.(sas7bdat|csv|xlsx?|xml|parquet|json\..+)|"
@@ -62,18 +66,42 @@ def is_stray(name: str, domain: str) -> bool:
     return not match_domain(name) and bool(re.fullmatch(named, posixpath.basename(name).lower()))
 
 
-def is_send(source: object) -> bool:
-    """Whether a source is a folder or file of SEND studies, and not a table."""
+def is_send(source: object, sheet: str | int | None = None) -> bool:
+    """Whether a source is a folder or file of SEND studies, and not a table or a chosen sheet."""
     if not isinstance(source, str | os.PathLike):
         return False
     path = Path(source).expanduser()
-    return path.is_dir() or path.suffix.lower() in (".zip", *FORMATS)
+    if path.is_dir() or path.suffix.lower() in (".zip", *FORMATS):
+        return True
+    return sheet is None and bool(_list_domain_sheets(path))
+
+
+def _list_domain_sheets(path: Path) -> dict[str, _Loader]:
+    """Return a workbook's sheets as a study's files, if it has DM and a domain of findings."""
+    if path.suffix.lower() not in _WORKBOOKS or not path.is_file():
+        return {}
+    from python_calamine import CalamineWorkbook
+
+    try:
+        data = _load_file(str(path))
+        # This holds the workbook to the limits. What is wrong with one is said when it is read.
+        workbook_cells(data, path.name, "DM")
+    except InputError:
+        return {}
+    names = [
+        sheet + SHEET for sheet in CalamineWorkbook.from_filelike(io.BytesIO(data)).sheet_names
+    ]
+    domains = {found[1] for found in map(match_domain, names) if found}
+    return dict.fromkeys(names, lambda: data) if domains & {"mi", "ma"} else {}
 
 
 def find_packages(path: Path) -> Iterator[Package]:
     """Every study at or below the path, by name. Load its files before asking for the next."""
     if path.suffix.lower() in FORMATS and not path.is_dir():
         raise InputError(f"{_show(path)} is one file of a study. Name the study's folder.")
+    if sheets := _list_domain_sheets(path):
+        yield Package(_show(path), sheets)
+        return
     if not path.is_dir():
         yield from _search_zip(path, _show(path), 1, _Allowance(_show(path)))
         return

@@ -116,7 +116,7 @@ def read_sources(
     weights: list[Opened] = []
     with progress("Sources", len(sources)) as advance:
         for source in sources:
-            if is_send(source):
+            if is_send(source, given.sheet):
                 read = _read_send(source, options.domain, given.encoding, with_necropsy)
                 found.sets.extend([study] for study in read)
                 found.studies.extend(read)

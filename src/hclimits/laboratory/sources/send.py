@@ -5,14 +5,25 @@ import hashlib
 import math
 import re
 from collections import Counter, defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.core.like_terms import look_alike
+from hclimits.core.vocabulary import NOT_EXAMINED
 from hclimits.laboratory.sources import necropsy
+from hclimits.laboratory.sources.code_lists import (
+    ANSWERS,
+    CATEGORIES,
+    MACROSCOPIC_TESTS,
+    MICROSCOPIC_TESTS,
+    STATUSES,
+    code_answer,
+)
 from hclimits.laboratory.sources.domain_files import (
+    SHEET,
     Columns,
     UnreadFormatError,
     list_rows,
@@ -23,13 +34,16 @@ from hclimits.laboratory.sources.doses import cut_date, duration_in_days
 from hclimits.laboratory.sources.exposure import add_exposure
 from hclimits.laboratory.sources.packages import FORMATS, Package, is_stray, match_domain
 from hclimits.laboratory.sources.phase_names import plan_arms, read_phase
+from hclimits.laboratory.sources.related_records import list_link_columns
 from hclimits.laboratory.sources.results import WHOLE_BODY
 from hclimits.laboratory.sources.sexes import read_sexes
 from hclimits.laboratory.sources.study import Animal, SourceFile, StatedGroup, Study
 from hclimits.laboratory.sources.terms import (
     SYSTEMIC,
+    denies_tumour,
     is_same_tumour,
     is_systemic_tumour,
+    is_tumour,
     name_species,
     term_key,
     tumour_key,
@@ -60,7 +74,11 @@ _NEEDED = {
     "ma": "USUBJID MASPEC MASTRESC|MAORRES",
 }
 # Other tests measure or stage a tissue, or follow up a clinical sign, and are no findings.
-_EXAMINATIONS = {"MIEXAM", "GHISTXQL", "GROSPATH"}
+_TESTS = MICROSCOPIC_TESTS | MACROSCOPIC_TESTS
+# MIEXAM is the term of earlier releases of the terminology.
+_EXAMINATIONS = {"MIEXAM", *(test for test, is_examination in _TESTS.items() if is_examination)}
+# TKDESC has no code list. These are the values of the implementation guide, and yes and no.
+_IS_SAMPLED = {"TK": True, "NON-TK": False} | ANSWERS
 _STARTS = ("STSTDTC", "EXPSTDTC", "DOSSTDTC")
 _FACTS = {"Species": "SPECIES", "Strain": "STRAIN", "Route": "ROUTE", "Duration": "DOSDUR"}
 _NAMED_FACTS = {"Vehicle": "TRTV", "Laboratory": "TSTFNAM"}
@@ -107,10 +125,19 @@ def read_send_study(
     _check_tumours_listed(study, data["tf"], data["--"])
     add_exposure(study, reader.read_optional("ex"))
     if with_necropsy:
-        necropsy.add_necropsy(
-            study, {n: reader.read_optional(n) for n in necropsy.WANTED}, findings
-        )
+        _read_necropsy(reader, findings)
     return study
+
+
+def _read_necropsy(reader: "_DomainReader", findings: Columns) -> None:
+    """RELREC comes first, since it may link results by any of their columns."""
+    data = {"relrec": reader.read_optional("relrec")}
+    for name in (name for name in necropsy.WANTED if name not in data):
+        data[name] = reader.read_optional(name, list_link_columns(data["relrec"], name.upper()))
+    linking = list_link_columns(data["relrec"], "MI", "--")
+    if reader.findings_domain == "MI" and not linking <= findings.keys():
+        findings = reader.read("--", linking)
+    necropsy.add_necropsy(reader.study, data, findings)
 
 
 @dataclass
@@ -123,10 +150,10 @@ class _DomainReader:
     def __post_init__(self) -> None:
         self.digest = hashlib.sha256()
 
-    def read_optional(self, name: str) -> Columns:
-        nothing: Columns = {column: [] for column in _OPTIONAL[name].split()}
+    def read_optional(self, name: str, further: Collection[str] = ()) -> Columns:
+        nothing: Columns = {column: [] for column in (*_OPTIONAL[name].split(), *further)}
         try:
-            found = nothing if name.upper() == self.findings_domain else self.read(name)
+            found = nothing if name.upper() == self.findings_domain else self.read(name, further)
             if set(map(key, set(found.get("STUDYID", ())))) <= {key(self.study.name), ""}:
                 return found
             why = "it is of another study"
@@ -136,10 +163,10 @@ class _DomainReader:
         say("File left out", f"{name.upper()} is not used: {why}.")
         return nothing
 
-    def read(self, name: str) -> Columns:
+    def read(self, name: str, further: Collection[str] = ()) -> Columns:
         """All parts of a domain, with empty text in the columns that they lack."""
         domain = name.replace("--", self.findings_domain.lower())
-        wanted = ["STUDYID", *(_WANTED | _OPTIONAL)[name].split()]
+        wanted = ["STUDYID", *(_WANTED | _OPTIONAL)[name].split(), *sorted(further)]
         files = [f for f in self.package.files if (found := match_domain(f)) and found[1] == domain]
         if name == "tf" and self.findings_domain != "MI":
             files = []
@@ -148,7 +175,7 @@ class _DomainReader:
                 remedy = f"If it is a part of {domain.upper()}, name it like {domain}2.xpt."
                 self.study.warn("File left out", f"{stray} is not read. {remedy}")
         versions = []
-        for suffix in FORMATS if files else ():
+        for suffix in (*FORMATS, SHEET) if files else ():
             parts = [self._read_file(f, name, wanted) for f in files if f.lower().endswith(suffix)]
             if parts := [part for part in parts if part[1]["STUDYID"]]:
                 versions.append((parts[0][0], _join_parts(parts)))
@@ -170,7 +197,9 @@ class _DomainReader:
             found = {}
         rows = max(map(len, found.values()), default=0)
         for either in _NEEDED.get(name, "").replace("--", self.findings_domain).split():
-            if not found.keys() & either.split("|") and (rows or file.lower().endswith(".xpt")):
+            if not found.keys() & either.split("|") and (
+                rows or file.lower().endswith((".xpt", SHEET))
+            ):
                 problem = f"{file} has no column {either.replace('|', ' or ')}"
                 if not may_be_foreign:
                     raise InputError(problem)
@@ -178,7 +207,7 @@ class _DomainReader:
                 return file, {column: [] for column in wanted}
         if name == "--":
             self.digest.update(data)
-        label = f"{self.package.label}/{file}"
+        label = self.package.label if file.endswith(SHEET) else f"{self.package.label}/{file}"
         self.study.files.append(
             SourceFile(self.study.name, label, hashlib.sha256(data).hexdigest())
         )
@@ -250,6 +279,8 @@ def _drop_other_tests(study: Study, findings: Columns) -> Columns:
 
 def _read_animals(study: Study, data: dict[str, Columns], findings: Columns) -> None:
     groups, ta = _read_sets(study, data["tx"]), data["ta"]
+    for code in _find_satellite_sets(study, data, findings):
+        groups[code] = groups[code]._replace(satellite="TK")
     steps: dict[str, list[tuple[str, str]]] = defaultdict(list)
     elements = list_rows(ta, "TAETORD ARMCD ELEMENT EPOCH")
     for _, code, element, epoch in sorted(elements, key=lambda row: read_number(row[0] or "0")):
@@ -329,7 +360,52 @@ def _read_sets(study: Study, tx: Columns) -> dict[str, StatedGroup]:
     return groups
 
 
+def _find_satellite_sets(study: Study, data: dict[str, Columns], findings: Columns) -> list[str]:
+    """Return the toxicokinetic sets, but for those of the main study that were sampled too."""
+    examined, marks = set(findings["USUBJID"]), defaultdict(list)
+    for animal, code in list_rows(data["dm"], "USUBJID SETCD"):
+        marks[code].append(animal in examined)
+    satellites = []
+    for code, parameter, value in list_rows(data["tx"], "SETCD TXPARMCD TXVAL"):
+        if parameter.upper() != "TKDESC" or 2 * sum(marks[code]) >= len(marks[code]):
+            continue
+        if (term := code_answer(value).replace("NON TK", "NON-TK")) not in _IS_SAMPLED:
+            detail = f"Set {code} has TKDESC {value!r}, which is not used. If its animals are "
+            study.warn("Terms", f"{detail}toxicokinetic satellites, write TK there.")
+        elif _IS_SAMPLED[term]:
+            satellites.append(code)
+    return satellites
+
+
+def _check_codes(study: Study, findings: Columns, domain: str) -> None:
+    """Stop at a term that leaves open whether an organ was examined, and name other odd ones."""
+    statuses = {term for term in set(findings["--STAT"]) if term.upper() not in ("", *STATUSES)}
+    if unknown := sorted(term for term in statuses if not NOT_EXAMINED.fullmatch(key(term))):
+        raise study.error(
+            f"{domain}STAT has {listed(map(repr, unknown))}, which SEND does not define. Write "
+            "NOT DONE there if the organ was not examined, and nothing if it was."
+        )
+    if unknown := sorted(t for t in set(findings["--SPCUFL"]) if code_answer(t) not in ANSWERS):
+        raise study.error(
+            f"{domain}SPCUFL has {listed(map(repr, unknown))}, which SEND does not define. Write "
+            "N there if the specimen was unusable, and nothing if it was usable."
+        )
+    categories = {term.upper() for term in set(findings["--RESCAT"])} - {"", *CATEGORIES}
+    if unknown := sorted(t for t in categories if not (is_tumour("", t) or denies_tumour(t))):
+        detail = f"{domain}RESCAT has {listed(map(repr, unknown))}, which SEND does not define."
+        study.note("Terms", f"{detail} There, a finding's name tells whether it is a tumour.")
+
+
+def _name_findings(findings: Columns, domain: str) -> list[str]:
+    """At a necropsy, MISSING may stand for a finding, such as 'Tip missing' of the tail."""
+    return [
+        (text or term) if not term or (domain == "MA" and necropsy.is_absence(term)) else term
+        for term, text in list_rows(findings, "--STRESC --ORRES")
+    ]
+
+
 def _read_results(study: Study, findings: Columns, domain: str) -> None:
+    _check_codes(study, findings, domain)
     places = {animal.name: place for place, animal in enumerate(study.animals)}
     if nameless := findings["USUBJID"].count(""):
         raise study.error(
@@ -345,7 +421,7 @@ def _read_results(study: Study, findings: Columns, domain: str) -> None:
     columns = {
         "organ": findings["--SPEC"],
         "region": findings["--ANTREG"],
-        "finding": [term or text for term, text in list_rows(findings, "--STRESC --ORRES")],
+        "finding": _name_findings(findings, domain),
         "grade": findings["--SEV"],
         "grade_number": list(map(numbers.__getitem__, originals)),
         "status": findings["--STAT"],

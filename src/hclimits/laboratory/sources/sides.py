@@ -57,6 +57,12 @@ def separate_sides(stated: StatedResult) -> StatedResult:
     )
 
 
+def name_dosing_site(organ: str, side: str, focus: str) -> str:
+    """Return the region that a side and a focus make of a dosing site, or '' for another organ."""
+    blank = StatedResult._make([""] * len(StatedResult._fields))
+    return separate_sides(blank._replace(organ=organ, side=side, focus=focus)).region
+
+
 def _name_side(text: str) -> str:
     text = re.sub(r"[ -]sided?$|\.$", "", text.casefold()) if "one" not in text.casefold() else text
     return next((s for s, own in _SPELLINGS.items() if re.fullmatch(own, text, re.IGNORECASE)), "")

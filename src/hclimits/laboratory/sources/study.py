@@ -25,6 +25,8 @@ class StatedGroup(NamedTuple):
     set_code: str = ""
     number: str = ""
     schedule: str = ""
+    # 'TK' for a set that is there for its toxicokinetic samples, by SEND's TKDESC.
+    satellite: str = ""
 
 
 class StatedResult(NamedTuple):

@@ -9,6 +9,8 @@ from typing import NamedTuple
 from hclimits.core.grade_names import rough_rank
 from hclimits.core.like_terms import BEHAVIOURS, look_alike, organ_key, term_words
 from hclimits.core.vocabulary import MISSING
+from hclimits.laboratory.sources.code_lists import CATEGORIES
+from hclimits.laboratory.sources.neoplasms import BENIGN, MALIGNANT
 from hclimits.laboratory.sources.records import GRADES
 
 UNGRADED = len(GRADES)
@@ -115,11 +117,27 @@ def format_modifiers(tally: Counter[str]) -> str:
     return "; ".join(f"{name} ({tally[name]})" for name in ordered)
 
 
+def name_tumour(term: str) -> frozenset[str]:
+    """Return the words of a tumour's name, in any order and without its behaviour."""
+    return frozenset(term_words(term)) - {"benign", "malignant", "b", "m"}
+
+
+_NEOPLASMS = set(map(name_tumour, BENIGN | MALIGNANT))
+# Without the word 'benign' these are often no tumours.
+_NEOPLASMS -= set(map(name_tumour, ("POLYP", "DERMOID CYST", "RETICULOSIS")))
+_NEOPLASMS |= {name_tumour("stromal polyp")}
+_CODED_NEOPLASMS = {f"{name}, BENIGN" for name in BENIGN}
+
+
 @lru_cache(maxsize=100_000)
 def is_tumour(term: str, category: str = "") -> bool:
-    """The category, as in SEND's MIRESCAT, decides. Where it is silent, whole words do."""
+    """The category, as in SEND's MIRESCAT, decides. Then the code list does, then whole words."""
+    if category.upper() in CATEGORIES:
+        return CATEGORIES[category.upper()]
     if denies_tumour(category):
         return False
+    if term.upper() in _CODED_NEOPLASMS or name_tumour(term) in _NEOPLASMS:
+        return True
     text = _ONLY_MENTIONED.sub("", term.casefold().replace("_", " "))
     is_named = _TUMOUR.search(text) or (_BEHAVIOUR.search(text) and not _NO_GROWTH.search(text))
     return bool(is_named or _TUMOUR_CATEGORY.search(category.casefold()))
