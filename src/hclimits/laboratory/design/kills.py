@@ -29,7 +29,7 @@ def list_phase_names(animal: Animal) -> tuple[str, ...]:
     """All that may name an animal's phase."""
     group, day = animal.stated_group, "" if math.isnan(animal.day) else f"day {animal.day:.0f}"
     own = day, animal.stated_phase, animal.fate, animal.planned_phase, animal.arm
-    return (*own, group.description, group.label)
+    return (*own, group.description, group.label, group.satellite)
 
 
 def time_kills(studies: Sequence[Study], mapped: PhaseMapping) -> None:

@@ -137,11 +137,15 @@ def _list_unused(
 def _keep_organs(cohorts: Sequence[Cohort], where: Sequence[Condition]) -> None:
     """Take from the animals the weights and gross findings of organs that were not asked for."""
     on_organs = [condition for condition in where if condition.column == names.ORGAN]
+
+    def is_kept(site: str) -> bool:
+        return allows(on_organs, site, lambda name: organ_key(name.partition(" (")[0]))
+
     for animal in (animal for cohort in cohorts for animal in cohort.animals if on_organs):
         measured = animal.measurements.items()
-        animal.measurements = {q: v for q, v in measured if allows(on_organs, q.name, organ_key)}
+        animal.measurements = {q: v for q, v in measured if is_kept(q.name)}
         animal.gross = animal.gross and [
-            finding for finding in animal.gross if allows(on_organs, finding.organ, organ_key)
+            finding for finding in animal.gross if is_kept(finding.organ)
         ]
 
 

@@ -164,7 +164,8 @@ def describe_organ(results: StudyResults, lesion: Lesion) -> Iterator[CrossTable
     phases = {each.endpoint.phase for each in lesion.in_flagged_phases or lesion.endpoints}
 
     def is_own(organ: str) -> bool:
-        return bool(words) and any(words == organ_key(part) for part in (organ, *organ.split("/")))
+        parts = (organ, organ.partition(" (")[0], *organ.split("/"))
+        return bool(words) and any(words == organ_key(part) for part in parts)
 
     weights = [
         each
