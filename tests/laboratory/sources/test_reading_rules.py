@@ -13,7 +13,6 @@ import pytest
 import hclimits as hcl
 from hclimits.laboratory.sources.fates import DISPOSITIONS
 from hclimits.laboratory.sources.units import MASSES, read_grams
-from hclimits.laboratory.sources.weights import TESTS
 
 pytestmark = pytest.mark.filterwarnings("ignore::hclimits.HclimitsWarning")
 DOSES = {"Vehicle": ("0", "mg/kg"), "G2": ("500", "ug/kg"), "G3": ("2", "mg/kg")}
@@ -332,7 +331,6 @@ def test_the_tables_of_terms_are_send_s_code_lists(reference_folder):
     lists = dict(iter(terms.query("`Codelist Code` != ''").groupby("Codelist Name")))
     value = "CDISC Submission Value"
     assert set(DISPOSITIONS) == set(lists["Standardized Disposition Term"][value])
-    assert set(TESTS) == set(lists["Organ Measurement Test Code"][value])
     units = lists["Unit"].set_index(value)["NCI Preferred Term"].str.lower()
     masses = units[units.str.fullmatch(r"\w*gram|pound|ounce|grain")]
     assert {term: name for term, (name, _) in MASSES.items()} == masses.to_dict()

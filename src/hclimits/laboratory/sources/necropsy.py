@@ -19,6 +19,7 @@ from hclimits.laboratory.sources.code_lists import (
     code_answer,
 )
 from hclimits.laboratory.sources.domain_files import Columns, list_rows, read_number
+from hclimits.laboratory.sources.fates import MISHAP
 from hclimits.laboratory.sources.related_records import list_links
 from hclimits.laboratory.sources.results import is_finding
 from hclimits.laboratory.sources.sides import name_dosing_site
@@ -32,7 +33,7 @@ WANTED = {
     "bw": "USUBJID BWTESTCD BWSTAT BWSTRESN BWSTRESU BWORRES BWORRESU BWEXCLFL BWDY BWNOMDY "
     "VISITDY",
     "ma": "USUBJID FOCID MASEQ MASPID MALNKID MATESTCD MASPEC MALAT MASTRESC MAORRES MASTAT",
-    "dd": "USUBJID DDSTRESC DDORRES",
+    "dd": "USUBJID DDSTRESC DDORRES DDRESCAT",
     "relrec": "RDOMAIN USUBJID IDVAR IDVARVAL RELID",
 }
 # Of these there is one, so a SINGLE one is all there is.
@@ -56,8 +57,10 @@ def add_necropsy(study: Study, data: Mapping[str, Columns], microscopic: Columns
         add_weights(study, [*_list_body_weights(study, weighed, data["bw"]), *organs])
     _add_gross_findings(study, animals, data["ma"], microscopic, data["relrec"])
     diagnosed, fatal = defaultdict(list), defaultdict(list)
-    for name, term, text in list_rows(data["dd"], "USUBJID DDSTRESC DDORRES"):
+    for name, term, text, category in list_rows(data["dd"], WANTED["dd"]):
         diagnosed[name].append(term or text)
+        if name in animals and MISHAP.search(category):
+            animals[name].is_accident = True
     for name, organ, term, mark in list_rows(microscopic, "USUBJID --SPEC --STRESC --DTHREL"):
         if code_answer(mark) == "Y":
             fatal[name].append(f"{organ}: {term}")

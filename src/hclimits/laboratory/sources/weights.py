@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
+from hclimits.laboratory.sources.code_lists import ORGAN_TESTS
 from hclimits.laboratory.sources.study import Animal, Quantity, Study
 from hclimits.laboratory.sources.terms import name_site
 from hclimits.laboratory.sources.units import read_grams, read_percents
@@ -17,9 +18,7 @@ BODY = "BODY"
 _BODY = re.compile(r"(?i)(terminal |final )?body( ?weight)?")
 
 
-# SEND's code list OMTESTCD. The tests without a measure are no weights, and are not used.
-TESTS = {"WEIGHT": ABSOLUTE, "OWBW": TO_BODY, "OWBR": TO_BRAIN}
-TESTS |= dict.fromkeys(("OWHT", "LENGTH", "THCKN", "THCKNMN"), "")
+_MEASURE_OF = {"WEIGHT": ABSOLUTE, "OWBW": TO_BODY, "OWBR": TO_BRAIN}
 _ABSOLUTE = re.compile(r"((abs(olute|\.)?|organ|wet|fresh|weight|wt|mass|gewicht)\W*)*")
 
 
@@ -40,8 +39,8 @@ class Weighing(NamedTuple):
 
 def read_test(test: str) -> str | None:
     """Return the measure of a test, '' for one that is not used, and None for an unknown one."""
-    if test.upper() in TESTS:
-        return TESTS[test.upper()]
+    if test.upper() in ORGAN_TESTS:
+        return _MEASURE_OF.get(test.upper(), "")
     if re.search(r"(?i)ratio|relative|\bto\b|%|/", test):
         bases = {TO_BODY: r"(?i)body|\bt?bw\b", TO_BRAIN: "(?i)brain"}
         return next((measure for measure, base in bases.items() if re.search(base, test)), None)
