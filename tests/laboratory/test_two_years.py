@@ -168,7 +168,7 @@ def test_benign_and_malignant_count_once_together(files):
     assert not any(each.kind == "synonym" for each in files.review.warnings)
 
 
-def test_a_stored_history_gives_the_sum_of_both_and_not_zeros():
+def test_a_stored_history_counts_an_animal_with_both_once():
     rows = export()
     sources = [hcl.tabulate(rows.query("Study != 'Now'")), rows.query("Study == 'Now'")]
     mapping = io.StringIO("Organ,New organ\nPituitary,Hypophysis")
@@ -178,7 +178,7 @@ def test_a_stored_history_gives_the_sum_of_both_and_not_zeros():
             .to_frame()
             .query("Finding == @BOTH")
         )
-        assert both[["history_affected", "history_animals"]].values.tolist() == [[7, 300]] * 3
+        assert both[["history_affected", "history_animals"]].values.tolist() == [[6, 300]] * 3
 
 
 def test_the_user_s_combination_is_adjusted_too_and_not_made_twice():

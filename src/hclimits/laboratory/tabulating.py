@@ -21,6 +21,7 @@ from hclimits.laboratory.report.files import check_outputs, save_table
 from hclimits.laboratory.sources import records as names
 from hclimits.laboratory.sources.mapping import build_draft
 from hclimits.laboratory.sources.reading import CountingOptions, NamedColumns, list_sources
+from hclimits.laboratory.sources.roster_cells import format_rosters
 from hclimits.laboratory.sources.study import Cohort, RecordLine, Study, list_warnings
 from hclimits.laboratory.sources.tally import Tally
 from hclimits.laboratory.sources.terms import format_modifiers
@@ -160,7 +161,8 @@ def _frame_counts(tally: Tally, studies: Sequence[Study]) -> pd.DataFrame:
     counts = pd.DataFrame(tally.counts, columns=list(tally.grades), dtype=np.int64)
     counts.insert(0, names.EXAMINED, counts.sum(axis=1))
     parts = label_cohorts(tally.cohorts).take(tally.cohort_of), lesions.drop(columns=unused), counts
-    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+    table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+    return table.assign(**format_rosters(tally))
 
 
 def _select_rows(table: pd.DataFrame, where: tuple[Condition, ...]) -> pd.DataFrame:

@@ -31,6 +31,8 @@ from hclimits.io.tables.table import Opened, Table, findings_columns, matching
 _OF_STUDY = ("study", "start", "age", "vehicle")
 _OF_TREATMENT = ("group", "dose", "test article", "positive control")
 _OF_ANIMALS = ("control type", "early deaths", "group size", "region", "modifiers")
+_OF_CASES = ("unit counted", "is tumour", "first detected on")
+_BY_NUMBER = ("affected by number", "not examined by number", "fates by number")
 # Each with the value that a history usually wants.
 _NEVER_MIXED = {"control": "yes", "phase": "main", "species": None, "domain": None}
 
@@ -251,6 +253,13 @@ def settled(history: Table, options: ReadingOptions, doubts: Doubts) -> ReadingO
             usual = _NEVER_MIXED[name] or values[np.bincount(index).argmax()]
             reason = f"The rows differ in {column!r} ({listed(values)}), and a history must not."
             doubts.add(reason, flag("where", f"{column}={usual}"))
-        if name in (*_OF_STUDY, *_OF_TREATMENT, *_OF_ANIMALS, *_NEVER_MIXED):
+        if name in (
+            *_OF_STUDY,
+            *_OF_TREATMENT,
+            *_OF_ANIMALS,
+            *_OF_CASES,
+            *_BY_NUMBER,
+            *_NEVER_MIXED,
+        ):
             pooled.append(column)
     return replace(options, pool=(*options.pool, *pooled))

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,6 @@ from hclimits._utils.errors import InputError
 from hclimits.io.tables.merging import merge_ungraded
 from hclimits.io.tables.options import Merge
 from hclimits.io.tables.selection import combinations
-from hclimits.laboratory.endpoints.animals import Owner
 from hclimits.laboratory.endpoints.building import (
     CountedRows,
     EndpointGrades,
@@ -27,6 +27,8 @@ from hclimits.laboratory.sources.study import Cohort, StudyGroup
 from hclimits.laboratory.sources.tally import LesionName, Tally
 
 _NO_FINDING = "No finding"
+# A group of the current study, or a historical study's name.
+Owner: TypeAlias = StudyGroup | str
 
 
 class ChosenRows:

@@ -16,6 +16,7 @@ from hclimits.io.formats.cells import MAX_CELLS
 from hclimits.laboratory.endpoints.animal_records import AnimalRecords
 from hclimits.laboratory.sources.records import GRADES
 from hclimits.laboratory.sources.results import SET_GRADES, WHOLE_BODY
+from hclimits.laboratory.sources.roster import lesion_key
 from hclimits.laboratory.sources.study import Animal, RecordLine, Study
 from hclimits.laboratory.sources.tally import LesionName, Tally
 from hclimits.laboratory.sources.terms import SYSTEMIC, UNGRADED, term_key
@@ -181,7 +182,9 @@ def count_records(records: AnimalRecords) -> Tally:
         if text:
             modifiers[row] = (modifiers[row] or Counter()) + Counter(text.split("; "))
     places = np.array(cohort_of), np.array(lesion_of)
-    return Tally(records.cohorts, list(lesions), *places, counts, modifiers)
+    marks = findings.groupby(["site", "finding"], observed=True)["tumour"].any()
+    tumours = {lesion_key(*lesion): mark for lesion, mark in zip(marks.index, marks, strict=True)}
+    return Tally(records.cohorts, list(lesions), *places, counts, modifiers, tumours=tumours)
 
 
 def refuse_size(cells: int, what: str) -> None:

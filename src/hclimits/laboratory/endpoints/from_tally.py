@@ -23,6 +23,7 @@ from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.endpoints.labels import as_table, label_cohorts, label_lesions
 from hclimits.laboratory.endpoints.measured import build_measurements, doubt_weights
 from hclimits.laboratory.endpoints.roles import roles_in
+from hclimits.laboratory.endpoints.rosters import doubt_stored_counts
 from hclimits.laboratory.endpoints.tallying import CountedSources
 from hclimits.laboratory.sources import records as names
 from hclimits.laboratory.sources.study import Cohort, StudyGroup, list_warnings
@@ -57,6 +58,7 @@ def select_study(
     # Pooling brings groups of several phases or sexes together.
     design = resolve_design(rows.cohorts, [*list_strata(rows.cohorts), *counts.list_compared()])
     choice.warnings.extend(_doubt_regions(counted.sources.stored, rows.lesions))
+    choice.warnings.extend(doubt_stored_counts(rows.tally, rows.cohorts))
     left_out = tuple((why, ()) for why, _ in choice.history.left_out)
     source = replace(source, columns=tally.grades, rows=rows.history_rows, left_out=left_out)
     study = build_study(counts, design, choice, rows.roles, source)
@@ -64,9 +66,8 @@ def select_study(
         organs = study.examined[phase, sex, group]
         organs[organ] = max(organs.get(organ, 0), size)
     endpoints = _add_group_sizes(study, rows, any(cohort.early_deaths for cohort in cohorts))
-    if counted.records:
-        by_litter = bool(counted.sources.options.litter)
-        endpoints = add_animals(endpoints, counted.records, rows.owners, choice.name, by_litter)
+    by_litter = bool(counted.sources.options.litter)
+    endpoints = add_animals(endpoints, counted, rows, choice.name, by_litter)
 
     unused = _list_unused(counted.tally, choice, study, lesions, of_lesions.where)
     controls = [cohorts[number - 1] for number in choice.history.rows]

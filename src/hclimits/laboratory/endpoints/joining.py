@@ -8,20 +8,25 @@ from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits.laboratory.endpoints.counting import is_implied, is_of_other_sex, refuse_size
-from hclimits.laboratory.sources.records import GRADES, TABLE_COLUMNS, UNAFFECTED
+from hclimits.laboratory.sources.records import GRADES, UNAFFECTED
 from hclimits.laboratory.sources.tally import LesionName, Tally
 from hclimits.laboratory.sources.terms import term_key
 
+# About half of the columns that a table can have are filled.
+_CELLS_A_ROW = 16
 
-def join_tallies(tallies: Sequence[Tally], fills_stored: bool = True) -> Tally:
+
+def join_tallies(
+    tallies: Sequence[Tally], fills_stored: bool = True, further: Sequence[LesionName] = ()
+) -> Tally:
     """Return a row for each finding in each cohort that examined its site.
 
     A site without findings keeps one bare row. Unless it `fills_stored`, a stored table has only
-    the rows that it states.
+    the rows that it states. The `further` lesions get rows though no tally has them.
     """
     grades = _join_grades(tallies)
     cohorts = [cohort for tally in tallies for cohort in tally.cohorts]
-    spelled = _spell_alike([lesion for tally in tallies for lesion in tally.lesions])
+    spelled = _spell_alike([*(lesion for tally in tallies for lesion in tally.lesions), *further])
     sites = {site: n for n, site in enumerate(dict.fromkeys(e.bare for e in spelled.values()))}
     with_findings = {lesion.bare for lesion in spelled.values() if lesion.finding}
     lesions = sorted(
@@ -32,7 +37,7 @@ def join_tallies(tallies: Sequence[Tally], fills_stored: bool = True) -> Tally:
     examined = np.vstack([_count_examined(tally, spelled, sites) for tally in tallies])
     site_of = np.array([sites[lesion.bare] for lesion in lesions])
     n_rows = int((examined > 0).sum(axis=0)[site_of].sum())
-    refuse_size(n_rows * len(TABLE_COLUMNS) // 2, f"{n_rows:,} rows")
+    refuse_size(n_rows * _CELLS_A_ROW, f"{n_rows:,} rows")
 
     cohort_of, lesion_of = np.nonzero((examined > 0)[:, site_of])
     counts = np.zeros((n_rows, len(grades)), dtype=np.int32)
@@ -51,7 +56,9 @@ def join_tallies(tallies: Sequence[Tally], fills_stored: bool = True) -> Tally:
         counts[rows[:, None], list(map(grades.index, tally.grades))] = stated.counts
         modifiers[rows] = stated.modifiers
         first += len(tally.cohorts)
-    joined = Tally(cohorts, lesions, cohort_of, lesion_of, counts, modifiers, grades)
+    stated_marks = {name for tally in tallies for name in tally.tumours}
+    tumours = {name: any(tally.tumours.get(name) for tally in tallies) for name in stated_marks}
+    joined = Tally(cohorts, lesions, cohort_of, lesion_of, counts, modifiers, grades, tumours)
     return joined.take(counts.any(axis=1))
 
 

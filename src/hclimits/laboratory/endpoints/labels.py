@@ -41,6 +41,7 @@ def label_cohorts(cohorts: Sequence[Cohort]) -> pd.DataFrame:
                 names.SEX: cohort.sex,
                 names.EARLY_DEATHS: cohort.early_deaths,
                 names.GROUP_SIZE: str(cohort.size or ""),
+                names.UNIT_COUNTED: "foetus" * cohort.has_litters,
                 **cohort.labels,
             }
         )

@@ -16,11 +16,14 @@ from hclimits.io.tables.table import Opened
 from hclimits.laboratory.design.cohorts import form_cohorts
 from hclimits.laboratory.design.lifetimes import settle_lifetimes
 from hclimits.laboratory.design.settling import settle_animals
-from hclimits.laboratory.endpoints.animal_records import AnimalRecords
+from hclimits.laboratory.endpoints.animal_records import AnimalRecords, Combination
 from hclimits.laboratory.endpoints.counting import count_records, gather_records
 from hclimits.laboratory.endpoints.joining import join_tallies
-from hclimits.laboratory.endpoints.stored_combinations import add_up_combinations
-from hclimits.laboratory.endpoints.tumours import combine_tumours
+from hclimits.laboratory.endpoints.rosters import make_rosters
+from hclimits.laboratory.endpoints.stored_combinations import (
+    add_up_combinations,
+    combine_with_stored,
+)
 from hclimits.laboratory.sources.mapping import TermMapping
 from hclimits.laboratory.sources.phase_names import MAIN
 from hclimits.laboratory.sources.reading import (
@@ -32,7 +35,7 @@ from hclimits.laboratory.sources.reading import (
 from hclimits.laboratory.sources.results import ResultReader
 from hclimits.laboratory.sources.stored import map_stored_counts
 from hclimits.laboratory.sources.study import Cohort, RecordLine, SourceFile, Study
-from hclimits.laboratory.sources.tally import Tally
+from hclimits.laboratory.sources.tally import LesionName, Tally
 
 Purpose: TypeAlias = Literal["table", "history", "review"]
 
@@ -44,6 +47,7 @@ class CountedSources(NamedTuple):
     tally: Tally
     records: AnimalRecords | None
     lines: list[RecordLine]
+    combinations: Sequence[Combination]
 
     @property
     def files(self) -> tuple[SourceFile, ...]:
@@ -68,7 +72,7 @@ def count_sources(
     leave_out_repeats(sources.studies, purpose != "table" and counting.mapping is None)
     settle_animals(sources, parse.names(counting.control))
     raw = [study for study in sources.studies if not (study.is_left_out or study.is_stored)]
-    for study in raw if purpose == "review" else ():
+    for study in raw if purpose != "history" else ():
         settle_lifetimes(study)
     reader = ResultReader(raw, sources.mapping, sources.options.empty, counting.split_modifiers)
     results = reader.read_all()
@@ -82,16 +86,20 @@ def count_sources(
         _form_all_cohorts(raw, results, sources.options.domain)
         stored = (lesion for tally in tallies for lesion in tally.lesions)
         records, about_all = gather_records(raw, results, sources.options.domain, stored)
-        records = records if purpose == "table" else combine_tumours(records)
+    combinations: Sequence[Combination] = ()
+    combined: list[LesionName] = []
+    if purpose != "table":
+        records, combinations, combined = combine_with_stored(records, tallies)
+    if records:
+        make_rosters(records)
         tallies.append(count_records(records))
-    tally = join_tallies(tallies, fills_stored=reading.absent != "skip")
-    add_up_combinations(tally, records.combinations if records else ())
+    tally = join_tallies(tallies, reading.absent != "skip", combined)
+    add_up_combinations(tally, combinations)
     _name_main_phase(tally.cohorts)
     studies = (*(export.whole for export in sources.exports), *sources.studies)
     lines = [line for study in studies for line in study.record]
-    return CountedSources(
-        sources, tally, records, [*lines, *about_all, *_doubt_mapping(sources.mapping)]
-    )
+    lines += [*about_all, *_doubt_mapping(sources.mapping)]
+    return CountedSources(sources, tally, records, lines, combinations)
 
 
 def _keep_stored(tally: Tally, reader: ResultReader) -> Tally:

@@ -7,6 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
+from hclimits._utils.display import counted
 from hclimits.documents.document import (
     Cell,
     Column,
@@ -20,12 +21,14 @@ from hclimits.documents.document import (
 from hclimits.laboratory.analysis.effect import SIGNIFICANT
 from hclimits.laboratory.design.design import choose_comparators
 from hclimits.laboratory.design.lifetimes import ACCIDENT, DEATH, PLANNED
+from hclimits.laboratory.endpoints.rosters import NO_DAYS, NO_LITTERS
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.dose_tables import DoseLabels, list_adjusted_rows
 from hclimits.laboratory.report.effect_fields import POLY3
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.report.wording import format_p_value
-from hclimits.laboratory.sources.study import Animal, StudyGroup
+from hclimits.laboratory.sources.roster import Fate
+from hclimits.laboratory.sources.study import StudyGroup
 from hclimits.stats.survival import Lifetimes, estimate_survival, run_log_rank_test
 
 METHODS = (
@@ -41,30 +44,31 @@ _ENDINGS = {
 }
 
 
-def _gather(results: StudyResults) -> dict[str, dict[StudyGroup, list[Animal]]]:
+def _gather(results: StudyResults) -> dict[str, dict[StudyGroup, list[Fate]]]:
     """Return the main phase's animals with a known end, by sex and group, if any died."""
-    found: dict[str, dict[StudyGroup, list[Animal]]] = defaultdict(dict)
-    for each in results.study.design.animals:
-        if each.ending and each.day >= 1 and each.phase in ("main", ""):
-            found[each.sex].setdefault(each.group, []).append(each)
-    return found if any(each.ending == DEATH for each in results.study.design.animals) else {}
+    found: dict[str, dict[StudyGroup, list[Fate]]] = defaultdict(dict)
+    fates = [(c, fate) for c in results.study.design.cohorts for fate in c.roster.fates]
+    for cohort, fate in fates:
+        if fate.day >= 1 and cohort.phase in ("main", ""):
+            found[cohort.sex].setdefault(cohort.group, []).append(fate)
+    return found if any(fate.ending == DEATH for _, fate in fates) else {}
 
 
-def _lifetimes_of(animals: list[Animal]) -> Lifetimes:
+def _lifetimes_of(animals: list[Fate]) -> Lifetimes:
     days, died = zip(*((each.day, each.ending == DEATH) for each in animals), strict=True)
     return Lifetimes(np.array(days), np.array(died))
 
 
-def _find_survival(animals: list[Animal]) -> float:
+def _find_survival(animals: list[Fate]) -> float:
     """Return the percent that lived to the end."""
     return float(100 * estimate_survival(_lifetimes_of(animals))[1][-1])
 
 
-def _pool_controls(groups: dict[StudyGroup, list[Animal]]) -> list[Animal]:
+def _pool_controls(groups: dict[StudyGroup, list[Fate]]) -> list[Fate]:
     return [animal for group in choose_comparators(groups) for animal in groups[group]]
 
 
-def _compare(groups: dict[StudyGroup, list[Animal]]) -> dict[StudyGroup, float]:
+def _compare(groups: dict[StudyGroup, list[Fate]]) -> dict[StudyGroup, float]:
     used, control = choose_comparators(groups), _pool_controls(groups)
     return {
         group: run_log_rank_test([_lifetimes_of(control), _lifetimes_of(animals)])
@@ -87,6 +91,25 @@ def sum_up_survival(results: StudyResults) -> Iterator[Paragraph]:
     if tests:
         text = f"It differed from the control's in {'; '.join(named) or 'no group'}."
         yield Paragraph(f"{text} The calls allow for early deaths.", lead="Survival.")
+    for kind, lead in ((NO_DAYS, "No days of death."), (NO_LITTERS, "Litters.")):
+        for warning in results.study.list_warnings(kind):
+            yield Paragraph(warning, lead=lead)
+    yield from _sum_up_stored_deaths(results)
+
+
+def _sum_up_stored_deaths(results: StudyResults) -> Iterator[Paragraph]:
+    """Yield the early deaths of a long study's table of counts, which has no necropsies."""
+    deaths = Counter(
+        f"in {wording.name_group(cohort.group.name)}"
+        for cohort in results.study.design.cohorts
+        for fate in cohort.roster.fates
+        if cohort.study.is_stored and cohort.early_deaths and fate.ending != PLANNED
+    )
+    if deaths:
+        counts = "; ".join(f"{n} {place}" for place, n in deaths.items())
+        groups = f": {counts}" if len(deaths) > 1 else f", {next(iter(deaths))}"
+        text = counted(deaths.total(), "animal died or was", "animals died or were")
+        yield Paragraph(f"{text} killed early{groups}.", lead="Early deaths.")
 
 
 def describe_survival(results: StudyResults) -> Iterator[Part]:

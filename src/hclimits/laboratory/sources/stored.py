@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -19,9 +20,11 @@ from hclimits.laboratory.sources.column_roles import check_controls, spell
 from hclimits.laboratory.sources.control_names import is_positive_control, read_control_type
 from hclimits.laboratory.sources.mapping import TermMapping
 from hclimits.laboratory.sources.results import ResultReader
+from hclimits.laboratory.sources.roster import Cases, LesionKey, Roster, lesion_key, unite_cases
+from hclimits.laboratory.sources.roster_cells import read_rosters, read_tumours
 from hclimits.laboratory.sources.study import Cohort, SourceFile, Study, StudyGroup
 from hclimits.laboratory.sources.tally import LesionName, Tally
-from hclimits.laboratory.sources.terms import count_modifiers, term_key
+from hclimits.laboratory.sources.terms import count_modifiers, is_tumour, term_key
 
 _OF_COHORT = (names.STUDY, names.DOMAIN, *names.GROUP_COLUMNS)
 _OF_LESION = (names.DOMAIN, names.ORGAN, names.REGION, names.FINDING)
@@ -30,6 +33,10 @@ _Cell: TypeAlias = tuple[int, LesionName]
 _OVERLAP = (
     "A table of counts cannot tell which animals of a group had both, and those count twice. For "
     "exact counts, give the study's raw records."
+)
+_GRADES_OVERLAP = (
+    "An animal with both counts once, but the table cannot tell its grade, so the worst grades "
+    "stay. For exact grades, give the study's raw records."
 )
 
 
@@ -84,7 +91,8 @@ def read_stored_table(
     tally = Tally(cohorts, lesions, cohort_of, lesion_of, counts.astype(int), modifiers, scale)
     if options.empty != "skip":
         _refuse_empty_studies(tally)
-    return tally
+    read_rosters(table, columns, tally)
+    return replace(tally, tumours=read_tumours(table, columns, tally))
 
 
 def _refuse_second_rows(table: Table, cells: Integers, further: list[str]) -> None:
@@ -127,7 +135,9 @@ def _read_cohorts(
         is_control = key(row[names.CONTROL]) in ("yes", "")
         is_control = key(row[names.GROUP]) in map(key, controls) if controls else is_control
         about = row[names.PHASE], row[names.SEX], read_group(row, is_control)
-        cohorts.append(Cohort(studies[name], *about, [], *stated))
+        cohorts.append(
+            Cohort(studies[name], *about, [], *stated, has_litters=bool(row[names.UNIT_COUNTED]))
+        )
         studies[name].cohorts.append(cohorts[-1])
     return cohorts
 
@@ -146,7 +156,10 @@ def map_stored_counts(tally: Tally, reader: ResultReader) -> Tally:
     """Return the counts under the mapping's terms. Findings that it joins are added up."""
     homes = _map_phases(tally.cohorts, reader.mapping)
     largest: Counter[_Cell] = Counter()
-    joined: Counter[_Cell] = Counter()
+    examined: dict[_Cell, frozenset[int]] = defaultdict(frozenset)
+    # The findings that make each new one, with their cases if those are known.
+    parts: dict[_Cell, list[tuple[LesionName, Cases | None]]] = defaultdict(list)
+    tumours: dict[LesionKey, bool] = {}
     affected: dict[_Cell, Counter[int]] = defaultdict(Counter)
     modifiers: dict[_Cell, Counter[str]] = defaultdict(Counter)
     stated = defaultdict(set)
@@ -157,8 +170,11 @@ def map_stored_counts(tally: Tally, reader: ResultReader) -> Tally:
         rows, tally.counts.tolist(), tally.modifiers, strict=True
     ):
         study, lesion = tally.cohorts[cohort].study, tally.lesions[place]
+        roster, name = tally.cohorts[cohort].roster, lesion_key(lesion.site, lesion.finding)
         for site, _ in reader.map_stored(study, lesion.bare, "", stated[study.name]):
-            largest[cohort, site] = max(largest[cohort, site], sum(counts))
+            examined[cohort, site] |= roster.examined.get(name[0], frozenset())
+            size = max(len(examined[cohort, site]), sum(counts))
+            largest[cohort, site] = max(largest[cohort, site], size)
         moved: dict[LesionName, Counter[int]] = defaultdict(Counter)
         for grade, count in zip(tally.grades[1:], counts[1:], strict=True):
             for new, step in (
@@ -166,16 +182,40 @@ def map_stored_counts(tally: Tally, reader: ResultReader) -> Tally:
             ):
                 moved[new][step] += count
         for new, steps in ((new, steps) for new, steps in moved.items() if new.finding):
-            joined[cohort, new] += 1
-            if joined[cohort, new] > 1:
-                detail = f"{lesion.site}: {lesion.finding} is added to another finding."
-                study.warn("Mapping", f"{detail} {_OVERLAP}")
+            # Where only some grades move, the table does not say whose.
+            is_whole = steps.total() == sum(counts[1:])
+            parts[cohort, new].append((lesion, roster.cases.get(name) if is_whole else None))
+            if name in tally.tumours:
+                is_renamed_so = is_tumour(new.finding) and not is_tumour(lesion.finding)
+                new_name = lesion_key(new.site, new.finding)
+                tumours[new_name] = tumours.get(new_name) or tally.tumours[name] or is_renamed_so
             affected[homes[cohort], new] += steps
             modifiers[homes[cohort], new] += words or Counter()
     sizes: Counter[_Cell] = Counter()
     for (cohort, site), size in largest.items():
         sizes[homes[cohort], site] += size
-    return _build_tally(tally.cohorts, sizes, affected, modifiers)
+    for member in tally.cohorts:
+        member.roster = Roster(member.roster.fates)
+    for (cohort, site), numbers_examined in examined.items():
+        tally.cohorts[cohort].roster.examined[term_key(site.site)] = numbers_examined
+    for (cohort, new), own in parts.items():
+        _join_cases(tally.cohorts[cohort], new, own, len(+affected[homes[cohort], new]))
+    return replace(_build_tally(tally.cohorts, sizes, affected, modifiers), tumours=tumours)
+
+
+def _join_cases(
+    cohort: Cohort, new: LesionName, parts: Sequence[tuple[LesionName, Cases | None]], grades: int
+) -> None:
+    """Give a mapped finding the cases of its parts, and warn of what the table cannot tell."""
+    known, doubt = [cases for _, cases in parts if cases], _OVERLAP
+    if len(known) == len(parts):
+        united = cohort.roster.cases[lesion_key(new.site, new.finding)] = unite_cases(known)
+        if grades == 1 or len(united.numbers) == sum(len(cases.numbers) for cases in known):
+            return
+        doubt = _GRADES_OVERLAP
+    for lesion, _ in parts[1:]:
+        detail = f"{lesion.site}: {lesion.finding} is added to another finding."
+        cohort.study.warn("Mapping", f"{detail} {doubt}")
 
 
 def _map_phases(cohorts: Sequence[Cohort], mapping: TermMapping) -> list[int]:
@@ -188,6 +228,8 @@ def _map_phases(cohorts: Sequence[Cohort], mapping: TermMapping) -> list[int]:
         homes.append(places.setdefault(label, place))
         if homes[-1] != place:
             cohorts[homes[-1]].early_deaths += cohort.early_deaths
+            # Each numbered its own animals, and measured their lives by its own phase.
+            cohort.roster, cohorts[homes[-1]].roster = Roster(), Roster()
             cohort.study.cohorts.remove(cohort)
     return homes
 
@@ -206,6 +248,9 @@ def _build_tally(
     # No more can be affected than were examined, and the worst grades are those that stay.
     counts[:, 0] = examined = np.array([sizes[cohort, lesion.bare] for cohort, lesion in cells])
     worse = np.minimum(counts[:, ::-1].cumsum(axis=1), examined[:, None])
+    for row, (cohort, lesion) in enumerate(cells):
+        if cases := cohorts[cohort].roster.cases.get(lesion_key(lesion.site, lesion.finding)):
+            worse[row, :-1] = worse[row, :-1].clip(max=len(cases.numbers))
     return Tally(
         cohorts,
         list(lesions),

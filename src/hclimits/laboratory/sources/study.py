@@ -9,6 +9,7 @@ import numpy as np
 
 from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError, Notice
+from hclimits.laboratory.sources.roster import Roster
 
 
 class StatedGroup(NamedTuple):
@@ -210,6 +211,8 @@ class Cohort:
         All its animals, given only if it was examined in part.
     labels
         What the user's further columns in a stored table say of it.
+    has_litters
+        Whether its animals are foetuses, whose litters a table of counts does not keep.
     """
 
     study: Study = field(repr=False)
@@ -220,6 +223,8 @@ class Cohort:
     early_deaths: int = 0
     size: int = 0
     labels: dict[str, str] = field(default_factory=dict)
+    roster: Roster = field(default_factory=Roster, repr=False)
+    has_litters: bool = False
 
     @property
     def is_examined(self) -> bool:

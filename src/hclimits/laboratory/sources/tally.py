@@ -1,13 +1,14 @@
 """Animals by cohort, lesion and grade, as a stored table states them or as they were counted."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hclimits._utils.arrays import Integers, Mask
 from hclimits.laboratory.sources.records import GRADES, UNAFFECTED
+from hclimits.laboratory.sources.roster import LesionKey
 from hclimits.laboratory.sources.study import Cohort
 
 
@@ -40,6 +41,8 @@ class Tally:
         A column for each of `grades`, the unaffected first.
     modifiers
         For each row, None or the number of animals with each modifier.
+    tumours
+        Whether a finding is a tumour, where a source says so. Elsewhere its words decide.
     """
 
     cohorts: Sequence[Cohort]
@@ -49,6 +52,7 @@ class Tally:
     counts: Integers
     modifiers: np.ndarray
     grades: tuple[str, ...] = (UNAFFECTED, *GRADES)
+    tumours: Mapping[LesionKey, bool] = field(default_factory=dict)
 
     def take(self, rows: Mask | Integers) -> "Tally":
         return replace(
