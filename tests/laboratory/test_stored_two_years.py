@@ -9,7 +9,6 @@ import pytest
 from send_studies import study
 
 import hclimits as hcl
-from hclimits.cli.main import main
 from hclimits.laboratory.sources.records import (
     CASES,
     FATES,
@@ -27,7 +26,7 @@ NOW = {"current_where": "Study=Now"}
 
 @pytest.fixture(scope="module")
 def export():
-    """Three long studies, with unexamined organs, a missing day and categories against the words."""
+    """Three long studies, with unexamined organs, a missing day and a tumour by category alone."""
     return pd.read_csv(FIXTURE / "export.csv")
 
 
@@ -48,15 +47,15 @@ def assert_same(review, expected):
 
 def remarks(review):
     return [
-        re.findall(f"{lead}[.]</.*?</p>", review.html) for lead in (">Survival", ">Early deaths")
+        re.findall(f"{lead}[.]</.*?</li>", review.html) for lead in (">Survival", ">Early deaths")
     ]
 
 
 @pytest.mark.parametrize("kind", ["frame", "csv", "xlsx", "fixture"])
-def test_a_table_gives_the_result_of_its_source(table, expected, kind, tmp_path):
+def test_a_table_gives_the_result_of_its_source(table, expected, kind, tmp_path, cli):
     source = {"frame": table, "fixture": FIXTURE / "table.csv"}.get(kind, tmp_path / f"t.{kind}")
     if kind in ("csv", "xlsx"):
-        assert main(["tabulate", str(FIXTURE / "export.csv"), "-o", str(source)]) == 0
+        assert cli(f"tabulate '{FIXTURE / 'export.csv'}' -o '{source}'").status == 0
     review = hcl.review(source, **NOW)
     assert_same(review, expected)
     assert all(remarks(expected))
@@ -65,9 +64,7 @@ def test_a_table_gives_the_result_of_its_source(table, expected, kind, tmp_path)
 
 
 @pytest.mark.parametrize("stored", [["Now"], ["H1"], ["H1", "H2"]])
-def test_a_table_beside_records_is_reviewed_and_grows_as_all_the_records(
-    export, table, expected, stored
-):
+def test_a_table_beside_records_gives_what_all_records_give(export, table, expected, stored):
     is_stored = export["Study"].isin(stored)
     sources = [hcl.tabulate(export[is_stored]), export[~is_stored]]
     assert_same(hcl.review(sources, **NOW), expected)
@@ -101,7 +98,8 @@ def test_the_day_of_detection_is_kept_for_a_combination_too(tmp_path):
         tmp_path,
         tx="SETCD,SET,TXPARMCD,TXVAL|1,Control,TRTDOS,0|2,High,TRTDOS,10",
         dm="USUBJID,SEX,SETCD|a,F,1|c,F,2|d,F,2",
-        ds="USUBJID,DSDECOD,DSSTDY|a,TERMINAL SACRIFICE,730|c,TERMINAL SACRIFICE,730|d,FOUND DEAD,500",
+        ds="USUBJID,DSDECOD,DSSTDY|a,TERMINAL SACRIFICE,730|c,TERMINAL SACRIFICE,730"
+        "|d,FOUND DEAD,500",
         mi="USUBJID,MISPEC,MISTRESC|a,SKIN,NORMAL|c,SKIN,FIBROSARCOMA|d,SKIN,FIBROMA",
         tf="USUBJID,TFSPEC,TFSTRESC,TFDETECT|d,SKIN,FIBROMA,420|c,SKIN,FIBROSARCOMA,",
         ta="",
@@ -151,7 +149,7 @@ def test_the_further_columns_change_nothing_for_read_counts(table):
     ours, theirs = (hcl.read_counts(rows, **options) for rows in (table, plain))
     assert list(ours) == list(theirs)
     for name in theirs:
-        assert np.array_equal(ours[name].counts, theirs[name].counts)
+        assert np.array_equal(ours[name].values, theirs[name].values)
         assert ours[name].source.warnings == theirs[name].source.warnings
 
 
@@ -179,5 +177,5 @@ def test_tables_of_real_studies_against_r_s_mcpan(reference_folder, name):
     review = hcl.review(hcl.tabulate(rows))
     assert_same(review, hcl.review(rows))
     for tumour, own in expected.groupby("Tumour"):
-        ours = review.to_frame().query("Organ == @tumour.upper()")
+        ours = review.to_frame().set_index("Organ").loc[tumour.upper()]
         assert ours["adjusted_rate"].tolist() == pytest.approx(own["Rate"].tolist(), abs=1e-5)

@@ -58,7 +58,6 @@ def select_study(
     # Pooling brings groups of several phases or sexes together.
     design = resolve_design(rows.cohorts, [*list_strata(rows.cohorts), *counts.list_compared()])
     choice.warnings.extend(_doubt_regions(counted.sources.stored, rows.lesions))
-    choice.warnings.extend(doubt_stored_counts(rows.tally, rows.cohorts))
     left_out = tuple((why, ()) for why, _ in choice.history.left_out)
     source = replace(source, columns=tally.grades, rows=rows.history_rows, left_out=left_out)
     study = build_study(counts, design, choice, rows.roles, source)
@@ -74,6 +73,7 @@ def select_study(
     _keep_organs([*rows.cohorts, *controls], of_lesions.where)
     # The history has one species by now. The current study's warnings come first.
     counting = sorted(list_warnings(counted.lines), key=lambda each: each.study != choice.name)
+    counting[:0] = doubt_stored_counts(rows.tally, rows.cohorts)
     return replace(
         study,
         endpoints=tuple(endpoints),

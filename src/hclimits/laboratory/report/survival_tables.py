@@ -99,12 +99,12 @@ def sum_up_survival(results: StudyResults) -> Iterator[Paragraph]:
 
 def _sum_up_stored_deaths(results: StudyResults) -> Iterator[Paragraph]:
     """Yield the early deaths of a long study's table of counts, which has no necropsies."""
-    deaths = Counter(
-        f"in {wording.name_group(cohort.group.name)}"
-        for cohort in results.study.design.cohorts
-        for fate in cohort.roster.fates
-        if cohort.study.is_stored and cohort.early_deaths and fate.ending != PLANNED
-    )
+    deaths: Counter[str] = Counter()
+    for cohort in results.study.design.cohorts:
+        if cohort.study.is_stored and cohort.roster.fates and cohort.early_deaths:
+            # The table's count leaves out the unexamined, and the fates mix accidents and removals.
+            died = sum(fate.ending == DEATH for fate in cohort.roster.fates)
+            deaths[f"in {wording.name_group(cohort.group.name)}"] += max(died, cohort.early_deaths)
     if deaths:
         counts = "; ".join(f"{n} {place}" for place, n in deaths.items())
         groups = f": {counts}" if len(deaths) > 1 else f", {next(iter(deaths))}"

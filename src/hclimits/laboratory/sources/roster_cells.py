@@ -22,7 +22,7 @@ _Value = TypeVar("_Value")
 # By `Animal.ending` and `Animal.ended_early`.
 _WORDS = {
     ("death", True): "died",
-    ("accident", True): "accident",
+    ("accident", True): "accident or removal",
     ("planned", True): "killed early",
     ("planned", False): "final kill",
 }
