@@ -74,10 +74,11 @@ def test_a_bad_litter_that_is_not_called_stays_in_sight():
     )
 
 
-def test_by_foetus_one_litter_looks_sure_and_a_warning_says_what_to_add():
-    review = reviewed(*study([], [], [], [12]), litter=None)
-    assert review.effects["call"].item() == "likely"
-    assert any("--litter Litter" in each for each in review.warnings if each.kind == "litters")
+def test_one_litter_looks_sure_only_if_the_litters_are_dismissed():
+    groups = study([], [], [], [12])
+    assert reviewed(*groups, litter=None).effects["call"].item() == "no sign"
+    rows = frame(*groups).assign(Foetus=lambda table: range(len(table)))
+    assert hcl.review(rows, ignore="Litter").effects["call"].item() == "likely"
 
 
 def test_litters_of_one_give_the_ordinary_result():
@@ -228,8 +229,10 @@ def test_an_unnamed_column_of_litters_with_gaps_splits_no_animal():
         ("A", 1, "", "Liver", "Necrosis"),
         ("A", 2, "L1", "Liver", "Normal"),
     ]
-    table = hcl.tabulate(pd.DataFrame(rows, columns=["Study", "Animal", "Dam", "Organ", "Finding"]))
-    assert table["Examined"].tolist() == [2, 2]
+    table = pd.DataFrame(rows, columns=["Study", "Animal", "Dam", "Organ", "Finding"])
+    with pytest.raises(hcl.InputError, match="dismiss the column with --ignore"):
+        hcl.tabulate(table)
+    assert hcl.tabulate(table, ignore="Dam")["Examined"].tolist() == [2, 2]
 
 
 def test_bad_litters_are_named():
@@ -245,7 +248,7 @@ def test_bad_litters_are_named():
                 rows.assign(**{column: rows[column].mask(rows["Foetus"] == "10-3-4", value)}),
                 litter="Litter",
             )
-    with pytest.raises(hcl.InputError, match="No export has the column 'Dam'"):
+    with pytest.raises(hcl.InputError, match="No table has the column of --column litter=Dam"):
         hcl.review(rows, litter="Dam")
     with pytest.raises(hcl.InputError, match="The current study names no litters"):
         hcl.review(

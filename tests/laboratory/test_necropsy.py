@@ -131,7 +131,7 @@ def test_a_study_without_them_has_no_empty_section(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("c0,WEIGHT,LIVER,9,oz", r"are in 'oz' are not used: c0 (LIVER)"),
+        ("c0,WEIGHT,LIVER,9,mL", r"are in 'mL' are not used: c0 (LIVER)"),
         ("c0,WEIGHT,LIVER,9,g|c0,WEIGHT,LIVER,8,g", "given twice and differ are not used: c0"),
         ("c0,WEIGHT,LIVER,-9,g", "no positive numbers"),
         ("x,WEIGHT,LIVER,9,g", "OM has animals that DM lacks: x"),

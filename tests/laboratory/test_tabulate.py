@@ -109,7 +109,8 @@ def test_scales_of_different_lengths_do_not_mix_without_a_mapping(folder):
     ("original", "doubt"), [("grade 1", "MILD is grade 1"), ("focal", "never uses the lowest")]
 )
 def test_a_scale_that_starts_at_mild_is_doubted(folder, original, doubt):
-    mi = f"USUBJID,MISPEC,MIORRES,MISTRESC,MISEV|a,LIVER,{original},Cyst,MILD"
+    rows = (f"|a,LIVER,{original},{term},MILD" for term in ("Cyst", "Scar", "Edema", "Pigment"))
+    mi = "USUBJID,MISPEC,MIORRES,MISTRESC,MISEV" + "".join(rows)
     assert doubt in record_of(study(folder, mi=mi), folder)[1]
 
 

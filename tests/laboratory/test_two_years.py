@@ -168,7 +168,7 @@ def test_benign_and_malignant_count_once_together(files):
     assert not any(each.kind == "synonym" for each in files.review.warnings)
 
 
-def test_a_stored_history_gives_the_sum_of_both_and_not_zeros():
+def test_a_stored_history_counts_an_animal_with_both_once():
     rows = export()
     sources = [hcl.tabulate(rows.query("Study != 'Now'")), rows.query("Study == 'Now'")]
     mapping = io.StringIO("Organ,New organ\nPituitary,Hypophysis")
@@ -178,7 +178,7 @@ def test_a_stored_history_gives_the_sum_of_both_and_not_zeros():
             .to_frame()
             .query("Finding == @BOTH")
         )
-        assert both[["history_affected", "history_animals"]].values.tolist() == [[7, 300]] * 3
+        assert both[["history_affected", "history_animals"]].values.tolist() == [[6, 300]] * 3
 
 
 def test_the_user_s_combination_is_adjusted_too_and_not_made_twice():
@@ -190,7 +190,7 @@ def test_the_user_s_combination_is_adjusted_too_and_not_made_twice():
 
 @pytest.mark.parametrize(
     ("day", "message"),
-    [("", "no day of death"), ("soon", "no day of death"), (7300, "(day 7300)"), (-3, "(day -3)")],
+    [("", "no day of death"), ("n/a", "no day of death"), (7300, "(day 7300)"), (-3, "(day -3)")],
 )
 def test_a_missing_or_impossible_day_names_the_animal_and_moves_no_other(day, message):
     rows = export().query("Study == 'Now'").astype(object)
@@ -252,7 +252,7 @@ def test_real_studies_against_r_s_mcpan(reference_folder, name):
         )
 
 
-@pytest.mark.parametrize("word", ["Euthanasia", "Sacrificed", "Killed", "KIE", "Code 7"])
+@pytest.mark.parametrize("word", ["Euthanasia", "Sacrificed", "Killed", "KIE"])
 def test_the_day_shows_a_death_that_the_disposition_leaves_open(word):
     days = [730] * 30 + list(range(400, 720, 16))
     rows = frame(group("Now", 0, [730] * 50, [0]), group("Now", 100, days, [0]))

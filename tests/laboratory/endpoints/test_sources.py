@@ -67,9 +67,9 @@ def test_a_condition_chooses_an_export_s_animals_but_narrows_only_the_history():
 
 
 def test_warnings_from_counting_reach_the_report():
-    review = hcl.review(export(["Now"]).replace("Minimal", "Moderate"), rng=1)
-    assert any("lowest grade" in text for text in review.warnings)
-    assert "lowest grade" in review.html
+    review = hcl.review(export(["Now"]).replace("Cyst", "Nothing much").assign(Grade=""), rng=1)
+    assert any("is not understood" in text for text in review.warnings)
+    assert "is not understood" in review.html
 
 
 def test_the_record_names_every_file_and_its_command_repeats_the_review(cli):

@@ -136,7 +136,7 @@ def test_a_stopped_group_s_recovery_animals_keep_their_controls(folder):
     [
         ("Mlae", {"M": 2, "F": 1}),
         ("Fmale", {"M": 1, "F": 2}),
-        ("N", {"M": 1, "F": 1, "N": 1}),
+        ("U", {"M": 1, "F": 1, "U": 1}),
     ],
 )
 def test_a_mistyped_sex_is_pointed_out_and_its_animal_is_counted(folder, written, counted):

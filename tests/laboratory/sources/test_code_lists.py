@@ -140,7 +140,7 @@ def test_the_body_weight_may_have_a_nominal_day_and_is_not_an_adjusted_one(tmp_p
     weights = (
         read(tmp_path, om="USUBJID,OMSPEC,OMSTRESN|a,HEART,1.5", bw=bw).animals[0].measurements
     )
-    assert weights["HEART", "to body", "%"] == pytest.approx(0.5)
+    assert weights["BODY", "absolute", "g"] == 300
 
 
 def test_a_sampled_set_is_a_satellite_unless_it_was_examined(tmp_path):

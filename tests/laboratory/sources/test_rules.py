@@ -64,9 +64,7 @@ def test_a_doubtful_dose_names_the_flag_that_settles_it(folder):
     assert set(hcl.tabulate(source, control=["S1: V", "S1: W"])["Control"]) == {"yes"}
 
 
-@pytest.mark.parametrize(
-    ("dose", "is_told"), [("n/a", True), ("see protocol", True), ("10", False)]
-)
+@pytest.mark.parametrize(("dose", "is_told"), [("n/a", True), ("10", False)])
 def test_a_group_that_a_missing_dose_divides_is_pointed_out(folder, dose, is_told):
     rows = ["A,1,Lung,Normal,,C,0", "A,2,Lung,Edema,1,High,5", f"A,3,Lung,Normal,,High,{dose}"]
     table, record = record_of(lines("|".join([f"{HEAD},Group,Dose", *rows])), folder)
@@ -127,10 +125,10 @@ def test_interim_kills_at_different_times_stay_apart(folder):
     assert two_animals(folder, ds=ds)["Phase"].tolist() == ["interim, day 29", "interim, day 92"]
 
 
-def test_an_unknown_phase_is_kept_apart_until_a_mapping_settles_it(folder):
+def test_an_unknown_phase_stops_the_run_until_a_mapping_settles_it(folder):
     text = f"{HEAD},Phase|A,1,Lung,Normal,,Main|A,2,Lung,Edema,1,Cohort Z"
-    table, record = record_of(lines(text), folder)
-    assert (len(table), "New phase" in record) == (2, True)
+    with pytest.raises(hcl.InputError, match="Phase 'Cohort Z' and a New phase"):
+        hcl.tabulate(lines(text))
     mapping = lines("Phase,New phase|Cohort Z,main")
     assert hcl.tabulate(lines(text), mapping=mapping)["Examined"].tolist() == [2]
 

@@ -132,11 +132,15 @@ def find_gap(animals: Iterable[Animal]) -> tuple[float, float] | None:
     """
     planned = (a for a in animals if a.phase == MAIN and not (a.left_early or a.was_stopped))
     days = Counter(animal.day for animal in planned if not math.isnan(animal.day))
-    largest = max(days, key=lambda day: (days[day], day), default=0)
+    largest = max(days, key=lambda day: (_count_near(days, day), day), default=0)
     kills = sorted(day for day in days if day >= largest or is_kill(days, day))
     return next(((a, b) for a, b in pairwise(kills) if b - a >= max(DAYS_APART, 0.05 * b)), None)
 
 
+def _count_near(days: Counter[float], day: float) -> int:
+    return sum(days[day + step] for step in (-1, 0, 1))
+
+
 def is_kill(days: Counter[float], day: float) -> bool:
     """Return whether too many animals ended within a day of this one to have died by chance."""
-    return sum(days[day + step] for step in (-1, 0, 1)) >= max(FEWEST_IN_A_KILL, days.total() / 10)
+    return _count_near(days, day) >= max(FEWEST_IN_A_KILL, days.total() / 10)

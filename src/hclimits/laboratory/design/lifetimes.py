@@ -13,7 +13,7 @@ from hclimits.laboratory.sources.study import Animal, Study
 
 DEATH, ACCIDENT, PLANNED = "death", "accident", "planned"
 # In a shorter study, lesions do not come with age as the poly-3 weights assume.
-_LONG_FROM_DAY = 180
+LONG_FROM_DAY = 180
 # No final kill takes this many days.
 _LONGEST_KILL = 60
 
@@ -27,7 +27,7 @@ def settle_lifetimes(study: Study) -> None:
     missing, impossible, counted = [], [], set(map(id, study.list_animals_with_rows()))
     for (phase, _), animals in cohorts.items():
         kill = _find_kill(animals) or (planned if phase in (MAIN, "") else math.nan)
-        late = [animal for animal in animals if animal.day >= _LONG_FROM_DAY / 2]
+        late = [animal for animal in animals if animal.day >= LONG_FROM_DAY / 2]
         if (
             math.isnan(kill)
             and late
@@ -38,7 +38,7 @@ def settle_lifetimes(study: Study) -> None:
                 "day, so survival cannot be allowed for. Fill in the day of the final kill, or "
                 "give the study's length in a column Duration, as in 104 weeks."
             )
-        if not kill >= _LONG_FROM_DAY:
+        if not kill >= LONG_FROM_DAY:
             continue
         for animal in animals:
             if math.isnan(animal.day) and animal.fate and not animal.left_early:

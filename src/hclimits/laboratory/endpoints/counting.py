@@ -16,13 +16,14 @@ from hclimits.io.formats.cells import MAX_CELLS
 from hclimits.laboratory.endpoints.animal_records import AnimalRecords
 from hclimits.laboratory.sources.records import GRADES
 from hclimits.laboratory.sources.results import SET_GRADES, WHOLE_BODY
+from hclimits.laboratory.sources.roster import lesion_key
 from hclimits.laboratory.sources.study import Animal, RecordLine, Study
 from hclimits.laboratory.sources.tally import LesionName, Tally
 from hclimits.laboratory.sources.terms import SYSTEMIC, UNGRADED, term_key
 
 # The grades that the steps of a shorter scale take, if it is the table's commonest.
 _SHORT_SCALES = {3: (2, 3, 5), 4: (1, 2, 3, 5)}
-_ALL_TISSUES = re.compile(r"all(other)?(tissues?|organs?)")
+_ALL_TISSUES = re.compile(r"all(other)?(tissues?|organs?)?")
 _ORGANS_OF_ONE_SEX = {
     "M": re.compile(
         r"TEST[IE]S|TESTICLE|EPIDIDYM|PROSTAT|SEMINAL|COAGULATING|PENIS|PREPU|DEFERENS"
@@ -181,7 +182,9 @@ def count_records(records: AnimalRecords) -> Tally:
         if text:
             modifiers[row] = (modifiers[row] or Counter()) + Counter(text.split("; "))
     places = np.array(cohort_of), np.array(lesion_of)
-    return Tally(records.cohorts, list(lesions), *places, counts, modifiers)
+    marks = findings.groupby(["site", "finding"], observed=True)["tumour"].any()
+    tumours = {lesion_key(*lesion): mark for lesion, mark in zip(marks.index, marks, strict=True)}
+    return Tally(records.cohorts, list(lesions), *places, counts, modifiers, tumours=tumours)
 
 
 def refuse_size(cells: int, what: str) -> None:

@@ -23,6 +23,7 @@ from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.endpoints.labels import as_table, label_cohorts, label_lesions
 from hclimits.laboratory.endpoints.measured import build_measurements, doubt_weights
 from hclimits.laboratory.endpoints.roles import roles_in
+from hclimits.laboratory.endpoints.rosters import doubt_stored_counts
 from hclimits.laboratory.endpoints.tallying import CountedSources
 from hclimits.laboratory.sources import records as names
 from hclimits.laboratory.sources.study import Cohort, StudyGroup, list_warnings
@@ -64,16 +65,17 @@ def select_study(
         organs = study.examined[phase, sex, group]
         organs[organ] = max(organs.get(organ, 0), size)
     endpoints = _add_group_sizes(study, rows, any(cohort.early_deaths for cohort in cohorts))
-    if counted.records:
-        is_asked = "litter" in dict(counted.sources.options.columns)
-        by_litter = is_asked or any(a.litter for a in design.animals or counted.records.animals)
-        endpoints = add_animals(endpoints, counted.records, rows.owners, choice.name, by_litter)
+    is_asked = "litter" in dict(counted.sources.options.columns)
+    listed_animals = (animal for cohort in design.cohorts or cohorts for animal in cohort.animals)
+    by_litter = is_asked or any(animal.litter for animal in listed_animals)
+    endpoints = add_animals(endpoints, counted, rows, choice.name, by_litter)
 
     unused = _list_unused(counted.tally, choice, study, lesions, of_lesions.where)
     controls = [cohorts[number - 1] for number in choice.history.rows]
     _keep_organs([*rows.cohorts, *controls], of_lesions.where)
     # The history has one species by now. The current study's warnings come first.
     counting = sorted(list_warnings(counted.lines), key=lambda each: each.study != choice.name)
+    counting[:0] = doubt_stored_counts(rows.tally, rows.cohorts)
     return replace(
         study,
         endpoints=tuple(endpoints),

@@ -68,15 +68,20 @@ def sum_up_necropsies(results: StudyResults) -> Iterator[Paragraph]:
         for each in results.study.design.animals
         if each.died_early
     )
+    yield from sum_up_deaths(deaths)
+    if text := " ".join(
+        [*_sum_up_weights(results), *results.study.list_warnings("impossible-weights")]
+    ):
+        yield Paragraph(text, lead="Organ weights.")
+
+
+def sum_up_deaths(deaths: Counter[str]) -> Iterator[Paragraph]:
+    """`deaths` are counted by phrases such as 'in group High'."""
     if deaths:
         counts = "; ".join(f"{n} {place}" for place, n in deaths.items())
         groups = f": {counts}" if len(deaths) > 1 else f", {next(iter(deaths))}"
         text = counted(deaths.total(), "animal died or was", "animals died or were")
         yield Paragraph(f"{text} killed early{groups}.", lead="Early deaths.")
-    if text := " ".join(
-        [*_sum_up_weights(results), *results.study.list_warnings("impossible-weights")]
-    ):
-        yield Paragraph(text, lead="Organ weights.")
 
 
 def _sum_up_weights(results: StudyResults) -> Iterator[str]:

@@ -12,9 +12,9 @@ from hclimits.laboratory.sources.phase_names import read_phase
 
 # A 'censored' animal was killed or died for a reason that is not its health, and a 'removed' one
 # left alive. An 'open' word, such as 'Euthanasia', may mean the planned kill or an early one.
-Fate: TypeAlias = Literal["planned", "died", "censored", "removed", "open"]
+FateKind: TypeAlias = Literal["planned", "died", "censored", "removed", "open"]
 # SEND's code list DSDECOD, by CDISC and the US National Cancer Institute.
-DISPOSITIONS: dict[str, Fate] = {
+DISPOSITIONS: dict[str, FateKind] = {
     "ACCIDENTAL DEATH": "censored",
     "FOUND DEAD": "died",
     "INTERIM SACRIFICE": "planned",
@@ -45,7 +45,7 @@ _DAYS |= dict.fromkeys(("w", "wk", "wks", "week", "weeks", "woche"), 7)
 
 
 @lru_cache(maxsize=4096)
-def read_fate(text: str) -> Fate | None:
+def read_fate(text: str) -> FateKind | None:
     """Return what a disposition means, or None if it is not understood."""
     if coded := DISPOSITIONS.get(text.upper()):
         return coded

@@ -64,7 +64,9 @@ def check_litters(study: Study) -> None:
     if not any(map(any, by_group.values())):
         return
     if strays := [each.name for each in study.animals if not each.litter]:
-        raise study.error(f"Foetus {listed(dict.fromkeys(strays), 6)} has no litter. Fill it in.")
+        raise study.error(
+            f"Foetus {listed(dict.fromkeys(strays), 6)} has no litter. Fill it in, or dismiss the column with --ignore."
+        )
     *others, seen = sorted(by_group.values(), key=len)
     for own in others[::-1]:
         if 0 < 2 * len(shared := own & seen) <= len(own):

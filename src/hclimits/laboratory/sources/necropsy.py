@@ -27,13 +27,13 @@ from hclimits.laboratory.sources.study import Animal, GrossFinding, Study
 from hclimits.laboratory.sources.terms import name_site, plain_term
 from hclimits.laboratory.sources.weights import BODY, Weighing, add_weights
 
+CAUSES = "USUBJID DDSTRESC DDORRES DDRESCAT"
 WANTED = {
     "om": "USUBJID OMTESTCD OMSPEC OMANTREG OMLAT OMPORTOT OMSPCUFL OMSTAT OMSTRESN OMSTRESU "
     "OMORRES OMORRESU OMEXCLFL",
     "bw": "USUBJID BWTESTCD BWSTAT BWSTRESN BWSTRESU BWORRES BWORRESU BWEXCLFL BWDY BWNOMDY "
     "VISITDY",
     "ma": "USUBJID FOCID MASEQ MASPID MALNKID MATESTCD MASPEC MALAT MASTRESC MAORRES MASTAT",
-    "dd": "USUBJID DDSTRESC DDORRES DDRESCAT",
     "relrec": "RDOMAIN USUBJID IDVAR IDVARVAL RELID",
 }
 # Of these there is one, so a SINGLE one is all there is.
@@ -47,7 +47,7 @@ _DAYS_BEFORE, _DAYS_TO_COMPARE = 3, 10
 def add_necropsy(study: Study, data: Mapping[str, Columns], microscopic: Columns) -> None:
     """`data` has the domains of WANTED. The columns of `microscopic` start with '--'."""
     animals = {animal.name: animal for animal in study.animals}
-    for domain in ("om", "ma", "dd"):
+    for domain in ("om", "ma"):
         if strangers := sorted(set(data[domain]["USUBJID"]) - animals.keys()):
             detail = f"{domain.upper()} has animals that DM lacks: {listed(strangers, 6)}."
             study.warn("Conflict", f"{detail} Their rows are not used.", len(strangers))
@@ -56,8 +56,13 @@ def add_necropsy(study: Study, data: Mapping[str, Columns], microscopic: Columns
         weighed = {each.animal.name: each.animal for each in organs}
         add_weights(study, [*_list_body_weights(study, weighed, data["bw"]), *organs])
     _add_gross_findings(study, animals, data["ma"], microscopic, data["relrec"])
+
+
+def add_causes(study: Study, dd: Columns, microscopic: Columns) -> None:
+    """Give the animals their causes of death, which survival needs even in a table of counts."""
+    animals = {animal.name: animal for animal in study.animals}
     diagnosed, fatal = defaultdict(list), defaultdict(list)
-    for name, term, text, category in list_rows(data["dd"], WANTED["dd"]):
+    for name, term, text, category in list_rows(dd, CAUSES):
         diagnosed[name].append(term or text)
         if name in animals and MISHAP.search(category):
             animals[name].is_accident = True

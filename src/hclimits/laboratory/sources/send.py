@@ -63,7 +63,7 @@ _WANTED = {
     "supp--": "USUBJID IDVAR IDVARVAL QNAM QVAL",
 }
 # No count depends on these, so a fault in them stops nothing.
-_OPTIONAL = {"ex": "USUBJID EXTRT EXDOSE EXDOSU EXDOSFRQ", **necropsy.WANTED}
+_OPTIONAL = {"ex": "USUBJID EXTRT EXDOSE EXDOSU EXDOSFRQ", "dd": necropsy.CAUSES, **necropsy.WANTED}
 # Of A|B, either will do.
 _NEEDED = {
     "dm": "USUBJID SEX SETCD",
@@ -124,6 +124,7 @@ def read_send_study(
     _read_results(study, findings, domain)
     _check_tumours_listed(study, data["tf"], data["--"])
     add_exposure(study, reader.read_optional("ex"))
+    necropsy.add_causes(study, reader.read_optional("dd"), findings)
     if with_necropsy:
         _read_necropsy(reader, findings)
     return study
