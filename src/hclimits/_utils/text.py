@@ -4,6 +4,7 @@ import re
 import unicodedata
 
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
+_BREAKS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
 _OTHER_WIDTH = re.compile("[\uff01-\uffee]+")
 _ZERO_DECIMALS = re.compile(r"(\d+)[.,]00?")
 
@@ -11,6 +12,11 @@ _ZERO_DECIMALS = re.compile(r"(\d+)[.,]00?")
 def printable(text: str) -> str:
     """Return the text with a visible sign for each control character but tabs and line ends."""
     return _CONTROLS.sub("\ufffd", text.replace("\r\n", "\n"))
+
+
+def one_line(text: str) -> str:
+    """Return the text with a space for each run of control characters, as a title needs."""
+    return _BREAKS.sub(" ", text).strip()
 
 
 def usual_width(text: str) -> str:

@@ -187,11 +187,14 @@ class Posterior(Printable):
 
         return to_arviz(self._fit, future_size)
 
-    def save(self, path: FilePath) -> None:
-        """Write a netCDF file that `load` and ArviZ both open."""
+    def save(self, path: FilePath, *, force: bool = False) -> None:
+        """Write a netCDF file that `load` and ArviZ both open.
+
+        Without `force`, it replaces only an earlier saved fit.
+        """
         from hclimits.io.stored.fits import save
 
-        save(self._fit, path)
+        save(self._fit, path, force)
 
     def plot_prior_posterior(self, quantity: str = "icc", *, ax: Axes | None = None) -> Axes:
         """Draw the prior against the posterior of the 'icc' or the 'dispersion'."""

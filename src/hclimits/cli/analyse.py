@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from hclimits._utils.errors import InputError
 from hclimits.cli import console, flags
 from hclimits.cli.flags import Text, Texts, given, option
+from hclimits.io.stored.outputs import Output
 
 File = Annotated[str, flags.one_file("FILE", "CSV, TSV, .xlsx or .xls; - for standard input.")]
 _METHODS = (
@@ -28,11 +29,12 @@ def limits(
     structure: flags.StructureFlags,
     form: flags.Format = None,
     output: flags.Output = None,
+    force: flags.Force = False,
     fail_outside: flags.FailOutside = False,
 ) -> None:
     """Print the limits, and the verdict if a current group is given."""
     form = console.chosen_format(form, output)
-    console.check_output(output, [file, table.current_file])
+    console.check_output(output, Output.LIMITS, force, [file, table.current_file])
     from hclimits.cli import endpoints
     from hclimits.core.counts import Counts
     from hclimits.core.endpoints import analyse_endpoints
@@ -75,6 +77,7 @@ def report(
     output: Annotated[
         str, option("FILE", "A .html or .docx file (default report.html).", "-o", "--output")
     ] = "report.html",
+    force: flags.Force = False,
     title: Annotated[Text, option("TEXT", "The page's heading.")] = None,
     method: Annotated[Text, option("NAME", _METHODS)] = None,
     prior: Annotated[Text, option("NAME", _PRIORS)] = None,
@@ -85,7 +88,7 @@ def report(
     fail_outside: flags.FailOutside = False,
 ) -> None:
     """Report on one endpoint: verdict, checks, other methods and priors, and the record."""
-    console.check_output(output, [file, table.current_file])
+    console.check_output(output, Output.REPORT, force, [file, table.current_file])
     _need_current(fail_outside, future, table)
     from hclimits._utils.display import without_warnings
     from hclimits.cli import endpoints
@@ -97,7 +100,7 @@ def report(
     if output == "-":
         console.emit(made.html, form="html")
     else:
-        made.save(output)
+        made.save(output, force=force)
         console.emit(f"{without_warnings(made)}\n\nThe report is in {output}.\n")
     for warning in made.warnings:
         console.tell(f"Warning: {warning}")

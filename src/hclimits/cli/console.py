@@ -11,6 +11,7 @@ from hclimits._utils.errors import HclimitsWarning, InputError
 from hclimits._utils.files import LOCKED, refuse_data_set, refuse_overwriting, write_whole
 from hclimits._utils.options import one_of
 from hclimits._utils.text import printable
+from hclimits.io.stored.outputs import Output, refuse_replacing
 
 FORMATS = ("table", "csv", "json")
 
@@ -30,7 +31,9 @@ def chosen_format(name: str | None, output: str | None) -> str:
     return one_of(name or (ending if ending in FORMATS else "table"), FORMATS, "format")
 
 
-def check_output(output: str | None, inputs: Iterable[str | None] = ()) -> None:
+def check_output(
+    output: str | None, kind: Output, force: bool, inputs: Iterable[str | None] = ()
+) -> None:
     """Stop before the work, not after it, if the result could not be kept."""
     if output is None or output == "-":
         return
@@ -50,6 +53,7 @@ def check_output(output: str | None, inputs: Iterable[str | None] = ()) -> None:
             path.open("r+b").close()
         except PermissionError:
             raise InputError(f"Cannot write {output}: {LOCKED}.") from None
+    refuse_replacing(output, kind, force)
 
 
 def emit(text: str | bytes, output: str | None = None, form: str = "table") -> None:

@@ -37,6 +37,7 @@ Format = Annotated[
 FailOutside = Annotated[
     bool, switch("--fail-outside", "Exit with 1 if a current group is outside.")
 ]
+Force = Annotated[bool, switch("--force", "Replace a file that may hold somebody's work.")]
 Workers = Annotated[int | None, option("N", "Processes; one per core by default.")]
 Scheduler = Annotated[Text, option("ADDRESS", "Run on the Dask cluster with this scheduler.")]
 Generator = Annotated[

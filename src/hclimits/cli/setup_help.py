@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from hclimits._utils.errors import EngineError, InputError
-from hclimits._utils.files import real_path
 from hclimits.cli import console, flags
+from hclimits.io.stored.outputs import Output
 
 
 def example(
@@ -16,6 +16,7 @@ def example(
         flags.Text, typer.Argument(metavar="[FILE]", help="The same as -o FILE.")
     ] = None,
     output: flags.Output = None,
+    force: flags.Force = False,
     send: Annotated[
         flags.Text, flags.option("DIR", "Write a laboratory's SEND studies instead.")
     ] = None,
@@ -34,13 +35,7 @@ def example(
     if file and output:
         raise InputError("Name the output once: as FILE or with -o.")
     output, text = file or output, example_text()
-    console.check_output(output)
-    if (
-        output
-        and (old := real_path(output)).is_file()
-        and old.read_bytes() not in (b"", text.encode())
-    ):
-        raise InputError(f"{output} already holds something else. Choose another name.")
+    console.check_output(output, Output.EXAMPLE, force)
     console.emit(text, output, "csv")
     if output:
         console.tell(

@@ -10,6 +10,7 @@ from hclimits._utils.errors import InputError
 from hclimits._utils.files import refuse_overwriting
 from hclimits.cli import console, flags
 from hclimits.cli.flags import FutureFlags, LimitFlags, TableFlags, Text, given, numbers, option
+from hclimits.io.stored.outputs import Output, refuse_replacing
 
 
 def coverage(
@@ -35,10 +36,11 @@ def coverage(
     table: TableFlags,
     form: flags.Format = None,
     output: flags.Output = None,
+    force: flags.Force = False,
 ) -> None:
     """Simulate how the methods would do on histories like this one."""
     form = console.chosen_format(form, output)
-    console.check_output(output, [file, table.current_file])
+    console.check_output(output, Output.COVERAGE, force, [file, table.current_file])
     if file is None and (table.keywords() or future.current):
         raise InputError("Flags about a table or its current group need a FILE.")
     from hclimits import simulating
@@ -98,16 +100,19 @@ def study(
     seed: flags.Seed = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
+    force: flags.Force = False,
 ) -> None:
     """Run the simulation study; run it again to resume."""
     from hclimits._utils.workers import dask_executor
-    from hclimits.io.stored.study_folder import read_grid
+    from hclimits.io.stored.study_folder import StudyFolder, read_grid
     from hclimits.reporting.study_summary import SUMMARY_FILES, write_summary
     from hclimits.simulating import run_study
     from hclimits.simulation.study_plan import paper_grid, sample_grid
 
     for name in SUMMARY_FILES:
         refuse_overwriting(Path(directory, name), grid)
+        if StudyFolder(directory).exists():
+            refuse_replacing(Path(directory, name), Output.SUMMARY, force)
     scenarios = None
     if grid or generator or sample is not None:
         scenarios = read_grid(grid) if grid else paper_grid()

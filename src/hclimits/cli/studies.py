@@ -12,6 +12,7 @@ from hclimits._utils.options import one_of
 from hclimits._utils.shell import expand_wildcards, flag, quote
 from hclimits.cli import console, flags
 from hclimits.cli.flags import CountingFlags, OneTableFlags, Text, Texts, given, option, switch
+from hclimits.io.stored.outputs import Output
 
 if TYPE_CHECKING:
     from hclimits.laboratory.report.result import StudyReport
@@ -37,6 +38,7 @@ def review(
     sources: Sources,
     *,
     output: Outputs = None,
+    force: flags.Force = False,
     years: Annotated[
         float | None, option("N", "Use only studies from the N years before this one.")
     ] = None,
@@ -83,7 +85,7 @@ def review(
         raise InputError(f"Give --two-sided or --alternative {alternative}, not both.")
     sources = expand_wildcards(sources)
     inputs = [*sources, counting.mapping, counting.studies, verdicts]
-    forms = _check_outputs(output, form, inputs, draft_verdicts)
+    forms = _check_outputs(output, form, Output.REVIEW, force, inputs, draft_verdicts)
     options = given(years=years, group=group, control=control, scale=scale, level=level)
     options |= given(prior=prior, history_weight=history_weight, verdicts=verdicts, litter=litter)
     options |= given(keep_weights=keep_weights or None)
@@ -92,7 +94,7 @@ def review(
     options |= {"current_where": None, "rng": flags.DEFAULT_SEED if seed is None else seed}
     made = reviewing.review(sources, **options | given(**asdict(counting)) | table.keywords())
     if draft_verdicts:
-        made.draft_verdicts(draft_verdicts)
+        made.draft_verdicts(draft_verdicts, force=force)
         console.tell(f"Fill in the column Verdict of {draft_verdicts}, and give it as --verdicts.")
     _write(made, "review", forms, form, fail_outside and made.outside > 0)
 
@@ -101,11 +103,14 @@ def history(
     sources: Sources,
     *,
     output: Outputs = None,
+    force: flags.Force = False,
     years: Annotated[float | None, option("N", "Use only studies from the last N years.")] = None,
     until: Annotated[
         Text, option("DATE", "Those years end here, and not at the latest study.")
     ] = None,
-    future_size: Annotated[int | None, option("N", "The group that the limits are for.")] = None,
+    future_size: Annotated[
+        int | None, option("N", "The group that the limits are for (up to 10000).")
+    ] = None,
     group: Group = None,
     control: Control = None,
     litter: Litter = None,
@@ -122,7 +127,8 @@ def history(
     from hclimits.laboratory.reviewing_history import review_history
 
     sources = expand_wildcards(sources)
-    forms = _check_outputs(output, form, [*sources, counting.mapping, counting.studies])
+    inputs = [*sources, counting.mapping, counting.studies]
+    forms = _check_outputs(output, form, Output.ANNEX, force, inputs)
     options = given(years=years, until=until, future_size=future_size, group=group, control=control)
     options |= given(level=level, title=title, engine=engine, workers=workers, **asdict(counting))
     options |= {"litter": litter, "rng": flags.DEFAULT_SEED if seed is None else seed}
@@ -130,7 +136,7 @@ def history(
 
 
 def _check_outputs(
-    output: Texts, form: Text, inputs: list[Text], draft: Text = None
+    output: Texts, form: Text, kind: Output, force: bool, inputs: list[Text], draft: Text = None
 ) -> dict[str, str]:
     """Return each file's format. Whatever could not be written is refused before any work."""
     from hclimits.laboratory.report.files import check_outputs
@@ -141,10 +147,11 @@ def _check_outputs(
     paths = [path for path in output or () if path != "-"]
     for path in paths:
         protect_sources(path, inputs)
-        console.check_output(path)
-    console.check_output(draft)
-    check_outputs(inputs, [], draft)
     refuse_shared_names([*paths, *filter(None, [draft])])
+    check_outputs(inputs, {Output.VERDICTS: draft}, force)
+    console.check_output(draft, Output.VERDICTS, force)
+    for path in paths:
+        console.check_output(path, kind, force)
     return {path: format_of(path, form) for path in paths}
 
 
@@ -181,6 +188,7 @@ def tabulate(
     draft_mapping: Annotated[
         Text, option("FILE", "Write a first mapping table of similar terms.")
     ] = None,
+    force: flags.Force = False,
     where: flags.Where = None,
     study: Annotated[Text, option("COL", "An export's column of studies.")] = None,
     animal: Annotated[Text, option("COL", "Its column of animals.")] = None,
@@ -207,10 +215,10 @@ def tabulate(
     path = None if output in (None, "-") else Path(str(output))
     if record is None and path and path.suffix.lower() == ".csv":
         record = str(path.with_stem(f"{path.stem}-record"))
-    for each in (output, record, draft_mapping):
-        console.check_output(each)
-    inputs = [*sources, counting.mapping, counting.studies]
-    check_outputs(inputs, [output, record], draft_mapping)
+    outputs = {Output.COUNTS: output, Output.RECORD: record, Output.MAPPING: draft_mapping}
+    check_outputs([*sources, counting.mapping, counting.studies], outputs, force)
+    for kind, name in outputs.items():
+        console.check_output(name, kind, force)
     options = given(study=study, animal=animal, group=group, control=control, where=where)
     options |= given(ignore=flags.split(ignore), date_format=date_format)
     options |= given(empty=empty, sheet=sheet, encoding=encoding, **asdict(counting))

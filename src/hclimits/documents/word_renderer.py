@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import zipfile
 from collections.abc import Iterator, Sequence
 from itertools import count
 from pathlib import Path
@@ -28,6 +29,7 @@ from hclimits.documents.word_tables import (
     table_xml,
 )
 from hclimits.io.formats.writing import xml_text
+from hclimits.io.stored.outputs import WORD_SEAL
 
 _STYLES = {"small": "Small", "verdict": "Verdict", "verdict outside": "VerdictOutside"}
 _TALLEST_INCHES = 8.8
@@ -51,7 +53,7 @@ def as_word(document: Document) -> bytes:
     file = new_file()
     properties = file.core_properties
     properties.title, properties.author = xml_text(document.title)[:255], "hclimits"
-    properties.comments, properties.last_modified_by = "", ""
+    properties.comments, properties.last_modified_by, properties.version = "", "", WORD_SEAL
     properties.created = properties.modified = datetime.datetime.now(datetime.UTC)
     footer = _add_footer(file, document.footer)
     # One text, parsed once: python-docx would search the whole file at each cell and paragraph.
@@ -66,6 +68,8 @@ def as_word(document: Document) -> bytes:
     file.element.replace(file.element.body, parse_body("".join(xml) + page.section_xml(footer)))
     saved = io.BytesIO()
     file.save(saved)
+    with zipfile.ZipFile(saved, "a") as package:
+        package.comment = WORD_SEAL.encode()
     return saved.getvalue()
 
 

@@ -14,8 +14,8 @@ from hclimits._utils.errors import Notice, warn
 from hclimits._utils.options import fraction, whole
 from hclimits._utils.progress import progress
 from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits._utils.text import one_line
 from hclimits.bayes.engines.choice import DrawSettings
-from hclimits.core.count_rules import MAX_GROUP_SIZE
 from hclimits.core.spec import Request
 from hclimits.core.structure import Litters
 from hclimits.io.formats.loading import Readable
@@ -34,6 +34,8 @@ from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.sources.study import StudyGroup
 
 _FUTURE = StudyGroup("A new control group")
+# Each endpoint's limits need the probability of every count up to this.
+_LARGEST_FUTURE = 10_000
 _CHECKS = (
     "Each incidence with enough data was checked for drift by a permutation test of a line, a bend "
     "or a step, for an outlying study by that study's tail probability given the others, with "
@@ -69,8 +71,8 @@ def review_history(
         Use the studies that started within `years` before `until`, which is a year, a month or a
         day such as '2024-06-30'. By default it is the start of the latest study.
     future_size
-        The size of the group that the limits are for. By default, for each sex and phase, that
-        of the median study.
+        The size of the group that the limits are for, up to 10,000. By default, for each sex
+        and phase, that of the median study.
 
     Returns
     -------
@@ -88,7 +90,8 @@ def review_history(
     request = Request(level=fraction(level, "The level"), alternative="upper", scale="cumulative")
     settings = DrawSettings(recorded_seed(rng), engine, brief=True, far_tails=False)
     if future_size is not None:
-        future_size = whole(future_size, "The future size", 1, MAX_GROUP_SIZE)
+        future_size = whole(future_size, "The future size", 1, _LARGEST_FUTURE)
+    title = title and one_line(title)
     reading |= {"where": where, "by": by, "group": group, "control": control, "litter": litter}
     study = _imagine_group(read_history(sources, years=years, until=until, **reading), future_size)
     with threadpool_limits(1):

@@ -12,6 +12,7 @@ from hclimits._utils.files import FilePath
 from hclimits._utils.options import listed
 from hclimits._utils.version import __version__
 from hclimits.io.formats.loading import Readable
+from hclimits.io.stored.outputs import Output
 from hclimits.io.tables.options import Condition, Conditions, Names, ReadingOptions
 from hclimits.io.tables.selection import meeting, refuse_unmatched
 from hclimits.laboratory.design.design import resolve_design
@@ -62,6 +63,7 @@ def tabulate(
     split_modifiers: bool = False,
     record: FilePath | None = None,
     draft_mapping: FilePath | None = None,
+    force: bool = False,
 ) -> pd.DataFrame:
     """Count animals' findings: a row per study, group, phase, sex, organ and finding.
 
@@ -101,6 +103,8 @@ def tabulate(
         A .csv or .xlsx file for the record of who was counted, who was not, and why.
     draft_mapping
         A new .csv or .xlsx file for a first mapping table, which lists the terms that look alike.
+    force
+        Let these two replace files that may hold somebody's work.
 
     Returns
     -------
@@ -120,7 +124,8 @@ def tabulate(
         **{each.name: arguments[each.name] for each in fields(CountingOptions)}
     )
     given = list_sources(sources)
-    check_outputs([*given, studies, mapping], [record], draft_mapping)
+    outputs = {Output.RECORD: record, Output.MAPPING: draft_mapping}
+    check_outputs([*given, studies, mapping], outputs, force)
     made = tabulate_sources(given, options)
     if record is not None:
         save_table(record, {"Record": made.record})

@@ -7,8 +7,9 @@ from typing import Any
 
 from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError, Notice, as_notices, warn
-from hclimits._utils.files import FilePath, write_whole
+from hclimits._utils.files import FilePath, refuse_data_set, write_whole
 from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits._utils.text import one_line
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.models.model import choose_prior
 from hclimits.core.counts import Group, History
@@ -29,6 +30,7 @@ from hclimits.documents.document import Document, Paragraph, Part
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word, is_word
 from hclimits.io.reader import as_counts
+from hclimits.io.stored.outputs import Output, refuse_replacing
 from hclimits.methods.analysis import DEFAULT_METHOD, Analysis, named_method
 from hclimits.reporting import prose, record
 from hclimits.reporting.endpoint import EndpointAnalysis, EndpointReport, analyse_endpoint
@@ -58,13 +60,16 @@ class Report(Printable):
     _summary: tuple[Block, ...]
     _document: Document
 
-    def save(self, path: FilePath) -> None:
+    def save(self, path: FilePath, *, force: bool = False) -> None:
         """Write the page, or a Word file if the name ends in .docx.
 
         The file that the counts were read from is never replaced.
+        Without `force`, it replaces only an earlier report that nobody has saved since.
         """
         for part in self.endpoints:
             protect_source(part.limits.history.source, path)
+        refuse_data_set(path)
+        refuse_replacing(path, Output.REPORT, force)
         write_whole(path, as_word(self._document) if is_word(path) else self.html)
 
     def _blocks(self) -> Iterator[Block]:
@@ -120,6 +125,7 @@ def report(
     --------
     >>> hcl.report(hcl.example_history(), current=[10, 22, 13, 1, 0], rng=1).save("report.html")
     """
+    title = title and one_line(title)
     chosen, reference = named_method(method), choose_prior(model, prior)
     request = Request(future_size, level, alternative, judge, scale)
     draw_settings = DrawSettings(recorded_seed(rng), engine, replicates, predictive_draws)

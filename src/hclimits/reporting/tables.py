@@ -51,7 +51,9 @@ def as_json(found: Found, errors: Errors) -> str:
 def as_csv(found: Found, errors: Errors) -> str:
     records = ((by, record) for by, each in found for record in _records(each))
     rows = [_with_by(by, row) for by, record in records for row in _rows(record)]
-    rows += [_with_by(by, {"error": why}) for by, why in errors]
+    # With these columns, a file of errors alone is still known as an output.
+    blank = {} if rows else dict.fromkeys(_SHARED_COLUMNS)
+    rows += [_with_by(by, blank | {"error": why}) for by, why in errors]
     return safe_csv(pd.DataFrame(rows, dtype=object))
 
 

@@ -18,6 +18,9 @@ Choices: TypeAlias = Mapping[str, Sequence[str]]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _MOST_ROWS = 1_048_575
 _MOST_CHARACTERS = 32_767
+_LONG_TEXTS = "Long texts"
+# Short enough for a cell even if Excel counts each character as two.
+_PIECE = 16_000
 _WIDEST, _TALLEST = 60, 409
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -61,26 +64,40 @@ def xml_text(text: str) -> str:
     return _NOT_XML.sub("\ufffd", text)
 
 
+def fits_cell(text: str) -> bool:
+    """Whether a cell of Excel, which counts in UTF-16, holds the text."""
+    return len(text.encode("utf-16-le", "replace")) <= 2 * _MOST_CHARACTERS
+
+
 def workbook(sheets: Mapping[str, pd.DataFrame], choices: Choices | None = None) -> bytes:
     """A sheet per table, with numbers as numbers, filters, and the header frozen."""
     import xlsxwriter
 
-    file = io.BytesIO()
+    file, long_texts = io.BytesIO(), dict[str, int]()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         # A fixed date gives the same bytes for the same tables.
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})
         for name, frame in sheets.items():
             if len(frame) > _MOST_ROWS:
                 raise InputError(f"Excel holds {_MOST_ROWS:,} rows, not {len(frame):,}. Use .csv.")
-            _fill(book, sheet := book.add_worksheet(name), frame)
+            _fill(book, sheet := book.add_worksheet(name), frame, long_texts)
             for column, allowed in (choices or {}).items():
                 place = frame.columns.get_loc(column)
                 rule = {"validate": "list", "source": [*allowed]}
                 sheet.data_validation(1, place, _MOST_ROWS, place, rule)
+        if long_texts:
+            pieces = [
+                (number, text[start : start + _PIECE])
+                for text, number in long_texts.items()
+                for start in range(0, len(text), _PIECE)
+            ]
+            whole = pd.DataFrame(pieces, columns=["Number", "Text"])
+            _fill(book, book.add_worksheet(_LONG_TEXTS), whole, {})
     return file.getvalue()
 
 
-def _fill(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
+def _fill(book: Any, sheet: Any, frame: pd.DataFrame, long_texts: dict[str, int]) -> None:
+    """Write one sheet, and number in `long_texts` those that no cell holds."""
     bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#DDE6F0"})
     lines: dict[int, int] = {}
     clean = cache(xml_text)
@@ -92,7 +109,11 @@ def _fill(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
                 sheet.write_boolean(row, column, cell)
             elif isinstance(cell, int | float):
                 sheet.write_number(row, column, cell)
-            elif text := clean(str(cell))[:_MOST_CHARACTERS]:
+            elif text := clean(str(cell)):
+                if len(text) > _PIECE and not fits_cell(text):
+                    number = long_texts.setdefault(text, len(long_texts) + 1)
+                    where = f"The whole text is number {number} on the sheet {_LONG_TEXTS}"
+                    text = f"[Too long for a cell. {where}.] {text[:_PIECE]}"
                 sheet.write_string(row, column, text)
                 longest = max(longest, len(text))
                 if len(text) > _WIDEST:

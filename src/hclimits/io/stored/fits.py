@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 
 from hclimits._utils.arrays import frozen
 from hclimits._utils.errors import InputError, as_notices, warn
-from hclimits._utils.files import FilePath, write_whole
+from hclimits._utils.files import FilePath, refuse_data_set, write_whole
 from hclimits.bayes import arviz_bridge as datasets
 from hclimits.bayes.engines.sampling import Chains
 from hclimits.bayes.fitted import Fit
@@ -24,6 +24,7 @@ from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import prior_from_record, prior_record
 from hclimits.core.source import Source, protect_source
 from hclimits.core.structure import Litters, Structure, Term, as_term
+from hclimits.io.stored.outputs import Output, refuse_replacing
 
 FORMAT_VERSION = 3
 # A fit is written in the oldest format that holds it, so that older installations open it too.
@@ -33,9 +34,11 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _TYPES: dict[str, DTypeLike] = {"number": float, "date": "datetime64[s]", "category": str}
 
 
-def save(fit: Fit, path: FilePath) -> None:
+def save(fit: Fit, path: FilePath, force: bool) -> None:
     history = fit.history
     protect_source(history.source, path)
+    refuse_data_set(path)
+    refuse_replacing(path, Output.FIT, force)
     order = history.order
     record = json.dumps(
         {

@@ -14,6 +14,7 @@ from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed, one_of
 from hclimits._utils.text import key
+from hclimits.core.vocabulary import sex_of
 from hclimits.io.formats.cells import Cells, coded
 
 _NEEDED = ("finding", "examined", "none", "ungraded")
@@ -148,18 +149,36 @@ class Opened(NamedTuple):
     path: str | None = None
 
 
-def refuse_unknown_columns(table: Table, known: Sequence[str]) -> None:
-    """Stop at a filled column that a table written for this product cannot have."""
-    spelled = {key(name): name for name in known}
-    for column in (c for c in table.header if key(c) not in spelled and any(table.values(c)[1])):
-        near = [name for name in spelled if set(name.split()) & set(key(column).split())]
-        near = get_close_matches(key(column), near or spelled, 1, 0 if near else 0.5)
-        hint = (
-            f"If it is {spelled[near[0]]!r}, call it so. Otherwise remove"
-            if near
-            else "Rename or remove"
-        )
-        raise InputError(
-            f"{table.name} has the unknown column {column!r}. {hint} it. The columns can be: "
-            f"{listed(known, len(known))}."
-        )
+def refuse_unknown_columns(
+    table: Table, known: Sequence[str], *, unread: Sequence[str] = (), advice: str = ""
+) -> None:
+    """Stop at the filled columns that a table written for this product cannot have.
+
+    `unread` are a draft's columns that only inform. They may stay, but are never offered, since
+    a column that took such a name would be ignored. `advice` ends the message.
+    """
+    allowed = {key(name) for name in (*known, *unread)}
+    unknown = [c for c in table.header if key(c) not in allowed and any(table.values(c)[1])]
+    if not unknown:
+        return
+    free = [name for name in known if not table.has(name)]
+    hints = "".join(
+        f" If {column!r} is {name!r}, call it so."
+        for column in unknown
+        if (name := _find_nearest(table, column, free))
+    )
+    raise InputError(
+        f"{table.name} has the unknown column{'s' * (len(unknown) > 1)} "
+        f"{listed(map(repr, unknown))}.{hints} The columns can be: {listed(known, len(known))}. "
+        f"Rename a column that is one of these, and remove any other. {advice}".rstrip()
+    )
+
+
+def _find_nearest(table: Table, column: str, names: Sequence[str]) -> str | None:
+    """Return the name that a column's values or its heading suggest."""
+    if "Sex" in names and all(map(sex_of, filter(None, table.values(column)[1]))):
+        return "Sex"
+    spelled = {key(name): name for name in names}
+    sharing = [name for name in spelled if set(name.split()) & set(key(column).split())]
+    near = get_close_matches(key(column), sharing or spelled, 1, 0 if sharing else 0.7)
+    return spelled[near[0]] if near else None

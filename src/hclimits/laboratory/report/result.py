@@ -18,13 +18,15 @@ from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError, as_notices, warn
 from hclimits._utils.files import FilePath, write_whole
 from hclimits._utils.options import listed
+from hclimits._utils.text import one_line
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.documents.document import Cell, Document, Heading, Part
 from hclimits.documents.html_renderer import as_html
 from hclimits.documents.word_renderer import as_word
 from hclimits.io.formats.loading import Readable
-from hclimits.io.formats.writing import for_excel, safe_csv, workbook
+from hclimits.io.formats.writing import fits_cell, for_excel, safe_csv, workbook
+from hclimits.io.stored.outputs import Output, refuse_replacing
 from hclimits.laboratory.analysis import organ_weights
 from hclimits.laboratory.analysis.effect import MEANING, describe_methods
 from hclimits.laboratory.analysis.judging import StudyLimits
@@ -81,6 +83,7 @@ def conclude_review(fitted: FittedStudy, choices: ReviewChoices) -> Review:
     """Return the review under one prior and one table of verdicts."""
     (study, limits, weights, options), (prior, history_weight, verdicts) = fitted, choices
     effects = estimate_effects(study.endpoints, study.sex, limits.draws, prior)
+    options = options | {"title": options["title"] and one_line(options["title"])}
     if verdicts:
         study = replace(study, provenance=study.provenance.add(*verdicts[1:]))
         options = options | {"verdicts": verdicts.name}
@@ -115,7 +118,7 @@ def conclude_review(fitted: FittedStudy, choices: ReviewChoices) -> Review:
     warn([*warnings, *as_notices("not-judged", failures)])
     methods_text = " ".join(filter(None, methods))
     return Review(
-        options["title"] or title,
+        options["title"] or one_line(title),
         warnings,
         command,
         results,
@@ -147,10 +150,14 @@ class StudyReport(Printable):
         """The page, which needs no other file and no network."""
         return as_html(self._build_document(for_page=True))
 
-    def save(self, path: FilePath) -> None:
-        """Write a .docx, .html, .xlsx, .csv or .json file. The table read is never replaced."""
+    def save(self, path: FilePath, *, force: bool = False) -> None:
+        """Write a .docx, .html, .xlsx, .csv or .json file. The table read is never replaced.
+
+        Without `force`, it replaces only an earlier output of its kind that nobody has saved since.
+        """
         form = format_of(path)
         self._results.study.provenance.protect(path)
+        refuse_replacing(path, Output.REVIEW if isinstance(self, Review) else Output.ANNEX, force)
         made = self.render(form)
         write_whole(path, for_excel(made) if form == "csv" and isinstance(made, str) else made)
 
@@ -274,11 +281,21 @@ class Review(StudyReport):
         choices = self._choices._replace(verdicts=read_verdicts(verdicts))
         return conclude_review(self._fitted, choices)
 
-    def draft_verdicts(self, path: FilePath | None = None) -> pd.DataFrame:
-        """Return the table of verdicts to fill in, and write it to a new .xlsx or .csv file."""
+    def draft_verdicts(self, path: FilePath | None = None, *, force: bool = False) -> pd.DataFrame:
+        """Return the table of verdicts to fill in, and write it to an .xlsx or .csv file.
+
+        Without `force`, it replaces only an earlier draft that nobody has saved since.
+        """
         draft = draft_verdicts(self._results)
         if path is not None:
-            check_outputs(self._results.study.provenance.paths, [], path)
+            self._results.study.provenance.protect(path)
+            check_outputs([], {Output.VERDICTS: path}, force)
+            # A draft is read again, so a comment cannot go on in another sheet.
+            if format_of(path, "csv") == "xlsx" and not all(map(fits_cell, draft["Comment"])):
+                raise InputError(
+                    f"A comment is too long for a cell of Excel. End the draft's name in .csv: "
+                    f"{Path(path).with_suffix('.csv')}."
+                )
             choices = {"Verdict": VERDICTS, "Adverse": ("yes", "no")}
             save_table(path, {"Verdicts": draft}, choices)
         return draft

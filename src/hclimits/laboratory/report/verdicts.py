@@ -1,5 +1,6 @@
 """The pathologist's verdicts: which findings they are for, their draft, and how they are shown."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -8,6 +9,7 @@ import pandas as pd
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
+from hclimits._utils.text import key
 from hclimits.core.like_terms import is_cycle_stage, look_alike
 from hclimits.core.vocabulary import sex_of
 from hclimits.documents.document import Cell, Column, Heading, Paragraph, Part
@@ -16,61 +18,99 @@ from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_ta
 from hclimits.laboratory.report.effect_fields import PROBABILITY
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.wording import format_history
+from hclimits.laboratory.sources.phase_names import MAIN
 from hclimits.laboratory.sources.terms import term_key
-from hclimits.laboratory.sources.verdicts import NOT_RELATED, RELATED, StatedVerdict
+from hclimits.laboratory.sources.verdicts import EVIDENCE, NOT_RELATED, RELATED, StatedVerdict
 
-_ALL = ("", "all", "both", "m/f", "m+f", "m,f")
+_ALL = ("", "all", "both")
+_BOTH_SEXES = (*_ALL, "m/f", "m+f", "m,f")
 
 
 def apply_verdicts(results: StudyResults, verdicts: Sequence[StatedVerdict]) -> StudyResults:
-    """Return the results with each effect's verdict. A narrower row overrules a broader one."""
+    """Return the results with each effect's verdict. A narrower row overrules a broader one.
+
+    A row with a comment alone overrules nothing, and its comment is added.
+    """
     chosen: dict[EndpointResult, StatedVerdict] = {}
-    for verdict in sorted(verdicts, key=_rank):
+    for verdict in sorted((row for row in verdicts if row.verdict), key=_rank):
         for each in _find_endpoints(results, verdict):
             rival = chosen.get(each, verdict)
             if _rank(rival) == _rank(verdict) and rival.wording != verdict.wording:
-                raise InputError(f"{verdict.place} and {rival.place} differ on {each.name}.")
+                raise InputError(
+                    f"{verdict.place} and {rival.place} differ on {each.name}. Remove one of them."
+                )
             chosen[each] = verdict
     covered: dict[StatedVerdict, list[EndpointResult]] = defaultdict(list)
     for each, verdict in chosen.items():
         covered[verdict].append(each)
     effects: dict[Effect, Effect] = {}
     for verdict, own in covered.items():
-        # A verdict on both sexes speaks of those that show the effect, or at least the lesion.
-        flagged = [each for each in own if each.effect.is_flagged]
-        meant = flagged or [each for each in own if each.count_affected(*each.treated)] or own
+        meant = _choose_meant(own)
         for each in own:
             effects[each.effect] = replace(each.effect, verdict=verdict, is_meant=each in meant)
+    for remark in (row for row in verdicts if not row.verdict):
+        for each in _choose_meant(_find_endpoints(results, remark)):
+            effects[each.effect] = _add_comment(effects.get(each.effect, each.effect), remark)
     every = [effects.get(each, each) for each in results.effects]
     return replace(results, effects=every, has_verdicts=True)
 
 
-def _rank(verdict: StatedVerdict) -> tuple[bool, int]:
-    named = (term_key(each) not in _ALL for each in (verdict.sex, verdict.phase))
-    return bool(verdict.verdict), sum(named)
+def _choose_meant(endpoints: list[EndpointResult]) -> list[EndpointResult]:
+    """Return those that a row speaks of: that show the effect, or at least the lesion."""
+    flagged = [each for each in endpoints if each.effect.is_flagged]
+    return (
+        flagged or [each for each in endpoints if each.count_affected(*each.treated)] or endpoints
+    )
+
+
+def _add_comment(effect: Effect, remark: StatedVerdict) -> Effect:
+    if not (effect.verdict and effect.is_meant):
+        return replace(effect, verdict=remark, is_meant=True)
+    comments = dict.fromkeys(filter(None, (effect.verdict.comment, remark.comment)))
+    return replace(effect, verdict=effect.verdict._replace(comment="; ".join(comments)))
+
+
+def _rank(verdict: StatedVerdict) -> int:
+    return (term_key(verdict.sex) not in _BOTH_SEXES) + (term_key(verdict.phase) not in _ALL)
 
 
 def _find_endpoints(results: StudyResults, verdict: StatedVerdict) -> list[EndpointResult]:
-    def fits(stated: str, own: str) -> bool:
-        stated, own = (term_key(sex_of(each) or each) for each in (stated, own))
-        return stated in (*_ALL, own or "main")
-
+    study = results.study.name
+    if verdict.study and term_key(key(verdict.study)) != term_key(key(study)):
+        raise InputError(
+            f"{verdict.place} is for study {verdict.study}, and this review is of {study}. Remove "
+            f"the row, or write {study} under Study if it is meant for this one."
+        )
     name = ": ".join(filter(None, (verdict.organ, verdict.finding)))
     lesions = [each for each in results.lesions if term_key(each.name) == term_key(name)]
+    endpoints = [each for lesion in lesions for each in lesion.endpoints]
     found = [
         each
-        for lesion in lesions
-        for each in lesion.endpoints
-        if fits(verdict.sex, each.endpoint.sex) and fits(verdict.phase, each.endpoint.phase)
+        for each in endpoints
+        if _fits_sex(verdict.sex, each.endpoint.sex)
+        and term_key(verdict.phase) in (*_ALL, term_key(each.endpoint.phase or MAIN))
     ]
     if found and (not verdict.claims_effect or any(lesion.affected for lesion in lesions)):
         return found
     who = ", ".join(filter(None, (verdict.sex, verdict.phase)))
     alike = [e.name for e in results.lesions if e.affected and look_alike(name, e.name)]
-    hint = (
-        f"It has {listed(alike, 3)}." if alike and not lesions else "Check its words and --where."
-    )
+    if endpoints and not found:
+        sexes = listed(dict.fromkeys(each.endpoint.sex for each in endpoints))
+        phases = listed(dict.fromkeys(each.endpoint.phase or MAIN for each in endpoints))
+        hint = f"Under Sex write {sexes or 'nothing'}, and under Phase {phases}. Empty means all."
+    elif alike and not lesions:
+        hint = f"It has {listed(alike, 3)}."
+    else:
+        hint = "Check its words and --where."
     raise InputError(f"{verdict.place}: the study has no {name}{f' ({who})' * bool(who)}. {hint}")
+
+
+def _fits_sex(stated: str, sex: str) -> bool:
+    if term_key(stated) in (*_BOTH_SEXES, term_key(sex)):
+        return True
+    # `sex_of` passes over signs, and "F?" is not F.
+    is_plain = re.fullmatch(r"[\w ♂♀]+\.?", stated) is not None
+    return is_plain and sex_of(stated) == (sex_of(sex) or sex)
 
 
 def draft_verdicts(results: StudyResults) -> pd.DataFrame:
@@ -90,7 +130,7 @@ def draft_verdicts(results: StudyResults) -> pd.DataFrame:
                 own = verdict.wording if verdict else ("", "", "")
                 rows.append((*names, *own, effect.call, effect.probability, *evidence))
     columns = ["Organ", "Finding", "Sex", "Phase", "Verdict", "Adverse", "Comment"]
-    return pd.DataFrame(rows, columns=[*columns, "Call", "Probability", "By dose", "History"])
+    return pd.DataFrame(rows, columns=[*columns, *EVIDENCE])
 
 
 def is_disputed(effect: Effect) -> bool:

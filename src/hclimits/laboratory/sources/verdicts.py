@@ -10,12 +10,26 @@ from hclimits.core.vocabulary import BLANK
 from hclimits.io.formats.loading import Readable
 from hclimits.io.tables.header import open_plain
 from hclimits.io.tables.numbers import refuse_failed
+from hclimits.io.tables.table import Opened, refuse_unknown_columns
 from hclimits.laboratory.sources.control_names import NO, YES
 
 RELATED, EQUIVOCAL, NOT_RELATED = VERDICTS = "related", "equivocal", "not related"
-_COLUMNS = ("Organ", "Finding", "Sex", "Phase", "Verdict", "Adverse", "Comment")
+_COLUMNS = ("Study", "Organ", "Finding", "Sex", "Phase", "Verdict", "Adverse", "Comment")
+# What a draft shows beside each finding.
+EVIDENCE = ("Call", "Probability", "By dose", "History")
+# Said of every unknown column, since doses can stand under any heading and in any words.
+_EVERY_DOSE = (
+    "A verdict holds for every dose, and no From dose can be given in this table: if a column "
+    "holds doses or groups, judge the finding as a whole, and name the doses under Comment."
+)
+# The flags that settle these are for the study's file, and do not reach this one.
+_INSTEAD_OF_FLAG = {
+    "--sheet": "Delete or hide all but the one with the verdicts, or save that one as .csv.",
+    "--encoding": "Save it as .xlsx, or as CSV in UTF-8.",
+}
 _SPELLINGS = {each.replace(" ", ""): each for each in VERDICTS} | {"unrelated": NOT_RELATED}
-_FILLER = re.compile(r"(to )?(treatment|test[ -](item|article))|[\W_]")
+# Any other sign, such as a question mark, may change what is meant.
+_FILLER = re.compile(r"(to )?(treatment|test[ -](item|article))|[\s_\u2010-\u2014-]|\.$")
 # Excel saves TRUE and FALSE in its own language.
 _ADVERSE = dict.fromkeys((*YES, "adverse", "wahr", "vrai"), "yes")
 _ADVERSE |= dict.fromkeys((*NO, "nonadverse", "notadverse", "falsch", "faux"), "no")
@@ -25,6 +39,7 @@ class StatedVerdict(NamedTuple):
     """One row, and its `place` in the file. It may have a comment and no verdict yet."""
 
     place: str
+    study: str
     organ: str
     finding: str
     sex: str
@@ -57,12 +72,13 @@ class VerdictTable(NamedTuple):
 
 def read_verdicts(source: Readable) -> VerdictTable:
     """Return the rows that say something."""
-    table, sha256, path = open_plain(source, ["Verdict"], None, None)
+    table, sha256, path = _open(source)
     if not (table.has("Finding") and table.has("Verdict")):
         raise InputError(
             f"{table.name} is no table of verdicts, which needs the columns Organ, Finding and "
             f"Verdict. Its columns are: {listed(table.header)}."
         )
+    refuse_unknown_columns(table, _COLUMNS, unread=EVIDENCE, advice=_EVERY_DOSE)
     present = {name: table.column(name, "--verdicts") for name in _COLUMNS if table.has(name)}
     for column in present.values():
         refuse_failed(table, column)
@@ -76,7 +92,9 @@ def read_verdicts(source: Readable) -> VerdictTable:
             problem = f"{verdict!r} is no verdict. Write related, not related or equivocal."
             raise table.error(row, present["Verdict"], problem)
         if adverse not in BLANK and answer not in _ADVERSE:
-            raise table.error(row, present["Adverse"], "write yes or no here.")
+            raise table.error(
+                row, present["Adverse"], f"{adverse!r} is no answer. Write yes or no."
+            )
         if answer and not word:
             raise table.error(
                 row, present["Verdict"], "Adverse is filled in, so give a verdict too."
@@ -85,3 +103,14 @@ def read_verdicts(source: Readable) -> VerdictTable:
             said = _SPELLINGS.get(word, ""), _ADVERSE.get(answer, ""), comment
             rows.append(StatedVerdict._make((table.place(row), *names, *said)))
     return VerdictTable(tuple(rows), table.name, sha256, path)
+
+
+def _open(source: Readable) -> Opened:
+    try:
+        return open_plain(source, ["Verdict"], None, None)
+    except InputError as error:
+        for flag, advice in _INSTEAD_OF_FLAG.items():
+            if flag in str(error):
+                facts = (part for part in re.split(r"(?<=\.) ", str(error)) if flag not in part)
+                raise InputError(" ".join([*facts, advice])) from None
+        raise
