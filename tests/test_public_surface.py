@@ -82,7 +82,7 @@ def json_keys():
     run(["example", "example.csv"])
     for name, lines in JSON_COMMANDS.items():
         for line in lines:
-            run([*line.split(), "-o", "out.json"])
+            run([*line.split(), "-o", "out.json", "--force"])
             yield from keys(f"json {name}", json.loads(Path("out.json").read_text()))
 
 

@@ -64,7 +64,7 @@ def test_a_write_that_fails_half_way_leaves_the_old_file(folder):
 
     (folder / "out.json").write_text("old")
     done = run(
-        [*QUICK, "-o", "out.json"],
+        [*QUICK, "-o", "out.json", "--force"],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500)),
     )
     assert (done.returncode, done.stderr) == (2, b"Error: out.json: File too large.\n")

@@ -1,5 +1,6 @@
 """An output replaces only an untouched earlier output of its kind."""
 
+import re
 import shlex
 import shutil
 from pathlib import Path
@@ -53,8 +54,6 @@ def kinds_of(path):
             for command, kind, forms in [
                 ("tabulate study.csv -o", Output.COUNTS, "csv xlsx"),
                 ("tabulate study.csv --record", Output.RECORD, "csv xlsx"),
-                ("tabulate study.csv --draft-mapping", Output.MAPPING, "csv xlsx"),
-                ("review study.csv --draft-verdicts", Output.VERDICTS, "csv xlsx"),
                 (f"limits {QUICK} -o", Output.LIMITS, "csv json txt"),
                 (f"limits {QUICK},normal-pointwise --alternative upper -o", Output.LIMITS, "txt"),
                 (f"coverage {QUICK} --runs 5 --workers 1 -o", Output.COVERAGE, "csv json txt"),
@@ -72,6 +71,13 @@ def test_a_command_replaces_its_own_output_and_no_other_file(cli, folder, comman
     assert (refused.status, files[0].read_text()) == (2, FILLED)
     assert "--force" in refused.err
     assert (cli(f"{command} --force").status, kinds_of(files[0])) == (0, [kind])
+
+
+@pytest.mark.parametrize("flag", ["review --draft-verdicts", "tabulate --draft-mapping"])
+def test_a_draft_replaces_only_an_empty_file_unless_forced(cli, folder, flag):
+    (folder / "draft.csv").touch()
+    command = f"{flag} draft.csv study.csv"
+    assert [cli(f"{command} {force}").status for force in ("", "", "--force")] == [0, 2, 0]
 
 
 def test_a_file_that_was_saved_since_is_kept(cli, folder):
@@ -139,4 +145,5 @@ def test_a_titles_control_characters_reach_no_file(cli, folder, command):
     texts = [(folder / f"out.{form}").read_text("utf-8") for form in ("html", "csv", "json", "txt")]
     texts += docx.Document("out.docx").paragraphs[0].text, pd.read_excel("out.xlsx").iloc[0, 0]
     for text in texts:
-        assert text.count("Red liver") == text.count("Red") > 0
+        assert "Red liver" in text
+        assert not re.search(r"[\x07\x1b\x9b\ufffd]|\\[u0]0*(07|1b|9b)", text)

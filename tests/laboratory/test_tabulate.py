@@ -53,7 +53,7 @@ def test_unusable_and_repeated_studies_are_named_and_the_rest_go_on(folder):
 
 def stops_and_keeps_the_table(cli, folder, source, *causes):
     (folder / "t.csv").write_text("kept")
-    ran = cli(f"tabulate {study(folder, 'Good')} {source} -o t.csv")
+    ran = cli(f"tabulate {study(folder, 'Good')} {source} -o t.csv --force")
     assert (ran.status, (folder / "t.csv").read_text()) == (2, "kept")
     assert [cause for cause in causes if cause not in ran.err] == []
 

@@ -30,41 +30,41 @@ def verdicts_of(review):
 
 
 @pytest.mark.parametrize(
-    ("wrong", "advice", "right", "sex"),
+    ("wrong", "advice", "right", "sexes"),
     [
         ({"Geschlecht": "F"}, "'Geschlecht' is 'Sex'", {"Sex": "F"}, "F"),
-        ({"Adverse?": "no"}, "is 'Adverse', call it so", {"Adverse": "no"}, "M"),
-        ({"Signed": "AB"}, "remove any other", {}, "M"),
-        ({"Dose": "50"}, r"'Dose'\. The columns.*From dose.*Comment", {"Comment": "At 50"}, "M"),
-        ({"Ab": "top"}, "holds for every dose", {"Comment": "Top dose"}, "M"),
-        ({"Study": "T8"}, "write T7 under Study", {"Study": "T7"}, "M"),
-        ({"Verdict": "related?"}, "Write related", {}, "M"),
-        ({"Verdict": "(related)"}, "Write related", {}, "M"),
-        ({"Adverse": "yes?"}, "Write yes or no", {"Adverse": "yes"}, "M"),
+        ({"Adverse?": "no"}, "is 'Adverse', call it so", {"Adverse": "no"}, "MF"),
+        ({"Signed": "AB"}, "remove any other", {}, "MF"),
+        ({"Dose": "50"}, r"'Dose'\. The columns.*From dose.*Comment", {"Comment": "At 50"}, "MF"),
+        ({"Ab": "top"}, "holds for every dose", {"Comment": "Top dose"}, "MF"),
+        ({"Study": "T8"}, "write T7 under Study", {"Study": "T7"}, "MF"),
+        ({"Verdict": "related?"}, "Write related", {}, "MF"),
+        ({"Verdict": "(related)"}, "Write related", {}, "MF"),
+        ({"Adverse": "yes?"}, "Write yes or no", {"Adverse": "yes"}, "MF"),
         ({"Sex": "F?"}, "Under Sex write [MF], [MF]", {"Sex": "F"}, "F"),
         ({"Sex": "main"}, "Under Sex write", {"Sex": "M"}, "M"),
-        ({"Phase": "main?"}, "under Phase main", {"Phase": "main"}, "M"),
-        ({"Phase": "m/f"}, "Empty means all", {"Phase": ""}, "M"),
+        ({"Phase": "main?"}, "under Phase main", {"Phase": "main"}, "MF"),
+        ({"Phase": "m/f"}, "Empty means all", {"Phase": ""}, "MF"),
     ],
 )
-def test_what_is_not_understood_stops_with_advice_that_works(review, wrong, advice, right, sex):
+def test_what_is_not_understood_stops_with_advice_that_works(review, wrong, advice, right, sexes):
     with pytest.raises(hcl.InputError, match=advice):
         review.with_verdicts(table(**wrong))
-    assert verdicts_of(review.with_verdicts(table(**right))) == {sex: "related"}
+    assert verdicts_of(review.with_verdicts(table(**right))) == dict.fromkeys(sexes, "related")
 
 
 def test_rows_that_differ_are_settled_by_removing_one(review):
     rows = pd.concat([table(), table(Verdict="equivocal")])
     with pytest.raises(hcl.InputError, match="Remove one"):
         review.with_verdicts(rows)
-    assert verdicts_of(review.with_verdicts(rows[1:])) == {"M": "equivocal"}
+    assert verdicts_of(review.with_verdicts(rows[1:])) == {"M": "equivocal", "F": "equivocal"}
 
 
 @pytest.mark.parametrize("sex", ["M", "F", ""])
 def test_a_comment_alone_is_shown_and_overrules_nothing(review, sex):
     rows = [table(Comment="First remark"), table(Sex=sex, Verdict="", Comment="Second remark")]
     judged = review.with_verdicts(pd.concat(rows))
-    assert verdicts_of(judged) == {"M": "related"}
+    assert verdicts_of(judged) == {"M": "related", "F": "related"}
     assert "First remark" in judged.html
     assert "Second remark" in judged.html
 
@@ -78,7 +78,7 @@ def test_of_two_sheets_one_is_hidden_as_advised(review, folder):
     book = openpyxl.load_workbook("two.xlsx")
     book["Verdicts"].sheet_state = "hidden"
     book.save("two.xlsx")
-    assert verdicts_of(review.with_verdicts("two.xlsx")) == {"M": "related"}
+    assert verdicts_of(review.with_verdicts("two.xlsx")) == {"M": "related", "F": "related"}
 
 
 def test_another_encoding_is_saved_again_as_advised(review, folder):
@@ -87,7 +87,7 @@ def test_another_encoding_is_saved_again_as_advised(review, folder):
         review.with_verdicts("v.csv")
     assert "--encoding" not in str(refusal.value)
     table().to_csv("v.csv", index=False)
-    assert verdicts_of(review.with_verdicts("v.csv")) == {"M": "related"}
+    assert verdicts_of(review.with_verdicts("v.csv")) == {"M": "related", "F": "related"}
 
 
 def test_a_comment_too_long_for_a_cell_is_kept_whole(review, folder):

@@ -35,13 +35,13 @@ class Output(StrEnum):
 
 # A Word file has this as its version and as its zip's comment. Any program's save drops the second.
 WORD_SEAL = "as written by hclimits"
+# These are there to be filled in, so no file is taken for an untouched one.
+_DRAFTS = {Output.VERDICTS, Output.MAPPING}
 _OF_ENDPOINTS = {Output.LIMITS, Output.COVERAGE}
 _SHEETS = {
     Output.REVIEW: "All results",
     Output.ANNEX: "By study",
     Output.COUNTS: "Counts",
-    Output.VERDICTS: "Verdicts",
-    Output.MAPPING: "Mapping",
     # Last, since the first three have this sheet too.
     Output.RECORD: "Record",
 }
@@ -60,9 +60,12 @@ def refuse_replacing(path: FilePath, output: Output, force: bool) -> None:
         return
     content = file.read_bytes()
     if content and output not in _recognise(content):
+        why = f"it is no {output} as hclimits wrote it"
+        if output in _DRAFTS:
+            why = f"a {output} replaces no file"
         raise InputError(
-            f"{path} exists, and may hold somebody's work: it is no {output} as hclimits wrote "
-            "it. Choose another name, or replace it with --force."
+            f"{path} exists, and may hold somebody's work: {why}. Choose another name, or replace "
+            "it with --force."
         )
 
 
@@ -153,8 +156,7 @@ def _recognise_summary(text: str) -> set[Output]:
 def _recognise_csv(text: str) -> set[Output]:
     if text.partition("\n")[0].endswith("\r"):
         return set()  # Excel's line ends
-    rows = csv.DictReader(io.StringIO(text))
-    header = list(rows.fieldnames or ())
+    header = next(csv.reader(io.StringIO(text)), [])
     columns = set(header)
     if header[-2:] == ["record", "command"]:
         return {Output.ANNEX if "drift_p_value" in columns else Output.REVIEW}
@@ -168,11 +170,6 @@ def _recognise_csv(text: str) -> set[Output]:
         return {Output.RECORD}
     if header[:3] == ["scenario", "generator", "probabilities"]:
         return {Output.SUMMARY}
-    if header[-4:] == ["Call", "Probability", "By dose", "History"]:
-        is_filled = any(row["Verdict"] or row["Adverse"] or row["Comment"] for row in rows)
-        return set() if is_filled else {Output.VERDICTS}
-    if {"New organ", "New finding", "Animals", "Accept"} <= columns:
-        return set() if any(row["Accept"] for row in rows) else {Output.MAPPING}
     if header[0] == "Study" and {"Organ", "Finding", "Examined", "None", "Ungraded"} <= columns:
         return {Output.COUNTS}
     return set()

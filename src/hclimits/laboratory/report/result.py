@@ -284,7 +284,7 @@ class Review(StudyReport):
     def draft_verdicts(self, path: FilePath | None = None, *, force: bool = False) -> pd.DataFrame:
         """Return the table of verdicts to fill in, and write it to an .xlsx or .csv file.
 
-        Without `force`, it replaces only an earlier draft that nobody has saved since.
+        Without `force`, it replaces no file that holds anything.
         """
         draft = draft_verdicts(self._results)
         if path is not None:

@@ -64,10 +64,11 @@ def _choose_meant(endpoints: list[EndpointResult]) -> list[EndpointResult]:
 
 
 def _add_comment(effect: Effect, remark: StatedVerdict) -> Effect:
-    if not (effect.verdict and effect.is_meant):
+    if not effect.verdict:
         return replace(effect, verdict=remark, is_meant=True)
     comments = dict.fromkeys(filter(None, (effect.verdict.comment, remark.comment)))
-    return replace(effect, verdict=effect.verdict._replace(comment="; ".join(comments)))
+    verdict = effect.verdict._replace(comment="; ".join(comments), has_remark=True)
+    return replace(effect, verdict=verdict)
 
 
 def _rank(verdict: StatedVerdict) -> int:
@@ -163,7 +164,9 @@ def list_verdicts(results: StudyResults, conclusion: str) -> Iterator[Part]:
         )
         for lesion in results.effects_first
         for each in lesion.endpoints
-        if each.effect.is_meant or each.effect.is_flagged
+        if each.effect.is_meant
+        or each.effect.is_flagged
+        or (each.effect.verdict and each.effect.verdict.has_remark)
     ]
     if rows:
         last = [Column(("Prob.",)), *(Column((name,), "left") for name in ("Verdict", "Comment"))]

@@ -47,6 +47,8 @@ class StatedVerdict(NamedTuple):
     verdict: str
     adverse: str
     comment: str
+    # Whether the comment includes that of another row, which has no verdict.
+    has_remark: bool = False
 
     @property
     def claims_effect(self) -> bool:
@@ -101,7 +103,7 @@ def read_verdicts(source: Readable) -> VerdictTable:
             )
         if word or comment:
             said = _SPELLINGS.get(word, ""), _ADVERSE.get(answer, ""), comment
-            rows.append(StatedVerdict._make((table.place(row), *names, *said)))
+            rows.append(StatedVerdict._make((table.place(row), *names, *said, False)))
     return VerdictTable(tuple(rows), table.name, sha256, path)
 
 
