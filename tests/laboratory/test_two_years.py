@@ -149,7 +149,7 @@ def test_the_report_has_the_survival_of_each_group(document):
     assert rows == {
         "Animals": ["50", "50", "50"],
         "Died or killed moribund": ["9", "9", "36"],
-        "Accidental deaths": ["1", "1", "0"],
+        "Accidental deaths and removals": ["1", "1", "0"],
         "Planned kill": ["40", "40", "14"],
         "Survival at the end, %": ["82", "82", "28"],
         "Log-rank p": [

@@ -85,7 +85,7 @@ def review_history(
     >>> counts = {"Study": [*"ABCDE"], "None": [10, 9, 10, 8, 10], "Mild": [0, 1, 0, 2, 0]}
     >>> frame = hcl.review_history(pd.DataFrame(counts), rng=1).to_frame()
     >>> frame[["affected", "examined", "max_percent"]].values.tolist()
-    [[3.0, 50.0, 20.0]]
+    [[3, 50, 20.0]]
     """
     request = Request(level=fraction(level, "The level"), alternative="upper", scale="cumulative")
     settings = DrawSettings(recorded_seed(rng), engine, brief=True, far_tails=False)

@@ -65,7 +65,8 @@ def check_litters(study: Study) -> None:
         return
     if strays := [each.name for each in study.animals if not each.litter]:
         raise study.error(
-            f"Foetus {listed(dict.fromkeys(strays), 6)} has no litter. Fill it in, or dismiss the column with --ignore."
+            f"Foetus {listed(dict.fromkeys(strays), 6)} has no litter. Fill it in, or dismiss the "
+            "column with --ignore."
         )
     *others, seen = sorted(by_group.values(), key=len)
     for own in others[::-1]:
