@@ -75,7 +75,7 @@ def test_a_bad_litter_that_is_not_called_stays_in_sight():
 
 
 def test_one_litter_looks_sure_only_if_the_litters_are_dismissed():
-    groups = list(study([], [], [], [12]))
+    groups = [list(rows) for rows in study([], [], [], [12])]
     assert reviewed(*groups, litter=None).effects["call"].item() == "no sign"
     rows = frame(*groups).assign(Foetus=lambda table: range(len(table)))
     assert hcl.review(rows, ignore="Litter").effects["call"].item() == "likely"

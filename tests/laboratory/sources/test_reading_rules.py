@@ -292,7 +292,7 @@ def test_foetuses_of_several_litters_are_not_merged(animal):
 
 def test_a_mapping_has_no_unknown_column():
     mapping = io.StringIO("Organ,Findng,New finding\nKidney,Cast,Hyaline cast\n")
-    with pytest.raises(hcl.InputError, match=r"'Findng'\. If it is 'Finding'"):
+    with pytest.raises(hcl.InputError, match=r"If 'Findng' is 'Finding'"):
         hcl.tabulate(findings(), mapping=mapping)
 
 
@@ -339,3 +339,59 @@ def test_the_tables_of_terms_are_send_s_code_lists(reference_folder):
         == pytest.approx(16 * read_grams("oz"))
         == pytest.approx(7000 * read_grams("grain"))
     )
+
+
+@pytest.mark.parametrize("form", ["%d-%b-%y", "%d.%m.%Y", "%Y-%m-%d"])
+def test_dates_of_death_are_asked_for_and_counted_from_the_start(form):
+    rows, start = findings(), pd.Timestamp("2020-01-01")
+    dates = start + pd.to_timedelta(rows.pop("Day of death").astype(int) - 1, "D")
+    rows = rows.assign(Start=start.strftime(form), Fin=dates.dt.strftime(form))
+    with pytest.raises(hcl.InputError, match="If 'Fin'") as caught:
+        outcome(rows)
+    assert outcome(rows, **follow(caught.value, first=True)) == outcome(findings())
+
+
+def test_months_are_offered_where_the_numbers_could_be_months():
+    rows = findings()
+    months = rows.pop("Day of death").astype(int) // 30
+    with pytest.raises(hcl.InputError) as caught:
+        outcome(rows.assign(Mq=months))
+    advised = follow(caught.value, first=True)
+    assert outcome(rows.assign(Mq=months), **advised) == outcome(rows.assign(Day=months * 30.4))
+
+
+@pytest.mark.parametrize(
+    ("heading", "marks"),
+    [
+        ("Recovery animal", ("No", "Yes")),
+        ("Subset", "TR"),
+        ("Kill", ("Week 5", "Week 9")),
+        ("Q", "xy"),
+    ],
+)
+def test_recovery_animals_are_not_pooled_with_the_others(heading, marks):
+    rows = [
+        ("S", f"{dose}-{n}", dose, marks[n >= 4], "Liver", "Cyst" if dose and n < 3 else "Normal")
+        for dose in (0, 10, 30)
+        for n in range(4 if dose == 10 else 7)
+    ]
+    table = pd.DataFrame(rows, columns=["Study", "Animal", "Dose", heading, "Organ", "Finding"])
+    with pytest.raises(hcl.InputError, match=f"If '{heading}' .* holds the phase") as caught:
+        outcome(table)
+    mapping = pd.DataFrame({"Phase": list(marks), "New phase": ["main", "recovery"]})
+    options = follow(caught.value, first=True) | (
+        {"mapping": mapping} if heading in "KillQ" else {}
+    )
+    assert [size for size, _ in outcome(table, **options)[1]] == [3, 3, 4, 4, 4]
+
+
+@pytest.mark.parametrize(
+    ("usual", "mark"), [("", "x"), ("Y", "N"), ("", "Excluded"), ("no", "yes")]
+)
+def test_marks_that_leave_a_weight_out_are_asked_for(usual, mark):
+    rows = weights().assign(Omit=usual)
+    rows.loc[22, "Omit"] = mark
+    with pytest.raises(hcl.InputError, match="If 'Omit'") as caught:
+        outcome(findings(), rows)
+    advised = follow(caught.value, first=True)
+    assert outcome(findings(), rows, **advised) == outcome(findings(), weights().drop(22))

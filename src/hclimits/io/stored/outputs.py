@@ -35,19 +35,14 @@ class Output(StrEnum):
 
 # A Word file has this as its version and as its zip's comment. Any program's save drops the second.
 WORD_SEAL = "as written by hclimits"
-# In a draft, a column that is empty only in rows which somebody added, and those to fill in.
-_DRAFTS = {
-    Output.VERDICTS: ("By dose", ("Verdict", "Adverse", "Comment")),
-    Output.MAPPING: ("In studies", ("Accept",)),
-}
+# These are there to be filled in, so no file is taken for an untouched one.
+_DRAFTS = {Output.VERDICTS, Output.MAPPING}
 _OF_ENDPOINTS = {Output.LIMITS, Output.COVERAGE}
 _SHEETS = {
     Output.REVIEW: "All results",
     Output.ANNEX: "By study",
     Output.COUNTS: "Counts",
-    Output.VERDICTS: "Verdicts",
-    Output.MAPPING: "Mapping",
-    # Last, since reviews, annexes and counts have this sheet too.
+    # Last, since the first three have this sheet too.
     Output.RECORD: "Record",
 }
 _OPENINGS = {
@@ -65,9 +60,12 @@ def refuse_replacing(path: FilePath, output: Output, force: bool) -> None:
         return
     content = file.read_bytes()
     if content and output not in _recognise(content):
+        why = f"it is no {output} as hclimits wrote it"
+        if output in _DRAFTS:
+            why = f"a {output} replaces no file"
         raise InputError(
-            f"{path} exists, and may hold somebody's work: it is no {output} as hclimits wrote it. "
-            "Choose another name, or replace it with --force."
+            f"{path} exists, and may hold somebody's work: {why}. Choose another name, or replace "
+            "it with --force."
         )
 
 
@@ -168,11 +166,6 @@ def _recognise_csv(text: str) -> set[Output]:
         if "category" not in columns:
             return _OF_ENDPOINTS
         return {Output.COVERAGE if "coverage" in columns else Output.LIMITS}
-    for output, (evidence, typed) in _DRAFTS.items():
-        if {evidence, typed[0]} <= columns:
-            rows = csv.DictReader(io.StringIO(text))
-            is_filled = any(not row[evidence] or any(map(row.get, typed)) for row in rows)
-            return set() if is_filled else {output}
     if header == ["Study", "Topic", "Number", "Detail", "Check"]:
         return {Output.RECORD}
     if header[:3] == ["scenario", "generator", "probabilities"]:

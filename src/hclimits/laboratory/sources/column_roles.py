@@ -64,6 +64,7 @@ _NAMES = {
     "cause": "ddstresc causeofdeath",
     "day": "dsstdy dayofdeath deathday --dy day studyday necropsyday tag",
     "week": "weekofdeath deathweek week studyweek necropsyweek weeksonstudy woche",
+    "month": "monthofdeath monthsonstudy",
     "grade number": "--sev",
 } | FACT_NAMES
 _WEIGHT_NAMES = {
@@ -97,11 +98,12 @@ _OF_WEIGHED: tuple[str, ...] = (
     "phase",
     "status",
 )
-_OF_WEIGHED += ("usable", "side", "fate", "cause", "day", "week")
+_OF_WEIGHED += ("usable", "side", "fate", "cause", "day", "week", "month")
 _OTHER_NAMES = {"disposition": "fate", "death": "fate", "body": "body weight", "severity": "grade"}
 _TESTS: dict[str, Callable[[str], bool]] = {
     "study": vocabulary.names_study,
     "animal": vocabulary.names_animal,
+    "weight": lambda name: words(name)[:2] == ["weight", "in"],
     "litter": vocabulary.names_litter,
     "organ": vocabulary.names_organ,
     "finding": vocabulary.names_finding,

@@ -1,18 +1,19 @@
 """What an export's rows say of their animals: sex, group, phase, fate and day of death."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.errors import InputError
 from hclimits._utils.text import key
 from hclimits.core.vocabulary import MISSING
 from hclimits.io.tables.selection import combinations
-from hclimits.laboratory.sources.control_names import YES
-from hclimits.laboratory.sources.fates import read_day, read_fate, read_iso_date
-from hclimits.laboratory.sources.phase_names import MAIN, RECOVERY, read_phase
+from hclimits.laboratory.sources.column_roles import read_fact
+from hclimits.laboratory.sources.control_names import NO, YES
+from hclimits.laboratory.sources.fates import number_date, read_day, read_fate
+from hclimits.laboratory.sources.phase_names import MAIN, RECOVERY, names_recovery, read_phase
 from hclimits.laboratory.sources.role_table import RoleTable
 from hclimits.laboratory.sources.sexes import read_sexes
 from hclimits.laboratory.sources.study import Animal, StatedGroup
@@ -20,6 +21,8 @@ from hclimits.laboratory.sources.terms import plain_term
 
 # No study lasts so long, so a larger number is one of Excel's dates.
 _LAST_DAY = 20_000
+# The roles that say when an animal ended, each with the days in its unit.
+TIME_ROLES = {"day": 1, "week": 7, "month": 30.4}
 
 
 def read_groups(read: RoleTable) -> list[StatedGroup]:
@@ -58,7 +61,7 @@ def read_row_sexes(read: RoleTable) -> tuple[list[str], list[int]]:
 
 def read_phases(read: RoleTable) -> list[str]:
     table, column, first_day = read.table, read.roles.get("phase"), read.options.recovery_from
-    if first_day is not None and (column or "day" in read.roles):
+    if first_day is not None and (column or read.roles.keys() & TIME_ROLES):
         days = read_days(read)
         if np.isnan(days).any():
             raise table.error(np.isnan(days), column, "--recovery-from needs a day here.")
@@ -67,22 +70,34 @@ def read_phases(read: RoleTable) -> list[str]:
         table.require_filled(column, "Every row needs its phase.")
         if all(text.isdigit() for text in table.values(column)[1]):
             raise InputError(f"{column!r} holds numbers. Add --recovery-from and a number.")
+        if names_recovery(column) and read.marks("phase", (*YES, *NO).__contains__).all():
+            return [
+                RECOVERY if is_late else MAIN for is_late in read.marks("phase", YES.__contains__)
+            ]
     return list(read.texts("phase"))
 
 
 def read_days(read: RoleTable) -> Floats:
     """Return each row's day of study, from days, weeks, or dates beside the study's start."""
     by_phase = read.options.recovery_from is not None and "phase" in read.roles
-    role = "phase" if by_phase else "day" if "day" in read.roles else "week"
-    unit = 7 if role == "week" or re.search(r"(?i)week|\bwk", read.roles.get(role, "")) else 1
+    role = "phase" if by_phase else next(filter(read.roles.__contains__, TIME_ROLES), "day")
+    # A heading such as 'Weeks on test' overrules the role.
+    words = f"{read.roles.get(role, '')} {role}".casefold()
+    unit = next((days for name, days in TIME_ROLES.items() if days > 1 and name in words), 1)
+    if (is_date := read.marks(role, number_date)).any():
+        column, date_format = read.roles[role], read.options.date_format
+        texts = read.texts(role)
+        texts[is_date] = read_fact(read.table.take(is_date), "Start", column, date_format)
+        index, distinct = pd.factorize(texts)
+        read.table = read.table.with_texts(column, index, list(distinct))
 
     def understand(text: str) -> float | None:
-        return read_iso_date(text) or read_day(text, unit)
+        return number_date(text) or read_day(text, unit)
 
     days = read.read(role, understand, "a day of the study, such as 365").astype(float)
     if (is_date := days > _LAST_DAY).any():
         starts = read.read_facts().get("Start", [""] * len(days))
-        first = np.array([read_iso_date(start) or np.nan for start in starts])
+        first = np.array([number_date(start) or np.nan for start in starts])
         if (undated := is_date & np.isnan(first)).any():
             problem = (
                 "this is a date, and no day of the study. Give the days, or the first day of "

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,19 +15,18 @@ from hclimits.core.vocabulary import MISSING
 from hclimits.io.tables.numbers import numbers
 from hclimits.io.tables.table import Opened
 from hclimits.laboratory.sources.column_roles import advise_column, find_weight_roles
-from hclimits.laboratory.sources.control_names import NO, YES
+from hclimits.laboratory.sources.control_names import NO
 from hclimits.laboratory.sources.exported_animals import add_fates
 from hclimits.laboratory.sources.exported_measurements import choose_rows, match_animals
 from hclimits.laboratory.sources.missing_facts import (
+    ask_about_weighings,
     ask_for_body_weights,
     ask_for_fates,
     ask_for_units,
 )
 from hclimits.laboratory.sources.results import says_not_done
-from hclimits.laboratory.sources.role_table import ExportOptions, RoleTable
-from hclimits.laboratory.sources.sides import separate_sides
-from hclimits.laboratory.sources.study import Animal, SourceFile, StatedResult, Study
-from hclimits.laboratory.sources.terms import name_site
+from hclimits.laboratory.sources.role_table import ExportOptions, RoleTable, is_excluded
+from hclimits.laboratory.sources.study import Animal, SourceFile, Study
 from hclimits.laboratory.sources.units import read_grams, read_percents
 from hclimits.laboratory.sources.weights import (
     ABSOLUTE,
@@ -37,6 +35,7 @@ from hclimits.laboratory.sources.weights import (
     Weighing,
     add_weights,
     is_body,
+    place_organ,
     read_test,
 )
 
@@ -73,11 +72,12 @@ def _read_weighings(
     read: RoleTable, animals: Sequence[Animal], animal_of: Integers
 ) -> list[Weighing]:
     values, units = _read_amounts(read, "weight")
-    is_used = ~(np.isnan(values) | read.marks("excluded", YES.__contains__))
+    is_used = ~(np.isnan(values) | read.marks("excluded", is_excluded))
     is_used &= ~(read.marks("status", says_not_done) | read.marks("usable", NO.__contains__))
     measures = read.read("test", read_test, "Weight, OWBW for a ratio to the body, or OWBR")
     in_heading = _find_unit(read.roles["weight"])
     ask_for_units(read, in_heading)
+    ask_about_weighings(read)
     stated = read.texts("unit", lambda text: "" if key(text) in MISSING else text)
     if "unit" in read.roles and len(set(stated[measures == ABSOLUTE]) - {""}) > 1:
         read.table.take(is_used & (units == "")).require_filled(read.roles["unit"])
@@ -94,7 +94,9 @@ def _read_weighings(
         "unit" if "unit" in read.roles else "weight", is_unknown, "a unit such as g, mg or %"
     )
     read.table.take(is_used).require_filled(read.roles["organ"], "Every weight needs its organ.")
-    places = [_place(*pair) for pair in zip(read.texts("organ"), read.texts("side"), strict=True)]
+    places = [
+        place_organ(*pair) for pair in zip(read.texts("organ"), read.texts("side"), strict=True)
+    ]
     _refuse_second_weights(
         read, is_used, pd.Series(zip(animal_of, places, measures, strict=True)), values * size_of
     )
@@ -143,14 +145,6 @@ def _find_unit(heading: str) -> str:
     """Return the unit in which a heading ends, as 'Weight (mg)' does; or else grams."""
     last = "".join(re.findall(r"([^\W\d_]+)\W*$", heading))
     return last if read_grams(last) else "".join(re.findall(r"[mku\u03bc]g$", key(last))) or "g"
-
-
-@lru_cache(maxsize=4096)
-def _place(organ: str, side: str) -> tuple[str, str]:
-    """Return the organ without its side, and the side."""
-    stated = separate_sides(StatedResult(organ, "", "", "", "", "", "", "", "", side, ""))
-    sides = [word for word in stated.modifiers.split(";") if word in ("left", "right")]
-    return name_site(stated.organ, stated.region), "".join(sides[:1])
 
 
 def _refuse_second_weights(

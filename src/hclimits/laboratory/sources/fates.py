@@ -2,12 +2,13 @@
 
 import math
 import re
-from datetime import date
+from datetime import datetime
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from hclimits._utils.text import key
 from hclimits.core.vocabulary import MISSING
+from hclimits.io.tables.dates import read_date
 from hclimits.laboratory.sources.phase_names import read_phase
 
 # A 'censored' animal was killed or died for a reason that is not its health, and a 'removed' one
@@ -40,8 +41,9 @@ _TIME = re.compile(
     r"(?:study )?(?:(?P<before>[a-z]+)\.? ?)?"
     r"(?P<number>-?\d+(?:[.,]0+|\.\d\d?)?) ?(?P<after>[a-z]*)"
 )
-_DAYS = dict.fromkeys(("d", "day", "days", "sd", "tag", "tage", "j", "jour"), 1)
+_DAYS: dict[str, float] = dict.fromkeys(("d", "day", "days", "sd", "tag", "tage", "j", "jour"), 1)
 _DAYS |= dict.fromkeys(("w", "wk", "wks", "week", "weeks", "woche"), 7)
+_DAYS |= dict.fromkeys(("mo", "month", "months", "monat"), 30.4)
 
 
 @lru_cache(maxsize=4096)
@@ -63,7 +65,7 @@ def read_fate(text: str) -> FateKind | None:
     return "open" if _KILLED.search(words) else None
 
 
-def read_day(text: str, unit: int = 1) -> float | None:
+def read_day(text: str, unit: float = 1) -> float | None:
     """Return the day of '365', 'Day 365' or '52 weeks'; NaN if it is missing, None if it is none.
 
     A bare number counts so many days as `unit`.
@@ -76,13 +78,9 @@ def read_day(text: str, unit: int = 1) -> float | None:
     return days and days * float(found["number"].replace(",", "."))
 
 
-def read_iso_date(text: str) -> float | None:
-    """Return the number that Excel gives to a date such as 2024-03-01, or None."""
-    try:
-        return (
-            float((date.fromisoformat(text[:10]) - date(1899, 12, 30)).days)
-            if text[4:5] == "-"
-            else None
-        )
-    except ValueError:
+def number_date(text: str) -> float | None:
+    """Return the number that Excel gives to a date, or None. In doubt, the day comes first."""
+    if len(re.findall(r"\d+|[^\W\d]+", text)) < 3:
         return None
+    found = read_date(text, "dmy") or read_date(text, "mdy")
+    return float((found - datetime(1899, 12, 30)).days) if found else None

@@ -40,7 +40,8 @@ def refuse_merged_animals(
         if 10 * left <= twice and 2 * narrowed > breadth and 2 * len(values) <= len(table):
             telling.append(column)
     # The user may have dismissed the column that tells them apart, such as one of slides.
-    if telling or (2 * twice > every and not read.options.ignore):
+    is_widespread = 2 * twice > every and not read.options.ignore
+    if telling or (is_widespread and not _is_checklist(read, animal_of, is_normal)):
         cells = pd.Series(animal_of * len(table) + combinations(table, places)[0])
         is_repeat = cells.duplicated(keep=False).to_numpy() & is_normal
         advice = "Give each animal a number of its own, or remove the repeated rows."
@@ -56,3 +57,14 @@ def refuse_merged_animals(
             f"this animal has a normal organ and a second result for it, as two would. {advice}",
         )
     return twice
+
+
+def _is_checklist(read: RoleTable, animal_of: Integers, is_normal: Mask) -> bool:
+    """Return whether each animal has one row for each finding that its organ was checked for."""
+    rows = pd.DataFrame(
+        {"animal": animal_of, "organ": read.texts("organ"), "finding": read.texts("finding")}
+    )
+    lesions = rows[~is_normal]
+    checked = rows["organ"].map(lesions.groupby("organ")["finding"].nunique()).fillna(1)
+    sizes = rows.groupby(["animal", "organ"])["finding"].transform("size")
+    return bool((sizes == checked).all() and not lesions.duplicated().any())

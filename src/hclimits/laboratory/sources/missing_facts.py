@@ -1,5 +1,6 @@
 """Whether an unused column holds a fact that is missing, judged by its values alone."""
 
+import re
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -11,20 +12,24 @@ from hclimits._utils.options import listed
 from hclimits._utils.shell import flag
 from hclimits._utils.text import key
 from hclimits.core.vocabulary import BLANK, MISSING, NO_EXAMINATION, NOT_EXAMINED, are_sexes
-from hclimits.io.tables.selection import divides
+from hclimits.io.tables.selection import combinations, divides
 from hclimits.laboratory.sources.column_roles import spell
-from hclimits.laboratory.sources.control_names import names_control
+from hclimits.laboratory.sources.control_names import NO, YES, names_control
 from hclimits.laboratory.sources.doses import amount, read_dose
-from hclimits.laboratory.sources.fates import read_day, read_fate, read_iso_date
-from hclimits.laboratory.sources.phase_names import MAIN, read_phase
+from hclimits.laboratory.sources.exported_animals import TIME_ROLES
+from hclimits.laboratory.sources.fates import number_date, read_day, read_fate
+from hclimits.laboratory.sources.phase_names import MAIN, RECOVERY, names_recovery, read_phase
 from hclimits.laboratory.sources.role_table import RoleTable
 from hclimits.laboratory.sources.terms import name_species, read_grade
 from hclimits.laboratory.sources.units import read_grams, read_percents, read_plain_number
+from hclimits.laboratory.sources.weights import place_organ
 
 _MOST_GROUPS = 12
 _SPECIES = {"RAT", "MOUSE", "DOG", "RABBIT", "MONKEY", "PIG", "MINIPIG", "HAMSTER", "GUINEA PIG"}
 # A long study has at least so many days, weeks or months.
-_SHORTEST, _MOST_WEEKS = 6, 160
+_SHORTEST = 6
+# No study lasts more days.
+_LONGEST = 1100
 
 
 def _list_values(read: RoleTable, column: str) -> list[str]:
@@ -77,9 +82,11 @@ def ask_about_animals(read: RoleTable, animal_of: Integers, pools_sexes: bool) -
     """Ask for the sexes, the phases, the groups with their doses, and the species."""
 
     def holds_phases(column: str) -> bool:
+        told = {MAIN, *read.texts("fate", read_phase), *read.texts("group", read_phase)}
         phases = set(map(read_phase, _list_values(read, column)))
-        untold = phases - {MAIN, *read.texts("fate", read_phase)}
-        return "" not in phases and bool(untold) and _is_constant(read, column, animal_of)
+        is_named = "" not in phases and bool(phases - told)
+        is_hinted = RECOVERY not in told and _marks_recovery(read, column, animal_of)
+        return (is_named or is_hinted) and _is_constant(read, column, animal_of)
 
     def holds_doses(column: str) -> bool:
         amounts = list(map(amount, _list_values(read, column)))
@@ -108,6 +115,29 @@ def ask_about_animals(read: RoleTable, animal_of: Integers, pools_sexes: bool) -
     read.ask("dose", holds_doses)
     read.ask("dose unit", holds_dose_units)
     ask_for_species(read)
+
+
+def _marks_recovery(read: RoleTable, column: str, animal_of: Integers) -> bool:
+    """Recovery animals are the fewer, and are extra ones in some groups, or end weeks later."""
+    index, values = read.table.values(column)
+    if len(values) != 2:
+        return False
+    if names_recovery(column) or {value.casefold() for value in values} in ({"t", "r"}, {"m", "r"}):
+        return True
+    firsts = np.unique(animal_of, return_index=True)[1]
+    groups = combinations(
+        read.table, filter(None, map(read.roles.get, ("study", "group", "dose")))
+    )[0]
+    sizes = (
+        pd.crosstab(groups[firsts], index[firsts]).reindex(columns=[0, 1], fill_value=0).to_numpy()
+    )
+    usual, fewer = np.argsort(-sizes.sum(axis=0), kind="stable")
+    is_extra = np.ptp(sizes[:, usual]) == 0 and 2 <= np.count_nonzero(sizes[:, fewer]) < len(sizes)
+    times = [
+        np.nan if read_plain_number(v) is not None else _read_time(v) or np.nan for v in values
+    ]
+    is_later = times[fewer] - times[usual] >= 14 and np.count_nonzero(sizes[:, fewer]) > 1
+    return bool(is_extra or (is_later and not read.roles.keys() & TIME_ROLES))
 
 
 def ask_about_results(read: RoleTable, is_lesion: Mask) -> None:
@@ -157,16 +187,20 @@ def ask_for_days(read: RoleTable, animal_of: Integers, is_early: Mask) -> None:
         is_spread = len(earlier) >= 3 and most >= 5 * np.median(earlier)
         return bool("fate" not in read.roles and kill >= 26 and at_kill >= 0.15 and is_spread)
 
-    if read.roles.keys() & {"day", "week"} or read.options.recovery_from is not None:
+    if read.roles.keys() & TIME_ROLES or read.options.recovery_from is not None:
         return
     for column in filter(could_hold, read.unused):
         last = np.nanmax(np.array(list(map(_read_time, read.table.spellings(column)[1])), float))
         # A final kill at 104 may be a week or a day, and only the user knows which.
-        raise read.asking(column, *["week"] * bool(last <= _MOST_WEEKS), "day")
+        raise read.asking(
+            column,
+            *(role for role in ("month", "week") if last * TIME_ROLES[role] <= _LONGEST),
+            "day",
+        )
 
 
 def _read_time(text: str) -> float | None:
-    date = read_iso_date(text)
+    date = number_date(text)
     return read_day(text) if date is None else date
 
 
@@ -178,6 +212,39 @@ def ask_for_litters(read: RoleTable, animal_of: Integers) -> None:
         )
 
     read.ask("litter", could_hold)
+
+
+def ask_about_weighings(read: RoleTable) -> None:
+    """Ask for the sides, the kinds of test, and the marks on weights that are to be left out."""
+
+    def holds_marks(column: str) -> bool:
+        index, values = read.table.values(column)
+        are_marks = all(key(v) in (*YES, *NO, "") or "exclu" in key(v) for v in values)
+        return are_marks and len(values) == 2 and 5 * int(np.bincount(index).min()) <= len(index)
+
+    def holds_tests(column: str) -> bool:
+        is_ratio = read.marks("unit", read_percents).astype(int)
+        index, values = read.table.values(column)
+        return (
+            bool(is_ratio.any())
+            and len(values) <= _MOST_GROUPS
+            and len(set(2 * index + is_ratio)) == len(values)
+        )
+
+    def holds_sides(column: str) -> bool:
+        return {"left", "right"} <= {
+            place_organ("Kidney", v)[1] for v in _list_values(read, column)
+        }
+
+    read.ask("test", holds_tests)
+    read.ask("side", holds_sides)
+    for column in filter(
+        holds_marks, () if read.roles.keys() & {"excluded", "usable"} else read.unused
+    ):
+        index, values = read.table.values(column)
+        raise read.asking(
+            column, "usable" if key(values[np.bincount(index).argmin()]) in NO else "excluded"
+        )
 
 
 def ask_for_units(read: RoleTable, assumed: str) -> None:
@@ -203,9 +270,8 @@ def ask_for_body_weights(read: RoleTable, animal_of: Integers, grams: Floats) ->
             return False
         distinct, usual = np.unique(bodies[~np.isnan(bodies)]), np.nanmedian(bodies)
         is_numbering = len(distinct) < 3 or (np.diff(distinct) == 1).mean() >= 0.75
-        is_varied = (
-            2 * len(distinct) > min(len(bodies), 60) and 0.01 * usual < distinct.std() < 0.4 * usual
-        )
+        is_numbering &= not re.search(r"(?i)weight|bw|gewicht|poids|mass", column)
+        is_varied = 0.005 * usual < distinct.std() < 0.4 * usual
         is_heavier = any(4 * organs < usual * unit < 5000 * organs for unit in (1, 1000))
         return bool(is_varied and is_heavier and not is_numbering)
 

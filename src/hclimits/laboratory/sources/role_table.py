@@ -67,6 +67,10 @@ def _is_dose(text: str) -> bool:
     return is_named or amount(text) is not None or is_zero(text) is True
 
 
+def is_excluded(text: str) -> bool:
+    return text in (*YES, "exclude", "excluded")
+
+
 def _is_yes_or_no(text: str) -> bool:
     return text in (*YES, *NO)
 
@@ -79,12 +83,13 @@ _CODED: dict[str, tuple[Callable[[str], object], str]] = {
     "dose unit": (lambda text: read_dose(f"1 {text}").unit, "a unit such as mg/kg"),
     "control": (_is_yes_or_no, "yes or no"),
     "unscheduled": (_is_yes_or_no, "yes or no"),
-    "excluded": (_is_yes_or_no, "yes or no"),
+    "excluded": (lambda text: text in NO or is_excluded(text), "yes or no"),
     "usable": (_is_yes_or_no, "yes or no"),
     "status": (lambda text: _EXAMINED.fullmatch(text) or says_not_done(text), "done or not done"),
     "category": (_CATEGORY.fullmatch, "benign, malignant or non-neoplastic"),
     "domain": (re.compile("ma|gross|mi|histo").match, "MI or MA"),
 }
+_ASKED = {"excluded": "marks to exclude", "usable": "marks to include"}
 # These roles' usual headings have other meanings too, as a Category of malformations has.
 _LOOSELY_NAMED = ("usable", "status", "category", "domain")
 
@@ -155,9 +160,10 @@ class RoleTable:
         if rows.any():
             column = self.roles[role]
             values = self.table.take(rows).values(column)[1]
-            raise self.table.error(
-                rows, column, advise_value(column, role.lower(), values, expected)
-            )
+            advice = advise_value(column, role.lower(), values, expected)
+            if role in _LOOSELY_NAMED:
+                advice += f" If the column means something else, add {flag('ignore', column)}."
+            raise self.table.error(rows, column, advice)
 
     def ask(self, role: str, could_hold: Callable[[str], object]) -> None:
         """Stop if no column has the role, and an unused one's values could be its."""
@@ -166,9 +172,13 @@ class RoleTable:
 
     def asking(self, column: str, *roles: str) -> InputError:
         values = listed(filter(None, self.table.values(column)[1]), 4)
-        ways = (f"holds the {role.lower()}, add {advise_column(role, column)}." for role in roles)
+        ways = (
+            f"holds the {_ASKED.get(role, role.lower())}, add {advise_column(role, column)}."
+            for role in roles
+        )
+        fact = _ASKED.get(roles[-1], roles[-1].lower())
         return InputError(
-            f"{self.table.name}: no column is known to hold the {roles[-1].lower()}, which would "
+            f"{self.table.name}: no column is known to hold the {fact}, which would "
             f"change the result. If {column!r} ({values}) {' If it '.join(ways)} If not, add "
             f"{flag('ignore', column)}."
         )

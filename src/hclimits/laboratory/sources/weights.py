@@ -4,12 +4,14 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.laboratory.sources.code_lists import ORGAN_TESTS
-from hclimits.laboratory.sources.study import Animal, Quantity, Study
+from hclimits.laboratory.sources.sides import separate_sides
+from hclimits.laboratory.sources.study import Animal, Quantity, StatedResult, Study
 from hclimits.laboratory.sources.terms import name_site
 from hclimits.laboratory.sources.units import read_grams, read_percents
 
@@ -82,3 +84,11 @@ def add_weights(study: Study, weighings: Iterable[Weighing]) -> None:
 
 def name_weight(organ: str, measure: str) -> Quantity:
     return Quantity(organ, measure, "g" if measure == ABSOLUTE else "%")
+
+
+@lru_cache(maxsize=4096)
+def place_organ(organ: str, side: str) -> tuple[str, str]:
+    """Return the organ without its side, and the side."""
+    stated = separate_sides(StatedResult(organ, "", "", "", "", "", "", "", "", side, ""))
+    sides = [word for word in stated.modifiers.split(";") if word in ("left", "right")]
+    return name_site(stated.organ, stated.region), "".join(sides[:1])
