@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -34,6 +34,18 @@ def call_of(probability: float) -> Call:
     return "possible" if probability > POSSIBLE else "no sign"
 
 
+class Departure(NamedTuple):
+    """A difference that a usual test finds: over the doses, or in one `group`.
+
+    `method` is 'exact', 'poly-3' or 'by litter' against the control, or else 'limits'.
+    """
+
+    method: str
+    direction: Direction
+    p_value: float
+    group: StudyGroup | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Effect:
     """One endpoint's result. If no treated group can be compared, it has a `reason` instead.
@@ -61,6 +73,14 @@ class Effect:
         The groups that the model was given, and its posterior for them.
     poly3
         In a long study, the tests that allow for survival.
+    departure
+        The plainest difference by the usual tests, in either direction.
+    prior
+        The one that was used for this endpoint.
+    posterior_history_weight
+        The probability, given the counts, that its background is like the history's.
+    severity_shift, severity_shift_lower, severity_shift_upper
+        Given an effect, by how many grades the affected animals of the top dose are worse.
     verdict, is_meant
         The pathologist's. One that names no sex or phase is meant for those that show the effect.
     """
@@ -85,6 +105,12 @@ class Effect:
     compared: GroupChoice | None = None
     states: Floats | None = None
     poly3: Poly3 | None = None
+    departure: Departure | None = None
+    prior: EffectPrior | None = None
+    posterior_history_weight: float | None = None
+    severity_shift: float | None = None
+    severity_shift_lower: float | None = None
+    severity_shift_upper: float | None = None
     verdict: StatedVerdict | None = None
     is_meant: bool = False
 

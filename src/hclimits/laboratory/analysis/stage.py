@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,11 +25,10 @@ from hclimits.bayes.dose_response.size import estimate_size
 from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.dose_counts import DoseCounts
 from hclimits.core.effect_prior import EffectPrior
-from hclimits.laboratory.analysis.comparison import GroupChoice, choose_groups, compare_adjusted
+from hclimits.laboratory.analysis.comparison import GroupChoice, choose_groups
 from hclimits.laboratory.analysis.effect import POSSIBLE, Effect
+from hclimits.laboratory.analysis.usual_tests import add_usual_tests
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
-from hclimits.stats.p_values import adjust_p_values
-from hclimits.stats.trend import run_trend_test
 
 # A larger one would be no number in JSON.
 _MOST_LOG_FACTOR = 690.0
@@ -73,15 +71,10 @@ def estimate_effects(
             history, vague = (weigh(weighed, each, prior) for each in backgrounds)
             compared.append(_Compared(endpoint, choice, counts, lesion, (history, vague)))
     if compared:
-        tests = list(
-            map(cache(run_trend_test), (each.counts._replace(lost=()) for each in compared))
-        )
-        p_values = np.array([test.p_value for test in tests])
-        adjusted = adjust_p_values(p_values, [test.attainable for test in tests])
-        effects = _conclude(compared, prior, prior_probability)
-        for effect, p, q in zip(effects, p_values.tolist(), adjusted.tolist(), strict=True):
-            found[effect.endpoint] = replace(effect, trend_p_value=p, adjusted_trend_p_value=q)
-    return tuple(found[endpoint] for endpoint in endpoints)
+        found |= {
+            effect.endpoint: effect for effect in _conclude(compared, prior, prior_probability)
+        }
+    return tuple(add_usual_tests([found[endpoint] for endpoint in endpoints]))
 
 
 def list_backgrounds(
@@ -144,7 +137,6 @@ def _conclude(
                 cautions=each.choice.cautions,
                 compared=each.choice,
                 states=evidence.states,
-                poly3=compare_adjusted(each.endpoint, each.choice),
             )
         )
     return effects

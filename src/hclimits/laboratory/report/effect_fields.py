@@ -20,6 +20,7 @@ def _p_value(name: str, title: str) -> Field[Effect]:
 
 PROBABILITY = _probability("probability", "Probability of an effect")
 WITHOUT_HISTORY = _probability("probability_without_history", "Probability without the history")
+HISTORY_WEIGHT = _probability("posterior_history_weight", "Posterior weight of the history")
 SCEPTICAL = _probability("probability_sceptical", "Probability under a sceptical prior")
 GENEROUS = _probability("probability_generous", "Probability under a generous prior")
 TREND = _p_value("trend_p_value", "Trend p")
@@ -37,7 +38,12 @@ EFFECT_FIELDS: tuple[Field[Effect], ...] = (
     Field("extra_risk", "float", title="Extra risk at the top dose"),
     Field("extra_risk_lower", "float", title="Extra risk, lower 95 % bound"),
     Field("extra_risk_upper", "float", title="Extra risk, upper 95 % bound"),
+    Field("severity_shift", "float", title="Shift in grades at the top dose"),
+    Field("severity_shift_lower", "float", title="Shift in grades, lower 95 % bound"),
+    Field("severity_shift_upper", "float", title="Shift in grades, upper 95 % bound"),
     Field("bayes_factor", "float"),
+    Field("prior", read=lambda effect: effect.prior and effect.prior.label),
+    HISTORY_WEIGHT,
     WITHOUT_HISTORY,
     SCEPTICAL,
     GENEROUS,
