@@ -16,12 +16,12 @@ from hclimits.laboratory.sources.verdicts import StatedVerdict
 if TYPE_CHECKING:
     from hclimits.plots.dose_response import DoseResponse
 
-Call: TypeAlias = Literal["likely", "possible", "no sign"]
+Call: TypeAlias = Literal["likely", "possible", "unclear", "no sign"]
 Direction: TypeAlias = Literal["up", "down"]
 LIKELY, POSSIBLE = 0.8, 0.2
-# A trend test at or below the first is worth a word, and at or below the second a place on page 1.
+# A usual test at or below the second makes a finding unclear that the model does not call.
 SIGNIFICANT, STRIKING = 0.05, 0.01
-_RARE, _FEWEST_CASES = 0.01, 5
+_RARE = 0.01
 MEANING = (
     "The probabilities rank findings for a pathologist's judgement. They decide neither "
     "adversity nor a NOAEL, and 'no sign' does not mean no effect."
@@ -44,6 +44,17 @@ class Departure(NamedTuple):
     direction: Direction
     p_value: float
     group: StudyGroup | None = None
+
+    def describe(self) -> str:
+        """Return a phrase such as 'the poly-3 trend test finds a rise'."""
+        change = "a rise" if self.direction == "up" else "a fall"
+        where = f"group {self.group.name}" if self.group else ""
+        if self.method == "limits":
+            side = "above" if self.direction == "up" else "below"
+            return f"{where} lies {side} its limits, and the control within"
+        kind = "test" if self.group else "trend test"
+        test = f"{kind} by litter" if self.method == "by litter" else f"{self.method} {kind}"
+        return f"the {test} finds {change}" + f" in {where}" * bool(where)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,18 +131,34 @@ class Effect:
 
     @property
     def call(self) -> Call | None:
+        """The model's call, or 'unclear' where it sees no sign and a usual test does."""
+        departure = self.departure
+        is_found = departure and (departure.method == "limits" or departure.p_value <= STRIKING)
+        return "unclear" if self.model_call == "no sign" and is_found else self.model_call
+
+    @property
+    def model_call(self) -> Call | None:
         return None if self.probability is None else call_of(self.probability)
 
     @property
     def is_flagged(self) -> bool:
-        return self.call in ("likely", "possible")
+        return self.model_call in ("likely", "possible")
+
+    @property
+    def is_called(self) -> bool:
+        """Whether it needs the pathologist's verdict."""
+        return self.is_flagged or self.call == "unclear"
+
+    @property
+    def is_fall(self) -> bool:
+        """Whether it is called, and for fewer or milder lesions."""
+        by_test = self.departure.direction if self.call == "unclear" and self.departure else None
+        return self.is_called and (by_test or self.direction) == "down"
 
     @property
     def is_reported(self) -> bool:
-        """Whether the model or the pathologist takes it for an effect."""
-        return self.is_flagged or bool(
-            self.is_meant and self.verdict and self.verdict.claims_effect
-        )
+        """Whether it is called, or the pathologist takes it for an effect."""
+        return self.is_called or bool(self.is_meant and self.verdict and self.verdict.claims_effect)
 
     @property
     def call_without_history(self) -> Call | None:
@@ -140,23 +167,16 @@ class Effect:
 
     @property
     def depends_on_history(self) -> bool:
-        return self.call_without_history != self.call
+        return self.call_without_history != self.model_call
 
     @property
     def depends_on_prior(self) -> bool:
         others = self.probability_sceptical, self.probability_generous
-        return any(other is not None and call_of(other) != self.call for other in others)
+        return any(other is not None and call_of(other) != self.model_call for other in others)
 
     @property
     def poly3_p_value(self) -> float | None:
         return self.poly3.trend if self.poly3 else None
-
-    @property
-    def test_p_value(self) -> float | None:
-        """The trend test that the model is held against. Poly-3 is too bold for a few cases."""
-        cases = sum(each.adjusted.affected for each in self.endpoint.at_risk.values())
-        is_better = self.endpoint.is_adjusted and cases >= _FEWEST_CASES
-        return self.poly3_p_value if is_better else self.trend_p_value
 
     @property
     def rarity(self) -> str | None:
@@ -166,23 +186,20 @@ class Effect:
             return None
         return "rare" if past.affected <= _RARE * past.animals else "common"
 
-    def is_only_a_trend(self, level: float = SIGNIFICANT) -> bool:
-        """Whether the trend test finds a rise that the model does not call."""
-        is_called = self.is_flagged and self.direction == "up"
-        return self.test_p_value is not None and self.test_p_value <= level and not is_called
-
     @property
     def disagreement(self) -> str | None:
-        """A sentence that says why the model and the trend test disagree, if they do."""
-        if self.is_only_a_trend():
+        """A sentence that says why the model and the usual tests disagree, if they do."""
+        if self.call == "unclear" and self.departure:
             return (
-                "The trend test finds a rise that the model does not call. The test takes this "
+                f"The model sees no sign, but {self.departure.describe()}. A test takes this "
                 "finding alone, and the model as one of many, most of them unrelated to treatment."
             )
-        if self.is_flagged and self.direction == "up" and (self.test_p_value or 0) > SIGNIFICANT:
+        p_value = self.poly3_p_value if self.endpoint.is_adjusted else self.trend_p_value
+        if self.is_flagged and (p_value or 0) > SIGNIFICANT:
+            change = "rise" if self.direction == "up" else "fall"
             return (
-                "The trend test alone does not show this rise. The model also weighs how rare the "
-                "lesion is, its grades, and the rest of the study."
+                f"The trend test alone does not show this {change}. The model also weighs how rare "
+                "the lesion is, its grades, and the rest of the study."
             )
         return None
 

@@ -77,6 +77,8 @@ def _explain_answer_table(results: StudyResults) -> str:
     key += " Foetuses come first, and then litters." * results.study.has_litters
     if any(e.effect.left_out for lesion in results.ranked for e in lesion.in_flagged_phases):
         key += " Groups in brackets were examined only in part, and were not used."
+    if any(each.effect.call == "unclear" for lesion in results.ranked for each in lesion.flagged):
+        key += " Unclear: the model sees no sign, but a usual test does."
     if results.study.history:
         key += " History is all historical controls, with the range of their studies."
     return key
@@ -88,9 +90,9 @@ def give_reasons(results: StudyResults, cautions: Sequence[str]) -> Iterator[Par
         yield Heading("Each likely or possible effect", chapter="effects")
         key = (
             "Extra risk is the share of otherwise unaffected animals that the top dose affects, "
-            "given an effect, with its 95 % interval. The trend test is for a rise, and uses this "
-            "study alone. A sceptical prior has a tenth of a typical organ's odds of an effect, "
-            "and a generous one ten times."
+            "given an effect, with its 95 % interval. The trend test follows the effect's "
+            "direction, and uses this study alone. A sceptical prior has a tenth of a typical "
+            "organ's odds of an effect, and a generous one ten times."
         )
         key += (
             " It permutes whole litters, and the limits allow for them." * results.study.has_litters

@@ -78,7 +78,7 @@ class DoseEffect(Printable):
     Attributes
     ----------
     probability, call
-        That treatment changed the finding, and 'likely', 'possible' or 'no sign'.
+        That treatment changed the finding, and 'likely', 'possible', 'unclear' or 'no sign'.
     warnings
         What weakens the result.
     prior
@@ -218,7 +218,7 @@ class DoseEffect(Printable):
         )
         if effect.disagreement and self._model.prior_probability is None:
             advice = " For a finding that was chosen in advance, give prior_probability."
-            yield effect.disagreement + (advice if effect.is_only_a_trend() else "")
+            yield effect.disagreement + (advice if effect.call == "unclear" else "")
         elif effect.disagreement:
             yield "The model and the trend test disagree. The test has no prior and no history."
         yield MEANING

@@ -21,7 +21,7 @@ from hclimits.laboratory.report.dose_tables import (
     format_counts,
     list_affected_doses,
 )
-from hclimits.laboratory.report.effect_fields import PROBABILITY, TREND
+from hclimits.laboratory.report.effect_fields import POLY3, PROBABILITY, TREND
 from hclimits.laboratory.report.frames import animals_frame
 from hclimits.laboratory.report.lesion_details import describe_history, describe_lesion, show_call
 from hclimits.laboratory.report.necropsy_tables import describe_organ, show_frame
@@ -34,7 +34,7 @@ _KEY = (
     "finding's counts for its animals."
 )
 _FILTERS = {
-    "flagged": "Likely or possible effects",
+    "flagged": "Likely, possible or unclear",
     "likely": "Likely effects",
     "outside": "Outside the limits",
     "new": "New to the history",
@@ -103,6 +103,8 @@ def _build_overview(results: StudyResults) -> CrossTable:
 
 def _build_listing(results: StudyResults, lesions: list[Lesion]) -> CrossTable:
     doses, rows = DoseLabels(results.study), []
+    has_poly3 = any(result.endpoint.is_adjusted for result in results.endpoints)
+    tests = ("Crude trend p", POLY3.heading) if has_poly3 else (TREND.heading,)
     for lesion in sorted(lesions, key=lambda lesion: -lesion.probability):
         for each in (each for each in lesion.endpoints if each.affected or each.is_outside):
             effect, past = each.effect, each.endpoint.incidence
@@ -115,11 +117,12 @@ def _build_listing(results: StudyResults, lesions: list[Lesion]) -> CrossTable:
                 show_call(effect),
                 PROBABILITY.cell(effect),
                 TREND.cell(effect),
+                *[POLY3.cell(effect)] * has_poly3,
                 *[show_verdict(effect)] * results.has_verdicts,
             ]
             is_new = any(result.is_new for result in each.groups)
             marks = (
-                effect.is_flagged,
+                effect.is_called,
                 effect.call == "likely",
                 each.is_outside,
                 is_new,
@@ -130,5 +133,5 @@ def _build_listing(results: StudyResults, lesions: list[Lesion]) -> CrossTable:
             rows.append(Row(cells, tags=(*tags, _tag_sex(each.endpoint.sex)), keywords=words))
     columns = [Column((name,), "left") for name in ("Organ", "Finding", "Sex")]
     columns += [Column((doses.heading, doses.labels[column])) for column in doses.columns]
-    columns += [Column((name,)) for name in ("History", "Effect", "Probability", "Trend p")]
+    columns += [Column((name,)) for name in ("History", "Effect", "Probability", *tests)]
     return CrossTable(columns + [Column(("Verdict",), "left")] * results.has_verdicts, rows)

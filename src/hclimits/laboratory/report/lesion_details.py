@@ -78,6 +78,8 @@ def write_results(results: StudyResults, lesion: Lesion) -> str:
             verb = _compare_grades(each) or verb
             doubt = "possibly " * (each.effect.call == "possible")
             by_verb[doubt + verb].append(_state_counts(each, doses, list_affected_doses(each)))
+        elif each.effect.call == "unclear":
+            by_verb["seen"].append(_state_counts(each, doses, each.treated))
         elif each.treated:
             by_verb["seen"].append(_state_counts(each, doses, _list_doses_with(each)))
     if not by_verb:
@@ -241,8 +243,13 @@ def _state_grades(each: EndpointResult, groups: Sequence[StudyGroup]) -> str:
 def show_call(effect: Effect) -> Cell:
     if effect.call is None:
         return Cell("not compared")
-    fall = " fall" if effect.is_flagged and effect.direction == "down" else ""
-    shades: dict[str, Any] = {"likely": "strong", "possible": "medium", "no sign": ""}
+    fall = " fall" if effect.is_fall else ""
+    shades: dict[str, Any] = {
+        "likely": "strong",
+        "possible": "medium",
+        "unclear": "pale",
+        "no sign": "",
+    }
     return Cell(effect.call + fall, shade=shades[effect.call], order=effect.probability)
 
 
@@ -262,10 +269,12 @@ def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]
             row["Other priors", "Generous"] = GENEROUS.cell(effect)
             if has_history:
                 row["Other priors", "Without history"] = WITHOUT_HISTORY.cell(effect)
-            row["Trend test", "p"] = TREND.cell(effect)
-            row["Trend test", "Adjusted"] = ADJUSTED_TREND.cell(effect)
-            if any(other.endpoint.is_adjusted for other in shown):
-                row["Trend test", "Poly-3 p"] = POLY3.cell(effect)
+            has_poly3 = any(other.endpoint.is_adjusted for other in shown)
+            test = "Crude trend test" if has_poly3 else "Trend test"
+            row[test, "p"] = TREND.cell(effect)
+            row[test, "Adjusted"] = ADJUSTED_TREND.cell(effect)
+            if has_poly3:
+                row["Poly-3 trend test", "p"] = POLY3.cell(effect)
         if has_history or not results.has_treated:
             row["History", "Studies"] = Cell(past.studies)
             row["History", "Mean"] = Cell(past.mean, form=wording.format_percent)

@@ -13,6 +13,7 @@ from hclimits.core.like_terms import organ_key
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
 from hclimits.laboratory.analysis.effect import SIGNIFICANT, STRIKING
 from hclimits.laboratory.analysis.organ_weights import GroupMean
+from hclimits.laboratory.design.design import choose_comparators
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.study_results import Lesion, StudyResults
@@ -20,6 +21,7 @@ from hclimits.laboratory.report.wording import capitalise, format_p_value, join_
 from hclimits.laboratory.sources.phase_names import SATELLITE
 from hclimits.laboratory.sources.study import Animal, StudyGroup
 from hclimits.laboratory.sources.weights import ABSOLUTE, BODY
+from hclimits.stats.p_values import run_fisher_test
 
 # The phase, the sex and the group.
 _Cohort: TypeAlias = tuple[str, str, StudyGroup]
@@ -102,6 +104,27 @@ def _sum_up_weights(results: StudyResults) -> Iterator[str]:
     examined = {cohort.group for cohort in results.study.design.cohorts if cohort.has_data}
     if results.weights and (others := [g.name for g in treated if g in examined - weighed]):
         yield f"No organ's weight could be compared in {join_words(dict.fromkeys(others))}."
+
+
+def has_weight_changes(results: StudyResults) -> bool:
+    return any(_list_weight_changes(results.weights))
+
+
+def has_extra_deaths(study: CurrentStudy) -> bool:
+    """Return whether Fisher's test finds more early deaths in a treated group than in controls."""
+    deaths, sizes = Counter[StudyGroup](), Counter[StudyGroup]()
+    for cohort in (cohort for cohort in study.design.cohorts if cohort.phase != SATELLITE):
+        examined = study.examined.get((cohort.phase, cohort.sex, cohort.group), {})
+        deaths[cohort.group] += sum(a.died_early for a in cohort.animals) or cohort.early_deaths
+        sizes[cohort.group] += len(cohort.animals) or max(examined.values(), default=0)
+    controls = choose_comparators(sizes)
+    usual = sum(deaths[group] for group in controls), sum(sizes[group] for group in controls)
+    return any(
+        deaths[group] * usual[1] > usual[0] * size
+        and run_fisher_test((deaths[group], size), usual) <= SIGNIFICANT
+        for group, size in sizes.items()
+        if group.is_treated
+    )
 
 
 def _list_weight_changes(weights: Sequence[GroupMean]) -> Iterator[str]:

@@ -29,6 +29,7 @@ from hclimits.io.formats.writing import fits_cell, for_excel, safe_csv, workbook
 from hclimits.io.stored.outputs import Output, refuse_replacing
 from hclimits.laboratory.analysis import organ_weights
 from hclimits.laboratory.analysis.effect import MEANING, describe_methods
+from hclimits.laboratory.analysis.history_departures import add_history_departures
 from hclimits.laboratory.analysis.judging import StudyLimits
 from hclimits.laboratory.analysis.organ_weights import GroupMean
 from hclimits.laboratory.analysis.stage import estimate_effects
@@ -84,6 +85,7 @@ def conclude_review(fitted: FittedStudy, choices: ReviewChoices) -> Review:
     (study, limits, weights, options), (prior, history_weight, verdicts) = fitted, choices
     effects = estimate_effects(study.endpoints, study.sex, limits.draws, prior)
     options = options | {"title": options["title"] and one_line(options["title"])}
+    effects = tuple(add_history_departures(effects, limits.results))
     if verdicts:
         study = replace(study, provenance=study.provenance.add(*verdicts[1:]))
         options = options | {"verdicts": verdicts.name}

@@ -9,13 +9,11 @@ from hclimits._utils.display import counted
 from hclimits.core.grade_names import rough_rank
 from hclimits.core.like_terms import is_cycle_stage, look_alike
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
-from hclimits.laboratory.analysis.effect import STRIKING
 from hclimits.laboratory.analysis.history_fits import FEWEST_STUDIES
 from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_table
 from hclimits.laboratory.report.sentences import list_unjudged, name_by_organ
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.wording import format_p_value, in_prose
-from hclimits.stats.p_values import run_fisher_test
 
 # The place of 'marked' among the words for grades, and of 4 among their numbers.
 _SEVERE_FROM = 4
@@ -52,14 +50,8 @@ def _find_others(results: StudyResults) -> list[tuple[Lesion, EndpointResult, li
 def _find_reasons(lesion: Lesion, each: EndpointResult) -> Iterator[str]:
     """Why treated animals' findings must stay in sight although they give no sign of an effect."""
     endpoint, affected = each.endpoint, each.count_affected(*each.treated)
-    if is_cycle_stage(lesion.finding):
+    if is_cycle_stage(lesion.finding) or not affected:
         return
-    if (p_value := _test_fall(each)) <= STRIKING:
-        yield f"fewer at the top dose than in the control (p {format_p_value(p_value)})"
-    if not affected:
-        return
-    if each.effect.is_only_a_trend():
-        yield f"the trend test finds a rise (p {format_p_value(each.effect.test_p_value)})"
     if each.effect.depends_on_history:
         yield f"{each.effect.call_without_history} without the history"
     in_controls = each.count_affected(*endpoint.controls)
@@ -86,22 +78,6 @@ def _find_reasons(lesion: Lesion, each: EndpointResult) -> Iterator[str]:
     )
     if is_new and at_top == affected:
         yield "new, and only at the top dose"
-
-
-def _test_fall(each: EndpointResult) -> float:
-    """Return Fisher's p-value for a top dose below the control, unless deaths may explain it.
-
-    Without a history, the model doubts that a lesion is so common, and can miss such a fall.
-    """
-    endpoint, found = each.endpoint, [1.0]
-    controls = [endpoint.count_units(group) for group in endpoint.comparators]
-    examined, affected = np.sum([(0, 0), *controls], axis=0).tolist()
-    for top in (doses[-1] for doses in endpoint.dose_series if affected):
-        size, count = endpoint.count_units(top)
-        is_whole = top not in each.effect.left_out and not endpoint.early_deaths.get(top)
-        if is_whole and count / size < affected / examined:
-            found.append(run_fisher_test((affected, examined), (count, size)))
-    return min(found)
 
 
 def _list_controls(results: StudyResults) -> Iterator[Part]:

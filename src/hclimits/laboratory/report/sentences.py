@@ -11,11 +11,14 @@ from hclimits._utils.options import listed
 from hclimits.core.caution_rules import FEW_GROUPS
 from hclimits.core.like_terms import advise_merging, find_synonyms, is_cycle_stage
 from hclimits.documents.document import Paragraph
-from hclimits.laboratory.analysis.effect import STRIKING
-from hclimits.laboratory.analysis.history_fits import FEWEST_STUDIES
 from hclimits.laboratory.endpoints.current_study import year_span
 from hclimits.laboratory.endpoints.roles import MATCHED
-from hclimits.laboratory.report.necropsy_tables import sum_up_necropsies
+from hclimits.laboratory.report.concurrent_control import describe_control
+from hclimits.laboratory.report.necropsy_tables import (
+    has_extra_deaths,
+    has_weight_changes,
+    sum_up_necropsies,
+)
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.survival_tables import sum_up_survival
 from hclimits.laboratory.report.verdicts import is_disputed
@@ -33,7 +36,7 @@ from hclimits.laboratory.report.wording import (
 from hclimits.laboratory.sources.doses import duration_in_words
 from hclimits.laboratory.sources.terms import SYSTEMIC
 from hclimits.laboratory.sources.verdicts import EQUIVOCAL, NOT_RELATED, RELATED
-from hclimits.stats.p_values import chance_of_at_least, run_fisher_test
+from hclimits.stats.p_values import run_fisher_test
 
 _CAUTIONS = {
     "few-groups": f"The history has fewer than {FEW_GROUPS} studies, so the limits are uncertain.",
@@ -57,6 +60,7 @@ _VERDICTS = {
         "findings that the model calls have no verdict yet",
     ),
 }
+_ALL_CLEAR = "None of the findings that were compared shows a sign of an effect of treatment."
 _LEVEL, _MOST_UNJUDGED = 0.05, 4
 
 
@@ -75,7 +79,7 @@ def name_by_organ(results: StudyResults, chosen: Collection[EndpointResult]) -> 
 
 def _name_finding(lesion: Lesion, own: Sequence[EndpointResult]) -> str:
     name = finding_in_prose(lesion.finding) + " combined" * lesion.is_combination
-    falls = [each.effect.is_flagged and each.effect.direction == "down" for each in own]
+    falls = [each.effect.is_fall for each in own]
     if any(falls):
         name = f"a {'lower' if all(falls) else 'changed'} incidence of {name}"
     who: list[str] = []
@@ -138,26 +142,51 @@ def write_headline(results: StudyResults) -> str:
 def _sum_up_effects(results: StudyResults) -> str:
     if all(each.probability is None for each in results.effects):
         return "No treated group could be compared with a concurrent control."
+    called = [each for lesion in results.ranked for each in lesion.flagged]
+    # A lesion is named under its strongest call, but an unclear sex never passes for an effect.
     likely, possible = (
-        {each for lesion in results.ranked if lesion.call == call for each in lesion.flagged}
+        {
+            e
+            for lesion in results.ranked
+            if lesion.call == call
+            for e in lesion.flagged
+            if e.effect.is_flagged
+        }
         for call in ("likely", "possible")
     )
-    sure, others = (_count_lesions(results, each) for each in (likely, possible))
+    unclear = {each for each in called if each.effect.call == "unclear"}
+    sure, others, doubtful = (_count_lesions(results, each) for each in (likely, possible, unclear))
+    sentences = []
     if likely:
         kind = agree(sure, "is a likely effect", "are likely effects")
-        text = f"{counted(sure, 'finding')} {kind} of treatment: {name_by_organ(results, likely)}."
-        kind = counted(others, "other is possible", "others are possible")
-        return f"{text} {kind}: {name_by_organ(results, possible)}." if possible else text
-    if possible:
-        kind = agree(others, "is a possible one", "are possible ones")
-        text = f"No finding is a likely effect of treatment. {others:,} {kind}"
-        return f"{text}: {name_by_organ(results, possible)}."
-    if trends := _list_trends(results):
-        return (
-            "No finding is a likely or possible effect of treatment by the model, but the trend "
-            f"test finds a rise: {name_by_organ(results, trends)}."
+        sentences.append(
+            f"{counted(sure, 'finding')} {kind} of treatment: {name_by_organ(results, likely)}."
         )
-    return "None of the findings that were compared shows a sign of an effect of treatment."
+    if possible:
+        kind = counted(others, "other is possible", "others are possible")
+        if not likely:
+            sentences.append("No finding is a likely effect of treatment.")
+            kind = f"{others:,} {agree(others, 'is a possible one', 'are possible ones')}"
+        sentences.append(f"{kind}: {name_by_organ(results, possible)}.")
+    if unclear:
+        kind = counted(doubtful, "finding is unclear", "findings are unclear")
+        why = "" if sentences else ", since a usual test finds what the model does not"
+        sentences.append(f"{kind}{why}: {name_by_organ(results, unclear)}.")
+    if not sentences and (signs := list(_list_other_signs(results))):
+        return f"No finding is called an effect of treatment, but {join_words(signs)}."
+    return " ".join(sentences) or _ALL_CLEAR
+
+
+def _list_other_signs(results: StudyResults) -> Iterator[str]:
+    """Yield what else the page shows, which a headline without calls must not deny."""
+    if has_extra_deaths(results.study):
+        yield "more treated animals than controls died early"
+    if has_weight_changes(results):
+        yield "weights differ from the control's"
+    if any(
+        each.effect.call_without_history in ("likely", "possible") for each in results.endpoints
+    ):
+        yield "some would be without the history"
 
 
 def _sum_up_verdicts(results: StudyResults) -> str:
@@ -200,13 +229,6 @@ def list_unjudged(results: StudyResults) -> list[EndpointResult]:
     return sorted(lesions, key=lambda each: -each.affected)
 
 
-def _list_trends(results: StudyResults) -> list[EndpointResult]:
-    """Return the endpoints that only the trend test speaks for, the smallest p-value first."""
-    found = (each for each in results.endpoints if each.effect.is_only_a_trend(STRIKING))
-    lesions = (e for e in found if not (is_cycle_stage(e.endpoint.finding) or e.verdict))
-    return sorted(lesions, key=lambda each: each.effect.test_p_value or 0)
-
-
 def describe_context(results: StudyResults) -> Iterator[Paragraph]:
     if disputed := [each for each in results.endpoints if is_disputed(each.effect)]:
         named = (
@@ -215,13 +237,16 @@ def describe_context(results: StudyResults) -> Iterator[Paragraph]:
             for each in disputed
         )
         yield Paragraph(" ".join(named), lead="The verdict and the model disagree.")
-    if trends := _list_trends(results):
-        named = (f"{e.name}, p {format_p_value(e.effect.test_p_value)}" for e in trends)
-        text = f"The test finds a rise, which the model does not call, in {'; '.join(named)}."
-        yield Paragraph(text, lead="The model and the trend test disagree.")
+    called = (each for lesion in results.ranked for each in lesion.flagged if not each.verdict)
+    if reasons := [
+        f"{each.name}: {found.describe()} (p {format_p_value(found.p_value)})."
+        for each in called
+        if each.effect.call == "unclear" and (found := each.effect.departure)
+    ]:
+        yield Paragraph(" ".join(reasons), lead="Unclear, where the model sees no sign.")
     yield from sum_up_survival(results)
     yield from sum_up_necropsies(results)
-    yield Paragraph(_describe_control(results), lead="Concurrent control.")
+    yield Paragraph(describe_control(results), lead="Concurrent control.")
     if differences := list(list_control_differences(results)):
         yield Paragraph(f"{'; '.join(differences)}.", lead="The controls differ from each other.")
     if stops := results.study.list_warnings("stopped-early"):
@@ -229,33 +254,6 @@ def describe_context(results: StudyResults) -> Iterator[Paragraph]:
         yield Paragraph(" ".join(details), lead="Stopped early.")
     if gaps := list(_describe_gaps(results)):
         yield Paragraph(" ".join(gaps), lead="Not judged.")
-
-
-def _describe_control(results: StudyResults) -> str:
-    if not any(group.is_control for group in results.study.groups):
-        return "The study has none."
-    own = [each for each in results.groups if each.is_judged and each.group.is_control]
-    if not own:
-        return f"Not judged: that takes the controls of at least {FEWEST_STUDIES} other studies."
-    known = [each for each in own if each.endpoint.incidence.affected]
-    # Most studies have a few findings of their own, so new ones are counted apart.
-    new = len({(each.endpoint.organ, each.endpoint.finding) for each in own if each.is_new})
-    unseen = f" It has {counted(new, 'finding')} that the history never saw." if new else ""
-    if not known:
-        return f"Not judged: the history has none of these findings.{unseen}"
-    outside, rates = sum(each.is_outside for each in known), [r.chance_outside for r in known]
-    strong = [r for r in own if (r.adjusted_p_value or 1) <= results.alpha]
-    share = (
-        f"For findings seen before, it is outside the limits in {outside:,} of "
-        f"{counted(len(known), 'comparison')}, where chance alone would give "
-        f"{f'about {sum(rates):.1f}' if sum(rates) >= 0.05 else 'hardly any'}.{unseen}"
-    )
-    if strong:
-        names = list(dict.fromkeys(results.name_of(each.endpoint.by) for each in strong))
-        return f"Not ordinary: it is far from the history in {'; '.join(names)}. {share}"
-    if chance_of_at_least(outside, rates) < 0.05:
-        return f"Not ordinary: more is outside than chance explains. {share}"
-    return f"Ordinary. {share}"
 
 
 def _describe_gaps(results: StudyResults) -> Iterator[str]:

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 from hclimits.core.endpoints import By
 from hclimits.core.like_terms import is_cycle_stage, look_alike
 from hclimits.core.spec import Request
-from hclimits.laboratory.analysis.effect import Call, Effect, call_of
+from hclimits.laboratory.analysis.effect import Call, Effect
 from hclimits.laboratory.analysis.judging import GroupResult
 from hclimits.laboratory.analysis.organ_weights import GroupMean
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
@@ -93,7 +93,9 @@ class Lesion:
 
     @property
     def call(self) -> Call:
-        return call_of(self.probability)
+        calls = {each.effect.call for each in self.endpoints}
+        strongest: tuple[Call, ...] = ("likely", "possible", "unclear")
+        return next((call for call in strongest if call in calls), "no sign")
 
     @property
     def affected(self) -> int:

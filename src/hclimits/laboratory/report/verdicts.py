@@ -57,7 +57,7 @@ def apply_verdicts(results: StudyResults, verdicts: Sequence[StatedVerdict]) -> 
 
 def _choose_meant(endpoints: list[EndpointResult]) -> list[EndpointResult]:
     """Return those that a row speaks of: that show the effect, or at least the lesion."""
-    flagged = [each for each in endpoints if each.effect.is_flagged]
+    flagged = [each for each in endpoints if each.effect.is_called]
     return (
         flagged or [each for each in endpoints if each.count_affected(*each.treated)] or endpoints
     )
@@ -142,7 +142,7 @@ def is_disputed(effect: Effect) -> bool:
 
 def show_verdict(effect: Effect) -> Cell:
     if not (effect.verdict and effect.verdict.verdict and effect.is_meant):
-        return Cell("no verdict yet" if effect.is_flagged else "", flagged=True)
+        return Cell("no verdict yet" if effect.is_called else "", flagged=True)
     return Cell(
         effect.verdict.label + "; model disagrees" * is_disputed(effect), is_disputed(effect)
     )
@@ -165,7 +165,7 @@ def list_verdicts(results: StudyResults, conclusion: str) -> Iterator[Part]:
         for lesion in results.effects_first
         for each in lesion.endpoints
         if each.effect.is_meant
-        or each.effect.is_flagged
+        or each.effect.is_called
         or (each.effect.verdict and each.effect.verdict.has_remark)
     ]
     if rows:

@@ -32,7 +32,9 @@ def describe_other_calls(effect: Effect) -> str:
     others = {"sceptical": effect.probability_sceptical, "generous": effect.probability_generous}
     calls = {name: call_of(value or 0) for name, value in others.items()}
     changes = (
-        f"'{call}' under a {name} prior" for name, call in calls.items() if call != effect.call
+        f"'{call}' under a {name} prior"
+        for name, call in calls.items()
+        if call != effect.model_call
     )
     return f"would be {join_words(changes)}"
 
