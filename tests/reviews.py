@@ -8,7 +8,7 @@ from finished import read_page, read_word, read_workbook
 
 import hclimits as hcl
 
-EFFECTS, INCIDENCE = "Each likely or possible effect", "Incidence and severity of all findings"
+EFFECTS, INCIDENCE = "Each effect in full", "Incidence and severity of all findings"
 DETAILS, CONTROLS = "Every finding", "Concurrent controls outside their limits"
 GROUPS = ("Vehicle", "Low", "High")
 # The factors by which the docs let a p-value differ from Stan's: near alpha, and at most.

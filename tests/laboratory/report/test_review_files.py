@@ -36,7 +36,7 @@ def test_word_has_its_parts_in_order_with_real_tables_and_pictures(review):
     file = docx.Document(io.BytesIO(review.render("docx")))
     headings = [each.text for each in file.paragraphs if each.style.name == "Heading 1"]
     assert headings == [
-        "Each likely or possible effect",
+        "Each effect in full",
         "Terms that may be synonyms",
         "Cautions",
         "Incidence and severity of all findings",

@@ -65,7 +65,7 @@ def lesions(likely=0, quiet=1):
 def test_the_headline_for_none_one_and_many(likely, headline):
     review = study(lesions(likely))
     assert review.to_dict()["review"]["summary"] == headline
-    assert ("Each likely or possible effect" in review.html) == bool(likely)
+    assert ("Each effect in full" in review.html) == bool(likely)
     assert said(review).startswith("Review of study Now. 13 weeks. ")
 
 

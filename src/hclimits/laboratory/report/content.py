@@ -87,7 +87,7 @@ def _explain_answer_table(results: StudyResults) -> str:
 def give_reasons(results: StudyResults, cautions: Sequence[str]) -> Iterator[Part]:
     """Each effect in full, and what else deserves a look."""
     if results.ranked:
-        yield Heading("Each likely or possible effect", chapter="effects")
+        yield Heading("Each effect in full", chapter="effects")
         key = (
             "Extra risk is the share of otherwise unaffected animals that the top dose affects, "
             "given an effect, with its 95 % interval. The trend test follows the effect's "
