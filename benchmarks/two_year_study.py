@@ -1,6 +1,7 @@
 """Two-year studies: the calls when the top dose kills early, and the speed of a whole review.
 
     python benchmarks/two_year_study.py calls FOLDER
+    python benchmarks/two_year_study.py level FOLDER
     python benchmarks/two_year_study.py speed FOLDER --older PYTHON
 
 PYTHON is an interpreter that has release 1.2. Finished parts are kept in FOLDER, so a run resumes.
@@ -16,8 +17,10 @@ import pandas as pd
 from measuring import kept, run_review, show_ratio
 
 import hclimits as hcl
+from hclimits.stats.survival import run_poly3_test
 
 DOSES, END = (0, 10, 30, 100), 730
+CALLED = ("likely", "possible")
 GRADES = np.array(["Minimal", "Mild", "Moderate", "Marked"])
 # The scale of each dose's lifetimes, in days. About 60 % reach the end, or 15 % if toxic.
 SURVIVAL = {"equal": (870, 870, 870, 870), "toxic": (870, 860, 800, 620)}
@@ -72,17 +75,18 @@ def score(seed, survival):
         is_target = effects["Organ"].str[6:].astype(int) < 6
         real, null = effects[is_target & (effects["Finding"] == "ADENOMA")], effects[~is_target]
         test = "poly3_p_value" if analysis == "adjusted" else "trend_p_value"
-        called, is_common = null["call"] != "no sign", null["rarity"] == "common"
+        rises = (effects[test] <= 0.05) & (effects["trend_direction"] == "up")
+        called, is_common = null["call"].isin(CALLED), null["rarity"] == "common"
         rows.append(
             {
                 "survival": survival,
                 "analysis": analysis,
                 "false rises": (called & (null["direction"] == "up")).sum(),
                 "false falls": (called & (null["direction"] == "down")).sum(),
-                "found": (real["call"] != "no sign").mean(),
-                "test's power": (real[test] <= 0.05).mean(),
-                "level, common": (null[test][is_common] <= 0.05).mean(),
-                "level, rare": (null[test][~is_common] <= 0.05).mean(),
+                "found": real["call"].isin(CALLED).mean(),
+                "test's power": rises[real.index].mean(),
+                "level, common": rises[null.index][is_common].mean(),
+                "level, rare": rises[null.index][~is_common].mean(),
             }
         )
     return pd.DataFrame(rows)
@@ -95,6 +99,27 @@ def calls(options):
         for seed in range(30)
     )
     print(scores.groupby(["survival", "analysis"]).mean().round(3).to_string())
+
+
+def find_level(survival, background, studies=10_000):
+    """Return the share of studies without an effect in which poly-3 finds a trend at 0.05."""
+    rng, scales = np.random.default_rng(1), np.array(SURVIVAL[survival])[:, None]
+    shares = np.minimum(scales * rng.weibull(4, (studies, 4, 50)) / END, 1)
+    onsets = shares ** rng.uniform(2, 5, (studies, 1, 1))
+    has = rng.random(shares.shape) > (1 - background) ** onsets
+    weights = np.where(has, 1, shares**3)
+    sums = np.stack([np.ones_like(weights), has, weights, weights**2], axis=-1).sum(axis=2)
+    levels = (pd.DataFrame(run_poly3_test(groups, DOSES) for groups in sums) <= 0.05).mean()
+    return pd.DataFrame([{"survival": survival, "background": background, **levels}])
+
+
+def level(options):
+    levels = pd.concat(
+        kept(options.folder / f"level-{survival}-{rate}.csv", partial(find_level, survival, rate))
+        for survival in SURVIVAL
+        for rate in (0.01, 0.05, 0.2, 0.5)
+    )
+    print(levels.round(3).to_string(index=False))
 
 
 def speed(options):
@@ -111,7 +136,7 @@ def speed(options):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (calls, speed)}
+    parts = {part.__name__: part for part in (calls, level, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", type=Path)

@@ -57,8 +57,8 @@ def document(request, files):
     return getattr(files, request.param)
 
 
-def poly3(animals):
-    """Bieler and Williams's test as a weighted regression, from each animal's Dose, Day and y."""
+def poly3(animals, direction="up"):
+    """The poly-3 test as a weighted regression, from each animal's Dose, Day and y."""
     animals = animals.assign(
         w=np.where(animals["y"], 1, (animals["Day"] / animals["Day"].max()) ** 3)
     )
@@ -68,7 +68,10 @@ def poly3(animals):
     variance = (by_dose["r"].var() * (by_dose.size() - 1)).sum() / (by_dose.size() - 1).sum()
     errors = np.sqrt(variance * by_dose.size()) / sizes
     (slope, _), covariance = np.polyfit(rates.index, rates, 1, w=1 / errors, cov="unscaled")
-    return rates, stats.norm.sf(slope / np.sqrt(covariance[0, 0]))
+    # What one more case in each group adds to the slope.
+    gains = np.polyfit(rates.index, np.diag(1 / sizes), 1, w=1 / errors)[0]
+    corrected = (slope if direction == "up" else -slope) - np.diff(gains).max() / 2
+    return rates, stats.norm.sf(corrected / np.sqrt(covariance[0, 0]))
 
 
 def adenomas():
@@ -246,10 +249,9 @@ def test_real_studies_against_r_s_mcpan(reference_folder, name):
             own["Adjusted"].tolist(), abs=1e-4
         )
         assert ours["adjusted_rate"].tolist() == pytest.approx(own["Rate"].tolist(), abs=1e-5)
-        p_value = poly3(animals.query("Tumour == @tumour").rename(columns={"Present": "y"}))[1]
-        assert review.effects.set_index("Organ")["poly3_p_value"][tumour.upper()] == pytest.approx(
-            p_value
-        )
+        effect = review.effects.set_index("Organ").loc[tumour.upper()]
+        cases = animals.query("Tumour == @tumour").rename(columns={"Present": "y"})
+        assert effect["poly3_p_value"] == pytest.approx(poly3(cases, effect["trend_direction"])[1])
 
 
 @pytest.mark.parametrize("word", ["Euthanasia", "Sacrificed", "Killed", "KIE"])

@@ -8,7 +8,7 @@ from scipy import stats
 
 from hclimits.core.dose_counts import DoseCounts
 from hclimits.stats.p_values import run_fisher_test
-from hclimits.stats.trend import run_trend_test
+from hclimits.stats.trend import find_least_p_value, run_trend_tests
 
 
 def animals(counts):
@@ -16,9 +16,9 @@ def animals(counts):
     return np.array([cell for cell, n in np.ndenumerate(counts) for _ in range(n)]).T
 
 
-def p_of(counts):
+def p_of(counts, direction="up"):
     control, *doses = map(tuple, counts)
-    return run_trend_test(DoseCounts(control, (tuple(doses),))).p_value
+    return run_trend_tests(DoseCounts(control, (tuple(doses),)))[direction].p_value
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -27,6 +27,33 @@ def test_it_equals_the_share_of_all_permutations(seed):
     doses, grades = animals(counts)
     sums = np.array(list(permutations(grades))) @ doses
     assert p_of(counts) == pytest.approx((sums >= doses @ grades).mean())
+    assert p_of(counts, "down") == pytest.approx((sums <= doses @ grades).mean())
+    control, *treated = map(tuple, counts)
+    least = find_least_p_value(DoseCounts(control, (tuple(treated),)))
+    assert least <= min(p_of(counts), p_of(counts, "down")) + 1e-12
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_severity_alone_is_seen_in_large_groups(seed):
+    rng = np.random.default_rng(seed)
+    worse = (rng.binomial(3, chance, 25) for chance in (0.03, 0.3, 0.7, 0.97))
+    counts = np.array([[25, *np.bincount(grades, minlength=4)] for grades in worse])
+    assert max(p_of(counts), p_of(counts[::-1], "down")) < 0.001
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_curve_keeps_its_level_with_many_graded_cases(seed):
+    rng = np.random.default_rng(seed)
+    shares = np.append(spared := rng.uniform(0.2, 0.8), (1 - spared) * rng.dirichlet([4, 3, 2, 1]))
+    doses, grades = animals(rng.multinomial([100, 50, 50, 30], shares))
+    dealt = rng.permuted(np.tile(grades, (20_000, 1)), axis=1)
+    sums = dealt @ doses
+    for direction, sign in (("up", 1), ("down", -1)):
+        for place in np.argsort(-sign * sums)[[200, 1_000]]:
+            counts = stats.contingency.crosstab(doses, dealt[place]).count
+            share = (sign * sums >= sign * sums[place]).mean()
+            error = 4 * np.sqrt(share / len(sums))
+            assert p_of(counts, direction) == pytest.approx(share, abs=error)
 
 
 @pytest.mark.parametrize(

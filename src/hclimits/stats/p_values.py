@@ -1,13 +1,15 @@
 """P-values of discrete tests: for all categories at once, and adjusted over many tests."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import gammaln, softmax
 
 from hclimits._utils.arrays import Floats, Integers
 
+Direction: TypeAlias = Literal["up", "down"]
+DIRECTIONS: tuple[Direction, ...] = ("up", "down")
 # A count enters the p-value gradually, as its mid-tail passes within this factor of the cut.
 _SMOOTHING = 1.25
 # The overlap of rarer events is taken from events of this many draws, in the same proportions,
@@ -104,7 +106,8 @@ def adjust_p_values(p_values: Floats, tests: Sequence[Attainable]) -> Floats:
     """Benjamini and Hochberg's adjustment for discrete tests (Heyse, 2011).
 
     Replaces m·p by the expected number of null p-values at or below p, so a test that cannot
-    reach a p-value costs the others nothing.
+    reach a p-value costs the others nothing. `tests` has all that the p-values were chosen from,
+    so both directions wherever the data chose one.
     """
     if not len(p_values):
         return p_values

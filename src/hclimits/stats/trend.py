@@ -1,15 +1,15 @@
-"""The exact permutation test for grades that rise with dose.
+"""The exact permutation test for grades that rise or fall with dose.
 
 The statistic is the sum over animals of the dose's rank times the grade's number, with the
 controls and the unaffected at 0. With two grades, this is the exact Cochran-Armitage test.
-Where groups of thousands put the exact sum out of reach, a curve with its moments stands in.
+Where many cases put the exact sum out of reach, a curve with its moments stands in.
 """
 
 import math
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln, ndtr
@@ -17,11 +17,11 @@ from scipy.special import gammainc, gammaincc, gammaln, ndtr
 from hclimits._utils.arrays import Floats, Integers, Numbers
 from hclimits._utils.seeds import stream
 from hclimits.core.dose_counts import DoseCounts, GradeCounts
-from hclimits.stats.p_values import Attainable
+from hclimits.stats.p_values import DIRECTIONS, Attainable, Direction
 
 # In additions. Four groups of 10 never need more, whatever their grades.
 _MOST_WORK = 50_000_000
-# Two grades cannot be merged further. This much takes a few seconds.
+# With two grades the steps are coarse, and a curve fits less well. This takes a few seconds.
 _MOST_EXACT_WORK = 1_000_000_000
 _DEALS = 20_000
 _CURVE_DEVIATIONS = np.linspace(40, -10, 1001)
@@ -32,6 +32,9 @@ class TrendTest(NamedTuple):
     attainable: Attainable
 
 
+TrendTests: TypeAlias = dict[Direction, TrendTest]
+
+
 class _Totals(NamedTuple):
     """The doses or the grades: each one's number of animals and its score, the largest first."""
 
@@ -39,52 +42,80 @@ class _Totals(NamedTuple):
     scores: tuple[int, ...]
 
 
-def run_trend_test(counts: DoseCounts) -> TrendTest:
-    """Each series of doses is tested against the controls, with Bonferroni's correction."""
+def run_trend_tests(counts: DoseCounts) -> TrendTests:
+    """Return the one-sided tests. Several series of doses get Bonferroni's correction."""
     if counts.litters:
         control, *doses = counts.litters
         ends = pairwise(accumulate(map(len, counts.series), initial=0))
-        tests = [_test_litters([control, *doses[start:stop]]) for start, stop in ends]
+        series = [_test_litters([control, *doses[start:stop]]) for start, stop in ends]
     else:
-        tests = [_test_series(np.array([counts.control, *doses])) for doses in counts.series]
-    values, chances = map(np.concatenate, zip(*(each.attainable for each in tests), strict=True))
+        series = [_test_series(np.array([counts.control, *doses])) for doses in counts.series]
+    return {side: _join([tests[side] for tests in series]) for side in DIRECTIONS}
+
+
+def find_least_p_value(counts: DoseCounts) -> float:
+    """Return a quick lower bound of the p-values of one series, in either direction."""
+    if not counts.litters:
+        return _chance_of_table(np.array(counts.groups))
+    means = [_find_mean_grades(group) for group in counts.litters]
+    values = np.unique(np.concatenate(means))
+    return _chance_of_table(np.array([(group[:, None] == values).sum(axis=0) for group in means]))
+
+
+def _join(tests: Sequence[TrendTest]) -> TrendTest:
+    if len(tests) == 1:
+        return tests[0]
+    values, chances = map(np.concatenate, zip(*(test.attainable for test in tests), strict=True))
     order = values.argsort()
     attainable = Attainable(np.minimum(len(tests) * values[order], 1), chances[order])
-    return TrendTest(min(len(tests) * min(each.p_value for each in tests), 1.0), attainable)
+    return TrendTest(min(len(tests) * min(test.p_value for test in tests), 1.0), attainable)
 
 
-def _test_series(counts: Integers) -> TrendTest:
-    ranks, pooled = np.arange(len(counts)), counts.sum(axis=0)
+def _chance_of_table(counts: Integers) -> float:
+    """Return the chance of these very counts, with both margins fixed."""
+    margins = gammaln(counts.sum(axis=0) + 1).sum() + gammaln(counts.sum(axis=1) + 1).sum()
+    return math.exp(margins - gammaln(counts.sum() + 1) - gammaln(counts + 1).sum())
+
+
+def _read_tails(values: Numbers, chances: Floats, observed: float) -> TrendTests:
+    """Return both tests from the statistic's values, falling, and their chances."""
+
+    def read(ordered: Floats, reached: int) -> TrendTest:
+        tails = np.minimum(ordered.cumsum(), 1)
+        tails[-1] = 1
+        return TrendTest(float(tails[max(reached, 1) - 1]), Attainable(tails, ordered))
+
+    return {
+        "up": read(chances, int((values >= observed).sum())),
+        "down": read(chances[::-1], int((values <= observed).sum())),
+    }
+
+
+def _test_series(counts: Integers) -> TrendTests:
+    ranks, scores = map(np.arange, counts.shape)
     doses = _sum_by_score(counts.sum(axis=1), ranks)
-    scores: Integers = np.arange(len(pooled))
-    while True:
-        grades = _sum_by_score(pooled, scores)
-        cheaper = min((doses, grades), (grades, doses), key=lambda pair: _work(*pair))
-        if len(grades.sizes) <= 2 or _work(*cheaper) <= _MOST_WORK:
-            break
-        # Merging looks at the pooled counts alone, so the test stays exact.
-        scores = _merge_grades(pooled, scores)
-    if _work(*cheaper) > _MOST_EXACT_WORK:
-        return _test_by_moments(counts)
-    values, chances = _null_distribution(*cheaper)
-    tails = np.minimum(chances.cumsum(), 1)
-    tails[-1] = 1
-    reached = max(int((values >= ranks @ counts @ scores).sum()), 1)
-    return TrendTest(float(tails[reached - 1]), Attainable(tails, chances))
+    grades = _sum_by_score(counts.sum(axis=0), scores)
+    cheaper = min((doses, grades), (grades, doses), key=lambda pair: _work(*pair))
+    if _work(*cheaper) > (_MOST_WORK if len(grades.sizes) > 2 else _MOST_EXACT_WORK):
+        return {"up": _test_by_moments(counts), "down": _test_by_moments(counts[::-1])}
+    return _read_tails(*_null_distribution(*cheaper), ranks @ counts @ scores)
 
 
-def _test_litters(groups: Sequence[Sequence[GradeCounts]]) -> TrendTest:
+def _test_litters(groups: Sequence[Sequence[GradeCounts]]) -> TrendTests:
     """Litters are ranked by their mean grade, and dealt to the groups at random."""
-    litters = np.vstack(groups)
-    means = litters @ np.arange(litters.shape[1]) / litters.sum(axis=1)
+    means = np.concatenate(list(map(_find_mean_grades, groups)))
     ranks = (means[:, None] > means).sum(axis=1) + (means[:, None] >= means).sum(axis=1)
     sums = _deal_litters(tuple(map(len, groups))) @ (ranks - ranks.min()).astype(np.float32)
-    values, times = np.unique(-sums, return_counts=True)
-    tails = times.cumsum() / len(sums)
-    return TrendTest(float(tails[values == -sums[0]][0]), Attainable(tails, times / len(sums)))
+    values, times = np.unique(sums, return_counts=True)
+    return _read_tails(values[::-1], times[::-1] / len(sums), sums[0])
 
 
-@lru_cache(maxsize=4)
+def _find_mean_grades(litters: Sequence[GradeCounts]) -> Floats:
+    counts = np.array(litters)
+    return np.asarray(counts @ np.arange(counts.shape[1]) / counts.sum(axis=1))
+
+
+@lru_cache(maxsize=12)
 def _deal_litters(sizes: tuple[int, ...]) -> Numbers:
     """Return each litter's rank of dose: as it is, and then in fixed random orders."""
     doses = np.tile(np.arange(len(sizes), dtype=np.float32).repeat(sizes), (_DEALS, 1))
@@ -109,6 +140,8 @@ def _test_by_moments(counts: Integers) -> TrendTest:
     else:
         shape, tail = 4 / skewness**2, gammaincc if skewness > 0 else gammainc
         tails = tail(shape, np.maximum(shape + 2 * z / skewness, 0))
+    # The curve may end before the statistic does.
+    tails[0] = max(tails[0], _chance_of_table(counts))
     values = np.unique(np.append(tails, 1))
     return TrendTest(float(tails[0]), Attainable(values, np.diff(values, prepend=0)))
 
@@ -117,16 +150,6 @@ def _sum_by_score(sizes: Integers, scores: Integers) -> _Totals:
     totals = np.bincount(scores, sizes).astype(int)
     order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
     return _Totals(tuple(totals[order].tolist()), tuple(order.tolist()))
-
-
-def _merge_grades(pooled: Integers, scores: Integers) -> Integers:
-    """Give one score to the two neighbouring grades whose difference carries least variance."""
-    totals = np.bincount(scores, pooled)
-    seen = np.flatnonzero(totals)
-    loss = np.diff(seen) ** 2 / (1 / totals[seen[:-1]] + 1 / totals[seen[1:]])
-    lower, upper = seen[loss.argmin() :][:2]
-    merged = np.where(scores >= upper, scores - (upper - lower), np.minimum(scores, lower))
-    return np.asarray(merged)
 
 
 def _work(rows: _Totals, columns: _Totals) -> int:

@@ -43,10 +43,10 @@ def test_a_renamed_lesion_and_a_chance_pattern_give_no_sign(now):
     assert effect_of(rows(now, RARE))["call"] == "no sign"
 
 
-def test_a_fall_counts_but_not_for_the_trend_test():
+def test_a_fall_counts_for_the_trend_test_too():
     effect = effect_of(rows([10, 8, 4, 0], [8, 9, 7, 9, 10]))
     assert (effect["call"], effect["direction"]) == ("likely", "down")
-    assert (effect["extra_risk"] < -0.5, effect["trend_p_value"] > 0.99) == (True, True)
+    assert (effect["extra_risk"] < -0.5, effect["trend_p_value"] < 0.001) == (True, True)
 
 
 def test_a_rise_in_severity_alone_counts():

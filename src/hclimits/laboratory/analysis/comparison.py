@@ -10,6 +10,7 @@ from hclimits.core.dose_counts import DoseCounts, GradeCounts
 from hclimits.laboratory.design.cohorts import IN_PART
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.sources.study import StudyGroup
+from hclimits.stats.p_values import DIRECTIONS, Direction
 from hclimits.stats.survival import AdjustedGroup, run_poly3_test
 
 # Early deaths are named when a dose loses this much more of its animals than the controls do.
@@ -106,10 +107,14 @@ def _describe_deaths(endpoint: StudyEndpoint, sizes: Mapping[StudyGroup, int]) -
     treated = [group for doses in endpoint.dose_series for group in doses]
     if worse := [group for group in treated if shares.get(group, 0) - usual > _EXTRA_DEATHS]:
         in_controls = sum(deaths.get(group, 0) for group in endpoint.controls)
+        meaning = "They had less time to develop a lesion"
+        if endpoint.comes_with_age:
+            meaning += ", which the model and the poly-3 test allow for"
+        elif endpoint.at_risk:
+            meaning = "They count in full, as this lesion is not taken to come with age"
         yield (
             f"More animals died early in {listed(f'{g.name} ({deaths[g]})' for g in worse)} than "
-            f"in the controls ({in_controls}). They had less time to develop a lesion"
-            f"{', which the model and the poly-3 test allow for' if endpoint.at_risk else ''}."
+            f"in the controls ({in_controls}). {meaning}."
         )
 
 
@@ -128,16 +133,16 @@ def _describe_top_doses(
 
 
 class Poly3(NamedTuple):
-    """One-sided p-values for a rise: over the doses, and at each against the control."""
+    """One-sided p-values in one direction: over the doses, and at each against the control."""
 
     trend: float
     by_group: dict[StudyGroup, float]
 
 
-def compare_adjusted(endpoint: StudyEndpoint, choice: GroupChoice) -> Poly3 | None:
+def compare_adjusted(endpoint: StudyEndpoint, choice: GroupChoice) -> dict[Direction, Poly3]:
     """Return the poly-3 tests, if the days are known. Series get Bonferroni's correction."""
     if not endpoint.at_risk:
-        return None
+        return {}
     own = {group: each.adjusted for group, each in endpoint.at_risk.items()}
     controls = [own[group] for group in endpoint.comparators if group not in choice.left_out]
     control, trends = AdjustedGroup._make(np.sum(controls, axis=0)), []
@@ -147,4 +152,10 @@ def compare_adjusted(endpoint: StudyEndpoint, choice: GroupChoice) -> Poly3 | No
             scores = doses if (np.diff(doses) > 0).all() else range(len(doses))
             trends.append(run_poly3_test([control, *map(own.__getitem__, groups)], scores))
     pairs = {group: run_poly3_test([control, own[group]], [0, 1]) for group in choice.treated}
-    return Poly3(min(len(trends) * min(trends), 1.0), pairs)
+    return {
+        side: Poly3(
+            min(len(trends) * min(trend[side] for trend in trends), 1.0),
+            {group: pair[side] for group, pair in pairs.items()},
+        )
+        for side in DIRECTIONS
+    }

@@ -63,8 +63,10 @@ class Effect:
         dose induces the lesion. For a fall it is minus the share in which the lesion is lessened.
     probability_sceptical, probability_generous
         `probability` under those two variants of the prior.
+    trend_direction
+        That of the trend and poly-3 tests: the effect's if it is called, and else the counts'.
     trend_p_value, adjusted_trend_p_value
-        Exact and one-sided for a rise, from this study alone; then adjusted across the study.
+        One-sided, from this study alone; then adjusted across the study.
     left_out
         Treated groups examined in so few animals that their counts are no incidence.
     cautions
@@ -74,7 +76,7 @@ class Effect:
     poly3
         In a long study, the tests that allow for survival.
     departure
-        The plainest difference by the usual tests, in either direction.
+        The plainest difference by the usual tests, in either direction, if it reaches 0.05.
     prior
         The one that was used for this endpoint.
     posterior_history_weight
@@ -97,6 +99,7 @@ class Effect:
     probability_without_history: float | None = None
     probability_sceptical: float | None = None
     probability_generous: float | None = None
+    trend_direction: Direction | None = None
     trend_p_value: float | None = None
     adjusted_trend_p_value: float | None = None
     left_out: tuple[StudyGroup, ...] = ()

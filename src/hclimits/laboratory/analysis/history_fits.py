@@ -93,9 +93,9 @@ def _gather_tasks(
 
 
 def shape_of(endpoint: StudyEndpoint, group: StudyGroup) -> Shape:
-    """Return a group's size, and its chance of littermates in steps of a fifth, to share draws."""
+    """Return a group's adjusted size, and its chance of littermates in steps, to share draws."""
     mates = chance_of_mates(endpoint.litters[group].sum(axis=1)) if endpoint.litters else 0
-    return int(endpoint.current[group].sum()), mates and 1.2 ** round(math.log(mates, 1.2))
+    return int(endpoint.adjust_counts(group).sum()), mates and 1.2 ** round(math.log(mates, 1.2))
 
 
 def _run(

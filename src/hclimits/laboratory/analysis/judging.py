@@ -50,6 +50,11 @@ class GroupResult:
         return self.endpoint.current[self.group]
 
     @property
+    def size_for_limits(self) -> int:
+        """The number examined, or in a long study what their time at risk is worth."""
+        return int(self.endpoint.adjust_counts(self.group).sum())
+
+    @property
     def is_judged(self) -> bool:
         return self.region is not None
 
@@ -59,7 +64,7 @@ class GroupResult:
 
     @cached_property
     def judgement(self) -> Judgement | None:
-        return self.region.judge(self.counts) if self.region else None
+        return self.region.judge(self.endpoint.adjust_counts(self.group)) if self.region else None
 
     @property
     def within(self) -> bool | None:
@@ -108,7 +113,7 @@ class GroupResult:
         """Return the record of a verdict, with what is known even of a group that has none."""
         return build_record(self.region, self.judgement) | {
             "method": METHOD.name,
-            "future_size": int(self.counts.sum()),
+            "future_size": self.size_for_limits,
             "warnings": list(map(str, self.cautions)),
             "groups": len(self.endpoint.studies),
         }
@@ -150,6 +155,8 @@ class StudyLimits:
         widened = ", and widened as far as needed to hold the historical studies"
         if any(result.endpoint.has_littermates for result in self.results):
             model, widened = "the multilevel model of litters within studies", ", given its litters"
+        if any(result.size_for_limits != result.counts.sum() for result in self.results):
+            widened = f", adjusted for its survival and the history's{widened}"
         if any(result.endpoint.recorded for result in self.results):
             tested = (
                 " The p-value against the history covers all grades at once, and is adjusted for "
@@ -194,7 +201,8 @@ def _judge_group(endpoint: StudyEndpoint, group: StudyGroup, fitted: Fitted) -> 
     if fitted.error:
         return GroupResult(endpoint, group, reason=str(fitted.error), failed=True)
     region = fitted.regions[shape_of(endpoint, group)]
-    p_value = region.predictive.find_p_value(region.judge(endpoint.current[group]).observed)
+    observed = region.judge(endpoint.adjust_counts(group)).observed
+    p_value = region.predictive.find_p_value(observed)
     return GroupResult(endpoint, group, region, p_value=p_value)
 
 

@@ -20,7 +20,7 @@ from hclimits.laboratory.sources.roster import Cases, Fate, lesion_key
 from hclimits.laboratory.sources.study import Cohort
 from hclimits.laboratory.sources.tally import LesionName
 from hclimits.laboratory.sources.terms import term_key
-from hclimits.stats.survival import AdjustedGroup
+from hclimits.stats.survival import AGE_POWER, AdjustedGroup, weigh_age
 
 
 def add_animals(
@@ -41,7 +41,10 @@ def add_animals(
             continue
         kind = name in combined or counted.tally.tumours.get(name, endpoint.is_tumour)
         endpoint = replace(endpoint, is_tumour=kind, is_combination=name in combined)
-        endpoint = _add_time_at_risk(endpoint, lesion, cohorts) if is_timed else endpoint
+        if is_timed:
+            sites = lesion.organ, lesion.site
+            stated = counted.sources.mapping.find_age(study, sites, lesion.finding)
+            endpoint = _add_time_at_risk(endpoint, lesion, cohorts, stated)
         found.append(
             finder.add_litters(endpoint, *finder.find(endpoint, cohorts)) if finder else endpoint
         )
@@ -69,8 +72,12 @@ def list_fates(cohorts: Sequence[Cohort], lesion: LesionName) -> ExaminedFates:
 
 
 def _add_time_at_risk(
-    endpoint: StudyEndpoint, lesion: LesionName, cohorts: Mapping[Owner, Sequence[Cohort]]
+    endpoint: StudyEndpoint,
+    lesion: LesionName,
+    cohorts: Mapping[Owner, Sequence[Cohort]],
+    with_age: bool | None,
 ) -> StudyEndpoint:
+    """Add the poly-3 weights. `with_age` is what the mapping says of the lesion, if anything."""
     timed: dict[Owner, ExaminedFates] = {}
     counts: list[tuple[Owner, Integers]] = [*endpoint.current.items()]
     for owner, own in (*counts, *zip(endpoint.studies, endpoint.history, strict=True)):
@@ -80,25 +87,45 @@ def _add_time_at_risk(
             timed[owner] = fates
     if not all(group in timed for group in endpoint.current):
         return endpoint
-    times = {}
+    past = [timed[name] for name in endpoint.studies if name in timed]
+    if with_age is None:
+        with_age = endpoint.is_tumour or _comes_with_age([timed[g] for g in endpoint.current], past)
+    times, power = {}, AGE_POWER if with_age else 0
     for group in endpoint.current:
         affected, unaffected, detected = timed[group]
-        weights = np.array([1.0] * len(affected) + [fate.lifetime**3 for fate in unaffected])
+        weights = np.array([1.0] * len(affected) + [fate.lifetime**power for fate in unaffected])
         sums = float(weights.sum()), float(weights @ weights)
         adjusted = AdjustedGroup(len(weights), len(affected), *sums)
         days = filter(math.isfinite, (detected, *(fate.day for fate in affected)))
-        times[group] = TimeAtRisk(adjusted, _sum_lost(unaffected), min(days, default=math.nan))
+        times[group] = TimeAtRisk(
+            adjusted, _sum_lost(unaffected, power), min(days, default=math.nan)
+        )
     # A history without days is taken to have lived as long as the concurrent control.
-    past = [timed[name] for name in endpoint.studies if name in timed]
     past = past or [timed[group] for group in endpoint.comparators]
     spared = [fate for fates in past for fate in fates.unaffected]
-    share = 1 - _sum_lost(spared) / max(len(spared), 1)
-    return replace(endpoint, at_risk=times, history_at_risk=share)
+    share = 1 - _sum_lost(spared, power) / max(len(spared), 1)
+    return replace(endpoint, at_risk=times, history_at_risk=share, comes_with_age=with_age)
 
 
-def _sum_lost(fates: Sequence[Fate]) -> float:
+def _comes_with_age(groups: Sequence[ExaminedFates], past: Sequence[ExaminedFates]) -> bool:
+    """Return whether the cube fits the early deaths, unless a rate without age fits better.
+
+    Each group has a rate of its own, so that an effect of the dose is not taken for one of age.
+    """
+    strata = [(group.affected, group.unaffected) for group in groups]
+    cases = [fate for study in past for fate in study.affected]
+    strata.append((cases, [fate for study in past for fate in study.unaffected]))
+    ratios = (
+        weigh_age([fate.lifetime for fate in affected], [fate.lifetime for fate in unaffected])
+        for affected, unaffected in strata
+        if affected and any(fate.ended_early for fate in (*affected, *unaffected))
+    )
+    return sum(ratios) >= 0
+
+
+def _sum_lost(fates: Sequence[Fate], power: int) -> float:
     """Return the time that these animals lost by ending early, in animals."""
-    return math.fsum(1 - fate.lifetime**3 for fate in fates if fate.ended_early)
+    return math.fsum(1 - fate.lifetime**power for fate in fates if fate.ended_early)
 
 
 class _AnimalFinder:

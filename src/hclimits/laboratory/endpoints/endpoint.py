@@ -1,5 +1,6 @@
 """The two kinds of endpoint, counted and measured, each with its groups and its history."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,6 +18,8 @@ from hclimits.core.grade_names import direction
 from hclimits.laboratory.design.design import Dosings, choose_comparators, list_series, rank_stratum
 from hclimits.laboratory.sources.study import Quantity, StudyGroup
 from hclimits.stats.survival import AdjustedGroup
+
+_SIZE_STEP = 1.1
 
 
 class TimeAtRisk(NamedTuple):
@@ -100,6 +103,8 @@ class StudyEndpoint(Endpoint):
     # Only in a long study. Then also the share of its time that the history's unaffected had.
     at_risk: dict[StudyGroup, TimeAtRisk] = field(default_factory=dict)
     history_at_risk: float = 1.0
+    # In a long study, whether the unaffected count by the cube of their days, or in full.
+    comes_with_age: bool | None = None
     # Only where litters are the unit: a row of counts for each, by group and historical study.
     litters: dict[StudyGroup | str, Integers] = field(default_factory=dict)
     is_tumour: bool = False
@@ -136,6 +141,23 @@ class StudyEndpoint(Endpoint):
     def is_adjusted(self) -> bool:
         """Whether survival is worth showing: for any tumour, and where an animal lost time."""
         return any(self.is_tumour or each.lost for each in self.at_risk.values())
+
+    def adjust_counts(self, group: StudyGroup) -> Integers:
+        """Return a group's counts, with as many unaffected as its time at risk is worth.
+
+        Their worth is in the history's unaffected, which lost time too.
+        """
+        counts = self.current[group]
+        if not self.comes_with_age or self.litters:
+            return counts
+        examined, unaffected = counts.sum(), counts[self.lowest]
+        worth = (unaffected - self.at_risk[group].lost) / self.history_at_risk
+        size = max(examined - unaffected + worth, 1)
+        # Sizes go in steps, so that groups of like survival share their limits.
+        size = examined * _SIZE_STEP ** round(math.log(size / examined, _SIZE_STEP))
+        adjusted = counts.copy()
+        adjusted[self.lowest] = max(unaffected + max(round(size), 1) - examined, 0)
+        return adjusted
 
     @cached_property
     def has_littermates(self) -> bool:

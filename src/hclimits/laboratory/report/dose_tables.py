@@ -24,7 +24,7 @@ from hclimits.laboratory.report.wording import (
 from hclimits.laboratory.sources.study import StudyGroup
 
 _ARROWS = {"above": "\u00a0▲", "below": "\u00a0▼", None: ""}
-_ADJUSTED = ("Crude rate, %", "Adjusted rate, %", "First occurrence, day", "Poly-3 p")
+_ADJUSTED = ("Crude rate, %", "Adjusted rate, %", "First occurrence, day")
 _DOSE = re.compile(r"(\d[\d.,x^e]*) ?([^\W\d].*)")
 
 
@@ -191,19 +191,24 @@ def list_adjusted_rows(
     endpoints: Iterable[EndpointResult], own: Sequence[GroupResult | None]
 ) -> Iterator[Row]:
     """Yield a long study's rates, crude and adjusted for survival, first days and tests."""
-    tests = {e.endpoint: e.effect.poly3.by_group for e in endpoints if e.effect.poly3}
-    columns: list[Sequence[Cell | str]] = []
-    for result in own:
+    effects = {entry.endpoint: entry.effect for entry in endpoints}
+    tests = {"up": "Poly-3 p", "down": "Poly-3 p, for a fall"}
+    columns: list[dict[str, Cell]] = [{} for _ in own]
+    for cells, result in zip(columns, own, strict=True):
         if not (result and result.endpoint.is_adjusted):
-            columns.append([""] * len(_ADJUSTED))
             continue
-        time = result.endpoint.at_risk[result.group]
+        time, effect = result.endpoint.at_risk[result.group], effects[result.endpoint]
         rates = time.adjusted.affected / time.adjusted.examined, time.adjusted.rate
         first = Cell(time.first_day if time.first_day >= 1 else None, form="{:.0f}")
-        test = Cell(tests.get(result.endpoint, {}).get(result.group), form=format_p_value)
-        columns.append([*(Cell(100 * rate, form="{:.1f}") for rate in rates), first, test])
-    if any(column[0] for column in columns):
-        yield from map(Row, zip(_ADJUSTED, *columns, strict=True))
+        shown = *(Cell(100 * rate, form="{:.1f}") for rate in rates), first
+        cells.update(zip(_ADJUSTED, shown, strict=True))
+        p_value = effect.poly3.by_group.get(result.group) if effect.poly3 else None
+        cells[tests[effect.trend_direction or "up"]] = Cell(p_value, form=format_p_value)
+        if result.is_judged:
+            cells["Size for the limits"] = Cell(result.size_for_limits)
+    for name in (*_ADJUSTED, *tests.values(), "Size for the limits"):
+        if any(name in cells for cells in columns):
+            yield Row([name, *(cells.get(name, "") for cells in columns)])
 
 
 def show_affected(result: GroupResult) -> Cell:

@@ -68,6 +68,7 @@ GROUP_FIELDS: tuple[Field[GroupRow], ...] = (
     Field("adjusted_p_value", "float", "result.adjusted_p_value"),
     _of_survival("adjusted_examined", "time.adjusted.size"),
     _of_survival("adjusted_rate", "time.adjusted.rate"),
+    _of_survival("size_for_limits", "result.size_for_limits"),
     _of_survival("first_day", "time.first_day"),
     _of_survival("poly3_p_value", "poly3_p_value"),
     *map(_of_litters, range(len(LITTER_COUNTS))),

@@ -33,9 +33,11 @@ from hclimits.stats.survival import Lifetimes, estimate_survival, run_log_rank_t
 
 METHODS = (
     "An animal without a finding counted for the cube of its share of the study's days, in the "
-    "model and in the one-sided poly-3 test (Bailer and Portier, 1988) with the variance of Bieler "
-    "and Williams (1993). Survival was estimated after Kaplan and Meier, with accidental deaths "
-    "and planned kills censored, and was compared by the log-rank test."
+    "model, the limits and the one-sided poly-3 test (Bailer and Portier, 1988), which had the "
+    "variance of Bieler and Williams (1993) and the National Toxicology Program's correction for "
+    "continuity. It counted in full for a lesion that does not come with age: by the mapping, or "
+    "else, if it is no tumour, by its early deaths. Survival was estimated after Kaplan and Meier, "
+    "with accidental deaths and planned kills censored, and was compared by the log-rank test."
 )
 _ENDINGS = {
     DEATH: "Died or killed moribund",
@@ -149,8 +151,9 @@ def describe_tumours(results: StudyResults) -> Iterator[Part]:
     ]
     if seen:
         yield Heading("Tumours", chapter="tumours", may_turn=True)
-        key = "Rates are adjusted for survival by poly-3, and each dose is tested for a rise over "
-        yield Paragraph(f"{key}the control. A rare tumour has at most 1 % in the history.", "small")
+        key = "Rates are adjusted for survival by poly-3, and each dose is tested against the "
+        key += "control: for a rise, or for a fall where the row says so. "
+        yield Paragraph(f"{key}A rare tumour has at most 1 % in the history.", "small")
     for _, run in groupby(doses.list_cohorts(each for _, each in seen), lambda each: each[:2]):
         cohorts, rows = list(run), []
         for lesion, each in seen:

@@ -19,8 +19,9 @@ from hclimits.laboratory.sources.control_names import NO, YES
 from hclimits.laboratory.sources.terms import is_table_grade, term_key
 from hclimits.laboratory.sources.tumour_pairs import group_tumours
 
+AGE = "Comes with age"
 OLD_COLUMNS = ("Study", "Organ", "Finding", "Grade", "Phase")
-NEW_COLUMNS = ("New organ", "New finding", "New grade", "New phase", "Combination")
+NEW_COLUMNS = ("New organ", "New finding", "New grade", "New phase", "Combination", AGE)
 VALUE_COLUMNS = ("Column", "Value", "New value")
 _EVIDENCE = ("Animals", "In studies", "Animals under the new name", "New name in studies")
 
@@ -40,6 +41,7 @@ class Rule(NamedTuple):
     new_grade: str
     new_phase: str
     combination: str
+    comes_with_age: str
 
     @property
     def breadth(self) -> int:
@@ -126,7 +128,28 @@ class TermMapping:
         fields = ("new_organ", "new_finding", "new_grade")
         chosen = [self._choose(fitting, name, about) for name in fields]
         new = [getattr(rule, name, "") for rule, name in zip(chosen, fields, strict=True)]
+        self.used.update(self._list_ages(study, (organ, new[0]), (finding, new[1])))
         return Renaming._make([*new, tuple(dict.fromkeys(filter(None, chosen)))])
+
+    def find_age(self, study: str, organs: Collection[str], finding: str) -> bool | None:
+        """Return whether the user says that a finding, by its new name, comes with age."""
+        fitting = self._list_ages(study, organs, [finding])
+        rule = self._choose(fitting, "comes_with_age", finding)
+        return key(rule.comes_with_age) in YES if rule else None
+
+    def _list_ages(
+        self, study: str, organs: Collection[str], findings: Collection[str]
+    ) -> list[Rule]:
+        """Return the rules on age for these terms. A row that renames speaks of its new terms."""
+        return [
+            rule
+            for rule in self.rules
+            if rule.comes_with_age
+            and rule.study in ("", term_key(study))
+            and term_key(rule.new_organ or rule.organ) in ("", *map(term_key, organs))
+            and term_key(rule.combination or rule.new_finding or rule.finding)
+            in map(term_key, findings)
+        ]
 
     def find_phase(self, study: str, text: str) -> str:
         """The phase that the user gives to a study's word for it, or ''."""
@@ -183,7 +206,10 @@ def read_mapping(table: Table) -> TermMapping:
         elif decision in YES and any(cells.get(name) for name in NEW_COLUMNS):
             old, new = ([cells.get(n, "") for n in each] for each in (OLD_COLUMNS, NEW_COLUMNS))
             verb = "is part of" if cells.get("Combination") else "to"
-            text = f"{' / '.join(filter(None, old[1:]))} {verb} {' / '.join(filter(None, new))}"
+            *terms, age = new
+            text = " / ".join(filter(None, old[1:]))
+            text += f" {verb} {' / '.join(filter(None, terms))}" if any(terms) else ""
+            text += f" ({AGE.lower()}: {age})" if age else ""
             rules.append(Rule._make((int(table.rows[row]), text, *map(term_key, old), *new)))
             if problem := _find_problem(rules[-1]):
                 raise table.error(row, None, problem)
@@ -216,12 +242,15 @@ def _find_problem(rule: Rule) -> str:
         ("New grade", rule.new_grade, "Grade", rule.grade or rule.finding),
         ("New phase", rule.new_phase, "Phase", rule.phase),
         ("Combination", rule.combination, "Finding", rule.finding),
+        (AGE, rule.comes_with_age, "Finding", rule.finding),
     )
     for new_column, new, old_column, old in needs:
         if new and not old:
             return f"{new_column!r} needs the old {old_column!r} beside it."
     if rule.new_grade and not is_table_grade(rule.new_grade):
         return f"{rule.new_grade!r} is no grade. Use None, {listed(names.GRADES)}."
+    if rule.comes_with_age and key(rule.comes_with_age) not in (*YES, *NO):
+        return f"write yes or no under {AGE!r}."
     if rule.combination and (rule.new_finding or rule.new_grade or rule.grade):
         return "a combination keeps its parts as they are. Change them in a row of their own."
     if rule.phase and (rule.organ or rule.finding or rule.grade):
