@@ -201,8 +201,8 @@ BREAKS = [
     ),
     (
         "stats/trend.py",
-        "values >= ranks",
-        "values > ranks",
+        "values >= observed",
+        "values > observed",
         "stats/test_trend.py",
     ),
     ("bayes/dose_response/evidence.py", "** (len(tallies) - dose)", "** 0", DOSES),

@@ -147,6 +147,11 @@ def test_limits_are_for_the_adjusted_size(seed):
     assert not top["within"]
 
 
+def test_the_annex_of_a_stored_long_history_is_for_the_size_asked():
+    table = hcl.tabulate(long_study(0, "Adenoma", 3).query("Dose == 0"))
+    assert hcl.review_history(table, future_size=40).to_frame()["future_size"].tolist() == [40]
+
+
 def test_a_short_lived_history_does_not_put_ordinary_groups_outside():
     studies = (long_study(seed, "Adenoma", 3, top=870, past=520) for seed in range(6))
     within = np.concatenate([review(rows).to_frame()["within"] for rows in studies])

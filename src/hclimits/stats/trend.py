@@ -98,7 +98,7 @@ def _test_series(counts: Integers) -> TrendTests:
     cheaper = min((doses, grades), (grades, doses), key=lambda pair: _work(*pair))
     if _work(*cheaper) > (_MOST_WORK if len(grades.sizes) > 2 else _MOST_EXACT_WORK):
         return {"up": _test_by_moments(counts), "down": _test_by_moments(counts[::-1])}
-    return _read_tails(*_null_distribution(*cheaper), ranks @ counts @ scores)
+    return _read_tails(*_null_distribution(*cheaper), int(ranks @ counts @ scores))
 
 
 def _test_litters(groups: Sequence[Sequence[GradeCounts]]) -> TrendTests:

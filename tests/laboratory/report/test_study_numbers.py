@@ -287,10 +287,19 @@ def test_the_trend_test_and_its_adjustment_are_those_of_an_enumeration(study):
         for names, (_, now) in LESIONS.items()
         if now.strip(",")
     }
+    falls = [
+        enumerate_trend(now.split(",")[::-1], [SIZES[names[2], group] for group in DOSES][::-1])
+        for names, (_, now) in LESIONS.items()
+        if now.strip(",")
+    ]
+    both = [*tests.values(), *falls]
+    for (organ, finding, sex), fall in zip(tests, falls, strict=True):
+        row = the_row(study.sheets["Effects"], Finding=finding.upper(), Sex=sex)
+        if row["Trend direction"] == "down":
+            tests[organ, finding, sex] = fall
     rising = sorted(p for p, _ in tests.values())
     rates = [
-        sum(max((x for x in possible if x <= p), default=0) for _, possible in tests.values())
-        / rank
+        sum(max((x for x in possible if x <= p), default=0) for _, possible in both) / rank
         for rank, p in enumerate(rising, 1)
     ]
     for (organ, finding, sex), (p, _) in tests.items():

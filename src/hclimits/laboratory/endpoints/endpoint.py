@@ -148,12 +148,14 @@ class StudyEndpoint(Endpoint):
         Their worth is in the history's unaffected, which lost time too.
         """
         counts = self.current[group]
-        if not self.comes_with_age or self.litters:
+        if group not in self.at_risk or self.litters:
             return counts
         examined, unaffected = counts.sum(), counts[self.lowest]
         worth = (unaffected - self.at_risk[group].lost) / self.history_at_risk
         size = max(examined - unaffected + worth, 1)
-        # Sizes go in steps, so that groups of like survival share their limits.
+        # Groups of like survival share their limits, each set of which takes time.
+        if 1 / _SIZE_STEP < size / examined < _SIZE_STEP:
+            return counts
         size = examined * _SIZE_STEP ** round(math.log(size / examined, _SIZE_STEP))
         adjusted = counts.copy()
         adjusted[self.lowest] = max(unaffected + max(round(size), 1) - examined, 0)
