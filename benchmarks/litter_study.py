@@ -43,12 +43,13 @@ def score_sham(controls, seed):
         for name, options in ANALYSES.items():
             review = hcl.review(rows, current_where="Study=Now", rng=1, **options)
             effects = review.effects
+            is_rise = effects["trend_direction"] == "up"
             found.append(
                 {
                     "history": history,
                     "analysis": name,
-                    "trend p <= 0.05": (effects["trend_p_value"] <= 0.05).mean(),
-                    "possible or likely": (effects["call"] != "no sign").mean(),
+                    "trend p <= 0.05": ((effects["trend_p_value"] <= 0.05) & is_rise).mean(),
+                    "possible or likely": (effects["probability"] > 0.2).mean(),
                     "likely": (effects["call"] == "likely").mean(),
                     "outside the limits": 1 - review.to_frame()["within"].astype(float).mean(),
                 }

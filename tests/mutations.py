@@ -274,7 +274,7 @@ SHOWN = {
         ("endpoints/counting.py", "4: (1, 2, 3, 5)", "4: (1, 2, 3, 4)"),
     ],
     f"{STUDY}::test_the_trend_test_and_its_adjustment_are_those_of_an_enumeration": [
-        ("analysis/stage.py", "adjusted_trend_p_value=q", "adjusted_trend_p_value=p"),
+        ("analysis/usual_tests.py", "trend_p_value=q_value", "trend_p_value=effect.trend_p_value"),
         ("report/lesion_details.py", "ADJUSTED_TREND.cell", "TREND.cell"),
     ],
     f"{LIMITS}::test_the_p_value_against_the_history_is_stans": [
@@ -301,7 +301,11 @@ SHOWN = {
         ("report/frames.py", ": limit.max_count", ": limit.max_count + 1"),
     ],
     f"{LIMITS}::test_the_controls_outside_are_counted_and_set_beside_chance": [
-        ("report/sentences.py", "{sum(rates):.1f}", "{results.alpha * len(rates) * 2:.1f}"),
+        (
+            "report/concurrent_control.py",
+            "{sum(rates):.1f}",
+            "{results.alpha * len(rates) * 2:.1f}",
+        ),
         (
             "report/second_look.py",
             'limit.max_count if limit.side == "above" else limit.min_count',
@@ -400,13 +404,13 @@ SHOWN = {
     ],
     "laboratory/test_necropsy.py": [
         ("analysis/organ_weights.py", "values.std(ddof=1)", "values.std()"),
-        ("endpoints/measured.py", "if not animal.died_early", "if animal"),
+        ("endpoints/measured.py", "if not animal.left_early", "if animal"),
         ("stats/means.py", "(between + by_chance) / len(studies)", "0"),
         ("stats/means.py", ".prod(axis=0)", ".min(axis=0)"),
         ("report/necropsy_tables.py", "{weight.sd:.{places}f}", "{weight.sd / 2:.{places}f}"),
     ],
     "laboratory/test_two_years.py": [
-        ("endpoints/animals.py", "]) ** 3", "]) ** 2"),
+        ("endpoints/animals.py", "[fate.lifetime**power for", "[fate.lifetime**2 for"),
         ("stats/survival.py", "sizes**2 / examined", "sizes"),
         ("analysis/stage.py", ".shorten(endpoint.history_at_risk)", ""),
         ("bayes/dose_response/evidence.py", "-= counts.lost or 0", "-= 0"),

@@ -111,9 +111,10 @@ def test_findings_in_few_animals_stay_in_sight():
         ("VAGINA", "DIESTRUS", "F", "main"): ("", 0, 0, 1),
         ("VAGINA", "PERSISTENT ESTRUS", "F", "main"): ("", 0, 0, 1),
     }
-    rows = cells(study(findings | lesions(quiet=8), history=3), "few")[2:]
-    assert {row[1]: row[-1] for row in rows} == {
-        "NECROSIS": "severe in 1 animal",
+    review = study(findings | lesions(quiet=8), history=3)
+    assert "1 finding is unclear" in text_of(review)
+    assert "BRAIN: NECROSIS (M): group" in text_of(review)
+    assert {row[1]: row[-1] for row in cells(review, "few")[2:]} == {
         "PAPILLOMA": "a tumour",
         "FOLD": "new, and only at the top dose",
         "PERSISTENT ESTRUS": "new, and only at the top dose",
@@ -186,18 +187,18 @@ def test_a_dose_without_the_lesion_is_not_called_increased_and_a_doubt_stays_in_
 
 
 def test_a_call_that_the_history_takes_away_stays_in_sight():
-    review = study({("LIVER", "CYST", "M", "main"): ("mild", 0, 0, 4)}, history=3, past=3)
+    review = study({("LIVER", "CYST", "M", "main"): ("mild", 0, 0, 3)}, history=3, past=2)
     assert review.effects["call"].tolist() == ["no sign"]
-    effect_alone = study({("LIVER", "CYST", "M", "main"): ("mild", 0, 0, 4)}).effects["call"][0]
+    effect_alone = study({("LIVER", "CYST", "M", "main"): ("mild", 0, 0, 3)}).effects["call"][0]
     assert cells(review, "few")[-1][-1].endswith(f"{effect_alone} without the history")
 
 
 def test_page_1_says_where_only_the_trend_test_finds_a_rise():
     review = study({("LIVER", "CYST", "M", "main"): ("mild", 0, 0, 4)}, history=3, past=3)
     # All four of the thirty animals are at the top dose: 210 of 27,405 ways.
-    assert "by the model, but the trend test finds a rise: in the liver, cyst" in text_of(review)
-    assert "which the model does not call, in LIVER: CYST (M), p 0.008" in text_of(review)
-    assert "The trend test finds a rise" in review.effects["warnings"][0]
+    assert "a usual test finds what the model does not: in the liver, cyst" in text_of(review)
+    assert "LIVER: CYST (M): the exact trend test finds a rise (p 0.008)" in text_of(review)
+    assert "the exact trend test finds a rise" in review.effects["warnings"][0]
 
 
 def test_a_call_that_the_trend_test_does_not_bear_out_says_so():

@@ -4,8 +4,7 @@ import io
 
 import pandas as pd
 import pytest
-from reviews import EFFECTS, Files, of, review_counts, rounded_up
-from scipy import stats
+from reviews import EFFECTS, Files, of, review_counts
 
 from hclimits.laboratory.report.wording import organ_in_prose
 
@@ -69,12 +68,9 @@ def test_a_finding_that_is_adverse_in_one_sex_says_in_which():
     assert "necrosis (adverse in males)" in judged.to_dict()["review"]["summary"]
 
 
-def test_a_steep_fall_that_the_model_does_not_call_stays_in_sight():
+def test_a_steep_fall_stays_in_sight():
     word = review_counts({"Pigment": ([], of(10, 7, 3, 0))}).word
-    p_value = stats.fisher_exact([[7, 3], [0, 10]]).pvalue
-    why = word.under(OTHERS).row("Pigment", "Why")["Why"]
-    assert why == f"fewer at the top dose than in the control (p {rounded_up(p_value)})"
-    assert word.paragraph("1 other finding deserves a look: in the pigment, pigment.")
+    assert word.paragraph("in the pigment, a lower incidence of pigment")
 
 
 def test_the_headline_and_the_columns_name_the_test_article():

@@ -250,7 +250,9 @@ def describe_methods(prior: EffectPrior, has_history: bool, has_litters: bool) -
         f"phases were analysed apart. The prior was '{prior.label}'. The sceptical and the "
         "generous prior had a tenth and ten times its odds of an effect in a typical organ. "
         f"A probability above {LIKELY:g} was called likely, and one "
-        f"above {POSSIBLE:g} possible. Groups examined only in part were left out. "
+        f"above {POSSIBLE:g} possible. Any other finding was called unclear if a test of trend, "
+        f"or of one dose, had p ≤ {STRIKING:g}, or a treated group alone lay far outside its "
+        "limits. Groups examined only in part were left out. "
         f"{'The trend test' if has_litters else test} used this study alone, and "
         "was adjusted for the false discovery rate across the study (Heyse, 2011)."
     )

@@ -207,6 +207,7 @@ class DoseEffect(Printable):
         start = f", a {way} from {effect.from_group.name}" if effect.from_group else ""
         risk = f" The extra risk, in %, is {format_extra_risk(effect)}." if start else ""
         without = format_probability(effect.probability_without_history)
+        trend = "fall" if effect.trend_direction == "down" else "rise"
         yield (
             f"Effect of treatment: {self.call}{start}. The probability is "
             f"{format_probability(self.probability)}, from a Bayes factor of "
@@ -214,7 +215,8 @@ class DoseEffect(Printable):
             f"would be {format_probability(effect.probability_sceptical)} under a sceptical prior "
             f"and {format_probability(effect.probability_generous)} under a generous one"
             f"{f', and {without} without the history' if endpoint.studies else ''}.{risk} The "
-            f"p-value of the exact trend test for a rise is {format_p_value(effect.trend_p_value)}."
+            f"p-value of the exact trend test for a {trend} is "
+            f"{format_p_value(effect.trend_p_value)}."
         )
         if effect.disagreement and self._model.prior_probability is None:
             advice = " For a finding that was chosen in advance, give prior_probability."
