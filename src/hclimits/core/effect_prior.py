@@ -18,10 +18,10 @@ _RANGES = {
     **dict.fromkeys(
         ("size_sd", "drop_sd", "plateau_sd", "reversal_sd", "organ_sd", "litter_sd"), _SPREAD
     ),
-    **dict.fromkeys(("history_weight", "plateau", "reversal", "falls"), _CHANCE),
+    **dict.fromkeys(("history_weight", "plateau", "reversal", "falls", "worsening"), _CHANCE),
     **dict.fromkeys(("threshold", "least_risk"), (0, 1, False)),
     "rarity": (0, 0.39, True),
-    **dict.fromkeys(("common_lesions", "both_sexes"), _NOT_NEGATIVE),
+    **dict.fromkeys(("common_lesions", "both_sexes", "litter_rise"), _NOT_NEGATIVE),
 }
 _DOUBT = 10
 
@@ -56,6 +56,9 @@ class EffectPrior:
     falls
         The share of effects that are falls, for a lesion that every animal has. It shrinks in
         proportion to the incidence.
+    worsening
+        Of the other effects on a graded lesion that every animal has, the share that worsens its
+        grades and adds no animals. It too shrinks in proportion to the incidence.
     least_risk
         A dose counts as affected if its extra risk exceeds this.
     odds, organ_sd
@@ -69,6 +72,8 @@ class EffectPrior:
     litter_mean, litter_sd
         Where litters are the unit, the normal distribution of the logit of the correlation
         between littermates, in a vague background.
+    litter_rise
+        The median of what an extra risk of 1 adds to the odds of that correlation.
 
     Examples
     --------
@@ -93,6 +98,7 @@ class EffectPrior:
     drop_sd: float = 1.15
     severity: tuple[float, float] = (0.6, 0.8)
     falls: float = 0.2
+    worsening: float = 0.2
     least_risk: float = 0.05
     odds: float = 0.0005
     organ_sd: float = 2.3
@@ -100,6 +106,7 @@ class EffectPrior:
     both_sexes: float = 0.04
     litter_mean: float = -2.3
     litter_sd: float = 1.9
+    litter_rise: float = 0.5
 
     def __post_init__(self) -> None:
         for field in fields(self):
