@@ -1,7 +1,8 @@
-"""Developmental studies: real control litters dealt to sham doses, and the speed of a review.
+"""Developmental studies: real control litters dealt to sham doses, intervals, and speed.
 
     python benchmarks/litter_study.py shams FOLDER DEHP.csv
     python benchmarks/litter_study.py speed FOLDER
+    python benchmarks/litter_study.py coverage FOLDER
 
 Finished parts are kept in FOLDER, so a run resumes.
 """
@@ -14,8 +15,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from measuring import kept, run_review, show_ratio
+from scipy.special import expit
 
 import hclimits as hcl
+from hclimits.bayes.dose_response.evidence import weigh_evidence
+from hclimits.bayes.dose_response.priors import vague_background
+from hclimits.bayes.dose_response.sharing import find_prior_log_odds
+from hclimits.bayes.dose_response.size import find_risk_quantiles
+from hclimits.core.dose_counts import DoseCounts
+from hclimits.laboratory.analysis.effect import POSSIBLE
 
 DOSES = (0, 10, 30, 100)
 COLUMNS = ["Study", "Dose", "Litter", "Foetus", "Organ", "Finding"]
@@ -65,6 +73,52 @@ def shams(options):
     print(scores.groupby(["history", "analysis"]).mean().round(3).to_string())
 
 
+# The extra risks by dose, and the correlation between littermates by dose.
+SCENARIOS = {
+    "no effect": ((0, 0, 0, 0), (0.05,) * 4),
+    "no effect, strong correlation": ((0, 0, 0, 0), (0.3,) * 4),
+    "same correlation": ((0, 0, 0.05, 0.25), (0.05,) * 4),
+    "raised correlation": ((0, 0, 0.05, 0.25), (0.05, 0.05, 0.1, 0.4)),
+    "raised, small effect": ((0, 0, 0, 0.1), (0.02, 0.02, 0.02, 0.3)),
+    "raised, large effect": ((0, 0, 0.1, 0.5), (0.05, 0.05, 0.15, 0.5)),
+}
+
+
+def score_intervals(risks, correlations, runs=400):
+    """Return a row per study of 20 litters of 12 a group, with a background of 5 %."""
+    rng, prior, found = np.random.default_rng(1), hcl.EffectPrior(), []
+    shares = 0.05 + 0.95 * np.array(risks)[:, None]
+    concentrations = 1 / np.array(correlations)[:, None] - 1
+    for _ in range(runs):
+        chances = rng.beta(shares * concentrations, (1 - shares) * concentrations, (4, 20))
+        litters = tuple(
+            tuple((12 - n, n) for n in row) for row in rng.binomial(12, chances).tolist()
+        )
+        control, *doses = map(tuple, np.sum(litters, axis=1).tolist())
+        counts = DoseCounts(control, (tuple(doses),), litters=litters)
+        evidence = weigh_evidence(counts, vague_background(prior, 2), prior)
+        _, lower, upper = find_risk_quantiles(evidence.states[-1])
+        log_ratio = np.array([evidence.log_favoured - evidence.log_null])
+        log_odds = log_ratio + find_prior_log_odds(log_ratio, np.array([True]), [0], [0], prior)
+        found.append(
+            {
+                "coverage": lower <= risks[-1] <= upper,
+                "width": upper - lower,
+                "called": expit(log_odds.item()) > POSSIBLE,
+            }
+        )
+    # The interval holds given an effect, so without one only the calls count.
+    return pd.DataFrame(found) if any(risks) else pd.DataFrame(found)[["called"]]
+
+
+def coverage(options):
+    means = {
+        name: kept(options.folder / f"{name}.csv", partial(score_intervals, *scenario)).mean()
+        for name, scenario in SCENARIOS.items()
+    }
+    print(pd.DataFrame(means).T.round(3).to_string())
+
+
 def simulate(rng, litters, mean_size):
     """200 findings, with ten historical studies. Adults get as many cases as foetuses."""
     rates, rows = np.minimum(rng.lognormal(-5, 1.5, (20, 10)) * 13 / mean_size, 0.4), []
@@ -106,7 +160,7 @@ def speed(options):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (shams, speed)}
+    parts = {part.__name__: part for part in (shams, coverage, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", type=Path)

@@ -1,5 +1,5 @@
 // One lesion in a control and a series of doses. Four discrete parts are summed out: the source
-// of the background, whether there is an effect, its direction, and the lowest dose it reaches.
+// of the background, whether there is an effect, its kind, and the lowest dose it reaches.
 functions {
   #include functions/responses.stan
 }
@@ -9,13 +9,15 @@ data {
   int<lower=1> J; // the largest litter, or 1 if animals are independent
   // By group and grade, the control first: the litters with at least 1 to J animals of that grade.
   matrix<lower=0>[(D + 1) * C, J] tallies;
-  vector<lower=0>[J] by_size; // all litters with at least 1 to J animals
+  matrix<lower=0>[D + 1, J] by_size; // by group, the litters with at least 1 to J animals
   vector<lower=0>[D + 1] lost; // the time at risk that its unaffected lost by dying, in animals
   int<lower=1> B; // sources of the background: the history, a vague one, or both
   vector<lower=0>[B] source_weight;
   matrix<lower=0>[C - 1, B] reach_shape; // each step ~ Beta(reach_shape, stop_shape)
   matrix<lower=0>[C - 1, B] stop_shape;
   matrix[B, 2] litter_prior; // the mean and deviation of the log of the litters' theta
+  real<lower=0> litter_rise; // the median of what an extra risk of 1 adds to that theta
+  real<lower=0> litter_rise_sd; // the deviation of its log
   real size_mean; // the level at the top dose
   real<lower=0> size_sd;
   vector<lower=0>[3] drop_weight; // its drop to the next lower dose is a mixture of normals
@@ -24,6 +26,7 @@ data {
   real<lower=0, upper=1> threshold; // the chance that the effect ends there instead
   vector<lower=0>[2] severity_shape;
   real<lower=0, upper=1> falls; // the share of falls, at an incidence of 1
+  real<lower=0, upper=1> worsening; // of the rest, the share that only worsens grades, likewise
   real<lower=0> common_lesions; // the odds of an effect go with 1 + this * sqrt(incidence)
   real<lower=0> null_odds; // against an effect on a rare lesion; 0 samples given an effect
 }
@@ -35,6 +38,7 @@ transformed data {
     at_risk[g, 1, 1] -= lost[g];
   }
   int has_litters = J > 1;
+  int K = C > 2 ? 3 : 2; // kinds of effect: a rise, a fall and, with grades, a worsening
   vector[J] earlier = cumulative_sum(rep_vector(1, J)) - 1;
   vector[D] log_lowest; // the prior of the lowest dose that is reached
   for (d in 1 : D) {
@@ -51,12 +55,14 @@ parameters {
   vector<lower=0, upper=1>[C - 2] severity; // at the top dose
   real<lower=0, upper=1> waning; // multiplies the severity with each step down in dose
   vector[has_litters] log_theta; // the logit of the correlation between littermates
+  vector[has_litters] rise_raw;
 }
 transformed parameters {
-  vector[B * 2 * D] log_joint; // by source, direction and lowest dose
+  vector[B * K * D] log_joint; // by source, kind and lowest dose
   vector[B] log_null;
-  vector[B] incidence;
+  matrix[C - 1, B] steps;
   vector[J] mates = earlier * exp(sum(log_theta));
+  vector[J] added_mates = earlier * litter_rise * exp(litter_rise_sd * sum(rise_raw));
   for (b in 1 : B) {
     matrix[C - 1, 2] logits = beta_logits_at(step_raw, reach_shape[ : , b] + reached,
                                              stop_shape[ : , b] + stopped);
@@ -70,34 +76,43 @@ transformed parameters {
                      + dot_product(stop_shape[ : , b], log_stop)
                      - sum(lbeta(reach_shape[ : , b], stop_shape[ : , b]));
     if (has_litters) {
-      log_prior += normal_lpdf(log_theta[1] | litter_prior[b, 1], litter_prior[b, 2])
-                   - dot_product(by_size, log1p(mates));
+      log_prior += normal_lpdf(log_theta[1] | litter_prior[b, 1], litter_prior[b, 2]);
     }
     vector[D + 1] unchanged;
     for (g in 1 : D + 1) {
-      unchanged[g] = group_log_likelihood(at_risk[g], mates, plain);
+      unchanged[g] = group_log_likelihood(at_risk[g], by_size[g], mates, plain);
     }
-    incidence[b] = reach[1];
+    steps[ : , b] = reach;
     log_null[b] = log_prior + sum(unchanged);
     real favoured = log_null[b] + log1p(common_lesions * exp(log_reach[1] / 2));
     real rise = favoured + log1m(falls * reach[1]);
+    real worse = rise + log(worsening + 1e-60) + log_reach[1];
+    if (K == 3) {
+      rise += log1m(worsening * reach[1]);
+    }
     real fall = favoured + log(falls + 1e-60) + log_reach[1];
     for (down in 0 : D - 1) {
       int d = D - down;
       vector[C - 2] extra = severity * waning ^ down;
       vector[C] spared = inv_logit(-level[d]) * plain;
       real risk = inv_logit(level[d]);
-      rise += group_log_likelihood(at_risk[d + 1], mates,
+      rise += group_log_likelihood(at_risk[d + 1], by_size[d + 1], mates + risk * added_mates,
                                    spared + risk * shares_after_rise(reach, stop, extra))
               - unchanged[d + 1];
-      fall += group_log_likelihood(at_risk[d + 1], mates,
+      fall += group_log_likelihood(at_risk[d + 1], by_size[d + 1], mates + risk * added_mates,
                                    spared + risk * shares_after_fall(reach, extra))
               - unchanged[d + 1];
-      log_joint[(2 * b - 2) * D + d] = rise + log_lowest[d];
-      log_joint[(2 * b - 1) * D + d] = fall + log_lowest[d];
+      log_joint[K * (b - 1) * D + d] = rise + log_lowest[d];
+      log_joint[(K * (b - 1) + 1) * D + d] = fall + log_lowest[d];
+      if (K == 3) {
+        worse += group_log_likelihood(at_risk[d + 1], by_size[d + 1], mates,
+                                      shares_after_worsening(reach, stop, extra))
+                 - unchanged[d + 1];
+        log_joint[(K * (b - 1) + 2) * D + d] = worse + log_lowest[d];
+      }
     }
   }
-  vector[B * (2 * D + 1)] log_parts = append_row(log_joint,
+  vector[B * (K * D + 1)] log_parts = append_row(log_joint,
                                                  log_null + (null_odds > 0 ? log(null_odds) : -1e9));
 }
 model {
@@ -108,20 +123,34 @@ model {
   }
   severity ~ beta(severity_shape[1], severity_shape[2]);
   waning ~ beta(2, 1);
+  rise_raw ~ std_normal();
   target += log_sum_exp(log_parts);
 }
 generated quantities {
   real effect_probability = exp(log_sum_exp(log_joint) - log_sum_exp(log_parts));
   vector[D] extra_risk; // negative in a fall
+  vector[D] severity_shift; // in the mean grade of the affected
   real background;
   real litter_icc = has_litters * inv_logit(sum(log_theta));
   {
     int part = categorical_logit_rng(log_parts) - 1;
-    int is_effect = part < B * 2 * D;
-    int direction = is_effect * (1 - 2 * (part %/% D % 2));
-    background = incidence[1 + (is_effect ? part %/% (2 * D) : part - B * 2 * D)];
+    int is_effect = part < B * K * D;
+    int kind = 1 + part %/% D % K;
+    vector[C - 1] reach = steps[ : , 1 + (is_effect ? part %/% (K * D) : part - B * K * D)];
+    vector[C] plain = shares_of(reach, 1 - reach);
+    background = reach[1];
     for (d in 1 : D) {
-      extra_risk[d] = (d > part % D) * direction * inv_logit(level[d]);
+      int is_reached = is_effect * (d > part % D);
+      vector[C - 2] extra = severity * waning ^ (D - d);
+      real risk = inv_logit(level[d]);
+      vector[C] shares = shares_after_worsening(reach, 1 - reach, extra);
+      if (kind == 1) {
+        shares = (1 - risk) * plain + risk * shares_after_rise(reach, 1 - reach, extra);
+      } else if (kind == 2) {
+        shares = (1 - risk) * plain + risk * shares_after_fall(reach, extra);
+      }
+      extra_risk[d] = is_reached * ((kind == 1) - (kind == 2)) * risk;
+      severity_shift[d] = is_reached * (mean_grade(shares) - mean_grade(plain));
     }
   }
 }

@@ -26,6 +26,20 @@ vector shares_after_rise(vector reach, vector stop, vector severity) {
   return shares_of(own_reach, own_stop);
 }
 
+/** In a worsening, the background's affected have a responder's grades. */
+vector shares_after_worsening(vector reach, vector stop, vector severity) {
+  vector[rows(reach) + 1] shares = reach[1] * shares_after_rise(reach, stop, severity);
+  shares[1] = stop[1];
+  return shares;
+}
+
+/** The mean grade of the affected animals, where the mildest is 1. */
+real mean_grade(vector shares) {
+  int S = rows(shares) - 1;
+  vector[S] affected = shares[2 : S + 1] + 1e-250;
+  return dot_product(affected, cumulative_sum(rep_vector(1, S))) / sum(affected);
+}
+
 /** A responder in a fall is a grade milder, and may lose each further grade. */
 vector shares_after_fall(vector reach, vector severity) {
   int S = rows(reach);
@@ -38,15 +52,17 @@ vector shares_after_fall(vector reach, vector severity) {
 }
 
 /**
- * Log likelihood of one group, up to what is the same for any shares. Each earlier littermate
+ * Log likelihood of one group, without the multinomial coefficients. Each earlier littermate
  * of a grade adds theta to that grade's share, which makes a litter Dirichlet-multinomial.
  *
  * @param tallies By grade, the litters with at least 1, 2, ... animals of it
+ * @param by_size The litters with at least 1, 2, ... animals
  * @param mates 0, theta, 2 theta, ...
  */
-real group_log_likelihood(matrix tallies, vector mates, vector shares) {
+real group_log_likelihood(matrix tallies, row_vector by_size, vector mates, vector shares) {
   return sum(tallies .* log(rep_matrix(shares + 1e-250, rows(mates))
-                            + rep_matrix(mates', rows(shares))));
+                            + rep_matrix(mates', rows(shares))))
+         - by_size * log1p(mates);
 }
 
 /**

@@ -16,6 +16,7 @@ PRIOR = hcl.EffectPrior(
     grades=(1, 2),
     severity=(1.2, 1),
     falls=0.6,
+    worsening=0.5,
     size_mean=-0.5,
     size_sd=1.5,
     drop_mean=1.5,
@@ -28,31 +29,45 @@ PRIOR = hcl.EffectPrior(
     least_risk=0.1,
 )
 GRADES = ["None", "Minimal", "Mild"]
+SHIFTS = ["severity_shift_lower", "severity_shift", "severity_shift_upper"]
 CASES = [
     [[10, 0, 0], [8, 2, 0], [4, 4, 2]],
     [[8, 2, 0], [9, 1, 0], [8, 1, 1]],
     [[3, 5, 2], [6, 4, 0], [10, 0, 0]],
     [[0, 9, 1], [0, 8, 2], [0, 4, 6]],
+    [[5, 5, 0], [5, 4, 1], [5, 0, 5]],
 ]
 
 
 def simulate(rng, count):
-    """Return the shares without and with an effect, by draw, group and grade, and the risks."""
+    """Return the shares without and with an effect, by draw, group and grade, and its sizes."""
     one, further = rng.beta(0.4, 1.5, (count, 1)), rng.beta(1, 2, (count, 1))
     top, kind = rng.normal(-0.5, 1.5, count), rng.choice(3, count, p=[0.6, 0.3, 0.1])
     low = top - rng.normal(np.array([1.5, 0, 0])[kind], np.array([1, 0.7, 3])[kind])
     risk = np.column_stack([0 * top, expit(low) * (rng.random(count) > 0.2), expit(top)])
     extra = rng.beta(1.2, 1, (count, 1)) * rng.beta(2, 1, (count, 1)) ** [2, 1, 0]
     is_fall = rng.random((count, 1)) < 0.6 * one
+    only_worsens = ~is_fall & (rng.random((count, 1)) < 0.5 * one)
+    risk = np.where(only_worsens, risk > 0, risk)
     # A responder's chance of at least each of the two grades.
-    first = np.where(is_fall, one * further * (1 - extra), 1)
-    second = np.where(is_fall, 0, further + (1 - further) * extra)
+    first = np.where(is_fall, one * further * (1 - extra), np.where(only_worsens, one, 1))
+    second = np.where(is_fall, 0, first * (further + (1 - further) * extra))
 
     def shares(risk):
         a, b = (1 - risk) * one + risk * first, (1 - risk) * one * further + risk * second
         return np.stack([1 - a, a - b, b], axis=-1).clip(1e-300, 1)
 
-    return shares(0 * risk), shares(risk), np.where(is_fall, -risk, risk)
+    effect = shares(risk)
+    shifts = (effect[..., 2] / effect[..., 1:].sum(axis=-1) - further) * (risk > 0)
+    return shares(0 * risk), effect, np.where(is_fall, -risk, risk) * ~only_worsens, shifts
+
+
+def assert_quantiles(row, name, draws, weights):
+    """Each end cuts off what it should. Many draws may be exactly 0, and lie on either side."""
+    ends = row[[f"{name}_lower", name, f"{name}_upper"]].to_numpy(float)
+    levels, errors = np.array([[0.025, 0.5, 0.975], [0.012, 0.04, 0.012]])
+    assert (weights @ (draws[:, None] < ends - 1e-9) < levels + errors).all()
+    assert (weights @ (draws[:, None] <= ends + 1e-9) > levels - errors).all()
 
 
 def effect_of(counts, history=None, **options):
@@ -73,14 +88,14 @@ def test_the_bayes_factor_and_the_risks_equal_a_plain_monte_carlo_integral(count
     assert np.log(found.bayes_factor) == pytest.approx(
         logsumexp(effect) - logsumexp(null), abs=0.15
     )
-    weights, risks = np.exp(effect - logsumexp(effect)), simulated[2]
+    weights, (risks, shifts) = np.exp(effect - logsumexp(effect)), simulated[2:]
     assert found.doses["probability_affected"].tolist() == pytest.approx(
-        weights @ (abs(risks) > 0.1), abs=0.03
+        weights @ ((abs(risks) > 0.1) | (risks == 0) & (shifts > 0.1)), abs=0.03
     )
-    # Each end of the top dose's interval cuts off what it should.
-    ends = found.doses.iloc[-1][["extra_risk_lower", "extra_risk", "extra_risk_upper"]]
-    below = weights @ (risks[:, -1:] < ends.to_numpy(float))
-    assert (abs(below - [0.025, 0.5, 0.975]) < [0.012, 0.04, 0.012]).all()
+    assert_quantiles(found.doses.iloc[-1], "extra_risk", risks[:, -1], weights)
+    order = shifts[:, -1].argsort()
+    ends = shifts[order[weights[order].cumsum().searchsorted([0.025, 0.5, 0.975])], -1]
+    assert found.doses[SHIFTS].iloc[-1].tolist() == pytest.approx(ends, abs=0.05)
 
 
 def test_the_probabilities_come_true_as_often_as_they_say(simulated):
@@ -103,6 +118,7 @@ def test_the_probabilities_come_true_as_often_as_they_say(simulated):
         ([[0, 10], [2, 8], [6, 4], [10, 0]], [[2, 8], [1, 9], [3, 7], [1, 9], [0, 10]]),
         (CASES[0], [[10, 0, 0]] * 8 + [[9, 1, 0]] * 2),
         (CASES[3], [[0, 9, 1]] * 6),
+        ([[25, 24, 1], [25, 15, 10], [25, 2, 23]], None),
     ],
 )
 def test_stan_s_draws_give_the_quick_computation_s_risks(counts, history, engine):
@@ -116,7 +132,11 @@ def test_stan_s_draws_give_the_quick_computation_s_risks(counts, history, engine
     ends = risks.quantile([0.025, 0.5, 0.975], ["chain", "draw"]).values.T
     quick = doses[["extra_risk_lower", "extra_risk", "extra_risk_upper"]].to_numpy()
     assert quick == pytest.approx(ends, abs=0.05)
-    beyond = (abs(risks) > 0.05).mean(["chain", "draw"]).values
+    shifts = data.posterior.get("severity_shift", 0)
+    if len(counts[0]) > 2:
+        ends = shifts.quantile([0.025, 0.5, 0.975], ["chain", "draw"]).values.T
+        assert doses[SHIFTS].to_numpy() == pytest.approx(ends, abs=0.05)
+    beyond = ((abs(risks) > 0.05) | (risks == 0) & (shifts > 0.05)).mean(["chain", "draw"]).values
     assert doses["probability_affected"].to_numpy() == pytest.approx(beyond, abs=0.04)
 
 

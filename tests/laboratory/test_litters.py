@@ -127,19 +127,31 @@ def test_stan_gives_the_same_posterior(top, engine):
 
 def test_the_bayes_factor_equals_a_plain_monte_carlo_integral():
     rng, control, top = np.random.default_rng(1), [1, 0, 0, 2, 0, 0], [3, 0, 2, 5, 1, 0]
-    prior = hcl.EffectPrior(incidence=(1, 6), falls=0, litter_mean=-1.5, litter_sd=1)
+    prior = hcl.EffectPrior(incidence=(1, 6), falls=0, litter_mean=-1.5, litter_sd=1, litter_rise=3)
     share, theta = rng.beta(1, 6, 200_000), rng.lognormal(-1.5, 1, 200_000)
-    raised = share + (1 - share) / (1 + np.exp(-rng.normal(0, prior.size_sd, 200_000)))
+    risk = 1 / (1 + np.exp(-rng.normal(0, prior.size_sd, 200_000)))
+    raised = share + (1 - share) * risk, theta + risk * rng.lognormal(np.log(3), 2, 200_000)
 
-    def likelihood(cases, p):
+    def likelihood(cases, p, theta):
         return np.prod(
             [stats.betabinom.pmf(n, 8, p / theta, (1 - p) / theta) for n in cases], axis=0
         )
 
-    base = likelihood(control, share)
-    expected = base @ likelihood(top, raised) / (base @ likelihood(top, share))
+    base = likelihood(control, share, theta)
+    expected = base @ likelihood(top, *raised) / (base @ likelihood(top, share, theta))
     review = reviewed(group("Now", 0, control, 6, 8), group("Now", 10, top, 6, 8), prior=prior)
     assert review.effects["bayes_factor"].item() == pytest.approx(expected, rel=0.1)
+
+
+def test_the_interval_covers_where_treatment_raises_the_correlation():
+    rng, runs, covered = np.random.default_rng(1), 60, 0
+    for risk in rng.uniform(0.15, 0.5, runs):
+        shares = np.array([[0.05], [0.05], [0.05], [0.05 + 0.95 * risk]])
+        concentrations = 1 / np.array([[0.02], [0.02], [0.02], [0.5]]) - 1
+        chances = rng.beta(shares * concentrations, (1 - shares) * concentrations, (4, 20))
+        effect = reviewed(*study(*rng.binomial(12, chances))).effects.iloc[0]
+        covered += effect["extra_risk_lower"] < risk < effect["extra_risk_upper"]
+    assert covered >= stats.binom.ppf(0.005, runs, 0.95)
 
 
 def test_the_trend_test_permutes_litters():

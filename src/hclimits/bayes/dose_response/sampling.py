@@ -9,7 +9,7 @@ import xarray as xr
 from hclimits._utils.seeds import stream
 from hclimits.bayes.arviz_bridge import label_statistics
 from hclimits.bayes.diagnostics import diagnose
-from hclimits.bayes.dose_response.evidence import tally_litters
+from hclimits.bayes.dose_response.evidence import LITTER_RISE_SD, tally_litters
 from hclimits.bayes.dose_response.priors import Background, list_drops
 from hclimits.bayes.engines.choice import start_sampling
 from hclimits.bayes.engines.sampling import Chains, Program
@@ -45,15 +45,17 @@ def build_program(
         :, : table.shape[1] - 1
     ].tolist()
     drops = np.transpose(list_drops(prior)).tolist()
-    plain = ("size_mean", "size_sd", "threshold", "falls", "common_lesions")
+    plain = ("size_mean", "size_sd", "threshold", "falls", "worsening", "common_lesions")
     data = {
         "D": len(table) - 1,
         "C": table.shape[1],
         "B": len(weights),
-        "J": len(by_size),
-        "tallies": tallies.reshape(-1, len(by_size)).tolist(),
+        "J": by_size.shape[1],
+        "tallies": tallies.reshape(-1, by_size.shape[1]).tolist(),
         "by_size": by_size.tolist(),
         "litter_prior": [list(own.litter) for own in backgrounds],
+        "litter_rise": prior.litter_rise,
+        "litter_rise_sd": LITTER_RISE_SD,
         "lost": list(counts.lost or [0.0] * len(table)),
         "source_weight": list(weights),
         "reach_shape": reach,
@@ -67,7 +69,9 @@ def build_program(
         "dose_response",
         stan_program("dose_response"),
         data,
-        _VARIABLES + ("litter_icc",) * bool(counts.litters),
+        _VARIABLES
+        + ("severity_shift",) * (table.shape[1] > 2)
+        + ("litter_icc",) * bool(counts.litters),
     )
 
 
@@ -84,7 +88,8 @@ def sample_effect(program: Program, engine_name: str, settings: Sampling, seed: 
 
 def label_draws(draws: EffectDraws, doses: Sequence[str]) -> dict[str, xr.Dataset]:
     """Return the posterior and the sampler's statistics, as ArviZ's groups."""
-    names = {"extra_risk": ("dose",), "level": ("dose",), "background": (), "litter_icc": ()}
+    by_dose = dict.fromkeys(("extra_risk", "severity_shift", "level"), ("dose",))
+    names = {**by_dose, "background": (), "litter_icc": ()}
     posterior = {
         name: (("chain", "draw", *axes), draws.chains.draws[name].copy())
         for name, axes in names.items()

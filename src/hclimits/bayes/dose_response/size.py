@@ -3,6 +3,7 @@
 `states` are those of `Evidence`: by treated group, direction and state.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from hclimits._utils.arrays import Floats
-from hclimits.bayes.dose_response.evidence import FALL, RISE
+from hclimits.bayes.dose_response.evidence import FALL, RISE, Evidence
 from hclimits.bayes.dose_response.priors import HIGHEST, LOWEST
 from hclimits.core.dose_counts import DoseCounts
 
@@ -23,31 +24,59 @@ _SIGNED_RISKS = np.concatenate([-expit(_FINE[::-1]), [0, 0], expit(_FINE)])
 
 
 class EffectSize(NamedTuple):
-    """The extra risk at the top of the plainest series, with its 95 % interval.
+    """The extra risk at one `dose` of the plainest series, with its 95 % interval.
 
-    `lowest_doses` has, for each affected series, the place of its lowest affected dose among the
-    treated groups. The plainest series comes first.
+    Doses are places among the treated groups. `lowest_doses` has the lowest affected one of each
+    affected series, the plainest first. `shift` is as from `find_shift_quantiles`.
     """
 
     extra_risk: float
     lower: float
     upper: float
     lowest_doses: tuple[int, ...]
+    dose: int
+    shift: Sequence[float | None]
 
 
-def estimate_size(counts: DoseCounts, states: Floats, least_risk: float) -> EffectSize:
+def estimate_size(counts: DoseCounts, evidence: Evidence, least_risk: float) -> EffectSize:
+    """Return the size at the top dose, or at a lower one whose effect is clearly larger."""
     ends = list(pairwise(accumulate(map(len, counts.series), initial=0)))
-    tops = states[[stop - 1 for _, stop in ends], :, 1:]
-    affected = np.maximum(tops.sum(axis=(1, 2)), 1e-300)
+    states, tops = evidence.states, [stop - 1 for _, stop in ends]
+    affected = np.maximum(states[tops, :, 1:].sum(axis=(1, 2)) + evidence.worsening[tops], 1e-300)
     # Of series that are all surely affected, that with the highest level is the plainest.
-    plainest = int((tops.sum(axis=1) @ np.linspace(1, 1.01, tops.shape[2])).argmax())
-    median, lower, upper = find_risk_quantiles(np.insert(tops[plainest], 0, 0, axis=1))
-    beyond = find_chance_beyond(states[:, FALL if median < 0 else RISE], least_risk)
+    levels = states[..., 1:].sum(axis=1) @ np.linspace(0, 0.01, states.shape[2] - 1)
+    plainest = int((affected + [levels[start:stop].max() for start, stop in ends]).argmax())
+
+    def find_risks(dose: int) -> list[float]:
+        """Return the quantiles, given that the plainest series is affected."""
+        given = states[dose].copy()
+        given[:, 0] = max(affected[plainest] - given[:, 1:].sum(), 0) / 2
+        return find_risk_quantiles(given)
+
+    start, stop = ends[plainest]
+    dose, largest = stop - 1, start + int(levels[start:stop].argmax())
+    median, lower, upper = find_risks(dose)
+    # Among doses that are alike, the largest would be so by chance.
+    if largest != dose and abs((risks := find_risks(largest))[0]) > max(-lower, upper):
+        dose, (median, lower, upper) = largest, risks
+    beyond = find_chance_affected(evidence, least_risk)[:, FALL if median < 0 else RISE]
     lowest = []
     for series in dict.fromkeys([plainest, *np.flatnonzero(affected > 0.5).tolist()]):
         doses = range(*ends[series])
-        lowest.append(next((n for n in doses if beyond[n] > _SURE * affected[series]), doses[-1]))
-    return EffectSize(median, lower, upper, tuple(lowest))
+        last = dose if series == plainest else doses[-1]
+        lowest.append(next((n for n in doses if beyond[n] > _SURE * affected[series]), last))
+    shift = find_shift_quantiles(evidence, dose)
+    return EffectSize(median, lower, upper, tuple(lowest), dose, shift)
+
+
+def find_shift_quantiles(evidence: Evidence, dose: int) -> Sequence[float | None]:
+    """Return the median and 95 % interval of the change in the affected animals' mean grade."""
+    shifts = evidence.shifts[dose]
+    if not shifts.size:
+        return [None] * len(_QUANTILES)
+    order = shifts.argsort()
+    below = evidence.shift_weights[dose, order].cumsum()
+    return list(map(float, shifts[order[below.searchsorted(_QUANTILES * below[-1])]]))
 
 
 def find_risk_quantiles(states: Floats) -> list[float]:
@@ -59,10 +88,12 @@ def find_risk_quantiles(states: Floats) -> list[float]:
     return list(map(float, np.interp(_QUANTILES * states.sum(), below, _SIGNED_RISKS)))
 
 
-def find_chance_beyond(states: Floats, risk: float) -> Floats:
-    """Return the probability that the extra risk exceeds `risk`, for states on the last axis."""
-    is_beyond = (0.5 + (_FINE - logit(risk)) / (_FINE[1] - _FINE[0])).clip(0, 1)
-    return np.asarray(_refine(states) @ is_beyond)
+def find_chance_affected(evidence: Evidence, least_risk: float) -> Floats:
+    """Return the probability of an effect beyond `least_risk`, by treated group and direction."""
+    is_beyond = (0.5 + (_FINE - logit(least_risk)) / (_FINE[1] - _FINE[0])).clip(0, 1)
+    chances: Floats = _refine(evidence.states) @ is_beyond
+    chances[:, RISE] += evidence.worsened
+    return chances
 
 
 def _refine(states: Floats) -> Floats:

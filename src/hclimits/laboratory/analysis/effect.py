@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from hclimits._utils.arrays import Floats
+from hclimits.bayes.dose_response.evidence import Evidence
 from hclimits.core.effect_prior import EffectPrior
 from hclimits.laboratory.analysis.comparison import GroupChoice, Poly3
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
@@ -59,8 +59,10 @@ class Effect:
     from_groups
         In each affected series, the lowest dose that is probably affected; the plainest first.
     extra_risk, extra_risk_lower, extra_risk_upper
-        Given an effect, the median and 95 % interval of the share of animals in which the top
-        dose induces the lesion. For a fall it is minus the share in which the lesion is lessened.
+        Given an effect, the median and 95 % interval of the share of animals in which a dose
+        induces the lesion. For a fall it is minus the share in which the lesion is lessened.
+    extra_risk_group
+        That dose: the top one, unless a lower one has a clearly larger effect.
     probability_sceptical, probability_generous
         `probability` under those two variants of the prior.
     trend_p_value, adjusted_trend_p_value
@@ -69,7 +71,7 @@ class Effect:
         Treated groups examined in so few animals that their counts are no incidence.
     cautions
         Sentences on what weakens this result, such as early deaths.
-    compared, states
+    compared, evidence
         The groups that the model was given, and its posterior for them.
     poly3
         In a long study, the tests that allow for survival.
@@ -80,7 +82,7 @@ class Effect:
     posterior_history_weight
         The probability, given the counts, that its background is like the history's.
     severity_shift, severity_shift_lower, severity_shift_upper
-        Given an effect, by how many grades the affected animals of the top dose are worse.
+        Given an effect, by how many grades the affected animals of that dose are worse.
     verdict, is_meant
         The pathologist's. One that names no sex or phase is meant for those that show the effect.
     """
@@ -94,6 +96,7 @@ class Effect:
     extra_risk: float | None = None
     extra_risk_lower: float | None = None
     extra_risk_upper: float | None = None
+    extra_risk_group: StudyGroup | None = None
     probability_without_history: float | None = None
     probability_sceptical: float | None = None
     probability_generous: float | None = None
@@ -103,7 +106,7 @@ class Effect:
     cautions: tuple[str, ...] = ()
     reason: str | None = None
     compared: GroupChoice | None = None
-    states: Floats | None = None
+    evidence: Evidence | None = None
     poly3: Poly3 | None = None
     departure: Departure | None = None
     prior: EffectPrior | None = None

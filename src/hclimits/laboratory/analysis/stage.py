@@ -13,6 +13,7 @@ from hclimits.bayes.dose_response.evidence import (
     Evidence,
     mix_backgrounds,
     screen_evidence,
+    weigh_absence,
     weigh_evidence,
 )
 from hclimits.bayes.dose_response.priors import (
@@ -42,6 +43,7 @@ class _Compared(NamedTuple):
     counts: DoseCounts
     lesion: Hashable
     sources: tuple[Evidence, Evidence]
+    posterior: WeightedDraws | None
 
 
 def estimate_effects(
@@ -69,7 +71,9 @@ def estimate_effects(
             weighed = counts._replace(lost=()) if counts.is_empty else counts
             backgrounds = list_backgrounds(endpoint, counts, draws.get(endpoint), prior)
             history, vague = (weigh(weighed, each, prior) for each in backgrounds)
-            compared.append(_Compared(endpoint, choice, counts, lesion, (history, vague)))
+            compared.append(
+                _Compared(endpoint, choice, counts, lesion, (history, vague), draws.get(endpoint))
+            )
     if compared:
         found |= {
             effect.endpoint: effect for effect in _conclude(compared, prior, prior_probability)
@@ -113,7 +117,7 @@ def _conclude(
         evidence = mix_backgrounds(*each.sources, prior.history_weight)
         # Most endpoints have no affected animal, and share one result.
         if (key := tuple(map(id, each.sources))) not in sizes:
-            sizes[key] = estimate_size(each.counts, evidence.states, prior.least_risk)
+            sizes[key] = estimate_size(each.counts, evidence, prior.least_risk)
         size, log_factor = sizes[key], evidence.log_effect - evidence.log_null
         probability, without, sceptical, generous = expit(log_odds).tolist()
         firsts = size.lowest_doses if probability > POSSIBLE else ()
@@ -130,13 +134,34 @@ def _conclude(
                 extra_risk=size.extra_risk,
                 extra_risk_lower=size.lower,
                 extra_risk_upper=size.upper,
+                extra_risk_group=each.choice.treated[size.dose],
+                severity_shift=size.shift[0],
+                severity_shift_lower=size.shift[1],
+                severity_shift_upper=size.shift[2],
+                posterior_history_weight=_weigh_history(each, prior, probability),
                 probability_without_history=without,
                 probability_sceptical=sceptical,
                 probability_generous=generous,
                 left_out=each.choice.left_out,
                 cautions=each.choice.cautions,
                 compared=each.choice,
-                states=evidence.states,
+                evidence=evidence,
             )
         )
     return effects
+
+
+def _weigh_history(compared: _Compared, prior: EffectPrior, probability: float) -> float | None:
+    """Return the probability that the background is the history's, given that of an effect."""
+    endpoint, counts, (history, vague) = compared.endpoint, compared.counts, compared.sources
+    if compared.posterior is None:
+        return None
+    log_odds = logit(prior.history_weight)
+    if counts.is_empty:
+        # The evidence did without the history, which may well have expected some animals.
+        past = history_background(compared.posterior, prior, endpoint.lowest > 0)
+        log_odds += weigh_absence(counts, past.shorten(endpoint.history_at_risk))
+        return float(expit(log_odds - weigh_absence(counts, vague_background(prior, 2))))
+    without = expit(log_odds + history.log_null - vague.log_null)
+    with_effect = expit(log_odds + history.log_favoured - vague.log_favoured)
+    return float(without + probability * (with_effect - without))

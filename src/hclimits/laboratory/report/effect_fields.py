@@ -38,6 +38,11 @@ EFFECT_FIELDS: tuple[Field[Effect], ...] = (
     Field("extra_risk", "float", title="Extra risk at the top dose"),
     Field("extra_risk_lower", "float", title="Extra risk, lower 95 % bound"),
     Field("extra_risk_upper", "float", title="Extra risk, upper 95 % bound"),
+    Field(
+        "extra_risk_group",
+        read=lambda e: e.extra_risk_group and e.extra_risk_group.name,
+        title="Group of the extra risk",
+    ),
     Field("severity_shift", "float", title="Shift in grades at the top dose"),
     Field("severity_shift_lower", "float", title="Shift in grades, lower 95 % bound"),
     Field("severity_shift_upper", "float", title="Shift in grades, upper 95 % bound"),

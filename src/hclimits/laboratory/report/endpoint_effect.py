@@ -13,7 +13,11 @@ import pandas as pd
 from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError, Notice, as_notices, warn
 from hclimits._utils.options import fraction
-from hclimits.bayes.dose_response.size import find_chance_beyond, find_risk_quantiles
+from hclimits.bayes.dose_response.size import (
+    find_chance_affected,
+    find_risk_quantiles,
+    find_shift_quantiles,
+)
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
@@ -23,12 +27,20 @@ from hclimits.laboratory.analysis.stage import estimate_effects, list_background
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.report.effect_fields import EFFECT_FIELDS
 from hclimits.laboratory.report.fields import as_frame, as_record
-from hclimits.laboratory.report.wording import format_extra_risk, format_p_value, format_probability
+from hclimits.laboratory.report.wording import (
+    format_extra_risk,
+    format_p_value,
+    format_probability,
+    format_severity_shift,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from hclimits.bayes.dose_response.sampling import EffectDraws
+
+# The counts conflict with the history if they divide its odds by this.
+_CONFLICT = 20
 
 
 class EndpointModel(NamedTuple):
@@ -51,6 +63,7 @@ class EndpointModel(NamedTuple):
         if self.prior_probability is not None and prior.odds != EffectPrior().odds:
             text = "The prior's odds change nothing, since prior_probability takes their place."
             doubts = *doubts, *as_notices("prior", [text])
+        doubts = *doubts, *as_notices("history-conflict", self._find_conflict(prior, effect))
         warn(warnings := (*doubts, *as_notices("comparison", effect.cautions)))
         return DoseEffect(effect.probability or 0, str(effect.call), warnings, prior, effect, self)
 
@@ -65,6 +78,23 @@ class EndpointModel(NamedTuple):
         sources = [(weight, history), (1 - weight, vague)]
         program = build_program(counts, sources, self._apply(prior))
         return sample_effect(program, self.settings.engine, SAMPLING, self.settings.seed)
+
+    def _find_conflict(self, prior: EffectPrior, effect: Effect) -> Iterator[str]:
+        """Yield a sentence if the counts speak strongly against the history's background."""
+        before, after = prior.history_weight, effect.posterior_history_weight
+        if after is None:
+            return
+        outcome = f"Its weight fell from {before:g} to {format_probability(after)}."
+        if before == 1:
+            # No counts move a weight of 1, so they are tried on an even one.
+            before, outcome = 0.5, "With history_weight=1 it is trusted all the same."
+            after = self.estimate(replace(prior, history_weight=before)).posterior_history_weight
+        assert after is not None
+        if _CONFLICT * after * (1 - before) < before * (1 - after):
+            yield (
+                f"This study's background conflicts with the history. {outcome} Check that both "
+                "use the same terms and grades, in the same kind of animal."
+            )
 
     def _apply(self, prior: EffectPrior) -> EffectPrior:
         """A probability that the user states holds whatever the background is."""
@@ -108,23 +138,28 @@ class DoseEffect(Printable):
 
         `extra_risk` is the median share of animals that respond, between the ends of its 95 %
         interval; it is negative in a fall. `probability_affected` is the probability that it
-        exceeds the prior's `least_risk`. A group that was left out of the evidence has neither.
+        exceeds the prior's `least_risk`, or that the grades alone are worse by as much.
+        `severity_shift` is by how many grades the affected animals are worse, and is missing for
+        an ungraded finding. A group that was left out of the evidence has none of these.
         """
         effect, endpoint = self._effect, self._effect.endpoint
         assert effect.compared
-        assert effect.states is not None
-        beyond = find_chance_beyond(effect.states, self.prior.least_risk).sum(axis=1).clip(0, 1)
-        sizes = {group: [0.0] * 4 for group in endpoint.controls}
-        for group, states, chance in zip(
-            effect.compared.treated, effect.states, beyond, strict=True
-        ):
-            sizes[group] = [*find_risk_quantiles(states), chance]
+        evidence = effect.evidence
+        assert evidence
+        beyond = find_chance_affected(evidence, self.prior.least_risk).sum(axis=1).clip(0, 1)
+        no_shift = None if effect.severity_shift is None else 0.0
+        sizes = {group: [0.0] * 4 + [no_shift] * 3 for group in endpoint.controls}
+        for dose, group in enumerate(effect.compared.treated):
+            risks = find_risk_quantiles(evidence.states[dose])
+            sizes[group] = [*risks, beyond[dose], *find_shift_quantiles(evidence, dose)]
         rows = [
-            [group.name, counts.sum(), endpoint.affected(counts), *sizes.get(group, [np.nan] * 4)]
+            [group.name, counts.sum(), endpoint.affected(counts), *sizes.get(group, [np.nan] * 7)]
             for group, counts in endpoint.current.items()
         ]
-        columns = ["group", "examined", "affected", "extra_risk", "extra_risk_lower"]
-        frame = pd.DataFrame(rows, columns=[*columns, "extra_risk_upper", "probability_affected"])
+        estimates = ["extra_risk", "extra_risk_lower", "extra_risk_upper", "probability_affected"]
+        estimates += ["severity_shift", "severity_shift_lower", "severity_shift_upper"]
+        frame = pd.DataFrame(rows, columns=["group", "examined", "affected", *estimates])
+        frame = frame.astype(dict.fromkeys(estimates, float))
         return frame.astype({"examined": int, "affected": int})
 
     @property
@@ -135,8 +170,9 @@ class DoseEffect(Printable):
     def to_arviz(self) -> Any:
         """Return Stan's draws of the posterior given an effect, in ArviZ's container.
 
-        The posterior has `extra_risk` and its logit `level` by dose, and the `background`
-        incidence. Stan runs on the first call, and a warning names any problem that it had.
+        The posterior has `extra_risk`, its logit `level` and, with grades, `severity_shift` by
+        dose, and the `background` incidence. Stan runs on the first call, and a warning names any
+        problem that it had.
         """
         from hclimits.bayes.arviz_bridge import build_container
         from hclimits.bayes.dose_response.sampling import label_draws
@@ -206,6 +242,10 @@ class DoseEffect(Printable):
             way += f" in {endpoint.categories[1 - endpoint.lowest]!r}"
         start = f", a {way} from {effect.from_group.name}" if effect.from_group else ""
         risk = f" The extra risk, in %, is {format_extra_risk(effect)}." if start else ""
+        if start and effect.severity_shift is not None:
+            risk += f" The shift in severity, in grades, is {format_severity_shift(effect)}."
+        if (weight := effect.posterior_history_weight) is not None:
+            risk += f" The history's weight, given the counts, is {format_probability(weight)}."
         without = format_probability(effect.probability_without_history)
         yield (
             f"Effect of treatment: {self.call}{start}. The probability is "

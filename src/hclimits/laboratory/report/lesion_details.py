@@ -21,6 +21,7 @@ from hclimits.laboratory.report.dose_tables import (
 from hclimits.laboratory.report.effect_fields import (
     ADJUSTED_TREND,
     GENEROUS,
+    HISTORY_WEIGHT,
     POLY3,
     PROBABILITY,
     SCEPTICAL,
@@ -258,6 +259,8 @@ def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]
             row["Effect", "Call"] = show_call(effect)
             row["Effect", "Probability"] = PROBABILITY.cell(effect)
             row["Effect", "Extra risk, %"] = wording.format_extra_risk(effect)
+            if any(other.effect.severity_shift is not None for other in shown):
+                row["Effect", "Shift in grades"] = wording.format_severity_shift(effect)
             row["Other priors", "Sceptical"] = SCEPTICAL.cell(effect)
             row["Other priors", "Generous"] = GENEROUS.cell(effect)
             if has_history:
@@ -271,6 +274,8 @@ def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]
             row["History", "Mean"] = Cell(past.mean, form=wording.format_percent)
             row["History", "SD"] = Cell(past.sd, form=wording.format_percent)
             row["History", "Range"] = wording.format_range(past)
+            if results.has_treated:
+                row["History", "Weight"] = HISTORY_WEIGHT.cell(effect)
         rows.append(row)
     columns = [Column(path, "center" if path[0] else "left") for path in rows[0]]
     return CrossTable(columns, [Row(list(row.values())) for row in rows])

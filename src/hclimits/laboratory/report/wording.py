@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from itertools import accumulate
 
 from hclimits.core.counts import Incidence
 from hclimits.core.vocabulary import sex_of
@@ -20,11 +21,25 @@ _ATTRIBUTE = re.compile(
 
 
 def format_extra_risk(effect: Effect) -> str:
-    """In per cent, with its interval."""
+    """Return it in per cent with its interval, and with its dose unless that is a top one."""
     if not effect.is_flagged:
         return NONE
     shares = effect.extra_risk, effect.extra_risk_lower, effect.extra_risk_upper
-    return "{:.0f} ({:.0f} to {:.0f})".format(*(100 * (share or 0) for share in shares))
+    text = "{} ({} to {})".format(*(round(100 * (share or 0)) for share in shares))
+    group, compared = effect.extra_risk_group, effect.compared
+    if group and compared and compared.counts:
+        ends = accumulate(map(len, compared.counts.series))
+        if compared.treated.index(group) + 1 not in ends:
+            text += f" at {group.name}"
+    return text
+
+
+def format_severity_shift(effect: Effect) -> str:
+    """Return it in grades, with its interval."""
+    if not effect.is_flagged or effect.severity_shift is None:
+        return NONE
+    shifts = effect.severity_shift, effect.severity_shift_lower, effect.severity_shift_upper
+    return "{:z.1f} ({:z.1f} to {:z.1f})".format(*shifts)
 
 
 def describe_other_calls(effect: Effect) -> str:
