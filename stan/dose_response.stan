@@ -16,8 +16,8 @@ data {
   matrix<lower=0>[C - 1, B] reach_shape; // each step ~ Beta(reach_shape, stop_shape)
   matrix<lower=0>[C - 1, B] stop_shape;
   matrix[B, 2] litter_prior; // the mean and deviation of the log of the litters' theta
-  real<lower=0> litter_rise; // the median of what an extra risk of 1 adds to that theta
-  real<lower=0> litter_rise_sd; // the deviation of its log
+  real rise_bound; // an effect raises that theta if a normal score exceeds this
+  real<lower=0> rise_scale; // by this times the squared excess, times the extra risk
   real size_mean; // the level at the top dose
   real<lower=0> size_sd;
   vector<lower=0>[3] drop_weight; // its drop to the next lower dose is a mixture of normals
@@ -62,7 +62,7 @@ transformed parameters {
   vector[B] log_null;
   matrix[C - 1, B] steps;
   vector[J] mates = earlier * exp(sum(log_theta));
-  vector[J] added_mates = earlier * litter_rise * exp(litter_rise_sd * sum(rise_raw));
+  vector[J] added_mates = earlier * rise_scale * square(fmax(sum(rise_raw) - rise_bound, 0));
   for (b in 1 : B) {
     matrix[C - 1, 2] logits = beta_logits_at(step_raw, reach_shape[ : , b] + reached,
                                              stop_shape[ : , b] + stopped);

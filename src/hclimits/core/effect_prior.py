@@ -19,9 +19,9 @@ _RANGES = {
         ("size_sd", "drop_sd", "plateau_sd", "reversal_sd", "organ_sd", "litter_sd"), _SPREAD
     ),
     **dict.fromkeys(("history_weight", "plateau", "reversal", "falls", "worsening"), _CHANCE),
-    **dict.fromkeys(("threshold", "least_risk"), (0, 1, False)),
+    **dict.fromkeys(("threshold", "least_risk", "litter_rise"), (0, 1, False)),
     "rarity": (0, 0.39, True),
-    **dict.fromkeys(("common_lesions", "both_sexes", "litter_rise"), _NOT_NEGATIVE),
+    **dict.fromkeys(("common_lesions", "both_sexes"), _NOT_NEGATIVE),
 }
 _DOUBT = 10
 
@@ -73,7 +73,7 @@ class EffectPrior:
         Where litters are the unit, the normal distribution of the logit of the correlation
         between littermates, in a vague background.
     litter_rise
-        The median of what an extra risk of 1 adds to the odds of that correlation.
+        The chance that an effect raises that correlation too.
 
     Examples
     --------
@@ -106,7 +106,7 @@ class EffectPrior:
     both_sexes: float = 0.04
     litter_mean: float = -2.3
     litter_sd: float = 1.9
-    litter_rise: float = 0.5
+    litter_rise: float = 0.1
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -33,8 +33,8 @@ _DISMISSED = 0.5
 _SCORES = np.linspace(-3.3, 3.3, 12)
 # Numbers near the smallest float are slow to compute, and add nothing.
 _TINY, _LEAST_LOG = 1e-60, -150.0
-# The deviation of the logarithm of what responders add to the litters' theta.
-LITTER_RISE_SD = 2.0
+# Responders add to the litters' theta this times the squared excess of a normal score over a bound.
+LITTER_RISE_SCALE = 5.0
 _SHIFT_POINTS = (np.arange(400) + 0.5) / 400
 
 
@@ -244,11 +244,15 @@ def _draw_parameters(
     log_weights = -np.logaddexp.reduce(log_ratios, axis=0) - np.log(each)
     scores = ndtri(_spread_points(2 * steps + 1, proposals, each)[-1])
     log_theta, (mean, sd) = centre + spread * scores, background.litter
+    earlier = np.arange(largest)[:, None]
+    theta = raised = np.exp(log_theta)
     if largest > 1:
         log_weights += (scores**2 - ((log_theta - mean) / sd) ** 2) / 2 + np.log(spread / sd)
-    earlier, theta = np.arange(largest)[:, None], np.exp(log_theta)
-    rise_scores = ndtri(_spread_points(2 * steps + 2, proposals, each)[-1])
-    raised = theta + prior.litter_rise * np.exp(LITTER_RISE_SD * rise_scores)
+        # Half of the draws raise theta, whatever the prior's chance of that is.
+        tails = np.minimum(2 * _spread_points(2 * steps + 2, proposals, each)[-1], 1)
+        excess = ndtri(prior.litter_rise) - ndtri(prior.litter_rise * tails)
+        raised = theta + LITTER_RISE_SCALE * excess**2
+        log_weights += np.log(2 * np.where(tails < 1, prior.litter_rise, 1 - prior.litter_rise))
     waning = np.sqrt(points[-1])
     return _Draws(
         chances[:steps], chances[steps:], waning, log_weights, earlier * theta, earlier * raised

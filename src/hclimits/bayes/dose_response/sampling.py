@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri
 
 from hclimits._utils.seeds import stream
 from hclimits.bayes.arviz_bridge import label_statistics
 from hclimits.bayes.diagnostics import diagnose
-from hclimits.bayes.dose_response.evidence import LITTER_RISE_SD, tally_litters
+from hclimits.bayes.dose_response.evidence import LITTER_RISE_SCALE, tally_litters
 from hclimits.bayes.dose_response.priors import Background, list_drops
 from hclimits.bayes.engines.choice import start_sampling
 from hclimits.bayes.engines.sampling import Chains, Program
@@ -54,8 +55,8 @@ def build_program(
         "tallies": tallies.reshape(-1, by_size.shape[1]).tolist(),
         "by_size": by_size.tolist(),
         "litter_prior": [list(own.litter) for own in backgrounds],
-        "litter_rise": prior.litter_rise,
-        "litter_rise_sd": LITTER_RISE_SD,
+        "rise_bound": -float(ndtri(prior.litter_rise)),
+        "rise_scale": LITTER_RISE_SCALE,
         "lost": list(counts.lost or [0.0] * len(table)),
         "source_weight": list(weights),
         "reach_shape": reach,
