@@ -148,7 +148,8 @@ class DoseEffect(Printable):
         assert evidence
         beyond = find_chance_affected(evidence, self.prior.least_risk).sum(axis=1).clip(0, 1)
         no_shift = None if effect.severity_shift is None else 0.0
-        sizes = {group: [0.0] * 4 + [no_shift] * 3 for group in endpoint.controls}
+        unchanged: list[float | None] = [0.0, 0.0, 0.0, 0.0, no_shift, no_shift, no_shift]
+        sizes = dict.fromkeys(endpoint.controls, unchanged)
         for dose, group in enumerate(effect.compared.treated):
             risks = find_risk_quantiles(evidence.states[dose])
             sizes[group] = [*risks, beyond[dose], *find_shift_quantiles(evidence, dose)]
