@@ -423,7 +423,11 @@ SHOWN = {
     ],
     "laboratory/test_litters.py": [
         ("endpoints/endpoint.py", "int((shares > 0).sum())", "int((shares > 0.1).sum())"),
-        ("bayes/dose_response/evidence.py", "log_null -= by_size @", "log_null -= 0 * by_size @"),
+        (
+            "bayes/dose_response/evidence.py",
+            "log_null -= by_size.sum(axis=0) @",
+            "log_null -= 0 * by_size @",
+        ),
         ("stats/trend.py", "if counts.litters:", "if False:"),
         ("report/litter_tables.py", "float(percents.mean())", "float(np.median(percents))"),
     ],

@@ -89,8 +89,10 @@ def give_reasons(results: StudyResults, cautions: Sequence[str]) -> Iterator[Par
     if results.ranked:
         yield Heading("Each effect in full", chapter="effects")
         key = (
-            "Extra risk is the share of otherwise unaffected animals that the top dose affects, "
-            "given an effect, with its 95 % interval. The trend test follows the effect's "
+            "Extra risk is the share of otherwise unaffected animals that the top dose affects, or "
+            "a lower dose if it is named, given an effect, with its 95 % interval. The shift in "
+            "grades is among the affected. Weight is the trust left in the history. The "
+            "trend test follows the effect's "
             "direction, and uses this study alone. A sceptical prior has a tenth of a typical "
             "organ's odds of an effect, and a generous one ten times."
         )

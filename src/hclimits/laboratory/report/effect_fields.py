@@ -35,7 +35,7 @@ EFFECT_FIELDS: tuple[Field[Effect], ...] = (
         read=lambda e: e.from_group and e.from_group.name,
         title="Lowest group affected",
     ),
-    Field("extra_risk", "float", title="Extra risk at the top dose"),
+    Field("extra_risk", "float"),
     Field("extra_risk_lower", "float", title="Extra risk, lower 95 % bound"),
     Field("extra_risk_upper", "float", title="Extra risk, upper 95 % bound"),
     Field(
@@ -43,7 +43,7 @@ EFFECT_FIELDS: tuple[Field[Effect], ...] = (
         read=lambda e: e.extra_risk_group and e.extra_risk_group.name,
         title="Group of the extra risk",
     ),
-    Field("severity_shift", "float", title="Shift in grades at the top dose"),
+    Field("severity_shift", "float", title="Shift in grades"),
     Field("severity_shift_lower", "float", title="Shift in grades, lower 95 % bound"),
     Field("severity_shift_upper", "float", title="Shift in grades, upper 95 % bound"),
     Field("bayes_factor", "float"),
