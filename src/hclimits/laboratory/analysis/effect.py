@@ -28,7 +28,10 @@ MEANING = (
 )
 
 
-def call_of(probability: float) -> Call:
+def call_of(probability: float, bayes_factor: float | None = None) -> Call:
+    """Return the call. Counts that speak against an effect get none, whatever the prior odds."""
+    if bayes_factor is not None and bayes_factor < 1:
+        return "no sign"
     if probability > LIKELY:
         return "likely"
     return "possible" if probability > POSSIBLE else "no sign"
@@ -95,6 +98,7 @@ class Effect:
     extra_risk_lower: float | None = None
     extra_risk_upper: float | None = None
     probability_without_history: float | None = None
+    bayes_factor_without_history: float | None = None
     probability_sceptical: float | None = None
     probability_generous: float | None = None
     trend_p_value: float | None = None
@@ -120,7 +124,7 @@ class Effect:
 
     @property
     def call(self) -> Call | None:
-        return None if self.probability is None else call_of(self.probability)
+        return None if self.probability is None else call_of(self.probability, self.bayes_factor)
 
     @property
     def is_flagged(self) -> bool:
@@ -136,7 +140,7 @@ class Effect:
     @property
     def call_without_history(self) -> Call | None:
         without = self.probability_without_history
-        return None if without is None else call_of(without)
+        return None if without is None else call_of(without, self.bayes_factor_without_history)
 
     @property
     def depends_on_history(self) -> bool:
@@ -145,7 +149,8 @@ class Effect:
     @property
     def depends_on_prior(self) -> bool:
         others = self.probability_sceptical, self.probability_generous
-        return any(other is not None and call_of(other) != self.call for other in others)
+        calls = (call_of(other, self.bayes_factor) for other in others if other is not None)
+        return any(call != self.call for call in calls)
 
     @property
     def poly3_p_value(self) -> float | None:

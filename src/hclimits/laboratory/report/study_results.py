@@ -93,7 +93,8 @@ class Lesion:
 
     @property
     def call(self) -> Call:
-        return call_of(self.probability)
+        flagged = (each.effect for each in self.endpoints if each.effect.is_flagged)
+        return call_of(max((effect.probability or 0 for effect in flagged), default=0))
 
     @property
     def affected(self) -> int:

@@ -30,7 +30,7 @@ def format_extra_risk(effect: Effect) -> str:
 def describe_other_calls(effect: Effect) -> str:
     """Return a phrase such as "would be 'possible' under a sceptical prior"."""
     others = {"sceptical": effect.probability_sceptical, "generous": effect.probability_generous}
-    calls = {name: call_of(value or 0) for name, value in others.items()}
+    calls = {name: call_of(value or 0, effect.bayes_factor) for name, value in others.items()}
     changes = (
         f"'{call}' under a {name} prior" for name, call in calls.items() if call != effect.call
     )
