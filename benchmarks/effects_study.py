@@ -2,12 +2,14 @@
 
     python benchmarks/effects_study.py tggates FOLDER DATA
     python benchmarks/effects_study.py toxref FOLDER INCIDENCES.csv.gz
+    python benchmarks/effects_study.py tumours FOLDER INCIDENCES.csv.gz --animals ANIMALS.csv.gz
     python benchmarks/effects_study.py shams FOLDER EXPORT.csv
     python benchmarks/effects_study.py simulated FOLDER [--runs 20]
 
 DATA is a folder with counts.csv.gz and calls.csv from Open TG-GATEs, INCIDENCES the dose responses
-of ToxRefDB, and EXPORT.csv Bayer's control animals. Finished parts are kept in FOLDER, so the same
-command resumes.
+of ToxRefDB, ANIMALS the tumours of the study miceF, and EXPORT.csv Bayer's control animals. Finished
+parts are kept in FOLDER, so the same command resumes. `--half tuning` keeps the untuned half of
+ToxRefDB out of sight.
 """
 
 import argparse
@@ -17,6 +19,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from effect_sizes import split_studies
 from measuring import kept
 from scipy import stats
 from simulated_studies import DOSES, OPTIONS, Laboratory
@@ -29,6 +32,7 @@ from hclimits.laboratory.endpoints.reading import read_study
 from hclimits.laboratory.report.effect_fields import effects_frame
 
 BY, ALPHA, HISTORY = ["Organ", "Finding"], 0.05, 20
+FLAGGED = ["likely", "possible"]
 
 
 def tggates_tables(data):
@@ -61,6 +65,11 @@ def score_rules(name, table):
     groups = rows[BY].assign(limits=-rows["p_value"], range=shares - usual, fisher=-fisher)
     scores = groups.groupby(BY).max().join(review.effects.set_index(BY))
     scores["trend"] = -scores["trend_p_value"]
+    # A finding without a call is not flagged, whatever its probability.
+    is_called = scores["call"].isin(FLAGGED)
+    scores["probability"] = scores["probability"].where(
+        is_called, scores["probability"].clip(0, POSSIBLE)
+    )
     return scores[list(RULES)].reset_index()
 
 
@@ -104,11 +113,19 @@ def tggates(options):
     held_out = calls[calls["Study"].isin(calls["Study"].unique()[1::2])]
     for title, own, days in [
         ("Tuned on: days 4 and 8", calls, (4, 8)),
+        ("Tuned on: days 15 and 29 of every second study", calls.drop(held_out.index), (15, 29)),
         ("Days 15 and 29", calls, (15, 29)),
-        ("Held out: days 15 and 29 of every second study", held_out, (15, 29)),
+        ("Untuned: days 15 and 29 of the other studies", held_out, (15, 29)),
     ]:
         print(f"\n{title}")
         print(summarise_calls(scores, own, days, rules).to_string())
+    real = held_out[held_out["Day"] >= 15].merge(scores)
+    bands = pd.cut(real["probability"], [0, 0.05, POSSIBLE, 0.5, LIKELY, 0.95, 1])
+    shares = real.assign(related=real["Related"] == "yes").groupby(bands, observed=True)
+    table = shares.agg(
+        findings=("related", "size"), mean=("probability", "mean"), related=("related", "mean")
+    )
+    print(f"\nUntuned: the share called related, by probability\n{table.round(2).to_string()}")
 
 
 @cache
@@ -129,25 +146,26 @@ def effects_alone(table, **options):
     )
 
 
-def hide_among_nulls(real):
-    """One ToxRefDB study's findings, among 100 lesions of 30 organs that have no effect."""
+def hide_among_nulls(real, tumour_rates=None):
+    """One ToxRefDB study's findings, among 100 lesions, or tumours, of 30 organs with no effect."""
     rng = np.random.default_rng(int(real["Study"].iloc[0][2:]))
     organs = [*real["Organ"].unique(), *(f"organ {n}" for n in range(30))][:30]
     rates = rng.beta(*((0.3, 4) if real["Examined"].max() > 25 else (0.25, 8)), 100)
-    sites, parts = rng.choice(organs, 100), [real]
+    term, rates = ("null", rates) if tumour_rates is None else ("adenoma", tumour_rates)
+    sites, parts = rng.choice(organs, len(rates)), [real]
     for sex, own in real.groupby("Sex"):
         groups = own.groupby("Dose", as_index=False)["Examined"].max()
         for number, (organ, rate) in enumerate(zip(sites, rates, strict=True)):
             if (affected := rng.binomial(groups["Examined"], rate)).any():
-                names = {"Kind": "null", "Sex": sex, "Organ": organ, "Finding": f"null {number}"}
+                names = {"Kind": "null", "Sex": sex, "Organ": organ, "Finding": f"{term} {number}"}
                 parts.append(groups.assign(Affected=affected, **names))
     table = pd.concat(parts, ignore_index=True)
     rank = table.groupby("Sex")["Dose"].rank(method="dense").astype(int) - 1
     return table.assign(Dose=rank, Group="Dose " + rank.astype(str))
 
 
-def score_toxref(real):
-    table, by = hide_among_nulls(real), ["Sex", *BY]
+def score_toxref(real, tumour_rates=None):
+    table, by = hide_among_nulls(real, tumour_rates), ["Sex", *BY]
     counts = table[[*by, "Group", "Dose", "Examined"]].assign(
         Study="Now",
         Control=np.where(table["Dose"] == 0, "yes", "no"),
@@ -159,40 +177,68 @@ def score_toxref(real):
     known["lowest"] = table[table["Related"] == "yes"].groupby(by)["Dose"].min()
     effects = effects_alone(counts).join(known, on=by)
     effects["named"] = effects["from_group"].astype("string").str[5:].astype(float)
-    return effects[[*known, "named", "probability", "trend_p_value"]]
+    return effects[[*known, "named", "call", "trend_p_value"]]
+
+
+def read_half(options):
+    return split_studies(pd.read_csv(options.data, keep_default_na=False))[options.half]
+
+
+def list_flags(scores):
+    return {
+        "likely or possible": scores["call"].isin(FLAGGED),
+        "likely": scores["call"] == "likely",
+        "trend test at 0.01": scores["trend_p_value"] <= 0.01,
+    }
 
 
 def toxref(options):
-    data = pd.read_csv(options.data, keep_default_na=False)
-    # The prior was set on the other half.
-    names = np.sort(data["Study"].unique())[1::2]
+    studies = read_half(options).groupby("Study")
     scores = pd.concat(
-        kept(options.folder / f"{name}.csv", partial(score_toxref, data[data["Study"] == name]))
-        for name in names
+        kept(options.folder / f"{name}.csv", partial(score_toxref, real)) for name, real in studies
     )
     is_real, rows = scores["Kind"].isin(["finding", "tumour"]), {}
-    for rule, flagged in {
-        "likely or possible": scores["probability"] > POSSIBLE,
-        "likely": scores["probability"] > LIKELY,
-        "trend test at 0.01": scores["trend_p_value"] <= 0.01,
-    }.items():
+    for rule, flagged in list_flags(scores).items():
         rows[rule] = {
             "found": flagged[is_real].mean(),
             "with an affected control": flagged[is_real & (scores["in_control"] > 0)].mean(),
             "tumours": flagged[scores["Kind"] == "tumour"].mean(),
-            "false calls a study": flagged[~is_real].sum() / len(names),
+            "false calls a study": flagged[~is_real].sum() / len(studies),
         }
-    print(f"{is_real.sum()} findings in {len(names)} studies")
+    print(f"{is_real.sum()} findings in {len(studies)} studies")
     print(pd.DataFrame(rows).T.round(3).to_string())
     error = (scores["named"] - scores["lowest"]).dropna()
     right, too_low = (error == 0).mean(), (error < 0).mean()
     print(f"The lowest dose of {len(error)} calls: {right:.3f} right, {too_low:.3f} too low")
 
 
+def tumours(options):
+    """Each sex's tumours in groups over 25, among null tumours at the pooled rates of miceF."""
+    animals, data = pd.read_csv(options.animals), read_half(options)
+    rates = animals[animals["Study"] == "miceF"].groupby("Tumour")["Present"].mean().to_numpy()
+    is_large = data.groupby(["Study", "Sex", *BY])["Examined"].transform("first") > 25
+    sexes = data[is_large & (data["Kind"] == "tumour")].groupby(["Study", "Sex"])
+    scores = pd.concat(
+        kept(options.folder / f"tumours-{name}-{sex}.csv", partial(score_toxref, real, rates))
+        for (name, sex), real in sexes
+    )
+    is_real = scores["Kind"] == "tumour"
+    rows = {
+        rule: {
+            "found": flagged[is_real].mean(),
+            "false calls a sex": flagged[~is_real].sum() / len(sexes),
+        }
+        for rule, flagged in list_flags(scores).items()
+    }
+    print(f"{is_real.sum()} tumours in {len(sexes)} sexes of studies")
+    print(pd.DataFrame(rows).T.round(3).to_string())
+
+
 def count_calls(effects):
     return {
         "any likely": (effects["call"] == "likely").any(),
         "possible": (effects["call"] == "possible").sum(),
+        "unclear": (effects["call"] == "unclear").sum(),
         "trend p <= 0.05": (effects["trend_p_value"] <= ALPHA).sum(),
         "any adjusted trend": (effects["adjusted_trend_p_value"] <= ALPHA).any(),
     }
@@ -238,8 +284,8 @@ def run_laboratory(size, studies, number, runs):
             rows.append(row | count_calls(effects))
             continue
         for rule, flagged in {
-            "likely": effects["probability"] > LIKELY,
-            "likely or possible": effects["probability"] > POSSIBLE,
+            "likely": effects["call"] == "likely",
+            "likely or possible": effects["call"].isin(FLAGGED),
             "the same without history": effects["probability_without_history"] > POSSIBLE,
             "trend": effects["trend_p_value"] <= ALPHA,
             "adjusted trend": effects["adjusted_trend_p_value"] <= ALPHA,
@@ -266,12 +312,14 @@ def simulated(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (tggates, toxref, shams, simulated)}
+    parts = {part.__name__: part for part in (tggates, toxref, tumours, shams, simulated)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", type=Path)
     parser.add_argument("data", type=Path, nargs="?")
     parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--animals", type=Path)
+    parser.add_argument("--half", choices=["tuning", "untuned"], default="untuned")
     options = parser.parse_args()
     parts[options.part](options)
 

@@ -46,10 +46,12 @@ def review(
     control: Control = None,
     litter: Litter = None,
     prior: Annotated[
-        Text, option("NAME", "Of the effects: sceptical, generous, or as in usual:odds=0.001.")
+        Text,
+        option("NAME", "Of the effects: tumour, sceptical, generous, or as in usual:odds=0.001."),
     ] = None,
     history_weight: Annotated[
-        float | None, option("W", "The history's weight in the effects, 0 to 1 (default 0.8).")
+        float | None,
+        option("W", "The history's weight in the effects, 0 to 1 (0.8; tumours 0.98)."),
     ] = None,
     draft_verdicts: Annotated[
         Text, option("FILE", "Write a new table for your verdicts, as .xlsx or .csv.")

@@ -1,15 +1,17 @@
-"""The prior of the model of effects, as one comparable value."""
+"""The named priors of the model of effects, and which of them an endpoint gets."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass, fields, replace
 from numbers import Real
+from typing import ClassVar
 
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import one_of
 from hclimits.core.priors import format_changes, parse_changes
 
+MOST_RARITY = 0.39
 # By kind of value: the least, the greatest, and whether those two are allowed.
 _POSITIVE, _NOT_NEGATIVE = (0, 10**6, False), (0, 10**6, True)
 _CHANCE, _LEVEL, _SPREAD = (0, 1, True), (-6, 6, True), (0.3, 6, True)
@@ -20,15 +22,28 @@ _RANGES = {
     ),
     **dict.fromkeys(("history_weight", "plateau", "reversal", "falls"), _CHANCE),
     **dict.fromkeys(("threshold", "least_risk"), (0, 1, False)),
-    "rarity": (0, 0.39, True),
-    **dict.fromkeys(("common_lesions", "both_sexes"), _NOT_NEGATIVE),
+    "rarity": (0, MOST_RARITY, True),
+    **dict.fromkeys(("common_lesions", "both_sexes", "persistence"), _NOT_NEGATIVE),
 }
 _DOUBT = 10
+# Sizes are fitted to ToxRefDB by benchmarks/effect_sizes.py. Large groups show smaller effects.
+_SMALL_GROUP, _LARGE_GROUP = 20, 50
+_IN_LARGE_GROUPS = {"size_mean": -0.6, "size_sd": 1.65, "drop_mean": 1.55, "drop_sd": 0.9}
 
 
 @dataclass(frozen=True, kw_only=True)
 class EffectPrior:
     """The prior of the model of effects, for `dose_effect` and `review`.
+
+    There are three, and each endpoint gets the one that suits it:
+
+    - 'usual', for a lesion that is one among a study's many;
+    - 'tumour', for a tumour in a review, whose effects are small and whose history is trusted;
+    - 'prespecified', for a finding that was chosen in advance and has a `prior_probability`.
+
+    The settings most worth changing are `odds`, `history_weight`, `size_mean` and `incidence`.
+    `EffectPrior(...)` changes 'usual', and its changes carry over to the other two; `odds` do so
+    in proportion. `EffectPrior.named("tumour:size_mean=-1")` is one prior for every endpoint.
 
     An effect's level is the logit of its extra risk: the share of animals that respond. A pair of
     numbers is the two shapes of a Beta distribution.
@@ -44,7 +59,8 @@ class EffectPrior:
         A background unlike the history's is vague. These are its share of affected animals, and
         its chance of each further grade.
     size_mean, size_sd
-        The normal distribution of an effect's level at the top dose.
+        The normal distribution of an effect's level at the top dose. Those of these two,
+        `drop_mean` and `drop_sd` that are left alone follow the group size; see `for_groups`.
     threshold
         The chance that an effect ends with each step down in dose.
     plateau, plateau_sd, reversal, reversal_sd, drop_mean, drop_sd
@@ -66,6 +82,8 @@ class EffectPrior:
         A background incidence b multiplies those odds by 1 + `common_lesions` √b.
     both_sexes
         Given an effect in one sex, the odds of one in the other.
+    persistence
+        Given an effect before recovery, the odds that it lasts.
     litter_mean, litter_sd
         Where litters are the unit, the normal distribution of the logit of the correlation
         between littermates, in a vague background.
@@ -77,6 +95,10 @@ class EffectPrior:
     >>> hcl.EffectPrior().sceptical().label
     'sceptical'
     """
+
+    name: ClassVar[str] = "usual"
+    # How many kinds of lesion an organ could have.
+    organ_lesions: ClassVar[int] = 40
 
     history_weight: float = 0.8
     rarity: float = 0.37
@@ -98,6 +120,7 @@ class EffectPrior:
     organ_sd: float = 2.3
     common_lesions: float = 13.0
     both_sexes: float = 0.04
+    persistence: float = 0.5
     litter_mean: float = -2.3
     litter_sd: float = 1.9
 
@@ -113,6 +136,33 @@ class EffectPrior:
         if self.plateau + self.reversal > 1:
             raise InputError("The prior's plateau and reversal cannot add up to more than 1.")
 
+    @staticmethod
+    def named(text: str) -> EffectPrior:
+        """Return the prior that a text such as 'tumour' or 'usual:size_mean=-1' means."""
+        name, _, changes = text.partition(":")
+        prior = _named()[one_of(name.strip(), list(_named()), "prior of the effects")]
+        values = asdict(prior)
+        return replace(
+            prior,
+            **parse_changes(changes, lambda key: one_of(key.strip(), values, "value of the prior")),
+        )
+
+    def for_groups(self, size: float) -> EffectPrior:
+        """Return this prior with the sizes of effects for groups of so many animals.
+
+        They move from its own, in groups of up to 20, to those of groups of 50 or more. A value
+        that was changed stays, and so do a tumour's.
+        """
+        share = min(max((size - _SMALL_GROUP) / (_LARGE_GROUP - _SMALL_GROUP), 0), 1)
+        if not share or isinstance(self, TumourPrior):
+            return self
+        sizes = {
+            name: (1 - share) * small + share * large
+            for name, large in _IN_LARGE_GROUPS.items()
+            if (small := getattr(self, name)) == getattr(EffectPrior, name)
+        }
+        return replace(self, **sizes)
+
     def sceptical(self) -> EffectPrior:
         """Return this prior with a tenth of its `odds`."""
         return replace(self, odds=self.odds / _DOUBT)
@@ -122,17 +172,64 @@ class EffectPrior:
         return replace(self, odds=self.odds * _DOUBT)
 
     @property
+    def odds_factor(self) -> float:
+        """Its `odds` over those of the named prior that it came from."""
+        return self.odds / type(self).odds
+
+    @property
     def label(self) -> str:
         """The prior as text that `prior=` and ``--prior`` accept."""
         if name := next((name for name, prior in _named().items() if prior == self), None):
             return name
-        return f"usual:{format_changes(asdict(self), asdict(EffectPrior()))}"
+        return f"{self.name}:{format_changes(asdict(self), asdict(type(self)()))}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class TumourPrior(EffectPrior):
+    """An organ has few kinds of tumour, whose names drift little and whose effects are small."""
+
+    name: ClassVar[str] = "tumour"
+    organ_lesions: ClassVar[int] = 5
+
+    history_weight: float = 0.98
+    incidence: tuple[float, float] = (0.3, 8.0)
+    size_mean: float = -1.95
+    size_sd: float = 1.05
+    drop_mean: float = 1.0
+    drop_sd: float = 0.5
+    odds: float = 0.015
+    organ_sd: float = 1.0
+    common_lesions: float = 0.0
+    both_sexes: float = 0.15
+
+
+@dataclass(frozen=True, kw_only=True)
+class PrespecifiedPrior(EffectPrior):
+    """A finding that was chosen in advance is one that occurs, and may as well fall as rise."""
+
+    name: ClassVar[str] = "prespecified"
+
+    rarity: float = 0.0
+    incidence: tuple[float, float] = (0.5, 3.0)
+    falls: float = 0.5
+    common_lesions: float = 0.0
+
+
+def choose_effect_prior(
+    asked: EffectPrior, history_weight: float | None, *, is_tumour: bool, is_prespecified: bool
+) -> EffectPrior:
+    """Return one endpoint's prior. Changes to `usual` are made to the prior that suits it."""
+    if type(asked) is EffectPrior and (is_tumour or is_prespecified):
+        usual, suited = EffectPrior(), PrespecifiedPrior() if is_prespecified else TumourPrior()
+        changes = {k: value for k, value in asdict(asked).items() if value != getattr(usual, k)}
+        asked = replace(suited, **changes | {"odds": suited.odds * asked.odds_factor})
+    return as_effect_prior(asked, history_weight)
 
 
 def as_effect_prior(prior: EffectPrior | str | None, history_weight: float | None) -> EffectPrior:
     """Return the prior that a user means. A `history_weight` overrules the prior's own."""
     if prior is None or isinstance(prior, str):
-        prior = _parse(prior or "usual")
+        prior = EffectPrior.named(prior or "usual")
     if not isinstance(prior, EffectPrior):
         raise InputError(
             f"The prior must be an EffectPrior, or one of {', '.join(_named())}, not {prior!r}. "
@@ -143,14 +240,8 @@ def as_effect_prior(prior: EffectPrior | str | None, history_weight: float | Non
 
 def _named() -> dict[str, EffectPrior]:
     usual = EffectPrior()
-    return {"usual": usual, "sceptical": usual.sceptical(), "generous": usual.generous()}
-
-
-def _parse(text: str) -> EffectPrior:
-    name, _, changes = text.partition(":")
-    values = asdict(_named()[one_of(name.strip(), list(_named()), "prior of the effects")])
-    given = parse_changes(changes, lambda key: one_of(key.strip(), values, "value of the prior"))
-    return EffectPrior(**values | given)
+    variants = {"sceptical": usual.sceptical(), "generous": usual.generous()}
+    return {prior.name: prior for prior in (usual, TumourPrior(), PrespecifiedPrior())} | variants
 
 
 def _checked(name: str, value: object) -> float:

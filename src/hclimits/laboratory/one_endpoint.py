@@ -48,7 +48,10 @@ def dose_effect(
     prior_probability
         Of an effect, for a finding that was chosen in advance. Without it the finding is taken
         for one of a review's many, most of which are no effects.
-    prior, history_weight, engine, rng
+    prior
+        By default 'prespecified' with a `prior_probability`, and otherwise 'usual'. Give 'tumour'
+        for a tumour. 'sceptical', 'generous' and an `EffectPrior` vary the default.
+    history_weight, engine, rng
         As in `review`.
 
     Returns
@@ -96,7 +99,7 @@ def dose_effect(
     fit = fit_history(past, settings).thin() if past else None
     model = EndpointModel(endpoint, fit.draws if fit else None, prior_probability, settings)
     doubts = as_notices("grade-order", _doubt_order(endpoint) if event is None else ())
-    return model.conclude(prior, [*doubts, *(fit.cautions if fit else ())])
+    return model.conclude(prior, history_weight, [*doubts, *(fit.cautions if fit else ())])
 
 
 def _count_event(counts: Counts, event: str | Sequence[str]) -> tuple[Counts, Integers]:

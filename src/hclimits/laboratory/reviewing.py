@@ -67,7 +67,9 @@ def review(
     litter
         In an export of foetuses, the column of litters, which are then the unit.
     prior
-        Of the effects: an `EffectPrior`, 'sceptical' or 'generous'. The limits do not depend on it.
+        Of the effects. By default tumours get 'tumour' and other findings 'usual'. 'sceptical',
+        'generous' and an `EffectPrior` vary both, and 'tumour' or 'prespecified' is taken for
+        every finding. The limits do not depend on it.
     history_weight
         Overrules the prior's own. At 0 the effects ignore the history.
     verdicts

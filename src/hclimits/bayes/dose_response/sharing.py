@@ -12,7 +12,6 @@ import numpy as np
 from hclimits._utils.arrays import Floats, Integers, Mask
 from hclimits.core.effect_prior import EffectPrior
 
-_LESIONS = 40
 _ORGAN_SCORES = np.linspace(-5, 6, 45)[:, None]
 # Evidence beyond this is as good as certain, and cutting it off keeps differences of logs exact.
 _MOST_LOG_RATIO = 200.0
@@ -44,7 +43,7 @@ def find_prior_log_odds(
     without_own = np.logaddexp(0, log_odds - log_both + _log_expm1(other_sexes))
     organ_of = organ[np.unique(lesion, return_index=True)[1]]
     by_organ = np.array([np.bincount(organ_of, each) for each in by_lesion])
-    stock = np.maximum(np.bincount(organ_of, all_sexes > 0), _LESIONS)
+    stock = np.maximum(np.bincount(organ_of, all_sexes > 0), prior.organ_lesions)
     by_organ -= _ORGAN_SCORES**2 / 2 + stock * np.log1p(2 * np.exp(log_odds))
     rest = by_organ[:, organ] - by_lesion[:, lesion]
     with_effect = np.logaddexp.reduce(rest + log_odds + other_sexes, axis=0)

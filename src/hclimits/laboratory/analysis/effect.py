@@ -220,22 +220,34 @@ def dose_response_of(effect: Effect) -> "DoseResponse":
     )
 
 
-def describe_methods(prior: EffectPrior, has_history: bool, has_litters: bool) -> str:
+def _name_priors(effects: Sequence[Effect]) -> str:
+    labels = {each.endpoint.is_tumour: each.prior.label for each in effects if each.prior}
+    if len(set(labels.values())) > 1:
+        return f"The prior was '{labels[True]}' for tumours, and '{labels[False]}' otherwise. "
+    return "".join(f"The prior was '{label}'. " for label in set(labels.values()))
+
+
+def describe_methods(effects: Sequence[Effect], has_history: bool, has_litters: bool) -> str:
+    weights = sorted({each.prior.history_weight for each in effects if each.prior})
     test = "An exact one-sided permutation test of grade against the dose's rank"
     background = "a vague prior"
-    if has_history and prior.history_weight:
+    if has_history and any(weights):
         background = (
             f"a mixture of the historical controls' prediction for a new study (weight "
-            f"{prior.history_weight:.2g}) and a vague prior, after Schmidli and others (2014)"
+            f"{', or for tumours '.join(f'{weight:.3g}' for weight in weights)}) and a vague "
+            "prior, after Schmidli and others (2014)"
         )
     return (
         "The probability that treatment changed each finding came from a Bayesian model of the "
         "grades in the concurrent control and the dose groups. Their shared background had "
-        f"{background}. Findings of one organ, and one lesion in both sexes, informed each other; "
-        f"phases were analysed apart. The prior was '{prior.label}'. The sceptical and the "
+        f"{background}. Findings of one organ, and one lesion in both sexes, informed each other "
+        "where they changed in the same direction, with tumours kept apart. Phases were analysed "
+        "apart, but an effect before recovery raised the odds of one after it. "
+        f"{_name_priors(effects)}The sceptical and the "
         "generous prior had a tenth and ten times its odds of an effect in a typical organ. "
         f"A probability above {LIKELY:g} was called likely, and one "
-        f"above {POSSIBLE:g} possible. Groups examined only in part were left out. "
+        f"above {POSSIBLE:g} possible, unless the Bayes factor was below 1. "
+        "Groups examined only in part were left out. "
         f"{'The trend test' if has_litters else test} used this study alone, and "
         "was adjusted for the false discovery rate across the study (Heyse, 2011)."
     )

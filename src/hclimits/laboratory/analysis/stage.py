@@ -1,7 +1,9 @@
 """The review's stage that estimates every endpoint's effect of treatment."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from scipy.special import expit, logit
 from hclimits._utils.arrays import Floats
 from hclimits._utils.progress import progress
 from hclimits.bayes.dose_response.evidence import (
+    FALL,
     Evidence,
     mix_backgrounds,
     screen_evidence,
@@ -24,14 +27,16 @@ from hclimits.bayes.dose_response.sharing import find_prior_log_odds
 from hclimits.bayes.dose_response.size import estimate_size
 from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.dose_counts import DoseCounts
-from hclimits.core.effect_prior import EffectPrior
+from hclimits.core.effect_prior import EffectPrior, choose_effect_prior
 from hclimits.laboratory.analysis.comparison import GroupChoice, choose_groups
-from hclimits.laboratory.analysis.effect import POSSIBLE, Effect
+from hclimits.laboratory.analysis.effect import Effect, call_of
 from hclimits.laboratory.analysis.usual_tests import add_usual_tests
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
+from hclimits.laboratory.sources.phase_names import names_recovery
 
 # A larger one would be no number in JSON.
 _MOST_LOG_FACTOR = 690.0
+_LEAST_SHARE = 1e-300
 
 
 class _Compared(NamedTuple):
@@ -41,6 +46,7 @@ class _Compared(NamedTuple):
     choice: GroupChoice
     counts: DoseCounts
     lesion: Hashable
+    prior: EffectPrior
     sources: tuple[Evidence, Evidence]
 
 
@@ -50,14 +56,22 @@ def estimate_effects(
     draws: Mapping[StudyEndpoint, WeightedDraws],
     prior: EffectPrior,
     prior_probability: float | None = None,
+    history_weight: float | None = None,
 ) -> tuple[Effect, ...]:
     """Return one result per endpoint, in their order.
 
     `draws` are the posteriors of their histories. A `prior_probability` takes the place of the
-    odds that the endpoints lend each other.
+    odds that the endpoints lend each other. Each gets the variant of `prior` that suits it.
     """
     found: dict[StudyEndpoint, Effect] = {}
     compared, weigh = [], screen_evidence if endpoints[1:] else weigh_evidence
+    is_prespecified = prior_probability is not None
+    priors = {
+        kind: choose_effect_prior(
+            prior, history_weight, is_tumour=kind, is_prespecified=is_prespecified
+        )
+        for kind in (False, True)
+    }
     with progress("Effects", len(endpoints)) as advance:
         for endpoint, choice in zip(endpoints, choose_groups(endpoints), strict=True):
             advance(1)
@@ -67,14 +81,30 @@ def estimate_effects(
             lesion = tuple(value for name, value in endpoint.by.items() if name != sex_column)
             # Without an affected animal, the time at risk hardly matters, and results are shared.
             weighed = counts._replace(lost=()) if counts.is_empty else counts
-            backgrounds = list_backgrounds(endpoint, counts, draws.get(endpoint), prior)
-            history, vague = (weigh(weighed, each, prior) for each in backgrounds)
-            compared.append(_Compared(endpoint, choice, counts, lesion, (history, vague)))
-    if compared:
-        found |= {
-            effect.endpoint: effect for effect in _conclude(compared, prior, prior_probability)
-        }
+            chosen = priors[endpoint.is_tumour]
+            applied = apply_prior(chosen, count_group_size(counts), is_prespecified)
+            backgrounds = list_backgrounds(endpoint, counts, draws.get(endpoint), applied)
+            history, vague = (weigh(weighed, each, applied) for each in backgrounds)
+            compared.append(_Compared(endpoint, choice, counts, lesion, chosen, (history, vague)))
+    # Findings lend strength only to those with the same prior.
+    for chosen in set(priors.values()):
+        if alike := [each for each in compared if each.prior == chosen]:
+            effects = _conclude(alike, chosen, prior_probability)
+            found |= {effect.endpoint: effect for effect in effects}
     return tuple(add_usual_tests([found[endpoint] for endpoint in endpoints]))
+
+
+def count_group_size(counts: DoseCounts) -> int:
+    """Return the animals of the largest treated group, since controls may be pooled."""
+    return max(map(sum, counts.groups[1:]))
+
+
+@lru_cache(maxsize=256)
+def apply_prior(prior: EffectPrior, group_size: int, is_prespecified: bool) -> EffectPrior:
+    """Return the values that are computed with."""
+    sized = prior.for_groups(group_size)
+    # A probability that the user states holds whatever the background is.
+    return replace(sized, common_lesions=0) if is_prespecified else sized
 
 
 def list_backgrounds(
@@ -96,14 +126,30 @@ def _conclude(
     lesions = [each.lesion for each in compared]
     # A combination stands apart, or its tumours would lend strength to themselves.
     organs = [(e.phase, e.organ, e.is_combination) for e, *_ in compared]
+    recoveries = _pair_recoveries(compared)
+    mixtures = {
+        weight: [mix_backgrounds(*each.sources, weight) for each in compared]
+        for weight in {0, prior.history_weight}
+    }
 
     def find_log_odds(other: EffectPrior) -> Floats:
         """Return the posterior log odds under a prior that differs in its odds or weight alone."""
-        mixed = (mix_backgrounds(*each.sources, other.history_weight) for each in compared)
+        mixed = mixtures[other.history_weight]
         log_ratios: Floats = np.array([each.log_favoured - each.log_null for each in mixed])
         if prior_probability is not None:
             return log_ratios + float(logit(prior_probability) + np.log(other.odds / prior.odds))
-        return log_ratios + find_prior_log_odds(log_ratios, is_shown, lesions, organs, other)
+        # A rise lends strength only to rises, and a fall to falls.
+        kinds = np.array([each.states[0].sum(axis=-1) for each in mixed]).T
+        shares = np.delete(kinds, FALL, axis=0).sum(axis=0), kinds[FALL]
+        ways = log_ratios + np.log(np.maximum(shares, _LEAST_SHARE))
+        log_odds = ways + [
+            find_prior_log_odds(way, is_shown, lesions, organs, other) for way in ways
+        ]
+        alone = log_odds - np.logaddexp.reduce([np.zeros(len(compared)), *log_odds])
+        for recovery, earlier in recoveries.items():
+            lasting = np.log(max(other.persistence, _LEAST_SHARE)) + alone[:, earlier].max(axis=1)
+            log_odds[:, recovery] = np.logaddexp(log_odds[:, recovery], lasting + ways[:, recovery])
+        return np.asarray(np.logaddexp(*log_odds))
 
     priors = prior, replace(prior, history_weight=0), prior.sceptical(), prior.generous()
     effects, sizes = [], {}
@@ -116,14 +162,13 @@ def _conclude(
             sizes[key] = estimate_size(each.counts, evidence.states, prior.least_risk)
         size, log_factor = sizes[key], evidence.log_effect - evidence.log_null
         probability, without, sceptical, generous = expit(log_odds).tolist()
-        firsts = size.lowest_doses if probability > POSSIBLE else ()
+        factor, vague_factor = map(_find_bayes_factor, (evidence, each.sources[1]))
+        firsts = size.lowest_doses if call_of(probability, factor) != "no sign" else ()
         effects.append(
             Effect(
                 each.endpoint,
                 probability=probability,
-                bayes_factor=float(
-                    np.exp(np.clip(log_factor, -_MOST_LOG_FACTOR, _MOST_LOG_FACTOR))
-                ),
+                bayes_factor=factor,
                 prior_probability=float(expit(log_odds[0] - log_factor)),
                 direction="down" if size.extra_risk < 0 else "up",
                 from_groups=tuple(each.choice.treated[n] for n in firsts),
@@ -131,6 +176,8 @@ def _conclude(
                 extra_risk_lower=size.lower,
                 extra_risk_upper=size.upper,
                 probability_without_history=without,
+                bayes_factor_without_history=vague_factor,
+                prior=prior,
                 probability_sceptical=sceptical,
                 probability_generous=generous,
                 left_out=each.choice.left_out,
@@ -140,3 +187,24 @@ def _conclude(
             )
         )
     return effects
+
+
+def _pair_recoveries(compared: Sequence[_Compared]) -> dict[int, list[int]]:
+    """Return, for each finding seen after recovery, the places of that finding before it."""
+    earlier: dict[Hashable, list[int]] = {}
+    later = {}
+    for place, each in enumerate(compared):
+        phase = each.endpoint.phase
+        finding = tuple(value for value in each.endpoint.by.values() if value != phase)
+        if each.counts.is_empty:
+            continue
+        if names_recovery(phase):
+            later[place] = finding
+        else:
+            earlier.setdefault(finding, []).append(place)
+    return {place: earlier[finding] for place, finding in later.items() if finding in earlier}
+
+
+def _find_bayes_factor(evidence: Evidence) -> float:
+    log_factor = evidence.log_effect - evidence.log_null
+    return math.exp(min(max(log_factor, -_MOST_LOG_FACTOR), _MOST_LOG_FACTOR))

@@ -16,10 +16,20 @@ from hclimits._utils.options import fraction
 from hclimits.bayes.dose_response.size import find_chance_beyond, find_risk_quantiles
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.reweighting import WeightedDraws
-from hclimits.core.effect_prior import EffectPrior, as_effect_prior
+from hclimits.core.effect_prior import (
+    MOST_RARITY,
+    EffectPrior,
+    as_effect_prior,
+    choose_effect_prior,
+)
 from hclimits.core.mcmc import Diagnostics
 from hclimits.laboratory.analysis.effect import MEANING, Effect, dose_response_of
-from hclimits.laboratory.analysis.stage import estimate_effects, list_backgrounds
+from hclimits.laboratory.analysis.stage import (
+    apply_prior,
+    count_group_size,
+    estimate_effects,
+    list_backgrounds,
+)
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.report.effect_fields import EFFECT_FIELDS
 from hclimits.laboratory.report.fields import as_frame, as_record
@@ -44,11 +54,26 @@ class EndpointModel(NamedTuple):
         if (given := self.prior_probability) is not None:
             given = fraction(given, "The prior probability")
             given = odds_factor * given / (odds_factor * given + 1 - given)
-        return estimate_effects([self.endpoint], None, draws, self._apply(prior), given)[0]
+        return estimate_effects([self.endpoint], None, draws, prior, given)[0]
 
-    def conclude(self, prior: EffectPrior, doubts: Iterable[str] = ()) -> DoseEffect:
+    def choose(self, asked: EffectPrior, history_weight: float | None = None) -> EffectPrior:
+        is_tumour, is_prespecified = self.endpoint.is_tumour, self.prior_probability is not None
+        return choose_effect_prior(
+            asked, history_weight, is_tumour=is_tumour, is_prespecified=is_prespecified
+        )
+
+    def apply(self, prior: EffectPrior, effect: Effect) -> EffectPrior:
+        assert effect.compared
+        assert effect.compared.counts
+        size = count_group_size(effect.compared.counts)
+        return apply_prior(prior, size, self.prior_probability is not None)
+
+    def conclude(
+        self, asked: EffectPrior, history_weight: float | None, doubts: Iterable[str] = ()
+    ) -> DoseEffect:
+        prior = self.choose(asked, history_weight)
         effect = self.estimate(prior)
-        if self.prior_probability is not None and prior.odds != EffectPrior().odds:
+        if self.prior_probability is not None and prior.odds_factor != 1:
             text = "The prior's odds change nothing, since prior_probability takes their place."
             doubts = *doubts, *as_notices("prior", [text])
         warn(warnings := (*doubts, *as_notices("comparison", effect.cautions)))
@@ -63,12 +88,8 @@ class EndpointModel(NamedTuple):
         history, vague = list_backgrounds(self.endpoint, counts, self.history, prior)
         weight = 0 if history is vague else prior.history_weight
         sources = [(weight, history), (1 - weight, vague)]
-        program = build_program(counts, sources, self._apply(prior))
+        program = build_program(counts, sources, self.apply(prior, effect))
         return sample_effect(program, self.settings.engine, SAMPLING, self.settings.seed)
-
-    def _apply(self, prior: EffectPrior) -> EffectPrior:
-        """A probability that the user states holds whatever the background is."""
-        return prior if self.prior_probability is None else replace(prior, common_lesions=0)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -160,23 +181,31 @@ class DoseEffect(Printable):
         ----------
         priors
             By name. The default is this prior, its sceptical and generous variants, and those
-            that expect smaller effects, expect larger ones, or ignore the history. A
-            `prior_probability` that was given moves with each prior's `odds`.
+            that expect smaller or larger effects, a rarer or commoner background, or ignore
+            the history. A `prior_probability` that was given moves with each prior's `odds`.
         """
         own = self.prior
         if priors is None:
+            size = self._model.apply(own, self._effect).size_mean
+            affected, unaffected = own.incidence
             priors = {
                 "as used": own,
                 "sceptical": own.sceptical(),
                 "generous": own.generous(),
-                "smaller effects": replace(own, size_mean=max(own.size_mean - 1.5, -6)),
-                "larger effects": replace(own, size_mean=min(own.size_mean + 1.5, 6)),
+                "smaller effects": replace(own, size_mean=max(size - 1.5, -6)),
+                "larger effects": replace(own, size_mean=min(size + 1.5, 6)),
+                "rarer background": replace(
+                    own, incidence=(affected / 4, unaffected), rarity=MOST_RARITY
+                ),
+                "commoner background": replace(own, incidence=(affected * 4, unaffected), rarity=0),
                 "without the history": replace(own, history_weight=0),
             }
         if not isinstance(priors, Mapping) or not priors:
             raise InputError("Give the priors as a dict, from a name to an EffectPrior.")
-        chosen = (as_effect_prior(prior, None) for prior in priors.values())
-        effects = [self._model.estimate(each, each.odds / own.odds) for each in chosen]
+        chosen = (self._model.choose(as_effect_prior(prior, None)) for prior in priors.values())
+        effects = [
+            self._model.estimate(each, each.odds_factor / own.odds_factor) for each in chosen
+        ]
         shown = ["probability", "call", "bayes_factor", "from_group", "extra_risk"]
         return as_frame(EFFECT_FIELDS, effects)[shown].set_axis(
             pd.Index(list(priors), name="prior")

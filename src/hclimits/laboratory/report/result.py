@@ -82,7 +82,9 @@ class ReviewChoices(NamedTuple):
 def conclude_review(fitted: FittedStudy, choices: ReviewChoices) -> Review:
     """Return the review under one prior and one table of verdicts."""
     (study, limits, weights, options), (prior, history_weight, verdicts) = fitted, choices
-    effects = estimate_effects(study.endpoints, study.sex, limits.draws, prior)
+    effects = estimate_effects(
+        study.endpoints, study.sex, limits.draws, prior, None, history_weight
+    )
     options = options | {"title": options["title"] and one_line(options["title"])}
     if verdicts:
         study = replace(study, provenance=study.provenance.add(*verdicts[1:]))
@@ -94,7 +96,7 @@ def conclude_review(fitted: FittedStudy, choices: ReviewChoices) -> Review:
         options["prior"] = prior.label
     command, record = build_record("review", study, options, limits.versions)
     methods = [
-        describe_methods(prior, bool(study.history), study.has_litters)
+        describe_methods(effects, bool(study.history), study.has_litters)
         if results.has_treated
         else "",
         litter_tables.METHODS if study.has_litters else "",
@@ -264,14 +266,15 @@ class Review(StudyReport):
             DrawSettings(options["seed"], options["engine"]),
         )
         model = EndpointModel(endpoint, draws.get(endpoint), prior_probability, settings)
-        return model.conclude(self._choices.prior)
+        return model.conclude(self._choices.prior, self._choices.history_weight)
 
     def with_prior(self, prior: EffectPrior | str) -> Review:
         """Return the review under another prior of the effects. Nothing is read or fitted again.
 
         A `history_weight` that the review was given stays, unless the prior sets one of its own.
         """
-        has_weight = as_effect_prior(prior, None).history_weight != EffectPrior().history_weight
+        prior = as_effect_prior(prior, None)
+        has_weight = prior.history_weight != type(prior).history_weight
         weight = None if has_weight else self._choices.history_weight
         choices = ReviewChoices(as_effect_prior(prior, weight), weight, self._choices.verdicts)
         return conclude_review(self._fitted, choices)
