@@ -102,24 +102,24 @@ class EffectPrior:
 
     history_weight: float = 0.8
     rarity: float = 0.37
-    incidence: tuple[float, float] = (0.04, 2.5)
+    incidence: tuple[float, float] = (0.04, 2.2)
     grades: tuple[float, float] = (0.6, 1.5)
-    size_mean: float = 0.0
-    size_sd: float = 1.9
+    size_mean: float = 0.8
+    size_sd: float = 2.2
     threshold: float = 0.28
     plateau: float = 0.16
     plateau_sd: float = 0.6
     reversal: float = 0.02
     reversal_sd: float = 4.0
-    drop_mean: float = 1.9
-    drop_sd: float = 1.15
+    drop_mean: float = 2.05
+    drop_sd: float = 1.3
     severity: tuple[float, float] = (0.6, 0.8)
-    falls: float = 0.2
+    falls: float = 0.6
     least_risk: float = 0.05
-    odds: float = 0.0005
+    odds: float = 0.0006
     organ_sd: float = 2.3
     common_lesions: float = 13.0
-    both_sexes: float = 0.04
+    both_sexes: float = 0.05
     persistence: float = 0.5
     litter_mean: float = -2.3
     litter_sd: float = 1.9
@@ -200,6 +200,7 @@ class TumourPrior(EffectPrior):
     odds: float = 0.015
     organ_sd: float = 1.0
     common_lesions: float = 0.0
+    falls: float = 0.2
     both_sexes: float = 0.15
 
 

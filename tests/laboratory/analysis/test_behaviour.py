@@ -134,7 +134,8 @@ def test_the_probability_is_the_bayes_factor_applied_to_the_prior_probability(gi
     odds = found.bayes_factor * found.prior_probability / (1 - found.prior_probability)
     assert found.probability == pytest.approx(odds / (1 + odds))
     assert found.prior_probability == (given or pytest.approx(0.005, abs=0.005))
-    assert found.bayes_factor == effect_of([NONE, NONE, [7, 2, 1, 0, 0]], RARE).bayes_factor
+    unstated = effect_of([NONE, NONE, [7, 2, 1, 0, 0]], RARE, prior=found.prior)
+    assert found.bayes_factor == unstated.bayes_factor
 
 
 def test_what_an_organ_and_the_sexes_lend_equals_an_enumeration():
