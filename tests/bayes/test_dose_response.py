@@ -15,7 +15,7 @@ PRIOR = hcl.EffectPrior(
     incidence=(0.4, 1.5),
     grades=(1, 2),
     severity=(1.2, 1),
-    falls=0.6,
+    falls=0.7,
     size_mean=-0.5,
     size_sd=1.5,
     drop_mean=1.5,
@@ -43,7 +43,7 @@ def simulate(rng, count):
     low = top - rng.normal(np.array([1.5, 0, 0])[kind], np.array([1, 0.7, 3])[kind])
     risk = np.column_stack([0 * top, expit(low) * (rng.random(count) > 0.2), expit(top)])
     extra = rng.beta(1.2, 1, (count, 1)) * rng.beta(2, 1, (count, 1)) ** [2, 1, 0]
-    is_fall = rng.random((count, 1)) < 0.6 * one
+    is_fall = rng.random((count, 1)) < 0.7 * one
     # A responder's chance of at least each of the two grades.
     first = np.where(is_fall, one * further * (1 - extra), 1)
     second = np.where(is_fall, 0, further + (1 - further) * extra)

@@ -1,5 +1,7 @@
 """Which prior each endpoint gets, and the rules that those priors keep on random studies."""
 
+import html
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,7 +50,7 @@ def priors_of(review):
 
 def test_each_endpoint_gets_the_prior_that_suits_it(mixed):
     assert priors_of(mixed) == ["tumour", "usual"]
-    assert "'tumour' for tumours, and 'usual' otherwise" in mixed.methods
+    assert "'tumour' for tumours, and 'usual' otherwise" in html.unescape(mixed.html)
     assert "--prior" not in (mixed.command or "")
     assert mixed.dose_effect(Finding="ADENOMA").prior.label == "tumour"
     assert mixed.dose_effect(0.5, Finding="ADENOMA").prior.label == "prespecified"
