@@ -7,9 +7,9 @@
     python benchmarks/effects_study.py simulated FOLDER [--runs 20]
 
 DATA is a folder with counts.csv.gz and calls.csv from Open TG-GATEs, INCIDENCES the dose responses
-of ToxRefDB, ANIMALS the tumours of the study miceF, and EXPORT.csv Bayer's control animals. Finished
-parts are kept in FOLDER, so the same command resumes. `--half tuning` keeps the untuned half of
-ToxRefDB out of sight.
+of ToxRefDB, ANIMALS the tumours of the study miceF, and EXPORT.csv Bayer's control animals.
+Finished parts are kept in FOLDER, so the same command resumes. `--half tuning` keeps the untuned
+half of ToxRefDB out of sight.
 """
 
 import argparse

@@ -223,7 +223,8 @@ def choose_effect_prior(
     if type(asked) is EffectPrior and (is_tumour or is_prespecified):
         usual, suited = EffectPrior(), PrespecifiedPrior() if is_prespecified else TumourPrior()
         changes = {k: value for k, value in asdict(asked).items() if value != getattr(usual, k)}
-        asked = replace(suited, **changes | {"odds": suited.odds * asked.odds_factor})
+        changes["odds"] = suited.odds * asked.odds_factor
+        asked = replace(suited, **changes)
     return as_effect_prior(asked, history_weight)
 
 

@@ -130,9 +130,10 @@ def test_the_other_priors_probabilities_are_those_of_a_review_under_them(small, 
 
 def test_the_workbook_s_bayes_factor_is_the_factor_between_the_odds(small):
     past, now = SMALL["Step B"]
-    even = hcl.dose_effect(past, dict(zip("ABC", now, strict=True)), prior_probability=0.5)
+    alone = hcl.dose_effect(past, dict(zip("ABC", now, strict=True)))
+    before, after = (p / (1 - p) for p in (alone.prior_probability, alone.probability))
     shown = the_row(small.sheets["Effects"], Finding="Step B")["Bayes factor"]
-    assert shown == pytest.approx(even.probability / (1 - even.probability))
+    assert shown == pytest.approx(after / before)
 
 
 def test_the_draws_kept_for_the_effects_count_as_often_as_their_weights_say():
