@@ -28,7 +28,10 @@ MEANING = (
 )
 
 
-def call_of(probability: float) -> Call:
+def call_of(probability: float, bayes_factor: float | None = None) -> Call:
+    """Return the call. Counts that speak against an effect get none, whatever the prior odds."""
+    if bayes_factor is not None and bayes_factor < 1:
+        return "no sign"
     if probability > LIKELY:
         return "likely"
     return "possible" if probability > POSSIBLE else "no sign"
@@ -111,6 +114,7 @@ class Effect:
     extra_risk_upper: float | None = None
     extra_risk_group: StudyGroup | None = None
     probability_without_history: float | None = None
+    bayes_factor_without_history: float | None = None
     probability_sceptical: float | None = None
     probability_generous: float | None = None
     trend_direction: Direction | None = None
@@ -144,7 +148,7 @@ class Effect:
 
     @property
     def model_call(self) -> Call | None:
-        return None if self.probability is None else call_of(self.probability)
+        return None if self.probability is None else call_of(self.probability, self.bayes_factor)
 
     @property
     def is_flagged(self) -> bool:
@@ -169,7 +173,7 @@ class Effect:
     @property
     def call_without_history(self) -> Call | None:
         without = self.probability_without_history
-        return None if without is None else call_of(without)
+        return None if without is None else call_of(without, self.bayes_factor_without_history)
 
     @property
     def depends_on_history(self) -> bool:
@@ -178,7 +182,8 @@ class Effect:
     @property
     def depends_on_prior(self) -> bool:
         others = self.probability_sceptical, self.probability_generous
-        return any(other is not None and call_of(other) != self.model_call for other in others)
+        calls = (call_of(other, self.bayes_factor) for other in others if other is not None)
+        return any(call != self.model_call for call in calls)
 
     @property
     def poly3_p_value(self) -> float | None:
@@ -238,22 +243,34 @@ def dose_response_of(effect: Effect) -> "DoseResponse":
     )
 
 
-def describe_methods(prior: EffectPrior, has_history: bool, has_litters: bool) -> str:
+def _name_priors(effects: Sequence[Effect]) -> str:
+    labels = {each.endpoint.is_tumour: each.prior.label for each in effects if each.prior}
+    if len(set(labels.values())) > 1:
+        return f"The prior was '{labels[True]}' for tumours, and '{labels[False]}' otherwise. "
+    return "".join(f"The prior was '{label}'. " for label in set(labels.values()))
+
+
+def describe_methods(effects: Sequence[Effect], has_history: bool, has_litters: bool) -> str:
+    weights = sorted({each.prior.history_weight for each in effects if each.prior})
     test = "An exact one-sided permutation test of grade against the dose's rank"
     background = "a vague prior"
-    if has_history and prior.history_weight:
+    if has_history and any(weights):
         background = (
             f"a mixture of the historical controls' prediction for a new study (weight "
-            f"{prior.history_weight:.2g}) and a vague prior, after Schmidli and others (2014)"
+            f"{', or for tumours '.join(f'{weight:.3g}' for weight in weights)}) and a vague "
+            "prior, after Schmidli and others (2014)"
         )
     return (
         "The probability that treatment changed each finding came from a Bayesian model of the "
         "grades in the concurrent control and the dose groups. Their shared background had "
-        f"{background}. Findings of one organ, and one lesion in both sexes, informed each other; "
-        f"phases were analysed apart. The prior was '{prior.label}'. The sceptical and the "
+        f"{background}. Findings of one organ, and one lesion in both sexes, informed each other "
+        "where they changed in the same direction, with tumours kept apart. Phases were analysed "
+        "apart, but an effect before recovery raised the odds of one after it. "
+        f"{_name_priors(effects)}The sceptical and the "
         "generous prior had a tenth and ten times its odds of an effect in a typical organ. "
         f"A probability above {LIKELY:g} was called likely, and one "
-        f"above {POSSIBLE:g} possible. Any other finding was called unclear if a test of trend, "
+        f"above {POSSIBLE:g} possible, unless the Bayes factor was below 1. "
+        "Any other finding was called unclear if a test of trend, "
         f"or of one dose, had p ≤ {STRIKING:g}, or a treated group alone lay far outside its "
         "limits. Groups examined only in part were left out. "
         f"{'The trend test' if has_litters else test} used this study alone, and "
