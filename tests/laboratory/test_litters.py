@@ -128,7 +128,13 @@ def test_stan_gives_the_same_posterior(top, engine):
 def test_the_bayes_factor_equals_a_plain_monte_carlo_integral():
     rng, control, top = np.random.default_rng(1), [1, 0, 0, 2, 0, 0], [3, 0, 2, 5, 1, 0]
     prior = hcl.EffectPrior(
-        incidence=(1, 6), falls=0, litter_mean=-1.5, litter_sd=1, litter_rise=0.7
+        incidence=(1, 6),
+        size_mean=0,
+        size_sd=1.9,
+        falls=0,
+        litter_mean=-1.5,
+        litter_sd=1,
+        litter_rise=0.7,
     )
     share, theta = rng.beta(1, 6, 200_000), rng.lognormal(-1.5, 1, 200_000)
     risk = 1 / (1 + np.exp(-rng.normal(0, prior.size_sd, 200_000)))

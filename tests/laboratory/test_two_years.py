@@ -225,7 +225,8 @@ def test_send_gives_days_from_ds_or_dm_and_onsets_from_tf(tmp_path):
 
 
 def test_stan_gives_the_same_risk_with_survival(files):
-    effect = files.review.dose_effect(Organ="liver", Finding=ADENOMA)
+    wide = hcl.EffectPrior(size_mean=0, size_sd=1.9, drop_mean=1.9, drop_sd=1.15)
+    effect = files.review.with_prior(wide).dose_effect(Organ="liver", Finding=ADENOMA)
     draws = np.asarray(effect.to_arviz().posterior["extra_risk"]).reshape(-1, 2)
     assert np.median(draws[:, 1]) == pytest.approx(effect.doses["extra_risk"].iloc[-1], abs=0.02)
     assert np.median(draws[:, 1]) > 0.35

@@ -56,7 +56,7 @@ def test_the_extra_risk_in_large_groups_is_the_plain_one(large, form, name, sign
     ratio = after / before
     error = ratio * math.sqrt((1 - before) / (200 * before) + (1 - after) / (200 * after))
     row = the_row(large.sheets["Effects"], Finding=name)
-    risk = row["Extra risk at the top dose"]
+    risk = row["Extra risk"]
     lower, upper = (row[f"Extra risk, {end} 95 % bound"] for end in ("lower", "upper"))
     assert risk == pytest.approx(sign * (1 - ratio), abs=error)
     assert lower < risk < upper
@@ -103,7 +103,9 @@ def test_each_probability_is_rounded_down_and_its_call_is_counted(small, form):
     for row in small.sheets["Effects"]:
         name, p = row["Finding"], row[PROBABILITY]
         call = "likely" if p > 0.8 else "possible" if p > 0.2 else "no sign"
-        calls[call] += 1
+        # Three of ten lie far above a history of one in a hundred.
+        is_found = row["Trend p"] <= 0.01 or name == "Step C"
+        calls[call := "unclear" if call == "no sign" and is_found else call] += 1
         assert row["Call"] == call
         ends = [row[f"Probability under a {name} prior"] for name in ("sceptical", "generous")]
         assert ends[0] < p < ends[1]
@@ -118,7 +120,9 @@ def test_each_probability_is_rounded_down_and_its_call_is_counted(small, form):
             assert shown["Without history"] == rounded_down(row[WITHOUT])
             assert [shown["Sceptical"], shown["Generous"]] == list(map(rounded_down, ends))
     headline = document.paragraph(" of treatment")
-    assert numbers_in(headline) == [n for n in (calls["likely"], calls["possible"]) if n]
+    assert numbers_in(headline) == [
+        n for n in map(calls.get, ("likely", "possible", "unclear")) if n
+    ]
 
 
 @pytest.mark.parametrize("name", ["sceptical", "generous"])

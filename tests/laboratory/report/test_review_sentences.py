@@ -142,7 +142,7 @@ def test_modifiers_of_this_study_stand_beside_the_history_s():
 def test_an_effect_s_tables_and_its_history(review):
     rows = cells(review)
     # Two studies of eight at 10 %: the SD is the root of 150 / 7.
-    assert ["8", "2.5 %", "4.6 %", "0\u201310 %"] in [row[-4:] for row in rows]
+    assert ["8", "2.5 %", "4.6 %", "0\u201310 %"] in [row[-5:-1] for row in rows]
     assert ["Affected", "0", "1", "9 ▲"] in rows
     assert ["Mild", "", "", "6"] in rows
     assert ["Kidney", "Tubules, basophilic", "4", "0", "Basophilic tubules", "0", "7"] in rows
@@ -187,9 +187,9 @@ def test_a_dose_without_the_lesion_is_not_called_increased_and_a_doubt_stays_in_
 
 
 def test_a_call_that_the_history_takes_away_stays_in_sight():
-    review = study({("LIVER", "CYST", "M", "main"): ("mild", 0, 0, 3)}, history=3, past=2)
+    review = study({("LIVER", "CYST", "M", "main"): ("severe", 0, 0, 3)}, history=3, past=3)
     assert review.effects["call"].tolist() == ["no sign"]
-    effect_alone = study({("LIVER", "CYST", "M", "main"): ("mild", 0, 0, 3)}).effects["call"][0]
+    effect_alone = study({("LIVER", "CYST", "M", "main"): ("severe", 0, 0, 3)}).effects["call"][0]
     assert cells(review, "few")[-1][-1].endswith(f"{effect_alone} without the history")
 
 

@@ -35,7 +35,7 @@ DEATHS = {("M", "Low"): 1, ("M", "High"): 2}
 LESIONS = {
     ("Liver", "Hypertrophy", "M"): ("1,,12,,1", "1,112,1122233"),
     ("Liver", "Hypertrophy", "F"): (",,,,", ",,1112"),
-    ("Kidney", "Cyst", "M"): ("11,1,111,11,111", "11,44,1"),
+    ("Kidney", "Cyst", "M"): ("14,1,114,11,141", "11,44,1"),
     ("Kidney", "Cast, hyaline", "M"): ("1,,,11,", ",,"),
     ("Kidney", "Hyaline cast", "M"): (",,,,", "1,1,"),
 }
@@ -162,7 +162,7 @@ def test_the_historys_mean_sd_and_range_count_each_study_once(study, document):
     shares = [100 * 1 / 10, 0, 100 * 2 / 12, 0, 100 * 1 / 15]
     mean, sd = statistics.mean(shares), statistics.stdev(shares)
     row = document.under(EFFECTS).row("M", "SD")
-    assert row.under("History") == ["5", f"{mean:.1f} %", f"{sd:.1f} %", "0-17 %"]
+    assert row.under("History")[:4] == ["5", f"{mean:.1f} %", f"{sd:.1f} %", "0-17 %"]
     row = the_row(study.sheets["All results"], Finding="HYPERTROPHY", Sex="M", group="High")
     expected = {"studies": 5, "animals": 55, "affected": 4, "years": "2016 to 2023"}
     expected |= {"mean_percent": mean, "sd_percent": sd, "min_percent": 0, "max_percent": 100 / 6}

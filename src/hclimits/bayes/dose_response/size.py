@@ -75,8 +75,9 @@ def find_shift_quantiles(evidence: Evidence, dose: int) -> Sequence[float | None
     if not shifts.size:
         return [None] * len(_QUANTILES)
     order = shifts.argsort()
-    below = evidence.shift_weights[dose, order].cumsum()
-    return list(map(float, shifts[order[below.searchsorted(_QUANTILES * below[-1])]]))
+    weights = evidence.shift_weights[dose, order]
+    below = weights.cumsum() - weights / 2
+    return list(map(float, np.interp(_QUANTILES * weights.sum(), below, shifts[order])))
 
 
 def find_risk_quantiles(states: Floats) -> list[float]:
