@@ -110,7 +110,8 @@ def test_printing_an_open_window_prints_it_whole_and_alone(page):
     page.emulate_media(media="print")
     assert page.locator("dialog").evaluate(hidden) <= 1
     assert not page.is_visible("h1")
-    assert page.pdf(height="12cm", width="12cm").count(b"/Type /Page\n") > 1
+    page.add_style_tag(content="@page { size: 21cm 12cm }")
+    assert page.pdf().count(b"/Type /Page\n") > 1
 
 
 def test_without_scripts_all_details_are_on_the_page(browser, address):

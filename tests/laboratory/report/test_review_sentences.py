@@ -190,7 +190,7 @@ def test_a_call_that_the_history_takes_away_stays_in_sight():
     review = study({("LIVER", "CYST", "M", "main"): ("severe", 0, 0, 3)}, history=3, past=3)
     assert review.effects["call"].tolist() == ["no sign"]
     effect_alone = study({("LIVER", "CYST", "M", "main"): ("severe", 0, 0, 3)}).effects["call"][0]
-    assert cells(review, "few")[-1][-1].endswith(f"{effect_alone} without the history")
+    assert cells(review, "few")[-1][-1].startswith(f"{effect_alone} without the history")
 
 
 def test_page_1_says_where_only_the_trend_test_finds_a_rise():
