@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
@@ -15,15 +16,21 @@ from hclimits._utils.version import versions
 from hclimits.bayes.engines.choice import DrawSettings, engine_for_many_fits
 from hclimits.bayes.fitted import BY_BUILDER, find_stretch, fit_model
 from hclimits.bayes.models.graded import GradedModel
-from hclimits.bayes.models.multilevel import MultilevelModel
+from hclimits.bayes.models.model import Model
+from hclimits.bayes.models.review_model import (
+    as_multilevel,
+    build_review_model,
+    caution_about_model,
+)
 from hclimits.bayes.reweighting import LARGE_GROUP, Clustering, WeightedDraws, can_reweight
 from hclimits.core.caution_rules import caution_about_history, with_usual_cautions
 from hclimits.core.counts import Counts
 from hclimits.core.judgement import Judgement
 from hclimits.core.mcmc import Diagnostics, WeightDiagnostics
 from hclimits.core.method import PredictionRegion, Stretch
-from hclimits.core.priors import Graded, Multilevel
+from hclimits.core.priors import Prior
 from hclimits.core.spec import LimitSpec, Request
+from hclimits.core.structure import caution_about_future
 from hclimits.stats.distribution import average_beta_binomial, bin_beta_binomial
 from hclimits.stats.grades import shifted_shares
 from hclimits.stats.multilevel import theta_of_total
@@ -36,10 +43,6 @@ REWEIGHTING = "reweighting"
 Shape = tuple[int, float]
 # The error of the posterior's draws can move a p-value near alpha by this factor.
 _BORDERLINE = 1.15
-_REASONS = {
-    "graded": "it is a review's model for counts without litters",
-    "multilevel": "the animals are in litters",
-}
 _KEPT_DRAWS = 1_000
 OVERLAP_DRAWS = 12_000
 # The closed form costs more with every animal, so larger groups are simulated.
@@ -54,7 +57,7 @@ _NODES, _NODE_REACH = 7, 5.25
 class HistoryFit:
     """`engine` is REWEIGHTING or the name of a Stan engine."""
 
-    history: Counts
+    model: Model[Any]
     draws: WeightedDraws
     engine: str
     diagnostics: Diagnostics | WeightDiagnostics
@@ -70,12 +73,19 @@ class HistoryFit:
     ) -> dict[Shape, "ExactRegion"]:
         """Return the limits for groups of each shape."""
         # A shape stands in for the future litters that a structure would describe.
-        history = self.history.with_structure(None)
+        model, history = self.model, self.model.history.with_structure(None)
         spec = replace(request, future_size=1).resolve(history)
-        prior = Graded() if self.draws.litter_theta is None else Multilevel()
+        prior, name, reason = model.prior, model.name, model.reason
+        if has_litters := self.draws.litter_theta is not None:
+            # The current study's litters count even where the history does not state its own.
+            prior, name = as_multilevel(prior), "multilevel"
+            reason = reason if model.history.structure else "the animals are in litters"
+        is_stretched = model.stretched and not has_litters
         is_full = settings.far_tails and history.sizes.max() < LARGE_GROUP
         overlap_draws = settings.predictive_draws or OVERLAP_DRAWS // (1 if is_full else 3)
-        predictor_for = cache(Predictor(history, spec, self.draws, overlap_draws).for_litters)
+        predictor_for = cache(
+            Predictor(history, spec, self.draws, overlap_draws, is_stretched).for_litters
+        )
         regions = {}
         for size, mates in shapes:
             predictor = predictor_for(mates)
@@ -95,8 +105,8 @@ class HistoryFit:
                 seed=settings.seed,
                 draws=predictor.overlap_draws,
                 diagnostics=self.diagnostics,
-                model=prior.name,
-                model_reason=_REASONS[prior.name],
+                model=name,
+                model_reason=reason,
                 stretch=predictor.stretch,
             )
             regions[size, mates] = with_usual_cautions(region)
@@ -108,27 +118,30 @@ def needs_stan(history: Integers, settings: DrawSettings) -> bool:
 
 
 def fit_history(
-    history: Counts, settings: DrawSettings, litters: Clustering | None = None
+    history: Counts,
+    settings: DrawSettings,
+    litters: Clustering | None = None,
+    prior: Prior | None = None,
 ) -> HistoryFit:
-    """Return the graded model's posterior, or with `litters` the multilevel model's."""
-    model = (
-        MultilevelModel(history, Multilevel())
-        if history.structure
-        else GradedModel(history, Graded())
-    )
-    # Stan needs every study's litters.
-    is_quick = settings.engine == "auto" or not history.structure
-    if is_quick if litters else not needs_stan(history.values, settings):
-        draws, diagnostics = model.reweight(settings.far_tails, litters)
-        if diagnostics.ok:
-            cautions = (*caution_about_history(history), *model.cautions())
-            return HistoryFit(history, draws, REWEIGHTING, diagnostics, versions(), cautions)
+    """Return the posterior of a review's model. With `litters` that is the multilevel model."""
+    model, structure = build_review_model(history, prior), history.structure
+    cautions = list(caution_about_model(model))
+    if structure and structure.terms:
+        cautions += caution_about_future(replace(structure, litters=None), 0)
+    elif isinstance(model, GradedModel):
+        # Stan needs every study's litters.
+        is_quick = settings.engine == "auto" or not structure
+        if is_quick if litters else not needs_stan(history.values, settings):
+            draws, diagnostics = model.reweight(settings.far_tails, litters)
+            if diagnostics.ok:
+                found = (*caution_about_history(history), *model.cautions(), *cautions)
+                return HistoryFit(model, draws, REWEIGHTING, diagnostics, versions(), found)
     engine = engine_for_many_fits(settings.engine)
     fit = fit_model(model, engine, model.sampling(brief=True), settings.seed)
     if not fit.diagnostics.ok:
         fit = fit_model(model, engine, model.sampling(brief=False), settings.seed)
-    draws = model.weigh_equally(fit.draws)
-    return HistoryFit(history, draws, fit.engine, fit.diagnostics, fit.versions, fit.cautions)
+    draws, found = model.weigh_equally(fit.draws), (*fit.cautions, *cautions)
+    return HistoryFit(model, draws, fit.engine, fit.diagnostics, fit.versions, found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,19 +200,22 @@ class Predictor:
     spec: LimitSpec
     draws: WeightedDraws
     overlap_draws: int = OVERLAP_DRAWS
+    is_stretched: bool = True
     _margins: dict[int, list[Margin]] = field(default_factory=dict)
 
     @cached_property
     def stretch(self) -> Stretch | None:
-        is_graded = self.draws.litter_theta is None
-        return find_stretch(self.history, self.spec, self._find_margins) if is_graded else None
+        if not self.is_stretched:
+            return None
+        return find_stretch(self.history, self.spec, self._find_margins)
 
     def for_litters(self, mates: float) -> "Predictor":
         """Return the predictor for groups with this `chance_of_mates`."""
         if (litter_theta := self.draws.litter_theta) is None:
             return self
         draws = replace(self.draws, theta=theta_of_total(self.draws.theta, litter_theta, mates))
-        return Predictor(self.history, self.spec, draws, max(self.overlap_draws, OVERLAP_DRAWS))
+        overlap_draws = max(self.overlap_draws, OVERLAP_DRAWS)
+        return Predictor(self.history, self.spec, draws, overlap_draws, is_stretched=False)
 
     def predict(self, size: int) -> ExactPredictive:
         margins, factor = self._find_margins(size), self.stretch.factor if self.stretch else 1

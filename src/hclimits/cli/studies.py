@@ -28,6 +28,16 @@ Outputs = Annotated[
 Group = Annotated[Text, option("COL", "The column of dose groups.")]
 Control = Annotated[Texts, option("VALUE", "A group that is a control (repeatable).")]
 Litter = Annotated[Text, option("COL", "In an export of foetuses, the column of litters.")]
+HistoryPrior = Annotated[
+    Text, option("NAME", "Of the histories, such as graded:shift=4 or half-cauchy.")
+]
+Laboratory = Annotated[Text, option("COL", "Allow for the studies' laboratories.")]
+Covariates = Annotated[
+    Texts,
+    option(
+        "COL", "Allow for drift with Start, or for Route and so on.", "--covariate", "--covariates"
+    ),
+]
 Title = Annotated[Text, option("TEXT", "The documents' heading.")]
 Format = Annotated[
     Text, option("table|csv|json", "For standard output, or a file of another ending.", "--format")
@@ -53,6 +63,9 @@ def review(
         float | None,
         option("W", "The history's weight in the effects, 0 to 1 (0.8; tumours 0.98)."),
     ] = None,
+    history_prior: HistoryPrior = None,
+    laboratory: Laboratory = None,
+    covariates: Covariates = None,
     draft_verdicts: Annotated[
         Text, option("FILE", "Write a new table for your verdicts, as .xlsx or .csv.")
     ] = None,
@@ -90,7 +103,8 @@ def review(
     forms = _check_outputs(output, form, Output.REVIEW, force, inputs, draft_verdicts)
     options = given(years=years, group=group, control=control, scale=scale, level=level)
     options |= given(prior=prior, history_weight=history_weight, verdicts=verdicts, litter=litter)
-    options |= given(keep_weights=keep_weights or None)
+    options |= given(keep_weights=keep_weights or None, history_prior=history_prior)
+    options |= given(laboratory=laboratory, covariates=flags.split(covariates))
     options |= given(title=title, engine=engine, predictive_draws=predictive_draws)
     options |= given(alternative="two-sided" if two_sided else alternative, workers=workers)
     options |= {"current_where": None, "rng": flags.DEFAULT_SEED if seed is None else seed}
@@ -116,6 +130,9 @@ def history(
     group: Group = None,
     control: Control = None,
     litter: Litter = None,
+    history_prior: HistoryPrior = None,
+    laboratory: Laboratory = None,
+    covariates: Covariates = None,
     level: flags.Level = None,
     title: Title = None,
     form: Format = None,
@@ -133,6 +150,8 @@ def history(
     forms = _check_outputs(output, form, Output.ANNEX, force, inputs)
     options = given(years=years, until=until, future_size=future_size, group=group, control=control)
     options |= given(level=level, title=title, engine=engine, workers=workers, **asdict(counting))
+    options |= given(laboratory=laboratory, covariates=flags.split(covariates))
+    options |= given(history_prior=history_prior)
     options |= {"litter": litter, "rng": flags.DEFAULT_SEED if seed is None else seed}
     _write(review_history(sources, **options | table.keywords()), "annex", forms, form)
 

@@ -10,9 +10,11 @@ from hclimits._utils.options import fraction, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
+from hclimits.core.priors import Prior
 from hclimits.core.spec import ALTERNATIVES, SCALES, Request
 from hclimits.io.formats.loading import Readable
-from hclimits.io.tables.options import Conditions, Names
+from hclimits.io.tables.options import Conditions, Names, names
+from hclimits.laboratory.analysis.history_model import choose_history_model
 from hclimits.laboratory.analysis.judging import judge_study
 from hclimits.laboratory.analysis.organ_weights import compare_means
 from hclimits.laboratory.endpoints.reading import read_study
@@ -32,6 +34,9 @@ def review(
     litter: str | None = None,
     prior: EffectPrior | str | None = None,
     history_weight: float | None = None,
+    history_prior: Prior | str | None = None,
+    laboratory: str | None = None,
+    covariates: Names = None,
     verdicts: Readable | None = None,
     level: float = 0.95,
     alternative: str = "upper",
@@ -72,6 +77,11 @@ def review(
         every finding. The limits do not depend on it.
     history_weight
         Overrules the prior's own. At 0 the effects ignore the history.
+    history_prior
+        Of the histories, as `prior` in `control_limits`. It moves the limits and the effects.
+    laboratory, covariates
+        Facts of whole studies that the histories allow for: `laboratory="Laboratory"`, and
+        `covariates="Start"` for drift, or such as 'Route'. Stan then fits each history.
     verdicts
         The pathologist's table, with the columns Organ, Finding and Verdict, and optionally Sex,
         Phase, Adverse and Comment. `Review.draft_verdicts` makes one to fill in.
@@ -107,10 +117,11 @@ def review(
     choices = ReviewChoices(as_effect_prior(prior, history_weight), history_weight, stated)
     reading |= {"current_where": current_where, "by": by, "where": where, "litter": litter}
     study = read_study(table, group=group, control=control, years=years, **reading)
+    model = choose_history_model(study, history_prior, (*names(laboratory), *names(covariates)))
     # A review multiplies small matrices, over which further threads only spin.
     with threadpool_limits(1):
-        limits = judge_study(study, request, draw_settings, workers)
-        options = asdict(request) | {"engine": draw_settings.engine}
+        limits = judge_study(study, model, request, draw_settings, workers)
+        options = asdict(request) | model.options | {"engine": draw_settings.engine}
         options |= {
             "predictive_draws": predictive_draws,
             "seed": draw_settings.seed,

@@ -16,12 +16,14 @@ from hclimits._utils.progress import progress
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits._utils.text import one_line
 from hclimits.bayes.engines.choice import DrawSettings
+from hclimits.core.priors import Prior
 from hclimits.core.spec import Request
 from hclimits.core.structure import Litters
 from hclimits.io.formats.loading import Readable
-from hclimits.io.tables.options import Conditions, Names
+from hclimits.io.tables.options import Conditions, Names, names
 from hclimits.laboratory.analysis.effect import Effect
 from hclimits.laboratory.analysis.history_checks import check_stability
+from hclimits.laboratory.analysis.history_model import choose_history_model
 from hclimits.laboratory.analysis.judging import judge_study
 from hclimits.laboratory.design.design import design_in_order
 from hclimits.laboratory.design.series import Dosing
@@ -54,6 +56,9 @@ def review_history(
     by: Names = None,
     group: str | None = None,
     control: Names = None,
+    history_prior: Prior | str | None = None,
+    laboratory: str | None = None,
+    covariates: Names = None,
     level: float = 0.95,
     engine: str = "auto",
     workers: int | None = None,
@@ -67,6 +72,8 @@ def review_history(
     ----------
     sources, where, litter, by, group, control, level, engine, workers, title, rng, **reading
         As in `review`, such as `mapping`. Only the control groups are used.
+    history_prior, laboratory, covariates
+        As in `review`. The limits are then for a study like the latest one.
     years, until
         Use the studies that started within `years` before `until`, which is a year, a month or a
         day such as '2024-06-30'. By default it is the start of the latest study.
@@ -94,12 +101,17 @@ def review_history(
     title = title and one_line(title)
     reading |= {"where": where, "by": by, "group": group, "control": control, "litter": litter}
     study = _imagine_group(read_history(sources, years=years, until=until, **reading), future_size)
+    model = choose_history_model(study, history_prior, (*names(laboratory), *names(covariates)))
     with threadpool_limits(1):
-        limits = judge_study(study, request, settings, workers)
+        limits = judge_study(study, model, request, settings, workers)
     results = StudyResults(study, request, limits.results, list(map(Effect, study.endpoints)))
     rows = list(_check_endpoints(results, settings.seed))
-    options = {"future_size": future_size, "level": request.level, "engine": settings.engine}
-    options |= {"seed": settings.seed, "title": title}
+    options: dict[str, Any] = {
+        "future_size": future_size,
+        "level": request.level,
+        "engine": settings.engine,
+    }
+    options |= model.options | {"seed": settings.seed, "title": title}
     command, record = build_record("history", study, options, limits.versions)
     checks = _CHECKS + " These checks counted affected litters." * study.has_litters
     methods = f"{limits.methods} {checks} The software was hclimits {limits.versions['hclimits']}."
@@ -110,7 +122,7 @@ def review_history(
     )
     warn(warnings)
     title = title or "Historical controls"
-    return HistoryReview(title, warnings, command, results, record, methods.strip(), rows)
+    return HistoryReview(title, warnings, command, results, record, methods.strip(), limits, rows)
 
 
 def _imagine_group(study: CurrentStudy, size: int | None) -> CurrentStudy:

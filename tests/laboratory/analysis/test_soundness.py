@@ -16,6 +16,7 @@ from hclimits.bayes import reweighting
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.quick_limits import Predictor
 from hclimits.core.spec import Request
+from hclimits.laboratory.analysis.history_model import HistoryModel
 from hclimits.laboratory.analysis.judging import judge_study
 from hclimits.laboratory.endpoints.reading import read_study
 from hclimits.stats.importance import pareto_k
@@ -70,7 +71,7 @@ def test_a_lone_plain_effect_stands_out_among_20_000_comparisons():
         parts.append(table_of(rare(10, 20), now, f"F{number}"))
     study = read_study(pd.concat(parts), current_where="Study=Now", **NAMED)
     request = Request(alternative="upper", scale="cumulative")
-    found = judge_study(study, request, DrawSettings(1), workers=1).results
+    found = judge_study(study, HistoryModel(), request, DrawSettings(1), workers=1).results
     assert len(found) > 20_000
     assert [each.endpoint.finding for each in found if each.adjusted_p_value <= 0.05] == ["Effect"]
     # Thousands of other tests could have gone as low, so the adjustment is no mere clip.

@@ -12,6 +12,7 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.errors import InputError, Notice
 from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.models.model import Model
+from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.counts import caution_about_order
 from hclimits.core.priors import PRIORS, BetaICC, HalfCauchy, Prior
 from hclimits.stats.distribution import draw_counts, log_probabilities, upper_tail
@@ -51,6 +52,11 @@ class DirichletMultinomial(Model[PaperPrior]):
 
     def new_groups(self, rng: np.random.Generator, draws: Draws, sizes: Integers) -> Integers:
         return draw_counts(rng, sizes, self.proportions(draws).T, _theta(draws), len(sizes))
+
+    def weigh_equally(self, draws: Draws) -> WeightedDraws:
+        theta = _theta(draws)
+        weights = np.full(len(theta), 1 / len(theta))
+        return WeightedDraws(self.proportions(draws).T, np.zeros(len(theta)), theta, weights)
 
     def log_likelihood(self, draws: Draws, counts: Integers) -> Floats:
         return log_probabilities(counts, self.proportions(draws), _theta(draws))

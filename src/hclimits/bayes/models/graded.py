@@ -83,7 +83,6 @@ class GradedModel(Model[Graded], prior=Graded):
         return reweight(self.history.values, self.prior, far_tails, litters)
 
     def weigh_equally(self, draws: Draws) -> WeightedDraws:
-        """Stan's draws in the form that reweighting gives."""
         pi, shift_sd, theta = self._parts(draws)
         weights = np.full(len(theta), 1 / len(theta))
         return WeightedDraws(pi, shift_sd, theta, weights, draws.get("litter_theta"))

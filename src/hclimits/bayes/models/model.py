@@ -15,6 +15,7 @@ from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.errors import InputError, Notice
 from hclimits._utils.options import one_of
 from hclimits.bayes.engines.sampling import Draws, Program
+from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.caution_rules import is_rare, rarity
 from hclimits.core.counts import Counts, refuse_structure
 from hclimits.core.mcmc import Sampling
@@ -53,6 +54,7 @@ def stan_program(name: str) -> str:
 
 
 OwnPrior = TypeVar("OwnPrior", bound=Prior)
+EVEN = "the history is long, well filled and even (a review would use the graded model)"
 ASKED_FOR = "it, or a prior of it, was asked for"
 # With coordinates that are already standardised, warm-up need only find a step size.
 BRIEF = Sampling(chains=1, draws=512, warmup=50, adapt_delta=0.7, brief=True)
@@ -150,6 +152,10 @@ class Model(ABC, Generic[OwnPrior]):
         """A column of counts for each draw and size."""
 
     @abstractmethod
+    def weigh_equally(self, draws: Draws) -> WeightedDraws:
+        """Return what Stan's draws say of the future group, in the form that reweighting gives."""
+
+    @abstractmethod
     def log_likelihood(self, draws: Draws, counts: Integers) -> Floats:
         """Log probability of each row of counts as a new group, by draw and row."""
 
@@ -201,7 +207,7 @@ def build_model(history: Counts, prior: Prior) -> Model[Any]:
     elif difference := find_difference_from_paper(history):
         name, reason = "graded", difference
     else:
-        name, reason = "dirichlet-multinomial", "the history is long, well filled and even"
+        name, reason = "dirichlet-multinomial", EVEN
     return model_class(USUAL_PRIORS[name])(history, USUAL_PRIORS[name], reason)
 
 

@@ -213,9 +213,8 @@ def _name_effects(term: Term) -> list[str]:
     return [f"{term.name} +1 year" if term.kind == "date" else f"{term.name} +1"]
 
 
-def find_clustering(studies: Sequence[Integers], mates: float) -> Clustering:
+def find_clustering(studies: Sequence[Integers], mates: float, prior: Multilevel) -> Clustering:
     """Return what the studies' litters say of their theta, under the multilevel model's prior."""
-    prior = Multilevel()
     log_thetas = multilevel.LOG_THETAS
     log_prior = log_thetas + log_beta_prime(np.exp(log_thetas), prior.noise_shape, prior.litter)
     return Clustering(multilevel.weigh_litter_thetas(studies, log_prior), mates)

@@ -15,12 +15,14 @@ from hclimits._utils.progress import progress, without_bars
 from hclimits._utils.workers import run_tasks
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.models.multilevel import find_clustering
+from hclimits.bayes.models.review_model import as_graded, as_multilevel
 from hclimits.bayes.quick_limits import ExactRegion, Shape, fit_history, needs_stan
 from hclimits.bayes.reweighting import Clustering, WeightedDraws, can_reweight, reweight
 from hclimits.core.caution_rules import caution_about_stretch
 from hclimits.core.counts import Counts
+from hclimits.core.priors import Graded, Prior
 from hclimits.core.spec import Request
-from hclimits.core.structure import Litters, Structure
+from hclimits.laboratory.analysis.history_model import HistoryModel
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.sources.study import StudyGroup
 from hclimits.stats.multilevel import chance_of_mates
@@ -32,13 +34,23 @@ _WORKERS_COST, _STAN_COST = 120, 20
 
 @dataclass(eq=False)
 class _Task:
-    """A history with its rows sorted, and the groups that need limits from it: see `shape_of`."""
+    """A history with its rows sorted, and the groups that need limits from it: see `shape_of`.
+
+    `counts` has its litters and facts too, and takes at least two studies.
+    """
 
     history: Integers
-    categories: tuple[str, ...]
-    clustering: Clustering | None = None
-    litters: list[Integers] = field(default_factory=list)
+    counts: Counts | None
+    prior: Prior | None
+    clustering: Clustering | None
     shapes: set[Shape] = field(default_factory=set)
+
+    def estimate_cost(self, settings: DrawSettings) -> int:
+        structure = self.counts and self.counts.structure
+        has_terms = bool(structure and structure.terms)
+        is_other_model = self.prior is not None and not isinstance(self.prior, Graded)
+        is_slow = needs_stan(self.history, settings) and not self.clustering
+        return _STAN_COST if has_terms or is_other_model or is_slow else 1
 
 
 class Fitted(NamedTuple):
@@ -51,12 +63,13 @@ class Fitted(NamedTuple):
 
 def fit_histories(
     endpoints: Sequence[StudyEndpoint],
+    model: HistoryModel,
     request: Request,
     settings: DrawSettings,
     workers: int | None,
 ) -> Iterator[tuple[StudyEndpoint, Fitted]]:
     """Yield each endpoint with what its history gives."""
-    placed = _gather_tasks(endpoints)
+    placed = _gather_tasks(endpoints, model)
     tasks = list(dict.fromkeys(task for task, _ in placed.values()))
     done = _run(tasks, request, settings, workers)
     for endpoint, (task, order) in placed.items():
@@ -67,28 +80,31 @@ def fit_histories(
 
 
 def _gather_tasks(
-    endpoints: Sequence[StudyEndpoint],
+    endpoints: Sequence[StudyEndpoint], model: HistoryModel
 ) -> dict[StudyEndpoint, tuple[_Task, Integers]]:
-    """Each endpoint's task, and its studies in the order that the task holds them."""
+    """Return each endpoint's task, and its studies in the order that the task holds them."""
     tasks: dict[object, _Task] = {}
     placed: dict[StudyEndpoint, tuple[_Task, Integers]] = {}
     for endpoint in endpoints:
         # The model knows no order of studies, so histories that differ only in that are one.
         order = np.lexsort(endpoint.history.T)
-        new = _Task(endpoint.history[order], endpoint.categories)
-        key: tuple[object, ...] = new.categories, new.history.tobytes()
+        history, studies = endpoint.history[order], [endpoint.studies[place] for place in order]
+        facts = tuple(fact.by_study[study] for fact in model.facts for study in studies)
+        key: tuple[object, ...] = endpoint.categories, history.tobytes(), facts
+        clustering = None
         if endpoint.has_littermates:
-            studies = (endpoint.studies[place] for place in order)
-            new.litters = [endpoint.litters[name] for name in studies if name in endpoint.litters]
+            litters = [endpoint.litters[study] for study in studies if study in endpoint.litters]
             # A history without litters is taken to have had those of this study.
-            sizes = [own.sum(axis=1) for own in new.litters or endpoint.litters.values()]
+            sizes = [counts.sum(axis=1) for counts in litters or endpoint.litters.values()]
             mates = float(np.median(list(map(chance_of_mates, sizes))))
-            new.clustering = find_clustering(new.litters, mates)
-            key += new.clustering.chances.tobytes(), mates
-        task = tasks.setdefault(key, new)
+            clustering = find_clustering(litters, mates, as_multilevel(model.prior))
+            key += clustering.chances.tobytes(), mates
+        if key not in tasks:
+            counts = model.build_history(endpoint, order.tolist()) if studies[1:] else None
+            tasks[key] = _Task(history, counts, model.prior, clustering)
         if len(order) >= FEWEST_STUDIES:
-            task.shapes.update(shape_of(endpoint, group) for group in endpoint.current)
-        placed[endpoint] = task, order
+            tasks[key].shapes.update(shape_of(endpoint, group) for group in endpoint.current)
+        placed[endpoint] = tasks[key], order
     return placed
 
 
@@ -103,8 +119,7 @@ def _run(
 ) -> dict[_Task, Fitted]:
     done = {task: Fitted(None, {}) for task in tasks}
     due = [task for task in tasks if len(task.history)]
-    cost = sum(_STAN_COST if needs_stan(t.history, settings) and not t.litters else 1 for t in due)
-    if workers is None and cost < _WORKERS_COST:
+    if workers is None and sum(task.estimate_cost(settings) for task in due) < _WORKERS_COST:
         workers = 1
     with (
         progress("Fitting", len(due)) as advance,
@@ -132,17 +147,13 @@ def _fit_or_fail(request: Request, settings: DrawSettings, task: _Task) -> Fitte
 
 
 def _fit(request: Request, settings: DrawSettings, task: _Task) -> Fitted:
-    if len(task.history) == 1:
+    if task.counts is None:
         # One study is too few for Stan's program, but still informs the effects.
         is_quick = task.clustering or can_reweight(task.history)
-        found = reweight(task.history, litters=task.clustering) if is_quick else None
+        prior = as_graded(task.prior)
+        found = reweight(task.history, prior, litters=task.clustering) if is_quick else None
         return Fitted(found.draws if found and found.diagnostics.ok else None, {})
-    history = Counts(task.history, task.categories, range(len(task.history)))
-    if len(task.litters) == len(task.history):
-        study_of = np.arange(len(task.litters)).repeat(list(map(len, task.litters)))
-        litters = Litters(np.vstack(task.litters), study_of, ("",) * len(study_of))
-        history = history.with_structure(Structure(litters=litters))
-    fit = fit_history(history, settings, task.clustering)
+    fit = fit_history(task.counts, settings, task.clustering, task.prior)
     return Fitted(fit.thin().draws, fit.compute_regions(request, task.shapes, settings))
 
 

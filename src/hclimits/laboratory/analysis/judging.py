@@ -14,10 +14,14 @@ from hclimits._utils.errors import Notice
 from hclimits._utils.options import whole
 from hclimits._utils.version import versions
 from hclimits.bayes.engines.choice import DrawSettings
+from hclimits.bayes.fitted import Fit, fit_model
+from hclimits.bayes.models.review_model import build_review_model
 from hclimits.bayes.quick_limits import METHOD, REWEIGHTING, ExactRegion
 from hclimits.bayes.reweighting import WeightedDraws
+from hclimits.core.counts import Counts
 from hclimits.core.judgement import GradeLimit, Judgement, build_record
 from hclimits.core.method import Stretch
+from hclimits.core.priors import Graded
 from hclimits.core.spec import LimitSpec, Request
 from hclimits.laboratory.analysis.history_fits import (
     FEWEST_STUDIES,
@@ -25,6 +29,7 @@ from hclimits.laboratory.analysis.history_fits import (
     fit_histories,
     shape_of,
 )
+from hclimits.laboratory.analysis.history_model import HistoryModel
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.sources.study import StudyGroup
@@ -126,6 +131,17 @@ class StudyLimits:
     results: Sequence[GroupResult]
     draws: dict[StudyEndpoint, WeightedDraws]
     request: Request
+    model: HistoryModel
+    settings: DrawSettings
+
+    def sample_history(self, endpoint: StudyEndpoint) -> Fit:
+        """Return Stan's full fit of the model that gave this endpoint its limits."""
+        history = self.model.build_history(endpoint, range(len(endpoint.studies)))
+        years = None if np.isnan(endpoint.years).any() else endpoint.years.round(2)
+        named = Counts(history.values, history.categories, endpoint.studies, order=years)
+        model = build_review_model(named.with_structure(history.structure), self.model.prior)
+        settings = self.settings
+        return fit_model(model, settings.engine, model.sampling(brief=False), settings.seed)
 
     @property
     def engines(self) -> Counter[str]:
@@ -157,6 +173,10 @@ class StudyLimits:
             model, widened = "the multilevel model of litters within studies", ", given its litters"
         if any(result.size_for_limits != result.counts.sum() for result in self.results):
             widened = f", adjusted for its survival and the history's{widened}"
+        elif self.model.facts:
+            model, widened = "the multilevel model of ordered grades", ""
+        elif self.model.prior and not isinstance(self.model.prior, Graded):
+            model, widened = "a hierarchical Dirichlet-multinomial model", ""
         if any(result.endpoint.recorded for result in self.results):
             tested = (
                 " The p-value against the history covers all grades at once, and is adjusted for "
@@ -173,24 +193,28 @@ class StudyLimits:
             f"number of animals {scale} in a group of the size examined{widened}"
             ". This extends the method of Budig, "
             "Schaarschmidt and Menssen (2026, arXiv:2603.20349). A count on a limit is within."
-            f"{tested}"
-        )
+            f"{tested} {self.model.methods}"
+        ).strip()
 
 
 def judge_study(
-    study: CurrentStudy, request: Request, settings: DrawSettings, workers: int | None
+    study: CurrentStudy,
+    model: HistoryModel,
+    request: Request,
+    settings: DrawSettings,
+    workers: int | None,
 ) -> StudyLimits:
     """Return limits for every endpoint and group, and the posterior of each history."""
     if settings.predictive_draws is not None:
         whole(settings.predictive_draws, "The number of predictive draws", 20, _MOST_DRAWS)
-    fits = dict(fit_histories(study.endpoints, request, settings, workers))
+    fits = dict(fit_histories(study.endpoints, model, request, settings, workers))
     results = [
         _judge_group(endpoint, group, fitted)
         for endpoint, fitted in fits.items()
         for group in endpoint.current
     ]
     draws = {endpoint: fitted.draws for endpoint, fitted in fits.items() if fitted.draws}
-    return StudyLimits(_add_adjustment(results), draws, request)
+    return StudyLimits(_add_adjustment(results), draws, request, model, settings)
 
 
 def _judge_group(endpoint: StudyEndpoint, group: StudyGroup, fitted: Fitted) -> GroupResult:

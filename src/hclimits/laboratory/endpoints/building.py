@@ -112,6 +112,7 @@ def build_study(
         design=design,
         history=history,
         examined=examined,
+        start=choice.start,
         facts=choice.facts,
         organ=roles.organ,
         finding=roles.finding,

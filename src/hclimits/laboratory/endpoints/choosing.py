@@ -64,6 +64,7 @@ class Choice(NamedTuple):
     current: Table
     absent: Table | None
     studies: tuple[HistoricalStudy, ...]
+    start: float
     facts: dict[str, str]
     warnings: list[str]
     notes: list[str]
@@ -113,6 +114,7 @@ def choose_studies(
         current,
         absent,
         studies,
+        start,
         _list_facts(current, np.zeros(len(current), dtype=int), roles)[0],
         warnings,
         list(_note_times(studies, unwindowed, start) if window.has_current else notes),

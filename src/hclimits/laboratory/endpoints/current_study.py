@@ -44,8 +44,8 @@ class CurrentStudy:
         In time order.
     examined
         By phase, sex and group, the animals examined for each organ, with or without an endpoint.
-    facts
-        Those of STUDY_FACTS that the source states.
+    start, facts
+        The year of its start or NaN, and those of STUDY_FACTS that the source states.
     warnings, notes
         How the history differs from the study, and what else is worth knowing about it.
     unused
@@ -63,6 +63,7 @@ class CurrentStudy:
     design: Design
     history: tuple[HistoricalStudy, ...]
     examined: Examined
+    start: float
     facts: dict[str, str]
     organ: str | None = None
     finding: str | None = None

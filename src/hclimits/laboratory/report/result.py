@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from hclimits._utils.display import Block, Printable
+from hclimits._utils.display import Block, Printable, counted
 from hclimits._utils.errors import InputError, as_notices, warn
 from hclimits._utils.files import FilePath, write_whole
 from hclimits._utils.options import listed
@@ -28,7 +28,7 @@ from hclimits.io.formats.loading import Readable
 from hclimits.io.formats.writing import fits_cell, for_excel, safe_csv, workbook
 from hclimits.io.stored.outputs import Output, refuse_replacing
 from hclimits.laboratory.analysis import organ_weights
-from hclimits.laboratory.analysis.effect import MEANING, describe_methods
+from hclimits.laboratory.analysis.effect import MEANING, Effect, describe_methods
 from hclimits.laboratory.analysis.history_departures import add_history_departures
 from hclimits.laboratory.analysis.judging import StudyLimits
 from hclimits.laboratory.analysis.organ_weights import GroupMean
@@ -57,6 +57,8 @@ from hclimits.reporting.tables import FORMAT_VERSION, plain_records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from hclimits.bayes.posterior import Posterior
 
 FILE_FORMATS = ("docx", "html", "xlsx", "csv", "json")
 # The checksums of hundreds of studies would be most of a CSV file.
@@ -128,6 +130,7 @@ def conclude_review(fitted: FittedStudy, choices: ReviewChoices) -> Review:
         results,
         record,
         methods_text,
+        limits,
         fitted,
         choices,
     )
@@ -143,11 +146,38 @@ class StudyReport(Printable):
     _results: StudyResults
     _record: Sequence[tuple[str, str | Cell]]
     _methods: str
+    _limits: StudyLimits
 
     @property
     def errors(self) -> tuple[tuple[dict[str, str], str], ...]:
         """For each endpoint that failed, its `by` values and the reason."""
         return tuple(self._results.errors)
+
+    def posterior(self, **labels: str) -> Posterior:
+        """Return one endpoint's history as Stan fits it, under the model of these limits.
+
+        Name the endpoint as in `posterior(Organ="LIVER", Finding="NECROSIS", Sex="M")`.
+        """
+        from hclimits.bayes.posterior import Posterior
+
+        endpoint = self._find_effect(labels).endpoint
+        if len(endpoint.studies) < 2:
+            studies = counted(len(endpoint.studies), "historical study", "historical studies")
+            raise InputError(f"That endpoint has {studies}, and a fit needs two.")
+        posterior = Posterior(self._limits.sample_history(endpoint))
+        warn(posterior.warnings)
+        return posterior
+
+    def _find_effect(self, labels: Mapping[str, str]) -> Effect:
+        found = [effect for effect in self._results.effects if effect.endpoint.has(labels)]
+        if len(found) != 1:
+            names = (self._results.name_of(effect.endpoint.by) for effect in found)
+            raise InputError(
+                f"{len(found)} endpoints have {listed(labels.values())}"
+                f"{f': {listed(names, 4)}' if found else ''}. "
+                f"Name its {listed(self._results.study.by)}."
+            )
+        return found[0]
 
     @cached_property
     def html(self) -> str:
@@ -254,20 +284,12 @@ class Review(StudyReport):
         It keeps its survival and litters, and has `doses`, `prior_sensitivity` and `to_arviz`. The
         other findings lend it nothing, so its probability can differ from that in `effects`.
         """
-        found = [each for each in self._results.effects if each.endpoint.has(labels)]
-        if len(found) != 1:
-            by = listed(self._results.study.by)
-            raise InputError(
-                f"{len(found)} endpoints have {listed(labels.values())}. Name its {by}."
-            )
-        endpoint, options = found[0].endpoint, self._fitted.options
-        if found[0].reason or endpoint.dose_series[1:]:
-            raise InputError(found[0].reason or "Choose one series of doses, with where=.")
-        draws, settings = (
-            self._fitted.limits.draws,
-            DrawSettings(options["seed"], options["engine"]),
-        )
-        model = EndpointModel(endpoint, draws.get(endpoint), prior_probability, settings)
+        effect = self._find_effect(labels)
+        endpoint, limits = effect.endpoint, self._limits
+        if effect.reason or endpoint.dose_series[1:]:
+            raise InputError(effect.reason or "Choose one series of doses, with where=.")
+        settings = DrawSettings(limits.settings.seed, limits.settings.engine)
+        model = EndpointModel(endpoint, limits.draws.get(endpoint), prior_probability, settings)
         return model.conclude(self._choices.prior, self._choices.history_weight)
 
     def with_prior(self, prior: EffectPrior | str) -> Review:

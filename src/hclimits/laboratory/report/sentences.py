@@ -39,6 +39,8 @@ from hclimits.laboratory.sources.verdicts import EQUIVOCAL, NOT_RELATED, RELATED
 from hclimits.stats.p_values import run_fisher_test
 
 _CAUTIONS = {
+    "other-model": "On its own, the history would get the Dirichlet-multinomial model, whose "
+    "limits can differ. A review uses that model with --history-prior half-cauchy.",
     "few-groups": f"The history has fewer than {FEW_GROUPS} studies, so the limits are uncertain.",
     "stretch": "One historical study lies so far out that it widened the limits. Check its record.",
     "uninformative": "The limits are uninformative: hardly any group could lie outside them.",
