@@ -45,7 +45,9 @@ class HistoryModel:
     def build_history(self, endpoint: StudyEndpoint, order: Sequence[int]) -> Counts:
         """Return the endpoint's studies in this order, with their litters and their facts."""
         studies = [endpoint.studies[place] for place in order]
-        terms = {fact.name: term for fact in self.facts if (term := fact.as_term(studies))}
+        # A history without a case says nothing of how its studies differ.
+        facts = self.facts if endpoint.incidence.affected else ()
+        terms = {fact.name: term for fact in facts if (term := fact.as_term(studies))}
         litters = None
         if endpoint.has_littermates and all(study in endpoint.litters for study in studies):
             by_study = [endpoint.litters[study] for study in studies]

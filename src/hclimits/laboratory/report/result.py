@@ -172,10 +172,11 @@ class StudyReport(Printable):
         found = [effect for effect in self._results.effects if effect.endpoint.has(labels)]
         if len(found) != 1:
             names = (self._results.name_of(effect.endpoint.by) for effect in found)
+            matches = f": {listed(names, 4)}" if found else ""
+            by = self._results.study.by
+            advice = f"Name its {listed(by)}." if by else "There is one, which needs no name."
             raise InputError(
-                f"{len(found)} endpoints have {listed(labels.values())}"
-                f"{f': {listed(names, 4)}' if found else ''}. "
-                f"Name its {listed(self._results.study.by)}."
+                f"{len(found)} endpoints have {listed(labels.values())}{matches}. {advice}"
             )
         return found[0]
 
