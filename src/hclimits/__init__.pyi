@@ -32,9 +32,11 @@ from .frequentist.resampling import Bootstrap as Bootstrap
 from .io.reader import read_counts as read_counts
 from .io.stored.fits import load as load
 from .laboratory.one_endpoint import dose_effect as dose_effect
+from .laboratory.planning import power as power
 from .laboratory.report.annex import HistoryReview as HistoryReview
 from .laboratory.report.endpoint_effect import DoseEffect as DoseEffect
 from .laboratory.report.result import Review as Review
+from .laboratory.report.study_power import Power as Power
 from .laboratory.reviewing import review as review
 from .laboratory.reviewing_history import review_history as review_history
 from .laboratory.tabulating import tabulate as tabulate

@@ -112,6 +112,33 @@ class Posterior(Printable):
         draws = self._fit.predict_counts(size, predictive_draws, seed)
         return pd.DataFrame(draws.T.astype(np.int64), columns=list(self.history.categories))
 
+    def as_prior(self, *, components: int | None = None, vague: float = 0) -> pd.DataFrame:
+        """Return the prediction for a new study's proportions as a mixture of Dirichlets.
+
+        For two categories it is a mixture of Betas, as RBesT's ``automixfit`` gives.
+
+        Parameters
+        ----------
+        components
+            How many to fit. By default up to four, as long as each improves the fit.
+        vague
+            The weight of a further, uniform Dirichlet, such as 0.2, in the last row.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per Dirichlet: its `weight`, and its shape under each category's name.
+
+        Examples
+        --------
+        >>> len(hcl.fit(hcl.example_history(), rng=1).as_prior(components=2, vague=0.2))
+        3
+        """
+        from hclimits.bayes.mixture_prior import export_mixture
+
+        draws = self._fit.model.weigh_equally(self._fit.draws)
+        return export_mixture(draws, self.history, components, vague)
+
     def limits(
         self,
         future_size: int | None = None,

@@ -13,7 +13,7 @@ from typer.core import TyperCommand
 from hclimits._utils.errors import EngineError, HclimitsWarning, InputError
 from hclimits._utils.shell import join_quoted
 from hclimits._utils.version import __version__
-from hclimits.cli import analyse, console, setup_help, simulate, studies
+from hclimits.cli import analyse, console, planning, setup_help, simulate, studies
 from hclimits.cli.flags import StructureFlags, TableFlags, with_flag_groups
 
 # Losing one of these would judge other data than were meant.
@@ -63,6 +63,7 @@ for _command in (
     studies.history,
     analyse.limits,
     analyse.report,
+    planning.power,
     simulate.coverage,
     simulate.study,
     setup_help.example,
