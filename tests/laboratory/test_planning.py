@@ -130,3 +130,17 @@ def test_the_command_gives_the_same_rates(tmp_path, capsys):
     assert run(["power", str(file), *options]) == 0
     printed = pd.read_csv(io.StringIO(capsys.readouterr().out))
     assert list(printed.power) == pytest.approx(hcl.power(RARE, runs=50, **PLAN).to_frame().power)
+
+
+def test_a_posterior_with_a_trend_is_taken_for_a_stated_year():
+    table = pd.DataFrame({"Year": range(2018, 2024), "Mild": [1, 2, 2, 4, 5, 7]})
+    table["None"] = 20 - table["Mild"]
+    posterior = hcl.fit(hcl.read_counts(table, covariates="Year"), engine="stanli", rng=1)
+    for call in (posterior.as_prior, lambda: hcl.power(posterior, **PLAN)):
+        with pytest.raises(hcl.InputError, match="future group's Year"):
+            call()
+    future = posterior.with_future(covariates={"Year": 2024})
+    mixture = future.as_prior()
+    mean = mixture.weight @ (mixture["Mild"] / (mixture["Mild"] + mixture["None"]))
+    assert mean == pytest.approx(future.predict(20)["Mild"].mean() / 20, abs=0.01)
+    assert len(hcl.power(future, runs=10, **PLAN).to_frame()) == 3

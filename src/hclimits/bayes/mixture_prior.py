@@ -5,6 +5,7 @@ would spend its components on telling one in a thousand from one in a billion, w
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
 
@@ -44,6 +45,8 @@ def export_mixture(
         raise InputError(f"vague must be a weight from 0 to below 1, such as 0.2, not {vague!r}.")
     if "weight" in history.categories:
         raise InputError("A category is named 'weight', as the weights' column is. Rename it.")
+    if history.structure:
+        replace(history.structure, litters=None).check_future(0)
     tried: Sequence[int] = range(1, _USUAL_MOST + 1)
     if components is not None:
         tried = [whole(components, "The number of components", 1, _MOST_COMPONENTS)]

@@ -23,6 +23,7 @@ from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.counts import Counts, History, refuse_structure
 from hclimits.core.dose_counts import DoseCounts
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior, choose_effect_prior
+from hclimits.core.structure import caution_about_future
 from hclimits.io.reader import as_counts
 from hclimits.laboratory.analysis.planned_calls import TREND_TEST, Rules, sum_trend_power
 from hclimits.laboratory.design.design import design_in_order
@@ -35,6 +36,8 @@ _CALLS = {"possible": ("possible", "likely"), "likely": ("likely",)}
 _FEWEST_TREATED, _MOST_ANIMALS, _MOST_GROUPS = 3, 1000, 12
 _MOST_RUNS, _MOST_STUDIES = 100_000, 2_000_000
 _MOST_EXACT_ANIMALS, _TABLES_AT_ONCE = 300, 100
+# As many of a posterior's draws as `dose_effect` keeps.
+_KEPT_DRAWS = 1_000
 
 
 class _Truth(NamedTuple):
@@ -194,12 +197,15 @@ def _fit_past(
         return None, None, ()
     if isinstance(history, Posterior):
         fit = history._fit  # noqa: SLF001
-        if fit.history.structure and fit.history.structure.litters is not None:
+        if (structure := fit.history.structure) and structure.litters is not None:
             raise InputError(
                 "power takes animals to be independent, which would overstate the power for "
                 "litters. Count affected litters in place of foetuses."
             )
-        return fit.history, fit.model.weigh_equally(fit.draws), history.warnings
+        if structure:
+            structure.check_future(0)
+        draws = fit.model.weigh_equally(fit.draws).thin(_KEPT_DRAWS)
+        return fit.history, draws, (*history.warnings, *caution_about_future(structure, 0))
     past = as_counts(history)
     refuse_structure(past, "power, unless it is given the result of fit,")
     if event is not None:

@@ -26,9 +26,9 @@ def plot_power(frame: pd.DataFrame, *, ax: Any = None) -> Figure:
     """Draw a row per case and a mark per rule, with two standard errors either side."""
     names = "n = " + frame.sizes
     if frame.extra_risk.nunique() > 1:
-        names += "; risk " + frame.extra_risk
+        names += "\nextra risk " + frame.extra_risk
     if (frame.drift != 1).any():
-        names += "; drift " + frame.drift.map("{:g}".format)
+        names += "\ndrift " + frame.drift.map("{:g}".format)
     rows, cases = pd.factorize(names)
     axes = panels(ax, 2, 2, rows_height(len(cases)))
     for panel, (rate, title) in zip(axes, _RATES.items(), strict=True):
@@ -45,6 +45,7 @@ def plot_power(frame: pd.DataFrame, *, ax: Any = None) -> Figure:
                     label=rule,
                 )
         panel.set_xlabel(f"{title}, ± 2 standard errors")
+    axes[0].set_yticklabels(list(cases))
     axes[0].set_xlim(-0.02, 1.02)
     most = max(0.06, axes[1].get_xlim()[1])
     axes[1].set_xlim(-0.02 * most, most)

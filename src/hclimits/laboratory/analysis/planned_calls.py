@@ -57,12 +57,8 @@ class Rules:
             kinds = np.array([found.states[0].sum(axis=-1) for found in evidence]).T
             shares = np.delete(kinds, FALL, axis=0).sum(axis=0), kinds[FALL]
             ways = log_ratios + np.log(np.maximum(shares, 1e-300))
-            log_odds = np.logaddexp(
-                *(
-                    way + find_prior_log_odds(way, is_shown, apart, apart, self.prior)
-                    for way in ways
-                )
-            )
+            before = [find_prior_log_odds(way, is_shown, apart, apart, self.prior) for way in ways]
+            log_odds = np.logaddexp(*(ways + before))
         # A call asks only whether the Bayes factor reaches 1.
         factors = np.exp(np.minimum(log_effect - log_null, 0))
         return np.isin(list(map(call_of, expit(log_odds), factors)), self.calls)
