@@ -37,7 +37,7 @@ _FEWEST_TREATED, _MOST_ANIMALS, _MOST_GROUPS = 3, 1000, 12
 _MOST_RUNS, _MOST_STUDIES = 100_000, 2_000_000
 _MOST_EXACT_ANIMALS, _TABLES_AT_ONCE = 300, 100
 # As many of a posterior's draws as `dose_effect` keeps.
-_KEPT_DRAWS = 1_000
+_KEPT_DRAWS = 4_000
 
 
 class _Truth(NamedTuple):
