@@ -20,7 +20,6 @@ from hclimits.bayes.models.model import Model
 from hclimits.bayes.models.review_model import (
     as_multilevel,
     build_review_model,
-    caution_about_model,
 )
 from hclimits.bayes.reweighting import LARGE_GROUP, Clustering, WeightedDraws, can_reweight
 from hclimits.core.caution_rules import caution_about_history, with_usual_cautions
@@ -125,7 +124,7 @@ def fit_history(
 ) -> HistoryFit:
     """Return the posterior of a review's model. With `litters` that is the multilevel model."""
     model, structure = build_review_model(history, prior), history.structure
-    cautions = list(caution_about_model(model))
+    cautions: list[Notice] = []
     if structure and structure.terms:
         cautions += caution_about_future(replace(structure, litters=None), 0)
     elif isinstance(model, GradedModel):
@@ -134,7 +133,7 @@ def fit_history(
         if is_quick if litters else not needs_stan(history.values, settings):
             draws, diagnostics = model.reweight(settings.far_tails, litters)
             if diagnostics.ok:
-                found = (*caution_about_history(history), *model.cautions(), *cautions)
+                found = (*caution_about_history(history), *model.cautions())
                 return HistoryFit(model, draws, REWEIGHTING, diagnostics, versions(), found)
     engine = engine_for_many_fits(settings.engine)
     fit = fit_model(model, engine, model.sampling(brief=True), settings.seed)

@@ -28,7 +28,7 @@ from hclimits.stats.multilevel import LOG_THETAS, weigh_litter_thetas
 
 # The kinds of effect. The first two are its directions.
 RISE, FALL, WORSENING = 0, 1, 2
-_FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_PER_STEP = 64, 1024, 12
+_FEWEST_DRAWS, MOST_DRAWS, _DRAWS_PER_STEP = 64, 1024, 12
 _DISMISSED = 0.5
 _SCORES = np.linspace(-3.3, 3.3, 12)
 # Numbers near the smallest float are slow to compute, and add nothing.
@@ -112,7 +112,7 @@ def count_steps(table: Floats) -> Floats:
 
 @lru_cache(maxsize=4096)
 def weigh_evidence(
-    counts: DoseCounts, background: Background, prior: EffectPrior, most_draws: int = _MOST_DRAWS
+    counts: DoseCounts, background: Background, prior: EffectPrior, most_draws: int = MOST_DRAWS
 ) -> Evidence:
     """Return the evidence under one background. Each set of series is as likely to be affected."""
     tallies, by_size = tally_litters(counts)

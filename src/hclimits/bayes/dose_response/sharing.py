@@ -10,6 +10,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, Mask
+from hclimits.bayes.dose_response.evidence import FALL, Evidence
 from hclimits.core.effect_prior import EffectPrior
 
 _ORGAN_SCORES = np.linspace(-5, 6, 45)[:, None]
@@ -58,3 +59,21 @@ def _log_expm1(values: Floats) -> Floats:
 def _number(keys: Sequence[Hashable]) -> Integers:
     numbers: dict[Hashable, int] = {}
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+
+
+def lend_by_direction(
+    evidence: Sequence[Evidence],
+    is_shown: Mask,
+    lesions: Sequence[Hashable],
+    organs: Sequence[Hashable],
+    prior: EffectPrior,
+) -> tuple[Floats, Floats]:
+    """Return the log Bayes factors and the posterior log odds, each by direction and endpoint.
+
+    A rise lends strength only to rises, and a fall to falls.
+    """
+    log_ratios = np.array([found.log_favoured - found.log_null for found in evidence])
+    kinds = np.array([found.states[0].sum(axis=-1) for found in evidence]).T
+    shares = np.delete(kinds, FALL, axis=0).sum(axis=0), kinds[FALL]
+    ways = log_ratios + np.log(np.maximum(shares, 1e-300))
+    return ways, ways + [find_prior_log_odds(way, is_shown, lesions, organs, prior) for way in ways]

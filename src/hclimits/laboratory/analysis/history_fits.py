@@ -15,7 +15,7 @@ from hclimits._utils.progress import progress, without_bars
 from hclimits._utils.workers import run_tasks
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.models.multilevel import find_clustering
-from hclimits.bayes.models.review_model import as_graded, as_multilevel
+from hclimits.bayes.models.review_model import as_graded, as_multilevel, caution_about_model
 from hclimits.bayes.quick_limits import ExactRegion, Shape, fit_history, needs_stan
 from hclimits.bayes.reweighting import Clustering, WeightedDraws, can_reweight, reweight
 from hclimits.core.caution_rules import caution_about_stretch
@@ -154,6 +154,7 @@ def _fit(request: Request, settings: DrawSettings, task: _Task) -> Fitted:
         found = reweight(task.history, prior, litters=task.clustering) if is_quick else None
         return Fitted(found.draws if found and found.diagnostics.ok else None, {})
     fit = fit_history(task.counts, settings, task.clustering, task.prior)
+    fit = replace(fit, cautions=(*fit.cautions, *caution_about_model(fit.model)))
     return Fitted(fit.thin().draws, fit.compute_regions(request, task.shapes, settings))
 
 

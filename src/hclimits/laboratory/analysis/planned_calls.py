@@ -5,21 +5,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, gammaln, logit, xlog1py, xlogy
+from scipy.special import gammaln, logit, xlog1py, xlogy
 
 from hclimits._utils.arrays import Floats, Mask
-from hclimits.bayes.dose_response.evidence import FALL, Evidence, mix_backgrounds, weigh_evidence
-from hclimits.bayes.dose_response.sharing import find_prior_log_odds
+from hclimits.bayes.dose_response.evidence import (
+    MOST_DRAWS,
+    Evidence,
+    mix_backgrounds,
+    weigh_evidence,
+)
+from hclimits.bayes.dose_response.sharing import lend_by_direction
 from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.dose_counts import DoseCounts, GradeCounts
 from hclimits.core.effect_prior import EffectPrior
-from hclimits.laboratory.analysis.effect import SIGNIFICANT, call_of
+from hclimits.laboratory.analysis.effect import LIKELY, POSSIBLE, SIGNIFICANT
 from hclimits.laboratory.analysis.stage import apply_prior, count_group_size, list_backgrounds
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.stats.trend import run_trend_tests
 
 WITH_HISTORY, WITHOUT_HISTORY, TREND_TEST = "with history", "without history", "trend test"
 _NEGLIGIBLE = 1e-16
+_ROUGH_DRAWS, _CLOSE = 32, 2.0
 
 
 @dataclass(frozen=True)
@@ -34,34 +40,40 @@ class Rules:
 
     def judge(self, tables: Sequence[DoseCounts]) -> dict[str, Mask]:
         """Return, by rule, whether each table is called. Each is judged as a study of its own."""
+        margins = self._find_margins(tables, _ROUGH_DRAWS)
+        # Most tables lie so far from the call's threshold that a rough Bayes factor settles them.
+        if (close := np.flatnonzero((abs(margins) < _CLOSE).any(axis=0))).size:
+            margins[:, close] = self._find_margins(
+                [tables[place] for place in close.tolist()], MOST_DRAWS
+            )
+        called = {WITH_HISTORY: margins[0] > 0} if self.history else {}
+        called[WITHOUT_HISTORY] = margins[1] > 0
+        return called | {TREND_TEST: np.array([_shows_trend(counts) for counts in tables])}
+
+    def _find_margins(self, tables: Sequence[DoseCounts], most_draws: int) -> Floats:
+        """Return by how much, in log odds, each table is called: with the history, and without."""
         is_prespecified = self.prior_probability is not None
         applied = apply_prior(self.prior, count_group_size(tables[0]), is_prespecified)
         mixed, vague = [], []
         for counts in tables:
             backgrounds = list_backgrounds(self.endpoint, counts, self.history, applied)
-            past, alone = (weigh_evidence(counts, source, applied) for source in backgrounds)
+            past, alone = (weigh_evidence(counts, b, applied, most_draws) for b in backgrounds)
             mixed.append(mix_backgrounds(past, alone, self.prior.history_weight))
             vague.append(alone)
-        called = {WITH_HISTORY: self._call(tables, mixed)} if self.history else {}
-        called[WITHOUT_HISTORY] = self._call(tables, vague)
-        return called | {TREND_TEST: np.array([_shows_trend(counts) for counts in tables])}
+        return np.array([self._find_margin(tables, evidence) for evidence in (mixed, vague)])
 
-    def _call(self, tables: Sequence[DoseCounts], evidence: Sequence[Evidence]) -> Mask:
+    def _find_margin(self, tables: Sequence[DoseCounts], evidence: Sequence[Evidence]) -> Floats:
         log_null, log_effect, log_favoured = np.transpose([found[:3] for found in evidence])
-        log_ratios = log_favoured - log_null
         if self.prior_probability is not None:
-            log_odds = log_ratios + logit(self.prior_probability)
+            log_odds = log_favoured - log_null + logit(self.prior_probability)
         else:
             # In an organ of its own, a table lends no strength to the others.
             apart, is_shown = range(len(tables)), np.array([not t.is_empty for t in tables])
-            kinds = np.array([found.states[0].sum(axis=-1) for found in evidence]).T
-            shares = np.delete(kinds, FALL, axis=0).sum(axis=0), kinds[FALL]
-            ways = log_ratios + np.log(np.maximum(shares, 1e-300))
-            before = [find_prior_log_odds(way, is_shown, apart, apart, self.prior) for way in ways]
-            log_odds = np.logaddexp(*(ways + before))
-        # A call asks only whether the Bayes factor reaches 1.
-        factors = np.exp(np.minimum(log_effect - log_null, 0))
-        return np.isin(list(map(call_of, expit(log_odds), factors)), self.calls)
+            by_direction = lend_by_direction(evidence, is_shown, apart, apart, self.prior)[1]
+            log_odds = np.logaddexp(*by_direction)
+        threshold = POSSIBLE if "possible" in self.calls else LIKELY
+        # A call needs a Bayes factor of 1 too.
+        return np.asarray(np.minimum(log_odds - logit(threshold), log_effect - log_null))
 
 
 def sum_trend_power(sizes: Sequence[int], risks: Floats) -> float:

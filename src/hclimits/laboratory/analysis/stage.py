@@ -12,7 +12,6 @@ from scipy.special import expit, logit
 from hclimits._utils.arrays import Floats
 from hclimits._utils.progress import progress
 from hclimits.bayes.dose_response.evidence import (
-    FALL,
     Evidence,
     mix_backgrounds,
     screen_evidence,
@@ -24,7 +23,7 @@ from hclimits.bayes.dose_response.priors import (
     history_background,
     vague_background,
 )
-from hclimits.bayes.dose_response.sharing import find_prior_log_odds
+from hclimits.bayes.dose_response.sharing import lend_by_direction
 from hclimits.bayes.dose_response.size import estimate_size
 from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.dose_counts import DoseCounts
@@ -138,16 +137,10 @@ def _conclude(
     def find_log_odds(other: EffectPrior) -> Floats:
         """Return the posterior log odds under a prior that differs in its odds or weight alone."""
         mixed = mixtures[other.history_weight]
-        log_ratios: Floats = np.array([each.log_favoured - each.log_null for each in mixed])
         if prior_probability is not None:
+            log_ratios: Floats = np.array([found.log_favoured - found.log_null for found in mixed])
             return log_ratios + float(logit(prior_probability) + np.log(other.odds / prior.odds))
-        # A rise lends strength only to rises, and a fall to falls.
-        kinds = np.array([each.states[0].sum(axis=-1) for each in mixed]).T
-        shares = np.delete(kinds, FALL, axis=0).sum(axis=0), kinds[FALL]
-        ways = log_ratios + np.log(np.maximum(shares, _LEAST_SHARE))
-        log_odds = ways + [
-            find_prior_log_odds(way, is_shown, lesions, organs, other) for way in ways
-        ]
+        ways, log_odds = lend_by_direction(mixed, is_shown, lesions, organs, other)
         alone = log_odds - np.logaddexp.reduce([np.zeros(len(compared)), *log_odds])
         for recovery, earlier in recoveries.items():
             lasting = np.log(max(other.persistence, _LEAST_SHARE)) + alone[:, earlier].max(axis=1)
