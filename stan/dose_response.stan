@@ -60,9 +60,10 @@ parameters {
 transformed parameters {
   vector[B * K * D] log_joint; // by source, kind and lowest dose
   vector[B] log_null;
-  matrix[C - 1, B] steps;
+  matrix[C - 1, B] step_logits;
   vector[J] mates = earlier * exp(sum(log_theta));
-  vector[J] added_mates = earlier * rise_scale * square(fmax(sum(rise_raw) - rise_bound, 0));
+  real added_theta = rise_scale * square(fmax(sum(rise_raw) - rise_bound, 0));
+  vector[J] added_mates = earlier * added_theta;
   for (b in 1 : B) {
     matrix[C - 1, 2] logits = beta_logits_at(step_raw, reach_shape[ : , b] + reached,
                                              stop_shape[ : , b] + stopped);
@@ -82,7 +83,7 @@ transformed parameters {
     for (g in 1 : D + 1) {
       unchanged[g] = group_log_likelihood(at_risk[g], by_size[g], mates, plain);
     }
-    steps[ : , b] = reach;
+    step_logits[ : , b] = logits[ : , 1];
     log_null[b] = log_prior + sum(unchanged);
     real favoured = log_null[b] + log1p(common_lesions * exp(log_reach[1] / 2));
     real rise = favoured + log1m(falls * reach[1]);
@@ -131,26 +132,34 @@ generated quantities {
   vector[D] extra_risk; // negative in a fall
   vector[D] severity_shift; // in the mean grade of the affected
   real background;
+  vector[C - 1] step_logit; // of the background's chance of each grade, given the one below
+  vector[(D + 1) * C] shares; // by group and grade, the control first
+  vector[D + 1] litter_theta = rep_vector(has_litters * exp(sum(log_theta)), D + 1);
   real litter_icc = has_litters * inv_logit(sum(log_theta));
   {
     int part = categorical_logit_rng(log_parts) - 1;
     int is_effect = part < B * K * D;
     int kind = 1 + part %/% D % K;
-    vector[C - 1] reach = steps[ : , 1 + (is_effect ? part %/% (K * D) : part - B * K * D)];
-    vector[C] plain = shares_of(reach, 1 - reach);
+    step_logit = step_logits[ : , 1 + (is_effect ? part %/% (K * D) : part - B * K * D)];
+    vector[C - 1] reach = inv_logit(step_logit);
+    vector[C - 1] stop = inv_logit(-step_logit);
+    vector[C] plain = shares_of(reach, stop);
+    shares[1 : C] = plain;
     background = reach[1];
     for (d in 1 : D) {
       int is_reached = is_effect * (d > part % D);
       vector[C - 2] extra = severity * waning ^ (D - d);
       real risk = inv_logit(level[d]);
-      vector[C] shares = shares_after_worsening(reach, 1 - reach, extra);
+      vector[C] changed = shares_after_worsening(reach, stop, extra);
       if (kind == 1) {
-        shares = (1 - risk) * plain + risk * shares_after_rise(reach, 1 - reach, extra);
+        changed = (1 - risk) * plain + risk * shares_after_rise(reach, stop, extra);
       } else if (kind == 2) {
-        shares = (1 - risk) * plain + risk * shares_after_fall(reach, extra);
+        changed = (1 - risk) * plain + risk * shares_after_fall(reach, extra);
       }
       extra_risk[d] = is_reached * ((kind == 1) - (kind == 2)) * risk;
-      severity_shift[d] = is_reached * (mean_grade(shares) - mean_grade(plain));
+      severity_shift[d] = is_reached * (mean_grade(changed) - mean_grade(plain));
+      shares[d * C + 1 : (d + 1) * C] = is_reached * changed + (1 - is_reached) * plain;
+      litter_theta[d + 1] += has_litters * abs(extra_risk[d]) * added_theta;
     }
   }
 }

@@ -30,7 +30,6 @@ from .estimating import fit as fit
 from .estimating import prior_sensitivity as prior_sensitivity
 from .frequentist.resampling import Bootstrap as Bootstrap
 from .io.reader import read_counts as read_counts
-from .io.stored.fits import load as load
 from .laboratory.one_endpoint import dose_effect as dose_effect
 from .laboratory.report.annex import HistoryReview as HistoryReview
 from .laboratory.report.endpoint_effect import DoseEffect as DoseEffect
@@ -38,6 +37,7 @@ from .laboratory.report.result import Review as Review
 from .laboratory.reviewing import review as review
 from .laboratory.reviewing_history import review_history as review_history
 from .laboratory.tabulating import tabulate as tabulate
+from .loading import load as load
 from .methods.analysis import METHODS as METHODS
 from .methods.comparison import Comparison as Comparison
 from .plots.study import plot_coverage as plot_coverage

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from hclimits._utils.errors import InputError, warn
-from hclimits._utils.options import fraction, whole
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.fitted import bayes_method, fit_model
 from hclimits.bayes.models.model import build_model, choose_prior, choose_priors
 from hclimits.bayes.posterior import Posterior
+from hclimits.bayes.runs import choose_sampling
 from hclimits.checks.history import HistoryCheck, run_checks
 from hclimits.checks.sensitivity import PriorSensitivity, refit_under_priors, summarise_sensitivity
 from hclimits.core.caution_rules import caution_about_size
@@ -225,16 +225,7 @@ def fit(
     """
     chosen = build_model(as_counts(history), choose_prior(model, prior))
     usual = chosen.sampling(brief=False)
-    draws = usual.draws if draws is None else draws
-    warmup = usual.warmup if warmup is None else warmup
-    adapt_delta = usual.adapt_delta if adapt_delta is None else adapt_delta
-    settings = Sampling(
-        chains=whole(chains, "The number of chains", 1, 64),
-        draws=whole(draws, "The number of draws", 10, 1_000_000),
-        warmup=whole(warmup, "The number of warm-up iterations", 1, 1_000_000),
-        adapt_delta=fraction(adapt_delta, "adapt_delta"),
-        max_treedepth=whole(max_treedepth, "max_treedepth", 1, 20),
-    )
+    settings = choose_sampling(usual, chains, draws, warmup, adapt_delta, max_treedepth)
     posterior = Posterior(fit_model(chosen, engine, settings, recorded_seed(rng)))
     warn(posterior.warnings)
     return posterior

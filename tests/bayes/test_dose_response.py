@@ -59,7 +59,7 @@ def simulate(rng, count):
 
     effect = shares(risk)
     shifts = (effect[..., 2] / effect[..., 1:].sum(axis=-1) - further) * (risk > 0)
-    return shares(0 * risk), effect, np.where(is_fall, -risk, risk) * ~only_worsens, shifts
+    return shares(0 * risk), effect, np.where(is_fall, -risk, risk) * ~only_worsens, shifts, extra
 
 
 def assert_quantiles(row, name, draws, weights):
@@ -88,7 +88,7 @@ def test_the_bayes_factor_and_the_risks_equal_a_plain_monte_carlo_integral(count
     assert np.log(found.bayes_factor) == pytest.approx(
         logsumexp(effect) - logsumexp(null), abs=0.15
     )
-    weights, (risks, shifts) = np.exp(effect - logsumexp(effect)), simulated[2:]
+    weights, (risks, shifts) = np.exp(effect - logsumexp(effect)), simulated[2:4]
     assert found.doses["probability_affected"].tolist() == pytest.approx(
         weights @ ((abs(risks) > 0.1) | (risks == 0) & (shifts > 0.1)), abs=0.03
     )
@@ -148,12 +148,10 @@ def test_stan_gives_the_same_bayes_factor(counts, engine):
     plain = hcl.EffectPrior(**vars(PRIOR) | {"common_lesions": 0})
     sources = [(1, vague_background(plain, 3))]
     program = build_program(DoseCounts(control, (tuple(doses),)), sources, plain, factor)
-    draws = sample_effect(program, engine, SAMPLING, 1).chains.draws
+    draws = sample_effect(program, engine, SAMPLING, 1).run.chains.draws
     assert draws["effect_probability"].mean() == pytest.approx(0.5, abs=0.04)
 
 
-def test_a_sampler_s_problems_are_reported(monkeypatch):
-    hasty = type(SAMPLING)(chains=2, draws=20, warmup=10)
-    monkeypatch.setattr("hclimits.bayes.dose_response.sampling.SAMPLING", hasty)
+def test_a_sampler_s_problems_are_reported():
     with pytest.warns(hcl.HclimitsWarning, match="Do not rely on these draws.*effective sample"):
-        effect_of(CASES[0], engine="auto").to_arviz()
+        effect_of(CASES[0], chains=2, draws=20, warmup=10).to_arviz()

@@ -9,7 +9,8 @@ from scipy import stats
 from scipy.special import expit
 
 import hclimits as hcl
-from hclimits.bayes.arviz_bridge import PREDICTIVE_PLOTS, split_categories
+from hclimits.bayes.arviz_bridge import PREDICTIVE_PLOTS
+from hclimits.bayes.history_groups import split_categories
 from hclimits.bayes.models.model import build_model
 from hclimits.stats import grades
 

@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, frozen
-from hclimits._utils.errors import EngineError, Notice
+from hclimits._utils.errors import Notice
 from hclimits._utils.options import one_of, whole
 from hclimits._utils.seeds import stream
-from hclimits._utils.version import versions
 from hclimits.bayes.diagnostics import diagnose
-from hclimits.bayes.engines.choice import start_sampling
 from hclimits.bayes.engines.sampling import Chains, Draws
 from hclimits.bayes.models.model import Model
+from hclimits.bayes.runs import Run, sample_with_retry
 from hclimits.core import caution_rules
 from hclimits.core.affected_litters import AffectedLitters, finding_sets
 from hclimits.core.counts import Counts
-from hclimits.core.mcmc import MIN_ESS, Diagnostics, Sampling
+from hclimits.core.mcmc import Diagnostics, Sampling
 from hclimits.core.method import Method, PredictionRegion, Stretch
 from hclimits.core.spec import LimitSpec
 from hclimits.stats import builders
@@ -35,7 +34,6 @@ _FEWEST_CHECK_DRAWS = 10_000
 _MOST_LITTER_DRAWS = 1_000_000
 _BATCH_CELLS = 2**20
 _MAX_CELLS = 200_000_000
-_MOST_BRIEF_CHAINS = 6
 _MOST_SIZES = 8
 _PRIOR_DRAWS = 4_000
 
@@ -285,35 +283,11 @@ def bayes_method(name: str) -> Method:
 
 
 def fit_model(model: Model[Any], engine_name: str, settings: Sampling, seed: int) -> Fit:
-    program = model.program()
-    seeds = iter(stream(seed, "stan").integers(1, 2**31 - 1, size=2 * _MOST_BRIEF_CHAINS).tolist())
-    engine, chains, notes = start_sampling(engine_name, program, settings, next(seeds))
-    for retried in (False, True):
-        if retried:
-            settings = settings.for_retry()
-            chains = engine.sample(program, settings, next(seeds))
-        while True:
-            if not all(np.isfinite(values).all() for values in chains.draws.values()):
-                raise EngineError(
-                    "Stan returned draws that are not numbers. Check the prior's values."
-                )
-            fit = Fit(
-                model=model,
-                chains=chains,
-                sampling=settings,
-                retried=retried,
-                engine=engine.name,
-                seed=seed,
-                versions=versions() | engine.versions,
-                engine_cautions=tuple(notes),
-            )
-            short = settings.brief and fit.diagnostics.ess_bulk < MIN_ESS
-            if not short or chains.shape[0] >= _MOST_BRIEF_CHAINS:
-                break
-            chains = chains.concatenate(engine.sample(program, settings, next(seeds)))
-        if fit.diagnostics.ok:
-            break
-    return fit
+    def build_fit(run: Run) -> Fit:
+        return Fit(model=model, seed=seed, **run._asdict())
+
+    rng = stream(seed, "stan")
+    return sample_with_retry(model.program(), engine_name, settings, rng, build_fit)
 
 
 def choose_sizes(history: Counts) -> list[int]:

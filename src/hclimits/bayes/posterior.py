@@ -16,6 +16,8 @@ from hclimits._utils.files import FilePath
 from hclimits._utils.options import set_fields
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.fitted import PREDICTIVE_DRAWS, Fit, bayes_method, describe_worth
+from hclimits.bayes.reweighting import WeightedDraws
+from hclimits.bayes.runs import summarise_draws
 from hclimits.core.counts import Counts, describe_history
 from hclimits.core.limits import Limits
 from hclimits.core.mcmc import Diagnostics
@@ -170,10 +172,7 @@ class Posterior(Printable):
     def summary(self) -> pd.DataFrame:
         """Mean, standard deviation and quantiles of the ICC, dispersion and other parameters."""
         fit = self._fit
-        columns = {"icc": fit.icc, "dispersion": fit.dispersion()} | fit.monitored
-        table = pd.DataFrame(columns).describe(percentiles=[0.05, 0.5, 0.95]).T
-        table = table[["mean", "std", "5%", "50%", "95%"]].rename(columns={"std": "sd"})
-        return table.rename_axis("parameter")
+        return summarise_draws({"icc": fit.icc, "dispersion": fit.dispersion()} | fit.monitored)
 
     def to_arviz(self, future_size: int | None = None) -> Any:
         """The fit in the installed ArviZ's container: InferenceData in 0.x, DataTree in 1.x.
@@ -183,7 +182,7 @@ class Posterior(Printable):
         prior_predictive and predictions. The last is for `future_size`: by default as in
         `control_limits`, or else the median historical size.
         """
-        from hclimits.bayes.arviz_bridge import to_arviz
+        from hclimits.bayes.history_groups import to_arviz
 
         return to_arviz(self._fit, future_size)
 
@@ -250,15 +249,17 @@ class Posterior(Printable):
 
     def plot_trace(self) -> Figure:
         """Draw ArviZ's trace plot of the ICC and the proportions."""
+        from hclimits.bayes.history_groups import monitored_groups
         from hclimits.plots.mcmc import plot_arviz
 
-        return plot_arviz(self._fit, "trace")
+        return plot_arviz(monitored_groups(self._fit), "trace")
 
     def plot_rank(self) -> Figure:
         """Draw ArviZ's rank plot of the ICC and the proportions."""
+        from hclimits.bayes.history_groups import monitored_groups
         from hclimits.plots.mcmc import plot_arviz
 
-        return plot_arviz(self._fit, "rank")
+        return plot_arviz(monitored_groups(self._fit), "rank")
 
     def plot_predictive_check(self, *, kind: str = "sorted", ax: Any = None) -> Figure:
         """Draw the history against replicates from the posterior, a panel per category.
@@ -313,3 +314,9 @@ class Posterior(Printable):
         yield self.summary().map("{:.4f}".format).reset_index()
         yield describe_worth(self._fit)
         yield f"Engine {self.engine}, seed {self.seed}. {self.diagnostics.summary}"
+
+
+def predict_study(posterior: Posterior) -> WeightedDraws:
+    """Return what the fit says of a new study like its future group, under any model."""
+    fit = posterior._fit  # noqa: SLF001
+    return fit.model.weigh_equally(fit.draws)

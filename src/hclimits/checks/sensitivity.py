@@ -130,9 +130,9 @@ class PriorSensitivity(Printable):
 
     @cached_property
     def _power_scaling(self) -> pd.DataFrame:
-        from hclimits.bayes.arviz_bridge import power_scaling
+        from hclimits.bayes.history_groups import scale_powers
 
-        return power_scaling(self._fits[0])
+        return scale_powers(self._fits[0])
 
     @cached_property
     def _moves(self) -> pd.DataFrame:

@@ -3,27 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hclimits._utils.arrays import Integers
-from hclimits._utils.errors import InputError, as_notices
-from hclimits._utils.options import one_of
+from hclimits._utils.errors import InputError, Notice, as_notices
+from hclimits._utils.options import listed, one_of
 from hclimits._utils.seeds import Seed, recorded_seed
+from hclimits.bayes.dose_response.sampling import SAMPLING
 from hclimits.bayes.engines.choice import DrawSettings
+from hclimits.bayes.models.multilevel import find_clustering
+from hclimits.bayes.posterior import Posterior, predict_study
 from hclimits.bayes.quick_limits import fit_history
-from hclimits.core.counts import Counts, Group, History, current_counts, refuse_structure
+from hclimits.bayes.reweighting import Clustering, WeightedDraws
+from hclimits.bayes.runs import choose_sampling
+from hclimits.core.counts import Counts, Group, History, current_counts
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.grade_names import direction
+from hclimits.core.mcmc import Sampling
+from hclimits.core.priors import Multilevel
+from hclimits.core.structure import caution_about_future
 from hclimits.io.reader import as_counts
 from hclimits.laboratory.design.design import design_in_order
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.report.endpoint_effect import DoseEffect, EndpointModel
+from hclimits.stats.multilevel import chance_of_mates
+
+_KEPT_DRAWS = 4_000
 
 
 def dose_effect(
-    history: History | None,
+    history: History | Posterior | None,
     groups: Mapping[object, Group] | pd.DataFrame,
     *,
     event: str | Sequence[str] | None = None,
@@ -31,6 +44,11 @@ def dose_effect(
     prior_probability: float | None = None,
     history_weight: float | None = None,
     engine: str = "auto",
+    chains: int = Sampling.chains,
+    draws: int | None = None,
+    warmup: int | None = None,
+    adapt_delta: float | None = None,
+    max_treedepth: int = Sampling.max_treedepth,
     rng: Seed = None,
 ) -> DoseEffect:
     """Return the probability that treatment changed one finding, and the effect's size.
@@ -38,10 +56,12 @@ def dose_effect(
     Parameters
     ----------
     history
-        The historical control groups, with the grades in order. None if there are none.
+        The historical control groups, with the grades in order. None if there are none. A
+        `Posterior` is not fitted again, and gives its prediction for its future group.
     groups
         Counts by group: the concurrent control first, and then the doses from low to high. As a
-        DataFrame it has a row per group, and a column per grade.
+        DataFrame it has a row per group, and a column per grade. With litters, each group is a
+        table with a row per litter, or the DataFrame is indexed by group and litter.
     event
         The category that is counted, such as 'dead', or several. The others are then taken
         together as unaffected. Without it, the categories are grades in their order.
@@ -53,6 +73,8 @@ def dose_effect(
         for a tumour. 'sceptical', 'generous' and an `EffectPrior` vary the default.
     history_weight, engine, rng
         As in `review`.
+    chains, draws, warmup, adapt_delta, max_treedepth
+        As in `fit`, for the draws of `to_arviz`. By default 2,000 draws after 1,000, at 0.95.
 
     Returns
     -------
@@ -66,24 +88,29 @@ def dose_effect(
     >>> hcl.dose_effect(history, groups).call
     'likely'
     """
-    if not isinstance(groups, Mapping | pd.DataFrame) or len(groups) < 2:
-        raise InputError("Give the control and at least one dose, as a dict or a DataFrame.")
+    rows = _split_groups(groups)
     prior = as_effect_prior(prior, history_weight)
-    rows = dict(groups.iterrows()) if isinstance(groups, pd.DataFrame) else groups
-    if len(rows) < len(groups):
-        raise InputError("Two groups have one name. Give each its own.")
+    sampling = choose_sampling(SAMPLING, chains, draws, warmup, adapt_delta, max_treedepth)
+    settings = DrawSettings(recorded_seed(rng), engine)
     design = design_in_order(list(map(str, rows)))
-    past = None if history is None else as_counts(history)
-    like = past or Counts(pd.DataFrame(list(rows.values())))
-    refuse_structure(like, "dose_effect")
-    current = {
-        group: current_counts(counts, like, group.name)
-        for group, counts in zip(design.groups, rows.values(), strict=True)
+    given = history.history if isinstance(history, Posterior) else history
+    past = None if given is None else as_counts(given)
+    source = past.source if past else None
+    like = past or Counts(pd.DataFrame([_list_rows(group)[0] for group in rows.values()]))
+    if like.structure:
+        replace(like.structure, litters=None).check_future(0)
+    in_litters = _are_litters(rows, like)
+    units = {
+        group: np.array([current_counts(row, like, group.name) for row in _list_rows(table)])
+        for group, table in zip(design.groups, rows.values(), strict=True)
     }
+    merging = None
     if event is not None:
         like, merging = _count_event(like, event)
         past = past and like
-        current = {group: counts @ merging for group, counts in current.items()}
+        units = {group: counts @ merging for group, counts in units.items()}
+    current = {group: counts.sum(axis=0) for group, counts in units.items()}
+    sizes = {group: len(n) if in_litters else int(n.sum()) for group, n in units.items()}
     studies = past.groups if past else ()
     endpoint = StudyEndpoint(
         by={},
@@ -93,13 +120,92 @@ def dose_effect(
         history=like.values[: len(studies)],
         current=current,
         dosing=design.place(current),
-        group_sizes={group: int(n.sum()) for group, n in current.items() if n.sum() >= 3},
+        group_sizes={group: size for group, size in sizes.items() if size >= 3},
+        litters={group: litters for group, litters in units.items() if in_litters},
     )
-    settings = DrawSettings(recorded_seed(rng), engine)
-    fit = fit_history(past, settings).thin() if past else None
-    model = EndpointModel(endpoint, fit.draws if fit else None, prior_probability, settings)
+    prediction: WeightedDraws | None = None
+    cautions: Sequence[Notice] = ()
+    if isinstance(history, Posterior):
+        prediction, cautions = _take_posterior(history, merging)
+    elif past:
+        fit = fit_history(past, settings, _find_clustering(past, endpoint)).thin()
+        prediction, cautions = fit.draws, fit.cautions
+    model = EndpointModel(endpoint, prediction, prior_probability, settings, sampling, source)
     doubts = as_notices("grade-order", _doubt_order(endpoint) if event is None else ())
-    return model.conclude(prior, history_weight, [*doubts, *(fit.cautions if fit else ())])
+    return model.conclude(prior, history_weight, [*doubts, *cautions])
+
+
+def _split_groups(groups: Mapping[object, Group] | pd.DataFrame) -> Mapping[object, Group]:
+    """Return each group's counts, or its table of litters, by its name."""
+    if isinstance(groups, pd.DataFrame):
+        if not groups.index.is_unique:
+            raise InputError(
+                "Two groups have one name. Give each its own. If the rows are litters, index "
+                "them by group and litter."
+            )
+        is_nested = groups.index.nlevels == 2 and groups.index.get_level_values(0).has_duplicates
+        groups = dict(iter(groups.groupby(level=0, sort=False)) if is_nested else groups.iterrows())
+    if not isinstance(groups, Mapping) or len(groups) < 2:
+        raise InputError("Give the control and at least one dose, as a dict or a DataFrame.")
+    return groups
+
+
+def _is_table(group: Any) -> bool:
+    if isinstance(group, list | tuple):
+        return bool(group) and all(isinstance(row, Mapping) or np.ndim(row) for row in group)
+    return getattr(group, "ndim", 1) == 2 and len(group) > 0
+
+
+def _list_rows(group: Any) -> list[Group]:
+    """Return a group's litters, or its counts as the only row."""
+    if not _is_table(group):
+        return [group]
+    return [row for _, row in group.iterrows()] if isinstance(group, pd.DataFrame) else list(group)
+
+
+def _are_litters(groups: Mapping[object, Group], history: Counts) -> bool:
+    """Return whether the groups come litter by litter, and stop if some must but do not."""
+    in_litters = any(len(_list_rows(group)) > 1 for group in groups.values())
+    totals = [str(name) for name, group in groups.items() if not (in_litters and _is_table(group))]
+    if totals and (in_litters or history.litters is not None):
+        raise InputError(
+            f"{'Other groups have' if in_litters else 'The history has'} litters, and totals would "
+            f"count littermates as independent animals. Give {listed(totals)} litter by litter: "
+            "as a table with a row per litter, such as [[12, 0], [9, 2], ...]."
+        )
+    return in_litters
+
+
+def _find_clustering(history: Counts, endpoint: StudyEndpoint) -> Clustering | None:
+    """Return what the history's litters say, as in a review."""
+    litters = history.structure.litters if history.structure else None
+    if not (litters or endpoint.has_littermates):
+        return None
+    studies = (
+        [litters.counts[litters.group == k] for k in np.unique(litters.group)] if litters else []
+    )
+    # A history without litters is taken to have had those of this study.
+    sizes = [counts.sum(axis=1) for counts in studies or endpoint.litters.values()]
+    mates = float(np.median(list(map(chance_of_mates, sizes))))
+    return find_clustering(studies, mates, Multilevel())
+
+
+def _take_posterior(
+    posterior: Posterior, merging: Integers | None
+) -> tuple[WeightedDraws, Sequence[Notice]]:
+    """Return the fit's prediction for this study, and what weakens it."""
+    prediction, structure = predict_study(posterior), posterior.history.structure
+    if merging is not None:
+        # A shift along the grades stays a shift only where they are cut in two.
+        if prediction.shift_sd.any() and np.count_nonzero(np.diff(merging[:, 1])) > 1:
+            raise InputError(
+                f"The {posterior.model} model takes the categories as ordered grades, so the event "
+                "must be all those above or below some grade. For another event, give "
+                "posterior.history in the place of the posterior."
+            )
+        prediction = replace(prediction, pi=merging.T @ prediction.pi)
+    future = caution_about_future(structure and replace(structure, litters=None), 0)
+    return prediction.thin(_KEPT_DRAWS), (*posterior.warnings, *future)
 
 
 def _count_event(counts: Counts, event: str | Sequence[str]) -> tuple[Counts, Integers]:
@@ -111,7 +217,12 @@ def _count_event(counts: Counts, event: str | Sequence[str]) -> tuple[Counts, In
         raise InputError("The event must be some of the categories, and not all of them.")
     name = " or ".join(each for each in counts.categories if each in chosen)
     merging = np.column_stack([~is_event, is_event]).astype(int)
-    return Counts(counts.values @ merging, [f"not {name}", name], counts.groups), merging
+    structure = counts.structure
+    if structure and (litters := structure.litters):
+        merged = replace(litters, counts=litters.counts @ merging, current=None)
+        structure = replace(structure, litters=merged)
+    names = [f"not {name}", name]
+    return Counts(counts.values @ merging, names, counts.groups, structure=structure), merging
 
 
 def _doubt_order(endpoint: StudyEndpoint) -> Iterator[str]:

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from hclimits._utils.arrays import Integers
+from hclimits._utils.arrays import Floats, Integers
 from hclimits.plots import canvas
-from hclimits.plots.canvas import ACCENT, INK, MID
+from hclimits.plots.canvas import ACCENT, ALERT, INK, MID
 
 _HALF_BAR, _HALF_SWARM, _DOT_SPACING = 0.3, 0.36, 0.09
 _PALEST = "#c3d4e6"
@@ -34,7 +35,18 @@ class DoseResponse(NamedTuple):
     left_out: Sequence[int] = ()
 
 
-def draw_dose_response(ax: Axes, data: DoseResponse) -> None:
+class FittedResponse(NamedTuple):
+    """For the groups at `places`, the median incidence and its interval's ends, a row each.
+
+    `predicted` is the interval that the history gives this study's background, if there is one.
+    """
+
+    places: Sequence[int]
+    incidences: Floats
+    predicted: Sequence[float]
+
+
+def draw_dose_response(ax: Axes, data: DoseResponse, fitted: FittedResponse | None = None) -> None:
     """Bars are stacked from the worst grade up. It uses few artists, as a report draws dozens."""
     examined = data.counts.sum(axis=1)
     affected = examined - data.counts[:, 0]
@@ -61,7 +73,7 @@ def draw_dose_response(ax: Axes, data: DoseResponse) -> None:
     kept = [[place for place in run if place not in data.left_out] for run in runs]
     x = np.concatenate([[*run, np.nan] for run in kept])
     y = np.concatenate([[*tops[run, 1], np.nan] for run in kept])
-    ax.plot(x, y, "o-", color=INK, markersize=2.5, linewidth=0.8, clip_on=False)
+    ax.plot(x, y, "o" if fitted else "o-", color=INK, markersize=2.5, linewidth=0.8, clip_on=False)
 
     room = max(int(ax.bbox.width / ax.figure.dpi * 15 / (len(data.groups) + 1)), 5)
     labels = [
@@ -77,6 +89,9 @@ def draw_dose_response(ax: Axes, data: DoseResponse) -> None:
     # Tumours and malformations are often too rare to be seen on the full scale.
     past = 100 * (1 - data.history[:, 0] / data.history.sum(axis=1))
     most = max(tops[:, 1].max(), past.max(initial=0)) if examined.max() >= 40 else 100
+    if fitted:
+        _draw_fitted(ax, fitted)
+        most = max(most, 100 * fitted.incidences.max(), *(100 * end for end in fitted.predicted))
     top = next(each for each in (4, 20, 100) if most <= each + 1e-9)
     ax.set_yticks([0, top // 2, top], ["0", str(top // 2), f"{top} %"], fontsize=7.5)
     ax.set(xlim=(first - 0.55, len(data.groups) - 0.45), ylim=(0, 1.04 * top))
@@ -88,9 +103,9 @@ def draw_dose_response(ax: Axes, data: DoseResponse) -> None:
 
 
 def add_key(ax: Axes, data: DoseResponse) -> None:
-    """Name the grades that occur, and the history's marks."""
+    """Name the grades that occur, and the marks of the history and of a fit."""
     shown = np.delete(data.counts, list(data.left_out), axis=0).any(axis=0)
-    handles: list[Patch | Line2D] = [
+    handles: list[Artist] = [
         Patch(color=shade, label=canvas.literal(name))
         for name, shade, occurs in zip(
             data.grades[1:], _shades(len(data.grades)), shown[1:], strict=True
@@ -101,8 +116,11 @@ def add_key(ax: Axes, data: DoseResponse) -> None:
         dot = Line2D([], [], color=MID, marker="o", markersize=3, linestyle="")
         dot.set_label("Historical study")
         handles += [dot, Patch(color=MID, alpha=0.12, linewidth=0, label="Historical range")]
+    handles += ax.get_legend_handles_labels()[0]
     if handles:
-        ax.legend(handles=handles, fontsize=8, frameon=False, loc=(1.01, 0.3))
+        ax.legend(
+            handles=handles, fontsize=8, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5)
+        )
     ax.set_ylabel("Animals affected", fontsize=8.5)
 
 
@@ -110,6 +128,18 @@ def _count_label(affected: int, examined: int, is_left_out: bool) -> str:
     if not examined:
         return "\u2013"
     return f"({affected}/{examined})" if is_left_out else f"{affected}/{examined}"
+
+
+def _draw_fitted(ax: Axes, fitted: FittedResponse) -> None:
+    median, lower, upper = 100 * fitted.incidences.T
+    if fitted.predicted:
+        ends = 100 * np.array(fitted.predicted)
+        label = "History's prediction, 95 %"
+        ax.hlines(ends, -0.55, max(fitted.places) + 0.55, [MID], "dotted", label=label, linewidth=1)
+    ax.plot(fitted.places, median, color=ALERT, linewidth=1.4, label="Fitted, given an effect")
+    ax.fill_between(
+        fitted.places, lower, upper, color=ALERT, alpha=0.15, linewidth=0, label="Its 95 % interval"
+    )
 
 
 def _draw_history(ax: Axes, history: Integers) -> None:

@@ -1,6 +1,6 @@
 """Plots of the chains, of priors against posteriors, and of predictive checks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,10 +27,11 @@ _AXIS_LABELS = {
 _BINS = 70
 
 
-def plot_arviz(fit: Fit, kind: str) -> Figure:
+def plot_arviz(groups: Mapping[str, Any], kind: str) -> Figure:
+    """Draw the 'trace' or 'rank' plot of any model's posterior and sample_stats."""
     from hclimits.bayes.arviz_bridge import mcmc_figure
 
-    figure: Figure = mcmc_figure(fit, kind, lambda name: canvas.name_label(name, 30, 99))
+    figure: Figure = mcmc_figure(groups, kind, lambda name: canvas.name_label(name, 30, 99))
     rows = max(spec.rowspan.stop for each in figure.axes if (spec := each.get_subplotspec()))
     figure.set_size_inches(10, 0.4 + 1.9 * rows)
     figure.set_layout_engine("constrained")
@@ -64,18 +65,28 @@ def plot_predictive_check(fit: Fit, kind: str, *, is_prior: bool, ax: Any) -> Fi
     if ax is not None and kind != "sorted":
         raise InputError(f"ArviZ draws the {kind} plot on a figure of its own. Leave ax out.")
     fit, source = (sample_prior(fit), "prior") if is_prior else (fit, "posterior")
-    return _plot_sorted(fit, source, ax) if kind == "sorted" else _plot_by_arviz(fit, source, kind)
+    if kind == "sorted":
+        return _plot_sorted(fit, source, ax)
+    from hclimits.bayes.history_groups import split_categories
+
+    return plot_replicates(split_categories(fit, kind), fit.history.categories, source, kind)
 
 
-def _plot_by_arviz(fit: Fit, source: str, kind: str) -> Figure:
+def plot_replicates(
+    data: Any, titles: Sequence[str], source: str, kind: str, groups: Sequence[str] = ()
+) -> Figure:
+    """Draw one of ArviZ's predictive plots, with a titled panel for each observed variable.
+
+    `groups` names a study's groups. Without them the data are a history, and go by number.
+    """
     from hclimits.bayes.arviz_bridge import draw_predictive
 
-    _, columns, height = canvas.category_grid(len(fit.history.categories))
-    axes = draw_predictive(fit, kind, columns)
+    _, columns, height = canvas.category_grid(len(titles))
+    axes = draw_predictive(data, kind, columns)
     figure = canvas.figure_of(axes)
     figure.set_size_inches(canvas.WIDTH, 1.15 * height)
     figure.set_layout_engine("constrained")
-    for panel, name in zip(axes, fit.history.categories, strict=True):
+    for panel, name in zip(axes, titles, strict=True):
         panel.set_title("")
         panel.set_title(canvas.name_label(name, 42, 2), loc="left", fontsize=9.5)
         panel.set_xlabel(_AXIS_LABELS[kind][0], fontsize=8.5)
@@ -83,10 +94,16 @@ def _plot_by_arviz(fit: Fit, source: str, kind: str) -> Figure:
         panel.tick_params(labelsize=8)
         for text in panel.texts:
             text.set_fontsize(8)
-        if kind == "interval":
+        if kind == "interval" and groups:
+            panel.set_xticks(
+                range(len(groups)), [canvas.name_label(group, 14, 2) for group in groups]
+            )
+            panel.set_xlabel("")
+        elif kind == "interval":
             panel.locator_params(integer=True)
             panel.xaxis.set_major_formatter(lambda place, _: f"{place + 1:.0f}")
-    key = f"Black: the history. Blue: replicates from the {source}, their mean and central range."
+    subject = "study" if groups else "history"
+    key = f"Black: the {subject}. Blue: replicates from the {source}, their mean and central range."
     if kind.endswith("pit"):
         key = "Near 0 if the model fits. Ties between counts are broken at random."
     figure.supxlabel(key, fontsize=8.5)

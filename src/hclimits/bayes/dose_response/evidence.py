@@ -68,6 +68,19 @@ class Evidence(NamedTuple):
     shift_weights: Floats
 
 
+class Joint(NamedTuple):
+    """One series' posterior, given that it is affected. `weights` are by kind and draw.
+
+    For each dose, `states` are by direction, draw and state, and `responders` has a responder's
+    shares by grade, direction and draw.
+    """
+
+    incidence: Floats
+    weights: Floats
+    states: list[Floats]
+    responders: list[Floats]
+
+
 class _Draws(NamedTuple):
     """A column per draw. `steps` are the background's, and `severity` the responders' extra."""
 
@@ -115,6 +128,13 @@ def weigh_evidence(
     counts: DoseCounts, background: Background, prior: EffectPrior, most_draws: int = _MOST_DRAWS
 ) -> Evidence:
     """Return the evidence under one background. Each set of series is as likely to be affected."""
+    return weigh_jointly(counts, background, prior, most_draws)[0]
+
+
+def weigh_jointly(
+    counts: DoseCounts, background: Background, prior: EffectPrior, most_draws: int = _MOST_DRAWS
+) -> tuple[Evidence, Joint]:
+    """Return the evidence, and the first series' posterior by draw, which is too large to keep."""
     tallies, by_size = tally_litters(counts)
     tallies[:, 0, 0] -= counts.lost or 0
     table = tallies.sum(axis=2)
@@ -160,7 +180,8 @@ def weigh_evidence(
         grades = [np.concatenate(part) for part in zip(*parts, strict=True)]
     else:
         grades = [*np.zeros((2, len(states))), *np.zeros((2, len(states), 0))]
-    return Evidence(_log_sum(log_null), _log_sum(log_effect), log_favoured, states, *grades)
+    evidence = Evidence(_log_sum(log_null), _log_sum(log_effect), log_favoured, states, *grades)
+    return evidence, Joint(draws.steps[0], weights[0], joints[0], passes[0].responders)
 
 
 def weigh_absence(counts: DoseCounts, background: Background) -> float:

@@ -4,29 +4,31 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from scipy.special import ndtri
 
 from hclimits._utils.seeds import stream
-from hclimits.bayes.arviz_bridge import label_statistics
 from hclimits.bayes.diagnostics import diagnose
 from hclimits.bayes.dose_response.evidence import LITTER_RISE_SCALE, tally_litters
 from hclimits.bayes.dose_response.priors import Background, list_drops
-from hclimits.bayes.engines.choice import start_sampling
-from hclimits.bayes.engines.sampling import Chains, Program
+from hclimits.bayes.engines.sampling import Program
 from hclimits.bayes.models.model import stan_program
+from hclimits.bayes.runs import Run, sample_with_retry
 from hclimits.core.dose_counts import DoseCounts
 from hclimits.core.effect_prior import EffectPrior
 from hclimits.core.mcmc import Diagnostics, Sampling
 
 SAMPLING = Sampling(draws=2000, adapt_delta=0.95)
-_VARIABLES = ("extra_risk", "level", "background", "effect_probability")
+_PRIOR_SAMPLING = Sampling(chains=1, draws=2000, warmup=300, adapt_delta=0.95)
+_VARIABLES = ("extra_risk", "level", "background", "step_logit", "shares", "effect_probability")
+_OF_GRADES = ("severity_shift", "severity", "waning")
+_OF_LITTERS = ("litter_icc", "litter_theta")
+# The extra risks are often exactly 0, so the levels stand for them.
+MONITORED = ("level", "background", "severity", "waning", "litter_icc")
 
 
 class EffectDraws(NamedTuple):
-    chains: Chains
+    run: Run
     diagnostics: Diagnostics
-    engine: str
 
 
 def build_program(
@@ -70,44 +72,31 @@ def build_program(
         "dose_response",
         stan_program("dose_response"),
         data,
-        _VARIABLES
-        + ("severity_shift",) * (table.shape[1] > 2)
-        + ("litter_icc",) * bool(counts.litters),
+        _VARIABLES + _OF_GRADES * (table.shape[1] > 2) + _OF_LITTERS * bool(counts.litters),
     )
 
 
 def sample_effect(program: Program, engine_name: str, settings: Sampling, seed: int) -> EffectDraws:
-    """Return the draws of one run, or of a more careful second one if the first has problems."""
-    first, second = stream(seed, "effect").integers(1, 2**31 - 1, size=2).tolist()
-    engine, chains, _ = start_sampling(engine_name, program, settings, first)
-    if not (diagnostics := _diagnose(chains, settings, retried=False)).ok:
-        settings = settings.for_retry()
-        chains = engine.sample(program, settings, second)
-        diagnostics = _diagnose(chains, settings, retried=True)
-    return EffectDraws(chains, diagnostics, engine.name)
+    """Return the draws of the posterior."""
+    return sample_with_retry(program, engine_name, settings, stream(seed, "effect"), diagnose_run)
 
 
-def label_draws(draws: EffectDraws, doses: Sequence[str]) -> dict[str, xr.Dataset]:
-    """Return the posterior and the sampler's statistics, as ArviZ's groups."""
-    by_dose = dict.fromkeys(("extra_risk", "severity_shift", "level"), ("dose",))
-    names = {**by_dose, "background": (), "litter_icc": ()}
-    posterior = {
-        name: (("chain", "draw", *axes), draws.chains.draws[name].copy())
-        for name, axes in names.items()
-        if name in draws.chains.draws
-    }
-    chains, length = draws.chains.shape
-    labels = {"chain": np.arange(chains), "draw": np.arange(length)}
-    about = {"inference_library": "hclimits", "engine": draws.engine}
-    return {
-        "posterior": xr.Dataset(posterior, labels | {"dose": list(doses)}, about),
-        "sample_stats": xr.Dataset(label_statistics(draws.chains), labels, about),
-    }
+def sample_effect_prior(program: Program, engine_name: str, seed: int) -> EffectDraws:
+    """Return the draws of the prior, which is the posterior of a study without animals."""
+    counted = ("tallies", "by_size", "lost")
+    nobody = {name: np.zeros_like(program.data[name]).tolist() for name in counted}
+    empty, rng = program._replace(data=program.data | nobody), stream(seed, "effect prior")
+    return sample_with_retry(empty, engine_name, _PRIOR_SAMPLING, rng, diagnose_run)
 
 
-def _diagnose(chains: Chains, settings: Sampling, retried: bool) -> Diagnostics:
-    # The extra risks are often exactly 0, so the levels stand for them.
-    levels = np.moveaxis(chains.draws["level"], -1, 0)
-    monitored = {f"level[{dose}]": each for dose, each in enumerate(levels, 1)}
-    monitored |= {n: chains.draws[n] for n in ("background", "litter_icc") if n in chains.draws}
-    return diagnose(chains._replace(draws=monitored), settings, retried)
+def diagnose_run(run: Run) -> EffectDraws:
+    """Return the run with the diagnostics of its `MONITORED` parameters."""
+    draws, monitored = run.chains.draws, {}
+    for name in (name for name in MONITORED if name in draws):
+        if draws[name].ndim == 2:
+            monitored[name] = draws[name]
+        else:
+            columns = enumerate(np.moveaxis(draws[name], -1, 0), 1)
+            monitored |= {f"{name}[{place}]": column for place, column in columns}
+    chains = run.chains._replace(draws=monitored)
+    return EffectDraws(run, diagnose(chains, run.sampling, run.retried))

@@ -9,15 +9,17 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, softmax
 
 from hclimits._utils.arrays import Floats
-from hclimits.bayes.dose_response.evidence import FALL, RISE, Evidence
-from hclimits.bayes.dose_response.priors import HIGHEST, LOWEST
+from hclimits.bayes.dose_response.evidence import FALL, RISE, Evidence, weigh_jointly
+from hclimits.bayes.dose_response.priors import HIGHEST, LOWEST, Background
 from hclimits.core.dose_counts import DoseCounts
+from hclimits.core.effect_prior import EffectPrior
 
 # A dose is named as affected only when that is this probable.
 _SURE = 0.8
+_BINS = 10_000
 _QUANTILES = np.array([0.5, 0.025, 0.975])
 _FINE = np.linspace(LOWEST, HIGHEST, 641)
 _SIGNED_RISKS = np.concatenate([-expit(_FINE[::-1]), [0, 0], expit(_FINE)])
@@ -95,6 +97,32 @@ def find_chance_affected(evidence: Evidence, least_risk: float) -> Floats:
     chances: Floats = _refine(evidence.states) @ is_beyond
     chances[:, RISE] += evidence.worsened
     return chances
+
+
+def find_incidence_quantiles(
+    counts: DoseCounts, sources: Sequence[tuple[float, Background]], prior: EffectPrior
+) -> Floats:
+    """Return the median and 95 % interval of each group's true incidence, for a single series."""
+    weighed = [
+        (weight, *weigh_jointly(counts, source, prior)) for weight, source in sources if weight
+    ]
+    shares = softmax([np.log(weight) + evidence.log_favoured for weight, evidence, _ in weighed])
+    chances, risks = np.zeros((len(counts.groups), _BINS + 1)), expit(_FINE)
+
+    def tally(incidences: Floats, weights: Floats) -> Floats:
+        bins = np.rint(_BINS * incidences).astype(int)
+        return np.asarray(np.bincount(bins.ravel(), weights.ravel(), _BINS + 1), dtype=float)
+
+    for share, (_, _, joint) in zip(shares, weighed, strict=True):
+        background, weights = joint.incidence, joint.weights.sum(axis=0)
+        chances[0] += share * tally(background, weights)
+        for dose, states in enumerate(joint.states):
+            changed, responders = _refine(states), 1 - joint.responders[dose][0]
+            incidences = (1 - risks) * background[:, None] + risks * responders[..., None]
+            unchanged = np.maximum(weights - changed.sum(axis=(0, 2)), 0)
+            chances[dose + 1] += share * (tally(incidences, changed) + tally(background, unchanged))
+    below = chances.cumsum(axis=1)
+    return np.array([row.searchsorted(_QUANTILES * row[-1]) for row in below]) / _BINS
 
 
 def _refine(states: Floats) -> Floats:

@@ -3,30 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv
 
 from hclimits._utils.display import Block, Printable
 from hclimits._utils.errors import InputError, Notice, as_notices, warn
-from hclimits._utils.options import fraction
+from hclimits._utils.files import FilePath
+from hclimits._utils.options import fraction, one_of, whole
+from hclimits.bayes.dose_response.priors import history_background
+from hclimits.bayes.dose_response.sampling import (
+    SAMPLING,
+    EffectDraws,
+    build_program,
+    sample_effect,
+    sample_effect_prior,
+)
 from hclimits.bayes.dose_response.size import (
     find_chance_affected,
+    find_incidence_quantiles,
     find_risk_quantiles,
     find_shift_quantiles,
 )
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.reweighting import WeightedDraws
+from hclimits.bayes.runs import Run, summarise_draws
 from hclimits.core.effect_prior import (
     MOST_RARITY,
     EffectPrior,
     as_effect_prior,
     choose_effect_prior,
 )
-from hclimits.core.mcmc import Diagnostics
+from hclimits.core.mcmc import Diagnostics, Sampling
+from hclimits.core.source import Source
+from hclimits.io.stored.outputs import Output
 from hclimits.laboratory.analysis.effect import MEANING, Effect, dose_response_of
 from hclimits.laboratory.analysis.stage import (
     apply_prior,
@@ -46,11 +60,13 @@ from hclimits.laboratory.report.wording import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-    from hclimits.bayes.dose_response.sampling import EffectDraws
+    from hclimits.bayes.dose_response.groups import EffectGroups
 
 # The counts conflict with the history if they divide its odds by this.
 _CONFLICT = 20
+_MOST_ANIMALS = 10_000
 
 
 class EndpointModel(NamedTuple):
@@ -60,6 +76,9 @@ class EndpointModel(NamedTuple):
     history: WeightedDraws | None
     prior_probability: float | None
     settings: DrawSettings
+    sampling: Sampling = SAMPLING
+    # The history's file, which saving must not replace.
+    source: Source | None = None
 
     def estimate(self, prior: EffectPrior, odds_factor: float = 1) -> Effect:
         draws = {self.endpoint: self.history} if self.history else {}
@@ -92,17 +111,32 @@ class EndpointModel(NamedTuple):
         warn(warnings := (*doubts, *as_notices("comparison", effect.cautions)))
         return DoseEffect(effect.probability or 0, str(effect.call), warnings, prior, effect, self)
 
-    def sample(self, prior: EffectPrior, effect: Effect) -> EffectDraws:
-        from hclimits.bayes.dose_response.sampling import SAMPLING, build_program, sample_effect
+    def describe(self, prior: EffectPrior, effect: Effect) -> EffectGroups:
+        """Return what Stan is given for this effect, with the names of its groups and grades."""
+        from hclimits.bayes.dose_response.groups import EffectGroups
 
-        assert effect.compared
-        counts = effect.compared.counts
-        assert counts
-        history, vague = list_backgrounds(self.endpoint, counts, self.history, prior)
+        endpoint, compared = self.endpoint, effect.compared
+        assert compared
+        assert compared.counts
+        history, vague = list_backgrounds(endpoint, compared.counts, self.history, prior)
         weight = 0 if history is vague else prior.history_weight
-        sources = [(weight, history), (1 - weight, vague)]
-        program = build_program(counts, sources, self.apply(prior, effect))
-        return sample_effect(program, self.settings.engine, SAMPLING, self.settings.seed)
+        controls = (group.name for group in endpoint.comparators if group not in compared.left_out)
+        return EffectGroups(
+            counts=compared.counts,
+            sources=[(weight, history), (1 - weight, vague)],
+            prior=self.apply(prior, effect),
+            groups=[" + ".join(controls), *(group.name for group in compared.treated)],
+            grades=endpoint.categories[::-1] if endpoint.lowest else endpoint.categories,
+            seed=self.settings.seed,
+        )
+
+    def predict_background(self, prior: EffectPrior) -> list[float]:
+        """Return the history's 95 % interval for this study's true incidence, if there is one."""
+        if self.history is None:
+            return []
+        background = history_background(self.history, prior, self.endpoint.lowest > 0)
+        reach, stop, _ = background.shorten(self.endpoint.history_at_risk)
+        return list(betaincinv(reach[0], stop[0], [0.025, 0.975]))
 
     def _find_conflict(self, prior: EffectPrior, effect: Effect) -> Iterator[str]:
         """Yield a sentence if the counts speak strongly against the history's background."""
@@ -142,6 +176,8 @@ class DoseEffect(Printable):
     prior: EffectPrior
     _effect: Effect
     _model: EndpointModel
+    # Stan's runs of the 'posterior' and the 'prior', each made when first needed, or loaded.
+    _runs: dict[str, EffectDraws] = field(default_factory=dict)
 
     @property
     def bayes_factor(self) -> float:
@@ -187,27 +223,95 @@ class DoseEffect(Printable):
     @property
     def diagnostics(self) -> Diagnostics:
         """R-hat, effective sample sizes and divergences of the draws that `to_arviz` returns."""
-        return self._draws.diagnostics
+        return self._sample("posterior").diagnostics
 
-    def to_arviz(self) -> Any:
-        """Return Stan's draws of the posterior given an effect, in ArviZ's container.
+    @property
+    def power_scaling(self) -> pd.DataFrame:
+        """How far each parameter moves as the prior or the likelihood is raised to a power."""
+        return self._groups.scale_powers(self._checked_run("posterior"))
 
-        The posterior has `extra_risk`, its logit `level` and, with grades, `severity_shift` by
-        dose, and the `background` incidence. Stan runs on the first call, and a warning names any
-        problem that it had.
+    def summary(self) -> pd.DataFrame:
+        """Return the mean, deviation and quantiles of Stan's draws, given an effect."""
+        return summarise_draws(self._groups.list_reported(self._checked_run("posterior")))
+
+    def to_arviz(self, future_size: int | None = None) -> Any:
+        """Return Stan's draws given an effect in ArviZ's container, with a `Posterior`'s groups.
+
+        The posterior has `extra_risk` and its logit `level` by dose, the `background` incidence,
+        and each group's `shares`. With grades it has `severity_shift`, `severity` and `waning`.
+        The log-likelihood has a value per group. The predictions are of a further group at each
+        dose, of `future_size` or the median size. Stan runs on the first call, and a warning
+        names any problem that it had.
         """
         from hclimits.bayes.arviz_bridge import build_container
-        from hclimits.bayes.dose_response.sampling import label_draws
 
-        if problems := self.diagnostics.problems:
-            warn([Notice(f"Do not rely on these draws: {'; '.join(problems)}.", "sampler")])
-        assert self._effect.compared
-        doses = [group.name for group in self._effect.compared.treated]
-        return build_container(label_draws(self._draws, doses))
+        size = (
+            None if future_size is None else whole(future_size, "The future size", 1, _MOST_ANIMALS)
+        )
+        runs = self._checked_run("posterior"), self._checked_run("prior")
+        return build_container(self._groups.label_all(*runs, size))
+
+    def save(self, path: FilePath, *, force: bool = False) -> None:
+        """Write a netCDF file that `load` and ArviZ both open. Stan runs, if it has not yet.
+
+        Without `force`, it replaces only an earlier saved effect.
+        """
+        from hclimits.io.stored.netcdf import check_target
+        from hclimits.laboratory.report.saved_effect import write_effect
+
+        check_target(path, Output.EFFECT, self._model.source, force)
+        runs = {name: self._checked_run(name) for name in ("posterior", "prior")}
+        write_effect(path, self, self._model, runs, self._groups)
+
+    def plot_trace(self) -> Figure:
+        """Draw ArviZ's trace plot of the levels, the background and the severity."""
+        from hclimits.plots.mcmc import plot_arviz
+
+        return plot_arviz(self._groups.label_monitored(self._sample("posterior").run), "trace")
+
+    def plot_rank(self) -> Figure:
+        """Draw ArviZ's rank plot of the levels, the background and the severity."""
+        from hclimits.plots.mcmc import plot_arviz
+
+        return plot_arviz(self._groups.label_monitored(self._sample("posterior").run), "rank")
+
+    def plot_predictive_check(self, *, kind: str = "interval") -> Figure:
+        """Draw the counts against replicates given an effect, as an 'interval' or a 'rootogram'."""
+        return self._plot_replicates("posterior", kind)
+
+    def plot_prior_predictive(self, *, kind: str = "interval") -> Figure:
+        """Draw the counts against studies from the prior of an effect, which holds the history."""
+        return self._plot_replicates("prior", kind)
+
+    def _plot_replicates(self, source: str, kind: str) -> Figure:
+        from hclimits.plots.mcmc import plot_replicates
+
+        kind, groups = one_of(kind, ("interval", "rootogram"), "kind of plot"), self._groups
+        data = groups.split_categories(self._checked_run(source))
+        return plot_replicates(data, groups.categories, source, kind, groups.groups)
 
     @cached_property
-    def _draws(self) -> EffectDraws:
-        return self._model.sample(self.prior, self._effect)
+    def _groups(self) -> EffectGroups:
+        return self._model.describe(self.prior, self._effect)
+
+    def _sample(self, source: str) -> EffectDraws:
+        if source not in self._runs:
+            given, settings = self._groups, self._model.settings
+            program = build_program(given.counts, given.sources, given.prior)
+            self._runs[source] = (
+                sample_effect_prior(program, settings.engine, settings.seed)
+                if source == "prior"
+                else sample_effect(program, settings.engine, self._model.sampling, settings.seed)
+            )
+        return self._runs[source]
+
+    def _checked_run(self, source: str) -> Run:
+        """Return the run of the 'posterior' or the 'prior', and warn of its problems."""
+        run, diagnostics = self._sample(source)
+        if problems := diagnostics.problems:
+            text = f"Do not rely on these draws of the {source}: {'; '.join(problems)}."
+            warn([Notice(text, "sampler")])
+        return run
 
     def prior_sensitivity(
         self, priors: Mapping[str, EffectPrior | str] | None = None
@@ -253,12 +357,20 @@ class DoseEffect(Printable):
         return as_record(EFFECT_FIELDS, self._effect)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw incidence and grades against dose, beside the historical studies."""
+        """Draw the fitted incidence, given an effect, over the counts and the history's band."""
         from hclimits.plots import canvas
-        from hclimits.plots.dose_response import add_key, draw_dose_response
+        from hclimits.plots.dose_response import FittedResponse, add_key, draw_dose_response
 
-        ax, data = canvas.one_axes(ax, 2.8), dose_response_of(self._effect)
-        draw_dose_response(ax, data)
+        ax, data, given = canvas.one_axes(ax, 3.2), dose_response_of(self._effect), self._groups
+        endpoint, compared = self._effect.endpoint, self._effect.compared
+        assert compared
+        groups = list(endpoint.current)
+        fitted = FittedResponse(
+            [groups.index(group) for group in (endpoint.comparators[-1], *compared.treated)],
+            find_incidence_quantiles(given.counts, given.sources, given.prior),
+            self._model.predict_background(self.prior),
+        )
+        draw_dose_response(ax, data, fitted)
         add_key(ax, data)
         return ax
 
