@@ -44,6 +44,7 @@ class FittedResponse(NamedTuple):
     places: Sequence[int]
     incidences: Floats
     predicted: Sequence[float]
+    allows_for_survival: bool
 
 
 def draw_dose_response(ax: Axes, data: DoseResponse, fitted: FittedResponse | None = None) -> None:
@@ -91,7 +92,7 @@ def draw_dose_response(ax: Axes, data: DoseResponse, fitted: FittedResponse | No
     most = max(tops[:, 1].max(), past.max(initial=0)) if examined.max() >= 40 else 100
     if fitted:
         _draw_fitted(ax, fitted)
-        most = max(most, 100 * fitted.incidences.max(), *(100 * end for end in fitted.predicted))
+        most = np.max([most, 100 * np.append(fitted.incidences, fitted.predicted).max()])
     top = next(each for each in (4, 20, 100) if most <= each + 1e-9)
     ax.set_yticks([0, top // 2, top], ["0", str(top // 2), f"{top} %"], fontsize=7.5)
     ax.set(xlim=(first - 0.55, len(data.groups) - 0.45), ylim=(0, 1.04 * top))
@@ -136,7 +137,8 @@ def _draw_fitted(ax: Axes, fitted: FittedResponse) -> None:
         ends = 100 * np.array(fitted.predicted)
         label = "History's prediction, 95 %"
         ax.hlines(ends, -0.55, max(fitted.places) + 0.55, [MID], "dotted", label=label, linewidth=1)
-    ax.plot(fitted.places, median, color=ALERT, linewidth=1.4, label="Fitted, given an effect")
+    label = "Fitted, given an effect" + ",\nhad all animals survived" * fitted.allows_for_survival
+    ax.plot(fitted.places, median, color=ALERT, linewidth=1.4, label=label)
     ax.fill_between(
         fitted.places, lower, upper, color=ALERT, alpha=0.15, linewidth=0, label="Its 95 % interval"
     )

@@ -1,6 +1,6 @@
 """An effect's draws in ArviZ's groups, with their densities and replicated counts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,7 +97,8 @@ class EffectGroups:
 
     def list_reported(self, run: Run) -> Draws:
         """Return the single numbers that users are shown, with the chains laid end to end."""
-        posterior, reported = self._label_parameters(run), {}
+        posterior = self._label_parameters(run)
+        reported: Draws = {}
         for name in (name for name in _REPORTED if name in posterior):
             values = posterior[name].to_numpy()
             names = [f"{name}[{label}]" for axis in AXES[name] for label in posterior[axis].values]
@@ -111,7 +112,7 @@ class EffectGroups:
         likelihood = self._log_likelihood(run).sum(axis=-1).ravel()
         return power_scaling(self.list_reported(run), log_prior, likelihood)
 
-    def _label(self, variables: dict[str, object], run: Run) -> xr.Dataset:
+    def _label(self, variables: Mapping[str, object], run: Run) -> xr.Dataset:
         groups, grades = self.groups, self.categories
         labels = {"group": groups, "dose_group": groups, "dose": groups[1:]}
         labels |= {"category": grades, "step": grades[1:], "further_step": grades[2:]}

@@ -122,7 +122,7 @@ def find_incidence_quantiles(
             unchanged = np.maximum(weights - changed.sum(axis=(0, 2)), 0)
             chances[dose + 1] += share * (tally(incidences, changed) + tally(background, unchanged))
     below = chances.cumsum(axis=1)
-    return np.array([row.searchsorted(_QUANTILES * row[-1]) for row in below]) / _BINS
+    return np.array([row.searchsorted(_QUANTILES * row[-1]) / _BINS for row in below])
 
 
 def _refine(states: Floats) -> Floats:

@@ -369,6 +369,7 @@ class DoseEffect(Printable):
             [groups.index(group) for group in (endpoint.comparators[-1], *compared.treated)],
             find_incidence_quantiles(given.counts, given.sources, given.prior),
             self._model.predict_background(self.prior),
+            allows_for_survival=any(given.counts.lost),
         )
         draw_dose_response(ax, data, fitted)
         add_key(ax, data)
