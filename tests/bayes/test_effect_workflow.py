@@ -98,6 +98,8 @@ def test_littermates_are_never_taken_for_independent_animals():
         hcl.dose_effect(None, LITTERS | {"High": [20, 16]})
 
 
+# One of three groups matters much, so its Pareto k is near the threshold.
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
 def test_it_has_a_posterior_s_groups_and_arviz_runs_on_them(posterior, engine):
     import arviz_plots
     import arviz_stats
@@ -109,8 +111,7 @@ def test_it_has_a_posterior_s_groups_and_arviz_runs_on_them(posterior, engine):
     data = hcl.dose_effect(posterior, GROUPS, engine=engine, **QUICK).to_arviz()
     assert set(groups(data)) == set(groups(posterior.to_arviz()))
     assert dict(data.posterior["severity"].sizes) == {"chain": 2, "draw": 1500, "further_step": 1}
-    with pytest.warns(UserWarning, match="Pareto"):  # one of three groups matters much
-        assert az.loo(data, pointwise=True).pareto_k.size == len(GROUPS)
+    assert az.loo(data, pointwise=True).pareto_k.size == len(GROUPS)
     tree = xr.DataTree.from_dict({name: data[name].copy() for name in groups(data)})
     assert np.isfinite(arviz_stats.psense(tree, var_names=["background"])["background"])
     arviz_plots.plot_ppc_rootogram(tree.sel(category="Mild"), backend="matplotlib")
@@ -193,11 +194,18 @@ def test_a_saved_effect_opens_whole_with_no_run(effect, data, folder, monkeypatc
     effect.save("effect.nc")
     monkeypatch.delattr("hclimits.bayes.runs.start_sampling")
     loaded = hcl.load("effect.nc")
-    assert (str(loaded), loaded.to_dict()) == (str(effect), effect.to_dict())
-    assert loaded.prior_sensitivity().equals(effect.prior_sensitivity())
+    assert str(loaded) == str(effect)
+    # The draws' layout in memory changes the last digit of a sum.
+    pd.testing.assert_frame_equal(loaded.doses, effect.doses, rtol=1e-10)
+    pd.testing.assert_frame_equal(
+        loaded.prior_sensitivity(), effect.prior_sensitivity(), rtol=1e-10
+    )
     assert loaded.diagnostics.to_dict() == effect.diagnostics.to_dict()
     again = loaded.to_arviz(25)
-    assert all(again[name].equals(data[name]) for name in ("prior", "log_prior", "predictions"))
+    assert all(again[name].equals(data[name]) for name in ("posterior", "prior", "predictions"))
+    assert again.log_prior["background"].values == pytest.approx(
+        data.log_prior["background"].values, rel=1e-10
+    )
     assert "background" in az.summary(az.from_netcdf("effect.nc"), var_names="background").index
     loaded.save("effect.nc")
     with h5py.File("effect.nc", "r+") as file:
@@ -219,7 +227,9 @@ def test_an_effect_and_a_fit_replace_each_other_only_by_force(effect, posterior,
 def test_a_format_4_effect_opens_whole():
     """The fixture is a tumour of a review, with its survival and the results that it gave then."""
     then, loaded = json.loads(OLD.with_suffix(".json").read_text()), hcl.load(OLD)
-    assert {name: loaded.to_dict()[name] for name in then} == pytest.approx(then, rel=1e-4)
+    now = loaded.to_dict()
+    assert (now["prior"], now["call"]) == (then.pop("prior"), then.pop("call"))
+    assert {name: now[name] for name in then} == pytest.approx(then, rel=1e-4)
     assert "background" in loaded.summary().index
 
 
@@ -237,7 +247,7 @@ def test_simulation_based_calibration():
     rng, ranks = np.random.default_rng(1), []
     prior = hcl.EffectPrior(**vars(PRIOR) | {"common_lesions": 0})
     settings = Sampling(chains=1, draws=392, warmup=150)
-    for seed, (_, shares, risks, shifts, extra) in enumerate(zip(*simulate(rng, 200), strict=True)):
+    for seed, (_, shares, risks, shifts, extra) in enumerate(zip(*simulate(rng, 500), strict=True)):
         counts = rng.multinomial(15, shares / shares.sum(axis=1, keepdims=True))
         # Without an affected animal the model has no grades. Choosing by the data keeps it fair.
         if not counts[:, 1:].any():
