@@ -30,7 +30,6 @@ from .estimating import fit as fit
 from .estimating import prior_sensitivity as prior_sensitivity
 from .frequentist.resampling import Bootstrap as Bootstrap
 from .io.reader import read_counts as read_counts
-from .io.stored.fits import load as load
 from .laboratory.one_endpoint import dose_effect as dose_effect
 from .laboratory.planning import power as power
 from .laboratory.report.annex import HistoryReview as HistoryReview
@@ -40,6 +39,7 @@ from .laboratory.report.study_power import Power as Power
 from .laboratory.reviewing import review as review
 from .laboratory.reviewing_history import review_history as review_history
 from .laboratory.tabulating import tabulate as tabulate
+from .loading import load as load
 from .methods.analysis import METHODS as METHODS
 from .methods.comparison import Comparison as Comparison
 from .plots.study import plot_coverage as plot_coverage
