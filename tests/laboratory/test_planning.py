@@ -25,11 +25,13 @@ PLAN = {"sizes": [5, 10, 10], "extra_risk": [0.1, 0.4], "rng": 1}
         (RARE, {"prior": "tumour", "history_weight": 0.5}),
         (FALLING, {"prior_probability": 0.3}),
         (FALLING, {"prior": "generous"}),
+        (None, {}),
     ],
 )
 @pytest.mark.parametrize("call", ["possible", "likely"])
 def test_the_calls_are_those_of_dose_effect(history, options, call, monkeypatch):
     judged, judge = [], Rules.judge
+    history = history or hcl.fit(RARE, prior="beta-icc", rng=1)
 
     def record(rules, tables):
         called = judge(rules, tables)

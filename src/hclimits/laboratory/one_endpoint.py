@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hclimits._utils.arrays import Integers
 from hclimits._utils.errors import InputError, Notice, as_notices
-from hclimits._utils.options import listed, one_of
+from hclimits._utils.options import listed
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.dose_response.sampling import SAMPLING
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.models.multilevel import find_clustering
-from hclimits.bayes.posterior import Posterior, predict_study
+from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.quick_limits import fit_history
 from hclimits.bayes.reweighting import Clustering, WeightedDraws
 from hclimits.bayes.runs import choose_sampling
@@ -25,14 +24,11 @@ from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.core.grade_names import direction
 from hclimits.core.mcmc import Sampling
 from hclimits.core.priors import Multilevel
-from hclimits.core.structure import caution_about_future
 from hclimits.io.reader import as_counts
 from hclimits.laboratory.design.design import design_in_order
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
+from hclimits.laboratory.given_history import count_event, take_posterior
 from hclimits.laboratory.report.endpoint_effect import DoseEffect, EndpointModel
-from hclimits.stats.multilevel import chance_of_mates
-
-_KEPT_DRAWS = 4_000
 
 
 def dose_effect(
@@ -106,7 +102,7 @@ def dose_effect(
     }
     merging = None
     if event is not None:
-        like, merging = _count_event(like, event)
+        like, merging = count_event(like, event)
         past = past and like
         units = {group: counts @ merging for group, counts in units.items()}
     current = {group: counts.sum(axis=0) for group, counts in units.items()}
@@ -126,7 +122,7 @@ def dose_effect(
     prediction: WeightedDraws | None = None
     cautions: Sequence[Notice] = ()
     if isinstance(history, Posterior):
-        prediction, cautions = _take_posterior(history, merging)
+        prediction, cautions = take_posterior(history, merging)
     elif past:
         fit = fit_history(past, settings, _find_clustering(past, endpoint)).thin()
         prediction, cautions = fit.draws, fit.cautions
@@ -184,45 +180,7 @@ def _find_clustering(history: Counts, endpoint: StudyEndpoint) -> Clustering | N
     studies = (
         [litters.counts[litters.group == k] for k in np.unique(litters.group)] if litters else []
     )
-    # A history without litters is taken to have had those of this study.
-    sizes = [counts.sum(axis=1) for counts in studies or endpoint.litters.values()]
-    mates = float(np.median(list(map(chance_of_mates, sizes))))
-    return find_clustering(studies, mates, Multilevel())
-
-
-def _take_posterior(
-    posterior: Posterior, merging: Integers | None
-) -> tuple[WeightedDraws, Sequence[Notice]]:
-    """Return the fit's prediction for this study, and what weakens it."""
-    prediction, structure = predict_study(posterior), posterior.history.structure
-    if merging is not None:
-        # A shift along the grades stays a shift only where they are cut in two.
-        if prediction.shift_sd.any() and np.count_nonzero(np.diff(merging[:, 1])) > 1:
-            raise InputError(
-                f"The {posterior.model} model takes the categories as ordered grades, so the event "
-                "must be all those above or below some grade. For another event, give "
-                "posterior.history in the place of the posterior."
-            )
-        prediction = replace(prediction, pi=merging.T @ prediction.pi)
-    future = caution_about_future(structure and replace(structure, litters=None), 0)
-    return prediction.thin(_KEPT_DRAWS), (*posterior.warnings, *future)
-
-
-def _count_event(counts: Counts, event: str | Sequence[str]) -> tuple[Counts, Integers]:
-    """Return the counts of the others and of the event, and the matrix that gives them."""
-    given = [event] if isinstance(event, str) or not isinstance(event, Iterable) else event
-    chosen = {one_of(str(name), counts.categories, "event") for name in given}
-    is_event = np.isin(counts.categories, list(chosen))
-    if is_event.all() or not chosen:
-        raise InputError("The event must be some of the categories, and not all of them.")
-    name = " or ".join(each for each in counts.categories if each in chosen)
-    merging = np.column_stack([~is_event, is_event]).astype(int)
-    structure = counts.structure
-    if structure and (litters := structure.litters):
-        merged = replace(litters, counts=litters.counts @ merging, current=None)
-        structure = replace(structure, litters=merged)
-    names = [f"not {name}", name]
-    return Counts(counts.values @ merging, names, counts.groups, structure=structure), merging
+    return find_clustering(studies, endpoint.litters.values(), Multilevel())
 
 
 def _doubt_order(endpoint: StudyEndpoint) -> Iterator[str]:

@@ -20,14 +20,14 @@ from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.quick_limits import fit_history
 from hclimits.bayes.reweighting import WeightedDraws
-from hclimits.core.counts import Counts, History, refuse_structure
+from hclimits.core.counts import Counts, History
 from hclimits.core.dose_counts import DoseCounts
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior, choose_effect_prior
-from hclimits.core.structure import caution_about_future
 from hclimits.io.reader import as_counts
 from hclimits.laboratory.analysis.planned_calls import TREND_TEST, Rules, sum_trend_power
 from hclimits.laboratory.design.design import design_in_order
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
+from hclimits.laboratory.given_history import count_event, take_posterior
 from hclimits.laboratory.report.study_power import Power
 from hclimits.stats.grades import shifted_shares
 
@@ -36,8 +36,6 @@ _CALLS = {"possible": ("possible", "likely"), "likely": ("likely",)}
 _FEWEST_TREATED, _MOST_ANIMALS, _MOST_GROUPS = 3, 1000, 12
 _MOST_RUNS, _MOST_STUDIES = 100_000, 2_000_000
 _MOST_EXACT_ANIMALS, _TABLES_AT_ONCE = 300, 100
-# As many of a posterior's draws as `dose_effect` keeps.
-_KEPT_DRAWS = 4_000
 
 
 class _Truth(NamedTuple):
@@ -191,33 +189,24 @@ def _fit_past(
     history: History | Posterior | None, event: str | Sequence[str] | None, settings: DrawSettings
 ) -> tuple[Counts | None, WeightedDraws | None, tuple[Notice, ...]]:
     """Return the history's counts, its prediction for the new study, and its cautions."""
-    if event is not None and (history is None or isinstance(history, Posterior)):
-        raise InputError("An event can be chosen only from a history's counts. Leave it out.")
     if history is None:
+        if event is not None:
+            raise InputError("An event can be chosen only from a history's counts. Leave it out.")
         return None, None, ()
+    past = history.history if isinstance(history, Posterior) else as_counts(history)
+    if past.structure and past.structure.litters is not None:
+        raise InputError(
+            "power takes animals to be independent, which would overstate the power for "
+            "litters. Count affected litters in place of foetuses."
+        )
+    if past.structure:
+        past.structure.check_future(0)
+    past, merging = (past, None) if event is None else count_event(past, event)
     if isinstance(history, Posterior):
-        fit = history._fit  # noqa: SLF001
-        if (structure := fit.history.structure) and structure.litters is not None:
-            raise InputError(
-                "power takes animals to be independent, which would overstate the power for "
-                "litters. Count affected litters in place of foetuses."
-            )
-        if structure:
-            structure.check_future(0)
-        draws = fit.model.weigh_equally(fit.draws).thin(_KEPT_DRAWS)
-        return fit.history, draws, (*history.warnings, *caution_about_future(structure, 0))
-    past = as_counts(history)
-    refuse_structure(past, "power, unless it is given the result of fit,")
-    if event is not None:
-        given = [event] if isinstance(event, str) or not isinstance(event, Iterable) else event
-        named = [one_of(str(name), past.categories, "event") for name in given]
-        if (is_event := np.isin(past.categories, named)).all() or not named:
-            raise InputError("The event must be some of the categories, and not all of them.")
-        name = " or ".join(category for category in past.categories if category in named)
-        merged = past.values @ np.column_stack([~is_event, is_event]).astype(int)
-        past = Counts(merged, [f"not {name}", name], past.groups)
-    quick = fit_history(past, settings).thin()
-    return past, quick.draws, quick.cautions
+        draws, cautions = take_posterior(history, merging)
+        return past, draws, tuple(cautions)
+    fit = fit_history(past, settings).thin()
+    return past, fit.draws, fit.cautions
 
 
 def _describe_endpoint(past: Counts | None) -> StudyEndpoint:

@@ -132,7 +132,7 @@ def weigh_evidence(
 
 
 def weigh_jointly(
-    counts: DoseCounts, background: Background, prior: EffectPrior, most_draws: int = _MOST_DRAWS
+    counts: DoseCounts, background: Background, prior: EffectPrior, most_draws: int = MOST_DRAWS
 ) -> tuple[Evidence, Joint]:
     """Return the evidence, and the first series' posterior by draw, which is too large to keep."""
     tallies, by_size = tally_litters(counts)

@@ -151,9 +151,9 @@ class Model(ABC, Generic[OwnPrior]):
     def new_groups(self, rng: np.random.Generator, draws: Draws, sizes: Integers) -> Integers:
         """A column of counts for each draw and size."""
 
-    @abstractmethod
     def weigh_equally(self, draws: Draws) -> WeightedDraws:
         """Return what Stan's draws say of the future group, in the form that reweighting gives."""
+        raise NotImplementedError
 
     @abstractmethod
     def log_likelihood(self, draws: Draws, counts: Integers) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -213,8 +213,15 @@ def _name_effects(term: Term) -> list[str]:
     return [f"{term.name} +1 year" if term.kind == "date" else f"{term.name} +1"]
 
 
-def find_clustering(studies: Sequence[Integers], mates: float, prior: Multilevel) -> Clustering:
-    """Return what the studies' litters say of their theta, under the multilevel model's prior."""
+def find_clustering(
+    studies: Sequence[Integers], current: Iterable[Integers], prior: Multilevel
+) -> Clustering:
+    """Return what the studies' litters say of their theta, under the multilevel model's prior.
+
+    A history without litters is taken to have had those of the `current` groups.
+    """
+    sizes = (counts.sum(axis=1) for counts in studies or current)
+    mates = float(np.median(list(map(multilevel.chance_of_mates, sizes))))
     log_thetas = multilevel.LOG_THETAS
     log_prior = log_thetas + log_beta_prime(np.exp(log_thetas), prior.noise_shape, prior.litter)
     return Clustering(multilevel.weigh_litter_thetas(studies, log_prior), mates)

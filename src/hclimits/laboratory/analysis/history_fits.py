@@ -94,11 +94,10 @@ def _gather_tasks(
         clustering = None
         if endpoint.has_littermates:
             litters = [endpoint.litters[study] for study in studies if study in endpoint.litters]
-            # A history without litters is taken to have had those of this study.
-            sizes = [counts.sum(axis=1) for counts in litters or endpoint.litters.values()]
-            mates = float(np.median(list(map(chance_of_mates, sizes))))
-            clustering = find_clustering(litters, mates, as_multilevel(model.prior))
-            key += clustering.chances.tobytes(), mates
+            clustering = find_clustering(
+                litters, endpoint.litters.values(), as_multilevel(model.prior)
+            )
+            key += clustering.chances.tobytes(), clustering.mates
         if key not in tasks:
             counts = model.build_history(endpoint, order.tolist()) if studies[1:] else None
             tasks[key] = _Task(history, counts, model.prior, clustering)
