@@ -23,7 +23,7 @@ def litter_study():
     ("make_review", "model", "reason"),
     [
         (lambda: reviewed(table()), "graded", "without litters"),
-        (litter_study, "multilevel", "in litters"),
+        (litter_study, "multilevel", "has litters"),
     ],
 )
 def test_a_review_gives_the_true_reason_for_its_model(make_review, model, reason):

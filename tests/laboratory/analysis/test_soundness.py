@@ -180,7 +180,7 @@ def test_a_brief_fit_with_problems_is_run_again_in_full(monkeypatch):
 
 
 def test_a_brief_fit_counts_the_chains_that_were_added_to_it(monkeypatch):
-    monkeypatch.setattr("hclimits.bayes.fitted.MIN_ESS", 1500)
+    monkeypatch.setattr("hclimits.bayes.runs.MIN_ESS", 1500)
     fit = posteriors.fit_history(hcl.Counts(rare(2, 8), GRADES), DrawSettings(1, "stanli"))
     stated = fit.diagnostics.to_dict()
     assert stated["chains"] * stated["draws"] == len(fit.draws.weights) > stated["draws"]
