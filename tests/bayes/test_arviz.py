@@ -11,7 +11,7 @@ from scipy import signal, stats
 from scipy.special import expit
 
 import hclimits as hcl
-from hclimits.bayes import arviz_bridge, history_groups
+from hclimits.bayes import arviz_bridge
 from hclimits.bayes.diagnostics import diagnose
 from hclimits.bayes.engines.sampling import Chains
 from hclimits.core.mcmc import Sampling
@@ -87,7 +87,7 @@ def test_power_scaling_is_arvizs(data, posterior):
     tree = data if isinstance(data, xr.DataTree) else data.to_datatree()
     for group in ("prior", "likelihood"):
         expected = arviz_stats.psense(tree, var_names=["icc", "pi"], group=group)
-        found = history_groups.scale_powers(posterior._fit)[group].to_numpy()
+        found = posterior.power_scaling[group].to_numpy()
         assert found == pytest.approx([float(expected["icc"]), *expected["pi"].values], abs=1e-3)
 
 

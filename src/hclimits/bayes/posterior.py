@@ -94,6 +94,13 @@ class Posterior(Printable):
         """
         return self._fit.effective_animals
 
+    @property
+    def power_scaling(self) -> pd.DataFrame:
+        """How far each parameter moves as the prior or the likelihood is raised to a power."""
+        from hclimits.bayes.history_groups import scale_powers
+
+        return scale_powers(self._fit)
+
     def dispersion(self, size: float | None = None) -> Floats:
         """Draws of the dispersion, 1 + (size - 1) ICC; by default at the mean historical size."""
         return self._fit.dispersion(size).reshape(self._fit.chains.shape)
