@@ -3,7 +3,6 @@
     python benchmarks/review_study.py speed FOLDER EXPORT.csv --older PYTHON
     python benchmarks/review_study.py accuracy FOLDER EXPORT.csv
     python benchmarks/review_study.py real FOLDER EXPORT.csv
-    python benchmarks/review_study.py weights FOLDER EXPORT.csv
 
 EXPORT.csv holds Bayer's control animals, with om.csv beside it and ../send/pds, PhUSE's SEND study.
 PYTHON has release 1.2.
@@ -27,10 +26,7 @@ from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.quick_limits import OVERLAP_DRAWS, REWEIGHTING, Predictor, fit_history
 from hclimits.bayes.reweighting import LARGE_GROUP
 from hclimits.core.spec import Request
-from hclimits.laboratory.analysis.organ_weights import compare_means
 from hclimits.laboratory.endpoints.reading import read_study
-from hclimits.laboratory.report.fields import as_frame
-from hclimits.laboratory.report.group_fields import WEIGHT_FIELDS
 
 ALPHA = 0.05
 FLAGS = "--current-where Study=Now --by Organ --by Finding --by Sex --group Group --control Control"
@@ -151,30 +147,8 @@ def real(options):
     print(pd.concat([shares, shares.agg(["mean"])]).round(1).to_string())
 
 
-def judge_weights(export, name):
-    sources, phases = [export, export.with_name("om.csv")], {"phase": "MIDY", "recovery_from": 40}
-    study = read_study(sources, current_where=f"Study={name}", empty="skip", **phases)
-    return as_frame(WEIGHT_FIELDS, compare_means(study.measurements, 1 - ALPHA)).dropna(
-        subset="lower"
-    )
-
-
-def weights(options):
-    frame = pd.concat(
-        kept(options.folder / f"weights-{name}.csv", partial(judge_weights, options.export, name))
-        for name in hcl.tabulate(options.export, empty="skip")["Study"].unique()
-    )
-    frame["within"] = frame["mean"].between(frame["lower"], frame["upper"])
-    frame["half width, %"] = 100 * (np.sqrt(frame["upper"] / frame["lower"]) - 1)
-    for factor in (1.1, 1.2, 1.5):
-        frame[f"above if x {factor}"] = factor * frame["mean"] > frame["upper"]
-    figures = dict.fromkeys(frame.loc[:, "within":], "mean") | {"half width, %": "median"}
-    for by in ("Phase", "measure", lambda _: "all"):
-        print(frame.groupby(by).agg({"mean": "size"} | figures).round(3).to_string())
-
-
 def main():
-    parts = {part.__name__: part for part in (speed, accuracy, real, weights)}
+    parts = {part.__name__: part for part in (speed, accuracy, real)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", type=Path)

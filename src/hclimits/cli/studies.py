@@ -70,6 +70,9 @@ def review(
         Text, option("FILE", "Write a new table for your verdicts, as .xlsx or .csv.")
     ] = None,
     verdicts: Annotated[Text, option("FILE", "That table, filled in.")] = None,
+    organ_tests: Annotated[
+        Text, option("FILE", "Which tests go with an organ: columns Organ and Test.")
+    ] = None,
     keep_weights: Annotated[
         bool, switch("--keep-weights", "Use organ weights that seem impossible.")
     ] = False,
@@ -99,11 +102,12 @@ def review(
     if two_sided and alternative not in (None, "two-sided"):
         raise InputError(f"Give --two-sided or --alternative {alternative}, not both.")
     sources = expand_wildcards(sources)
-    inputs = [*sources, counting.mapping, counting.studies, verdicts]
+    inputs = [*sources, counting.mapping, counting.studies, verdicts, organ_tests]
     forms = _check_outputs(output, form, Output.REVIEW, force, inputs, draft_verdicts)
     options = given(years=years, group=group, control=control, scale=scale, level=level)
     options |= given(prior=prior, history_weight=history_weight, verdicts=verdicts, litter=litter)
     options |= given(keep_weights=keep_weights or None, history_prior=history_prior)
+    options |= given(organ_tests=organ_tests)
     options |= given(laboratory=laboratory, covariates=flags.split(covariates))
     options |= given(title=title, engine=engine, predictive_draws=predictive_draws)
     options |= given(alternative="two-sided" if two_sided else alternative, workers=workers)

@@ -1,7 +1,7 @@
 """Reviewing a whole study."""
 
-from collections.abc import Iterable
-from dataclasses import asdict
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -16,9 +16,10 @@ from hclimits.io.formats.loading import Readable
 from hclimits.io.tables.options import Conditions, Names, names
 from hclimits.laboratory.analysis.history_model import choose_history_model
 from hclimits.laboratory.analysis.judging import judge_study
-from hclimits.laboratory.analysis.organ_weights import compare_means
+from hclimits.laboratory.analysis.measurements import analyse_measurements
 from hclimits.laboratory.endpoints.reading import read_study
 from hclimits.laboratory.report.result import FittedStudy, Review, ReviewChoices, conclude_review
+from hclimits.laboratory.sources.organ_tests import read_organ_tests
 from hclimits.laboratory.sources.verdicts import read_verdicts
 
 
@@ -38,6 +39,7 @@ def review(
     laboratory: str | None = None,
     covariates: Names = None,
     verdicts: Readable | None = None,
+    organ_tests: Readable | Mapping[str, Iterable[str]] | None = None,
     level: float = 0.95,
     alternative: str = "upper",
     scale: str = "cumulative",
@@ -85,6 +87,9 @@ def review(
     verdicts
         The pathologist's table, with the columns Organ, Finding and Verdict, and optionally Sex,
         Phase, Adverse and Comment. `Review.draft_verdicts` makes one to fill in.
+    organ_tests
+        The tests that an organ's section shows in place of the usual ones: a table with the
+        columns Organ and Test, or such as `{"Liver": ["ALT", "GLDH"]}`.
     level, alternative, scale, engine, predictive_draws, rng
         As in `control_limits`, but by default upper limits on each grade or worse. With engine
         'auto', a history is fitted by importance sampling, which needs no seed, and by Stan only
@@ -115,9 +120,12 @@ def review(
     draw_settings = DrawSettings(recorded_seed(rng), engine, None, predictive_draws, brief=True)
     stated = None if verdicts is None else read_verdicts(verdicts)
     choices = ReviewChoices(as_effect_prior(prior, history_weight), history_weight, stated)
+    tests = read_organ_tests(organ_tests)
     reading |= {"current_where": current_where, "by": by, "where": where, "litter": litter}
     study = read_study(table, group=group, control=control, years=years, **reading)
     model = choose_history_model(study, history_prior, (*names(laboratory), *names(covariates)))
+    if tests.name:
+        study = replace(study, provenance=study.provenance.add(*tests[1:]))
     # A review multiplies small matrices, over which further threads only spin.
     with threadpool_limits(1):
         limits = judge_study(study, model, request, draw_settings, workers)
@@ -126,6 +134,7 @@ def review(
             "predictive_draws": predictive_draws,
             "seed": draw_settings.seed,
             "title": title,
+            "organ_tests": tests.name or None,
         }
-        weights = compare_means(study.measurements, request.level)
-        return conclude_review(FittedStudy(study, limits, weights, options), choices)
+        measured = analyse_measurements(study.measurements, request.level)
+        return conclude_review(FittedStudy(study, limits, measured, tests.tests, options), choices)

@@ -142,4 +142,7 @@ def _shown_as(values: "pd.Series[Any]") -> str:
         return "@" if all(isinstance(each, str) for each in values) else "General"
     if values.dtype.kind != "f" or not (values.dropna() % 1).any():
         return "General"
-    return "0.00000" if values.abs().max() <= 1 else "0.0"
+    if values.abs().max() <= 1:
+        return "0.00000"
+    # One column may hold a body's weight and a pituitary's.
+    return "0.0####" if values.abs().between(0, 1, inclusive="neither").any() else "0.0"

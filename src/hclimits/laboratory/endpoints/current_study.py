@@ -84,6 +84,11 @@ class CurrentStudy:
         examined = {group for endpoint in self.endpoints for group in endpoint.current}
         return tuple(group for group in self.design.groups if group in examined)
 
+    @cached_property
+    def measured_groups(self) -> tuple[StudyGroup, ...]:
+        measured = {group for endpoint in self.measurements for group in endpoint.current}
+        return tuple(group for group in self.design.groups if group in measured)
+
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(self.design.columns[group] for group in self.groups))

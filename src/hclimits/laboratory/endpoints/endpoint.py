@@ -15,8 +15,10 @@ from hclimits._utils.text import key
 from hclimits.core.counts import Incidence, incidence_of
 from hclimits.core.endpoints import By
 from hclimits.core.grade_names import direction
+from hclimits.core.samples import Sample
 from hclimits.laboratory.design.design import Dosings, choose_comparators, list_series, rank_stratum
 from hclimits.laboratory.sources.study import Quantity, StudyGroup
+from hclimits.laboratory.sources.weights import ABSOLUTE, MEASURES
 from hclimits.stats.survival import AdjustedGroup
 
 _SIZE_STEP = 1.1
@@ -60,15 +62,29 @@ class Endpoint:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MeasuredEndpoint(Endpoint):
-    """One quantity's values, by group and by historical study.
+    """One quantity's values, by group and by historical study, which are in time order.
 
-    `stopped` has the groups that ended before their controls, and so are younger.
+    `stopped` has the groups that ended before their controls, and so are younger. `title` is a
+    test's full name, where the source gives one beside its code.
     """
 
     quantity: Quantity
-    current: dict[StudyGroup, Floats]
-    history: dict[str, Floats]
-    stopped: frozenset[StudyGroup]
+    current: dict[StudyGroup, Sample]
+    history: dict[str, Sample]
+    stopped: frozenset[StudyGroup] = frozenset()
+    title: str = ""
+
+    @property
+    def is_weight(self) -> bool:
+        return self.quantity.measure in MEASURES
+
+    @property
+    def test(self) -> str:
+        """Its name within a sex and phase, such as 'LIVER weight to body' or 'GLUC (urine)'."""
+        name, measure, _ = self.quantity
+        if self.is_weight:
+            return f"{name} weight" + f" {measure}" * (measure != ABSOLUTE)
+        return f"{name} ({measure})" if measure else name
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,10 +6,10 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from hclimits._utils.arrays import Floats
 from hclimits._utils.errors import Notice
 from hclimits._utils.options import listed
 from hclimits.core.like_terms import organ_key
+from hclimits.core.samples import Sample
 from hclimits.laboratory.design.design import Design
 from hclimits.laboratory.endpoints.endpoint import MeasuredEndpoint
 from hclimits.laboratory.sources.study import Cohort, Quantity
@@ -46,16 +46,18 @@ def build_measurements(design: Design, controls: Sequence[Cohort]) -> list[Measu
 
 def _gather(
     cohorts: Iterable[Cohort], owner_of: Callable[[Cohort], _Owner]
-) -> dict[_Key, dict[_Owner, Floats]]:
+) -> dict[_Key, dict[_Owner, Sample]]:
     """An animal that died early was neither fasted nor bled like the others, and is left out."""
-    found: dict[_Key, dict[_Owner, list[float]]] = defaultdict(lambda: defaultdict(list))
+    found: dict[_Key, dict[_Owner, list[tuple[float, str]]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
     for cohort in cohorts:
         for animal in (animal for animal in cohort.animals if not animal.left_early):
             for (name, measure, unit), value in animal.measurements.items():
                 label = cohort.phase, cohort.sex, organ_key(name), measure, unit
-                found[label][owner_of(cohort)].append(value)
+                found[label][owner_of(cohort)].append((value, animal.name))
     return {
-        label: {owner: np.array(values) for owner, values in samples.items()}
+        label: {owner: Sample.of(*zip(*pairs, strict=True)) for owner, pairs in samples.items()}
         for label, samples in found.items()
     }
 

@@ -25,6 +25,8 @@ from hclimits.laboratory.report.effect_fields import PROBABILITY
 from hclimits.laboratory.report.history_tables import describe_historical_controls
 from hclimits.laboratory.report.lesion_details import describe_lesion, show_call
 from hclimits.laboratory.report.litter_tables import describe_litters
+from hclimits.laboratory.report.measured_summary import count_changes, picture_changes, show_changes
+from hclimits.laboratory.report.measured_tables import describe_measurements
 from hclimits.laboratory.report.necropsy_tables import describe_necropsies, describe_organ
 from hclimits.laboratory.report.second_look import list_second_looks, point_to_others
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
@@ -43,10 +45,13 @@ def give_answer(results: StudyResults, cautions: Sequence[str]) -> Iterator[Part
     """Page 1: the headline, the effects, the design, the concurrent control and the gaps."""
     yield Paragraph(sentences.describe_scope(results), "small")
     headline = sentences.write_headline(results)
-    yield Paragraph(headline, "verdict outside" if results.ranked else "verdict")
+    yield Paragraph(
+        headline, "verdict outside" if results.ranked or count_changes(results) else "verdict"
+    )
     if results.ranked:
         yield _build_answer_table(results)
         yield Paragraph(_explain_answer_table(results), "small")
+    yield from show_changes(results)
     yield from show_design(results.study)
     context = [*point_to_others(results), *sentences.describe_context(results)]
     if cautions:
@@ -108,6 +113,9 @@ def give_reasons(results: StudyResults, cautions: Sequence[str]) -> Iterator[Par
             yield Heading(lesion.name, 2, anchor=lesion.anchor)
             yield from describe_lesion(results, lesion, lesion in plotted)
             yield from () if place else describe_organ(results, lesion)
+    if pictures := list(picture_changes(results)):
+        yield Heading("The plainest changes in measurements")
+        yield from pictures
     yield from list_second_looks(results)
     if cautions:
         yield Heading("Cautions")
@@ -121,6 +129,13 @@ def give_reasons(results: StudyResults, cautions: Sequence[str]) -> Iterator[Par
 def give_appendices(
     results: StudyResults, methods: str, record: Sequence[tuple[str, str | Cell]]
 ) -> Iterator[Part]:
+    yield from _list_incidences(results) if results.endpoints else ()
+    yield from describe_measurements(results)
+    yield from describe_historical_controls(results)
+    yield from _close(results, methods, record)
+
+
+def _list_incidences(results: StudyResults) -> Iterator[Part]:
     yield Heading("Incidence and severity of all findings", chapter="incidence", may_turn=True)
     key = "Each animal counts once for a finding, at its highest grade. Early deaths count in "
     key += "their phase. An empty column was not examined."
@@ -131,7 +146,11 @@ def give_appendices(
         if phase:
             yield Heading(f"{capitalise(phase)} phase" if phase.isalpha() else capitalise(phase), 2)
         yield table
-    yield from describe_historical_controls(results)
+
+
+def _close(
+    results: StudyResults, methods: str, record: Sequence[tuple[str, str | Cell]]
+) -> Iterator[Part]:
     yield Heading("Methods and record", chapter="methods")
     yield Paragraph(methods, "methods")
     yield from record_parts(record)
@@ -156,13 +175,20 @@ def give_brief(results: StudyResults, title: str) -> Iterator[Block]:
         yield pd.DataFrame(rows, columns=[column.path[-1] for column in table.columns])
         if more := len(table.rows) - len(rows):
             yield f"The report has {counted(more, 'more row')}."
+    for part in show_changes(results):
+        yield _as_frame(part) if isinstance(part, CrossTable) else part.text
     design = build_design_table(results.study)
     yield f"Design as understood. {explain_design(results.study)}"
-    rows = [list(map(_plain, row.cells)) for row in design.rows]
-    yield pd.DataFrame(rows, columns=[column.path[-1] for column in design.columns])
+    yield _as_frame(design, 1)
     context = *point_to_others(results), *sentences.describe_context(results)
     yield from (f"{each.lead} {each.text}" for each in context)
     yield MEANING if results.has_treated else NOT_PROOF
+
+
+def _as_frame(table: CrossTable, depth: int = 2) -> pd.DataFrame:
+    """Return the table's texts, under the last `depth` headings of each column."""
+    rows = [list(map(_plain, row.cells)) for row in table.rows]
+    return pd.DataFrame(rows, columns=[" ".join(column.path[-depth:]) for column in table.columns])
 
 
 def _plain(cell: Cell | str) -> str:

@@ -39,10 +39,12 @@ class DoseColumn(NamedTuple):
 class DoseLabels:
     """Short names for the groups: their doses, under one `heading` that holds the unit."""
 
-    def __init__(self, study: CurrentStudy) -> None:
-        self.columns, self.column_of = study.columns, study.design.columns
+    def __init__(self, study: CurrentStudy, shown: Sequence[StudyGroup] | None = None) -> None:
+        """By default the groups `shown` are those that were examined for findings."""
+        shown, self.column_of = study.groups if shown is None else shown, study.design.columns
+        self.columns = list(dict.fromkeys(self.column_of[group] for group in shown))
         doses = {column: study.design.column_doses[column] for column in self.columns}
-        groups = {self.column_of[group]: group for group in study.groups}
+        groups = {self.column_of[group]: group for group in shown}
         parts = {column: _DOSE.fullmatch(dose) for column, dose in doses.items()}
         units = {found[2] if found else "" for found in parts.values()}
         self.unit = units.pop() if len(units) == 1 else ""
@@ -60,7 +62,7 @@ class DoseLabels:
                 rest = column.replace(found[0], "").strip(" ,")
                 self.labels[column] += f" {_tell_apart(rest, groups[column], peers)}"
         # Groups that share a column are named by their dose, so the others must be too.
-        is_mixed = any(self.column_of[group] != group.name for group in study.groups)
+        is_mixed = any(self.column_of[group] != group.name for group in shown)
         if not self.unit and is_mixed and len(set(doses.values()) - {""}) == len(doses):
             self.heading, self.labels = "Dose", doses
 

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from hclimits.laboratory.analysis.judging import GroupResult
-from hclimits.laboratory.analysis.organ_weights import GroupMean
 from hclimits.laboratory.endpoints.current_study import year_span
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint, TimeAtRisk
 from hclimits.laboratory.report.fields import Field
@@ -88,18 +87,4 @@ FLAT_FIELDS: tuple[Field[GroupRow], ...] = (
         ),
     ),
     *map(_of_history, HISTORY_FIELDS),
-)
-WEIGHT_FIELDS: tuple[Field[GroupMean], ...] = (
-    Field("Sex", read="endpoint.sex"),
-    Field("Phase", read=lambda mean: mean.endpoint.phase or "main"),
-    Field("Organ", read="endpoint.quantity.name"),
-    Field("measure", read="endpoint.quantity.measure"),
-    Field("group", read="group.name"),
-    Field("examined"),
-    *(
-        Field(name, "float")
-        for name in ("mean", "sd", "percent_change", "p_value", "lower", "upper")
-    ),
-    Field("studies", read=lambda mean: len(mean.endpoint.history)),
-    Field("unit", read="endpoint.quantity.unit"),
 )

@@ -18,7 +18,7 @@ from hclimits._utils.display import Block, Printable, counted
 from hclimits._utils.errors import InputError, as_notices, warn
 from hclimits._utils.files import FilePath, write_whole
 from hclimits._utils.options import listed
-from hclimits._utils.text import one_line
+from hclimits._utils.text import key, one_line
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.documents.document import Cell, Document, Heading, Part
@@ -27,11 +27,11 @@ from hclimits.documents.word_renderer import as_word
 from hclimits.io.formats.loading import Readable
 from hclimits.io.formats.writing import fits_cell, for_excel, safe_csv, workbook
 from hclimits.io.stored.outputs import Output, refuse_replacing
-from hclimits.laboratory.analysis import organ_weights
+from hclimits.laboratory.analysis import measured_effects, measured_limits
 from hclimits.laboratory.analysis.effect import MEANING, Effect, describe_methods
 from hclimits.laboratory.analysis.history_departures import add_history_departures
 from hclimits.laboratory.analysis.judging import StudyLimits
-from hclimits.laboratory.analysis.organ_weights import GroupMean
+from hclimits.laboratory.analysis.measurements import MeasuredResult
 from hclimits.laboratory.analysis.stage import estimate_effects
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.report import content, frames, litter_tables, sentences, survival_tables
@@ -46,10 +46,18 @@ from hclimits.laboratory.report.endpoint_effect import DoseEffect, EndpointModel
 from hclimits.laboratory.report.explorer import build_explorer
 from hclimits.laboratory.report.fields import as_frame, as_sheet
 from hclimits.laboratory.report.files import check_outputs, save_table
-from hclimits.laboratory.report.group_fields import WEIGHT_FIELDS
+from hclimits.laboratory.report.measured_fields import (
+    CHANGE_FIELDS,
+    changes_frame,
+    means_frame,
+    weights_frame,
+)
+from hclimits.laboratory.report.measured_summary import draw_changes
+from hclimits.laboratory.report.measured_tables import label_doses
 from hclimits.laboratory.report.necropsy_tables import decedents_frame, gross_frame
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.report.verdicts import apply_verdicts, draft_verdicts
+from hclimits.laboratory.sources.organ_tests import OrganTests
 from hclimits.laboratory.sources.records import DOMAIN
 from hclimits.laboratory.sources.verdicts import VERDICTS, VerdictTable, read_verdicts
 from hclimits.reporting.record import join_command, record_rows
@@ -70,7 +78,8 @@ class FittedStudy(NamedTuple):
 
     study: CurrentStudy
     limits: StudyLimits
-    weights: Sequence[GroupMean]
+    measurements: Sequence[MeasuredResult]
+    organ_tests: OrganTests
     options: dict[str, Any]
 
 
@@ -84,7 +93,10 @@ class ReviewChoices(NamedTuple):
 
 def conclude_review(fitted: FittedStudy, choices: ReviewChoices) -> Review:
     """Return the review under one prior and one table of verdicts."""
-    (study, limits, weights, options), (prior, history_weight, verdicts) = fitted, choices
+    (study, limits, measured, organ_tests, options), (prior, history_weight, verdicts) = (
+        fitted,
+        choices,
+    )
     effects = estimate_effects(
         study.endpoints, study.sex, limits.draws, prior, None, history_weight
     )
@@ -93,7 +105,7 @@ def conclude_review(fitted: FittedStudy, choices: ReviewChoices) -> Review:
     if verdicts:
         study = replace(study, provenance=study.provenance.add(*verdicts[1:]))
         options = options | {"verdicts": verdicts.name}
-    results = StudyResults(study, limits.request, limits.results, effects, weights)
+    results = StudyResults(study, limits.request, limits.results, effects, measured, organ_tests)
     results = apply_verdicts(results, verdicts.rows) if verdicts else results
     options = options | {"history_weight": None if history_weight is None else prior.history_weight}
     if prior != as_effect_prior(None, history_weight):
@@ -106,7 +118,8 @@ def conclude_review(fitted: FittedStudy, choices: ReviewChoices) -> Review:
         litter_tables.METHODS if study.has_litters else "",
         limits.methods,
         survival_tables.METHODS if any(each.is_adjusted for each in study.endpoints) else "",
-        organ_weights.METHODS if weights else "",
+        measured_effects.METHODS if any(result.effect.call for result in measured) else "",
+        measured_limits.METHODS if any(result.limits.by_group for result in measured) else "",
         f"The software was hclimits {limits.versions['hclimits']}, with seed {options['seed']}.",
     ]
     is_gross = {each.by.get(DOMAIN) for each in study.endpoints} == {"MA"}
@@ -277,7 +290,41 @@ class Review(StudyReport):
         `percent_change` and Dunnett's `p_value` are against the control. `lower` and `upper` are
         the prediction interval for the group's mean, from that many historical `studies`.
         """
-        return as_frame(WEIGHT_FIELDS, self._results.weights)
+        return weights_frame(self._results.measurements)
+
+    @property
+    def measurements(self) -> pd.DataFrame:
+        """Weights and clinical pathology: a row for each sex, phase, test and group, by dose.
+
+        `percent_change` and Dunnett's `p_value` are against the control. `lower`, `upper` and
+        `adjusted_p_value` are against the history.
+        """
+        return means_frame(self._results.measurements)
+
+    @property
+    def measurement_effects(self) -> pd.DataFrame:
+        """A row for each sex, phase and test, with the probability that treatment changed it."""
+        return changes_frame(self._results.measurements)
+
+    def plot_measurement(self, *, ax: Axes | None = None, **labels: str) -> Axes:
+        """Draw the animals by dose over the history's limits, as for `Test="ALT", Sex="M"`."""
+        from hclimits.plots import canvas
+
+        measured, wanted = self._results.measurements, {(key(k), key(v)) for k, v in labels.items()}
+        names = as_frame(CHANGE_FIELDS[:3], measured).to_dict("records")
+        found = [
+            result
+            for result, by in zip(measured, names, strict=True)
+            if wanted <= {(key(str(column)), key(value)) for column, value in by.items()}
+        ]
+        if len(found) != 1:
+            raise InputError(
+                f"{len(found)} measurements have {listed(labels.values())}. Name its Sex, Phase "
+                "and Test, as measurement_effects lists them."
+            )
+        ax = canvas.one_axes(ax, 2.8)
+        draw_changes(label_doses(self._results), found, ax=ax)
+        return ax
 
     def dose_effect(self, prior_probability: float | None = None, **labels: str) -> DoseEffect:
         """Return one endpoint on its own, as in `dose_effect(Organ="LIVER", Finding=..., Sex="M")`.
@@ -353,6 +400,8 @@ class Review(StudyReport):
             "design": plain_records(self.design),
             "effects": effect_records(results.effects),
             "weights": plain_records(self.weights),
+            "measurements": plain_records(self.measurements),
+            "measurement_effects": plain_records(self.measurement_effects),
         }
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
@@ -392,6 +441,8 @@ class Review(StudyReport):
         ]
         necropsies = {
             "Organ weights": self.weights,
+            "Measurements": self.measurements,
+            "Measurement effects": as_sheet(CHANGE_FIELDS, self.measurement_effects),
             "Gross findings": gross_frame(results.study),
             "Early deaths": decedents_frame(results.study),
         }
@@ -432,7 +483,8 @@ def _build_command(name: str, study: CurrentStudy, options: dict[str, Any]) -> s
     """The command, to be run in the folder that holds the sources; None unless all are files."""
     paths = list(filter(None, study.provenance.paths))
     options = dict(study.source.options) | options
-    aids = {name: options[name] for name in ("mapping", "studies", "verdicts") if name in options}
+    tables = "mapping", "studies", "organ_tests", "verdicts"
+    aids = {name: options[name] for name in tables if options.get(name)}
     if len(paths) < len(study.provenance.paths) or len(aids) > len(study.provenance.other_paths):
         return None
     try:

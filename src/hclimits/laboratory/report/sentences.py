@@ -14,9 +14,13 @@ from hclimits.documents.document import Paragraph
 from hclimits.laboratory.endpoints.current_study import year_span
 from hclimits.laboratory.endpoints.roles import MATCHED
 from hclimits.laboratory.report.concurrent_control import describe_control
+from hclimits.laboratory.report.measured_summary import (
+    count_changes,
+    list_changes,
+    sum_up_measurements,
+)
 from hclimits.laboratory.report.necropsy_tables import (
     has_extra_deaths,
-    has_weight_changes,
     sum_up_necropsies,
 )
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
@@ -122,7 +126,13 @@ def describe_scope(results: StudyResults) -> str:
         history = f"beside the controls of {counted(studies, 'other study', 'other studies')}"
         history += f" ({span})" if span else ""
     seen = sum(lesion.affected > 0 for lesion in results.lesions)
-    scope = f"{counted(seen, 'finding')} in {counted(len(study.columns), 'group')}, {history}."
+    subjects = [counted(seen, "finding")] if results.endpoints else []
+    if measured := {change.name for change in list_changes(results)}:
+        subjects.append(counted(len(measured), "measurement"))
+    columns = {study.design.columns[group] for group in (*study.groups, *study.measured_groups)}
+    scope = (
+        f"{join_words(subjects or ['No findings'])} in {counted(len(columns), 'group')}, {history}."
+    )
     return f"{capitalise(facts)}. {scope}" if facts else scope
 
 
@@ -142,8 +152,11 @@ def write_headline(results: StudyResults) -> str:
 
 
 def _sum_up_effects(results: StudyResults) -> str:
-    if all(each.probability is None for each in results.effects):
-        return "No treated group could be compared with a concurrent control."
+    if all(effect.probability is None for effect in results.effects):
+        if not any(result.effect.call for result in results.measurements):
+            return "No treated group could be compared with a concurrent control."
+        changes = count_changes(results) or "no measurement shows a sign of an effect of treatment"
+        return f"{capitalise(changes)}. No findings were compared."
     called = [each for lesion in results.ranked for each in lesion.flagged]
     # A lesion is named under its strongest call, but an unclear sex never passes for an effect.
     likely, possible = (
@@ -176,6 +189,8 @@ def _sum_up_effects(results: StudyResults) -> str:
         sentences.append(f"{kind}{why}: {name_by_organ(results, unclear)}.")
     if not sentences and (signs := list(_list_other_signs(results))):
         return f"No finding is called an effect of treatment, but {join_words(signs)}."
+    if sentences and (changes := count_changes(results)):
+        sentences.append(f"{changes}.")
     return " ".join(sentences) or _ALL_CLEAR
 
 
@@ -183,8 +198,8 @@ def _list_other_signs(results: StudyResults) -> Iterator[str]:
     """Yield what else the page shows, which a headline without calls must not deny."""
     if has_extra_deaths(results.study):
         yield "more treated animals than controls died early"
-    if has_weight_changes(results):
-        yield "weights differ from the control's"
+    if changes := count_changes(results):
+        yield changes
     if any(
         each.effect.call_without_history in ("likely", "possible") for each in results.endpoints
     ):
@@ -206,6 +221,8 @@ def _sum_up_verdicts(results: StudyResults) -> str:
 
 def _sum_up_limits(results: StudyResults) -> str:
     judged = [each for each in results.endpoints if each.standing != "unjudged"]
+    if not judged and any(result.limits.by_group for result in results.measurements):
+        return f"The study has no treated group. {describe_control(results)}"
     if not judged:
         return "The study has no treated group, and its controls have too little history to judge."
     limits = f"the {percent(results.request.level)} limits"
@@ -248,6 +265,7 @@ def describe_context(results: StudyResults) -> Iterator[Paragraph]:
         yield Paragraph(" ".join(reasons), lead="Unclear, where the model sees no sign.")
     yield from sum_up_survival(results)
     yield from sum_up_necropsies(results)
+    yield from sum_up_measurements(results)
     yield Paragraph(describe_control(results), lead="Concurrent control.")
     if differences := list(list_control_differences(results)):
         yield Paragraph(f"{'; '.join(differences)}.", lead="The controls differ from each other.")

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
 
@@ -11,9 +11,10 @@ from hclimits.core.like_terms import is_cycle_stage, look_alike
 from hclimits.core.spec import Request
 from hclimits.laboratory.analysis.effect import Call, Effect
 from hclimits.laboratory.analysis.judging import GroupResult
-from hclimits.laboratory.analysis.organ_weights import GroupMean
+from hclimits.laboratory.analysis.measurements import MeasuredResult
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
+from hclimits.laboratory.sources.organ_tests import OrganTests
 from hclimits.laboratory.sources.study import StudyGroup
 from hclimits.laboratory.sources.terms import term_key
 from hclimits.laboratory.sources.verdicts import NOT_RELATED, RELATED
@@ -122,7 +123,8 @@ class StudyResults:
     request: Request
     groups: Sequence[GroupResult]
     effects: Sequence[Effect]
-    weights: Sequence[GroupMean] = ()
+    measurements: Sequence[MeasuredResult] = ()
+    organ_tests: OrganTests = field(default_factory=dict)
     has_verdicts: bool = False
 
     @property
@@ -131,7 +133,8 @@ class StudyResults:
 
     @property
     def has_treated(self) -> bool:
-        return not all(group.is_control for group in self.study.groups)
+        groups = *self.study.groups, *self.study.measured_groups
+        return not all(group.is_control for group in groups)
 
     @cached_property
     def endpoints(self) -> list[EndpointResult]:

@@ -8,7 +8,7 @@ from itertools import accumulate
 from hclimits.core.counts import Incidence
 from hclimits.core.vocabulary import sex_of
 from hclimits.laboratory.analysis.effect import Effect, call_of
-from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
+from hclimits.laboratory.endpoints.endpoint import Endpoint
 
 NONE = "\u2013"
 # SEND puts these first, as in 'GLAND, ADRENAL'.
@@ -116,7 +116,7 @@ def name_animals(sex: str, phase: str) -> str:
     return " ".join(filter(None, ("in", phase, animals))) if animals else ""
 
 
-def name_cohort(endpoint: StudyEndpoint) -> str:
+def name_cohort(endpoint: Endpoint) -> str:
     """'M', or 'M, recovery'."""
     phase = "" if endpoint.phase.casefold() == "main" else endpoint.phase
     return ", ".join(filter(None, (endpoint.sex, phase)))

@@ -76,7 +76,11 @@ class StudyGroup:
 
 
 class Quantity(NamedTuple):
-    """Something that is measured in an animal, such as its liver's weight relative to the body."""
+    """Something that is measured in an animal.
+
+    For an organ's weight, `measure` says what it is relative to. For a test of clinical pathology
+    it is the specimen, where that is needed to tell the test from another.
+    """
 
     name: str
     measure: str

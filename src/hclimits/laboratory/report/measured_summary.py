@@ -1,0 +1,222 @@
+"""What page 1 says of weights and clinical pathology, and the plot of the changes."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from hclimits._utils.display import counted
+from hclimits._utils.options import listed
+from hclimits.documents.document import Cell, Column, CrossTable, Paragraph, Picture, Row
+from hclimits.laboratory.analysis.measurements import MeasuredResult
+from hclimits.laboratory.report.dose_tables import DoseColumn, DoseLabels
+from hclimits.laboratory.report.measured_tables import (
+    label_doses,
+    list_affected_groups,
+    list_columns,
+    name_test,
+)
+from hclimits.laboratory.report.study_results import StudyResults
+from hclimits.laboratory.report.wording import (
+    capitalise,
+    join_words,
+    name_cohort,
+    organ_in_prose,
+)
+from hclimits.laboratory.sources.weights import ABSOLUTE, BODY, TO_BODY
+
+_CALLS = ("likely", "possible", "unclear")
+_MOST_ROWS, _MOST_NAMED, _MOST_PANELS = 10, 12, 6
+
+
+class Change(NamedTuple):
+    """One test, or one organ's weight in all its measures, in both sexes of one phase."""
+
+    name: str
+    phase: str
+    results: Sequence[MeasuredResult]
+
+    @property
+    def called(self) -> list[MeasuredResult]:
+        return [result for result in self.results if result.effect.is_called]
+
+    @property
+    def call(self) -> str:
+        calls = {result.effect.call for result in self.results}
+        return next((call for call in _CALLS if call in calls), "no sign")
+
+    @property
+    def label(self) -> str:
+        return self.name if self.phase.casefold() in ("", "main") else f"{self.name}, {self.phase}"
+
+    @property
+    def is_body_weight(self) -> bool:
+        endpoint = self.results[0].endpoint
+        return endpoint.is_weight and endpoint.quantity.name == BODY
+
+
+def list_changes(results: StudyResults) -> list[Change]:
+    """Return every test and organ, the plainest change first."""
+    found: dict[tuple[str, str], list[MeasuredResult]] = defaultdict(list)
+    for result in results.measurements:
+        endpoint = result.endpoint
+        weight = f"{capitalise(organ_in_prose(endpoint.quantity.name))} weight"
+        found[weight if endpoint.is_weight else name_test(endpoint), endpoint.phase].append(result)
+
+    def rank(change: Change) -> tuple[int, float]:
+        factor = max(result.effect.bayes_factor or 0 for result in change.results)
+        return (*_CALLS, "no sign").index(change.call), -factor
+
+    return sorted((Change(*label, members) for label, members in found.items()), key=rank)
+
+
+def count_changes(results: StudyResults) -> str:
+    """Return a clause such as '3 measurements are likely changed, and 1 possibly', or ''."""
+    calls: dict[str, str] = {}
+    for change in (change for change in list_changes(results) if change.called):
+        calls.setdefault(change.name, change.call)
+    words = {"likely": "likely changed", "possible": "possibly changed", "unclear": "unclear"}
+    numbers = {word: list(calls.values()).count(call) for call, word in words.items()}
+    parts = [(number, word) for word, number in numbers.items() if number]
+    if not parts:
+        return ""
+    first = f"{counted(parts[0][0], 'measurement is', 'measurements are')} {parts[0][1]}"
+    return join_words([first, *(f"{number} {word}" for number, word in parts[1:])])
+
+
+def show_changes(results: StudyResults) -> Iterator[CrossTable | Paragraph]:
+    """Yield page 1's table of the plainest changes, and name the others."""
+    changes = list_changes(results)
+    if not (called := [change for change in changes if change.called]):
+        return
+    shown = called[:_MOST_ROWS]
+    # A lighter body makes most organs heavier relative to it, so it stands beside them.
+    phases = {change.phase for change in shown if change.results[0].endpoint.is_weight}
+    bodies = [change for change in changes if change.is_body_weight and change.phase in phases]
+    shown = [*bodies, *(change for change in shown if change not in bodies)]
+    shown.sort(key=lambda change: not change.results[0].endpoint.is_weight)
+    yield _tabulate_changes(label_doses(results), shown)
+    key = "Change of the mean from the control's, in %, in bold from the lowest dose that is "
+    key += "probably affected." + " In brackets, relative to the body's weight." * bool(phases)
+    if others := [change.label for change in called if change not in shown]:
+        key += f" Also called: {listed(others, _MOST_NAMED, '; ')}."
+    yield Paragraph(key, "small")
+
+
+def _tabulate_changes(doses: DoseLabels, changes: Sequence[Change]) -> CrossTable:
+    measured = [result for change in changes for result in change.results]
+    treated = {doses.column_of[g] for r in measured for g in r.endpoint.current if g.is_treated}
+    places = (column._replace(phase="") for column in list_columns(doses, measured))
+    columns = [column for column in dict.fromkeys(places) if column.column in treated]
+    sexes = list(dict.fromkeys(column.sex for column in columns))
+    columns.sort(key=lambda column: (sexes.index(column.sex), doses.columns.index(column.column)))
+    rows = [
+        Row(
+            [change.label, *(_show_percent(doses, change, c) for c in columns), _show_calls(change)]
+        )
+        for change in changes
+    ]
+    stub = Column(("Measurement, by " + doses.heading[0].lower() + doses.heading[1:],), "left")
+    return CrossTable([stub, *doses.head_columns(columns), Column(("Call",))], rows, "changes")
+
+
+def _show_percent(doses: DoseLabels, change: Change, column: DoseColumn) -> Cell:
+    percents, is_affected = {}, False
+    for result in (result for result in change.results if result.endpoint.sex == column.sex):
+        for group, mean in result.means.items():
+            if doses.column_of[group] == column.column:
+                measure = (
+                    result.endpoint.quantity.measure if result.endpoint.is_weight else ABSOLUTE
+                )
+                percents[measure] = mean.percent_change
+                is_affected |= group in list_affected_groups(result)
+    absolute, relative = (percents.get(measure, math.nan) for measure in (ABSOLUTE, TO_BODY))
+    if math.isnan(absolute):
+        # A control of 0 leaves no percentage.
+        return Cell("changed" if is_affected else None, is_affected)
+    beside = "" if math.isnan(relative) else f"\u00a0({relative:+z.0f})"
+    return Cell(absolute, is_affected, form="{:+z.0f}" + beside)
+
+
+def _show_calls(change: Change) -> str:
+    by_sex: dict[str, list[MeasuredResult]] = defaultdict(list)
+    for result in change.results:
+        by_sex[result.endpoint.sex].append(result)
+    calls = {sex: change._replace(results=members).call for sex, members in by_sex.items()}
+    if len(set(calls.values())) == 1:
+        return change.call
+    return "; ".join(f"{call} ({sex})" for sex, call in calls.items() if call != "no sign")
+
+
+def sum_up_measurements(results: StudyResults) -> Iterator[Paragraph]:
+    """Yield what the table cannot say: what was compared, and the odd animals."""
+    if not results.measurements:
+        return
+    sentences = list(_say_what_was_compared(results)) if results.has_treated else []
+    odd: dict[str, dict[str, None]] = defaultdict(dict)
+    for change in list_changes(results):
+        for animal in (name for result in change.results for name in result.effect.odd_animals):
+            odd[animal][change.name] = None
+    if odd:
+        animals = sorted(odd, key=lambda animal: -len(odd[animal]))
+        named = (f"{animal} ({listed(odd[animal], 2, '; ')})" for animal in animals)
+        sentences.append(f"Far from the rest of their groups: {listed(named, 3)}.")
+    sentences += results.study.list_warnings("impossible-weights")
+    if sentences:
+        yield Paragraph(" ".join(sentences), lead="Measurements.")
+
+
+def _say_what_was_compared(results: StudyResults) -> Iterator[str]:
+    """'None changed' holds only of what was compared."""
+    compared = [result for result in results.measurements if result.effect.call]
+    weights = [result for result in compared if result.endpoint.is_weight]
+    organs = {result.endpoint.quantity.name for result in weights} - {BODY}
+    tests = {result.endpoint.test for result in compared if not result.endpoint.is_weight}
+    kinds = {"organ weight": organs, "test": tests}
+    if compared and not any(result.effect.is_called for result in compared):
+        numbers = [counted(len(names), kind) for kind, names in kinds.items() if names]
+        yield f"Of {join_words(numbers or ['the body weights'])} compared, none shows a change."
+    weighed = {
+        group
+        for result in weights
+        for group in result.effect.p_values
+        if result.endpoint.quantity.name in organs
+    }
+    design = results.study.design
+    examined = {cohort.group for cohort in design.cohorts if cohort.has_data}
+    others = [g.name for g in design.groups if g.is_treated and g in examined - weighed]
+    if others and any(result.endpoint.is_weight for result in results.measurements):
+        yield f"No organ's weight could be compared in {join_words(dict.fromkeys(others))}."
+
+
+def picture_changes(results: StudyResults) -> Iterator[Picture]:
+    """Yield a plot of the plainest changes, each in the sex and measure that show it best."""
+    called = [change.called for change in list_changes(results) if change.called][:_MOST_PANELS]
+    shown = [max(members, key=lambda r: r.effect.bayes_factor or 0) for members in called]
+    if shown:
+        doses, columns = label_doses(results), min(len(shown), 3)
+        caption = "Each dot is an animal, and a bar its group's mean"
+        caption += f", by dose in {doses.unit}." if doses.unit else "."
+        if any(result.limits.by_group for result in shown):
+            caption += (
+                " The history's limits are dark for the control's mean, and pale for animals."
+            )
+        height = 1.7 * -(-len(shown) // columns)
+        yield Picture(partial(draw_changes, doses, shown), caption, height, len(shown), columns)
+
+
+def draw_changes(doses: DoseLabels, shown: Sequence[MeasuredResult], *, ax: Any) -> None:
+    # Matplotlib is slow to import, and a review that is not drawn does without it.
+    from hclimits.plots.measurements import draw_animals
+
+    for panel, result in zip(ax if len(shown) > 1 else [ax], shown, strict=True):
+        endpoint, means = result.endpoint, result.means
+        lower, upper, *_ = next(iter(means.values())).limits
+        draw_animals(
+            panel,
+            title=", ".join(filter(None, (name_test(endpoint), name_cohort(endpoint)))),
+            unit=endpoint.quantity.unit,
+            groups={doses.label(group): endpoint.current[group] for group in means},
+            bands=(result.limits.reference, (lower, upper)),
+        )
