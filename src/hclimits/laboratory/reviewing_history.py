@@ -25,11 +25,12 @@ from hclimits.laboratory.analysis.effect import Effect
 from hclimits.laboratory.analysis.history_checks import check_stability
 from hclimits.laboratory.analysis.history_model import choose_history_model
 from hclimits.laboratory.analysis.judging import judge_study
+from hclimits.laboratory.analysis.measured_checks import check_measurements
 from hclimits.laboratory.design.design import design_in_order
 from hclimits.laboratory.design.series import Dosing
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.reading import read_history
-from hclimits.laboratory.report import sentences
+from hclimits.laboratory.report import measured_annex, sentences
 from hclimits.laboratory.report.annex import AnnexRow, HistoryReview
 from hclimits.laboratory.report.result import build_record
 from hclimits.laboratory.report.study_results import StudyResults
@@ -84,7 +85,7 @@ def review_history(
     Returns
     -------
     HistoryReview
-        With `to_frame`, the `studies` used and left out, and the annex in each format.
+        With `to_frame`, `measurements`, the `studies` used and left out, and the annex in each format.
 
     Examples
     --------
@@ -104,6 +105,7 @@ def review_history(
     model = choose_history_model(study, history_prior, (*names(laboratory), *names(covariates)))
     with threadpool_limits(1):
         limits = judge_study(study, model, request, settings, workers)
+        measured = check_measurements(study, future_size, request.level)
     results = StudyResults(study, request, limits.results, list(map(Effect, study.endpoints)))
     rows = list(_check_endpoints(results, settings.seed))
     options: dict[str, Any] = {
@@ -113,7 +115,8 @@ def review_history(
     }
     options |= model.options | {"seed": settings.seed, "title": title}
     command, record = build_record("history", study, options, limits.versions)
-    checks = _CHECKS + " These checks counted affected litters." * study.has_litters
+    checks = _CHECKS * bool(rows) + " These checks counted affected litters." * study.has_litters
+    checks += f" {measured_annex.METHODS}" * bool(measured)
     methods = f"{limits.methods} {checks} The software was hclimits {limits.versions['hclimits']}."
     warnings: tuple[Notice, ...] = (
         *study.warnings,
@@ -122,7 +125,9 @@ def review_history(
     )
     warn(warnings)
     title = title or "Historical controls"
-    return HistoryReview(title, warnings, command, results, record, methods.strip(), limits, rows)
+    return HistoryReview(
+        title, warnings, command, results, record, " ".join(methods.split()), limits, rows, measured
+    )
 
 
 def _imagine_group(study: CurrentStudy, size: int | None) -> CurrentStudy:

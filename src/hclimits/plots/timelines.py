@@ -1,4 +1,4 @@
-"""Plots over time: many findings' incidences with their limits, and survival curves."""
+"""Plots over time: incidences and means with their limits, and survival curves."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
 
 from hclimits._utils.arrays import Floats
 from hclimits.plots.canvas import ACCENT, ALERT, INK, MID, literal, name_label
@@ -18,30 +19,77 @@ _LEFT, _WIDTH, _BOTTOM, _HEIGHT = 0.15, 0.8, 0.86, 0.54
 
 
 class Timeline(NamedTuple):
-    """Incidences and the limit are in percent. `years` is NaN where unknown, as is no `limit`."""
+    """A value for each study. `years` is NaN where unknown, as are `limits` where there are none."""
 
     title: str
     years: Floats
-    percents: Floats
-    limit: float
+    values: Floats
+    limits: tuple[float, ...]
+
+    @property
+    def is_dated(self) -> bool:
+        return bool(np.isfinite(self.years).all() and np.ptp(self.years) > 0)
+
+    @property
+    def times(self) -> Floats:
+        return self.years if self.is_dated else np.arange(1.0, len(self.years) + 1)
+
+
+class _Axis(NamedTuple):
+    """The ends of a panel's vertical axis, with their labels."""
+
+    low: float
+    high: float
+    low_label: str
+    high_label: str
 
 
 def draw_timelines(timelines: Sequence[Timeline], *, ax: Axes) -> None:
-    """Draw a small panel for each, all on one Axes, since hundreds of Axes would take minutes."""
+    """Draw a small panel for each finding's incidences, which are in percent."""
+    highest = (np.nanmax([*line.values, *line.limits, 1]) for line in timelines)
+    tops = (min(10 * np.ceil(value / 10), 100) for value in highest)
+    _draw_panels(timelines, [_Axis(0, top, "", f"{top:.0f} %") for top in tops], ax)
+
+
+def draw_mean_timelines(timelines: Sequence[Timeline], *, ax: Axes) -> None:
+    """Draw a small panel for each measurement's means, between round numbers."""
+    axes = []
+    for line in timelines:
+        shown = [*line.values, *line.limits]
+        ticks = MaxNLocator(4).tick_values(np.nanmin(shown), np.nanmax(shown))
+        low, high = ticks[0], ticks[-1]
+        axes.append(_Axis(low, high, f"{low:g}", f"{high:g}"))
+    _draw_panels(timelines, axes, ax)
+
+
+def draw_means(timeline: Timeline, *, ax: Axes) -> None:
+    """Draw one measurement's means over time, on axes of their own."""
+    ax.plot(timeline.times, timeline.values, "o", color=ACCENT)
+    for limit in filter(np.isfinite, timeline.limits):
+        ax.axhline(limit, color=ALERT, linewidth=1, linestyle="dashed")
+    ax.set(xlabel="Start" if timeline.is_dated else "Study, in order", ylabel="Mean of controls")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.ticklabel_format(useOffset=False)
+    ax.set_title(literal(timeline.title), size=10, loc="left")
+
+
+def _draw_panels(timelines: Sequence[Timeline], axes: Sequence[_Axis], ax: Axes) -> None:
+    """Draw all panels on one Axes, since hundreds of Axes would take minutes."""
     frames, limits, dots = [], [], []
-    for number, (title, years, percents, limit) in enumerate(timelines):
+    for number, (line, axis) in enumerate(zip(timelines, axes, strict=True)):
         left, bottom = number % COLUMNS + _LEFT, number // COLUMNS + _BOTTOM
-        is_dated = np.isfinite(years).all() and np.ptp(years) > 0
-        times = years if is_dated else np.arange(len(years))
-        top = min(10 * np.ceil(np.nanmax([*percents, limit, 1]) / 10), 100)
+        top, times, scale = bottom - _HEIGHT, line.times, _HEIGHT / (axis.high - axis.low)
         across = 0.04 + 0.92 * (times - times.min()) / (np.ptp(times) or 1)
-        dots.append([left + _WIDTH * across, bottom - _HEIGHT * percents / top])
-        frames.append([(left, bottom - _HEIGHT), (left, bottom), (left + _WIDTH, bottom)])
-        limits.append([(x, bottom - _HEIGHT * limit / top) for x in (left, left + _WIDTH)])
-        ax.text(left - 0.12, bottom - _HEIGHT - 0.05, name_label(title, 32, 2), size=6, va="bottom")
-        ax.text(left - 0.02, bottom - _HEIGHT, f"{top:.0f} %", size=5.5, ha="right", va="top")
+        dots.append([left + _WIDTH * across, bottom - scale * (line.values - axis.low)])
+        frames.append([(left, top), (left, bottom), (left + _WIDTH, bottom)])
+        for limit in line.limits:
+            limits.append([(x, bottom - scale * (limit - axis.low)) for x in (left, left + _WIDTH)])
+        ax.text(left - 0.12, top - 0.05, name_label(line.title, 32, 2), size=6, va="bottom")
+        ax.text(left - 0.02, top, axis.high_label, size=5.5, ha="right", va="top")
+        if axis.low_label:
+            ax.text(left - 0.02, bottom, axis.low_label, size=5.5, ha="right", va="bottom")
         for x, side, end in ((left, "left", times.min()), (left + _WIDTH, "right", times.max())):
-            if is_dated:
+            if line.is_dated:
                 ax.text(x, bottom + 0.03, f"{int(end)}", size=5.5, ha=side, va="top")
     ax.add_collection(LineCollection(frames, colors=MID, linewidths=0.5))
     ax.add_collection(LineCollection(limits, colors=ALERT, linewidths=0.8, linestyles="dashed"))

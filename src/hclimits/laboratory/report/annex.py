@@ -31,9 +31,10 @@ from hclimits.documents.document import (
 from hclimits.laboratory.analysis.history_checks import Stability
 from hclimits.laboratory.analysis.history_fits import FEWEST_STUDIES
 from hclimits.laboratory.analysis.judging import GroupResult
+from hclimits.laboratory.analysis.measured_checks import MeasuredHistory
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, year_span
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
-from hclimits.laboratory.report import frames, wording
+from hclimits.laboratory.report import frames, measured_annex, wording
 from hclimits.laboratory.report.fields import Field, as_frame, led_by
 from hclimits.laboratory.report.group_fields import HISTORY_FIELDS
 from hclimits.laboratory.report.history_tables import build_studies_table, tabulate_by_study
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PANELS_A_PAGE, _MOST_ON_TERMINAL = 32, 10
+_ONE_PLOT_INCHES = 3.2
 
 
 class AnnexRow(NamedTuple):
@@ -103,6 +105,7 @@ class HistoryReview(StudyReport):
     """
 
     _rows: Sequence[AnnexRow]
+    _measured: Sequence[MeasuredHistory]
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per endpoint: its incidences, its limits and its checks.
@@ -130,6 +133,19 @@ class HistoryReview(StudyReport):
         """A row per endpoint and study, with its year and its counts."""
         return frames.history_frame(self._results, [row.endpoint for row in self._rows])
 
+    @property
+    def measurements(self) -> pd.DataFrame:
+        """A row per Sex, Phase and Test of weights and clinical pathology, with limits and checks.
+
+        `lower` and `upper` are for the mean of a new control group of `future_size`.
+        """
+        return measured_annex.frame_measurements(self._measured)
+
+    @property
+    def measurements_by_study(self) -> pd.DataFrame:
+        """A row per measurement and study, with its year, its animals, their mean and their SD."""
+        return measured_annex.frame_study_means(self._measured)
+
     def to_dict(self) -> dict[str, Any]:
         """Return everything as plain values, as in the command line's JSON."""
         return {
@@ -140,6 +156,8 @@ class HistoryReview(StudyReport):
             "studies": plain_records(self.studies),
             "findings": plain_records(self.to_frame()),
             "by_study": plain_records(self.by_study),
+            "measurements": plain_records(self.measurements),
+            "measurements_by_study": plain_records(self.measurements_by_study),
         }
 
     def plot(self, *, ax: Axes | None = None, **labels: str) -> Axes:
@@ -154,6 +172,22 @@ class HistoryReview(StudyReport):
             raise InputError(f"No finding that was seen has {listed(labels.values())}.")
         picture = _picture(sorted(rows, key=lambda row: not row.stability.doubts)[:_PANELS_A_PAGE])
         picture.draw(ax=(ax := canvas.one_axes(ax, picture.height)))
+        return ax
+
+    def plot_measurement(self, *, ax: Axes | None = None, **labels: str) -> Axes:
+        """Draw the studies' means over time, as in `plot_measurement(Test="ALT", Sex="M")`.
+
+        If several measurements match, each has a small panel: at most 32, the doubtful first.
+        """
+        from hclimits.plots import canvas, timelines
+
+        found = measured_annex.find_measurements(self._measured, labels)
+        if len(found) == 1:
+            ax = canvas.one_axes(ax, _ONE_PLOT_INCHES)
+            timelines.draw_means(measured_annex.trace_means(found[0]), ax=ax)
+        else:
+            picture = measured_annex.picture_means(found[: measured_annex.MOST_PANELS])
+            picture.draw(ax=(ax := canvas.one_axes(ax, picture.height)))
         return ax
 
     @cached_property
@@ -177,14 +211,16 @@ class HistoryReview(StudyReport):
             )
         if not any(row.limits for row in self._rows):
             verdict += f" There are no limits, which need {FEWEST_STUDIES} studies."
-        return (
-            "The controls of "
-            f"{counted(len(history), 'study', 'studies')}{f' ({span})' * bool(span)} have "
-            f"{lesions}. {verdict}"
-        )
+        subject = f"The controls of {counted(len(history), 'study', 'studies')}"
+        subject += f" ({span})" * bool(span)
+        sentences = [f"{subject} have {lesions}. {verdict}"] if self._rows else []
+        if self._measured:
+            subject = "They also" if self._rows else subject
+            sentences.append(measured_annex.sum_up_measurements(subject, self._measured))
+        return " ".join(sentences)
 
     def _build_document(self, for_page: bool) -> Document:
-        study, level = self._results.study, percent(self._results.request.level)
+        study = self._results.study
         parts: list[Part] = [
             Paragraph(self._sum_up(), "verdict"),
             Heading("How the studies were chosen"),
@@ -196,7 +232,8 @@ class HistoryReview(StudyReport):
         if study.left_out:
             head = [Column((name,), "left") for name in ("Study left out", "Reason")]
             parts.append(CrossTable(head, [Row(each) for each in study.left_out], "left-out"))
-        parts += Heading("Evaluation"), Paragraph(_describe_checks(self._seen), "opening")
+        if self._rows:
+            parts += Heading("Evaluation"), Paragraph(_describe_checks(self._seen), "opening")
         if self._doubtful:
             head = [Column((name,), "left") for name in ("Finding", "History", "Doubt")]
             cells = (
@@ -218,7 +255,21 @@ class HistoryReview(StudyReport):
             f"{self._results.name_of(by)}: {why}" for by, why in self.errors
         ]:
             parts += Heading("Cautions"), Bullets(list(map(Paragraph, cautions)))
-        parts.append(Heading("Incidences and limits", chapter="incidence", may_turn=True))
+        if self._rows:
+            parts += self._describe_incidences()
+        if self._measured:
+            parts += measured_annex.build_measured_chapter(
+                self._measured, self._results.request.level
+            )
+        parts += (
+            Heading("Methods and record", chapter="methods"),
+            Paragraph(self._methods, "methods"),
+        )
+        return Document(self.title, [*parts, *record_parts(self._record)], self.title)
+
+    def _describe_incidences(self) -> list[Part]:
+        study, level = self._results.study, percent(self._results.request.level)
+        parts: list[Part] = [Heading("Incidences and limits", chapter="incidence", may_turn=True)]
         explanation = (
             "Each study counts once in the mean, the standard deviation (SD) and the range. With "
             f"{level} probability, a new control group of the size given stays within all of a "
@@ -250,11 +301,7 @@ class HistoryReview(StudyReport):
         for organ, own in groupby(self._seen, lambda row: row.lesion.organ):
             parts += [Heading(organ, 2)] if organ else []
             parts += tabulate_by_study(study, [(row.lesion.finding, row.endpoint) for row in own])
-        parts += (
-            Heading("Methods and record", chapter="methods"),
-            Paragraph(self._methods, "methods"),
-        )
-        return Document(self.title, [*parts, *record_parts(self._record)], self.title)
+        return parts
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
         summary = [
@@ -262,13 +309,16 @@ class HistoryReview(StudyReport):
             ("Selection", " ".join(_describe_selection(self._results.study))),
             ("Evaluation", _describe_checks(self._seen)),
             *((row.name, " ".join(row.stability.doubts)) for row in self._doubtful),
+            *measured_annex.list_doubts(self._measured),
             *(("Caution", text) for text in self.warnings),
             ("Methods", self._methods),
         ]
+        measured = {"Measurements": self.measurements, "Means by study": self.measurements_by_study}
         return {
             "Summary": pd.DataFrame(summary, columns=["Subject", "Answer"]),
             "Findings": self.to_frame(),
             "By study": self.by_study,
+            **(measured if self._measured else {}),
             "Studies": self.studies,
             "Record": pd.DataFrame(self._plain_record(), columns=["Item", "Value"]),
         }
@@ -284,6 +334,8 @@ class HistoryReview(StudyReport):
             f"{row.name}. {' '.join(row.stability.doubts)}"
             for row in self._doubtful[:_MOST_ON_TERMINAL]
         )
+        doubts = measured_annex.list_doubts(self._measured)
+        yield from (f"{name}. {doubt}" for name, doubt in doubts[:_MOST_ON_TERMINAL])
 
 
 def _describe_selection(study: CurrentStudy) -> Iterator[str]:
@@ -356,7 +408,7 @@ def _picture(rows: Sequence[AnnexRow]) -> Picture:
             row.name,
             row.endpoint.years,
             100 * row.endpoint.affected(row.endpoint.history) / row.endpoint.history.sum(axis=1),
-            np.nan if row.max_count is None else 100 * row.max_count / row.future.counts.sum(),
+            () if row.max_count is None else (100 * row.max_count / row.future.counts.sum(),),
         )
         for row in rows
     ]
