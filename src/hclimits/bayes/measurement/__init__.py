@@ -1,0 +1,1 @@
+"""The models of measured values, such as weights and clinical pathology."""
