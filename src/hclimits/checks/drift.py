@@ -48,7 +48,9 @@ class _Shape(NamedTuple):
 def check_drift(fit: Fit) -> CheckResult:
     history, order = fit.history, fit.history.order
     if order is None:
-        return CheckResult(skipped="the groups have no time order; name a column with --order")
+        return CheckResult(
+            skipped="the groups have no time order; name a column with --order (order= in Python)"
+        )
     if len(history.groups) < FEWEST_GROUPS or order.min() == order.max():
         return CheckResult(skipped=f"it needs {FEWEST_GROUPS} groups, not all from the same time")
     expected = fit.group_shares if history.structure else None

@@ -31,19 +31,19 @@ _MOST_ROWS, _MOST_NAMED, _MOST_PANELS = 10, 12, 6
 
 
 class Change(NamedTuple):
-    """One test, or one organ's weight in all its measures, in both sexes of one phase."""
+    """One test, or one organ's weight in all its measures, in both sexes of one phase.
+
+    `called` leaves out a ratio that changed only because the body's weight did.
+    """
 
     name: str
     phase: str
     results: Sequence[MeasuredResult]
+    called: Sequence[MeasuredResult]
 
-    @property
-    def called(self) -> list[MeasuredResult]:
-        return [result for result in self.results if result.effect.is_called]
-
-    @property
-    def call(self) -> str:
-        calls = {result.effect.call for result in self.results}
+    def call_in(self, *sexes: str) -> str:
+        """Return the strongest call in these sexes, by default in any."""
+        calls = {r.effect.call for r in self.called if not sexes or r.endpoint.sex in sexes}
         return next((call for call in _CALLS if call in calls), "no sign")
 
     @property
@@ -63,19 +63,34 @@ def list_changes(results: StudyResults) -> list[Change]:
         endpoint = result.endpoint
         weight = f"{capitalise(organ_in_prose(endpoint.quantity.name))} weight"
         found[weight if endpoint.is_weight else name_test(endpoint), endpoint.phase].append(result)
+    bodies = {
+        (result.endpoint.phase, result.endpoint.sex): result.effect.direction
+        for result in results.measurements
+        if result.endpoint.quantity[:2] == (BODY, ABSOLUTE) and result.effect.is_called
+    }
+
+    def follows_body(result: MeasuredResult) -> bool:
+        body = bodies.get((result.endpoint.phase, result.endpoint.sex))
+        is_ratio = result.endpoint.quantity.measure == TO_BODY
+        return is_ratio and body not in (None, result.effect.direction)
+
+    changes = [
+        Change(*label, members, [r for r in members if r.effect.is_called and not follows_body(r)])
+        for label, members in found.items()
+    ]
 
     def rank(change: Change) -> tuple[int, float]:
-        factor = max(result.effect.bayes_factor or 0 for result in change.results)
-        return (*_CALLS, "no sign").index(change.call), -factor
+        factor = max((result.effect.bayes_factor or 0 for result in change.called), default=0)
+        return (*_CALLS, "no sign").index(change.call_in()), -factor
 
-    return sorted((Change(*label, members) for label, members in found.items()), key=rank)
+    return sorted(changes, key=rank)
 
 
 def count_changes(results: StudyResults) -> str:
     """Return a clause such as '3 measurements are likely changed, and 1 possibly', or ''."""
     calls: dict[str, str] = {}
     for change in (change for change in list_changes(results) if change.called):
-        calls.setdefault(change.name, change.call)
+        calls.setdefault(change.name, change.call_in())
     words = {"likely": "likely changed", "possible": "possibly changed", "unclear": "unclear"}
     numbers = {word: list(calls.values()).count(call) for call, word in words.items()}
     parts = [(number, word) for word, number in numbers.items() if number]
@@ -101,6 +116,9 @@ def show_changes(results: StudyResults) -> Iterator[CrossTable | Paragraph]:
     key += "probably affected." + " In brackets, relative to the body's weight." * bool(phases)
     if others := [change.label for change in called if change not in shown]:
         key += f" Also called: {listed(others, _MOST_NAMED, '; ')}."
+    ratios = [c for c in changes if not c.called and any(r.effect.is_called for r in c.results)]
+    if names := [change.label for change in ratios]:
+        key += f" Changed only relative to the changed body: {listed(names, _MOST_NAMED, '; ')}."
     yield Paragraph(key, "small")
 
 
@@ -130,7 +148,7 @@ def _show_percent(doses: DoseLabels, change: Change, column: DoseColumn) -> Cell
                     result.endpoint.quantity.measure if result.endpoint.is_weight else ABSOLUTE
                 )
                 percents[measure] = mean.percent_change
-                is_affected |= group in list_affected_groups(result)
+                is_affected |= result in change.called and group in list_affected_groups(result)
     absolute, relative = (percents.get(measure, math.nan) for measure in (ABSOLUTE, TO_BODY))
     if math.isnan(absolute):
         # A control of 0 leaves no percentage.
@@ -140,12 +158,9 @@ def _show_percent(doses: DoseLabels, change: Change, column: DoseColumn) -> Cell
 
 
 def _show_calls(change: Change) -> str:
-    by_sex: dict[str, list[MeasuredResult]] = defaultdict(list)
-    for result in change.results:
-        by_sex[result.endpoint.sex].append(result)
-    calls = {sex: change._replace(results=members).call for sex, members in by_sex.items()}
+    calls = {result.endpoint.sex: change.call_in(result.endpoint.sex) for result in change.results}
     if len(set(calls.values())) == 1:
-        return change.call
+        return change.call_in()
     return "; ".join(f"{call} ({sex})" for sex, call in calls.items() if call != "no sign")
 
 
