@@ -85,7 +85,7 @@ def review_history(
     Returns
     -------
     HistoryReview
-        With `to_frame`, `measurements`, the `studies` used and left out, and the annex in each format.
+        With `to_frame`, `measurements`, the `studies` used or not, and the annex in each format.
 
     Examples
     --------

@@ -19,7 +19,7 @@ _LEFT, _WIDTH, _BOTTOM, _HEIGHT = 0.15, 0.8, 0.86, 0.54
 
 
 class Timeline(NamedTuple):
-    """A value for each study. `years` is NaN where unknown, as are `limits` where there are none."""
+    """A value for each study. `years` and `limits` are NaN where unknown."""
 
     title: str
     years: Floats

@@ -10,6 +10,7 @@ from scipy.special import stdtr
 
 from hclimits._utils.arrays import Floats, Mask
 from hclimits._utils.progress import progress
+from hclimits.bayes.measurement.quick_limits import fit_means
 from hclimits.checks.drift import FEWEST_GROUPS
 from hclimits.checks.findings import ALARM_LEVEL
 from hclimits.core.samples import Sample, choose_scale

@@ -28,6 +28,7 @@ from hclimits.documents.document import (
     Picture,
     Row,
 )
+from hclimits.io.formats.writing import safe_csv
 from hclimits.laboratory.analysis.history_checks import Stability
 from hclimits.laboratory.analysis.history_fits import FEWEST_STUDIES
 from hclimits.laboratory.analysis.judging import GroupResult
@@ -39,7 +40,7 @@ from hclimits.laboratory.report.fields import Field, as_frame, led_by
 from hclimits.laboratory.report.group_fields import HISTORY_FIELDS
 from hclimits.laboratory.report.history_tables import build_studies_table, tabulate_by_study
 from hclimits.laboratory.report.litter_tables import LITTER_HISTORY_FIELDS, show_litter_history
-from hclimits.laboratory.report.result import StudyReport
+from hclimits.laboratory.report.result import StudyReport, format_of
 from hclimits.laboratory.report.sentences import pair_synonyms
 from hclimits.laboratory.report.study_results import Lesion
 from hclimits.laboratory.sources.doses import duration_in_words
@@ -302,6 +303,12 @@ class HistoryReview(StudyReport):
             parts += [Heading(organ, 2)] if organ else []
             parts += tabulate_by_study(study, [(row.lesion.finding, row.endpoint) for row in own])
         return parts
+
+    def render(self, form: str) -> str | bytes:
+        """The contents of a file. Without findings, a 'csv' file holds the measurements."""
+        if not self._rows and format_of(f"annex.{form}") == "csv":
+            return safe_csv(self._with_record(self.measurements))
+        return super().render(form)
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
         summary = [
