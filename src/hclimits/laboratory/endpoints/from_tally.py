@@ -18,8 +18,9 @@ from hclimits.laboratory.endpoints.animals import add_animals
 from hclimits.laboratory.endpoints.building import build_study
 from hclimits.laboratory.endpoints.choosing import Choice, Window, choose_studies
 from hclimits.laboratory.endpoints.chosen_rows import ChosenRows
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, Examined
-from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
+from hclimits.laboratory.endpoints.current_study import CurrentStudy, Examined, HistoricalStudy
+from hclimits.laboratory.endpoints.endpoint import MeasuredEndpoint, StudyEndpoint
+from hclimits.laboratory.endpoints.lab_tests import doubt_lab_units, list_sampled_groups
 from hclimits.laboratory.endpoints.labels import as_table, label_cohorts, label_lesions
 from hclimits.laboratory.endpoints.measured import build_measurements, doubt_weights
 from hclimits.laboratory.endpoints.roles import roles_in
@@ -56,7 +57,9 @@ def select_study(
     rows = ChosenRows(tally, choice, roles, has_domain=names.DOMAIN in labels)
     counts = rows.count_endpoints(options.merge)
     # Pooling brings groups of several phases or sexes together.
-    design = resolve_design(rows.cohorts, [*list_strata(rows.cohorts), *counts.list_compared()])
+    compared = [*list_strata(rows.cohorts), *counts.list_compared()]
+    sampled = [s for s in list_sampled_groups(rows.cohorts) if not any(s <= c for c in compared)]
+    design = resolve_design(rows.cohorts, [*compared, *sampled])
     choice.warnings.extend(_doubt_regions(counted.sources.stored, rows.lesions))
     left_out = tuple((why, ()) for why, _ in choice.history.left_out)
     source = replace(source, columns=tally.grades, rows=rows.history_rows, left_out=left_out)
@@ -70,20 +73,45 @@ def select_study(
     by_litter = is_asked or any(animal.litter for animal in listed_animals)
     endpoints = add_animals(endpoints, counted, rows, choice.name, by_litter)
 
-    unused = _list_unused(counted.tally, choice, study, lesions, of_lesions.where)
     controls = [cohorts[number - 1] for number in choice.history.rows]
     _keep_organs([*rows.cohorts, *controls], of_lesions.where)
+    controls = _order_in_time(controls, choice)
+    measurements = build_measurements(design, controls)
+    study = replace(study, history=_list_history(study, measurements, choice))
+    unused = _list_unused(counted.tally, choice, study, lesions, of_lesions.where)
     # The history has one species by now. The current study's warnings come first.
     counting = sorted(list_warnings(counted.lines), key=lambda each: each.study != choice.name)
     counting[:0] = doubt_stored_counts(rows.tally, rows.cohorts)
     return replace(
         study,
         endpoints=tuple(endpoints),
-        measurements=tuple(build_measurements(design, controls)),
-        warnings=(*study.warnings, *counting, *doubt_weights([*design.cohorts, *controls])),
+        measurements=tuple(measurements),
+        warnings=(
+            *study.warnings,
+            *counting,
+            *doubt_weights([*design.cohorts, *controls]),
+            *doubt_lab_units(design.cohorts, controls),
+        ),
         left_out=(*study.left_out, *unused, *counted.left_out),
         animals=counted.records,
     )
+
+
+def _order_in_time(controls: Sequence[Cohort], choice: Choice) -> list[Cohort]:
+    order = np.argsort([study.year for study in choice.studies], kind="stable")
+    ranks = {key(choice.studies[place].name): rank for rank, place in enumerate(order)}
+    return sorted(controls, key=lambda cohort: ranks[key(cohort.study.name)])
+
+
+def _list_history(
+    study: CurrentStudy, measurements: Sequence[MeasuredEndpoint], choice: Choice
+) -> tuple[HistoricalStudy, ...]:
+    """Return the studies that gave counts or measurements, in time order."""
+    further = {name for endpoint in measurements for name in endpoint.history}
+    further -= {past.name for past in study.history}
+    history = [*study.history, *(past for past in choice.studies if past.name in further)]
+    order = np.argsort([past.year for past in history], kind="stable")
+    return tuple(history[place] for place in order)
 
 
 def _split_options(
@@ -137,7 +165,7 @@ def _list_unused(
 
 
 def _keep_organs(cohorts: Sequence[Cohort], where: Sequence[Condition]) -> None:
-    """Take from the animals the weights and gross findings of organs that were not asked for."""
+    """Where organs were asked for, keep only their weights and gross findings."""
     on_organs = [condition for condition in where if condition.column == names.ORGAN]
 
     def is_kept(site: str) -> bool:
@@ -146,6 +174,7 @@ def _keep_organs(cohorts: Sequence[Cohort], where: Sequence[Condition]) -> None:
     for animal in (animal for cohort in cohorts for animal in cohort.animals if on_organs):
         measured = animal.measurements.items()
         animal.measurements = {q: v for q, v in measured if is_kept(q.name)}
+        animal.lab_results = {}
         animal.gross = animal.gross and [
             finding for finding in animal.gross if is_kept(finding.organ)
         ]

@@ -12,6 +12,7 @@ from hclimits.core.like_terms import organ_key
 from hclimits.core.samples import Sample
 from hclimits.laboratory.design.design import Design
 from hclimits.laboratory.endpoints.endpoint import MeasuredEndpoint
+from hclimits.laboratory.endpoints.lab_tests import build_lab_tests
 from hclimits.laboratory.sources.study import Cohort, Quantity
 from hclimits.laboratory.sources.weights import ABSOLUTE, BODY
 
@@ -23,13 +24,18 @@ _SLIP = 20
 
 
 def build_measurements(design: Design, controls: Sequence[Cohort]) -> list[MeasuredEndpoint]:
-    """Return an endpoint for each phase, sex and quantity. `controls` are the history's."""
+    """Return an endpoint for each phase, sex and quantity. `controls` are in time order.
+
+    A design without cohorts is that of a history alone, whose endpoints have no current groups.
+    """
     history = _gather(controls, lambda cohort: cohort.study.name)
-    spelled = {organ_key(q.name): q.name for animal in design.animals for q in animal.measurements}
+    current = _gather(design.cohorts, lambda cohort: cohort.group)
+    animals = design.animals or [animal for cohort in controls for animal in cohort.animals]
+    spelled = {organ_key(q.name): q.name for animal in animals for q in animal.measurements}
     stopped = {(a.phase, a.sex, a.group) for a in design.animals if a.was_stopped}
     endpoints = [
         MeasuredEndpoint(
-            dosing=design.place(samples),
+            dosing=design.place(samples) if samples else {},
             sex=sex,
             phase=phase,
             quantity=Quantity(spelled[name], measure, unit),
@@ -37,11 +43,14 @@ def build_measurements(design: Design, controls: Sequence[Cohort]) -> list[Measu
             history=history.get((phase, sex, name, measure, unit), {}),
             stopped=frozenset(group for group in samples if (phase, sex, group) in stopped),
         )
-        for (phase, sex, name, measure, unit), samples in _gather(
-            design.cohorts, lambda cohort: cohort.group
+        for (phase, sex, name, measure, unit), samples in (
+            current if design.cohorts else {label: {} for label in history}
         ).items()
     ]
-    return sorted(endpoints, key=lambda e: (e.rank, e.quantity.name != BODY, e.quantity))
+    endpoints += build_lab_tests(design, controls)
+    return sorted(
+        endpoints, key=lambda e: (e.rank, not e.is_weight, e.quantity.name != BODY, e.quantity)
+    )
 
 
 def _gather(

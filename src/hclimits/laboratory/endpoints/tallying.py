@@ -15,6 +15,7 @@ from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.table import Opened
 from hclimits.laboratory.design.cohorts import form_cohorts
 from hclimits.laboratory.design.lifetimes import settle_lifetimes
+from hclimits.laboratory.design.samplings import settle_samplings
 from hclimits.laboratory.design.settling import settle_animals
 from hclimits.laboratory.endpoints.animal_records import AnimalRecords, Combination
 from hclimits.laboratory.endpoints.counting import count_records, gather_records
@@ -69,7 +70,7 @@ def count_sources(
     purpose: Purpose,
 ) -> CountedSources:
     """Read the sources, and count their animals. A review also needs the necropsy."""
-    sources = read_sources(given, counting, reading, purpose == "review")
+    sources = read_sources(given, counting, reading, purpose != "table")
     leave_out_repeats(sources.studies, purpose != "table" and counting.mapping is None)
     settle_animals(sources, parse.names(counting.control), counting.keep_weights)
     raw = [study for study in sources.studies if not (study.is_left_out or study.is_stored)]
@@ -116,6 +117,7 @@ def _form_all_cohorts(studies: Sequence[Study], results: pd.DataFrame, domain: s
         animals[place].is_examined = True
     for study in (study for study in studies if not study.is_left_out):
         form_cohorts(study, domain)
+        settle_samplings(study)
 
 
 def _name_main_phase(cohorts: Sequence[Cohort]) -> None:

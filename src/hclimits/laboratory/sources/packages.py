@@ -34,7 +34,7 @@ _WORKBOOKS = (".xlsx", ".xlsm", ".xls")
 _DOMAINS = "dm|ds|mi|ma|ta|tf|ts|tx|suppmi|suppma"
 # A large domain may be split into mi1.xpt and mi2.xpt, or mia.xpt and mib.xpt.
 _DOMAIN_FILE = re.compile(
-    rf"({_DOMAINS}|ex|om|bw|dd|relrec)([_-]?(?:[a-z0-9]{{1,2}}|(?:part)?\d+))?"
+    rf"({_DOMAINS}|ex|lb|om|bw|dd|relrec)([_-]?(?:[a-z0-9]{{1,2}}|(?:part)?\d+))?"
     rf"(\.xpt|\.json|\.ndjson|\.dsjc|\{SHEET})"
 )
 _STUDY_FILE = re.compile(

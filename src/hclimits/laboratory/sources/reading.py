@@ -153,7 +153,7 @@ def read_sources(
     with progress("Sources", len(sources)) as advance:
         for source in sources:
             if is_send(source, given.sheet):
-                read = _read_send(source, options.domain, given.encoding, with_necropsy)
+                read = _read_send(source, options, given.encoding, with_necropsy)
                 found.sets.extend([study] for study in read)
                 found.studies.extend(read)
                 advance(1)
@@ -247,11 +247,14 @@ def open_records(source: Readable | Opened, given: CountingOptions) -> Opened:
     )
 
 
-def _read_send(source: Any, domain: str, encoding: str | None, with_necropsy: bool) -> list[Study]:
+def _read_send(
+    source: Any, options: ExportOptions, encoding: str | None, with_necropsy: bool
+) -> list[Study]:
     if not (path := Path(source).expanduser()).exists():
         raise InputError(f"Cannot read {source}: there is no such file or folder.")
     if studies := [
-        read_send_study(p, domain, encoding, with_necropsy) for p in find_packages(path)
+        read_send_study(p, options.domain, encoding, with_necropsy, options.mapping)
+        for p in find_packages(path)
     ]:
         return studies
     raise InputError(

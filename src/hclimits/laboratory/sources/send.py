@@ -13,7 +13,7 @@ from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.core.like_terms import look_alike
 from hclimits.core.vocabulary import NOT_EXAMINED
-from hclimits.laboratory.sources import necropsy
+from hclimits.laboratory.sources import necropsy, send_assays
 from hclimits.laboratory.sources.code_lists import (
     ANSWERS,
     CATEGORIES,
@@ -32,6 +32,7 @@ from hclimits.laboratory.sources.domain_files import (
 )
 from hclimits.laboratory.sources.doses import cut_date, duration_in_days
 from hclimits.laboratory.sources.exposure import add_exposure
+from hclimits.laboratory.sources.mapping import TermMapping
 from hclimits.laboratory.sources.packages import FORMATS, Package, is_stray, match_domain
 from hclimits.laboratory.sources.phase_names import plan_arms, read_phase
 from hclimits.laboratory.sources.related_records import list_link_columns
@@ -64,6 +65,7 @@ _WANTED = {
 }
 # No count depends on these, so a fault in them stops nothing.
 _OPTIONAL = {"ex": "USUBJID EXTRT EXDOSE EXDOSU EXDOSFRQ", "dd": necropsy.CAUSES, **necropsy.WANTED}
+_OPTIONAL |= {"lb": send_assays.WANTED}
 # Of A|B, either will do.
 _NEEDED = {
     "dm": "USUBJID SEX SETCD",
@@ -71,6 +73,7 @@ _NEEDED = {
     "ds": "USUBJID DSDECOD",
     "--": "USUBJID --SPEC --STRESC|--ORRES",
     "om": "USUBJID OMSPEC OMSTRESN|OMORRES",
+    "lb": "LBTESTCD|LBTEST LBSTRESC|LBSTRESN|LBORRES",
     "ma": "USUBJID MASPEC MASTRESC|MAORRES",
 }
 # Other tests measure or stage a tissue, or follow up a clinical sign, and are no findings.
@@ -89,7 +92,11 @@ _NUMBERED = re.compile(r"\bgrade:? ?([0-9])\b", re.IGNORECASE)
 
 
 def read_send_study(
-    package: Package, domain: str, encoding: str | None, with_necropsy: bool = False
+    package: Package,
+    domain: str,
+    encoding: str | None,
+    with_necropsy: bool = False,
+    mapping: TermMapping | None = None,
 ) -> Study:
     """The study with its findings of one domain, 'MI' or 'MA'."""
     study = Study(package.label, package.label, is_send=True, domain=domain)
@@ -127,6 +134,7 @@ def read_send_study(
     necropsy.add_causes(study, reader.read_optional("dd"), findings)
     if with_necropsy:
         _read_necropsy(reader, findings)
+        send_assays.add_laboratory(study, reader.read_optional("lb"), mapping or TermMapping())
     return study
 
 

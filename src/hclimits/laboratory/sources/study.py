@@ -87,6 +87,14 @@ class Quantity(NamedTuple):
     unit: str
 
 
+class LabResult(NamedTuple):
+    """An animal's value at one sampling, its censoring, and its value before dosing or NaN."""
+
+    value: float
+    censoring: int
+    baseline: float
+
+
 class GrossFinding(NamedTuple):
     """`correlates` are the microscopic results that the source links to it."""
 
@@ -116,6 +124,8 @@ class Animal:
     is_accident: bool = False
     litter: str = ""
     measurements: dict[Quantity, float] = field(default_factory=dict)
+    # By the sampling's phase and the test, whose measure is its specimen in lower case, or empty.
+    lab_results: dict[tuple[str, Quantity], LabResult] = field(default_factory=dict)
     # None if the source has no necropsy for it.
     gross: list[GrossFinding] | None = None
     # By `tumour_key`, the day on which a tumour was first felt.
@@ -137,6 +147,17 @@ class Animal:
     @property
     def died_early(self) -> bool:
         return self.left_early and not self.was_removed
+
+
+class Assay(NamedTuple):
+    """A laboratory result before it has its sampling. `day` is NaN where unknown."""
+
+    animal: Animal
+    value: float
+    censoring: int
+    day: float
+    time: str
+    stage: str
 
 
 class SourceFile(NamedTuple):
@@ -177,6 +198,9 @@ class Study:
     results: list[StatedResult] = field(default_factory=list)
     row_animals: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
     row_results: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
+    # Clinical pathology by test, until `settle_samplings` hands it to the animals.
+    assays: dict[Quantity, list[Assay]] = field(default_factory=dict)
+    test_titles: dict[str, str] = field(default_factory=dict)
     # The days of the interim kills in the study's plan.
     interim_days: tuple[float, ...] = ()
     files: list[SourceFile] = field(default_factory=list)
@@ -247,7 +271,9 @@ class Cohort:
     @property
     def has_data(self) -> bool:
         """Whether any of its animals was examined, measured or necropsied."""
-        return self.is_examined or any(a.measurements or a.gross is not None for a in self.animals)
+        return self.is_examined or any(
+            a.measurements or a.lab_results or a.gross is not None for a in self.animals
+        )
 
     def describe(self) -> str:
         role = "control" if self.group.is_control else "treated"
