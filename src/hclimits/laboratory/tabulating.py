@@ -1,7 +1,9 @@
 """SEND studies and exports as one table of counts, with a record of how it was made."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
+from itertools import chain, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,11 +18,13 @@ from hclimits.io.stored.outputs import Output
 from hclimits.io.tables.options import Condition, Conditions, Names, ReadingOptions
 from hclimits.io.tables.selection import meeting, refuse_unmatched
 from hclimits.laboratory.design.design import resolve_design
+from hclimits.laboratory.endpoints.from_tally import keep_organs
 from hclimits.laboratory.endpoints.labels import as_table, label_cohorts, label_lesions
 from hclimits.laboratory.endpoints.tallying import count_sources
 from hclimits.laboratory.report.files import check_outputs, save_table
 from hclimits.laboratory.sources import records as names
 from hclimits.laboratory.sources.mapping import build_draft
+from hclimits.laboratory.sources.measured_cells import ELSEWHERE, format_measurements
 from hclimits.laboratory.sources.reading import CountingOptions, NamedColumns, list_sources
 from hclimits.laboratory.sources.roster_cells import format_rosters
 from hclimits.laboratory.sources.study import Cohort, RecordLine, Study, list_warnings
@@ -62,6 +66,7 @@ def tabulate(
     date_format: str | None = None,
     domain: str = "MI",
     split_modifiers: bool = False,
+    keep_weights: bool = False,
     record: FilePath | None = None,
     draft_mapping: FilePath | None = None,
     force: bool = False,
@@ -100,6 +105,8 @@ def tabulate(
         'MI' for microscopic findings, or 'MA' for macroscopic ones.
     split_modifiers
         Count a finding apart for each set of modifiers, such as 'focal' and 'diffuse'.
+    keep_weights
+        Keep the weights that seem impossible.
     record
         A .csv or .xlsx file for the record of who was counted, who was not, and why.
     draft_mapping
@@ -110,7 +117,7 @@ def tabulate(
     Returns
     -------
     pandas.DataFrame
-        The table of counts.
+        The table of counts. Its column `Measurements` keeps any weights and clinical pathology.
 
     Examples
     --------
@@ -120,7 +127,7 @@ def tabulate(
     >>> table[["Finding", "Examined", "None", "Minimal", "Mild"]].values.tolist()
     [['CYST', 2, 1, 0, 1]]
     """
-    arguments: dict[str, Any] = locals() | {"litter": None, "keep_weights": False, "decimal": None}
+    arguments: dict[str, Any] = locals() | {"litter": None, "decimal": None}
     options = CountingOptions(
         **{each.name: arguments[each.name] for each in fields(CountingOptions)}
     )
@@ -145,40 +152,95 @@ def tabulate_sources(sources: Sequence[Readable], options: CountingOptions) -> T
         )
     where = found.sources.options.where
     on_table = tuple(c for c in where if not any(export.table.has(c.column) for export in exports))
-    table = _select_rows(_frame_counts(found.tally, found.sources.studies), on_table)
+    table = _frame_table(found.tally, found.sources.studies, on_table)
     similar = build_draft(table, [rule.combination for rule in found.sources.mapping.rules])
     lines = [*found.lines, *_close_record(table, similar, on_table)]
     return Tabulation(table, _frame_record(lines), similar, list_warnings(lines))
 
 
-def _frame_counts(tally: Tally, studies: Sequence[Study]) -> pd.DataFrame:
-    """Return the table of counts: study by study, with the groups in their design's order."""
-    places: dict[Cohort, int] = {}
+def _frame_table(
+    tally: Tally, studies: Sequence[Study], where: tuple[Condition, ...]
+) -> pd.DataFrame:
+    """Return the chosen rows: study by study, with the groups in their design's order."""
+    ranks: dict[Cohort, int] = {}
     for study in (study for study in studies if not study.is_left_out):
         groups = resolve_design(study.cohorts).groups
         for cohort in sorted(study.cohorts, key=lambda c: (groups.index(c.group), c.phase, c.sex)):
-            places[cohort] = len(places)
-    rank_of = np.array([places.get(cohort, 0) for cohort in tally.cohorts])
-    tally = tally.take(np.argsort(rank_of[tally.cohort_of], kind="stable"))
+            ranks[cohort] = len(ranks)
+    cohorts, labels = tally.cohorts, label_cohorts(tally.cohorts)
+    table = _frame_counts(tally, labels)
+    counted = {cohorts[place].study for place in table.index.unique()}
+    measured = [n for n, cohort in enumerate(cohorts) if cohort in ranks and cohort.is_measured]
+    table = _add_blank_rows(table, labels, [n for n in measured if cohorts[n].study not in counted])
+    if where:
+        table, where = _select_rows(table, where)
+        is_met = meeting(as_table(labels, "the table"), [c for c in where if c.column in labels])
+        measured = [place for place in measured if is_met[place]]
+        keep_organs(cohorts, where)
+    if measured:
+        table = _add_measurements(table, labels, cohorts, measured)
+    rank_of = np.array([ranks.get(cohort, 0) for cohort in cohorts])
+    return table.take(np.argsort(rank_of[table.index], kind="stable")).reset_index(drop=True)
+
+
+def _frame_counts(tally: Tally, labels: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of counts, with their cohorts' places as the index."""
     lesions = label_lesions(tally.lesions).drop(columns=names.DOMAIN).take(tally.lesion_of)
     lesions[names.MODIFIERS] = [format_modifiers(row) if row else "" for row in tally.modifiers]
     unused = [c for c in (names.REGION, names.MODIFIERS) if not any(lesions[c].tolist())]
     counts = pd.DataFrame(tally.counts, columns=list(tally.grades), dtype=np.int64)
     counts.insert(0, names.EXAMINED, counts.sum(axis=1))
-    parts = label_cohorts(tally.cohorts).take(tally.cohort_of), lesions.drop(columns=unused), counts
+    parts = labels.take(tally.cohort_of), lesions.drop(columns=unused), counts
     table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
-    return table.assign(**format_rosters(tally))
+    return table.assign(**format_rosters(tally) if len(table) else {}).set_axis(tally.cohort_of)
 
 
-def _select_rows(table: pd.DataFrame, where: tuple[Condition, ...]) -> pd.DataFrame:
-    if not where:
-        return table
+def _add_blank_rows(table: pd.DataFrame, labels: pd.DataFrame, places: list[int]) -> pd.DataFrame:
+    """Return the table with a row for each of these cohorts, which has no organ and counts none."""
+    blanks = {c: 0 if table[c].dtype == np.int64 else "" for c in table if c not in labels}
+    return pd.concat([table, labels.take(places).assign(**blanks)]) if places else table
+
+
+def _add_measurements(
+    table: pd.DataFrame, labels: pd.DataFrame, cohorts: Sequence[Cohort], measured: list[int]
+) -> pd.DataFrame:
+    """Return the table with the measurements of these cohorts in a last column."""
+    sizes, hosts = Counter(table.index), defaultdict(list)
+    guests: dict[int, list[Cohort]] = defaultdict(list)
+    for place in sizes:
+        hosts[cohorts[place].study].append(place)
+    for guest in (cohorts[place] for place in measured if place not in sizes):
+        if guest.is_measured and hosts[guest.study]:
+            guests[_choose_host(guest, hosts[guest.study], cohorts)].append(guest)
+    cells = {place: format_measurements(cohorts[place], guests[place]) for place in sizes}
+    lacking = [place for place, parts in cells.items() for _ in parts[sizes[place] :]]
+    table = _add_blank_rows(table, labels, lacking)
+    texts = {p: chain(parts, repeat(ELSEWHERE if parts else "")) for p, parts in cells.items()}
+    column = [next(texts[place]) for place in table.index]
+    return table.assign(**{names.MEASUREMENTS: column}) if any(column) else table
+
+
+def _choose_host(guest: Cohort, places: Sequence[int], cohorts: Sequence[Cohort]) -> int:
+    """Return the cohort most like the guest, so that a filter on the rows treats both alike."""
+
+    def likeness(place: int) -> tuple[bool, bool, bool]:
+        host = cohorts[place]
+        is_peer = host.group.is_control == guest.group.is_control
+        return host.sex == guest.sex, is_peer, host.phase == guest.phase
+
+    return max(places, key=likeness)
+
+
+def _select_rows(
+    table: pd.DataFrame, where: tuple[Condition, ...]
+) -> tuple[pd.DataFrame, tuple[Condition, ...]]:
+    """Return the rows that meet the conditions, and these as the table spells them."""
     rows = as_table(table, "the table")
     where = ReadingOptions(where=where).spelled_as_in(rows).where
     refuse_unmatched(rows, where, "where")
     if not (kept := meeting(rows, where)).any():
         raise InputError(f"No row of the table has {' and '.join(map(str, where))}.")
-    return table[kept].reset_index(drop=True)
+    return table[kept], where
 
 
 def _close_record(

@@ -52,6 +52,11 @@ class Design:
         return [animal for cohort in self.cohorts for animal in cohort.animals]
 
     @cached_property
+    def measured_animals(self) -> list[Animal]:
+        """Also those of a stored table, which have no findings."""
+        return [animal for cohort in self.cohorts for animal in cohort.measured_animals]
+
+    @cached_property
     def column_doses(self) -> dict[str, str]:
         """Each column's dose as stated. Where the sexes' doses differ, it lists them."""
         texts: dict[str, dict[str, None]] = defaultdict(dict)

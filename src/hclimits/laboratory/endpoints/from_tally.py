@@ -74,7 +74,7 @@ def select_study(
     endpoints = add_animals(endpoints, counted, rows, choice.name, by_litter)
 
     controls = [cohorts[number - 1] for number in choice.history.rows]
-    _keep_organs([*rows.cohorts, *controls], of_lesions.where)
+    keep_organs([*rows.cohorts, *controls], of_lesions.where)
     controls = _order_in_time(controls, choice)
     measurements = build_measurements(design, controls)
     study = replace(study, history=_list_history(study, measurements, choice))
@@ -164,14 +164,14 @@ def _list_unused(
         yield name, _NO_ENDPOINT if is_met else explain_unmet(examined, where)
 
 
-def _keep_organs(cohorts: Sequence[Cohort], where: Sequence[Condition]) -> None:
+def keep_organs(cohorts: Sequence[Cohort], where: Sequence[Condition]) -> None:
     """Where organs were asked for, keep only their weights and gross findings."""
     on_organs = [condition for condition in where if condition.column == names.ORGAN]
 
     def is_kept(site: str) -> bool:
         return allows(on_organs, site, lambda name: organ_key(name.partition(" (")[0]))
 
-    for animal in (animal for cohort in cohorts for animal in cohort.animals if on_organs):
+    for animal in (animal for cohort in cohorts for animal in cohort.measured_animals if on_organs):
         measured = animal.measurements.items()
         animal.measurements = {q: v for q, v in measured if is_kept(q.name)}
         animal.lab_results = {}

@@ -39,7 +39,9 @@ def list_sampled_groups(cohorts: Sequence[Cohort]) -> list[frozenset[StudyGroup]
     """Return each set of groups that meet in a sampling."""
     hosts, groups = _find_hosts(cohorts), defaultdict(set)
     for cohort in cohorts:
-        for phase in {phase for animal in cohort.animals for phase, _ in animal.lab_results}:
+        for phase in {
+            phase for animal in cohort.measured_animals for phase, _ in animal.lab_results
+        }:
             groups[phase, cohort.sex].add(cohort.group if phase == cohort.phase else hosts[cohort])
     return list(map(frozenset, groups.values()))
 
@@ -47,7 +49,7 @@ def list_sampled_groups(cohorts: Sequence[Cohort]) -> list[frozenset[StudyGroup]
 def build_lab_tests(design: Design, controls: Sequence[Cohort]) -> list[MeasuredEndpoint]:
     """Return an endpoint for each sampling, sex and test. `controls` are in time order."""
     history, results = _gather_history(controls), _gather(design.cohorts)
-    stopped = {(a.phase, a.sex, a.group) for a in design.animals if a.was_stopped}
+    stopped = {(a.phase, a.sex, a.group) for a in design.measured_animals if a.was_stopped}
     studies = dict.fromkeys(cohort.study for cohort in (*controls, *design.cohorts))
     titles = {key(t): title for s in studies for t, title in s.test_titles.items() if title}
     tests = list(results) if design.cohorts else _list_past_tests(history)
@@ -75,7 +77,9 @@ def doubt_lab_units(current: Sequence[Cohort], controls: Sequence[Cohort]) -> It
     """Yield a notice of the tests whose studies have no unit in common."""
     units: dict[tuple[str, str], dict[str, dict[str, str]]] = defaultdict(lambda: defaultdict(dict))
     for cohort in (*current, *controls):
-        tests = dict.fromkeys(test for animal in cohort.animals for _, test in animal.lab_results)
+        tests = dict.fromkeys(
+            test for animal in cohort.measured_animals for _, test in animal.lab_results
+        )
         for name, specimen, unit in tests:
             kinds = units[name.upper(), _name_specimen(specimen)][cohort.study.name]
             kinds[read_lab_unit(unit).kind] = unit
@@ -113,7 +117,7 @@ def _gather(cohorts: Sequence[Cohort]) -> _Results:
     found: _Results = defaultdict(lambda: defaultdict(list))
     for cohort in cohorts:
         results = defaultdict(list)
-        for animal in cohort.animals:
+        for animal in cohort.measured_animals:
             for test, result in animal.lab_results.items():
                 results[test].append((animal.name, result))
         for (phase, quantity), pairs in results.items():

@@ -30,9 +30,11 @@ def build_measurements(design: Design, controls: Sequence[Cohort]) -> list[Measu
     """
     history = _gather(controls, lambda cohort: cohort.study.name)
     current = _gather(design.cohorts, lambda cohort: cohort.group)
-    animals = design.animals or [animal for cohort in controls for animal in cohort.animals]
+    animals = design.measured_animals or [
+        animal for cohort in controls for animal in cohort.measured_animals
+    ]
     spelled = {organ_key(q.name): q.name for animal in animals for q in animal.measurements}
-    stopped = {(a.phase, a.sex, a.group) for a in design.animals if a.was_stopped}
+    stopped = {(a.phase, a.sex, a.group) for a in design.measured_animals if a.was_stopped}
     endpoints = [
         MeasuredEndpoint(
             dosing=design.place(samples) if samples else {},
@@ -61,7 +63,7 @@ def _gather(
         lambda: defaultdict(list)
     )
     for cohort in cohorts:
-        for animal in (animal for animal in cohort.animals if not animal.left_early):
+        for animal in (animal for animal in cohort.measured_animals if not animal.left_early):
             for (name, measure, unit), value in animal.measurements.items():
                 label = cohort.phase, cohort.sex, organ_key(name), measure, unit
                 found[label][owner_of(cohort)].append((value, animal.name))
@@ -73,7 +75,7 @@ def _gather(
 
 def doubt_weights(cohorts: Iterable[Cohort]) -> Iterator[Notice]:
     weighed, slips = defaultdict(list), []
-    for animal in (a for cohort in cohorts for a in cohort.animals if not a.left_early):
+    for animal in (a for cohort in cohorts for a in cohort.measured_animals if not a.left_early):
         for (organ, measure, _), grams in animal.measurements.items():
             if measure == ABSOLUTE:
                 weighed[animal.phase, animal.sex, organ_key(organ)].append((animal, organ, grams))

@@ -35,7 +35,7 @@ from hclimits.laboratory.sources.reading import (
     read_sources,
 )
 from hclimits.laboratory.sources.results import ResultReader
-from hclimits.laboratory.sources.stored import map_stored_counts
+from hclimits.laboratory.sources.stored import drop_second_measurements, map_stored_counts
 from hclimits.laboratory.sources.study import Cohort, RecordLine, SourceFile, Study
 from hclimits.laboratory.sources.tally import LesionName, Tally
 
@@ -70,7 +70,7 @@ def count_sources(
     purpose: Purpose,
 ) -> CountedSources:
     """Read the sources, and count their animals. A review also needs the necropsy."""
-    sources = read_sources(given, counting, reading, purpose != "table")
+    sources = read_sources(given, counting, reading, True)
     leave_out_repeats(sources.studies, purpose != "table" and counting.mapping is None)
     settle_animals(sources, parse.names(counting.control), counting.keep_weights)
     raw = [study for study in sources.studies if not (study.is_left_out or study.is_stored)]
@@ -98,6 +98,7 @@ def count_sources(
     tally = join_tallies(tallies, reading.absent != "skip", combined)
     add_up_combinations(tally, combinations)
     _name_main_phase(tally.cohorts)
+    drop_second_measurements(sources.studies)
     studies = (*(export.whole for export in sources.exports), *sources.studies)
     lines = [line for study in studies for line in study.record]
     if unused := describe_unused(sources.unused):
@@ -124,7 +125,7 @@ def _name_main_phase(cohorts: Sequence[Cohort]) -> None:
     """Beside a source that names phases, one that names none is of the main phase."""
     for cohort in cohorts if any(cohort.phase for cohort in cohorts) else ():
         cohort.phase = cohort.phase or MAIN
-        for animal in cohort.animals:
+        for animal in cohort.measured_animals:
             animal.phase = cohort.phase
 
 

@@ -28,13 +28,15 @@ UNIT_COUNTED = "Unit counted"
 # Only for tumours and long studies: what `roster_cells` writes of the animals behind the counts.
 IS_TUMOUR, CASES, NOT_EXAMINED = "Is tumour", "Affected by number", "Not examined by number"
 DETECTED, FATES = "First detected on", "Fates by number"
+# What `measured_cells` writes of the weights and the clinical pathology.
+MEASUREMENTS = "Measurements"
 
 ROSTER_COLUMNS = (IS_TUMOUR, CASES, NOT_EXAMINED, DETECTED, FATES)
 GROUP_COLUMNS = (GROUP, DOSE, TEST_ARTICLE, CONTROL, POSITIVE_CONTROL, CONTROL_TYPE, PHASE, SEX)
 COUNT_COLUMNS = (EXAMINED, UNAFFECTED, *GRADES)
 TABLE_COLUMNS = (
     *(STUDY, *STUDY_FACTS, DOMAIN, *GROUP_COLUMNS, EARLY_DEATHS, GROUP_SIZE, UNIT_COUNTED),
-    *(ORGAN, REGION, FINDING, MODIFIERS, *COUNT_COLUMNS, *ROSTER_COLUMNS),
+    *(ORGAN, REGION, FINDING, MODIFIERS, *COUNT_COLUMNS, *ROSTER_COLUMNS, MEASUREMENTS),
 )
 
 # A row per result of any source, once the rules and the mapping have read it. `animal` is a place

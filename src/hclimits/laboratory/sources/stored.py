@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from hclimits._utils.arrays import Integers
+from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.io.tables import numbers
@@ -19,6 +19,7 @@ from hclimits.laboratory.sources import records as names
 from hclimits.laboratory.sources.column_roles import check_controls, spell
 from hclimits.laboratory.sources.control_names import is_positive_control, read_control_type
 from hclimits.laboratory.sources.mapping import TermMapping
+from hclimits.laboratory.sources.measured_cells import read_measurements
 from hclimits.laboratory.sources.results import ResultReader
 from hclimits.laboratory.sources.roster import Cases, LesionKey, Roster, lesion_key, unite_cases
 from hclimits.laboratory.sources.roster_cells import read_rosters, read_tumours
@@ -56,7 +57,9 @@ def read_stored_table(
     ignored = set(map(key, options.ignore)) - set(map(key, (*_OF_LESION, names.PHASE, names.SEX)))
     columns = {known.get(key(c), c): c for c in table.header if key(c) not in ignored}
     columns |= {names.GROUP: table.column(group, "--group")} if group else {}
-    table.require_filled(columns[names.ORGAN], "Remove any row of totals.")
+    table.take(_find_counted(table, columns)).require_filled(
+        columns[names.ORGAN], "Remove any row of totals."
+    )
     table.require_filled(columns[names.STUDY], "Every row needs its study.")
     further = [c for name, c in columns.items() if name not in known.values() and c not in grades]
     telling = [columns[name] for name in _OF_COHORT if name in columns]
@@ -67,6 +70,17 @@ def read_stored_table(
     table = selected(table, ReadingOptions(where=where).spelled_as_in(table))[0]
     telling += [column for column in further if key(column) in named or column not in varying]
     cohort_of, cohort_rows = combinations(table, telling)
+    labels = [column for column in telling if column in further]
+    cohorts = _read_cohorts(
+        opened._replace(table=table.take(cohort_rows)), columns, labels, controls
+    )
+    if column := columns.get(names.MEASUREMENTS):
+        cohorts += read_measurements(table, column, cohort_of, cohorts)
+    is_counted = _find_counted(table, columns)
+    table, cohort_of = table.take(is_counted), cohort_of[is_counted]
+    for place in np.unique(cohort_of).tolist():
+        for animal in cohorts[place].stored_animals:
+            animal.is_examined = True
     lesion_of, lesion_rows = combinations(table, [columns[n] for n in _OF_LESION if n in columns])
     _refuse_second_rows(table, cohort_of * len(lesion_rows) + lesion_of, further)
 
@@ -83,16 +97,20 @@ def read_stored_table(
     if column := columns.get(names.MODIFIERS):
         index, texts = table.spellings(column)
         modifiers = np.array([count_modifiers(text) or None for text in texts], dtype=object)[index]
-    labels = [column for column in telling if column in further]
-    cohorts = _read_cohorts(
-        opened._replace(table=table.take(cohort_rows)), columns, labels, controls
-    )
     scale = tuple(known.get(key(grade), grade) for grade in grades)
     tally = Tally(cohorts, lesions, cohort_of, lesion_of, counts.astype(int), modifiers, scale)
     if options.empty != "skip":
         _refuse_empty_studies(tally)
     read_rosters(table, columns, tally)
     return replace(tally, tumours=read_tumours(table, columns, tally))
+
+
+def _find_counted(table: Table, columns: Mapping[str, str]) -> Mask:
+    """Return the rows of counts. A row with measurements and no organ only carries those."""
+    has_organ = spell(table, columns[names.ORGAN]) != ""
+    if has_organ.all() or not table.has(names.MEASUREMENTS):
+        return np.ones(len(table), dtype=bool)
+    return np.asarray(has_organ | (spell(table, table.column(names.MEASUREMENTS, "")) == ""))
 
 
 def _refuse_second_rows(table: Table, cells: Integers, further: list[str]) -> None:
@@ -105,6 +123,7 @@ def _refuse_second_rows(table: Table, cells: Integers, further: list[str]) -> No
 def _refuse_empty_studies(tally: Tally) -> None:
     examined = np.unique(tally.cohort_of[tally.counts.any(axis=1)])
     sound = {tally.cohorts[place].study.name for place in examined.tolist()}
+    sound |= {cohort.study.name for cohort in tally.cohorts if cohort.is_measured}
     for study in (cohort.study for cohort in tally.cohorts if cohort.study.name not in sound):
         raise study.error("it has no animal examined. Correct its rows, or remove them.")
 
@@ -114,7 +133,8 @@ def _read_cohorts(
 ) -> list[Cohort]:
     """Return a cohort for each row of the table."""
     table = opened.table
-    texts = {name: spell(table, columns.get(name)) for name in (*names.TABLE_COLUMNS, *labels)}
+    described = (name for name in (*names.TABLE_COLUMNS, *labels) if name != names.MEASUREMENTS)
+    texts = {name: spell(table, columns.get(name)) for name in described}
     deaths, sizes = (
         numbers.counts(table, columns[name], None, "zero") if name in columns else [0] * len(table)
         for name in (names.EARLY_DEATHS, names.GROUP_SIZE)
@@ -224,10 +244,18 @@ def _map_phases(cohorts: Sequence[Cohort], mapping: TermMapping) -> list[int]:
     homes = []
     for place, cohort in enumerate(cohorts):
         cohort.phase = mapping.find_phase(cohort.study.name, cohort.phase) or cohort.phase
+        for animal in cohort.stored_animals:
+            animal.lab_results = {
+                (mapping.find_phase(cohort.study.name, phase) or phase, test): result
+                for (phase, test), result in animal.lab_results.items()
+            }
+            animal.phase = cohort.phase
         label = cohort.study, cohort.phase, cohort.sex, cohort.group, *cohort.labels.values()
         homes.append(places.setdefault(label, place))
         if homes[-1] != place:
             cohorts[homes[-1]].early_deaths += cohort.early_deaths
+            cohorts[homes[-1]].stored_animals += cohort.stored_animals
+            cohort.stored_animals = []
             # Each numbered its own animals, and measured their lives by its own phase.
             cohort.roster, cohorts[homes[-1]].roster = Roster(), Roster()
             cohort.study.cohorts.remove(cohort)
@@ -259,3 +287,16 @@ def _build_tally(
         np.diff(worse, axis=1, prepend=0)[:, ::-1],
         np.array([modifiers[cell] or None for cell in cells], dtype=object),
     )
+
+
+def drop_second_measurements(studies: Sequence[Study]) -> None:
+    """Keep a study's measurements once. Its tables of MI and of MA findings both have them."""
+    measured = set()
+    for study in sorted(studies, key=lambda study: study.is_stored):
+        if study.is_left_out:
+            continue
+        for cohort in study.cohorts if key(study.name) in measured else ():
+            for animal in cohort.stored_animals:
+                animal.measurements, animal.lab_results = {}, {}
+        if any(cohort.is_measured for cohort in study.cohorts):
+            measured.add(key(study.name))

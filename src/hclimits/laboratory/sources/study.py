@@ -251,6 +251,8 @@ class Cohort:
         What the user's further columns in a stored table say of it.
     has_litters
         Whether its animals are foetuses, whose litters a table of counts does not keep.
+    stored_animals
+        Those of a table of counts, which have their measurements and no findings.
     """
 
     study: Study = field(repr=False)
@@ -263,16 +265,25 @@ class Cohort:
     labels: dict[str, str] = field(default_factory=dict)
     roster: Roster = field(default_factory=Roster, repr=False)
     has_litters: bool = False
+    stored_animals: list[Animal] = field(default_factory=list, repr=False)
+
+    @property
+    def measured_animals(self) -> list[Animal]:
+        return self.animals or self.stored_animals
+
+    @property
+    def is_measured(self) -> bool:
+        return any(animal.measurements or animal.lab_results for animal in self.measured_animals)
 
     @property
     def is_examined(self) -> bool:
-        return not self.animals or any(animal.is_examined for animal in self.animals)
+        return not self.measured_animals or any(a.is_examined for a in self.measured_animals)
 
     @property
     def has_data(self) -> bool:
         """Whether any of its animals was examined, measured or necropsied."""
-        return self.is_examined or any(
-            a.measurements or a.lab_results or a.gross is not None for a in self.animals
+        return (
+            self.is_examined or self.is_measured or any(a.gross is not None for a in self.animals)
         )
 
     def describe(self) -> str:
