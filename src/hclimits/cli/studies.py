@@ -26,6 +26,7 @@ Outputs = Annotated[
     Texts, option("FILE", ".docx, .html, .xlsx, .csv or .json (repeatable).", "-o", "--output")
 ]
 Group = Annotated[Text, option("COL", "The column of dose groups.")]
+KeepWeights = Annotated[bool, switch("--keep-weights", "Use organ weights that seem impossible.")]
 Control = Annotated[Texts, option("VALUE", "A group that is a control (repeatable).")]
 Litter = Annotated[Text, option("COL", "In an export of foetuses, the column of litters.")]
 HistoryPrior = Annotated[
@@ -73,9 +74,7 @@ def review(
     organ_tests: Annotated[
         Text, option("FILE", "Which tests go with an organ: columns Organ and Test.")
     ] = None,
-    keep_weights: Annotated[
-        bool, switch("--keep-weights", "Use organ weights that seem impossible.")
-    ] = False,
+    keep_weights: KeepWeights = False,
     two_sided: Annotated[bool, switch("--two-sided", "Also set lower limits.")] = False,
     alternative: Annotated[Text, option("SIDE", "upper (default), two-sided or lower.")] = None,
     scale: Annotated[
@@ -220,6 +219,7 @@ def tabulate(
     group: Annotated[Text, option("COL", "Its column of dose groups.")] = None,
     counting: CountingFlags,
     control: Control = None,
+    keep_weights: KeepWeights = False,
     empty: Annotated[
         Text, option("skip|zero", "An empty result is not examined, or unaffected.")
     ] = None,
@@ -246,6 +246,7 @@ def tabulate(
         console.check_output(name, kind, force)
     options = given(study=study, animal=animal, group=group, control=control, where=where)
     options |= given(ignore=flags.split(ignore), date_format=date_format)
+    options |= given(keep_weights=keep_weights or None)
     options |= given(empty=empty, sheet=sheet, encoding=encoding, **asdict(counting))
     made = tabulating.tabulate_sources(sources, CountingOptions(**options))
     if path:
