@@ -136,6 +136,7 @@ def history(
     history_prior: HistoryPrior = None,
     laboratory: Laboratory = None,
     covariates: Covariates = None,
+    keep_weights: KeepWeights = False,
     level: flags.Level = None,
     title: Title = None,
     form: Format = None,
@@ -154,7 +155,7 @@ def history(
     options = given(years=years, until=until, future_size=future_size, group=group, control=control)
     options |= given(level=level, title=title, engine=engine, workers=workers, **asdict(counting))
     options |= given(laboratory=laboratory, covariates=flags.split(covariates))
-    options |= given(history_prior=history_prior)
+    options |= given(history_prior=history_prior, keep_weights=keep_weights or None)
     options |= {"litter": litter, "rng": flags.DEFAULT_SEED if seed is None else seed}
     _write(review_history(sources, **options | table.keywords()), "annex", forms, form)
 
