@@ -197,7 +197,8 @@ def _frame_counts(tally: Tally, labels: pd.DataFrame) -> pd.DataFrame:
 
 def _add_blank_rows(table: pd.DataFrame, labels: pd.DataFrame, places: list[int]) -> pd.DataFrame:
     """Return the table with a row for each of these cohorts, which has no organ and counts none."""
-    blanks = {c: 0 if table[c].dtype == np.int64 else "" for c in table if c not in labels}
+    others = (column for column in table.columns if column not in labels)
+    blanks = {column: 0 if table[column].dtype == np.int64 else "" for column in others}
     return pd.concat([table, labels.take(places).assign(**blanks)]) if places else table
 
 

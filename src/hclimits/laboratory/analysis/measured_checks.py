@@ -143,4 +143,4 @@ def _find_discoveries(p_values: Sequence[float]) -> Mask:
     values = np.array(p_values, dtype=float)
     ordered = np.sort(values[~np.isnan(values)])
     passing = ordered[ordered <= np.linspace(0, ALARM_LEVEL, len(ordered) + 1)[1:]]
-    return values <= passing.max(initial=-1)
+    return np.asarray(values <= passing.max(initial=-1))
