@@ -56,7 +56,8 @@ def draw_mean_timelines(timelines: Sequence[Timeline], *, ax: Axes) -> None:
     axes = []
     for line in timelines:
         shown = [*line.values, *line.limits]
-        ticks = MaxNLocator(4).tick_values(np.nanmin(shown), np.nanmax(shown))
+        ends = MaxNLocator().nonsingular(np.nanmin(shown), np.nanmax(shown))
+        ticks = MaxNLocator(4).tick_values(*ends)
         low, high = ticks[0], ticks[-1]
         axes.append(_Axis(low, high, f"{low:g}", f"{high:g}"))
     _draw_panels(timelines, axes, ax)

@@ -57,7 +57,7 @@ def _choose_form(history: MeasuredHistory) -> str:
     return f"{{:.{max(0, 2 - math.floor(math.log10(usual)))}f}}"
 
 
-def name_measurement(history: MeasuredHistory) -> str:
+def _name_measurement(history: MeasuredHistory) -> str:
     return ", ".join(filter(None, (history.endpoint.test, wording.name_cohort(history.endpoint))))
 
 
@@ -142,7 +142,7 @@ def list_doubted(histories: Sequence[MeasuredHistory]) -> list[MeasuredHistory]:
 
 
 def list_doubts(histories: Sequence[MeasuredHistory]) -> list[tuple[str, str]]:
-    return [(name_measurement(h), " ".join(describe_doubts(h))) for h in list_doubted(histories)]
+    return [(_name_measurement(h), " ".join(describe_doubts(h))) for h in list_doubted(histories)]
 
 
 def sum_up_measurements(subject: str, histories: Sequence[MeasuredHistory]) -> str:
@@ -165,7 +165,8 @@ def build_measured_chapter(histories: Sequence[MeasuredHistory], level: float) -
     if doubts := list_doubts(histories):
         head = [Column((name,), "left") for name in ("Measurement", "Doubt")]
         yield CrossTable(head, list(map(Row, doubts)), "doubts")
-    if drawn := histories if len(histories) <= MOST_PANELS else list_doubted(histories):
+    repeated = [history for history in histories if len(history.samples) > 1]
+    if drawn := repeated if len(repeated) <= MOST_PANELS else list_doubted(histories):
         yield picture_means(drawn[:MOST_PANELS])
     if len(drawn) > MOST_PANELS:
         yield Paragraph(f"The {MOST_PANELS} strongest doubts are drawn.", "small")
@@ -253,5 +254,5 @@ def trace_means(history: MeasuredHistory) -> "Timeline":
     from hclimits.plots.timelines import Timeline
 
     unit = history.endpoint.quantity.unit
-    title = name_measurement(history) + f" ({unit})" * bool(unit)
+    title = _name_measurement(history) + f" ({unit})" * bool(unit)
     return Timeline(title, history.years, history.means, history.limits)
