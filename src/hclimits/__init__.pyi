@@ -15,6 +15,7 @@ from .core.example import example_history as example_history
 from .core.limits import Limits as Limits
 from .core.limits import Verdict as Verdict
 from .core.mcmc import Diagnostics as Diagnostics
+from .core.measurement_prior import MeasurementPrior as MeasurementPrior
 from .core.method import Estimates as Estimates
 from .core.priors import BetaICC as BetaICC
 from .core.priors import Graded as Graded
@@ -27,6 +28,7 @@ from .estimating import check_history as check_history
 from .estimating import compare as compare
 from .estimating import control_limits as control_limits
 from .estimating import fit as fit
+from .estimating import fit_measurement as fit_measurement
 from .estimating import prior_sensitivity as prior_sensitivity
 from .frequentist.resampling import Bootstrap as Bootstrap
 from .io.reader import read_counts as read_counts
@@ -45,6 +47,7 @@ from .methods.comparison import Comparison as Comparison
 from .plots.study import plot_coverage as plot_coverage
 from .plots.study import plot_tail_balance as plot_tail_balance
 from .reporting.endpoint import EndpointReport as EndpointReport
+from .reporting.measurement_posterior import MeasurementPosterior as MeasurementPosterior
 from .reporting.reports import Report as Report
 from .reporting.reports import report as report
 from .simulating import coverage as coverage

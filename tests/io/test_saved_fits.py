@@ -60,7 +60,7 @@ def test_damaged_foreign_and_newer_files(folder):
         file["posterior/logit_icc"][0, 0] += 1
     refused("checksum")
     with h5py.File("x.nc", "r+") as file:
-        file.attrs["hclimits_format_version"] = 5
+        file.attrs["hclimits_format_version"] = 6
     refused("Upgrade")
     with h5py.File("x.nc", "w"):
         pass

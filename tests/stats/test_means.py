@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hclimits.stats.means import predict_mean, run_dunnett_test
+from hclimits.stats.means import run_dunnett_test
 
 
 @pytest.mark.parametrize("sizes", [(10, 10, 10, 10), (3, 2, 2), (20, 4, 9, 15, 1), (2, 60, 60)])
@@ -24,15 +24,3 @@ def test_one_group_gives_student_s_test(shift):
 def test_without_variance_there_is_no_test():
     assert np.isnan(run_dunnett_test(np.full(3, 0.1), [np.full(3, 0.2)])).all()
     assert np.isnan(run_dunnett_test(np.ones(1), [np.full(1, 2.0)])).all()
-
-
-@pytest.mark.parametrize(("between", "size"), [(0.1, 10), (0.1, 3), (0.03, 3), (0.03, 20)])
-def test_the_interval_for_a_mean_holds_its_level(between, size):
-    rng, within = np.random.default_rng(1), []
-    for _ in range(1500):
-        sizes = *rng.integers(5, 16, 6), size
-        *past, new = (rng.lognormal(rng.normal(0, between), 0.1, n) for n in sizes)
-        lower, upper = predict_mean(past, size, 0.9)
-        within.append(lower <= new.mean() <= upper)
-    # Three standard errors below; a variance that cannot be negative makes it a little wide.
-    assert 0.877 < np.mean(within) < 0.96

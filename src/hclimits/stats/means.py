@@ -1,9 +1,9 @@
-"""Comparing the means of groups: with their control, and with historical controls."""
+"""Comparing the means of groups with their control."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import chdtri, ndtr, stdtrit
+from scipy.special import chdtri, ndtr
 
 from hclimits._utils.arrays import Floats
 
@@ -37,19 +37,3 @@ def run_dunnett_test(control: Floats, groups: Sequence[Floats]) -> Floats:
     below, above = ((sign * shared * scores - bounds) / np.sqrt(1 - shared**2) for sign in (1, -1))
     within = (1 - ndtr(below) - ndtr(above)).prod(axis=0)
     return np.asarray(((1 - within) * weights).sum(axis=(1, 2)) / weights.sum()).clip(0, 1)
-
-
-def predict_mean(studies: Sequence[Floats], size: int, level: float) -> tuple[float, float]:
-    """Return the prediction interval for the mean of a new study's group of positive values.
-
-    The logarithms of the studies' means vary between studies, and by the chance of their animals.
-    With equal groups this is Student's prediction interval for one more of them.
-    """
-    logs, sizes = np.array([(np.log(each.mean()), len(each)) for each in studies]).T
-    squares = sum(((each / each.mean() - 1) ** 2).sum() for each in studies)
-    within = squares / max((sizes - 1).sum(), 1)
-    by_chance = within * (1 / sizes).mean()
-    between = max(logs.var(ddof=1) - by_chance, 0)
-    variance = between + within / size + (between + by_chance) / len(studies)
-    reach = stdtrit(len(studies) - 1, (1 + level) / 2) * np.sqrt(variance)
-    return float(np.exp(logs.mean() - reach)), float(np.exp(logs.mean() + reach))

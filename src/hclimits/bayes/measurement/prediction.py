@@ -52,12 +52,18 @@ class MeanPrediction:
         weights, means, deviations = self._mix_normals(size)
         targets = ndtri(np.array([1 - level, 1 + level]) / 2)
         scores = weights @ means + targets * np.exp(weights @ np.log(deviations))
-        # Newton's method, on the probit scale, where the distribution is nearly straight.
+        # Newton's method on the probit scale, where the distribution is nearly straight. The
+        # normals' own quantiles bracket the mixture's, and a step out of the bracket halves it.
+        quantiles = means + np.outer(targets, deviations)
+        least, most = quantiles.min(axis=1), quantiles.max(axis=1)
         for _ in range(_MOST_STEPS):
             distances = (scores[:, None] - means) / deviations
             probits = ndtri((ndtr(distances) @ weights).clip(_LEAST_TAIL, 1 - _LEAST_TAIL))
             slopes = np.exp((probits[:, None] ** 2 - distances**2) / 2) @ (weights / deviations)
-            scores += (targets - probits) / slopes
+            least = np.where(probits < targets, scores, least)
+            most = np.where(probits > targets, scores, most)
+            scores += (targets - probits) / slopes.clip(min=_LEAST_TAIL)
+            scores = np.where((least <= scores) & (scores <= most), scores, (least + most) / 2)
             if abs(targets - probits).max() < _TOLERANCE:
                 break
         lower, upper = self.history.to_values(scores.clip(max=_GREATEST_SCORE))

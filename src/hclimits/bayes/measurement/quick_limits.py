@@ -17,7 +17,8 @@ from hclimits.core.measurement_prior import MeasurementPrior
 from hclimits.core.samples import Sample
 
 _USUAL_PRIOR = MeasurementPrior()
-_ANIMAL_STEPS, _CENTRE_STEPS = 8, 3
+_ANIMAL_STEPS, _CENSORED_STEPS, _CENTRE_STEPS = 8, 20, 3
+_LEAST_INFORMATION = 0.1
 _SD_SCORES = np.linspace(-2.6, 2.6, 5)
 _RATIO_SCORES = np.arange(-4, 8, 0.6)
 # More studies than this narrow the ratio's posterior, so the grid is laid again about its mode.
@@ -57,7 +58,8 @@ def _estimate_levels(history: ScaledHistory, prior: MeasurementPrior) -> _Levels
     sd = max(1.2 * abs(scores - levels[study]).sum() / max(spare, 1), history.rounding)
     censored = np.flatnonzero(history.censoring)
     sides = history.censoring[censored]
-    for _ in range(_ANIMAL_STEPS):
+    information = np.full(len(scores), (freedom + 1) / (freedom + 3))
+    for _ in range(_CENSORED_STEPS if len(censored) else _ANIMAL_STEPS):
         residuals = (scores - levels[study]) / sd
         weights = (freedom + 1) / (freedom + residuals**2)
         pulls = weights * residuals
@@ -69,12 +71,12 @@ def _estimate_levels(history: ScaledHistory, prior: MeasurementPrior) -> _Levels
             hazards = density / stdtr(freedom, bounds).clip(min=1e-300)
             pulls[censored], squares[censored] = sides * hazards, 1 - bounds * hazards
             weights[censored] = np.where(bounds > 0, 1, weights[censored])
+            curvatures = hazards * (hazards + (freedom + 1) * bounds / (freedom + bounds**2))
+            information[censored] = curvatures.clip(min=_LEAST_INFORMATION)
         levels = levels + sd * np.bincount(study, pulls) / np.bincount(study, weights)
         sd = max(sd * np.sqrt(squares.sum() / max(spare, 1)), history.rounding)
     known = max(spare - len(censored) / 2, 0)
-    return _Levels(
-        levels, sizes * (freedom + 1) / (freedom + 3), sd, known * freedom / (freedom + 3)
-    )
+    return _Levels(levels, np.bincount(study, information), sd, known * freedom / (freedom + 3))
 
 
 def _integrate(

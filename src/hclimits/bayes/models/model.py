@@ -32,7 +32,7 @@ def stan_program(name: str) -> str:
     Parameters
     ----------
     name
-        'half_cauchy', 'beta_icc', 'graded', 'multilevel' or 'dose_response'.
+        'half_cauchy', 'beta_icc', 'graded', 'multilevel', 'dose_response' or 'measurement'.
 
     Returns
     -------

@@ -16,7 +16,7 @@ from hclimits.core.source import Source, protect_source
 from hclimits.io.stored.outputs import Output, refuse_replacing
 
 # All kinds of result share one count, so that an older installation asks to be upgraded.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _VERSION_KEY = "hclimits_format_version"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 Loaded = TypeVar("Loaded")
@@ -70,9 +70,7 @@ def read_saved(path: FilePath, rebuild: Callable[[SavedFile], Loaded]) -> Loaded
         content = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    foreign = InputError(
-        f"{path} is not a fit saved by hclimits (Posterior.save or DoseEffect.save)."
-    )
+    foreign = InputError(f"{path} is not a fit saved by hclimits (with a result's save method).")
     if not content.startswith(_HDF5):
         raise foreign
     try:

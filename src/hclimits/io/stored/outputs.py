@@ -30,14 +30,17 @@ class Output(StrEnum):
     MAPPING = "draft of a mapping"
     FIT = "saved fit"
     EFFECT = "saved effect"
+    MEASUREMENT = "saved fit of a measurement"
     EXAMPLE = "example"
     SUMMARY = "summary of a simulation study"
 
 
 # A Word file has this as its version and as its zip's comment. Any program's save drops the second.
 WORD_SEAL = "as written by hclimits"
-# The root of a saved effect has this attribute.
+# The root of a saved effect, or of a measurement's fit, has one of these attributes.
 EFFECT_MARK = "hclimits_dose_effect"
+MEASUREMENT_MARK = "hclimits_measurement_fit"
+_MARKS = {EFFECT_MARK: Output.EFFECT, MEASUREMENT_MARK: Output.MEASUREMENT}
 # These are there to be filled in, so no file is taken for an untouched one.
 _DRAFTS = {Output.VERDICTS, Output.MAPPING}
 _OF_ENDPOINTS = {Output.LIMITS, Output.COVERAGE}
@@ -83,8 +86,8 @@ def _recognise(content: bytes) -> set[Output]:
                 is_workbook = "xl/workbook.xml" in package.namelist()
                 return _recognise_workbook(package) if is_workbook else _recognise_word(package)
         if content.startswith(b"\x89HDF"):
-            kind = Output.EFFECT if EFFECT_MARK.encode() in content else Output.FIT
-            return {kind} if b"hclimits_format_version" in content else set()
+            kinds = {kind for mark, kind in _MARKS.items() if mark.encode() in content}
+            return (kinds or {Output.FIT}) if b"hclimits_format_version" in content else set()
         if content.startswith(b"\x89PNG"):
             return {Output.SUMMARY} if b"Software\0Matplotlib" in content else set()
         text = content.decode("utf-8-sig")
