@@ -86,7 +86,7 @@ def _refuse_mixtures(table: Table, columns: Mapping[str, str], study: Integers) 
             differs = index != pd.Series(index).groupby(study).transform("first").to_numpy()
             if differs.any():
                 problem = (
-                    f"this study has more than one {name}. Give only one sampling of controls."
+                    f"this study has more than one {name}. Give one sampling of controls."
                 )
                 raise table.error(differs, column, problem)
 

@@ -76,7 +76,7 @@ class MeanPrediction:
         below, above = ndtr(distances) @ weights, ndtr(-distances) @ weights
         # Where the history has zeros, all that lies under 0 is seen as 0.
         if mean == 0 and self.history.scale.offset:
-            above = 1.0
+            return min(1.0, 2 * float(below))
         return min(1.0, 2 * float(min(below, above)))
 
     def reference(self, level: float) -> tuple[float, float]:

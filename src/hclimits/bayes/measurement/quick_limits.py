@@ -20,6 +20,8 @@ _USUAL_PRIOR = MeasurementPrior()
 _ANIMAL_STEPS, _CENSORED_STEPS, _CENTRE_STEPS = 8, 20, 3
 _LEAST_INFORMATION = 0.1
 _SD_SCORES = np.linspace(-2.6, 2.6, 5)
+# With few animals to a study, the studies' spread tells more of the deviation than they do.
+_LITTLE_FREEDOM, _FINE_SD_SCORES = 4, np.linspace(-4, 4, 33)
 _RATIO_SCORES = np.arange(-4, 8, 0.6)
 # More studies than this narrow the ratio's posterior, so the grid is laid again about its mode.
 _FEW_STUDIES = 20
@@ -88,8 +90,9 @@ def _integrate(
     information = 2 * freedom * (excess / (excess + history.rounding**2)) ** 2
     precision = information + prior.sd_spread**-2
     middle = information * np.log(excess) / 2 + np.log(prior.sd_median) / prior.sd_spread**2
-    log_sd = (middle / precision + _SD_SCORES / np.sqrt(precision)).repeat(len(ratio_scores))
-    ratio_scores = np.tile(ratio_scores, len(_SD_SCORES))
+    sd_scores = _SD_SCORES if freedom > _LITTLE_FREEDOM else _FINE_SD_SCORES
+    log_sd = (middle / precision + sd_scores / np.sqrt(precision)).repeat(len(ratio_scores))
+    ratio_scores = np.tile(ratio_scores, len(sd_scores))
     animal_sd = np.hypot(np.exp(log_sd), history.rounding)
     study_sd = animal_sd * prior.ratio_median * np.exp(prior.ratio_spread * ratio_scores)
     logs = -(ratio_scores**2 + ((log_sd - np.log(prior.sd_median)) / prior.sd_spread) ** 2) / 2
@@ -99,20 +102,27 @@ def _integrate(
     between = np.outer(list_variances(prior.study_freedom), study_sd**2)
     precisions = 1 / (between[:, :, None] + np.outer(animal_sd**2, 1 / worth))
     heights = NODE_WEIGHTS[:, None, None] * np.sqrt(precisions)
+    study_freedom, spread = (
+        prior.study_freedom,
+        (study_sd**2 + animal_sd**2 / worth.mean())[:, None],
+    )
+    share = study_sd[:, None] ** 2 / spread
+    tail_height = poch(study_freedom / 2, 0.5) * np.sqrt(
+        2 * share**study_freedom / study_freedom / spread
+    )
     centre = np.full(len(logs), np.sort(levels)[len(levels) // 2])
     for _ in range(_CENTRE_STEPS):
         residuals = levels - centre[:, None]
-        # A polynomial tail stands for the nodes further out, so one far study moves nothing.
-        squares = precisions * residuals**2
-        densities = heights * np.exp(-squares.clip(max=200) / 2)
-        tails = heights[-1] * (1 + squares[-1]) ** (-(prior.study_freedom + 1) / 2)
-        tails *= squares[-1] > 9
-        totals = densities.sum(axis=0) + tails
+        densities = heights * np.exp(-(precisions * residuals**2).clip(max=400) / 2)
+        # Beyond the widest normal Student's own tail takes over, so a far study weighs little.
+        tails = tail_height * (1 + residuals**2 / (study_freedom * spread)) ** (
+            -(study_freedom + 1) / 2
+        )
+        totals = np.maximum(densities.sum(axis=0), tails)
         weights = (densities * precisions).sum(axis=0) / totals + 1e-12
         centre = weights @ levels / weights.sum(axis=1)
     # Student's tails carry less information than their weights say.
-    share = study_sd**2 / (study_sd**2 + animal_sd**2 / worth.mean())
-    loss = 1 - 2 * share / (prior.study_freedom + 3)
+    loss = 1 - 2 * share[:, 0] / (study_freedom + 3)
     variance = 1 / (loss * weights.sum(axis=1) + prior.centre_sd**-2)
     logs += np.log(totals.clip(min=1e-300)).sum(axis=1) + np.log(variance) / 2
     posterior = np.exp(logs - logs.max())
