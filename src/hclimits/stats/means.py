@@ -3,40 +3,42 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import chdtri, ndtr, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from hclimits._utils.arrays import Floats
 
-# The grids reach this far into the tails, in steps of this share of the narrowest bell's width.
-_LEAST_TAIL, _GREATEST_SCORE, _STEP = 1e-12, 8, 0.4
+# The control's error in standard scores. The test is two-sided, so one side stands for both.
+_SCORES = np.arange(0.025, 8, 0.05)
+# No comparison is taken to rest more on the control, which keeps the integrand smooth on the grid.
+_MOST_SHARED = 0.998
 
 
 def run_dunnett_test(control: Floats, groups: Sequence[Floats]) -> Floats:
-    """Return Dunnett's two-sided p-value for each group, or NaN if no variance can be estimated.
+    """Return Dunnett's two-sided p-value for each group, with no variance pooled.
 
-    Given the control's mean and the pooled deviation, the comparisons are independent. Those two
-    are integrated out on a grid, so no seed enters.
-    SciPy's is random, and importing it would add a fifth to a review's time.
+    Each comparison is Welch's, and is NaN without a variance. Their normal scores are independent
+    given the control's mean, which is integrated out on a grid, so no seed enters.
     """
-    samples = [control, *groups]
-    freedom = sum(len(each) - 1 for each in samples)
-    squares = sum(((each - each.mean()) ** 2).sum() for each in samples)
-    if not (groups and freedom) or squares <= 1e-20 * control.mean() ** 2:
-        return np.full(len(groups), np.nan)
-    sizes, means = np.array([(len(each), each.mean()) for each in groups]).T
-    errors = np.sqrt(squares / freedom * (1 / sizes + 1 / len(control)))
-    statistics = abs(means - control.mean()) / errors
-    least, most = chdtri(freedom, [1 - _LEAST_TAIL, _LEAST_TAIL]) / freedom
-    variances = np.exp(np.arange(np.log(least), np.log(most), _STEP * np.sqrt(2 / (freedom + 1))))
-    shared = np.sqrt(sizes / (sizes + len(control)))[:, None, None, None]
-    # The test is two-sided, so the positive scores stand for the negative ones too.
-    step = _STEP * np.sqrt(1 - shared.max() ** 2)
-    scores = np.arange(step / 2, _GREATEST_SCORE, step)
-    weights = np.exp(freedom / 2 * (np.log(variances) - variances + 1)[:, None] - scores**2 / 2)
-    bounds = statistics[:, None, None] * np.sqrt(variances)[:, None]
-    below, above = ((sign * shared * scores - bounds) / np.sqrt(1 - shared**2) for sign in (1, -1))
+    p_values = np.full(len(groups), np.nan)
+    if len(control) < 2 or not groups:
+        return p_values
+    sizes, means, variances = np.array(
+        [(len(group), group.mean(), group.var()) for group in (control, *groups)]
+    ).T
+    freedoms = np.maximum(sizes - 1, 1)
+    errors = variances / freedoms
+    tested = np.flatnonzero((sizes > 1) & (errors + errors[0] > 1e-20 * means**2))
+    tested = tested[tested > 0]
+    totals = errors[tested] + errors[0]
+    freedom = totals**2 / (errors[tested] ** 2 / freedoms[tested] + errors[0] ** 2 / freedoms[0])
+    tails = stdtr(freedom, -abs(means[tested] - means[0]) / np.sqrt(totals))
+    shared = np.minimum(np.sqrt(errors[0] / totals), _MOST_SHARED)[:, None, None]
+    bounds = -ndtri(tails)[:, None]
+    below, above = ((sign * shared * _SCORES - bounds) / np.sqrt(1 - shared**2) for sign in (1, -1))
     within = (1 - ndtr(below) - ndtr(above)).prod(axis=0)
-    return np.asarray(((1 - within) * weights).sum(axis=(1, 2)) / weights.sum()).clip(0, 1)
+    weights = np.exp(-(_SCORES**2) / 2)
+    p_values[tested - 1] = ((1 - within) @ weights / weights.sum()).clip(2 * tails, 1)
+    return p_values
 
 
 def predict_mean(studies: Sequence[Floats], size: int, level: float) -> tuple[float, float]:
