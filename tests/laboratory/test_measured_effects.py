@@ -162,8 +162,7 @@ def test_the_bayes_factor_is_a_plain_monte_carlo_integral(seed):
     levels = rng.normal(means[0], deviations / np.sqrt(size))
 
     def compute_likelihood(group, shift):
-        chance = np.where(shift, shifts.WIDER_AFFECTED, shifts.WIDER_UNAFFECTED)
-        spread = deviations * np.where(rng.random(draws) < chance, shifts.WIDER, 1)
+        spread = deviations * np.where(rng.random(draws) < shifts.WIDER_CHANCE, shifts.WIDER, 1)
         centre = levels + deviations * shift * rng.normal(1, shifts.BLUR, draws)
         total = squares[group] + size * (means[group] - centre) ** 2
         return np.exp(-total / spread**2 / 2) / spread**size

@@ -67,6 +67,15 @@ def document(request, files):
     return getattr(files, request.param)
 
 
+def compute_unpooled_dunnett(control, doses):
+    """Return the chance that any of the correlated scores exceeds each Welch test's."""
+    errors = stats.sem(control) ** 2 + np.diag([stats.sem(dose) ** 2 for dose in doses])
+    scores = stats.multivariate_normal(cov=errors, seed=1, allow_singular=True)
+    welch = [stats.ttest_ind(dose, control, equal_var=False).pvalue for dose in doses]
+    bounds = np.outer(stats.norm.isf(np.divide(welch, 2)), np.sqrt(errors.diagonal()))
+    return [1 - scores.cdf(bound, lower_limit=-bound) for bound in bounds]
+
+
 def test_the_weights_of_a_study_by_hand(files):
     weights = files.review.weights.set_index(["Organ", "measure"]).sort_index(kind="stable")
     ratios = {g: 100 * np.divide(LIVERS[g], BODIES[g]) for g in LIVERS}
@@ -77,7 +86,7 @@ def test_the_weights_of_a_study_by_hand(files):
         assert own["examined"].tolist() == [4, 4, 4]
         assert own["mean"].tolist() == pytest.approx(list(map(np.mean, values.values())))
         assert own["sd"].tolist() == pytest.approx([np.std(v, ddof=1) for v in values.values()])
-        expected = stats.dunnett(*doses, control=control, random_state=1).pvalue
+        expected = compute_unpooled_dunnett(control, doses)
         assert own["p_value"].tolist()[1:] == pytest.approx(expected, abs=1e-3)
     assert weights.loc[[("KIDNEY", "absolute")], ["examined", "mean"]].values.tolist() == [[1, 3]]
     assert weights.loc["BODY", "absolute"]["examined"].tolist() == [4, 4, 4]
@@ -240,6 +249,6 @@ def test_real_studies_against_pandas_and_scipy(reference_folder, name):
     assert ours["sd"].tolist() == pytest.approx([each.std() for each in samples])
     control = samples[ours["percent_change"].isna().argmax()]
     doses = [each for each, p in zip(samples, ours["p_value"], strict=True) if p >= 0]
-    expected = stats.dunnett(*doses, control=control, random_state=1).pvalue
+    expected = compute_unpooled_dunnett(control, doses)
     assert ours["p_value"].dropna().tolist() == pytest.approx(expected, abs=1e-3)
     assert read_word(review.render("docx")).under("Organ weights").rows("Organ")

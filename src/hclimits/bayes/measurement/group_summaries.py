@@ -11,7 +11,7 @@ from hclimits.core.samples import Sample, Scale
 
 _MOST_LENT_FREEDOM = 25
 # This share of animals strays from its group, by a Cauchy of this many deviations.
-_STRAY_SHARE, _STRAY_WIDTH = 0.01, 4.0
+_STRAY_SHARE, _STRAY_WIDTH = 0.003, 4.0
 # A stray is named only at this p-value, since a study has thousands of values.
 _ODD_P_VALUE = 1e-5
 # The prior's slope on the baseline, and the degrees of freedom that it is worth.
@@ -63,14 +63,15 @@ def summarise_groups(samples: Sequence[Sample], scale: Scale, lent: Spread) -> G
     animals, members = Sample.pool(samples), _number_groups(samples)
     rounding = _measure_rounding(animals.values, scale)
     values = scale.apply(animals.values)
+    unseen = np.zeros(len(samples))
     if animals.censoring.any():
-        values = _fill_censored(values, animals.censoring, members, lent, rounding)
+        values, unseen = _fill_censored(values, animals.censoring, members, lent, rounding)
     if np.isfinite(animals.baselines).sum() > len(values) / 2:
         values, slope = _adjust_for_baselines(values, scale.apply(animals.baselines), members)
         lent = Spread(lent.variance * max(1 - slope**2, 0.25), lent.freedom / 2)
-    weights, odd = _weigh_strays(values, members, lent, rounding)
+    weights, odd = _weigh_strays(values, members, unseen, lent, rounding)
     sizes, means, squares = _sum_up(values, members, weights)
-    squares = np.maximum(squares, (sizes - 1) * rounding)
+    squares = np.maximum(squares + unseen, (sizes - 1) * rounding)
     return GroupSummaries(sizes, means, squares, lent, tuple(animals.animals[n] for n in odd))
 
 
@@ -93,18 +94,18 @@ def _measure_rounding(values: Floats, scale: Scale) -> float:
 
 def _fill_censored(
     values: Floats, censoring: Integers, members: Integers, lent: Spread, rounding: float
-) -> Floats:
-    """Return the values with each censored one at its expectation beyond its limit."""
-    filled, unseen = values, 0.0
-    for _ in range(3):
+) -> tuple[Floats, Floats]:
+    """Return the values with the censored at their expectation, and each group's unseen squares."""
+    filled, unseen = values, np.zeros(len(values))
+    for _ in range(6):
         sizes, means, squares = _sum_up(filled, members, np.ones(len(values)))
-        total = squares.sum() + unseen + lent.variance * lent.freedom
+        total = squares.sum() + unseen.sum() + lent.variance * lent.freedom
         variance = max(total / ((sizes - 1).sum() + lent.freedom), rounding)
         limits = censoring * (values - means[members]) / np.sqrt(variance)
         hazards = np.sqrt(2 / np.pi) / erfcx(limits / np.sqrt(2))
         filled = values + censoring * np.sqrt(variance) * (hazards - limits)
-        unseen = variance * (abs(censoring) * (1 - hazards * (hazards - limits))).sum()
-    return filled
+        unseen = variance * abs(censoring) * (1 - hazards * (hazards - limits))
+    return filled, np.asarray(np.bincount(members, unseen), dtype=float)
 
 
 def _adjust_for_baselines(
@@ -124,7 +125,7 @@ def _adjust_for_baselines(
 
 
 def _weigh_strays(
-    values: Floats, members: Integers, lent: Spread, rounding: float
+    values: Floats, members: Integers, unseen: Floats, lent: Spread, rounding: float
 ) -> tuple[Floats, Integers]:
     """Return how far each animal counts in its group, and those that plainly do not belong.
 
@@ -137,6 +138,7 @@ def _weigh_strays(
     groups = members[farthest]
     weights[farthest] = 0
     sizes, means, squares = _sum_up(values, members, weights)
+    squares += unseen
     gaps = (values[farthest] - means[groups]) ** 2 / (1 + 1 / sizes[groups])
     total = squares.sum() + lent.variance * lent.freedom
     total_freedom = (sizes - 1).sum() + lent.freedom

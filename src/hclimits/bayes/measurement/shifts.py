@@ -21,8 +21,9 @@ _MEDIAN_SHIFT, _LOG_DEVIATION = 2.2, 0.8
 ENDS, _STAYS, _AFRESH, _SHRINKING = 0.25, 0.1, 0.01, (1.5, 1.5)
 # The chance that the highest affected dose is not the top one.
 BELOW_TOP = 0.04
-# A treated group spreads this many times more, with a chance that is higher if it is affected.
-WIDER, WIDER_UNAFFECTED, WIDER_AFFECTED = 2.5, 0.03, 0.2
+# A treated group spreads this many times more, with this chance. It is the same with an effect
+# and without, so that spread alone is no evidence of a shift.
+WIDER, WIDER_CHANCE = 3.0, 0.1
 # Each shift on the grid stands for a normal about it, of this relative deviation.
 _RATIO, BLUR = 1.4, 0.17
 _MAGNITUDES = 0.3 * _RATIO ** np.arange(21)
@@ -121,12 +122,11 @@ def _compute_likelihoods(groups: GroupSummaries, deviations: Floats) -> tuple[Fl
     spreads = np.array([1, WIDER])[:, None, None, None, None]
     deviations = deviations[:, None, None]
     shifts = np.append(0, SHIFTS)
-    wider = np.where(shifts, WIDER_AFFECTED, WIDER_UNAFFECTED)
     variances = spreads**2 / sizes + (BLUR * shifts) ** 2
     within = -sizes * np.log(deviations) - (sizes - 1) * np.log(spreads)
     within = within - squares / (spreads * deviations) ** 2 / 2
     within -= within.max(axis=(0, 2), keepdims=True)
-    factors = np.log(np.where(spreads > 1, wider, 1 - wider) / np.sqrt(variances))
+    factors = np.log(np.where(spreads > 1, WIDER_CHANCE, 1 - WIDER_CHANCE) / np.sqrt(variances))
     scores = (means - groups.means[0]) / deviations - _LEVELS[:, None] / np.sqrt(groups.sizes[0])
     logs = (scores - shifts) ** 2 * (-0.5 / variances)
     logs += within + factors
