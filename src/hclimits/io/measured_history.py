@@ -85,9 +85,7 @@ def _refuse_mixtures(table: Table, columns: Mapping[str, str], study: Integers) 
         if name in _SAME_IN_A_STUDY:
             differs = index != pd.Series(index).groupby(study).transform("first").to_numpy()
             if differs.any():
-                problem = (
-                    f"this study has more than one {name}. Give one sampling of controls."
-                )
+                problem = f"this study has more than one {name}. Give one sampling of controls."
                 raise table.error(differs, column, problem)
 
 
