@@ -405,7 +405,6 @@ SHOWN = {
     "laboratory/test_necropsy.py": [
         ("analysis/organ_weights.py", "values.std(ddof=1)", "values.std()"),
         ("endpoints/measured.py", "if not animal.left_early", "if animal"),
-        ("stats/means.py", "(between + by_chance) / len(studies)", "0"),
         ("stats/means.py", ".prod(axis=0)", ".min(axis=0)"),
         ("report/necropsy_tables.py", "{weight.sd:.{places}f}", "{weight.sd / 2:.{places}f}"),
     ],

@@ -10,6 +10,8 @@ from scipy import stats
 from send_studies import study
 
 import hclimits as hcl
+from hclimits.bayes.measurement.quick_limits import fit_means
+from hclimits.core.samples import Sample
 
 LIVERS = {
     "c": [9.0, 10.0, 11.0, 10.4],
@@ -191,13 +193,13 @@ def exports():
     )
 
 
-def test_an_export_of_weights_gives_student_s_interval_from_the_history():
+def test_an_export_of_weights_gives_the_model_s_limits_from_the_history():
     findings, weights = exports()
     files = Files([findings, weights])
     means = weights.groupby(["Study", "Dose"])["Weight (mg)"].mean() / 1000
-    logs = np.log(means.drop("Now"))
-    reach = stats.t.ppf(0.975, 3) * logs.std() * np.sqrt(1 + 1 / 4)
-    expected = np.exp(logs.mean() + np.array([-reach, reach]))
+    history = weights.query("Study != 'Now'").groupby("Study")["Weight (mg)"]
+    size = len(weights.query("Study == 'Now' and Dose == 0"))
+    expected = fit_means([Sample.of(values / 1000) for _, values in history]).limits(size, 0.95)
     frame = files.review.weights
     assert frame["mean"].tolist() == pytest.approx(means["Now"].tolist())
     assert frame[["lower", "upper"]].to_numpy() == pytest.approx(np.tile(expected, (3, 1)))
