@@ -96,11 +96,13 @@ def test_the_weights_of_a_study_by_hand(files):
 
 def test_the_report_shows_the_weights_and_sets_them_beside_the_finding(files, document):
     change = 100 * (np.mean(LIVERS["h"]) / np.mean(LIVERS["c"]) - 1)
-    assert document.numbers("liver weight was # % higher in males") == [round(change)]
+    ratios = (np.mean(np.divide(LIVERS[group], BODIES[group])) for group in "hc")
+    relative = 100 * (next(ratios) / next(ratios) - 1)
+    assert document.row("Liver weight", "Call")["100"] == f"{change:+.0f} ({relative:+.0f})"
     own = the_row(files.sheets["Organ weights"], Organ="LIVER", measure="absolute", group="Low")
     assert own["mean"] == pytest.approx(10.8)
     for part in (document.under(EFFECTS), document.under("Organ weights")):
-        rows = part.rows("Organ", "100")
+        rows = part.rows("100")
         first = next(n for n, row in enumerate(rows) if row.name == "LIVER, weighed")
         sizes, means, changes = rows[first : first + 3]
         assert sizes.under("Males") == ["4", "4", "4"]
@@ -164,10 +166,10 @@ def test_a_terminal_body_weight_is_checked_against_the_last_in_life_or_replaced_
     ]
 
 
-def test_page_1_names_the_dose_of_a_change_in_recovery(reference_folder):
-    text = " ".join(str(hcl.review(reference_folder / "scoresend/rat87497")).split())
-    assert "At 125 mg/kg/day, spleen weight was 15 % lower in recovery females." in text
-    assert "testis weight was 20 % lower in males" in text
+def test_page_1_gives_a_real_change_under_its_dose(reference_folder):
+    word = read_word(hcl.review(reference_folder / "scoresend/rat87497").render("docx"))
+    change = word.row("Testis weight", "Call").under("Males")[-1]
+    assert (change[:3], change.bold) == ("-20", True)
 
 
 def test_a_broken_domain_of_weights_stops_nothing(tmp_path):
@@ -253,4 +255,4 @@ def test_real_studies_against_pandas_and_scipy(reference_folder, name):
     doses = [each for each, p in zip(samples, ours["p_value"], strict=True) if p >= 0]
     expected = compute_unpooled_dunnett(control, doses)
     assert ours["p_value"].dropna().tolist() == pytest.approx(expected, abs=1e-3)
-    assert read_word(review.render("docx")).under("Organ weights").rows("Organ")
+    assert read_word(review.render("docx")).under("Organ weights").rows("0")

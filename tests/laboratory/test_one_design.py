@@ -49,7 +49,7 @@ def test_doses_that_were_only_weighed_stand_in_their_place():
         ["High", 1, 5],
     ]
     assert list(dict.fromkeys(review.weights["group"])) == ["Control", "Low", "Mid", "High"]
-    assert "In group High, liver weight was 35 % higher" in " ".join(str(review).split())
+    assert "Liver weight +0 (+0) +0 (+0) +35 (+35) likely" in " ".join(str(review).split())
 
 
 def test_a_group_without_any_data_does_not_upset_the_order():

@@ -117,10 +117,10 @@ def _adjust_for_baselines(
     sizes, means, squares = _sum_up(baselines, members, np.ones(len(values)))
     if squares.sum() <= 1e-20 * (values**2).sum():
         return values, 0.0
-    slope = (baselines - means[members]) @ values / squares.sum()
+    fitted = (baselines - means[members]) @ values / squares.sum()
     freedom = (sizes - 1).sum()
-    slope = (freedom * slope + _SLOPE_FREEDOM * _SLOPE) / (freedom + _SLOPE_FREEDOM)
-    slope = float(np.clip(slope, 0, 1))
+    shrunk = (freedom * fitted + _SLOPE_FREEDOM * _SLOPE) / (freedom + _SLOPE_FREEDOM)
+    slope = float(np.clip(shrunk, 0, 1))
     return values - slope * baselines, slope
 
 
