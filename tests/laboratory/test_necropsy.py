@@ -98,18 +98,18 @@ def test_the_report_shows_the_weights_and_sets_them_beside_the_finding(files, do
     change = 100 * (np.mean(LIVERS["h"]) / np.mean(LIVERS["c"]) - 1)
     ratios = (np.mean(np.divide(LIVERS[group], BODIES[group])) for group in "hc")
     relative = 100 * (next(ratios) / next(ratios) - 1)
-    assert document.row("Liver weight", "Call")["100"] == f"{change:+.0f} ({relative:+.0f})"
+    assert document.row("Liver weight", "Call")["High"] == f"{change:+.0f} ({relative:+.0f})"
     own = the_row(files.sheets["Organ weights"], Organ="LIVER", measure="absolute", group="Low")
     assert own["mean"] == pytest.approx(10.8)
     for part in (document.under(EFFECTS), document.under("Organ weights")):
-        rows = part.rows("100")
+        rows = part.rows("High")
         first = next(n for n, row in enumerate(rows) if row.name == "LIVER, weighed")
         sizes, means, changes = rows[first : first + 3]
         assert sizes.under("Males") == ["4", "4", "4"]
         expected = [np.mean(LIVERS["h"]), np.std(LIVERS["h"], ddof=1)]
-        assert numbers_in(means["100"]) == pytest.approx(expected, abs=0.051)
-        assert changes["10"] == f"+{100 * (10.8 / 10.1 - 1):.1f} ({rounded_up(own['p_value'])})"
-        assert (changes["100"].bold, changes["10"].bold) == (True, False)
+        assert numbers_in(means["High"]) == pytest.approx(expected, abs=0.051)
+        assert changes["Low"] == f"+{100 * (10.8 / 10.1 - 1):.1f} ({rounded_up(own['p_value'])})"
+        assert (changes["High"].bold, changes["Low"].bold) == (True, False)
 
 
 def test_gross_findings_are_counted_and_linked(document):
@@ -255,4 +255,4 @@ def test_real_studies_against_pandas_and_scipy(reference_folder, name):
     doses = [each for each, p in zip(samples, ours["p_value"], strict=True) if p >= 0]
     expected = compute_unpooled_dunnett(control, doses)
     assert ours["p_value"].dropna().tolist() == pytest.approx(expected, abs=1e-3)
-    assert read_word(review.render("docx")).under("Organ weights").rows("0")
+    assert read_word(review.render("docx")).under("Organ weights").rows()
