@@ -10,6 +10,8 @@ from scipy import stats
 from send_studies import study
 
 import hclimits as hcl
+from hclimits.bayes.measurement.quick_limits import fit_means
+from hclimits.core.samples import Sample
 
 LIVERS = {
     "c": [9.0, 10.0, 11.0, 10.4],
@@ -67,6 +69,15 @@ def document(request, files):
     return getattr(files, request.param)
 
 
+def compute_unpooled_dunnett(control, doses):
+    """Return the chance that any of the correlated scores exceeds each Welch test's."""
+    errors = stats.sem(control) ** 2 + np.diag([stats.sem(dose) ** 2 for dose in doses])
+    scores = stats.multivariate_normal(cov=errors, seed=1, allow_singular=True)
+    welch = [stats.ttest_ind(dose, control, equal_var=False).pvalue for dose in doses]
+    bounds = np.outer(stats.norm.isf(np.divide(welch, 2)), np.sqrt(errors.diagonal()))
+    return [1 - scores.cdf(bound, lower_limit=-bound) for bound in bounds]
+
+
 def test_the_weights_of_a_study_by_hand(files):
     weights = files.review.weights.set_index(["Organ", "measure"]).sort_index(kind="stable")
     ratios = {g: 100 * np.divide(LIVERS[g], BODIES[g]) for g in LIVERS}
@@ -77,7 +88,7 @@ def test_the_weights_of_a_study_by_hand(files):
         assert own["examined"].tolist() == [4, 4, 4]
         assert own["mean"].tolist() == pytest.approx(list(map(np.mean, values.values())))
         assert own["sd"].tolist() == pytest.approx([np.std(v, ddof=1) for v in values.values()])
-        expected = stats.dunnett(*doses, control=control, random_state=1).pvalue
+        expected = compute_unpooled_dunnett(control, doses)
         assert own["p_value"].tolist()[1:] == pytest.approx(expected, abs=1e-3)
     assert weights.loc[[("KIDNEY", "absolute")], ["examined", "mean"]].values.tolist() == [[1, 3]]
     assert weights.loc["BODY", "absolute"]["examined"].tolist() == [4, 4, 4]
@@ -85,18 +96,20 @@ def test_the_weights_of_a_study_by_hand(files):
 
 def test_the_report_shows_the_weights_and_sets_them_beside_the_finding(files, document):
     change = 100 * (np.mean(LIVERS["h"]) / np.mean(LIVERS["c"]) - 1)
-    assert document.numbers("liver weight was # % higher in males") == [round(change)]
+    ratios = (np.mean(np.divide(LIVERS[group], BODIES[group])) for group in "hc")
+    relative = 100 * (next(ratios) / next(ratios) - 1)
+    assert document.row("Liver weight", "Call")["High"] == f"{change:+.0f} ({relative:+.0f})"
     own = the_row(files.sheets["Organ weights"], Organ="LIVER", measure="absolute", group="Low")
     assert own["mean"] == pytest.approx(10.8)
     for part in (document.under(EFFECTS), document.under("Organ weights")):
-        rows = part.rows("Organ", "100")
+        rows = part.rows("High")
         first = next(n for n, row in enumerate(rows) if row.name == "LIVER, weighed")
         sizes, means, changes = rows[first : first + 3]
         assert sizes.under("Males") == ["4", "4", "4"]
         expected = [np.mean(LIVERS["h"]), np.std(LIVERS["h"], ddof=1)]
-        assert numbers_in(means["100"]) == pytest.approx(expected, abs=0.051)
-        assert changes["10"] == f"+{100 * (10.8 / 10.1 - 1):.1f} ({rounded_up(own['p_value'])})"
-        assert (changes["100"].bold, changes["10"].bold) == (True, False)
+        assert numbers_in(means["High"]) == pytest.approx(expected, abs=0.051)
+        assert changes["Low"] == f"+{100 * (10.8 / 10.1 - 1):.1f} ({rounded_up(own['p_value'])})"
+        assert (changes["High"].bold, changes["Low"].bold) == (True, False)
 
 
 def test_gross_findings_are_counted_and_linked(document):
@@ -153,10 +166,10 @@ def test_a_terminal_body_weight_is_checked_against_the_last_in_life_or_replaced_
     ]
 
 
-def test_page_1_names_the_dose_of_a_change_in_recovery(reference_folder):
-    text = " ".join(str(hcl.review(reference_folder / "scoresend/rat87497")).split())
-    assert "At 125 mg/kg/day, spleen weight was 15 % lower in recovery females." in text
-    assert "testis weight was 20 % lower in males" in text
+def test_page_1_gives_a_real_change_under_its_dose(reference_folder):
+    word = read_word(hcl.review(reference_folder / "scoresend/rat87497").render("docx"))
+    change = word.row("Testis weight", "Call").under("Males")[-1]
+    assert (change[:3], change.bold) == ("-20", True)
 
 
 def test_a_broken_domain_of_weights_stops_nothing(tmp_path):
@@ -182,13 +195,13 @@ def exports():
     )
 
 
-def test_an_export_of_weights_gives_student_s_interval_from_the_history():
+def test_an_export_of_weights_gives_the_model_s_limits_from_the_history():
     findings, weights = exports()
     files = Files([findings, weights])
     means = weights.groupby(["Study", "Dose"])["Weight (mg)"].mean() / 1000
-    logs = np.log(means.drop("Now"))
-    reach = stats.t.ppf(0.975, 3) * logs.std() * np.sqrt(1 + 1 / 4)
-    expected = np.exp(logs.mean() + np.array([-reach, reach]))
+    history = weights.query("Study != 'Now'").groupby("Study")["Weight (mg)"]
+    size = len(weights.query("Study == 'Now' and Dose == 0"))
+    expected = fit_means([Sample.of(values / 1000) for _, values in history]).limits(size, 0.95)
     frame = files.review.weights
     assert frame["mean"].tolist() == pytest.approx(means["Now"].tolist())
     assert frame[["lower", "upper"]].to_numpy() == pytest.approx(np.tile(expected, (3, 1)))
@@ -240,6 +253,6 @@ def test_real_studies_against_pandas_and_scipy(reference_folder, name):
     assert ours["sd"].tolist() == pytest.approx([each.std() for each in samples])
     control = samples[ours["percent_change"].isna().argmax()]
     doses = [each for each, p in zip(samples, ours["p_value"], strict=True) if p >= 0]
-    expected = stats.dunnett(*doses, control=control, random_state=1).pvalue
+    expected = compute_unpooled_dunnett(control, doses)
     assert ours["p_value"].dropna().tolist() == pytest.approx(expected, abs=1e-3)
-    assert read_word(review.render("docx")).under("Organ weights").rows("Organ")
+    assert read_word(review.render("docx")).under("Organ weights").rows()

@@ -1,1 +1,1 @@
-"""The models of measured values, such as weights and clinical pathology."""
+"""The model of weights and clinical pathology."""
