@@ -53,7 +53,12 @@ def _record_animals(study: Study, domain: str) -> None:
 
 def _place_idle_animals(counted: list[Animal], idle: list[Animal]) -> None:
     """Give animals without results the time of the nearest kill, and keep satellites apart."""
-    if idle and idle[0].phase and not any(map(name_satellite, counted)):
+    if (
+        idle
+        and idle[0].phase
+        and not any(map(name_satellite, counted))
+        and (counted or not all(map(name_satellite, idle)))
+    ):
         for animal in filter(name_satellite, idle):
             animal.phase = SATELLITE
     kills = {(each.phase, each.day) for each in counted if "," in each.phase}

@@ -200,6 +200,10 @@ def review_export_phases(export: Export) -> None:
             text += f"--recovery-from {min(late):.0f}."
         mapping = f"Phase 'day {gaps[0][0][0]:.0f}' and New phase 'interim'"
         export.whole.warn("Phases", f"{text} For an interim kill, map its day: {mapping}.")
+    drop_unnamed_phase(animals)
+
+
+def drop_unnamed_phase(animals: Sequence[Animal]) -> None:
     if all(animal.phase == MAIN for animal in animals):
         for animal in animals:
             animal.phase = ""

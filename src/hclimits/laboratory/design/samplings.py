@@ -3,14 +3,14 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from statistics import fmean, median
+from statistics import fmean, median_low
 
 from hclimits._utils.options import listed
 from hclimits.core.samples import EXACT
 from hclimits.laboratory.design.kills import are_apart
 from hclimits.laboratory.sources.assays import BASELINE, TOPIC, USED, note_unused
-from hclimits.laboratory.sources.phase_names import MAIN, SATELLITE
-from hclimits.laboratory.sources.study import Assay, LabResult, Quantity, Study
+from hclimits.laboratory.sources.phase_names import MAIN, RECOVERY, SATELLITE
+from hclimits.laboratory.sources.study import Assay, LabResult, Study
 
 # A sampling is that of a necropsy if it lies within this share of the days before it.
 _LAST_PART = 0.3
@@ -47,7 +47,7 @@ def settle_samplings(study: Study) -> None:
     note_unused(study, unused)
     if crowded:
         study.warn(TOPIC, f"{_TOO_MANY} are not used: {listed(crowded, 4)}. Check whose they are.")
-    study.assays = dict[Quantity, list[Assay]]()
+    study.assays = {}
 
 
 def _find_ends(study: Study) -> dict[str, float]:
@@ -60,7 +60,9 @@ def _find_ends(study: Study) -> dict[str, float]:
     for animal in (a for a in study.animals if not (a.left_early or a.was_stopped)):
         if day := last[id(animal)] if math.isnan(animal.day) else animal.day:
             days[animal.phase or MAIN].append(day)
-    return {phase: median(days[phase]) for phase in sorted(days, key=lambda phase: phase != MAIN)}
+    return {
+        phase: median_low(days[phase]) for phase in sorted(days, key=lambda phase: phase != MAIN)
+    }
 
 
 def _split_at_dosing(
@@ -150,12 +152,11 @@ def _name_necropsies(
     sampled = {day: {a.animal.phase or MAIN for a in assays} for day, assays in samplings.items()}
     phases: dict[float, str] = {}
     for phase, end in ends.items():
-        days = [day for day in samplings if phase in sampled[day]]
-        if days and days[-1] >= (1 - _LAST_PART) * end:
-            is_in_dosing = phase.startswith("recovery") and days[-1] <= ends.get(MAIN, 0)
-            phases.setdefault(
-                days[-1], MAIN if is_in_dosing and MAIN not in phases.values() else phase
-            )
+        # A short recovery's necropsy is near the last sampling of dosing too.
+        first = ends.get(MAIN, 0) if phase.startswith(RECOVERY) else 0
+        days = [day for day in samplings if phase in sampled[day] and day > first]
+        if near := [day for day in days if _is_near(day, end)]:
+            phases.setdefault(near[-1], phase)
     return phases
 
 

@@ -8,7 +8,11 @@ from hclimits._utils.shell import flag
 from hclimits.laboratory.design.controls import settle_groups
 from hclimits.laboratory.design.early_ends import settle_fates
 from hclimits.laboratory.design.kills import time_kills
-from hclimits.laboratory.design.phases import review_export_phases, settle_phases
+from hclimits.laboratory.design.phases import (
+    drop_unnamed_phase,
+    review_export_phases,
+    settle_phases,
+)
 from hclimits.laboratory.design.weights import settle_weights
 from hclimits.laboratory.sources.reading import Sources
 from hclimits.laboratory.sources.sexes import doubt_sexes
@@ -28,6 +32,8 @@ def settle_animals(sources: Sources, controls: Collection[str], keeps_weights: b
         settle_phases(study, sources.mapping.find_phase)
     for export in sources.exports:
         review_export_phases(export)
+    for export in (export for export in sets if not (export[0].is_send or export[0].has_findings)):
+        drop_unnamed_phase([animal for study in export for animal in study.animals])
     time_kills(studies, sources.mapping.find_phase)
     for study in studies:
         settle_weights(study, keeps_weights)

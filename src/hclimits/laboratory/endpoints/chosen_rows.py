@@ -69,7 +69,7 @@ class ChosenRows:
             roles, by=tuple(dict.fromkeys(by)), organ=names.ORGAN, finding=names.FINDING
         )
         # A study without any finding is still reviewed, with its organs as the endpoints.
-        has_finding = np.array([bool(lesion.finding) for lesion in tally.lesions])
+        has_finding = np.array([bool(lesion.finding) for lesion in tally.lesions], dtype=bool)
         self.is_bare = ~has_finding[self.tally.lesion_of] & has_finding.any()
         self.lesions: list[LesionName] = []
         self.owners: list[dict[Owner, list[Cohort]]] = []
@@ -86,7 +86,8 @@ class ChosenRows:
         if self.choice.name:
             kept = np.isin(cells, cells[now])
             tally, cells, now = tally.take(kept), cells[kept], now[kept]
-        if not len(cells):
+        asked = self.cohorts if self.choice.name else tally.cohorts
+        if not len(cells) and all(cohort.study.has_findings for cohort in asked):
             whose = "current study" if self.choice.name else "history"
             raise InputError(f"--where leaves no row of the {whose}.")
         endpoint_of, distinct = pd.factorize(cells)

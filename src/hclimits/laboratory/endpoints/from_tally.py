@@ -31,6 +31,8 @@ from hclimits.laboratory.sources.study import Cohort, StudyGroup, list_warnings
 from hclimits.laboratory.sources.tally import LesionName, Tally
 from hclimits.laboratory.sources.terms import term_key
 
+# A table needs a row, even where the sources have only measurements.
+_NO_LESION = LesionName("MI", "No organ", "", "")
 _NO_ENDPOINT = "Its controls were examined for none of these findings."
 
 
@@ -41,7 +43,7 @@ def select_study(
     tally, cohorts = counted.tally, counted.tally.cohorts
     labels = label_cohorts(cohorts)
     table = as_table(labels.drop(columns=names.DOMAIN, errors="ignore"), source.name)
-    lesions = as_table(label_lesions(tally.lesions), source.name)
+    lesions = as_table(label_lesions(tally.lesions or [_NO_LESION]), source.name)
     of_cohorts, of_lesions = _split_options(options, table, lesions)
     tally = _choose_lesions(tally, table, of_cohorts, lesions, of_lesions)
     if of_lesions.leave_out:

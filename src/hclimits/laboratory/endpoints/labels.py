@@ -19,7 +19,7 @@ LESION_COLUMNS = (names.DOMAIN, names.ORGAN, names.REGION, names.FINDING)
 def label_cohorts(cohorts: Sequence[Cohort]) -> pd.DataFrame:
     """Return a row for each cohort, without the columns that no examined cohort fills."""
     kinds = defaultdict(set)
-    for cohort in (cohort for cohort in cohorts if cohort.is_examined and cohort.group.is_control):
+    for cohort in (cohort for cohort in cohorts if _is_used(cohort) and cohort.group.is_control):
         kinds[cohort.study].add(cohort.group.control_type)
     rows = []
     for cohort in cohorts:
@@ -46,10 +46,14 @@ def label_cohorts(cohorts: Sequence[Cohort]) -> pd.DataFrame:
             }
         )
     frame = pd.DataFrame(rows).fillna("")
-    examined = frame[[cohort.is_examined for cohort in cohorts]]
+    examined = frame[list(map(_is_used, cohorts))]
     frame = frame[[column for column in frame if any(examined[column].tolist())]]
     unnamed = {names.CONTROL: "yes", names.POSITIVE_CONTROL: "no", names.DOMAIN: "MI"}
     return frame.replace({column: {"": value} for column, value in unnamed.items()})
+
+
+def _is_used(cohort: Cohort) -> bool:
+    return cohort.is_examined or not cohort.study.has_findings
 
 
 def label_lesions(lesions: Sequence[LesionName]) -> pd.DataFrame:

@@ -23,7 +23,8 @@ from hclimits.laboratory.endpoints.from_tally import select_study
 from hclimits.laboratory.endpoints.own_table import read_own_table
 from hclimits.laboratory.endpoints.provenance import Provenance
 from hclimits.laboratory.endpoints.tallying import count_sources
-from hclimits.laboratory.sources.column_roles import OWN_FLAGS, holds_weights, is_export, names_role
+from hclimits.laboratory.sources.assay_columns import holds_measurements
+from hclimits.laboratory.sources.column_roles import OWN_FLAGS, is_export, names_role
 from hclimits.laboratory.sources.packages import is_send
 from hclimits.laboratory.sources.reading import (
     CountingOptions,
@@ -125,7 +126,7 @@ def _read_counted(
 ) -> CurrentStudy:
     """Return the study from SEND folders, exports and stored tables."""
     tables = [each.table for each in sources if isinstance(each, Opened) and not _is_stored(each)]
-    exports = [table for table in tables if not holds_weights(table, counting.named_in(table))]
+    exports = [table for table in tables if not holds_measurements(table, counting.named_in(table))]
 
     def name_studies(conditions: tuple[Condition, ...]) -> tuple[Condition, ...]:
         """Cohorts are labelled with Study, whatever an export calls that column."""
@@ -187,7 +188,7 @@ def _open_source(
         # A pathology report's table has no plain header. The layout reader says what is wrong.
         return loaded
     named = counting.named_in(opened.table)
-    is_raw = is_export(opened.table, named) or holds_weights(opened.table, named)
+    is_raw = is_export(opened.table, named) or holds_measurements(opened.table, named)
     return opened if is_raw or (_is_stored(opened) and not options.frequency) else loaded
 
 

@@ -1,6 +1,7 @@
 """From the sources to one tally of all their studies, with a record of how it was made."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -37,7 +38,7 @@ from hclimits.laboratory.sources.reading import (
 from hclimits.laboratory.sources.results import ResultReader
 from hclimits.laboratory.sources.stored import map_stored_counts
 from hclimits.laboratory.sources.study import Cohort, RecordLine, SourceFile, Study
-from hclimits.laboratory.sources.tally import LesionName, Tally
+from hclimits.laboratory.sources.tally import EMPTY_TALLY, LesionName, Tally
 
 Purpose: TypeAlias = Literal["table", "history", "review"]
 
@@ -70,7 +71,8 @@ def count_sources(
     purpose: Purpose,
 ) -> CountedSources:
     """Read the sources, and count their animals. A review also needs the necropsy."""
-    sources = read_sources(given, counting, reading, purpose != "table")
+    takes_several = purpose != "review" or bool(reading.current_where)
+    sources = read_sources(given, counting, reading, purpose != "table", takes_several)
     leave_out_repeats(sources.studies, purpose != "table" and counting.mapping is None)
     settle_animals(sources, parse.names(counting.control), counting.keep_weights)
     raw = [study for study in sources.studies if not (study.is_left_out or study.is_stored)]
@@ -80,12 +82,13 @@ def count_sources(
     results = reader.read_all()
     tallies = [_keep_stored(tally, reader) for tally in sources.stored]
     tallies = [tally for tally in tallies if len(tally.counts)]
-    if results.empty and not tallies:
+    only_measured = [study for study in raw if not study.has_findings]
+    if results.empty and not (tallies or only_measured):
         reasons = (study.record[-1].as_warning() for study in sources.studies)
         raise InputError(f"No study could be counted. {listed(reasons, 5)}")
     records, about_all = None, list[RecordLine]()
+    _form_all_cohorts(raw, results, sources.options.domain)
     if not results.empty:
-        _form_all_cohorts(raw, results, sources.options.domain)
         stored = (lesion for tally in tallies for lesion in tally.lesions)
         records, about_all = gather_records(raw, results, sources.options.domain, stored)
     combinations: Sequence[Combination] = ()
@@ -95,8 +98,11 @@ def count_sources(
     if records:
         make_rosters(records)
         tallies.append(count_records(records))
-    tally = join_tallies(tallies, reading.absent != "skip", combined)
+    tally = join_tallies(tallies, reading.absent != "skip", combined) if tallies else EMPTY_TALLY
     add_up_combinations(tally, combinations)
+    if not records:
+        uncounted = (cohort for study in only_measured for cohort in study.cohorts)
+        tally = replace(tally, cohorts=[*tally.cohorts, *uncounted])
     _name_main_phase(tally.cohorts)
     studies = (*(export.whole for export in sources.exports), *sources.studies)
     lines = [line for study in studies for line in study.record]
@@ -113,7 +119,7 @@ def _keep_stored(tally: Tally, reader: ResultReader) -> Tally:
 
 def _form_all_cohorts(studies: Sequence[Study], results: pd.DataFrame, domain: str) -> None:
     animals = [animal for study in studies for animal in study.animals]
-    for place in results["animal"][results["examined"]].unique().tolist():
+    for place in results["animal"][results["examined"].astype(bool)].unique().tolist():
         animals[place].is_examined = True
     for study in (study for study in studies if not study.is_left_out):
         form_cohorts(study, domain)

@@ -79,31 +79,36 @@ def add_assays(study: Study, rows: Iterable[StatedAssay], mapping: TermMapping) 
         numeric = [row for row in results if read_result(row.result)]
         words = sorted({row.result for row in results if not read_result(row.result)})
         name = f"{test} ({specimen})" if specimen else test
-        if _is_graded(numeric, words, len(results)):
+        if _is_graded(numeric, words):
             graded[name] = len(results)
             continue
-        unused[f"Words in place of a number ({listed(words, 4)})"] += len(results) - len(numeric)
-        if len(numeric) < (1 - _MANY_WORDS) * len(results):
+        lost, shown = len(results) - len(numeric), listed(words, 4)
+        # The few numbers among many words are the extreme ones, and stand for no group.
+        is_dropped = lost > len(numeric)
+        unused[f"Words in place of a number ({shown})"] += lost
+        unused[f"Too few numbers in {name}"] += len(numeric) * is_dropped
+        if lost > _MANY_WORDS * len(results):
             study.warn(
                 TOPIC,
-                f"{name}: {len(results) - len(numeric)} of {len(results)} results are words "
-                f"({listed(words, 4)}), and are not used. If one means below a limit, give "
-                "--mapping a row with Column 'Value', that Value and a New value such as '<0.5'.",
+                f"{name}: {lost} of {len(results)} results are words ({shown}), so "
+                f"{'the test is' if is_dropped else 'they are'} left out. If one means below a "
+                "limit, give --mapping a row with Column 'Value', that Value and a New value such "
+                "as '<0.5'.",
             )
+        if is_dropped:
+            continue
         study.test_titles[test] = study.test_titles.get(test) or numeric[0].title
         _add_test(study, Quantity(test, specimen, ""), numeric, mapping)
     unused[f"Words or grades, not analysed: {listed(graded, len(graded))}"] = graded.total()
     note_unused(study, unused)
 
 
-def _is_graded(numeric: Sequence[StatedAssay], words: Sequence[str], results: int) -> bool:
+def _is_graded(numeric: Sequence[StatedAssay], words: Sequence[str]) -> bool:
     """A dipstick's numbers stand beside 'negative', and a sediment's are small and have no unit."""
     if not numeric or any(map(GRADE.fullmatch, words)):
         return True
-    if any(row.unit for row in numeric):
-        return False
     grades = set(map(str, range(_HIGHEST_GRADE + 1)))
-    return 2 * len(numeric) < results or {row.result for row in numeric} <= grades
+    return all(not row.unit and row.result in grades for row in numeric)
 
 
 def _add_test(

@@ -78,27 +78,35 @@ _WEIGHT_NAMES = {
         for name in ("terminalbodyweight", "termbw", "bodyweight")
         for unit in ("", "g", "kg")
     ),
-    "unit": "omstresu omorresu unit units weightunit",
-    "test": "omtestcd test measure",
-    "excluded": "omexclfl excluded",
+    "unit": "omstresu omorresu lbstresu lborresu unit units weightunit",
+    "test": "omtestcd lbtestcd testcode test measure parameter analyte lbtest",
+    "excluded": "omexclfl lbexclfl excluded",
+}
+_ASSAY_NAMES = {
+    "value": "lbstresc lbstresn lborres value result",
+    "test name": "lbtest testname test",
+    "specimen": "lbspec specimen matrix sampletype",
+    "time point": "lbtpt timepoint",
+    "baseline": "lbblfl baseline",
 }
 _ALL_NAMES = (
     _NAMES
     | _WEIGHT_NAMES
+    | _ASSAY_NAMES
     | {"examination": "examination exam examtype examinationtype", "litter": "litters"}
 )
-_OF_WEIGHED: tuple[str, ...] = (
-    "study",
-    "animal",
-    "organ",
+OF_ANIMALS = (
     "sex",
     "group",
     "dose",
     "dose unit",
     "phase",
-    "status",
+    "control",
+    "control type",
+    "test article",
 )
-_OF_WEIGHED += ("usable", "side", "fate", "cause", "day", "week", "month")
+_OF_WEIGHED: tuple[str, ...] = ("study", "animal", "organ", *OF_ANIMALS, "status", "usable", "side")
+_OF_WEIGHED += ("fate", "cause", "day", "week", "month", *FACT_NAMES)
 _OTHER_NAMES = {"disposition": "fate", "death": "fate", "body": "body weight", "severity": "grade"}
 _TESTS: dict[str, Callable[[str], bool]] = {
     "study": vocabulary.names_study,
@@ -123,7 +131,7 @@ def find_roles(table: Table, named: Mapping[str, str], by_day: bool, domain: str
     other = "MA" if domain == "MI" else "MI"
     if table.has(f"{other}SPEC") and not table.has(f"{domain}SPEC"):
         raise InputError(f"{table.name} has the columns of domain {other}. Add --domain {other}.")
-    roles = _complete_roles(table, named, _NAMES, REQUIRED, domain)
+    roles = complete_roles(table, named, _NAMES, REQUIRED, domain)
     if by_day and "phase" not in named:
         if "day" not in roles:
             raise InputError("--recovery-from needs the column of days. Name it with --phase.")
@@ -133,10 +141,10 @@ def find_roles(table: Table, named: Mapping[str, str], by_day: bool, domain: str
 
 def find_weight_roles(table: Table, named: Mapping[str, str]) -> dict[str, str]:
     wanted = *_WEIGHT_NAMES, *_OF_WEIGHED
-    return _complete_roles(table, named, wanted, (*REQUIRED[:3], "weight"), "OM")
+    return complete_roles(table, named, wanted, (*REQUIRED[:3], "weight"), "OM")
 
 
-def _complete_roles(
+def complete_roles(
     table: Table,
     named: Mapping[str, str],
     wanted: Iterable[str],
@@ -166,17 +174,21 @@ def advise_column(role: str, column: str) -> str:
 def holds_weights(table: Table, named: Mapping[str, str]) -> bool:
     """Whether a table has columns of animals, organs and weights, and no findings or grades."""
     roles = ("animal", "organ", "weight", "finding", "grade")
-    return [role for role in roles if _shows(table, role, named)] == ["animal", "organ", "weight"]
+    return [role for role in roles if shows_role(table, role, named)] == [
+        "animal",
+        "organ",
+        "weight",
+    ]
 
 
 def is_export(table: Table, named: Mapping[str, str]) -> bool:
     """Whether a table has columns of animals, organs and findings, and is no table of counts."""
-    has_place = _shows(table, "organ", named) or _shows(table, "examination", named)
-    has_results = _shows(table, "animal", named) and _shows(table, "finding", named)
+    has_place = shows_role(table, "organ", named) or shows_role(table, "examination", named)
+    has_results = shows_role(table, "animal", named) and shows_role(table, "finding", named)
     return has_place and has_results and not findings_columns(table)
 
 
-def _shows(table: Table, role: str, named: Mapping[str, str]) -> bool:
+def shows_role(table: Table, role: str, named: Mapping[str, str]) -> bool:
     free = (column for column in table.header if column not in named.values())
     return role in named or any(names_role(column, role) for column in free)
 

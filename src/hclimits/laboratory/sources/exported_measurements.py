@@ -1,47 +1,113 @@
 """Matching the rows of a table of measurements to the animals of the studies."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
 from hclimits._utils.arrays import Integers
+from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
 from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.selection import meeting
 from hclimits.io.tables.table import Table
 from hclimits.laboratory.sources.doses import read_dose
-from hclimits.laboratory.sources.exported_animals import read_groups, read_phases, read_row_sexes
+from hclimits.laboratory.sources.exported_animals import read_groups, read_row_sexes
+from hclimits.laboratory.sources.missing_facts import ask_about_animals
 from hclimits.laboratory.sources.phase_names import read_phase
 from hclimits.laboratory.sources.role_table import RoleTable
-from hclimits.laboratory.sources.study import Animal, StatedGroup, Study
+from hclimits.laboratory.sources.study import Animal, RecordLine, StatedGroup, Study
+
+# The study's key, and the animal's name, sex, group and phase.
+_Identity: TypeAlias = tuple[str, str, str, StatedGroup, str]
 
 
-def choose_rows(read: RoleTable, studies: Sequence[Study]) -> Table:
-    """Return the rows that --where keeps, of these studies. A warning names any other study."""
-    table = read.table
+@dataclass
+class MeasuredStudies:
+    """The studies that take measurements, and those among them that such a table brought.
+
+    `closed` has the keys of the studies that take none. Unless it `takes_new`, so do all others.
+    """
+
+    studies: list[Study]
+    closed: set[str]
+    takes_new: bool
+    brought: list[list[Study]] = field(default_factory=list)
+    doubts: list[RecordLine] = field(default_factory=list)
+
+
+def choose_rows(read: RoleTable, measured: MeasuredStudies) -> Table:
+    """Return the rows that --where keeps, of the studies that take them. Others are named."""
+    table, studies = read.table, measured.studies
     asked = tuple(condition for condition in read.options.where if table.has(condition.column))
     table = table.take(meeting(table, ReadingOptions(where=asked).spelled_as_in(table).where))
     for role in ("study", "animal"):
         table.require_filled(read.roles[role], f"Every row needs its {role}.")
     known = table.matches(read.roles["study"], {key(study.name) for study in studies}.__contains__)
+    if measured.takes_new and not _is_chosen_apart(read):
+        known |= ~table.matches(read.roles["study"], measured.closed.__contains__)
+    if not known.any() and not (studies and read.options.where):
+        raise InputError(
+            f"{table.name} holds organ weights or clinical pathology, of none of the studies that "
+            "have findings. Give it to review, alone or beside the findings of the same studies."
+        )
     if known.any() and not known.all():
         others = listed(table.take(~known).values(read.roles["study"])[1])
         detail = f"{table.name} has studies without findings, which are not used: {others}."
-        studies[0].warn_of_source("Weights", detail)
+        measured.doubts.append(RecordLine(table.name, "Weights", detail, needs_check=True))
     return table.take(known)
 
 
-def match_animals(read: RoleTable, studies: Sequence[Study]) -> tuple[list[Animal], Integers]:
+def _is_chosen_apart(read: RoleTable) -> bool:
+    return not all(read.table.has(condition.column) for condition in read.options.where)
+
+
+def _open_studies(read: RoleTable, measured: MeasuredStudies, rows: Sequence[_Identity]) -> None:
+    """Add the studies that no other source has, with their animals and facts."""
+    known, firsts = {key(study.name) for study in measured.studies}, dict[_Identity, int]()
+    for place, row in enumerate(rows):
+        firsts.setdefault(row, place)
+    if all(row[0] in known for row in firsts):
+        return
+    ask_about_animals(read, np.unique([firsts[row] for row in rows], return_inverse=True)[1], False)
+    names, facts, opened = read.texts("study"), read.read_facts(), dict[str, Study]()
+    for row, place in ((row, place) for row, place in firsts.items() if row[0] not in known):
+        if row[0] not in opened:
+            opened[row[0]] = Study(names[place], read.table.name, domain=read.options.domain)
+            opened[row[0]].facts = {fact: values[place] for fact, values in facts.items()}
+        opened[row[0]].animals.append(Animal(*row[1:]))
+    for study in opened.values():
+        study.has_findings = False
+        study.note("Source", read.table.name)
+        uses = Counter(animal.name for animal in study.animals)
+        repeated = [name for name, count in uses.items() if count > 1]
+        # Where many names recur, the groups are numbered anew.
+        if 0 < 4 * len(repeated) < len(uses):
+            raise study.error(f"Animal {listed(repeated, 6)} is in two groups, phases or sexes.")
+    if any(study.has_findings for study in measured.studies):
+        others = listed(study.name for study in opened.values())
+        detail = f"{read.table.name} has studies without findings, which give only measurements"
+        line = RecordLine(read.table.name, "Measurements alone", f"{detail}: {others}.", None, True)
+        measured.doubts.append(line)
+    measured.studies += opened.values()
+    measured.brought.append(list(opened.values()))
+
+
+def match_animals(
+    read: RoleTable, measured: MeasuredStudies, phases: Sequence[str]
+) -> tuple[list[Animal], Integers]:
     """Return the rows' animals, and each row's place among them. One that is new joins its study.
 
     Where --where chose the findings by a column that this table lacks, a row without an animal
     was probably not meant, and is dropped.
     """
-    is_chosen_apart = not all(read.table.has(each.column) for each in read.options.where)
     labels = read.texts("study", key), read.texts("animal"), read_row_sexes(read)[0]
-    rows = list(zip(*labels, read_groups(read), read_phases(read), strict=True))
+    rows = list(zip(*labels, read_groups(read), phases, strict=True))
+    _open_studies(read, measured, rows)
+    studies, is_chosen_apart = measured.studies, _is_chosen_apart(read)
     by_name, known = {key(study.name): study for study in studies}, defaultdict(list)
     for study in studies:
         for animal in study.animals:

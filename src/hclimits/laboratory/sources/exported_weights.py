@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 
 from hclimits._utils.arrays import Floats, Integers, Mask
-from hclimits._utils.errors import InputError
 from hclimits._utils.text import key
 from hclimits.core.vocabulary import MISSING
 from hclimits.io.tables.numbers import numbers
 from hclimits.io.tables.table import Opened
 from hclimits.laboratory.sources.column_roles import advise_column, find_weight_roles
 from hclimits.laboratory.sources.control_names import NO
-from hclimits.laboratory.sources.exported_animals import add_fates
-from hclimits.laboratory.sources.exported_measurements import choose_rows, match_animals
+from hclimits.laboratory.sources.exported_animals import add_fates, read_phases
+from hclimits.laboratory.sources.exported_measurements import (
+    MeasuredStudies,
+    choose_rows,
+    match_animals,
+)
 from hclimits.laboratory.sources.missing_facts import (
     ask_about_weighings,
     ask_for_body_weights,
@@ -26,7 +29,7 @@ from hclimits.laboratory.sources.missing_facts import (
 )
 from hclimits.laboratory.sources.results import says_not_done
 from hclimits.laboratory.sources.role_table import ExportOptions, RoleTable, is_excluded
-from hclimits.laboratory.sources.study import Animal, SourceFile, Study
+from hclimits.laboratory.sources.study import Animal, SourceFile
 from hclimits.laboratory.sources.units import read_grams, read_percents
 from hclimits.laboratory.sources.weights import (
     ABSOLUTE,
@@ -43,24 +46,21 @@ _WITH_UNIT = re.compile(r"([\d.,]+) ?([^\W\d]+)")
 
 
 def add_exported_weights(
-    opened: Opened, studies: Sequence[Study], options: ExportOptions
+    opened: Opened, measured: MeasuredStudies, options: ExportOptions
 ) -> RoleTable:
     """Give the studies their weights from one table, and return it as it was read."""
     table = options.without_ignored(opened.table)
     read = RoleTable(table, find_weight_roles(table, options.named_in(table)), options)
-    read.keep_rows(choose_rows(read, studies))
-    if not len(read.table) and not (studies and options.where):
-        raise InputError(
-            f"{table.name} holds organ weights. Give it to review, beside the export or the SEND "
-            "folders that hold the findings of the same studies."
-        )
-    animals, animal_of = match_animals(read, studies) if len(read.table) else ([], np.zeros(0, int))
+    read.keep_rows(choose_rows(read, measured))
+    if not len(read.table):
+        return read
+    animals, animal_of = match_animals(read, measured, read_phases(read))
     if not animals:
         return read
     ask_for_fates(read, animal_of)
     add_fates(read, animals, animal_of)
     weighings = _read_weighings(read, animals, animal_of)
-    for study in studies:
+    for study in measured.studies:
         members = set(map(id, study.animals))
         if found := [weighing for weighing in weighings if id(weighing.animal) in members]:
             study.files += [SourceFile("", table.name, opened.sha256)] if opened.sha256 else []

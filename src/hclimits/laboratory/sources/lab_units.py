@@ -59,4 +59,6 @@ def convert_by_tens(unit: str, into: str) -> float:
 
 def is_lab_unit(text: str) -> bool:
     kind = read_lab_unit(text).kind
-    return kind == "fraction" or bool(re.fullmatch(r"\w*/(l|kg|g|mol)", kind))
+    # Grams and milligrams alone are rather an organ's.
+    is_plain = kind in ("fraction", "s/", "l/") or text.lower() == "pg"
+    return is_plain or bool(re.fullmatch(r"\w*/(l|mol)|osm/g", kind))

@@ -18,6 +18,7 @@ from hclimits.laboratory.sources.control_names import NO, YES, names_control
 from hclimits.laboratory.sources.doses import amount, read_dose
 from hclimits.laboratory.sources.exported_animals import TIME_ROLES
 from hclimits.laboratory.sources.fates import number_date, read_day, read_fate
+from hclimits.laboratory.sources.lab_units import is_lab_unit
 from hclimits.laboratory.sources.phase_names import MAIN, RECOVERY, names_recovery, read_phase
 from hclimits.laboratory.sources.role_table import RoleTable
 from hclimits.laboratory.sources.terms import name_species, read_grade
@@ -217,11 +218,6 @@ def ask_for_litters(read: RoleTable, animal_of: Integers) -> None:
 def ask_about_weighings(read: RoleTable) -> None:
     """Ask for the sides, the kinds of test, and the marks on weights that are to be left out."""
 
-    def holds_marks(column: str) -> bool:
-        index, values = read.table.values(column)
-        are_marks = all(key(v) in (*YES, *NO, "") or "exclu" in key(v) for v in values)
-        return are_marks and len(values) == 2 and 5 * int(np.bincount(index).min()) <= len(index)
-
     def holds_tests(column: str) -> bool:
         is_ratio = read.marks("unit", read_percents).astype(int)
         index, values = read.table.values(column)
@@ -238,6 +234,32 @@ def ask_about_weighings(read: RoleTable) -> None:
 
     read.ask("test", holds_tests)
     read.ask("side", holds_sides)
+    _ask_for_marks(read)
+
+
+def ask_about_assays(read: RoleTable) -> None:
+    """Ask for the units, the specimens, and the marks on results that are to be left out."""
+
+    def holds_units(column: str) -> bool:
+        values = _list_values(read, column)
+        return 2 * sum(map(is_lab_unit, values)) > len(values)
+
+    def holds_specimens(column: str) -> bool:
+        values = set(map(key, _list_values(read, column)))
+        return "urine" in values and len(values) > 1
+
+    if "value" in read.roles:
+        read.ask("unit", holds_units)
+    read.ask("specimen", holds_specimens)
+    _ask_for_marks(read)
+
+
+def _ask_for_marks(read: RoleTable) -> None:
+    def holds_marks(column: str) -> bool:
+        index, values = read.table.values(column)
+        are_marks = all(key(v) in (*YES, *NO, "") or "exclu" in key(v) for v in values)
+        return are_marks and len(values) == 2 and 5 * int(np.bincount(index).min()) <= len(index)
+
     for column in filter(
         holds_marks, () if read.roles.keys() & {"excluded", "usable"} else read.unused
     ):

@@ -92,7 +92,7 @@ def _list_domain_sheets(path: Path) -> dict[str, _Loader]:
         sheet + SHEET for sheet in CalamineWorkbook.from_filelike(io.BytesIO(data)).sheet_names
     ]
     domains = {found[1] for found in map(match_domain, names) if found}
-    return dict.fromkeys(names, lambda: data) if domains & {"mi", "ma"} else {}
+    return dict.fromkeys(names, lambda: data) if domains & {"mi", "ma", "lb", "om"} else {}
 
 
 def find_packages(path: Path) -> Iterator[Package]:

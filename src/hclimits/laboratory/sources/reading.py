@@ -21,6 +21,7 @@ from hclimits.io.tables.header import open_plain
 from hclimits.io.tables.options import Conditions, Names, ReadingOptions
 from hclimits.io.tables.selection import combinations
 from hclimits.io.tables.table import Opened, Table, findings_columns
+from hclimits.laboratory.sources.assay_columns import holds_assays
 from hclimits.laboratory.sources.column_roles import (
     OWN_FLAGS,
     advise_column,
@@ -29,6 +30,8 @@ from hclimits.laboratory.sources.column_roles import (
     read_fact,
 )
 from hclimits.laboratory.sources.export import Export
+from hclimits.laboratory.sources.exported_assays import add_exported_assays
+from hclimits.laboratory.sources.exported_measurements import MeasuredStudies
 from hclimits.laboratory.sources.exported_weights import add_exported_weights
 from hclimits.laboratory.sources.mapping import TermMapping, read_mapping
 from hclimits.laboratory.sources.packages import find_packages, is_send
@@ -139,8 +142,12 @@ def read_sources(
     given: CountingOptions,
     reading: ReadingOptions,
     with_necropsy: bool,
+    takes_several: bool = True,
 ) -> Sources:
-    """Return every study of the sources. `reading` has the options for stored tables."""
+    """Return every study of the sources. `reading` has the options for stored tables.
+
+    Unless it `takes_several` studies, measurements bring no study beside those with findings.
+    """
     mapping = TermMapping()
     if not sources:
         raise InputError("There is nothing to tabulate. Name a SEND folder or an export.")
@@ -150,6 +157,7 @@ def read_sources(
     found = Sources([], [], [], [], mapping, options, [])
     tables: list[Table] = []
     weights: list[Opened] = []
+    assays: list[Opened] = []
     with progress("Sources", len(sources)) as advance:
         for source in sources:
             if is_send(source, given.sheet):
@@ -161,6 +169,8 @@ def read_sources(
             tables.append((opened := open_records(source, given)).table)
             if holds_weights(opened.table, given.named_in(opened.table)):
                 weights.append(opened)
+            elif holds_assays(opened.table, given.named_in(opened.table)):
+                assays.append(opened)
             elif is_stored_table(opened.table):
                 # Beside other sources, the options that name groups and controls are theirs.
                 named = (None, ()) if sources[1:] else (given.group, parse.names(given.control))
@@ -191,7 +201,14 @@ def read_sources(
             advance(1)
     raw = [s for s in found.studies if with_necropsy and not (s.is_stored or s.is_left_out)]
     used = [export.read for export in found.exports]
-    used += (add_exported_weights(opened, raw, options) for opened in weights)
+    closed = {key(study.name) for study in found.studies} - {key(study.name) for study in raw}
+    measured = MeasuredStudies(raw, closed, with_necropsy and (takes_several or not found.studies))
+    used += [add_exported_weights(opened, measured, options) for opened in weights]
+    used += [add_exported_assays(opened, measured, options) for opened in assays]
+    found.sets.extend(measured.brought)
+    found.studies.extend(study for studies in measured.brought for study in studies)
+    for study in measured.studies[:1]:
+        study.record += measured.doubts
     if given.studies is not None:
         tables.append(open_plain(given.studies, [], None, None).table)
         used.append(add_study_facts(found.studies, tables[-1], options))
@@ -213,9 +230,8 @@ def _read_starts(opened: Opened, date_format: str | None) -> Opened:
 def _refuse_idle_options(found: Sources, tables: Sequence[Table]) -> None:
     """An option that names a column which no table has would change nothing, in silence."""
     options = found.options
-    if (not found.exports and options.recovery_from is not None) or (
-        options.columns and not tables
-    ):
+    has_exports = any(not (study.is_send or study.is_stored) for study in found.studies)
+    if (not has_exports and options.recovery_from is not None) or (options.columns and not tables):
         raise InputError("Columns and --recovery-from are for exports. SEND needs none of them.")
     named = [(advise_column(role, name), name) for role, name in options.columns]
     named += [(flag("ignore", name), name) for name in options.ignore if tables]

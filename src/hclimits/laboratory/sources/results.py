@@ -120,6 +120,9 @@ class ResultReader:
         recall = cache(self._read_meaning)
         mapped_studies = {rule.study for rule in self.mapping.rules}
         for study in self.studies:
+            if not study.has_findings:
+                first_animal += len(study.animals)
+                continue
             # Studies that the mapping does not name share what their results mean.
             name = study.name if term_key(study.name) in mapped_studies else ""
             fewer = (s for s in study.results if "decreased" in list_directions([s.modifiers]))

@@ -84,6 +84,7 @@ _CODED: dict[str, tuple[Callable[[str], object], str]] = {
     "control": (_is_yes_or_no, "yes or no"),
     "unscheduled": (_is_yes_or_no, "yes or no"),
     "excluded": (lambda text: text in NO or is_excluded(text), "yes or no"),
+    "baseline": (_is_yes_or_no, "yes or no"),
     "usable": (_is_yes_or_no, "yes or no"),
     "status": (lambda text: _EXAMINED.fullmatch(text) or says_not_done(text), "done or not done"),
     "category": (_CATEGORY.fullmatch, "benign, malignant or non-neoplastic"),

@@ -115,7 +115,13 @@ def read_send_study(
     study.name = min(set(dm["STUDYID"]) - {""} or set(findings["STUDYID"]) - {""} or {study.name})
     study.files = [file._replace(study=study.name) for file in study.files]
     study.record = [line._replace(study=study.name) for line in study.record]
-    if not findings["USUBJID"]:
+    study.has_findings = bool(findings["USUBJID"])
+    is_measured = any(
+        (found := match_domain(f)) and found[1] in ("lb", "om") for f in package.files
+    )
+    if not study.has_findings and with_necropsy and is_measured and domain == "MI" and dm["SETCD"]:
+        study.warn("Measurements alone", "It has no MI, so only its measurements are used.")
+    elif not study.has_findings:
         forms = "" if study.files else " in SAS transport or Dataset-JSON"
         study.leave_out(f"{package.label} has no {domain} ({DOMAINS[domain]} findings){forms}")
         return study
@@ -123,7 +129,8 @@ def read_send_study(
         if not data[name]["SETCD"]:
             raise study.error(f"There is no {name.upper()}, which holds the {what}.")
     _refuse_other_studies(study, data, domain)
-    study.note("Source", f"{package.label}; SHA-256 of {domain} {reader.digest.hexdigest()}")
+    digest = f"; SHA-256 of {domain} {reader.digest.hexdigest()}" * study.has_findings
+    study.note("Source", f"{package.label}{digest}")
     _read_facts(study, data)
     modifiers = _read_modifiers(study, findings, data["supp--"], domain)
     findings = _drop_other_tests(study, findings | {"--RESMOD": modifiers})

@@ -190,6 +190,8 @@ class Study:
     domain: str = "MI"
     # A table of counts states its cohorts, and has neither animals nor results.
     is_stored: bool = False
+    # False if it has only measurements.
+    has_findings: bool = True
     names_groups: bool = True
     facts: dict[str, str] = field(default_factory=dict)
     animals: list[Animal] = field(default_factory=list)
@@ -217,6 +219,10 @@ class Study:
         self.results = list(map(StatedResult._make, places))
 
     def list_animals_with_rows(self) -> list[Animal]:
+        """Return the animals with findings, or in a study without any, those that were measured."""
+        if not self.has_findings:
+            sampled = {id(assay.animal) for assays in self.assays.values() for assay in assays}
+            return [a for a in self.animals if a.measurements or a.lab_results or id(a) in sampled]
         return [self.animals[place] for place in np.unique(self.row_animals).tolist()]
 
     def note(self, topic: str, detail: str, number: int | None = None) -> None:

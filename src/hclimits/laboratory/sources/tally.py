@@ -62,3 +62,7 @@ class Tally:
             counts=self.counts[rows],
             modifiers=self.modifiers[rows],
         )
+
+
+_NO_ROWS = np.zeros(0, dtype=int)
+EMPTY_TALLY = Tally((), (), _NO_ROWS, _NO_ROWS, np.zeros((0, 1 + len(GRADES)), int), np.zeros(0))
