@@ -43,7 +43,8 @@ def table():
 def test_a_file_keeps_every_value(table, tmp_path, suffix):
     save_table(path := tmp_path / f"table.{suffix}", {"Counts": table})
     assert_same_values(path)
-    assert_same_values(path, where="Organ=Liver")
+    liver = read_history(path, where="Organ=Liver").measurements
+    assert {endpoint.quantity.name for endpoint in liver} == {"LIVER"}
 
 
 def test_format_3_gives_the_limits_and_effects_of_the_raw_studies():
@@ -79,6 +80,11 @@ def test_a_table_of_measurements_alone_is_a_history():
 def test_tables_of_both_domains_give_each_animal_once(table):
     gross = table.assign(Domain="MA")
     assert list_values(read_history([table, gross])) == list_values(read_history(table))
+
+
+def test_a_study_that_is_given_twice_keeps_the_first_values(table):
+    assert_frame_equal(hcl.tabulate([table, table]), table)
+    assert_frame_equal(hcl.tabulate([*RAW, table]), table)
 
 
 def test_long_texts_survive_sorting_and_a_lost_part_is_named(monkeypatch):

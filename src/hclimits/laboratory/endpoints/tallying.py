@@ -70,7 +70,7 @@ def count_sources(
     reading: ReadingOptions,
     purpose: Purpose,
 ) -> CountedSources:
-    """Read the sources, and count their animals. A review also needs the necropsy."""
+    """Read the sources, and count their animals."""
     takes_several = purpose != "review" or bool(reading.current_where)
     sources = read_sources(given, counting, reading, True, takes_several)
     leave_out_repeats(sources.studies, purpose != "table" and counting.mapping is None)
@@ -82,7 +82,7 @@ def count_sources(
     results = reader.read_all()
     tallies = [_keep_stored(tally, reader) for tally in sources.stored]
     tallies = [tally for tally in tallies if len(tally.counts)]
-    only_measured = [study for study in raw if not study.has_findings]
+    only_measured = [s for s in sources.studies if not (s.has_findings or s.is_left_out)]
     if results.empty and not (tallies or only_measured):
         reasons = (study.record[-1].as_warning() for study in sources.studies)
         raise InputError(f"No study could be counted. {listed(reasons, 5)}")
@@ -100,9 +100,9 @@ def count_sources(
         tallies.append(count_records(records))
     tally = join_tallies(tallies, reading.absent != "skip", combined) if tallies else EMPTY_TALLY
     add_up_combinations(tally, combinations)
-    if not records:
-        uncounted = (cohort for study in only_measured for cohort in study.cohorts)
-        tally = replace(tally, cohorts=[*tally.cohorts, *uncounted])
+    tallied = set(tally.cohorts)
+    uncounted = (c for study in only_measured for c in study.cohorts if c not in tallied)
+    tally = replace(tally, cohorts=[*tally.cohorts, *uncounted])
     _name_main_phase(tally.cohorts)
     drop_second_measurements(sources.studies)
     studies = (*(export.whole for export in sources.exports), *sources.studies)

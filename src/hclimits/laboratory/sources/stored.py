@@ -78,9 +78,7 @@ def read_stored_table(
         cohorts += read_measurements(table, column, cohort_of, cohorts)
     is_counted = _find_counted(table, columns)
     table, cohort_of = table.take(is_counted), cohort_of[is_counted]
-    for place in np.unique(cohort_of).tolist():
-        for animal in cohorts[place].stored_animals:
-            animal.is_examined = True
+    _mark_examined(cohorts, [cohorts[place] for place in np.unique(cohort_of)])
     lesion_of, lesion_rows = combinations(table, [columns[n] for n in _OF_LESION if n in columns])
     _refuse_second_rows(table, cohort_of * len(lesion_rows) + lesion_of, further)
 
@@ -113,6 +111,14 @@ def _find_counted(table: Table, columns: Mapping[str, str]) -> Mask:
     return np.asarray(has_organ | (spell(table, table.column(names.MEASUREMENTS, "")) == ""))
 
 
+def _mark_examined(cohorts: Sequence[Cohort], counted: Sequence[Cohort]) -> None:
+    with_findings = {cohort.study for cohort in counted}
+    for cohort in cohorts:
+        cohort.study.has_findings = cohort.study in with_findings
+    for animal in (animal for cohort in counted for animal in cohort.stored_animals):
+        animal.is_examined = True
+
+
 def _refuse_second_rows(table: Table, cells: Integers, further: list[str]) -> None:
     if (again := pd.Index(cells).duplicated()).any():
         others = f" If {listed(map(repr, further), comma=' or ')} tells them apart, name it"
@@ -123,7 +129,7 @@ def _refuse_second_rows(table: Table, cells: Integers, further: list[str]) -> No
 def _refuse_empty_studies(tally: Tally) -> None:
     examined = np.unique(tally.cohort_of[tally.counts.any(axis=1)])
     sound = {tally.cohorts[place].study.name for place in examined.tolist()}
-    sound |= {cohort.study.name for cohort in tally.cohorts if cohort.is_measured}
+    sound |= {cohort.study.name for cohort in tally.cohorts if not cohort.study.has_findings}
     for study in (cohort.study for cohort in tally.cohorts if cohort.study.name not in sound):
         raise study.error("it has no animal examined. Correct its rows, or remove them.")
 
@@ -293,10 +299,8 @@ def drop_second_measurements(studies: Sequence[Study]) -> None:
     """Keep a study's measurements once. Its tables of MI and of MA findings both have them."""
     measured = set()
     for study in sorted(studies, key=lambda study: study.is_stored):
-        if study.is_left_out:
-            continue
-        for cohort in study.cohorts if key(study.name) in measured else ():
+        for cohort in study.cohorts if study.is_left_out or key(study.name) in measured else ():
             for animal in cohort.stored_animals:
                 animal.measurements, animal.lab_results = {}, {}
-        if any(cohort.is_measured for cohort in study.cohorts):
+        if not study.is_left_out and any(cohort.is_measured for cohort in study.cohorts):
             measured.add(key(study.name))
