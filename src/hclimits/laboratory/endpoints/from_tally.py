@@ -20,7 +20,11 @@ from hclimits.laboratory.endpoints.choosing import Choice, Window, choose_studie
 from hclimits.laboratory.endpoints.chosen_rows import ChosenRows
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, Examined, HistoricalStudy
 from hclimits.laboratory.endpoints.endpoint import MeasuredEndpoint, StudyEndpoint
-from hclimits.laboratory.endpoints.lab_tests import doubt_lab_units, list_sampled_groups
+from hclimits.laboratory.endpoints.lab_tests import (
+    account_for_results,
+    doubt_lab_units,
+    list_sampled_groups,
+)
 from hclimits.laboratory.endpoints.labels import as_table, label_cohorts, label_lesions
 from hclimits.laboratory.endpoints.measured import build_measurements, doubt_weights
 from hclimits.laboratory.endpoints.roles import roles_in
@@ -81,6 +85,7 @@ def select_study(
     measurements = build_measurements(design, controls)
     study = replace(study, history=_list_history(study, measurements, choice))
     unused = _list_unused(counted.tally, choice, study, lesions, of_lesions.where)
+    accounted = dict.fromkeys(cohort.study for cohort in design.cohorts or controls)
     # The history has one species by now. The current study's warnings come first.
     counting = sorted(list_warnings(counted.lines), key=lambda each: each.study != choice.name)
     counting[:0] = doubt_stored_counts(rows.tally, rows.cohorts)
@@ -94,6 +99,7 @@ def select_study(
             *doubt_weights([*design.cohorts, *controls]),
             *doubt_lab_units(design.cohorts, controls),
         ),
+        notes=(*study.notes, *account_for_results(accounted)),
         left_out=(*study.left_out, *unused, *counted.left_out),
         animals=counted.records,
     )

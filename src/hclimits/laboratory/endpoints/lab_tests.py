@@ -15,9 +15,10 @@ from hclimits.core.samples import Sample
 from hclimits.laboratory.design.design import Design
 from hclimits.laboratory.design.kills import are_apart
 from hclimits.laboratory.endpoints.endpoint import MeasuredEndpoint
+from hclimits.laboratory.sources.assays import UNUSED, USED
 from hclimits.laboratory.sources.lab_units import convert_by_tens, read_lab_unit
 from hclimits.laboratory.sources.phase_names import MAIN
-from hclimits.laboratory.sources.study import Cohort, LabResult, Quantity, StudyGroup
+from hclimits.laboratory.sources.study import Cohort, LabResult, Quantity, Study, StudyGroup
 
 # Laboratories differ in which of these they write for one test, so they share a history.
 _BLOOD = re.compile(r"|(whole |venous |arterial )?blood|serum|plasma|serum or plasma")
@@ -94,6 +95,18 @@ def doubt_lab_units(current: Sequence[Cohort], controls: Sequence[Cohort]) -> It
             "and as New value the other unit, after any factor.",
             "units",
         )
+
+
+def account_for_results(studies: Iterable[Study]) -> Iterator[str]:
+    """Yield a sentence on the studies' laboratory results that are used, and one on the others."""
+    lines = [line for study in studies for line in study.record]
+    for topic in (USED, UNUSED):
+        rows = Counter[str]()
+        for line in (line for line in lines if line.topic == topic):
+            rows[line.detail.rstrip(".")] += line.number or 0
+        if rows:
+            parts = (f"{detail}: {count:,}." for detail, count in rows.items())
+            yield f"{topic}: {rows.total():,}. {' '.join(parts)}"
 
 
 def _find_hosts(cohorts: Sequence[Cohort]) -> dict[Cohort, StudyGroup]:
@@ -174,12 +187,16 @@ def _list_past_tests(history: _History) -> list[_Sampled]:
         is_split = any(len({t.quantity.measure for t in own}) > 1 for own in studies.values())
         uses = Counter(test for samples in studies.values() for test in samples)
         usual: dict[tuple[str, str], Quantity] = {}
+        family: list[_Sampled] = []
         for (phase, sex, (name, specimen, unit)), _ in uses.most_common():
             specimen = specimen if is_split else _name_specimen(specimen)
             kind = specimen, read_lab_unit(unit).kind
             quantity = usual.setdefault(kind, Quantity(name, specimen, unit))
-            tests.append(_Sampled(phase, sex, quantity))
-    return list(dict.fromkeys(tests))
+            # Days 56 and 57 of two studies are one sampling.
+            if not any(t.quantity == quantity and _is_same_time(t.phase, phase) for t in family):
+                family.append(_Sampled(phase, sex, quantity))
+        tests += family
+    return tests
 
 
 def _find_history(

@@ -99,7 +99,7 @@ def add_assays(study: Study, rows: Iterable[StatedAssay], mapping: TermMapping) 
             continue
         study.test_titles[test] = study.test_titles.get(test) or numeric[0].title
         _add_test(study, Quantity(test, specimen, ""), numeric, mapping)
-    unused[f"Words or grades, not analysed: {listed(graded, len(graded))}"] = graded.total()
+    unused[f"Words or grades, in {listed(graded, len(graded))}"] = graded.total()
     note_unused(study, unused)
 
 

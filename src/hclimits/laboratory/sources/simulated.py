@@ -37,6 +37,17 @@ EFFECTS = {
     ("GLAND, THYROID", "HYPERTROPHY, FOLLICULAR CELL"): ("M", (0.02, 0.02, 0.2, 0.8)),
     ("KIDNEY", "NECROSIS, PAPILLA"): ("F", (0, 0, 0, 0.6)),
 }
+# Each test's name, unit, typical value, and deviation of the logarithm. These too are invented.
+_TESTS = {
+    "ALB": ("Albumin", "g/L", 38, 0.04),
+    "ALP": ("Alkaline Phosphatase", "U/L", 140, 0.2),
+    "ALT": ("Alanine Aminotransferase", "U/L", 42, 0.17),
+    "AST": ("Aspartate Aminotransferase", "U/L", 85, 0.15),
+    "CREAT": ("Creatinine", "umol/L", 35, 0.1),
+    "UREA": ("Urea", "mmol/L", 6.2, 0.13),
+}
+# In the last study: the factor at each dose, in both sexes.
+CHANGES = {"ALT": (1, 1, 1.35, 2.2)}
 # Every fourth study was read by someone with other words.
 _SYNONYMS = {"BASOPHILIA, TUBULE": "BASOPHILIC TUBULES"}
 
@@ -55,6 +66,7 @@ def write_laboratory(folder: FilePath, historical: int = 12) -> str:
     effects = "".join(
         f"- {organ}, {finding} ({sexes})\n" for (organ, finding), (sexes, _) in EFFECTS.items()
     )
+    effects += "".join(f"- {test} in serum (MF)\n" for test in CHANGES)
     notice = (
         "These studies are simulated by hclimits. No animal, laboratory or substance is real.\n"
         f"In {names[-1]}, treatment raises:\n{effects}"
@@ -101,7 +113,25 @@ def _study(name: str, number: int, start: str, is_current: bool) -> dict[str, li
                     data["MI"] += [
                         animal | {"MITESTCD": "GHISTXQL", "MISPEC": organ} | r for r in rows
                     ]
+    data["LB"] = _bleed(number, data["DM"], data["DS"])
     return data | {"TS": [{"TSPARMCD": code, "TSVAL": value} for code, value in summary.items()]}
+
+
+def _bleed(
+    number: int, animals: list[dict[str, str]], fates: list[dict[str, str]]
+) -> list[dict[str, str]]:
+    """Return the rows of LB. They have a stream of their own, so no finding depends on them."""
+    rng, rows = stream(1, "laboratory", number, 1), []
+    for test, (name, unit, typical, deviation) in _TESTS.items():
+        study_level = typical * rng.lognormal(0, 0.7 * deviation)
+        for animal, fate in zip(animals, fates, strict=True):
+            factor = CHANGES[test][int(animal["SETCD"]) - 1] if test in CHANGES else 1
+            value = f"{study_level * factor * rng.lognormal(0, deviation):.1f}"
+            if fate["DSDECOD"] == "TERMINAL SACRIFICE":
+                row = {"USUBJID": animal["USUBJID"], "LBTESTCD": test, "LBTEST": name}
+                row |= {"LBSPEC": "SERUM", "LBSTRESC": value, "LBSTRESU": unit, "LBDY": "29"}
+                rows.append(row)
+    return rows
 
 
 def _examined(
