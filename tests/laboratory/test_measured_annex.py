@@ -2,6 +2,7 @@
 
 import io
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -62,6 +63,14 @@ def test_a_drift_and_a_wrong_unit_stand_out_among_many():
 
 def test_a_test_that_is_always_zero_raises_no_doubt():
     assert not check(np.zeros((1, STUDIES, 5)))[0].is_doubted
+
+
+def test_near_days_with_one_history_are_listed_once_after_the_main_phase():
+    (history,) = check(draw_stable(1, 4))
+    endpoints = [replace(history.endpoint, phase=phase) for phase in ("day 52", "day 51", "")]
+    studies = [HistoricalStudy(name, np.nan, {}) for name in history.endpoint.history]
+    found = check_measurements(SimpleNamespace(history=studies, measurements=endpoints), 5, 0.95)
+    assert [history.endpoint.phase for history in found] == ["", "day 51"]
 
 
 @pytest.fixture(scope="module")

@@ -15,8 +15,10 @@ from hclimits.checks.drift import FEWEST_GROUPS
 from hclimits.checks.findings import ALARM_LEVEL
 from hclimits.core.samples import Sample, choose_scale
 from hclimits.laboratory.analysis.history_fits import FEWEST_STUDIES
+from hclimits.laboratory.design.design import rank_stratum
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.endpoint import MeasuredEndpoint
+from hclimits.laboratory.sources.phase_names import MAIN
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,7 @@ def check_measurements(
 ) -> list[MeasuredHistory]:
     """Return the limits and checks of each measurement that has a history."""
     years = {past.name: past.year for past in study.history}
-    endpoints = [endpoint for endpoint in study.measurements if endpoint.history]
+    endpoints = _list_distinct(study.measurements)
     histories = []
     with progress("Measurements", len(endpoints)) as advance:
         for endpoint in endpoints:
@@ -89,6 +91,16 @@ def check_measurements(
         replace(history, drifts=bool(drifts), has_outlier=bool(has_outlier))
         for history, drifts, has_outlier in zip(histories, drifting, outlying, strict=True)
     ]
+
+
+def _list_distinct(endpoints: Sequence[MeasuredEndpoint]) -> list[MeasuredEndpoint]:
+    """Return those with a history, the main phase first. Of near days that share one, the first."""
+    distinct: dict[object, MeasuredEndpoint] = {}
+    for endpoint in sorted(endpoints, key=lambda e: rank_stratum(e.phase or MAIN, e.sex)):
+        if values := tuple((s, sample.values.tobytes()) for s, sample in endpoint.history.items()):
+            time = "day" if endpoint.phase.startswith("day") else endpoint.phase
+            distinct.setdefault((time, endpoint.sex, endpoint.quantity, values), endpoint)
+    return list(distinct.values())
 
 
 def _check_history(history: MeasuredHistory, level: float) -> MeasuredHistory:

@@ -184,7 +184,8 @@ def build_measured_chapter(histories: Sequence[MeasuredHistory], level: float) -
         cohorts[history.endpoint.sex, history.endpoint.phase].append(history)
     for (sex, phase), members in cohorts.items():
         if len(cohorts) > 1 or sex:
-            yield Heading(wording.capitalise(wording.name_animals(sex, phase)), 2)
+            animals = wording.name_animals(sex, phase).removeprefix("in ")
+            yield Heading(wording.capitalise(animals or "main phase"), 2)
         yield _tabulate_histories(members)
 
 
