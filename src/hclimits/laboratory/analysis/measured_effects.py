@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hclimits._utils.arrays import Floats
 from hclimits.bayes.measurement.group_summaries import GroupSummaries, lend_spread, summarise_groups
 from hclimits.bayes.measurement.shifts import compute_probability, estimate_difference, weigh_shifts
 from hclimits.core.samples import Sample, Scale, choose_scale
@@ -26,6 +27,10 @@ METHODS = (
     "is given beside it, with Welch's unpooled variances. A measurement that the model does not "
     f"call is unclear if that test gives p \u2264 {VERY_PLAIN}."
 )
+
+
+# In deviations between animals.
+_VISIBLE_SHIFT = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +107,7 @@ def _weigh(endpoint: MeasuredEndpoint) -> MeasuredEffect:
 
     plainest = int(np.argmax([lowest.sum() for lowest in evidence.lowest]))
     from_groups = tuple(
-        doses[int(np.argmax(lowest.cumsum() >= lowest.sum() / 2))]
+        doses[_find_lowest(groups, positions[n], lowest)]
         for n, (doses, lowest) in enumerate(zip(series, evidence.lowest, strict=True))
         if n == plainest or lowest.sum() > 0.75
     )
@@ -119,6 +124,18 @@ def _weigh(endpoint: MeasuredEndpoint) -> MeasuredEffect:
         p_values=dict(zip(treated, p_values.tolist(), strict=True)),
         odd_animals=groups.odd_animals,
     )
+
+
+def _find_lowest(groups: GroupSummaries, positions: Sequence[int], chances: Floats) -> int:
+    """Return the place of the lowest dose that is probably affected, and visibly so.
+
+    The model lets an effect fade by degrees, and so often reaches a dose that shows nothing.
+    """
+    shifts = (groups.means[list(positions)] - groups.means[0]) / np.sqrt(groups.pooled.variance)
+    plainest = int(abs(shifts).argmax())
+    probable = int(np.argmax(chances.cumsum() >= chances.sum() / 2))
+    is_visible = shifts * np.sign(shifts[plainest]) >= _VISIBLE_SHIFT
+    return next((n for n in range(probable, plainest) if is_visible[n]), max(plainest, probable))
 
 
 def _express_change(groups: GroupSummaries, group: int, scale: Scale) -> list[float | None]:

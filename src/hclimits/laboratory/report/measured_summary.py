@@ -2,13 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 from hclimits._utils.display import counted
 from hclimits._utils.options import listed
 from hclimits.documents.document import Cell, Column, CrossTable, Paragraph, Picture, Row
+from hclimits.laboratory.analysis.effect import Direction
 from hclimits.laboratory.analysis.measurements import MeasuredResult
 from hclimits.laboratory.report.dose_tables import DoseColumn, DoseLabels
 from hclimits.laboratory.report.measured_tables import (
@@ -27,6 +28,7 @@ from hclimits.laboratory.report.wording import (
 from hclimits.laboratory.sources.weights import ABSOLUTE, BODY, TO_BODY
 
 _CALLS = ("likely", "possible", "unclear")
+_STEADY_PERCENT = 5
 _MOST_ROWS, _MOST_NAMED, _MOST_PANELS = 10, 12, 6
 
 
@@ -69,21 +71,38 @@ def list_changes(results: StudyResults) -> list[Change]:
         if result.endpoint.quantity[:2] == (BODY, ABSOLUTE) and result.effect.is_called
     }
 
-    def follows_body(result: MeasuredResult) -> bool:
-        body = bodies.get((result.endpoint.phase, result.endpoint.sex))
-        is_ratio = result.endpoint.quantity.measure == TO_BODY
-        return is_ratio and body not in (None, result.effect.direction)
-
-    changes = [
-        Change(*label, members, [r for r in members if r.effect.is_called and not follows_body(r)])
-        for label, members in found.items()
-    ]
+    changes = []
+    for label, members in found.items():
+        called = (result for result in members if result.effect.is_called)
+        changes.append(
+            Change(*label, members, [r for r in called if not _follows_body(r, members, bodies)])
+        )
 
     def rank(change: Change) -> tuple[int, float]:
         factor = max((result.effect.bayes_factor or 0 for result in change.called), default=0)
         return (*_CALLS, "no sign").index(change.call_in()), -factor
 
     return sorted(changes, key=rank)
+
+
+def _follows_body(
+    ratio: MeasuredResult,
+    measures: Sequence[MeasuredResult],
+    bodies: Mapping[tuple[str, str], Direction | None],
+) -> bool:
+    """Return whether a ratio went against the body's weight, with the organ's own not moving so."""
+    endpoint, direction = ratio.endpoint, ratio.effect.direction
+    body = bodies.get((endpoint.phase, endpoint.sex))
+    if endpoint.quantity.measure != TO_BODY or body in (None, direction):
+        return False
+    affected, sign = list_affected_groups(ratio), 1 if direction == "up" else -1
+    return not any(
+        sign * mean.percent_change > _STEADY_PERCENT
+        for result in measures
+        if (result.endpoint.sex, result.endpoint.quantity.measure) == (endpoint.sex, ABSOLUTE)
+        for group, mean in result.means.items()
+        if group in affected
+    )
 
 
 def count_changes(results: StudyResults) -> str:
