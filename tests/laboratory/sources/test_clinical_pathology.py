@@ -53,8 +53,8 @@ def test_real_groups_equal_a_plain_calculation_and_rows_add_up(reference_folder,
     assert count_accounted(study) == len(lb)
     doses = tx[tx.TXPARMCD == "TRTDOS"].set_index("SETCD").TXVAL
     lb = lb.merge(dm.assign(dose=dm.SETCD.map(doses))[["USUBJID", "SEX", "dose"]])
-    limit = pd.to_numeric(lb.LBSTRESC.str.lstrip("<>= "), errors="coerce")
-    lb["value"] = limit.where(lb.LBSTRESC.str.match("[<>]"), lb.LBSTRESN)
+    written = pd.to_numeric(lb.LBSTRESC.str.replace(r".*[<>]=?", "", regex=True), errors="coerce")
+    lb["value"] = lb.LBSTRESN.where(~lb.LBSTRESC.str.contains("[<>]")).fillna(written)
     lb = lb[lb.value.notna() & (lb.get("LBEXCLFL", "") != "Y") & (lb.get("LBUSCHFL", "") != "Y")]
     day = next(c for c in ("LBNOMDY", "VISITDY", "LBDY") if c in lb and lb[c].notna().any())
     lb = lb[(lb[day] >= 1) & (lb.LBBLFL != "Y")].sort_values(day)

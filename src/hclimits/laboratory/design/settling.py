@@ -32,8 +32,8 @@ def settle_animals(sources: Sources, controls: Collection[str], keeps_weights: b
         settle_phases(study, sources.mapping.find_phase)
     for export in sources.exports:
         review_export_phases(export)
-    for export in (export for export in sets if not (export[0].is_send or export[0].has_findings)):
-        drop_unnamed_phase([animal for study in export for animal in study.animals])
+    for measured in (table for table in sets if not (table[0].is_send or table[0].has_findings)):
+        drop_unnamed_phase([animal for study in measured for animal in study.animals])
     time_kills(studies, sources.mapping.find_phase)
     for study in studies:
         settle_weights(study, keeps_weights)

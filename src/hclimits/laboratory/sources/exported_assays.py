@@ -63,7 +63,7 @@ def add_exported_assays(
     add_fates(RoleTable(read.table, of_animals, ExportOptions()), animals, animal_of)
     reasons, names = _list_reasons(read), read.texts("study", key)
     stated, unused = defaultdict(list), defaultdict[str, Counter[str]](Counter)
-    for column, heading in (tests or {roles["value"]: None}).items():
+    for column, heading in tests.items() or [(roles["value"], None)]:
         assays = _read_assays(read, column, heading, animals, animal_of, reasons == "")
         for name, reason, assay in zip(names, reasons, assays, strict=True):
             if reason:

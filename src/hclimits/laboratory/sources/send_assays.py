@@ -22,6 +22,8 @@ _FLAGS = "LBSTAT LBEXCLFL LBSPCUFL LBUSCHFL LBBLFL"
 _RESULTS = "LBSTRESC LBSTRESN LBSTRESU LBORRES LBORRESU LBLLOQ"
 _DAYS = "LBNOMDY VISITDY LBDY"
 WANTED = f"USUBJID POOLID LBTESTCD LBTEST LBSPEC LBTPT {_FLAGS} {_RESULTS} {_DAYS}"
+# Words may come first, as in 'Urine pH >=9.0'.
+_BEYOND_LIMIT = re.compile(r"[<>]=? ?-?[\d.]+$")
 _BELOW_LIMIT = re.compile(r"(?i)bl[oq]?q|bql|< ?l?loq")
 
 
@@ -41,7 +43,7 @@ def add_laboratory(study: Study, lb: Columns, mapping: TermMapping) -> None:
         if not (text or number):
             text, unit = original, original_unit
         # Beside '<0.5', the number may be a stand-in.
-        text = text if text.startswith(("<", ">")) else number or text
+        text = beyond[0] if (beyond := _BEYOND_LIMIT.search(text)) else number or text
         text = f"<{limit}" if limit and _BELOW_LIMIT.fullmatch(text) else text
         return map_value("value", "LBSTRESC", text) if mapping.value_rules else text, unit
 
