@@ -10,6 +10,7 @@ from hclimits.laboratory.sources.column_roles import (
     OF_ANIMALS,
     complete_roles,
     holds_weights,
+    names_role,
     shows_role,
 )
 from hclimits.laboratory.sources.lab_units import is_lab_unit
@@ -38,7 +39,8 @@ def holds_assays(table: Table, named: Mapping[str, str]) -> bool:
         return "value" in roles and not has_organs and _has_numbers(table, roles["value"])
     if any(shows_role(table, role, named) for role in ("finding", "weight")):
         return False
-    tests = list_test_columns(table, named.values()).values()
+    doses = [column for column in table.header if names_role(column, "dose")]
+    tests = list_test_columns(table, [*named.values(), *doses]).values()
     is_shown = any(_USUAL_TESTS.fullmatch(key(test)) or "/" in unit for test, unit in tests)
     return is_shown and not findings_columns(table)
 

@@ -120,8 +120,9 @@ def _read_assays(
     is_used: Mask,
 ) -> list[StatedAssay]:
     """Return one column's results. With tests across, `heading` has its test and unit."""
+    tests = read.texts("test", lambda text: text.rstrip("."))
     # Spellings are kept apart, since G/l is not g/l.
-    tests, units = read.texts("test"), _spell_exactly(read, "unit")
+    units = _spell_exactly(read, "unit")
     if heading:
         tests[:], units[:] = heading
     else:
