@@ -63,7 +63,7 @@ def add_exported_assays(
     add_fates(RoleTable(read.table, of_animals, ExportOptions()), animals, animal_of)
     reasons, names = _list_reasons(read), read.texts("study", key)
     stated, unused = defaultdict(list), defaultdict[str, Counter[str]](Counter)
-    for column, heading in (tests or {roles["value"]: None}).items():
+    for column, heading in tests.items() or [(roles["value"], None)]:
         assays = _read_assays(read, column, heading, animals, animal_of, reasons == "")
         for name, reason, assay in zip(names, reasons, assays, strict=True):
             if reason:
@@ -120,8 +120,9 @@ def _read_assays(
     is_used: Mask,
 ) -> list[StatedAssay]:
     """Return one column's results. With tests across, `heading` has its test and unit."""
+    tests = read.texts("test", lambda text: text.rstrip("."))
     # Spellings are kept apart, since G/l is not g/l.
-    tests, units = read.texts("test"), _spell_exactly(read, "unit")
+    units = _spell_exactly(read, "unit")
     if heading:
         tests[:], units[:] = heading
     else:
