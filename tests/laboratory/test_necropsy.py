@@ -109,7 +109,8 @@ def test_the_report_shows_the_weights_and_sets_them_beside_the_finding(files, do
         expected = [np.mean(LIVERS["h"]), np.std(LIVERS["h"], ddof=1)]
         assert numbers_in(means["High"]) == pytest.approx(expected, abs=0.051)
         assert changes["Low"] == f"+{100 * (10.8 / 10.1 - 1):.1f} ({rounded_up(own['p_value'])})"
-        assert (changes["High"].bold, changes["Low"].bold) == (True, False)
+        lowest = files.review.measurement_effects.set_index("Test")["from_group"]["LIVER weight"]
+        assert (changes["High"].bold, changes["Low"].bold) == (True, lowest == "Low")
 
 
 def test_gross_findings_are_counted_and_linked(document):

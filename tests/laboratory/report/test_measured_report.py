@@ -60,7 +60,10 @@ def document(request, files):
 
 
 def test_page_1_has_each_change_by_dose_and_the_body_beside_the_organs(document):
-    rows = {row.name: row.under("Males") for row in document.rows("Call", "Males")}
+    rows = {
+        row.name: row.under("Males")
+        for row in document.rows("Call", "Measurement, by dose (mg/kg)")
+    }
     assert rows["ALT"] == ["+0", "+200"]
     assert rows["=1+1 <b>"] == ["+0", "-50"]
     assert rows["Body weight"] == ["+0", "-20"]
@@ -70,14 +73,16 @@ def test_page_1_has_each_change_by_dose_and_the_body_beside_the_organs(document)
 
 
 def test_an_organ_that_kept_its_weight_in_a_lighter_body_is_named_but_not_counted(document):
-    assert "Brain weight" not in [row.name for row in document.rows("Call", "Males")]
+    assert "Brain weight" not in [
+        row.name for row in document.rows("Call", "Measurement, by dose (mg/kg)")
+    ]
     assert document.paragraph("Changed only relative to the changed body: Brain weight")
     assert document.numbers("# measurements are likely changed") == [5]
 
 
 def test_an_organ_s_section_has_its_usual_tests_or_the_user_s(document):
     def list_tests(finished):
-        return [row.name for row in finished.under(EFFECTS).rows("Males") if "U/L" in row.name]
+        return [row.name for row in finished.under(EFFECTS).rows("100") if "U/L" in row.name]
 
     assert list_tests(document) == ["ALT, U/L"]
     chosen = pd.DataFrame({"Organ": ["liver"], "Test": ["gldh2"]})

@@ -33,7 +33,7 @@ def terms(reference_folder):
 
 def read(folder, domain="MI", **changes):
     package = next(find_packages(study(folder, **PLAIN | changes)))
-    return read_send_study(package, domain, None, with_necropsy=True)
+    return read_send_study(package, domain, None)
 
 
 def review(folder, **changes):

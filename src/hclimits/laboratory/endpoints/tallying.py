@@ -72,7 +72,7 @@ def count_sources(
 ) -> CountedSources:
     """Read the sources, and count their animals."""
     takes_several = purpose != "review" or bool(reading.current_where)
-    sources = read_sources(given, counting, reading, True, takes_several)
+    sources = read_sources(given, counting, reading, takes_several)
     leave_out_repeats(sources.studies, purpose != "table" and counting.mapping is None)
     settle_animals(sources, parse.names(counting.control), counting.keep_weights)
     raw = [study for study in sources.studies if not (study.is_left_out or study.is_stored)]

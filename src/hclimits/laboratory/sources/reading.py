@@ -141,7 +141,6 @@ def read_sources(
     sources: Sequence[Readable | Opened],
     given: CountingOptions,
     reading: ReadingOptions,
-    with_necropsy: bool,
     takes_several: bool = True,
 ) -> Sources:
     """Return every study of the sources. `reading` has the options for stored tables.
@@ -161,7 +160,7 @@ def read_sources(
     with progress("Sources", len(sources)) as advance:
         for source in sources:
             if is_send(source, given.sheet):
-                read = _read_send(source, options, given.encoding, with_necropsy)
+                read = _read_send(source, options, given.encoding)
                 found.sets.extend([study] for study in read)
                 found.studies.extend(read)
                 advance(1)
@@ -199,10 +198,10 @@ def read_sources(
                 found.sets.append(found.exports[-1].studies)
                 found.studies.extend(found.sets[-1])
             advance(1)
-    raw = [s for s in found.studies if with_necropsy and not (s.is_stored or s.is_left_out)]
+    raw = [s for s in found.studies if not (s.is_stored or s.is_left_out)]
     used = [export.read for export in found.exports]
     closed = {key(study.name) for study in found.studies} - {key(study.name) for study in raw}
-    measured = MeasuredStudies(raw, closed, with_necropsy and (takes_several or not found.studies))
+    measured = MeasuredStudies(raw, closed, takes_several or not found.studies)
     used += [add_exported_weights(opened, measured, options) for opened in weights]
     used += [add_exported_assays(opened, measured, options) for opened in assays]
     found.sets.extend(measured.brought)
@@ -263,14 +262,11 @@ def open_records(source: Readable | Opened, given: CountingOptions) -> Opened:
     )
 
 
-def _read_send(
-    source: Any, options: ExportOptions, encoding: str | None, with_necropsy: bool
-) -> list[Study]:
+def _read_send(source: Any, options: ExportOptions, encoding: str | None) -> list[Study]:
     if not (path := Path(source).expanduser()).exists():
         raise InputError(f"Cannot read {source}: there is no such file or folder.")
     if studies := [
-        read_send_study(p, options.domain, encoding, with_necropsy, options.mapping)
-        for p in find_packages(path)
+        read_send_study(p, options.domain, encoding, options.mapping) for p in find_packages(path)
     ]:
         return studies
     raise InputError(

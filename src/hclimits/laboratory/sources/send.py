@@ -95,7 +95,6 @@ def read_send_study(
     package: Package,
     domain: str,
     encoding: str | None,
-    with_necropsy: bool = False,
     mapping: TermMapping | None = None,
 ) -> Study:
     """The study with its findings of one domain, 'MI' or 'MA'."""
@@ -119,7 +118,7 @@ def read_send_study(
     is_measured = any(
         (found := match_domain(f)) and found[1] in ("lb", "om") for f in package.files
     )
-    if not study.has_findings and with_necropsy and is_measured and domain == "MI" and dm["SETCD"]:
+    if not study.has_findings and is_measured and domain == "MI" and dm["SETCD"]:
         study.warn("Measurements alone", "It has no MI, so only its measurements are used.")
     elif not study.has_findings:
         forms = "" if study.files else " in SAS transport or Dataset-JSON"
@@ -139,9 +138,8 @@ def read_send_study(
     _check_tumours_listed(study, data["tf"], data["--"])
     add_exposure(study, reader.read_optional("ex"))
     necropsy.add_causes(study, reader.read_optional("dd"), findings)
-    if with_necropsy:
-        _read_necropsy(reader, findings)
-        send_assays.add_laboratory(study, reader.read_optional("lb"), mapping or TermMapping())
+    _read_necropsy(reader, findings)
+    send_assays.add_laboratory(study, reader.read_optional("lb"), mapping or TermMapping())
     return study
 
 
