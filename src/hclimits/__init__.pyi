@@ -28,7 +28,6 @@ from .estimating import check_history as check_history
 from .estimating import compare as compare
 from .estimating import control_limits as control_limits
 from .estimating import fit as fit
-from .estimating import fit_measurement as fit_measurement
 from .estimating import prior_sensitivity as prior_sensitivity
 from .frequentist.resampling import Bootstrap as Bootstrap
 from .io.reader import read_counts as read_counts
@@ -42,6 +41,7 @@ from .laboratory.reviewing import review as review
 from .laboratory.reviewing_history import review_history as review_history
 from .laboratory.tabulating import tabulate as tabulate
 from .loading import load as load
+from .measuring import fit_measurement as fit_measurement
 from .methods.analysis import METHODS as METHODS
 from .methods.comparison import Comparison as Comparison
 from .plots.study import plot_coverage as plot_coverage

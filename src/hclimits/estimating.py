@@ -7,7 +7,6 @@ from hclimits._utils.errors import InputError, warn
 from hclimits._utils.seeds import Seed, recorded_seed
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.bayes.fitted import bayes_method, fit_model
-from hclimits.bayes.measurement import history_fit
 from hclimits.bayes.models.model import build_model, choose_prior, choose_priors
 from hclimits.bayes.posterior import Posterior
 from hclimits.bayes.runs import choose_sampling
@@ -17,13 +16,10 @@ from hclimits.core.caution_rules import caution_about_size
 from hclimits.core.counts import Group, History
 from hclimits.core.limits import Limits
 from hclimits.core.mcmc import Sampling
-from hclimits.core.measurement_prior import MeasurementPrior
 from hclimits.core.priors import Prior, Priors, as_priors
 from hclimits.core.spec import Judge, Request, future_size_for
 from hclimits.frequentist.estimates import point_fit
 from hclimits.frequentist.resampling import DEFAULT_REPLICATES, Bootstrap, BootstrapResiduals
-from hclimits.io.formats.loading import Readable
-from hclimits.io.measured_history import read_measured_history
 from hclimits.io.reader import as_counts
 from hclimits.methods.analysis import (
     DEFAULT_METHOD,
@@ -36,7 +32,6 @@ from hclimits.methods.analysis import (
     under_priors,
 )
 from hclimits.methods.comparison import Comparison, build_comparison
-from hclimits.reporting.measurement_posterior import MeasurementPosterior
 
 
 def control_limits(
@@ -232,56 +227,6 @@ def fit(
     usual = chosen.sampling(brief=False)
     settings = choose_sampling(usual, chains, draws, warmup, adapt_delta, max_treedepth)
     posterior = Posterior(fit_model(chosen, engine, settings, recorded_seed(rng)))
-    warn(posterior.warnings)
-    return posterior
-
-
-def fit_measurement(
-    table: Readable,
-    *,
-    prior: MeasurementPrior | None = None,
-    engine: str = "auto",
-    chains: int = Sampling.chains,
-    draws: int | None = None,
-    warmup: int | None = None,
-    adapt_delta: float | None = None,
-    max_treedepth: int = Sampling.max_treedepth,
-    rng: Seed = None,
-) -> MeasurementPosterior:
-    """Fit a hierarchical model of one test's historical controls with Stan.
-
-    Parameters
-    ----------
-    table
-        A file or a DataFrame with a row for each control animal, and the columns Study and Value.
-        A value such as '<0.5' is censored. Animal, Test, Unit and Sex are checked, if present.
-    prior
-        By default, `MeasurementPrior()`.
-    engine, chains, draws, warmup, adapt_delta, max_treedepth, rng
-        As in `fit`. By default a chain has 1,000 draws after 500.
-
-    Returns
-    -------
-    MeasurementPosterior
-        With `limits`, `reference_interval`, `diagnostics` and `to_arviz`.
-
-    Examples
-    --------
-    >>> table = pd.DataFrame({"Study": [*"AAABBBCCC"], "Value": [4, 5, 6, 5, 7, 6, 4, "<3", 5]})
-    >>> limits = hcl.fit_measurement(table, rng=1).limits(10)
-    >>> limits.lower < 5 < limits.upper
-    True
-    """
-    prior = MeasurementPrior() if prior is None else prior
-    if not isinstance(prior, MeasurementPrior):
-        raise InputError(f"The prior must be a MeasurementPrior, not {prior!r}.")
-    history = read_measured_history(table)
-    usual = history_fit.SAMPLING
-    settings = choose_sampling(usual, chains, draws, warmup, adapt_delta, max_treedepth)
-    fit = history_fit.sample_measurement(
-        history.studies, prior, engine, settings, recorded_seed(rng)
-    )
-    posterior = MeasurementPosterior(history, fit)
     warn(posterior.warnings)
     return posterior
 

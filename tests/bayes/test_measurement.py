@@ -78,8 +78,7 @@ def test_the_quick_limits_are_stan_s(name):
         assert quick == pytest.approx((lower, upper), abs=0.1 * (upper - lower))
 
 
-@pytest.mark.cmdstan
-def test_the_engines_agree():
+def test_the_engines_agree(cmdstan):
     studies = dict(enumerate(HISTORIES["a third censored"]))
     one, other = (
         sample_measurement(studies, PRIOR, engine, SAMPLING, 1).prediction.limits(8, 0.95)

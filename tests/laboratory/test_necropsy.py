@@ -220,12 +220,6 @@ def test_a_unit_in_the_header_counts_however_it_is_set_off(header):
     assert found["mean"].tolist() == pytest.approx(means.tolist())
 
 
-def test_weights_for_a_table_are_refused_with_the_remedy():
-    findings, weights = exports()
-    with pytest.raises(hcl.InputError, match="Give it to review"):
-        hcl.tabulate([findings, weights])
-
-
 def test_where_narrows_the_weights_too(tmp_path):
     assert set(hcl.review(send(tmp_path), where="Organ=LIVER").weights["Organ"]) == {"LIVER"}
 

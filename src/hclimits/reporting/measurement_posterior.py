@@ -40,6 +40,7 @@ class MeasurementPosterior:
 
     Examples
     --------
+    >>> import pandas as pd
     >>> table = pd.DataFrame({"Study": [*"AAABBBCCC"], "Value": [4, 5, 6, 5, 7, 6, 4, 3, 5]})
     >>> posterior = hcl.fit_measurement(table, rng=1)
     >>> posterior.reference_interval().upper > posterior.limits(10).upper

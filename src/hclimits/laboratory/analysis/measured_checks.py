@@ -22,7 +22,7 @@ from hclimits.laboratory.sources.phase_names import MAIN
 
 
 @dataclass(frozen=True, eq=False)
-class MeasuredHistory:
+class CheckedMeasurement:
     """One measurement's historical controls. What could not be computed is NaN.
 
     Attributes
@@ -74,7 +74,7 @@ class MeasuredHistory:
 
 def check_measurements(
     study: CurrentStudy, future_size: int | None, level: float
-) -> list[MeasuredHistory]:
+) -> list[CheckedMeasurement]:
     """Return the limits and checks of each measurement that has a history."""
     years = {past.name: past.year for past in study.history}
     endpoints = _list_distinct(study.measurements)
@@ -83,7 +83,7 @@ def check_measurements(
         for endpoint in endpoints:
             starts = np.array([years[name] for name in endpoint.history])
             size = future_size or median_low(map(len, endpoint.history.values()))
-            histories.append(_check_history(MeasuredHistory(endpoint, starts, size), level))
+            histories.append(_check_history(CheckedMeasurement(endpoint, starts, size), level))
             advance(1)
     drifting = _find_discoveries([history.drift_p_value for history in histories])
     outlying = _find_discoveries([history.outlier_p_value for history in histories])
@@ -103,7 +103,7 @@ def _list_distinct(endpoints: Sequence[MeasuredEndpoint]) -> list[MeasuredEndpoi
     return list(distinct.values())
 
 
-def _check_history(history: MeasuredHistory, level: float) -> MeasuredHistory:
+def _check_history(history: CheckedMeasurement, level: float) -> CheckedMeasurement:
     samples = history.samples
     if len(samples) < FEWEST_STUDIES:
         return history

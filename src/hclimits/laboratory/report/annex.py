@@ -32,7 +32,7 @@ from hclimits.io.formats.writing import safe_csv
 from hclimits.laboratory.analysis.history_checks import Stability
 from hclimits.laboratory.analysis.history_fits import FEWEST_STUDIES
 from hclimits.laboratory.analysis.judging import GroupResult
-from hclimits.laboratory.analysis.measured_checks import MeasuredHistory
+from hclimits.laboratory.analysis.measured_checks import CheckedMeasurement
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, year_span
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.report import frames, measured_annex, wording
@@ -106,7 +106,7 @@ class HistoryReview(StudyReport):
     """
 
     _rows: Sequence[AnnexRow]
-    _measured: Sequence[MeasuredHistory]
+    _measured: Sequence[CheckedMeasurement]
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per endpoint: its incidences, its limits and its checks.

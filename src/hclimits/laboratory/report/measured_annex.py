@@ -27,7 +27,7 @@ from hclimits.documents.document import (
     Row,
 )
 from hclimits.laboratory.analysis.history_fits import FEWEST_STUDIES
-from hclimits.laboratory.analysis.measured_checks import MeasuredHistory
+from hclimits.laboratory.analysis.measured_checks import CheckedMeasurement
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.fields import Field, as_frame
 
@@ -47,21 +47,21 @@ def _deviation(values: Floats) -> float:
     return float(values.std(ddof=1)) if len(values) > 1 else math.nan
 
 
-def _percentile(share: float, history: MeasuredHistory) -> float:
+def _percentile(share: float, history: CheckedMeasurement) -> float:
     return float(np.percentile(history.pooled.values, share))
 
 
-def _choose_form(history: MeasuredHistory) -> str:
+def _choose_form(history: CheckedMeasurement) -> str:
     """Return the format that gives a measurement's usual values three digits."""
     usual = float(np.abs(history.pooled.values).mean()) or 1
     return f"{{:.{max(0, 2 - math.floor(math.log10(usual)))}f}}"
 
 
-def _name_measurement(history: MeasuredHistory) -> str:
+def _name_measurement(history: CheckedMeasurement) -> str:
     return ", ".join(filter(None, (history.endpoint.test, wording.name_cohort(history.endpoint))))
 
 
-def describe_doubts(history: MeasuredHistory) -> list[str]:
+def describe_doubts(history: CheckedMeasurement) -> list[str]:
     doubts, show = [], _choose_form(history).format
     unit = f" {history.endpoint.quantity.unit}".rstrip()
     if history.drifts:
@@ -83,13 +83,13 @@ def describe_doubts(history: MeasuredHistory) -> list[str]:
     return doubts
 
 
-_NAME_FIELDS: tuple[Field[MeasuredHistory], ...] = (
+_NAME_FIELDS: tuple[Field[CheckedMeasurement], ...] = (
     Field("Sex", read="endpoint.sex"),
     Field("Phase", read=lambda history: history.endpoint.phase or "main"),
     Field("Test", read="endpoint.test"),
 )
-_UNIT: Field[MeasuredHistory] = Field("unit", read="endpoint.quantity.unit")
-_FIELDS: tuple[Field[MeasuredHistory], ...] = (
+_UNIT: Field[CheckedMeasurement] = Field("unit", read="endpoint.quantity.unit")
+_FIELDS: tuple[Field[CheckedMeasurement], ...] = (
     *_NAME_FIELDS,
     Field("studies", read=lambda history: len(history.samples)),
     Field("examined", read=lambda history: len(history.pooled)),
@@ -115,11 +115,11 @@ _FIELDS: tuple[Field[MeasuredHistory], ...] = (
 )
 
 
-def frame_measurements(histories: Sequence[MeasuredHistory]) -> pd.DataFrame:
+def frame_measurements(histories: Sequence[CheckedMeasurement]) -> pd.DataFrame:
     return as_frame(_FIELDS, histories)
 
 
-def frame_study_means(histories: Sequence[MeasuredHistory]) -> pd.DataFrame:
+def frame_study_means(histories: Sequence[CheckedMeasurement]) -> pd.DataFrame:
     rows = [
         (
             *(field.value_of(history) for field in _NAME_FIELDS),
@@ -135,17 +135,17 @@ def frame_study_means(histories: Sequence[MeasuredHistory]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*names, "Study", "year", "examined", "mean", "sd", "unit"])
 
 
-def list_doubted(histories: Sequence[MeasuredHistory]) -> list[MeasuredHistory]:
+def list_doubted(histories: Sequence[CheckedMeasurement]) -> list[CheckedMeasurement]:
     """Return the measurements with a doubt, the strongest first."""
     doubted = (history for history in histories if history.is_doubted)
     return sorted(doubted, key=lambda h: np.fmin(h.drift_p_value, h.outlier_p_value))
 
 
-def list_doubts(histories: Sequence[MeasuredHistory]) -> list[tuple[str, str]]:
+def list_doubts(histories: Sequence[CheckedMeasurement]) -> list[tuple[str, str]]:
     return [(_name_measurement(h), " ".join(describe_doubts(h))) for h in list_doubted(histories)]
 
 
-def sum_up_measurements(subject: str, histories: Sequence[MeasuredHistory]) -> str:
+def sum_up_measurements(subject: str, histories: Sequence[CheckedMeasurement]) -> str:
     checked = sum(not np.isnan([h.drift_p_value, h.outlier_p_value]).all() for h in histories)
     text = f"{subject} have {counted(len(histories), 'measurement')}, by sex and phase."
     if not checked:
@@ -155,7 +155,7 @@ def sum_up_measurements(subject: str, histories: Sequence[MeasuredHistory]) -> s
     )
 
 
-def build_measured_chapter(histories: Sequence[MeasuredHistory], level: float) -> Iterator[Part]:
+def build_measured_chapter(histories: Sequence[CheckedMeasurement], level: float) -> Iterator[Part]:
     yield Heading("Weights and clinical pathology", chapter="measurements", may_turn=True)
     checks = (
         "The check for an outlying study needs four studies, and that for drift five dated ones. "
@@ -189,7 +189,7 @@ def build_measured_chapter(histories: Sequence[MeasuredHistory], level: float) -
         yield _tabulate_histories(members)
 
 
-def _tabulate_histories(histories: Sequence[MeasuredHistory]) -> CrossTable:
+def _tabulate_histories(histories: Sequence[CheckedMeasurement]) -> CrossTable:
     head = [Column((name,), "left") for name in ("Test", "Unit")]
     head += (Column(("History", name)) for name in ("Studies", "Animals", "Mean", "SD"))
     head += (Column(("Percentiles", name)) for name in ("2.5", "50", "97.5"))
@@ -217,8 +217,8 @@ def _show(value: float, form: str) -> Cell:
 
 
 def find_measurements(
-    histories: Sequence[MeasuredHistory], labels: Mapping[str, str]
-) -> list[MeasuredHistory]:
+    histories: Sequence[CheckedMeasurement], labels: Mapping[str, str]
+) -> list[CheckedMeasurement]:
     """Return those with these values of Sex, Phase, Test and unit, the doubted ones first."""
     fields = {key(field.name): field for field in (*_NAME_FIELDS, _UNIT)}
     if unknown := [name for name in labels if key(name) not in fields]:
@@ -240,7 +240,7 @@ def find_measurements(
     return sorted(found, key=lambda history: not history.is_doubted)
 
 
-def picture_means(histories: Sequence[MeasuredHistory]) -> Picture:
+def picture_means(histories: Sequence[CheckedMeasurement]) -> Picture:
     from hclimits.plots.timelines import COLUMNS, ROW_INCHES, draw_mean_timelines
 
     caption = (
@@ -251,7 +251,7 @@ def picture_means(histories: Sequence[MeasuredHistory]) -> Picture:
     return Picture(draw, caption, ROW_INCHES * -(-len(histories) // COLUMNS))
 
 
-def trace_means(history: MeasuredHistory) -> "Timeline":
+def trace_means(history: CheckedMeasurement) -> "Timeline":
     from hclimits.plots.timelines import Timeline
 
     unit = history.endpoint.quantity.unit
