@@ -31,7 +31,8 @@ from hclimits.laboratory.design.series import Dosing
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.reading import read_history
 from hclimits.laboratory.report import measured_annex, sentences
-from hclimits.laboratory.report.annex import AnnexRow, HistoryReview
+from hclimits.laboratory.report.annex import HistoryReview
+from hclimits.laboratory.report.annex_rows import AnnexRow
 from hclimits.laboratory.report.result import build_record
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.sources.study import StudyGroup
@@ -80,7 +81,7 @@ def review_history(
         day such as '2024-06-30'. By default it is the start of the latest study.
     future_size
         The size of the group that the limits are for, up to 10,000. By default, for each sex
-        and phase, that of the median study.
+        and phase, that of the median study. Foetuses have one for each examination.
 
     Returns
     -------
@@ -138,7 +139,10 @@ def _imagine_group(study: CurrentStudy, size: int | None) -> CurrentStudy:
     endpoints = []
     for each in study.endpoints:
         counts = np.eye(len(each.categories), dtype=int)[each.lowest]
-        counts *= size or median_low(sizes[each.sex, each.phase])
+        # Only some of a litter's foetuses get the skeletal or the visceral examination.
+        is_foetal = study.has_foetuses or study.has_litters
+        usual = each.history.sum(axis=1).tolist() if is_foetal else []
+        counts *= size or median_low(usual or sizes[each.sex, each.phase])
         litters = each.litters
         if litters:
             past = np.vstack(list(litters.values()))

@@ -1,6 +1,8 @@
 """Plots over time: incidences and means with their limits, and survival curves."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -10,21 +12,28 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from hclimits._utils.arrays import Floats
-from hclimits.plots.canvas import ACCENT, ALERT, INK, MID, literal, name_label
+from hclimits.plots.canvas import ACCENT, ALERT, INK, MID, literal
 from hclimits.stats.survival import Lifetimes, estimate_survival
 
-COLUMNS, ROW_INCHES = 4, 1.05
+COLUMNS, ROW_INCHES = 3, 1.18
+# This is 8 points once a picture is fitted to the width of A4.
+_POINTS = 8.7
+_TITLE_LETTERS = 29
 # A panel's place inside its cell, which is one unit wide and one high.
-_LEFT, _WIDTH, _BOTTOM, _HEIGHT = 0.15, 0.8, 0.86, 0.54
+_LEFT, _WIDTH, _BOTTOM, _HEIGHT = 0.21, 0.75, 0.82, 0.42
 
 
 class Timeline(NamedTuple):
-    """A value for each study. `years` and `limits` are NaN where unknown."""
+    """A value for each study. `years` and `limits` are NaN where unknown.
+
+    `marked` has the places and names of the studies to point out.
+    """
 
     title: str
     years: Floats
     values: Floats
     limits: tuple[float, ...]
+    marked: tuple[tuple[int, str], ...] = ()
 
     @property
     def is_dated(self) -> bool:
@@ -66,6 +75,10 @@ def draw_mean_timelines(timelines: Sequence[Timeline], *, ax: Axes) -> None:
 def draw_means(timeline: Timeline, *, ax: Axes) -> None:
     """Draw one measurement's means over time, on axes of their own."""
     ax.plot(timeline.times, timeline.values, "o", color=ACCENT)
+    for place, study in timeline.marked:
+        dot = timeline.times[place], timeline.values[place]
+        ax.plot(*dot, "o", color=ALERT, markersize=11, fillstyle="none")
+        ax.annotate(literal(study), dot, (8, 0), textcoords="offset points", va="center", size=9)
     for limit in filter(np.isfinite, timeline.limits):
         ax.axhline(limit, color=ALERT, linewidth=1, linestyle="dashed")
     ax.set(xlabel="Start" if timeline.is_dated else "Study, in order", ylabel="Mean of controls")
@@ -74,27 +87,45 @@ def draw_means(timeline: Timeline, *, ax: Axes) -> None:
     ax.set_title(literal(timeline.title), size=10, loc="left")
 
 
+def _shorten(text: str, most: int) -> str:
+    """Return the text without its middle, if it is too long. Its end tells it from others."""
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+
+
+def _fit_title(title: str) -> str:
+    lines = textwrap.wrap(title, _TITLE_LETTERS)
+    if len(lines) > 3:
+        lines[2:] = [_shorten(" ".join(lines[2:]), _TITLE_LETTERS)]
+    return literal("\n".join(lines))
+
+
 def _draw_panels(timelines: Sequence[Timeline], axes: Sequence[_Axis], ax: Axes) -> None:
     """Draw all panels on one Axes, since hundreds of Axes would take minutes."""
-    frames, limits, dots = [], [], []
+    frames, limits, dots, rings = [], [], [], []
+    write = partial(ax.text, size=_POINTS)
     for number, (line, axis) in enumerate(zip(timelines, axes, strict=True)):
         left, bottom = number % COLUMNS + _LEFT, number // COLUMNS + _BOTTOM
         top, times, scale = bottom - _HEIGHT, line.times, _HEIGHT / (axis.high - axis.low)
         across = 0.04 + 0.92 * (times - times.min()) / (np.ptp(times) or 1)
         dots.append([left + _WIDTH * across, bottom - scale * (line.values - axis.low)])
+        rings.append(np.array(dots[-1])[:, [place for place, _ in line.marked]])
         frames.append([(left, top), (left, bottom), (left + _WIDTH, bottom)])
         for limit in line.limits:
             limits.append([(x, bottom - scale * (limit - axis.low)) for x in (left, left + _WIDTH)])
-        ax.text(left - 0.12, top - 0.05, name_label(line.title, 32, 2), size=6, va="bottom")
-        ax.text(left - 0.02, top, axis.high_label, size=5.5, ha="right", va="top")
+        write(left - 0.19, top - 0.04, _fit_title(line.title), va="bottom", linespacing=1)
+        write(left - 0.02, top, axis.high_label, ha="right", va="top")
         if axis.low_label:
-            ax.text(left - 0.02, bottom, axis.low_label, size=5.5, ha="right", va="bottom")
+            write(left - 0.02, bottom, axis.low_label, ha="right", va="bottom")
         for x, side, end in ((left, "left", times.min()), (left + _WIDTH, "right", times.max())):
             if line.is_dated:
-                ax.text(x, bottom + 0.03, f"{int(end)}", size=5.5, ha=side, va="top")
+                write(x, bottom + 0.05, f"{int(end)}", ha=side, va="top")
+        for _, study in line.marked[:1]:
+            name = literal(_shorten(study, 12))
+            write(left + _WIDTH / 2, bottom + 0.05, name, color=ALERT, ha="center", va="top")
     ax.add_collection(LineCollection(frames, colors=MID, linewidths=0.5))
     ax.add_collection(LineCollection(limits, colors=ALERT, linewidths=0.8, linestyles="dashed"))
-    ax.plot(*np.hstack(dots), "o", color=ACCENT, markersize=2.4)
+    ax.plot(*np.hstack(dots), "o", color=ACCENT, markersize=2.8)
+    ax.plot(*np.hstack(rings), "o", color=ALERT, markersize=7, fillstyle="none")
     ax.set(xlim=(0, COLUMNS), ylim=(-(-len(timelines) // COLUMNS), 0))
     ax.set_axis_off()
     ax.set_in_layout(False)

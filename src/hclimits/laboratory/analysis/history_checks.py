@@ -19,6 +19,7 @@ from hclimits.stats.p_values import run_dispersion_test, run_fisher_test
 # The limits allow for overdispersion, so only a marked one is a doubt.
 _DISPERSION_LEVEL = 0.01
 _OUTLIER_DRAWS = 4_000
+_MOST_NAMED = 3
 
 
 class Stability(NamedTuple):
@@ -30,11 +31,14 @@ class Stability(NamedTuple):
     dispersion: float = np.nan
     dispersion_p_value: float = np.nan
     doubts: tuple[str, ...] = ()
+    # The studies that the doubts name, any outlier first.
+    named_studies: tuple[str, ...] = ()
 
 
 def check_stability(endpoint: StudyEndpoint, seed: int) -> Stability:
     affected, sizes = endpoint.affected(endpoint.history), endpoint.history.sum(axis=1)
-    if endpoint.studies and all(name in endpoint.litters for name in endpoint.studies):
+    by_litter = bool(endpoint.studies) and set(endpoint.studies) <= set(endpoint.litters)
+    if by_litter:
         sizes, affected = np.transpose(
             [endpoint.count_litters(name)[:2] for name in endpoint.studies]
         )
@@ -52,7 +56,22 @@ def check_stability(endpoint: StudyEndpoint, seed: int) -> Stability:
     if spread <= _DISPERSION_LEVEL and not doubts:
         times = f"{dispersion:.1f} times as much as chance explains"
         doubts.append(f"Overdispersion: the studies vary {times} ({p_text(spread)}).")
-    return Stability(drift, study, outlier, dispersion, spread, tuple(doubts))
+    named = [place] if study else []
+    if doubts and not study:
+        named = _find_highest(affected, sizes)
+        highest = (f"{endpoint.studies[n]} {affected[n]}/{sizes[n]}" for n in named)
+        doubts[-1] += f" Highest: {', '.join(highest)}."
+    if doubts and by_litter:
+        doubts[-1] += " These figures count litters."
+    names = tuple(endpoint.studies[n] for n in named)
+    return Stability(drift, study, outlier, dispersion, spread, tuple(doubts), names)
+
+
+def _find_highest(affected: Integers, sizes: Integers) -> list[int]:
+    """Return the places of the few studies that lie furthest above the pooled incidence."""
+    shares = affected / sizes
+    highest = np.argsort(-shares, kind="stable")[:_MOST_NAMED]
+    return [int(place) for place in highest if shares[place] >= affected.sum() / sizes.sum()]
 
 
 def _check_drift(
@@ -67,7 +86,7 @@ def _check_drift(
     )
     assert found.table is not None
     return float(found.table["p_value"].iloc[0]), [
-        f"Drift: {each.message}" for each in found.findings[:1]
+        f"Drift: {finding.message.replace(' groups', ' studies')}" for finding in found.findings[:1]
     ]
 
 

@@ -70,7 +70,9 @@ class ChosenRows:
         )
         # A study without any finding is still reviewed, with its organs as the endpoints.
         has_finding = np.array([bool(lesion.finding) for lesion in tally.lesions], dtype=bool)
-        self.is_bare = ~has_finding[self.tally.lesion_of] & has_finding.any()
+        is_finding = has_finding[self.tally.lesion_of]
+        # So is a history of chosen organs, none of which has one.
+        self.is_bare = ~is_finding & (has_finding if choice.name else is_finding).any()
         self.lesions: list[LesionName] = []
         self.owners: list[dict[Owner, list[Cohort]]] = []
 

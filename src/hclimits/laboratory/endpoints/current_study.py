@@ -14,6 +14,7 @@ from hclimits.core.endpoints import By
 from hclimits.core.source import Source
 from hclimits.laboratory.design.design import Design
 from hclimits.laboratory.endpoints.animal_records import AnimalRecords
+from hclimits.laboratory.endpoints.clear_organs import ClearOrgan
 from hclimits.laboratory.endpoints.endpoint import MeasuredEndpoint, StudyEndpoint
 from hclimits.laboratory.endpoints.provenance import Provenance
 from hclimits.laboratory.sources.study import StudyGroup
@@ -54,6 +55,10 @@ class CurrentStudy:
         The sources' other studies that are not in the history, each with the reason.
     animals
         Those of every study, if the sources list them.
+    clear_organs
+        Only for a history alone: the organs that were examined and had no finding.
+    has_foetuses
+        Whether the history counts foetuses, even in a stored table, which keeps no litters.
     """
 
     name: str
@@ -77,6 +82,8 @@ class CurrentStudy:
     animals: AnimalRecords | None = None
     measurements: tuple[MeasuredEndpoint, ...] = ()
     provenance: Provenance = field(default_factory=Provenance)
+    clear_organs: tuple[ClearOrgan, ...] = ()
+    has_foetuses: bool = False
 
     @cached_property
     def groups(self) -> tuple[StudyGroup, ...]:

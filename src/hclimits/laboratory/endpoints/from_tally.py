@@ -18,6 +18,7 @@ from hclimits.laboratory.endpoints.animals import add_animals
 from hclimits.laboratory.endpoints.building import build_study
 from hclimits.laboratory.endpoints.choosing import Choice, Window, choose_studies
 from hclimits.laboratory.endpoints.chosen_rows import ChosenRows
+from hclimits.laboratory.endpoints.clear_organs import list_clear_organs
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, Examined, HistoricalStudy
 from hclimits.laboratory.endpoints.endpoint import MeasuredEndpoint, StudyEndpoint
 from hclimits.laboratory.endpoints.lab_tests import (
@@ -84,6 +85,10 @@ def select_study(
     controls = _order_in_time(controls, choice)
     measurements = build_measurements(design, controls)
     study = replace(study, history=_list_history(study, measurements, choice))
+    if not choice.name:
+        used = {past.name for past in study.history}
+        places = [n - 1 for n in choice.history.rows if cohorts[n - 1].study.name in used]
+        study = replace(study, clear_organs=tuple(list_clear_organs(tally, counted.tally, places)))
     unused = _list_unused(counted.tally, choice, study, lesions, of_lesions.where)
     accounted = dict.fromkeys(cohort.study for cohort in design.cohorts or controls)
     # The history has one species by now. The current study's warnings come first.
@@ -102,6 +107,7 @@ def select_study(
         notes=(*study.notes, *account_for_results(accounted)),
         left_out=(*study.left_out, *unused, *counted.left_out),
         animals=counted.records,
+        has_foetuses=any(cohort.has_litters for cohort in controls),
     )
 
 

@@ -3,96 +3,62 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from itertools import groupby
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from hclimits._utils.display import Block, counted, percent
+from hclimits._utils.display import Block, counted
 from hclimits._utils.errors import InputError, has_kind
 from hclimits._utils.options import listed
 from hclimits.documents.document import (
     Bullets,
-    Cell,
     Column,
     CrossTable,
     Document,
     Heading,
     Paragraph,
     Part,
-    Picture,
     Row,
 )
 from hclimits.io.formats.writing import safe_csv
-from hclimits.laboratory.analysis.history_checks import Stability
 from hclimits.laboratory.analysis.history_fits import FEWEST_STUDIES
-from hclimits.laboratory.analysis.judging import GroupResult
 from hclimits.laboratory.analysis.measured_checks import CheckedMeasurement
-from hclimits.laboratory.endpoints.current_study import CurrentStudy, year_span
-from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
-from hclimits.laboratory.report import frames, measured_annex, wording
-from hclimits.laboratory.report.fields import Field, as_frame, led_by
-from hclimits.laboratory.report.group_fields import HISTORY_FIELDS
-from hclimits.laboratory.report.history_tables import build_studies_table, tabulate_by_study
-from hclimits.laboratory.report.litter_tables import LITTER_HISTORY_FIELDS, show_litter_history
+from hclimits.laboratory.endpoints.current_study import year_span
+from hclimits.laboratory.report import frames, measured_annex
+from hclimits.laboratory.report.annex_checks import (
+    build_selection_chapter,
+    describe_checks,
+    describe_selection,
+    describe_synonyms,
+    tabulate_doubts,
+)
+from hclimits.laboratory.report.annex_plots import (
+    KEY,
+    MOST_PANELS,
+    picture_panels,
+    plot_incidences,
+    trace_incidence,
+)
+from hclimits.laboratory.report.annex_rows import AnnexRow, frame_rows
+from hclimits.laboratory.report.annex_tables import (
+    describe_by_study,
+    describe_clear_organs,
+    describe_incidences,
+    frame_clear_organs,
+)
+from hclimits.laboratory.report.fields import led_by
 from hclimits.laboratory.report.result import StudyReport, format_of
-from hclimits.laboratory.report.sentences import pair_synonyms
-from hclimits.laboratory.report.study_results import Lesion
-from hclimits.laboratory.sources.doses import duration_in_words
-from hclimits.laboratory.sources.records import STUDY_FACTS
 from hclimits.reporting.record import record_parts
 from hclimits.reporting.tables import FORMAT_VERSION, plain_records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PANELS_A_PAGE, _MOST_ON_TERMINAL = 32, 10
+_MOST_ON_TERMINAL = 10
 _ONE_PLOT_INCHES = 3.2
-
-
-class AnnexRow(NamedTuple):
-    """One endpoint's history. `future` is an imagined control group, which carries the limits."""
-
-    lesion: Lesion
-    name: str
-    endpoint: StudyEndpoint
-    future: GroupResult
-    stability: Stability
-
-    @property
-    def limits(self) -> dict[str, int]:
-        """The most animals of each grade or worse, the lowest grade first."""
-        limits = self.future.limits[:: -1 if self.endpoint.lowest else 1]
-        return {each.label: each.max_count for each in limits}
-
-    @property
-    def max_count(self) -> int | None:
-        return next(iter(self.limits.values()), None)
-
-
-def _of_history(field: Field[StudyEndpoint]) -> Field[AnnexRow]:
-    name = "examined" if field.name == "animals" else field.name
-    return field.within(name, lambda row: row.endpoint)
-
-
-_FIELDS: tuple[Field[AnnexRow], ...] = (
-    *(_of_history(field) for field in HISTORY_FIELDS if field.name != "years"),
-    Field("future_size", read=lambda row: int(row.future.counts.sum())),
-    Field("max_count", "Int64"),
-    *map(_of_history, LITTER_HISTORY_FIELDS),
-    Field("drift_p_value", "float", "stability.drift_p_value"),
-    Field("outlier_study", read="stability.outlier_study"),
-    Field("outlier_p_value", "float", "stability.outlier_p_value"),
-    Field("dispersion", "float", "stability.dispersion"),
-    Field("dispersion_p_value", "float", "stability.dispersion_p_value"),
-    Field("doubts", read=lambda row: list(row.stability.doubts), separator=" "),
-    Field("reason", read="future.reason"),
-)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -114,9 +80,7 @@ class HistoryReview(StudyReport):
         `max_count` is the most animals, of any grade, that a control group of `future_size` may
         have. Columns such as 'max Mild or worse' follow the checks.
         """
-        further = (list(row.limits.items())[1:] for row in self._rows)
-        limits = pd.DataFrame([{f"max {label}": most for label, most in row} for row in further])
-        frame = pd.concat([as_frame(_FIELDS, self._rows), limits.astype("Int64")], axis=1)
+        frame = frame_rows(self._rows)
         return led_by(self._results.study.by, [row.endpoint.by for row in self._rows], frame)
 
     @property
@@ -156,6 +120,7 @@ class HistoryReview(StudyReport):
             "record": dict(self._plain_record()),
             "studies": plain_records(self.studies),
             "findings": plain_records(self.to_frame()),
+            "no_finding": plain_records(frame_clear_organs(self._results.study.clear_organs)),
             "by_study": plain_records(self.by_study),
             "measurements": plain_records(self.measurements),
             "measurements_by_study": plain_records(self.measurements_by_study),
@@ -166,12 +131,13 @@ class HistoryReview(StudyReport):
 
         The doubtful findings come first, and at most 32 are drawn.
         """
-        from hclimits.plots import canvas
+        from hclimits.plots import canvas, timelines
 
         rows = [row for row in self._seen if row.endpoint.has(labels)]
         if not rows:
             raise InputError(f"No finding that was seen has {listed(labels.values())}.")
-        picture = _picture(sorted(rows, key=lambda row: not row.stability.doubts)[:_PANELS_A_PAGE])
+        rows = sorted(rows, key=lambda row: not row.stability.doubts)[:MOST_PANELS]
+        picture = picture_panels(list(map(trace_incidence, rows)), timelines.draw_timelines, KEY)
         picture.draw(ax=(ax := canvas.one_axes(ax, picture.height)))
         return ax
 
@@ -187,7 +153,8 @@ class HistoryReview(StudyReport):
             ax = canvas.one_axes(ax, _ONE_PLOT_INCHES)
             timelines.draw_means(measured_annex.trace_means(found[0]), ax=ax)
         else:
-            picture = measured_annex.picture_means(found[: measured_annex.MOST_PANELS])
+            means = list(map(measured_annex.trace_means, found[:MOST_PANELS]))
+            picture = picture_panels(means, timelines.draw_mean_timelines, KEY)
             picture.draw(ax=(ax := canvas.one_axes(ax, picture.height)))
         return ax
 
@@ -221,88 +188,39 @@ class HistoryReview(StudyReport):
         return " ".join(sentences)
 
     def _build_document(self, for_page: bool) -> Document:
-        study = self._results.study
-        parts: list[Part] = [
-            Paragraph(self._sum_up(), "verdict"),
-            Heading("How the studies were chosen"),
-        ]
-        parts += (
-            Paragraph(" ".join(_describe_selection(study)), "opening"),
-            build_studies_table(study),
-        )
-        if study.left_out:
-            head = [Column((name,), "left") for name in ("Study left out", "Reason")]
-            parts.append(CrossTable(head, [Row(each) for each in study.left_out], "left-out"))
+        study, level = self._results.study, self._results.request.level
+        parts: list[Part] = [Paragraph(self._sum_up(), "verdict")]
         if self._rows:
-            parts += Heading("Evaluation"), Paragraph(_describe_checks(self._seen), "opening")
-        if self._doubtful:
-            head = [Column((name,), "left") for name in ("Finding", "History", "Doubt")]
-            cells = (
-                [r.name, wording.format_history(r.endpoint.incidence), " ".join(r.stability.doubts)]
-                for r in self._doubtful
-            )
-            parts.append(CrossTable(head, list(map(Row, cells)), "doubts"))
-        if pairs := [Row([own.name, usual]) for own, usual in pair_synonyms(self._results)]:
-            text = (
-                "No study uses both terms of a pair. If they are one lesion, its history is split."
-            )
-            head = [Column((name,), "left") for name in ("Term", "Looks like")]
+            lesions = {row.lesion for row in self._seen}
+            shown = [row for row in self._rows if row.lesion in lesions]
+            parts += describe_incidences(shown or self._rows, self._doubtful, level)
+            parts += describe_clear_organs(study.clear_organs)
             parts += (
-                Paragraph(text, "opening", "Terms that may be synonyms."),
-                CrossTable(head, pairs),
+                Heading("Evaluation", anchor="evaluation"),
+                Paragraph(describe_checks(self._seen), "opening"),
             )
-        cautions = [each for each in self.warnings if not has_kind([each], "synonym")]
-        if cautions := cautions + [
-            f"{self._results.name_of(by)}: {why}" for by, why in self.errors
-        ]:
-            parts += Heading("Cautions"), Bullets(list(map(Paragraph, cautions)))
-        if self._rows:
-            parts += self._describe_incidences()
+            if self._doubtful:
+                parts.append(tabulate_doubts(self._doubtful))
+            parts += describe_synonyms(self._results)
+            parts += plot_incidences(self._seen, self._doubtful, for_page)
+            parts += describe_by_study(study, self._seen)
         if self._measured:
-            parts += measured_annex.build_measured_chapter(
-                self._measured, self._results.request.level
-            )
+            parts += measured_annex.build_measured_chapter(self._measured, level)
+        parts += build_selection_chapter(study)
+        cautions: list[str] = [text for text in self.warnings if not has_kind([text], "synonym")]
+        cautions += (f"{self._results.name_of(by)}: {why}" for by, why in self.errors)
+        if cautions:
+            parts += Heading("Cautions", anchor="cautions"), Bullets(list(map(Paragraph, cautions)))
+        head = [Column((name,), "left") for name in ("", "Name", "Signature", "Date")]
+        signers = [Row([role, "", "", ""], "tall") for role in ("Prepared by", "Reviewed by")]
         parts += (
-            Heading("Methods and record", chapter="methods"),
+            Heading("Methods and record", anchor="methods"),
             Paragraph(self._methods, "methods"),
+            *record_parts(self._record),
+            Heading("Signatures", anchor="signing"),
+            CrossTable(head, signers, "signatures"),
         )
-        return Document(self.title, [*parts, *record_parts(self._record)], self.title)
-
-    def _describe_incidences(self) -> list[Part]:
-        study, level = self._results.study, percent(self._results.request.level)
-        parts: list[Part] = [Heading("Incidences and limits", chapter="incidence", may_turn=True)]
-        explanation = (
-            "Each study counts once in the mean, the standard deviation (SD) and the range. With "
-            f"{level} probability, a new control group of the size given stays within all of a "
-            f"row's limits. A row with fewer than {FEWEST_STUDIES} studies has none."
-            + " These count foetuses, in litters like the history's."
-            * study.has_litters
-        )
-        lesions = {each.lesion for each in self._seen}
-        shown = [row for row in self._rows if row.lesion in lesions]
-        parts += Paragraph(explanation, "small"), _build_incidence_table(shown or self._rows)
-        parts.append(Heading("Incidences over time", chapter="time"))
-        repeated = [
-            r
-            for r in self._seen
-            if np.count_nonzero(r.endpoint.affected(r.endpoint.history)) > 1
-            or r.stability.doubts
-            or len(self._seen) <= _PANELS_A_PAGE
-        ]
-        parts += (
-            _picture(repeated[n:][:_PANELS_A_PAGE]) for n in range(0, len(repeated), _PANELS_A_PAGE)
-        )
-        if alone := len(self._seen) - len(repeated):
-            parts.append(
-                Paragraph(
-                    f"Not drawn: {counted(alone, 'incidence')} that one study alone had.", "small"
-                )
-            )
-        parts.append(Heading("Study by study", chapter="studies"))
-        for organ, own in groupby(self._seen, lambda row: row.lesion.organ):
-            parts += [Heading(organ, 2)] if organ else []
-            parts += tabulate_by_study(study, [(row.lesion.finding, row.endpoint) for row in own])
-        return parts
+        return Document(self.title, parts, self.title)
 
     def render(self, form: str) -> str | bytes:
         """The contents of a file. Without findings, a 'csv' file holds the measurements."""
@@ -313,17 +231,19 @@ class HistoryReview(StudyReport):
     def _sheets(self) -> dict[str, pd.DataFrame]:
         summary = [
             (self.title, self._sum_up()),
-            ("Selection", " ".join(_describe_selection(self._results.study))),
-            ("Evaluation", _describe_checks(self._seen)),
+            ("Selection", " ".join(describe_selection(self._results.study))),
+            ("Evaluation", describe_checks(self._seen)),
             *((row.name, " ".join(row.stability.doubts)) for row in self._doubtful),
             *measured_annex.list_doubts(self._measured),
             *(("Caution", text) for text in self.warnings),
             ("Methods", self._methods),
         ]
+        clear = self._results.study.clear_organs
         measured = {"Measurements": self.measurements, "Means by study": self.measurements_by_study}
         return {
             "Summary": pd.DataFrame(summary, columns=["Subject", "Answer"]),
             "Findings": self.to_frame(),
+            **({"No finding": frame_clear_organs(clear)} if clear else {}),
             "By study": self.by_study,
             **(measured if self._measured else {}),
             "Studies": self.studies,
@@ -332,7 +252,7 @@ class HistoryReview(StudyReport):
 
     def _blocks(self) -> Iterator[Block]:
         yield f"{self.title}. {self._sum_up()}"
-        yield " ".join(_describe_selection(self._results.study))
+        yield " ".join(describe_selection(self._results.study))
         yield from (
             f"Not in the history: {name}. {why}"
             for name, why in self._results.study.left_out[:_MOST_ON_TERMINAL]
@@ -343,86 +263,3 @@ class HistoryReview(StudyReport):
         )
         doubts = measured_annex.list_doubts(self._measured)
         yield from (f"{name}. {doubt}" for name, doubt in doubts[:_MOST_ON_TERMINAL])
-
-
-def _describe_selection(study: CurrentStudy) -> Iterator[str]:
-    yield from filter(None, (*study.notes, study.unused))
-    used, total = len(study.history), len(study.history) + len(study.left_out)
-    yield f"Of the sources' {counted(total, 'study', 'studies')}, {used:,} went into the history."
-    unknown = []
-    for fact in STUDY_FACTS[1:]:
-        tally = Counter(
-            duration_in_words(each.facts.get(fact, "not stated")) for each in study.history
-        )
-        if set(tally) == {"not stated"}:
-            unknown.append(fact.lower())
-        elif len(tally) > 1:
-            values = (f"{value} ({number})" for value, number in tally.most_common())
-            yield f"They differ in {fact.lower()}: {listed(values, 8)}."
-    if unknown:
-        facts = wording.join_words(unknown).replace(" and ", " or ")
-        yield f"The sources do not state the {facts}."
-
-
-def _describe_checks(rows: Sequence[AnnexRow]) -> str:
-    checked = sum(not math.isnan(row.stability.dispersion) for row in rows)
-    dated = sum(not math.isnan(row.stability.drift_p_value) for row in rows)
-    return (
-        "The checks for outlying studies and overdispersion need three studies and two affected "
-        f"animals, and were made for {checked:,} of {counted(len(rows), 'incidence')}. The check "
-        f"for drift also needs five dated studies, and was made for {dated:,}. Among many "
-        "findings, a few doubts arise by chance. No study was dropped for one."
-    )
-
-
-def _build_incidence_table(rows: Sequence[AnnexRow]) -> CrossTable:
-    # Beyond the last grade that any limit allows, the columns would hold only zeros.
-    further = [dict(list(row.limits.items())[1:]) for row in rows]
-    labels = list(dict.fromkeys(label for own in further for label, most in own.items() if most))
-    by_litter = ("Affected", "Mean % per litter") * any(row.endpoint.litters for row in rows)
-    lines = []
-    for before, row, own in zip([None, *rows], rows, further, strict=False):
-        past, lesion = row.endpoint.incidence, row.lesion
-        names = ["" if before and before.lesion.organ == lesion.organ else lesion.organ]
-        names += (
-            "" if before and before.lesion is lesion else lesion.finding,
-            wording.name_cohort(row.endpoint),
-        )
-        shares = (Cell(each, form=wording.format_percent) for each in (past.mean, past.sd))
-        history: list[Cell | str] = [
-            Cell(past.studies),
-            Cell(past.affected, form=f"{{}}/{past.animals}"),
-        ]
-        history += (
-            *shares,
-            wording.format_range(past),
-            *show_litter_history(row.endpoint)[: len(by_litter)],
-        )
-        limits = int(row.future.counts.sum()), row.max_count, *map(own.get, labels)
-        lines.append(Row([*names, *history, *map(Cell, limits)]))
-    head = [Column((name,), "left") for name in ("Organ", "Finding", "Sex")]
-    head += (Column(("History", name)) for name in ("Studies", "Affected", "Mean", "SD", "Range"))
-    head += (Column(("Litters", name)) for name in by_litter)
-    head += (Column(("Limits for a new group", name)) for name in ("Size", "Any grade", *labels))
-    return CrossTable(head, lines, "incidences", 3)
-
-
-def _picture(rows: Sequence[AnnexRow]) -> Picture:
-    from hclimits.plots.timelines import COLUMNS, ROW_INCHES, Timeline, draw_timelines
-
-    timelines = [
-        Timeline(
-            row.name,
-            row.endpoint.years,
-            100 * row.endpoint.affected(row.endpoint.history) / row.endpoint.history.sum(axis=1),
-            () if row.max_count is None else (100 * row.max_count / row.future.counts.sum(),),
-        )
-        for row in rows
-    ]
-    caption = (
-        "Each dot is a study, by its start, or in the sources' order where a date is lacking. "
-    )
-    caption += "The dashed line is any limit for a new group, in percent."
-    return Picture(
-        partial(draw_timelines, timelines), caption, ROW_INCHES * -(-len(rows) // COLUMNS)
-    )

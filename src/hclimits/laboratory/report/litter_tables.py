@@ -48,8 +48,11 @@ def show_litter_history(endpoint: StudyEndpoint) -> list[str]:
     """Return the affected litters and the mean percent per litter, each with the studies' range."""
     if not (figures := as_record(LITTER_HISTORY_FIELDS, endpoint)):
         return [wording.NONE] * 2
-    forms = "{1}/{0} ({2:.0f}\u2013{3:.0f}\u00a0%)", "{4:.2f} ({5:.2f}\u2013{6:.2f})"
-    return [form.format(*figures.values()) for form in forms]
+    examined, affected, least, most, *per_litter = figures.values()
+    return [
+        f"{affected}/{examined} ({wording.format_ends(least, most)})",
+        "{:.2f} ({:.2f}\u2013{:.2f})".format(*per_litter),
+    ]
 
 
 def build_litter_table(

@@ -23,12 +23,18 @@ from hclimits.documents.document import (
     Heading,
     Paragraph,
     Part,
-    Picture,
     Row,
 )
 from hclimits.laboratory.analysis.history_fits import FEWEST_STUDIES
 from hclimits.laboratory.analysis.measured_checks import CheckedMeasurement
 from hclimits.laboratory.report import wording
+from hclimits.laboratory.report.annex_plots import (
+    KEY,
+    MEAN_PLOTS,
+    MOST_PANELS,
+    link_plot,
+    number_plots,
+)
 from hclimits.laboratory.report.fields import Field, as_frame
 
 if TYPE_CHECKING:
@@ -40,7 +46,6 @@ METHODS = (
     "the furthest study's tail probability given the others, with Bonferroni's correction. Each "
     "check's false discovery rate over the measurements was held by Benjamini and Hochberg's rule."
 )
-MOST_PANELS = 32
 
 
 def _deviation(values: Floats) -> float:
@@ -61,6 +66,12 @@ def _name_measurement(history: CheckedMeasurement) -> str:
     return ", ".join(filter(None, (history.endpoint.test, wording.name_cohort(history.endpoint))))
 
 
+def _find_ends(history: CheckedMeasurement) -> list[int]:
+    """Return the places of the first and the last dated study, if there are any."""
+    dated = np.flatnonzero(~np.isnan(history.years)).tolist()
+    return dated[:1] + dated[-1:]
+
+
 def describe_doubts(history: CheckedMeasurement) -> list[str]:
     doubts, show = [], _choose_form(history).format
     unit = f" {history.endpoint.quantity.unit}".rstrip()
@@ -68,10 +79,11 @@ def describe_doubts(history: CheckedMeasurement) -> list[str]:
         is_dated = ~np.isnan(history.years)
         means = history.means[is_dated][np.argsort(history.years[is_dated], kind="stable")]
         early, late = (show(half.mean()) for half in np.array_split(means, 2))
+        first, last = (list(history.endpoint.history)[place] for place in _find_ends(history))
         doubts.append(
             f"Drift: the mean {'rises' if history.correlation > 0 else 'falls'} over time, from "
             f"{early} in the earlier studies to {late}{unit} in the later ones "
-            f"({p_text(history.drift_p_value)})."
+            f"({p_text(history.drift_p_value)}). The first is {first}, and the last {last}."
         )
     if history.has_outlier:
         others = np.delete(history.means, history.furthest)
@@ -156,25 +168,13 @@ def sum_up_measurements(subject: str, histories: Sequence[CheckedMeasurement]) -
 
 
 def build_measured_chapter(histories: Sequence[CheckedMeasurement], level: float) -> Iterator[Part]:
-    yield Heading("Weights and clinical pathology", chapter="measurements", may_turn=True)
-    checks = (
-        "The check for an outlying study needs four studies, and that for drift five dated ones. "
-        "Both allow for the number of measurements, so a doubt is seldom chance."
-    )
-    yield Paragraph(checks, "opening")
-    if doubts := list_doubts(histories):
-        head = [Column((name,), "left") for name in ("Measurement", "Doubt")]
-        yield CrossTable(head, list(map(Row, doubts)), "doubts")
-    repeated = [history for history in histories if len(history.samples) > 1]
-    if drawn := repeated if len(repeated) <= MOST_PANELS else list_doubted(histories):
-        yield picture_means(drawn[:MOST_PANELS])
-    if len(drawn) > MOST_PANELS:
-        yield Paragraph(f"The {MOST_PANELS} strongest doubts are drawn.", "small")
+    yield Heading("Weights and clinical pathology", anchor="measurements")
     explanation = (
-        "The mean, the standard deviation (SD) and the percentiles are of all animals together. "
         f"With {percent(level)} probability, the mean of a new control group of the size given "
         "lies within the limits, and a single animal within the reference interval. A row with "
-        f"fewer than {FEWEST_STUDIES} studies has neither. An asterisk marks a doubt."
+        f"fewer than {FEWEST_STUDIES} studies has neither. N is the animals, with the studies in "
+        "brackets. The mean, the standard deviation (SD) and the percentiles are of all animals "
+        "together. An asterisk marks a doubt."
     )
     if any((history.pooled.censoring != EXACT).any() for history in histories):
         explanation += " A result such as <0.5 counts as 0.5 in the mean, SD and percentiles."
@@ -187,29 +187,59 @@ def build_measured_chapter(histories: Sequence[CheckedMeasurement], level: float
             animals = wording.name_animals(sex, phase).removeprefix("in ")
             yield Heading(wording.capitalise(animals or "main phase"), 2)
         yield _tabulate_histories(members)
+    yield from _evaluate_measurements(histories)
+
+
+def _evaluate_measurements(histories: Sequence[CheckedMeasurement]) -> Iterator[Part]:
+    """Yield the doubts, and the plots, of which theirs are the first."""
+    from hclimits.plots.timelines import draw_mean_timelines
+
+    yield Heading("Evaluation of the measurements", 2)
+    checks = (
+        "The check for an outlying study needs four studies, and that for drift five dated ones. "
+        "Both allow for the number of measurements, so a doubt is seldom chance."
+    )
+    yield Paragraph(checks)
+    if doubts := list_doubts(histories):
+        head = [Column((name,), "left") for name in ("Measurement", "Doubt", "Plot")]
+        rows = [Row([*doubt, link_plot(place, MEAN_PLOTS)]) for place, doubt in enumerate(doubts)]
+        yield CrossTable(head, rows, "measured-doubts")
+    drawn = list_doubted(histories)
+    repeated = [history for history in histories if len(history.samples) > 1]
+    if len(repeated) <= MOST_PANELS:
+        drawn += (history for history in repeated if not history.is_doubted)
+    if timelines := list(map(trace_means, drawn)):
+        yield Paragraph(KEY, "opening")
+        yield from number_plots(timelines, draw_mean_timelines, MEAN_PLOTS, "The controls' means.")
 
 
 def _tabulate_histories(histories: Sequence[CheckedMeasurement]) -> CrossTable:
-    head = [Column((name,), "left") for name in ("Test", "Unit")]
-    head += (Column(("History", name)) for name in ("Studies", "Animals", "Mean", "SD"))
-    head += (Column(("Percentiles", name)) for name in ("2.5", "50", "97.5"))
-    head += (Column(("Limits for a mean", name)) for name in ("Size", "Lower", "Upper"))
-    head += (Column(("Reference", name)) for name in ("Lower", "Upper"))
+    head = [Column(("Test",), "left")]
+    head += (Column(("Limits for a mean", name)) for name in ("Size", "Limits"))
+    head += (Column((name,)) for name in ("Reference interval", "N", "Mean", "SD"))
+    head += (Column(("Percentiles", name)) for name in ("50", "2.5 to 97.5"))
     rows = []
     for history in histories:
         values, form = history.pooled.values, _choose_form(history)
-        described = values.mean(), _deviation(values), *np.percentile(values, [2.5, 50, 97.5])
+        unit = history.endpoint.quantity.unit
         cells: list[Cell | str] = [
-            history.endpoint.test + " *" * history.is_doubted,
-            history.endpoint.quantity.unit,
-            Cell(len(history.samples)),
-            Cell(len(values)),
-            *(_show(value, form) for value in described),
+            history.endpoint.test + f" ({unit})" * bool(unit) + " *" * history.is_doubted,
             Cell(history.future_size),
-            *(_show(value, form) for value in (*history.limits, *history.reference)),
+            _show_interval(history.limits, form),
+            _show_interval(history.reference, form),
+            f"{len(values)}\u00a0({len(history.samples)})",
+            *(
+                _show(v, form)
+                for v in (values.mean(), _deviation(values), _percentile(50, history))
+            ),
+            _show_interval([_percentile(share, history) for share in (2.5, 97.5)], form),
         ]
         rows.append(Row(cells))
-    return CrossTable(head, rows, "incidences", 2)
+    return CrossTable(head, rows)
+
+
+def _show_interval(ends: Sequence[float], form: str) -> str:
+    return "" if np.isnan(ends).all() else " to ".join(map(form.format, ends))
 
 
 def _show(value: float, form: str) -> Cell:
@@ -240,20 +270,12 @@ def find_measurements(
     return sorted(found, key=lambda history: not history.is_doubted)
 
 
-def picture_means(histories: Sequence[CheckedMeasurement]) -> Picture:
-    from hclimits.plots.timelines import COLUMNS, ROW_INCHES, draw_mean_timelines
-
-    caption = (
-        "Each dot is a study's mean, by its start, or in the sources' order where a date is "
-        "lacking. The dashed lines are the limits for a new group's mean."
-    )
-    draw = partial(draw_mean_timelines, list(map(trace_means, histories)))
-    return Picture(draw, caption, ROW_INCHES * -(-len(histories) // COLUMNS))
-
-
 def trace_means(history: CheckedMeasurement) -> "Timeline":
     from hclimits.plots.timelines import Timeline
 
     unit = history.endpoint.quantity.unit
     title = _name_measurement(history) + f" ({unit})" * bool(unit)
-    return Timeline(title, history.years, history.means, history.limits)
+    places = [history.furthest] * history.has_outlier + _find_ends(history) * history.drifts
+    studies = list(history.endpoint.history)
+    marked = tuple((place, studies[place]) for place in places)
+    return Timeline(title, history.years, history.means, history.limits, marked)

@@ -77,10 +77,18 @@ def format_percent(percent: float) -> str:
 
 
 def format_range(past: Incidence) -> str:
-    if not past.studies:
-        return NONE
-    ends = dict.fromkeys(f"{end:.0f}" for end in (past.least, past.most))
-    return f"{NONE.join(ends)}\u00a0%"
+    return format_ends(past.least, past.most) if past.studies else NONE
+
+
+def format_ends(least: float, most: float) -> str:
+    """Return a range in whole percents, with decimals where those would say none or all."""
+
+    def show(percent: float) -> str:
+        gap = min(percent, 100 - percent)
+        digits = -math.floor(math.log10(gap)) if 1e-9 < gap < 1 else 0
+        return f"{percent:.{digits}f}"
+
+    return f"{NONE.join(dict.fromkeys(map(show, (least, most))))}\u00a0%"
 
 
 def format_history(past: Incidence) -> str:
