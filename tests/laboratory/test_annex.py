@@ -45,17 +45,21 @@ def test_the_documents_hold_each_finding_s_figures_and_studies(annex, read):
     document = read(annex.render("docx" if read is read_word else "html"))
     limits = annex.to_frame().set_index("Finding")
     for name, counts in AFFECTED.items():
-        row, percents = the_row(document.rows("Mean"), Finding=name.upper()), 10 * np.array(counts)
-        assert (row["Studies"], row["Affected"], row["Size"]) == ("8", f"{sum(counts)}/80", "20")
+        row = document.row("LIVER: " * (read is read_page) + name.upper(), "Mean")
+        percents = 10 * np.array(counts)
+        affected = f"{sum(counts)}/80" + "*" * bool(limits["doubts"][name.upper()])
+        assert (row["Studies"], row["Affected"], row["Size"]) == ("8", affected, "20")
         figures = numbers_in(
             " ".join(row[each] for each in ("Mean", "SD", "Range")).replace("-", " ")
         )
         expected = [percents.mean(), percents.std(ddof=1), percents.min(), percents.max()]
         assert figures == pytest.approx(expected, abs=0.051)
         assert int(row["Any grade"]) == limits["max_count"][name.upper()]
-        assert int(row["Mild or worse"]) == limits["max Mild or worse"][name.upper()]
+        assert numbers_in(row["By grade"])[0] == limits["max Mild or worse"][name.upper()]
     by_study = document.under("Study by study")
-    assert "9/10" in by_study.row("S5 (2016)", "Study").values()
+    assert by_study.paragraph("6 = S5 (2016)")
+    examined, _, _, scar = (row["6"] for row in by_study.rows("6"))
+    assert (scar, examined) == ("9", "10")
 
 
 def test_the_workbook_and_the_json_hold_numbers(annex):

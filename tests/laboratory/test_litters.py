@@ -207,7 +207,7 @@ def test_the_annex_is_in_the_same_terms(files):
     assert row[["litters_affected", "litters_examined", "future_size"]].tolist() == [6, 120, 240]
     assert row["max_count"] == files.review.to_frame()["max Present"][0]
     assert annex.by_study["litters_affected"].tolist() == list(map(len, PAST))
-    shown = read_word(annex.render("docx")).rows("Mean % per litter")[0]
+    shown = read_word(annex.render("docx")).row("CLEFT", "Mean % per litter")
     figures = numbers_in(" ".join(shown.under("Litters")).replace("-", " "))
     assert figures == pytest.approx([6, 120, 0, 10, 1000 / 1440, 0, 500 / 240], abs=0.0051)
 

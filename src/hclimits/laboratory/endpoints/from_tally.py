@@ -18,7 +18,7 @@ from hclimits.laboratory.endpoints.animals import add_animals
 from hclimits.laboratory.endpoints.building import build_study
 from hclimits.laboratory.endpoints.choosing import Choice, Window, choose_studies
 from hclimits.laboratory.endpoints.chosen_rows import ChosenRows
-from hclimits.laboratory.endpoints.clear_organs import list_clear_organs
+from hclimits.laboratory.endpoints.clear_organs import hides_findings, list_clear_organs
 from hclimits.laboratory.endpoints.current_study import CurrentStudy, Examined, HistoricalStudy
 from hclimits.laboratory.endpoints.endpoint import MeasuredEndpoint, StudyEndpoint
 from hclimits.laboratory.endpoints.lab_tests import (
@@ -85,7 +85,7 @@ def select_study(
     controls = _order_in_time(controls, choice)
     measurements = build_measurements(design, controls)
     study = replace(study, history=_list_history(study, measurements, choice))
-    if not choice.name:
+    if not (choice.name or hides_findings(counted.sources.options)):
         used = {past.name for past in study.history}
         places = [n - 1 for n in choice.history.rows if cohorts[n - 1].study.name in used]
         study = replace(study, clear_organs=tuple(list_clear_organs(tally, counted.tally, places)))

@@ -193,7 +193,7 @@ class HistoryReview(StudyReport):
         if self._rows:
             lesions = {row.lesion for row in self._seen}
             shown = [row for row in self._rows if row.lesion in lesions]
-            parts += describe_incidences(shown or self._rows, self._doubtful, level)
+            parts += describe_incidences(shown or self._rows, self._doubtful, level, for_page)
             parts += describe_clear_organs(study.clear_organs)
             parts += (
                 Heading("Evaluation", anchor="evaluation"),
@@ -203,7 +203,7 @@ class HistoryReview(StudyReport):
                 parts.append(tabulate_doubts(self._doubtful))
             parts += describe_synonyms(self._results)
             parts += plot_incidences(self._seen, self._doubtful, for_page)
-            parts += describe_by_study(study, self._seen)
+            parts += describe_by_study(study, self._seen, for_page)
         if self._measured:
             parts += measured_annex.build_measured_chapter(self._measured, level)
         parts += build_selection_chapter(study)

@@ -22,7 +22,7 @@ from hclimits.laboratory.report.litter_tables import show_litter_history
 
 
 def describe_incidences(
-    rows: Sequence[AnnexRow], doubtful: Sequence[AnnexRow], level: float
+    rows: Sequence[AnnexRow], doubtful: Sequence[AnnexRow], level: float, for_page: bool
 ) -> Iterator[Part]:
     # Beyond the last grade that any limit allows, there would be only zeros.
     further = (list(row.limits.items())[1:] for row in rows)
@@ -38,16 +38,18 @@ def describe_incidences(
         + " An asterisk marks a doubt, and leads to its plot." * bool(doubtful),
         "small",
     )
-    yield _tabulate_limits(rows, doubtful, grades)
+    yield _tabulate_limits(rows, doubtful, grades, for_page)
     if has_litters:
         yield Heading("By litter", 2)
         yield Paragraph("The studies' range is in brackets.", "small")
         head = [Column(("Litters", name)) for name in ("Affected", "Mean % per litter")]
-        yield _tabulate_by_organ(rows, head, lambda row: show_litter_history(row.endpoint))
+        yield _tabulate_by_organ(
+            rows, head, lambda row: show_litter_history(row.endpoint), for_page
+        )
 
 
 def _tabulate_limits(
-    rows: Sequence[AnnexRow], doubtful: Sequence[AnnexRow], grades: Sequence[str]
+    rows: Sequence[AnnexRow], doubtful: Sequence[AnnexRow], grades: Sequence[str], for_page: bool
 ) -> CrossTable:
     places = {row.endpoint: place for place, row in enumerate(doubtful)}
 
@@ -61,7 +63,7 @@ def _tabulate_limits(
             affected,
             Cell(int(row.future.counts.sum())),
             Cell(row.max_count),
-            *[by_grade if limits else ""] * bool(grades),
+            *[by_grade if limits.keys() & set(grades) else ""] * bool(grades),
             Cell(past.studies),
             *(Cell(share, form=_format_share) for share in (past.mean, past.sd)),
             wording.format_range(past).removesuffix("\u00a0%"),
@@ -70,7 +72,7 @@ def _tabulate_limits(
     limits = "Size", "Any grade", *["By grade"] * bool(grades)
     head = [Column(("Affected",)), *(Column(("Limits for a new group", name)) for name in limits)]
     head += (Column(("By study, in %", name)) for name in ("Studies", "Mean", "SD", "Range"))
-    return _tabulate_by_organ(rows, head, show)._replace(name="incidences")
+    return _tabulate_by_organ(rows, head, show, for_page)._replace(name="incidences")
 
 
 def _format_share(share: float) -> str:
@@ -83,16 +85,19 @@ def _tabulate_by_organ(
     rows: Sequence[AnnexRow],
     columns: Sequence[Column],
     show: Callable[[AnnexRow], Sequence[Cell | str]],
+    for_page: bool,
 ) -> CrossTable:
-    """Return a table in which organs head their findings, and so need no column."""
+    """Return a table in which organs head their findings, and so need no column.
+
+    On a page, which is scrolled and searched, each row names its organ instead.
+    """
     lines = []
     for organ, members in groupby(rows, lambda row: row.lesion.organ):
-        if organ:
+        if organ and not for_page:
             lines.append(_lead_row([organ, *[""] * (1 + len(columns))]))
-        lines += (
-            Row([row.lesion.finding, wording.name_cohort(row.endpoint), *show(row)], keywords=organ)
-            for row in members
-        )
+        for row in members:
+            name = row.lesion.name if for_page else row.lesion.finding
+            lines.append(Row([name, wording.name_cohort(row.endpoint), *show(row)]))
     head = [Column((name,), "left") for name in ("Finding", "Sex")]
     return CrossTable([*head, *columns], lines, stubs=2)
 
@@ -121,7 +126,9 @@ def describe_clear_organs(organs: Sequence[ClearOrgan]) -> Iterator[Part]:
     yield CrossTable([Column(("Organ",), "left"), *head], rows, "clear-organs")
 
 
-def describe_by_study(study: CurrentStudy, rows: Sequence[AnnexRow]) -> Iterator[Part]:
+def describe_by_study(
+    study: CurrentStudy, rows: Sequence[AnnexRow], for_page: bool
+) -> Iterator[Part]:
     """Yield the affected animals of each study, under the number that it examined."""
     if not rows:
         return
@@ -132,7 +139,8 @@ def describe_by_study(study: CurrentStudy, rows: Sequence[AnnexRow]) -> Iterator
         title = ", ".join(filter(None, (row.lesion.organ, wording.name_cohort(endpoint))))
         examined = _spread(names, endpoint, endpoint.history.sum(axis=1))
         affected = _spread(names, endpoint, endpoint.affected(endpoint.history))
-        blocks[title, examined].append(Row([row.lesion.finding, *affected], keywords=title))
+        name = row.name if for_page else row.lesion.finding
+        blocks[title, examined].append(Row([name, *affected]))
     lines = []
     for (title, examined), findings in blocks.items():
         lines += _lead_row([f"{title}: examined" if title else "Examined", *examined]), *findings

@@ -47,7 +47,7 @@ def build_studies_table(study: CurrentStudy) -> CrossTable:
             Row([name + " (this study)" * (name == study.name), *texts, Cell(animals[name])])
         )
     head = [Column((name,), "left") for name in ("Study", *known)]
-    return CrossTable([*head, Column(("Control animals",))], rows, "studies")
+    return CrossTable([*head, Column(("Control animals",), "left")], rows, "studies")
 
 
 def tabulate_by_study(

@@ -66,6 +66,12 @@ def _name_measurement(history: CheckedMeasurement) -> str:
     return ", ".join(filter(None, (history.endpoint.test, wording.name_cohort(history.endpoint))))
 
 
+def _bracket_unit(history: CheckedMeasurement) -> str:
+    """Return the unit to follow a test's name. A test with several units has it there already."""
+    unit = history.endpoint.quantity.unit
+    return f" ({unit})" if unit and not history.endpoint.test.endswith(f"{unit})") else ""
+
+
 def _find_ends(history: CheckedMeasurement) -> list[int]:
     """Return the places of the first and the last dated study, if there are any."""
     dated = np.flatnonzero(~np.isnan(history.years)).tolist()
@@ -199,8 +205,9 @@ def _evaluate_measurements(histories: Sequence[CheckedMeasurement]) -> Iterator[
         "The check for an outlying study needs four studies, and that for drift five dated ones. "
         "Both allow for the number of measurements, so a doubt is seldom chance."
     )
-    yield Paragraph(checks)
-    if doubts := list_doubts(histories):
+    doubts = list_doubts(histories)
+    yield Paragraph(checks + " None was raised." * (not doubts))
+    if doubts:
         head = [Column((name,), "left") for name in ("Measurement", "Doubt", "Plot")]
         rows = [Row([*doubt, link_plot(place, MEAN_PLOTS)]) for place, doubt in enumerate(doubts)]
         yield CrossTable(head, rows, "measured-doubts")
@@ -221,9 +228,8 @@ def _tabulate_histories(histories: Sequence[CheckedMeasurement]) -> CrossTable:
     rows = []
     for history in histories:
         values, form = history.pooled.values, _choose_form(history)
-        unit = history.endpoint.quantity.unit
         cells: list[Cell | str] = [
-            history.endpoint.test + f" ({unit})" * bool(unit) + " *" * history.is_doubted,
+            history.endpoint.test + _bracket_unit(history) + " *" * history.is_doubted,
             Cell(history.future_size),
             _show_interval(history.limits, form),
             _show_interval(history.reference, form),
@@ -273,8 +279,7 @@ def find_measurements(
 def trace_means(history: CheckedMeasurement) -> "Timeline":
     from hclimits.plots.timelines import Timeline
 
-    unit = history.endpoint.quantity.unit
-    title = _name_measurement(history) + f" ({unit})" * bool(unit)
+    title = _name_measurement(history) + _bracket_unit(history)
     places = [history.furthest] * history.has_outlier + _find_ends(history) * history.drifts
     studies = list(history.endpoint.history)
     marked = tuple((place, studies[place]) for place in places)
