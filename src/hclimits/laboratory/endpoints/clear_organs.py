@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hclimits._utils.text import key
-from hclimits.io.tables import options as parse
 from hclimits.laboratory.design.design import rank_stratum
 from hclimits.laboratory.sources.column_roles import names_role
-from hclimits.laboratory.sources.reading import CountingOptions
+from hclimits.laboratory.sources.role_table import ExportOptions
 from hclimits.laboratory.sources.tally import Tally
 
 
@@ -53,11 +52,11 @@ def list_clear_organs(chosen: Tally, whole: Tally, controls: Collection[int]) ->
     return sorted(organs, key=lambda o: (o.organ.casefold(), rank_stratum(o.phase, o.sex)))
 
 
-def hides_findings(options: CountingOptions) -> bool:
+def hides_findings(options: ExportOptions) -> bool:
     """Return whether an export's rows were chosen by their results, before they were counted."""
     roles = "finding", "grade", "modifiers"
-    named = {key(column) for role, column in options.named_columns if role in roles}
+    named = {key(column) for role, column in options.columns if role in roles}
     return any(
         key(condition.column) in named or any(names_role(condition.column, role) for role in roles)
-        for condition in parse.conditions(options.where, "where")
+        for condition in options.where
     )
