@@ -141,7 +141,7 @@ def describe_by_study(
         affected = _spread(names, endpoint, endpoint.affected(endpoint.history))
         name = row.name if for_page else row.lesion.finding
         blocks[title, examined].append(Row([name, *affected]))
-    lines = []
+    lines: list[Row] = []
     for (title, examined), findings in blocks.items():
         lines += _lead_row([f"{title}: examined" if title else "Examined", *examined]), *findings
     key = "; ".join(
