@@ -220,6 +220,9 @@ class HistoryReview(StudyReport):
             Heading("Signatures", anchor="signing"),
             CrossTable(head, signers, "signatures"),
         )
+        if for_page:
+            # The first section stays under the summary. In Word all run on, which saves pages.
+            parts[2:] = map(_make_chapter, parts[2:])
         return Document(self.title, parts, self.title)
 
     def render(self, form: str) -> str | bytes:
@@ -263,3 +266,10 @@ class HistoryReview(StudyReport):
         )
         doubts = measured_annex.list_doubts(self._measured)
         yield from (f"{name}. {doubt}" for name, doubt in doubts[:_MOST_ON_TERMINAL])
+
+
+def _make_chapter(part: Part) -> Part:
+    """Return a section's heading as a chapter's, which a page lists in its contents."""
+    if isinstance(part, Heading) and part.level == 1:
+        return Heading(part.text, chapter=part.anchor)
+    return part
