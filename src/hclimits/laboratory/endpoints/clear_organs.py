@@ -9,8 +9,10 @@ import numpy as np
 from hclimits._utils.text import key
 from hclimits.laboratory.design.design import rank_stratum
 from hclimits.laboratory.sources.column_roles import names_role
+from hclimits.laboratory.sources.results import WHOLE_BODY
 from hclimits.laboratory.sources.role_table import ExportOptions
 from hclimits.laboratory.sources.tally import Tally
+from hclimits.laboratory.sources.terms import term_key
 
 
 class ClearOrgan(NamedTuple):
@@ -39,6 +41,9 @@ def list_clear_organs(chosen: Tally, whole: Tally, controls: Collection[int]) ->
     rows = np.column_stack([chosen.cohort_of, chosen.lesion_of, chosen.counts.sum(axis=1)])
     for place, lesion_place, size in rows.tolist():
         cohort, lesion = chosen.cohorts[place], chosen.lesions[lesion_place]
+        # The whole body counts as examined in every animal, though nobody recorded that.
+        if WHOLE_BODY.fullmatch(term_key(lesion.organ)):
+            continue
         affected = regions[lesion.domain, lesion.organ, cohort.sex, cohort.phase]
         # A finding without a region may lie in any, and one in a region lies in the organ.
         if not (affected & {"", lesion.region} if lesion.region else affected):
