@@ -8,7 +8,9 @@ from itertools import accumulate
 from hclimits.core.counts import Incidence
 from hclimits.core.vocabulary import sex_of
 from hclimits.laboratory.analysis.effect import Effect, call_of
+from hclimits.laboratory.design.design import Design
 from hclimits.laboratory.endpoints.endpoint import Endpoint
+from hclimits.laboratory.sources.study import StudyGroup
 
 NONE = "\u2013"
 # SEND puts these first, as in 'GLAND, ADRENAL'.
@@ -107,6 +109,22 @@ def name_sex(sex: str) -> str:
 def name_group(name: str) -> str:
     """A bare dose, number or 'High' would not read as a name inside a sentence."""
     return name if "group" in name.casefold() else f"group {name}"
+
+
+def name_dose(design: Design, group: StudyGroup) -> str:
+    """Return '50 mg/kg/day', or the group's name where its dose does not tell it from another."""
+    dose = design.place([group])[group].text
+    studied = {cohort.group for cohort in design.cohorts if cohort.has_data}
+    is_shared = any(
+        other.name != group.name and place.text == dose
+        for places in design.dosings
+        if group in places
+        for other, place in places.items()
+        if design.columns[other] != design.columns[group] and other in studied
+    )
+    if not dose or is_shared:
+        return name_group(group.name)
+    return dose if re.search(r"[^\W\d]", dose) else f"a dose of {dose}"
 
 
 def name_animals(sex: str, phase: str) -> str:
