@@ -1,7 +1,7 @@
 """Plots over time: incidences and means with their limits, and survival curves."""
 
 from collections.abc import Mapping, Sequence
-from itertools import cycle
+from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,15 +102,31 @@ def _draw_panels(timelines: Sequence[Timeline], axes: Sequence[_Axis], ax: Axes)
         ax.set_position((0, 0, 1, 1))
 
 
-_LINES = ((INK, "-"), (MID, "--"), (ACCENT, "-."), (ALERT, "-"), (ACCENT, ":"), (ALERT, "--"))
+# Curves differ in dashes and marks, so that they can be told apart without colour.
+_FIRST_LINE, _LAST_LINE = (MID, "-", "", 2.6), (INK, (0, (4, 1.5)), "^", 1.2)
+_OTHER_LINES = ((ACCENT, ":"), (ALERT, "-"), (ACCENT, "-."))
+_OTHER_MARKS = "osDvPX*"
 
 
 def draw_survival(panels: Mapping[str, Mapping[str, Lifetimes]], *, ax: Any) -> None:
-    """Draw a panel for each title, with a curve for each of its groups."""
+    """Draw a panel for each title, with a curve for each group from control to top dose."""
     for own, (title, groups) in zip(np.ravel(ax), panels.items(), strict=True):
-        for group, (colour, dashes) in zip(groups.values(), cycle(_LINES)):
+        between = islice(zip(cycle(_OTHER_LINES), cycle(_OTHER_MARKS)), max(len(groups) - 2, 0))
+        looks = [_FIRST_LINE, *((*line, mark, 1.0) for line, mark in between), _LAST_LINE]
+        for group, (colour, dashes, mark, width) in zip(groups.values(), looks, strict=False):
             days, shares = estimate_survival(group)
-            own.step(days, 100 * shares, dashes, where="post", color=colour, lw=1.1)
+            marked = np.searchsorted(days, days[-1] * np.linspace(0.5, 1, 5)).clip(
+                max=len(days) - 1
+            )
+            (line,) = own.step(days, 100 * shares, where="post", color=colour, ls=dashes, lw=width)
+            line.set(marker=mark, markevery=list(marked), markersize=4.5, markerfacecolor="white")
         own.set(xlabel="Day", ylabel="Survival, %", xlim=(0, None), ylim=(0, 102))
         own.set_title(literal(title), size=10, loc="left")
-        own.legend(own.lines, map(literal, groups), frameon=False, fontsize=8, loc="lower left")
+        own.legend(
+            own.lines,
+            map(literal, groups),
+            frameon=False,
+            fontsize=8,
+            loc="lower left",
+            handlelength=4,
+        )

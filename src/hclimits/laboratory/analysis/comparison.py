@@ -7,6 +7,7 @@ import numpy as np
 
 from hclimits._utils.options import listed
 from hclimits.core.dose_counts import DoseCounts, GradeCounts
+from hclimits.core.vocabulary import sex_of
 from hclimits.laboratory.design.cohorts import IN_PART
 from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.sources.study import StudyGroup
@@ -112,10 +113,24 @@ def _describe_deaths(endpoint: StudyEndpoint, sizes: Mapping[StudyGroup, int]) -
             meaning += ", which the model and the poly-3 test allow for"
         elif endpoint.at_risk:
             meaning = "They count in full, as this lesion is not taken to come with age"
+        counts = listed(f"{_locate(endpoint, group)} ({deaths[group]})" for group in worse)
         yield (
-            f"More animals died early in {listed(f'{g.name} ({deaths[g]})' for g in worse)} than "
-            f"in the controls ({in_controls}). {meaning}."
+            f"More {_name_animals(endpoint)} died early {counts} than in the controls "
+            f"({in_controls}). {meaning}."
         )
+
+
+def _name_animals(endpoint: StudyEndpoint) -> str:
+    """Return 'males of the main phase', as far as the study tells sexes and phases apart."""
+    animals = {"M": "males", "F": "females"}.get(sex_of(endpoint.sex) or "", "animals")
+    return f"{animals} of the {endpoint.phase} phase" if endpoint.phase else animals
+
+
+def _locate(endpoint: StudyEndpoint, group: StudyGroup) -> str:
+    """Return 'at 50 mg/kg', or 'in High' unless a dose with a unit tells the group from others."""
+    dose = endpoint.dosing[group]
+    is_unique = [place.text for place in endpoint.dosing.values()].count(dose.text) == 1
+    return f"at {dose.text}" if dose.text and dose.unit and is_unique else f"in {group.name}"
 
 
 def _describe_top_doses(
@@ -126,7 +141,7 @@ def _describe_top_doses(
         others = min(sizes[group] for group in (*endpoint.controls, *lower))
         if not endpoint.early_deaths and sizes[top] < (1 - _EXTRA_DEATHS) * others:
             yield (
-                f"{top.name} has fewer {'litters' if endpoint.litters else 'animals'} "
+                f"{top.name} has fewer {'litters' if endpoint.litters else _name_animals(endpoint)} "
                 f"({sizes[top]}) than the other groups. If the rest died early, the survivors may "
                 "show less than the dose caused."
             )

@@ -7,13 +7,16 @@ from typing import Any
 
 import pandas as pd
 
+from hclimits._utils.options import listed
 from hclimits.documents.document import Column, CrossTable, Paragraph, Part, Row, text_of
-from hclimits.laboratory.design.design import rank_stratum
+from hclimits.laboratory.design.design import Design, rank_stratum
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
-from hclimits.laboratory.report.wording import capitalise
+from hclimits.laboratory.report.wording import capitalise, name_dose, name_group
 from hclimits.laboratory.sources.phase_names import SATELLITE
+from hclimits.laboratory.sources.study import StudyGroup
 
 _COLUMNS = ("group", "role", "dose", "unit", "stated_dose", "test_article", "series", "phase")
+_MOST_GROUPS = 12
 
 
 def design_frame(study: CurrentStudy) -> pd.DataFrame:
@@ -120,3 +123,30 @@ def explain_design(study: CurrentStudy) -> str:
     if any(each.dose_series[1:] for each in study.endpoints):
         sentences.append("Each series of doses is compared with the control on its own.")
     return " ".join([*sentences, *study.list_warnings("design"), study.unused]).strip()
+
+
+def sum_up_design(study: CurrentStudy) -> Paragraph:
+    """Return the design in a few lines, for a page without room for its table."""
+    design, sizes = study.design, defaultdict(set)
+    for (*_, phase), by_sex in _count_animals(study).items():
+        sizes[phase] |= set(by_sex.values()) - {0}
+    groups = dict.fromkeys(
+        name_dose(design, group) + ("" if group.is_treated else f" ({group.role})")
+        for group in design.groups
+        if group in (*study.groups, *study.measured_groups)
+    )
+    text = f"{capitalise(listed(groups, _MOST_GROUPS, '; '))}."
+    if ranges := [
+        " to ".join(map(str, sorted({min(numbers), max(numbers)})))
+        + f" ({phase})" * (len(sizes) > 1)
+        for phase, numbers in sizes.items()
+        if numbers
+    ]:
+        text += f" Examined in each group{' and sex' * bool(study.sex)}: {', '.join(ranges)}."
+    return Paragraph(f"{text} {explain_design(study)}", lead="Design as understood.")
+
+
+def locate_group(design: Design, group: StudyGroup) -> str:
+    """Return 'at 50 mg/kg/day', or 'in group High' where the dose does not tell the group."""
+    name = name_dose(design, group)
+    return f"{'in' if name == name_group(group.name) else 'at'} {name}"

@@ -11,6 +11,7 @@ from hclimits._utils.options import listed
 from hclimits.documents.document import Cell, Column, CrossTable, Paragraph, Picture, Row
 from hclimits.laboratory.analysis.effect import Direction
 from hclimits.laboratory.analysis.measurements import MeasuredResult
+from hclimits.laboratory.report.design_table import locate_group
 from hclimits.laboratory.report.dose_tables import DoseColumn, DoseLabels
 from hclimits.laboratory.report.measured_tables import (
     label_doses,
@@ -29,7 +30,8 @@ from hclimits.laboratory.sources.weights import ABSOLUTE, BODY, TO_BODY
 
 _CALLS = ("likely", "possible", "unclear")
 _STEADY_PERCENT = 5
-_MOST_ROWS, _MOST_NAMED, _MOST_PANELS = 10, 12, 6
+MOST_ROWS = 10
+_MOST_NAMED, _MOST_PANELS = 12, 6
 
 
 class Change(NamedTuple):
@@ -119,12 +121,18 @@ def count_changes(results: StudyResults) -> str:
     return join_words([first, *(f"{number} {word}" for number, word in parts[1:])])
 
 
-def show_changes(results: StudyResults) -> Iterator[CrossTable | Paragraph]:
-    """Yield page 1's table of the plainest changes, and name the others."""
-    changes = list_changes(results)
-    if not (called := [change for change in changes if change.called]):
+def list_reported_changes(results: StudyResults) -> list[Change]:
+    """Return the changes that the summary has a row for, the plainest first."""
+    return [change for change in list_changes(results) if change.called]
+
+
+def show_changes(
+    results: StudyResults, start: int = 0, stop: int | None = None
+) -> Iterator[CrossTable | Paragraph]:
+    """Yield a table of the reported changes from `start` up to `stop`, and its key."""
+    if not (shown := list_reported_changes(results)[start:stop]):
         return
-    shown = called[:_MOST_ROWS]
+    changes = list_changes(results)
     # A lighter body makes most organs heavier relative to it, so it stands beside them.
     phases = {change.phase for change in shown if change.results[0].endpoint.is_weight}
     bodies = [change for change in changes if change.is_body_weight and change.phase in phases]
@@ -133,10 +141,8 @@ def show_changes(results: StudyResults) -> Iterator[CrossTable | Paragraph]:
     yield _tabulate_changes(label_doses(results), shown)
     key = "Change of the mean from the control's, in %, in bold from the lowest dose that is "
     key += "probably affected." + " In brackets, relative to the body's weight." * bool(phases)
-    if others := [change.label for change in called if change not in shown]:
-        key += f" Also called: {listed(others, _MOST_NAMED, '; ')}."
     ratios = [c for c in changes if not c.called and any(r.effect.is_called for r in c.results)]
-    if names := [change.label for change in ratios]:
+    if not start and (names := [change.label for change in ratios]):
         key += f" Changed only relative to the changed body: {listed(names, _MOST_NAMED, '; ')}."
     yield Paragraph(key, "small")
 
@@ -219,9 +225,11 @@ def _say_what_was_compared(results: StudyResults) -> Iterator[str]:
     }
     design = results.study.design
     examined = {cohort.group for cohort in design.cohorts if cohort.has_data}
-    others = [g.name for g in design.groups if g.is_treated and g in examined - weighed]
+    others = [
+        locate_group(design, g) for g in design.groups if g.is_treated and g in examined - weighed
+    ]
     if others and any(result.endpoint.is_weight for result in results.measurements):
-        yield f"No organ's weight could be compared in {join_words(dict.fromkeys(others))}."
+        yield f"No organ's weight could be compared {join_words(dict.fromkeys(others))}."
 
 
 def picture_changes(results: StudyResults) -> Iterator[Picture]:

@@ -1,7 +1,7 @@
 """What the necropsies add to the findings: early deaths and gross findings."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import groupby
 from typing import TypeAlias
@@ -10,23 +10,27 @@ import pandas as pd
 
 from hclimits._utils.display import counted
 from hclimits._utils.text import key
+from hclimits.core.grade_names import rough_rank
 from hclimits.core.like_terms import organ_key
 from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
 from hclimits.laboratory.analysis.effect import SIGNIFICANT
 from hclimits.laboratory.analysis.measurements import MeasuredResult
-from hclimits.laboratory.design.design import choose_comparators
+from hclimits.laboratory.design.design import Design, choose_comparators
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.endpoint import MeasuredEndpoint
 from hclimits.laboratory.report import wording
+from hclimits.laboratory.report.design_table import locate_group
 from hclimits.laboratory.report.measured_tables import name_test, tabulate_measurements
 from hclimits.laboratory.report.study_results import Lesion, StudyResults
 from hclimits.laboratory.report.wording import capitalise
 from hclimits.laboratory.sources.phase_names import SATELLITE
-from hclimits.laboratory.sources.study import Animal, StudyGroup
+from hclimits.laboratory.sources.study import Animal, Cohort, StudyGroup
 from hclimits.stats.p_values import run_fisher_test
 
 # The phase, the sex and the group.
 _Cohort: TypeAlias = tuple[str, str, StudyGroup]
+EARLY_DEATHS = "Early deaths."
+_MOST_CAUSES = 3
 
 
 def _cohort_of(animal: Animal) -> _Cohort:
@@ -35,15 +39,53 @@ def _cohort_of(animal: Animal) -> _Cohort:
 
 def decedents_frame(study: CurrentStudy) -> pd.DataFrame:
     """Return a row for each animal that died or was killed early, without the empty columns."""
+    design, lesions = study.design, _list_lesions(study)
     rows = [
-        (a.name, a.group.name, a.sex, a.phase, a.day, wording.in_prose(a.fate), a.cause)
-        for a in study.design.animals
+        (
+            *(a.name, a.group.name, design.place([a.group])[a.group].text, a.sex, a.phase, a.day),
+            wording.in_prose(a.fate),
+            a.cause,
+            "; ".join(lesions[a.name, a.group.name, a.sex])
+            or ("none" if a.is_examined else "not examined"),
+            "; ".join(_name_lesion(gross.organ, gross.finding) for gross in a.gross or ()),
+        )
+        for a in design.animals
         if a.died_early
     ]
-    columns = ["Animal", "Group", "Sex", "Phase", "Day", "Fate", "Cause of death"]
-    frame = pd.DataFrame(rows, columns=columns).sort_values("Day", kind="stable")
+    columns = ["Animal", "Group", "Dose", "Sex", "Phase", "Day", "Fate", "Cause of death"]
+    frame = pd.DataFrame(rows, columns=[*columns, "Findings", "Gross findings"])
+    frame = frame.sort_values("Day", kind="stable")
     frame["Day"] = frame["Day"].astype(float).round().astype("Int64")
     return frame.loc[:, (frame.astype("string").fillna("") != "").any()]
+
+
+def _list_lesions(study: CurrentStudy) -> dict[tuple[str, str, str], list[str]]:
+    """Return the decedents' findings with their grades, by animal, group and sex."""
+    lesions: dict[tuple[str, str, str], list[str]] = defaultdict(list)
+    if study.findings is None:
+        return lesions
+    combined = {(e.organ, e.finding) for e in study.endpoints if e.is_combination}
+    names = [animal.name for animal in study.design.animals if animal.died_early]
+    rows = study.findings.loc[study.findings["animal"].isin(names)]
+    columns = ["animal", "group", "sex", "organ", "finding", "grade"]
+    for animal, group, sex, organ, finding, grade in rows[columns].fillna("").to_numpy():
+        if (organ, finding) not in combined:
+            graded = f" ({wording.in_prose(grade)})" if rough_rank(grade) else ""
+            lesions[animal, group, sex].append(_name_lesion(organ, finding) + graded)
+    return lesions
+
+
+def _name_lesion(organ: str, finding: str) -> str:
+    names = wording.organ_in_prose(organ), wording.finding_in_prose(finding)
+    return ": ".join(filter(None, names))
+
+
+def tabulate_decedents(results: StudyResults) -> CrossTable:
+    """Return the decedents with their lesions. Groups go by their doses."""
+    design, frame = results.study.design, decedents_frame(results.study)
+    decedents = [animal for animal in design.animals if animal.died_early]
+    frame["Group"] = [wording.name_dose(design, decedents[place].group) for place in frame.index]
+    return show_frame(frame.drop(columns="Dose", errors="ignore"))
 
 
 def gross_frame(study: CurrentStudy) -> pd.DataFrame:
@@ -65,29 +107,70 @@ def show_frame(frame: pd.DataFrame) -> CrossTable:
 
 
 def sum_up_necropsies(results: StudyResults) -> Iterator[Paragraph]:
-    """Yield the first page's sentence on early deaths."""
-    deaths = Counter(
-        f"in {'satellites of ' * (animal.phase == SATELLITE)}"
-        + wording.name_group(animal.group.name)
-        for animal in results.study.design.animals
-        if animal.died_early
+    """Yield the first page's sentences on early deaths."""
+    design = results.study.design
+    causes = {
+        cohort: [animal.cause for animal in cohort.animals if animal.died_early]
+        for cohort in design.cohorts
+    }
+    yield from sum_up_deaths(design, causes)
+
+
+def sum_up_deaths(design: Design, causes: Mapping[Cohort, Sequence[str]]) -> Iterator[Paragraph]:
+    """Yield who died early, and of what. `causes` has a text for each death, empty if unstated."""
+    sentences = []
+    for kind, are_satellites in (("animal", False), ("satellite animal", True)):
+        cohorts = [c for c in causes if causes[c] and (c.phase == SATELLITE) == are_satellites]
+        if total := sum(len(causes[cohort]) for cohort in cohorts):
+            deaths = "; ".join(_describe_deaths(design, c, causes[c]) for c in cohorts)
+            died = counted(total, f"{kind} died or was", f"{kind}s died or were")
+            sentences.append(f"{died} killed early: {deaths}.")
+    if sentences:
+        yield Paragraph(" ".join(sentences), lead=EARLY_DEATHS)
+
+
+def _describe_deaths(design: Design, cohort: Cohort, causes: Sequence[str]) -> str:
+    """Return a phrase such as '2 recovery males at 50 mg/kg (gavage error)'."""
+    who = _name_animals(design, cohort.phase, cohort.sex, len(causes))
+    text = f"{len(causes):,} {who} {locate_group(design, cohort.group)}"
+    if not any(causes):
+        return text
+    tally = Counter(wording.in_prose(cause) or "no cause stated" for cause in causes)
+    named = [f"{cause} in {n}" if len(tally) > 1 else cause for cause, n in tally.most_common()]
+    if others := sum(n for _, n in tally.most_common()[_MOST_CAUSES:]):
+        named[_MOST_CAUSES:] = [f"other causes in {others}"]
+    return f"{text} ({', '.join(named)})"
+
+
+def _name_animals(design: Design, phase: str, sex: str, number: int = 2) -> str:
+    """Return 'males', with their phase if the study has several."""
+    noun = {"Males": "male", "Females": "female"}.get(wording.name_sex(sex), f"{sex} animal")
+    phases = {cohort.phase for cohort in design.cohorts} - {SATELLITE}
+    phase = phase if len(phases) > 1 and phase != SATELLITE else ""
+    words = (
+        "main-phase" if phase.casefold() == "main" else phase.replace(", day", " day"),
+        noun.strip(),
     )
-    yield from sum_up_deaths(deaths)
+    return " ".join(filter(None, words)) + "s" * (number != 1)
 
 
-def sum_up_deaths(deaths: Counter[str]) -> Iterator[Paragraph]:
-    """`deaths` are counted by phrases such as 'in group High'."""
-    if deaths:
-        counts = "; ".join(f"{n} {place}" for place, n in deaths.items())
-        groups = f": {counts}" if len(deaths) > 1 else f", {next(iter(deaths))}"
-        text = counted(deaths.total(), "animal died or was", "animals died or were")
-        yield Paragraph(f"{text} killed early{groups}.", lead="Early deaths.")
+def state_extra_deaths(study: CurrentStudy) -> str:
+    """Return a clause such as 'more treated males than controls died early', or ''."""
+    cohorts = [cohort for cohort in study.design.cohorts if cohort.phase != SATELLITE]
+    names = [
+        _name_animals(study.design, *stratum)
+        for stratum, members in groupby(cohorts, lambda cohort: (cohort.phase, cohort.sex))
+        if _has_extra_deaths(study, members)
+    ]
+    if not names and not _has_extra_deaths(study, cohorts):
+        return ""
+    return f"more treated {wording.join_words(names or ['animals'])} than controls died early"
 
 
-def has_extra_deaths(study: CurrentStudy) -> bool:
+def _has_extra_deaths(study: CurrentStudy, cohorts: Iterable[Cohort]) -> bool:
     """Return whether Fisher's test finds more early deaths in a treated group than in controls."""
     deaths, sizes = Counter[StudyGroup](), Counter[StudyGroup]()
-    for cohort in (cohort for cohort in study.design.cohorts if cohort.phase != SATELLITE):
+    for cohort in cohorts:
         examined = study.examined.get((cohort.phase, cohort.sex, cohort.group), {})
         deaths[cohort.group] += sum(a.died_early for a in cohort.animals) or cohort.early_deaths
         sizes[cohort.group] += len(cohort.animals) or max(examined.values(), default=0)
@@ -103,9 +186,9 @@ def has_extra_deaths(study: CurrentStudy) -> bool:
 
 def describe_necropsies(results: StudyResults) -> Iterator[Part]:
     """Yield a section on the decedents and one on the gross findings, if the study has any."""
-    if len(decedents := decedents_frame(results.study)):
+    if any(animal.died_early for animal in results.study.design.animals):
         yield Heading("Animals that died or were killed early")
-        yield show_frame(decedents)
+        yield tabulate_decedents(results)
     necropsied = [animal for animal in results.study.design.animals if animal.gross is not None]
     if any(animal.gross for animal in necropsied):
         yield Heading("Gross findings", chapter="gross", may_turn=True)

@@ -34,7 +34,14 @@ from hclimits.laboratory.analysis.judging import StudyLimits
 from hclimits.laboratory.analysis.measurements import MeasuredResult
 from hclimits.laboratory.analysis.stage import estimate_effects
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
-from hclimits.laboratory.report import content, frames, litter_tables, sentences, survival_tables
+from hclimits.laboratory.report import (
+    content,
+    first_page,
+    frames,
+    litter_tables,
+    sentences,
+    survival_tables,
+)
 from hclimits.laboratory.report.design_table import (
     design_frame,
     explain_design,
@@ -418,7 +425,7 @@ class Review(StudyReport):
             (Heading("Explore", chapter="explore"), build_explorer(results)) if for_page else ()
         )
         parts: list[Part] = [
-            *content.give_answer(results, self.warnings),
+            *first_page.give_answer(results, self.warnings),
             *content.give_reasons(results, self.warnings),
             *exploring,
             *content.give_appendices(results, self._methods, self._record),
@@ -467,7 +474,7 @@ class Review(StudyReport):
         }
 
     def _blocks(self) -> Iterator[Block]:
-        return content.give_brief(self._results, self.title)
+        return first_page.give_brief(self._results, self.title)
 
 
 def format_of(path: FilePath, otherwise: str | None = None) -> str:

@@ -11,18 +11,18 @@ from hclimits._utils.options import listed
 from hclimits.core.caution_rules import FEW_GROUPS
 from hclimits.core.like_terms import advise_merging, find_synonyms, is_cycle_stage
 from hclimits.documents.document import Paragraph
+from hclimits.laboratory.design.design import Design
 from hclimits.laboratory.endpoints.current_study import year_span
 from hclimits.laboratory.endpoints.roles import MATCHED
 from hclimits.laboratory.report.concurrent_control import describe_control
+from hclimits.laboratory.report.design_table import locate_group
+from hclimits.laboratory.report.dose_tables import list_affected_doses
 from hclimits.laboratory.report.measured_summary import (
     count_changes,
     list_changes,
     sum_up_measurements,
 )
-from hclimits.laboratory.report.necropsy_tables import (
-    has_extra_deaths,
-    sum_up_necropsies,
-)
+from hclimits.laboratory.report.necropsy_tables import state_extra_deaths, sum_up_necropsies
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.survival_tables import sum_up_survival
 from hclimits.laboratory.report.verdicts import is_disputed
@@ -35,6 +35,7 @@ from hclimits.laboratory.report.wording import (
     in_prose,
     join_words,
     name_animals,
+    name_dose,
     organ_in_prose,
 )
 from hclimits.laboratory.sources.doses import duration_in_words
@@ -68,14 +69,20 @@ _VERDICTS = {
 }
 _ALL_CLEAR = "None of the findings that were compared shows a sign of an effect of treatment."
 _LEVEL, _MOST_UNJUDGED = 0.05, 4
+# The headline names this many findings, and counts the others.
+_MOST_NAMED = 6
 
 
-def name_by_organ(results: StudyResults, chosen: Collection[EndpointResult]) -> str:
+def name_by_organ(
+    results: StudyResults, chosen: Collection[EndpointResult], with_doses: bool = False
+) -> str:
     """Return a phrase such as 'in the liver, hypertrophy and necrosis (males); in the lung, …'."""
     organs: dict[str, list[str]] = defaultdict(list)
     for lesion in sorted(results.effects_first, key=lambda each: each.is_combination):
         if own := [each for each in lesion.endpoints if each in chosen]:
-            organs[lesion.organ].append(_name_finding(lesion, own))
+            organs[lesion.organ].append(
+                _name_finding(lesion, own, results.study.design if with_doses else None)
+            )
     phrases = []
     for organ, names in organs.items():
         where = f"in the {organ_in_prose(organ)}, " if organ not in ("", SYSTEMIC) else ""
@@ -83,22 +90,57 @@ def name_by_organ(results: StudyResults, chosen: Collection[EndpointResult]) -> 
     return "; ".join([*phrases[:-1], "and " * (len(phrases) > 1) + phrases[-1]])
 
 
-def _name_finding(lesion: Lesion, own: Sequence[EndpointResult]) -> str:
+def _name_finding(lesion: Lesion, own: Sequence[EndpointResult], design: Design | None) -> str:
+    """Return the finding with its animals, and with its doses if there is a `design`."""
     name = finding_in_prose(lesion.finding) + " combined" * lesion.is_combination
     falls = [each.effect.is_fall for each in own]
     if any(falls):
         name = f"a {'lower' if all(falls) else 'changed'} incidence of {name}"
-    who: list[str] = []
+    phases: list[str] = []
     for phase, run in groupby(own, lambda each: each.endpoint.phase):
-        sexes = [each.endpoint.sex for each in run]
-        is_whole = len(sexes) == sum(each.endpoint.phase == phase for each in lesion.endpoints)
-        who += (name_animals(sex, phase) for sex in ([""] if is_whole else sexes))
-    remarks = [("" if who[0] else "also ") + join_words(filter(None, who))] if any(who) else []
+        # Later phases are only named, to keep the headline short.
+        doses = {
+            r.endpoint.sex: _state_doses(design, r) if design and not phases else "" for r in run
+        }
+        is_whole = len(doses) == sum(each.endpoint.phase == phase for each in lesion.endpoints)
+        if is_whole and len(set(doses.values())) == 1:
+            doses = {"": doses.popitem()[1]}
+        phases.append(
+            join_words(f"{at} {name_animals(sex, phase)}".strip() for sex, at in doses.items())
+        )
+    remarks = [phases[0]] if phases[0] else []
+    remarks += [f"also {join_words(phases[1:])}"] if phases[1:] else []
     if len({group.article for each in own for group in each.treated} - {""}) > 1:
         given = dict.fromkeys(group.article for each in own for group in each.effect.from_groups)
         remarks += [f"with {join_words(given)}"] if given and all(given) else []
     remarks += filter(None, [_state_adversity(own)])
     return f"{name} ({', '.join(remarks)})" if remarks else name
+
+
+def _state_doses(design: Design, result: EndpointResult) -> str:
+    """Return 'from 200 mg/kg' if all higher doses are affected too, and else 'at' each."""
+    affected, phrases = list_affected_doses(result), []
+    for series in result.endpoint.dose_series:
+        shown = [group for group in series if group in affected]
+        if shown[1:] and shown == list(series[-len(shown) :]):
+            phrases.append(f"from {name_dose(design, shown[0])}")
+        else:
+            phrases += (locate_group(design, group) for group in shown)
+    return join_words(dict.fromkeys(phrases)) if phrases else ""
+
+
+def _name_first(
+    results: StudyResults, chosen: Collection[EndpointResult], room: int, with_doses: bool = False
+) -> str:
+    """Return the end of a sentence that counts `chosen`: as many names as there is `room` for."""
+    lesions = [lesion for lesion in results.ranked if any(r in chosen for r in lesion.endpoints)]
+    named = {r for lesion in lesions[: max(room, 0)] for r in lesion.endpoints if r in chosen}
+    if not named:
+        return "."
+    opening = (
+        f". The first {counted(room, 'is', 'are')}".replace(" 1 ", " ") if lesions[room:] else ""
+    )
+    return f"{opening}: {name_by_organ(results, named, with_doses)}."
 
 
 def _state_adversity(own: Sequence[EndpointResult]) -> str:
@@ -156,7 +198,8 @@ def _sum_up_effects(results: StudyResults) -> str:
         if not any(result.effect.call for result in results.measurements):
             return "No treated group could be compared with a concurrent control."
         changes = count_changes(results) or "no measurement shows a sign of an effect of treatment"
-        return f"{capitalise(changes)}. No findings were compared."
+        clauses = changes, state_extra_deaths(results.study), "no findings were compared"
+        return " ".join(f"{capitalise(clause)}." for clause in clauses if clause)
     called = [each for lesion in results.ranked for each in lesion.flagged]
     # A lesion is named under its strongest call, but an unclear sex never passes for an effect.
     likely, possible = (
@@ -175,29 +218,35 @@ def _sum_up_effects(results: StudyResults) -> str:
     if likely:
         kind = agree(sure, "is a likely effect", "are likely effects")
         sentences.append(
-            f"{counted(sure, 'finding')} {kind} of treatment: {name_by_organ(results, likely)}."
+            f"{counted(sure, 'finding')} {kind} of treatment{_name_first(results, likely, _MOST_NAMED, with_doses=True)}"
         )
     if possible:
         kind = counted(others, "other is possible", "others are possible")
         if not likely:
             sentences.append("No finding is a likely effect of treatment.")
             kind = f"{others:,} {agree(others, 'is a possible one', 'are possible ones')}"
-        sentences.append(f"{kind}: {name_by_organ(results, possible)}.")
+        sentences.append(
+            f"{kind}{_name_first(results, possible, _MOST_NAMED - sure, with_doses=not likely)}"
+        )
     if unclear:
         kind = counted(doubtful, "finding is unclear", "findings are unclear")
         why = "" if sentences else ", since a usual test finds what the model does not"
-        sentences.append(f"{kind}{why}: {name_by_organ(results, unclear)}.")
+        sentences.append(f"{kind}{why}{_name_first(results, unclear, _MOST_NAMED - sure - others)}")
     if not sentences and (signs := list(_list_other_signs(results))):
         return f"No finding is called an effect of treatment, but {join_words(signs)}."
-    if sentences and (changes := count_changes(results)):
-        sentences.append(f"{changes}.")
-    return " ".join(sentences) or _ALL_CLEAR
+    return " ".join([*sentences, *_sum_up_other_results(results)]) if sentences else _ALL_CLEAR
+
+
+def _sum_up_other_results(results: StudyResults) -> Iterator[str]:
+    """Yield the headline's sentences on measurements and deaths."""
+    for clause in filter(None, (count_changes(results), state_extra_deaths(results.study))):
+        yield f"{capitalise(clause)}."
 
 
 def _list_other_signs(results: StudyResults) -> Iterator[str]:
     """Yield what else the page shows, which a headline without calls must not deny."""
-    if has_extra_deaths(results.study):
-        yield "more treated animals than controls died early"
+    if deaths := state_extra_deaths(results.study):
+        yield deaths
     if changes := count_changes(results):
         yield changes
     if any(
@@ -208,15 +257,17 @@ def _list_other_signs(results: StudyResults) -> Iterator[str]:
 
 def _sum_up_verdicts(results: StudyResults) -> str:
     reported = [each for lesion in results.ranked for each in lesion.flagged]
-    sentences = []
+    sentences, room = [], _MOST_NAMED
     for verdict, (one, several) in _VERDICTS.items():
         own = {each for each in reported if each.verdict == verdict}
         if number := _count_lesions(results, own):
-            sentences.append(f"{counted(number, one, several)}: {name_by_organ(results, own)}.")
+            names = _name_first(results, own, room, with_doses=verdict == RELATED)
+            sentences.append(counted(number, one, several) + names)
+            room -= number
         elif verdict == RELATED:
             so_far = "" if all(each.verdict for each in reported) else " so far"
             sentences.append(f"No finding is judged related to treatment{so_far}.")
-    return " ".join(sentences)
+    return " ".join([*sentences, *_sum_up_other_results(results)])
 
 
 def _sum_up_limits(results: StudyResults) -> str:
@@ -318,11 +369,12 @@ def list_control_differences(results: StudyResults) -> Iterator[str]:
     """Yield a phrase with the counts for each endpoint in which two controls differ."""
     for each in (each for lesion in results.lesions for each in lesion.endpoints):
         counts = {
-            group.name: each.endpoint.count_units(group)[::-1] for group in each.endpoint.controls
+            locate_group(results.study.design, group): each.endpoint.count_units(group)[::-1]
+            for group in each.endpoint.controls
         }
         differs = any(_compare(*pair) for pair in combinations(counts.values(), 2))
         if differs and not is_cycle_stage(each.endpoint.finding):
-            shown = (f"{affected}/{size} in {name}" for name, (affected, size) in counts.items())
+            shown = (f"{affected}/{size} {name}" for name, (affected, size) in counts.items())
             yield f"{each.name}, {' against '.join(shown)}"
 
 

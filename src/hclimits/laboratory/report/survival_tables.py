@@ -1,7 +1,7 @@
 """A long study's survival, and its tumours adjusted for survival."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import partial
 from itertools import groupby
 
@@ -19,9 +19,11 @@ from hclimits.documents.document import (
 )
 from hclimits.laboratory.analysis.effect import SIGNIFICANT
 from hclimits.laboratory.design.design import choose_comparators
+from hclimits.laboratory.design.kills import DAYS_APART
 from hclimits.laboratory.design.lifetimes import ACCIDENT, DEATH, PLANNED
 from hclimits.laboratory.endpoints.rosters import NO_DAYS, NO_LITTERS
 from hclimits.laboratory.report import wording
+from hclimits.laboratory.report.design_table import locate_group
 from hclimits.laboratory.report.dose_tables import DoseLabels, list_adjusted_rows
 from hclimits.laboratory.report.effect_fields import POLY3
 from hclimits.laboratory.report.necropsy_tables import sum_up_deaths
@@ -61,9 +63,23 @@ def _lifetimes_of(animals: list[Fate]) -> Lifetimes:
     return Lifetimes(np.array(days), np.array(died))
 
 
-def _find_survival(animals: list[Fate]) -> float:
-    """Return the percent that lived to the end."""
-    return float(100 * estimate_survival(_lifetimes_of(animals))[1][-1])
+def _find_survival(animals: list[Fate], day: float | None = None) -> float:
+    """Return the percent that outlived a day, by default the last."""
+    days, shares = estimate_survival(_lifetimes_of(animals))
+    return float(100 * shares[days <= (day or days[-1])][-1])
+
+
+def _find_stop(groups: Collection[list[Fate]]) -> float | None:
+    """Return the last day on which all groups can be compared, if one was stopped early."""
+    end = max(fate.day for animals in groups for fate in animals)
+    # A group that died out is known to have no survivor on any later day.
+    ends = (max(fate.day for fate in animals) for animals in groups if _find_survival(animals))
+    first = min(ends, default=end)
+    return first if first < end - DAYS_APART else None
+
+
+def _name_day(stop: float | None) -> str:
+    return f"on day {stop:.0f}" if stop else "at the end"
 
 
 def _pool_controls(groups: dict[StudyGroup, list[Fate]]) -> list[Fate]:
@@ -84,10 +100,13 @@ def sum_up_survival(results: StudyResults) -> Iterator[Paragraph]:
     tests = {(sex, g): p for sex, groups in sexes.items() for g, p in _compare(groups).items()}
     for (sex, group), p_value in tests.items():
         if p_value <= SIGNIFICANT:
-            own, usual = map(_find_survival, (sexes[sex][group], _pool_controls(sexes[sex])))
+            pair = sexes[sex][group], _pool_controls(sexes[sex])
+            stop = _find_stop(pair)
+            own, usual = (_find_survival(animals, stop) for animals in pair)
             who = wording.name_sex(sex).lower() or "animals"
             named.append(
-                f"{who} of {wording.name_group(group.name)} ({own:.0f}\u00a0% at the end against "
+                f"{who} {locate_group(results.study.design, group)} "
+                f"({own:.0f}\u00a0% {_name_day(stop)} against "
                 f"{usual:.0f}\u00a0%, p {format_p_value(p_value)})"
             )
     if tests:
@@ -101,13 +120,13 @@ def sum_up_survival(results: StudyResults) -> Iterator[Paragraph]:
 
 def _sum_up_stored_deaths(results: StudyResults) -> Iterator[Paragraph]:
     """Yield the early deaths of a long study's table of counts, which has no necropsies."""
-    deaths: Counter[str] = Counter()
+    causes = {}
     for cohort in results.study.design.cohorts:
         if cohort.study.is_stored and cohort.roster.fates and cohort.early_deaths:
             # The table's count leaves out the unexamined, and the fates mix accidents and removals.
             died = sum(fate.ending == DEATH for fate in cohort.roster.fates)
-            deaths[f"in {wording.name_group(cohort.group.name)}"] += max(died, cohort.early_deaths)
-    yield from sum_up_deaths(deaths)
+            causes[cohort] = [""] * max(died, cohort.early_deaths)
+    yield from sum_up_deaths(results.study.design, causes)
 
 
 def describe_survival(results: StudyResults) -> Iterator[Part]:
@@ -120,14 +139,13 @@ def describe_survival(results: StudyResults) -> Iterator[Part]:
     for sex, groups in sexes.items():
         title = wording.name_sex(sex) or "All animals"
         lives, tests = list(map(_lifetimes_of, groups.values())), _compare(groups)
-        names = [group.name for group in groups]
+        names = [wording.capitalise(wording.name_dose(results.study.design, g)) for g in groups]
         curves[title] = dict(zip(names, lives, strict=True))
         endings = [Counter(each.ending for each in animals) for animals in groups.values()]
-        ends = (Cell(_find_survival(each), form="{:.0f}") for each in groups.values())
         rows = [
             Row(["Animals", *(Cell(each.total()) for each in endings)]),
             *(Row([text, *(Cell(n[kind]) for n in endings)]) for kind, text in _ENDINGS.items()),
-            Row(["Survival at the end, %", *ends]),
+            *_list_survival_rows(groups.values()),
             Row(["Log-rank p", *(Cell(tests.get(g), form=format_p_value) for g in groups)]),
         ]
         if lives[1:]:
@@ -138,6 +156,21 @@ def describe_survival(results: StudyResults) -> Iterator[Part]:
         yield CrossTable([Column((title,), "left"), *(Column((name,)) for name in names)], rows)
     caption = "Kaplan-Meier curves. Accidental deaths and planned kills are censored."
     yield Picture(partial(draw_survival, curves), caption, 2.8, len(curves), len(curves))
+
+
+def _list_survival_rows(groups: Collection[list[Fate]]) -> Iterator[Row]:
+    """Yield the survival on one day for all groups, and at the end for those that reached it."""
+    if stop := _find_stop(groups):
+        shares = (Cell(_find_survival(animals, stop), form="{:.0f}") for animals in groups)
+        yield Row([f"Survival {_name_day(stop)}, %", *shares])
+    longest = max(groups, key=lambda animals: max(fate.day for fate in animals))
+    cells = (
+        Cell("stopped")
+        if _find_stop([animals, longest])
+        else Cell(_find_survival(animals), form="{:.0f}")
+        for animals in groups
+    )
+    yield Row(["Survival at the end, %", *cells])
 
 
 def describe_tumours(results: StudyResults) -> Iterator[Part]:
