@@ -12,6 +12,7 @@ from hclimits.laboratory.analysis.measured_effects import MeasuredEffect, estima
 from hclimits.laboratory.analysis.measured_limits import MeanLimits, MeasuredLimits, judge_means
 from hclimits.laboratory.endpoints.endpoint import MeasuredEndpoint
 from hclimits.laboratory.sources.study import StudyGroup
+from hclimits.laboratory.sources.verdicts import StatedVerdict
 
 
 class GroupMean(NamedTuple):
@@ -32,6 +33,7 @@ class MeasuredResult:
     endpoint: MeasuredEndpoint
     effect: MeasuredEffect
     limits: MeasuredLimits
+    verdict: StatedVerdict | None = None
 
     @cached_property
     def means(self) -> dict[StudyGroup, GroupMean]:

@@ -22,6 +22,7 @@ from hclimits.laboratory.report.wording import (
     name_sex,
 )
 from hclimits.laboratory.sources.study import StudyGroup
+from hclimits.laboratory.sources.verdicts import NOT_RELATED
 
 _ARROWS = {"above": "\u00a0▲", "below": "\u00a0▼", None: ""}
 _ADJUSTED = ("Crude rate, %", "Adjusted rate, %", "First occurrence, day")
@@ -127,6 +128,31 @@ def format_counts(
 
 
 def list_affected_doses(each: EndpointResult) -> list[StudyGroup]:
+    """Return the doses that the verdict names, or else the model's, or else those that show it."""
+    effect = each.effect
+    if not (effect.verdict and each.verdict):
+        return _list_model_doses(each)
+    if each.verdict == NOT_RELATED:
+        return []
+    if effect.verdict.from_dose:
+        named = [group for group in each.treated if group in effect.verdict.groups]
+        return [group for group in named if effect.is_fall or each.count_affected(group)]
+    return _list_model_doses(each) or _list_doses_that_show(each)
+
+
+def _list_doses_that_show(each: EndpointResult) -> list[StudyGroup]:
+    """Return the doses whose incidence passes the controls', or else all that have the lesion."""
+    controls, sign = each.endpoint.comparators, -1 if each.effect.is_fall else 1
+    usual = each.count_affected(*controls) / max(each.count_examined(*controls), 1)
+    beyond = [
+        group
+        for group in each.treated
+        if sign * (each.count_affected(group) / each.count_examined(group) - usual) > 0
+    ]
+    return beyond or [group for group in each.treated if each.count_affected(group)]
+
+
+def _list_model_doses(each: EndpointResult) -> list[StudyGroup]:
     effect, found = each.effect, []
     for doses in each.endpoint.dose_series:
         onward = dropwhile(lambda group: group not in effect.from_groups, doses)

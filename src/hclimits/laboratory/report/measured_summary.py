@@ -16,6 +16,7 @@ from hclimits.laboratory.report.measured_tables import (
     label_doses,
     list_affected_groups,
     list_columns,
+    list_model_groups,
     name_test,
 )
 from hclimits.laboratory.report.study_results import StudyResults
@@ -95,7 +96,7 @@ def _follows_body(
     body = bodies.get((endpoint.phase, endpoint.sex))
     if endpoint.quantity.measure != TO_BODY or body in (None, direction):
         return False
-    affected, sign = list_affected_groups(ratio), 1 if direction == "up" else -1
+    affected, sign = list_model_groups(ratio), 1 if direction == "up" else -1
     return not any(
         sign * mean.percent_change > _STEADY_PERCENT
         for result in measures

@@ -7,12 +7,14 @@ from itertools import groupby
 
 from hclimits._utils.display import percent
 from hclimits.documents.document import Cell, CrossTable, Heading, Paragraph, Part, Row
+from hclimits.laboratory.analysis.effect import SIGNIFICANT
 from hclimits.laboratory.analysis.measurements import GroupMean, MeasuredResult
 from hclimits.laboratory.endpoints.endpoint import MeasuredEndpoint
 from hclimits.laboratory.report.dose_tables import DoseColumn, DoseLabels
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.report.wording import capitalise, format_p_value
 from hclimits.laboratory.sources.study import Quantity, StudyGroup
+from hclimits.laboratory.sources.verdicts import NOT_RELATED
 from hclimits.laboratory.sources.weights import BODY
 
 _DIGITS = 3
@@ -29,7 +31,21 @@ def name_test(endpoint: MeasuredEndpoint) -> str:
 
 
 def list_affected_groups(result: MeasuredResult) -> list[StudyGroup]:
-    """Return the doses from the lowest affected one up, of each series."""
+    """Return the doses that the verdict names, or else the model's, or else those that show it."""
+    verdict, endpoint = result.verdict, result.endpoint
+    if not (verdict and verdict.verdict):
+        return list_model_groups(result)
+    if verdict.verdict == NOT_RELATED:
+        return []
+    treated = [g for doses in endpoint.dose_series for g in doses if g not in endpoint.stopped]
+    if verdict.from_dose:
+        return [group for group in treated if group in verdict.groups]
+    shown = [group for group in treated if result.effect.p_values.get(group, 1) <= SIGNIFICANT]
+    return list_model_groups(result) or shown
+
+
+def list_model_groups(result: MeasuredResult) -> list[StudyGroup]:
+    """Return the doses from the lowest that is probably affected up, of each series."""
     found: list[StudyGroup] = []
     for doses in result.endpoint.dose_series:
         firsts = [n for n, group in enumerate(doses) if group in result.effect.from_groups]

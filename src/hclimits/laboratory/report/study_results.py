@@ -1,7 +1,7 @@
 """A study's limits and effects, gathered by endpoint and by lesion."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
@@ -17,7 +17,7 @@ from hclimits.laboratory.endpoints.endpoint import StudyEndpoint
 from hclimits.laboratory.sources.organ_tests import OrganTests
 from hclimits.laboratory.sources.study import StudyGroup
 from hclimits.laboratory.sources.terms import term_key
-from hclimits.laboratory.sources.verdicts import NOT_RELATED, RELATED
+from hclimits.laboratory.sources.verdicts import NOT_RELATED, RELATED, Noael, StatedVerdict
 
 # Where an endpoint stands against its limits.
 Standing: TypeAlias = Literal["treated", "new", "control", "cycle", "unjudged", "within"]
@@ -126,6 +126,11 @@ class StudyResults:
     measurements: Sequence[MeasuredResult] = ()
     organ_tests: OrganTests = field(default_factory=dict)
     has_verdicts: bool = False
+    # By organ, finding, sex and phase.
+    gross_verdicts: Mapping[tuple[str, str, str, str], StatedVerdict] = field(default_factory=dict)
+    # By the animal's name.
+    death_verdicts: Mapping[str, StatedVerdict] = field(default_factory=dict)
+    noael: Sequence[Noael] = ()
 
     @property
     def alpha(self) -> float:

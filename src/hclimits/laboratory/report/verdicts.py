@@ -16,9 +16,10 @@ from hclimits.documents.document import Cell, Column, Heading, Paragraph, Part
 from hclimits.laboratory.analysis.effect import Effect
 from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_table
 from hclimits.laboratory.report.effect_fields import PROBABILITY
+from hclimits.laboratory.report.measured_summary import list_changes
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.wording import format_history
-from hclimits.laboratory.sources.phase_names import MAIN
+from hclimits.laboratory.sources.phase_names import MAIN, SATELLITE
 from hclimits.laboratory.sources.terms import term_key
 from hclimits.laboratory.sources.verdicts import EVIDENCE, NOT_RELATED, RELATED, StatedVerdict
 
@@ -132,6 +133,21 @@ def draft_verdicts(results: StudyResults) -> pd.DataFrame:
                 rows.append((*names, *own, effect.call, effect.probability, *evidence))
     columns = ["Organ", "Finding", "Sex", "Phase", "Verdict", "Adverse", "Comment"]
     return pd.DataFrame(rows, columns=[*columns, *EVIDENCE])
+
+
+def list_missing_verdicts(results: StudyResults) -> list[str]:
+    """Return the name of each called finding, called measurement and early death without one."""
+    flagged = (each for lesion in results.ranked for each in lesion.flagged)
+    missing = [each.name for each in flagged if not each.verdict]
+    for change in list_changes(results):
+        if any(not (result.verdict and result.verdict.verdict) for result in change.called):
+            missing.append(change.label)
+    for animal in results.study.design.animals:
+        verdict = results.death_verdicts.get(animal.name)
+        is_called = animal.died_early and animal.group.is_treated and animal.phase != SATELLITE
+        if is_called and not (verdict and verdict.verdict):
+            missing.append(f"Death of animal {animal.name}")
+    return missing
 
 
 def is_disputed(effect: Effect) -> bool:

@@ -12,8 +12,17 @@ from hclimits.io.tables.header import open_plain
 from hclimits.io.tables.numbers import refuse_failed
 from hclimits.io.tables.table import Opened, refuse_unknown_columns
 from hclimits.laboratory.sources.control_names import NO, YES
+from hclimits.laboratory.sources.study import StudyGroup
 
 RELATED, EQUIVOCAL, NOT_RELATED = VERDICTS = "related", "equivocal", "not related"
+REVERSIBILITIES = "reversible", "partly reversible", "not reversible", "not assessed"
+FINDING, MEASUREMENT, GROSS, DEATH, NOAEL = KINDS = (
+    "finding",
+    "measurement",
+    "gross finding",
+    "death",
+    "NOAEL",
+)
 _COLUMNS = ("Study", "Organ", "Finding", "Sex", "Phase", "Verdict", "Adverse", "Comment")
 # What a draft shows beside each finding.
 EVIDENCE = ("Call", "Probability", "By dose", "History")
@@ -47,6 +56,12 @@ class StatedVerdict(NamedTuple):
     verdict: str
     adverse: str
     comment: str
+    from_dose: str = ""
+    # Empty, or one of `REVERSIBILITIES`.
+    reversibility: str = ""
+    kind: str = FINDING
+    # The groups from `from_dose` up, once the row is applied to a study.
+    groups: frozenset[StudyGroup] = frozenset()
     # Whether the comment includes that of another row, which has no verdict.
     has_remark: bool = False
 
@@ -61,6 +76,14 @@ class StatedVerdict(NamedTuple):
     @property
     def label(self) -> str:
         return self.verdict + {"yes": ", adverse", "no": ", not adverse"}.get(self.adverse, "")
+
+
+class Noael(NamedTuple):
+    """The no-observed-adverse-effect level in the pathologist's words. An empty sex means both."""
+
+    text: str
+    sex: str
+    comment: str
 
 
 class VerdictTable(NamedTuple):
@@ -103,7 +126,7 @@ def read_verdicts(source: Readable) -> VerdictTable:
             )
         if word or comment:
             said = _SPELLINGS.get(word, ""), _ADVERSE.get(answer, ""), comment
-            rows.append(StatedVerdict._make((table.place(row), *names, *said, False)))
+            rows.append(StatedVerdict(table.place(row), *names, *said))
     return VerdictTable(tuple(rows), table.name, sha256, path)
 
 
