@@ -137,11 +137,12 @@ def _describe_top_doses(
     endpoint: StudyEndpoint, sizes: Mapping[StudyGroup, int], series: list[list[StudyGroup]]
 ) -> Iterator[str]:
     """Where the source does not list deaths, a small top dose is their only trace."""
+    units = "litters" if endpoint.litters else _name_animals(endpoint)
     for *lower, top in series:
         others = min(sizes[group] for group in (*endpoint.controls, *lower))
         if not endpoint.early_deaths and sizes[top] < (1 - _EXTRA_DEATHS) * others:
             yield (
-                f"{top.name} has fewer {'litters' if endpoint.litters else _name_animals(endpoint)} "
+                f"{top.name} has fewer {units} "
                 f"({sizes[top]}) than the other groups. If the rest died early, the survivors may "
                 "show less than the dose caused."
             )

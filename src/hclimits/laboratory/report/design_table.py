@@ -131,11 +131,11 @@ def sum_up_design(study: CurrentStudy) -> Paragraph:
     for (*_, phase), by_sex in _count_animals(study).items():
         sizes[phase] |= set(by_sex.values()) - {0}
     groups = dict.fromkeys(
-        name_dose(design, group) + ("" if group.is_treated else f" ({group.role})")
+        head_group(design, group) + ("" if group.is_treated else f" ({group.role})")
         for group in design.groups
         if group in (*study.groups, *study.measured_groups)
     )
-    text = f"{capitalise(listed(groups, _MOST_GROUPS, '; '))}."
+    text = f"Groups: {listed(groups, _MOST_GROUPS, '; ')}."
     if ranges := [
         " to ".join(map(str, sorted({min(numbers), max(numbers)})))
         + f" ({phase})" * (len(sizes) > 1)
@@ -150,3 +150,9 @@ def locate_group(design: Design, group: StudyGroup) -> str:
     """Return 'at 50 mg/kg/day', or 'in group High' where the dose does not tell the group."""
     name = name_dose(design, group)
     return f"{'in' if name == name_group(group.name) else 'at'} {name}"
+
+
+def head_group(design: Design, group: StudyGroup) -> str:
+    """Return a group's name for a table or a legend: its dose, if that tells it from the others."""
+    name = name_dose(design, group)
+    return group.name if name == name_group(group.name) else design.place([group])[group].text

@@ -21,12 +21,14 @@ from hclimits.laboratory.report.measured_tables import (
     name_test,
 )
 from hclimits.laboratory.report.study_results import StudyResults
+from hclimits.laboratory.report.verdict_cells import NO_VERDICT, add_verdicts, show_by_sex
 from hclimits.laboratory.report.wording import (
     capitalise,
     join_words,
     name_cohort,
     organ_in_prose,
 )
+from hclimits.laboratory.sources.verdicts import EQUIVOCAL, NOT_RELATED, RELATED
 from hclimits.laboratory.sources.weights import ABSOLUTE, BODY, TO_BODY
 
 _CALLS = ("likely", "possible", "unclear")
@@ -50,6 +52,13 @@ class Change(NamedTuple):
         """Return the strongest call in these sexes, by default in any."""
         calls = {r.effect.call for r in self.called if not sexes or r.endpoint.sex in sexes}
         return next((call for call in _CALLS if call in calls), "no sign")
+
+    @property
+    def verdicts(self) -> set[str]:
+        """The verdicts on its results, with '' if a called one has none."""
+        stated = {r.verdict.verdict for r in self.results if r.verdict} - {""}
+        is_waiting = any(not (r.verdict and r.verdict.verdict) for r in self.called)
+        return stated | {""} if is_waiting else stated
 
     @property
     def label(self) -> str:
@@ -111,9 +120,18 @@ def _follows_body(
 def count_changes(results: StudyResults) -> str:
     """Return a clause such as '3 measurements are likely changed, and 1 possibly', or ''."""
     calls: dict[str, str] = {}
-    for change in (change for change in list_changes(results) if change.called):
-        calls.setdefault(change.name, change.call_in())
-    words = {"likely": "likely changed", "possible": "possibly changed", "unclear": "unclear"}
+    words = {
+        RELATED: "changed by treatment",
+        EQUIVOCAL: "equivocal",
+        "likely": "likely changed",
+        "possible": "possibly changed",
+        "unclear": "unclear",
+        NOT_RELATED: "called but judged not related",
+    }
+    for change in list_reported_changes(results):
+        # A verdict replaces the model's call.
+        states = {verdict or change.call_in() for verdict in change.verdicts}
+        calls[change.name] = min({*states, calls.get(change.name, NOT_RELATED)}, key=[*words].index)
     numbers = {word: list(calls.values()).count(call) for call, word in words.items()}
     parts = [(number, word) for word, number in numbers.items() if number]
     if not parts:
@@ -123,8 +141,9 @@ def count_changes(results: StudyResults) -> str:
 
 
 def list_reported_changes(results: StudyResults) -> list[Change]:
-    """Return the changes that the summary has a row for, the plainest first."""
-    return [change for change in list_changes(results) if change.called]
+    """Return the changes that the summary has a row for: by verdict, then the plainest first."""
+    changes = [c for c in list_changes(results) if c.called or c.verdicts - {NOT_RELATED}]
+    return sorted(changes, key=lambda c: (RELATED not in c.verdicts, c.verdicts == {NOT_RELATED}))
 
 
 def show_changes(
@@ -139,7 +158,8 @@ def show_changes(
     bodies = [change for change in changes if change.is_body_weight and change.phase in phases]
     shown = [*bodies, *(change for change in shown if change not in bodies)]
     shown.sort(key=lambda change: not change.results[0].endpoint.is_weight)
-    yield _tabulate_changes(label_doses(results), shown)
+    table = _tabulate_changes(label_doses(results), shown)
+    yield add_verdicts(table, map(_show_verdicts, shown)) if results.has_verdicts else table
     key = "Change of the mean from the control's, in %, in bold from the lowest dose that is "
     key += "probably affected." + " In brackets, relative to the body's weight." * bool(phases)
     ratios = [c for c in changes if not c.called and any(r.effect.is_called for r in c.results)]
@@ -181,6 +201,17 @@ def _show_percent(doses: DoseLabels, change: Change, column: DoseColumn) -> Cell
         return Cell("changed" if is_affected else None, is_affected)
     beside = "" if math.isnan(relative) else f"\u00a0({relative:+z.0f})"
     return Cell(absolute, is_affected, form="{:+z.0f}" + beside)
+
+
+def _show_verdicts(change: Change) -> Cell:
+    """Return the verdicts, with their sexes where those differ."""
+    labels: dict[str, dict[str, None]] = defaultdict(dict)
+    for result in change.results:
+        if result.verdict and result.verdict.verdict:
+            labels[result.verdict.label][result.endpoint.sex] = None
+        elif result in change.called:
+            labels[NO_VERDICT][result.endpoint.sex] = None
+    return show_by_sex(labels, {result.endpoint.sex for result in change.results})
 
 
 def _show_calls(change: Change) -> str:

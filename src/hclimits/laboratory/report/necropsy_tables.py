@@ -19,9 +19,10 @@ from hclimits.laboratory.design.design import Design, choose_comparators
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.endpoint import MeasuredEndpoint
 from hclimits.laboratory.report import wording
-from hclimits.laboratory.report.design_table import locate_group
+from hclimits.laboratory.report.design_table import head_group, locate_group
 from hclimits.laboratory.report.measured_tables import name_test, tabulate_measurements
 from hclimits.laboratory.report.study_results import Lesion, StudyResults
+from hclimits.laboratory.report.verdict_cells import NO_VERDICT, add_verdicts, show_by_sex
 from hclimits.laboratory.report.wording import capitalise
 from hclimits.laboratory.sources.phase_names import SATELLITE
 from hclimits.laboratory.sources.study import Animal, Cohort, StudyGroup
@@ -84,8 +85,18 @@ def tabulate_decedents(results: StudyResults) -> CrossTable:
     """Return the decedents with their lesions. Groups go by their doses."""
     design, frame = results.study.design, decedents_frame(results.study)
     decedents = [animal for animal in design.animals if animal.died_early]
-    frame["Group"] = [wording.name_dose(design, decedents[place].group) for place in frame.index]
-    return show_frame(frame.drop(columns="Dose", errors="ignore"))
+    frame["Group"] = [head_group(design, decedents[place].group) for place in frame.index]
+    table = show_frame(frame.drop(columns="Dose", errors="ignore"))
+    verdicts = (_show_death_verdict(results, decedents[place]) for place in frame.index)
+    return add_verdicts(table, verdicts) if results.has_verdicts else table
+
+
+def _show_death_verdict(results: StudyResults, animal: Animal) -> Cell:
+    stated = results.death_verdicts.get(animal.name)
+    if stated and stated.verdict:
+        return Cell(". ".join(filter(None, (stated.label, stated.comment))))
+    needs_verdict = animal.group.is_treated and animal.phase != SATELLITE
+    return Cell(NO_VERDICT if needs_verdict else "", flagged=True)
 
 
 def gross_frame(study: CurrentStudy) -> pd.DataFrame:
@@ -192,7 +203,7 @@ def describe_necropsies(results: StudyResults) -> Iterator[Part]:
     necropsied = [animal for animal in results.study.design.animals if animal.gross is not None]
     if any(animal.gross for animal in necropsied):
         yield Heading("Gross findings", chapter="gross", may_turn=True)
-        yield from _tabulate_gross(necropsied, lambda organ: True)
+        yield from _tabulate_gross(results, necropsied, lambda organ: True)
 
 
 def is_same_organ(lesion: Lesion, organ: str) -> bool:
@@ -224,28 +235,33 @@ def describe_organ(results: StudyResults, lesion: Lesion) -> Iterator[CrossTable
     yield from tabulate_measurements(results, list_correlates(results, lesion))
     phases = {result.endpoint.phase for result in lesion.in_flagged_phases or lesion.endpoints}
     animals = [a for a in results.study.design.animals if a.phase in phases and a.gross is not None]
-    yield from _tabulate_gross(animals, partial(is_same_organ, lesion))
+    yield from _tabulate_gross(results, animals, partial(is_same_organ, lesion))
 
 
 def _tabulate_gross(
-    necropsied: Sequence[Animal], is_shown: Callable[[str], bool]
+    results: StudyResults, necropsied: Sequence[Animal], is_shown: Callable[[str], bool]
 ) -> Iterator[CrossTable]:
     """Yield a table for each phase, with its sexes and groups across."""
     for phase, run in groupby(dict.fromkeys(map(_cohort_of, necropsied)), lambda cohort: cohort[0]):
         cohorts = list(run)
-        doses = [(sex, group.dose) for _, sex, group in cohorts]
-        by_dose = all(dose for _, dose in doses) and len(set(doses)) == len(doses)
         top = capitalise(phase) if phase.casefold() != "main" else ""
-        paths = ((top, wording.name_sex(s), g.dose if by_dose else g.name) for _, s, g in cohorts)
+        paths = (
+            (top, wording.name_sex(s), head_group(results.study.design, g)) for _, s, g in cohorts
+        )
         head = [Column((*filter(None, path),) or ("All",)) for path in paths]
-        if rows := list(_list_gross_rows(necropsied, cohorts, is_shown)):
-            yield CrossTable([Column(("Organ",), "left"), *head], rows)
+        if lines := list(_list_gross_rows(results, necropsied, cohorts, is_shown)):
+            rows, verdicts = zip(*lines, strict=True)
+            table = CrossTable([Column(("Organ",), "left"), *head], rows)
+            yield add_verdicts(table, verdicts) if any(cell.text for cell in verdicts) else table
 
 
 def _list_gross_rows(
-    necropsied: Iterable[Animal], cohorts: list[_Cohort], is_shown: Callable[[str], bool]
-) -> Iterator[Row]:
-    """Under each finding stand the microscopic ones that the data link to it."""
+    results: StudyResults,
+    necropsied: Iterable[Animal],
+    cohorts: list[_Cohort],
+    is_shown: Callable[[str], bool],
+) -> Iterator[tuple[Row, Cell]]:
+    """Yield each row with its verdict. Under a finding stand the microscopic ones linked to it."""
     animals = [each for each in necropsied if each.phase == cohorts[0][0]]
     tallies: dict[tuple[str, str, str], Counter[_Cohort]] = defaultdict(Counter)
     for animal in animals:
@@ -254,9 +270,19 @@ def _list_gross_rows(
             tallies[name][_cohort_of(animal)] += 1
     if tallies:
         sizes = map(Counter(map(_cohort_of, animals)).get, cohorts)
-        yield Row(
-            [Cell(value, shade="pale") for value in ("Gross findings, examined", *sizes)], "lead"
+        yield (
+            Row(
+                [Cell(value, shade="pale") for value in ("Gross findings, examined", *sizes)],
+                "lead",
+            ),
+            Cell("", shade="pale"),
         )
     for (organ, finding, link), tally in sorted(tallies.items()):
         label = f"microscopically {link}" if link else ": ".join(filter(None, (organ, finding)))
-        yield Row([label, *(Cell(tally[each]) for each in cohorts)], "minor" if link else "")
+        sexes, labels = dict.fromkeys(sex for _, sex, _ in tally), defaultdict(list)
+        for sex in () if link else sexes:
+            stated = results.gross_verdicts.get((organ, finding, sex, cohorts[0][0]))
+            if stated and stated.verdict:
+                labels[stated.label].append(sex)
+        row = Row([label, *(Cell(tally[each]) for each in cohorts)], "minor" if link else "")
+        yield row, show_by_sex(labels, sexes)

@@ -198,8 +198,8 @@ def _sum_up_effects(results: StudyResults) -> str:
         if not any(result.effect.call for result in results.measurements):
             return "No treated group could be compared with a concurrent control."
         changes = count_changes(results) or "no measurement shows a sign of an effect of treatment"
-        clauses = changes, state_extra_deaths(results.study), "no findings were compared"
-        return " ".join(f"{capitalise(clause)}." for clause in clauses if clause)
+        clauses = dict.fromkeys([changes, *_list_other_results(results)])
+        return " ".join([*(f"{capitalise(c)}." for c in clauses), "No findings were compared."])
     called = [each for lesion in results.ranked for each in lesion.flagged]
     # A lesion is named under its strongest call, but an unclear sex never passes for an effect.
     likely, possible = (
@@ -217,9 +217,8 @@ def _sum_up_effects(results: StudyResults) -> str:
     sentences = []
     if likely:
         kind = agree(sure, "is a likely effect", "are likely effects")
-        sentences.append(
-            f"{counted(sure, 'finding')} {kind} of treatment{_name_first(results, likely, _MOST_NAMED, with_doses=True)}"
-        )
+        names = _name_first(results, likely, _MOST_NAMED, with_doses=True)
+        sentences.append(f"{counted(sure, 'finding')} {kind} of treatment{names}")
     if possible:
         kind = counted(others, "other is possible", "others are possible")
         if not likely:
@@ -239,16 +238,24 @@ def _sum_up_effects(results: StudyResults) -> str:
 
 def _sum_up_other_results(results: StudyResults) -> Iterator[str]:
     """Yield the headline's sentences on measurements and deaths."""
-    for clause in filter(None, (count_changes(results), state_extra_deaths(results.study))):
+    for clause in _list_other_results(results):
         yield f"{capitalise(clause)}."
+
+
+def _list_other_results(results: StudyResults) -> Iterator[str]:
+    """Yield a clause each on deaths, on measurements and on the verdicts beyond the findings."""
+    yield from filter(None, (state_extra_deaths(results.study), count_changes(results)))
+    deaths = [name for name, said in results.death_verdicts.items() if said.verdict == RELATED]
+    gross = {key[:2] for key, said in results.gross_verdicts.items() if said.verdict == RELATED}
+    kinds = {"early death": len(deaths), "gross finding": len(gross)}
+    if related := [counted(number, kind) for kind, number in kinds.items() if number]:
+        verb = agree(sum(kinds.values()), "is", "are")
+        yield f"{join_words(related)} {verb} related to treatment"
 
 
 def _list_other_signs(results: StudyResults) -> Iterator[str]:
     """Yield what else the page shows, which a headline without calls must not deny."""
-    if deaths := state_extra_deaths(results.study):
-        yield deaths
-    if changes := count_changes(results):
-        yield changes
+    yield from _list_other_results(results)
     if any(
         each.effect.call_without_history in ("likely", "possible") for each in results.endpoints
     ):

@@ -23,7 +23,7 @@ from hclimits.laboratory.design.kills import DAYS_APART
 from hclimits.laboratory.design.lifetimes import ACCIDENT, DEATH, PLANNED
 from hclimits.laboratory.endpoints.rosters import NO_DAYS, NO_LITTERS
 from hclimits.laboratory.report import wording
-from hclimits.laboratory.report.design_table import locate_group
+from hclimits.laboratory.report.design_table import head_group, locate_group
 from hclimits.laboratory.report.dose_tables import DoseLabels, list_adjusted_rows
 from hclimits.laboratory.report.effect_fields import POLY3
 from hclimits.laboratory.report.necropsy_tables import sum_up_deaths
@@ -139,7 +139,7 @@ def describe_survival(results: StudyResults) -> Iterator[Part]:
     for sex, groups in sexes.items():
         title = wording.name_sex(sex) or "All animals"
         lives, tests = list(map(_lifetimes_of, groups.values())), _compare(groups)
-        names = [wording.capitalise(wording.name_dose(results.study.design, g)) for g in groups]
+        names = [head_group(results.study.design, group) for group in groups]
         curves[title] = dict(zip(names, lives, strict=True))
         endings = [Counter(each.ending for each in animals) for animals in groups.values()]
         rows = [
