@@ -119,17 +119,16 @@ def _shorten(results: StudyResults, layout: _Layout) -> _Layout | None:
 def _count_moved(
     results: StudyResults, layout: _Layout, notes: Sequence[Paragraph]
 ) -> Iterator[str]:
-    calls = {
-        "more finding": [lesion.call for lesion in results.ranked[layout.lesions :]],
-        "more row of changed measurements": [
-            change.call_in() for change in list_reported_changes(results)[layout.changes :]
-        ],
+    lesions = results.ranked[layout.lesions :]
+    changes = list_reported_changes(results)[layout.changes :]
+    kinds: dict[str, Sequence[str]] = {
+        "more finding": [lesion.call for lesion in lesions],
+        "more measured change": [change.call_in() for change in changes],
     }
-    plurals = "more findings", "more rows of changed measurements"
-    for (kind, moved), plural in zip(calls.items(), plurals, strict=True):
-        if moved:
-            likely = f" ({moved.count('likely'):,} likely)" if "likely" in moved else ""
-            yield counted(len(moved), kind, plural) + likely
+    for kind, calls in kinds.items():
+        if calls:
+            likely = f" ({calls.count('likely'):,} likely)" if "likely" in calls else ""
+            yield counted(len(calls), kind) + likely
     if not layout.has_design_table:
         yield "the design's table"
     if leads := [f"'{note.lead.rstrip('.')}'" for note in notes if note not in layout.notes]:

@@ -440,7 +440,7 @@ class Review(StudyReport):
             *((each.lead.rstrip("."), each.text) for each in sentences.describe_context(results)),
             ("Design as understood", explain_design(results.study)),
             *list_design(results.study),
-            ("Meaning", f"{MEANING} {content.NOT_PROOF}"),
+            ("Meaning", f"{MEANING} {first_page.NOT_PROOF}"),
             *(("Caution", text) for text in self.warnings),
             *(("Note", text) for text in results.study.notes),
             ("Columns", frames.KEY),
