@@ -126,12 +126,14 @@ def test_gross_findings_are_counted_and_linked(document):
 
 def test_decedents_are_listed_whether_examined_or_not(document):
     rows = [list(row.values()) for row in document.rows("Cause of death")]
+    lesion = "liver: hypertrophy (mild)"
     assert rows == [
-        ["l4", "Low", "M", "main", "3", "accidental death", ""],
-        ["h4", "High", "M", "main", "12", "found dead", "HEPATIC FAILURE"],
+        ["l4", "10", "M", "main", "3", "accidental death", "", "not examined"],
+        ["h4", "100", "M", "main", "12", "found dead", "HEPATIC FAILURE", lesion],
     ]
-    sentence = "# animals died or were killed early: # in group Low; # in group High"
-    assert document.numbers(sentence) == [2, 1, 1]
+    sentence = "# animals died or were killed early: # male at a dose of #; # male at a dose of #"
+    assert document.numbers(sentence) == [2, 1, 10, 1, 100]
+    assert document.paragraph("at a dose of 100 (hepatic failure).")
 
 
 def test_a_study_without_them_has_no_empty_section(tmp_path):

@@ -161,7 +161,7 @@ def test_the_report_has_the_survival_of_each_group(document):
             rounded_up(stats.logrank(censored(USUAL), censored(TOXIC)).pvalue),
         ],
     }
-    assert document.numbers("in males of group # (# % at the end against # %") == [100, 28, 82]
+    assert document.numbers("in males at a dose of # (# % at the end against # %") == [100, 28, 82]
 
 
 def test_benign_and_malignant_count_once_together(files):
@@ -260,7 +260,7 @@ def test_the_day_shows_a_death_that_the_disposition_leaves_open(word):
     days = [730] * 30 + list(range(400, 720, 16))
     rows = frame(group("Now", 0, [730] * 50, [0]), group("Now", 100, days, [0]))
     document = Files(rows.replace("Found dead", word)).word
-    assert document.numbers("in males of group # (# % at the end against # %") == [100, 60, 100]
+    assert document.numbers("in males at a dose of # (# % at the end against # %") == [100, 60, 100]
 
 
 def test_in_a_short_study_too_but_a_kill_of_many_or_over_days_is_no_death():
@@ -270,3 +270,15 @@ def test_in_a_short_study_too_but_a_kill_of_many_or_over_days_is_no_death():
     with pytest.warns(hcl.HclimitsWarning, match="count as early deaths: 100-0, 100-1[.]"):
         table = hcl.tabulate(rows.assign(Disposition="Euthanized"))
     assert table.groupby("Dose")["Early deaths"].max().to_dict() == {"0": 0, "10": 0, "100": 2}
+
+
+def test_a_group_that_was_stopped_early_is_compared_on_its_last_day():
+    control = group("Now", 0, [730] * 25 + [650] * 20 + [300] * 5, [0])
+    rows = frame(control, group("Now", 100, [730] * 20 + [400] * 30, [0]))
+    is_stopped = (rows["Dose"].astype(float) == 100) & (rows["Day of death"] == 730)
+    rows.loc[is_stopped, "Day of death"] = 500
+    document = Files(rows).word
+    assert document.numbers("(# % on day # against # %") == [40, 500, 90]
+    table = {row.name: list(row.values())[1:] for row in document.under("Survival").rows("Males")}
+    assert table["Survival on day 500, %"] == ["90", "40"]
+    assert table["Survival at the end, %"] == ["50", "stopped"]

@@ -109,7 +109,7 @@ def test_two_test_articles_are_each_compared_with_the_control():
 def test_early_deaths_at_the_top_dose_are_mentioned():
     table = rows([0, 3, 6, 2])
     table.insert(1, "Early deaths", [0, 0, 1, 6])
-    assert "More animals died early in Alpha (6)" in effect_of(table)["warnings"]
+    assert "More males of the main phase died early in Alpha (6)" in effect_of(table)["warnings"]
 
 
 def test_a_study_without_treated_groups_has_no_probability():

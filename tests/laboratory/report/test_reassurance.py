@@ -15,7 +15,9 @@ def headline(review):
 
 def test_a_finding_with_too_little_history_is_still_compared_with_its_control():
     review = reviewed(table().query("Finding in ['Infiltrate', 'Ulcer']"))
-    assert headline(review) == "1 finding is a likely effect of treatment: in the skin, ulcer."
+    assert headline(review) == (
+        "1 finding is a likely effect of treatment: in the skin, ulcer (in group High)."
+    )
     assert "too little history for limits: Skin: Ulcer, in 0/10, 0/10 and 7/10." in said(review)
 
 

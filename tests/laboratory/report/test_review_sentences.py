@@ -52,13 +52,17 @@ def lesions(likely=0, quiet=1):
     ("likely", "headline"),
     [
         (0, "None of the findings that were compared shows a sign of an effect of treatment."),
-        (1, "1 finding is a likely effect of treatment: in the o0, cyst."),
-        (2, "2 findings are likely effects of treatment: in the o0, cyst; and in the o1, cyst."),
+        (1, "1 finding is a likely effect of treatment: in the o0, cyst (from 2 mg/kg)."),
+        (
+            2,
+            "2 findings are likely effects of treatment: in the o0, cyst (from 2 mg/kg); "
+            "and in the o1, cyst (from 2 mg/kg).",
+        ),
         (
             8,
-            "8 findings are likely effects of treatment: "
-            + "".join(f"in the o{n}, cyst; " for n in range(7))
-            + "and in the o7, cyst.",
+            "8 findings are likely effects of treatment. The first 6 are: "
+            + "".join(f"in the o{n}, cyst (from 2 mg/kg); " for n in range(5))
+            + "and in the o5, cyst (from 2 mg/kg).",
         ),
     ],
 )
@@ -212,3 +216,14 @@ def test_an_effect_s_term_is_set_beside_a_longer_one_of_its_organ():
     findings = {("LIVER", "NECROSIS", "M", "main"): ("mild", 0, 5, 10)}
     review = study(findings | {("LIVER", "SINGLE CELL NECROSIS", "M", "main"): ("mild", 0, 1, 1)})
     assert {"NECROSIS", "SINGLE CELL NECROSIS"} <= set(cells(review, "synonyms")[-1])
+
+
+def test_page_1_counts_the_effects_that_it_has_no_room_for_and_the_next_page_has_them():
+    page = lxml.html.fromstring(study(lesions(60)).html)
+    first, rest = (
+        [row[0].text_content() for row in table.find("tbody")]
+        for table in page.xpath("//table[@id='answer' or @id='answer-continued']")
+    )
+    assert sorted(first + rest) == sorted(f"O{n}" for n in range(60))
+    pointer = f"Summary, continued: {len(rest)} more findings ({len(rest)} likely)"
+    assert pointer in " ".join(page.text_content().split())

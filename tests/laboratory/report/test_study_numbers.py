@@ -111,7 +111,7 @@ def test_the_results_sentence_quotes_counts_and_grades(document):
     assert "7/8, minimal to moderate; controls 1/10, minimal)" in sentence
     assert "females at 100 mg/kg (4/5, minimal to mild; controls 0/6)" in sentence
     assert "4/55 (0-17 %) in males and 0/55 in females" in sentence
-    assert document.numbers("died early in High (#) than in the controls (#)") == [2, 0]
+    assert document.numbers("died early at 100 mg/kg (#) than in the controls (#)") == [2, 0]
 
 
 def test_an_effects_grades(document):

@@ -65,7 +65,7 @@ def test_a_finding_that_is_adverse_in_one_sex_says_in_which():
     review = reviewed(*MALES, *(("F", *group[1:]) for group in MALES)).review
     rows = "Liver,Necrosis,M,related,yes\nLiver,Necrosis,F,related,no"
     judged = review.with_verdicts(io.StringIO(f"Organ,Finding,Sex,Verdict,Adverse\n{rows}"))
-    assert "necrosis (adverse in males)" in judged.to_dict()["review"]["summary"]
+    assert "necrosis (at 100 mg/kg, adverse in males)" in judged.to_dict()["review"]["summary"]
 
 
 def test_a_steep_fall_stays_in_sight():
@@ -78,7 +78,9 @@ def test_the_headline_and_the_columns_name_the_test_article():
     arms += [("AB-2", 10, 1), ("AB-2", 100, 9)]
     groups = [(n, name, f"{dose} mg/kg", cases(k)) for n, (name, dose, k) in enumerate(arms, 1)]
     word = reviewed(*groups, columns=("Group", "Test article", "Dose")).word
-    assert word.paragraph("likely effect of treatment: in the liver, necrosis (with AB-2).")
+    assert word.paragraph(
+        "likely effect of treatment: in the liver, necrosis (at 100 mg/kg, with AB-2)."
+    )
     row = word.rows("Call")[0]
     assert [row[name] for name in ("0 vehicle", "100 AB-1", "100 AB-2")] == ["0/10", "0/10", "9/10"]
 

@@ -60,8 +60,9 @@ def verdicts_of(review):
 
 def test_the_verdicts_make_the_conclusion_and_leave_the_probabilities(plain, judged):
     assert judged.to_dict()["review"]["summary"] == (
-        "2 findings are related to treatment: in the liver, hypertrophy (in males, not adverse) "
-        "and necrosis (in males, adverse). 1 finding is equivocal: in the kidney, cast (in "
+        "2 findings are related to treatment: in the liver, hypertrophy (from a dose of 10 in "
+        "males, not adverse) and necrosis (at a dose of 100 in males, adverse). "
+        "1 finding is equivocal: in the kidney, cast (in "
         "females). 1 finding that the model calls is judged not related: in the kidney, cast (in "
         "males). 1 finding that the model calls has no verdict yet: in the lung, foam cells (in "
         "females)."

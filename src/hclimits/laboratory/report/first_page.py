@@ -138,8 +138,12 @@ def _count_moved(
 def _continue_page(
     results: StudyResults, layout: _Layout, notes: Sequence[Paragraph]
 ) -> Iterator[Part]:
-    yield from _show_effects(results, results.ranked[layout.lesions :])
-    yield from show_changes(results, start=layout.changes)
+    for part in (
+        *_show_effects(results, results.ranked[layout.lesions :]),
+        *show_changes(results, start=layout.changes),
+    ):
+        # A table's name is its id on the page, and must not repeat.
+        yield part._replace(name=f"{part.name}-continued") if isinstance(part, CrossTable) else part
     if moved := [note for note in notes if note not in layout.notes]:
         yield Bullets(moved)
     if not layout.has_design_table:

@@ -1,9 +1,12 @@
 """How much of a printed page some parts take. Lengths are in points, on A4 as Word sets it."""
 
+import math
 import textwrap
 from collections.abc import Iterable
 
 from hclimits.documents.document import Bullets, CrossTable, Paragraph, Part, text_of
+from hclimits.documents.word_styles import PORTRAIT
+from hclimits.documents.word_tables import least_width
 
 # Under the title, less a few lines in case the estimate is short.
 FIRST_PAGE_HEIGHT = 690
@@ -13,7 +16,7 @@ _PLAIN, _HEADLINE = (9.5, 0.5, 5), (10.5, 0.55, 14)
 _TYPE = {"small": (8, 0.5, 4), "verdict": _HEADLINE, "verdict outside": _HEADLINE}
 _TABLE_SIZE, _CELL_MARGINS, _ROW_SPACE, _TABLE_GAP = 8, 6.5, 2.5, 6
 # A letter's width in a table: in capitals, in other text, and as a column allows for it.
-_CAPITAL, _LETTER, _ALLOWED = 5.5, 4.2, 5.8
+_CAPITAL, _LETTER, _ALLOWED = 5.3, 4.0, 5.3
 
 
 def estimate_height(parts: Iterable[Part]) -> float:
@@ -40,7 +43,7 @@ def _measure_paragraph(paragraph: Paragraph, width: float) -> float:
 
 
 def _measure_table(table: CrossTable) -> float:
-    """Each column has room for its longest word, and the rest goes where text would wrap."""
+    """Each column has room for its longest word, then brief ones for their text, then the rest."""
     rows = [[column.path[-1] for column in table.columns]]
     rows += ([text_of(cell) for cell in row.cells] for row in table.rows)
     least, wanted = [], []
@@ -48,8 +51,11 @@ def _measure_table(table: CrossTable) -> float:
         longest = max(len(word) for text in (heading, *texts) for word in text.split(" "))
         least.append(_ALLOWED * longest)
         wanted.append(_ALLOWED * max(longest, *map(len, texts), 0))
-    spare = _WIDTH - sum(least) - _CELL_MARGINS * len(least)
-    share = max(spare, 0) / max(sum(wanted) - sum(least), 1)
+    room = _WIDTH - _CELL_MARGINS * len(least)
+    for place, width in enumerate(wanted):
+        if width <= _WIDTH / 5 and sum(least) + width - least[place] <= 0.85 * room:
+            least[place] = width
+    share = max(room - sum(least), 0) / max(sum(wanted) - sum(least), 1)
     widths = [low + min(share, 1) * (high - low) for low, high in zip(least, wanted, strict=True)]
     lines = [1] * (len(table.header()) - 1)
     for row in rows:
@@ -58,6 +64,6 @@ def _measure_table(table: CrossTable) -> float:
         lines.append(max(map(_count_lines, row, rooms)))
     height = sum(lines) * _TABLE_SIZE * _LEADING + len(lines) * _ROW_SPACE + _TABLE_GAP
     # A table that is too wide is split, and each piece repeats the rows' names.
-    stubs = sum(least[: table.stubs]) + _CELL_MARGINS * table.stubs
-    pieces = 1 - min(spare, 0) // max(_WIDTH - stubs, _WIDTH / 4)
+    stubs = least_width(table.select(0, 0))
+    pieces = math.ceil((least_width(table) - stubs) / max(PORTRAIT.room - stubs, PORTRAIT.room / 4))
     return height * pieces
