@@ -20,6 +20,21 @@ _EXAMINATIONS = ("external", "visceral", "skeletal")
 _ATTRIBUTE = re.compile(
     r"(?!(with|without|in|of|at|nos|not)\b)[\w/-]+(?<!s)( [\w/-]+(?<!s))?|\w+ous"
 )
+# A process and then its site or kind, without the comma, as in 'HYPERTROPHY HEPATOCELLULAR'.
+_PROCESS_FIRST = re.compile(
+    r"(?P<process>\w+(trophy|plasia|osis|ation|oma|ectasia)|infiltrate|edema|ha?emorrhage) "
+    r"(?P<attribute>\w+(ar|al|ic|ous|oid|ary)|\w+ cell|acute|diffuse|fat)"
+)
+# Names and abbreviations keep their capitals.
+_SPELLINGS = {
+    word.lower(): word
+    for word in (
+        *("Peyer", "Harderian", "Kupffer", "Leydig", "Sertoli", "Purkinje", "Zymbal", "Brunner"),
+        *("Bowman", "Rathke", "Langerhans", "Paneth", "Schwann", "Meibomian", "Ito", "Cowper"),
+        *("GALT", "BALT", "NALT", "MALT", "NOS", "C-cell", "B-cell", "T-cell"),
+    )
+}
+_PROPER = re.compile(rf"\b({'|'.join(_SPELLINGS)})\b")
 
 
 def format_extra_risk(effect: Effect) -> str:
@@ -127,6 +142,25 @@ def name_dose(design: Design, group: StudyGroup) -> str:
     return dose if re.search(r"[^\W\d]", dose) else f"a dose of {dose}"
 
 
+def join_doses(doses: Iterable[str]) -> str:
+    """Return '30 and 100 mg/kg' for doses as stated. Bare numbers are 'doses of 30 and 100'."""
+    texts = list(doses)
+    if not re.search(r"[^\W\d]", "".join(texts)):
+        return agree(len(texts), "a dose of ", "doses of ") + join_words(texts)
+    numbers, _, units = zip(*(text.partition(" ") for text in texts), strict=True)
+    if len(set(units)) == 1 and units[0] and all(number[:1].isdigit() for number in numbers):
+        return f"{join_words(numbers)} {units[0]}"
+    return join_words(texts)
+
+
+def name_doses(design: Design, groups: Iterable[StudyGroup]) -> str:
+    """Return 'at 30 and 100 mg/kg', or 'in group Low and group High'."""
+    names = {name_dose(design, group): name_group(group.name) for group in groups}
+    if any(dose == name for dose, name in names.items()):
+        return f"in {join_words(names)}"
+    return f"at {join_doses(dose.removeprefix('a dose of ') for dose in names)}"
+
+
 def name_animals(sex: str, phase: str) -> str:
     """'in males', 'in recovery females', or nothing if the study tells neither apart."""
     phase = "" if phase.casefold() == "main" else phase.replace(", day", " day")
@@ -146,17 +180,20 @@ def capitalise(text: str) -> str:
 
 def in_prose(term: str) -> str:
     """A term in capitals, or with only its first letter so, as it stands inside a sentence."""
-    return term.lower() if term.isupper() or term[1:].islower() else term
+    text = term.lower() if term.isupper() or term[1:].islower() or term.istitle() else term
+    return _PROPER.sub(lambda found: _SPELLINGS[found[0]], text)
 
 
 def finding_in_prose(term: str) -> str:
     """'hepatocellular hypertrophy' for 'HYPERTROPHY, HEPATOCELLULAR'. Other forms stay."""
     if " OR " in term:
         return " or ".join(map(finding_in_prose, term.split(" OR ")))
-    name, *rest = in_prose(term).split(", ")
-    return (
-        f"{rest[0]} {name}" if len(rest) == 1 and _ATTRIBUTE.fullmatch(rest[0]) else in_prose(term)
-    )
+    text = in_prose(term)
+    name, *rest = text.split(", ")
+    if len(rest) == 1 and _ATTRIBUTE.fullmatch(rest[0]):
+        return f"{rest[0]} {name}"
+    inverted = _PROCESS_FIRST.fullmatch(text)
+    return f"{inverted['attribute']} {inverted['process']}" if inverted else text
 
 
 def organ_in_prose(organ: str) -> str:
