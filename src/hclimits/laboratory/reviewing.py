@@ -86,7 +86,8 @@ def review(
         `covariates="Start"` for drift, or such as 'Route'. Stan then fits each history.
     verdicts
         The pathologist's table, with the columns Organ, Finding and Verdict, and optionally Sex,
-        Phase, Adverse and Comment. `Review.draft_verdicts` makes one to fill in.
+        Phase, From dose, Adverse, Reversibility, Comment and Kind. `Review.draft_verdicts` makes
+        one to fill in.
     organ_tests
         The tests that an organ's section shows in place of the usual ones: a table with the
         columns Organ and Test, or such as `{"Liver": ["ALT", "GLDH"]}`.

@@ -113,10 +113,10 @@ def test_a_draft_is_filled_in_read_back_and_never_overwritten(cli, folder):
     assert cli("review study.csv --draft-verdicts v.xlsx").status == 0
     book = openpyxl.load_workbook("v.xlsx")
     head, *rows = book.active.values
-    assert head[:7] == ("Organ", "Finding", "Sex", "Phase", "Verdict", "Adverse", "Comment")
-    by_dose = {row[1:3]: row[9] for row in rows}
-    assert (len(rows), by_dose["HYPERTROPHY", "M"]) == (5, "0: 0/10; 10: 4/10; 100: 10/10")
-    book.active["E2"] = "related"
+    assert head[:6] == ("Kind", "Organ", "Finding", "Sex", "Phase", "Verdict")
+    by_dose = {row[2:4]: row[head.index("By dose")] for row in rows if row[0] == "finding"}
+    assert (len(by_dose), by_dose["HYPERTROPHY", "M"]) == (5, "0: 0/10; 10: 4/10; 100: 10/10")
+    book.active["F2"] = "related"
     book.save("v.xlsx")
     before = (folder / "v.xlsx").read_bytes()
     for flags in ("--draft-verdicts v.xlsx", "--verdicts v.xlsx -o v.xlsx"):

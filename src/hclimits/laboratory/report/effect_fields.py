@@ -7,6 +7,7 @@ import pandas as pd
 
 from hclimits.laboratory.analysis.effect import Effect, rank_effects
 from hclimits.laboratory.report.fields import Field, as_frame, as_record, led_by
+from hclimits.laboratory.report.verdict_fields import VERDICT_FIELDS
 from hclimits.laboratory.report.wording import format_p_value, format_probability
 
 
@@ -61,11 +62,7 @@ EFFECT_FIELDS: tuple[Field[Effect], ...] = (
     Field("left_out", read=lambda e: [group.name for group in e.left_out], title="Groups left out"),
     Field("reason", title="Why not compared"),
     Field("warnings", read=lambda e: [*e.cautions, *filter(None, [e.disagreement])], separator=" "),
-    Field("verdict", read=lambda e: (e.verdict and e.verdict.verdict) or None),
-    Field(
-        "adverse", read=lambda e: e.verdict and {"yes": True, "no": False}.get(e.verdict.adverse)
-    ),
-    Field("comment", read=lambda e: (e.verdict and e.verdict.comment) or None),
+    *VERDICT_FIELDS,
 )
 
 

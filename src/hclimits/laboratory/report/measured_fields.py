@@ -7,6 +7,7 @@ import pandas as pd
 
 from hclimits.laboratory.analysis.measurements import GroupMean, MeasuredResult
 from hclimits.laboratory.report.fields import Field, as_frame
+from hclimits.laboratory.report.verdict_fields import VERDICT_FIELDS
 
 # These four serve a group's mean and a whole measurement alike.
 _SEX: Field[Any] = Field("Sex", read="endpoint.sex")
@@ -59,6 +60,7 @@ CHANGE_FIELDS: tuple[Field[MeasuredResult], ...] = (
     Field("name", read="endpoint.title"),
     _UNIT,
     Field("reason", read="effect.reason"),
+    *VERDICT_FIELDS,
 )
 
 

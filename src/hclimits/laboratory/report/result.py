@@ -56,10 +56,18 @@ from hclimits.laboratory.report.measured_summary import draw_changes
 from hclimits.laboratory.report.measured_tables import label_doses
 from hclimits.laboratory.report.necropsy_tables import decedents_frame, gross_frame
 from hclimits.laboratory.report.study_results import StudyResults
-from hclimits.laboratory.report.verdicts import apply_verdicts, draft_verdicts
+from hclimits.laboratory.report.verdict_draft import draft_verdicts
+from hclimits.laboratory.report.verdict_fields import STATED_FIELDS, verdicts_frame
+from hclimits.laboratory.report.verdicts import apply_verdicts
 from hclimits.laboratory.sources.organ_tests import OrganTests
 from hclimits.laboratory.sources.records import DOMAIN
-from hclimits.laboratory.sources.verdicts import VERDICTS, VerdictTable, read_verdicts
+from hclimits.laboratory.sources.verdicts import (
+    KINDS,
+    REVERSIBILITIES,
+    VERDICTS,
+    VerdictTable,
+    read_verdicts,
+)
 from hclimits.reporting.record import join_command, record_rows
 from hclimits.reporting.tables import FORMAT_VERSION, plain_records
 
@@ -371,7 +379,8 @@ class Review(StudyReport):
                     f"A comment is too long for a cell of Excel. End the draft's name in .csv: "
                     f"{Path(path).with_suffix('.csv')}."
                 )
-            choices = {"Verdict": VERDICTS, "Adverse": ("yes", "no")}
+            choices: dict[str, Sequence[str]] = {"Verdict": VERDICTS, "Adverse": ("yes", "no")}
+            choices |= {"Kind": KINDS, "Reversibility": REVERSIBILITIES}
             save_table(path, {"Verdicts": draft}, choices)
         return draft
 
@@ -402,6 +411,7 @@ class Review(StudyReport):
             "weights": plain_records(self.weights),
             "measurements": plain_records(self.measurements),
             "measurement_effects": plain_records(self.measurement_effects),
+            "verdicts": plain_records(verdicts_frame(results.stated_verdicts)),
         }
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
@@ -445,6 +455,7 @@ class Review(StudyReport):
             "Measurement effects": as_sheet(CHANGE_FIELDS, self.measurement_effects),
             "Gross findings": gross_frame(results.study),
             "Early deaths": decedents_frame(results.study),
+            "Verdicts": as_sheet(STATED_FIELDS, verdicts_frame(results.stated_verdicts)),
         }
         notable = (~frame["within"]).fillna(False) | frame["new"].fillna(False)
         return {

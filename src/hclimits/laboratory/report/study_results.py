@@ -131,6 +131,7 @@ class StudyResults:
     # By the animal's name.
     death_verdicts: Mapping[str, StatedVerdict] = field(default_factory=dict)
     noael: Sequence[Noael] = ()
+    stated_verdicts: Sequence[StatedVerdict] = ()
 
     @property
     def alpha(self) -> float:

@@ -1,153 +1,236 @@
-"""The pathologist's verdicts: which findings they are for, their draft, and how they are shown."""
+"""The pathologist's verdicts: which row holds for what, which are missing, and how they are shown."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-import pandas as pd
-
+from hclimits._utils.display import counted
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
-from hclimits.core.like_terms import is_cycle_stage, look_alike
-from hclimits.core.vocabulary import sex_of
 from hclimits.documents.document import Cell, Column, Heading, Paragraph, Part
 from hclimits.laboratory.analysis.effect import Effect
-from hclimits.laboratory.report.dose_tables import DoseLabels, build_endpoint_table
+from hclimits.laboratory.analysis.measurements import MeasuredResult
+from hclimits.laboratory.report.dose_tables import build_endpoint_table
 from hclimits.laboratory.report.effect_fields import PROBABILITY
-from hclimits.laboratory.report.measured_summary import list_changes
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
-from hclimits.laboratory.report.wording import format_history
-from hclimits.laboratory.sources.phase_names import MAIN, SATELLITE
+from hclimits.laboratory.report.verdict_subjects import (
+    ALL_PHASES,
+    BOTH_SEXES,
+    Subject,
+    find_dosed_groups,
+    find_subjects,
+    fits_sex,
+    list_subjects,
+)
+from hclimits.laboratory.sources.phase_names import MAIN
 from hclimits.laboratory.sources.terms import term_key
-from hclimits.laboratory.sources.verdicts import EVIDENCE, NOT_RELATED, RELATED, StatedVerdict
+from hclimits.laboratory.sources.verdicts import (
+    DEATH,
+    GROSS,
+    KINDS,
+    MEASUREMENT,
+    NOAEL,
+    NOT_RELATED,
+    RELATED,
+    Noael,
+    StatedVerdict,
+)
 
-_ALL = ("", "all", "both")
-_BOTH_SEXES = (*_ALL, "m/f", "m+f", "m,f")
+# Each row, with all that its names, sex and phase cover.
+_Covered = Mapping[StatedVerdict, Sequence[Subject]]
 
 
 def apply_verdicts(results: StudyResults, verdicts: Sequence[StatedVerdict]) -> StudyResults:
-    """Return the results with each effect's verdict. A narrower row overrules a broader one.
+    """Return the results with their verdicts. A narrower row overrules a broader one.
 
     A row with a comment alone overrules nothing, and its comment is added.
     """
-    chosen: dict[EndpointResult, StatedVerdict] = {}
-    for verdict in sorted((row for row in verdicts if row.verdict), key=_rank):
-        for each in _find_endpoints(results, verdict):
-            rival = chosen.get(each, verdict)
+    covered, errors = _match_rows(results, verdicts)
+    chosen, conflicts = _choose_rows(covered)
+    noael, noael_errors = _read_noael(results, verdicts)
+    if errors := [*errors, *conflicts, *noael_errors]:
+        lead = [f"The verdicts have {counted(len(errors), 'error')}:"] * (len(errors) > 1)
+        raise InputError("\n".join([*lead, *errors]))
+    meant: set[Subject] = set()
+    for verdict, subjects in covered.items():
+        won = [subject for subject in subjects if chosen.get(subject) == verdict]
+        shown = subjects if verdict.is_for_others else choose_meant(subjects)
+        meant.update([subject for subject in won if subject in shown] or choose_meant(won))
+    for remark in (row for row in covered if not row.verdict):
+        for subject in choose_meant(covered[remark]):
+            if subject not in chosen:
+                meant.add(subject)
+            chosen[subject] = _add_comment(chosen.get(subject), remark)
+    judged = _attach(results, chosen, meant)
+    return replace(judged, has_verdicts=bool(covered), noael=noael, stated_verdicts=verdicts)
+
+
+def _match_rows(
+    results: StudyResults, verdicts: Sequence[StatedVerdict]
+) -> tuple[_Covered, list[str]]:
+    """Return the sound rows with their doses and subjects, and the errors of the others."""
+    study, subjects = results.study, list(list_subjects(results))
+    covered: dict[StatedVerdict, Sequence[Subject]] = {}
+    errors: list[str] = []
+    for verdict in verdicts:
+        problems = list(verdict.errors)
+        if verdict.study and term_key(key(verdict.study)) != term_key(key(study.name)):
+            problems.append(
+                f"{verdict.place} is for study {verdict.study}, and this review is of "
+                f"{study.name}. Remove the row, or write {study.name} under Study if it is meant "
+                "for this one."
+            )
+        elif verdict.kind in KINDS and verdict.kind != NOAEL:
+            found, groups = [], verdict.groups
+            try:
+                found = find_subjects(subjects, verdict)
+            except InputError as error:
+                problems.append(str(error))
+            try:
+                groups = find_dosed_groups(study, verdict) if verdict.from_dose else groups
+            except InputError as error:
+                problems.append(str(error))
+            if verdict.kind == DEATH and groups and found:
+                found = [death for death in found if death.animals[0].group in groups]
+                if not (found or verdict.is_for_others):
+                    problems.append(f"{verdict.place}: that animal had less than the From dose.")
+            if not problems:
+                covered[verdict._replace(groups=groups)] = found
+        errors += problems
+    named = {s for row in covered if row.verdict and not row.is_for_others for s in covered[row]}
+    for verdict in (row for row in covered if row.is_for_others):
+        covered[verdict] = _list_others(s for s in covered[verdict] if s not in named)
+    return covered, errors
+
+
+def _list_others(unnamed: Iterable[Subject]) -> list[Subject]:
+    """Return the calls with their other sex and measures, and treated animals' gross findings."""
+    alike: dict[tuple[str, str], list[Subject]] = defaultdict(list)
+    for subject in unnamed:
+        alike[subject.name, subject.phase].append(subject)
+    return [
+        subject
+        for subjects in alike.values()
+        if any(s.is_seen if s.kind == GROSS else s.is_called for s in subjects)
+        for subject in choose_meant(subjects)
+    ]
+
+
+def _choose_rows(covered: _Covered) -> tuple[dict[Subject, StatedVerdict], list[str]]:
+    """Return each subject's narrowest row, and an error for two that are as narrow and differ."""
+    chosen: dict[Subject, StatedVerdict] = {}
+    conflicts: dict[str, None] = {}
+    for verdict in sorted((row for row in covered if row.verdict), key=_rank):
+        for subject in covered[verdict]:
+            rival = chosen.get(subject, verdict)
             if _rank(rival) == _rank(verdict) and rival.wording != verdict.wording:
-                raise InputError(
-                    f"{verdict.place} and {rival.place} differ on {each.name}. Remove one of them."
-                )
-            chosen[each] = verdict
-    covered: dict[StatedVerdict, list[EndpointResult]] = defaultdict(list)
-    for each, verdict in chosen.items():
-        covered[verdict].append(each)
-    effects: dict[Effect, Effect] = {}
-    for verdict, own in covered.items():
-        meant = _choose_meant(own)
-        for each in own:
-            effects[each.effect] = replace(each.effect, verdict=verdict, is_meant=each in meant)
-    for remark in (row for row in verdicts if not row.verdict):
-        for each in _choose_meant(_find_endpoints(results, remark)):
-            effects[each.effect] = _add_comment(effects.get(each.effect, each.effect), remark)
-    every = [effects.get(each, each) for each in results.effects]
-    return replace(results, effects=every, has_verdicts=True)
-
-
-def _choose_meant(endpoints: list[EndpointResult]) -> list[EndpointResult]:
-    """Return those that a row speaks of: that show the effect, or at least the lesion."""
-    flagged = [each for each in endpoints if each.effect.is_called]
-    return (
-        flagged or [each for each in endpoints if each.count_affected(*each.treated)] or endpoints
-    )
-
-
-def _add_comment(effect: Effect, remark: StatedVerdict) -> Effect:
-    if not effect.verdict:
-        return replace(effect, verdict=remark, is_meant=True)
-    comments = dict.fromkeys(filter(None, (effect.verdict.comment, remark.comment)))
-    verdict = effect.verdict._replace(comment="; ".join(comments), has_remark=True)
-    return replace(effect, verdict=verdict)
+                places = f"{verdict.place} and {rival.place}"
+                conflicts[f"{places} differ on {subject.name}. Remove one of them."] = None
+            chosen[subject] = verdict
+    return chosen, list(conflicts)
 
 
 def _rank(verdict: StatedVerdict) -> int:
-    return (term_key(verdict.sex) not in _BOTH_SEXES) + (term_key(verdict.phase) not in _ALL)
+    """A From dose narrows only deaths. A finding has one verdict for all its doses."""
+    has_sex = term_key(verdict.sex) not in BOTH_SEXES
+    has_phase = term_key(verdict.phase) not in ALL_PHASES
+    return has_sex + has_phase + (verdict.kind == DEATH and bool(verdict.from_dose))
 
 
-def _find_endpoints(results: StudyResults, verdict: StatedVerdict) -> list[EndpointResult]:
-    study = results.study.name
-    if verdict.study and term_key(key(verdict.study)) != term_key(key(study)):
-        raise InputError(
-            f"{verdict.place} is for study {verdict.study}, and this review is of {study}. Remove "
-            f"the row, or write {study} under Study if it is meant for this one."
-        )
-    name = ": ".join(filter(None, (verdict.organ, verdict.finding)))
-    lesions = [each for each in results.lesions if term_key(each.name) == term_key(name)]
-    endpoints = [each for lesion in lesions for each in lesion.endpoints]
-    found = [
-        each
-        for each in endpoints
-        if _fits_sex(verdict.sex, each.endpoint.sex)
-        and term_key(verdict.phase) in (*_ALL, term_key(each.endpoint.phase or MAIN))
+def choose_meant(subjects: Sequence[Subject]) -> list[Subject]:
+    """Return those that a row speaks of: each sex that shows it, in the phases that are called."""
+    phases = {subject.phase for subject in subjects if subject.is_called}
+    if not phases and subjects and subjects[0].kind == MEASUREMENT:
+        # Every phase has a mean, which says nothing of whether the change lasted.
+        phases = {subjects[0].phase}
+    shown = [
+        subject
+        for subject in subjects
+        if subject.is_called or (subject.is_seen and (subject.phase in phases or not phases))
     ]
-    if found and (not verdict.claims_effect or any(lesion.affected for lesion in lesions)):
-        return found
-    who = ", ".join(filter(None, (verdict.sex, verdict.phase)))
-    alike = [e.name for e in results.lesions if e.affected and look_alike(name, e.name)]
-    if endpoints and not found:
-        sexes = listed(dict.fromkeys(each.endpoint.sex for each in endpoints))
-        phases = listed(dict.fromkeys(each.endpoint.phase or MAIN for each in endpoints))
-        hint = f"Under Sex write {sexes or 'nothing'}, and under Phase {phases}. Empty means all."
-    elif alike and not lesions:
-        hint = f"It has {listed(alike, 3)}."
+    return shown or list(subjects)
+
+
+def _add_comment(verdict: StatedVerdict | None, remark: StatedVerdict) -> StatedVerdict:
+    if not verdict:
+        return remark
+    comments = dict.fromkeys(filter(None, (verdict.comment, remark.comment)))
+    return verdict._replace(comment="; ".join(comments), has_remark=True)
+
+
+def _read_noael(
+    results: StudyResults, verdicts: Sequence[StatedVerdict]
+) -> tuple[list[Noael], list[str]]:
+    """Return the stated levels with each sex as the study writes it, and their errors."""
+    sexes = list(dict.fromkeys(cohort.sex for cohort in results.study.design.cohorts))
+    levels: dict[str, Noael] = {}
+    errors = []
+    for row in (row for row in verdicts if row.kind == NOAEL and not row.errors):
+        is_for_both = term_key(row.sex) in BOTH_SEXES
+        sex = "" if is_for_both else next((s for s in sexes if fits_sex(row.sex, s)), None)
+        if sex is None:
+            errors.append(f"{row.place}: under Sex write {listed(sexes) or 'nothing'}.")
+        elif sex in levels:
+            errors.append(f"{row.place} states a second NOAEL for the same sex. Remove one.")
+        else:
+            levels[sex] = Noael(row.finding, sex, row.comment)
+    return list(levels.values()), errors
+
+
+def _attach(
+    results: StudyResults, chosen: Mapping[Subject, StatedVerdict], meant: set[Subject]
+) -> StudyResults:
+    effects, measurements, gross, deaths = {}, {}, {}, {}
+    for subject, verdict in chosen.items():
+        result = subject.result
+        if isinstance(result, EndpointResult):
+            effect = result.effect
+            effects[effect] = replace(effect, verdict=verdict, is_meant=subject in meant)
+        elif subject not in meant and not verdict.has_remark:
+            continue
+        elif isinstance(result, MeasuredResult):
+            measurements[result] = replace(result, verdict=verdict)
+        elif subject.kind == GROSS:
+            gross[subject.organ, subject.finding, subject.sex, subject.phase] = verdict
+        else:
+            deaths[subject.finding] = verdict
+    return replace(
+        results,
+        effects=[effects.get(effect, effect) for effect in results.effects],
+        measurements=[measurements.get(result, result) for result in results.measurements],
+        gross_verdicts=gross,
+        death_verdicts=deaths,
+    )
+
+
+def has_verdict(results: StudyResults, subject: Subject) -> bool:
+    """Return whether it has a verdict, and not only a comment."""
+    if isinstance(subject.result, EndpointResult):
+        return bool(subject.result.verdict)
+    if subject.result:
+        verdict = subject.result.verdict
+    elif subject.kind == GROSS:
+        names = subject.organ, subject.finding, subject.sex, subject.phase
+        verdict = results.gross_verdicts.get(names)
     else:
-        hint = "Check its words and --where."
-    raise InputError(f"{verdict.place}: the study has no {name}{f' ({who})' * bool(who)}. {hint}")
-
-
-def _fits_sex(stated: str, sex: str) -> bool:
-    if term_key(stated) in (*_BOTH_SEXES, term_key(sex)):
-        return True
-    # `sex_of` passes over signs, and "F?" is not F.
-    is_plain = re.fullmatch(r"[\w ♂♀]+\.?", stated) is not None
-    return is_plain and sex_of(stated) == (sex_of(sex) or sex)
-
-
-def draft_verdicts(results: StudyResults) -> pd.DataFrame:
-    """Return a row for each finding of a treated animal, the called ones first, to be filled in."""
-    rows, doses = [], DoseLabels(results.study)
-    for lesion in results.effects_first:
-        for each in lesion.endpoints:
-            effect, endpoint, verdict = each.effect, each.endpoint, each.effect.verdict
-            is_seen = each.count_affected(*each.treated) and not is_cycle_stage(lesion.finding)
-            if is_seen or effect.is_reported or effect.is_meant:
-                counts = (
-                    f"{doses.label(g)}: {each.count_affected(g)}/{each.count_examined(g)}"
-                    for g in endpoint.current
-                )
-                names = lesion.organ, lesion.finding, endpoint.sex, endpoint.phase
-                evidence = "; ".join(counts), format_history(endpoint.incidence)
-                own = verdict.wording if verdict else ("", "", "")
-                rows.append((*names, *own, effect.call, effect.probability, *evidence))
-    columns = ["Organ", "Finding", "Sex", "Phase", "Verdict", "Adverse", "Comment"]
-    return pd.DataFrame(rows, columns=[*columns, *EVIDENCE])
+        verdict = results.death_verdicts.get(subject.finding)
+    return bool(verdict and verdict.verdict)
 
 
 def list_missing_verdicts(results: StudyResults) -> list[str]:
     """Return the name of each called finding, called measurement and early death without one."""
-    flagged = (each for lesion in results.ranked for each in lesion.flagged)
-    missing = [each.name for each in flagged if not each.verdict]
-    for change in list_changes(results):
-        if any(not (result.verdict and result.verdict.verdict) for result in change.called):
-            missing.append(change.label)
-    for animal in results.study.design.animals:
-        verdict = results.death_verdicts.get(animal.name)
-        is_called = animal.died_early and animal.group.is_treated and animal.phase != SATELLITE
-        if is_called and not (verdict and verdict.verdict):
-            missing.append(f"Death of animal {animal.name}")
-    return missing
+    calls = (subject for subject in list_subjects(results) if subject.is_called)
+    return list(dict.fromkeys(_name_call(s) for s in calls if not has_verdict(results, s)))
+
+
+def _name_call(subject: Subject) -> str:
+    if isinstance(subject.result, EndpointResult):
+        return subject.result.name
+    if subject.kind == DEATH:
+        return f"Death of animal {subject.name}"
+    is_main = subject.phase.casefold() in ("", MAIN)
+    return subject.name if is_main else f"{subject.name}, {subject.phase}"
 
 
 def is_disputed(effect: Effect) -> bool:

@@ -1,6 +1,7 @@
 """The table in which a pathologist says which findings are related to treatment."""
 
 import re
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from hclimits._utils.errors import InputError
@@ -23,13 +24,19 @@ FINDING, MEASUREMENT, GROSS, DEATH, NOAEL = KINDS = (
     "death",
     "NOAEL",
 )
-_COLUMNS = ("Study", "Organ", "Finding", "Sex", "Phase", "Verdict", "Adverse", "Comment")
+# Under Finding, it stands for every call of the row's kind that has no verdict of its own.
+OTHERS = "all others"
+DRAFT_COLUMNS = (
+    "Kind", "Organ", "Finding", "Sex", "Phase",
+    "Verdict", "From dose", "Adverse", "Reversibility", "Comment",
+)  # fmt: skip
+_COLUMNS = ("Study", *DRAFT_COLUMNS)
 # What a draft shows beside each finding.
 EVIDENCE = ("Call", "Probability", "By dose", "History")
 # Said of every unknown column, since doses can stand under any heading and in any words.
-_EVERY_DOSE = (
-    "A verdict holds for every dose, and no From dose can be given in this table: if a column "
-    "holds doses or groups, judge the finding as a whole, and name the doses under Comment."
+_ABOUT_DOSES = (
+    "If a column holds doses or groups, give each finding one row: write related with the lowest "
+    "affected dose under From dose, or not related if no dose is affected."
 )
 # The flags that settle these are for the study's file, and do not reach this one.
 _INSTEAD_OF_FLAG = {
@@ -42,6 +49,18 @@ _FILLER = re.compile(r"(to )?(treatment|test[ -](item|article))|[\s_\u2010-\u201
 # Excel saves TRUE and FALSE in its own language.
 _ADVERSE = dict.fromkeys((*YES, "adverse", "wahr", "vrai"), "yes")
 _ADVERSE |= dict.fromkeys((*NO, "nonadverse", "notadverse", "falsch", "faux"), "no")
+_REVERSIBILITY = {word.replace(" ", ""): word for word in REVERSIBILITIES}
+_REVERSIBILITY |= dict.fromkeys(("yes", "fullyreversible"), "reversible")
+_REVERSIBILITY |= dict.fromkeys(("partly", "partial", "partiallyreversible"), "partly reversible")
+_REVERSIBILITY |= dict.fromkeys(("no", "irreversible", "nonreversible"), "not reversible")
+_KINDS = {kind.replace(" ", "").lower(): kind for kind in KINDS} | {"gross": GROSS}
+# For each column of fixed words: their spellings, and what to say of any other.
+_WORDS = {
+    "Kind": (_KINDS, f"is no kind. Write one of: {listed(KINDS)}."),
+    "Verdict": (_SPELLINGS, "is no verdict. Write related, not related or equivocal."),
+    "Adverse": (_ADVERSE, "is no answer. Write yes or no."),
+    "Reversibility": (_REVERSIBILITY, f"is no answer. Write one of: {listed(REVERSIBILITIES)}."),
+}
 
 
 class StatedVerdict(NamedTuple):
@@ -64,18 +83,29 @@ class StatedVerdict(NamedTuple):
     groups: frozenset[StudyGroup] = frozenset()
     # Whether the comment includes that of another row, which has no verdict.
     has_remark: bool = False
+    # What is wrong in its cells. These wait for the study, so that all errors come at once.
+    errors: tuple[str, ...] = ()
+
+    @property
+    def is_for_others(self) -> bool:
+        return not self.organ and key(self.finding) == OTHERS
 
     @property
     def claims_effect(self) -> bool:
         return self.verdict in (RELATED, EQUIVOCAL)
 
     @property
-    def wording(self) -> tuple[str, str, str]:
-        return self.verdict, self.adverse, self.comment
+    def wording(self) -> tuple[object, ...]:
+        return self.verdict, self.groups, self.adverse, self.reversibility, self.comment
 
     @property
     def label(self) -> str:
-        return self.verdict + {"yes": ", adverse", "no": ", not adverse"}.get(self.adverse, "")
+        parts = (
+            self.verdict + f" from {self.from_dose}" * bool(self.from_dose),
+            {"yes": "adverse", "no": "not adverse"}.get(self.adverse),
+            "reversibility " * (self.reversibility == "not assessed") + self.reversibility,
+        )
+        return ", ".join(filter(None, parts))
 
 
 class Noael(NamedTuple):
@@ -96,38 +126,83 @@ class VerdictTable(NamedTuple):
 
 
 def read_verdicts(source: Readable) -> VerdictTable:
-    """Return the rows that say something."""
+    """Return the rows that say something, each with the errors of its cells."""
     table, sha256, path = _open(source)
     if not (table.has("Finding") and table.has("Verdict")):
         raise InputError(
             f"{table.name} is no table of verdicts, which needs the columns Organ, Finding and "
             f"Verdict. Its columns are: {listed(table.header)}."
         )
-    refuse_unknown_columns(table, _COLUMNS, unread=EVIDENCE, advice=_EVERY_DOSE)
+    refuse_unknown_columns(table, _COLUMNS, unread=EVIDENCE, advice=_ABOUT_DOSES)
     present = {name: table.column(name, "--verdicts") for name in _COLUMNS if table.has(name)}
     for column in present.values():
         refuse_failed(table, column)
     rows = []
     for row in range(len(table)):
-        *names, verdict, adverse, comment = (
-            table.text(row, present[name]) if name in present else "" for name in _COLUMNS
-        )
-        word, answer = (_FILLER.sub("", key(each)) for each in (verdict, adverse))
-        if verdict not in BLANK and word not in _SPELLINGS:
-            problem = f"{verdict!r} is no verdict. Write related, not related or equivocal."
-            raise table.error(row, present["Verdict"], problem)
-        if adverse not in BLANK and answer not in _ADVERSE:
-            raise table.error(
-                row, present["Adverse"], f"{adverse!r} is no answer. Write yes or no."
-            )
-        if answer and not word:
-            raise table.error(
-                row, present["Verdict"], "Adverse is filled in, so give a verdict too."
-            )
-        if word or comment:
-            said = _SPELLINGS.get(word, ""), _ADVERSE.get(answer, ""), comment
-            rows.append(StatedVerdict(table.place(row), *names, *said))
+        cells = {
+            name: table.text(row, present[name]) if name in present else "" for name in _COLUMNS
+        }
+        verdict = _read_row(table.place(row), cells)
+        says = verdict.finding if verdict.kind == NOAEL else verdict.verdict or verdict.comment
+        if says or verdict.errors:
+            rows.append(verdict)
     return VerdictTable(tuple(rows), table.name, sha256, path)
+
+
+def _read_row(place: str, cells: Mapping[str, str]) -> StatedVerdict:
+    filled = {name: text for name, text in cells.items() if text not in BLANK}
+    words = {
+        name: spellings.get(_FILLER.sub("", key(cells[name])), "")
+        for name, (spellings, _) in _WORDS.items()
+    }
+    problems = [
+        (name, f"{cells[name]!r} {advice}")
+        for name, (_, advice) in _WORDS.items()
+        if name in filled and not words[name]
+    ]
+    if words["Kind"] == NOAEL:
+        # A verdict that was filled down the whole column says nothing of the NOAEL.
+        is_misplaced = problems or filled.keys() & {"Organ", "From dose"}
+        is_lacking = "Comment" in filled and "Finding" not in filled
+        advice = "write the NOAEL here. Beside it, only Sex and Comment are read."
+        problems = [("Finding", advice)] if is_misplaced or is_lacking else []
+        words = dict.fromkeys(words, "") | {"Kind": NOAEL}
+    else:
+        problems += _list_contradictions(filled, words)
+    return StatedVerdict(
+        place,
+        cells["Study"],
+        cells["Organ"],
+        cells["Finding"],
+        cells["Sex"],
+        cells["Phase"],
+        verdict=words["Verdict"],
+        adverse=words["Adverse"],
+        comment=cells["Comment"],
+        from_dose=filled.get("From dose", ""),
+        reversibility=words["Reversibility"],
+        kind=words["Kind"] or filled.get("Kind", FINDING),
+        errors=tuple(f"{place}, column {name!r}: {problem}" for name, problem in problems),
+    )
+
+
+def _list_contradictions(
+    filled: Mapping[str, str], words: Mapping[str, str]
+) -> Iterator[tuple[str, str]]:
+    """Yield a column and its problem, for cells that do not go with the verdict."""
+    details = [name for name in ("From dose", "Adverse", "Reversibility") if name in filled]
+    if details and "Verdict" not in filled:
+        yield "Verdict", f"{details[0]} is filled in, so give a verdict too."
+    if words["Verdict"] == NOT_RELATED and words["Adverse"] == "yes":
+        yield "Adverse", "only an effect of treatment is adverse. Empty it, or change the verdict."
+    if words["Verdict"] == NOT_RELATED and "From dose" in filled:
+        yield (
+            "From dose",
+            (
+                "'not related' holds for every dose. Empty it, or write related with the lowest "
+                "affected dose."
+            ),
+        )
 
 
 def _open(source: Readable) -> Opened:
