@@ -74,7 +74,7 @@ def write_results(results: StudyResults, lesion: Lesion) -> str:
         subject = f"In the {wording.organ_in_prose(lesion.organ)}, {finding}"
     by_verb: dict[str, list[str]] = defaultdict(list)
     for each in sorted(flagged, key=lambda e: (e.effect.call != "likely", not e.effect.is_flagged)):
-        if each.effect.is_flagged:
+        if each.effect.is_flagged and list_affected_doses(each):
             verb = fall if each.effect.direction == "down" else rise
             verb = _compare_grades(each) or verb
             doubt = "possibly " * (each.effect.call == "possible")

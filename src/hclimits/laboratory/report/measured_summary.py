@@ -168,7 +168,7 @@ def _show_percent(doses: DoseLabels, change: Change, column: DoseColumn) -> Cell
                     result.endpoint.quantity.measure if result.endpoint.is_weight else ABSOLUTE
                 )
                 percents[measure] = mean.percent_change
-                is_judged = bool(result.verdict and result.verdict.from_dose)
+                is_judged = bool(result.verdict and result.verdict.verdict)
                 is_shown = is_judged or result in change.called
                 is_affected |= is_shown and group in list_affected_groups(result)
     absolute, relative = (percents.get(measure, math.nan) for measure in (ABSOLUTE, TO_BODY))

@@ -1,4 +1,4 @@
-"""The pathologist's verdicts: which row holds for what, which are missing, and how they are shown."""
+"""The pathologist's verdicts: what each row holds for, which are missing, and their table."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
