@@ -71,6 +71,9 @@ def review(
         Text, option("FILE", "Write a new table for your verdicts, as .xlsx or .csv.")
     ] = None,
     verdicts: Annotated[Text, option("FILE", "That table, filled in.")] = None,
+    final: Annotated[
+        bool, switch("--final", "Write the pathology report to sign, from your verdicts.")
+    ] = False,
     organ_tests: Annotated[
         Text, option("FILE", "Which tests go with an organ: columns Organ and Test.")
     ] = None,
@@ -102,7 +105,10 @@ def review(
         raise InputError(f"Give --two-sided or --alternative {alternative}, not both.")
     sources = expand_wildcards(sources)
     inputs = [*sources, counting.mapping, counting.studies, verdicts, organ_tests]
-    forms = _check_outputs(output, form, Output.REVIEW, force, inputs, draft_verdicts)
+    kind = Output.FINAL if final else Output.REVIEW
+    forms = _check_outputs(output, form, kind, force, inputs, draft_verdicts)
+    if final:
+        _check_final(forms, form, draft_verdicts)
     options = given(years=years, group=group, control=control, scale=scale, level=level)
     options |= given(prior=prior, history_weight=history_weight, verdicts=verdicts, litter=litter)
     options |= given(keep_weights=keep_weights or None, history_prior=history_prior)
@@ -112,6 +118,13 @@ def review(
     options |= given(alternative="two-sided" if two_sided else alternative, workers=workers)
     options |= {"current_where": None, "rng": flags.DEFAULT_SEED if seed is None else seed}
     made = reviewing.review(sources, **options | given(**asdict(counting)) | table.keywords())
+    if final:
+        reports = {path: made.render(own, final=True) for path, own in forms.items()}
+        for path, report in reports.items():
+            console.emit(report, path, forms[path])
+        console.emit(f"The final report is in {', '.join(forms)}.\n")
+        _warn_and_finish(made, "review", fail_outside and made.outside > 0)
+        return
     if draft_verdicts:
         made.draft_verdicts(draft_verdicts, force=force)
         console.tell(f"Fill in the column Verdict of {draft_verdicts}, and give it as --verdicts.")
@@ -180,11 +193,21 @@ def _check_outputs(
     return {path: format_of(path, form) for path in paths}
 
 
+def _check_final(forms: dict[str, str], form: Text, draft: Text) -> None:
+    from hclimits.laboratory.report.final_report import check_final_format
+
+    if draft:
+        raise InputError("Give --draft-verdicts first, and --final once the table is filled in.")
+    if not forms:
+        raise InputError("Name the final report's file, as in -o report.docx.")
+    for asked in filter(None, (*forms.values(), form)):
+        check_final_format(asked)
+
+
 def _write(
     made: "StudyReport", name: str, forms: dict[str, str], form: Text, failing: bool = False
 ) -> None:
     from hclimits._utils.display import without_warnings
-    from hclimits.cli.endpoints import finish
 
     summary, form = f"{without_warnings(made)}\n", form and one_of(form, console.FORMATS, "format")
     for path, own in forms.items():
@@ -193,6 +216,12 @@ def _write(
         console.emit(made.render(form), form=form)
     else:
         console.emit(summary + (f"\nThe {name} is in {', '.join(forms)}.\n" if forms else ""))
+    _warn_and_finish(made, name, failing)
+
+
+def _warn_and_finish(made: "StudyReport", name: str, failing: bool) -> None:
+    from hclimits.cli.endpoints import finish
+
     synonyms = [each for each in made.warnings if has_kind([each], "synonym")][_MOST_SYNONYMS:]
     for warning in (each for each in made.warnings if each not in synonyms):
         console.tell(f"Warning: {warning}")

@@ -20,6 +20,7 @@ class Output(StrEnum):
     """The kinds of output, as messages name them."""
 
     REVIEW = "review"
+    FINAL = "final report"
     ANNEX = "annex of historical controls"
     REPORT = "report on one endpoint"
     LIMITS = "table of limits"
@@ -37,6 +38,8 @@ class Output(StrEnum):
 
 # A Word file has this as its version and as its zip's comment. Any program's save drops the second.
 WORD_SEAL = "as written by hclimits"
+# Of all documents, only a final report has this heading.
+FINAL_HEADING = "Methods and signatures"
 # The root of a saved effect, or of a measurement's fit, has one of these attributes.
 EFFECT_MARK = "hclimits_dose_effect"
 MEASUREMENT_MARK = "hclimits_measurement_fit"
@@ -65,8 +68,10 @@ def refuse_replacing(path: FilePath, output: Output, force: bool) -> None:
     if force or not file.is_file():
         return
     content = file.read_bytes()
-    if content and output not in _recognise(content):
+    if content and output not in (kinds := _recognise(content)):
         why = f"it is no {output} as hclimits wrote it"
+        if Output.FINAL in kinds:
+            why = "it is a final report"
         if output in _DRAFTS:
             why = f"a {output} replaces no file"
         raise InputError(
@@ -132,6 +137,8 @@ def _recognise_document(markup: str) -> set[Output]:
     """Tell pages and Word files apart by their headings and the items of their record."""
     if not re.search(r">Versions<.*hclimits \d", markup, re.DOTALL):
         return set()
+    if f">{FINAL_HEADING}<" in markup:
+        return {Output.FINAL}
     if ">How the studies were chosen<" in markup:
         return {Output.ANNEX}
     is_report = ">method<" in markup.rpartition(">To repeat this analysis<")[2]

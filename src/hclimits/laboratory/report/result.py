@@ -46,6 +46,7 @@ from hclimits.laboratory.report.endpoint_effect import DoseEffect, EndpointModel
 from hclimits.laboratory.report.explorer import build_explorer
 from hclimits.laboratory.report.fields import as_frame, as_sheet
 from hclimits.laboratory.report.files import check_outputs, save_table
+from hclimits.laboratory.report.final_report import build_final_report, check_final_format
 from hclimits.laboratory.report.measured_fields import (
     CHANGE_FIELDS,
     changes_frame,
@@ -339,6 +340,28 @@ class Review(StudyReport):
         settings = DrawSettings(limits.settings.seed, limits.settings.engine)
         model = EndpointModel(endpoint, limits.draws.get(endpoint), prior_probability, settings)
         return model.conclude(self._choices.prior, self._choices.history_weight)
+
+    def save(self, path: FilePath, *, force: bool = False, final: bool = False) -> None:
+        """Write a .docx, .html, .xlsx, .csv or .json file. The table read is never replaced.
+
+        With `final` it is the pathology report to sign, as .docx or .html, for which every call
+        needs a verdict. Without `force`, it replaces only an earlier output of its kind that nobody
+        has saved since, so a working review never replaces a final report.
+        """
+        if not final:
+            return super().save(path, force=force)
+        self._results.study.provenance.protect(path)
+        refuse_replacing(path, Output.FINAL, force)
+        return write_whole(path, self.render(format_of(path), final=True))
+
+    def render(self, form: str, *, final: bool = False) -> str | bytes:
+        """The contents of a file, or with `final` of the final report as 'docx' or 'html'."""
+        if not final:
+            return super().render(form)
+        check_final_format(form := format_of(f"review.{form}"))
+        title = self.title if self._fitted.options["title"] else None
+        document = build_final_report(self._results, title, self._record)
+        return as_html(document) if form == "html" else as_word(document)
 
     def with_prior(self, prior: EffectPrior | str) -> Review:
         """Return the review under another prior of the effects. Nothing is read or fitted again.

@@ -3,17 +3,23 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from hclimits._utils.display import counted
 from hclimits.core.like_terms import look_alike
+from hclimits.laboratory.analysis.effect import SIGNIFICANT
 from hclimits.laboratory.report import wording
+from hclimits.laboratory.report.correlates import describe_correlates
 from hclimits.laboratory.report.dose_tables import DoseLabels, list_affected_doses
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
+from hclimits.laboratory.report.verdict_sentences import state_verdicts
 from hclimits.laboratory.report.wording import format_p_value, in_prose, join_words, name_animals
+from hclimits.laboratory.sources.phase_names import names_recovery
 from hclimits.laboratory.sources.study import StudyGroup
 from hclimits.laboratory.sources.terms import SYSTEMIC
+from hclimits.laboratory.sources.verdicts import NOT_RELATED
+from hclimits.stats.p_values import run_fisher_test
 
 # The doses that a sentence names, for each sex and phase.
 _Doses: TypeAlias = dict[EndpointResult, list[StudyGroup]]
@@ -36,7 +42,10 @@ def write_results(results: StudyResults, lesion: Lesion, final: bool = False) ->
         subject = f"In the {wording.organ_in_prose(lesion.organ)}, {finding}"
     if not shown:
         return f"{subject} could not be compared with a treated group."
-    doses, pronoun = DoseLabels(results.study), "This change" if _CHANGE.search(lesion.finding) else "It"
+    doses, pronoun = (
+        DoseLabels(results.study),
+        "This change" if _CHANGE.search(lesion.finding) else "It",
+    )
     by_verb: dict[str, _Doses] = defaultdict(dict)
     for result in sorted(shown, key=lambda r: (not _is_effect(r), r.effect.call != "likely")):
         by_verb[_choose_verb(result, *verbs)][result] = _list_named_doses(result)
@@ -84,7 +93,9 @@ def _choose_verb(result: EndpointResult, rise: str, fall: str) -> str:
         return "seen"
     sign, named = _find_sign(result), _list_named_doses(result)
     verb = rise if sign > 0 else fall
-    if not (result.endpoint.is_adjusted or any(sign * _find_excess(result, [g]) > 0 for g in named)):
+    if not (
+        result.endpoint.is_adjusted or any(sign * _find_excess(result, [g]) > 0 for g in named)
+    ):
         usual = _find_mean_grade(result, result.endpoint.comparators)
         is_graded = sign * (_find_mean_grade(result, named) - usual) > 0
         verb = ("more severe" if sign > 0 else "less severe") if is_graded else "seen"
@@ -118,8 +129,6 @@ def _list_other_doses(result: EndpointResult) -> list[StudyGroup]:
     """Return the doses that stand out, though the verdict does not take them for affected."""
     named = _list_named_doses(result)
     return [group for group in _list_standing_out(result) if group not in named]
-
-
 
 
 def _find_mean_grade(result: EndpointResult, groups: Sequence[StudyGroup]) -> float:
@@ -185,12 +194,12 @@ def _list_like_terms(
     place = absent.endpoint.organ, absent.endpoint.sex, absent.endpoint.phase
     for result in results.endpoints:
         other = result.endpoint
-        is_seen = (other.organ, other.sex, other.phase) == place and result.count_affected(*result.treated)
+        is_seen = (other.organ, other.sex, other.phase) == place and result.count_affected(
+            *result.treated
+        )
         if is_seen and look_alike(absent.endpoint.finding, other.finding):
             counts = _state_cohorts({result: _list_doses_with(result)}, doses)
             yield f"However, {wording.finding_in_prose(other.finding)} was present {counts}."
-
-
 
 
 def _state_adjusted(result: EndpointResult) -> str:
@@ -281,13 +290,13 @@ def _state_counts(result: EndpointResult, groups: Sequence[StudyGroup]) -> str:
 
 def _state_incidences(result: EndpointResult, pools: Sequence[Sequence[StudyGroup]]) -> str:
     """As in '4/10 and 9/10, minimal to mild'. The groups of a pool are added up."""
-    text = join_words(f"{result.count_affected(*pool)}/{result.count_examined(*pool)}" for pool in pools)
+    text = join_words(
+        f"{result.count_affected(*pool)}/{result.count_examined(*pool)}" for pool in pools
+    )
     if result.endpoint.litters:
         sums = (np.sum(list(map(result.endpoint.count_units, pool)), axis=0) for pool in pools)
         text += f" foetuses in {join_words(f'{affected}/{n}' for n, affected in sums)} litters"
     return text + _state_grades(result, [group for pool in pools for group in pool])
-
-
 
 
 def _state_grades(result: EndpointResult, groups: Sequence[StudyGroup]) -> str:
