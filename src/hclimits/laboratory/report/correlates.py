@@ -1,8 +1,10 @@
 """Changes in weights, clinical pathology and gross findings, as phrases for sentences."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import starmap
 from typing import NamedTuple
 
 from hclimits.laboratory.analysis.measurements import MeasuredResult
@@ -14,6 +16,7 @@ from hclimits.laboratory.report.study_results import EndpointResult, Lesion, Stu
 from hclimits.laboratory.report.wording import (
     finding_in_prose,
     in_prose,
+    join_phrases,
     join_words,
     name_animals,
     name_doses,
@@ -22,6 +25,8 @@ from hclimits.laboratory.report.wording import (
 from hclimits.laboratory.sources.study import Animal, StudyGroup
 from hclimits.laboratory.sources.verdicts import EQUIVOCAL, NOT_RELATED, StatedVerdict
 from hclimits.laboratory.sources.weights import ABSOLUTE
+
+_ADJECTIVE = re.compile(r"\w+ed|swollen|small|large|soft|firm|pale|dark|thick|thin|flaccid")
 
 
 class GrossResult(NamedTuple):
@@ -36,8 +41,11 @@ class GrossResult(NamedTuple):
 
     @property
     def name(self) -> str:
-        organ = f" ({organ_in_prose(self.organ)})" if self.organ else ""
-        return finding_in_prose(self.finding) + organ
+        """As in 'enlarged liver' or 'discoloration of the liver'."""
+        finding, organ = finding_in_prose(self.finding), organ_in_prose(self.organ)
+        if organ and _ADJECTIVE.fullmatch(finding):
+            return f"{finding} {organ}"
+        return f"{finding} of the {organ}" if organ else finding
 
     @property
     def doses(self) -> list[StudyGroup]:
@@ -91,24 +99,35 @@ def name_change(change: Change) -> str:
 
 
 def state_changes(design: Design, change: Change, members: Sequence[MeasuredResult]) -> str:
-    """Return 'higher liver weight in males at 30 mg/kg (+21 %)'. An organ has one measure a sex."""
-    by_sex: dict[str, MeasuredResult] = {}
-    for result in sorted(members, key=lambda r: r.endpoint.quantity.measure != ABSOLUTE):
-        by_sex.setdefault(result.endpoint.sex, result)
-    by_way: dict[str, list[str]] = defaultdict(list)
+    """Return 'higher liver weight in males at 30 mg/kg (+21 %)', with like sexes together."""
+
+    def rank(result: MeasuredResult) -> tuple[bool, bool]:
+        return result not in change.called, result.endpoint.quantity.measure != ABSOLUTE
+
+    # Of an organ's measures, the one that shows the change speaks for a sex.
+    by_sex = {result.endpoint.sex: result for result in sorted(members, key=rank)[::-1]}
+    by_way: dict[str, dict[str, list[tuple[str, str]]]] = defaultdict(lambda: defaultdict(list))
     for result in sorted(by_sex.values(), key=lambda result: result.endpoint.rank):
         endpoint, groups = result.endpoint, list_shown_groups(result)
         percents = [result.means[group].percent_change for group in groups]
-        text = f"{name_animals(endpoint.sex, endpoint.phase)} {name_doses(design, groups)}".strip()
-        is_higher = result.effect.direction == "up"
+        is_higher, size = result.effect.direction == "up", ""
         if not any(map(math.isnan, percents)):
             is_higher = max(percents, key=abs) > 0
             is_ratio = endpoint.is_weight and endpoint.quantity.measure != ABSOLUTE
-            measure = f" {endpoint.quantity.measure}" * is_ratio
-            text += f" ({join_words(f'{percent:+z.0f}' for percent in percents)}\u00a0%{measure})"
-        by_way["higher" if is_higher else "lower"].append(text)
-    name = name_change(change)
-    return join_words(f"{way} {name} {join_words(texts)}" for way, texts in by_way.items())
+            measure = f" relative {endpoint.quantity.measure} weight" * is_ratio
+            size = f" ({join_words(f'{percent:+z.0f}' for percent in percents)}\u00a0%{measure})"
+        who = name_animals(endpoint.sex, endpoint.phase)
+        by_way["higher" if is_higher else "lower"][name_doses(design, groups)].append((who, size))
+    return join_words(
+        f"{way} {name_change(change)} {join_words(starmap(_state_sizes, by_doses.items()))}"
+        for way, by_doses in by_way.items()
+    )
+
+
+def _state_sizes(doses: str, sizes: Sequence[tuple[str, str]]) -> str:
+    if len(sizes) == 1:
+        return f"{sizes[0][0]} {doses}{sizes[0][1]}".strip()
+    return f"{doses} in {join_words(who.removeprefix('in ') + size for who, size in sizes)}"
 
 
 def describe_correlates(
@@ -129,7 +148,7 @@ def describe_correlates(
         )
 
     phrases = []
-    for change in list_changes(results):
+    for change in sorted(list_changes(results), key=lambda c: not c.results[0].endpoint.is_weight):
         members = [
             result
             for result in change.results
@@ -142,7 +161,7 @@ def describe_correlates(
             doubt = mark([result.verdict for result in members])
             phrases.append(state_changes(design, change, members) + doubt)
     if phrases:
-        yield f"It was accompanied by {'; by '.join(phrases)}."
+        yield f"The finding was accompanied by {join_phrases(phrases)}."
     findings: dict[str, list[GrossResult]] = defaultdict(list)
     for gross in list_gross_results(results) if cohorts else ():
         is_beside = (gross.sex, gross.phase) in cohorts and is_same_organ(lesion, gross.organ)

@@ -40,7 +40,7 @@ from hclimits.laboratory.report.study_results import EndpointResult, Lesion, Stu
 from hclimits.laboratory.report.survival_tables import describe_survival, describe_tumours
 from hclimits.laboratory.report.verdict_sentences import end_sentence, name_cohorts, state_verdicts
 from hclimits.laboratory.report.verdicts import list_missing_verdicts
-from hclimits.laboratory.report.wording import capitalise, join_words
+from hclimits.laboratory.report.wording import capitalise, join_phrases, join_words
 from hclimits.laboratory.sources.doses import duration_in_words
 from hclimits.laboratory.sources.study import Animal
 from hclimits.laboratory.sources.terms import SYSTEMIC
@@ -222,9 +222,9 @@ def _conclude(results: StudyResults, claims: Sequence[_Claim]) -> Iterator[Parag
         ),
     ):
         if texts := [claim.text for claim in related if claim.verdict.adverse == adverse]:
-            sentences.append(f"{lead}{':' * bool(adverse)} {'; '.join(texts)}.")
+            sentences.append(f"{lead}{':' * bool(adverse)} {join_phrases(texts)}.")
     if texts := [claim.text for claim in claims if claim not in related]:
-        sentences.append(f"The relation to treatment was equivocal for {'; '.join(texts)}.")
+        sentences.append(f"The relation to treatment was equivocal for {join_phrases(texts)}.")
     yield from map(Paragraph, sentences)
     for noael in results.noael:
         level = (

@@ -113,6 +113,12 @@ def join_words(words: Iterable[str], comma: str = ", ") -> str:
     return f"{comma.join(others)} and {last}" if others else last
 
 
+def join_phrases(phrases: Iterable[str]) -> str:
+    """Return 'a; b; and c', for phrases that have an 'and' of their own."""
+    *others, last = phrases
+    return "; ".join([*others, f"and {last}"]) if others else last
+
+
 def agree(count: int, one: str, several: str) -> str:
     return one if count == 1 else several
 
@@ -139,13 +145,19 @@ def name_dose(design: Design, group: StudyGroup) -> str:
     )
     if not dose or is_shared:
         return name_group(group.name)
-    return dose if re.search(r"[^\W\d]", dose) else f"a dose of {dose}"
+    return join_doses([add_unit(dose, group)])
+
+
+def add_unit(dose: str, group: StudyGroup) -> str:
+    """Return a dose, with its unit where only the group's name has one, as in '20 mg/kg'."""
+    has_unit = re.fullmatch(rf"{re.escape(dose)} ?([mµunk]?g|ppm|%)(/\w+)*", group.name)
+    return group.name if has_unit else dose
 
 
 def join_doses(doses: Iterable[str]) -> str:
     """Return '30 and 100 mg/kg' for doses as stated. Bare numbers are 'doses of 30 and 100'."""
     texts = list(doses)
-    if not re.search(r"[^\W\d]", "".join(texts)):
+    if not re.search(r"[^\W\d]|%", "".join(texts)):
         return agree(len(texts), "a dose of ", "doses of ") + join_words(texts)
     numbers, _, units = zip(*(text.partition(" ") for text in texts), strict=True)
     if len(set(units)) == 1 and units[0] and all(number[:1].isdigit() for number in numbers):
