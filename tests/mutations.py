@@ -225,9 +225,9 @@ SHOWN = {
     ],
     f"{STUDY}::test_the_results_sentence_quotes_counts_and_grades": [
         (
-            "report/lesion_details.py",
-            "{_state_incidences(each, [controls])}",
-            "{_state_incidences(each, [groups])}",
+            "report/results_sentences.py",
+            "{_state_incidences(result, [controls])}",
+            "{_state_incidences(result, [groups])}",
         ),
     ],
     f"{STUDY}::test_the_table_of_all_findings": [

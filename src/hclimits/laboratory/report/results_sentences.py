@@ -3,17 +3,23 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from hclimits._utils.display import counted
 from hclimits.core.like_terms import look_alike
+from hclimits.laboratory.analysis.effect import SIGNIFICANT
 from hclimits.laboratory.report import wording
+from hclimits.laboratory.report.correlates import describe_correlates
 from hclimits.laboratory.report.dose_tables import DoseLabels, list_affected_doses
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
+from hclimits.laboratory.report.verdict_sentences import name_cohorts, state_verdicts
 from hclimits.laboratory.report.wording import format_p_value, in_prose, join_words, name_animals
+from hclimits.laboratory.sources.phase_names import names_recovery
 from hclimits.laboratory.sources.study import StudyGroup
 from hclimits.laboratory.sources.terms import SYSTEMIC
+from hclimits.laboratory.sources.verdicts import NOT_RELATED
+from hclimits.stats.p_values import run_fisher_test
 
 # The doses that a sentence names, for each sex and phase.
 _Doses: TypeAlias = dict[EndpointResult, list[StudyGroup]]
@@ -36,7 +42,10 @@ def write_results(results: StudyResults, lesion: Lesion, final: bool = False) ->
         subject = f"In the {wording.organ_in_prose(lesion.organ)}, {finding}"
     if not shown:
         return f"{subject} could not be compared with a treated group."
-    doses, pronoun = DoseLabels(results.study), "This change" if _CHANGE.search(lesion.finding) else "It"
+    doses, pronoun = (
+        DoseLabels(results.study),
+        "This change" if _CHANGE.search(lesion.finding) else "It",
+    )
     by_verb: dict[str, _Doses] = defaultdict(dict)
     for result in sorted(shown, key=lambda r: (not _is_effect(r), r.effect.call != "likely")):
         by_verb[_choose_verb(result, *verbs)][result] = _list_named_doses(result)
@@ -48,8 +57,6 @@ def write_results(results: StudyResults, lesion: Lesion, final: bool = False) ->
         sentences.append(
             f"Adjusted for survival, the rates by dose were {'; and '.join(adjusted)}."
         )
-    effects = [result for result in shown if result.verdict != NOT_RELATED]
-    sentences += describe_correlates(results, lesion, effects, final)
     sentences += _describe_other_phases(results, lesion, shown, doses, pronoun)
     if known := [(r.endpoint, r.effect.rarity) for r in shown if r.endpoint.studies]:
         parts = (
@@ -58,8 +65,11 @@ def write_results(results: StudyResults, lesion: Lesion, final: bool = False) ->
             for e, rarity in known
         )
         sentences.append(f"In historical controls its incidence was {join_words(parts)}.")
+    effects = [result for result in shown if result.verdict != NOT_RELATED]
+    sentences += describe_correlates(results, lesion, effects, final)
     judged = {r.endpoint: r.effect.verdict for r in reported if r.effect.is_meant}
-    sentences += state_verdicts([((e.sex, e.phase), verdict) for e, verdict in judged.items()])
+    verdicts = [((endpoint.sex, endpoint.phase), verdict) for endpoint, verdict in judged.items()]
+    sentences += state_verdicts(verdicts, f"the {finding}" if pronoun == "It" else "this change")
     return " ".join(sentences)
 
 
@@ -84,7 +94,9 @@ def _choose_verb(result: EndpointResult, rise: str, fall: str) -> str:
         return "seen"
     sign, named = _find_sign(result), _list_named_doses(result)
     verb = rise if sign > 0 else fall
-    if not (result.endpoint.is_adjusted or any(sign * _find_excess(result, [g]) > 0 for g in named)):
+    if not (
+        result.endpoint.is_adjusted or any(sign * _find_excess(result, [g]) > 0 for g in named)
+    ):
         usual = _find_mean_grade(result, result.endpoint.comparators)
         is_graded = sign * (_find_mean_grade(result, named) - usual) > 0
         verb = ("more severe" if sign > 0 else "less severe") if is_graded else "seen"
@@ -109,7 +121,8 @@ def _list_standing_out(result: EndpointResult) -> list[StudyGroup]:
 
 def _list_named_doses(result: EndpointResult) -> list[StudyGroup]:
     if not _is_effect(result):
-        return result.treated if result.effect.is_called else _list_doses_with(result)
+        is_open = result.effect.is_fall or not result.verdict
+        return result.treated if is_open else _list_doses_with(result)
     named = [*list_affected_doses(result), *(() if result.verdict else _list_standing_out(result))]
     return [group for group in result.treated if group in named] or _list_doses_with(result)
 
@@ -118,8 +131,6 @@ def _list_other_doses(result: EndpointResult) -> list[StudyGroup]:
     """Return the doses that stand out, though the verdict does not take them for affected."""
     named = _list_named_doses(result)
     return [group for group in _list_standing_out(result) if group not in named]
-
-
 
 
 def _find_mean_grade(result: EndpointResult, groups: Sequence[StudyGroup]) -> float:
@@ -139,6 +150,7 @@ def _describe_other_phases(
     phases = {result.endpoint.phase for result in shown}
     by_state: dict[str, _Doses] = defaultdict(dict)
     remarks: list[str] = []
+    unexamined: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for later in (r for r in lesion.endpoints if r.treated and r not in shown):
         sex, phase = later.endpoint.sex, later.endpoint.phase
         effects = [result for result in shown if result.endpoint.sex == sex]
@@ -152,11 +164,11 @@ def _describe_other_phases(
         examined = {group: later.endpoint.dosing[group].text for group in later.treated}
         same = [group for group, dose in examined.items() if dose and dose in affected]
         if affected and all([*affected, *examined.values()]) and not same:
-            who = name_animals(sex, phase).removeprefix("in ")
-            remarks.append(f"No {who} were examined at {join_words(affected)}.")
+            unexamined[wording.join_doses(affected)].append((sex, phase))
             if later.count_affected(*later.treated):
                 by_state["was present"][later] = _list_doses_with(later)
             continue
+        same = [] if names_recovery(effects[0].endpoint.phase) else same
         groups = [g for g in later.treated if g in same or later.count_affected(g)]
         groups = groups or _list_doses_with(later)
         by_state[_name_state(later, groups, effects[0])][later] = groups
@@ -164,6 +176,9 @@ def _describe_other_phases(
             remarks += _list_like_terms(results, later, doses)
     for state, named in by_state.items():
         yield f"{pronoun} {state} {_state_cohorts(named, doses)}."
+    for missing, cohorts in unexamined.items():
+        who = name_cohorts(cohorts).removeprefix("in ").replace(" and in ", " and ")
+        yield f"No {who.replace(' and ', ' or ')} were examined at {missing}."
     yield from remarks
 
 
@@ -185,12 +200,12 @@ def _list_like_terms(
     place = absent.endpoint.organ, absent.endpoint.sex, absent.endpoint.phase
     for result in results.endpoints:
         other = result.endpoint
-        is_seen = (other.organ, other.sex, other.phase) == place and result.count_affected(*result.treated)
+        is_seen = (other.organ, other.sex, other.phase) == place and result.count_affected(
+            *result.treated
+        )
         if is_seen and look_alike(absent.endpoint.finding, other.finding):
             counts = _state_cohorts({result: _list_doses_with(result)}, doses)
             yield f"However, {wording.finding_in_prose(other.finding)} was present {counts}."
-
-
 
 
 def _state_adjusted(result: EndpointResult) -> str:
@@ -251,7 +266,9 @@ def _name_doses(result: EndpointResult, groups: Sequence[StudyGroup], doses: Dos
         return f"at {join_words(doses.label(group) for group in groups)} {doses.unit}"
     stated = [endpoint.dosing[group].text for group in result.treated]
     if all(stated) and len(set(stated)) == len(stated):
-        return f"at {wording.join_doses(endpoint.dosing[group].text for group in groups)}"
+        return (
+            f"at {wording.join_doses(wording.add_unit(endpoint.dosing[g].text, g) for g in groups)}"
+        )
     names = [group.name for group in groups]
     listed = join_words(names, "; " if "," in "".join(names) else ", ")
     kind = "" if "group" in listed.casefold() else wording.agree(len(groups), "group ", "groups ")
@@ -281,13 +298,13 @@ def _state_counts(result: EndpointResult, groups: Sequence[StudyGroup]) -> str:
 
 def _state_incidences(result: EndpointResult, pools: Sequence[Sequence[StudyGroup]]) -> str:
     """As in '4/10 and 9/10, minimal to mild'. The groups of a pool are added up."""
-    text = join_words(f"{result.count_affected(*pool)}/{result.count_examined(*pool)}" for pool in pools)
+    text = join_words(
+        f"{result.count_affected(*pool)}/{result.count_examined(*pool)}" for pool in pools
+    )
     if result.endpoint.litters:
         sums = (np.sum(list(map(result.endpoint.count_units, pool)), axis=0) for pool in pools)
         text += f" foetuses in {join_words(f'{affected}/{n}' for n, affected in sums)} litters"
     return text + _state_grades(result, [group for pool in pools for group in pool])
-
-
 
 
 def _state_grades(result: EndpointResult, groups: Sequence[StudyGroup]) -> str:

@@ -1,0 +1,178 @@
+"""Changes in weights, clinical pathology and gross findings, as phrases for sentences."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import starmap
+from typing import NamedTuple
+
+from hclimits.laboratory.analysis.measurements import MeasuredResult
+from hclimits.laboratory.design.design import Design, choose_comparators
+from hclimits.laboratory.report.measured_summary import Change, list_changes
+from hclimits.laboratory.report.measured_tables import list_affected_groups, list_model_groups
+from hclimits.laboratory.report.necropsy_tables import is_same_organ, list_correlates
+from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
+from hclimits.laboratory.report.wording import (
+    finding_in_prose,
+    in_prose,
+    join_phrases,
+    join_words,
+    name_animals,
+    name_doses,
+    organ_in_prose,
+)
+from hclimits.laboratory.sources.study import Animal, StudyGroup
+from hclimits.laboratory.sources.verdicts import EQUIVOCAL, NOT_RELATED, StatedVerdict
+from hclimits.laboratory.sources.weights import ABSOLUTE
+
+_ADJECTIVE = re.compile(r"\w+ed|swollen|small|large|soft|firm|pale|dark|thick|thin|flaccid")
+
+
+class GrossResult(NamedTuple):
+    """A gross finding in one sex and phase, with each group's affected and examined animals."""
+
+    organ: str
+    finding: str
+    sex: str
+    phase: str
+    counts: dict[StudyGroup, tuple[int, int]]
+    verdict: StatedVerdict | None
+
+    @property
+    def name(self) -> str:
+        """As in 'enlarged liver' or 'discoloration of the liver'."""
+        finding, organ = finding_in_prose(self.finding), organ_in_prose(self.organ)
+        if organ and _ADJECTIVE.fullmatch(finding):
+            return f"{finding} {organ}"
+        return f"{finding} of the {organ}" if organ else finding
+
+    @property
+    def doses(self) -> list[StudyGroup]:
+        """The treated groups that have it, from any dose that the verdict names."""
+        seen = [group for group, (n, _) in self.counts.items() if n and group.is_treated]
+        if self.verdict and self.verdict.from_dose:
+            return [group for group in seen if group in self.verdict.groups]
+        return seen
+
+
+def list_gross_results(results: StudyResults) -> list[GrossResult]:
+    """Return the gross findings of treated animals, by organ."""
+    cohorts: dict[tuple[str, str], dict[StudyGroup, list[Animal]]] = defaultdict(dict)
+    for animal in (a for a in results.study.design.animals if a.gross is not None):
+        cohorts[animal.sex, animal.phase].setdefault(animal.group, []).append(animal)
+    found = []
+    for cohort, groups in cohorts.items():
+        seen = {
+            group: [{(gross.organ, gross.finding) for gross in a.gross or ()} for a in animals]
+            for group, animals in groups.items()
+        }
+        for name in {name for animals in seen.values() for names in animals for name in names}:
+            counts = {g: (sum(name in names for names in seen[g]), len(seen[g])) for g in groups}
+            verdict = results.gross_verdicts.get((*name, *cohort))
+            found.append(GrossResult(*name, *cohort, counts, verdict))
+    return sorted((gross for gross in found if gross.doses), key=lambda gross: gross[:2])
+
+
+def state_gross(design: Design, members: Sequence[GrossResult]) -> str:
+    """Return 'in males at 30 mg/kg (4/10; controls 0/10)' for one finding."""
+    phrases = []
+    for gross in members:
+        text = join_words("{}/{}".format(*gross.counts[group]) for group in gross.doses)
+        if controls := [gross.counts[group] for group in choose_comparators(gross.counts)]:
+            text += "; controls {}/{}".format(*map(sum, zip(*controls, strict=True)))
+        who = name_animals(gross.sex, gross.phase)
+        phrases.append(f"{who} {name_doses(design, gross.doses)} ({text})".strip())
+    return join_words(phrases)
+
+
+def list_shown_groups(result: MeasuredResult) -> list[StudyGroup]:
+    """Return the doses to quote: the affected ones, or else the model's, or else the top ones."""
+    tops = [series[-1] for series in result.endpoint.dose_series]
+    return list_affected_groups(result) or list_model_groups(result) or tops
+
+
+def name_change(change: Change) -> str:
+    """Return its name inside a sentence. An abbreviation keeps its capitals."""
+    words = change.name.split(" ")
+    return " ".join(in_prose(word) if word[1:].islower() else word for word in words)
+
+
+def state_changes(design: Design, change: Change, members: Sequence[MeasuredResult]) -> str:
+    """Return 'higher liver weight in males at 30 mg/kg (+21 %)', with like sexes together."""
+
+    def rank(result: MeasuredResult) -> tuple[bool, bool]:
+        return result not in change.called, result.endpoint.quantity.measure != ABSOLUTE
+
+    # Of an organ's measures, the one that shows the change speaks for a sex.
+    by_sex = {result.endpoint.sex: result for result in sorted(members, key=rank)[::-1]}
+    by_way: dict[str, dict[str, list[tuple[str, str]]]] = defaultdict(lambda: defaultdict(list))
+    for result in sorted(by_sex.values(), key=lambda result: result.endpoint.rank):
+        endpoint, groups = result.endpoint, list_shown_groups(result)
+        percents = [result.means[group].percent_change for group in groups]
+        is_higher, size = result.effect.direction == "up", ""
+        if not any(map(math.isnan, percents)):
+            is_higher = max(percents, key=abs) > 0
+            is_ratio = endpoint.is_weight and endpoint.quantity.measure != ABSOLUTE
+            measure = f" relative {endpoint.quantity.measure} weight" * is_ratio
+            size = f" ({join_words(f'{percent:+z.0f}' for percent in percents)}\u00a0%{measure})"
+        who = name_animals(endpoint.sex, endpoint.phase)
+        by_way["higher" if is_higher else "lower"][name_doses(design, groups)].append((who, size))
+    return join_words(
+        f"{way} {name_change(change)} {join_words(starmap(_state_sizes, by_doses.items()))}"
+        for way, by_doses in by_way.items()
+    )
+
+
+def _state_sizes(doses: str, sizes: Sequence[tuple[str, str]]) -> str:
+    if len(sizes) == 1:
+        return f"{sizes[0][0]} {doses}{sizes[0][1]}".strip()
+    return f"{doses} in {join_words(who.removeprefix('in ') + size for who, size in sizes)}"
+
+
+def describe_correlates(
+    results: StudyResults, lesion: Lesion, effects: Sequence[EndpointResult], final: bool
+) -> Iterator[str]:
+    """Yield what went with a lesion in its sexes and phases: measurements, then gross findings."""
+    design, related = results.study.design, list_correlates(results, lesion)
+    cohorts = {(effect.endpoint.sex, effect.endpoint.phase) for effect in effects}
+
+    def is_named(verdict: StatedVerdict | None, is_called: bool) -> bool:
+        if verdict and verdict.verdict:
+            return verdict.verdict != NOT_RELATED
+        return is_called and not final
+
+    def mark(verdicts: Sequence[StatedVerdict | None]) -> str:
+        return ", which was equivocal" * all(
+            v is not None and v.verdict == EQUIVOCAL for v in verdicts
+        )
+
+    phrases = []
+    for change in sorted(list_changes(results), key=lambda c: not c.results[0].endpoint.is_weight):
+        members = [
+            result
+            for result in change.results
+            if result in related
+            and result.endpoint.dose_series
+            and (result.endpoint.sex, result.endpoint.phase) in cohorts
+            and is_named(result.verdict, result in change.called)
+        ]
+        if members:
+            doubt = mark([result.verdict for result in members])
+            phrases.append(state_changes(design, change, members) + doubt)
+    if phrases:
+        yield f"The finding was accompanied by {join_phrases(phrases)}."
+    findings: dict[str, list[GrossResult]] = defaultdict(list)
+    for gross in list_gross_results(results) if cohorts else ():
+        is_beside = (gross.sex, gross.phase) in cohorts and is_same_organ(lesion, gross.organ)
+        if is_beside and is_named(gross.verdict, _is_in_excess(gross)):
+            findings[gross.name].append(gross)
+    for name, found in findings.items():
+        doubt = mark([gross.verdict for gross in found])
+        yield f"At necropsy, {name} was recorded {state_gross(design, found)}{doubt}."
+
+
+def _is_in_excess(gross: GrossResult) -> bool:
+    """Return whether a dose has it in two animals more than any control. One is often chance."""
+    usual = max((gross.counts[group][0] for group in choose_comparators(gross.counts)), default=0)
+    return any(gross.counts[group][0] >= usual + 2 for group in gross.doses)
