@@ -79,7 +79,7 @@ def test_the_headline_and_the_columns_name_the_test_article():
     groups = [(n, name, f"{dose} mg/kg", cases(k)) for n, (name, dose, k) in enumerate(arms, 1)]
     word = reviewed(*groups, columns=("Group", "Test article", "Dose")).word
     assert word.paragraph(
-        "likely effect of treatment: in the liver, necrosis (at 100 mg/kg, with AB-2)."
+        "likely effect of treatment: in the liver, necrosis (from 10 mg/kg AB-2)."
     )
     row = word.rows("Call")[0]
     assert [row[name] for name in ("0 vehicle", "100 AB-1", "100 AB-2")] == ["0/10", "0/10", "9/10"]

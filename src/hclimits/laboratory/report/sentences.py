@@ -110,7 +110,8 @@ def _name_finding(lesion: Lesion, own: Sequence[EndpointResult], design: Design 
         )
     remarks = [phases[0]] if phases[0] else []
     remarks += [f"also {join_words(phases[1:])}"] if phases[1:] else []
-    if len({group.article for each in own for group in each.treated} - {""}) > 1:
+    articles = {group.article for each in own for group in each.treated} - {""}
+    if len(articles) > 1 and not any(article in phases[0] for article in articles):
         given = dict.fromkeys(group.article for each in own for group in each.effect.from_groups)
         remarks += [f"with {join_words(given)}"] if given and all(given) else []
     remarks += filter(None, [_state_adversity(own)])
@@ -119,10 +120,15 @@ def _name_finding(lesion: Lesion, own: Sequence[EndpointResult], design: Design 
 
 def _state_doses(design: Design, result: EndpointResult) -> str:
     """Return 'from 200 mg/kg' if all higher doses are affected too, and else 'at' each."""
-    affected, phrases = list_affected_doses(result), []
+    affected, dosing, phrases = list_affected_doses(result), result.endpoint.dosing, []
+    has_articles = len({group.article for group in result.treated} - {""}) > 1
     for series in result.endpoint.dose_series:
         shown = [group for group in series if group in affected]
-        if shown[1:] and shown == list(series[-len(shown) :]):
+        is_onward = len(shown) > 1 and shown == list(series[-len(shown) :])
+        if has_articles and shown and all(dosing[group].text for group in shown):
+            doses = [f"{dosing[group].text} {group.article}".strip() for group in shown]
+            phrases.append(f"from {doses[0]}" if is_onward else f"at {join_words(doses)}")
+        elif is_onward:
             phrases.append(f"from {name_dose(design, shown[0])}")
         else:
             phrases += (locate_group(design, group) for group in shown)
