@@ -11,25 +11,30 @@ from hclimits._utils.options import listed
 from hclimits.documents.document import Cell, Column, CrossTable, Paragraph, Picture, Row
 from hclimits.laboratory.analysis.effect import Direction
 from hclimits.laboratory.analysis.measurements import MeasuredResult
+from hclimits.laboratory.report.design_table import locate_group
 from hclimits.laboratory.report.dose_tables import DoseColumn, DoseLabels
 from hclimits.laboratory.report.measured_tables import (
     label_doses,
     list_affected_groups,
     list_columns,
+    list_model_groups,
     name_test,
 )
 from hclimits.laboratory.report.study_results import StudyResults
+from hclimits.laboratory.report.verdict_cells import NO_VERDICT, add_verdicts, show_by_sex
 from hclimits.laboratory.report.wording import (
     capitalise,
     join_words,
     name_cohort,
     organ_in_prose,
 )
+from hclimits.laboratory.sources.verdicts import EQUIVOCAL, NOT_RELATED, RELATED
 from hclimits.laboratory.sources.weights import ABSOLUTE, BODY, TO_BODY
 
 _CALLS = ("likely", "possible", "unclear")
 _STEADY_PERCENT = 5
-_MOST_ROWS, _MOST_NAMED, _MOST_PANELS = 10, 12, 6
+MOST_ROWS = 10
+_MOST_NAMED, _MOST_PANELS = 12, 6
 
 
 class Change(NamedTuple):
@@ -47,6 +52,13 @@ class Change(NamedTuple):
         """Return the strongest call in these sexes, by default in any."""
         calls = {r.effect.call for r in self.called if not sexes or r.endpoint.sex in sexes}
         return next((call for call in _CALLS if call in calls), "no sign")
+
+    @property
+    def verdicts(self) -> set[str]:
+        """The verdicts on its results, with '' if a called one has none."""
+        stated = {r.verdict.verdict for r in self.results if r.verdict} - {""}
+        is_waiting = any(not (r.verdict and r.verdict.verdict) for r in self.called)
+        return stated | {""} if is_waiting else stated
 
     @property
     def label(self) -> str:
@@ -95,7 +107,7 @@ def _follows_body(
     body = bodies.get((endpoint.phase, endpoint.sex))
     if endpoint.quantity.measure != TO_BODY or body in (None, direction):
         return False
-    affected, sign = list_affected_groups(ratio), 1 if direction == "up" else -1
+    affected, sign = list_model_groups(ratio), 1 if direction == "up" else -1
     return not any(
         sign * mean.percent_change > _STEADY_PERCENT
         for result in measures
@@ -108,9 +120,18 @@ def _follows_body(
 def count_changes(results: StudyResults) -> str:
     """Return a clause such as '3 measurements are likely changed, and 1 possibly', or ''."""
     calls: dict[str, str] = {}
-    for change in (change for change in list_changes(results) if change.called):
-        calls.setdefault(change.name, change.call_in())
-    words = {"likely": "likely changed", "possible": "possibly changed", "unclear": "unclear"}
+    words = {
+        RELATED: "changed by treatment",
+        EQUIVOCAL: "equivocal",
+        "likely": "likely changed",
+        "possible": "possibly changed",
+        "unclear": "unclear",
+        NOT_RELATED: "called but judged not related",
+    }
+    for change in list_reported_changes(results):
+        # A verdict replaces the model's call.
+        states = {verdict or change.call_in() for verdict in change.verdicts}
+        calls[change.name] = min({*states, calls.get(change.name, NOT_RELATED)}, key=[*words].index)
     numbers = {word: list(calls.values()).count(call) for call, word in words.items()}
     parts = [(number, word) for word, number in numbers.items() if number]
     if not parts:
@@ -119,24 +140,30 @@ def count_changes(results: StudyResults) -> str:
     return join_words([first, *(f"{number} {word}" for number, word in parts[1:])])
 
 
-def show_changes(results: StudyResults) -> Iterator[CrossTable | Paragraph]:
-    """Yield page 1's table of the plainest changes, and name the others."""
-    changes = list_changes(results)
-    if not (called := [change for change in changes if change.called]):
+def list_reported_changes(results: StudyResults) -> list[Change]:
+    """Return the changes that the summary has a row for: by verdict, then the plainest first."""
+    changes = [c for c in list_changes(results) if c.called or c.verdicts - {NOT_RELATED}]
+    return sorted(changes, key=lambda c: (RELATED not in c.verdicts, c.verdicts == {NOT_RELATED}))
+
+
+def show_changes(
+    results: StudyResults, start: int = 0, stop: int | None = None
+) -> Iterator[CrossTable | Paragraph]:
+    """Yield a table of the reported changes from `start` up to `stop`, and its key."""
+    if not (shown := list_reported_changes(results)[start:stop]):
         return
-    shown = called[:_MOST_ROWS]
+    changes = list_changes(results)
     # A lighter body makes most organs heavier relative to it, so it stands beside them.
     phases = {change.phase for change in shown if change.results[0].endpoint.is_weight}
     bodies = [change for change in changes if change.is_body_weight and change.phase in phases]
     shown = [*bodies, *(change for change in shown if change not in bodies)]
     shown.sort(key=lambda change: not change.results[0].endpoint.is_weight)
-    yield _tabulate_changes(label_doses(results), shown)
+    table = _tabulate_changes(label_doses(results), shown)
+    yield add_verdicts(table, map(_show_verdicts, shown)) if results.has_verdicts else table
     key = "Change of the mean from the control's, in %, in bold from the lowest dose that is "
     key += "probably affected." + " In brackets, relative to the body's weight." * bool(phases)
-    if others := [change.label for change in called if change not in shown]:
-        key += f" Also called: {listed(others, _MOST_NAMED, '; ')}."
     ratios = [c for c in changes if not c.called and any(r.effect.is_called for r in c.results)]
-    if names := [change.label for change in ratios]:
+    if not start and (names := [change.label for change in ratios]):
         key += f" Changed only relative to the changed body: {listed(names, _MOST_NAMED, '; ')}."
     yield Paragraph(key, "small")
 
@@ -167,13 +194,26 @@ def _show_percent(doses: DoseLabels, change: Change, column: DoseColumn) -> Cell
                     result.endpoint.quantity.measure if result.endpoint.is_weight else ABSOLUTE
                 )
                 percents[measure] = mean.percent_change
-                is_affected |= result in change.called and group in list_affected_groups(result)
+                is_judged = bool(result.verdict and result.verdict.verdict)
+                is_shown = is_judged or result in change.called
+                is_affected |= is_shown and group in list_affected_groups(result)
     absolute, relative = (percents.get(measure, math.nan) for measure in (ABSOLUTE, TO_BODY))
     if math.isnan(absolute):
         # A control of 0 leaves no percentage.
         return Cell("changed" if is_affected else None, is_affected)
     beside = "" if math.isnan(relative) else f"\u00a0({relative:+z.0f})"
     return Cell(absolute, is_affected, form="{:+z.0f}" + beside)
+
+
+def _show_verdicts(change: Change) -> Cell:
+    """Return the verdicts, with their sexes where those differ."""
+    labels: dict[str, dict[str, None]] = defaultdict(dict)
+    for result in change.results:
+        if result.verdict and result.verdict.verdict:
+            labels[result.verdict.label][result.endpoint.sex] = None
+        elif result in change.called:
+            labels[NO_VERDICT][result.endpoint.sex] = None
+    return show_by_sex(labels, {result.endpoint.sex for result in change.results})
 
 
 def _show_calls(change: Change) -> str:
@@ -219,9 +259,11 @@ def _say_what_was_compared(results: StudyResults) -> Iterator[str]:
     }
     design = results.study.design
     examined = {cohort.group for cohort in design.cohorts if cohort.has_data}
-    others = [g.name for g in design.groups if g.is_treated and g in examined - weighed]
+    others = [
+        locate_group(design, g) for g in design.groups if g.is_treated and g in examined - weighed
+    ]
     if others and any(result.endpoint.is_weight for result in results.measurements):
-        yield f"No organ's weight could be compared in {join_words(dict.fromkeys(others))}."
+        yield f"No organ's weight could be compared {join_words(dict.fromkeys(others))}."
 
 
 def picture_changes(results: StudyResults) -> Iterator[Picture]:

@@ -34,7 +34,14 @@ from hclimits.laboratory.analysis.judging import StudyLimits
 from hclimits.laboratory.analysis.measurements import MeasuredResult
 from hclimits.laboratory.analysis.stage import estimate_effects
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
-from hclimits.laboratory.report import content, frames, litter_tables, sentences, survival_tables
+from hclimits.laboratory.report import (
+    content,
+    first_page,
+    frames,
+    litter_tables,
+    sentences,
+    survival_tables,
+)
 from hclimits.laboratory.report.design_table import (
     design_frame,
     explain_design,
@@ -46,6 +53,7 @@ from hclimits.laboratory.report.endpoint_effect import DoseEffect, EndpointModel
 from hclimits.laboratory.report.explorer import build_explorer
 from hclimits.laboratory.report.fields import as_frame, as_sheet
 from hclimits.laboratory.report.files import check_outputs, save_table
+from hclimits.laboratory.report.final_report import build_final_report, check_final_format
 from hclimits.laboratory.report.measured_fields import (
     CHANGE_FIELDS,
     changes_frame,
@@ -56,10 +64,18 @@ from hclimits.laboratory.report.measured_summary import draw_changes
 from hclimits.laboratory.report.measured_tables import label_doses
 from hclimits.laboratory.report.necropsy_tables import decedents_frame, gross_frame
 from hclimits.laboratory.report.study_results import StudyResults
-from hclimits.laboratory.report.verdicts import apply_verdicts, draft_verdicts
+from hclimits.laboratory.report.verdict_draft import draft_verdicts
+from hclimits.laboratory.report.verdict_fields import STATED_FIELDS, verdicts_frame
+from hclimits.laboratory.report.verdicts import apply_verdicts
 from hclimits.laboratory.sources.organ_tests import OrganTests
 from hclimits.laboratory.sources.records import DOMAIN
-from hclimits.laboratory.sources.verdicts import VERDICTS, VerdictTable, read_verdicts
+from hclimits.laboratory.sources.verdicts import (
+    KINDS,
+    REVERSIBILITIES,
+    VERDICTS,
+    VerdictTable,
+    read_verdicts,
+)
 from hclimits.reporting.record import join_command, record_rows
 from hclimits.reporting.tables import FORMAT_VERSION, plain_records
 
@@ -340,6 +356,28 @@ class Review(StudyReport):
         model = EndpointModel(endpoint, limits.draws.get(endpoint), prior_probability, settings)
         return model.conclude(self._choices.prior, self._choices.history_weight)
 
+    def save(self, path: FilePath, *, force: bool = False, final: bool = False) -> None:
+        """Write a .docx, .html, .xlsx, .csv or .json file. The table read is never replaced.
+
+        With `final` it is the pathology report to sign, as .docx or .html, for which every call
+        needs a verdict. Without `force`, it replaces only an earlier output of its kind that nobody
+        has saved since, so a working review never replaces a final report.
+        """
+        if not final:
+            return super().save(path, force=force)
+        self._results.study.provenance.protect(path)
+        refuse_replacing(path, Output.FINAL, force)
+        return write_whole(path, self.render(format_of(path), final=True))
+
+    def render(self, form: str, *, final: bool = False) -> str | bytes:
+        """The contents of a file, or with `final` of the final report as 'docx' or 'html'."""
+        if not final:
+            return super().render(form)
+        check_final_format(form := format_of(f"review.{form}"))
+        title = self.title if self._fitted.options["title"] else None
+        document = build_final_report(self._results, title, self._record)
+        return as_html(document) if form == "html" else as_word(document)
+
     def with_prior(self, prior: EffectPrior | str) -> Review:
         """Return the review under another prior of the effects. Nothing is read or fitted again.
 
@@ -371,7 +409,8 @@ class Review(StudyReport):
                     f"A comment is too long for a cell of Excel. End the draft's name in .csv: "
                     f"{Path(path).with_suffix('.csv')}."
                 )
-            choices = {"Verdict": VERDICTS, "Adverse": ("yes", "no")}
+            choices: dict[str, Sequence[str]] = {"Verdict": VERDICTS, "Adverse": ("yes", "no")}
+            choices |= {"Kind": KINDS, "Reversibility": REVERSIBILITIES}
             save_table(path, {"Verdicts": draft}, choices)
         return draft
 
@@ -402,6 +441,7 @@ class Review(StudyReport):
             "weights": plain_records(self.weights),
             "measurements": plain_records(self.measurements),
             "measurement_effects": plain_records(self.measurement_effects),
+            "verdicts": plain_records(verdicts_frame(results.stated_verdicts)),
         }
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
@@ -418,7 +458,7 @@ class Review(StudyReport):
             (Heading("Explore", chapter="explore"), build_explorer(results)) if for_page else ()
         )
         parts: list[Part] = [
-            *content.give_answer(results, self.warnings),
+            *first_page.give_answer(results, self.warnings),
             *content.give_reasons(results, self.warnings),
             *exploring,
             *content.give_appendices(results, self._methods, self._record),
@@ -433,7 +473,7 @@ class Review(StudyReport):
             *((each.lead.rstrip("."), each.text) for each in sentences.describe_context(results)),
             ("Design as understood", explain_design(results.study)),
             *list_design(results.study),
-            ("Meaning", f"{MEANING} {content.NOT_PROOF}"),
+            ("Meaning", f"{MEANING} {first_page.NOT_PROOF}"),
             *(("Caution", text) for text in self.warnings),
             *(("Note", text) for text in results.study.notes),
             ("Columns", frames.KEY),
@@ -445,6 +485,7 @@ class Review(StudyReport):
             "Measurement effects": as_sheet(CHANGE_FIELDS, self.measurement_effects),
             "Gross findings": gross_frame(results.study),
             "Early deaths": decedents_frame(results.study),
+            "Verdicts": as_sheet(STATED_FIELDS, verdicts_frame(results.stated_verdicts)),
         }
         notable = (~frame["within"]).fillna(False) | frame["new"].fillna(False)
         return {
@@ -467,7 +508,7 @@ class Review(StudyReport):
         }
 
     def _blocks(self) -> Iterator[Block]:
-        return content.give_brief(self._results, self.title)
+        return first_page.give_brief(self._results, self.title)
 
 
 def format_of(path: FilePath, otherwise: str | None = None) -> str:

@@ -8,7 +8,9 @@ from itertools import accumulate
 from hclimits.core.counts import Incidence
 from hclimits.core.vocabulary import sex_of
 from hclimits.laboratory.analysis.effect import Effect, call_of
+from hclimits.laboratory.design.design import Design
 from hclimits.laboratory.endpoints.endpoint import Endpoint
+from hclimits.laboratory.sources.study import StudyGroup
 
 NONE = "\u2013"
 # SEND puts these first, as in 'GLAND, ADRENAL'.
@@ -18,6 +20,21 @@ _EXAMINATIONS = ("external", "visceral", "skeletal")
 _ATTRIBUTE = re.compile(
     r"(?!(with|without|in|of|at|nos|not)\b)[\w/-]+(?<!s)( [\w/-]+(?<!s))?|\w+ous"
 )
+# A process and then its site or kind, without the comma, as in 'HYPERTROPHY HEPATOCELLULAR'.
+_PROCESS_FIRST = re.compile(
+    r"(?P<process>\w+(trophy|plasia|osis|ation|oma|ectasia)|infiltrate|edema|ha?emorrhage) "
+    r"(?P<attribute>\w+(ar|al|ic|ous|oid|ary)|\w+ cell|acute|diffuse|fat)"
+)
+# Names and abbreviations keep their capitals.
+_SPELLINGS = {
+    word.lower(): word
+    for word in (
+        *("Peyer", "Harderian", "Kupffer", "Leydig", "Sertoli", "Purkinje", "Zymbal", "Brunner"),
+        *("Bowman", "Rathke", "Langerhans", "Paneth", "Schwann", "Meibomian", "Ito", "Cowper"),
+        *("GALT", "BALT", "NALT", "MALT", "NOS", "C-cell", "B-cell", "T-cell"),
+    )
+}
+_PROPER = re.compile(rf"\b({'|'.join(_SPELLINGS)})\b")
 
 
 def format_extra_risk(effect: Effect) -> str:
@@ -104,6 +121,12 @@ def join_words(words: Iterable[str], comma: str = ", ") -> str:
     return f"{comma.join(others)} and {last}" if others else last
 
 
+def join_phrases(phrases: Iterable[str]) -> str:
+    """Return 'a; b; and c', for phrases that have an 'and' of their own."""
+    *others, last = phrases
+    return "; ".join([*others, f"and {last}"]) if others else last
+
+
 def agree(count: int, one: str, several: str) -> str:
     return one if count == 1 else several
 
@@ -115,6 +138,47 @@ def name_sex(sex: str) -> str:
 def name_group(name: str) -> str:
     """A bare dose, number or 'High' would not read as a name inside a sentence."""
     return name if "group" in name.casefold() else f"group {name}"
+
+
+def name_dose(design: Design, group: StudyGroup) -> str:
+    """Return '50 mg/kg/day', or the group's name where its dose does not tell it from another."""
+    dose = design.place([group])[group].text
+    studied = {cohort.group for cohort in design.cohorts if cohort.has_data}
+    is_shared = any(
+        other.name != group.name and place.text == dose
+        for places in design.dosings
+        if group in places
+        for other, place in places.items()
+        if design.columns[other] != design.columns[group] and other in studied
+    )
+    if not dose or is_shared:
+        return name_group(group.name)
+    return join_doses([add_unit(dose, group)])
+
+
+def add_unit(dose: str, group: StudyGroup) -> str:
+    """Return a dose, with its unit where only the group's name has one, as in '20 mg/kg'."""
+    has_unit = re.fullmatch(rf"{re.escape(dose)} ?([mµunk]?g|ppm|%)(/\w+)*", group.name)
+    return group.name if has_unit else dose
+
+
+def join_doses(doses: Iterable[str]) -> str:
+    """Return '30 and 100 mg/kg' for doses as stated. Bare numbers are 'doses of 30 and 100'."""
+    texts = list(doses)
+    if not re.search(r"[^\W\d]|%", "".join(texts)):
+        return agree(len(texts), "a dose of ", "doses of ") + join_words(texts)
+    numbers, _, units = zip(*(text.partition(" ") for text in texts), strict=True)
+    if len(set(units)) == 1 and units[0] and all(number[:1].isdigit() for number in numbers):
+        return f"{join_words(numbers)} {units[0]}"
+    return join_words(texts)
+
+
+def name_doses(design: Design, groups: Iterable[StudyGroup]) -> str:
+    """Return 'at 30 and 100 mg/kg', or 'in group Low and group High'."""
+    names = {name_dose(design, group): name_group(group.name) for group in groups}
+    if any(dose == name for dose, name in names.items()):
+        return f"in {join_words(names)}"
+    return f"at {join_doses(dose.removeprefix('a dose of ') for dose in names)}"
 
 
 def name_animals(sex: str, phase: str) -> str:
@@ -136,17 +200,20 @@ def capitalise(text: str) -> str:
 
 def in_prose(term: str) -> str:
     """A term in capitals, or with only its first letter so, as it stands inside a sentence."""
-    return term.lower() if term.isupper() or term[1:].islower() else term
+    text = term.lower() if term.isupper() or term[1:].islower() or term.istitle() else term
+    return _PROPER.sub(lambda found: _SPELLINGS[found[0]], text)
 
 
 def finding_in_prose(term: str) -> str:
     """'hepatocellular hypertrophy' for 'HYPERTROPHY, HEPATOCELLULAR'. Other forms stay."""
     if " OR " in term:
         return " or ".join(map(finding_in_prose, term.split(" OR ")))
-    name, *rest = in_prose(term).split(", ")
-    return (
-        f"{rest[0]} {name}" if len(rest) == 1 and _ATTRIBUTE.fullmatch(rest[0]) else in_prose(term)
-    )
+    text = in_prose(term)
+    name, *rest = text.split(", ")
+    if len(rest) == 1 and _ATTRIBUTE.fullmatch(rest[0]):
+        return f"{rest[0]} {name}"
+    inverted = _PROCESS_FIRST.fullmatch(text)
+    return f"{inverted['attribute']} {inverted['process']}" if inverted else text
 
 
 def organ_in_prose(organ: str) -> str:
