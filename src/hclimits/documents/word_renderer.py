@@ -3,7 +3,6 @@
 import datetime
 import io
 import zipfile
-from collections.abc import Iterator, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -20,10 +19,10 @@ from hclimits.documents.document import (
     Part,
     Picture,
 )
-from hclimits.documents.word_styles import LANDSCAPE, PORTRAIT, Page, new_file, parse_body
+from hclimits.documents.layout import choose_page, list_chapters
+from hclimits.documents.word_styles import PORTRAIT, Page, new_file, parse_body
 from hclimits.documents.word_tables import (
     bookmark_name,
-    least_width,
     paragraph_xml,
     run_xml,
     table_xml,
@@ -59,8 +58,8 @@ def as_word(document: Document) -> bytes:
     # One text, parsed once: python-docx would search the whole file at each cell and paragraph.
     writer, page = _Writer(file), PORTRAIT
     xml = [paragraph_xml("Title", run_xml(document.title))]
-    for chapter in _chapters(document.parts):
-        turned = _page_for(chapter)
+    for chapter in list_chapters(document.parts):
+        turned = choose_page(chapter)
         if turned != page:
             xml.append(paragraph_xml("Gap", "", page.section_xml(footer)))
         xml += (writer.part_xml(part, turned, on_new_page=turned != page) for part in chapter)
@@ -85,24 +84,6 @@ def _add_footer(file: Any, text: str) -> str:
     line = paragraph_xml("Footer", content, '<w:jc w:val="right"/>')
     footer.part.element.replace(empty, parse_body(line)[0])
     return str(file.element.body.xpath(".//w:footerReference/@r:id")[0])
-
-
-def _chapters(parts: Sequence[Part]) -> Iterator[list[Part]]:
-    chapter: list[Part] = []
-    for part in parts:
-        if isinstance(part, Heading) and part.chapter and chapter:
-            yield chapter
-            chapter = []
-        chapter.append(part)
-    if chapter:
-        yield chapter
-
-
-def _page_for(chapter: list[Part]) -> Page:
-    if not (isinstance(chapter[0], Heading) and chapter[0].may_turn):
-        return PORTRAIT
-    tables = (part for part in chapter if isinstance(part, CrossTable))
-    return LANDSCAPE if any(least_width(each) > PORTRAIT.room for each in tables) else PORTRAIT
 
 
 def _sentence_xml(part: Paragraph, style: str) -> str:

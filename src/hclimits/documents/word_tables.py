@@ -1,22 +1,21 @@
 """Tables as Word's XML, in columns wide enough for every word."""
 
-from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import groupby
 from xml.sax.saxutils import escape
 
-from hclimits.documents.document import Cell, CrossTable, Row, text_of
-from hclimits.documents.word_styles import TABLE_POINTS
+from hclimits.documents.document import Cell, CrossTable, Row
+from hclimits.documents.layout import (
+    CELL_MARGINS,
+    least_widths,
+    list_texts,
+    split_table,
+    text_width,
+)
 from hclimits.io.formats.writing import xml_text
 
 _MOST_ROWS_TOGETHER = 12
 # All lengths are in twentieths of a point.
-_MARGINS, _INDENT, _SIGNATURE = 130, 170, 560
-# Letters by their width in ems in DejaVu Sans Bold, the widest of the usual stand-ins for a font.
-_EMS = {"ijlIJ.,:;/'| \u00a0": 0.38, "frt()-": 0.5, "mwMW%@": 1.1, "ABDGHNOQRUVX&<>=+▲▼": 0.85}
-_EM_OF = {letter: width for letters, width in _EMS.items() for letter in letters}
-# A longer word, such as a checksum, may break.
-_LONGEST_WORD = 17 * 20 * TABLE_POINTS
+_SIGNATURE = 560
 _STYLES = {"left": "TableText", "center": "TableCentre", "right": "TableNumber"}
 _FILLS = {"pale": "EEF2F6", "medium": "FCEBC8", "strong": "F6CDD0"}
 _HEADER_FILL = "DDE6F0"
@@ -37,81 +36,20 @@ def bookmark_name(name: str) -> str:
     return name.replace("-", "_")
 
 
-def least_width(table: CrossTable) -> int:
-    return sum(_least_widths(table))
-
-
 def table_xml(table: CrossTable, room: int) -> str:
     """One table, or several under each other if it is wider than `room`."""
     # Word would join two tables that touch.
     gap = paragraph_xml("Gap", "", _KEEP if table.with_next else "")
-    return "".join(_one_table(part, room) + gap for part in _split(table, room))
-
-
-@lru_cache(maxsize=50_000)
-def _text_width(text: str) -> int:
-    ems = sum(_EM_OF.get(letter, 0.72 if letter < "\u2e80" else 1) for letter in text)
-    return int(ems * 20 * TABLE_POINTS)
-
-
-def _word_width(text: str) -> int:
-    return min(max(map(_text_width, text.split(" "))), _LONGEST_WORD) + _MARGINS
-
-
-def _body(table: CrossTable) -> list[list[str]]:
-    """The texts, column by column."""
-    return [
-        [text_of(row.cells[place]) for row in table.rows] for place in range(len(table.columns))
-    ]
-
-
-def _least_widths(table: CrossTable) -> list[int]:
-    widths = [max(map(_word_width, {"00", *texts})) for texts in _body(table)]
-    if any(row.style == "minor" for row in table.rows):
-        widths[0] += _INDENT
-    for headings in reversed(table.header()):
-        start = 0
-        for text, span in headings:
-            lacking = max(_word_width(text) - sum(widths[start : start + span]), 0)
-            for place in range(start, start + span):
-                widths[place] += -(-lacking // span)
-            start += span
-    return widths
-
-
-def _split(table: CrossTable, room: int) -> Iterator[CrossTable]:
-    """Columns under one heading stay together where they can."""
-    widths, stubs = _least_widths(table), table.stubs
-    free = room - sum(widths[:stubs])
-
-    def blocks(places: Sequence[int], depth: int) -> Iterator[Sequence[int]]:
-        if len(places) == 1 or sum(widths[place] for place in places) <= free:
-            yield places
-        elif all(len(table.columns[place].path) < depth for place in places):
-            yield from ([place] for place in places)
-        else:
-            for _, run in groupby(places, key=lambda place: table.columns[place].path[:depth]):
-                yield from blocks(list(run), depth + 1)
-
-    # Plain text wraps instead, and so does a table whose stubs alone fill the page.
-    if sum(widths) <= room or free <= 0 or all(c.align == "left" for c in table.columns):
-        yield table
-        return
-    start = stubs
-    for block in blocks(range(stubs, len(widths)), 1):
-        if block[0] > start and sum(widths[start : block[-1] + 1]) > free:
-            yield table.select(start, block[0])
-            start = block[0]
-    yield table.select(start, len(widths))
+    return "".join(_one_table(part, room) + gap for part in split_table(table, room))
 
 
 def _widths(table: CrossTable, room: int) -> list[int]:
     """Each column gets room for its longest word, and the rest goes where text would wrap."""
-    least, wanted = _least_widths(table), []
-    for own, texts in zip(least, _body(table), strict=True):
-        lengths = sorted(map(_text_width, filter(None, texts))) or [0]
+    least, wanted = least_widths(table), []
+    for own, texts in zip(least, list_texts(table), strict=True):
+        lengths = sorted(map(text_width, filter(None, texts))) or [0]
         # A few long cells may wrap, so that the many need not.
-        wanted.append(max(own, min(_MARGINS + lengths[len(lengths) * 9 // 10], 2 * room)))
+        wanted.append(max(own, min(CELL_MARGINS + lengths[len(lengths) * 9 // 10], 2 * room)))
     for place, width in enumerate(wanted):
         is_brief = width <= room // 5
         if is_brief and sum(least) + width - least[place] <= 0.85 * room:
