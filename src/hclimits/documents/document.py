@@ -43,6 +43,8 @@ class Cell(NamedTuple):
     opens: tuple[str, ...] = ()
     order: float | None = None
     form: str | Callable[[Any], str] = "{}"
+    # Of the tagged rows in what it opens, those with this tag are shown. It is URL-quoted text.
+    only: str = ""
 
     @property
     def text(self) -> str:
@@ -63,7 +65,7 @@ class Row(NamedTuple):
 
     cells: Sequence[Cell | str]
     style: Literal["", "lead", "minor", "tall"] = ""
-    # The choices of `Explorer.filters` that keep it.
+    # The choices of `Explorer.filters`, or the `Cell.only`, that keep it.
     tags: tuple[str, ...] = ()
     # Further words that a search finds it by.
     keywords: str = ""

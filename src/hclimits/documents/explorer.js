@@ -1,21 +1,45 @@
-// Searching, sorting and opening details. It only moves and hides what the page already holds,
-// so no name is ever read as markup, and the page can be read without it.
-"use strict";
-const byId = (name) => document.getElementById(name);
+// The listing's filters and sorting, and the windows with details. It follows page.js.
+const hasTag = (row, tag) => (row.dataset.tags ?? "").split(" ").includes(tag);
+
+// Copies of the sections that a link opens, narrowed to the rows that it counts.
+function copyDetails({ opens, only }) {
+  return opens.split(" ").map((name) => {
+    const section = byId(name).cloneNode(true);
+    section.removeAttribute("id");
+    const rows = [...section.querySelectorAll("tr[data-tags]")];
+    if (only && rows.length) {
+      rows.filter((row) => !hasTag(row, only)).forEach((row) => row.remove());
+      const note = document.createElement("p");
+      const all = Object.assign(document.createElement("a"), { href: `#${name}` });
+      all.textContent = "Show all groups";
+      all.dataset.opens = name;
+      note.append(`${decodeURIComponent(only)}. `, all);
+      section.firstElementChild.after(note);
+    }
+    return section;
+  });
+}
 
 function openDetailsOnClick() {
   const dialog = document.querySelector("dialog");
+  const content = dialog.lastElementChild;
+  let earlier = [];
+  const show = ({ sections, top }) => {
+    content.replaceChildren(...sections);
+    byId("back").hidden = !earlier.length;
+    if (!dialog.open) dialog.showModal();
+    content.querySelectorAll("table").forEach(pinStubs);
+    dialog.querySelector("button").focus();
+    dialog.scrollTop = top;
+  };
   byId("details").hidden = true;
+  byId("back").addEventListener("click", () => show(earlier.pop()));
   document.addEventListener("click", (event) => {
     const link = event.target.closest("a[data-opens]");
     if (link) {
       event.preventDefault();
-      const sections = link.dataset.opens.split(" ").map((name) => byId(name).cloneNode(true));
-      sections.forEach((section) => section.removeAttribute("id"));
-      dialog.lastElementChild.replaceChildren(...sections);
-      if (!dialog.open) dialog.showModal();
-      dialog.querySelector("button").focus();
-      dialog.scrollTop = 0;
+      earlier = dialog.open ? [...earlier, { sections: [...content.children], top: dialog.scrollTop }] : [];
+      show({ sections: copyDetails(link.dataset), top: 0 });
     } else if (event.target === dialog) {
       // A click on the backdrop has the dialog as its target, as has one on its padding.
       const box = dialog.getBoundingClientRect();
@@ -27,21 +51,15 @@ function openDetailsOnClick() {
 
 function filterRows(table) {
   const rows = [...table.tBodies[0].rows];
-  const texts = rows.map((row) =>
-    [...[...row.cells].map((cell) => cell.textContent), row.dataset.words ?? ""].join(" ").toLowerCase(),
-  );
-  const update = () => {
-    const words = byId("search").value.toLowerCase().split(/\s+/);
-    const tags = [...byId("controls").querySelectorAll("select")].map((each) => each.value);
+  const texts = rows.map((row) => searchable(rowText(row)));
+  followForm(byId("controls"), () => {
+    const matches = matcher(byId("search").value);
+    const tags = [...byId("controls").querySelectorAll("select")].map((menu) => menu.value);
     rows.forEach((row, place) => {
-      const isTagged = tags.every((tag) => !tag || (row.dataset.tags ?? "").split(" ").includes(tag));
-      row.hidden = !(isTagged && words.every((word) => texts[place].includes(word)));
+      row.hidden = !(tags.every((tag) => !tag || hasTag(row, tag)) && matches(texts[place]));
     });
-    byId("shown").value = `Showing ${rows.filter((row) => !row.hidden).length} of ${rows.length}`;
-  };
-  byId("controls").hidden = false;
-  byId("controls").addEventListener("input", update);
-  update();
+    byId("shown").textContent = `Showing ${rows.filter((row) => !row.hidden).length} of ${rows.length}`;
+  });
 }
 
 function sortRows(table) {

@@ -62,5 +62,6 @@ class AnimalRecords:
                 "modifiers": found["modifiers"].array,
                 "fate": [animal.fate.lower() for animal in animals],
                 "day": np.array([animal.day for animal in animals], dtype=float),
+                "litter": [animal.litter for animal in animals],
             }
         )

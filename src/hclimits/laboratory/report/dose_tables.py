@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import dropwhile, groupby
 from typing import NamedTuple
+from urllib.parse import quote
 
 import pandas as pd
 
@@ -34,6 +35,11 @@ class DoseColumn(NamedTuple):
     phase: str
     sex: str
     column: str
+
+    @property
+    def tag(self) -> str:
+        """What ties a count to its animals on the page, and is shown above them."""
+        return quote(", ".join(filter(None, (name_sex(self.sex), self.phase, self.column))))
 
 
 class DoseLabels:
@@ -122,7 +128,10 @@ def format_counts(
             form += " in {1}/{0}".format(*each.endpoint.count_units(group))
         form = f"({form})" if group in effect.left_out else form
         is_bold, window = group in affected, opens if count else ()
-        cells[doses.column_of[group]] = Cell(count, is_bold, opens=window, order=share, form=form)
+        only = doses.place(each.endpoint, group).tag
+        cells[doses.column_of[group]] = Cell(
+            count, is_bold, opens=window, order=share, form=form, only=only
+        )
     return list(cells.values())
 
 
@@ -237,7 +246,10 @@ def build_grade_table(results: StudyResults, lesion: Lesion) -> CrossTable:
         Row(
             [
                 "Affected",
-                *(c._replace(opens=window * bool(c.value)) for c in map(show_affected, own)),
+                *(
+                    cell._replace(opens=window * bool(cell.value), only=cohort.tag)
+                    for cohort, cell in zip(cohorts, map(show_affected, own), strict=True)
+                ),
             ]
         ),
         *list_grade_rows(own),

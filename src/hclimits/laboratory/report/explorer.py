@@ -4,6 +4,8 @@ from collections import defaultdict
 from itertools import groupby
 from typing import Any
 
+import pandas as pd
+
 from hclimits.documents.document import (
     Cell,
     Column,
@@ -49,7 +51,7 @@ def build_explorer(results: StudyResults) -> Explorer:
         for lesion in results.lesions
         if lesion.affected or any(each.is_outside for each in lesion.endpoints)
     ]
-    animals = animals_frame(results.study)
+    animals, doses = animals_frame(results.study), DoseLabels(results.study)
     by_lesion = dict(iter(animals.groupby(["Organ", "Finding"])))
     details: dict[str, list[Part]] = {}
     for lesion in seen:
@@ -65,12 +67,30 @@ def build_explorer(results: StudyResults) -> Explorer:
             Heading(f"Animals with {lesion.name}", 2),
             Paragraph("The source lists none.")
             if own is None
-            else show_frame(own.drop(columns=["Organ", "Finding"])),
+            else _list_animals(own, lesion, doses),
         ]
     filters = {"Show": _FILTERS}
     if len(sexes := dict.fromkeys(e.endpoint.sex for each in seen for e in each.endpoints)) > 1:
         filters["Sex"] = {_tag_sex(sex): wording.name_sex(sex) for sex in sexes}
     return Explorer(_build_overview(results), _KEY, _build_listing(results, seen), filters, details)
+
+
+def _list_animals(animals: pd.DataFrame, lesion: Lesion, doses: DoseLabels) -> CrossTable:
+    """Return a lesion's animals, each tagged with the count that it is part of."""
+    tags = {
+        (each.endpoint.phase, each.endpoint.sex, group.name): (
+            doses.place(each.endpoint, group).tag,
+        )
+        for each in lesion.endpoints
+        for group in each.endpoint.current
+    }
+    table = show_frame(animals.drop(columns=["Organ", "Finding"]))
+    cohorts = zip(animals["Phase"], animals["Sex"], animals["Group"], strict=True)
+    rows = [
+        row._replace(tags=tags.get(cohort, ("uncounted",)))
+        for row, cohort in zip(table.rows, cohorts, strict=True)
+    ]
+    return table._replace(rows=rows)
 
 
 def _tag_sex(sex: str) -> str:
@@ -96,7 +116,8 @@ def _build_overview(results: StudyResults) -> CrossTable:
         for cohort in cohorts:
             opens = tuple(name for lesion in seen.get(cohort, ()) for name in lesion.sections)
             text = str(len(seen[cohort])) if cohort in seen else ""
-            cells.append(Cell(text, shade=shades.get(cohort, "pale" if opens else ""), opens=opens))
+            shade = shades.get(cohort, "pale" if opens else "")
+            cells.append(Cell(text, shade=shade, opens=opens, only=cohort.tag))
         rows.append(Row(cells))
     return CrossTable([doses.head_stub(), *doses.head_columns(cohorts)], rows)
 
@@ -129,7 +150,8 @@ def _build_listing(results: StudyResults, lesions: list[Lesion]) -> CrossTable:
                 lesion.is_tumour,
             )
             tags = tuple(tag for tag, holds in zip(_FILTERS, marks, strict=True) if holds)
-            words = _TUMOUR_WORDS * lesion.is_tumour
+            labels = (_FILTERS[tag] for tag in tags if tag != "flagged")
+            words = " ".join([*labels, *[_TUMOUR_WORDS] * lesion.is_tumour])
             rows.append(Row(cells, tags=(*tags, _tag_sex(each.endpoint.sex)), keywords=words))
     columns = [Column((name,), "left") for name in ("Organ", "Finding", "Sex")]
     columns += [Column((doses.heading, doses.labels[column])) for column in doses.columns]

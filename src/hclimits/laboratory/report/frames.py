@@ -83,6 +83,7 @@ def animals_frame(study: CurrentStudy) -> pd.DataFrame:
         "modifiers",
         "fate",
         "day",
+        *["litter"] * study.has_litters,
     ]
     animals = pd.DataFrame(columns=columns) if study.findings is None else study.findings[columns]
     reviewed = {(each.organ, each.finding, each.sex, each.phase) for each in study.endpoints}
