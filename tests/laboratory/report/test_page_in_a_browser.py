@@ -249,7 +249,8 @@ def any_page(request, browser, address, laboratory):
 
 
 TOO_WIDE = """selector => [...document.querySelectorAll(selector)]
-    .filter(table => table.checkVisibility() && table.scrollWidth > table.parentElement.clientWidth + 1)
+    .filter(table => table.checkVisibility())
+    .filter(table => table.scrollWidth > table.parentElement.clientWidth + 1)
     .map(table => table.innerText.slice(0, 80))"""
 
 
