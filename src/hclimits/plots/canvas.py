@@ -14,6 +14,8 @@ from hclimits._utils.errors import InputError
 INK, MID, PALE, ACCENT, ALERT = "#111111", "#6b6b6b", "#d5dde5", "#1f4e79", "#b2182b"
 MARKERS = "os^DvP<>Xph*dH"
 WIDTH = 7.5
+# A figure shrinks to the width of A4's text, where this comes out at 8 points.
+SMALL_TEXT = 8.7
 
 
 def literal(text: str) -> str:

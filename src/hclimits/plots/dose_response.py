@@ -76,7 +76,7 @@ def draw_dose_response(ax: Axes, data: DoseResponse, fitted: FittedResponse | No
     y = np.concatenate([[*tops[run, 1], np.nan] for run in kept])
     ax.plot(x, y, "o" if fitted else "o-", color=INK, markersize=2.5, linewidth=0.8, clip_on=False)
 
-    room = max(int(ax.bbox.width / ax.figure.dpi * 15 / (len(data.groups) + 1)), 5)
+    room = max(int(ax.bbox.width / ax.figure.dpi * 13 / (len(data.groups) + 1)), 5)
     labels = [
         f"{canvas.name_label(name, room, 2)}\n{_count_label(k, n, place in data.left_out)}"
         for place, (name, k, n) in enumerate(zip(data.groups, affected, examined, strict=True))
@@ -86,7 +86,7 @@ def draw_dose_response(ax: Axes, data: DoseResponse, fitted: FittedResponse | No
         _draw_history(ax, data.history)
         total = int(data.history.sum())
         labels.insert(0, f"History\n{total - data.history[:, 0].sum()}/{total}")
-    ax.set_xticks(range(first, len(data.groups)), labels, fontsize=7.5)
+    ax.set_xticks(range(first, len(data.groups)), labels, fontsize=canvas.SMALL_TEXT)
     # Tumours and malformations are often too rare to be seen on the full scale.
     past = 100 * (1 - data.history[:, 0] / data.history.sum(axis=1))
     most = max(tops[:, 1].max(), past.max(initial=0)) if examined.max() >= 40 else 100
@@ -94,7 +94,7 @@ def draw_dose_response(ax: Axes, data: DoseResponse, fitted: FittedResponse | No
         _draw_fitted(ax, fitted)
         most = np.max([most, 100 * np.append(fitted.incidences, fitted.predicted).max()])
     top = next(each for each in (4, 20, 100) if most <= each + 1e-9)
-    ax.set_yticks([0, top // 2, top], ["0", str(top // 2), f"{top} %"], fontsize=7.5)
+    ax.set_yticks([0, top // 2, top], ["0", str(top // 2), f"{top} %"], fontsize=canvas.SMALL_TEXT)
     ax.set(xlim=(first - 0.55, len(data.groups) - 0.45), ylim=(0, 1.04 * top))
     ax.tick_params(axis="x", length=0, pad=4)
     ax.spines[["top", "right"]].set_visible(False)
@@ -120,9 +120,13 @@ def add_key(ax: Axes, data: DoseResponse) -> None:
     handles += ax.get_legend_handles_labels()[0]
     if handles:
         ax.legend(
-            handles=handles, fontsize=8, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5)
+            handles=handles,
+            fontsize=canvas.SMALL_TEXT,
+            frameon=False,
+            loc="center left",
+            bbox_to_anchor=(1, 0.5),
         )
-    ax.set_ylabel("Animals affected", fontsize=8.5)
+    ax.set_ylabel("Animals affected", fontsize=canvas.SMALL_TEXT)
 
 
 def _count_label(affected: int, examined: int, is_left_out: bool) -> str:

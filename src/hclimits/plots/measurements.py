@@ -34,9 +34,11 @@ def draw_animals(
     ax.hlines(means, places - _HALF_BAR, places + _HALF_BAR, color=INK, linewidth=1.2)
     for lower, upper in (band for band in bands if not np.isnan(band[0])):
         ax.axhspan(lower, upper, color=MID, alpha=0.14, linewidth=0, zorder=0)
-    ax.set_xticks(places, [canvas.name_label(name, 9, 2) for name in groups], fontsize=7.5)
+    ax.set_xticks(
+        places, [canvas.name_label(name, 9, 2) for name in groups], fontsize=canvas.SMALL_TEXT
+    )
     ax.set_xlim(-0.55, len(samples) - 0.45)
     ax.yaxis.set_major_locator(MaxNLocator(4))
-    ax.tick_params(labelsize=7.5)
-    ax.set_ylabel(canvas.literal(unit), fontsize=8)
-    ax.set_title(canvas.name_label(title, 36, 2), loc="left", fontsize=8.5, y=1.0)
+    ax.tick_params(labelsize=canvas.SMALL_TEXT)
+    ax.set_ylabel(canvas.literal(unit), fontsize=canvas.SMALL_TEXT)
+    ax.set_title(canvas.name_label(title, 30, 2), loc="left", fontsize=canvas.SMALL_TEXT, y=1.0)

@@ -77,7 +77,9 @@ def plot_overview(results: StudyResults, ax: Axes | None) -> Axes:
         else {"rotation": 90}
     )
     ax.set_xticks(range(len(organs)), map(_short, organs), fontsize=size, **slant)
-    ax.set_yticks(range(len(groups)), [_short(name, 34) for name in groups], fontsize=7.5)
+    ax.set_yticks(
+        range(len(groups)), [_short(name, 34) for name in groups], fontsize=canvas.SMALL_TEXT
+    )
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     key = {"A known finding outside": ALERT, "Only new ones": _NEW, "All within": PALE}
@@ -91,7 +93,7 @@ def plot_overview(results: StudyResults, ax: Axes | None) -> Axes:
         bbox_to_anchor=(0, 1),
         ncols=4,
         frameon=False,
-        fontsize=7.5,
+        fontsize=canvas.SMALL_TEXT,
         borderaxespad=0.1,
         handlelength=1,
     )

@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Iterable
 
 from hclimits.documents.document import Bullets, CrossTable, Paragraph, Part, text_of
+from hclimits.documents.layout import least_width
 from hclimits.documents.word_styles import PORTRAIT
-from hclimits.documents.word_tables import least_width
 
 # Under the title, less a few lines in case the estimate is short.
 FIRST_PAGE_HEIGHT = 690
