@@ -58,8 +58,9 @@ def draft_verdicts(results: StudyResults) -> pd.DataFrame:
     if results.has_treated and not results.noael:
         rows.append({"Kind": NOAEL, "By dose": _HINTS[NOAEL]})
     draft = pd.DataFrame([*rows, *others], columns=[*DRAFT_COLUMNS, *EVIDENCE])
-    texts = [column for column in draft if column != "Probability"]
-    return draft.assign(**{column: draft[column].astype(object).fillna("") for column in texts})
+    texts = draft.columns.drop("Probability")
+    draft[texts] = draft[texts].astype(object).fillna("")
+    return draft
 
 
 def _is_offered(subject: Subject) -> bool:
