@@ -156,3 +156,17 @@ def test_frames_json_and_sheets_carry_the_new_fields(judged):
     assert (weight["verdict"], weight["from_dose"]) == ("related", "100")
     sheet = read_workbook(judged.render("xlsx"))["Verdicts"]
     assert the_row(sheet, Finding="M10-9")["Comment"] == "Gavage error"
+
+
+def test_a_dose_with_a_thousands_mark_is_not_its_first_digit():
+    rows = [
+        ("S", f"{dose}-{n}", "M", f"{dose} mg/kg", "Liver", "Hypertrophy" if n < ill else "Normal")
+        for dose, ill in (("0", 0), ("1", 2), ("1,000", 9), ("2,000", 9))
+        for n in range(10)
+    ]
+    columns = ["Study", "Animal", "Sex", "Dose", "Organ", "Finding"]
+    review = hcl.review(pd.DataFrame(rows, columns=columns), rng=1)
+    for dose in ("1000", "1,000", "1000 mg/kg"):
+        assert len(bold_doses(review.with_verdicts(table({"From dose": dose})))["M"]) == 2
+    with pytest.raises(hcl.InputError, match="'2' is no treated group's dose"):
+        review.with_verdicts(table({"From dose": "2"}))

@@ -24,7 +24,9 @@ from hclimits.laboratory.sources.verdicts import DEATH, FINDING, GROSS, MEASUREM
 
 ALL_PHASES = ("", "all", "both")
 BOTH_SEXES = (*ALL_PHASES, "m/f", "m+f", "m,f")
-_DOSE = re.compile(r"(\d*\.?\d+)(.*)")
+# A number and its unit. The 1 of 1x10^9 is not such a number.
+_DOSE = re.compile(r"(\d*\.?\d+)(?![\d.,]|[xe\u00d7][-+]?\d)(.*)")
+_THOUSANDS_MARK = re.compile(r"(?<=\d)(?<!^0),(?=\d{3}(?!\d))")
 # The sex and phase of a gross finding, after its organ and its name.
 _GrossKey: TypeAlias = tuple[str, str, str, str]
 
@@ -167,7 +169,7 @@ def _name_dose(study: CurrentStudy, group: StudyGroup) -> Iterator[str]:
     column = study.design.columns[group]
     for text in group.dose, study.design.place([group])[group].text:
         yield text
-        if parts := _DOSE.fullmatch(text):
+        if parts := _DOSE.fullmatch(_spell(text)):
             yield parts[1]
     yield study.design.column_doses[column]
     for shown in study.groups, study.measured_groups:
@@ -176,7 +178,7 @@ def _name_dose(study: CurrentStudy, group: StudyGroup) -> Iterator[str]:
 
 def _spell(dose: str) -> str:
     """Return what '20.0 mg/kg' and '20mg/kg' share."""
-    text = "".join(key(dose).split())
+    text = _THOUSANDS_MARK.sub("", "".join(key(dose).split()))
     parts = _DOSE.fullmatch(text)
     return f"{float(parts[1])}{parts[2]}" if parts else text
 
