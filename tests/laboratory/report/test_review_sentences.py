@@ -91,8 +91,8 @@ def test_a_results_sentence_has_the_doses_counts_grades_recovery_and_history():
     assert (
         "In the adrenal gland, hypertrophy was increased in males at 2 and 20 mg/kg (6/10 and "
         "9/10, mild; controls 0/10) and in females at 20 mg/kg (8/10, minimal; controls 1/10, "
-        "minimal). It was absent in recovery males at 20 mg/kg (0/10; controls 0/10). In "
-        "historical controls its incidence was 0/30 in males and 0/30 in females."
+        "minimal). It was absent in recovery males at 2 and 20 mg/kg (0/10 and 0/10; controls "
+        "0/10). In historical controls its incidence was 0/30 in males and 0/30 in females."
     ) in text_of(review)
 
 

@@ -58,7 +58,8 @@ def test_an_absence_under_one_term_points_to_its_like():
     later = cases(4, finding="Necrosis, hepatocellular")
     recovery = ("M", "recovery", "0 mg/kg", []), ("M", "recovery", "100 mg/kg", later)
     text = results_of(reviewed(*MALES, *recovery))
-    assert "(0/10; controls 0/10), but 4 treated animals had hepatocellular necrosis." in text
+    assert "However, hepatocellular necrosis was present in recovery males at 100 mg/kg" in text
+    assert "(4/10, minimal; controls 0/10)." in text
 
 
 def test_a_finding_that_is_adverse_in_one_sex_says_in_which():

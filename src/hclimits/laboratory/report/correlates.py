@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import starmap
 from typing import NamedTuple
 
+from hclimits.core.vocabulary import sex_of
 from hclimits.laboratory.analysis.measurements import MeasuredResult
 from hclimits.laboratory.design.design import Design, choose_comparators
 from hclimits.laboratory.report.measured_summary import Change, list_changes
@@ -15,7 +16,6 @@ from hclimits.laboratory.report.necropsy_tables import is_same_organ, list_corre
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
 from hclimits.laboratory.report.wording import (
     finding_in_prose,
-    in_prose,
     join_phrases,
     join_words,
     name_animals,
@@ -42,7 +42,10 @@ class GrossResult(NamedTuple):
     @property
     def name(self) -> str:
         """As in 'enlarged liver' or 'discoloration of the liver'."""
-        finding, organ = finding_in_prose(self.finding), organ_in_prose(self.organ)
+        finding, organ = (
+            finding_in_prose(self.finding.replace(": ", ", ")),
+            organ_in_prose(self.organ),
+        )
         if organ and _ADJECTIVE.fullmatch(finding):
             return f"{finding} {organ}"
         return f"{finding} of the {organ}" if organ else finding
@@ -92,14 +95,40 @@ def list_shown_groups(result: MeasuredResult) -> list[StudyGroup]:
     return list_affected_groups(result) or list_model_groups(result) or tops
 
 
+def list_changed(change: Change, judged: Sequence[MeasuredResult]) -> list[MeasuredResult]:
+    """Return those under one verdict that show the change, or all if none does.
+
+    A verdict without a sex covers both, but a sex whose mean stayed as it was has no change to name.
+    """
+    ways = {_is_higher(result) for result in judged if result in change.called}
+    changed = [
+        result
+        for result in judged
+        if result in change.called
+        or (result.verdict and sex_of(result.verdict.sex))
+        or (list_affected_groups(result) and (not ways or _is_higher(result) in ways))
+    ]
+    return changed or list(judged)
+
+
+def _list_percents(result: MeasuredResult) -> list[float]:
+    """Return the changes at the doses to quote, or none if the control's mean leaves none."""
+    percents = [result.means[group].percent_change for group in list_shown_groups(result)]
+    return [] if any(map(math.isnan, percents)) else percents
+
+
+def _is_higher(result: MeasuredResult) -> bool:
+    percents = _list_percents(result)
+    return max(percents, key=abs) > 0 if percents else result.effect.direction == "up"
+
+
 def name_change(change: Change) -> str:
     """Return its name inside a sentence. An abbreviation keeps its capitals."""
-    words = change.name.split(" ")
-    return " ".join(in_prose(word) if word[1:].islower() else word for word in words)
+    return re.sub(r"\b[A-Z][a-z]+\b", lambda word: word[0].lower(), change.name)
 
 
 def state_changes(design: Design, change: Change, members: Sequence[MeasuredResult]) -> str:
-    """Return 'higher liver weight in males at 30 mg/kg (+21 %)', with like sexes together."""
+    """Return 'an increase in liver weight in males at 30 mg/kg (+21 %)', like sexes together."""
 
     def rank(result: MeasuredResult) -> tuple[bool, bool]:
         return result not in change.called, result.endpoint.quantity.measure != ABSOLUTE
@@ -109,15 +138,14 @@ def state_changes(design: Design, change: Change, members: Sequence[MeasuredResu
     by_way: dict[str, dict[str, list[tuple[str, str]]]] = defaultdict(lambda: defaultdict(list))
     for result in sorted(by_sex.values(), key=lambda result: result.endpoint.rank):
         endpoint, groups = result.endpoint, list_shown_groups(result)
-        percents = [result.means[group].percent_change for group in groups]
-        is_higher, size = result.effect.direction == "up", ""
-        if not any(map(math.isnan, percents)):
-            is_higher = max(percents, key=abs) > 0
+        size = ""
+        if percents := _list_percents(result):
             is_ratio = endpoint.is_weight and endpoint.quantity.measure != ABSOLUTE
             measure = f" relative {endpoint.quantity.measure} weight" * is_ratio
             size = f" ({join_words(f'{percent:+z.0f}' for percent in percents)}\u00a0%{measure})"
         who = name_animals(endpoint.sex, endpoint.phase)
-        by_way["higher" if is_higher else "lower"][name_doses(design, groups)].append((who, size))
+        way = "an increase in" if _is_higher(result) else "a decrease in"
+        by_way[way][name_doses(design, groups)].append((who, size))
     return join_words(
         f"{way} {name_change(change)} {join_words(starmap(_state_sizes, by_doses.items()))}"
         for way, by_doses in by_way.items()
@@ -149,13 +177,15 @@ def describe_correlates(
 
     phrases = []
     for change in sorted(list_changes(results), key=lambda c: not c.results[0].endpoint.is_weight):
-        members = [
+        named = [
             result
             for result in change.results
-            if result in related
-            and result.endpoint.dose_series
-            and (result.endpoint.sex, result.endpoint.phase) in cohorts
-            and is_named(result.verdict, result in change.called)
+            if result.endpoint.dose_series and is_named(result.verdict, result in change.called)
+        ]
+        members = [
+            result
+            for result in list_changed(change, named)
+            if result in related and (result.endpoint.sex, result.endpoint.phase) in cohorts
         ]
         if members:
             doubt = mark([result.verdict for result in members])

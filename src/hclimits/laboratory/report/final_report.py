@@ -26,7 +26,9 @@ from hclimits.laboratory.analysis.measurements import MeasuredResult
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.correlates import (
     GrossResult,
+    list_changed,
     list_gross_results,
+    name_change,
     state_changes,
     state_gross,
 )
@@ -52,6 +54,7 @@ FINAL_FORMATS = ("docx", "html")
 class _Claim(NamedTuple):
     """A change that is judged related or equivocal, as in 'hypertrophy in the liver in males'."""
 
+    name: str
     text: str
     verdict: StatedVerdict
 
@@ -119,15 +122,20 @@ def _list_claims(results: StudyResults) -> Iterator[_Claim]:
             deaths[_judgement_of(verdict)].append(animal)
     for animals in deaths.values():
         text = f"the early death of {_count_by_dose(results, animals)}"
-        yield _Claim(text, results.death_verdicts[animals[0].name])
+        yield _Claim("early deaths", text, results.death_verdicts[animals[0].name])
     for lesion in results.ranked_by_organ:
         yield from _list_lesion_claims(results, lesion)
     for members in _group_gross(results):
         if (verdict := members[0].verdict) and verdict.claims_effect:
-            yield _Claim(f"{members[0].name} at necropsy {state_gross(design, members)}", verdict)
+            name = f"{members[0].name} at necropsy"
+            yield _Claim(name, f"{name} {state_gross(design, members)}", verdict)
     for change, measured in _group_measurements(results):
         if (verdict := measured[0].verdict) and verdict.claims_effect:
-            yield _Claim(state_changes(design, change, measured), verdict)
+            yield _Claim(
+                f"the change in {name_change(change)}",
+                state_changes(design, change, measured),
+                verdict,
+            )
 
 
 def _list_lesion_claims(results: StudyResults, lesion: Lesion) -> Iterator[_Claim]:
@@ -147,7 +155,7 @@ def _list_lesion_claims(results: StudyResults, lesion: Lesion) -> Iterator[_Clai
         effect = members[0].effect
         assert effect.verdict
         name = "a decrease in " * effect.is_fall + _name_lesion(lesion)
-        yield _Claim(f"{name}, {join_words(places)}".strip(", "), effect.verdict)
+        yield _Claim(name, f"{name}, {join_words(places)}".strip(", "), effect.verdict)
 
 
 def _group_gross(results: StudyResults) -> list[list[GrossResult]]:
@@ -166,11 +174,11 @@ def _group_measurements(results: StudyResults) -> Iterator[tuple[Change, list[Me
         for result in change.results:
             if result.verdict and result.verdict.verdict and result.endpoint.dose_series:
                 alike[_judgement_of(result.verdict)].append(result)
-        yield from ((change, members) for members in alike.values())
+        yield from ((change, list_changed(change, members)) for members in alike.values())
 
 
 def _count_by_dose(results: StudyResults, animals: Sequence[Animal]) -> str:
-    """Return '2 animals at 30 mg/kg and 1 control animal'."""
+    """Return '2 animals at 30 mg/kg and 1 animal in the control group'."""
     places: dict[str, int] = defaultdict(int)
     for group in (animal.group for animal in animals):
         doses = wording.name_doses(results.study.design, [group])
@@ -210,22 +218,20 @@ def _state_claim(claim: _Claim) -> Paragraph:
 def _conclude(results: StudyResults, claims: Sequence[_Claim]) -> Iterator[Paragraph]:
     """Nothing is said of adversity, or of a NOAEL, that the pathologist did not state."""
     related = [claim for claim in claims if claim.verdict.verdict == RELATED]
-    sentences = [] if related else ["No change was considered related to treatment."]
-    for adverse, lead in (
-        ("yes", "Treatment caused adverse changes"),
-        ("no", "Treatment caused changes that were not adverse"),
-        (
-            "",
-            "Treatment also caused"
-            if any(c.verdict.adverse for c in related)
-            else "Treatment caused",
-        ),
-    ):
-        if texts := [claim.text for claim in related if claim.verdict.adverse == adverse]:
-            sentences.append(f"{lead}{':' * bool(adverse)} {join_phrases(texts)}.")
-    if texts := [claim.text for claim in claims if claim not in related]:
-        sentences.append(f"The relation to treatment was equivocal for {join_phrases(texts)}.")
-    yield from map(Paragraph, sentences)
+    if not related:
+        yield Paragraph("No change was considered related to treatment.")
+    if adverse := [claim.text for claim in related if claim.verdict.adverse == "yes"]:
+        yield Paragraph(f"{join_phrases(adverse)}.", lead="Related to treatment, and adverse:")
+    others = {
+        "Related to treatment, and not adverse:": [c for c in related if c.verdict.adverse == "no"],
+        "Related to treatment:": [claim for claim in related if not claim.verdict.adverse],
+        "Of equivocal relation to treatment:": [claim for claim in claims if claim not in related],
+    }
+    for lead, members in others.items():
+        # A name alone would mislead where the sexes or phases were judged differently.
+        rivals = {claim.name for claim in claims if claim not in members}
+        if names := dict.fromkeys(c.text if c.name in rivals else c.name for c in members):
+            yield Paragraph(f"{join_phrases(names)}.", lead=lead)
     for noael in results.noael:
         level = (
             f"The no-observed-adverse-effect level (NOAEL) {wording.name_animals(noael.sex, '')}"
@@ -244,8 +250,8 @@ def _describe_mortality(results: StudyResults) -> Iterator[Part]:
             yield Paragraph("No animal died or was killed early.")
         return
     yield Heading("Mortality", 2)
-    total = counted(len(decedents), "animal died or was", "animals died or were")
-    yield Paragraph(f"{total} killed early: {_count_by_dose(results, decedents)}.", "opening")
+    verb = wording.agree(len(decedents), "was", "were")
+    yield Paragraph(f"{_count_by_dose(results, decedents)} died or {verb} killed early.", "opening")
     rows = []
     for animal in decedents:
         verdict = results.death_verdicts.get(animal.name)

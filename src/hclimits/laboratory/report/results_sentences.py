@@ -44,13 +44,14 @@ def write_results(results: StudyResults, lesion: Lesion, final: bool = False) ->
         return f"{subject} could not be compared with a treated group."
     doses, pronoun = (
         DoseLabels(results.study),
-        "This change" if _CHANGE.search(lesion.finding) else "It",
+        "This change" if _CHANGE.search(lesion.finding) or wording.is_plural(finding) else "It",
     )
     by_verb: dict[str, _Doses] = defaultdict(dict)
     for result in sorted(shown, key=lambda r: (not _is_effect(r), r.effect.call != "likely")):
         by_verb[_choose_verb(result, *verbs)][result] = _list_named_doses(result)
     clauses = (f"{verb} {_state_cohorts(named, doses)}" for verb, named in by_verb.items())
-    sentences = [f"{subject} was {', and '.join(clauses)}."]
+    verb = "were" if wording.is_plural(finding) else "was"
+    sentences = [f"{subject} {verb} {', and '.join(clauses)}."]
     if others := {result: groups for result in shown if (groups := _list_other_doses(result))}:
         sentences.append(f"Its incidence also differed {_state_cohorts(others, doses)}.")
     if adjusted := [_state_adjusted(result) for result in shown if result.endpoint.is_adjusted]:
@@ -204,8 +205,9 @@ def _list_like_terms(
             *result.treated
         )
         if is_seen and look_alike(absent.endpoint.finding, other.finding):
+            term = wording.finding_in_prose(other.finding)
             counts = _state_cohorts({result: _list_doses_with(result)}, doses)
-            yield f"However, {wording.finding_in_prose(other.finding)} was present {counts}."
+            yield f"However, {term} {'were' if wording.is_plural(term) else 'was'} present {counts}."
 
 
 def _state_adjusted(result: EndpointResult) -> str:

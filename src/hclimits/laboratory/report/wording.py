@@ -208,6 +208,12 @@ def finding_in_prose(term: str) -> str:
     return f"{inverted['attribute']} {inverted['process']}" if inverted else text
 
 
+def is_plural(finding: str) -> bool:
+    """Return whether a term in prose takes 'were', as 'basophilic tubules' does."""
+    head = re.split(r",| \(| (?:of|in|with) ", finding)[0]
+    return re.search(r"[^isu]s$", head) is not None
+
+
 def organ_in_prose(organ: str) -> str:
     """'adrenal gland (cortex)' for 'GLAND, ADRENAL (CORTEX)'."""
     name, bracket, region = in_prose(organ).partition(" (")

@@ -1,0 +1,134 @@
+"""The final report and its sentences follow the verdicts, and hold nothing of the model."""
+
+import io
+import re
+from pathlib import Path
+
+import docx
+import lxml.html
+import pandas as pd
+import pytest
+
+import hclimits as hcl
+from hclimits.laboratory.report.wording import finding_in_prose, organ_in_prose
+
+DOSES = (0, 2, 20, 200)
+# Affected animals of ten, by dose.
+COUNTS = {
+    ("Thymus", "Atrophy", "main"): (0, 0, 6, 10),
+    ("Heart", "Fibrosis", "main"): (0, 0, 0, 8),
+    ("Adrenal", "Vacuolation", "main"): (1, 8, 0, 10),
+    ("Spleen", "Pigment", "main"): (10, 10, 2, 0),
+    ("Spleen", "Pigment", "recovery"): (8, 8, 8, 8),
+}
+VERDICTS = """Kind,Organ,Finding,Phase,Verdict,From dose,Adverse,Reversibility,Comment
+,Thymus,Atrophy,,related,200,yes,reversible,Stress may have added to it
+,Heart,Fibrosis,,not related,,,,
+,Adrenal,Vacuolation,,equivocal,,,,
+,Spleen,Pigment,main,related,,no,,
+"""
+OF_THE_MODEL = r"(?i)probab|prior|bayes|\bcall|likely|possibl|unclear|model|caution|limit|--\w|[▲▼]"
+
+
+def list_animals():
+    rows = [
+        ("S1", f"{sex}{phase}{dose}-{n}", sex, f"G{place}", f"{dose} mg/kg", phase, organ, term)
+        for (organ, finding, phase), counts in COUNTS.items()
+        for sex in "MF"
+        for place, (dose, count) in enumerate(zip(DOSES, counts, strict=True))
+        for n, term in enumerate([finding] * count + ["Normal"] * (10 - count))
+    ]
+    columns = ["Study", "Animal", "Sex", "Group", "Dose", "Phase", "Organ", "Finding"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def read_page(html):
+    page = lxml.html.fromstring(html)
+    return " ".join(" ".join(page.xpath("//body//text()[not(ancestor::script)]")).split())
+
+
+@pytest.fixture(scope="module")
+def review():
+    return hcl.review(list_animals(), prior="generous")
+
+
+@pytest.fixture(scope="module")
+def judged(review):
+    return review.with_verdicts(io.StringIO(VERDICTS))
+
+
+def test_sentences_name_every_dose_that_stands_out_and_a_recovery(review):
+    text = read_page(review.html)
+    assert "increased in males and females at 2 and 200 mg/kg (in each sex 8/10 and 10/10" in text
+    assert "It had recovered in recovery males and females at" in text
+
+
+def test_sentences_follow_the_verdicts(judged):
+    text = read_page(judged.render("html", final=True))
+    assert "atrophy was increased in males and females at 200 mg/kg (in each sex 10/10" in text
+    assert "also differed in males and females at 20 mg/kg (in each sex 6/10" in text
+    assert "related to treatment, adverse and reversible. Stress may have added to it." in text
+    assert "fibrosis was seen in males and females at 200 mg/kg" in text
+    assert "The vacuolation was of equivocal relation to treatment." in text
+    assert "fibrosis" not in text[: text.index("Microscopic findings The")].lower()
+
+
+def test_bold_cells_follow_the_verdicts(judged):
+    word = docx.Document(io.BytesIO(judged.render("docx", final=True)))
+    bold = {}
+    for row in (row for table in word.tables for row in table.rows):
+        runs = [run for cell in row.cells[1:] for run in cell.paragraphs[0].runs]
+        texts = [run.text for run in runs if run.bold or run.style.font.bold]
+        bold.setdefault(row.cells[0].text, []).extend(texts)
+    assert bold["Atrophy"] == ["10/10", "10/10"]
+    assert bold["Fibrosis"] == []
+
+
+def test_the_final_report_holds_nothing_of_the_model(judged):
+    word = docx.Document(io.BytesIO(judged.render("docx", final=True)))
+    for text in (
+        " ".join(word.element.xpath("//w:t/text()")),
+        read_page(judged.render("html", final=True)),
+    ):
+        assert "Signature" in text
+        assert re.findall(OF_THE_MODEL, text) == []
+    assert re.findall(OF_THE_MODEL, read_page(judged.html))
+
+
+def test_a_noael_is_given_only_if_it_was_stated(review, judged):
+    assert "NOAEL" not in judged.render("html", final=True)
+    draft = judged.draft_verdicts()
+    draft.loc[draft["Kind"] == "NOAEL", "Verdict"] = "20 mg/kg"
+    text = read_page(review.with_verdicts(draft).render("html", final=True))
+    assert "(NOAEL) was 20 mg/kg." in text
+
+
+def test_the_command_names_a_missing_verdict_and_writes_nothing(cli):
+    list_animals().to_csv("study.csv", index=False)
+    Path("verdicts.csv").write_text(VERDICTS.replace(",Heart,Fibrosis,,not related,,,,\n", ""))
+    command = "review study.csv --verdicts verdicts.csv --final -o a.html -o a.docx"
+    assert "Heart: Fibrosis (M" in " ".join(str(cli(command)).split())
+    assert not list(Path().glob("a.*"))
+    Path("verdicts.csv").write_text(VERDICTS)
+    cli(command)
+    assert "Pathology report of study S1" in Path("a.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["report.docx", "report.html"])
+def test_only_a_final_report_replaces_a_final_report(judged, tmp_path, name):
+    judged.save(tmp_path / name, final=True)
+    judged.save(tmp_path / name, final=True)
+    with pytest.raises(hcl.InputError, match="it is a final report"):
+        judged.save(tmp_path / name)
+
+
+def test_other_formats_are_refused(judged):
+    with pytest.raises(hcl.InputError, match="cannot be written as xlsx"):
+        judged.render("xlsx", final=True)
+
+
+def test_terms_read_as_prose():
+    for term in ("HYPERTROPHY HEPATOCELLULAR", "Hypertrophy, hepatocellular"):
+        assert finding_in_prose(term) == "hepatocellular hypertrophy"
+    assert organ_in_prose("PEYER'S PATCH") == "Peyer's patch"
+    assert organ_in_prose("GLAND, HARDERIAN") == "Harderian gland"
