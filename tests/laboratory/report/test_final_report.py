@@ -27,7 +27,8 @@ VERDICTS = """Kind,Organ,Finding,Phase,Verdict,From dose,Adverse,Reversibility,C
 ,Adrenal,Vacuolation,,equivocal,,,,
 ,Spleen,Pigment,main,related,,no,,
 """
-OF_THE_MODEL = r"(?i)probab|prior|bayes|\bcall|likely|possibl|unclear|model|caution|limit|--\w|[▲▼]"
+OF_THE_MODEL = r"(?i)probab|prior|bayes|\bcall|likely|possibl|unclear|model|caution|"
+OF_THE_MODEL += r"\blimit|--\w|[▲▼]"
 
 
 def list_animals():
@@ -80,8 +81,8 @@ def test_bold_cells_follow_the_verdicts(judged):
         runs = [run for cell in row.cells[1:] for run in cell.paragraphs[0].runs]
         texts = [run.text for run in runs if run.bold or run.style.font.bold]
         bold.setdefault(row.cells[0].text, []).extend(texts)
-    assert bold["Atrophy"] == ["10/10", "10/10"]
-    assert bold["Fibrosis"] == []
+    assert bold["ATROPHY"] == ["10/10", "10/10"]
+    assert bold["FIBROSIS"] == []
 
 
 def test_the_final_report_holds_nothing_of_the_model(judged):
@@ -98,7 +99,7 @@ def test_the_final_report_holds_nothing_of_the_model(judged):
 def test_a_noael_is_given_only_if_it_was_stated(review, judged):
     assert "NOAEL" not in judged.render("html", final=True)
     draft = judged.draft_verdicts()
-    draft.loc[draft["Kind"] == "NOAEL", "Verdict"] = "20 mg/kg"
+    draft.loc[draft["Kind"] == "NOAEL", "Finding"] = "20 mg/kg"
     text = read_page(review.with_verdicts(draft).render("html", final=True))
     assert "(NOAEL) was 20 mg/kg." in text
 
@@ -107,10 +108,10 @@ def test_the_command_names_a_missing_verdict_and_writes_nothing(cli):
     list_animals().to_csv("study.csv", index=False)
     Path("verdicts.csv").write_text(VERDICTS.replace(",Heart,Fibrosis,,not related,,,,\n", ""))
     command = "review study.csv --verdicts verdicts.csv --final -o a.html -o a.docx"
-    assert "Heart: Fibrosis (M" in " ".join(str(cli(command)).split())
+    assert "HEART: FIBROSIS (M" in cli(command).err
     assert not list(Path().glob("a.*"))
     Path("verdicts.csv").write_text(VERDICTS)
-    cli(command)
+    assert cli(command).status == 0
     assert "Pathology report of study S1" in Path("a.html").read_text(encoding="utf-8")
 
 

@@ -98,7 +98,7 @@ def list_shown_groups(result: MeasuredResult) -> list[StudyGroup]:
 def list_changed(change: Change, judged: Sequence[MeasuredResult]) -> list[MeasuredResult]:
     """Return those under one verdict that show the change, or all if none does.
 
-    A verdict without a sex covers both, but a sex whose mean stayed as it was has no change to name.
+    A verdict without a sex covers both, but a sex whose mean did not move has nothing to name.
     """
     ways = {_is_higher(result) for result in judged if result in change.called}
     changed = [
@@ -195,14 +195,14 @@ def describe_correlates(
     findings: dict[str, list[GrossResult]] = defaultdict(list)
     for gross in list_gross_results(results) if cohorts else ():
         is_beside = (gross.sex, gross.phase) in cohorts and is_same_organ(lesion, gross.organ)
-        if is_beside and is_named(gross.verdict, _is_in_excess(gross)):
+        if is_beside and is_named(gross.verdict, is_in_excess(gross)):
             findings[gross.name].append(gross)
     for name, found in findings.items():
         doubt = mark([gross.verdict for gross in found])
         yield f"At necropsy, {name} was recorded {state_gross(design, found)}{doubt}."
 
 
-def _is_in_excess(gross: GrossResult) -> bool:
+def is_in_excess(gross: GrossResult) -> bool:
     """Return whether a dose has it in two animals more than any control. One is often chance."""
     usual = max((gross.counts[group][0] for group in choose_comparators(gross.counts)), default=0)
     return any(gross.counts[group][0] >= usual + 2 for group in gross.doses)

@@ -26,6 +26,7 @@ from hclimits.laboratory.analysis.measurements import MeasuredResult
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.correlates import (
     GrossResult,
+    is_in_excess,
     list_changed,
     list_gross_results,
     name_change,
@@ -162,8 +163,11 @@ def _group_gross(results: StudyResults) -> list[list[GrossResult]]:
     """Return the gross findings that have a verdict, the sexes and phases of each together."""
     alike: dict[tuple[str, ...], list[GrossResult]] = defaultdict(list)
     for gross in list_gross_results(results):
-        if gross.verdict and gross.verdict.verdict:
-            alike[gross.organ, gross.finding, *_judgement_of(gross.verdict)].append(gross)
+        if not (verdict := gross.verdict) or not verdict.verdict:
+            continue
+        # The table is enough for a stray finding that is not related.
+        if verdict.claims_effect or verdict.comment or is_in_excess(gross):
+            alike[gross.organ, gross.finding, *_judgement_of(verdict)].append(gross)
     return list(alike.values())
 
 
@@ -278,10 +282,17 @@ def _describe_measurements(results: StudyResults) -> Iterator[Part]:
             continue
         yield Heading(title, 2)
         changes = [pair for pair in judged if pair[1][0].endpoint.is_weight == is_weight]
+        unrelated = []
         for change, members in changes:
             verdicts = [((r.endpoint.sex, r.endpoint.phase), r.verdict) for r in members]
-            text = f"There was {state_changes(design, change, members)}."
-            yield Paragraph(" ".join([text, *state_verdicts(verdicts)]))
+            text = state_changes(design, change, members)
+            if any(v and (v.claims_effect or v.comment) for _, v in verdicts):
+                yield Paragraph(" ".join([f"There was {text}.", *state_verdicts(verdicts)]))
+            else:
+                unrelated.append(Paragraph(f"{capitalise(text)}."))
+        if unrelated:
+            yield Paragraph("These were considered not related to treatment:", "opening")
+            yield Bullets(unrelated)
         other = "other " * bool(changes)
         yield Paragraph(f"No {other}difference from the controls was attributed to treatment.")
 

@@ -68,7 +68,12 @@ def write_results(results: StudyResults, lesion: Lesion, final: bool = False) ->
         sentences.append(f"In historical controls its incidence was {join_words(parts)}.")
     effects = [result for result in shown if result.verdict != NOT_RELATED]
     sentences += describe_correlates(results, lesion, effects, final)
-    judged = {r.endpoint: r.effect.verdict for r in reported if r.effect.is_meant}
+    judged = {
+        result.endpoint: verdict
+        for result in lesion.endpoints
+        if result.effect.is_meant and (verdict := result.effect.verdict)
+        if result in reported or verdict.comment
+    }
     verdicts = [((endpoint.sex, endpoint.phase), verdict) for endpoint, verdict in judged.items()]
     sentences += state_verdicts(verdicts, f"the {finding}" if pronoun == "It" else "this change")
     return " ".join(sentences)
@@ -207,7 +212,8 @@ def _list_like_terms(
         if is_seen and look_alike(absent.endpoint.finding, other.finding):
             term = wording.finding_in_prose(other.finding)
             counts = _state_cohorts({result: _list_doses_with(result)}, doses)
-            yield f"However, {term} {'were' if wording.is_plural(term) else 'was'} present {counts}."
+            verb = "were" if wording.is_plural(term) else "was"
+            yield f"However, {term} {verb} present {counts}."
 
 
 def _state_adjusted(result: EndpointResult) -> str:
