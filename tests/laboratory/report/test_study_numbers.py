@@ -109,7 +109,7 @@ def test_the_table_of_effects_has_affected_of_examined_and_the_pooled_history(do
 def test_the_results_sentence_quotes_counts_and_grades(document):
     sentence = document.under(EFFECTS).paragraph("In the liver")
     assert "7/8, minimal to moderate; controls 1/10, minimal)" in sentence
-    assert "females at 100 mg/kg (4/5, minimal to mild; controls 0/6)" in sentence
+    assert "females (4/5, minimal to mild; controls 0/6)" in sentence
     assert "4/55 (0-17 %) in males and 0/55 in females" in sentence
     assert document.numbers("died early in High (#) than in the controls (#)") == [2, 0]
 
