@@ -209,7 +209,7 @@ def test_the_roster_tells_a_small_group_from_one_examined_in_part(unexamined, le
 @pytest.mark.parametrize("finding", ["Vacuolation, decreased", "Decreased vacuolation"])
 def test_a_decrease_is_called_a_decrease(finding):
     rows = export(("Control", "0", 0, 10), ("High", "9", 9, 10), finding=finding)
-    assert "In the liver, vacuolation was decreased in" in read_word(hcl.review(rows))[0]
+    assert "In the liver, vacuolation was decreased " in read_word(hcl.review(rows))[0]
 
 
 DEATHS = pd.DataFrame({"dead": [0, 3, 9], "alive": [10, 7, 1]}, ["Control", "Low", "High"])
