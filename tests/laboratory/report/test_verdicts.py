@@ -86,7 +86,9 @@ def test_page_1_has_each_verdict_beside_its_probability(judged, form):
     disputed = "NECROSIS (M) is judged related, but the model's probability of an effect is #"
     shown = document.numbers(disputed)
     assert shown == [float(rounded_down(chances["NECROSIS", "M"]))]
-    assert document.paragraph("In the liver, necrosis was increased in males").count("(1/10; controls")
+    assert document.paragraph("In the liver, necrosis was increased in males").count(
+        "(1/10; controls"
+    )
     assert document.under("Conclusion").rows("Comment")[0]["Comment"] == COMMENT
     assert document.under("Signatures").numbers("Draft. # call has no verdict.") == [1]
 
