@@ -127,7 +127,8 @@ def explain_design(study: CurrentStudy) -> str:
 
 def sum_up_design(study: CurrentStudy) -> Paragraph:
     """Return the design in a few lines, for a page without room for its table."""
-    design, sizes = study.design, defaultdict(set)
+    design = study.design
+    sizes: dict[str, set[int]] = defaultdict(set)
     for (*_, phase), by_sex in _count_animals(study).items():
         sizes[phase] |= set(by_sex.values()) - {0}
     groups = dict.fromkeys(

@@ -8,7 +8,7 @@ from hclimits._utils.display import counted
 from hclimits._utils.errors import InputError
 from hclimits._utils.options import listed
 from hclimits._utils.text import key
-from hclimits.documents.document import Cell, Column, Heading, Paragraph, Part
+from hclimits.documents.document import Cell, Column, CrossTable, Heading, Paragraph, Part, Row
 from hclimits.laboratory.analysis.effect import Effect
 from hclimits.laboratory.analysis.measurements import MeasuredResult
 from hclimits.laboratory.report.dose_tables import build_endpoint_table
@@ -270,3 +270,15 @@ def list_verdicts(results: StudyResults, conclusion: str) -> Iterator[Part]:
     if rows:
         last = [Column(("Prob.",)), *(Column((name,), "left") for name in ("Verdict", "Comment"))]
         yield build_endpoint_table(results, rows, last, "verdicts")
+    others = [
+        Row([row.kind, _name_subject(row), row.label, row.comment])
+        for row in results.stated_verdicts
+        if row.kind != FINDING
+    ]
+    if others:
+        head = [Column((name,), "left") for name in ("Kind", "Subject", "Verdict", "Comment")]
+        yield CrossTable(head, others, "other-verdicts")
+
+
+def _name_subject(row: StatedVerdict) -> str:
+    return ", ".join(filter(None, (row.organ, row.finding, row.sex, row.phase)))
