@@ -101,6 +101,9 @@ def read_page(html):
 
     parts, path = [], ()
     for each in lxml.html.fromstring(html).iter("h2", "h3", "h4", "p", "li", "table"):
+        # A wide table is in the page twice: whole for the screen, and in pieces for paper.
+        if each.xpath("ancestor-or-self::*[contains(@class, 'on-paper')]"):
+            continue
         if each.tag == "table":
             head, body = (list(map(cells, each.xpath(f"{n}/tr"))) for n in ("thead", "tbody"))
             parts += [(path, row) for row in _rows(head, body)]

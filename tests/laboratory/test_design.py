@@ -161,7 +161,7 @@ def test_a_reference_item_at_dose_zero_is_the_vehicle_control(tmp_path):
     review = hcl.review(send(tmp_path, sets))
     assert review.design["role"].tolist() == ["vehicle control", "negative control", "treated"]
     assert review.effects["call"].tolist() == ["no sign"]
-    assert "8/10 in G2 against 0/10 in Saline" in read_word(review)[0]
+    assert "8/10 in group G2 against 0/10 in group Saline" in read_word(review)[0]
 
 
 def test_a_pair_fed_control_stands_beside_the_comparison_and_out_of_the_history():

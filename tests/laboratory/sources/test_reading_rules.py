@@ -264,7 +264,7 @@ def test_an_impossible_weight_is_left_out_and_named_unless_it_is_kept():
 
 def test_weights_that_could_not_be_compared_reassure_of_nothing():
     text = " ".join(str(hcl.review([findings(), weights().query("Animal < '1'")])).split())
-    assert "No organ's weight could be compared in G2 and G3" in text
+    assert "No organ's weight could be compared at 500 ug/kg and at 2 mg/kg" in text
     assert "no organ differed" not in text
 
 

@@ -27,6 +27,7 @@ from hclimits.laboratory.sources.phase_names import MAIN
 from hclimits.laboratory.sources.terms import term_key
 from hclimits.laboratory.sources.verdicts import (
     DEATH,
+    FINDING,
     GROSS,
     KINDS,
     MEASUREMENT,
