@@ -1,8 +1,10 @@
 """Small reviews as finished files, for the tests of the numbers that they show."""
 
+import io
 import math
 from functools import cached_property
 
+import docx
 import pandas as pd
 from finished import read_page, read_word, read_workbook
 
@@ -13,6 +15,9 @@ DETAILS, CONTROLS = "Every finding", "Concurrent controls outside their limits"
 GROUPS = ("Vehicle", "Low", "High")
 # The factors by which the docs let a p-value differ from Stan's: near alpha, and at most.
 NEAR, AT_MOST = 1.15, 1.4
+
+OF_THE_MODEL = r"(?i)probab|prior|bayes|\bcall|likely|possibl|unclear|model|caution|"
+OF_THE_MODEL += r"\blimit|--\w|[▲▼]"
 
 
 class Files:
@@ -62,3 +67,17 @@ def rounded_up(p):
 
 def rounded_down(p):
     return ">0.99" if p > 0.99 else "<0.01" if p < 0.01 else f"{p:.10f}"[:4]
+
+
+def relate_calls(review):
+    """Return the review with the verdict 'related' for each call and early death."""
+    draft = review.draft_verdicts()
+    is_called = draft["Call"].isin(["likely", "possible", "unclear"]) | (draft["Kind"] == "death")
+    draft.loc[is_called, "Verdict"] = "related"
+    return review.with_verdicts(draft)
+
+
+def read_final(review):
+    """Return the text of the final report in Word."""
+    word = docx.Document(io.BytesIO(review.render("docx", final=True)))
+    return " ".join(" ".join(word.element.xpath("//w:t/text()")).split())

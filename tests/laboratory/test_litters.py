@@ -1,12 +1,13 @@
 """Developmental studies, in which the litter is the unit."""
 
 import itertools
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 from finished import numbers_in, read_word
-from reviews import EFFECTS, Files
+from reviews import EFFECTS, OF_THE_MODEL, Files, read_final, relate_calls
 from scipy import stats
 
 import hclimits as hcl
@@ -288,3 +289,10 @@ def test_the_toxic_doses_of_dehp_are_likely_effects(reference_folder):
     effects = hcl.review(frame(rows), litter="Litter").effects
     assert effects["call"].tolist() == ["likely", "likely"]
     assert set(effects["from_group"]) <= {"500", "1000"}
+
+
+def test_the_final_report_counts_litters_and_has_nothing_of_the_model(files):
+    text = read_final(relate_calls(files.review))
+    assert "Litters affected 1/20 1/20 3/20 13/20" in text
+    assert "microscopic" not in text.lower()
+    assert re.findall(OF_THE_MODEL, text) == []

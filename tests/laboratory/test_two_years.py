@@ -1,12 +1,13 @@
 """Two-year studies: days of death, the poly-3 test, survival, and tumours taken together."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 from finished import the_row
-from reviews import EFFECTS, Files, rounded_up
+from reviews import EFFECTS, OF_THE_MODEL, Files, read_final, relate_calls, rounded_up
 from scipy import stats
 from send_studies import study
 
@@ -282,3 +283,11 @@ def test_a_group_that_was_stopped_early_is_compared_on_its_last_day():
     table = {row.name: list(row.values())[1:] for row in document.under("Survival").rows("Males")}
     assert table["Survival on day 500, %"] == ["90", "40"]
     assert table["Survival at the end, %"] == ["50", "stopped"]
+
+
+def test_the_final_report_has_survival_and_tumours_and_nothing_of_the_model(files):
+    text = read_final(relate_calls(files.review))
+    assert "Planned kill 40 40 14" in text
+    assert "LIVER: ADENOMA, HEPATOCELLULAR 1/50 2/50 8/50" in text
+    assert "0-49 0 M 5 accidental death" in text
+    assert re.findall(OF_THE_MODEL, text) == []

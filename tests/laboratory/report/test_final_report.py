@@ -8,8 +8,10 @@ import docx
 import lxml.html
 import pandas as pd
 import pytest
+from reviews import OF_THE_MODEL, read_final, relate_calls
 
 import hclimits as hcl
+from hclimits.laboratory.report.correlates import GrossResult
 from hclimits.laboratory.report.wording import finding_in_prose, organ_in_prose
 
 DOSES = (0, 2, 20, 200)
@@ -27,8 +29,6 @@ VERDICTS = """Kind,Organ,Finding,Phase,Verdict,From dose,Adverse,Reversibility,C
 ,Adrenal,Vacuolation,,equivocal,,,,
 ,Spleen,Pigment,main,related,,no,,
 """
-OF_THE_MODEL = r"(?i)probab|prior|bayes|\bcall|likely|possibl|unclear|model|caution|"
-OF_THE_MODEL += r"\blimit|--\w|[▲▼]"
 
 
 def list_animals():
@@ -81,7 +81,8 @@ def test_bold_cells_follow_the_verdicts(judged):
         runs = [run for cell in row.cells[1:] for run in cell.paragraphs[0].runs]
         texts = [run.text for run in runs if run.bold or run.style.font.bold]
         bold.setdefault(row.cells[0].text, []).extend(texts)
-    assert bold["ATROPHY"] == ["10/10", "10/10"]
+    # The organ's table comes first, and then the table of all findings.
+    assert bold["ATROPHY"] == ["10/10", "10/10", "10", "10"]
     assert bold["FIBROSIS"] == []
 
 
@@ -133,3 +134,36 @@ def test_terms_read_as_prose():
         assert finding_in_prose(term) == "hepatocellular hypertrophy"
     assert organ_in_prose("PEYER'S PATCH") == "Peyer's patch"
     assert organ_in_prose("GLAND, HARDERIAN") == "Harderian gland"
+
+
+def test_a_recovery_case_below_the_verdicts_dose_is_no_part_of_the_claim(monkeypatch):
+    counts = {
+        ("Testis", "Atrophy", "main"): (0, 0, 0, 10),
+        ("Testis", "Atrophy", "recovery"): (0, 0, 7, 0),
+    }
+    monkeypatch.setitem(globals(), "COUNTS", counts)
+    animals = list_animals().query("Sex == 'M' and not (Phase == 'recovery' and Group == 'G3')")
+    verdicts = io.StringIO("Organ,Finding,Verdict,From dose\nTestis,Atrophy,related,200\n")
+    text = read_final(hcl.review(animals).with_verdicts(verdicts))
+    assert "Atrophy in the testis, in males at 200 mg/kg. Conclusion" in text
+    assert "present in recovery males at 20 mg/kg (7/10" in text
+
+
+def test_the_design_does_not_show_how_it_was_read():
+    animals = list_animals().query("Organ == 'Heart'").replace("200 mg/kg", "2,000 mg/kg")
+    text = read_final(relate_calls(hcl.review(animals)))
+    assert "Dose Examined" in text
+    assert "G3 treated 2,000 mg/kg 10 M" in text
+
+
+@pytest.mark.parametrize(
+    ("organ", "finding", "name"),
+    [
+        ("GLAND, ADRENAL", "DAMAGED AT NECROPSY", "damaged at necropsy (adrenal gland)"),
+        ("ALL TISSUES", "PERFUSION", "perfusion of all tissues"),
+        ("LUNG", "FOCUS", "focus in the lung"),
+        ("LIVER", "DISCOLORATION", "discoloration of the liver"),
+    ],
+)
+def test_gross_findings_read_as_prose(organ, finding, name):
+    assert GrossResult(organ, finding, "M", "main", {}, None).name == name

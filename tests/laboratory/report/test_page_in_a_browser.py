@@ -7,6 +7,7 @@ from collections import Counter
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
+from reviews import relate_calls
 
 import hclimits as hcl
 from hclimits.documents.document import Column, CrossTable, Document, Heading, Row
@@ -230,11 +231,13 @@ def wide_page():
     )
 
 
-@pytest.fixture(scope="module", params=["review", "annex", "report", "wide"])
+@pytest.fixture(scope="module", params=["review", "final", "annex", "report", "wide"])
 def any_page(request, browser, address, laboratory):
     page = browser.new_page()
     if request.param == "review":
         page.goto(address)
+    elif request.param == "final":
+        page.set_content(relate_calls(hcl.review(laboratory / "SIM-13")).render("html", final=True))
     elif request.param == "annex":
         sources = [laboratory / f"SIM-{number}" for number in (10, 11, 12, 13)]
         page.set_content(hcl.review_history(sources, where=["Organ=LIVER"], rng=1).html)

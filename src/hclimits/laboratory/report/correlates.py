@@ -27,6 +27,10 @@ from hclimits.laboratory.sources.verdicts import EQUIVOCAL, NOT_RELATED, StatedV
 from hclimits.laboratory.sources.weights import ABSOLUTE
 
 _ADJECTIVE = re.compile(r"\w+ed|swollen|small|large|soft|firm|pale|dark|thick|thin|flaccid")
+# These lie in an organ, and are no state of it.
+_THING = re.compile(r"\b(focus|foci|mass(es)?|(area|cyst|nodule|parasite|content)s?)\b")
+# After these, 'of the liver' would attach to the wrong noun.
+_STATEMENT = re.compile(r" (at|after|during|in|on|to|with) ")
 
 
 class GrossResult(NamedTuple):
@@ -48,7 +52,12 @@ class GrossResult(NamedTuple):
         )
         if organ and _ADJECTIVE.fullmatch(finding):
             return f"{finding} {organ}"
-        return f"{finding} of the {organ}" if organ else finding
+        if not organ:
+            return finding
+        if _STATEMENT.search(finding):
+            return f"{finding} ({organ})"
+        link = "in" if _THING.search(finding) else "of"
+        return f"{finding} {link} {'the ' * (not organ.startswith('all '))}{organ}"
 
     @property
     def doses(self) -> list[StudyGroup]:
@@ -122,6 +131,12 @@ def _is_higher(result: MeasuredResult) -> bool:
     return max(percents, key=abs) > 0 if percents else result.effect.direction == "up"
 
 
+def name_direction(members: Sequence[MeasuredResult]) -> str:
+    """Return 'increase' or 'decrease', or 'change' if they differ."""
+    ways = {"increase" if _is_higher(result) else "decrease" for result in members}
+    return ways.pop() if len(ways) == 1 else "change"
+
+
 def name_change(change: Change) -> str:
     """Return its name inside a sentence. An abbreviation keeps its capitals."""
     return re.sub(r"\b[A-Z][a-z]+\b", lambda word: word[0].lower(), change.name)
@@ -142,7 +157,9 @@ def state_changes(design: Design, change: Change, members: Sequence[MeasuredResu
         if percents := _list_percents(result):
             is_ratio = endpoint.is_weight and endpoint.quantity.measure != ABSOLUTE
             measure = f" relative {endpoint.quantity.measure} weight" * is_ratio
-            size = f" ({join_words(f'{percent:+z.0f}' for percent in percents)}\u00a0%{measure})"
+            # A line may break after a hyphen, which would part the sign from its number.
+            numbers = join_words(f"{percent:+z.0f}" for percent in percents).replace("-", "\u2212")
+            size = f" ({numbers}\u00a0%{measure})"
         who = name_animals(endpoint.sex, endpoint.phase)
         way = "an increase in" if _is_higher(result) else "a decrease in"
         by_way[way][name_doses(design, groups)].append((who, size))

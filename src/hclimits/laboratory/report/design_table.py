@@ -53,8 +53,11 @@ def _count_animals(study: CurrentStudy) -> dict[tuple[Any, ...], dict[str, int]]
     return found
 
 
-def build_design_table(study: CurrentStudy) -> CrossTable:
-    """Return a row for each group, with the animals examined in each phase."""
+def build_design_table(study: CurrentStudy, final: bool = False) -> CrossTable:
+    """Return a row for each group, with the animals examined in each phase.
+
+    A `final` report's table does not show how the doses were read, or put in series.
+    """
     animals: dict[tuple[Any, ...], dict[str, str]] = defaultdict(dict)
     for (*about, phase), sizes in _count_animals(study).items():
         animals[*about][phase] = ", ".join(f"{n}\u00a0{sex}".strip() for sex, n in sizes.items())
@@ -63,9 +66,9 @@ def build_design_table(study: CurrentStudy) -> CrossTable:
         {
             ("Group",): group,
             ("Role",): role,
-            ("Dose",): _describe_dose(dose, unit, stated),
+            ("Dose",): stated if final else _describe_dose(dose, unit, stated),
             ("Test article",): article,
-            ("Series",): str(series or ""),
+            ("Series",): "" if final else str(series or ""),
             **{("Examined", capitalise(phase)): own.get(phase, "") for phase in phases},
         }
         for (group, role, dose, unit, stated, article, series), own in animals.items()

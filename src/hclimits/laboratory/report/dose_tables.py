@@ -300,13 +300,16 @@ class _NamedRow(NamedTuple):
     row: Row
 
 
-def build_incidence_tables(results: StudyResults) -> Iterator[tuple[str, CrossTable]]:
-    """A table for each phase."""
+def build_incidence_tables(
+    results: StudyResults, final: bool = False
+) -> Iterator[tuple[str, CrossTable]]:
+    """Yield a table for each phase. In a `final` report's, the verdicts' doses are in bold."""
     doses = DoseLabels(results.study)
     for phase, run in groupby(doses.list_cohorts(results.endpoints), lambda each: each.phase):
         cohorts = list(run)
         head = [doses.head_stub(), *doses.head_columns(cohorts, with_phase=False)]
-        yield phase, CrossTable(head, [line.row for line in _list_lines(results, doses, cohorts)])
+        lines = _list_lines(results, doses, cohorts, final)
+        yield phase, CrossTable(head, [line.row for line in lines])
 
 
 def build_incidence_sheet(results: StudyResults) -> pd.DataFrame:
@@ -327,7 +330,7 @@ def build_incidence_sheet(results: StudyResults) -> pd.DataFrame:
 
 
 def _list_lines(
-    results: StudyResults, doses: DoseLabels, cohorts: Sequence[DoseColumn]
+    results: StudyResults, doses: DoseLabels, cohorts: Sequence[DoseColumn], final: bool = False
 ) -> Iterator[_NamedRow]:
     organs: dict[str, dict[DoseColumn, int]] = defaultdict(dict)
     for (phase, sex, group), examined in results.study.examined.items():
@@ -351,7 +354,7 @@ def _list_lines(
             cells = [Cell(value, shade="pale") for value in values]
             yield _NamedRow(organ, "", "Examined", Row(cells, "lead" if lesions[organ] else ""))
         for lesion in lesions[organ]:
-            yield from _list_finding(lesion, doses, cohorts, organs[organ])
+            yield from _list_finding(lesion, doses, cohorts, organs[organ], final)
 
 
 def _list_finding(
@@ -359,7 +362,14 @@ def _list_finding(
     doses: DoseLabels,
     cohorts: Sequence[DoseColumn],
     examined: dict[DoseColumn, int],
+    final: bool,
 ) -> Iterator[_NamedRow]:
+    judged = {
+        doses.place(result.endpoint, group)
+        for result in lesion.endpoints
+        if result.verdict
+        for group in list_affected_doses(result)
+    }
     own = list(map(doses.index_groups(lesion.endpoints).get, cohorts))
     cells: list[Cell | str] = [lesion.finding]
     for cohort, result in zip(cohorts, own, strict=True):
@@ -367,7 +377,7 @@ def _list_finding(
         # In a user's own table, the findings of one organ may differ in the number examined.
         if result and result.counts.sum() != examined[cohort]:
             cell = cell._replace(value=f"{cell.value}/{result.counts.sum()}")
-        cells.append(cell)
+        cells.append(cell._replace(flagged=cohort in judged) if final else cell)
     yield _NamedRow(lesion.organ, lesion.finding, "Affected", Row(cells))
     for row in list_grade_rows(own):
         yield _NamedRow(lesion.organ, lesion.finding, text_of(row.cells[0]), row)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -30,12 +31,20 @@ from hclimits.laboratory.report.correlates import (
     list_changed,
     list_gross_results,
     name_change,
+    name_direction,
     state_changes,
     state_gross,
 )
-from hclimits.laboratory.report.design_table import build_design_table
+from hclimits.laboratory.report.design_table import build_design_table, head_group
 from hclimits.laboratory.report.dose_tables import list_affected_doses
-from hclimits.laboratory.report.final_tables import BOLD, list_tables, strip_model, tabulate_lesions
+from hclimits.laboratory.report.final_tables import (
+    BOLD,
+    list_tables,
+    name_kind,
+    strip_model,
+    tabulate_lesions,
+)
+from hclimits.laboratory.report.litter_tables import describe_litters
 from hclimits.laboratory.report.measured_summary import Change, list_changes
 from hclimits.laboratory.report.necropsy_tables import show_frame
 from hclimits.laboratory.report.results_sentences import write_results
@@ -97,7 +106,8 @@ def build_final_report(
         *_describe_organs(results),
         *describe_survival(results),
         *describe_tumours(results),
-        *list_tables(results),
+        *describe_litters(results),
+        *list_tables(_keep_worded_verdicts(results)),
         Heading(FINAL_HEADING, chapter="methods"),
         *_close(results, record),
     ]
@@ -128,12 +138,12 @@ def _list_claims(results: StudyResults) -> Iterator[_Claim]:
         yield from _list_lesion_claims(results, lesion)
     for members in _group_gross(results):
         if (verdict := members[0].verdict) and verdict.claims_effect:
-            name = f"{members[0].name} at necropsy"
+            name = members[0].name + " at necropsy" * ("necropsy" not in members[0].name)
             yield _Claim(name, f"{name} {state_gross(design, members)}", verdict)
     for change, measured in _group_measurements(results):
         if (verdict := measured[0].verdict) and verdict.claims_effect:
             yield _Claim(
-                f"the change in {name_change(change)}",
+                f"the {name_direction(measured)} in {name_change(change)}",
                 state_changes(design, change, measured),
                 verdict,
             )
@@ -148,7 +158,8 @@ def _list_lesion_claims(results: StudyResults, lesion: Lesion) -> Iterator[_Clai
             alike[*_judgement_of(verdict), result.effect.is_fall].append(result)
     for members in alike.values():
         by_doses: dict[str, list[tuple[str, str]]] = defaultdict(list)
-        for result in members:
+        # A sex or phase that has it only below the verdict's dose is no part of the claim.
+        for result in list(filter(list_affected_doses, members)) or members:
             groups = list_affected_doses(result)
             doses = wording.name_doses(results.study.design, groups) if groups else ""
             by_doses[doses].append((result.endpoint.sex, result.endpoint.phase))
@@ -181,6 +192,13 @@ def _group_measurements(results: StudyResults) -> Iterator[tuple[Change, list[Me
         yield from ((change, list_changed(change, members)) for members in alike.values())
 
 
+def _keep_worded_verdicts(results: StudyResults) -> StudyResults:
+    """Return the results with affected doses only for the measurements that the text names."""
+    worded = {result for _, members in _group_measurements(results) for result in members}
+    measurements = [r if r in worded else replace(r, verdict=None) for r in results.measurements]
+    return strip_model(replace(results, measurements=measurements))
+
+
 def _count_by_dose(results: StudyResults, animals: Sequence[Animal]) -> str:
     """Return '2 animals at 30 mg/kg and 1 animal in the control group'."""
     places: dict[str, int] = defaultdict(int)
@@ -197,7 +215,7 @@ def _summarise(results: StudyResults, claims: Sequence[_Claim]) -> Iterator[Part
         if name in ("Species", "Strain", "Route", "Duration") and fact
     ]
     yield Paragraph(" ".join([*facts, "The groups were as follows."]), "opening")
-    yield build_design_table(results.study)
+    yield build_design_table(results.study, final=True)
     leads = {
         RELATED: "These changes were considered related to treatment:",
         EQUIVOCAL: "The relation of these changes to treatment was equivocal:",
@@ -262,7 +280,7 @@ def _describe_mortality(results: StudyResults) -> Iterator[Part]:
         rows.append(
             {
                 "Animal": animal.name,
-                "Dose": wording.name_dose(design, animal.group),
+                "Dose": head_group(design, animal.group),
                 "Sex": animal.sex,
                 "Phase": animal.phase,
                 "Day": "" if pd.isna(animal.day) else f"{animal.day:.0f}",
@@ -291,7 +309,8 @@ def _describe_measurements(results: StudyResults) -> Iterator[Part]:
             else:
                 unrelated.append(Paragraph(f"{capitalise(text)}."))
         if unrelated:
-            yield Paragraph("These were considered not related to treatment:", "opening")
+            lead = "These differences from the controls were considered not related to treatment:"
+            yield Paragraph(lead, "opening")
             yield Bullets(unrelated)
         other = "other " * bool(changes)
         yield Paragraph(f"No {other}difference from the controls was attributed to treatment.")
@@ -312,7 +331,7 @@ def _describe_gross(results: StudyResults) -> Iterator[Part]:
 def _describe_organs(results: StudyResults) -> Iterator[Part]:
     if not results.endpoints:
         return
-    yield Heading("Microscopic findings")
+    yield Heading(f"{capitalise(name_kind(results))} findings")
     if results.ranked:
         yield Paragraph(f"The tables give affected/examined, and the grades. {BOLD}", "small")
     for organ, run in groupby(results.ranked_by_organ, lambda lesion: lesion.organ):
@@ -329,7 +348,7 @@ def _describe_organs(results: StudyResults) -> Iterator[Part]:
             lead = f"{capitalise(_name_lesion(lesion))}."
             yield Paragraph(" ".join(state_verdicts(verdicts, "the finding")), lead=lead)
     other = "other " * bool(results.ranked)
-    yield Paragraph(f"No {other}microscopic finding was attributed to treatment.")
+    yield Paragraph(f"No {other}{name_kind(results)} finding was attributed to treatment.")
 
 
 def _close(results: StudyResults, record: Sequence[tuple[str, str | Cell]]) -> Iterator[Part]:
@@ -342,6 +361,8 @@ def _close(results: StudyResults, record: Sequence[tuple[str, str | Cell]]) -> I
     if study.history:
         studies = counted(len(study.history), "other study", "other studies")
         methods.append(f"Historical incidences are those of the controls of {studies}.")
+    if study.has_litters:
+        methods.append("Findings were counted by foetus and by litter. The litter was the unit.")
     if results.measurements:
         methods.append("Group means were compared with the control's by Dunnett's test.")
     if any(endpoint.is_adjusted for endpoint in study.endpoints):

@@ -20,6 +20,11 @@ from hclimits.laboratory.report.wording import capitalise
 BOLD = "Bold marks the doses at which a change was judged related to treatment or equivocal."
 
 
+def name_kind(results: StudyResults) -> str:
+    """Return the word for the study's findings. Foetuses are not examined on slides."""
+    return "foetal" if results.study.has_litters else "microscopic"
+
+
 def strip_model(results: StudyResults) -> StudyResults:
     """Return the results without limits, and without affected doses that no verdict bears out."""
     measurements = [
@@ -62,10 +67,10 @@ def tabulate_lesions(results: StudyResults, lesions: list[Lesion]) -> Iterator[C
 def list_tables(results: StudyResults) -> Iterator[Part]:
     """Yield the tables of all findings, gross findings and measurements."""
     if results.endpoints:
-        yield Heading("Table of microscopic findings", chapter="incidence", may_turn=True)
+        yield Heading(f"Table of {name_kind(results)} findings", chapter="incidence", may_turn=True)
         key = "Each animal counts once for a finding, at its highest grade. Early deaths count in "
-        yield Paragraph(f"{key}their phase. An empty column was not examined.", "small")
-        for phase, table in build_incidence_tables(results):
+        yield Paragraph(f"{key}their phase. An empty column was not examined. {BOLD}", "small")
+        for phase, table in build_incidence_tables(results, final=True):
             yield from _head_phase(phase)
             yield table
     yield from _tabulate_gross(results)

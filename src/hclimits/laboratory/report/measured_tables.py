@@ -166,7 +166,7 @@ def _show_change(result: MeasuredResult, mean: GroupMean) -> Cell:
     test = "" if math.isnan(mean.p_value) else f" ({format_p_value(mean.p_value)})"
     if math.isnan(mean.percent_change):
         return Cell(test.strip() or None, is_affected)
-    return Cell(mean.percent_change, is_affected, form="{:+.1f}" + test)
+    return Cell(mean.percent_change, is_affected, form="{:+z.1f}" + test)
 
 
 def _show_interval(mean: GroupMean, places: int) -> Cell:
