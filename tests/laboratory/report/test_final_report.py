@@ -167,3 +167,38 @@ def test_the_design_does_not_show_how_it_was_read():
 )
 def test_gross_findings_read_as_prose(organ, finding, name):
     assert GrossResult(organ, finding, "M", "main", {}, None).name == name
+
+
+@pytest.fixture(scope="module")
+def measured():
+    """ALT halves in dosed males, and is a fifth lower after recovery. Females do not change."""
+    factors = {("M", "main", 200): 0.5, ("M", "recovery", 200): 0.8}
+    rows = [
+        ("S1", f"{sex}{phase}{dose}-{n}", sex, f"{dose} mg/kg", phase, "ALT", value, "U/L")
+        for sex in "MF"
+        for phase in ("main", "recovery")
+        for dose in (0, 200)
+        for n in range(10)
+        for value in [(45 + n) * factors.get((sex, phase, dose), 1)]
+    ]
+    columns = ["Study", "Animal", "Sex", "Dose", "Phase", "Test", "Value", "Unit"]
+    verdicts = """Kind,Organ,Finding,Phase,Verdict,From dose
+measurement,,ALT,main,related,200
+measurement,,all others,,not related,
+"""
+    return hcl.review(pd.DataFrame(rows, columns=columns)).with_verdicts(io.StringIO(verdicts))
+
+
+def test_a_measurements_recovery_is_stated(measured):
+    text = read_final(measured)
+    assert "in males at 200 mg/kg (\u221250 %)" in text
+    assert "controls was \u221220 % in recovery males at 200 mg/kg." in text
+    assert "Related to treatment: the decrease in" in text
+
+
+def test_a_measurement_is_bold_only_in_the_sex_that_the_text_names(measured):
+    word = docx.Document(io.BytesIO(measured.render("docx", final=True)))
+    cells = (cell for table in word.tables for row in table.rows for cell in row.cells)
+    runs = (run for cell in cells for run in cell.paragraphs[0].runs)
+    bold = [run.text for run in runs if run.bold or run.style.font.bold]
+    assert [text.split()[0] for text in bold if re.match(r"[-+]\d", text)] == ["-50.0"]

@@ -22,6 +22,7 @@ from hclimits.laboratory.report.wording import (
     name_doses,
     organ_in_prose,
 )
+from hclimits.laboratory.sources.phase_names import names_recovery
 from hclimits.laboratory.sources.study import Animal, StudyGroup
 from hclimits.laboratory.sources.verdicts import EQUIVOCAL, NOT_RELATED, StatedVerdict
 from hclimits.laboratory.sources.weights import ABSOLUTE
@@ -115,9 +116,15 @@ def list_changed(change: Change, judged: Sequence[MeasuredResult]) -> list[Measu
         for result in judged
         if result in change.called
         or (result.verdict and sex_of(result.verdict.sex))
-        or (list_affected_groups(result) and (not ways or _is_higher(result) in ways))
+        or (_has_moved(result) and (not ways or _is_higher(result) in ways))
     ]
     return changed or list(judged)
+
+
+def _has_moved(result: MeasuredResult) -> bool:
+    """Return whether it has affected doses, and they would not all be quoted as 0 %."""
+    percents = _list_percents(result)
+    return bool(list_affected_groups(result)) and (not percents or any(map(round, percents)))
 
 
 def _list_percents(result: MeasuredResult) -> list[float]:
@@ -142,24 +149,51 @@ def name_change(change: Change) -> str:
     return re.sub(r"\b[A-Z][a-z]+\b", lambda word: word[0].lower(), change.name)
 
 
-def state_changes(design: Design, change: Change, members: Sequence[MeasuredResult]) -> str:
-    """Return 'an increase in liver weight in males at 30 mg/kg (+21 %)', like sexes together."""
+def _choose_quoted(change: Change, members: Sequence[MeasuredResult]) -> list[MeasuredResult]:
+    """Return a result for each sex: of an organ's measures, the one that shows the change."""
 
     def rank(result: MeasuredResult) -> tuple[bool, bool]:
         return result not in change.called, result.endpoint.quantity.measure != ABSOLUTE
 
-    # Of an organ's measures, the one that shows the change speaks for a sex.
     by_sex = {result.endpoint.sex: result for result in sorted(members, key=rank)[::-1]}
+    return sorted(by_sex.values(), key=lambda result: result.endpoint.rank)
+
+
+def _state_percents(result: MeasuredResult) -> str:
+    """Return '+9 and +21 % relative to body weight', or nothing if there are no percents."""
+    if not (percents := _list_percents(result)):
+        return ""
+    endpoint = result.endpoint
+    is_ratio = endpoint.is_weight and endpoint.quantity.measure != ABSOLUTE
+    measure = f" relative {endpoint.quantity.measure} weight" * is_ratio
+    # A line may break after a hyphen, which would part the sign from its number.
+    numbers = join_words(f"{percent:+z.0f}" for percent in percents).replace("-", "\u2212")
+    return f"{numbers}\u00a0%{measure}"
+
+
+def describe_recovery(
+    results: StudyResults, change: Change, members: Sequence[MeasuredResult]
+) -> Iterator[str]:
+    """Yield what was left of a change after recovery, in the sexes and measures that are quoted."""
+    quoted = {(r.endpoint.sex, r.endpoint.quantity) for r in _choose_quoted(change, members)}
+    phrases = [
+        f"{percents} {name_animals(later.endpoint.sex, later.endpoint.phase)} "
+        + name_doses(results.study.design, list_shown_groups(later))
+        for later in results.measurements
+        if names_recovery(later.endpoint.phase)
+        and (later.endpoint.sex, later.endpoint.quantity) in quoted
+        and (percents := _state_percents(later))
+    ]
+    if phrases and not names_recovery(members[0].endpoint.phase):
+        yield f"The difference from the controls was {join_words(phrases)}."
+
+
+def state_changes(design: Design, change: Change, members: Sequence[MeasuredResult]) -> str:
+    """Return 'an increase in liver weight in males at 30 mg/kg (+21 %)', like sexes together."""
     by_way: dict[str, dict[str, list[tuple[str, str]]]] = defaultdict(lambda: defaultdict(list))
-    for result in sorted(by_sex.values(), key=lambda result: result.endpoint.rank):
+    for result in _choose_quoted(change, members):
         endpoint, groups = result.endpoint, list_shown_groups(result)
-        size = ""
-        if percents := _list_percents(result):
-            is_ratio = endpoint.is_weight and endpoint.quantity.measure != ABSOLUTE
-            measure = f" relative {endpoint.quantity.measure} weight" * is_ratio
-            # A line may break after a hyphen, which would part the sign from its number.
-            numbers = join_words(f"{percent:+z.0f}" for percent in percents).replace("-", "\u2212")
-            size = f" ({numbers}\u00a0%{measure})"
+        size = f" ({percents})" if (percents := _state_percents(result)) else ""
         who = name_animals(endpoint.sex, endpoint.phase)
         way = "an increase in" if _is_higher(result) else "a decrease in"
         by_way[way][name_doses(design, groups)].append((who, size))

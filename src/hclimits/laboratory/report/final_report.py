@@ -27,6 +27,7 @@ from hclimits.laboratory.analysis.measurements import MeasuredResult
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.correlates import (
     GrossResult,
+    describe_recovery,
     is_in_excess,
     list_changed,
     list_gross_results,
@@ -305,7 +306,8 @@ def _describe_measurements(results: StudyResults) -> Iterator[Part]:
             verdicts = [((r.endpoint.sex, r.endpoint.phase), r.verdict) for r in members]
             text = state_changes(design, change, members)
             if any(v and (v.claims_effect or v.comment) for _, v in verdicts):
-                yield Paragraph(" ".join([f"There was {text}.", *state_verdicts(verdicts)]))
+                later = describe_recovery(results, change, members)
+                yield Paragraph(" ".join([f"There was {text}.", *later, *state_verdicts(verdicts)]))
             else:
                 unrelated.append(Paragraph(f"{capitalise(text)}."))
         if unrelated:
