@@ -8,8 +8,10 @@ import docx
 import lxml.html
 import pandas as pd
 import pytest
+from reviews import OF_THE_MODEL, read_final, relate_calls
 
 import hclimits as hcl
+from hclimits.laboratory.report.correlates import GrossResult
 from hclimits.laboratory.report.wording import finding_in_prose, organ_in_prose
 
 DOSES = (0, 2, 20, 200)
@@ -27,8 +29,6 @@ VERDICTS = """Kind,Organ,Finding,Phase,Verdict,From dose,Adverse,Reversibility,C
 ,Adrenal,Vacuolation,,equivocal,,,,
 ,Spleen,Pigment,main,related,,no,,
 """
-OF_THE_MODEL = r"(?i)probab|prior|bayes|\bcall|likely|possibl|unclear|model|caution|"
-OF_THE_MODEL += r"\blimit|--\w|[▲▼]"
 
 
 def list_animals():
@@ -81,7 +81,8 @@ def test_bold_cells_follow_the_verdicts(judged):
         runs = [run for cell in row.cells[1:] for run in cell.paragraphs[0].runs]
         texts = [run.text for run in runs if run.bold or run.style.font.bold]
         bold.setdefault(row.cells[0].text, []).extend(texts)
-    assert bold["ATROPHY"] == ["10/10", "10/10"]
+    # The organ's table comes first, and then the table of all findings.
+    assert bold["ATROPHY"] == ["10/10", "10/10", "10", "10"]
     assert bold["FIBROSIS"] == []
 
 
@@ -133,3 +134,71 @@ def test_terms_read_as_prose():
         assert finding_in_prose(term) == "hepatocellular hypertrophy"
     assert organ_in_prose("PEYER'S PATCH") == "Peyer's patch"
     assert organ_in_prose("GLAND, HARDERIAN") == "Harderian gland"
+
+
+def test_a_recovery_case_below_the_verdicts_dose_is_no_part_of_the_claim(monkeypatch):
+    counts = {
+        ("Testis", "Atrophy", "main"): (0, 0, 0, 10),
+        ("Testis", "Atrophy", "recovery"): (0, 0, 7, 0),
+    }
+    monkeypatch.setitem(globals(), "COUNTS", counts)
+    animals = list_animals().query("Sex == 'M' and not (Phase == 'recovery' and Group == 'G3')")
+    verdicts = io.StringIO("Organ,Finding,Verdict,From dose\nTestis,Atrophy,related,200\n")
+    text = read_final(hcl.review(animals).with_verdicts(verdicts))
+    assert "Atrophy in the testis, in males at 200 mg/kg. Conclusion" in text
+    assert "present in recovery males at 20 mg/kg (7/10" in text
+
+
+def test_the_design_does_not_show_how_it_was_read():
+    animals = list_animals().query("Organ == 'Heart'").replace("200 mg/kg", "2,000 mg/kg")
+    text = read_final(relate_calls(hcl.review(animals)))
+    assert "Dose Examined" in text
+    assert "G3 treated 2,000 mg/kg 10 M" in text
+
+
+@pytest.mark.parametrize(
+    ("organ", "finding", "name"),
+    [
+        ("GLAND, ADRENAL", "DAMAGED AT NECROPSY", "damaged at necropsy (adrenal gland)"),
+        ("ALL TISSUES", "PERFUSION", "perfusion of all tissues"),
+        ("LUNG", "FOCUS", "focus in the lung"),
+        ("LIVER", "DISCOLORATION", "discoloration of the liver"),
+    ],
+)
+def test_gross_findings_read_as_prose(organ, finding, name):
+    assert GrossResult(organ, finding, "M", "main", {}, None).name == name
+
+
+@pytest.fixture(scope="module")
+def measured():
+    """ALT halves in dosed males, and is a fifth lower after recovery. Females do not change."""
+    factors = {("M", "main", 200): 0.5, ("M", "recovery", 200): 0.8}
+    rows = [
+        ("S1", f"{sex}{phase}{dose}-{n}", sex, f"{dose} mg/kg", phase, "ALT", value, "U/L")
+        for sex in "MF"
+        for phase in ("main", "recovery")
+        for dose in (0, 200)
+        for n in range(10)
+        for value in [(45 + n) * factors.get((sex, phase, dose), 1)]
+    ]
+    columns = ["Study", "Animal", "Sex", "Dose", "Phase", "Test", "Value", "Unit"]
+    verdicts = """Kind,Organ,Finding,Phase,Verdict,From dose
+measurement,,ALT,main,related,200
+measurement,,all others,,not related,
+"""
+    return hcl.review(pd.DataFrame(rows, columns=columns)).with_verdicts(io.StringIO(verdicts))
+
+
+def test_a_measurements_recovery_is_stated(measured):
+    text = read_final(measured)
+    assert "in males at 200 mg/kg (\u221250 %)" in text
+    assert "controls was \u221220 % in recovery males at 200 mg/kg." in text
+    assert "Related to treatment: the decrease in" in text
+
+
+def test_a_measurement_is_bold_only_in_the_sex_that_the_text_names(measured):
+    word = docx.Document(io.BytesIO(measured.render("docx", final=True)))
+    cells = (cell for table in word.tables for row in table.rows for cell in row.cells)
+    runs = (run for cell in cells for run in cell.paragraphs[0].runs)
+    bold = [run.text for run in runs if run.bold or run.style.font.bold]
+    assert [text.split()[0] for text in bold if re.match(r"[-+]\d", text)] == ["-50.0"]
