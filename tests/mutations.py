@@ -403,10 +403,10 @@ SHOWN = {
         ("reporting/report_content.py", "(0.025, 0.5, 0.975)", "(0.25, 0.5, 0.75)"),
     ],
     "laboratory/test_necropsy.py": [
-        ("analysis/organ_weights.py", "values.std(ddof=1)", "values.std()"),
+        ("analysis/measurements.py", "values.std(ddof=1)", "values.std()"),
         ("endpoints/measured.py", "if not animal.left_early", "if animal"),
         ("stats/means.py", ".prod(axis=0)", ".min(axis=0)"),
-        ("report/necropsy_tables.py", "{weight.sd:.{places}f}", "{weight.sd / 2:.{places}f}"),
+        ("report/measured_tables.py", "{mean.sd:.{places}f}", "{weight.sd / 2:.{places}f}"),
     ],
     "laboratory/test_two_years.py": [
         ("endpoints/animals.py", "[fate.lifetime**power for", "[fate.lifetime**2 for"),
