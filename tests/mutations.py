@@ -406,7 +406,7 @@ SHOWN = {
         ("analysis/measurements.py", "values.std(ddof=1)", "values.std()"),
         ("endpoints/measured.py", "if not animal.left_early", "if animal"),
         ("stats/means.py", ".prod(axis=0)", ".min(axis=0)"),
-        ("report/measured_tables.py", "{mean.sd:.{places}f}", "{weight.sd / 2:.{places}f}"),
+        ("report/measured_tables.py", "{mean.sd:.{places}f}", "{mean.sd / 2:.{places}f}"),
     ],
     "laboratory/test_two_years.py": [
         ("endpoints/animals.py", "[fate.lifetime**power for", "[fate.lifetime**2 for"),
