@@ -2,6 +2,8 @@
 
 import io
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import docx
@@ -202,3 +204,48 @@ def test_a_measurement_is_bold_only_in_the_sex_that_the_text_names(measured):
     runs = (run for cell in cells for run in cell.paragraphs[0].runs)
     bold = [run.text for run in runs if run.bold or run.style.font.bold]
     assert [text.split()[0] for text in bold if re.match(r"[-+]\d", text)] == ["-50.0"]
+
+
+def test_the_record_names_files_without_their_folders(tmp_path):
+    folder = tmp_path / "sponsor, confidential"
+    subprocess.run([sys.executable, "-m", "hclimits", "example", "--send", folder], check=True)
+    text = read_final(relate_calls(hcl.review(folder / "SIM-13")))
+    assert re.search(r"SHA-256 of file \d+, mi\.xpt [0-9a-f]{64}", text)
+    assert "confidential" not in text
+
+
+def test_an_unrelated_finding_is_given_in_the_uncalled_sex_too():
+    animals = list_animals().query("Organ == 'Heart'").copy()
+    is_spared = (animals["Sex"] == "F") & (animals["Animal"] != "Fmain2-0")
+    animals["Finding"] = animals["Finding"].mask(is_spared, "Normal")
+    animals.loc[animals["Animal"] == "Fmain2-0", "Finding"] = "Fibrosis"
+    verdicts = io.StringIO("Organ,Finding,Verdict\nHeart,Fibrosis,not related\n")
+    text = read_final(hcl.review(animals).with_verdicts(verdicts))
+    assert "fibrosis was seen in males at 200 mg/kg (8/10" in text
+    assert "also seen in females at 2 mg/kg (1/10; controls 0/10)" in text
+    assert "No microscopic finding was attributed to treatment." in text
+
+
+def review_alt(recovery_dose, verdict):
+    """ALT halves at the top dose, and is as the controls' after recovery."""
+    means = {("main", 0): 40, ("main", 20): 40, ("main", 200): 20}
+    means |= {("recovery", 0): 40, ("recovery", recovery_dose): 40}
+    rows = [
+        ("S1", f"{phase}{dose}-{n}", "M", f"{dose} mg/kg", phase, "ALT", mean + n % 3, "U/L")
+        for (phase, dose), mean in means.items()
+        for n in range(9)
+    ]
+    columns = ["Study", "Animal", "Sex", "Dose", "Phase", "Test", "Value", "Unit"]
+    verdicts = io.StringIO(f"Kind,Organ,Finding,Verdict\nmeasurement,,ALT,{verdict}\n")
+    return hcl.review(pd.DataFrame(rows, columns=columns)).with_verdicts(verdicts)
+
+
+def test_recovery_at_an_unaffected_dose_is_not_quoted():
+    text = read_final(review_alt(20, "related"))
+    assert "in recovery males at 20 mg/kg" not in text
+    assert "It was not measured in recovery males at 200 mg/kg." in text
+
+
+def test_unrelated_differences_do_not_imply_a_related_one():
+    text = read_final(review_alt(200, "not related"))
+    assert "No difference from the controls was attributed to treatment." in text

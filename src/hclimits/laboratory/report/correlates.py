@@ -175,17 +175,30 @@ def describe_recovery(
     results: StudyResults, change: Change, members: Sequence[MeasuredResult]
 ) -> Iterator[str]:
     """Yield what was left of a change after recovery, in the sexes and measures that are quoted."""
-    quoted = {(r.endpoint.sex, r.endpoint.quantity) for r in _choose_quoted(change, members)}
-    phrases = [
-        f"{percents} {name_animals(later.endpoint.sex, later.endpoint.phase)} "
-        + name_doses(results.study.design, list_shown_groups(later))
-        for later in results.measurements
-        if names_recovery(later.endpoint.phase)
-        and (later.endpoint.sex, later.endpoint.quantity) in quoted
-        and (percents := _state_percents(later))
-    ]
-    if phrases and not names_recovery(members[0].endpoint.phase):
+    if names_recovery(members[0].endpoint.phase):
+        return
+    design = results.study.design
+    quoted = {(r.endpoint.sex, r.endpoint.quantity): r for r in _choose_quoted(change, members)}
+    phrases, unmeasured = [], []
+    for later in results.measurements:
+        endpoint = later.endpoint
+        effect = quoted.get((endpoint.sex, endpoint.quantity))
+        if not (effect and names_recovery(endpoint.phase)):
+            continue
+        who, affected = name_animals(endpoint.sex, endpoint.phase), list_shown_groups(effect)
+        treated = [group for series in endpoint.dose_series for group in series]
+        doses = {name_doses(design, [group]) for group in treated}
+        # A small difference at a dose that had no change would read as a recovery.
+        if all(group.dose for group in (*affected, *treated)) and doses.isdisjoint(
+            name_doses(design, [group]) for group in affected
+        ):
+            unmeasured.append(f"{who} {name_doses(design, affected)}")
+        elif percents := _state_percents(later):
+            phrases.append(f"{percents} {who} {name_doses(design, list_shown_groups(later))}")
+    if phrases:
         yield f"The difference from the controls was {join_words(phrases)}."
+    if unmeasured:
+        yield f"It was not measured {' or '.join(dict.fromkeys(unmeasured))}."
 
 
 def state_changes(design: Design, change: Change, members: Sequence[MeasuredResult]) -> str:

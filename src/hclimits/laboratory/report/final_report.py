@@ -1,9 +1,10 @@
 """The pathology report that is signed. It states the pathologist's verdicts, not the model's."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
+from pathlib import PureWindowsPath
 from typing import NamedTuple
 
 import pandas as pd
@@ -314,7 +315,7 @@ def _describe_measurements(results: StudyResults) -> Iterator[Part]:
             lead = "These differences from the controls were considered not related to treatment:"
             yield Paragraph(lead, "opening")
             yield Bullets(unrelated)
-        other = "other " * bool(changes)
+        other = _say_other(members[0].verdict for _, members in changes)
         yield Paragraph(f"No {other}difference from the controls was attributed to treatment.")
 
 
@@ -327,7 +328,8 @@ def _describe_gross(results: StudyResults) -> Iterator[Part]:
         text = f"{capitalise(members[0].name)} was recorded {state_gross(design, members)}."
         verdicts = [((gross.sex, gross.phase), gross.verdict) for gross in members]
         yield Paragraph(" ".join([text, *state_verdicts(verdicts, "the finding")]))
-    yield Paragraph(f"No {'other ' * bool(judged)}gross finding was attributed to treatment.")
+    other = _say_other(members[0].verdict for members in judged)
+    yield Paragraph(f"No {other}gross finding was attributed to treatment.")
 
 
 def _describe_organs(results: StudyResults) -> Iterator[Part]:
@@ -349,8 +351,20 @@ def _describe_organs(results: StudyResults) -> Iterator[Part]:
         if any(verdict and verdict.comment for _, verdict in verdicts):
             lead = f"{capitalise(_name_lesion(lesion))}."
             yield Paragraph(" ".join(state_verdicts(verdicts, "the finding")), lead=lead)
-    other = "other " * bool(results.ranked)
+    other = _say_other(r.effect.verdict for lesion in results.ranked for r in lesion.endpoints)
     yield Paragraph(f"No {other}{name_kind(results)} finding was attributed to treatment.")
+
+
+def _drop_folders(item: str) -> str:
+    """Return 'SHA-256 of file 2, mi.xpt'. The report leaves the laboratory, and its paths stay."""
+    lead, comma, path = item.partition(", ")
+    # A Windows path is parted at either slash.
+    return lead + comma + PureWindowsPath(path).name
+
+
+def _say_other(verdicts: Iterable[StatedVerdict | None]) -> str:
+    """Return 'other ' if a verdict claims an effect. 'No other' implies that there was one."""
+    return "other " * any(verdict and verdict.claims_effect for verdict in verdicts)
 
 
 def _close(results: StudyResults, record: Sequence[tuple[str, str | Cell]]) -> Iterator[Part]:
@@ -374,7 +388,11 @@ def _close(results: StudyResults, record: Sequence[tuple[str, str | Cell]]) -> I
             "the log-rank test."
         )
     yield Paragraph(" ".join(methods), "methods")
-    kept = [row for row in record if row[0].startswith(("Date of the run", "Versions", "SHA-256"))]
+    kept = [
+        (_drop_folders(item), entry)
+        for item, entry in record
+        if item.startswith(("Date of the run", "Versions", "SHA-256"))
+    ]
     yield DataTable(pd.DataFrame(kept), "pairs", name="record")
     yield Heading("Signatures", 2)
     head = [Column((name,), "left") for name in ("", "Name", "Signature", "Date")]

@@ -68,8 +68,13 @@ def list_tables(results: StudyResults) -> Iterator[Part]:
     """Yield the tables of all findings, gross findings and measurements."""
     if results.endpoints:
         yield Heading(f"Table of {name_kind(results)} findings", chapter="incidence", may_turn=True)
-        key = "Each animal counts once for a finding, at its highest grade. Early deaths count in "
-        yield Paragraph(f"{key}their phase. An empty column was not examined. {BOLD}", "small")
+        key = (
+            "Each foetus counts once for a finding."
+            if results.study.has_litters
+            else "Each animal counts once for a finding, at its highest grade. Early deaths count "
+            "in their phase."
+        )
+        yield Paragraph(f"{key} An empty column was not examined. {BOLD}", "small")
         for phase, table in build_incidence_tables(results, final=True):
             yield from _head_phase(phase)
             yield table

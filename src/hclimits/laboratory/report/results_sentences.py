@@ -76,7 +76,24 @@ def write_results(results: StudyResults, lesion: Lesion, final: bool = False) ->
     }
     verdicts = [((endpoint.sex, endpoint.phase), verdict) for endpoint, verdict in judged.items()]
     sentences += state_verdicts(verdicts, f"the {finding}" if pronoun == "It" else "this change")
+    # This follows the verdict, which need not cover the other sex.
+    if final and (unreported := _list_other_sex(lesion, shown)):
+        sentences.append(f"The finding was also seen {_state_cohorts(unreported, doses)}.")
     return " ".join(sentences)
+
+
+def _list_other_sex(lesion: Lesion, shown: Sequence[EndpointResult]) -> _Doses:
+    """Return the doses with the lesion in a sex that its sentences would leave out."""
+    sexes = {result.endpoint.sex for result in shown}
+    phases = {result.endpoint.phase for result in shown}
+    return {
+        result: _list_doses_with(result)
+        for result in lesion.endpoints
+        if result.endpoint.sex not in sexes
+        and result.endpoint.phase in phases
+        and result.treated
+        and result.count_affected(*result.treated)
+    }
 
 
 def _is_effect(result: EndpointResult) -> bool:
