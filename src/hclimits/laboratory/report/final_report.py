@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
-from pathlib import PureWindowsPath
 from typing import NamedTuple
 
 import pandas as pd
@@ -317,6 +316,16 @@ def _describe_measurements(results: StudyResults) -> Iterator[Part]:
             yield Bullets(unrelated)
         other = _say_other(members[0].verdict for _, members in changes)
         yield Paragraph(f"No {other}difference from the controls was attributed to treatment.")
+        if not is_weight:
+            yield Paragraph(" ".join(_list_unanalysed(results)))
+
+
+def _list_unanalysed(results: StudyResults) -> Iterator[str]:
+    yield "Results that were recorded as words or grades were not analysed."
+    for warning in results.study.list_warnings("clinical-pathology"):
+        # Its first sentence says what was left out, and the rest what to do about it.
+        fact = warning.removeprefix(f"{warning.study}: ").partition(". ")[0]
+        yield f"{fact.rstrip('.')}."
 
 
 def _describe_gross(results: StudyResults) -> Iterator[Part]:
@@ -355,13 +364,6 @@ def _describe_organs(results: StudyResults) -> Iterator[Part]:
     yield Paragraph(f"No {other}{name_kind(results)} finding was attributed to treatment.")
 
 
-def _drop_folders(item: str) -> str:
-    """Return 'SHA-256 of file 2, mi.xpt'. The report leaves the laboratory, and its paths stay."""
-    lead, comma, path = item.partition(", ")
-    # A Windows path is parted at either slash.
-    return lead + comma + PureWindowsPath(path).name
-
-
 def _say_other(verdicts: Iterable[StatedVerdict | None]) -> str:
     """Return 'other ' if a verdict claims an effect. 'No other' implies that there was one."""
     return "other " * any(verdict and verdict.claims_effect for verdict in verdicts)
@@ -388,11 +390,7 @@ def _close(results: StudyResults, record: Sequence[tuple[str, str | Cell]]) -> I
             "the log-rank test."
         )
     yield Paragraph(" ".join(methods), "methods")
-    kept = [
-        (_drop_folders(item), entry)
-        for item, entry in record
-        if item.startswith(("Date of the run", "Versions", "SHA-256"))
-    ]
+    kept = [row for row in record if row[0].startswith(("Date of the run", "Versions", "SHA-256"))]
     yield DataTable(pd.DataFrame(kept), "pairs", name="record")
     yield Heading("Signatures", 2)
     head = [Column((name,), "left") for name in ("", "Name", "Signature", "Date")]

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
@@ -548,7 +548,7 @@ def build_record(
     rows += [("Where to run it", "In the folder that holds the input")] if command else []
     rows += ((f"Mapping {n}", text) for n, text in enumerate(provenance.mappings, 1))
     for number, file in enumerate(provenance.files, 1):
-        rows.append(
-            (f"SHA-256 of file {number}, {file.name}", Cell(file.sha256, code=f"file-{number}"))
-        )
+        # A report leaves the laboratory, and its folders' names should not.
+        name = "/".join(filter(None, (file.study, PureWindowsPath(file.name).name)))
+        rows.append((f"SHA-256 of file {number}, {name}", Cell(file.sha256, code=f"file-{number}")))
     return command, rows
