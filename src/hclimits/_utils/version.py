@@ -2,7 +2,7 @@
 
 import platform
 
-__version__ = "1.3.0"
+__version__ = "1.4.0"
 
 
 def versions() -> dict[str, str]:
