@@ -11,9 +11,9 @@ from scipy.special import betaln, gammaln, log_expit, logsumexp
 from hclimits._utils.arrays import Floats, Integers
 from hclimits._utils.seeds import stream
 from hclimits.bayes.arviz_bridge import SAMPLE, label_group, label_statistics, power_scaling
-from hclimits.bayes.dose_response.evidence import drop_unseen_grades, tally_litters
 from hclimits.bayes.dose_response.priors import Background, list_drops
 from hclimits.bayes.dose_response.sampling import MONITORED
+from hclimits.bayes.dose_response.tallies import drop_unseen_grades, tally_litters
 from hclimits.bayes.engines.sampling import Draws
 from hclimits.bayes.runs import Run
 from hclimits.core.dose_counts import DoseCounts

@@ -8,8 +8,9 @@ from scipy.special import ndtri
 
 from hclimits._utils.seeds import stream
 from hclimits.bayes.diagnostics import diagnose
-from hclimits.bayes.dose_response.evidence import LITTER_RISE_SCALE, tally_litters
+from hclimits.bayes.dose_response.parameter_draws import LITTER_RISE_SCALE
 from hclimits.bayes.dose_response.priors import Background, list_drops
+from hclimits.bayes.dose_response.tallies import tally_litters
 from hclimits.bayes.engines.sampling import Program
 from hclimits.bayes.models.model import stan_program
 from hclimits.bayes.runs import Run, sample_with_retry

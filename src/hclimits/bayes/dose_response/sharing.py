@@ -10,7 +10,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from hclimits._utils.arrays import Floats, Integers, Mask
-from hclimits.bayes.dose_response.evidence import FALL, Evidence
+from hclimits.bayes.dose_response.evidence import Evidence
+from hclimits.bayes.dose_response.level_sums import FALL
 from hclimits.core.effect_prior import EffectPrior
 
 _ORGAN_SCORES = np.linspace(-5, 6, 45)[:, None]

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import expit, logit, softmax
 
 from hclimits._utils.arrays import Floats
-from hclimits.bayes.dose_response.evidence import FALL, RISE, Evidence, weigh_jointly
+from hclimits.bayes.dose_response.evidence import Evidence, weigh_jointly
+from hclimits.bayes.dose_response.level_sums import FALL, RISE
 from hclimits.bayes.dose_response.priors import HIGHEST, LOWEST, Background
 from hclimits.core.dose_counts import DoseCounts
 from hclimits.core.effect_prior import EffectPrior

@@ -8,12 +8,8 @@ import numpy as np
 from scipy.special import gammaln, logit, xlog1py, xlogy
 
 from hclimits._utils.arrays import Floats, Mask
-from hclimits.bayes.dose_response.evidence import (
-    MOST_DRAWS,
-    Evidence,
-    mix_backgrounds,
-    weigh_evidence,
-)
+from hclimits.bayes.dose_response.evidence import Evidence, mix_backgrounds, weigh_evidence
+from hclimits.bayes.dose_response.parameter_draws import MOST_DRAWS
 from hclimits.bayes.dose_response.sharing import lend_by_direction
 from hclimits.bayes.reweighting import WeightedDraws
 from hclimits.core.dose_counts import DoseCounts, GradeCounts
