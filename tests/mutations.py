@@ -205,7 +205,7 @@ BREAKS = [
         "values > observed",
         "stats/test_trend.py",
     ),
-    ("bayes/dose_response/evidence.py", "** (len(tallies) - dose)", "** 0", DOSES),
+    ("bayes/dose_response/level_sums.py", "** (len(tallies) - dose)", "** 0", DOSES),
     ("bayes/dose_response/priors.py", "(1 - prior.threshold) * drops", "drops", DOSES),
     ("dose_response.stan", "log1p(common_lesions", "log1p(0 * common_lesions", DOSES),
     ("functions/responses.stan", "  own[1] *= reach[1];", "", DOSES),
@@ -336,9 +336,9 @@ SHOWN = {
     ],
     f"{EFFECTS}::test_the_extra_risk_in_large_groups_is_the_plain_one": [
         (
-            "bayes/dose_response/evidence.py",
-            "table.cumsum(axis=0))",
-            "table.cumsum(axis=0)[[-1, -1]])",
+            "bayes/dose_response/parameter_draws.py",
+            "grade_counts.cumsum(axis=0))",
+            "grade_counts.cumsum(axis=0)[[-1, -1]])",
         ),
         ("bayes/dose_response/size.py", "[0.5, 0.025, 0.975]", "[0.5, 0.1, 0.9]"),
         ("bayes/dose_response/size.py", "[-expit(_FINE[::-1])", "[expit(_FINE[::-1])"),

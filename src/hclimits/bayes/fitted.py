@@ -143,7 +143,7 @@ class Fit:
         return np.arange(count) * len(self.pi) // count
 
     def with_future_of(self, history: Counts) -> "Fit":
-        """The same draws, predicting the future group that this copy of the history describes."""
+        """Return the same draws, predicting the future group that this history describes."""
         model = self.model
         return replace(self, model=type(model)(history, model.prior, model.reason))
 
@@ -153,14 +153,14 @@ class Fit:
         if self.history.structure is None:
             return self.replicate_histories(picked, sizes[groups])
         rng, draws = stream(self.seed, "replication"), self.select_draws(picked)
-        each = (
+        by_group = (
             self.model.like_group(k).new_groups(rng, draws, np.full(len(picked), sizes[k])).T
             for k in groups
         )
-        return np.stack(list(each), axis=1)
+        return np.stack(list(by_group), axis=1)
 
     def replicate_histories(self, picked: Integers, sizes: Integers) -> Integers:
-        """Histories with these group sizes, by posterior draw picked, group and category."""
+        """Return histories with these group sizes, by posterior draw picked, group and category."""
         rng = stream(self.seed, "replication")
         draws = self._draw_groups(rng, np.tile(sizes, len(picked)), picked.repeat(len(sizes)))
         return draws.T.reshape(len(picked), len(sizes), -1)
@@ -220,23 +220,27 @@ class Fit:
         return caution_rules.with_usual_cautions(region, few)
 
     def _limit_litters(self, method: Method, spec: LimitSpec, count: int) -> AffectedLitters:
-        """Simultaneous limits of their own, at the level and on the sides of `spec`."""
+        """Return simultaneous limits for affected litters, at the level and sides of `spec`."""
         draws = self.select_draws(self.spaced_indices(min(count, _MOST_LITTER_DRAWS)))
         labels, sets = finding_sets(self.history, spec)
         affected, litters = np.zeros((len(sets), len(draws["pi"])), dtype=np.int32), 0
         for litter in self.model.new_litters(stream(self.seed, "litters"), draws, spec.future_size):
             affected += sets.astype(float) @ litter > 0
             litters += 1
-        own = LimitSpec(litters, spec.level, spec.alternative, labels, np.full(len(sets), True))
-        lower, upper = Calibration(affected, method.rule, own).limits
-        return AffectedLitters(own, sets, affected.mean(axis=1), lower, upper)
+        litter_spec = LimitSpec(
+            litters, spec.level, spec.alternative, labels, np.full(len(sets), True)
+        )
+        lower, upper = Calibration(affected, method.rule, litter_spec).limits
+        return AffectedLitters(litter_spec, sets, affected.mean(axis=1), lower, upper)
 
     def _find_stretch(self, spec: LimitSpec, count: int) -> Stretch | None:
-        """It is the same for every future size, level and builder."""
-        each = max(count // len(choose_sizes(self.history)), min(count, _FEWEST_CHECK_DRAWS))
+        """Return the limits' stretch, the same for every future size, level and builder."""
+        draws_per_size = max(
+            count // len(choose_sizes(self.history)), min(count, _FEWEST_CHECK_DRAWS)
+        )
 
         def margins_at(size: int) -> list[Margin]:
-            draws = spec.to_scale(self.predict_counts(size, each))[spec.judged]
+            draws = spec.to_scale(self.predict_counts(size, draws_per_size))[spec.judged]
             return [Margin.from_draws(row, size) for row in draws]
 
         key = spec.alternative, spec.judge, spec.scale, count
@@ -245,7 +249,7 @@ class Fit:
         return self._stretches[key]
 
     def _draw_groups(self, rng: np.random.Generator, sizes: Integers, behind: Integers) -> Integers:
-        """A column of counts for each size, from the posterior draw that is behind it."""
+        """Return a column of counts for each size, from the posterior draw that is behind it."""
         counts = np.empty((len(self.history.categories), len(sizes)), dtype=np.int32)
         step = _BATCH_CELLS // len(counts)
         for batch in (slice(start, start + step) for start in range(0, len(sizes), step)):
@@ -256,14 +260,14 @@ class Fit:
 
 
 def sample_prior(fit: Fit) -> Fit:
-    """The fit with one chain of draws from its prior in place of the posterior's."""
+    """Return the fit with one chain of draws from its prior in place of the posterior's."""
     draws = fit.model.prior_draws(stream(fit.seed, "prior"), _PRIOR_DRAWS)
     stats = {"diverging": np.zeros((1, _PRIOR_DRAWS))}
     return replace(fit, chains=Chains({name: x[None] for name, x in draws.items()}, stats))
 
 
 def thin_fit(fit: Fit, step: int) -> Fit:
-    """The fit with every `step`-th draw of each chain."""
+    """Return the fit with every `step`-th draw of each chain."""
     kept = slice(step - 1, None, step)
     draws, stats = ({name: x[:, kept] for name, x in part.items()} for part in fit.chains)
     return replace(fit, chains=Chains(draws, stats))
@@ -291,7 +295,7 @@ def fit_model(model: Model[Any], engine_name: str, settings: Sampling, seed: int
 
 
 def choose_sizes(history: Counts) -> list[int]:
-    """The historical sizes that get limits of their own; any others lie between these."""
+    """Return the historical sizes that get limits of their own; any others lie between these."""
     sizes = np.unique(history.sizes)
     places = np.linspace(0, len(sizes) - 1, min(len(sizes), _MOST_SIZES)).round().astype(int)
     return [int(size) for size in sizes[places]]
@@ -305,7 +309,10 @@ def find_stretch(
     counts, factor = spec.to_scale(history.values.T)[spec.judged].T, 1.0
     # A stretch pushes some limits to 0 or to the whole group, and the others then take their share.
     for _ in range(2):
-        spans = {size: find_span(own, spec.alternative, factor) for size, own in margins.items()}
+        spans = {
+            size: find_span(size_margins, spec.alternative, factor)
+            for size, size_margins in margins.items()
+        }
         factor, group, category = find_factor(counts, history.sizes, spans, spec.alternative)
         if factor == 1:
             return None

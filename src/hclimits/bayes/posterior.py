@@ -181,7 +181,7 @@ class Posterior(Printable):
         laboratory: object = None,
         covariates: Mapping[str, object] | None = None,
     ) -> Posterior:
-        """The multilevel fit for another future group, with no new fit.
+        """Return the multilevel fit for another future group, with no new fit.
 
         The arguments are as in `Counts.with_future`.
 
@@ -209,7 +209,7 @@ class Posterior(Printable):
         return summarise_draws({"icc": fit.icc, "dispersion": fit.dispersion()} | fit.monitored)
 
     def to_arviz(self, future_size: int | None = None) -> Any:
-        """The fit in the installed ArviZ's container: InferenceData in 0.x, DataTree in 1.x.
+        """Return the fit in the installed ArviZ's container: InferenceData or, in 1.x, DataTree.
 
         Its groups are posterior, sample_stats, log_likelihood (one value per
         historical group), log_prior, observed_data, posterior_predictive, prior,
@@ -336,7 +336,7 @@ class Posterior(Printable):
         return plot_predictive_check(self._fit, kind, is_prior=True, ax=ax)
 
     def _spec(self, level: float, scale: str) -> LimitSpec:
-        """For a plot, which sets limits for many groups: these are for the first historical one."""
+        """Return the limits' settings for a plot of many groups, sized for the first of them."""
         first = self._fit.model.like_group(0).history
         return Request(int(first.sizes[0]), level, scale=scale).resolve(first)
 

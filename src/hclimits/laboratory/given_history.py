@@ -41,7 +41,7 @@ def count_event(counts: Counts, event: str | Sequence[str]) -> tuple[Counts, Int
     is_event = np.isin(counts.categories, list(chosen))
     if is_event.all() or not chosen:
         raise InputError("The event must be some of the categories, and not all of them.")
-    name = " or ".join(each for each in counts.categories if each in chosen)
+    name = " or ".join(category for category in counts.categories if category in chosen)
     merging = np.column_stack([~is_event, is_event]).astype(int)
     structure = counts.structure
     if structure and (litters := structure.litters):

@@ -137,19 +137,21 @@ def _imagine_group(study: CurrentStudy, size: int | None) -> CurrentStudy:
     for (_, sex, phase), examined in study.count_controls().items():
         sizes[sex, phase].append(examined)
     endpoints = []
-    for each in study.endpoints:
-        counts = np.eye(len(each.categories), dtype=int)[each.lowest]
+    for endpoint in study.endpoints:
+        counts = np.eye(len(endpoint.categories), dtype=int)[endpoint.lowest]
         # Only some of a litter's foetuses get the skeletal or the visceral examination.
         is_foetal = study.has_foetuses or study.has_litters
-        usual = each.history.sum(axis=1).tolist() if is_foetal else []
-        counts *= size or median_low(usual or sizes[each.sex, each.phase])
-        litters = each.litters
+        usual = endpoint.history.sum(axis=1).tolist() if is_foetal else []
+        counts *= size or median_low(usual or sizes[endpoint.sex, endpoint.phase])
+        litters = endpoint.litters
         if litters:
             past = np.vstack(list(litters.values()))
-            own = Litters(past, np.zeros(0, dtype=int), ()).sizes_for(int(counts.sum()))
-            litters = litters | {_FUTURE: np.outer(own, counts > 0)}
+            litter_sizes = Litters(past, np.zeros(0, dtype=int), ()).sizes_for(int(counts.sum()))
+            litters = litters | {_FUTURE: np.outer(litter_sizes, counts > 0)}
         endpoints.append(
-            replace(each, current={_FUTURE: counts}, dosing={_FUTURE: Dosing()}, litters=litters)
+            replace(
+                endpoint, current={_FUTURE: counts}, dosing={_FUTURE: Dosing()}, litters=litters
+            )
         )
     return replace(study, endpoints=tuple(endpoints), design=design_in_order([_FUTURE.name]))
 
@@ -157,7 +159,7 @@ def _imagine_group(study: CurrentStudy, size: int | None) -> CurrentStudy:
 def _check_endpoints(results: StudyResults, seed: int) -> Iterator[AnnexRow]:
     with progress("Checking", len(results.lesions)) as advance:
         for lesion in results.lesions:
-            for each in lesion.endpoints:
-                stability = check_stability(each.endpoint, seed)
-                yield AnnexRow(lesion, each.name, each.endpoint, each.groups[0], stability)
+            for result in lesion.endpoints:
+                stability = check_stability(result.endpoint, seed)
+                yield AnnexRow(lesion, result.name, result.endpoint, result.groups[0], stability)
             advance(1)

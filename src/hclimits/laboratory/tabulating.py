@@ -129,7 +129,7 @@ def tabulate(
     """
     arguments: dict[str, Any] = locals() | {"litter": None, "decimal": None}
     options = CountingOptions(
-        **{each.name: arguments[each.name] for each in fields(CountingOptions)}
+        **{option.name: arguments[option.name] for option in fields(CountingOptions)}
     )
     given = list_sources(sources)
     outputs = {Output.RECORD: record, Output.MAPPING: draft_mapping}

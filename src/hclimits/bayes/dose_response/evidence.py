@@ -2,6 +2,10 @@
 
 This is the posterior of `stan/dose_response.stan` in a millisecond. The levels are summed on a
 grid, and the other parameters by importance sampling from fixed points, so no seed enters.
+
+At each dose a share of the animals, the extra risk, are responders; the others keep the background.
+An effect is of one kind: a rise, a fall, or a worsening of grades at the same incidence. A series
+is the doses of one test article. `priors.py` defines steps, levels and states.
 """
 
 from functools import lru_cache
@@ -37,6 +41,7 @@ from hclimits.bayes.reweighting import LARGE_GROUP
 from hclimits.core.dose_counts import DoseCounts
 from hclimits.core.effect_prior import EffectPrior
 
+# Below this Bayes factor, a rough estimate from few draws is good enough.
 _DISMISSED = 0.5
 
 
@@ -96,44 +101,62 @@ def weigh_jointly(
 ) -> tuple[Evidence, Joint]:
     """Return the evidence, and the first series' posterior by draw, which is too large to keep."""
     tallies, by_size = tally_litters(counts)
+    # Unaffected animals that died early count only for the time that they were at risk.
     tallies[:, 0, 0] -= counts.lost or 0
-    table = tallies.sum(axis=2)
-    rows = [range(*ends) for ends in pairwise(np.cumsum([1, *map(len, counts.series)]))]
-    draws = draw_parameters(counts, table, [own[-1] for own in rows], background, prior, most_draws)
-    chain = build_chain(prior, count_levels(table.sum(axis=1).max()))
-    plain = convert_steps_to_shares(draws.steps)[:, None] + draws.mates
-    log_null = draws.log_weights + np.tensordot(tallies.sum(axis=0), np.log(plain))
+    grade_counts = tallies.sum(axis=2)
+    series_rows = [range(*ends) for ends in pairwise(np.cumsum([1, *map(len, counts.series)]))]
+    draws = draw_parameters(
+        counts, grade_counts, [doses[-1] for doses in series_rows], background, prior, most_draws
+    )
+    chain = build_chain(prior, count_levels(grade_counts.sum(axis=1).max()))
+    null_shares = convert_steps_to_shares(draws.steps)[:, None] + draws.mates
+    # Without an effect all groups have the background's shares, so their tallies are pooled.
+    log_null = draws.log_weights + np.tensordot(tallies.sum(axis=0), np.log(null_shares))
     log_null -= by_size.sum(axis=0) @ np.log1p(draws.mates)
-    passes = [pass_upwards(tallies[own], by_size[own], draws, plain, chain) for own in rows]
+    passes = [
+        pass_upwards(tallies[doses], by_size[doses], draws, null_shares, chain)
+        for doses in series_rows
+    ]
     # These are by series, kind and draw, and relative to the likelihood without an effect.
-    log_ratios = np.array([each.log_ratio for each in passes])
+    log_ratios = np.array([upwards.log_ratio for upwards in passes])
+    # Only a lesion that occurs can fall or worsen, so those kinds' priors grow with its incidence.
     falls = prior.falls * draws.steps[0]
-    kinds = [1 - falls, falls]
+    kind_priors = [1 - falls, falls]
     if is_graded := len(draws.steps) > 1:
-        worse = [weigh_worsening(tallies[own], draws, plain, prior.threshold) for own in rows]
-        log_ratios = np.concatenate([log_ratios, [[own.log_ratio] for own in worse]], axis=1)
-        share = prior.worsening * draws.steps[0]
-        kinds = [(1 - falls) * (1 - share), falls, (1 - falls) * share]
+        worsenings = [
+            weigh_worsening(tallies[doses], draws, null_shares, prior.threshold)
+            for doses in series_rows
+        ]
+        log_ratios = np.concatenate(
+            [log_ratios, [[worsening.log_ratio] for worsening in worsenings]], axis=1
+        )
+        worsening_share = prior.worsening * draws.steps[0]
+        kind_priors = [(1 - falls) * (1 - worsening_share), falls, (1 - falls) * worsening_share]
+    # Each series is affected or not, so the product of (1 + ratio) sums over all sets of series.
     log_either = np.logaddexp(log_ratios, 0)
-    log_start = log_null + np.log(np.maximum(kinds, TINY))
-    log_start -= np.log(2.0 ** len(rows) - 1)
+    log_start = log_null + np.log(np.maximum(kind_priors, TINY))
+    # The prior is even over the sets that are not empty.
+    log_start -= np.log(2.0 ** len(series_rows) - 1)
     # Each set is counted at its first affected series, so that nothing is subtracted.
     log_later = log_either[::-1].cumsum(axis=0)[::-1] - log_either
     log_effect = log_start + np.logaddexp.reduce(log_ratios + log_later, axis=0)
+    # A common lesion has higher prior odds of an effect, so each draw is weighted by its incidence.
     log_favour = np.log1p(prior.common_lesions * np.sqrt(draws.steps[0]))
     log_favoured = _log_sum(log_effect + log_favour)
+    # For each series, the sets that hold it: it is affected, and the others may or may not be.
     log_affected = log_start + log_favour + log_ratios + log_either.sum(axis=0) - log_either
-    spared = np.exp(log_effect + log_favour - log_favoured).sum(axis=1)
+    by_kind = np.exp(log_effect + log_favour - log_favoured).sum(axis=1)
     weights = np.exp(np.maximum(log_affected - log_favoured, LEAST_LOG))
     joints = [
         pass_downwards(upwards, series[:WORSENING], chain)
         for upwards, series in zip(passes, weights, strict=True)
     ]
     states = np.array([np.ones(joint.shape[1]) @ joint for series in joints for joint in series])
-    spared[RISE] += spared[WORSENING:].sum()
-    states[..., 0] = np.maximum(spared[:WORSENING] - states[..., 1:].sum(axis=-1), 0)
+    # The first state, no extra risk, takes what the other states leave of its direction's chance.
+    by_kind[RISE] += by_kind[WORSENING:].sum()
+    states[..., 0] = np.maximum(by_kind[:WORSENING] - states[..., 1:].sum(axis=-1), 0)
     if is_graded:
-        by_series = zip(passes, joints, worse, weights[:, WORSENING], strict=True)
+        by_series = zip(passes, joints, worsenings, weights[:, WORSENING], strict=True)
         parts = [describe_grades(*series, draws, chain, prior.least_risk) for series in by_series]
         grades = [np.concatenate(part) for part in zip(*parts, strict=True)]
     else:
@@ -166,9 +189,10 @@ def mix_backgrounds(history: Evidence, vague: Evidence, weight: float) -> Eviden
     """Return the evidence if the background is the history's with probability `weight`."""
     if weight in (0, 1) or history is vague:
         return history if weight else vague
-    first, second = np.log(weight) + history[:3], np.log1p(-weight) + vague[:3]
-    log_null, log_effect, log_favoured = np.logaddexp(first, second).tolist()
-    share = np.exp(first[2] - log_favoured)
+    # The first three fields are the log marginal likelihoods.
+    history_logs, vague_logs = np.log(weight) + history[:3], np.log1p(-weight) + vague[:3]
+    log_null, log_effect, log_favoured = np.logaddexp(history_logs, vague_logs).tolist()
+    share = np.exp(history_logs[2] - log_favoured)
     return Evidence(
         log_null,
         log_effect,
@@ -182,5 +206,6 @@ def mix_backgrounds(history: Evidence, vague: Evidence, weight: float) -> Eviden
 
 
 def _log_sum(logs: Floats) -> float:
+    """Return the log of the sum of exponentials, with the largest taken out against overflow."""
     peak = logs.max()
     return float(peak + np.log(np.exp(logs - peak).sum()))

@@ -52,7 +52,7 @@ class EffectGroups:
 
     @property
     def categories(self) -> list[str]:
-        """The model takes the grades above the worst one seen as a single grade."""
+        """The grades' names. The model takes those above the worst one seen as a single grade."""
         *milder, last = self.grades[: self.observed.shape[1]]
         return [*milder, last if last == self.grades[-1] else f"{last} or worse"]
 
@@ -129,11 +129,11 @@ class EffectGroups:
         )
 
     def _shares(self, run: Run) -> Floats:
-        """Return them by chain, draw, group and grade."""
+        """Return the true shares by chain, draw, group and grade."""
         return run.chains.draws["shares"].reshape(*run.chains.shape, *self.observed.shape)
 
     def _log_likelihood(self, run: Run) -> Floats:
-        """Return it by chain, draw and group. With litters it is that of the litters' counts."""
+        """Return the log-likelihood by chain, draw and group; with litters, of their counts."""
         tallies, by_size = tally_litters(self.counts)
         tallies[:, 0, 0] -= self.counts.lost or 0
         theta = run.chains.draws.get("litter_theta", np.zeros(len(tallies)))
@@ -142,11 +142,11 @@ class EffectGroups:
             shares = self._shares(run) + earlier * theta[..., None] + 1e-250
             logs += (tallies[..., earlier] * np.log(shares)).sum(axis=-1)
             logs -= by_size[:, earlier] * np.log1p(earlier * theta)
-        orders = [
+        log_coefficients = [
             (gammaln(units.sum(axis=1) + 1) - gammaln(units + 1).sum(axis=1)).sum()
             for units in self._list_units()
         ]
-        return logs + np.array(orders)
+        return logs + np.array(log_coefficients)
 
     def _log_prior(self, run: Run) -> Draws:
         """Return each part's log density given an effect, but for a constant.
@@ -183,6 +183,7 @@ class EffectGroups:
         return list(map(np.array, self.counts.litters or [[row] for row in self.counts.groups]))
 
     def _replicate(self, run: Run) -> xr.Dataset:
+        """Return this study's counts, simulated anew from each draw."""
         # Each animal is given its group's mean time at risk.
         at_risk = 1 - np.array(self.counts.lost or 0) / self.observed.sum(axis=1)
         shares = self._shares(run).clip(1e-250, 1)
@@ -205,10 +206,8 @@ class EffectGroups:
 
     def _draw(self, run: Run, shares: Floats, sizes: list[list[int]], purpose: str) -> Integers:
         """Return counts in the shape of `shares`, from the sizes of each group's litters."""
-        rng, flat = (
-            stream(self.seed, purpose),
-            shares.reshape(-1, *shares.shape[2:]).clip(1e-250, 1),
-        )
+        rng = stream(self.seed, purpose)
+        flat = shares.reshape(-1, *shares.shape[2:]).clip(1e-250, 1)
         counts = np.zeros(flat.shape, dtype=int)
         for group, litters in enumerate(sizes):
             if not self.counts.litters:
@@ -221,4 +220,5 @@ class EffectGroups:
 
 
 def _log_normal(values: Floats, mean: float, sd: float) -> Floats:
+    """Return the normal log density, without its constant."""
     return np.asarray(-(((values - mean) / sd) ** 2) / 2 - np.log(sd))

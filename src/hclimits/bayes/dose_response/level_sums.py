@@ -13,55 +13,65 @@ RISE, FALL, WORSENING = 0, 1, 2
 
 
 class UpwardPass(NamedTuple):
-    """For each dose, its own likelihood and that of all doses up to it, by state and scaled."""
+    """One series' forward pass. Each list has an array per dose, by direction, draw and state.
 
-    own: list[Floats]
-    upto: list[Floats]
+    `likelihoods` are of that dose's counts, and `forward` of all counts up to it; both are scaled.
+    `log_ratio` is the series' likelihood with an effect over that without, by direction and draw.
+    """
+
+    likelihoods: list[Floats]
+    forward: list[Floats]
     log_ratio: Floats
     # For each dose, as from `_responder_shares`.
     responders: list[Floats]
 
 
 def pass_upwards(
-    tallies: Floats, by_size: Floats, draws: ParameterDraws, plain: Floats, chain: LevelChain
+    tallies: Floats, by_size: Floats, draws: ParameterDraws, null_shares: Floats, chain: LevelChain
 ) -> UpwardPass:
     """Sum one series' levels out, from the lowest dose to the top."""
-    own: list[Floats] = []
-    upto: list[Floats] = []
+    likelihoods: list[Floats] = []
+    forward: list[Floats] = []
     shares: list[Floats] = []
     log_scale = np.zeros(1)
     # These divide a litter's likelihood, as the ratios of its grades multiply it.
-    totals = (1 + draws.responder_mates) / (1 + draws.mates)
-    for dose, row in enumerate(tallies, 1):
+    size_ratios = (1 + draws.responder_mates) / (1 + draws.mates)
+    for dose, dose_tallies in enumerate(tallies, 1):
         severity = draws.severity * draws.waning ** (len(tallies) - dose)
         shares.append(_responder_shares(draws.steps, severity))
-        ratios = (shares[-1][:, None] + draws.responder_mates[:, None]) / plain[:, :, None]
-        logs = _sum_mixed_logs(row[row != 0], ratios[row != 0], chain.risks)
-        if len(totals) > 1:
-            logs -= _sum_mixed_logs(by_size[dose - 1, 1:], totals[1:], chain.risks)
+        ratios = (shares[-1][:, None] + draws.responder_mates[:, None]) / null_shares[:, :, None]
+        logs = _sum_mixed_logs(
+            dose_tallies[dose_tallies != 0], ratios[dose_tallies != 0], chain.risks
+        )
+        if len(size_ratios) > 1:
+            logs -= _sum_mixed_logs(by_size[dose - 1, 1:], size_ratios[1:], chain.risks)
+        # Each dose is scaled to a largest value of 1 against underflow; `log_scale` undoes that.
         peak = logs.max(axis=-1)
-        own.append(np.exp(np.maximum(logs - peak[..., None], LEAST_LOG)))
-        upto.append(own[-1] * (upto[-1] @ chain.step_down.T) if upto else own[-1])
-        size = upto[-1].max(axis=-1)
-        upto[-1] = np.maximum(upto[-1] / size[..., None], TINY)
-        log_scale = log_scale + peak + np.log(size)
-    return UpwardPass(own, upto, log_scale + np.log(upto[-1] @ chain.top), shares)
+        likelihoods.append(np.exp(np.maximum(logs - peak[..., None], LEAST_LOG)))
+        forward.append(
+            likelihoods[-1] * (forward[-1] @ chain.step_down.T) if forward else likelihoods[-1]
+        )
+        scale = forward[-1].max(axis=-1)
+        forward[-1] = np.maximum(forward[-1] / scale[..., None], TINY)
+        log_scale = log_scale + peak + np.log(scale)
+    return UpwardPass(likelihoods, forward, log_scale + np.log(forward[-1] @ chain.top), shares)
 
 
 def pass_downwards(upwards: UpwardPass, weights: Floats, chain: LevelChain) -> list[Floats]:
     """Return each dose's probabilities by direction, draw and state, given those of the draws."""
-    above, ones, states = chain.top, np.ones_like(chain.top), []
-    for own, upto in zip(upwards.own[::-1], upwards.upto[::-1], strict=True):
-        joint = above * upto
+    backward, ones, states = chain.top, np.ones_like(chain.top), []
+    for likelihood, forward in zip(upwards.likelihoods[::-1], upwards.forward[::-1], strict=True):
+        joint = backward * forward
+        # A product with ones sums over the states, and is quicker than `sum`.
         joint *= (weights / (joint @ ones))[..., None]
         states.append(joint)
-        above = (above * own) @ chain.step_down
-        above = np.maximum(above / (above @ ones)[..., None], TINY)
+        backward = (backward * likelihood) @ chain.step_down
+        backward = np.maximum(backward / (backward @ ones)[..., None], TINY)
     return states[::-1]
 
 
 def convert_steps_to_shares(steps: Floats) -> Floats:
-    """Return the share of each grade, along the first axis."""
+    """Return each grade's share along the first axis: the animals that reach it and stop there."""
     shares = np.empty((len(steps) + 1, *steps.shape[1:]))
     arriving: Floats = np.ones(1)
     for grade, step in enumerate(steps):
@@ -72,12 +82,12 @@ def convert_steps_to_shares(steps: Floats) -> Floats:
 
 def _responder_shares(steps: Floats, severity: Floats) -> Floats:
     """Return a responder's share of each grade, by grade, direction and draw."""
-    own = np.zeros((len(steps), 2, steps.shape[1]))
-    own[0, RISE], own[1:, RISE] = 1, steps[1:] + (1 - steps[1:]) * severity
+    responder_steps = np.zeros((len(steps), 2, steps.shape[1]))
+    responder_steps[0, RISE], responder_steps[1:, RISE] = 1, steps[1:] + (1 - steps[1:]) * severity
     # In a fall it is a grade milder, so each of its steps is the background's next.
-    own[:-1, FALL] = steps[1:] * (1 - severity)
-    own[0, FALL] *= steps[0]
-    return convert_steps_to_shares(own)
+    responder_steps[:-1, FALL] = steps[1:] * (1 - severity)
+    responder_steps[0, FALL] *= steps[0]
+    return convert_steps_to_shares(responder_steps)
 
 
 def _sum_mixed_logs(counts: Floats, ratios: Floats, risks: Floats) -> Floats:

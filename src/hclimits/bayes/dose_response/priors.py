@@ -19,6 +19,7 @@ from hclimits.core.priors import Graded
 from hclimits.stats.grades import shifted_shares
 
 _LEAST_SHAPE, _MOST_CONCENTRATION, _LEAST_DEVIATION = 0.02, 1e4, 0.15
+# Gauss-Hermite quadrature averages over a new study's normal shift in grades.
 _SHIFT_NODES, _SHIFT_WEIGHTS = hermegauss(7)
 LOWEST, HIGHEST = -9.0, 7.0
 _MOST_LEVELS = 321
@@ -35,11 +36,12 @@ class Background(NamedTuple):
     litter: tuple[float, float]
 
     def shorten(self, at_risk: float) -> "Background":
-        """Return it for a history whose unaffected were at risk for this share of the time."""
+        """Return the background of a history whose unaffected had this share of time at risk."""
         return self._replace(stop=(max(at_risk * self.stop[0], _LEAST_SHAPE), *self.stop[1:]))
 
 
 def vague_background(prior: EffectPrior, grades: int) -> Background:
+    """Return the background that the prior gives without any history."""
     reach, stop = zip(prior.incidence, *[prior.grades] * (grades - 2), strict=True)
     return Background(reach, stop, (prior.litter_mean, prior.litter_sd))
 
@@ -60,11 +62,11 @@ def history_background(
         posterior.weights * np.maximum(steps[0, len(_SHIFT_NODES) // 2], 1e-8) ** -prior.rarity
     )
     # Each draw is weighted by the share of animals that come to the step.
-    total, first, second = (
-        _SHIFT_WEIGHTS @ (arrivals * each) @ weights for each in (1, steps, squares)
+    total, first_moment, second_moment = (
+        _SHIFT_WEIGHTS @ (arrivals * power) @ weights for power in (1, steps, squares)
     )
-    mean = first / total
-    variance = np.maximum(second / total - mean**2, 1e-100)
+    mean = first_moment / total
+    variance = np.maximum(second_moment / total - mean**2, 1e-100)
     concentration = np.minimum(mean * (1 - mean) / variance - 1, _MOST_CONCENTRATION)
     shapes = np.maximum([mean * concentration, (1 - mean) * concentration], _LEAST_SHAPE)
     # Steps that the history says little about should be the vague ones, not all-or-nothing.
@@ -106,12 +108,14 @@ def list_drops(prior: EffectPrior) -> list[tuple[float, float, float]]:
 
 @lru_cache(maxsize=256)
 def build_chain(prior: EffectPrior, size: int) -> LevelChain:
+    """Return the prior of the doses' states, on a grid of `size` levels."""
     levels, step = np.linspace(LOWEST, HIGHEST, size, retstep=True)
     # The two ends of the grid take all that lies beyond them.
     wide = np.arange(-2 * size, 3 * size)
     gather = np.eye(size)[wide.clip(0, size - 1)]
 
     def normal(means: Floats, deviation: float) -> Floats:
+        """Return a row per mean: a normal distribution's probabilities on the grid."""
         density = np.exp(-(((LOWEST + step * wide - means[:, None]) / deviation) ** 2) / 2)
         return np.asarray(density @ gather / density.sum(axis=1, keepdims=True))
 

@@ -44,12 +44,12 @@ def build_program(
     """
     tallies, by_size = tally_litters(counts)
     table = tallies.sum(axis=2)
-    weights, backgrounds = zip(*(each for each in sources if each[0]), strict=True)
-    reach, stop = np.transpose([own[:2] for own in backgrounds], (1, 2, 0))[
+    weights, backgrounds = zip(*(source for source in sources if source[0]), strict=True)
+    reach, stop = np.transpose([background[:2] for background in backgrounds], (1, 2, 0))[
         :, : table.shape[1] - 1
     ].tolist()
     drops = np.transpose(list_drops(prior)).tolist()
-    plain = ("size_mean", "size_sd", "threshold", "falls", "worsening", "common_lesions")
+    passed_on = ("size_mean", "size_sd", "threshold", "falls", "worsening", "common_lesions")
     data = {
         "D": len(table) - 1,
         "C": table.shape[1],
@@ -57,7 +57,7 @@ def build_program(
         "J": by_size.shape[1],
         "tallies": tallies.reshape(-1, by_size.shape[1]).tolist(),
         "by_size": by_size.tolist(),
-        "litter_prior": [list(own.litter) for own in backgrounds],
+        "litter_prior": [list(background.litter) for background in backgrounds],
         "rise_bound": -float(ndtri(prior.litter_rise)),
         "rise_scale": LITTER_RISE_SCALE,
         "lost": list(counts.lost or [0.0] * len(table)),
@@ -65,7 +65,7 @@ def build_program(
         "reach_shape": reach,
         "stop_shape": stop,
         **dict(zip(("drop_weight", "drop_mean", "drop_sd"), drops, strict=True)),
-        **{name: getattr(prior, name) for name in plain},
+        **{name: getattr(prior, name) for name in passed_on},
         "severity_shape": list(prior.severity),
         "null_odds": null_odds,
     }

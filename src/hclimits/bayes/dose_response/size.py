@@ -22,15 +22,16 @@ from hclimits.core.effect_prior import EffectPrior
 _SURE = 0.8
 _BINS = 10_000
 _QUANTILES = np.array([0.5, 0.025, 0.975])
+# A finer grid of levels than the sums use, for quantiles.
 _FINE = np.linspace(LOWEST, HIGHEST, 641)
 _SIGNED_RISKS = np.concatenate([-expit(_FINE[::-1]), [0, 0], expit(_FINE)])
 
 
 class EffectSize(NamedTuple):
-    """The extra risk at one `dose` of the plainest series, with its 95 % interval.
+    """The extra risk at one `dose` of the strongest series, with its 95 % interval.
 
     Doses are places among the treated groups. `lowest_doses` has the lowest affected one of each
-    affected series, the plainest first. `shift` is as from `find_shift_quantiles`.
+    affected series, the strongest first. `shift` is as from `find_shift_quantiles`.
     """
 
     extra_risk: float
@@ -43,20 +44,23 @@ class EffectSize(NamedTuple):
 
 def estimate_size(counts: DoseCounts, evidence: Evidence, least_risk: float) -> EffectSize:
     """Return the size at the top dose, or at a lower one whose effect is clearly larger."""
-    ends = list(pairwise(accumulate(map(len, counts.series), initial=0)))
-    states, tops = evidence.states, [stop - 1 for _, stop in ends]
+    series_bounds = list(pairwise(accumulate(map(len, counts.series), initial=0)))
+    states, tops = evidence.states, [stop - 1 for _, stop in series_bounds]
     affected = np.maximum(states[tops, :, 1:].sum(axis=(1, 2)) + evidence.worsening[tops], 1e-300)
-    # Of series that are all surely affected, that with the highest level is the plainest.
+    # Of series that are all surely affected, that with the highest level is the strongest.
+    # The mean level is scaled to at most 0.01, so that it only breaks such ties.
     levels = states[..., 1:].sum(axis=1) @ np.linspace(0, 0.01, states.shape[2] - 1)
-    plainest = int((affected + [levels[start:stop].max() for start, stop in ends]).argmax())
+    strongest_series = int(
+        (affected + [levels[start:stop].max() for start, stop in series_bounds]).argmax()
+    )
 
     def find_risks(dose: int) -> list[float]:
-        """Return the quantiles, given that the plainest series is affected."""
+        """Return the quantiles, given that the strongest series is affected."""
         given = states[dose].copy()
-        given[:, 0] = max(affected[plainest] - given[:, 1:].sum(), 0) / 2
+        given[:, 0] = max(affected[strongest_series] - given[:, 1:].sum(), 0) / 2
         return find_risk_quantiles(given)
 
-    start, stop = ends[plainest]
+    start, stop = series_bounds[strongest_series]
     dose, largest = stop - 1, start + int(levels[start:stop].argmax())
     median, lower, upper = find_risks(dose)
     # Among doses that are alike, the largest would be so by chance.
@@ -64,10 +68,12 @@ def estimate_size(counts: DoseCounts, evidence: Evidence, least_risk: float) -> 
         dose, (median, lower, upper) = largest, risks
     beyond = find_chance_affected(evidence, least_risk)[:, FALL if median < 0 else RISE]
     lowest = []
-    for series in dict.fromkeys([plainest, *np.flatnonzero(affected > 0.5).tolist()]):
-        doses = range(*ends[series])
-        last = dose if series == plainest else doses[-1]
-        lowest.append(next((n for n in doses if beyond[n] > _SURE * affected[series]), last))
+    for series in dict.fromkeys([strongest_series, *np.flatnonzero(affected > 0.5).tolist()]):
+        doses = range(*series_bounds[series])
+        last = dose if series == strongest_series else doses[-1]
+        lowest.append(
+            next((place for place in doses if beyond[place] > _SURE * affected[series]), last)
+        )
     shift = find_shift_quantiles(evidence, dose)
     return EffectSize(median, lower, upper, tuple(lowest), dose, shift)
 
@@ -88,12 +94,14 @@ def find_risk_quantiles(states: Floats) -> list[float]:
     rises, falls = _refine(states)
     chances = np.concatenate([falls[::-1], [0, 0], rises])
     below = chances.cumsum() - chances / 2
+    # The chance of no extra risk is a jump between the two zeros of `_SIGNED_RISKS`.
     below[len(_FINE) + 1 :] += states[:, 0].sum()
     return list(map(float, np.interp(_QUANTILES * states.sum(), below, _SIGNED_RISKS)))
 
 
 def find_chance_affected(evidence: Evidence, least_risk: float) -> Floats:
     """Return the probability of an effect beyond `least_risk`, by treated group and direction."""
+    # The grid's cell that holds `least_risk` counts by the part of it that lies beyond.
     is_beyond = (0.5 + (_FINE - logit(least_risk)) / (_FINE[1] - _FINE[0])).clip(0, 1)
     chances: Floats = _refine(evidence.states) @ is_beyond
     chances[:, RISE] += evidence.worsened
@@ -111,6 +119,7 @@ def find_incidence_quantiles(
     chances, risks = np.zeros((len(counts.groups), _BINS + 1)), expit(_FINE)
 
     def tally(incidences: Floats, weights: Floats) -> Floats:
+        """Return the weights summed into a histogram of incidences from 0 to 1."""
         bins = np.rint(_BINS * incidences).astype(int)
         return np.asarray(np.bincount(bins.ravel(), weights.ravel(), _BINS + 1), dtype=float)
 
@@ -127,7 +136,10 @@ def find_incidence_quantiles(
 
 
 def _refine(states: Floats) -> Floats:
-    """Interpolate the levels' density, since a grid that serves for sums is coarse for tails."""
+    """Return the levels' probabilities on the fine grid, by cubic interpolation of their logs.
+
+    A grid that serves for sums is too coarse for tails.
+    """
     coarse = states[..., 1:]
     peak = coarse.max(axis=-1, keepdims=True) + 1e-300
     density = np.exp(np.log(coarse / peak + 1e-12) @ _build_cubics(coarse.shape[-1]))
@@ -141,7 +153,8 @@ def _build_cubics(size: int) -> Floats:
     places = np.linspace(0, size - 1, len(_FINE))
     nodes = (places.astype(int) - 1).clip(0, size - 4) + np.arange(4)[:, None]
     matrix = np.zeros((size, len(_FINE)))
-    for own, node in enumerate(nodes):
-        others = np.delete(nodes, own, axis=0)
+    for place, node in enumerate(nodes):
+        others = np.delete(nodes, place, axis=0)
+        # Lagrange's weight of this node.
         matrix[node, np.arange(len(_FINE))] = ((places - others) / (node - others)).prod(axis=0)
     return matrix

@@ -21,11 +21,11 @@ def tally_litters(counts: DoseCounts) -> tuple[Floats, Floats]:
     table = drop_unseen_grades(counts)
     if not counts.litters:
         return table[..., None], np.zeros((len(table), 1))
-    groups = [np.array(own)[:, : table.shape[1]] for own in counts.litters]
+    groups = [np.array(litters)[:, : table.shape[1]] for litters in counts.litters]
     sizes = [litters.sum(axis=1) for litters in groups]
-    more = np.arange(max(map(max, sizes)))
-    tallies = [(own[..., None] > more).sum(axis=0) for own in groups]
-    by_size = [(group[:, None] > more).sum(axis=0) for group in sizes]
+    thresholds = np.arange(max(map(max, sizes)))
+    tallies = [(litters[..., None] > thresholds).sum(axis=0) for litters in groups]
+    by_size = [(litter_sizes[:, None] > thresholds).sum(axis=0) for litter_sizes in sizes]
     return np.array(tallies, dtype=float), np.array(by_size, dtype=float)
 
 

@@ -33,7 +33,7 @@ class DirichletMultinomial(Model[PaperPrior]):
             yield from caution_about_order(given, self.history, "prior's dirichlet values")
 
     def rival_priors(self) -> list[Prior]:
-        """The paper's two, each also expecting five times less and more spread, and our own."""
+        """Return the paper's two priors, each with five times less and more spread, and ours."""
         return [
             *map(HalfCauchy, (5, 25, 1)),
             *(BetaICC(1, b) for b in (10, 50, 2)),
@@ -95,8 +95,8 @@ class WithHalfCauchy(DirichletMultinomial[HalfCauchy], prior=HalfCauchy):
     def log_prior(self, draws: Draws) -> Draws:
         scale = self.prior.scale
         shape = log_expit(2 * (draws["logit_icc"] + math.log(scale)))
-        own = {"concentration": math.log(2 / (math.pi * scale)) + shape}
-        return own | self._log_prior_of_pi(draws)
+        of_concentration = {"concentration": math.log(2 / (math.pi * scale)) + shape}
+        return of_concentration | self._log_prior_of_pi(draws)
 
     def prior_icc_cdf(self, logit_icc: Floats) -> Floats:
         return 2 / math.pi * np.arctan(self.prior.scale * np.exp(logit_icc))

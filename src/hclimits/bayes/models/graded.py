@@ -51,7 +51,7 @@ class GradedModel(Model[Graded], prior=Graded):
             yield f"It takes the grades in the order {listed(self.history.categories, 50)}."
 
     def rival_priors(self) -> list[Prior]:
-        """Each kind of variation expected four times smaller and larger, and two other sticks."""
+        """Return priors with each variation four times smaller and larger, and other sticks."""
         usual = Graded()
         scaled = scale_prior(usual, ["shift", "noise"])
         return [usual, *scaled, replace(usual, stick=0.2), replace(usual, stick=0.8)]
@@ -153,14 +153,14 @@ class GradedModel(Model[Graded], prior=Graded):
         return int(self.history.sizes.max())
 
     def _parts(self, draws: Draws, size: int | None = None) -> tuple[Floats, Floats, Floats]:
-        """A new study's proportions, shift sd and theta; with litters, theta depends on `size`."""
+        """Return a new study's proportions, shift sd and theta (with litters, for this `size`)."""
         pi = self.proportions(draws).T
         theta = grades.noise_theta(pi, draws["noise_level"], self._largest_group)
         return pi, draws["shift_sd"], theta
 
 
 def scale_prior(usual: Graded, names: list[str]) -> list[Graded]:
-    """The prior with each of these values in turn four times smaller, and four times larger."""
+    """Return the prior with each of these values in turn four times smaller and larger."""
     return [
         replace(usual, **{name: usual.parameters[name] * times})
         for name in names

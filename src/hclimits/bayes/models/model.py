@@ -90,7 +90,7 @@ class Model(ABC, Generic[OwnPrior]):
         self.history, self.prior, self.reason = history, prior, reason
 
     def sampling(self, brief: bool) -> Sampling:
-        """The sampler's usual settings, for one analysis or for thousands."""
+        """Return the sampler's usual settings, for one analysis or for thousands."""
         return BRIEF if brief else Sampling()
 
     def program(self) -> Program:
@@ -108,7 +108,7 @@ class Model(ABC, Generic[OwnPrior]):
         yield from ()
 
     def remarks(self) -> Iterator[str]:
-        """What a reader of any result should know of how the model saw the history."""
+        """Yield what a reader of any result should know of how the model saw the history."""
         yield from ()
 
     def rival_priors(self) -> list[Prior]:
@@ -116,31 +116,31 @@ class Model(ABC, Generic[OwnPrior]):
         return []
 
     def other_model_priors(self) -> list[Prior]:
-        """The usual priors of another model of this history, which that check tries too."""
+        """Return the usual priors of another model of this history, which that check tries too."""
         return []
 
     def like_group(self, group: int) -> Model[Any]:
-        """The model whose new group is like this historical one, where groups differ."""
+        """Return the model whose new group is like this historical one, where groups differ."""
         return self
 
     def proportions(self, draws: Draws) -> Floats:
-        """The model's central proportions, by draw and category."""
+        """Return the model's central proportions, by draw and category."""
         return np.maximum(draws["pi"], 1e-250)
 
     def mean_proportions(self, draws: Draws) -> Floats:
-        """The expected proportions of a new group, by draw and category."""
+        """Return the expected proportions of a new group, by draw and category."""
         return self.proportions(draws)
 
     def parameters(self, draws: Draws) -> Draws:
-        """The model's own parameters, as they are exported."""
+        """Return the model's own parameters, as they are exported."""
         return draws
 
     def dimensions(self) -> dict[str, tuple[str, list[str]]]:
-        """For each parameter with several values, the name and the labels of that axis."""
+        """Return the name and labels of the axis of each parameter that has several values."""
         return {"pi": ("category", list(self.history.categories))}
 
     def monitored(self, draws: Draws) -> Draws:
-        """The single numbers, beside the proportions, whose convergence is checked."""
+        """Return the single numbers, beside the proportions, whose convergence is checked."""
         return {"icc": self.icc(draws)}
 
     @abstractmethod
@@ -160,7 +160,7 @@ class Model(ABC, Generic[OwnPrior]):
         """Log probability of each row of counts as a new group, by draw and row."""
 
     def new_litters(self, rng: np.random.Generator, draws: Draws, size: int) -> Iterator[Integers]:
-        """Each litter of a new group of this size, as a column of counts for each draw."""
+        """Yield each litter of a new group of this size, as a column of counts for each draw."""
         raise NotImplementedError
 
     def group_log_likelihood(self, draws: Draws, groups: Integers) -> Floats:
@@ -183,7 +183,7 @@ class Model(ABC, Generic[OwnPrior]):
     def draw_shifts(
         self, rng: np.random.Generator, draws: Draws, *, given_counts: bool
     ) -> Floats | None:
-        """Each historical study's shift towards worse grades, by draw and group, if it has one."""
+        """Return each study's shift towards worse grades, by draw and group, if it has one."""
         return None
 
     def prior_icc_cdf(self, logit_icc: Floats) -> Floats:
@@ -212,7 +212,7 @@ def build_model(history: Counts, prior: Prior) -> Model[Any]:
 
 
 def choose_prior(model: str | None, prior: Prior | str | None) -> Prior:
-    """The prior that the two options stand for together."""
+    """Return the prior that the two options stand for together."""
     name = one_of("auto" if model is None else model, USUAL_PRIORS, "model")
     if prior is None:
         return USUAL_PRIORS[name]
@@ -223,7 +223,7 @@ def choose_prior(model: str | None, prior: Prior | str | None) -> Prior:
 
 
 def choose_priors(model: str | None, priors: Priors | None) -> tuple[Prior, ...] | None:
-    """For a call that compares: None, for the paper's two, unless either option says otherwise."""
+    """Return the priors to compare: None, for the paper's two, unless an option says otherwise."""
     if priors is not None:
         return tuple(choose_prior(model, prior) for prior in as_priors(priors))
     usual = choose_prior(model, None)

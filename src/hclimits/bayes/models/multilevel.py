@@ -75,13 +75,13 @@ class MultilevelModel(GradedModel, prior=Multilevel):
                 yield f"{term.name} moves the grades' log odds along a straight line."
 
     def rival_priors(self) -> list[Prior]:
-        """Each kind of variation that the history has, expected four times smaller and larger."""
+        """Return priors with each of the history's variations four times smaller and larger."""
         usual = Multilevel()
         kinds = {"shift": True, "noise": True, "effect": self.terms, "litter": self.litters}
         return [usual, *scale_prior(usual, [name for name, present in kinds.items() if present])]
 
     def other_model_priors(self) -> list[Prior]:
-        """The other models would ignore the structure."""
+        """Return no priors, since the other models would ignore the structure."""
         return []
 
     def like_group(self, group: int) -> MultilevelModel:
@@ -93,7 +93,9 @@ class MultilevelModel(GradedModel, prior=Multilevel):
         if self.litters:
             derived["litter_icc"] = draws["litter_theta"] / (1 + draws["litter_theta"])
         if self.terms:
-            ratios = [own @ _code_effects(term) for term, own in self._by_term(draws)]
+            ratios = [
+                coefficients @ _code_effects(term) for term, coefficients in self._by_term(draws)
+            ]
             derived["log_odds_ratio"] = self._towards_worse * np.hstack(ratios)
         return draws | derived
 
@@ -118,8 +120,8 @@ class MultilevelModel(GradedModel, prior=Multilevel):
             return super().new_groups(rng, draws, sizes)
         counts = np.zeros((len(self.history.categories), len(sizes)), dtype=int)
         for size in np.unique(sizes).tolist():
-            own = {name: values[sizes == size] for name, values in draws.items()}
-            counts[:, sizes == size] = sum(self.new_litters(rng, own, size))
+            of_size = {name: values[sizes == size] for name, values in draws.items()}
+            counts[:, sizes == size] = sum(self.new_litters(rng, of_size, size))
         return counts
 
     def new_litters(self, rng: np.random.Generator, draws: Draws, size: int) -> Iterator[Integers]:
@@ -143,8 +145,10 @@ class MultilevelModel(GradedModel, prior=Multilevel):
         groups = np.arange(len(self.history.groups))
         logs = self.group_log_likelihood(draws, groups).sum(axis=1)
         if self.litters:
-            owns = (self.litters.counts[self.litters.group == k] for k in groups)
-            logs += sum(multilevel.log_split(own, draws["litter_theta"]) for own in owns)
+            by_group = (self.litters.counts[self.litters.group == k] for k in groups)
+            logs += sum(
+                multilevel.log_split(litters, draws["litter_theta"]) for litters in by_group
+            )
         return np.asarray(logs)
 
     def log_prior(self, draws: Draws) -> Draws:
@@ -193,14 +197,14 @@ class MultilevelModel(GradedModel, prior=Multilevel):
 
 
 def code_term(term: Term, values: Numbers) -> Floats:
-    """The term's rows of the design matrix, with a column for each value."""
+    """Return the term's rows of the design matrix, with a column for each value."""
     if term.kind == "category":
         return multilevel.code_levels(term.levels, values)
     return multilevel.code_numbers(term.values, values)
 
 
 def _code_effects(term: Term) -> Floats:
-    """A column for each effect that users are shown: a level's, or a step of one unit or year."""
+    """Return a column per effect that users see: a level's, or a step of one unit or year."""
     if term.kind == "category":
         return code_term(term, np.array(term.levels))
     start, step = term.values[0], _YEAR if term.kind == "date" else 1

@@ -71,7 +71,9 @@ def count_columns(table: Table, options: ReadingOptions, doubts: Doubts) -> list
         return []
     if _suggest_long_table(table, options, [*values, *totals], doubts):
         return []
-    if _suggest_frequency(values, doubts) or _betrayed(table, options, values, totals, doubts):
+    if _suggest_frequency(values, doubts) or _columns_are_not_counts(
+        table, options, values, totals, doubts
+    ):
         return []
     vouched = any(np.array_equal(total, sum(values.values())) for total in totals.values())
     suspects = {} if vouched else dict(_suspects(table, values))
@@ -128,7 +130,7 @@ def _suggest_frequency(values: dict[str, Floats], doubts: Doubts) -> bool:
     return bool(named and len(values) > 2)
 
 
-def _betrayed(
+def _columns_are_not_counts(
     table: Table,
     options: ReadingOptions,
     values: dict[str, Floats],

@@ -29,7 +29,10 @@ class GroupChoice(NamedTuple):
 
 
 def choose_groups(endpoints: Sequence[StudyEndpoint]) -> list[GroupChoice]:
-    """A group's size is the most units examined for any endpoint of its sex and phase."""
+    """Return, for each endpoint, the groups that were examined fully enough to be compared.
+
+    A group's size is the most units examined for any endpoint of its sex and phase.
+    """
     examined = [{group: e.count_units(group)[0] for group in e.current} for e in endpoints]
     sizes: dict[tuple[str, str], dict[StudyGroup, int]] = {}
     for endpoint, numbers in zip(endpoints, examined, strict=True):
@@ -74,12 +77,14 @@ def _choose(
 
     compared = DoseCounts(pool(*controls), tuple(tuple(map(pool, doses)) for doses in series))
     if any(endpoint.count_units(g)[0] < endpoint.current[g].sum() for g in (*controls, *treated)):
-        owns = (
+        by_group = (
             np.vstack([endpoint.litters[g] for g in controls]),
             *(endpoint.litters[g] for g in treated),
         )
-        rows = (endpoint.unaffected_first(own).tolist() for own in owns)
-        compared = compared._replace(litters=tuple(tuple(sorted(map(tuple, own))) for own in rows))
+        rows = (endpoint.unaffected_first(litters).tolist() for litters in by_group)
+        compared = compared._replace(
+            litters=tuple(tuple(sorted(map(tuple, litters))) for litters in rows)
+        )
     if times := endpoint.at_risk:
         lost = sum(times[group].lost for group in controls), *(times[g].lost for g in treated)
         compared = compared._replace(lost=lost if any(lost) else ())
@@ -90,7 +95,7 @@ def _choose(
 
 
 def is_selection(examined: int, usual: int, size: int) -> bool:
-    """Whether a lower dose seems examined only in the animals with a gross lesion.
+    """Return whether a lower dose seems examined only in the animals with a gross lesion.
 
     `usual` animals were examined in both the controls and the top dose, and the group has `size`.
     """
@@ -136,7 +141,7 @@ def _locate(endpoint: StudyEndpoint, group: StudyGroup) -> str:
 def _describe_top_doses(
     endpoint: StudyEndpoint, sizes: Mapping[StudyGroup, int], series: list[list[StudyGroup]]
 ) -> Iterator[str]:
-    """Where the source does not list deaths, a small top dose is their only trace."""
+    """Yield a caution for each small top dose, the only trace of deaths that are not listed."""
     units = "litters" if endpoint.litters else _name_animals(endpoint)
     for *lower, top in series:
         others = min(sizes[group] for group in (*endpoint.controls, *lower))
@@ -159,15 +164,15 @@ def compare_adjusted(endpoint: StudyEndpoint, choice: GroupChoice) -> dict[Direc
     """Return the poly-3 tests, if the days are known. Series get Bonferroni's correction."""
     if not endpoint.at_risk:
         return {}
-    own = {group: each.adjusted for group, each in endpoint.at_risk.items()}
-    controls = [own[group] for group in endpoint.comparators if group not in choice.left_out]
+    adjusted = {group: at_risk.adjusted for group, at_risk in endpoint.at_risk.items()}
+    controls = [adjusted[group] for group in endpoint.comparators if group not in choice.left_out]
     control, trends = AdjustedGroup._make(np.sum(controls, axis=0)), []
     for series in endpoint.dose_series:
         if groups := [group for group in series if group in choice.treated]:
             doses = [0, *(endpoint.dosing[group].amount or 0 for group in groups)]
             scores = doses if (np.diff(doses) > 0).all() else range(len(doses))
-            trends.append(run_poly3_test([control, *map(own.__getitem__, groups)], scores))
-    pairs = {group: run_poly3_test([control, own[group]], [0, 1]) for group in choice.treated}
+            trends.append(run_poly3_test([control, *map(adjusted.__getitem__, groups)], scores))
+    pairs = {group: run_poly3_test([control, adjusted[group]], [0, 1]) for group in choice.treated}
     return {
         side: Poly3(
             min(len(trends) * min(trend[side] for trend in trends), 1.0),

@@ -71,7 +71,7 @@ class Effect:
     bayes_factor, prior_probability
         What its own counts say, and the probability that this factor is applied to.
     from_groups
-        In each affected series, the lowest dose that is probably affected; the plainest first.
+        In each affected series, the lowest dose that is probably affected; the strongest first.
     extra_risk, extra_risk_lower, extra_risk_upper
         Given an effect, the median and 95 % interval of the share of animals in which a dose
         induces the lesion. For a fall it is minus the share in which the lesion is lessened.
@@ -92,14 +92,14 @@ class Effect:
     poly3
         In a long study, the tests that allow for survival.
     departure
-        The plainest difference by the usual tests, in either direction, if it reaches 0.05.
+        The strongest difference by the usual tests, in either direction, if it reaches 0.05.
     prior
         The one that was used for this endpoint.
     posterior_history_weight
         The probability, given the counts, that its background is like the history's.
     severity_shift, severity_shift_lower, severity_shift_upper
         Given an effect, by how many grades the affected animals of that dose are worse.
-    verdict, is_meant
+    verdict, verdict_applies
         The pathologist's. One that names no sex or phase is meant for those that show the effect.
     """
 
@@ -133,7 +133,7 @@ class Effect:
     severity_shift_lower: float | None = None
     severity_shift_upper: float | None = None
     verdict: StatedVerdict | None = None
-    is_meant: bool = False
+    verdict_applies: bool = False
 
     @property
     def from_group(self) -> StudyGroup | None:
@@ -168,7 +168,9 @@ class Effect:
     @property
     def is_reported(self) -> bool:
         """Whether it is called, or the pathologist takes it for an effect."""
-        return self.is_called or bool(self.is_meant and self.verdict and self.verdict.claims_effect)
+        return self.is_called or bool(
+            self.verdict_applies and self.verdict and self.verdict.claims_effect
+        )
 
     @property
     def call_without_history(self) -> Call | None:
@@ -216,12 +218,14 @@ class Effect:
 
 
 def rank_effects(effects: Sequence[Effect]) -> list[Effect]:
-    """The most probable first, and those that could not be compared last."""
-    return sorted(effects, key=lambda each: 1 if each.probability is None else -each.probability)
+    """Return the effects, the most probable first and those that could not be compared last."""
+    return sorted(
+        effects, key=lambda effect: 1 if effect.probability is None else -effect.probability
+    )
 
 
 def dose_response_of(effect: Effect) -> "DoseResponse":
-    """It has no title, and names each group by its dose where those differ."""
+    """Return a plot's data, without a title. Groups are named by their doses where those differ."""
     # Matplotlib is slow to import, and a review that is not drawn does without it.
     from hclimits.plots.dose_response import DoseResponse
 
@@ -237,21 +241,24 @@ def dose_response_of(effect: Effect) -> "DoseResponse":
         grades=endpoint.categories[::-1] if endpoint.lowest else endpoint.categories,
         history=endpoint.unaffected_first(endpoint.history),
         series=[
-            [groups.index(g) for g in (*start, *own)] for own in endpoint.dose_series if own[1:]
+            [groups.index(g) for g in (*start, *series)]
+            for series in endpoint.dose_series
+            if series[1:]
         ],
         left_out=[groups.index(group) for group in effect.left_out],
     )
 
 
 def _name_priors(effects: Sequence[Effect]) -> str:
-    labels = {each.endpoint.is_tumour: each.prior.label for each in effects if each.prior}
+    labels = {effect.endpoint.is_tumour: effect.prior.label for effect in effects if effect.prior}
     if len(set(labels.values())) > 1:
         return f"The prior was '{labels[True]}' for tumours, and '{labels[False]}' otherwise. "
     return "".join(f"The prior was '{label}'. " for label in set(labels.values()))
 
 
 def describe_methods(effects: Sequence[Effect], has_history: bool, has_litters: bool) -> str:
-    weights = sorted({each.prior.history_weight for each in effects if each.prior})
+    """Return the report's paragraph on how the effects were estimated."""
+    weights = sorted({effect.prior.history_weight for effect in effects if effect.prior})
     test = "An exact one-sided permutation test of grade against the dose's rank"
     background = "a vague prior"
     if has_history and any(weights):

@@ -51,8 +51,10 @@ def check_stability(endpoint: StudyEndpoint, seed: int) -> Stability:
     study = endpoint.studies[place] if outlier <= ALARM_LEVEL else None
     if study:
         rest = f"{affected.sum() - affected[place]}/{sizes.sum() - sizes[place]}"
-        own = f"{affected[place]}/{sizes[place]}"
-        doubts.append(f"Outlier: {study} has {own}, and the others {rest} ({p_text(outlier)}).")
+        outlying = f"{affected[place]}/{sizes[place]}"
+        doubts.append(
+            f"Outlier: {study} has {outlying}, and the others {rest} ({p_text(outlier)})."
+        )
     if spread <= _DISPERSION_LEVEL and not doubts:
         times = f"{dispersion:.1f} times as much as chance explains"
         doubts.append(f"Overdispersion: the studies vary {times} ({p_text(spread)}).")
@@ -93,7 +95,7 @@ def _check_drift(
 def _find_outlier(affected: Integers, sizes: Integers, seed: int) -> tuple[int, float]:
     """Return the study that lies furthest out, and its tail given the others, adjusted for all."""
     pairs = np.column_stack([affected, sizes])
-    exact = [run_fisher_test(tuple(own), tuple(pairs.sum(axis=0) - own)) for own in pairs]
+    exact = [run_fisher_test(tuple(pair), tuple(pairs.sum(axis=0) - pair)) for pair in pairs]
     place, tests = int(np.argmin(exact)), len(sizes)
     others = np.delete(np.column_stack([sizes - affected, affected]), place, axis=0)
     # Variation between the studies only makes a study less surprising than Fisher's test finds it.

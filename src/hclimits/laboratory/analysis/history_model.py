@@ -113,7 +113,7 @@ def _name_fact(column: str) -> str:
 
 
 def _read_fact(name: str, studies: Sequence[HistoricalStudy]) -> StudyFact:
-    """The last of the studies is the one that the limits are for."""
+    """Return one fact of these studies, of which the last is the one that the limits are for."""
     values: dict[str, float | str] = {}
     for study in studies:
         if name == _START and not math.isnan(study.year):

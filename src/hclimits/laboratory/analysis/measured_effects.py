@@ -105,14 +105,14 @@ def _weigh(endpoint: MeasuredEndpoint) -> MeasuredEffect:
     positions = [[treated.index(group) + 1 for group in doses] for doses in series]
     evidence = weigh_shifts(groups, positions)
 
-    plainest = int(np.argmax([lowest.sum() for lowest in evidence.lowest]))
+    strongest_series = int(np.argmax([lowest.sum() for lowest in evidence.lowest]))
     from_groups = tuple(
         doses[_find_lowest(groups, positions[n], lowest)]
         for n, (doses, lowest) in enumerate(zip(series, evidence.lowest, strict=True))
-        if n == plainest or lowest.sum() > 0.75
+        if n == strongest_series or lowest.sum() > 0.75
     )
-    differences = groups.means[positions[plainest]] - groups.means[0]
-    change, lower, upper = _express_change(groups, positions[plainest][-1], scale)
+    differences = groups.means[positions[strongest_series]] - groups.means[0]
+    change, lower, upper = _express_change(groups, positions[strongest_series][-1], scale)
     p_values = run_dunnett_test(compared[0].values, [sample.values for sample in compared[1:]])
     return MeasuredEffect(
         bayes_factor=evidence.bayes_factor,
@@ -132,10 +132,12 @@ def _find_lowest(groups: GroupSummaries, positions: Sequence[int], chances: Floa
     The model lets an effect fade by degrees, and so often reaches a dose that shows nothing.
     """
     shifts = (groups.means[list(positions)] - groups.means[0]) / np.sqrt(groups.pooled.variance)
-    plainest = int(abs(shifts).argmax())
+    largest_shift = int(abs(shifts).argmax())
     probable = int(np.argmax(chances.cumsum() >= chances.sum() / 2))
-    is_visible = shifts * np.sign(shifts[plainest]) >= _VISIBLE_SHIFT
-    return next((n for n in range(probable, plainest) if is_visible[n]), max(plainest, probable))
+    is_visible = shifts * np.sign(shifts[largest_shift]) >= _VISIBLE_SHIFT
+    return next(
+        (n for n in range(probable, largest_shift) if is_visible[n]), max(largest_shift, probable)
+    )
 
 
 def _express_change(groups: GroupSummaries, group: int, scale: Scale) -> list[float | None]:

@@ -73,7 +73,10 @@ def _judge_endpoint(endpoint: MeasuredEndpoint, level: float) -> MeasuredLimits:
 def _judge_group(
     prediction: MeanPrediction, sample: Sample, lower: float, upper: float
 ) -> MeanLimits:
-    """A mean counts censored values at their limits, so it is outside only if any true one is."""
+    """Return a group's mean judged against its limits.
+
+    A mean counts censored values at their limits, so it is outside only if any true one is.
+    """
     mean, size = float(sample.values.mean()), len(sample)
     excess = float(abs(sample.values[sample.censoring == BELOW]).sum() / size)
     is_open_above = bool((sample.censoring == ABOVE).any())

@@ -64,7 +64,7 @@ def estimate_effects(
     `draws` are the posteriors of their histories. A `prior_probability` takes the place of the
     odds that the endpoints lend each other. Each gets the variant of `prior` that suits it.
     """
-    found: dict[StudyEndpoint, Effect] = {}
+    by_endpoint: dict[StudyEndpoint, Effect] = {}
     compared, weigh = [], screen_evidence if endpoints[1:] else weigh_evidence
     is_prespecified = prior_probability is not None
     priors = {
@@ -77,7 +77,9 @@ def estimate_effects(
         for endpoint, choice in zip(endpoints, choose_groups(endpoints), strict=True):
             advance(1)
             if (counts := choice.counts) is None:
-                found[endpoint] = Effect(endpoint, left_out=choice.left_out, reason=choice.reason)
+                by_endpoint[endpoint] = Effect(
+                    endpoint, left_out=choice.left_out, reason=choice.reason
+                )
                 continue
             lesion = tuple(value for name, value in endpoint.by.items() if name != sex_column)
             # Without an affected animal, the time at risk hardly matters, and results are shared.
@@ -85,15 +87,15 @@ def estimate_effects(
             chosen = priors[endpoint.is_tumour]
             applied = apply_prior(chosen, count_group_size(counts), is_prespecified)
             backgrounds = list_backgrounds(endpoint, counts, draws.get(endpoint), applied)
-            history, vague = (weigh(weighed, each, applied) for each in backgrounds)
+            history, vague = (weigh(weighed, background, applied) for background in backgrounds)
             sources, posterior = (history, vague), draws.get(endpoint)
             compared.append(_Compared(endpoint, choice, counts, lesion, chosen, sources, posterior))
     # Findings lend strength only to those with the same prior.
     for chosen in set(priors.values()):
-        if alike := [each for each in compared if each.prior == chosen]:
+        if alike := [finding for finding in compared if finding.prior == chosen]:
             effects = _conclude(alike, chosen, prior_probability)
-            found |= {effect.endpoint: effect for effect in effects}
-    return tuple(add_usual_tests([found[endpoint] for endpoint in endpoints]))
+            by_endpoint |= {effect.endpoint: effect for effect in effects}
+    return tuple(add_usual_tests([by_endpoint[endpoint] for endpoint in endpoints]))
 
 
 def count_group_size(counts: DoseCounts) -> int:
@@ -103,7 +105,7 @@ def count_group_size(counts: DoseCounts) -> int:
 
 @lru_cache(maxsize=256)
 def apply_prior(prior: EffectPrior, group_size: int, is_prespecified: bool) -> EffectPrior:
-    """Return the values that are computed with."""
+    """Return the prior as it applies to groups of this size."""
     sized = prior.for_groups(group_size)
     # A probability that the user states holds whatever the background is.
     return replace(sized, common_lesions=0) if is_prespecified else sized
@@ -124,66 +126,76 @@ def list_backgrounds(
 def _conclude(
     compared: Sequence[_Compared], prior: EffectPrior, prior_probability: float | None
 ) -> list[Effect]:
-    is_shown = np.array([not each.counts.is_empty for each in compared])
-    lesions = [each.lesion for each in compared]
+    """Return the effects of endpoints that share a prior, after they lend each other strength."""
+    is_shown = np.array([not finding.counts.is_empty for finding in compared])
+    lesions = [finding.lesion for finding in compared]
     # A combination stands apart, or its tumours would lend strength to themselves.
-    organs = [(e.phase, e.organ, e.is_combination) for e, *_ in compared]
+    organs = [
+        (endpoint.phase, endpoint.organ, endpoint.is_combination) for endpoint, *_ in compared
+    ]
     recoveries = _pair_recoveries(compared)
     mixtures = {
-        weight: [mix_backgrounds(*each.sources, weight) for each in compared]
+        weight: [mix_backgrounds(*finding.sources, weight) for finding in compared]
         for weight in {0, prior.history_weight}
     }
 
-    def find_log_odds(other: EffectPrior) -> Floats:
+    def find_log_odds(variant: EffectPrior) -> Floats:
         """Return the posterior log odds under a prior that differs in its odds or weight alone."""
-        mixed = mixtures[other.history_weight]
+        mixed = mixtures[variant.history_weight]
         if prior_probability is not None:
-            log_ratios: Floats = np.array([found.log_favoured - found.log_null for found in mixed])
-            return log_ratios + float(logit(prior_probability) + np.log(other.odds / prior.odds))
-        ways, log_odds = lend_by_direction(mixed, is_shown, lesions, organs, other)
-        alone = log_odds - np.logaddexp.reduce([np.zeros(len(compared)), *log_odds])
+            log_ratios: Floats = np.array(
+                [evidence.log_favoured - evidence.log_null for evidence in mixed]
+            )
+            return log_ratios + float(logit(prior_probability) + np.log(variant.odds / prior.odds))
+        log_factors, log_odds = lend_by_direction(mixed, is_shown, lesions, organs, variant)
+        log_probabilities = log_odds - np.logaddexp.reduce([np.zeros(len(compared)), *log_odds])
+        # An effect before recovery may persist, which adds to the odds of one after it.
         for recovery, earlier in recoveries.items():
-            lasting = np.log(max(other.persistence, _LEAST_SHARE)) + alone[:, earlier].max(axis=1)
-            log_odds[:, recovery] = np.logaddexp(log_odds[:, recovery], lasting + ways[:, recovery])
+            lasting = np.log(max(variant.persistence, _LEAST_SHARE)) + log_probabilities[
+                :, earlier
+            ].max(axis=1)
+            log_odds[:, recovery] = np.logaddexp(
+                log_odds[:, recovery], lasting + log_factors[:, recovery]
+            )
         return np.asarray(np.logaddexp(*log_odds))
 
     priors = prior, replace(prior, history_weight=0), prior.sceptical(), prior.generous()
     effects, sizes = [], {}
-    for each, log_odds in zip(
+    for finding, log_odds in zip(
         compared, np.transpose(list(map(find_log_odds, priors))), strict=True
     ):
-        evidence = mix_backgrounds(*each.sources, prior.history_weight)
+        evidence = mix_backgrounds(*finding.sources, prior.history_weight)
         # Most endpoints have no affected animal, and share one result.
-        if (key := tuple(map(id, each.sources))) not in sizes:
-            sizes[key] = estimate_size(each.counts, evidence, prior.least_risk)
+        if (key := tuple(map(id, finding.sources))) not in sizes:
+            sizes[key] = estimate_size(finding.counts, evidence, prior.least_risk)
         size, log_factor = sizes[key], evidence.log_effect - evidence.log_null
         probability, without, sceptical, generous = expit(log_odds).tolist()
-        factor, vague_factor = map(_find_bayes_factor, (evidence, each.sources[1]))
-        firsts = size.lowest_doses if call_of(probability, factor) != "no sign" else ()
+        factor, vague_factor = map(_find_bayes_factor, (evidence, finding.sources[1]))
+        lowest_doses = size.lowest_doses if call_of(probability, factor) != "no sign" else ()
         effects.append(
             Effect(
-                each.endpoint,
+                finding.endpoint,
                 probability=probability,
                 bayes_factor=factor,
                 prior_probability=float(expit(log_odds[0] - log_factor)),
                 direction="down" if size.extra_risk < 0 else "up",
-                from_groups=tuple(each.choice.treated[n] for n in firsts),
+                from_groups=tuple(finding.choice.treated[dose] for dose in lowest_doses),
                 extra_risk=size.extra_risk,
                 extra_risk_lower=size.lower,
                 extra_risk_upper=size.upper,
-                extra_risk_group=each.choice.treated[size.dose],
+                extra_risk_group=finding.choice.treated[size.dose],
                 severity_shift=size.shift[0],
                 severity_shift_lower=size.shift[1],
                 severity_shift_upper=size.shift[2],
-                posterior_history_weight=_weigh_history(each, prior, probability),
+                posterior_history_weight=_weigh_history(finding, prior, probability),
                 probability_without_history=without,
                 bayes_factor_without_history=vague_factor,
                 prior=prior,
                 probability_sceptical=sceptical,
                 probability_generous=generous,
-                left_out=each.choice.left_out,
-                cautions=each.choice.cautions,
-                compared=each.choice,
+                left_out=finding.choice.left_out,
+                cautions=finding.choice.cautions,
+                compared=finding.choice,
                 evidence=evidence,
             )
         )
@@ -210,18 +222,19 @@ def _pair_recoveries(compared: Sequence[_Compared]) -> dict[int, list[int]]:
     """Return, for each finding seen after recovery, the places of that finding before it."""
     earlier: dict[Hashable, list[int]] = {}
     later = {}
-    for place, each in enumerate(compared):
-        phase = each.endpoint.phase
-        finding = tuple(value for value in each.endpoint.by.values() if value != phase)
-        if each.counts.is_empty:
+    for place, finding in enumerate(compared):
+        phase = finding.endpoint.phase
+        label = tuple(value for value in finding.endpoint.by.values() if value != phase)
+        if finding.counts.is_empty:
             continue
         if names_recovery(phase):
-            later[place] = finding
+            later[place] = label
         else:
-            earlier.setdefault(finding, []).append(place)
-    return {place: earlier[finding] for place, finding in later.items() if finding in earlier}
+            earlier.setdefault(label, []).append(place)
+    return {place: earlier[label] for place, label in later.items() if label in earlier}
 
 
 def _find_bayes_factor(evidence: Evidence) -> float:
+    """Return the Bayes factor for an effect, kept within what a float holds."""
     log_factor = evidence.log_effect - evidence.log_null
     return math.exp(min(max(log_factor, -_MOST_LOG_FACTOR), _MOST_LOG_FACTOR))

@@ -38,14 +38,19 @@ def form_cohorts(study: Study, domain: str) -> None:
 
 
 def _record_animals(study: Study, domain: str) -> None:
+    """Note in the study's record how many of each cohort were counted, left out, or died early."""
     for is_examined, fate in ((True, "counted"), (False, "left out")):
         why = "" if is_examined else f": no {DOMAINS[domain]} result"
         deaths: Counter[str] = Counter()
         for cohort in study.cohorts:
-            if animals := [each for each in cohort.animals if each.is_examined == is_examined]:
+            if animals := [
+                animal for animal in cohort.animals if animal.is_examined == is_examined
+            ]:
                 study.note(f"Animals {fate}", f"{cohort.describe()}{why}.", len(animals))
             deaths.update(
-                f"{cohort.describe()}: {a.fate.lower()}." for a in animals if a.died_early
+                f"{cohort.describe()}: {animal.fate.lower()}."
+                for animal in animals
+                if animal.died_early
             )
         for detail, number in deaths.items():
             study.note(f"Early deaths, {fate}", detail, number)
@@ -61,7 +66,11 @@ def _place_idle_animals(counted: list[Animal], idle: list[Animal]) -> None:
     ):
         for animal in filter(name_satellite, idle):
             animal.phase = SATELLITE
-    kills = {(each.phase, each.day) for each in counted if "," in each.phase}
+    kills = {(animal.phase, animal.day) for animal in counted if "," in animal.phase}
     for animal in idle if kills else ():
-        own = ((abs(day - animal.day), p) for p, day in kills if p.startswith(f"{animal.phase},"))
-        animal.phase = min(own, default=(0, animal.phase))[1]
+        distances = (
+            (abs(day - animal.day), phase)
+            for phase, day in kills
+            if phase.startswith(f"{animal.phase},")
+        )
+        animal.phase = min(distances, default=(0, animal.phase))[1]

@@ -50,23 +50,23 @@ def settle_groups(studies: Sequence[Study], controls: Collection[str]) -> set[st
     """
     groups = [{animal.stated_group for animal in study.animals} for study in studies]
     named = [
-        {group: _match_controls(study, group, controls) for group in own}
-        for study, own in zip(studies, groups, strict=True)
+        {group: _match_controls(study, group, controls) for group in study_groups}
+        for study, study_groups in zip(studies, groups, strict=True)
     ]
-    matched = {name for own in named for names in own.values() for name in names}
+    matched = {name for matches in named for names in matches.values() for name in names}
     is_export = not studies[0].is_send
     by_rule = not matched and not (controls and is_export)
     is_lone_control = by_rule and is_export and _is_lone_group(studies[0], set().union(*groups))
-    for study, own in zip(studies, named, strict=True):
+    for study, matches in zip(studies, named, strict=True):
         animals = study.list_animals_with_rows()
         used = list(dict.fromkeys(animal.stated_group for animal in animals))
         marks = {}
-        for group, names in own.items():
+        for group, names in matches.items():
             is_control = _read_group(group).is_control if by_rule else bool(names)
             marks[group] = is_lone_control if is_control is None else is_control
         for group in used:
-            _record_group(study, group, marks[group], by_rule, any(each.dose for each in used))
-        study.names_groups = any(group.label or group.control_mark for group in own)
+            _record_group(study, group, marks[group], by_rule, any(peer.dose for peer in used))
+        study.names_groups = any(group.label or group.control_mark for group in matches)
         counted = _name_groups(marks, animals)
         for animal in study.animals:
             animal.group = counted[animal.stated_group]
@@ -82,6 +82,7 @@ def settle_groups(studies: Sequence[Study], controls: Collection[str]) -> set[st
 
 
 def _match_controls(study: Study, group: StatedGroup, controls: Collection[str]) -> list[str]:
+    """Return those of the user's `controls` that name this group."""
     names = [group.label, group.dose, group.description]
     if group.set_code:
         names += [f"set {group.set_code}", f"{group.label} (set {group.set_code})"]
@@ -91,6 +92,7 @@ def _match_controls(study: Study, group: StatedGroup, controls: Collection[str])
 
 @lru_cache(maxsize=4096)
 def _read_group(group: StatedGroup) -> _Reading:
+    """Return whether a group's mark, dose or name makes it a control, and any doubt about that."""
     label, dose, kind = group.label, group.dose, group.control_type
     if group.control_mark:
         is_control = key(group.control_mark) in YES
@@ -122,7 +124,7 @@ def _read_group(group: StatedGroup) -> _Reading:
 
 
 def _read_name(group: StatedGroup) -> _Reading:
-    """For a group whose dose names no amount."""
+    """Return whether a group is a control by its name, where its dose names no amount."""
     name, dose = group.label, group.dose
     is_unread = bool(dose) and not (names_control(dose) or dose_level(dose) is not None)
     doubt = f"has a dose that is not understood, {dose!r}" if is_unread else ""
@@ -158,6 +160,7 @@ def _is_lone_group(study: Study, groups: set[StatedGroup]) -> bool:
 def _record_group(
     study: Study, group: StatedGroup, is_marked: bool, by_rule: bool, has_doses: bool
 ) -> None:
+    """Note or warn of whatever is doubtful in counting this group as a control or as treated."""
     label, (is_control, doubt) = group.label, _read_group(group)
     if not is_marked and _is_positive(group):
         study.note("Controls", f"{label!r} is a positive control, and counts as treated.")
@@ -179,10 +182,10 @@ def _record_group(
     if not (doubt or is_stated) and (has_doses or study.is_send):
         doubt = "has no dose"
     if doubt:
-        own = flag("control", f"{study.name}: {label}" if study.is_send else label)
-        remedy = f"If it is a control, name it and any others with {own}."
+        option = flag("control", f"{study.name}: {label}" if study.is_send else label)
+        remedy = f"If it is a control, name it and any others with {option}."
         if is_marked:
-            remedy = f"To settle it, name the controls, as with {own}."
+            remedy = f"To settle it, name the controls, as with {option}."
         outcome = "a control" if is_marked else "treated"
         study.warn("Conflict in controls", f"{label!r} {doubt}. It counts as {outcome}. {remedy}")
 
@@ -207,17 +210,20 @@ def _doubt_divided_groups(study: Study, names: dict[StatedGroup, str]) -> None:
 
 
 def _is_positive(group: StatedGroup) -> bool:
-    """A reference item at a dose of 0 is the vehicle."""
+    """Return whether a group is a positive control. A reference item at a dose of 0 is not."""
     labels = [group.control_type, group.label, group.description, group.dose]
     if is_zero(group.dose):
-        labels = [re.sub(REFERENCE, "", each, flags=re.IGNORECASE) for each in labels]
+        labels = [re.sub(REFERENCE, "", label, flags=re.IGNORECASE) for label in labels]
     return is_positive_control(*labels)
 
 
 def _name_groups(
     marks: dict[StatedGroup, bool], animals: list[Animal]
 ) -> dict[StatedGroup, StudyGroup]:
-    """Groups that share a label are one, unless their doses or test articles differ."""
+    """Return the group that each stated group is counted in.
+
+    Groups that share a label are one, unless their doses or test articles differ.
+    """
     sexes: dict[StatedGroup, set[str]] = defaultdict(set)
     for animal in animals:
         sexes[animal.stated_group].add(animal.sex)
@@ -239,11 +245,15 @@ def _name_groups(
             is_bare = not marks[group] and not (articles[group] or group.number)
             about = _SUBSET.sub("", group.description.casefold()) if is_bare else ""
             alike[key(articles[group]), about, group.dose, marks[group], group.number].append(group)
-        seen = [sex for own in alike.values() for sex in set().union(*map(sexes.__getitem__, own))]
+        seen = [
+            sex
+            for subgroups in alike.values()
+            for sex in set().union(*map(sexes.__getitem__, subgroups))
+        ]
         # In an export, the sexes of one group may get different doses.
         if len(alike) == 1 or not (namesakes[0].set_code or len(set(seen)) < len(seen)):
             continue
-        firsts = [own[0] for own in alike.values()]
+        firsts = [subgroups[0] for subgroups in alike.values()]
         choices = (
             [articles[group] for group in firsts],
             [group.set_code and f"set {group.set_code}" for group in firsts],
@@ -251,8 +261,8 @@ def _name_groups(
             [" ".join(filter(None, (articles[g], g.description, g.dose))) for g in firsts],
         )
         endings = next((c for c in choices if len(set(c) - {""}) == len(c)), choices[-1])
-        for own, ending in zip(alike.values(), endings, strict=True):
-            names |= dict.fromkeys(own, f"{label} ({ending})" if ending else label)
+        for subgroups, ending in zip(alike.values(), endings, strict=True):
+            names |= dict.fromkeys(subgroups, f"{label} ({ending})" if ending else label)
     types = {
         group: CONTROL_KINDS.get(group.control_type.upper())
         or read_control_type(group.control_type, group.label, group.description, group.article)

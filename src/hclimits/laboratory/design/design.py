@@ -44,7 +44,7 @@ class Design:
 
     def place(self, groups: Collection[StudyGroup]) -> Dosings:
         """Return some groups in their order. They keep the ranks that they have among all."""
-        places = next(each for each in self.dosings if each.keys() >= set(groups))
+        places = next(dosing for dosing in self.dosings if dosing.keys() >= set(groups))
         return {group: places[group] for group in self.groups if group in groups}
 
     @cached_property
@@ -81,23 +81,30 @@ def resolve_design(
     sets = dict.fromkeys(map(frozenset, list_strata(cohorts) if compared is None else compared))
     dosings: list[Dosings] = []
     doubts: list[str] = []
-    for members in sorted(sets, key=lambda members: -sum(g.is_treated for g in members - idle)):
+    for members in sorted(
+        sets, key=lambda members: -sum(group.is_treated for group in members - idle)
+    ):
         if not any(members <= places.keys() for places in dosings):
-            places, said = _order_set([g for g in groups if g in members], idle, names_are_doses)
+            places, set_doubts = _order_set(
+                [group for group in groups if group in members], idle, names_are_doses
+            )
             # Doses keep their ranks where only some of them go on, as into a recovery phase.
             treated = {group for group in members if group.is_treated}
-            wider = next((each for each in dosings if treated <= each.keys()), {})
+            wider = next((dosing for dosing in dosings if treated <= dosing.keys()), {})
             dosings.append({group: wider.get(group, place) for group, place in places.items()})
-            doubts += [] if wider else said
-    usual = {group: next(each[group] for each in dosings if group in each) for group in groups}
-    columns = _share_columns(usual, [members - idle for members in sets], idle)
+            doubts += [] if wider else set_doubts
+    usual_places = {
+        group: next(dosing[group] for dosing in dosings if group in dosing) for group in groups
+    }
+    columns = _share_columns(usual_places, [members - idle for members in sets], idle)
 
     def rank(group: StudyGroup) -> tuple[object, ...]:
+        """Return a key that sorts controls, then series and doses, then positive controls."""
         preference = CONTROL_TYPES.index(group.control_type)
         # A recovery group may be the first dose of its phase, and the last of its column.
-        place = max(usual[peer][:2] for peer in groups if columns[peer] == columns[group])
+        place = max(usual_places[peer][:2] for peer in groups if columns[peer] == columns[group])
         kind = group.is_positive_control, not group.is_control, preference
-        return *kind, place, usual[group].amount or 0
+        return *kind, place, usual_places[group].amount or 0
 
     groups = sorted(groups, key=rank)
     ordered = sorted(
@@ -133,24 +140,31 @@ def list_strata(cohorts: Iterable[Cohort]) -> list[set[StudyGroup]]:
 def _order_set(
     groups: Sequence[StudyGroup], idle: set[StudyGroup], names_are_doses: bool
 ) -> tuple[Dosings, list[str]]:
-    """A group without any data, such as one of sentinels, must not upset the others' order."""
+    """Return the places of groups that are compared, and the doubts about their order.
+
+    A group without any data, such as one of sentinels, must not upset the others' order.
+    """
     places, doubts = order_doses(groups, names_are_doses)
     if doubts and idle.intersection(groups):
-        active, doubts = order_doses([g for g in groups if g not in idle], names_are_doses)
-        places = {g: place._replace(series=0, rank=0) for g, place in places.items()} | active
+        active, doubts = order_doses(
+            [group for group in groups if group not in idle], names_are_doses
+        )
+        places = {
+            group: place._replace(series=0, rank=0) for group, place in places.items()
+        } | active
     return places, doubts
 
 
 def _share_columns(
     places: Dosings, sets: Sequence[frozenset[StudyGroup]], idle: set[StudyGroup]
 ) -> dict[StudyGroup, str]:
-    """Groups of one dose that are never compared share a column, which is named by the dose."""
+    """Return each group's column: its dose, if shared with groups that it never meets."""
     doses = {group.name: places[group].text for group in reversed(places) if group not in idle}
     columns = {}
     for group in places:
         dose = doses.get(group.name, "")
         peers = {name for name, other in doses.items() if dose and other == dose}
-        never_meet = all(len(peers & {g.name for g in members}) <= 1 for members in sets)
+        never_meet = all(len(peers & {group.name for group in members}) <= 1 for members in sets)
         columns[group] = dose if len(peers) > 1 and never_meet else group.name
     return columns
 
@@ -164,7 +178,9 @@ def choose_comparators(groups: Iterable[StudyGroup]) -> tuple[StudyGroup, ...]:
 
 def list_series(places: Dosings) -> tuple[tuple[StudyGroup, ...], ...]:
     """Return each series' treated groups by rising dose. Different series have no order."""
-    treated = sorted((g for g in places if places[g].series), key=lambda group: places[group][:2])
+    treated = sorted(
+        (group for group in places if places[group].series), key=lambda group: places[group][:2]
+    )
     return tuple(tuple(run) for _, run in groupby(treated, lambda group: places[group].series))
 
 

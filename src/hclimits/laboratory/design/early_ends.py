@@ -69,7 +69,7 @@ def _mark_by_days(study: Study, undecided: Sequence[Animal]) -> None:
 
 
 def _leaves_plan_open(animal: Animal) -> bool:
-    """Whether it has a disposition, and nothing says that it was meant to end when it did."""
+    """Return whether an animal has a disposition, and nothing says that its end was planned."""
     is_apart = INTERIM in map(read_phase, list_phase_names(animal)) or name_satellite(animal)
     is_planned = animal.planned_day <= animal.day + 1 or is_apart
     return read_fate(animal.fate) == "open" and not (is_planned or animal.is_unscheduled)

@@ -26,10 +26,10 @@ PhaseMapping: TypeAlias = Callable[[str, str], str]
 
 
 def list_phase_names(animal: Animal) -> tuple[str, ...]:
-    """All that may name an animal's phase."""
+    """Return every text that may name an animal's phase, its day first."""
     group, day = animal.stated_group, "" if math.isnan(animal.day) else f"day {animal.day:.0f}"
-    own = day, animal.stated_phase, animal.fate, animal.planned_phase, animal.arm
-    return (*own, group.description, group.label, group.satellite)
+    animal_names = day, animal.stated_phase, animal.fate, animal.planned_phase, animal.arm
+    return (*animal_names, group.description, group.label, group.satellite)
 
 
 def time_kills(studies: Sequence[Study], mapped: PhaseMapping) -> None:
@@ -39,13 +39,17 @@ def time_kills(studies: Sequence[Study], mapped: PhaseMapping) -> None:
     for study in studies:
         animals = study.list_animals_with_rows()
         interims += _time_study(
-            study, [a for a in animals if a.phase == INTERIM], study.interim_days
+            study, [animal for animal in animals if animal.phase == INTERIM], study.interim_days
         )
-        late = [a for a in animals if a.phase == RECOVERY]
+        late = [animal for animal in animals if animal.phase == RECOVERY]
         timed = _time_study(study, late, ())
-        if _has_several_kills(timed, {(a.group, a.sex) for a in animals if a.was_stopped}):
+        if _has_several_kills(
+            timed, {(animal.group, animal.sex) for animal in animals if animal.was_stopped}
+        ):
             # A mapping of its day says in which phase the user wants the animal.
-            recoveries += (e for e in timed if not mapped(study.name, list_phase_names(e[0])[0]))
+            recoveries += (
+                pair for pair in timed if not mapped(study.name, list_phase_names(pair[0])[0])
+            )
     _add_times(interims, 2)
     _add_times(recoveries, 1)
 
@@ -53,8 +57,9 @@ def time_kills(studies: Sequence[Study], mapped: PhaseMapping) -> None:
 def _has_several_kills(
     timed: list[tuple[Animal, float | str]], stopped: set[tuple[StudyGroup, str]]
 ) -> bool:
+    """Return whether animals of one sex that should end together were killed at several times."""
     kills = defaultdict(set)
-    for animal, time in (each for each in timed if each[1] and not each[0].left_early):
+    for animal, time in (pair for pair in timed if pair[1] and not pair[0].left_early):
         # A stopped group recovers on other days, and 'Recovery 4' may only be that of group 4.
         is_alone = (animal.group, animal.sex) in stopped or isinstance(time, str)
         kills[animal.sex, is_alone and not animal.group.is_control and animal.group].add(time)
@@ -62,6 +67,7 @@ def _has_several_kills(
 
 
 def _add_times(timed: list[tuple[Animal, float | str]], fewest: int) -> None:
+    """Append its kill's time to each animal's phase, if there are at least `fewest` times."""
     days = sorted({time for _, time in timed if isinstance(time, float)})
     first_days: dict[float | str, float] = {}
     first = -math.inf
@@ -76,7 +82,7 @@ def _add_times(timed: list[tuple[Animal, float | str]], fewest: int) -> None:
 def _time_study(
     study: Study, animals: list[Animal], planned: tuple[float, ...]
 ) -> list[tuple[Animal, float | str]]:
-    """Each animal, with its kill's first day, or else an ending such as ' 2'."""
+    """Return each animal with its kill's first day, or else with an ending such as ' 2'."""
     times = [_read_time(animal) for animal in animals]
     days = sorted(time for time in times if isinstance(time, float))
     first_days = dict.fromkeys(days[:1], days[0]) if days else {}
@@ -96,7 +102,7 @@ def _time_study(
     for animal, time in zip(animals, known, strict=True):
         kills = peers[animal.stated_group, animal.arm] or set(known) - {""}
         # An early death was due at the next kill.
-        due = [each for each in kills if isinstance(each, float) and each >= animal.day]
+        due = [kill for kill in kills if isinstance(kill, float) and kill >= animal.day]
         found.append(
             (animal, time or (min(due) if due else kills.copy().pop() if len(kills) == 1 else ""))
         )
@@ -104,6 +110,7 @@ def _time_study(
 
 
 def _read_time(animal: Animal) -> float | str:
+    """Return the day of an animal's kill, or else an ending for its phase's name, or ''."""
     for day in () if animal.left_early else (animal.planned_day, animal.day):
         if not math.isnan(day):
             return day
@@ -121,7 +128,7 @@ def _read_time(animal: Animal) -> float | str:
 
 
 def are_apart(earlier: float, later: float) -> bool:
-    """One kill may take a few days, and more in a long study."""
+    """Return whether two days are of different kills. One takes longer in a long study."""
     return later - earlier > min(6, max(1, 0.12 * earlier))
 
 
@@ -130,11 +137,22 @@ def find_gap(animals: Iterable[Animal]) -> tuple[float, float] | None:
 
     A few animals before the largest kill are deaths, and a long study's kill may take weeks.
     """
-    planned = (a for a in animals if a.phase == MAIN and not (a.left_early or a.was_stopped))
+    planned = (
+        animal
+        for animal in animals
+        if animal.phase == MAIN and not (animal.left_early or animal.was_stopped)
+    )
     days = Counter(animal.day for animal in planned if not math.isnan(animal.day))
     largest = max(days, key=lambda day: (_count_near(days, day), day), default=0)
     kills = sorted(day for day in days if day >= largest or is_kill(days, day))
-    return next(((a, b) for a, b in pairwise(kills) if b - a >= max(DAYS_APART, 0.05 * b)), None)
+    return next(
+        (
+            (earlier, later)
+            for earlier, later in pairwise(kills)
+            if later - earlier >= max(DAYS_APART, 0.05 * later)
+        ),
+        None,
+    )
 
 
 def _count_near(days: Counter[float], day: float) -> int:

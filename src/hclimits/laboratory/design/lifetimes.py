@@ -31,7 +31,7 @@ def settle_lifetimes(study: Study) -> None:
         if (
             math.isnan(kill)
             and late
-            and any(math.isnan(a.day) and not a.left_early for a in animals)
+            and any(math.isnan(animal.day) and not animal.left_early for animal in animals)
         ):
             raise study.error(
                 f"Animal {late[0].name} died on day {late[0].day:g}, but the survivors have no "
@@ -48,7 +48,7 @@ def settle_lifetimes(study: Study) -> None:
             elif not 1 <= animal.day <= kill + _LONGEST_KILL:
                 impossible.append(f"{animal.name} (day {animal.day:g})")
                 animal.day = math.nan
-        last = max((each.day for each in animals if each.day >= 1), default=math.nan)
+        last = max((animal.day for animal in animals if animal.day >= 1), default=math.nan)
         for animal in animals if last >= 1 else ():
             animal.lifetime = animal.day / last if animal.day >= 1 else 1
             animal.ended_early = animal.left_early or animal.day < kill - DAYS_APART
@@ -56,7 +56,7 @@ def settle_lifetimes(study: Study) -> None:
             is_censored = read_fate(animal.fate) in ("censored", "removed") or animal.is_accident
             is_accident = has_died and (is_censored or MISHAP.search(animal.cause))
             animal.ending = ACCIDENT if is_accident else DEATH if has_died else PLANNED
-    is_needed = any(each.left_early or each.ended_early for each in study.animals)
+    is_needed = any(animal.left_early or animal.ended_early for animal in study.animals)
     for names, kind in ((missing * is_needed, "no"), (impossible, "an impossible")):
         if names:
             detail = f"These animals have {kind} day of death, and count as at risk throughout"
@@ -65,5 +65,9 @@ def settle_lifetimes(study: Study) -> None:
 
 def _find_kill(animals: Sequence[Animal]) -> float:
     """Return the commonest day of the planned kill, which one mistyped day cannot move, or 0."""
-    days = Counter(a.day for a in animals if a.day >= 1 and not (a.left_early or a.was_stopped))
+    days = Counter(
+        animal.day
+        for animal in animals
+        if animal.day >= 1 and not (animal.left_early or animal.was_stopped)
+    )
     return max(days, key=lambda day: (days[day], day), default=0)

@@ -23,8 +23,8 @@ def settle_phases(study: Study, mapped: PhaseMapping) -> None:
     """Give each animal its phase. Kills get their times later, in `time_kills`."""
     counted = study.list_animals_with_rows()
     has_rows = set(map(id, counted))
-    told = {read_phase(animal.fate) for animal in study.animals}
-    arms_tell = {animal.planned_phase or read_phase(animal.arm) for animal in study.animals}
+    fate_phases = {read_phase(animal.fate) for animal in study.animals}
+    arm_phases = {animal.planned_phase or read_phase(animal.arm) for animal in study.animals}
     doubts, open_cases, by_user = Counter[str](), [], set()
     for animal in study.animals:
         if chosen := next(
@@ -33,7 +33,7 @@ def settle_phases(study: Study, mapped: PhaseMapping) -> None:
             animal.phase = chosen
             by_user.add(id(animal))
             continue
-        animal.phase, doubt = _choose_phase(study, animal, told, arms_tell)
+        animal.phase, doubt = _choose_phase(study, animal, fate_phases, arm_phases)
         if doubt and id(animal) in has_rows:
             doubts[doubt] += 1
         if not animal.phase:
@@ -42,7 +42,7 @@ def settle_phases(study: Study, mapped: PhaseMapping) -> None:
         if id(animal) in has_rows:
             doubt = "Early deaths count as main, but may be recovery animals."
             doubts[f"{doubt} {_BY_MAPPING.format(animal.fate)}"] += 1
-    for animal in (each for each in study.animals if each.is_unscheduled):
+    for animal in (animal for animal in study.animals if animal.is_unscheduled):
         animal.left_early = True
         is_planned = INTERIM in map(read_phase, (animal.arm, animal.stated_phase))
         if animal.phase == INTERIM and not (is_planned or id(animal) in by_user):
@@ -50,8 +50,8 @@ def settle_phases(study: Study, mapped: PhaseMapping) -> None:
     _mark_stopped_groups(study, by_user)
     for doubt, animals in doubts.items():
         study.warn("Phases", doubt, animals)
-    by_rule = [each for each in counted if id(each) not in by_user]
-    names = [name_satellite(each) for each in by_rule if each.phase == MAIN]
+    by_rule = [animal for animal in counted if id(animal) not in by_user]
+    names = [name_satellite(animal) for animal in by_rule if animal.phase == MAIN]
     satellites = list(filter(None, names))
     if 0 < len(satellites) < len(names):
         doubt = "Satellite or toxicokinetic animals have results, and count with the main study's."
@@ -65,40 +65,46 @@ def settle_phases(study: Study, mapped: PhaseMapping) -> None:
 
 
 def _mark_stopped_groups(study: Study, by_user: set[int]) -> None:
-    """A treated group that ended before its controls is still compared with them."""
+    """Keep a treated group that ended before its controls in the main phase, with a warning."""
     cohorts: dict[tuple[StudyGroup | None, str], list[Animal]] = defaultdict(list)
-    for animal in (each for each in study.animals if each.phase in (MAIN, INTERIM)):
+    for animal in (animal for animal in study.animals if animal.phase in (MAIN, INTERIM)):
         cohorts[None if animal.group.is_control else animal.group, animal.sex].append(animal)
     counted = {(animal.group, animal.sex) for animal in study.list_animals_with_rows()}
     for (group, sex), animals in cohorts.items():
-        controls = [each for each in cohorts.get((None, sex), ()) if not each.left_early]
-        ends = [each.day for each in controls if each.phase == MAIN]
+        controls = [animal for animal in cohorts.get((None, sex), ()) if not animal.left_early]
+        ends = [animal.day for animal in controls if animal.phase == MAIN]
         if not (group and ends) or group.is_positive_control or (group, sex) not in counted:
             continue
         end = min((day for day in ends if not math.isnan(day)), default=math.nan)
-        interims = {each.day for each in controls if each.phase == INTERIM}
-        own = [
-            each
-            for each in animals
-            if each.phase == MAIN
+        interims = {animal.day for animal in controls if animal.phase == INTERIM}
+        main_animals = [
+            animal
+            for animal in animals
+            if animal.phase == MAIN
             or (
-                id(each) not in by_user and all(are_apart(*sorted((each.day, d))) for d in interims)
+                id(animal) not in by_user
+                and all(are_apart(*sorted((animal.day, day))) for day in interims)
             )
         ]
-        killed = [each for each in own if not each.left_early]
+        killed = [animal for animal in main_animals if not animal.left_early]
         # An export may list a lower dose's decedents alone.
-        is_whole = study.is_send or killed or 2 * len(own) > len(ends)
-        if own and is_whole and all(a.phase == INTERIM or are_apart(a.day, end) for a in killed):
-            for animal in own:
+        is_whole = study.is_send or killed or 2 * len(main_animals) > len(ends)
+        if (
+            main_animals
+            and is_whole
+            and all(animal.phase == INTERIM or are_apart(animal.day, end) for animal in killed)
+        ):
+            for animal in main_animals:
                 animal.phase, animal.was_stopped = MAIN, True
-            study.warn("Stopped early", _describe_stop(own, end), len(own))
+            study.warn("Stopped early", _describe_stop(main_animals, end), len(main_animals))
 
 
 def _describe_stop(animals: Sequence[Animal], end: float) -> str:
-    last = max(animals, key=lambda each: (not math.isnan(each.day), each.day))
+    """Return the warning about a group that ended before its controls."""
+    last = max(animals, key=lambda animal: (not math.isnan(animal.day), animal.day))
     name = last.group.name + (f" ({last.sex})" if last.sex else "")
     what = "ended before the controls' necropsy"
-    if last.day < end and not any(math.isnan(each.day) for each in animals):
+    if last.day < end and not any(math.isnan(animal.day) for animal in animals):
         what = f"was killed on day {last.day:.0f}, and the controls on day {end:.0f}"
         if re.search("(?i)dead|death|died", last.fate):
             what = f"had died by day {last.day:.0f}, and the controls lived to day {end:.0f}"
@@ -111,11 +117,11 @@ def name_satellite(animal: Animal) -> str:
 
 
 def _choose_phase(
-    study: Study, animal: Animal, told: set[str], arms_tell: set[str]
+    study: Study, animal: Animal, fate_phases: set[str], arm_phases: set[str]
 ) -> tuple[str, str]:
-    """The phase, or '' if only its peers can show it; and the doubt about it, if any.
+    """Return the phase, or '' if only the animal's peers can show it; and any doubt about it.
 
-    `told` and `arms_tell` hold the phases that the study's dispositions and its arms name.
+    `fate_phases` and `arm_phases` are those that the study's dispositions and its arms name.
     """
     by_fate, text = read_phase(animal.fate), animal.stated_phase
     # An 'interim death' came between the kills, and was none of them.
@@ -138,7 +144,7 @@ def _choose_phase(
     planned = RECOVERY if animal.planned_phase == RECOVERY else read_phase(animal.arm)
     if planned in (INTERIM, RECOVERY):
         # Where dispositions tell the phases apart, they know better than an arm that holds both.
-        if not (is_terminal and planned in told):
+        if not (is_terminal and planned in fate_phases):
             return planned, ""
         doubt = f"Animals in {'a recovery' if planned == RECOVERY else 'an interim'} arm had a "
         doubt += f"terminal sacrifice, and count as main. {_BY_MAPPING.format(animal.arm)}"
@@ -146,10 +152,10 @@ def _choose_phase(
     for name in (animal.stated_group.description, animal.stated_group.label):
         named = read_phase(name)
         if named in (INTERIM, RECOVERY) and not (
-            named in arms_tell or (is_terminal and named in told)
+            named in arm_phases or (is_terminal and named in fate_phases)
         ):
             return named, ""
-    if animal.planned_phase and RECOVERY not in told:
+    if animal.planned_phase and RECOVERY not in fate_phases:
         doubt = (
             f"The period {animal.planned_phase!r} follows dosing, yet its animals count as main."
         )
@@ -162,9 +168,13 @@ def _place_by_peers(early: list[Animal], animals: list[Animal]) -> list[Animal]:
     if not early:
         return []
     peers: dict[tuple[StatedGroup, str], set[str]] = defaultdict(set)
-    for animal in (each for each in animals if not each.left_early):
+    for animal in (animal for animal in animals if not animal.left_early):
         peers[animal.stated_group, animal.arm].add(animal.phase)
-    days = [a.day for a in animals if a.phase == MAIN and not (a.left_early or math.isnan(a.day))]
+    days = [
+        animal.day
+        for animal in animals
+        if animal.phase == MAIN and not (animal.left_early or math.isnan(animal.day))
+    ]
     doubtful = []
     for animal in early:
         phases = peers[animal.stated_group, animal.arm]

@@ -80,7 +80,7 @@ def _split_at_dosing(
 
 
 def _is_at_death(assay: Assay) -> bool:
-    """Without the days, it may have been."""
+    """Return whether a sample may have been taken at death, as it may if the days are unknown."""
     return not assay.day < assay.animal.day
 
 
@@ -91,7 +91,10 @@ def _choose_baselines(before: Iterable[Assay]) -> dict[int, float]:
 
 
 def _join(repeats: Sequence[Assay]) -> tuple[float, int]:
-    """A repeat that gave a number, as after dilution, outranks one beyond a limit."""
+    """Return one value and its censoring for an animal's repeated results.
+
+    A repeat that gave a number, as after dilution, outranks one beyond a limit.
+    """
     if not repeats[1:]:
         return repeats[0].value, repeats[0].censoring
     exact = [assay.value for assay in repeats if assay.censoring == EXACT]
@@ -161,7 +164,7 @@ def _name_necropsies(
 
 
 def _split_times(phase: str, day: str, sampling: list[Assay]) -> Iterator[tuple[str, list[Assay]]]:
-    """Where animals were bled at several times of a day, each time is a sampling of its own."""
+    """Yield a day's results with their name, apart for each time at which animals were bled."""
     times = dict.fromkeys(assay.time for assay in sampling)
     if len(times) > 1:
         draws = {(id(assay.animal), assay.day, assay.time) for assay in sampling}

@@ -78,7 +78,7 @@ def order_doses(
 ) -> tuple[dict[StudyGroup, Dosing], list[str]]:
     """Return each group's place among these, and the doubts about their order."""
     dosed = [_Dosed(group, _read_dose(group, names_are_doses)) for group in groups]
-    found = _find_series([each for each in dosed if each.group.is_treated])
+    found = _find_series([entry for entry in dosed if entry.group.is_treated])
     places = {group: _place_control(dose) for group, dose in dosed}
     for number, series in enumerate(found, 1):
         for rank, ((group, dose), size) in enumerate(zip(*series[:2], strict=True), 1):
@@ -87,7 +87,7 @@ def order_doses(
 
 
 def _read_dose(group: StudyGroup, names_are_doses: bool) -> Dose:
-    """The group's name fills in what its dose lacks."""
+    """Return a group's dose. Its name fills in what the stated dose lacks."""
     dose, named = read_dose(group.dose), find_dose(group.name)
     if dose.amount is not None:
         is_bare = not dose.unit and dose.amount == named.amount
@@ -110,12 +110,14 @@ def _name_unit(unit: str, dose: Dose) -> str:
 
 def _find_series(groups: Sequence[_Dosed]) -> list[_Series]:
     """Return a series for each test article and schedule. A group in doubt is one of its own."""
-    stated = [each.group.article for each in groups]
+    stated = [dosed.group.article for dosed in groups]
     articles = stated if len(set(stated) - {""}) > 1 else _read_articles(groups)
     found: list[_Series] = []
     for article in dict.fromkeys(articles):
-        own = [group for group, each in zip(groups, articles, strict=True) if each == article]
-        for alike in _split_regimens(own):
+        of_article = [
+            group for group, name in zip(groups, articles, strict=True) if name == article
+        ]
+        for alike in _split_regimens(of_article):
             found += _order(alike)
     return found
 
@@ -129,7 +131,7 @@ def _kind_of_unit(dose: Dose) -> str:
 
 
 def _split_regimens(groups: list[_Dosed]) -> list[list[_Dosed]]:
-    """Groups called Low, Mid and High are one series, however their doses are given."""
+    """Return the groups by schedule. Low, Mid and High stay together, however they are given."""
     schedules = [group.dose.schedule or "once daily" for group in groups]
     if _are_distinct([group.level for group in groups]) or continues_daily(schedules):
         return [groups]
@@ -140,14 +142,20 @@ def _split_regimens(groups: list[_Dosed]) -> list[list[_Dosed]]:
 
 
 def _have_thousands_points(groups: Sequence[_Dosed]) -> bool:
-    """Hardly anybody writes 2.500 for two and a half beside a dose that has no decimals."""
+    """Return whether a point in these doses separates thousands.
+
+    Hardly anybody writes 2.500 for two and a half beside a dose that has no decimals.
+    """
     texts = [group.dose.text for group in groups]
     is_padded = any(re.search(r"(?<![\d.,])[1-9]\d*\.\d\d0(?!\d)", text) for text in texts)
     return is_padded and not all("." in text for text in texts)
 
 
 def _are_bare_doses_milligrams(doses: Sequence[Dose]) -> bool:
-    """Beside '1 g', 250 and 500 are milligrams, if that brings the doses closer together."""
+    """Return whether the doses without a unit are milligrams.
+
+    Beside '1 g', 250 and 500 are milligrams, if that brings the doses closer together.
+    """
     masses = [dose.unit.partition("/")[0] for dose in doses]
     amounts = np.array([dose.amount or np.nan for dose in doses])
     if "" not in masses or len(set(masses) & (MILLIGRAMS.keys() - {"mg"})) != 1:
@@ -157,7 +165,7 @@ def _are_bare_doses_milligrams(doses: Sequence[Dose]) -> bool:
 
 
 def _list_readings(groups: Sequence[_Dosed]) -> tuple[list[list[float]], str]:
-    """The amounts under each reading that suits all the doses, likeliest first, and their unit."""
+    """Return the amounts under each reading that suits all doses, likeliest first; and the unit."""
     doses = [group.dose for group in groups]
     units = {dose.unit for dose in doses} - {""}
     units |= {""} if _are_bare_doses_milligrams(doses) else set()
@@ -174,6 +182,10 @@ def _list_readings(groups: Sequence[_Dosed]) -> tuple[list[list[float]], str]:
 
 
 def _order(groups: list[_Dosed]) -> Iterator[_Series]:
+    """Yield the groups as one series by rising dose, or as several where no order is sure.
+
+    Amounts decide where all readings of them agree, and names such as Low and High otherwise.
+    """
     readings, unit = _list_readings(groups)
     places = range(len(groups))
 
@@ -181,13 +193,21 @@ def _order(groups: list[_Dosed]) -> Iterator[_Series]:
         return sorted(places, key=lambda place: values[place] or 0)
 
     def build(order: list[int], amounts: Sequence[float | None], doubt: str = "") -> _Series:
-        own = tuple(groups[place] for place in order)
-        return _Series(own, tuple(amounts[place] for place in order), unit, doubt)
+        ordered = tuple(groups[place] for place in order)
+        return _Series(ordered, tuple(amounts[place] for place in order), unit, doubt)
 
-    levels, numbers = [g.level for g in groups], _list_numbers([g.name for g in groups])
+    levels, numbers = (
+        [group.level for group in groups],
+        _list_numbers([group.name for group in groups]),
+    )
     by, ranks = ("names", levels) if _are_distinct(levels) else ("numbers", numbers)
-    named = sort_by(ranks) if _are_distinct(ranks) else None
-    fitting = [r for r in readings if named and all(r[a] <= r[b] for a, b in pairwise(named))]
+    order_by_name = sort_by(ranks) if _are_distinct(ranks) else None
+    fitting = [
+        reading
+        for reading in readings
+        if order_by_name
+        and all(reading[lower] <= reading[higher] for lower, higher in pairwise(order_by_name))
+    ]
     orders = {tuple(sort_by(reading)) for reading in readings}
     shown = listed(group.describe() for group in groups)
     unknown = [None] * len(groups)
@@ -196,11 +216,11 @@ def _order(groups: list[_Dosed]) -> Iterator[_Series]:
     elif readings and len(set(readings[0])) == 1 and len(orders) == 1 and by != "names":
         doubt = f"These groups have one dose, so each is compared with the control alone: {shown}."
         yield from (build([place], readings[0], doubt) for place in places)
-    elif named and fitting:
-        yield build(named, fitting[0])
+    elif order_by_name and fitting:
+        yield build(order_by_name, fitting[0])
     elif len(orders) == 1:
         doubt = ""
-        if named:
+        if order_by_name:
             doubt = f"The doses do not rise as the groups' {by} do: {shown}. The groups were "
             doubt += "ordered by dose. If a dose is wrong, correct it."
         elif not _are_distinct(readings[0]):
@@ -210,16 +230,16 @@ def _order(groups: list[_Dosed]) -> Iterator[_Series]:
             doubt = f"Doses without a unit were taken for milligrams: {shown}. If they are not, "
             doubt += "give each dose its unit."
         yield build(sort_by(readings[0]), readings[0], doubt)
-    elif readings and not named and _have_thousands_points(groups):
+    elif readings and not order_by_name and _have_thousands_points(groups):
         doubt = f"A point in these doses was taken to part thousands: {shown}. If it is a decimal "
         doubt += "point, drop the zeros at the end."
         yield build(sort_by(readings[0]), readings[0], doubt)
-    elif named and (by == "names" or not any(group.dose.text for group in groups)):
+    elif order_by_name and (by == "names" or not any(group.dose.text for group in groups)):
         doubt = ""
         if any(group.dose.amount is not None for group in groups):
             doubt = f"The doses could not be ordered, so the groups' names were used: {shown}. "
             doubt += _HOW_TO_STATE.partition(", or call")[0] + "."
-        yield build(named, unknown, doubt)
+        yield build(order_by_name, unknown, doubt)
     else:
         yield from _order_what_is_plain(groups, shown)
 
@@ -228,14 +248,14 @@ def _list_numbers(names: Sequence[str]) -> list[float | None]:
     """Return the groups' numbers, or those in names that differ in nothing else, as 'Dose100'."""
     parts = [re.split(r"(\d+(?:\.\d\d?(?!\d))?)", name.casefold()) for name in names]
     # Words such as 'Drug' or 'XY-' name test articles, and their numbers are no order.
-    words = {(each[0], *each[2:]) for each in parts}
+    words = {(pieces[0], *pieces[2:]) for pieces in parts}
     if len(words) == 1 and len(parts[0]) == 3 and not _list_article_words(parts[0][0]):
         return [float(number) for _, number, _ in parts]
     return [group_number(name) for name in names]
 
 
 def _order_what_is_plain(groups: list[_Dosed], shown: str) -> Iterator[_Series]:
-    """The plain doses of one unit still make a series, and the others stand alone."""
+    """Yield a series for the plain doses of each unit, and one for each other group."""
     parts: dict[object, list[_Dosed]] = {}
     for group in groups:
         kind = _kind_of_unit(group.dose) if group.dose.is_plain else group
@@ -254,31 +274,34 @@ def _order_what_is_plain(groups: list[_Dosed], shown: str) -> Iterator[_Series]:
 def _read_articles(groups: Sequence[_Dosed]) -> Sequence[object]:
     """Return, for each group, the words of its name that show a test article."""
     words = [_list_article_words(group.name) for group in groups]
-    named = [each for each in words if each]
+    named = [name_words for name_words in words if name_words]
     # 'A', 'B' and 'C' are only labels. An article is called one, or stands beside a dose.
     is_shown = any(
-        own & _ARTICLE_WORDS
+        name_words & _ARTICLE_WORDS
         or find_dose(group.name).text
         or dose_level(group.name) is not None
-        or len({g.dose for g, other in zip(groups, words, strict=True) if other == own}) > 1
-        for group, own in zip(groups, words, strict=True)
-        if own
+        or len({g.dose for g, other in zip(groups, words, strict=True) if other == name_words}) > 1
+        for group, name_words in zip(groups, words, strict=True)
+        if name_words
     )
-    if not is_shown or not any(len(word) > 1 for each in named for word in each):
+    if not is_shown or not any(len(word) > 1 for name_words in named for word in name_words):
         return [""] * len(groups)
     # 'X reduced to 60' is still X, but 'X + Y' is neither X nor Y.
     articles = [
-        own
-        for own in dict.fromkeys(named)
-        if own & _COMBINED or not any(other < own for other in named)
+        name_words
+        for name_words in dict.fromkeys(named)
+        if name_words & _COMBINED or not any(other < name_words for other in named)
     ]
-    if len(named) < len(words) and any(own & _COMBINED for own in articles):
+    if len(named) < len(words) and any(name_words & _COMBINED for name_words in articles):
         articles.insert(0, frozenset())
-    return [max((a for a in articles if a <= own), key=len, default=articles[0]) for own in words]
+    return [
+        max((a for a in articles if a <= name_words), key=len, default=articles[0])
+        for name_words in words
+    ]
 
 
 def _list_article_words(name: str) -> frozenset[str]:
-    """What is left of a group's name without its number, dose, sex and phase."""
+    """Return the words of a group's name without its number, dose, sex and phase."""
     text = re.sub(r"\b(group|dose|set)-", " ", without_dose(name))
     parts = re.findall(r"[^\W\d]{2,}-\d+|[^\W_]+|[+&]", text)
     return frozenset(part for part in parts if not _FILLER.fullmatch(part))

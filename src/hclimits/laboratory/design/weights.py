@@ -59,7 +59,10 @@ def _find_impossible(
 
 
 def _add_ratios(study: Study, animals: Iterable[Animal], measure: str) -> None:
-    """A ratio is computed where it can be, and the source's own then serves as a check."""
+    """Add the organs' relative weights to the animals.
+
+    A ratio is computed where it can be, and the source's own then serves as a check.
+    """
     base, agreement = organ_key(BODY if measure == TO_BODY else "brain"), []
     for animal in animals:
         weights = animal.measurements

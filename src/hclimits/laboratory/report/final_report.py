@@ -355,7 +355,7 @@ def _describe_organs(results: StudyResults) -> Iterator[Part]:
     others = [lesion for lesion in results.lesions if lesion not in results.ranked]
     yield from [Heading("Other findings", 2)] * bool(results.ranked)
     for lesion in others:
-        meant = (result for result in lesion.endpoints if result.effect.is_meant)
+        meant = (result for result in lesion.endpoints if result.effect.verdict_applies)
         verdicts = [((r.endpoint.sex, r.endpoint.phase), r.effect.verdict) for r in meant]
         if any(verdict and verdict.comment for _, verdict in verdicts):
             lead = f"{capitalise(_name_lesion(lesion))}."

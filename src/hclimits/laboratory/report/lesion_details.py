@@ -54,7 +54,7 @@ def describe_lesion(results: StudyResults, lesion: Lesion, with_plot: bool) -> I
 
 
 def _state_verdicts(lesion: Lesion) -> Iterator[Paragraph]:
-    meant = (each.effect.verdict for each in lesion.endpoints if each.effect.is_meant)
+    meant = (each.effect.verdict for each in lesion.endpoints if each.effect.verdict_applies)
     for verdict in dict.fromkeys(filter(None, meant)):
         lead = f"Verdict {name_animals(verdict.sex, verdict.phase)}".strip()
         yield Paragraph(f"{verdict.label or 'none yet'}. {verdict.comment}", "opening", f"{lead}:")

@@ -71,7 +71,7 @@ def write_results(results: StudyResults, lesion: Lesion, final: bool = False) ->
     judged = {
         result.endpoint: verdict
         for result in lesion.endpoints
-        if result.effect.is_meant and (verdict := result.effect.verdict)
+        if result.effect.verdict_applies and (verdict := result.effect.verdict)
         if result in reported or verdict.comment
     }
     verdicts = [((endpoint.sex, endpoint.phase), verdict) for endpoint, verdict in judged.items()]

@@ -49,7 +49,11 @@ class EndpointResult:
 
     @property
     def verdict(self) -> str:
-        return self.effect.verdict.verdict if self.effect.verdict and self.effect.is_meant else ""
+        return (
+            self.effect.verdict.verdict
+            if self.effect.verdict and self.effect.verdict_applies
+            else ""
+        )
 
     @property
     def treated(self) -> list[StudyGroup]:

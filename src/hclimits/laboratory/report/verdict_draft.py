@@ -83,10 +83,10 @@ def _show_evidence(results: StudyResults, subjects: Sequence[Subject]) -> _Row:
     modelled = [subject.result for subject in subjects if subject.result]
     called = [subject.result for subject in subjects if subject.result and subject.is_called]
     if modelled:
-        plainest = max(called or modelled, key=lambda result: result.effect.probability or 0)
-        row |= {"Call": plainest.effect.call, "Probability": plainest.effect.probability}
-        if isinstance(plainest, EndpointResult):
-            row["History"] = format_history(plainest.endpoint.incidence)
+        most_probable = max(called or modelled, key=lambda result: result.effect.probability or 0)
+        row |= {"Call": most_probable.effect.call, "Probability": most_probable.effect.probability}
+        if isinstance(most_probable, EndpointResult):
+            row["History"] = format_history(most_probable.endpoint.incidence)
     return row
 
 

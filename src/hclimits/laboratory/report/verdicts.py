@@ -187,7 +187,7 @@ def _attach(
         result = subject.result
         if isinstance(result, EndpointResult):
             effect = result.effect
-            effects[effect] = replace(effect, verdict=verdict, is_meant=subject in meant)
+            effects[effect] = replace(effect, verdict=verdict, verdict_applies=subject in meant)
         elif subject not in meant and not verdict.has_remark:
             continue
         elif isinstance(result, MeasuredResult):
@@ -236,12 +236,12 @@ def _name_call(subject: Subject) -> str:
 
 def is_disputed(effect: Effect) -> bool:
     """Whether the verdict and the model's call point opposite ways."""
-    verdict = effect.verdict.verdict if effect.verdict and effect.is_meant else ""
+    verdict = effect.verdict.verdict if effect.verdict and effect.verdict_applies else ""
     return (verdict, effect.call) in ((RELATED, "no sign"), (NOT_RELATED, "likely"))
 
 
 def show_verdict(effect: Effect) -> Cell:
-    if not (effect.verdict and effect.verdict.verdict and effect.is_meant):
+    if not (effect.verdict and effect.verdict.verdict and effect.verdict_applies):
         return Cell("no verdict yet" if effect.is_called else "", flagged=True)
     return Cell(
         effect.verdict.label + "; model disagrees" * is_disputed(effect), is_disputed(effect)
@@ -264,7 +264,7 @@ def list_verdicts(results: StudyResults, conclusion: str) -> Iterator[Part]:
         )
         for lesion in results.effects_first
         for each in lesion.endpoints
-        if each.effect.is_meant
+        if each.effect.verdict_applies
         or each.effect.is_called
         or (each.effect.verdict and each.effect.verdict.has_remark)
     ]
