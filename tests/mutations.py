@@ -233,8 +233,8 @@ SHOWN = {
     f"{STUDY}::test_the_table_of_all_findings": [
         (
             "report/dose_tables.py",
-            "doses.place(each, group): number",
-            "doses.place(each, group): 0",
+            "doses.place(endpoint, group): number",
+            "doses.place(endpoint, group): 0",
         ),
     ],
     f"{STUDY}::test_the_historys_mean_sd_and_range_count_each_study_once": [
@@ -416,8 +416,8 @@ SHOWN = {
         ("endpoints/tumours.py", '.drop_duplicates("animal")', ""),
         (
             "report/survival_tables.py",
-            "(each.day, each.ending == DEATH)",
-            "(each.day, each.died_early)",
+            "(animal.day, animal.ending == DEATH)",
+            "(animal.day, animal.died_early)",
         ),
     ],
     "laboratory/test_litters.py": [

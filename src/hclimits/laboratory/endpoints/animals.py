@@ -31,7 +31,10 @@ def add_animals(
     by_litter: bool,
 ) -> list[StudyEndpoint]:
     """Add the litters and the time at risk to each endpoint, and whether it is a tumour."""
-    combined = {lesion_key(each.site, each.name): each.studies for each in counted.combinations}
+    combined = {
+        lesion_key(combination.site, combination.name): combination.studies
+        for combination in counted.combinations
+    }
     finder = _AnimalFinder(counted.records) if by_litter and counted.records else None
     is_timed, found = any(cohort.roster.fates for cohort in rows.cohorts), []
     for endpoint, lesion, cohorts in zip(endpoints, rows.lesions, rows.owners, strict=True):
@@ -80,9 +83,9 @@ def _add_time_at_risk(
     """Add the poly-3 weights. `with_age` is what the mapping says of the lesion, if anything."""
     timed: dict[Owner, ExaminedFates] = {}
     counts: list[tuple[Owner, Integers]] = [*endpoint.current.items()]
-    for owner, own in (*counts, *zip(endpoint.studies, endpoint.history, strict=True)):
+    for owner, owner_counts in (*counts, *zip(endpoint.studies, endpoint.history, strict=True)):
         fates = list_fates(cohorts[owner], lesion)
-        is_listed = len(fates.affected) >= endpoint.affected(own)
+        is_listed = len(fates.affected) >= endpoint.affected(owner_counts)
         if is_listed and (fates.affected or fates.unaffected):
             timed[owner] = fates
     if not all(group in timed for group in endpoint.current):
@@ -139,7 +142,9 @@ class _AnimalFinder:
         self.rows = {lesion_key(*lesion): places for lesion, places in rows.items()}
         self.affected, self.grades = records.findings[["animal", "grade"]].to_numpy().T
         self.animals = animals = records.animals
-        litters = [(each.group.name, each.litter) if each.litter else None for each in animals]
+        litters = [
+            (animal.group.name, animal.litter) if animal.litter else None for animal in animals
+        ]
         self.litter_of = pd.factorize(pd.Series(litters, dtype=object))[0]
 
     def find(
@@ -163,10 +168,13 @@ class _AnimalFinder:
     ) -> StudyEndpoint:
         litters: dict[Owner, Integers] = {}
         assert endpoint.merging is not None
-        for owner, own in owners.items():
-            if self.litter_of[own[0]] >= 0:
-                members = np.unique(self.litter_of[own])[:, None] == self.litter_of[own]
-                litters[owner] = (members @ endpoint.merging[grades[own]]).astype(int)
+        for owner, owner_members in owners.items():
+            if self.litter_of[owner_members[0]] >= 0:
+                members = (
+                    np.unique(self.litter_of[owner_members])[:, None]
+                    == self.litter_of[owner_members]
+                )
+                litters[owner] = (members @ endpoint.merging[grades[owner_members]]).astype(int)
         if lacking := [group.name for group in endpoint.current if group not in litters]:
             raise InputError(f"The current study names no litters in group {listed(lacking)}.")
         return replace(endpoint, litters=litters)

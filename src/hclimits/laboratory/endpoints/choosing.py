@@ -151,38 +151,45 @@ def _choose_rows(
     assert marked is not None
     # What describes the whole current study chooses its history, and must not remove the study.
     narrowing = tuple(
-        each
-        for each in options.where
-        if each.column not in (*roles.by, roles.group, roles.marker)
-        and len(list(filter(None, marked.values(each.column)[1]))) <= 1
+        condition
+        for condition in options.where
+        if condition.column not in (*roles.by, roles.group, roles.marker)
+        and len(list(filter(None, marked.values(condition.column)[1]))) <= 1
     )
     # A group that only the current study has would be taken for a misspelling in the history.
-    marks = {each.column for each in options.current_where}
+    marks = {condition.column for condition in options.current_where}
     on_groups = tuple(c for c in options.where if c.column == roles.group and c.column not in marks)
     table = selected(table, ReadingOptions(where=on_groups))[0]
-    shared = tuple(each for each in options.where if each not in (*narrowing, *on_groups))
-    pool = (*options.pool, *(each.column for each in narrowing if each.column not in roles.studies))
+    shared = tuple(
+        condition for condition in options.where if condition not in (*narrowing, *on_groups)
+    )
+    pool = (
+        *options.pool,
+        *(condition.column for condition in narrowing if condition.column not in roles.studies),
+    )
     history, current, absent = select(table, replace(options, where=shared, pool=pool))
     if current is None or not len(current):
         raise InputError("--where leaves no row of the current study.")
     if not len(history):
         return history, current, None
     kept = []
-    for each in narrowing:
-        stated = history.values(each.column)[1]
-        is_in_history = key(each.value) in map(key, stated)
-        if not (is_in_history or each.negated):
-            raise InputError(f"No historical study has {each}. They have: {listed(stated)}.")
+    for condition in narrowing:
+        stated = history.values(condition.column)[1]
+        is_in_history = key(condition.value) in map(key, stated)
+        if not (is_in_history or condition.negated):
+            raise InputError(f"No historical study has {condition}. They have: {listed(stated)}.")
         # A condition may only bar the current study from its own history.
-        if is_in_history or key(each.value) not in map(key, current.values(each.column)[1]):
-            kept.append(each)
+        if is_in_history or key(condition.value) not in map(
+            key, current.values(condition.column)[1]
+        ):
+            kept.append(condition)
     history = selected(history, ReadingOptions(where=tuple(kept)))[0]
     for column in roles.studies:
         history.require_filled(column, "Every row needs its study.")
     if roles.studies:
         index, names = study_names(history, roles)
-        own = set(map(key, study_names(current, roles)[1]))
-        is_own = np.array([key(name) in own for name in names], dtype=bool)[index]
+        current_names = set(map(key, study_names(current, roles)[1]))
+        is_own = np.array([key(name) in current_names for name in names], dtype=bool)[index]
         history = history.without(is_own, "other rows of the current study")
     if roles.marker and "" not in roles.controls:
         history.require_filled(roles.marker, "If an empty cell means control, add --control ''.")
@@ -211,7 +218,7 @@ def _name_study(current: Table, roles: Roles, options: ReadingOptions) -> str:
 
 
 def _start_years(table: Table, roles: Roles, options: ReadingOptions, needed: bool) -> Floats:
-    """Each row's start as a year with a fraction, or NaN."""
+    """Return each row's start as a year with a fraction, or NaN."""
     years = np.full(len(table), np.nan)
     if roles.time is None:
         if needed:
@@ -281,7 +288,7 @@ def _list_left_out(
     study_of = dict(zip(whole.rows.tolist(), index.tolist(), strict=True))
     reasons = {study_of[row]: why for why, rows in kept.left_out for row in rows.tolist()}
     for study in sorted(reasons.keys() - set(map(study_of.get, abs(kept.rows).tolist()))):
-        if any(str(each) in reasons[study] for each in where):
+        if any(str(condition) in reasons[study] for condition in where):
             yield names[study], explain_unmet(whole.take(index == study), where)
         else:
             yield names[study], _REASONS.get(reasons[study], f"It is {reasons[study]}.")
@@ -293,8 +300,10 @@ def _list_facts(table: Table, study_of: Integers, roles: Roles) -> dict[int, dic
     for fact, column in roles.facts.items():
         index, values = table.values(column)
         for pair in pd.unique(study_of * len(values) + index).tolist():
-            own, value = found[pair // len(values)], values[pair % len(values)]
-            own |= {fact: f"{own[fact]}, {value}" if fact in own else value} if value else {}
+            study_facts, value = found[pair // len(values)], values[pair % len(values)]
+            if value:
+                earlier = study_facts.get(fact)
+                study_facts[fact] = value if earlier is None else f"{earlier}, {value}"
     return found
 
 

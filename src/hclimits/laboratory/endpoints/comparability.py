@@ -39,10 +39,12 @@ def refuse_unfit_history(history: Table, roles: Roles) -> None:
 
 
 def without_other_species(history: Table, current: Table, roles: Roles) -> Table:
-    """No history at all, if none of it can be of this study's species."""
+    """Return the history, or an empty one if none of it can be of this study's species."""
     for column in (c for c in roles.matched if key(c) == "species"):
-        own = set(map(name_species, current.values(column)[1])) - {""}
-        if own and (own | {""}).isdisjoint(map(name_species, history.values(column)[1])):
+        current_species = set(map(name_species, current.values(column)[1])) - {""}
+        if current_species and (current_species | {""}).isdisjoint(
+            map(name_species, history.values(column)[1])
+        ):
             return history.without(np.ones(len(history), dtype=bool), "another species")
     return history
 
@@ -50,28 +52,32 @@ def without_other_species(history: Table, current: Table, roles: Roles) -> Table
 def differences(history: Table, current: Table, roles: Roles) -> Iterator[str]:
     study, names = study_names(history, roles)
     for column in roles.matched:
-        own = list(filter(None, current.values(column)[1]))
+        stated = list(filter(None, current.values(column)[1]))
         index, values = history.values(column)
         others = [
             f"{duration_in_words(value)} "
             f"({counted(len(np.unique(study[index == place])), 'study', 'studies')})"
             for place, value in enumerate(values)
-            if value and own and not any(is_same_fact(value, each) for each in own)
+            if value
+            and stated
+            and not any(is_same_fact(value, current_fact) for current_fact in stated)
         ]
         if not others:
             continue
-        problem = (
-            f"{column} is {listed(map(duration_in_words, own))} in this study, but {listed(others)}"
-        )
+        shown = listed(map(duration_in_words, stated))
+        problem = f"{column} is {shown} in this study, but {listed(others)}"
         problem += f" in the history of {len(names)}."
         if key(column) == "species":
-            remedy = flag("where", f"{column}={own[0]}")
+            remedy = flag("where", f"{column}={stated[0]}")
             raise InputError(f"{problem} A history must be of the same species: add {remedy}.")
         yield problem
 
 
 def without_controls(others: Table, roles: Roles) -> Iterator[str]:
-    """Such a study has often only called its control something else."""
+    """Yield a warning about historical studies that have no control group.
+
+    Such a study has often only called its control something else.
+    """
     if not roles.studies or roles.group is None:
         return
     index, names = study_names(others, roles)
@@ -94,7 +100,10 @@ def is_same_fact(value: str, other: str) -> bool:
 
 
 def refuse_dosed_controls(history: Table, roles: Roles) -> None:
-    """Group 2 may be a second control in one study and the low dose in the next."""
+    """Refuse a history whose control groups may have been dosed.
+
+    Group 2 may be a second control in one study and the low dose in the next.
+    """
     if roles.dose is None or roles.group is None or roles.marker != roles.group:
         return
     dosed = history.matches(roles.dose, lambda dose: is_zero(dose) is False)
@@ -145,8 +154,8 @@ def doubt_stray_sexes(table: Table, roles: Roles) -> Iterator[str]:
 
 
 def refuse_unclear_grades(endpoints: Sequence[StudyEndpoint]) -> None:
-    """For categories that the user has not put in order."""
-    for names in dict.fromkeys(each.categories for each in endpoints):
+    """Refuse categories whose order is unclear, where the user has not put them in order."""
+    for names in dict.fromkeys(endpoint.categories for endpoint in endpoints):
         if direction(names) != "unknown":
             continue
         if len(lesions := [name for name in names if _LESION.search(name.casefold())]) > 1:
@@ -154,9 +163,9 @@ def refuse_unclear_grades(endpoints: Sequence[StudyEndpoint]) -> None:
                 f"The columns {listed(lesions)} seem to be findings, and not grades of one. Give "
                 "each finding its own rows, or if they are grades, list them with --categories."
             )
-        alike = [each for each in endpoints if each.categories == names]
-        controls = [each.current[group] for each in alike for group in each.controls]
-        totals = np.vstack([each.history for each in alike]).sum(axis=0)
+        alike = [endpoint for endpoint in endpoints if endpoint.categories == names]
+        controls = [endpoint.current[group] for endpoint in alike for group in endpoint.controls]
+        totals = np.vstack([endpoint.history for endpoint in alike]).sum(axis=0)
         if not totals.any():
             totals = np.vstack([totals, *controls]).sum(axis=0)
         if totals.argmax() and not is_unaffected(names[0]):

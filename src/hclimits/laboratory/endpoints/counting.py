@@ -49,7 +49,11 @@ def gather_records(
     results = results[is_examined[results["animal"]]]
     results = results.assign(animal=(is_examined.cumsum() - 1)[results["animal"]])
     record: list[RecordLine] = []
-    further = {term_key(each.site): each.bare for each in stored if each.domain == domain}
+    further = {
+        term_key(stored_term.site): stored_term.bare
+        for stored_term in stored
+        if stored_term.domain == domain
+    }
     sites, examined = _find_examined(results, animals, study_of, domain, further, record)
     findings = _find_affected(results[results["finding"] != ""], study_of, record)
     return AnimalRecords(animals, cohorts, cohort_of, sites, examined, findings), record
@@ -85,7 +89,7 @@ def _find_examined(
 
     stated, omitted = mark(animal[done], site[done]), mark(animal[~done], site[~done])
     # An animal without a systemic tumour often has that row marked as not done.
-    omitted[:, [each == SYSTEMIC for each in sites]] = False
+    omitted[:, [site == SYSTEMIC for site in sites]] = False
     in_part = mark(animal[done], organ_of[site[done]])
     # A study that calls a region normal examines that organ region by region. In any other, a
     # region only says where a lesion lay, and the rest of the organ was seen too.
@@ -101,7 +105,7 @@ def _find_examined(
             record.append(RecordLine(study, "Results", detail, needs_check=True))
     for sex in "MF":
         foreign = [is_of_other_sex(name, sex) for name in sites]
-        implied[np.ix_([each.sex == sex for each in animals], foreign)] = False
+        implied[np.ix_([animal.sex == sex for animal in animals], foreign)] = False
     wholly = stated | (((in_part & ~by_region[study_of]) | implied) & ~omitted)
     examined = stated | in_part | (wholly[:, organ_of] & ~omitted)
     shown = stated.any(axis=0) | [term_key(name) in further for name in sites]
@@ -110,7 +114,10 @@ def _find_examined(
 
 
 def is_implied(site: str, domain: str) -> bool:
-    """A necropsy takes in the whole animal, and so does a systemic tumour."""
+    """Return whether a site counts as examined without a record of it.
+
+    A necropsy takes in the whole animal, and so does a systemic tumour.
+    """
     return domain == "MA" or bool(WHOLE_BODY.fullmatch(term_key(site)))
 
 
@@ -122,7 +129,7 @@ def is_of_other_sex(site: str, sex: str) -> bool:
 def _find_affected(
     lesions: pd.DataFrame, study_of: np.ndarray, record: list[RecordLine]
 ) -> pd.DataFrame:
-    """A row per animal, site and finding, with its highest grade and all its modifiers."""
+    """Return a row per animal, site and finding, with its highest grade and all its modifiers."""
     studies = study_of[lesions["animal"]].tolist()
     grades = _place_steps(studies, lesions["step"].to_numpy(), lesions["steps"].to_numpy(), record)
     # Any grade says more than none.
@@ -139,7 +146,7 @@ def _find_affected(
 def _place_steps(
     studies: Iterable[str], step: Integers, steps: Integers, record: list[RecordLine]
 ) -> Integers:
-    """Each step's place in GRADES, from 1. Any scale but the commonest counts as ungraded."""
+    """Return each step's place in GRADES, from 1. Only the commonest scale counts as graded."""
     used = [pair for pair in dict.fromkeys(zip(studies, steps.tolist(), strict=True)) if pair[1]]
     scales = Counter(length for _, length in used)
     usual = max(scales, key=lambda length: (scales[length], length), default=5)
@@ -164,7 +171,7 @@ def count_records(records: AnimalRecords) -> Tally:
     sites = {site.site: place for place, site in enumerate(records.sites)}
     findings = records.findings.assign(cohort=records.cohort_of[records.findings["animal"]])
     lesions = {site: place for place, site in enumerate(records.sites)}
-    cohort_of, site_of = (each.tolist() for each in np.nonzero(sizes))
+    cohort_of, site_of = (indices.tolist() for indices in np.nonzero(sizes))
     lesion_of = list(site_of)
     rows: dict[tuple[Any, ...], int] = {}
     cells = findings[["cohort", "site", "finding"]].astype(object).itertuples(index=False)

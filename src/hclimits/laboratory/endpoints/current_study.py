@@ -102,7 +102,7 @@ class CurrentStudy:
 
     @property
     def has_litters(self) -> bool:
-        return any(each.litters for each in self.endpoints)
+        return any(endpoint.litters for endpoint in self.endpoints)
 
     @cached_property
     def findings(self) -> pd.DataFrame | None:
@@ -111,17 +111,23 @@ class CurrentStudy:
 
     def list_warnings(self, kind: str) -> list[Notice]:
         """Return the warnings of one kind that are not about another study."""
-        own = ("", self.name)
-        return [each for each in self.warnings if each.kind == kind and each.study in own]
+        study_names = ("", self.name)
+        return [
+            warning
+            for warning in self.warnings
+            if warning.kind == kind and warning.study in study_names
+        ]
 
     def count_controls(self) -> Counter[tuple[str, str, str]]:
         """Return the controls by study, sex and phase: the most examined for any endpoint."""
         most: Counter[tuple[str, str, str]] = Counter()
-        for each in self.endpoints:
-            own = sum(int(each.current[group].sum()) for group in each.controls)
-            past = zip(each.studies, each.history.sum(axis=1).tolist(), strict=True)
-            for study, size in ((self.name, own), *past):
-                most[study, each.sex, each.phase] = max(most[study, each.sex, each.phase], size)
+        for endpoint in self.endpoints:
+            examined = sum(int(endpoint.current[group].sum()) for group in endpoint.controls)
+            past = zip(endpoint.studies, endpoint.history.sum(axis=1).tolist(), strict=True)
+            for study, size in ((self.name, examined), *past):
+                most[study, endpoint.sex, endpoint.phase] = max(
+                    most[study, endpoint.sex, endpoint.phase], size
+                )
         return +most
 
 

@@ -135,7 +135,7 @@ class StudyEndpoint(Endpoint):
         return counts[..., ::-1] if self.lowest else counts
 
     def affected(self, counts: Integers) -> Integers:
-        """The animals above the lowest grade."""
+        """Return the animals above the lowest grade."""
         return np.asarray(counts.sum(axis=-1) - counts[..., self.lowest])
 
     @cached_property
@@ -156,7 +156,7 @@ class StudyEndpoint(Endpoint):
     @property
     def is_adjusted(self) -> bool:
         """Whether survival is worth showing: for any tumour, and where an animal lost time."""
-        return any(self.is_tumour or each.lost for each in self.at_risk.values())
+        return any(self.is_tumour or at_risk.lost for at_risk in self.at_risk.values())
 
     def adjust_counts(self, group: StudyGroup) -> Integers:
         """Return a group's counts, with as many unaffected as its time at risk is worth.
@@ -179,12 +179,12 @@ class StudyEndpoint(Endpoint):
 
     @cached_property
     def has_littermates(self) -> bool:
-        return any(own.sum() > len(own) for own in self.litters.values())
+        return any(litters.sum() > len(litters) for litters in self.litters.values())
 
     def has(self, labels: Mapping[str, str]) -> bool:
         """Return whether it has these values in the columns that tell endpoints apart."""
-        own = {(key(column), key(value)) for column, value in self.by.items()}
-        return all((key(column), key(value)) in own for column, value in labels.items())
+        stated_labels = {(key(column), key(value)) for column, value in self.by.items()}
+        return all((key(column), key(value)) in stated_labels for column, value in labels.items())
 
     def is_new_in(self, group: StudyGroup) -> bool:
         unseen = self.incidence.animals > 0 and not self.incidence.affected

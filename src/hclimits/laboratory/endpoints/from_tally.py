@@ -92,7 +92,9 @@ def select_study(
     unused = _list_unused(counted.tally, choice, study, lesions, of_lesions.where)
     accounted = dict.fromkeys(cohort.study for cohort in design.cohorts or controls)
     # The history has one species by now. The current study's warnings come first.
-    counting = sorted(list_warnings(counted.lines), key=lambda each: each.study != choice.name)
+    counting = sorted(
+        list_warnings(counted.lines), key=lambda warning: warning.study != choice.name
+    )
     counting[:0] = doubt_stored_counts(rows.tally, rows.cohorts)
     return replace(
         study,
@@ -134,7 +136,9 @@ def _split_options(
     """Return the options about cohorts, and the conditions on organs and findings."""
 
     def part(conditions: Sequence[Condition], on_lesions: bool) -> tuple[Condition, ...]:
-        return tuple(each for each in conditions if lesions.has(each.column) == on_lesions)
+        return tuple(
+            condition for condition in conditions if lesions.has(condition.column) == on_lesions
+        )
 
     of_cohorts = replace(
         options,
@@ -170,8 +174,8 @@ def _list_unused(
     tally: Tally, choice: Choice, study: CurrentStudy, lesions: Table, where: Sequence[Condition]
 ) -> Iterator[tuple[str, str]]:
     """Yield each study that was chosen for the history but gave it no count, with the reason."""
-    used = {each.name for each in study.history}
-    for name in (each.name for each in choice.studies if each.name not in used):
+    used = {past.name for past in study.history}
+    for name in (past.name for past in choice.studies if past.name not in used):
         is_its = np.array([cohort.study.name == name for cohort in tally.cohorts])[tally.cohort_of]
         examined = lesions.take(np.unique(tally.lesion_of[is_its]))
         is_met = meeting(examined, where).any()
@@ -221,14 +225,18 @@ def _size_whole_cohorts(examined: Examined) -> dict[tuple[str, str, StudyGroup],
     breadth = {cohort: sum(examined[cohort].values()) / max(n, 1) for cohort, n in sizes.items()}
     return {
         cohort: sizes[cohort]
-        for cohort, own in breadth.items()
-        if 2 * own > max(organs for other, organs in breadth.items() if other[:2] == cohort[:2])
-        and (sizes[cohort] >= 3 or own >= 5)
+        for cohort, cohort_breadth in breadth.items()
+        if 2 * cohort_breadth
+        > max(organs for other, organs in breadth.items() if other[:2] == cohort[:2])
+        and (sizes[cohort] >= 3 or cohort_breadth >= 5)
     }
 
 
 def _doubt_regions(stored: Sequence[Tally], lesions: Sequence[LesionName]) -> Iterator[str]:
-    """A table from release 1.1 has no regions, and so has their findings under the whole organ."""
+    """Yield a warning where the sources may differ in naming an organ's regions.
+
+    A table from release 1.1 has no regions, and so has their findings under the whole organ.
+    """
     plain = (tally for tally in stored if not any(lesion.region for lesion in tally.lesions))
     organs = {term_key(lesion.site) for tally in plain for lesion in tally.lesions}
     if split := dict.fromkeys(e.site for e in lesions if e.region and term_key(e.organ) in organs):

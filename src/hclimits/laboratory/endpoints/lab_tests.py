@@ -114,7 +114,10 @@ def account_for_results(studies: Iterable[Study]) -> Iterator[str]:
 
 
 def _find_hosts(cohorts: Sequence[Cohort]) -> dict[Cohort, StudyGroup]:
-    """During dosing, a recovery group with a name of its own is part of its main group."""
+    """Return the group that each cohort counts with during dosing.
+
+    During dosing, a recovery group with a name of its own is part of its main group.
+    """
     hosts = {}
     for cohort in cohorts:
         main = {c.group for c in cohorts if c.phase == MAIN and c.sex == cohort.sex}
@@ -188,7 +191,9 @@ def _list_past_tests(history: _History) -> list[_Sampled]:
     """Return a history's tests, each in its commonest spelling and unit."""
     tests = []
     for studies in history.values():
-        is_split = any(len({t.quantity.measure for t in own}) > 1 for own in studies.values())
+        is_split = any(
+            len({t.quantity.measure for t in study_tests}) > 1 for study_tests in studies.values()
+        )
         uses = Counter(test for samples in studies.values() for test in samples)
         usual: dict[tuple[str, str], Quantity] = {}
         family: list[_Sampled] = []

@@ -58,7 +58,10 @@ def build_measurements(design: Design, controls: Sequence[Cohort]) -> list[Measu
 def _gather(
     cohorts: Iterable[Cohort], owner_of: Callable[[Cohort], _Owner]
 ) -> dict[_Key, dict[_Owner, Sample]]:
-    """An animal that died early was neither fasted nor bled like the others, and is left out."""
+    """Return the samples of each measurement, by group or study.
+
+    An animal that died early was neither fasted nor bled like the others, and is left out.
+    """
     found: dict[_Key, dict[_Owner, list[tuple[float, str]]]] = defaultdict(
         lambda: defaultdict(list)
     )

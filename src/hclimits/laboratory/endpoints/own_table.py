@@ -102,11 +102,13 @@ class _EndpointReader:
             raise InputError(unread[0][1])
         grades, tables, counts = zip(*found, strict=True)
         sizes = np.array(list(map(len, tables)))
-        padded = np.zeros((sizes.sum(), max(each.shape[1] for each in counts)), dtype=np.int32)
+        padded = np.zeros(
+            (sizes.sum(), max(table_counts.shape[1] for table_counts in counts)), dtype=np.int32
+        )
         for end, block in zip(sizes.cumsum(), counts, strict=True):
             padded[end - len(block) : end, : block.shape[1]] = block
-        codes = np.vstack([each.codes for each in tables])
-        table = replace(table, codes=codes, rows=np.concatenate([each.rows for each in tables]))
+        codes = np.vstack([part.codes for part in tables])
+        table = replace(table, codes=codes, rows=np.concatenate([part.rows for part in tables]))
         endpoint_of, now = np.arange(len(found)).repeat(sizes), self.is_current[abs(table.rows)]
         study_of = self.choice.place_studies(table.take(~now), self.roles)
         cohort_of, cohorts = self._read_cohorts(table.take(now))

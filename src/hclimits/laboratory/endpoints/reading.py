@@ -61,13 +61,13 @@ def _read(
         raise InputError("There is nothing to review. Name a table, a SEND folder or an export.")
     opened = [_open_source(source, options, counting) for source in sources]
     provenance = Provenance(tuple(map(_path_of, sources)))
-    tables = [each for each in opened if isinstance(each, Loaded) or _is_stored(each)]
+    tables = [source for source in opened if isinstance(source, Loaded) or _is_stored(source)]
     if len(tables) == len(opened):
         _refuse_counting_options(tables[0], counting)
         provenance = replace(
             provenance, digest=digest(given) if isinstance(given, pd.DataFrame) else None
         )
-    for table in (each for each in opened if isinstance(each, Loaded)):
+    for table in (source for source in opened if isinstance(source, Loaded)):
         if opened[1:]:
             raise InputError(
                 f"{table.name} is a table of counts that tabulate did not make, and so must be the "
@@ -125,29 +125,45 @@ def _read_counted(
     provenance: Provenance,
 ) -> CurrentStudy:
     """Return the study from SEND folders, exports and stored tables."""
-    tables = [each.table for each in sources if isinstance(each, Opened) and not _is_stored(each)]
+    tables = [
+        source.table for source in sources if isinstance(source, Opened) and not _is_stored(source)
+    ]
     exports = [table for table in tables if not holds_measurements(table, counting.named_in(table))]
 
     def name_studies(conditions: tuple[Condition, ...]) -> tuple[Condition, ...]:
-        """Cohorts are labelled with Study, whatever an export calls that column."""
+        """Return the conditions with an export's column of studies renamed to Study."""
         named = dict(counting.named_columns).get("study")
         return tuple(
-            each._replace(column=STUDY)
-            if (key(each.column) == key(named) if named else names_role(each.column, "study"))
-            else each
-            for each in conditions
+            condition._replace(column=STUDY)
+            if (
+                key(condition.column) == key(named)
+                if named
+                else names_role(condition.column, "study")
+            )
+            else condition
+            for condition in conditions
         )
 
     where = name_studies(options.where)
     # A condition on whole studies narrows the history alone, and so waits for the cohorts.
-    within = (each for each in where if key(each.column) not in map(key, (STUDY, *STUDY_FACTS)))
-    on_rows = [each for each in within if any(table.has(each.column) for table in exports)]
+    within = (
+        condition
+        for condition in where
+        if key(condition.column) not in map(key, (STUDY, *STUDY_FACTS))
+    )
+    on_rows = [
+        condition for condition in within if any(table.has(condition.column) for table in exports)
+    ]
     # Other sources have not met these conditions, and can if they are on the usual columns.
     usual = set(map(key, TABLE_COLUMNS)) if len(tables) < len(sources) else set()
     options = replace(
         options,
         study=None,
-        where=tuple(each for each in where if each not in on_rows or key(each.column) in usual),
+        where=tuple(
+            condition
+            for condition in where
+            if condition not in on_rows or key(condition.column) in usual
+        ),
         current_where=name_studies(options.current_where),
         leave_out=name_studies(options.leave_out),
     )

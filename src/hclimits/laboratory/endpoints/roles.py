@@ -48,21 +48,24 @@ class Roles:
         return table.matches(self.marker, {key(name) for name in self.controls}.__contains__)
 
     def are_pair_fed(self, table: Table) -> Mask:
-        """Such controls are short of food, and no background for a study."""
+        """Return which rows are of pair-fed controls.
+
+        Such controls are short of food, and no background for a study.
+        """
         found = np.zeros(len(table), dtype=bool)
         for column in filter(None, (self.control_type, self.group)):
             found |= table.matches(column, lambda text: read_control_type(text) == PAIR_FED)
         return found
 
     def applied(self, options: ReadingOptions, table: Table) -> ReadingOptions:
-        """The options under which each group of each study is read as one."""
-        marks = [each.column for each in options.current_where]
+        """Return the options under which each group of each study is read as one."""
+        marks = [condition.column for condition in options.current_where]
         # A current study that no column names is told from the others by its mark.
         apart = [self.group, *(self.studies or marks)]
         if findings_columns(table):
             # The reader would refuse their mixture, which only the current study brings in.
             apart += [c for c in table.header if key(c) in ("control", "species")]
-        own = {*self.studies, *self.by, *apart}
+        taken = {*self.studies, *self.by, *apart}
         described = [self.marker, self.dose, self.time, *self.facts.values(), *marks]
         return replace(
             options,
@@ -70,7 +73,7 @@ class Roles:
             study_parts=self.studies[1:],
             by=self.by,
             pool=tuple(dict.fromkeys([*options.pool, *filter(None, apart)])),
-            ignore=(*options.ignore, *(c for c in described if c and c not in own)),
+            ignore=(*options.ignore, *(c for c in described if c and c not in taken)),
             order=None,
             date_format=None,
         )
@@ -106,9 +109,9 @@ def roles_in(
         raise InputError(f"{group!r} cannot be both --group and --by. Leave it out of --by.")
     studies = options.study_columns or tuple(filter(None, [named(vocabulary.names_study)]))
     if marker is None:
-        chosen = {each.column for each in options.where if not each.negated}
+        chosen = {condition.column for condition in options.where if not condition.negated}
         # A column that only tells historical from current holds no doses.
-        marks = {each.column for each in options.current_where}
+        marks = {condition.column for condition in options.current_where}
         chosen |= {column for column in marks if len(table.values(column)[1]) == 2}
         _refuse_unnamed_groups(table, [c for c in free if c not in (*by, *chosen)], studies)
     check_controls(table, marker, controls)
@@ -144,7 +147,7 @@ def _is_sex_or_phase(table: Table, column: str) -> bool:
 
 
 def _holds(table: Table, column: str, role: str) -> bool:
-    """Whether a column's name, or else its values, show the role 'sex' or 'phase'."""
+    """Return whether a column's name, or else its values, show the role 'sex' or 'phase'."""
     if names_role(column, role):
         return True
     if vocabulary.names_organ(column) or vocabulary.names_finding(column):
@@ -154,7 +157,10 @@ def _holds(table: Table, column: str, role: str) -> bool:
 
 
 def _refuse_unnamed_groups(table: Table, columns: list[str], studies: tuple[str, ...]) -> None:
-    """Without --group every row is a control, so treated groups would enter the history."""
+    """Refuse a table that seems to have groups, if no column is named for them.
+
+    Without --group every row is a control, so treated groups would enter the history.
+    """
     for column in (c for c in columns if c not in studies):
         values = table.values(column)[1]
         controls = sum(map(names_control, values))
@@ -168,7 +174,10 @@ def _refuse_unnamed_groups(table: Table, columns: list[str], studies: tuple[str,
 
 
 def study_names(table: Table, roles: Roles) -> tuple[Integers, list[str]]:
-    """Each row's index into the studies' names. Without a column of studies, each row is one."""
+    """Return each row's index into the studies' names, and those names.
+
+    Without a column of studies, each row is one.
+    """
     if not roles.studies:
         numbers, places = np.unique(abs(table.rows), return_inverse=True)
         return places, [f"row {number}" for number in numbers]

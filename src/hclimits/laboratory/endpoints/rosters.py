@@ -35,9 +35,9 @@ def make_rosters(records: AnimalRecords) -> None:
     number_of = np.array([numbers[id(animal)] for animal in records.animals])
     for place, cohort in enumerate(records.cohorts):
         if cohort.roster.fates:
-            own = np.flatnonzero(records.cohort_of == place)
-            for site, is_seen in zip(records.sites, records.examined[own].T, strict=True):
-                examined = frozenset(number_of[own[is_seen]].tolist())
+            rows = np.flatnonzero(records.cohort_of == place)
+            for site, is_seen in zip(records.sites, records.examined[rows].T, strict=True):
+                examined = frozenset(number_of[rows[is_seen]].tolist())
                 cohort.roster.examined[term_key(site.site)] = examined
     _note_cases(records, number_of.tolist())
 

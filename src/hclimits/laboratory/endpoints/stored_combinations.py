@@ -43,15 +43,15 @@ def combine_with_stored(
     combined = combine_tumours(_append_cases(records, bearers, cases))
     is_stored = combined.findings["animal"] >= first
     sites = {site.site: site for site in combined.sites}
-    made = {(each.site, each.name) for each in combined.combinations}
+    made = {(combination.site, combination.name) for combination in combined.combinations}
     numbers, lesions = defaultdict(set), {}
     for animal, site, finding in combined.findings[is_stored][["animal", "site", "finding"]].values:
         if (site, finding) in made:
             cohort, number = bearers[animal - first]
             numbers[cohort, lesion_key(site, finding)].add(number)
             lesions[site, finding] = sites[site]._replace(finding=finding)
-    for (cohort, name), own in numbers.items():
-        cohort.roster.cases[name] = Cases(frozenset(own))
+    for (cohort, name), cohort_numbers in numbers.items():
+        cohort.roster.cases[name] = Cases(frozenset(cohort_numbers))
     if records:
         findings, examined = combined.findings[~is_stored], combined.examined[:first]
         records = replace(records, findings=findings, sites=combined.sites, examined=examined)
@@ -120,7 +120,9 @@ def add_up_combinations(tally: Tally, combinations: Sequence[Combination]) -> No
                 known[name] = unite_cases([whole, part])
         sums += [len(cohort.roster.cases.get(name, Cases()).numbers) for cohort in tally.cohorts]
         rows = (
-            np.array([own == name for own in keys])[tally.lesion_of] & is_stored & (affected == 0)
+            np.array([lesion_name == name for lesion_name in keys])[tally.lesion_of]
+            & is_stored
+            & (affected == 0)
         )
         tally.counts[rows, -1] = np.minimum(sums[tally.cohort_of[rows]], tally.counts[rows, 0])
         tally.counts[rows, 0] -= tally.counts[rows, -1]

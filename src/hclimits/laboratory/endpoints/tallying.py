@@ -128,7 +128,7 @@ def _form_all_cohorts(studies: Sequence[Study], results: pd.DataFrame, domain: s
 
 
 def _name_main_phase(cohorts: Sequence[Cohort]) -> None:
-    """Beside a source that names phases, one that names none is of the main phase."""
+    """Put a source that names no phases in the main phase, if another source names them."""
     for cohort in cohorts if any(cohort.phase for cohort in cohorts) else ():
         cohort.phase = cohort.phase or MAIN
         for animal in cohort.measured_animals:

@@ -19,13 +19,15 @@ def combine_tumours(records: AnimalRecords) -> AnimalRecords:
     organs = {name.site: name.organ for name in records.sites}
     tumours = findings[findings["tumour"]]
     added, combinations = [], []
-    for organ, own in tumours.groupby(tumours["site"].map(organs)):
-        terms = sorted(term for term in set(own["finding"]) if " OR " not in term)
+    for organ, organ_tumours in tumours.groupby(tumours["site"].map(organs)):
+        terms = sorted(term for term in set(organ_tumours["finding"]) if " OR " not in term)
         for parts in group_tumours(terms):
-            rows, name = own[own["finding"].isin(parts)], " OR ".join(parts)
+            rows, name = organ_tumours[organ_tumours["finding"].isin(parts)], " OR ".join(parts)
             site = str(rows["site"].iloc[0] if rows["site"].nunique() == 1 else organ)
-            others = own[(own["site"] == site) & ~own["finding"].isin(parts)]
-            affected = {term: set(each) for term, each in others.groupby("finding")["animal"]}
+            others = organ_tumours[
+                (organ_tumours["site"] == site) & ~organ_tumours["finding"].isin(parts)
+            ]
+            affected = {term: set(animals) for term, animals in others.groupby("finding")["animal"]}
             # The user's mapping may have made this combination already.
             if set(rows["animal"]) in affected.values() or name in affected:
                 continue

@@ -88,7 +88,7 @@ class HistoryReview(StudyReport):
         """A row per study of the sources: whether it was used or why not, and what describes it."""
         study = self._results.study
         used = [
-            {"Study": each.name, "used": True, "reason": "", **each.facts} for each in study.history
+            {"Study": past.name, "used": True, "reason": "", **past.facts} for past in study.history
         ]
         others = [{"Study": name, "used": False, "reason": why} for name, why in study.left_out]
         return pd.DataFrame(used + others)
@@ -169,7 +169,7 @@ class HistoryReview(StudyReport):
 
     def _sum_up(self) -> str:
         history, doubtful = self._results.study.history, len(self._doubtful)
-        span = year_span(each.year for each in history)
+        span = year_span(past.year for past in history)
         lesions = counted(len({row.lesion for row in self._seen}), "finding")
         checked = sum(not math.isnan(row.stability.dispersion) for row in self._seen)
         verdict = "None could be checked for stability."
@@ -226,7 +226,7 @@ class HistoryReview(StudyReport):
         return Document(self.title, parts, self.title)
 
     def render(self, form: str) -> str | bytes:
-        """The contents of a file. Without findings, a 'csv' file holds the measurements."""
+        """Return the contents of a file. Without findings, a 'csv' file holds the measurements."""
         if not self._rows and format_of(f"annex.{form}") == "csv":
             return safe_csv(self._with_record(self.measurements))
         return super().render(form)

@@ -26,7 +26,7 @@ def describe_selection(study: CurrentStudy) -> Iterator[str]:
     unknown = []
     for fact in STUDY_FACTS[1:]:
         tally = Counter(
-            duration_in_words(each.facts.get(fact, "not stated")) for each in study.history
+            duration_in_words(past.facts.get(fact, "not stated")) for past in study.history
         )
         if set(tally) == {"not stated"}:
             unknown.append(fact.lower())

@@ -28,7 +28,7 @@ class AnnexRow(NamedTuple):
     def limits(self) -> dict[str, int]:
         """The most animals of each grade or worse, the lowest grade first."""
         limits = self.future.limits[:: -1 if self.endpoint.lowest else 1]
-        return {each.label: each.max_count for each in limits}
+        return {limit.label: limit.max_count for limit in limits}
 
     @property
     def is_repeated(self) -> bool:

@@ -34,7 +34,7 @@ _MOST_PLOTS = 20
 
 
 def give_reasons(results: StudyResults, cautions: Sequence[str]) -> Iterator[Part]:
-    """Each effect in full, and what else deserves a look."""
+    """Yield each effect in full, and what else deserves a look."""
     if results.ranked:
         yield Heading("Each effect in full", chapter="effects")
         key = (
@@ -48,12 +48,12 @@ def give_reasons(results: StudyResults, cautions: Sequence[str]) -> Iterator[Par
         key += (
             " It permutes whole litters, and the limits allow for them." * results.study.has_litters
         )
-        if any(each.is_judged for each in results.groups):
+        if any(group.is_judged for group in results.groups):
             key += " A limit is the count that the history allows; ▲ is above it and ▼ below."
         yield Paragraph(key, "small")
     plotted = set(results.ranked[:_MOST_PLOTS])
-    for _, own in groupby(results.ranked_by_organ, lambda lesion: lesion.organ):
-        for place, lesion in enumerate(own):
+    for _, lesions in groupby(results.ranked_by_organ, lambda lesion: lesion.organ):
+        for place, lesion in enumerate(lesions):
             yield Heading(lesion.name, 2, anchor=lesion.anchor)
             yield from describe_lesion(results, lesion, lesion in plotted)
             yield from () if place else describe_organ(results, lesion)
@@ -83,7 +83,7 @@ def _list_incidences(results: StudyResults) -> Iterator[Part]:
     yield Heading("Incidence and severity of all findings", chapter="incidence", may_turn=True)
     key = "Each animal counts once for a finding, at its highest grade. Early deaths count in "
     key += "their phase. An empty column was not examined."
-    if any(each.is_outside for each in results.groups):
+    if any(group.is_outside for group in results.groups):
         key += " ▲ and ▼ mark groups above and below the limits from the history, in any grade."
     yield Paragraph(key, "small")
     for phase, table in build_incidence_tables(results):
@@ -101,8 +101,8 @@ def _close(
     if results.has_verdicts:
         yield from list_verdicts(results, sentences.write_headline(results))
     yield Heading("Signatures")
-    called = (each for lesion in results.ranked for each in lesion.flagged)
-    if results.has_verdicts and (waiting := sum(not each.verdict for each in called)):
+    called = (result for lesion in results.ranked for result in lesion.flagged)
+    if results.has_verdicts and (waiting := sum(not result.verdict for result in called)):
         yield Paragraph(f"{counted(waiting, 'call has', 'calls have')} no verdict.", lead="Draft.")
     head = [Column((name,), "left") for name in ("", "Name", "Signature", "Date")]
     roles = ("Study pathologist", "Reviewer")

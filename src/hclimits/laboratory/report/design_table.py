@@ -30,7 +30,7 @@ def design_frame(study: CurrentStudy) -> pd.DataFrame:
 
 
 def _count_animals(study: CurrentStudy) -> dict[tuple[Any, ...], dict[str, int]]:
-    """By a row's values under _COLUMNS and by sex, the most animals examined for any organ."""
+    """Return the most animals examined for any organ, by a row's _COLUMNS and by sex."""
     design = study.design
     examined = {cohort: max(organs.values()) for cohort, organs in study.examined.items()}
     # A group that was only weighed, or not even that, belongs to the design too.
@@ -44,7 +44,7 @@ def _count_animals(study: CurrentStudy) -> dict[tuple[Any, ...], dict[str, int]]
     }
     found: dict[tuple[Any, ...], dict[str, int]] = defaultdict(dict)
     for phase, sex, group in sorted(
-        examined, key=lambda each: (design.groups.index(each[2]), rank_stratum(*each[:2]))
+        examined, key=lambda cohort: (design.groups.index(cohort[2]), rank_stratum(*cohort[:2]))
     ):
         dose = places.get((phase, sex, group)) or design.place([group])[group]
         stated = dose.amount, "" if dose.amount is None else dose.unit, dose.text
@@ -61,7 +61,7 @@ def build_design_table(study: CurrentStudy, final: bool = False) -> CrossTable:
     animals: dict[tuple[Any, ...], dict[str, str]] = defaultdict(dict)
     for (*about, phase), sizes in _count_animals(study).items():
         animals[*about][phase] = ", ".join(f"{n}\u00a0{sex}".strip() for sex, n in sizes.items())
-    phases = list(dict.fromkeys(phase for own in animals.values() for phase in own))
+    phases = list(dict.fromkeys(phase for by_phase in animals.values() for phase in by_phase))
     rows = [
         {
             ("Group",): group,
@@ -69,9 +69,9 @@ def build_design_table(study: CurrentStudy, final: bool = False) -> CrossTable:
             ("Dose",): stated if final else _describe_dose(dose, unit, stated),
             ("Test article",): article,
             ("Series",): "" if final else str(series or ""),
-            **{("Examined", capitalise(phase)): own.get(phase, "") for phase in phases},
+            **{("Examined", capitalise(phase)): by_phase.get(phase, "") for phase in phases},
         }
-        for (group, role, dose, unit, stated, article, series), own in animals.items()
+        for (group, role, dose, unit, stated, article, series), by_phase in animals.items()
     ]
     shown = [path for path in rows[0] if any(row[path] for row in rows)]
     columns = [Column(path, "center" if path[1:] or "Series" in path else "left") for path in shown]
@@ -81,7 +81,7 @@ def build_design_table(study: CurrentStudy, final: bool = False) -> CrossTable:
 
 
 def _describe_dose(dose: float | None, unit: str, stated: str) -> str:
-    """The dose as it was read, and as it was stated if that looks different."""
+    """Return the dose as it was read, and as it was stated if that looks different."""
     if dose is None:
         return stated
     number = _format_dose(dose)
@@ -92,7 +92,10 @@ def _describe_dose(dose: float | None, unit: str, stated: str) -> str:
 
 
 def _format_dose(dose: float) -> str:
-    """A space parts the thousands, since a point or a comma has two readings."""
+    """Return a dose as text.
+
+    A space parts the thousands, since a point or a comma has two readings.
+    """
     if dose >= 1e7:
         digits, power = f"{dose:.4e}".split("e")
         return f"{float(digits):g}x10^{int(power)}"
@@ -115,15 +118,20 @@ def list_design(study: CurrentStudy) -> Iterator[tuple[str, str]]:
 
 def explain_design(study: CurrentStudy) -> str:
     """Return the sentences that say what was compared with what, and the doubts about it."""
-    used = {group for each in study.endpoints if each.dose_series for group in each.comparators}
+    used = {
+        group
+        for endpoint in study.endpoints
+        if endpoint.dose_series
+        for group in endpoint.comparators
+    }
     controls = [group for group in study.groups if group.is_control]
     sentences = ["Check it against the protocol."]
     if used and len(used) < len(controls):
         roles = dict.fromkeys(group.role for group in controls if group in used)
         sentences.append(f"Treated groups are compared with the {' or '.join(roles)}.")
-    if any(each.dose_series and each.comparators[1:] for each in study.endpoints):
+    if any(endpoint.dose_series and endpoint.comparators[1:] for endpoint in study.endpoints):
         sentences.append("Controls of one kind are pooled.")
-    if any(each.dose_series[1:] for each in study.endpoints):
+    if any(endpoint.dose_series[1:] for endpoint in study.endpoints):
         sentences.append("Each series of doses is compared with the control on its own.")
     return " ".join([*sentences, *study.list_warnings("design"), study.unused]).strip()
 

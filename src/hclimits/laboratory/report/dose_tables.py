@@ -80,22 +80,22 @@ class DoseLabels:
         return DoseColumn(endpoint.phase, endpoint.sex, self.column_of[group])
 
     def index_groups(self, endpoints: Iterable[EndpointResult]) -> dict[DoseColumn, GroupResult]:
-        return {self.place(r.endpoint, r.group): r for each in endpoints for r in each.groups}
+        return {self.place(r.endpoint, r.group): r for result in endpoints for r in result.groups}
 
     def list_cohorts(self, endpoints: Iterable[EndpointResult]) -> list[DoseColumn]:
         places = {
-            self.place(each.endpoint, group): (
-                each.endpoint.rank,
+            self.place(result.endpoint, group): (
+                result.endpoint.rank,
                 self.columns.index(self.column_of[group]),
             )
-            for each in endpoints
-            for group in each.endpoint.current
+            for result in endpoints
+            for group in result.endpoint.current
         }
         return sorted(places, key=places.__getitem__)
 
     def head_columns(self, cohorts: Sequence[DoseColumn], with_phase: bool = True) -> list[Column]:
-        """A phase is named unless all is the main phase."""
-        with_phase &= bool({each.phase.casefold() for each in cohorts} - {"main", ""})
+        """Return the cohorts' column heads. A phase is named unless all is the main phase."""
+        with_phase &= bool({cohort.phase.casefold() for cohort in cohorts} - {"main", ""})
         paths = (
             (capitalise(phase) if with_phase else "", name_sex(sex), self.labels[column])
             for phase, sex, column in cohorts
@@ -111,63 +111,69 @@ def _tell_apart(rest: str, group: StudyGroup, peers: Collection[StudyGroup]) -> 
     if not re.fullmatch(r"\d+\w?", rest):
         return rest
     for name in ("article", "control_type"):
-        if len({getattr(each, name) for each in peers} - {""}) == len(peers):
+        if len({getattr(peer, name) for peer in peers} - {""}) == len(peers):
             return str(getattr(group, name))
     return f"(group {rest})"
 
 
 def format_counts(
-    each: EndpointResult, doses: DoseLabels, columns: Sequence[str], opens: tuple[str, ...]
+    endpoint_result: EndpointResult,
+    doses: DoseLabels,
+    columns: Sequence[str],
+    opens: tuple[str, ...],
 ) -> list[Cell]:
-    """Affected/examined at each dose: in bold from the lowest affected, in brackets if left out."""
-    effect, cells = each.effect, dict.fromkeys(columns, Cell(""))
-    affected = list_affected_doses(each)
-    for result in each.groups:
-        group, count = result.group, each.count_affected(result.group)
+    """Return a cell of affected/examined for each dose.
+
+    It is in bold from the lowest affected dose, and in brackets if left out.
+    """
+    effect, cells = endpoint_result.effect, dict.fromkeys(columns, Cell(""))
+    affected = list_affected_doses(endpoint_result)
+    for result in endpoint_result.groups:
+        group, count = result.group, endpoint_result.count_affected(result.group)
         form, share = f"{{}}/{result.counts.sum()}", count / result.counts.sum()
-        if each.endpoint.litters:
-            form += " in {1}/{0}".format(*each.endpoint.count_units(group))
+        if endpoint_result.endpoint.litters:
+            form += " in {1}/{0}".format(*endpoint_result.endpoint.count_units(group))
         form = f"({form})" if group in effect.left_out else form
         is_bold, window = group in affected, opens if count else ()
-        only = doses.place(each.endpoint, group).tag
+        only = doses.place(endpoint_result.endpoint, group).tag
         cells[doses.column_of[group]] = Cell(
             count, is_bold, opens=window, order=share, form=form, only=only
         )
     return list(cells.values())
 
 
-def list_affected_doses(each: EndpointResult) -> list[StudyGroup]:
+def list_affected_doses(result: EndpointResult) -> list[StudyGroup]:
     """Return the doses that the verdict names, or else the model's, or else those that show it."""
-    effect = each.effect
-    if not (effect.verdict and each.verdict):
-        return _list_model_doses(each)
-    if each.verdict == NOT_RELATED:
+    effect = result.effect
+    if not (effect.verdict and result.verdict):
+        return _list_model_doses(result)
+    if result.verdict == NOT_RELATED:
         return []
     if effect.verdict.from_dose:
-        named = [group for group in each.treated if group in effect.verdict.groups]
-        return [group for group in named if effect.is_fall or each.count_affected(group)]
-    return _list_model_doses(each) or _list_doses_that_show(each)
+        named = [group for group in result.treated if group in effect.verdict.groups]
+        return [group for group in named if effect.is_fall or result.count_affected(group)]
+    return _list_model_doses(result) or _list_doses_that_show(result)
 
 
-def _list_doses_that_show(each: EndpointResult) -> list[StudyGroup]:
+def _list_doses_that_show(result: EndpointResult) -> list[StudyGroup]:
     """Return the doses whose incidence passes the controls', or else all that have the lesion."""
-    controls, sign = each.endpoint.comparators, -1 if each.effect.is_fall else 1
-    usual = each.count_affected(*controls) / max(each.count_examined(*controls), 1)
+    controls, sign = result.endpoint.comparators, -1 if result.effect.is_fall else 1
+    usual = result.count_affected(*controls) / max(result.count_examined(*controls), 1)
     beyond = [
         group
-        for group in each.treated
-        if sign * (each.count_affected(group) / each.count_examined(group) - usual) > 0
+        for group in result.treated
+        if sign * (result.count_affected(group) / result.count_examined(group) - usual) > 0
     ]
-    return beyond or [group for group in each.treated if each.count_affected(group)]
+    return beyond or [group for group in result.treated if result.count_affected(group)]
 
 
-def _list_model_doses(each: EndpointResult) -> list[StudyGroup]:
-    effect, found = each.effect, []
-    for doses in each.endpoint.dose_series:
+def _list_model_doses(result: EndpointResult) -> list[StudyGroup]:
+    effect, found = result.effect, []
+    for doses in result.endpoint.dose_series:
         onward = dropwhile(lambda group: group not in effect.from_groups, doses)
         kept = [group for group in onward if group not in effect.left_out]
         # A rise may skip a dose, and one without the lesion cannot be said to show it.
-        shown = [g for g in kept if effect.direction == "down" or each.count_affected(g)]
+        shown = [g for g in kept if effect.direction == "down" or result.count_affected(g)]
         found += shown or kept
     return found
 
@@ -179,25 +185,25 @@ def build_endpoint_table(
     name: str,
     linked: bool = False,
 ) -> CrossTable:
-    """A row per endpoint. A lesion is named once, so that its sexes stand together."""
+    """Return a row per endpoint. A lesion is named once, so that its sexes stand together."""
     study, doses, listed = results.study, DoseLabels(results.study), list(rows)
-    shown = {doses.column_of[group] for _, each, _ in listed for group in each.endpoint.current}
+    shown = {doses.column_of[group] for _, result, _ in listed for group in result.endpoint.current}
     columns = [column for column in doses.columns if column in shown]
     stubs = {"Organ": study.organ, "Finding": True}
     stubs["Sex" if study.sex else "Phase"] = any(name_cohort(e.endpoint) for _, e, _ in listed)
     lines, before = [], None
-    for lesion, each, cells in listed:
+    for lesion, result, cells in listed:
         organ = "" if before and before.organ == lesion.organ else lesion.organ
         finding = "" if before is lesion else lesion.finding
         link = lesion.anchor if linked and finding else None
-        names: list[Cell | str] = [organ, Cell(finding, link=link), name_cohort(each.endpoint)]
-        history = [format_history(each.endpoint.incidence)] if study.history else []
+        names: list[Cell | str] = [organ, Cell(finding, link=link), name_cohort(result.endpoint)]
+        history = [format_history(result.endpoint.incidence)] if study.history else []
         kept = (cell for cell, is_shown in zip(names, stubs.values(), strict=True) if is_shown)
         lines.append(
             Row(
                 [
                     *kept,
-                    *format_counts(each, doses, columns, results.find_animals(lesion)),
+                    *format_counts(result, doses, columns, results.find_animals(lesion)),
                     *history,
                     *cells,
                 ]
@@ -210,28 +216,31 @@ def build_endpoint_table(
     return CrossTable([*head, *across, *last], lines, name, len(head))
 
 
-def list_grade_rows(own: Sequence[GroupResult | None]) -> Iterator[Row]:
-    """The grades as they were recorded, without those that no animal has."""
+def list_grade_rows(group_results: Sequence[GroupResult | None]) -> Iterator[Row]:
+    """Yield the grades as they were recorded, without those that no animal has."""
     counts = [
         dict(zip(r.endpoint.recorded_grades[1:], r.endpoint.recorded[r.group][1:], strict=False))
         if r
         else {}
-        for r in own
+        for r in group_results
     ]
-    grades = dict.fromkeys(grade for each in counts for grade in each)
+    grades = dict.fromkeys(grade for by_grade in counts for grade in by_grade)
     for grade in grades if len(grades) > 1 else ():
-        if any(each.get(grade) for each in counts):
-            yield Row([grade, *(Cell(int(each.get(grade, 0)) or None) for each in counts)], "minor")
+        if any(by_grade.get(grade) for by_grade in counts):
+            yield Row(
+                [grade, *(Cell(int(by_grade.get(grade, 0)) or None) for by_grade in counts)],
+                "minor",
+            )
 
 
 def list_adjusted_rows(
-    endpoints: Iterable[EndpointResult], own: Sequence[GroupResult | None]
+    endpoints: Iterable[EndpointResult], group_results: Sequence[GroupResult | None]
 ) -> Iterator[Row]:
     """Yield a long study's rates, crude and adjusted for survival, first days and tests."""
     effects = {entry.endpoint: entry.effect for entry in endpoints}
     tests = {"up": "Poly-3 p", "down": "Poly-3 p, for a fall"}
-    columns: list[dict[str, Cell]] = [{} for _ in own]
-    for cells, result in zip(columns, own, strict=True):
+    columns: list[dict[str, Cell]] = [{} for _ in group_results]
+    for cells, result in zip(columns, group_results, strict=True):
         if not (result and result.endpoint.is_adjusted):
             continue
         time, effect = result.endpoint.at_risk[result.group], effects[result.endpoint]
@@ -263,28 +272,28 @@ def _show_limit(limit: GradeLimit, alternative: str) -> Cell:
 
 
 def build_grade_table(results: StudyResults, lesion: Lesion) -> CrossTable:
-    """Every phase and sex side by side, over the counts that the limits allow."""
+    """Return every phase and sex side by side, over the counts that the limits allow."""
     doses = DoseLabels(results.study)
     groups, cohorts = doses.index_groups(lesion.endpoints), doses.list_cohorts(lesion.endpoints)
-    own, window = [groups[cohort] for cohort in cohorts], results.find_animals(lesion)
+    group_results, window = [groups[cohort] for cohort in cohorts], results.find_animals(lesion)
     rows = [
-        Row(["Examined", *(Cell(int(result.counts.sum())) for result in own)]),
+        Row(["Examined", *(Cell(int(result.counts.sum())) for result in group_results)]),
         Row(
             [
                 "Affected",
                 *(
                     cell._replace(opens=window * bool(cell.value), only=cohort.tag)
-                    for cohort, cell in zip(cohorts, map(show_affected, own), strict=True)
+                    for cohort, cell in zip(cohorts, map(show_affected, group_results), strict=True)
                 ),
             ]
         ),
-        *list_grade_rows(own),
-        *list_adjusted_rows(lesion.endpoints, own),
+        *list_grade_rows(group_results),
+        *list_adjusted_rows(lesion.endpoints, group_results),
     ]
-    limits = [{limit.label: limit for limit in result.limits} for result in own]
-    labels = dict.fromkeys(label for each in limits for label in each)
+    limits = [{limit.label: limit for limit in result.limits} for result in group_results]
+    labels = dict.fromkeys(label for by_label in limits for label in by_label)
     for label in labels:
-        found, side = [each.get(label) for each in limits], results.request.alternative
+        found, side = [by_label.get(label) for by_label in limits], results.request.alternative
         if any(limit and (limit.observed or limit.side) for limit in found):
             cells = (_show_limit(limit, side) if limit else "" for limit in found)
             rows.append(Row([f"Limit, {label}", *cells]))
@@ -305,7 +314,7 @@ def build_incidence_tables(
 ) -> Iterator[tuple[str, CrossTable]]:
     """Yield a table for each phase. In a `final` report's, the verdicts' doses are in bold."""
     doses = DoseLabels(results.study)
-    for phase, run in groupby(doses.list_cohorts(results.endpoints), lambda each: each.phase):
+    for phase, run in groupby(doses.list_cohorts(results.endpoints), lambda cohort: cohort.phase):
         cohorts = list(run)
         head = [doses.head_stub(), *doses.head_columns(cohorts, with_phase=False)]
         lines = _list_lines(results, doses, cohorts, final)
@@ -313,11 +322,11 @@ def build_incidence_tables(
 
 
 def build_incidence_sheet(results: StudyResults) -> pd.DataFrame:
-    """All phases, with the names in every row so that it can be filtered."""
+    """Return the incidences of all phases, with the names in every row for filtering."""
     doses, rows = DoseLabels(results.study), []
-    for phase, run in groupby(doses.list_cohorts(results.endpoints), lambda each: each.phase):
+    for phase, run in groupby(doses.list_cohorts(results.endpoints), lambda cohort: cohort.phase):
         cohorts = list(run)
-        heads = [", ".join(each.path) for each in doses.head_columns(cohorts, with_phase=False)]
+        heads = [", ".join(head.path) for head in doses.head_columns(cohorts, with_phase=False)]
         heads = [
             f"{head} {doses.unit}" if cohort.column in doses.by_dose else head
             for head, cohort in zip(heads, cohorts, strict=True)
@@ -337,9 +346,9 @@ def _list_lines(
         for organ, size in examined.items():
             organs[organ][DoseColumn(phase, sex, doses.column_of[group])] = size
     deaths = {
-        doses.place(each, group): number
-        for each in results.study.endpoints
-        for group, number in each.early_deaths.items()
+        doses.place(endpoint, group): number
+        for endpoint in results.study.endpoints
+        for group, number in endpoint.early_deaths.items()
     }
     if deaths.keys() & cohorts:
         row = Row(["Early deaths", *(Cell(deaths.get(cohort)) for cohort in cohorts)])
@@ -370,14 +379,14 @@ def _list_finding(
         if result.verdict
         for group in list_affected_doses(result)
     }
-    own = list(map(doses.index_groups(lesion.endpoints).get, cohorts))
+    group_results = list(map(doses.index_groups(lesion.endpoints).get, cohorts))
     cells: list[Cell | str] = [lesion.finding]
-    for cohort, result in zip(cohorts, own, strict=True):
+    for cohort, result in zip(cohorts, group_results, strict=True):
         cell = show_affected(result) if result else Cell(None)
         # In a user's own table, the findings of one organ may differ in the number examined.
         if result and result.counts.sum() != examined[cohort]:
             cell = cell._replace(value=f"{cell.value}/{result.counts.sum()}")
         cells.append(cell._replace(flagged=cohort in judged) if final else cell)
     yield _NamedRow(lesion.organ, lesion.finding, "Affected", Row(cells))
-    for row in list_grade_rows(own):
+    for row in list_grade_rows(group_results):
         yield _NamedRow(lesion.organ, lesion.finding, text_of(row.cells[0]), row)

@@ -325,27 +325,29 @@ class DoseEffect(Printable):
             that expect smaller or larger effects, a rarer or commoner background, or ignore
             the history. A `prior_probability` that was given moves with each prior's `odds`.
         """
-        own = self.prior
+        used = self.prior
         if priors is None:
-            size = self._model.apply(own, self._effect).size_mean
-            affected, unaffected = own.incidence
+            size = self._model.apply(used, self._effect).size_mean
+            affected, unaffected = used.incidence
             priors = {
-                "as used": own,
-                "sceptical": own.sceptical(),
-                "generous": own.generous(),
-                "smaller effects": replace(own, size_mean=max(size - 1.5, -6)),
-                "larger effects": replace(own, size_mean=min(size + 1.5, 6)),
+                "as used": used,
+                "sceptical": used.sceptical(),
+                "generous": used.generous(),
+                "smaller effects": replace(used, size_mean=max(size - 1.5, -6)),
+                "larger effects": replace(used, size_mean=min(size + 1.5, 6)),
                 "rarer background": replace(
-                    own, incidence=(affected / 4, unaffected), rarity=MOST_RARITY
+                    used, incidence=(affected / 4, unaffected), rarity=MOST_RARITY
                 ),
-                "commoner background": replace(own, incidence=(affected * 4, unaffected), rarity=0),
-                "without the history": replace(own, history_weight=0),
+                "commoner background": replace(
+                    used, incidence=(affected * 4, unaffected), rarity=0
+                ),
+                "without the history": replace(used, history_weight=0),
             }
         if not isinstance(priors, Mapping) or not priors:
             raise InputError("Give the priors as a dict, from a name to an EffectPrior.")
         chosen = (self._model.choose(as_effect_prior(prior, None)) for prior in priors.values())
         effects = [
-            self._model.estimate(each, each.odds_factor / own.odds_factor) for each in chosen
+            self._model.estimate(rival, rival.odds_factor / used.odds_factor) for rival in chosen
         ]
         shown = ["probability", "call", "bayes_factor", "from_group", "extra_risk"]
         return as_frame(EFFECT_FIELDS, effects)[shown].set_axis(

@@ -49,7 +49,7 @@ def build_explorer(results: StudyResults) -> Explorer:
     seen = [
         lesion
         for lesion in results.lesions
-        if lesion.affected or any(each.is_outside for each in lesion.endpoints)
+        if lesion.affected or any(result.is_outside for result in lesion.endpoints)
     ]
     animals, doses = animals_frame(results.study), DoseLabels(results.study)
     by_lesion = dict(iter(animals.groupby(["Organ", "Finding"])))
@@ -62,15 +62,16 @@ def build_explorer(results: StudyResults) -> Explorer:
             *describe_organ(results, lesion),
             *describe_history(lesion),
         ]
-        own = by_lesion.get((lesion.organ, lesion.endpoints[0].endpoint.finding))
+        lesion_animals = by_lesion.get((lesion.organ, lesion.endpoints[0].endpoint.finding))
         details[of_animals] = [
             Heading(f"Animals with {lesion.name}", 2),
             Paragraph("The source lists none.")
-            if own is None
-            else _list_animals(own, lesion, doses),
+            if lesion_animals is None
+            else _list_animals(lesion_animals, lesion, doses),
         ]
     filters = {"Show": _FILTERS}
-    if len(sexes := dict.fromkeys(e.endpoint.sex for each in seen for e in each.endpoints)) > 1:
+    sexes = dict.fromkeys(result.endpoint.sex for lesion in seen for result in lesion.endpoints)
+    if len(sexes) > 1:
         filters["Sex"] = {_tag_sex(sex): wording.name_sex(sex) for sex in sexes}
     return Explorer(_build_overview(results), _KEY, _build_listing(results, seen), filters, details)
 
@@ -78,11 +79,11 @@ def build_explorer(results: StudyResults) -> Explorer:
 def _list_animals(animals: pd.DataFrame, lesion: Lesion, doses: DoseLabels) -> CrossTable:
     """Return a lesion's animals, each tagged with the count that it is part of."""
     tags = {
-        (each.endpoint.phase, each.endpoint.sex, group.name): (
-            doses.place(each.endpoint, group).tag,
+        (result.endpoint.phase, result.endpoint.sex, group.name): (
+            doses.place(result.endpoint, group).tag,
         )
-        for each in lesion.endpoints
-        for group in each.endpoint.current
+        for result in lesion.endpoints
+        for group in result.endpoint.current
     }
     table = show_frame(animals.drop(columns=["Organ", "Finding"]))
     cohorts = zip(animals["Phase"], animals["Sex"], animals["Group"], strict=True)
@@ -100,18 +101,18 @@ def _tag_sex(sex: str) -> str:
 def _build_overview(results: StudyResults) -> CrossTable:
     doses, rows = DoseLabels(results.study), []
     cohorts = doses.list_cohorts(results.endpoints)
-    for organ, own in groupby(results.lesions, key=lambda lesion: lesion.organ):
+    for organ, lesions in groupby(results.lesions, key=lambda lesion: lesion.organ):
         seen: dict[DoseColumn, list[Lesion]] = defaultdict(list)
         shades: dict[DoseColumn, Any] = {}
-        for lesion in own:
-            for each in lesion.endpoints:
-                affected = list_affected_doses(each)
-                for group in each.endpoint.current:
-                    cohort = doses.place(each.endpoint, group)
+        for lesion in lesions:
+            for result in lesion.endpoints:
+                affected = list_affected_doses(result)
+                for group in result.endpoint.current:
+                    cohort = doses.place(result.endpoint, group)
                     is_affected = group in affected
-                    seen[cohort] += [lesion] if is_affected or each.count_affected(group) else []
+                    seen[cohort] += [lesion] if is_affected or result.count_affected(group) else []
                     if is_affected and shades.get(cohort) != "strong":
-                        shades[cohort] = show_call(each.effect).shade
+                        shades[cohort] = show_call(result.effect).shade
         cells: list[Cell | str] = [organ or "All"]
         for cohort in cohorts:
             opens = tuple(name for lesion in seen.get(cohort, ()) for name in lesion.sections)
@@ -127,13 +128,15 @@ def _build_listing(results: StudyResults, lesions: list[Lesion]) -> CrossTable:
     has_poly3 = any(result.endpoint.is_adjusted for result in results.endpoints)
     tests = ("Crude trend p", POLY3.heading) if has_poly3 else (TREND.heading,)
     for lesion in sorted(lesions, key=lambda lesion: -lesion.probability):
-        for each in (each for each in lesion.endpoints if each.affected or each.is_outside):
-            effect, past = each.effect, each.endpoint.incidence
+        for result in (
+            result for result in lesion.endpoints if result.affected or result.is_outside
+        ):
+            effect, past = result.effect, result.endpoint.incidence
             cells: list[Cell | str] = [
                 lesion.organ,
                 Cell(lesion.finding, opens=lesion.sections),
-                wording.name_cohort(each.endpoint),
-                *format_counts(each, doses, doses.columns, results.find_animals(lesion)),
+                wording.name_cohort(result.endpoint),
+                *format_counts(result, doses, doses.columns, results.find_animals(lesion)),
                 Cell(wording.format_history(past), order=past.mean if past.studies else None),
                 show_call(effect),
                 PROBABILITY.cell(effect),
@@ -141,18 +144,18 @@ def _build_listing(results: StudyResults, lesions: list[Lesion]) -> CrossTable:
                 *[POLY3.cell(effect)] * has_poly3,
                 *[show_verdict(effect)] * results.has_verdicts,
             ]
-            is_new = any(result.is_new for result in each.groups)
+            is_new = any(result.is_new for result in result.groups)
             marks = (
                 effect.is_called,
                 effect.call == "likely",
-                each.is_outside,
+                result.is_outside,
                 is_new,
                 lesion.is_tumour,
             )
             tags = tuple(tag for tag, holds in zip(_FILTERS, marks, strict=True) if holds)
             labels = (_FILTERS[tag] for tag in tags if tag != "flagged")
             words = " ".join([*labels, *[_TUMOUR_WORDS] * lesion.is_tumour])
-            rows.append(Row(cells, tags=(*tags, _tag_sex(each.endpoint.sex)), keywords=words))
+            rows.append(Row(cells, tags=(*tags, _tag_sex(result.endpoint.sex)), keywords=words))
     columns = [Column((name,), "left") for name in ("Organ", "Finding", "Sex")]
     columns += [Column((doses.heading, doses.labels[column])) for column in doses.columns]
     columns += [Column((name,)) for name in ("History", "Effect", "Probability", *tests)]

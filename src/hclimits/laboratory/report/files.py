@@ -32,7 +32,7 @@ def check_outputs(
 def save_table(
     path: FilePath, sheets: dict[str, pd.DataFrame], choices: Choices | None = None
 ) -> None:
-    """All sheets to a workbook, or the first to CSV."""
+    """Write all sheets to a workbook, or the first to CSV."""
     is_workbook = Path(path).suffix.lower() == ".xlsx"
     write_whole(
         path, workbook(sheets, choices) if is_workbook else csv_file(next(iter(sheets.values())))

@@ -239,7 +239,10 @@ def _state_claim(claim: _Claim) -> Paragraph:
 
 
 def _conclude(results: StudyResults, claims: Sequence[_Claim]) -> Iterator[Paragraph]:
-    """Nothing is said of adversity, or of a NOAEL, that the pathologist did not state."""
+    """Yield the report's conclusion.
+
+    Nothing is said of adversity, or of a NOAEL, that the pathologist did not state.
+    """
     related = [claim for claim in claims if claim.verdict.verdict == RELATED]
     if not related:
         yield Paragraph("No change was considered related to treatment.")

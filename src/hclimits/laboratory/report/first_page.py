@@ -181,7 +181,9 @@ def _explain_answer_table(results: StudyResults) -> str:
     key += " Foetuses come first, and then litters." * results.study.has_litters
     if any(e.effect.left_out for lesion in results.ranked for e in lesion.in_flagged_phases):
         key += " Groups in brackets were examined only in part, and were not used."
-    if any(each.effect.call == "unclear" for lesion in results.ranked for each in lesion.flagged):
+    if any(
+        result.effect.call == "unclear" for lesion in results.ranked for result in lesion.flagged
+    ):
         key += " Unclear: the model sees no sign, but a usual test does."
     if results.study.history:
         key += " History is all historical controls, with the range of their studies."
@@ -189,7 +191,7 @@ def _explain_answer_table(results: StudyResults) -> str:
 
 
 def give_brief(results: StudyResults, title: str) -> Iterator[Block]:
-    """Page 1 for a terminal or a notebook."""
+    """Yield page 1 for a terminal or a notebook."""
     yield f"{title}. {sentences.describe_scope(results)}"
     yield sentences.write_headline(results)
     if results.ranked:
@@ -206,7 +208,7 @@ def give_brief(results: StudyResults, title: str) -> Iterator[Block]:
     yield f"Design as understood. {explain_design(results.study)}"
     yield _as_frame(design, 1)
     context = *point_to_others(results), *sentences.describe_context(results)
-    yield from (f"{each.lead} {each.text}" for each in context)
+    yield from (f"{remark.lead} {remark.text}" for remark in context)
     yield MEANING if results.has_treated else NOT_PROOF
 
 

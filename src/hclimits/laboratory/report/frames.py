@@ -53,25 +53,27 @@ def history_frame(results: StudyResults, endpoints: Iterable[StudyEndpoint]) -> 
     """Return the historical counts, with a row for each endpoint and study."""
     rows = [
         (
-            each.by,
+            endpoint.by,
             {"study": study, "year": None if math.isnan(year) else int(year)}
-            | {"examined": int(counts.sum()), "affected": int(each.affected(counts))}
-            | {f"n {name}": n for name, n in zip(each.categories, counts.tolist(), strict=True)}
+            | {"examined": int(counts.sum()), "affected": int(endpoint.affected(counts))}
+            | {f"n {name}": n for name, n in zip(endpoint.categories, counts.tolist(), strict=True)}
             | (
-                dict(zip(LITTER_COUNTS, each.count_litters(study), strict=True))
-                if study in each.litters
+                dict(zip(LITTER_COUNTS, endpoint.count_litters(study), strict=True))
+                if study in endpoint.litters
                 else {}
             ),
         )
-        for each in endpoints
-        for study, year, counts in zip(each.studies, each.years, each.history, strict=True)
+        for endpoint in endpoints
+        for study, year, counts in zip(
+            endpoint.studies, endpoint.years, endpoint.history, strict=True
+        )
     ]
     frame = pd.DataFrame([row for _, row in rows]).convert_dtypes()
     return led_by(results.study.by, [by for by, _ in rows], frame)
 
 
 def animals_frame(study: CurrentStudy) -> pd.DataFrame:
-    """Each animal behind each count; no rows if the source lists no animals."""
+    """Return each animal behind each count; no rows if the source lists no animals."""
     columns = [
         "organ",
         "finding",
@@ -86,9 +88,12 @@ def animals_frame(study: CurrentStudy) -> pd.DataFrame:
         *["litter"] * study.has_litters,
     ]
     animals = pd.DataFrame(columns=columns) if study.findings is None else study.findings[columns]
-    reviewed = {(each.organ, each.finding, each.sex, each.phase) for each in study.endpoints}
+    reviewed = {
+        (endpoint.organ, endpoint.finding, endpoint.sex, endpoint.phase)
+        for endpoint in study.endpoints
+    }
     keys = animals[["organ", "finding", "sex", "phase"]].to_numpy().tolist()
-    animals = animals.loc[[tuple(each) in reviewed for each in keys]]
+    animals = animals.loc[[tuple(row_key) in reviewed for row_key in keys]]
     animals = animals.assign(day=animals["day"].astype(float).round().astype("Int64"))
     animals = animals.sort_values(["organ", "finding", "phase", "sex"], kind="stable")
     return animals.rename(columns=str.capitalize)

@@ -25,10 +25,10 @@ def describe_historical_controls(results: StudyResults) -> Iterator[Part]:
     yield Paragraph(" ".join([*_compare_facts(study), *study.notes]))
     yield build_studies_table(study)
     shown = [
-        (lesion.name, each.endpoint)
+        (lesion.name, result.endpoint)
         for lesion in results.ranked_by_organ
-        for each in lesion.in_flagged_phases
-        if each.endpoint.studies
+        for result in lesion.in_flagged_phases
+        if result.endpoint.studies
     ]
     if shown:
         yield Heading("Incidences study by study", 2)
@@ -38,7 +38,7 @@ def describe_historical_controls(results: StudyResults) -> Iterator[Part]:
 def build_studies_table(study: CurrentStudy) -> CrossTable:
     """Return a row for each study with what describes it, and any current one first."""
     studies = {study.name: study.facts} if study.name else {}
-    studies |= {each.name: each.facts for each in study.history}
+    studies |= {past.name: past.facts for past in study.history}
     known = [fact for fact in STUDY_FACTS if any(fact in facts for facts in studies.values())]
     animals, rows = Counter(name for name, _, _ in study.count_controls().elements()), []
     for name, facts in studies.items():
@@ -55,35 +55,35 @@ def tabulate_by_study(
 ) -> Iterator[CrossTable]:
     """Yield tables with a row for each historical study, and a column for each named endpoint."""
     for start in range(0, len(shown), _MOST_ENDPOINTS_ACROSS):
-        own = shown[start : start + _MOST_ENDPOINTS_ACROSS]
-        columns = [Column((name, name_cohort(endpoint))) for name, endpoint in own]
+        across = shown[start : start + _MOST_ENDPOINTS_ACROSS]
+        columns = [Column((name, name_cohort(endpoint))) for name, endpoint in across]
         cells = [
             {
-                name: Cell(int(each.affected(counts)), form=f"{{}}/{counts.sum()}")
-                for name, counts in zip(each.studies, each.history, strict=True)
+                name: Cell(int(result.affected(counts)), form=f"{{}}/{counts.sum()}")
+                for name, counts in zip(result.studies, result.history, strict=True)
             }
-            for _, each in own
+            for _, result in across
         ]
         rows = [
             Row(
                 [
                     name if math.isnan(year) else f"{name} ({int(year)})",
-                    *(each.get(name, NONE) for each in cells),
+                    *(by_study.get(name, NONE) for by_study in cells),
                 ]
             )
             for name, year, _ in study.history
-            if any(name in each for each in cells)
+            if any(name in by_study for by_study in cells)
         ]
-        rows.append(Row(["All", *(format_history(endpoint.incidence) for _, endpoint in own)]))
+        rows.append(Row(["All", *(format_history(endpoint.incidence) for _, endpoint in across)]))
         yield CrossTable([Column(("Study",), "left"), *columns], rows)
 
 
 def _compare_facts(study: CurrentStudy) -> Iterator[str]:
     alike, unknown, studies = [], [], len(study.history)
     for fact in STUDY_FACTS[1:]:
-        own, others = study.facts.get(fact), [each.facts.get(fact) for each in study.history]
-        differing = sum(not is_same_fact(own or "", other) for other in others if other)
-        if not own or not any(others):
+        current, others = study.facts.get(fact), [past.facts.get(fact) for past in study.history]
+        differing = sum(not is_same_fact(current or "", other) for other in others if other)
+        if not current or not any(others):
             unknown.append(fact.lower())
         elif differing:
             known = counted(sum(map(bool, others)), "study", "studies")

@@ -45,7 +45,9 @@ def describe_lesion(results: StudyResults, lesion: Lesion, with_plot: bool) -> I
     yield from _state_verdicts(lesion)
     yield build_grade_table(results, lesion)
     shown = lesion.in_flagged_phases or lesion.endpoints
-    yield from (build_litter_table(results, [each]) for each in shown if each.endpoint.litters)
+    yield from (
+        build_litter_table(results, [result]) for result in shown if result.endpoint.litters
+    )
     yield _build_evidence_table(results, shown)._replace(with_next=with_plot)
     if with_plot:
         yield _picture_doses(results, shown[:_MOST_PANELS])
@@ -54,7 +56,7 @@ def describe_lesion(results: StudyResults, lesion: Lesion, with_plot: bool) -> I
 
 
 def _state_verdicts(lesion: Lesion) -> Iterator[Paragraph]:
-    meant = (each.effect.verdict for each in lesion.endpoints if each.effect.verdict_applies)
+    meant = (result.effect.verdict for result in lesion.endpoints if result.effect.verdict_applies)
     for verdict in dict.fromkeys(filter(None, meant)):
         lead = f"Verdict {name_animals(verdict.sex, verdict.phase)}".strip()
         yield Paragraph(f"{verdict.label or 'none yet'}. {verdict.comment}", "opening", f"{lead}:")
@@ -75,11 +77,11 @@ def show_call(effect: Effect) -> Cell:
 
 def _build_evidence_table(results: StudyResults, shown: Sequence[EndpointResult]) -> CrossTable:
     rows: list[dict[tuple[str, ...], Cell | str]] = []
-    has_history = any(each.endpoint.studies for each in shown)
-    for each in shown:
-        effect, past = each.effect, each.endpoint.incidence
+    has_history = any(result.endpoint.studies for result in shown)
+    for result in shown:
+        effect, past = result.effect, result.endpoint.incidence
         row: dict[tuple[str, ...], Cell | str] = {
-            ("",): wording.name_cohort(each.endpoint) or "All"
+            ("",): wording.name_cohort(result.endpoint) or "All"
         }
         if results.has_treated:
             row["Effect", "Call"] = show_call(effect)
@@ -113,7 +115,7 @@ def _picture_doses(results: StudyResults, shown: Sequence[EndpointResult]) -> Pi
     doses, columns = DoseLabels(results.study), min(len(shown), 2)
     caption = "Animals affected, darker for worse grades"
     caption += f", by dose in {doses.unit}." if doses.unit else "."
-    if any(each.endpoint.studies for each in shown):
+    if any(result.endpoint.studies for result in shown):
         caption += " Each grey dot is a historical study, and the band their range."
     height = 1.2 * -(-len(shown) // columns)
     return Picture(partial(_draw_panels, doses, shown), caption, height, len(shown), columns)
@@ -123,21 +125,21 @@ def _draw_panels(doses: DoseLabels, shown: Sequence[EndpointResult], *, ax: Any)
     # Matplotlib is slow to import, and a review that is not drawn does without it.
     from hclimits.plots.dose_response import draw_dose_response
 
-    for panel, each in zip(ax if len(shown) > 1 else [ax], shown, strict=True):
-        endpoint = each.endpoint
+    for panel, result in zip(ax if len(shown) > 1 else [ax], shown, strict=True):
+        endpoint = result.endpoint
         title = wording.capitalise(name_animals(endpoint.sex, endpoint.phase).removeprefix("in "))
         labels = [doses.label(group) for group in endpoint.current]
         short = [re.sub(r"( [^\W\d]{3})[^\W\d].*", r"\1", label) for label in labels]
         labels = short if doses.unit and len(set(short)) == len(short) else labels
         draw_dose_response(
-            panel, dose_response_of(each.effect)._replace(title=title, groups=labels)
+            panel, dose_response_of(result.effect)._replace(title=title, groups=labels)
         )
 
 
 def _describe_modifiers(lesion: Lesion) -> Iterator[str]:
     tallies = {who: Counter[str]() for who in (_TREATED, _CONCURRENT, _HISTORICAL)}
-    for each in lesion.endpoints:
-        for group, tally in each.endpoint.modifiers.items():
+    for result in lesion.endpoints:
+        for group, tally in result.endpoint.modifiers.items():
             who = _HISTORICAL if group is None else _CONCURRENT if group.is_control else _TREATED
             tallies[who] += tally
     for who, tally in tallies.items():
@@ -147,26 +149,26 @@ def _describe_modifiers(lesion: Lesion) -> Iterator[str]:
 
 def _list_cautions(lesion: Lesion) -> Iterator[str]:
     cohorts: dict[str, list[str]] = {}
-    for each in (each for each in lesion.endpoints if each.effect.disagreement):
-        who = name_animals(each.endpoint.sex, each.endpoint.phase)
-        cohorts.setdefault(str(each.effect.disagreement), []).append(who)
+    for result in (result for result in lesion.endpoints if result.effect.disagreement):
+        who = name_animals(result.endpoint.sex, result.endpoint.phase)
+        cohorts.setdefault(str(result.effect.disagreement), []).append(who)
     for text, names in cohorts.items():
         yield f"{wording.capitalise(join_words(names))}, t{text[1:]}" if all(names) else text
-    for each in lesion.in_flagged_phases:
-        effect, endpoint = each.effect, each.endpoint
+    for result in lesion.in_flagged_phases:
+        effect, endpoint = result.effect, result.endpoint
         call = f"The call {name_animals(endpoint.sex, endpoint.phase)}".strip()
         if effect.depends_on_history:
             yield f"{call} would be '{effect.call_without_history}' without the history."
         if effect.depends_on_prior:
             yield f"{call} {wording.describe_other_calls(effect)}."
         yield from effect.cautions if effect.is_flagged else ()
-        if stretch := next((result.stretch for result in each.groups if result.stretch), None):
+        if stretch := next((result.stretch for result in result.groups if result.stretch), None):
             yield f"Study {stretch.group} widened the limits {stretch.factor:.2f} times."
 
 
 def describe_history(lesion: Lesion) -> Iterator[Part]:
-    """Study by study, for the page."""
-    for endpoint in (each.endpoint for each in lesion.endpoints if each.endpoint.studies):
+    """Yield a lesion's history study by study, for the page."""
+    for endpoint in (result.endpoint for result in lesion.endpoints if result.endpoint.studies):
         affected, sizes = endpoint.affected(endpoint.history), endpoint.history.sum(axis=1)
         parts = [
             f"{endpoint.studies[n]} {affected[n]}/{sizes[n]}" for n in np.flatnonzero(affected)

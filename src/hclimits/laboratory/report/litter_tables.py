@@ -61,17 +61,17 @@ def build_litter_table(
     """Return the table for endpoints of one sex and phase."""
     doses, rows = DoseLabels(results.study), []
     cohorts = doses.list_cohorts(shown)
-    for each in shown:
+    for endpoint_result in shown:
         endpoint, columns = (
-            each.endpoint,
+            endpoint_result.endpoint,
             [["Foetuses affected", "Litters affected", "Mean % per litter"]],
         )
-        for result in map(doses.index_groups([each]).get, cohorts):
+        for result in map(doses.index_groups([endpoint_result]).get, cohorts):
             if result is None:
                 columns.append([""] * 3)
                 continue
             examined, affected, percent = endpoint.count_litters(result.group)
-            foetuses = f"{each.count_affected(result.group)}/{result.counts.sum()}"
+            foetuses = f"{endpoint_result.count_affected(result.group)}/{result.counts.sum()}"
             columns.append([foetuses, f"{affected}/{examined}", f"{percent:.2f}"])
         if results.study.history:
             columns.append(
@@ -79,7 +79,13 @@ def build_litter_table(
             )
         if is_named:
             rows.append(
-                Row([Cell(t, shade="pale") for t in (each.name, *[""] * len(columns[1:]))], "lead")
+                Row(
+                    [
+                        Cell(t, shade="pale")
+                        for t in (endpoint_result.name, *[""] * len(columns[1:]))
+                    ],
+                    "lead",
+                )
             )
         rows += (Row(cells, "minor" if is_named else "") for cells in zip(*columns, strict=True))
     last = [Column(("History",))] if results.study.history else []
@@ -87,15 +93,15 @@ def build_litter_table(
 
 
 def describe_litters(results: StudyResults) -> Iterator[Part]:
-    every = (each for lesion in results.lesions for each in lesion.endpoints)
-    if seen := [each for each in every if each.endpoint.litters and each.affected]:
+    every = (result for lesion in results.lesions for result in lesion.endpoints)
+    if seen := [result for result in every if result.endpoint.litters and result.affected]:
         yield Heading("Findings by foetus and by litter", chapter="litters", may_turn=True)
         yield Paragraph(
             "Affected/examined. The history has its studies' range in brackets.", "small"
         )
-    for _, own in groupby(sorted(seen, key=_cohort_of), _cohort_of):
-        yield build_litter_table(results, list(own), is_named=True)
+    for _, cohort_results in groupby(sorted(seen, key=_cohort_of), _cohort_of):
+        yield build_litter_table(results, list(cohort_results), is_named=True)
 
 
-def _cohort_of(each: EndpointResult) -> tuple[str, str]:
-    return each.endpoint.phase, each.endpoint.sex
+def _cohort_of(result: EndpointResult) -> tuple[str, str]:
+    return result.endpoint.phase, result.endpoint.sex

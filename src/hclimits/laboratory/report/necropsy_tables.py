@@ -262,11 +262,13 @@ def _list_gross_rows(
     is_shown: Callable[[str], bool],
 ) -> Iterator[tuple[Row, Cell]]:
     """Yield each row with its verdict. Under a finding stand the microscopic ones linked to it."""
-    animals = [each for each in necropsied if each.phase == cohorts[0][0]]
+    animals = [animal for animal in necropsied if animal.phase == cohorts[0][0]]
     tallies: dict[tuple[str, str, str], Counter[_Cohort]] = defaultdict(Counter)
     for animal in animals:
-        own = (each for each in animal.gross or () if is_shown(each.organ))
-        for name in {(g.organ, g.finding, link) for g in own for link in ("", *g.correlates)}:
+        shown_findings = (finding for finding in animal.gross or () if is_shown(finding.organ))
+        for name in {
+            (g.organ, g.finding, link) for g in shown_findings for link in ("", *g.correlates)
+        }:
             tallies[name][_cohort_of(animal)] += 1
     if tallies:
         sizes = map(Counter(map(_cohort_of, animals)).get, cohorts)
@@ -284,5 +286,5 @@ def _list_gross_rows(
             stated = results.gross_verdicts.get((organ, finding, sex, cohorts[0][0]))
             if stated and stated.verdict:
                 labels[stated.label].append(sex)
-        row = Row([label, *(Cell(tally[each]) for each in cohorts)], "minor" if link else "")
+        row = Row([label, *(Cell(tally[cohort]) for cohort in cohorts)], "minor" if link else "")
         yield row, show_by_sex(labels, sexes)

@@ -28,7 +28,7 @@ def _box(x: float, half: float, bottom: float, top: float) -> list[tuple[float, 
 
 
 def _short(name: str, most: int = _LONGEST) -> str:
-    """Cut in the middle, since like names differ at their ends."""
+    """Return the name cut in the middle, since like names differ at their ends."""
     cut = f"{name[: most // 2]}…{name[1 - most // 2 :]}"
     return canvas.literal(name if len(name) <= most else cut)
 
@@ -36,16 +36,18 @@ def _short(name: str, most: int = _LONGEST) -> str:
 def _count_outside(
     results: StudyResults,
 ) -> tuple[dict[tuple[str, str], Tile], list[str], list[str]]:
-    """The tiles by group and organ, the groups, and the organs with the most outside."""
+    """Return the tiles by group and organ, the groups, and the organs with the most outside."""
     study = results.study
     across = study.organ or study.finding
     tiles: dict[tuple[str, str], Tile] = defaultdict(Tile)
     rows: dict[str, tuple[str, int]] = {}
     outside = Counter[str]()
-    for each in results.endpoints:
-        by = each.endpoint.by
-        population, organ = (results.population_of(by), by[across]) if across else ("", each.name)
-        for result in (result for result in each.groups if result.is_judged):
+    for endpoint_result in results.endpoints:
+        by = endpoint_result.endpoint.by
+        population, organ = (
+            (results.population_of(by), by[across]) if across else ("", endpoint_result.name)
+        )
+        for result in (result for result in endpoint_result.groups if result.is_judged):
             column = study.design.columns[result.group]
             row = f"{column} ({population})" if population else column
             rows[row] = population, study.columns.index(column)

@@ -133,12 +133,14 @@ def conclude_review(fitted: FittedStudy, choices: ReviewChoices) -> Review:
         else "",
         litter_tables.METHODS if study.has_litters else "",
         limits.methods,
-        survival_tables.METHODS if any(each.is_adjusted for each in study.endpoints) else "",
+        survival_tables.METHODS
+        if any(endpoint.is_adjusted for endpoint in study.endpoints)
+        else "",
         measured_effects.METHODS if any(result.effect.call for result in measured) else "",
         measured_limits.METHODS if any(result.limits.by_group for result in measured) else "",
         f"The software was hclimits {limits.versions['hclimits']}, with seed {options['seed']}.",
     ]
-    is_gross = {each.by.get(DOMAIN) for each in study.endpoints} == {"MA"}
+    is_gross = {endpoint.by.get(DOMAIN) for endpoint in study.endpoints} == {"MA"}
     title = f"Review of study {study.name}{': macroscopic findings' if is_gross else ''}"
     differences = (
         f"The controls differ: {text}." for text in sentences.list_control_differences(results)
@@ -226,7 +228,7 @@ class StudyReport(Printable):
         write_whole(path, for_excel(made) if form == "csv" and isinstance(made, str) else made)
 
     def render(self, form: str) -> str | bytes:
-        """The contents of a 'docx', 'html', 'xlsx', 'csv' or 'json' file."""
+        """Return the contents of a 'docx', 'html', 'xlsx', 'csv' or 'json' file."""
         form = format_of(f"review.{form}")
         if form == "json":
             return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
@@ -419,7 +421,7 @@ class Review(StudyReport):
         return frames.results_frame(self._results)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything as plain values, as in the command line's JSON."""
+        """Return everything as plain values, as in the command line's JSON."""
         results = self._results
         return {
             "format_version": FORMAT_VERSION,
@@ -428,7 +430,7 @@ class Review(StudyReport):
                 "study": results.study.name,
                 "summary": sentences.write_headline(results),
                 "outside": self.outside,
-                "expected_outside": sum(each.chance_outside for each in results.groups),
+                "expected_outside": sum(group.chance_outside for group in results.groups),
                 "warnings": list(map(str, self.warnings)),
                 "notes": list(results.study.notes),
                 "source": results.study.source.to_dict(),
@@ -470,7 +472,10 @@ class Review(StudyReport):
         summary = [
             (self.title, sentences.describe_scope(results)),
             ("Result", sentences.write_headline(results)),
-            *((each.lead.rstrip("."), each.text) for each in sentences.describe_context(results)),
+            *(
+                (remark.lead.rstrip("."), remark.text)
+                for remark in sentences.describe_context(results)
+            ),
             ("Design as understood", explain_design(results.study)),
             *list_design(results.study),
             ("Meaning", f"{MEANING} {first_page.NOT_PROOF}"),
@@ -504,7 +509,7 @@ class Review(StudyReport):
             ),
             "Record": pd.DataFrame(self._plain_record(), columns=["Item", "Value"]),
             "Design": self.design.rename(columns=lambda name: name.replace("_", " ").capitalize()),
-            **{name: own for name, own in necropsies.items() if len(own)},
+            **{name: frame for name, frame in necropsies.items() if len(frame)},
         }
 
     def _blocks(self) -> Iterator[Block]:
@@ -515,7 +520,7 @@ def format_of(path: FilePath, otherwise: str | None = None) -> str:
     ending = Path(path).suffix.lower().lstrip(".")
     form = ending if ending in FILE_FORMATS else "html" if ending == "htm" else otherwise
     if form is None:
-        endings = ", ".join(f".{each}" for each in FILE_FORMATS)
+        endings = ", ".join(f".{ending}" for ending in FILE_FORMATS)
         raise InputError(f"Cannot tell what to write to {path}. End its name in one of {endings}.")
     return form
 

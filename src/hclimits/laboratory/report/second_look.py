@@ -34,44 +34,44 @@ def point_to_others(results: StudyResults) -> Iterator[Paragraph]:
     if not results.ranked and (rows := _find_others(results)):
         number = len({lesion for lesion, *_ in rows})
         text = counted(number, "other finding deserves", "other findings deserve") + " a look"
-        named = name_by_organ(results, {each for _, each, _ in rows})
+        named = name_by_organ(results, {result for _, result, _ in rows})
         yield Paragraph(f"{text}: {named}." if number <= _MOST_NAMED else f"{text}.", lead="Also.")
 
 
 def _find_others(results: StudyResults) -> list[tuple[Lesion, EndpointResult, list[str]]]:
     return [
-        (lesion, each, ["; ".join(reasons)])
+        (lesion, result, ["; ".join(reasons)])
         for lesion in results.lesions
-        for each in lesion.endpoints
-        if not lesion.flagged and (reasons := list(_find_reasons(lesion, each)))
+        for result in lesion.endpoints
+        if not lesion.flagged and (reasons := list(_find_reasons(lesion, result)))
     ]
 
 
-def _find_reasons(lesion: Lesion, each: EndpointResult) -> Iterator[str]:
+def _find_reasons(lesion: Lesion, result: EndpointResult) -> Iterator[str]:
     """Why treated animals' findings must stay in sight although they give no sign of an effect."""
-    endpoint, affected = each.endpoint, each.count_affected(*each.treated)
+    endpoint, affected = result.endpoint, result.count_affected(*result.treated)
     if is_cycle_stage(lesion.finding) or not affected:
         return
-    if each.effect.depends_on_history:
-        yield f"{each.effect.call_without_history} without the history"
-    in_controls = each.count_affected(*endpoint.controls)
+    if result.effect.depends_on_history:
+        yield f"{result.effect.call_without_history} without the history"
+    in_controls = result.count_affected(*endpoint.controls)
     # A long study's tumours have a table of their own.
     if lesion.is_tumour and not endpoint.at_risk and (affected <= 2 or not in_controls):
         yield "a tumour"
     if endpoint.litters and affected >= _CLUSTER and not in_controls:
-        litters = sum(endpoint.count_units(group)[1] for group in each.treated)
+        litters = sum(endpoint.count_units(group)[1] for group in result.treated)
         yield f"{affected} foetuses in {counted(litters, 'litter')}, and none in the controls"
     names = endpoint.recorded_grades
     ranks = np.array([(rough_rank(name) or ("", 0))[1] for name in names])
     treated, controls = (
         sum((endpoint.recorded[g][: len(names)] for g in groups), 0 * ranks)
         * (ranks >= _SEVERE_FROM)
-        for groups in (each.treated, endpoint.controls)
+        for groups in (result.treated, endpoint.controls)
     )
     if treated.any() and not controls.any():
         worst = np.flatnonzero(treated)[-1]
         yield f"{in_prose(names[worst])} in {counted(int(treated[worst]), 'animal')}"
-    at_top = each.count_affected(*(doses[-1] for doses in endpoint.dose_series))
+    at_top = result.count_affected(*(doses[-1] for doses in endpoint.dose_series))
     is_new = len(endpoint.studies) >= FEWEST_STUDIES and not any(
         other.endpoint.incidence.affected or other.count_affected(*other.endpoint.controls)
         for other in lesion.endpoints
@@ -82,21 +82,28 @@ def _find_reasons(lesion: Lesion, each: EndpointResult) -> Iterator[str]:
 
 def _list_controls(results: StudyResults) -> Iterator[Part]:
     doses, rows, singles = DoseLabels(results.study), [], []
-    for lesion in (each for each in results.lesions if not is_cycle_stage(each.finding)):
-        for each in lesion.endpoints:
-            outside = [r for r in each.groups if r.is_outside and r.group.is_control]
+    for lesion in (
+        candidate for candidate in results.lesions if not is_cycle_stage(candidate.finding)
+    ):
+        for endpoint_result in lesion.endpoints:
+            outside = [r for r in endpoint_result.groups if r.is_outside and r.group.is_control]
             if not outside:
                 continue
-            if each.standing == "new" and each.count_affected(*each.endpoint.controls) == 1:
-                singles.append(each.name)
+            if (
+                endpoint_result.standing == "new"
+                and endpoint_result.count_affected(*endpoint_result.endpoint.controls) == 1
+            ):
+                singles.append(endpoint_result.name)
                 continue
             result = min(outside, key=lambda result: result.p_value or 1)
             limit = result.crossed[0]
             allowed = limit.max_count if limit.side == "above" else limit.min_count
             text = f"{limit.observed} {in_prose(limit.label)}; limit {allowed}"
-            text += f" ({doses.label(result.group)})" if each.endpoint.controls[1:] else ""
+            text += (
+                f" ({doses.label(result.group)})" if endpoint_result.endpoint.controls[1:] else ""
+            )
             cells: list[Cell | str] = [text, Cell(result.adjusted_p_value, form=format_p_value)]
-            rows.append((lesion, each, cells))
+            rows.append((lesion, endpoint_result, cells))
     if rows or singles:
         yield Heading("Concurrent controls outside their limits")
     if rows:
@@ -111,18 +118,20 @@ def _list_synonyms(results: StudyResults) -> Iterator[Part]:
     """Pairs in which this study's term is new to the history, or which it uses side by side."""
 
     def count_past(lesion: Lesion) -> int:
-        return sum(each.endpoint.incidence.affected for each in lesion.endpoints)
+        return sum(result.endpoint.incidence.affected for result in lesion.endpoints)
 
     rows = []
-    for organ, own in groupby(results.lesions, key=lambda lesion: lesion.organ):
-        seen = [e for e in own if (e.affected or count_past(e)) and not e.is_combination]
+    for organ, lesions in groupby(results.lesions, key=lambda lesion: lesion.organ):
+        seen = [e for e in lesions if (e.affected or count_past(e)) and not e.is_combination]
         for pair in combinations(seen, 2):
             new, old = sorted(pair, key=lambda lesion: (count_past(lesion), -lesion.affected))
             is_renamed = not count_past(new) and count_past(old) > 0
             # Where a split would matter, it is enough that one term is part of the other.
             matters = is_renamed or (old.affected and (new.flagged or old.flagged))
             if new.affected and look_alike(new.finding, old.finding, wholly=not matters):
-                counts = ([Cell(each.affected), Cell(count_past(each))] for each in (new, old))
+                counts = (
+                    [Cell(synonym.affected), Cell(count_past(synonym))] for synonym in (new, old)
+                )
                 rows.append(Row([organ, new.finding, *next(counts), old.finding, *next(counts)]))
     if rows:
         yield Heading("Terms that may be synonyms")
@@ -136,10 +145,14 @@ def _list_synonyms(results: StudyResults) -> Iterator[Part]:
 def _list_unjudged(results: StudyResults) -> Iterator[Part]:
     unjudged = set(list_unjudged(results))
     rows = [
-        (lesion, each, [str(each.effect.reason if results.has_treated else each.groups[0].reason)])
+        (
+            lesion,
+            result,
+            [str(result.effect.reason if results.has_treated else result.groups[0].reason)],
+        )
         for lesion in results.lesions
-        for each in lesion.endpoints
-        if each in unjudged
+        for result in lesion.endpoints
+        if result in unjudged
     ]
     if rows or results.errors:
         yield Heading("Not judged")

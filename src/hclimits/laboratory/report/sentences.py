@@ -78,10 +78,10 @@ def name_by_organ(
 ) -> str:
     """Return a phrase such as 'in the liver, hypertrophy and necrosis (males); in the lung, …'."""
     organs: dict[str, list[str]] = defaultdict(list)
-    for lesion in sorted(results.effects_first, key=lambda each: each.is_combination):
-        if own := [each for each in lesion.endpoints if each in chosen]:
+    for lesion in sorted(results.effects_first, key=lambda lesion: lesion.is_combination):
+        if named := [result for result in lesion.endpoints if result in chosen]:
             organs[lesion.organ].append(
-                _name_finding(lesion, own, results.study.design if with_doses else None)
+                _name_finding(lesion, named, results.study.design if with_doses else None)
             )
     phrases = []
     for organ, names in organs.items():
@@ -90,19 +90,19 @@ def name_by_organ(
     return "; ".join([*phrases[:-1], "and " * (len(phrases) > 1) + phrases[-1]])
 
 
-def _name_finding(lesion: Lesion, own: Sequence[EndpointResult], design: Design | None) -> str:
+def _name_finding(lesion: Lesion, named: Sequence[EndpointResult], design: Design | None) -> str:
     """Return the finding with its animals, and with its doses if there is a `design`."""
     name = finding_in_prose(lesion.finding) + " combined" * lesion.is_combination
-    falls = [each.effect.is_fall for each in own]
+    falls = [result.effect.is_fall for result in named]
     if any(falls):
         name = f"a {'lower' if all(falls) else 'changed'} incidence of {name}"
     phases: list[str] = []
-    for phase, run in groupby(own, lambda each: each.endpoint.phase):
+    for phase, run in groupby(named, lambda result: result.endpoint.phase):
         # Later phases are only named, to keep the headline short.
         doses = {
             r.endpoint.sex: _state_doses(design, r) if design and not phases else "" for r in run
         }
-        is_whole = len(doses) == sum(each.endpoint.phase == phase for each in lesion.endpoints)
+        is_whole = len(doses) == sum(result.endpoint.phase == phase for result in lesion.endpoints)
         if is_whole and len(set(doses.values())) == 1:
             doses = {"": doses.popitem()[1]}
         phases.append(
@@ -110,11 +110,13 @@ def _name_finding(lesion: Lesion, own: Sequence[EndpointResult], design: Design 
         )
     remarks = [phases[0]] if phases[0] else []
     remarks += [f"also {join_words(phases[1:])}"] if phases[1:] else []
-    articles = {group.article for each in own for group in each.treated} - {""}
+    articles = {group.article for result in named for group in result.treated} - {""}
     if len(articles) > 1 and not any(article in phases[0] for article in articles):
-        given = dict.fromkeys(group.article for each in own for group in each.effect.from_groups)
+        given = dict.fromkeys(
+            group.article for result in named for group in result.effect.from_groups
+        )
         remarks += [f"with {join_words(given)}"] if given and all(given) else []
-    remarks += filter(None, [_state_adversity(own)])
+    remarks += filter(None, [_state_adversity(named)])
     return f"{name} ({', '.join(remarks)})" if remarks else name
 
 
@@ -149,16 +151,16 @@ def _name_first(
     return f"{opening}: {name_by_organ(results, named, with_doses)}."
 
 
-def _state_adversity(own: Sequence[EndpointResult]) -> str:
-    said = {e: v.adverse if (v := e.effect.verdict) and v.claims_effect else "" for e in own}
-    adverse = [each.endpoint for each in own if said[each] == "yes"]
-    if 0 < len(adverse) < len(own):
-        return f"adverse {join_words(name_animals(each.sex, each.phase) for each in adverse)}"
+def _state_adversity(named: Sequence[EndpointResult]) -> str:
+    said = {e: v.adverse if (v := e.effect.verdict) and v.claims_effect else "" for e in named}
+    adverse = [result.endpoint for result in named if said[result] == "yes"]
+    if 0 < len(adverse) < len(named):
+        return f"adverse {join_words(name_animals(result.sex, result.phase) for result in adverse)}"
     return "adverse" if adverse else "not adverse" if any(said.values()) else ""
 
 
 def _count_lesions(results: StudyResults, chosen: Collection[EndpointResult]) -> int:
-    return sum(any(each in chosen for each in lesion.endpoints) for lesion in results.lesions)
+    return sum(any(result in chosen for result in lesion.endpoints) for lesion in results.lesions)
 
 
 def describe_scope(results: StudyResults) -> str:
@@ -170,7 +172,7 @@ def describe_scope(results: StudyResults) -> str:
     )
     history = "without historical controls"
     if studies := len(study.history):
-        span = year_span(each.year for each in study.history)
+        span = year_span(past.year for past in study.history)
         history = f"beside the controls of {counted(studies, 'other study', 'other studies')}"
         history += f" ({span})" if span else ""
     seen = sum(lesion.affected > 0 for lesion in results.lesions)
@@ -185,9 +187,9 @@ def describe_scope(results: StudyResults) -> str:
 
 
 def write_headline(results: StudyResults) -> str:
-    """It never reassures beyond what was judged."""
+    """Return the review's headline, which never reassures beyond what was judged."""
     headline = _sum_up_effects(results) if results.has_treated else _sum_up_limits(results)
-    if any(each.verdict for each in results.endpoints):
+    if any(result.verdict for result in results.endpoints):
         headline = _sum_up_verdicts(results)
     # Beside effects, a stray animal or two would only compete with them.
     fewest = 3 if results.ranked else 1
@@ -206,7 +208,7 @@ def _sum_up_effects(results: StudyResults) -> str:
         changes = count_changes(results) or "no measurement shows a sign of an effect of treatment"
         clauses = dict.fromkeys([changes, *_list_other_results(results)])
         return " ".join([*(f"{capitalise(c)}." for c in clauses), "No findings were compared."])
-    called = [each for lesion in results.ranked for each in lesion.flagged]
+    called = [result for lesion in results.ranked for result in lesion.flagged]
     # A lesion is named under its strongest call, but an unclear sex never passes for an effect.
     likely, possible = (
         {
@@ -218,8 +220,10 @@ def _sum_up_effects(results: StudyResults) -> str:
         }
         for call in ("likely", "possible")
     )
-    unclear = {each for each in called if each.effect.call == "unclear"}
-    sure, others, doubtful = (_count_lesions(results, each) for each in (likely, possible, unclear))
+    unclear = {result for result in called if result.effect.call == "unclear"}
+    sure, others, doubtful = (
+        _count_lesions(results, with_call) for with_call in (likely, possible, unclear)
+    )
     sentences = []
     if likely:
         kind = agree(sure, "is a likely effect", "are likely effects")
@@ -263,68 +267,72 @@ def _list_other_signs(results: StudyResults) -> Iterator[str]:
     """Yield what else the page shows, which a headline without calls must not deny."""
     yield from _list_other_results(results)
     if any(
-        each.effect.call_without_history in ("likely", "possible") for each in results.endpoints
+        result.effect.call_without_history in ("likely", "possible") for result in results.endpoints
     ):
         yield "some would be without the history"
 
 
 def _sum_up_verdicts(results: StudyResults) -> str:
-    reported = [each for lesion in results.ranked for each in lesion.flagged]
+    reported = [result for lesion in results.ranked for result in lesion.flagged]
     sentences, room = [], _MOST_NAMED
     for verdict, (one, several) in _VERDICTS.items():
-        own = {each for each in reported if each.verdict == verdict}
-        if number := _count_lesions(results, own):
-            names = _name_first(results, own, room, with_doses=verdict == RELATED)
+        with_verdict = {result for result in reported if result.verdict == verdict}
+        if number := _count_lesions(results, with_verdict):
+            names = _name_first(results, with_verdict, room, with_doses=verdict == RELATED)
             sentences.append(counted(number, one, several) + names)
             room -= number
         elif verdict == RELATED:
-            so_far = "" if all(each.verdict for each in reported) else " so far"
+            so_far = "" if all(result.verdict for result in reported) else " so far"
             sentences.append(f"No finding is judged related to treatment{so_far}.")
     return " ".join([*sentences, *_sum_up_other_results(results)])
 
 
 def _sum_up_limits(results: StudyResults) -> str:
-    judged = [each for each in results.endpoints if each.standing != "unjudged"]
+    judged = [result for result in results.endpoints if result.standing != "unjudged"]
     if not judged and any(result.limits.by_group for result in results.measurements):
         return f"The study has no treated group. {describe_control(results)}"
     if not judged:
         return "The study has no treated group, and its controls have too little history to judge."
     limits = f"the {percent(results.request.level)} limits"
-    outside = sum(each.is_outside for each in judged)
+    outside = sum(result.is_outside for result in judged)
     if len(judged) == 1:
         return f"The one endpoint judged is {'outside' if outside else 'within'} {limits}."
     verdict = f"{outside or 'none'} {agree(max(outside, 1), 'is', 'are')} outside {limits}"
-    if new := sum(each.is_outside and each.standing == "new" for each in judged):
+    if new := sum(result.is_outside and result.standing == "new" for result in judged):
         verdict += f", {new:,} of them only for being new to the history"
     return f"The study has no treated group. Of {len(judged):,} endpoints judged, {verdict}."
 
 
 def list_unjudged(results: StudyResults) -> list[EndpointResult]:
-    """Endpoints with affected animals for which the review's question has no answer."""
+    """Return endpoints with affected animals for which the review's question has no answer."""
     if results.has_treated:
-        lacking = (each for each in results.endpoints if each.effect.reason)
-        found = [each for each in lacking if each.count_affected(*each.treated)]
+        lacking = (result for result in results.endpoints if result.effect.reason)
+        found = [result for result in lacking if result.count_affected(*result.treated)]
     else:
         found = [
-            each for each in results.endpoints if each.standing == "unjudged" and each.affected
+            result
+            for result in results.endpoints
+            if result.standing == "unjudged" and result.affected
         ]
-    lesions = (each for each in found if not is_cycle_stage(each.endpoint.finding))
-    return sorted(lesions, key=lambda each: -each.affected)
+    lesions = (result for result in found if not is_cycle_stage(result.endpoint.finding))
+    return sorted(lesions, key=lambda result: -result.affected)
 
 
 def describe_context(results: StudyResults) -> Iterator[Paragraph]:
-    if disputed := [each for each in results.endpoints if is_disputed(each.effect)]:
+    if disputed := [result for result in results.endpoints if is_disputed(result.effect)]:
         named = (
-            f"{each.name} is judged {each.verdict}, but the model's probability of an effect is "
-            f"{format_probability(each.effect.probability)}."
-            for each in disputed
+            f"{result.name} is judged {result.verdict}, but the model's probability of an effect "
+            f"is {format_probability(result.effect.probability)}."
+            for result in disputed
         )
         yield Paragraph(" ".join(named), lead="The verdict and the model disagree.")
-    called = (each for lesion in results.ranked for each in lesion.flagged if not each.verdict)
+    called = (
+        result for lesion in results.ranked for result in lesion.flagged if not result.verdict
+    )
     if reasons := [
-        f"{each.name}: {found.describe()} (p {format_p_value(found.p_value)})."
-        for each in called
-        if each.effect.call == "unclear" and (found := each.effect.departure)
+        f"{result.name}: {found.describe()} (p {format_p_value(found.p_value)})."
+        for result in called
+        if result.effect.call == "unclear" and (found := result.effect.departure)
     ]:
         yield Paragraph(" ".join(reasons), lead="Unclear, where the model sees no sign.")
     yield from sum_up_survival(results)
@@ -346,10 +354,10 @@ def _describe_gaps(results: StudyResults) -> Iterator[str]:
     if unjudged := list_unjudged(results):
         why = "could not be compared with a control" if results.has_treated else "had no limits"
         yield f"{counted(len(unjudged), 'endpoint')} with affected animals {why}."
-    if results.has_treated and any(each.is_judged for each in results.groups):
+    if results.has_treated and any(result.is_judged for result in results.groups):
         short = [e for e in results.endpoints if e.standing == "unjudged" and e.affected]
-        if short := [each for each in short if not each.groups[0].failed]:
-            most = max(short, key=lambda each: each.affected)
+        if short := [result for result in short if not result.groups[0].failed]:
+            most = max(short, key=lambda result: result.affected)
             counts = (
                 f"{most.count_affected(g)}/{most.count_examined(g)}" for g in most.endpoint.current
             )
@@ -358,37 +366,39 @@ def _describe_gaps(results: StudyResults) -> Iterator[str]:
                 f"{agree(len(short), 'has', 'have')} too little history for limits"
                 f"{agree(len(short), ':', ', most of all')} {most.name}, in {join_words(counts)}."
             )
-    stages = [each.name for each in results.lesions if each.flagged and each.is_cycle_stage]
+    stages = [result.name for result in results.lesions if result.flagged and result.is_cycle_stage]
     if stages:
         yield f"Stages of the oestrous cycle differ by dose: {'; '.join(stages)}."
 
 
 def count_cautions(results: StudyResults) -> list[Notice]:
-    """One sentence for each kind, with the number of endpoints and the first few."""
+    """Return one sentence for each kind, with the number of endpoints and the first few."""
     names: dict[str, dict[str, None]] = {}
     texts: dict[str, str] = {}
-    for each in results.endpoints:
-        for caution in (caution for result in each.groups for caution in result.cautions):
-            names.setdefault(caution.kind, {})[each.name] = None
+    for result in results.endpoints:
+        for caution in (caution for result in result.groups for caution in result.cautions):
+            names.setdefault(caution.kind, {})[result.name] = None
             if caution.kind not in texts:
                 texts[caution.kind] = _CAUTIONS.get(caution.kind) or str(caution)
     return [
-        Notice(f"{counted(len(own), 'endpoint')}: {texts[kind]} ({listed(own, 3, '; ')})", kind)
-        for kind, own in names.items()
+        Notice(
+            f"{counted(len(of_kind), 'endpoint')}: {texts[kind]} ({listed(of_kind, 3, '; ')})", kind
+        )
+        for kind, of_kind in names.items()
     ]
 
 
 def list_control_differences(results: StudyResults) -> Iterator[str]:
     """Yield a phrase with the counts for each endpoint in which two controls differ."""
-    for each in (each for lesion in results.lesions for each in lesion.endpoints):
+    for result in (result for lesion in results.lesions for result in lesion.endpoints):
         counts = {
-            locate_group(results.study.design, group): each.endpoint.count_units(group)[::-1]
-            for group in each.endpoint.controls
+            locate_group(results.study.design, group): result.endpoint.count_units(group)[::-1]
+            for group in result.endpoint.controls
         }
         differs = any(_compare(*pair) for pair in combinations(counts.values(), 2))
-        if differs and not is_cycle_stage(each.endpoint.finding):
+        if differs and not is_cycle_stage(result.endpoint.finding):
             shown = (f"{affected}/{size} {name}" for name, (affected, size) in counts.items())
-            yield f"{each.name}, {' against '.join(shown)}"
+            yield f"{result.name}, {' against '.join(shown)}"
 
 
 @cache
@@ -403,13 +413,15 @@ def pair_synonyms(results: StudyResults) -> Iterator[tuple[Lesion, str]]:
 
     In a review that is a finding without any history. In a history alone it is the rarer of two.
     """
-    for _, own in groupby(results.lesions, lambda lesion: lesion.organ):
-        lesions = {e.endpoints[0].endpoint.finding: e for e in own if not e.is_combination}
+    for _, organ_lesions in groupby(results.lesions, lambda lesion: lesion.organ):
+        lesions = {
+            e.endpoints[0].endpoint.finding: e for e in organ_lesions if not e.is_combination
+        }
         studies = {term: _list_studies_with(lesion) for term, lesion in lesions.items()}
         for term, lesion in lesions.items():
             if (lesion.affected and not studies[term]) if results.study.name else studies[term]:
                 alike = [term, *find_synonyms(term, studies)]
-                if (usual := max(alike, key=lambda each: (len(studies[each]), each))) != term:
+                if (usual := max(alike, key=lambda name: (len(studies[name]), name))) != term:
                     yield lesion, usual
 
 
@@ -421,5 +433,5 @@ def warn_of_synonyms(results: StudyResults) -> Iterator[Notice]:
 
 
 def _list_studies_with(lesion: Lesion) -> set[str]:
-    endpoints = (each.endpoint for each in lesion.endpoints)
+    endpoints = (result.endpoint for result in lesion.endpoints)
     return {e.studies[n] for e in endpoints for n in e.affected(e.history).nonzero()[0]}

@@ -41,7 +41,7 @@ class EndpointResult:
 
     @property
     def p_value(self) -> float:
-        return min((each.p_value or 1 for each in self.groups), default=1)
+        return min((group.p_value or 1 for group in self.groups), default=1)
 
     @cached_property
     def affected(self) -> int:
@@ -94,31 +94,31 @@ class Lesion:
 
     @cached_property
     def probability(self) -> float:
-        return max(each.effect.probability or 0 for each in self.endpoints)
+        return max(result.effect.probability or 0 for result in self.endpoints)
 
     @property
     def call(self) -> Call:
-        calls = {each.effect.call for each in self.endpoints}
+        calls = {result.effect.call for result in self.endpoints}
         strongest: tuple[Call, ...] = ("likely", "possible", "unclear")
         return next((call for call in strongest if call in calls), "no sign")
 
     @property
     def affected(self) -> int:
-        return sum(each.affected for each in self.endpoints)
+        return sum(result.affected for result in self.endpoints)
 
     @property
     def flagged(self) -> list[EndpointResult]:
-        return [each for each in self.endpoints if each.effect.is_reported]
+        return [result for result in self.endpoints if result.effect.is_reported]
 
     @property
     def is_cycle_stage(self) -> bool:
         """Whether it is a stage of the oestrous cycle, which only a verdict makes a finding."""
-        return is_cycle_stage(self.finding) and not any(each.verdict for each in self.flagged)
+        return is_cycle_stage(self.finding) and not any(result.verdict for result in self.flagged)
 
     @property
     def in_flagged_phases(self) -> list[EndpointResult]:
-        phases = {each.endpoint.phase for each in self.flagged}
-        return [each for each in self.endpoints if each.endpoint.phase in phases]
+        phases = {result.endpoint.phase for result in self.flagged}
+        return [result for result in self.endpoints if result.endpoint.phase in phases]
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,14 +156,14 @@ class StudyResults:
         first = ("treated", "new", "control") if self.has_treated else ("control", "new")
         order = (*first, "cycle", "unjudged", "within")
 
-        def place(each: EndpointResult) -> tuple[int, float, int, str]:
-            rank, name = order.index(each.standing), each.name.casefold()
-            if each.standing == "within":
+        def place(result: EndpointResult) -> tuple[int, float, int, str]:
+            rank, name = order.index(result.standing), result.name.casefold()
+            if result.standing == "within":
                 return rank, 0, 0, name
-            if each.standing == "new" and each.affected == 1:
+            if result.standing == "new" and result.affected == 1:
                 # Their p-values differ by little but noise, so organs stay together.
-                return rank, 2 + (not each.is_outside), 0, name
-            return rank, each.p_value, -each.affected, name
+                return rank, 2 + (not result.is_outside), 0, name
+            return rank, result.p_value, -result.affected, name
 
         return sorted(found, key=place)
 
@@ -172,11 +172,11 @@ class StudyResults:
         """By organ and finding."""
         study, found = self.study, defaultdict(list)
         others = [c for c in self._telling if c not in (study.sex, study.phase)]
-        for each in sorted(self.endpoints, key=lambda each: each.endpoint.rank):
-            endpoint, rest = each.endpoint, ", ".join(each.endpoint.by[c] for c in others)
+        for result in sorted(self.endpoints, key=lambda result: result.endpoint.rank):
+            endpoint, rest = result.endpoint, ", ".join(result.endpoint.by[c] for c in others)
             finding = f"{endpoint.finding} ({rest})" if endpoint.finding and rest else None
             finding = finding or endpoint.finding or rest or "Any finding"
-            found[endpoint.organ, finding].append(each)
+            found[endpoint.organ, finding].append(result)
         names = sorted(found, key=lambda pair: (pair[0].casefold(), pair[1].casefold()))
         return [Lesion(*pair, found[pair], f"finding-{n}") for n, pair in enumerate(names, 1)]
 
@@ -185,17 +185,17 @@ class StudyResults:
         """The effects by verdict, and then the plainest first. A stage of the cycle is none."""
 
         def place(lesion: Lesion) -> tuple[bool, bool, float, float]:
-            trend = min(each.effect.trend_p_value or 1 for each in lesion.endpoints)
-            said = {each.verdict for each in lesion.flagged}
+            trend = min(result.effect.trend_p_value or 1 for result in lesion.endpoints)
+            said = {result.verdict for result in lesion.flagged}
             return RELATED not in said, said == {NOT_RELATED}, -round(lesion.probability, 2), trend
 
-        flagged = (each for each in self.lesions if each.flagged)
-        return sorted((each for each in flagged if not each.is_cycle_stage), key=place)
+        flagged = (lesion for lesion in self.lesions if lesion.flagged)
+        return sorted((lesion for lesion in flagged if not lesion.is_cycle_stage), key=place)
 
     @cached_property
     def ranked_by_organ(self) -> list[Lesion]:
-        organs = list(dict.fromkeys(each.organ for each in self.ranked))
-        return sorted(self.ranked, key=lambda each: organs.index(each.organ))
+        organs = list(dict.fromkeys(lesion.organ for lesion in self.ranked))
+        return sorted(self.ranked, key=lambda lesion: organs.index(lesion.organ))
 
     @property
     def effects_first(self) -> list[Lesion]:
@@ -203,7 +203,7 @@ class StudyResults:
 
     @cached_property
     def errors(self) -> list[tuple[By, str]]:
-        failed = {each.endpoint: str(each.reason) for each in self.groups if each.failed}
+        failed = {group.endpoint: str(group.reason) for group in self.groups if group.failed}
         return [*self.study.unread, *((endpoint.by, why) for endpoint, why in failed.items())]
 
     def find_animals(self, lesion: Lesion) -> tuple[str, ...]:
@@ -222,17 +222,17 @@ class StudyResults:
     @cached_property
     def _telling(self) -> list[str]:
         study = self.study
-        every = [*(each.by for each in study.endpoints), *(by for by, _ in study.unread)]
+        every = [*(endpoint.by for endpoint in study.endpoints), *(by for by, _ in study.unread)]
         others = [c for c in reversed(study.by) if c not in (study.organ, study.finding)]
         plain: list[set[str]] = [{"main"}, {"mi"}, {"ma"}, set()]
         return [c for c in others if {by[c].casefold() for by in every} not in plain]
 
     def _gather(self, effect: Effect, groups: list[GroupResult]) -> EndpointResult:
         endpoint = effect.endpoint
-        outside = [each.group for each in groups if each.is_outside]
-        is_new = any(each.is_new for each in groups)
+        outside = [group.group for group in groups if group.is_outside]
+        is_new = any(group.is_new for group in groups)
         standing: Standing = "within"
-        if not any(each.is_judged for each in groups):
+        if not any(group.is_judged for group in groups):
             standing = "unjudged"
         elif (outside or is_new) and is_cycle_stage(endpoint.finding):
             standing = "cycle"
@@ -241,7 +241,11 @@ class StudyResults:
         elif outside:
             standing = "control" if all(group.is_control for group in outside) else "treated"
         relatives = tuple(self._find_relatives(endpoint))[:_MOST_RELATIVES] if is_new else ()
-        if is_new and not relatives and sum(endpoint.affected(each.counts) for each in groups) > 1:
+        if (
+            is_new
+            and not relatives
+            and sum(endpoint.affected(group.counts) for group in groups) > 1
+        ):
             relatives = self._list_usual_terms(endpoint)
         name = self.name_of(endpoint.by)
         return EndpointResult(endpoint, name, standing, groups, effect, relatives)
@@ -250,27 +254,31 @@ class StudyResults:
     def _known(self) -> dict[str, list[StudyEndpoint]]:
         """By organ, the endpoints that the history has seen, the commonest first."""
         found = defaultdict(list)
-        for each in sorted(self.study.endpoints, key=lambda each: -each.incidence.affected):
-            if each.incidence.affected:
-                found[term_key(each.organ)].append(each)
+        for endpoint in sorted(
+            self.study.endpoints, key=lambda endpoint: -endpoint.incidence.affected
+        ):
+            if endpoint.incidence.affected:
+                found[term_key(endpoint.organ)].append(endpoint)
         return found
 
     def _list_usual_terms(self, new: StudyEndpoint) -> tuple[str, ...]:
-        """A synonym need not look like its term, so the reader is shown the organ's usual ones."""
+        """Return the organ's usual terms, since a synonym need not look like its term."""
         terms = list(dict.fromkeys(e.finding for e in self._known.get(term_key(new.organ), [])))
         if not (terms and new.organ and new.finding):
             return ()
         return (f"this organ's usual terms: {'; '.join(terms[:_MOST_RELATIVES])}",)
 
     def _find_relatives(self, new: StudyEndpoint) -> Iterator[str]:
-        own, said = self.population_of(new.by), set()
+        new_population, said = self.population_of(new.by), set()
         known = self._known.get(term_key(new.organ), []) if new.finding else []
-        for each in sorted(known, key=lambda each: self.population_of(each.by) != own):
-            other, population = each.finding, self.population_of(each.by)
-            seen = f"{each.incidence.affected}/{each.incidence.animals}"
+        for endpoint in sorted(
+            known, key=lambda endpoint: self.population_of(endpoint.by) != new_population
+        ):
+            other, population = endpoint.finding, self.population_of(endpoint.by)
+            seen = f"{endpoint.incidence.affected}/{endpoint.incidence.animals}"
             if term_key(other) == term_key(new.finding):
                 yield f"known in {population} ({seen})"
             elif term_key(other) not in said and look_alike(new.finding, other):
                 said.add(term_key(other))
-                where = "" if population == own else f" in {population}"
+                where = "" if population == new_population else f" in {population}"
                 yield f"looks like {other} ({seen}{where})"

@@ -59,7 +59,7 @@ def _gather(results: StudyResults) -> dict[str, dict[StudyGroup, list[Fate]]]:
 
 
 def _lifetimes_of(animals: list[Fate]) -> Lifetimes:
-    days, died = zip(*((each.day, each.ending == DEATH) for each in animals), strict=True)
+    days, died = zip(*((animal.day, animal.ending == DEATH) for animal in animals), strict=True)
     return Lifetimes(np.array(days), np.array(died))
 
 
@@ -102,11 +102,11 @@ def sum_up_survival(results: StudyResults) -> Iterator[Paragraph]:
         if p_value <= SIGNIFICANT:
             pair = sexes[sex][group], _pool_controls(sexes[sex])
             stop = _find_stop(pair)
-            own, usual = (_find_survival(animals, stop) for animals in pair)
+            treated_survival, usual = (_find_survival(animals, stop) for animals in pair)
             who = wording.name_sex(sex).lower() or "animals"
             named.append(
                 f"{who} {locate_group(results.study.design, group)} "
-                f"({own:.0f}\u00a0% {_name_day(stop)} against "
+                f"({treated_survival:.0f}\u00a0% {_name_day(stop)} against "
                 f"{usual:.0f}\u00a0%, p {format_p_value(p_value)})"
             )
     if tests:
@@ -141,9 +141,9 @@ def describe_survival(results: StudyResults) -> Iterator[Part]:
         lives, tests = list(map(_lifetimes_of, groups.values())), _compare(groups)
         names = [head_group(results.study.design, group) for group in groups]
         curves[title] = dict(zip(names, lives, strict=True))
-        endings = [Counter(each.ending for each in animals) for animals in groups.values()]
+        endings = [Counter(animal.ending for animal in animals) for animals in groups.values()]
         rows = [
-            Row(["Animals", *(Cell(each.total()) for each in endings)]),
+            Row(["Animals", *(Cell(by_ending.total()) for by_ending in endings)]),
             *(Row([text, *(Cell(n[kind]) for n in endings)]) for kind, text in _ENDINGS.items()),
             *_list_survival_rows(groups.values()),
             Row(["Log-rank p", *(Cell(tests.get(g), form=format_p_value) for g in groups)]),
@@ -177,29 +177,32 @@ def describe_tumours(results: StudyResults) -> Iterator[Part]:
     """Yield a table for each sex and phase, with every tumour's crude and adjusted rates."""
     doses = DoseLabels(results.study)
     seen = [
-        (lesion, each)
+        (lesion, result)
         for lesion in results.lesions
-        for each in lesion.endpoints
-        if lesion.is_tumour and each.affected and each.endpoint.at_risk
+        for result in lesion.endpoints
+        if lesion.is_tumour and result.affected and result.endpoint.at_risk
     ]
     if seen:
         yield Heading("Tumours", chapter="tumours", may_turn=True)
         key = "Rates are adjusted for survival by poly-3, and each dose is tested against the "
         key += "control: for a rise, or for a fall where the row says so. "
         yield Paragraph(f"{key}A rare tumour has at most 1 % in the history.", "small")
-    for _, run in groupby(doses.list_cohorts(each for _, each in seen), lambda each: each[:2]):
+    for _, run in groupby(
+        doses.list_cohorts(result for _, result in seen), lambda cohort: cohort[:2]
+    ):
         cohorts, rows = list(run), []
-        for lesion, each in seen:
-            if any(own := list(map(doses.index_groups([each]).get, cohorts))):
+        for lesion, result in seen:
+            if any(group_results := list(map(doses.index_groups([result]).get, cohorts))):
                 counts = (
-                    f"{each.count_affected(r.group)}/{r.counts.sum()}" if r else "" for r in own
+                    f"{result.count_affected(r.group)}/{r.counts.sum()}" if r else ""
+                    for r in group_results
                 )
-                history = wording.format_history(each.endpoint.incidence), each.effect.rarity
-                trend = POLY3.cell(each.effect)
+                history = wording.format_history(result.endpoint.incidence), result.effect.rarity
+                trend = POLY3.cell(result.effect)
                 rows.append(
                     Row([lesion.name, *counts, trend, ", ".join(filter(None, history))], "lead")
                 )
-                adjusted = list_adjusted_rows([each], own)
+                adjusted = list_adjusted_rows([result], group_results)
                 rows += (Row([*row.cells, "", ""], "minor") for row in adjusted)
         last = Column(("Poly-3 trend p",)), Column(("History",))
         yield CrossTable([doses.head_stub(), *doses.head_columns(cohorts), *last], rows)

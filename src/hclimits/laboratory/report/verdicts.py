@@ -235,7 +235,7 @@ def _name_call(subject: Subject) -> str:
 
 
 def is_disputed(effect: Effect) -> bool:
-    """Whether the verdict and the model's call point opposite ways."""
+    """Return whether the verdict and the model's call point opposite ways."""
     verdict = effect.verdict.verdict if effect.verdict and effect.verdict_applies else ""
     return (verdict, effect.call) in ((RELATED, "no sign"), (NOT_RELATED, "likely"))
 
@@ -255,18 +255,18 @@ def list_verdicts(results: StudyResults, conclusion: str) -> Iterator[Part]:
     rows: list[tuple[Lesion, EndpointResult, list[Cell | str]]] = [
         (
             lesion,
-            each,
+            result,
             [
-                PROBABILITY.cell(each.effect),
-                show_verdict(each.effect),
-                each.effect.verdict.comment if each.effect.verdict else "",
+                PROBABILITY.cell(result.effect),
+                show_verdict(result.effect),
+                result.effect.verdict.comment if result.effect.verdict else "",
             ],
         )
         for lesion in results.effects_first
-        for each in lesion.endpoints
-        if each.effect.verdict_applies
-        or each.effect.is_called
-        or (each.effect.verdict and each.effect.verdict.has_remark)
+        for result in lesion.endpoints
+        if result.effect.verdict_applies
+        or result.effect.is_called
+        or (result.effect.verdict and result.effect.verdict.has_remark)
     ]
     if rows:
         last = [Column(("Prob.",)), *(Column((name,), "left") for name in ("Verdict", "Comment"))]

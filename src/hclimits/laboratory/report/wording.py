@@ -72,7 +72,10 @@ def describe_other_calls(effect: Effect) -> str:
 
 
 def format_p_value(value: float | None) -> str:
-    """Rounding up keeps a value just over a threshold from reading as on it."""
+    """Return a p-value as text.
+
+    Rounding up keeps a value just over a threshold from reading as on it.
+    """
     if value is None:
         return NONE
     places = 3 if value < 0.1 else 2
@@ -81,7 +84,10 @@ def format_p_value(value: float | None) -> str:
 
 
 def format_probability(value: float | None) -> str:
-    """Rounding down keeps a value from reading as a stronger call than it is."""
+    """Return a probability as text.
+
+    Rounding down keeps a value from reading as a stronger call than it is.
+    """
     if value is None:
         return NONE
     if value > 0.99:
@@ -109,7 +115,7 @@ def format_ends(least: float, most: float) -> str:
 
 
 def format_history(past: Incidence) -> str:
-    """'3/120 (0-10 %)': all studies together, and their range."""
+    """Return '3/120 (0-10 %)': all studies together, and their range."""
     if not past.studies:
         return NONE
     pooled = f"{past.affected}/{past.animals}"
@@ -136,7 +142,10 @@ def name_sex(sex: str) -> str:
 
 
 def name_group(name: str) -> str:
-    """A bare dose, number or 'High' would not read as a name inside a sentence."""
+    """Return a group's name as it stands inside a sentence.
+
+    A bare dose, number or 'High' would not read as a name inside a sentence.
+    """
     return name if "group" in name.casefold() else f"group {name}"
 
 
@@ -182,14 +191,14 @@ def name_doses(design: Design, groups: Iterable[StudyGroup]) -> str:
 
 
 def name_animals(sex: str, phase: str) -> str:
-    """'in males', 'in recovery females', or nothing if the study tells neither apart."""
+    """Return 'in males', 'in recovery females', or nothing if the study tells neither apart."""
     phase = "" if phase.casefold() == "main" else phase.replace(", day", " day")
     animals = name_sex(sex).lower() or ("animals" if phase else "")
     return " ".join(filter(None, ("in", phase, animals))) if animals else ""
 
 
 def name_cohort(endpoint: Endpoint) -> str:
-    """'M', or 'M, recovery'."""
+    """Return 'M', or 'M, recovery'."""
     phase = "" if endpoint.phase.casefold() == "main" else endpoint.phase
     return ", ".join(filter(None, (endpoint.sex, phase)))
 
@@ -205,7 +214,7 @@ def in_prose(term: str) -> str:
 
 
 def finding_in_prose(term: str) -> str:
-    """'hepatocellular hypertrophy' for 'HYPERTROPHY, HEPATOCELLULAR'. Other forms stay."""
+    """Return 'hepatocellular hypertrophy' for 'HYPERTROPHY, HEPATOCELLULAR'. Other forms stay."""
     if " OR " in term:
         return " or ".join(map(finding_in_prose, term.split(" OR ")))
     text = in_prose(term)
@@ -223,12 +232,12 @@ def is_plural(finding: str) -> bool:
 
 
 def organ_in_prose(organ: str) -> str:
-    """'adrenal gland (cortex)' for 'GLAND, ADRENAL (CORTEX)'."""
+    """Return 'adrenal gland (cortex)' for 'GLAND, ADRENAL (CORTEX)'."""
     name, bracket, region = in_prose(organ).partition(" (")
     if name.lower() in _EXAMINATIONS:
         examination = f"{name.lower()} examination"
         return f"{in_prose(region[:-1])} ({examination})" if region else examination
-    if "/" in name and all(", " in each for each in name.split("/")):
+    if "/" in name and all(", " in part for part in name.split("/")):
         return "/".join(map(organ_in_prose, name.split("/"))) + bracket + region
     kind, *rest = name.split(", ")
     if kind in _KINDS_OF_ORGAN:
