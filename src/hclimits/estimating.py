@@ -50,7 +50,7 @@ def control_limits(
     predictive_draws: int | None = None,
     rng: Seed = None,
 ) -> Limits:
-    """Simultaneous prediction limits for the counts of a future control group.
+    """Return simultaneous prediction limits for the counts of a future control group.
 
     Parameters
     ----------
@@ -135,7 +135,7 @@ def compare(
     predictive_draws: int | None = None,
     rng: Seed = None,
 ) -> Comparison:
-    """The paper's fourteen results, from one bootstrap and two fits.
+    """Return the paper's fourteen results, from one bootstrap and two fits.
 
     Each equals what `control_limits` gives with the same seed. A history with litters,
     laboratories or covariates gets the three Bayesian methods under the multilevel model.

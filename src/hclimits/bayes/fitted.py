@@ -133,13 +133,14 @@ class Fit:
         return frozen(values.reshape(*self.chains.shape, *values.shape[1:]))
 
     def dispersion(self, size: float | None = None) -> Floats:
+        """Return by draw a group's variance over the multinomial's, by default at the mean size."""
         return 1 + (float(self.history.sizes.mean() if size is None else size) - 1) * self.icc
 
     def select_draws(self, indices: Integers) -> Draws:
         return {name: values.take(indices, axis=0) for name, values in self.draws.items()}
 
     def spaced_indices(self, count: int) -> Integers:
-        """Indices of `count` posterior draws, evenly spread and repeated if need be."""
+        """Return the indices of `count` posterior draws, evenly spread and repeated if need be."""
         return np.arange(count) * len(self.pi) // count
 
     def with_future_of(self, history: Counts) -> "Fit":
@@ -148,14 +149,16 @@ class Fit:
         return replace(self, model=type(model)(history, model.prior, model.reason))
 
     def replicate_groups(self, picked: Integers, groups: Integers) -> Integers:
-        """These historical groups drawn anew, by posterior draw picked, group and category."""
+        """Return these historical groups drawn anew, by draw picked, group and category."""
         sizes = self.history.sizes
         if self.history.structure is None:
             return self.replicate_histories(picked, sizes[groups])
         rng, draws = stream(self.seed, "replication"), self.select_draws(picked)
         by_group = (
-            self.model.like_group(k).new_groups(rng, draws, np.full(len(picked), sizes[k])).T
-            for k in groups
+            self.model.like_group(group)
+            .new_groups(rng, draws, np.full(len(picked), sizes[group]))
+            .T
+            for group in groups
         )
         return np.stack(list(by_group), axis=1)
 
@@ -166,7 +169,7 @@ class Fit:
         return draws.T.reshape(len(picked), len(sizes), -1)
 
     def predict_counts(self, size: int, count: int, seed: int | None = None) -> Integers:
-        """Future counts, a column per draw, in the order of the posterior draws behind them."""
+        """Return future counts, a column per draw, in the order of the posterior's draws."""
         most = _MAX_CELLS // len(self.history.categories)
         count = whole(count, "The number of predictive draws", 20, most)
         key = (size, count, self.seed if seed is None else seed)
@@ -180,6 +183,7 @@ class Fit:
     def compute_region(
         self, method: Method, spec: LimitSpec, count: int | None = None
     ) -> PredictionRegion:
+        """Return the prediction limits for a future group, from `count` predictive draws."""
         model, history, size = self.model, self.history, spec.future_size
         method = replace(method, prior=model.prior)
         count = PREDICTIVE_DRAWS if count is None else count
@@ -304,7 +308,10 @@ def choose_sizes(history: Counts) -> list[int]:
 def find_stretch(
     history: Counts, spec: LimitSpec, margins_at: Callable[[int], Sequence[Margin]]
 ) -> Stretch | None:
-    """None if the limits need none. `margins_at` gives the judged categories' at a group size."""
+    """Return how far the limits must be stretched to suit the history, or None if not at all.
+
+    `margins_at` gives the judged categories' predictive distributions at a group size.
+    """
     margins = {size: margins_at(size) for size in choose_sizes(history)}
     counts, factor = spec.to_scale(history.values.T)[spec.judged].T, 1.0
     # A stretch pushes some limits to 0 or to the whole group, and the others then take their share.

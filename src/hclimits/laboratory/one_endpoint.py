@@ -92,28 +92,30 @@ def dose_effect(
     given = history.history if isinstance(history, Posterior) else history
     past = None if given is None else as_counts(given)
     source = past.source if past else None
-    like = past or Counts(pd.DataFrame([_list_rows(group)[0] for group in rows.values()]))
-    if like.structure:
-        replace(like.structure, litters=None).check_future(0)
-    in_litters = _are_litters(rows, like)
+    template = past or Counts(pd.DataFrame([_list_rows(group)[0] for group in rows.values()]))
+    if template.structure:
+        replace(template.structure, litters=None).check_future(0)
+    in_litters = _are_litters(rows, template)
     units = {
-        group: np.array([current_counts(row, like, group.name) for row in _list_rows(table)])
+        group: np.array([current_counts(row, template, group.name) for row in _list_rows(table)])
         for group, table in zip(design.groups, rows.values(), strict=True)
     }
     merging = None
     if event is not None:
-        like, merging = count_event(like, event)
-        past = past and like
+        template, merging = count_event(template, event)
+        past = past and template
         units = {group: counts @ merging for group, counts in units.items()}
     current = {group: counts.sum(axis=0) for group, counts in units.items()}
-    sizes = {group: len(n) if in_litters else int(n.sum()) for group, n in units.items()}
+    sizes = {
+        group: len(counts) if in_litters else int(counts.sum()) for group, counts in units.items()
+    }
     studies = past.groups if past else ()
     endpoint = StudyEndpoint(
         by={},
-        categories=like.categories,
+        categories=template.categories,
         studies=studies,
         years=np.full(len(studies), np.nan),
-        history=like.values[: len(studies)],
+        history=template.values[: len(studies)],
         current=current,
         dosing=design.place(current),
         group_sizes={group: size for group, size in sizes.items() if size >= 3},
@@ -178,13 +180,18 @@ def _find_clustering(history: Counts, endpoint: StudyEndpoint) -> Clustering | N
     if not (litters or endpoint.has_littermates):
         return None
     studies = (
-        [litters.counts[litters.group == k] for k in np.unique(litters.group)] if litters else []
+        [litters.counts[litters.group == study] for study in np.unique(litters.group)]
+        if litters
+        else []
     )
     return find_clustering(studies, endpoint.litters.values(), Multilevel())
 
 
 def _doubt_order(endpoint: StudyEndpoint) -> Iterator[str]:
-    """Names such as 'dead' and 'alive' do not say which is the effect."""
+    """Yield a warning if most controls have the last category, and the names show no order.
+
+    Names such as 'dead' and 'alive' do not say which is the effect.
+    """
     names, control = endpoint.categories, next(iter(endpoint.current.values()))
     if direction(names) not in ("rising", "falling") and 2 * control[-1] > control.sum():
         yield (

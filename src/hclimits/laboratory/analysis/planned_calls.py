@@ -53,18 +53,25 @@ class Rules:
         mixed, vague = [], []
         for counts in tables:
             backgrounds = list_backgrounds(self.endpoint, counts, self.history, applied)
-            past, alone = (weigh_evidence(counts, b, applied, most_draws) for b in backgrounds)
+            past, alone = (
+                weigh_evidence(counts, background, applied, most_draws)
+                for background in backgrounds
+            )
             mixed.append(mix_backgrounds(past, alone, self.prior.history_weight))
             vague.append(alone)
         return np.array([self._find_margin(tables, evidence) for evidence in (mixed, vague)])
 
     def _find_margin(self, tables: Sequence[DoseCounts], evidence: Sequence[Evidence]) -> Floats:
+        """Return each table's log odds over a call's threshold, or its log Bayes factor if less."""
         log_null, log_effect, log_favoured = np.transpose([found[:3] for found in evidence])
         if self.prior_probability is not None:
             log_odds = log_favoured - log_null + logit(self.prior_probability)
         else:
             # In an organ of its own, a table lends no strength to the others.
-            apart, is_shown = range(len(tables)), np.array([not t.is_empty for t in tables])
+            apart, is_shown = (
+                range(len(tables)),
+                np.array([not counts.is_empty for counts in tables]),
+            )
             by_direction = lend_by_direction(evidence, is_shown, apart, apart, self.prior)[1]
             log_odds = np.logaddexp(*by_direction)
         threshold = POSSIBLE if "possible" in self.calls else LIKELY
