@@ -205,7 +205,7 @@ BREAKS = [
         "values > observed",
         "stats/test_trend.py",
     ),
-    ("bayes/dose_response/evidence.py", "** (len(tallies) - dose)", "** 0", DOSES),
+    ("bayes/dose_response/level_sums.py", "** (len(tallies) - dose)", "** 0", DOSES),
     ("bayes/dose_response/priors.py", "(1 - prior.threshold) * drops", "drops", DOSES),
     ("dose_response.stan", "log1p(common_lesions", "log1p(0 * common_lesions", DOSES),
     ("functions/responses.stan", "  own[1] *= reach[1];", "", DOSES),
@@ -233,8 +233,8 @@ SHOWN = {
     f"{STUDY}::test_the_table_of_all_findings": [
         (
             "report/dose_tables.py",
-            "doses.place(each, group): number",
-            "doses.place(each, group): 0",
+            "doses.place(endpoint, group): number",
+            "doses.place(endpoint, group): 0",
         ),
     ],
     f"{STUDY}::test_the_historys_mean_sd_and_range_count_each_study_once": [
@@ -336,9 +336,9 @@ SHOWN = {
     ],
     f"{EFFECTS}::test_the_extra_risk_in_large_groups_is_the_plain_one": [
         (
-            "bayes/dose_response/evidence.py",
-            "table.cumsum(axis=0))",
-            "table.cumsum(axis=0)[[-1, -1]])",
+            "bayes/dose_response/parameter_draws.py",
+            "grade_counts.cumsum(axis=0))",
+            "grade_counts.cumsum(axis=0)[[-1, -1]])",
         ),
         ("bayes/dose_response/size.py", "[0.5, 0.025, 0.975]", "[0.5, 0.1, 0.9]"),
         ("bayes/dose_response/size.py", "[-expit(_FINE[::-1])", "[expit(_FINE[::-1])"),
@@ -416,8 +416,8 @@ SHOWN = {
         ("endpoints/tumours.py", '.drop_duplicates("animal")', ""),
         (
             "report/survival_tables.py",
-            "(each.day, each.ending == DEATH)",
-            "(each.day, each.died_early)",
+            "(animal.day, animal.ending == DEATH)",
+            "(animal.day, animal.died_early)",
         ),
     ],
     "laboratory/test_litters.py": [

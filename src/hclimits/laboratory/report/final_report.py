@@ -239,7 +239,10 @@ def _state_claim(claim: _Claim) -> Paragraph:
 
 
 def _conclude(results: StudyResults, claims: Sequence[_Claim]) -> Iterator[Paragraph]:
-    """Nothing is said of adversity, or of a NOAEL, that the pathologist did not state."""
+    """Yield the report's conclusion.
+
+    Nothing is said of adversity, or of a NOAEL, that the pathologist did not state.
+    """
     related = [claim for claim in claims if claim.verdict.verdict == RELATED]
     if not related:
         yield Paragraph("No change was considered related to treatment.")
@@ -355,7 +358,7 @@ def _describe_organs(results: StudyResults) -> Iterator[Part]:
     others = [lesion for lesion in results.lesions if lesion not in results.ranked]
     yield from [Heading("Other findings", 2)] * bool(results.ranked)
     for lesion in others:
-        meant = (result for result in lesion.endpoints if result.effect.is_meant)
+        meant = (result for result in lesion.endpoints if result.effect.verdict_applies)
         verdicts = [((r.endpoint.sex, r.endpoint.phase), r.effect.verdict) for r in meant]
         if any(verdict and verdict.comment for _, verdict in verdicts):
             lead = f"{capitalise(_name_lesion(lesion))}."
