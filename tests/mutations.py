@@ -433,6 +433,59 @@ SHOWN = {
     "laboratory/report/test_verdicts.py": [
         ("report/verdicts.py", '(NOT_RELATED, "likely")', '(NOT_RELATED, "possible")'),
     ],
+    "laboratory/analysis/test_outlying_study.py": [
+        ("analysis/history_checks.py", "2 * tests * float(tail)", "2 * float(tail)"),
+        ("analysis/history_checks.py", "min(tests * exact[place], 1)", "min(exact[place], 1)"),
+    ],
+    "laboratory/test_two_years.py::test_the_log_rank_test_is_over_all_groups": [
+        ("report/survival_tables.py", "run_log_rank_test(lives)", "run_log_rank_test(lives[:2])"),
+        ("stats/survival.py", "chdtrc(freedom,", "chdtrc(1,"),
+    ],
+    "laboratory/analysis/test_lending.py": [
+        ("analysis/stage.py", "lesions, organs,", "lesions, [organ[1:] for organ in organs],"),
+    ],
+    "laboratory/report/test_all_clear.py": [
+        ("analysis/effect.py", "departure.p_value <= STRIKING", "departure.p_value <= SIGNIFICANT"),
+        ("report/concurrent_control.py", "2 * unlike > len(study.history)", "unlike > 0"),
+    ],
+    "bayes/test_measurement.py::test_a_review_adjusts_over_all_means": [
+        ("analysis/measured_limits.py", "len(p_values) * np.diff(reached", "np.diff(reached"),
+    ],
+    "laboratory/test_measured_effects.py": [
+        ("analysis/measured_effects.py", "other.direction == effect.direction", "True"),
+    ],
+    "laboratory/analysis/test_named_priors.py": [
+        ("core/effect_prior.py", "suited.odds * asked.odds_factor", "suited.odds"),
+    ],
+    "laboratory/report/test_review_sentences.py": [
+        (
+            "report/first_page.py",
+            "results.ranked[layout.lesions :]),",
+            "results.ranked[layout.lesions + 1 :]),",
+        ),
+    ],
+    "laboratory/sources/test_clinical_pathology.py": [
+        ("sources/send_assays.py", 'usable == "N"', 'usable == "Y"'),
+    ],
+    "laboratory/report/test_final_report.py": [
+        (
+            "report/final_tables.py",
+            "bool(result.verdict) and group in affected",
+            "bool(result.verdict)",
+        ),
+    ],
+    "laboratory/report/test_verdict_kinds.py": [
+        ("report/verdict_subjects.py", "update(_list_onward(design, firsts))", "update(firsts)"),
+    ],
+    "laboratory/test_history_model.py": [
+        ("analysis/history_model.py", "studies[-1].name", "studies[-2].name"),
+    ],
+    "laboratory/test_planning.py": [
+        ("analysis/planned_calls.py", "score + rank * affected", "score + min(rank, 1) * affected"),
+    ],
+    "bayes/test_mixture_prior.py": [
+        ("bayes/mixture_prior.py", "(1 - vague) * best.weights", "best.weights"),
+    ],
 }
 BREAKS += [(*each, test) for test, own in SHOWN.items() for each in own]
 

@@ -12,6 +12,12 @@ from support import FIXTURES
 
 import hclimits as hcl
 
+# Tolerances are relative, so that a small p-value is held as tightly as a large one. A fit's
+# quasi-random points are fixed, but another NumPy or SciPy may weigh and resample them otherwise.
+FITTED = 0.02
+# Exact tests may differ only in the last of the four digits that are stored.
+ROUNDED, EXACT_TESTS = 0.001, ["trend_p_value", "adjusted_trend_p_value"]
+
 
 def assert_unchanged(frame, name):
     file, text = FIXTURES / "snapshots" / name, frame.to_csv(index=False, float_format="%.4g")
@@ -19,8 +25,9 @@ def assert_unchanged(frame, name):
         file.write_text(text, encoding="utf-8")
         raise AssertionError(f"{file} was written. Read it, and commit it.")
     now, stored = pd.read_csv(io.StringIO(text)), pd.read_csv(file)
-    # The quasi-random draws behind a fit differ between SciPy's releases.
-    pd.testing.assert_frame_equal(now, stored, atol=0.03)
+    pd.testing.assert_frame_equal(now, stored, rtol=FITTED, atol=0)
+    exact = now.columns.intersection(EXACT_TESTS)
+    pd.testing.assert_frame_equal(now[exact], stored[exact], rtol=ROUNDED, atol=0)
 
 
 def test_the_table_of_an_export():

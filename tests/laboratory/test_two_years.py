@@ -165,6 +165,26 @@ def test_the_report_has_the_survival_of_each_group(document):
     assert document.numbers("in males at a dose of # (# % at the end against # %") == [100, 28, 82]
 
 
+def test_the_log_rank_test_is_over_all_groups():
+    days = np.array(
+        [
+            [730] * 16 + [650] * 2 + [500] * 2,
+            [730] * 14 + [650] * 3 + [400] * 3,
+            [730] * 9 + [650] * 4 + [500] * 4 + [400] * 3,
+        ]
+    )
+    excess, covariance = np.zeros(3), np.zeros((3, 3))
+    for day in (400, 500, 650):
+        deaths = (days == day).sum(axis=1)
+        by_chance = stats.multivariate_hypergeom((days >= day).sum(axis=1), deaths.sum())
+        excess += deaths - by_chance.mean()
+        covariance += by_chance.cov()
+    expected = stats.chi2.sf(excess[1:] @ np.linalg.solve(covariance[1:, 1:], excess[1:]), 2)
+    groups = (group("Now", dose, ends, [0]) for dose, ends in zip(DOSES, days, strict=True))
+    page = Files(frame(*groups)).page
+    assert page.numbers("Over all groups, the log-rank p is #") == [float(rounded_up(expected))]
+
+
 def test_benign_and_malignant_count_once_together(files):
     rows = files.review.to_frame().query("Finding == @BOTH").sort_values("affected")
     assert rows[["affected", "history_affected"]].values.tolist() == [[1, 6], [2, 6], [9, 6]]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from reviews import of, review_counts
+from reviews import Files, of, review_counts
 from scipy.stats import fisher_exact
 
 import hclimits as hcl
@@ -81,6 +81,21 @@ KNOWN = {f"Old{n}": (of(10, 1, 0, 2, 1), of(10, 1, 1, 1)) for n in range(3)}
 )
 def test_the_control_is_ordinary_only_on_evidence(others, verdict):
     assert f"Concurrent control. {verdict}" in said(review_counts(KNOWN | others).review)
+
+
+@pytest.mark.parametrize(
+    ("unlike", "verdict"),
+    [(2, "Ordinary."), (3, "Not comparable: most of the history is of another strain")],
+)
+def test_another_strain_counts_against_the_control_in_most_of_the_history(unlike, verdict):
+    table = pd.DataFrame(of(10, 1, 0, 2, 1, 1), columns=["None", "Minimal"]).assign(
+        Study=[*"ABCD", "Now"],
+        Strain=["Sprague-Dawley"] * unlike + ["Wistar"] * (5 - unlike),
+        Group="Vehicle",
+        Finding="Cyst",
+    )
+    files = Files(table, by="Finding", group="Group", control="Vehicle")
+    assert f"Concurrent control. {verdict}" in said(files.review)
 
 
 def test_a_real_control_is_not_ordinary_beside_unlike_studies(reference_folder):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
+import send_studies
 
 from hclimits._utils.errors import InputError
 from hclimits.core.samples import BELOW, EXACT
@@ -170,3 +171,14 @@ def test_the_example_has_its_planted_rise_even_without_findings(tmp_path):
     assert not study.endpoints
     # Three standard errors of a difference between groups of ten.
     assert means[-1] - means[0] == pytest.approx(np.log(CHANGES["ALT"][-1]), abs=0.23)
+
+
+@pytest.mark.parametrize(
+    ("flag", "used", "unused"),
+    [("LBSPCUFL", "Y", "N"), ("LBEXCLFL", "N", "Y"), ("LBUSCHFL", "N", "Y")],
+)
+def test_a_flagged_result_is_left_out(tmp_path, flag, used, unused):
+    lb = f"""USUBJID,LBTESTCD,LBSTRESC,LBSTRESU,LBDY,{flag}|a,ALT,41,U/L,29,
+        |c,ALT,42,U/L,29,{used}|d,ALT,900,U/L,29,{unused}|h,ALT,50,U/L,29,"""
+    (endpoint,) = read_study([send_studies.study(tmp_path, lb=lb)]).measurements
+    assert sorted(control(endpoint).values) == [41, 42]
