@@ -362,14 +362,22 @@ SHOWN = {
         ("analysis/stage.py", "_sceptical=sceptical", "_sceptical=without"),
     ],
     f"{EFFECTS}::test_the_workbook_s_bayes_factor_is_the_factor_between_the_odds": [
-        ("analysis/stage.py", "evidence.log_effect - ", "evidence.log_favoured - "),
+        (
+            "analysis/stage.py",
+            "log_factor = evidence.log_effect",
+            "log_factor = evidence.log_favoured",
+        ),
     ],
     f"{EFFECTS}::test_a_history_like_the_top_dose_speaks_against_an_effect": [
         ("analysis/stage.py", "if posterior is None or", "if True or"),
     ],
     f"{EFFECTS}::test_neither_worst_first_grades_nor_stan_change_the_probabilities": [
         ("bayes/dose_response/priors.py", "shares if worst_first else ", ""),
-        ("analysis/stage.py", "endpoint.lowest > 0", "False"),
+        (
+            "analysis/stage.py",
+            "(posterior, prior, endpoint.lowest > 0)",
+            "(posterior, prior, False)",
+        ),
     ],
     f"{EFFECTS}::test_each_probability_is_rounded_down_and_its_call_is_counted": [
         (
@@ -411,7 +419,7 @@ SHOWN = {
     "laboratory/test_two_years.py": [
         ("endpoints/animals.py", "[fate.lifetime**power for", "[fate.lifetime**2 for"),
         ("stats/survival.py", "sizes**2 / examined", "sizes"),
-        ("analysis/stage.py", ".shorten(endpoint.history_at_risk)", ""),
+        ("analysis/stage.py", "history.shorten(endpoint.history_at_risk)", "history"),
         ("bayes/dose_response/evidence.py", "-= counts.lost or 0", "-= 0"),
         ("endpoints/tumours.py", '.drop_duplicates("animal")', ""),
         (
