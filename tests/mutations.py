@@ -362,14 +362,22 @@ SHOWN = {
         ("analysis/stage.py", "_sceptical=sceptical", "_sceptical=without"),
     ],
     f"{EFFECTS}::test_the_workbook_s_bayes_factor_is_the_factor_between_the_odds": [
-        ("analysis/stage.py", "evidence.log_effect - ", "evidence.log_favoured - "),
+        (
+            "analysis/stage.py",
+            "log_factor = evidence.log_effect",
+            "log_factor = evidence.log_favoured",
+        ),
     ],
     f"{EFFECTS}::test_a_history_like_the_top_dose_speaks_against_an_effect": [
         ("analysis/stage.py", "if posterior is None or", "if True or"),
     ],
     f"{EFFECTS}::test_neither_worst_first_grades_nor_stan_change_the_probabilities": [
         ("bayes/dose_response/priors.py", "shares if worst_first else ", ""),
-        ("analysis/stage.py", "endpoint.lowest > 0", "False"),
+        (
+            "analysis/stage.py",
+            "(posterior, prior, endpoint.lowest > 0)",
+            "(posterior, prior, False)",
+        ),
     ],
     f"{EFFECTS}::test_each_probability_is_rounded_down_and_its_call_is_counted": [
         (
@@ -411,7 +419,7 @@ SHOWN = {
     "laboratory/test_two_years.py": [
         ("endpoints/animals.py", "[fate.lifetime**power for", "[fate.lifetime**2 for"),
         ("stats/survival.py", "sizes**2 / examined", "sizes"),
-        ("analysis/stage.py", ".shorten(endpoint.history_at_risk)", ""),
+        ("analysis/stage.py", "history.shorten(endpoint.history_at_risk)", "history"),
         ("bayes/dose_response/evidence.py", "-= counts.lost or 0", "-= 0"),
         ("endpoints/tumours.py", '.drop_duplicates("animal")', ""),
         (
@@ -432,6 +440,59 @@ SHOWN = {
     ],
     "laboratory/report/test_verdicts.py": [
         ("report/verdicts.py", '(NOT_RELATED, "likely")', '(NOT_RELATED, "possible")'),
+    ],
+    "laboratory/analysis/test_outlying_study.py": [
+        ("analysis/history_checks.py", "2 * tests * float(tail)", "2 * float(tail)"),
+        ("analysis/history_checks.py", "min(tests * exact[place], 1)", "min(exact[place], 1)"),
+    ],
+    "laboratory/test_two_years.py::test_the_log_rank_test_is_over_all_groups": [
+        ("report/survival_tables.py", "run_log_rank_test(lives)", "run_log_rank_test(lives[:2])"),
+        ("stats/survival.py", "chdtrc(freedom,", "chdtrc(1,"),
+    ],
+    "laboratory/analysis/test_lending.py": [
+        ("analysis/stage.py", "lesions, organs,", "lesions, [organ[1:] for organ in organs],"),
+    ],
+    "laboratory/report/test_all_clear.py": [
+        ("analysis/effect.py", "departure.p_value <= STRIKING", "departure.p_value <= SIGNIFICANT"),
+        ("report/concurrent_control.py", "2 * unlike > len(study.history)", "unlike > 0"),
+    ],
+    "bayes/test_measurement.py::test_a_review_adjusts_over_all_means": [
+        ("analysis/measured_limits.py", "len(p_values) * np.diff(reached", "np.diff(reached"),
+    ],
+    "laboratory/test_measured_effects.py": [
+        ("analysis/measured_effects.py", "other.direction == effect.direction", "True"),
+    ],
+    "laboratory/analysis/test_named_priors.py": [
+        ("core/effect_prior.py", "suited.odds * asked.odds_factor", "suited.odds"),
+    ],
+    "laboratory/report/test_review_sentences.py": [
+        (
+            "report/first_page.py",
+            "results.ranked[layout.lesions :]),",
+            "results.ranked[layout.lesions + 1 :]),",
+        ),
+    ],
+    "laboratory/sources/test_clinical_pathology.py": [
+        ("sources/send_assays.py", 'usable == "N"', 'usable == "Y"'),
+    ],
+    "laboratory/report/test_final_report.py": [
+        (
+            "report/final_tables.py",
+            "bool(result.verdict) and group in affected",
+            "bool(result.verdict)",
+        ),
+    ],
+    "laboratory/report/test_verdict_kinds.py": [
+        ("report/verdict_subjects.py", "update(_list_onward(design, firsts))", "update(firsts)"),
+    ],
+    "laboratory/test_history_model.py": [
+        ("analysis/history_model.py", "studies[-1].name", "studies[-2].name"),
+    ],
+    "laboratory/test_planning.py": [
+        ("analysis/planned_calls.py", "score + rank * affected", "score + min(rank, 1) * affected"),
+    ],
+    "bayes/test_mixture_prior.py": [
+        ("bayes/mixture_prior.py", "(1 - vague) * best.weights", "best.weights"),
     ],
 }
 BREAKS += [(*each, test) for test, own in SHOWN.items() for each in own]
