@@ -40,6 +40,11 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_reference_has_a_row_for_each_public_name():
+    reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"(?m)^\| `(\w+)` \| \S", reference)) == sorted(hcl.__all__)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
