@@ -98,6 +98,7 @@ def test_another_strain_counts_against_the_control_in_most_of_the_history(unlike
     assert f"Concurrent control. {verdict}" in said(files.review)
 
 
+@pytest.mark.slow
 def test_a_real_control_is_not_ordinary_beside_unlike_studies(reference_folder):
     current = reference_folder / "scoresend" / "rat87497"
     sources = [current, *(reference_folder / "send" / name for name in ("pds", "instem", "nimble"))]
