@@ -5,7 +5,9 @@ grid, and the other parameters by importance sampling from fixed points, so no s
 
 At each dose a share of the animals, the extra risk, are responders; the others keep the background.
 An effect is of one kind: a rise, a fall, or a worsening of grades at the same incidence. A series
-is the doses of one test article. `priors.py` defines steps, levels and states.
+is the doses of one test article. A step is the chance of reaching a grade from the one below, so
+the first is the incidence. A dose's state is either no extra risk, or one level: a logit of the
+extra risk on the grid.
 """
 
 from functools import lru_cache
@@ -54,6 +56,8 @@ class Evidence(NamedTuple):
         Of the counts without an effect, and with one.
     log_favoured
         As `log_effect`, with each background weighted by how far it raises the odds of an effect.
+        The weights do not average 1: less `log_null`, it is the log of a Bayes factor times a rise
+        in the prior odds. The posterior in the fields below has these weights too.
     states
         Given an effect: the probability of each direction and state, by treated group.
         An effect that only worsens grades has no extra risk, so it is in a rise's first state.
@@ -76,10 +80,10 @@ class Evidence(NamedTuple):
 
 
 class Joint(NamedTuple):
-    """One series' posterior, given that it is affected. `weights` are by kind and draw.
+    """One series' posterior, jointly with its being affected. `weights` are by kind and draw.
 
-    For each dose, `states` are by direction, draw and state, and `responders` has a responder's
-    shares by grade, direction and draw.
+    `incidence` is the background's, by draw. For each dose, `states` are by direction, draw and
+    state, and `responders` has a responder's shares by grade, direction and draw.
     """
 
     incidence: Floats
@@ -100,6 +104,8 @@ def weigh_jointly(
     counts: DoseCounts, background: Background, prior: EffectPrior, most_draws: int = MOST_DRAWS
 ) -> tuple[Evidence, Joint]:
     """Return the evidence, and the first series' posterior by draw, which is too large to keep."""
+    # By group (control first), grade and j: the litters with over j animals of that grade, or in
+    # `by_size` of any grade. Without litters there is only j = 0, which counts the animals.
     tallies, by_size = tally_litters(counts)
     # Unaffected animals that died early count only for the time that they were at risk.
     tallies[:, 0, 0] -= counts.lost or 0
@@ -109,6 +115,7 @@ def weigh_jointly(
         counts, grade_counts, [doses[-1] for doses in series_rows], background, prior, most_draws
     )
     chain = build_chain(prior, count_levels(grade_counts.sum(axis=1).max()))
+    # By grade, j and draw: a Dirichlet-multinomial's factor for an animal after j like it.
     null_shares = convert_steps_to_shares(draws.steps)[:, None] + draws.mates
     # Without an effect all groups have the background's shares, so their tallies are pooled.
     log_null = draws.log_weights + np.tensordot(tallies.sum(axis=0), np.log(null_shares))
@@ -172,6 +179,7 @@ def weigh_absence(counts: DoseCounts, background: Background) -> float:
         # After j unaffected littermates, a foetus has about 1 / (1 + j theta) of the chance.
         by_size = tally_litters(counts)[1].sum(axis=0)
         at_risk = by_size @ (1 / (1 + np.arange(len(by_size)) * np.exp(background.litter[0])))
+    # These are the shapes of the incidence's Beta, so the chance is a beta-binomial's of 0.
     reach, stop = background.reach[0], background.stop[0]
     return float(betaln(reach, stop + at_risk) - betaln(reach, stop))
 

@@ -1,4 +1,10 @@
-"""Summing out the doses' levels, by the forward-backward algorithm of a hidden Markov chain."""
+"""Summing out the doses' levels, by the forward-backward algorithm of a hidden Markov chain.
+
+A dose's hidden state is either no extra risk, or one level: a logit of the extra risk on a grid.
+The prior runs from the top dose down: `chain.top` is the top dose's, and `chain.step_down` has a
+row for a dose's state and a column for the next lower dose's. So the upward pass carries only
+likelihoods, and meets the prior at the top. A draw is one value of all the other parameters.
+"""
 
 from typing import NamedTuple
 
@@ -15,8 +21,9 @@ RISE, FALL, WORSENING = 0, 1, 2
 class UpwardPass(NamedTuple):
     """One series' forward pass. Each list has an array per dose, by direction, draw and state.
 
-    `likelihoods` are of that dose's counts, and `forward` of all counts up to it; both are scaled.
-    `log_ratio` is the series' likelihood with an effect over that without, by direction and draw.
+    `likelihoods` are of that dose's counts, and `forward` of all counts up to it, given its state;
+    both are scaled. `log_ratio` is the log of the series' likelihood with an effect over that
+    without, by direction and draw.
     """
 
     likelihoods: list[Floats]
@@ -29,7 +36,11 @@ class UpwardPass(NamedTuple):
 def pass_upwards(
     tallies: Floats, by_size: Floats, draws: ParameterDraws, null_shares: Floats, chain: LevelChain
 ) -> UpwardPass:
-    """Sum one series' levels out, from the lowest dose to the top."""
+    """Sum one series' levels out, from the lowest dose to the top.
+
+    `tallies` and `by_size` are this series' rows of `tally_litters`. An animal's chance is taken
+    relative to `null_shares`, its chance without an effect.
+    """
     likelihoods: list[Floats] = []
     forward: list[Floats] = []
     shares: list[Floats] = []
@@ -37,6 +48,7 @@ def pass_upwards(
     # These divide a litter's likelihood, as the ratios of its grades multiply it.
     size_ratios = (1 + draws.responder_mates) / (1 + draws.mates)
     for dose, dose_tallies in enumerate(tallies, 1):
+        # A responder's extra chance of a worse grade shrinks with each dose below the top.
         severity = draws.severity * draws.waning ** (len(tallies) - dose)
         shares.append(_responder_shares(draws.steps, severity))
         ratios = (shares[-1][:, None] + draws.responder_mates[:, None]) / null_shares[:, :, None]
@@ -83,9 +95,11 @@ def convert_steps_to_shares(steps: Floats) -> Floats:
 def _responder_shares(steps: Floats, severity: Floats) -> Floats:
     """Return a responder's share of each grade, by grade, direction and draw."""
     responder_steps = np.zeros((len(steps), 2, steps.shape[1]))
+    # In a rise it has the lesion, and a second chance, `severity`, at each further step.
     responder_steps[0, RISE], responder_steps[1:, RISE] = 1, steps[1:] + (1 - steps[1:]) * severity
     # In a fall it is a grade milder, so each of its steps is the background's next.
     responder_steps[:-1, FALL] = steps[1:] * (1 - severity)
+    # To keep the lesion at all, it must have had it and reached the second grade.
     responder_steps[0, FALL] *= steps[0]
     return convert_steps_to_shares(responder_steps)
 

@@ -1,4 +1,9 @@
-"""The one order of doses: how treated groups follow each other, by article and schedule."""
+"""The one order of doses: how treated groups follow each other, by article and schedule.
+
+A series is the treated groups of one test article and schedule, by rising dose. A dose's text can
+have several readings, as '2.500' has; a plain dose has one amount however it is read. A doubt is a
+warning for the user about an order that had to be guessed or given up.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -36,7 +41,7 @@ _HOW_TO_STATE = (
 
 
 class Dosing(NamedTuple):
-    """A group's dose as understood. Series and ranks count from 1; other groups have 0."""
+    """A group's dose as understood. Series and ranks count from 1; untreated groups have 0."""
 
     series: int = 0
     rank: int = 0
@@ -57,6 +62,7 @@ class _Dosed(NamedTuple):
 
     @property
     def level(self) -> int | None:
+        """A number that orders the words Low, Mid and High; None without such a word."""
         return dose_level(f"{self.dose.text} {self.name}")
 
     def describe(self) -> str:
@@ -76,7 +82,10 @@ class _Series(NamedTuple):
 def order_doses(
     groups: Sequence[StudyGroup], names_are_doses: bool
 ) -> tuple[dict[StudyGroup, Dosing], list[str]]:
-    """Return each group's place among these, and the doubts about their order."""
+    """Return each group's place among these, and the doubts about their order.
+
+    With `names_are_doses`, a name that is a bare number, such as '100', is read as a dose.
+    """
     dosed = [_Dosed(group, _read_dose(group, names_are_doses)) for group in groups]
     found = _find_series([entry for entry in dosed if entry.group.is_treated])
     places = {group: _place_control(dose) for group, dose in dosed}
@@ -127,6 +136,7 @@ def _are_distinct(values: Sequence[object]) -> bool:
 
 
 def _kind_of_unit(dose: Dose) -> str:
+    """Return the unit with its mass as mg, so that g/kg and mg/kg are of one kind."""
     return re.sub(rf"^({'|'.join(MILLIGRAMS)})\b", "mg", dose.unit)
 
 
@@ -172,6 +182,8 @@ def _list_readings(groups: Sequence[_Dosed]) -> tuple[list[list[float]], str]:
     if len({_kind_of_unit(dose) for dose in doses} - {""}) > 1:
         return [], ""
     factors = [MILLIGRAMS.get(d.unit.partition("/")[0], 1) if len(units) > 1 else 1 for d in doses]
+    # The styles are a decimal point, a decimal comma, and a space that parts two numbers.
+    # A dose that changed during the study is read by its first amount, and by its last.
     styles = (1, 0, 2) if _have_thousands_points(groups) else (0, 1, 2)
     readings = [
         [dose.readings[style][step] * factor for dose, factor in zip(doses, factors, strict=True)]
@@ -184,7 +196,9 @@ def _list_readings(groups: Sequence[_Dosed]) -> tuple[list[list[float]], str]:
 def _order(groups: list[_Dosed]) -> Iterator[_Series]:
     """Yield the groups as one series by rising dose, or as several where no order is sure.
 
-    Amounts decide where all readings of them agree, and names such as Low and High otherwise.
+    The order of the names (Low and High, or else group numbers) holds if any reading of the
+    amounts fits it. Otherwise the amounts decide where all their readings agree. The branches
+    after that are guesses, from the safest down.
     """
     readings, unit = _list_readings(groups)
     places = range(len(groups))
@@ -272,7 +286,10 @@ def _order_what_is_plain(groups: list[_Dosed], shown: str) -> Iterator[_Series]:
 
 
 def _read_articles(groups: Sequence[_Dosed]) -> Sequence[object]:
-    """Return, for each group, the words of its name that show a test article."""
+    """Return, for each group, the words of its name that show a test article.
+
+    The values only serve to tell articles apart, and are all equal if the names show none.
+    """
     words = [_list_article_words(group.name) for group in groups]
     named = [name_words for name_words in words if name_words]
     # 'A', 'B' and 'C' are only labels. An article is called one, or stands beside a dose.
