@@ -80,8 +80,9 @@ class Evidence(NamedTuple):
 
 
 class Joint(NamedTuple):
-    """One series' posterior, jointly with its being affected. `weights` are by kind and draw.
+    """One series' posterior, given an effect.
 
+    `weights` are by kind and draw, and sum to the probability that this series is affected.
     `incidence` is the background's, by draw. For each dose, `states` are by direction, draw and
     state, and `responders` has a responder's shares by grade, direction and draw.
     """

@@ -197,8 +197,8 @@ def _order(groups: list[_Dosed]) -> Iterator[_Series]:
     """Yield the groups as one series by rising dose, or as several where no order is sure.
 
     The order of the names (Low and High, or else group numbers) holds if any reading of the
-    amounts fits it. Otherwise the amounts decide where all their readings agree. The branches
-    after that are guesses, from the safest down.
+    amounts fits it; but numbers alone do not order groups of one dose. Otherwise the amounts
+    decide where all their readings agree. The branches after that are guesses.
     """
     readings, unit = _list_readings(groups)
     places = range(len(groups))
