@@ -75,9 +75,9 @@ def find_drift(
     # With fewer than three degrees of freedom left, some shape fits any residuals.
     for shape in _bend_and_steps(history, time) if len(time) - len(fitted) >= 3 else ():
         # A fitted line takes up most of a step, so only the rest of it is looked for.
-        own = shape.values * np.sqrt(weights[:, 0])
-        rest = own - fitted @ own @ fitted
-        if np.linalg.norm(rest) > 1e-6 * np.linalg.norm(own):
+        weighted_shape = shape.values * np.sqrt(weights[:, 0])
+        rest = weighted_shape - fitted @ weighted_shape @ fitted
+        if np.linalg.norm(rest) > 1e-6 * np.linalg.norm(weighted_shape):
             shapes.append(shape)
             contrasts.append(rest / np.linalg.norm(rest))
     signs, p_values = _permute(residuals, np.array(contrasts), fitted, seed)
@@ -101,7 +101,7 @@ def find_drift(
         else:
             periods = shapes[best[c]].periods.items()
             text = "departs from the fitted line" if follows_time else "changes over time"
-            text += ": " + ", ".join(f"{shares(own)[c]:.1%} {when}" for when, own in periods)
+            text += ": " + ", ".join(f"{shares(period)[c]:.1%} {when}" for when, period in periods)
         advice = _LOOK + (_NO_LINE if follows_time else _FOLLOW if is_line else "")
         message = f"{name} {text} ({p_text(p_value[c])})."
         findings.append(Finding("drift", name, message, advice, float(p_value[c])))
@@ -118,8 +118,8 @@ def _residuals(history: Counts, fitted: Floats | None, weights: Floats) -> Float
         # Only a drift that laboratories and covariates leave unexplained is a fault. They make
         # the groups' variances differ, which Anscombe's transformation evens out.
         seen, expected = (
-            np.arcsin(np.sqrt((each + 3 / 8) / (sizes + 3 / 4)))
-            for each in (counts, sizes * fitted)
+            np.arcsin(np.sqrt((count + 3 / 8) / (sizes + 3 / 4)))
+            for count in (counts, sizes * fitted)
         )
         shares = (seen - expected) * counts.any(axis=0)
     residuals = (shares - (weights * shares).sum(axis=0) / weights.sum()) * np.sqrt(weights)
@@ -164,7 +164,7 @@ def _permute(
     chance = np.concatenate([np.abs(correlate(residuals[o])).max(axis=2) for o in orders])
     signs = correlate(residuals)
     weaker = [
-        np.sort(chance[:, own].max(axis=1, initial=0)).searchsorted(np.abs(signs[own]) - 1e-9)
-        for own in (slice(1), slice(1, None))
+        np.sort(chance[:, tested].max(axis=1, initial=0)).searchsorted(np.abs(signs[tested]) - 1e-9)
+        for tested in (slice(1), slice(1, None))
     ]
     return signs, (_PERMUTATIONS - np.vstack(weaker) + 1) / (_PERMUTATIONS + 1)

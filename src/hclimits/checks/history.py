@@ -83,7 +83,9 @@ class HistoryCheck(Printable):
         posterior = self.posterior
         yield f"Checks of {describe_history(posterior.history)}"
         yield checks_table(self)
-        yield from (f"{'Alarm' if each.alarm else 'Note'}: {each}" for each in self.findings)
+        yield from (
+            f"{'Alarm' if finding.alarm else 'Note'}: {finding}" for finding in self.findings
+        )
         yield f"{self.summary} Nothing was left out."
         yield f"Prior {posterior.prior.label}, engine {posterior.engine}, seed {posterior.seed}."
 
@@ -94,7 +96,7 @@ def checks_table(checks: HistoryCheck) -> pd.DataFrame:
         if name in checks.skipped:
             rows.append([title, f"not checked: {checks.skipped[name]}"])
         else:
-            word = "ALARM" if any(each.check == name for each in checks.alarms) else "no sign"
+            word = "ALARM" if any(alarm.check == name for alarm in checks.alarms) else "no sign"
             rows.append([title, f"{word} ({p_text(checks.details(name)['p_value'].min())})"])
     return pd.DataFrame(rows, columns=["Check", "Result"])
 

@@ -79,7 +79,7 @@ class PriorSensitivity(Printable):
         None without a current group, or if that model was not fitted.
         """
         verdicts = _verdicts((self.limits[0], *self.other_model))
-        return len({each.within for each in verdicts}) == 1 if len(verdicts) > 1 else None
+        return len({verdict.within for verdict in verdicts}) == 1 if len(verdicts) > 1 else None
 
     @property
     def prior_matters(self) -> bool:
@@ -221,7 +221,7 @@ def _second_opinion(result: PriorSensitivity, name: Naming) -> str:
     if result.other_model_agrees:
         return f"{model} gives the same verdict."
     if result.other_model_agrees is None:
-        ends = np.array([[each.lower, each.upper] for each in regions])
+        ends = np.array([[region.lower, region.upper] for region in regions])
         gaps = np.abs(ends - [reference.lower, reference.upper]).max(axis=(0, 1))
         if not gaps.any():
             return f"{model} gives the same limits."
@@ -248,7 +248,7 @@ def _movement(result: PriorSensitivity, name: Naming) -> str:
     if real.empty:
         return "no limit moves by more than Monte Carlo error"
     largest = real.iloc[int(real["move"].abs().argmax())]
-    prior = next(each for each in result.priors if each.label == largest["prior"])
+    prior = next(candidate for candidate in result.priors if candidate.label == largest["prior"])
     return (
         f"the largest real movement is {_counts(abs(largest['move']))} (the "
         f"{largest['limit']} limit of {largest['category']} under '{name(prior)}')"
@@ -286,7 +286,7 @@ def power_table(result: PriorSensitivity) -> pd.DataFrame:
 
 def is_split(result: PriorSensitivity) -> bool:
     """Whether the verdicts differ at all, with borderline ones and the other model's."""
-    return len({each.within for each in _verdicts((*result.limits, *result.other_model))}) > 1
+    return len({verdict.within for verdict in _verdicts((*result.limits, *result.other_model))}) > 1
 
 
 def _differ_clearly(verdicts: Iterable[Verdict]) -> bool:
@@ -294,7 +294,7 @@ def _differ_clearly(verdicts: Iterable[Verdict]) -> bool:
 
 
 def _verdicts(limits: Iterable[Limits]) -> list[Verdict]:
-    return [each for each in map(own_verdict, limits) if each is not None]
+    return [verdict for verdict in map(own_verdict, limits) if verdict is not None]
 
 
 def refit_under_priors(
@@ -318,11 +318,13 @@ def summarise_sensitivity(
         others = refit_under_priors(analysis, regions[0].method, fits[0].model.other_model_priors())
     warnings = list(regions[0].cautions)
     for fit, region in zip(fits[1:], regions[1:], strict=True):
-        own = (each for each in region.cautions if each not in regions[0].cautions)
-        warnings += [notice.after(f"Under {fit.model.prior.label}: ") for notice in own]
+        new_cautions = (
+            caution for caution in region.cautions if caution not in regions[0].cautions
+        )
+        warnings += [notice.after(f"Under {fit.model.prior.label}: ") for notice in new_cautions]
     for region in others:
         # The other model only gives a second opinion, so only a failed fit is worth a warning.
-        failed = (each for each in region.cautions if each.kind == "sampler")
+        failed = (caution for caution in region.cautions if caution.kind == "sampler")
         warnings += [notice.after(f"Under the {region.model} model: ") for notice in failed]
     return PriorSensitivity(
         posteriors=tuple(map(Posterior, fits)),

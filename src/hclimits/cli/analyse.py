@@ -44,7 +44,7 @@ def limits(
     from hclimits.methods.analysis import DEFAULT_METHOD, named_methods
     from hclimits.methods.comparison import Comparison
 
-    methods = [each.name for each in named_methods(flags.split(method) or DEFAULT_METHOD)]
+    methods = [named.name for named in named_methods(flags.split(method) or DEFAULT_METHOD)]
     history, current = endpoints.read(file, table, future.current, structure)
     shared = spec.keywords() | given(predictive_draws=predictive_draws)
     verdicts: list[Verdict] = []

@@ -117,7 +117,7 @@ def study(
     if grid or generator or sample is not None:
         scenarios = read_grid(grid) if grid else paper_grid()
         scenarios = scenarios if sample is None else sample_grid(scenarios, sample)
-        scenarios = [replace(each, **given(generator=generator)) for each in scenarios]
+        scenarios = [replace(scenario, **given(generator=generator)) for scenario in scenarios]
     settings = given(methods=flags.split(method), model=model, priors=prior or None, level=level)
     settings |= given(runs=runs, target_error=target_error, replicates=replicates)
     settings |= given(engine=engine, rng=seed, workers=workers)

@@ -119,7 +119,7 @@ def review(
     options |= {"current_where": None, "rng": flags.DEFAULT_SEED if seed is None else seed}
     made = reviewing.review(sources, **options | given(**asdict(counting)) | table.keywords())
     if final:
-        reports = {path: made.render(own, final=True) for path, own in forms.items()}
+        reports = {path: made.render(file_form, final=True) for path, file_form in forms.items()}
         for path, report in reports.items():
             console.emit(report, path, forms[path])
         console.emit(f"The final report is in {', '.join(forms)}.\n")
@@ -210,8 +210,8 @@ def _write(
     from hclimits._utils.display import without_warnings
 
     summary, form = f"{without_warnings(made)}\n", form and one_of(form, console.FORMATS, "format")
-    for path, own in forms.items():
-        console.emit(summary if own == "table" else made.render(own), path, own)
+    for path, file_form in forms.items():
+        console.emit(summary if file_form == "table" else made.render(file_form), path, file_form)
     if form in ("csv", "json") and form not in forms.values():
         console.emit(made.render(form), form=form)
     else:
@@ -222,8 +222,8 @@ def _write(
 def _warn_and_finish(made: "StudyReport", name: str, failing: bool) -> None:
     from hclimits.cli.endpoints import finish
 
-    synonyms = [each for each in made.warnings if has_kind([each], "synonym")][_MOST_SYNONYMS:]
-    for warning in (each for each in made.warnings if each not in synonyms):
+    synonyms = [note for note in made.warnings if has_kind([note], "synonym")][_MOST_SYNONYMS:]
+    for warning in (note for note in made.warnings if note not in synonyms):
         console.tell(f"Warning: {warning}")
     if synonyms:
         console.tell(f"Warning: The {name} lists {len(synonyms)} more terms that may be synonyms.")

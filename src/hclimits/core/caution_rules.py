@@ -194,7 +194,8 @@ GAPS: dict[str, tuple[CoverageGap, ...]] = {
 def is_in_gap(label: str, groups: int, rarest: float, size: float) -> bool:
     regions = GAPS.get(label, ())
     return any(
-        groups < each.groups and rarest < each.rarest and size < each.size for each in regions
+        groups < region.groups and rarest < region.rarest and size < region.size
+        for region in regions
     )
 
 

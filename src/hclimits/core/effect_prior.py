@@ -137,7 +137,7 @@ class EffectPrior:
             if not isinstance(field.default, tuple):
                 object.__setattr__(self, name, _checked(name, given))
             elif isinstance(given, list | tuple) and len(given) == 2:
-                object.__setattr__(self, name, tuple(_checked(name, each) for each in given))
+                object.__setattr__(self, name, tuple(_checked(name, number) for number in given))
             else:
                 raise InputError(f"The prior's {name} must be two numbers, not {given!r}.")
         if self.plateau + self.reversal > 1:

@@ -28,7 +28,9 @@ _TRANSLATED = (
     "schwer hochgradig sévère grave severo severa ernstig",
     "massiv massif masivo",
 )
-_ROUGH_RANK = {w.casefold(): rank for rank, each in enumerate(_TRANSLATED) for w in each.split()}
+_ROUGH_RANK = {
+    w.casefold(): rank for rank, spellings in enumerate(_TRANSLATED) for w in spellings.split()
+}
 _WITHOUT = ("no", "without", "ohne", "kein", "keine", "sans", "sin", "senza", "zonder")
 DASHES = ("-", "\u2013", "\u2014", "\u2212")
 _SIGNS = dict.fromkeys(DASHES, 0) | dict.fromkeys(("±", "+/-", "+-", "(+)"), 1)
@@ -113,5 +115,5 @@ def distinct_names(names: Iterable[str]) -> list[str]:
 
 
 def _is_lowest(name: str, other: str) -> bool:
-    denied, asserted = ("".join(words(each)[:1]) in _WITHOUT for each in (name, other))
+    denied, asserted = ("".join(words(label)[:1]) in _WITHOUT for label in (name, other))
     return is_unaffected(name) or negates(name, other) or (denied and not asserted)

@@ -83,7 +83,7 @@ def _are_one_word(word: str, other: str) -> bool:
         return True
     if min(len(word), len(other)) < 5 or word[:2] != other[:2]:
         return False
-    if any(word.startswith(each) != other.startswith(each) for each in _OPPOSED):
+    if any(word.startswith(prefix) != other.startswith(prefix) for prefix in _OPPOSED):
         return False
     stem = max(5, len(word) - 3, len(other) - 3)
     if word[:stem] == other[:stem]:
@@ -97,11 +97,14 @@ def find_synonyms(finding: str, studies_with: Mapping[str, Collection[str]]) -> 
     `studies_with` names the studies that saw each of the organ's terms. A study that uses two terms
     side by side means two lesions.
     """
-    own = set(studies_with.get(finding, ()))
+    finding_studies = set(studies_with.get(finding, ()))
     return [
         other
         for other, studies in studies_with.items()
-        if other != finding and studies and own.isdisjoint(studies) and look_alike(finding, other)
+        if other != finding
+        and studies
+        and finding_studies.isdisjoint(studies)
+        and look_alike(finding, other)
     ]
 
 

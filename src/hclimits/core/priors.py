@@ -29,7 +29,7 @@ class Prior:
             if (field.name == "dirichlet" and isinstance(given, Mapping)) or hasattr(given, "iloc"):
                 raise InputError(f"{what} must be one number, or a list in the categories' order.")
             if field.name == "dirichlet" and isinstance(given, list | tuple | np.ndarray):
-                value: object = tuple(positive(each, what) for each in given)
+                value: object = tuple(positive(number, what) for number in given)
             else:
                 value = positive(given, what)
             object.__setattr__(self, field.name, value)
@@ -242,7 +242,7 @@ def as_prior(prior: Prior | str) -> Prior:
 def format_changes(values: Mapping[str, Any], usual: Mapping[str, Any]) -> str:
     """The values that are not the usual ones, as in a label: 'a=2,dirichlet=1/3'."""
     return ",".join(
-        f"{key}={'/'.join(f'{each:.12g}' for each in np.atleast_1d(value))}"
+        f"{key}={'/'.join(f'{number:.12g}' for number in np.atleast_1d(value))}"
         for key, value in values.items()
         if value != usual[key]
     )

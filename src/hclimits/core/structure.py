@@ -183,7 +183,9 @@ class Structure:
         """With this term in the place of the one that has its name."""
         if self.laboratory and self.laboratory.name == term.name:
             return replace(self, laboratory=term)
-        others = (term if each.name == term.name else each for each in self.covariates)
+        others = (
+            term if covariate.name == term.name else covariate for covariate in self.covariates
+        )
         return replace(self, covariates=tuple(others))
 
     def without_term(self, term: Term) -> Structure:
@@ -307,7 +309,7 @@ def caution_about_future(structure: Structure | None, size: int) -> Iterator[Not
             "the current group litter by litter.",
             "assumed-litters",
         )
-    for term in (each for each in structure.terms if each.future is not None):
+    for term in (covariate for covariate in structure.terms if covariate.future is not None):
         value = format_value(term.future)
         if term.is_new:
             yield Notice(

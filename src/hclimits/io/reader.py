@@ -181,12 +181,15 @@ def read_counts(  # type: ignore[misc]
     current, current_path, only_there = None, None, []
     if current_file is not None:
         own_encoding = None if isinstance(current_file, pd.DataFrame) else encoding
-        own = open_table(current_file, options, current_sheet, own_encoding)
-        current, current_path = _current_rows(own.table, options), own.path
-        record |= {"current_file": own.table.name, "current_sha256": own.sha256}
+        opened_current = open_table(current_file, options, current_sheet, own_encoding)
+        current, current_path = _current_rows(opened_current.table, options), opened_current.path
+        record |= {
+            "current_file": opened_current.table.name,
+            "current_sha256": opened_current.sha256,
+        }
         record |= {} if current_sheet is None else {"current_sheet": current_sheet}
         # A column to ignore may be in either file.
-        only_there = [name for name in options.ignore if own.table.has(name)]
+        only_there = [name for name in options.ignore if opened_current.table.has(name)]
         only_there = [name for name in only_there if not opened.table.has(name)]
     kept = tuple(name for name in options.ignore if name not in only_there)
     options = replace(options, ignore=kept).spelled_as_in(opened.table)
@@ -225,16 +228,16 @@ def _note_synonyms(assembler: Assembler, history: Table) -> Assembler:
     organ, finding, study, none, examined = (
         whole.column(name, "") for name in ("Organ", "Finding", "Study", "None", "Examined")
     )
-    own, term = history.text(0, organ), history.text(0, finding)
+    organ_name, term = history.text(0, organ), history.text(0, finding)
     place = whole.header.index
     is_affected = whole.codes[:, place(none)] != whole.codes[:, place(examined)]
     is_used = whole.matches(study, set(map(key, history.values(study)[1])).__contains__)
-    rows = whole.take(is_affected & is_used & whole.matches(organ, key(own).__eq__))
+    rows = whole.take(is_affected & is_used & whole.matches(organ, key(organ_name).__eq__))
     studies: dict[str, set[str]] = {}
     for row in range(len(rows)):
         studies.setdefault(rows.text(row, finding), set()).add(rows.text(row, study))
     for other in find_synonyms(term, studies):
-        advice = advise_merging(own, other, term).replace("--mapping", "tabulate --mapping")
+        advice = advise_merging(organ_name, other, term).replace("--mapping", "tabulate --mapping")
         names = listed(sorted(studies[other]), 6)
         cautions.append(f"Studies without {term} have {other} ({names}). {advice}")
     return replace(assembler, cautions=cautions)
@@ -269,16 +272,18 @@ def chosen_rows(table: Table, options: ReadingOptions) -> tuple[Table, Table | N
 
 def _current_rows(table: Table, options: ReadingOptions) -> Table:
     """The rows of a current group's own file, under those conditions that apply to it."""
-    where = tuple(each for each in options.where if table.has(each.column))
-    own = ReadingOptions(where=where, category_column=options.category_column).spelled_as_in(table)
+    where = tuple(condition for condition in options.where if table.has(condition.column))
+    current_options = ReadingOptions(
+        where=where, category_column=options.category_column
+    ).spelled_as_in(table)
     if findings_columns(table):
-        table = without_organ_rows(table, own)
+        table = without_organ_rows(table, current_options)
     else:
-        table = carried_down(implied_rows.without_totals(table, own), own)
+        table = carried_down(implied_rows.without_totals(table, current_options), current_options)
     if options.frequency and table.has(options.frequency):
         frequency = table.column(options.frequency, "--frequency")
-        table = implied_rows.repeated(table, replace(own, frequency=frequency))
-    return selected(table, own, of_current=True)[0]
+        table = implied_rows.repeated(table, replace(current_options, frequency=frequency))
+    return selected(table, current_options, of_current=True)[0]
 
 
 def _each_endpoint(
@@ -303,9 +308,16 @@ def _each_endpoint(
                 raise rows.error(0, None, "this current group has no history.")
             if current is not None and keys not in currents:
                 raise InputError(f"{current.name} has no current group for this analysis.")
-            own = assembler.noting_absent(lacking[keys][1] if keys in lacking else None)
-            own = replace(_note_synonyms(own, rows), endpoint=tuple(zip(by, values, strict=True)))
-            found[name] = assemble_counts(own, named, rows, currents[keys][1] if currents else None)
+            endpoint_assembler = assembler.noting_absent(
+                lacking[keys][1] if keys in lacking else None
+            )
+            endpoint_assembler = replace(
+                _note_synonyms(endpoint_assembler, rows),
+                endpoint=tuple(zip(by, values, strict=True)),
+            )
+            found[name] = assemble_counts(
+                endpoint_assembler, named, rows, currents[keys][1] if currents else None
+            )
         except InputError as error:
             errors[name] = str(error)
     result = Endpoints(by, found, errors)

@@ -130,15 +130,15 @@ def assemble_counts(
     values, labels, order, counts = plain.values, list(plain.groups), plain.order, plain.current
     litters, categories = None, list(plain.categories)
     if columns.litter:
-        own = rows.counts[:0]
+        current_counts = rows.counts[:0]
         if current is not None:
-            own = _read_current_litters(assembler, columns.litter, current, rows, keys)
-        categories, adding, _ = assembler.merging(rows, rows.counts, own)
+            current_counts = _read_current_litters(assembler, columns.litter, current, rows, keys)
+        categories, adding, _ = assembler.merging(rows, rows.counts, current_counts)
         litters = Litters(
             frozen(rows.counts @ adding, np.int64),
             frozen(group[rows.firsts]),
             tuple(table.text(row, columns.litter) for row in rows.firsts),
-            None if current is None else frozen(own @ adding, np.int64),
+            None if current is None else frozen(current_counts @ adding, np.int64),
         )
         _check_litter_rows(table, options, columns.litter, keys)
         _check_litters(litters, rows, columns.litter)
@@ -181,9 +181,9 @@ def _check_litters(litters: Litters, rows: Groups, column: str) -> None:
             "are needed to see how much studies vary."
         )
     if group.max() + 1 == len(labels) or litters.sizes.max() == 1:
-        each = "study has one litter" if litters.sizes.max() > 1 else "litter has one animal"
+        only_one = "study has one litter" if litters.sizes.max() > 1 else "litter has one animal"
         raise InputError(
-            f"In {table.name} every {each}, so nothing shows how alike litter mates are. Check "
+            f"In {table.name} every {only_one}, so nothing shows how alike litter mates are. Check "
             f"--study and --litter, or replace --litter with {flag('ignore', column)}."
         )
     if litters.sizes.max() > MAX_LITTER_SIZE:
@@ -225,7 +225,7 @@ def _read_current_litters(
     litter = combinations(current, [column])[0]
     if not options.category_column:
         litter = np.arange(len(current))
-    parts = (current.take(litter == each) for each in range(litter.max() + 1))
+    parts = (current.take(litter == number) for number in range(litter.max() + 1))
     counts = np.vstack([assembler.current_group(x, history.categories).counts for x in parts])
     if counts.sum(axis=1).max() > MAX_LITTER_SIZE:
         raise InputError(f"A current litter is larger than the limit of {MAX_LITTER_SIZE:,}.")
@@ -270,12 +270,12 @@ class _TermReader:
         _check_variety(term, table, "--laboratory" if is_laboratory else "--covariate")
         if (current := self.current) is None or not current.has(column):
             return term
-        own = current.column(column, "the current group")
-        _require_values(current, own, "The limits depend on the current group's value.")
-        future = self._parse(current, own, is_category)
+        current_column = current.column(column, "the current group")
+        _require_values(current, current_column, "The limits depend on the current group's value.")
+        future = self._parse(current, current_column, is_category)
         if (future != future[0]).any():
             problem = "the current group has more than one value. Give it one."
-            raise current.error(future != future[0], own, problem)
+            raise current.error(future != future[0], current_column, problem)
         return term.with_future(future[0])
 
     def _parse(self, table: Table, column: str, is_category: bool) -> Numbers:

@@ -45,7 +45,7 @@ def panels(ax: Any, count: int, columns: int, height: float, width: float = WIDT
 
         return grid(pyplot.figure(), count, columns, height, width)
     given = list(np.ravel(np.asarray(ax, dtype=object)))
-    if len(given) != count or not all(isinstance(each, Axes) for each in given):
+    if len(given) != count or not all(isinstance(panel, Axes) for panel in given):
         raise InputError(f"This plot needs {count} Matplotlib Axes in ax, not {len(given)}.")
     return given
 
@@ -57,9 +57,9 @@ def grid(
     figure.set_layout_engine("constrained")
     rows = math.ceil(count / columns)
     made = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
-    for each in made:
-        each.spines[["top", "right"]].set_visible(False)
-        each.tick_params(labelsize=8.5)
+    for panel in made:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.tick_params(labelsize=8.5)
     return made
 
 
@@ -88,8 +88,8 @@ def name_rows(ax: Axes, names: Sequence[str]) -> None:
 def legend_below(axes: Sequence[Axes], columns: int) -> None:
     """One key for all panels: the figure's if they fill it, else inside the first."""
     entries: dict[str, Any] = {}
-    for each in axes:
-        handles, labels = each.get_legend_handles_labels()
+    for panel in axes:
+        handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     figure = figure_of(axes)
     style: dict[str, Any] = {

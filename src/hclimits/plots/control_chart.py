@@ -206,8 +206,8 @@ def _places(term: Term, values: list[Value | None]) -> tuple[Numbers, Numbers, N
     groups = np.array([values.index(value) for value in term.values], dtype=float)
     for place in range(len(term.levels)):
         # Side by side in the table's order, so that equal counts do not hide each other.
-        own = term.values == values[place]
-        groups[own] += np.linspace(-0.3, 0.3, own.sum() + 2)[1:-1]
+        at_level = term.values == values[place]
+        groups[at_level] += np.linspace(-0.3, 0.3, at_level.sum() + 2)[1:-1]
     value = None if term.is_new else term.future
     future = np.array([values.index(value)]) if value in values else None
     return np.arange(len(values)), groups, future

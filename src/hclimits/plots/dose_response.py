@@ -93,7 +93,7 @@ def draw_dose_response(ax: Axes, data: DoseResponse, fitted: FittedResponse | No
     if fitted:
         _draw_fitted(ax, fitted)
         most = np.max([most, 100 * np.append(fitted.incidences, fitted.predicted).max()])
-    top = next(each for each in (4, 20, 100) if most <= each + 1e-9)
+    top = next(ceiling for ceiling in (4, 20, 100) if most <= ceiling + 1e-9)
     ax.set_yticks([0, top // 2, top], ["0", str(top // 2), f"{top} %"], fontsize=canvas.SMALL_TEXT)
     ax.set(xlim=(first - 0.55, len(data.groups) - 0.45), ylim=(0, 1.04 * top))
     ax.tick_params(axis="x", length=0, pad=4)

@@ -55,7 +55,7 @@ def plot_comparison(
 ) -> Figure:
     left, right = axes = canvas.panels(ax, 2, 2, stacked_height(shown), width=9)
     _history_dots(left, shown[0], by_shape=True)
-    _stacked(right, shown, [each.method.label for each in shown], verdict)
+    _stacked(right, shown, [region.method.label for region in shown], verdict)
     left.set_title("Historical groups", loc="left", fontsize=10)
     right.set_title(f"{percent(shown[0].spec.level)} prediction limits", loc="left", fontsize=10)
     _count_axes(axes, shown, verdict)
@@ -72,7 +72,7 @@ def plot_limits_by_prior(
     ax: Axes | None,
 ) -> Axes:
     ax = canvas.one_axes(ax, stacked_height(limits))
-    labels = [prior.label for each in limits if (prior := each.method.prior)]
+    labels = [prior.label for region in limits if (prior := region.method.prior)]
     _stacked(ax, limits, list(names or labels), verdict)
     _count_axes([ax], limits, verdict)
     canvas.legend_below([ax], 2 if names else 4)
@@ -136,12 +136,14 @@ def _stacked(
 ) -> None:
     rows = np.arange(len(limits[0].spec.categories))
     judged = limits[0].spec.judged
-    for index, (each, label) in enumerate(zip(limits, labels, strict=True)):
+    for index, (region, label) in enumerate(zip(limits, labels, strict=True)):
         heights = (rows + 0.84 * ((index + 0.5) / len(limits) - 0.5))[judged]
         colour, face = (ACCENT, ACCENT) if index % 2 == 0 else (MID, "white")
-        ax.hlines(heights, each.lower[judged], each.upper[judged], color=colour, linewidth=1.6)
+        ax.hlines(heights, region.lower[judged], region.upper[judged], color=colour, linewidth=1.6)
         style: dict[str, Any] = {"color": colour, "markerfacecolor": face, "markersize": 4.5}
-        ax.plot(each.expected[judged], heights, MARKERS[index % len(MARKERS)], label=label, **style)
+        ax.plot(
+            region.expected[judged], heights, MARKERS[index % len(MARKERS)], label=label, **style
+        )
     if verdict is not None:
         ax.vlines(
             verdict.observed.to_numpy(),
@@ -158,7 +160,7 @@ def _count_axes(
 ) -> None:
     first, judged = limits[0], limits[0].spec.judged
     size = first.spec.future_size
-    reach = [_scaled_history(first).max(), *(each.upper[judged].max() for each in limits)]
+    reach = [_scaled_history(first).max(), *(region.upper[judged].max() for region in limits)]
     most = float(max(*reach, 1 if verdict is None else verdict.observed.to_numpy().max()))
     stretched = size >= 100 and (first.upper - first.lower)[judged].min() < _NARROW * most
     for ax in axes:

@@ -32,12 +32,12 @@ def plot_arviz(groups: Mapping[str, Any], kind: str) -> Figure:
     from hclimits.bayes.arviz_bridge import mcmc_figure
 
     figure: Figure = mcmc_figure(groups, kind, lambda name: canvas.name_label(name, 30, 99))
-    rows = max(spec.rowspan.stop for each in figure.axes if (spec := each.get_subplotspec()))
+    rows = max(spec.rowspan.stop for panel in figure.axes if (spec := panel.get_subplotspec()))
     figure.set_size_inches(10, 0.4 + 1.9 * rows)
     figure.set_layout_engine("constrained")
-    for each in figure.axes:
-        each.tick_params(labelsize=8)
-        for text in (each.title, each.xaxis.label, each.yaxis.label):
+    for panel in figure.axes:
+        panel.tick_params(labelsize=8)
+        for text in (panel.title, panel.xaxis.label, panel.yaxis.label):
             text.set_fontsize(9)
     return figure
 
@@ -142,7 +142,7 @@ def plot_prior_posterior(
     quantity = one_of(quantity, ("icc", "dispersion"), "quantity")
     size = float(fits[0].history.sizes.mean())
     if quantity == "icc":
-        lowest = min(float(np.quantile(each.icc, 0.005)) for each in fits)
+        lowest = min(float(np.quantile(fit.icc, 0.005)) for fit in fits)
         edges = np.geomspace(max(lowest / 5, 1e-3 / size), 1, _BINS + 1)
         icc_edges, title = edges, "Intraclass correlation (ICC)"
     elif size > 1:
@@ -164,7 +164,7 @@ def plot_prior_posterior(
         )
         centres = np.sqrt(edges[1:] * edges[:-1])
         ax.plot(centres, shown[1], "--", color=INK, linewidth=1, label="Prior" if first else None)
-    canvas.name_rows(ax, names or [each.model.prior.label for each in fits])
+    canvas.name_rows(ax, names or [fit.model.prior.label for fit in fits])
     ax.set(xscale="log", xlim=edges[[0, -1]])
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if edges[-1] / edges[0] < 600 else (1,)))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))

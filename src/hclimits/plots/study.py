@@ -39,22 +39,30 @@ def plot_coverage(
     """
     labels = _labels(results, methods)
     dispersions = sorted(results["dispersion"].unique())
-    facets = [[each] for each in dispersions] if len(dispersions) <= _MOST_FACETS else [dispersions]
+    facets = (
+        [[dispersion] for dispersion in dispersions]
+        if len(dispersions) <= _MOST_FACETS
+        else [dispersions]
+    )
     width = max(canvas.WIDTH, 3 * len(facets))
     axes = canvas.panels(
         ax, len(labels) * len(facets), len(facets), 0.9 + 1.45 * len(labels), width
     )
     for row, label in enumerate(labels):
-        own = results[results["label"] == label]
-        lowest = min(own["coverage"].min(), own["level"].min() - 0.1)
+        method_rows = results[results["label"] == label]
+        lowest = min(method_rows["coverage"].min(), method_rows["level"].min() - 0.1)
         for column, facet in enumerate(facets):
-            panel, shown = axes[row * len(facets) + column], own[own["dispersion"].isin(facet)]
+            panel, shown = (
+                axes[row * len(facets) + column],
+                method_rows[method_rows["dispersion"].isin(facet)],
+            )
             _points(panel, shown, "smallest_expected_count", "coverage", "categories", results)
-            panel.axhline(own["level"].iloc[0], color=INK, linewidth=0.8)
+            panel.axhline(method_rows["level"].iloc[0], color=INK, linewidth=0.8)
             panel.set_ylim(lowest - 0.04 * (1 - lowest), 1 + 0.04 * (1 - lowest))
             if row == 0:
                 panel.set_title(
-                    f"Dispersion {listed((f'{each:g}' for each in facet), 4)}", fontsize=10
+                    f"Dispersion {listed((f'{dispersion:g}' for dispersion in facet), 4)}",
+                    fontsize=10,
                 )
             if column == 0:
                 panel.set_ylabel(_on_two_lines(label), fontsize=9)
@@ -103,10 +111,10 @@ def plot_tail_balance(
     target = 1 - (1 - chosen["level"].iloc[0]) / (2 * count)
     axes = canvas.panels(ax, 2 * len(labels), 2, 0.9 + 1.45 * len(labels))
     for row, label in enumerate(labels):
-        own = cells[cells["label"] == label]
-        lowest = own[list(sides)].to_numpy().min(initial=1 - 4 * (1 - target))
+        method_cells = cells[cells["label"] == label]
+        lowest = method_cells[list(sides)].to_numpy().min(initial=1 - 4 * (1 - target))
         for panel, (side, title) in zip(axes[2 * row : 2 * row + 2], sides.items(), strict=True):
-            _points(panel, own, "expected", side, "dispersion", cells)
+            _points(panel, method_cells, "expected", side, "dispersion", cells)
             panel.axhline(target, color=INK, linewidth=0.8)
             panel.set_ylim(lowest - 0.04 * (1 - lowest), 1 + 0.04 * (1 - lowest))
             if row == 0:

@@ -141,7 +141,7 @@ _OTHER_MARKS = "osDvPX*"
 
 def draw_survival(panels: Mapping[str, Mapping[str, Lifetimes]], *, ax: Any) -> None:
     """Draw a panel for each title, with a curve for each group from control to top dose."""
-    for own, (title, groups) in zip(np.ravel(ax), panels.items(), strict=True):
+    for panel, (title, groups) in zip(np.ravel(ax), panels.items(), strict=True):
         between = islice(zip(cycle(_OTHER_LINES), cycle(_OTHER_MARKS)), max(len(groups) - 2, 0))
         looks = [_FIRST_LINE, *((*line, mark, 1.0) for line, mark in between), _LAST_LINE]
         for group, (colour, dashes, mark, width) in zip(groups.values(), looks, strict=False):
@@ -149,12 +149,14 @@ def draw_survival(panels: Mapping[str, Mapping[str, Lifetimes]], *, ax: Any) -> 
             marked = np.searchsorted(days, days[-1] * np.linspace(0.5, 1, 5)).clip(
                 max=len(days) - 1
             )
-            (line,) = own.step(days, 100 * shares, where="post", color=colour, ls=dashes, lw=width)
+            (line,) = panel.step(
+                days, 100 * shares, where="post", color=colour, ls=dashes, lw=width
+            )
             line.set(marker=mark, markevery=list(marked), markersize=4.5, markerfacecolor="white")
-        own.set(xlabel="Day", ylabel="Survival, %", xlim=(0, None), ylim=(0, 102))
-        own.set_title(literal(title), size=10, loc="left")
-        own.legend(
-            own.lines,
+        panel.set(xlabel="Day", ylabel="Survival, %", xlim=(0, None), ylim=(0, 102))
+        panel.set_title(literal(title), size=10, loc="left")
+        panel.legend(
+            panel.lines,
             map(literal, groups),
             frameon=False,
             fontsize=8,

@@ -78,8 +78,10 @@ def analyse_endpoint(analysis: Analysis, method: Method, prior: Prior | None) ->
     others = RECOMMENDED if has_bootstrap else _OTHER_BUILDERS
     methods = dict.fromkeys([method, *(BY_NAME[name] for name in others), bayesian])
     regions = [
-        by_prior[0] if each == bayesian else analysis.compute_region(_under(each, fit.model.prior))
-        for each in methods
+        by_prior[0]
+        if shown == bayesian
+        else analysis.compute_region(_under(shown, fit.model.prior))
+        for shown in methods
     ]
     comparison = build_comparison(regions)
     verdict = next(iter(comparison.verdicts), None)

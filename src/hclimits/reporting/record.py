@@ -65,7 +65,9 @@ def build_command(name: str, history: Counts, alone: bool, options: dict[str, An
         return None
     if alone and source.endpoint:
         columns = {key(column) for column, _ in source.endpoint}
-        others = [each for each in read.get("where", ()) if _column(each) not in columns]
+        others = [
+            condition for condition in read.get("where", ()) if _column(condition) not in columns
+        ]
         read["where"] = [*others, *(f"{column}={value}" for column, value in source.endpoint)]
         if "category_column" in read and "merge" not in read:
             read["categories"] = history.categories
@@ -89,11 +91,11 @@ def build_command(name: str, history: Counts, alone: bool, options: dict[str, An
 
 def join_command(name: str, files: list[str], options: dict[str, Any]) -> str:
     words = ["hclimits", name]
-    for file in (os.fsencode(each).decode(errors="replace") for each in files):
+    for file in (os.fsencode(path).decode(errors="replace") for path in files):
         words.append(quote(f"./{file}" if file.startswith("-") else file))
     for option, value in options.items():
         if option in REPEATED and not isinstance(value, str):
-            words += [flag(option, each) for each in value]
+            words += [flag(option, entry) for entry in value]
         elif value is not None:
             words.append(flag(option, None if value is True else value))
     return " ".join(words)
@@ -106,7 +108,7 @@ def _column(condition: str) -> str:
 def future_options(regions: Sequence[PredictionRegion]) -> dict[str, object]:
     """The flags that describe the future group, as far as all endpoints share them."""
     first, *others = map(_future_flags, regions)
-    shared = [flag for flag in first if all(flag in each for each in others)]
+    shared = [flag for flag in first if all(flag in other for other in others)]
     covariates = [value for name, value in shared if name == "future_covariate"]
     return dict(shared) | {"future_covariate": covariates} if covariates else dict(shared)
 

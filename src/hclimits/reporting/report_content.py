@@ -36,19 +36,19 @@ def summary_parts(
     parts: Sequence[EndpointAnalysis], errors: Sequence[tuple[By, str]]
 ) -> Iterator[Part]:
     results = [part.results for part in parts]
-    outside = any(each.verdict is not None and not each.verdict for each in results)
+    outside = any(result.verdict is not None and not result.verdict for result in results)
     failed = f" {len(errors)} more could not be analysed." if errors else ""
     yield Paragraph(prose.by_chance(parts) + failed, "verdict outside" if outside else "verdict")
     rows: list[list[str | Cell]] = []
-    for place, (part, each) in enumerate(zip(parts, results, strict=True), 1):
+    for place, (part, result) in enumerate(zip(parts, results, strict=True), 1):
         verdict = Cell("no current group")
-        if each.verdict is not None:
-            why = f": {'; '.join(prose.departures(each.verdict))}" if not each.verdict else ""
-            verdict = Cell(verdict_word(each.verdict, flagged=True) + why, flagged=bool(why))
-        doubts = len(list(prose.reservations(each)))
+        if result.verdict is not None:
+            why = f": {'; '.join(prose.departures(result.verdict))}" if not result.verdict else ""
+            verdict = Cell(verdict_word(result.verdict, flagged=True) + why, flagged=bool(why))
+        doubts = len(list(prose.reservations(result)))
         remarks = "uninformative limits; " if part.region.warns_of("uninformative") else ""
         remarks += f"{counted(doubts, 'reason')} for care" if doubts else "none"
-        name = Cell(format_endpoint(each.by), link=f"endpoint-{place}")
+        name = Cell(format_endpoint(result.by), link=f"endpoint-{place}")
         rows.append([name, describe_history(part.region.history), verdict, remarks])
     rows += [
         [format_endpoint(by), "", Cell("Not analysed.", flagged=True), why] for by, why in errors
@@ -205,14 +205,16 @@ def _stability(part: EndpointAnalysis) -> Iterator[Part]:
     yield DataTable(_flagged(checks_table(checks)), "text")
     if checks.findings:
         leads = {True: "Alarm:", False: "Note:"}
-        yield Bullets([Paragraph(str(each), lead=leads[each.alarm]) for each in checks.findings])
+        yield Bullets(
+            [Paragraph(str(finding), lead=leads[finding.alarm]) for finding in checks.findings]
+        )
     order = "in the order of the rows" if like.history.order is None else "in time order"
-    own = "size and make-up" if like.history.structure else "size"
+    matched_on = "size and make-up" if like.history.structure else "size"
     panels, columns, height = canvas.category_grid(len(like.lower))
     yield Picture(
         partial(plot_control_chart, part.fit, like.method, like.spec, like=like),
         f"Each category as a share of its group, {order}, with the {like.method.name} limits for "
-        f"each group's own {own}. The historical groups helped to set these limits.",
+        f"each group's own {matched_on}. The historical groups helped to set these limits.",
         height,
         panels,
         columns,
@@ -300,9 +302,9 @@ def _diagnostics(part: EndpointAnalysis) -> Iterator[Part]:
 
 def _further(warnings: Iterable[str], part: EndpointAnalysis) -> Iterator[Part]:
     return (
-        Paragraph(prose.priors_spelled_out(each, part.results), "small")
-        for each in warnings
-        if each not in part.results.limits.warnings
+        Paragraph(prose.priors_spelled_out(warning, part.results), "small")
+        for warning in warnings
+        if warning not in part.results.limits.warnings
     )
 
 

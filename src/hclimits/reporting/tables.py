@@ -32,8 +32,8 @@ _SHARED_COLUMNS = (
 
 def as_text(found: Found, errors: Errors) -> str:
     parts = [
-        (f"== {format_endpoint(by)} ==\n\n" if by else "") + without_warnings(each)
-        for by, each in found
+        (f"== {format_endpoint(by)} ==\n\n" if by else "") + without_warnings(result)
+        for by, result in found
     ]
     parts += [f"== {format_endpoint(by)} ==\n\nNot analysed. {why}" for by, why in errors]
     return "\n\n".join(parts) + "\n"
@@ -43,13 +43,13 @@ def as_json(found: Found, errors: Errors) -> str:
     document = {
         "format_version": FORMAT_VERSION,
         "errors": [{"by": by, "message": why} for by, why in errors],
-        "results": [{"by": by} | record for by, each in found for record in _records(each)],
+        "results": [{"by": by} | record for by, result in found for record in _records(result)],
     }
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
 
 def as_csv(found: Found, errors: Errors) -> str:
-    records = ((by, record) for by, each in found for record in _records(each))
+    records = ((by, record) for by, result in found for record in _records(result))
     rows = [_with_by(by, row) for by, record in records for row in _rows(record)]
     # With these columns, a file of errors alone is still known as an output.
     blank = {} if rows else dict.fromkeys(_SHARED_COLUMNS)
@@ -61,8 +61,8 @@ def _records(result: Result) -> list[dict[str, Any]]:
     if isinstance(result, Coverage):
         return list(result.to_dict()["results"])
     if isinstance(result, Comparison):
-        each: Sequence[Limits | Verdict] = result.verdicts or result.results
-        return [one.to_dict() for one in each]
+        outcomes: Sequence[Limits | Verdict] = result.verdicts or result.results
+        return [one.to_dict() for one in outcomes]
     return [result.to_dict()]
 
 

@@ -68,9 +68,9 @@ class _Grid:
         row, before = self.rows[-1], len(self.rows[-1])
         self.take_hanging()
         for offset in range(self.span[1]):
-            own = "" if offset else text or UNSAVED * self.is_formula
-            self._hanging[len(row)] = own, len(self.rows) + self.span[0]
-            row.append(own)
+            cell_text = "" if offset else text or UNSAVED * self.is_formula
+            self._hanging[len(row)] = cell_text, len(self.rows) + self.span[0]
+            row.append(cell_text)
         self.take_hanging()
         return len(row) - before
 

@@ -139,7 +139,7 @@ def _shown_as(values: "pd.Series[Any]") -> str:
         return '"TRUE";;"FALSE"'
     if values.dtype.kind == "O" and values.eq("").any():
         # What is typed into such a column stays text, even if it starts like a formula.
-        return "@" if all(isinstance(each, str) for each in values) else "General"
+        return "@" if all(isinstance(value, str) for value in values) else "General"
     if values.dtype.kind != "f" or not (values.dropna() % 1).any():
         return "General"
     if values.abs().max() <= 1:

@@ -89,19 +89,19 @@ class Assembler:
         check_shape(*groups.counts.shape)
         groups.check_sizes()
         cautions = [*groups.cautions, *stated_sizes.about_unaffected(groups, self.options)]
-        own = groups.counts[:0]
+        current_counts = groups.counts[:0]
         if current is not None:
             refuse_other_kind(current, groups.table, self.options)
             found = self.current_group(current, groups.categories)
-            own = found.counts
+            current_counts = found.counts
             cautions += _about_current(found, current, groups)
-        categories, adding, said = self.merging(groups, groups.counts, own)
+        categories, adding, said = self.merging(groups, groups.counts, current_counts)
         return Counts(
             groups.counts @ adding,
             categories,
             groups.labels,
             order=groups.order,
-            current=None if current is None else own[0] @ adding,
+            current=None if current is None else current_counts[0] @ adding,
             source=self.source(groups.table, order_is, [*cautions, *said]),
         )
 
@@ -113,12 +113,12 @@ class Assembler:
         return groups.arranged(categories), order_is
 
     def merging(
-        self, groups: Groups, past: Floats, own: Floats
+        self, groups: Groups, past: Floats, current: Floats
     ) -> tuple[list[str], Floats, list[Notice]]:
         """The categories to analyse, the matrix that gives their counts, and cautions."""
         names, merges = groups.categories, self.options.merge
         if not self.options.categories and findings_columns(groups.table):
-            return merge_ungraded(names, past.sum(axis=0), own.sum(axis=0), merges)
+            return merge_ungraded(names, past.sum(axis=0), current.sum(axis=0), merges)
         return *merged(names, merges), []
 
     def _groups(self, table: Table, options: ReadingOptions, columns: list[str]) -> Groups:
@@ -238,7 +238,7 @@ def _about_current(current: Groups, rows: Table, history: Groups) -> Iterator[st
 def without_organ_rows(table: Table, options: ReadingOptions) -> Table:
     """Drop the rows that only say how many animals had an organ examined."""
     column = table.column("Finding", "a table of findings")
-    if any(each.column == column and not each.value for each in options.where):
+    if any(condition.column == column and not condition.value for condition in options.where):
         return table
     return table.without(table.matches(column, "".__eq__), "no finding")
 
@@ -248,7 +248,9 @@ def settled(history: Table, options: ReadingOptions, doubts: Doubts) -> ReadingO
     pooled = []
     for column in (c for c in history.header if c not in (*options.by, *options.pool)):
         name, (index, values) = key(column), history.values(column)
-        chosen = any(each.column == column and not each.negated for each in options.where)
+        chosen = any(
+            condition.column == column and not condition.negated for condition in options.where
+        )
         if name in _NEVER_MIXED and len(values) > 1 and not chosen:
             usual = _NEVER_MIXED[name] or values[np.bincount(index).argmax()]
             reason = f"The rows differ in {column!r} ({listed(values)}), and a history must not."

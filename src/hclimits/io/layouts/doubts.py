@@ -46,7 +46,7 @@ def doubt_mixed_rows(
     """Stop where rows differ in kind (sex, dose, historical or current); warn of lesser mixes."""
     settled: set[str | None] = {*counted, *options.by, *options.pool, *options.ignore}
     settled |= {*options.counting_columns, options.animal, *options.study_parts}
-    chosen = {each.column for each in options.where if not each.negated}
+    chosen = {condition.column for condition in options.where if not condition.negated}
     endpoint, firsts = combinations(table, options.by)
     for column in table.header:
         if column in settled or column in chosen or vocabulary.names_animal(column):
@@ -104,8 +104,8 @@ def refuse_other_kind(current: Table, history: Table, options: ReadingOptions) -
     for column in history.header:
         if not current.has(column) or column in (*options.pool, *options.ignore):
             continue
-        own = current.column(column, "the current group")
-        past, now = history.values(column)[1], current.text(0, own)
+        current_column = current.column(column, "the current group")
+        past, now = history.values(column)[1], current.text(0, current_column)
         if len(past) > 1 or not now or key(now) == key(past[0]):
             continue
         # Beside a marker of time, 'Historical' and anything else are no different kinds.
@@ -113,7 +113,7 @@ def refuse_other_kind(current: Table, history: Table, options: ReadingOptions) -
         if not (is_marker or _current_marker(column, [now])) and _marks_kinds(column, [*past, now]):
             raise current.error(
                 0,
-                own,
+                current_column,
                 f"the current group is {now!r}, and the history is all {past[0]!r}. If they are "
                 f"alike, add {flag('ignore', column)}.",
             )

@@ -62,8 +62,10 @@ class Groups:
     def arranged(self, categories: list[str]) -> "Groups":
         """The same counts under these names and in their order; a new name has none."""
         # Of 'Aa' and 'aa', one must not take the other's counts.
-        own = [name if name not in categories else "" for name in self.categories]
-        places = (matching(n, self.categories if n in self.categories else own) for n in categories)
+        unmatched = [name if name not in categories else "" for name in self.categories]
+        places = (
+            matching(n, self.categories if n in self.categories else unmatched) for n in categories
+        )
         padded = np.column_stack([self.counts, np.zeros(len(self.counts))])
         columns = [-1 if place is None else place for place in places]
         return replace(self, counts=padded[:, columns], categories=categories)

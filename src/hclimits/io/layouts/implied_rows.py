@@ -32,7 +32,7 @@ def with_absent_rows(table: Table, options: ReadingOptions) -> Table | None:
     An added row is a copy of one of its study's; `Groups.with_absent_unaffected` clears it.
     """
     studies = list(options.study_columns) or list(filter(vocabulary.names_study, table.header))[:1]
-    chosen = dict.fromkeys([*options.by, *(each.column for each in options.where)])
+    chosen = dict.fromkeys([*options.by, *(condition.column for condition in options.where)])
     splitting = [c for c in chosen if c not in studies and divides(table, studies, c)]
     findings = list(filter(vocabulary.names_finding, splitting))
     findings = findings or [c for c in splitting if options.size and not _is_population(table, c)]
@@ -40,7 +40,7 @@ def with_absent_rows(table: Table, options: ReadingOptions) -> Table | None:
         if options.absent == "zero" and not studies:
             raise InputError("--absent zero needs the column of studies. Name it with --study.")
         return None
-    marked = {each.column for each in (*options.current_where, *options.leave_out)}
+    marked = {condition.column for condition in (*options.current_where, *options.leave_out)}
     others = [c for c in table.header if c not in (*findings, *studies)]
     context = [c for c in others if c in splitting or vocabulary.names_organ(c)]
     lots = [c for c in others if c in (*marked, *options.pool) or _is_population(table, c)]

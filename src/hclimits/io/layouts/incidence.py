@@ -83,9 +83,9 @@ def transposed(block: Across) -> Table:
     for values_of, members in parts.items():
         places = table.rows[1:][members].tolist()
         refuse_repeated([spelled[i] for i in members], places, f"{table.name}: rows")
-        own = {keys[index]: rows[index] for index in members}
+        rows_by_key = {keys[index]: rows[index] for index in members}
         for study in block.studies:
-            cells = [own[name][study] if name in own else "0" for name in order]
+            cells = [rows_by_key[name][study] if name in rows_by_key else "0" for name in order]
             if top[study] or any(cells):
                 made.append([top[study], *values_of, *cells])
                 numbers.append(block.number(study))
@@ -207,10 +207,12 @@ def _findings(table: Table, lines: list[_Line]) -> Iterator[_FindingRows]:
 
 def _as_rows(block: Across, findings: list[_FindingRows], about: list[_Line]) -> Table:
     table = block.table
-    spelled = {name: line.label for each in findings for name, line in each.grades.items()}
+    spelled = {name: line.label for finding in findings for name, line in finding.grades.items()}
     places = {name: (grade_names.rough_rank(name) or ("", 0))[1] for name in spelled.values()}
     grades = grade_names.in_grade_order(places) or sorted(places, key=places.__getitem__)
-    kinds = [k for k in ("Sex", "Organ", "Finding") if any(k in each.names for each in findings)]
+    kinds = [
+        k for k in ("Sex", "Organ", "Finding") if any(k in finding.names for finding in findings)
+    ]
     header = [block.study_name, *(line.label for line in about), *kinds]
     header += ["Examined", "None", *grades, "Ungraded"]
     refuse_repeated(header, range(1, len(header) + 1), f"{table.name}, once rearranged: columns")

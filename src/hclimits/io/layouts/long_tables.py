@@ -143,8 +143,8 @@ def grades(table: Table, options: ReadingOptions) -> tuple[Integers, list[str]]:
 
 def long_groups(table: Table, options: ReadingOptions) -> Groups:
     keys = options.group_columns
-    for each in keys:
-        table.require_filled(each, "Every row needs to name its group.")
+    for key_column in keys:
+        table.require_filled(key_column, "Every row needs to name its group.")
     table = _without_unexamined(table, options)
     weights = np.ones(len(table))
     if options.count_column:
@@ -158,7 +158,9 @@ def long_groups(table: Table, options: ReadingOptions) -> Groups:
     tally = np.bincount(group * len(names) + grade, weights, len(firsts) * len(names))
     cells: Floats = tally.reshape(len(firsts), len(names))
     cells, names = _graded_only(table, options, cells, group)
-    labels = [" ".join(table.text(row, each) for each in keys) or "current" for row in firsts]
+    labels = [
+        " ".join(table.text(row, key_column) for key_column in keys) or "current" for row in firsts
+    ]
     groups = Groups(table, firsts, cells, names, labels)
     if options.size:
         groups = groups.with_remainder(_sizes(table, options, group, firsts), options)

@@ -100,11 +100,13 @@ def refuse_findings_by_animal(whole: Table, options: ReadingOptions) -> None:
     if not options.category_column or options.count_column or options.size:
         return
     settled = (options.category_column, *options.pool, *options.ignore)
-    chosen = {key(each.value) for each in options.where if not each.negated}
+    chosen = {key(condition.value) for condition in options.where if not condition.negated}
     for column in (c for c in whole.header if vocabulary.names_finding(c) and c not in settled):
         values = {key(value) for value in whole.values(column)[1]}
         normal = {v for v in values if NO_FINDING.fullmatch(v)} - chosen
-        split = column in options.by or any(each.column == column for each in options.where)
+        split = column in options.by or any(
+            condition.column == column for condition in options.where
+        )
         findings = values - normal - {""}
         if normal and (len(findings) > 1 or (findings and split)):
             raise InputError(

@@ -263,8 +263,8 @@ def _suggest_long_table(
         return False
     for column in table.header:
         values = table.values(column)[1]
-        grades = [each for each in values if not looks_like_number(each) and grade_rank(each)]
-        grades = [each for each in grades if each not in DASHES]
+        grades = [value for value in values if not looks_like_number(value) and grade_rank(value)]
+        grades = [value for value in grades if value not in DASHES]
         graded = len(grades) > 1 and 2 * len(grades) >= len(values)
         if column in options.columns() or not (graded or vocabulary.names_grade(column)):
             continue

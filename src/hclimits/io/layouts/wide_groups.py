@@ -59,7 +59,7 @@ def wide_groups(table: Table, options: ReadingOptions, columns: list[str]) -> Gr
     label = label_column(table, options, columns)
     naming = [label, *options.study_parts] if label else []
     labels = [
-        " ".join(table.text(row, each) for each in naming).strip() or f"row {number}"
+        " ".join(table.text(row, column) for column in naming).strip() or f"row {number}"
         for row, number in enumerate(table.rows)
     ]
     groups = Groups(table, np.arange(len(table)), values, columns, labels)
@@ -124,7 +124,9 @@ def _check_totals(
     ]
     sums = counted, sizes, counted + sum(unused)
     for column, total in totals.items():
-        wrong = min((~np.isnan(total) & (total != each) for each in sums), key=np.count_nonzero)
+        wrong = min(
+            (~np.isnan(total) & (total != row_sums) for row_sums in sums), key=np.count_nonzero
+        )
         if not wrong.any():
             continue
         larger = options.size is None and not (total < counted).any()

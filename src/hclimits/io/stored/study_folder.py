@@ -86,7 +86,11 @@ class StudyFolder:
             settings["methods"] = tuple(settings["methods"])
             settings["priors"] = tuple(map(prior_from_record, settings["priors"]))
             plan = Plan(**settings)
-            return plan, [Scenario(**each) for each in manifest["scenarios"]], manifest["versions"]
+            return (
+                plan,
+                [Scenario(**fields) for fields in manifest["scenarios"]],
+                manifest["versions"],
+            )
 
     def is_finished(self, number: int) -> bool:
         return self._file(number).exists()
@@ -138,9 +142,9 @@ def _from_json(path: str) -> list[tuple[str, dict[str, Any]]]:
         records = json.loads(Path(path).read_bytes())
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from error
-    if not isinstance(records, list) or not all(isinstance(each, dict) for each in records):
+    if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
         raise InputError(f"{path} must hold a list with one object per scenario.")
-    return [(f"{path}, scenario {number}", each) for number, each in enumerate(records, 1)]
+    return [(f"{path}, scenario {number}", record) for number, record in enumerate(records, 1)]
 
 
 def _from_table(path: str) -> Iterator[tuple[str, dict[str, Any]]]:

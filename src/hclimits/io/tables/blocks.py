@@ -14,10 +14,12 @@ from hclimits.io.tables.table import Table
 def carried_down(table: Table, options: ReadingOptions) -> Table:
     """Fill the empty cells under a name that is written once for a block of rows."""
     # In a column that marks rows, an empty cell is no mark.
-    marks = {each.column for each in (*options.current_where, *options.leave_out)}
-    marks |= {each.column for each in options.where if not each.value or each.negated}
+    marks = {condition.column for condition in (*options.current_where, *options.leave_out)}
+    marks |= {
+        condition.column for condition in options.where if not condition.value or condition.negated
+    }
     needed = {*options.study_columns, *options.by, *options.pool, options.size, options.order}
-    needed |= {each.column for each in options.where} - marks
+    needed |= {condition.column for condition in options.where} - marks
     carried: list[str] = []
     codes, starts = table.codes, np.zeros(len(table), dtype=bool)
     for place, column in enumerate(table.header):

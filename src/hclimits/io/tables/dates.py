@@ -38,7 +38,7 @@ def order_values(
     # Dates with full stops are written day first wherever they are used.
     dotted = not any("/" in text or re.match(r"\d\d?[- ]\d", text) for text in texts)
     formats = [date_format] if date_format else ["dmy"] if dotted else list(_CONVENTIONS)
-    readings = [[read_date(text, each) for text in texts] for each in formats]
+    readings = [[read_date(text, date_format) for text in texts] for date_format in formats]
     whole = [dates for dates in readings if None not in dates]
     if not whole:
         position = max(dates.index(None) for dates in readings)

@@ -225,12 +225,12 @@ def under_two_rows(table: Table, upper: list[str], lower: list[str]) -> Table:
     spanned = list(upper)
     for column in range(1, len(upper)):
         spanned[column] = upper[column] or spanned[column - 1]
-    own = [
+    stands_alone = [
         not low or low == up or not span
         for up, span, low in zip(upper, spanned, lower, strict=True)
     ]
     names = [low or up or old for up, low, old in zip(upper, lower, table.header, strict=True)]
-    inner = [c for c, alone in enumerate(own) if not alone]
+    inner = [c for c, alone in enumerate(stands_alone) if not alone]
     if any(vocabulary.names_percentage(lower[c]) for c in inner):
         return _with_percentages(table, names, spanned, inner)
     repeated = [c for c in inner if sum(key(lower[c]) == key(lower[d]) for d in inner) > 1]
@@ -260,10 +260,12 @@ def _stacked(table: Table, names: list[str], places: dict[int, tuple[str, str]])
     rows, numbers = [], []
     for cells, number in zip(table.texts(), table.rows.tolist(), strict=True):
         for heading, spelled in headings.items():
-            own = [cells[columns[heading, n]] if (heading, n) in columns else None for n in inner]
+            inner_cells = [
+                cells[columns[heading, n]] if (heading, n) in columns else None for n in inner
+            ]
             # A study without this sex leaves the whole block empty.
-            if any(own):
-                counts = ["0" if text is None else text for text in own]
+            if any(inner_cells):
+                counts = ["0" if text is None else text for text in inner_cells]
                 rows.append([*(cells[c] for c in shared), spelled, *counts])
                 numbers.append(number)
     return replace(table.rebuilt(header, rows, numbers), kinds=(kind,))

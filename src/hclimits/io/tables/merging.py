@@ -29,7 +29,7 @@ def merged(categories: list[str], merges: Sequence[Merge]) -> tuple[list[str], F
             )
     targets = [owners.get(place, name) for place, name in enumerate(categories)]
     kept = list(dict.fromkeys(targets))
-    names = [each if isinstance(each, str) else each.name for each in kept]
+    names = [category if isinstance(category, str) else category.name for category in kept]
     for merge in merges:
         if names.count(merge.name) > 1:
             raise InputError(f"--merge makes a second {merge.name!r}. Choose another name.")
@@ -48,13 +48,13 @@ def _places(merge: Merge, categories: list[str]) -> list[int]:
 
 
 def merge_ungraded(
-    names: list[str], past: Floats, own: Floats, merges: Sequence[Merge]
+    names: list[str], past: Floats, current: Floats, merges: Sequence[Merge]
 ) -> tuple[list[str], Floats, list[Notice]]:
     """The grades to analyse, the matrix that gives their counts, and cautions.
 
-    `past` and `own` are the totals of the history and the current animals, Ungraded last.
+    `past` and `current` are the totals of the history and the current animals, Ungraded last.
     """
-    ungraded, graded = past[-1] + own[-1], (past + own)[1:-1].sum()
+    ungraded, graded = past[-1] + current[-1], (past + current)[1:-1].sum()
     # Taking most of a history for minimal would put any graded group outside it.
     if len(names) == 2 or (ungraded and not graded) or past[-1] > max(past[1:-1].sum(), 2):
         kept, adding = merged(names, [Merge("Present", tuple(names[1:]))])

@@ -119,7 +119,7 @@ class ReadingOptions:
         """The columns that have a role other than holding one category's counts."""
         single = [name for option in _ONE_COLUMN if (name := getattr(self, option))]
         several = [name for option in _MANY_COLUMNS for name in getattr(self, option)]
-        return [*single, *(each.column for each in self.conditions), *several]
+        return [*single, *(condition.column for condition in self.conditions), *several]
 
     def spelled_as_in(self, table: Table) -> ReadingOptions:
         """The options with the header's own spelling of each column, which must exist."""
@@ -134,8 +134,8 @@ class ReadingOptions:
             )
         for option in CONDITIONS:
             changes[option] = tuple(
-                each._replace(column=table.column(each.column, flag(option)))
-                for each in getattr(self, option)
+                condition._replace(column=table.column(condition.column, flag(option)))
+                for condition in getattr(self, option)
             )
         return replace(self, **changes)
 
@@ -186,7 +186,7 @@ def merges(given: Merges) -> tuple[Merge, ...]:
             Merge(name.strip(), names(next(csv.reader([parts], skipinitialspace=True))))
             for name, parts, *_ in pairs
         ]
-    if not all(each.name and each.parts and all(each.parts) for each in found):
+    if not all(merge.name and merge.parts and all(merge.parts) for merge in found):
         raise InputError("--merge takes NEW=OLD,OLD, such as Moderate+=Moderate,Severe.")
     return tuple(found)
 

@@ -32,8 +32,8 @@ def selected(
     if options.current_where:
         marked = _require_meeting(table, options.current_where, "current_where")
         # `--where Trial=Historical` must not drop the row that `Trial=Current` marks.
-        markers = {each.column for each in options.current_where}
-        shared = [each for each in options.where if each.column not in markers]
+        markers = {condition.column for condition in options.current_where}
+        shared = [condition for condition in options.where if condition.column not in markers]
         current = table.take(marked)
         current = current.take(_require_meeting(current, shared, "where", of_current=True))
         table = table.without(marked, "current group")
@@ -49,7 +49,9 @@ def allows(
     conditions: Iterable[Condition], value: str, spell: Callable[[str], object] = key
 ) -> bool:
     """Return whether a value meets the conditions on its column, whose values are alternatives."""
-    matched = [(spell(each.value) == spell(value), each.negated) for each in conditions]
+    matched = [
+        (spell(condition.value) == spell(value), condition.negated) for condition in conditions
+    ]
     wanted = [is_match for is_match, negated in matched if not negated]
     return (True, True) not in matched and (any(wanted) or not wanted)
 
@@ -89,13 +91,15 @@ def _require_meeting(
     if not of_current:
         refuse_unmatched(table, conditions, option)
     for column, on_column in _by_column(conditions).items() if option == "where" else ():
-        if all(each.value for each in on_column) and not all(each.negated for each in on_column):
+        if all(condition.value for condition in on_column) and not all(
+            condition.negated for condition in on_column
+        ):
             table.require_filled(
                 column, f"Fill it in, or leave such rows out with {flag(option, f'{column}!=')}."
             )
     kept = meeting(table, conditions)
     if conditions and not kept.any():
-        asked = " ".join(flag(option, str(each)) for each in conditions)
+        asked = " ".join(flag(option, str(condition)) for condition in conditions)
         whose = " of the current group" if of_current else ""
         raise InputError(f"No row{whose} in {table.name} meets {asked}.")
     return kept

@@ -70,11 +70,11 @@ class Dose(NamedTuple):
     @property
     def amount(self) -> float | None:
         """The first amount of the likeliest reading."""
-        return next((each[0] for each in self.readings if each), None)
+        return next((reading[0] for reading in self.readings if reading), None)
 
     @property
     def is_plain(self) -> bool:
-        return len({number for each in self.readings for number in each}) == 1
+        return len({number for reading in self.readings for number in reading}) == 1
 
 
 def amount(dose: str) -> float | None:
@@ -125,9 +125,9 @@ def find_dose(name: str) -> Dose:
     plain = _GROUP_NUMBER.sub("", _normalise(name))
     # The 12 of 'XY-12 100 mg/kg' belongs to the test article.
     plain = re.sub(rf"(?<=[a-z]-)\d+(?= \d| ?(?!{_UNIT})[^\W\d])", "", plain)
-    stated = [each for each in _DOSE.finditer(plain) if each["unit"]]
+    stated = [found for found in _DOSE.finditer(plain) if found["unit"]]
     # Beside a dose, a volume or a percentage describes the formulation.
-    stated.sort(key=lambda each: each["unit"] in ("%", "ml", "µl"))
+    stated.sort(key=lambda found: found["unit"] in ("%", "ml", "µl"))
     return _read_amounts(stated[0][0].strip(), plain, stated[0], in_name=True) if stated else Dose()
 
 
@@ -144,7 +144,9 @@ def _read_amounts(text: str, plain: str, found: re.Match[str], in_name: bool) ->
     unit = found["unit"] or ""
     is_per_day = unit == "mkd" or bool({"day", "d", "tag"} & set(per))
     unit = "mg/kg" if unit in ("mkd", "mpk") else unit
-    unit += "".join(f"/{each}" for each in per[:1] if each in ("kg", "m2", "m3", "l", "ml"))
+    unit += "".join(
+        f"/{divisor}" for divisor in per[:1] if divisor in ("kg", "m2", "m3", "l", "ml")
+    )
     # A remark in brackets may say how the day's dose was split, as in '100 (50 BID)'.
     schedule = read_schedule(re.sub(r"\([^)]*\d[^)]*\)", "", plain if in_name else rest))
     schedule = schedule or read_schedule(found["per"] or "")
@@ -157,10 +159,10 @@ def _read_amounts(text: str, plain: str, found: re.Match[str], in_name: bool) ->
     # Only a name has other numbers before its dose, and no number starts with a zero.
     parted = [re.sub(r"^\d+ (?=[1-9])", "", step) if in_name else step for step in steps]
     readings = (
-        [times * _multiply(step, decimal) for step in own]
-        for own, decimal in ((steps, "."), (steps, ","), (parted, "."))
+        [times * _multiply(step, decimal) for step in written_steps]
+        for written_steps, decimal in ((steps, "."), (steps, ","), (parted, "."))
     )
-    possible = tuple(() if math.isnan(sum(each)) else tuple(each) for each in readings)
+    possible = tuple(() if math.isnan(sum(amounts)) else tuple(amounts) for amounts in readings)
     return Dose(text, possible, unit, schedule, is_per_day or schedule in DAILY.keys() - {""})
 
 

@@ -66,7 +66,9 @@ class Export:
         for study in self.studies:
             study.note("Source", f"{name}; SHA-256 {opened.sha256}" if opened.sha256 else name)
         kept = {key(study.name) for study in self.studies}
-        asked = tuple(each for each in options.where if opened.table.has(each.column))
+        asked = tuple(
+            condition for condition in options.where if opened.table.has(condition.column)
+        )
         asked = ReadingOptions(where=asked).spelled_as_in(opened.table).where
         index, every = opened.table.values(self.roles["study"])
         self.left_out = [
@@ -77,7 +79,7 @@ class Export:
 
     def _select_rows(self, table: Table) -> Table:
         roles, domain = self.roles, self.options.domain
-        where = tuple(each for each in self.options.where if table.has(each.column))
+        where = tuple(condition for condition in self.options.where if table.has(condition.column))
         reading = ReadingOptions(
             where=where, study=roles["study"], category_column=roles["finding"]
         )
@@ -119,7 +121,7 @@ class Export:
         # Some laboratories number the animals anew in each group, phase, sex or litter.
         places: dict[tuple[Any, ...], int] = {}
         identities = zip(*labels, groups, litters, strict=True)
-        animal_of = np.array([places.setdefault(each, len(places)) for each in identities])
+        animal_of = np.array([places.setdefault(identity, len(places)) for identity in identities])
         # A litter's males and females are one unit, unless the user asks for them apart.
         is_foetal = holds_foetuses(read)
         pools_sexes = (
@@ -175,13 +177,13 @@ class Export:
         studies = []
         for name, rows in zip(names, by_study, strict=True):
             study = Study(name, table.name, domain=self.options.domain)
-            own, places = np.unique(animal_of[rows], return_inverse=True)
-            study.animals = [animals[place] for place in own.tolist()]
+            study_animals, places = np.unique(animal_of[rows], return_inverse=True)
+            study.animals = [animals[place] for place in study_animals.tolist()]
             study.set_rows(
-                places.tolist(), {name: each[rows].tolist() for name, each in columns.items()}
+                places.tolist(), {name: cells[rows].tolist() for name, cells in columns.items()}
             )
             for fact, values in facts.items():
-                stated = sorted({values[row] for row in firsts[own].tolist()} - {""})
+                stated = sorted({values[row] for row in firsts[study_animals].tolist()} - {""})
                 if fact == "Species" and len(stated) > 1:
                     raise study.error(f"It has several species ({listed(stated)}).")
                 if fact == "Age" and stated[2:]:
@@ -217,7 +219,7 @@ class Export:
             problem = "there is a grade but no finding. Fill it in."
             raise table.error(blank & graded, roles["finding"], problem)
         study, names = table.values(roles["study"])
-        bare = [names[each] for each in np.setdiff1d(study[blank], study[~blank])]
+        bare = [names[code] for code in np.setdiff1d(study[blank], study[~blank])]
         no_result = f"{listed(bare)} {'has' if len(bare) == 1 else 'have'} no result at all"
         if bare and empty == "zero":
             self.whole.warn(

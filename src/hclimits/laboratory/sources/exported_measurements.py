@@ -138,7 +138,7 @@ def match_animals(
 
 
 def _agree(animal: Animal, stated: Animal) -> bool:
-    phases = (read_phase(each.stated_phase) or each.stated_phase for each in (animal, stated))
+    phases = (read_phase(record.stated_phase) or record.stated_phase for record in (animal, stated))
     pairs = (animal.sex, stated.sex), tuple(phases)
     is_same = all(key(one) == key(other) for one, other in pairs if one and other)
     return is_same and _is_same_group(animal.stated_group, stated.stated_group) is not False

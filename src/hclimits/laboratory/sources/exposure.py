@@ -32,7 +32,9 @@ class _Exposure(NamedTuple):
 def add_exposure(study: Study, ex: Columns) -> None:
     """Give each set the test article and schedule that TX lacks, and warn where the two differ."""
     given = _read_dosing(study, ex)
-    stated, recorded = ({key(each.article) for each in own} for own in (given, given.values()))
+    stated, recorded = (
+        {key(dosing.article) for dosing in dosings} for dosings in (given, given.values())
+    )
     completed = {
         group: group._replace(
             article=group.article if len(stated - {""}) >= len(recorded) else dosing.article,
@@ -72,13 +74,15 @@ def _read_dosing(study: Study, ex: Columns) -> dict[StatedGroup, _Exposure]:
         if name in animals and size and treatment and not names_control(treatment):
             rows[animals[name].stated_group].append((name, treatment, schedule, size, unit))
     # What every set got, such as an anaesthetic, is no test article.
-    sets = Counter(treatment for own in rows.values() for treatment in {row[1] for row in own})
+    sets = Counter(
+        treatment for group_rows in rows.values() for treatment in {row[1] for row in group_rows}
+    )
     every = len({animal.stated_group for animal in animals.values()})
     articles_given = {name for name, number in sets.items() if number < every} or set(sets)
     found = {}
-    for group, own in rows.items():
-        if own := [row for row in own if row[1] in articles_given]:
-            names, treatments, schedules, sizes, units = zip(*own, strict=True)
+    for group, group_rows in rows.items():
+        if group_rows := [row for row in group_rows if row[1] in articles_given]:
+            names, treatments, schedules, sizes, units = zip(*group_rows, strict=True)
             articles = {key(name): name for name in map(_name_article, sorted(set(treatments)))}
             found[group] = _Exposure(
                 " + ".join(filter(None, articles.values())),

@@ -63,16 +63,16 @@ def check_litters(study: Study) -> None:
         by_group[animal.stated_group].add(animal.litter)
     if not any(map(any, by_group.values())):
         return
-    if strays := [each.name for each in study.animals if not each.litter]:
+    if strays := [animal.name for animal in study.animals if not animal.litter]:
         raise study.error(
             f"Foetus {listed(dict.fromkeys(strays), 6)} has no litter. Fill it in, or dismiss the "
             "column with --ignore."
         )
     *others, seen = sorted(by_group.values(), key=len)
-    for own in others[::-1]:
-        if 0 < 2 * len(shared := own & seen) <= len(own):
+    for group_litters in others[::-1]:
+        if 0 < 2 * len(shared := group_litters & seen) <= len(group_litters):
             groups = (group.label for group, litters in by_group.items() if litters & shared)
             raise study.error(
                 f"Litter {listed(sorted(shared), 6)} is in two groups: {listed(groups)}."
             )
-        seen = seen | own
+        seen = seen | group_litters

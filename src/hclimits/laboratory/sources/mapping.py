@@ -69,7 +69,7 @@ class Renaming(NamedTuple):
 
     def fill(self, other: "Renaming") -> "Renaming":
         """With the other's terms where this has none."""
-        terms = (own or its for own, its in zip(self[:3], other[:3], strict=True))
+        terms = (term or fallback for term, fallback in zip(self[:3], other[:3], strict=True))
         return Renaming._make([*terms, self.rules + other.rules])
 
 
@@ -204,7 +204,9 @@ def read_mapping(table: Table) -> TermMapping:
         if decision in YES and any(cells.get(name) for name in VALUE_COLUMNS):
             value_rules.append(_read_value_rule(table, row, cells))
         elif decision in YES and any(cells.get(name) for name in NEW_COLUMNS):
-            old, new = ([cells.get(n, "") for n in each] for each in (OLD_COLUMNS, NEW_COLUMNS))
+            old, new = (
+                [cells.get(n, "") for n in headings] for headings in (OLD_COLUMNS, NEW_COLUMNS)
+            )
             verb = "is part of" if cells.get("Combination") else "to"
             *terms, age = new
             text = " / ".join(filter(None, old[1:]))
@@ -296,11 +298,14 @@ def build_draft(table: pd.DataFrame, combined: Collection[str]) -> pd.DataFrame:
         (old, "", new, "", "", *organs[old,], *organs[new,])
         for old, new in _pair_alike({name: use for (name,), use in organs.items()}, wholly=True)
     ]
-    for organ, own in by_organ.items():
-        rows += [(organ, old, "", new, "", *own[old], *own[new]) for old, new in _pair_alike(own)]
-        for parts in group_tumours(own):
+    for organ, term_uses in by_organ.items():
+        rows += [
+            (organ, old, "", new, "", *term_uses[old], *term_uses[new])
+            for old, new in _pair_alike(term_uses)
+        ]
+        for parts in group_tumours(term_uses):
             name = " OR ".join(parts)
-            rows += [(organ, part, "", "", name, *own[part], None, "") for part in parts]
+            rows += [(organ, part, "", "", name, *term_uses[part], None, "") for part in parts]
     for site, organ, finding in _list_unplaced(affected) if names.REGION in table else ():
         rows.append((site, finding, organ, "", "", *uses[site, finding], *uses[organ, finding]))
     header = ["Accept", *OLD_COLUMNS[:3], *NEW_COLUMNS[:2], "Combination", *_EVIDENCE]
@@ -312,7 +317,7 @@ def _list_unplaced(affected: pd.DataFrame) -> list[tuple[str, str, str]]:
     """Site, organ and finding, where a finding is seen both in a region and without one."""
     seen = set(map(tuple, affected[[names.ORGAN, names.REGION, names.FINDING]].values.tolist()))
     placed = ((site, site.removesuffix(f" ({region})"), f) for site, region, f in seen if region)
-    return sorted(each for each in placed if (each[1], "", each[2]) in seen)
+    return sorted(entry for entry in placed if (entry[1], "", entry[2]) in seen)
 
 
 def _sum_uses(
@@ -322,15 +327,18 @@ def _sum_uses(
     studies: dict[tuple[str, ...], dict[str, int]] = defaultdict(dict)
     for (*term, study), total in zip(totals.index.tolist(), totals.tolist(), strict=True):
         studies[tuple(term)][study] = total
-    return {term: _Use(sum(own.values()), listed(own, 12)) for term, own in studies.items()}
+    return {
+        term: _Use(sum(by_study.values()), listed(by_study, 12))
+        for term, by_study in studies.items()
+    }
 
 
 def _pair_alike(terms: Mapping[str, _Use], wholly: bool = False) -> Iterator[tuple[str, str]]:
     """The commonest of those alike keeps its name, so that no suggestion leads to another."""
     kept: list[str] = []
     for term in sorted(terms, key=lambda name: (-terms[name].animals, name)):
-        alike = [each for each in kept if look_alike(term, each, wholly)]
+        alike = [candidate for candidate in kept if look_alike(term, candidate, wholly)]
         if alike:
-            yield term, max(alike, key=lambda each: look_alike(term, each, wholly=True))
+            yield term, max(alike, key=lambda candidate: look_alike(term, candidate, wholly=True))
         else:
             kept.append(term)

@@ -53,7 +53,7 @@ def add_necropsy(study: Study, data: Mapping[str, Columns], microscopic: Columns
             study.warn("Conflict", f"{detail} Their rows are not used.", len(strangers))
     if organs := list(_list_organ_weights(study, animals, data["om"])):
         # Satellite animals often have a terminal body weight too.
-        weighed = {each.animal.name: each.animal for each in organs}
+        weighed = {organ.animal.name: organ.animal for organ in organs}
         add_weights(study, [*_list_body_weights(study, weighed, data["bw"]), *organs])
     _add_gross_findings(study, animals, data["ma"], microscopic, data["relrec"])
 
@@ -184,6 +184,6 @@ def _add_gross_findings(
             continue
         found = animals[name].gross = animals[name].gross or []
         if is_finding(finding, "") and MACROSCOPIC_TESTS.get(test.upper(), True):
-            linked = sorted({each for link in links for each in correlates.get(link, ())})
+            linked = sorted({correlate for link in links for correlate in correlates.get(link, ())})
             site = name_site(organ, name_dosing_site(organ, side, focus) or focus)
             found.append(GrossFinding(site.upper(), plain_term(finding).upper(), (*linked,)))

@@ -121,7 +121,7 @@ def find_packages(path: Path) -> Iterator[Package]:
 def protect_sources(output: FilePath, sources: Iterable[object]) -> None:
     """Refuse an output that would replace a source, or change what a source's folders hold."""
     target = real_path(output)
-    for source in (each for each in sources if isinstance(each, str | os.PathLike)):
+    for source in (given for given in sources if isinstance(given, str | os.PathLike)):
         refuse_overwriting(output, 0 if source == "-" else source)
         for folder, names in _walk(real_path(source)):
             is_study = os.path.basename(folder).lower() == "split" or any(
@@ -141,7 +141,7 @@ def protect_sources(output: FilePath, sources: Iterable[object]) -> None:
 
 
 def _is_data(name: str) -> bool:
-    is_part = match_domain(name) or any(is_stray(name, each) for each in _DOMAINS.split("|"))
+    is_part = match_domain(name) or any(is_stray(name, domain) for domain in _DOMAINS.split("|"))
     return bool(is_part or DATA_SET.fullmatch(name) or _STUDY_FILE.fullmatch(name.lower()))
 
 
@@ -217,10 +217,10 @@ def _gather(
             folder, name = posixpath.dirname(folder), f"{posixpath.basename(folder)}/{name}"
         folders[folder][name] = files[path]
     for folder in sorted(folders, key=lambda folder: folder.split("/")):
-        own = folders[folder]
-        if any(_STUDY_FILE.fullmatch(posixpath.basename(name).lower()) for name in own):
-            yield Package(f"{label}/{folder}" if folder else label, own)
-        for name in own:
+        members = folders[folder]
+        if any(_STUDY_FILE.fullmatch(posixpath.basename(name).lower()) for name in members):
+            yield Package(f"{label}/{folder}" if folder else label, members)
+        for name in members:
             path = posixpath.join(folder, name)
             if name.lower().endswith(".zip"):
                 yield from search_zip(path)

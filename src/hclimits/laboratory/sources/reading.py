@@ -211,7 +211,7 @@ def read_sources(
     if given.studies is not None:
         tables.append(open_plain(given.studies, [], None, None).table)
         used.append(add_study_facts(found.studies, tables[-1], options))
-    found.unused.extend((each.table.name, each.unused) for each in used)
+    found.unused.extend((opened.table.name, opened.unused) for opened in used)
     _refuse_idle_options(found, tables)
     return found
 

@@ -14,7 +14,11 @@ _SHARED = ("SPID", "LNKID")
 def list_link_columns(relrec: Columns, domain: str, prefix: str = "") -> set[str]:
     """Return the columns of a domain that RELREC names, with `prefix` for the domain's letters."""
     rows = list_rows(relrec, "RDOMAIN IDVAR")
-    return {_spell(name, domain, prefix) for own, name in rows if name and own.upper() == domain}
+    return {
+        _spell(name, domain, prefix)
+        for related_domain, name in rows
+        if name and related_domain.upper() == domain
+    }
 
 
 def list_links(
@@ -22,10 +26,10 @@ def list_links(
 ) -> Iterator[list[tuple[str, ...]]]:
     """Yield each result's keys. Results of two domains that share one are related."""
     relations = defaultdict(list)
-    for own, animal, name, value, relation in list_rows(
+    for related_domain, animal, name, value, relation in list_rows(
         relrec, "RDOMAIN USUBJID IDVAR IDVARVAL RELID"
     ):
-        if name and own.upper() == domain:
+        if name and related_domain.upper() == domain:
             relations[_spell(name, domain, prefix), animal, key(value)].append(relation)
     names = sorted({name for name, _, _ in relations} & columns.keys())
     for name in (name for name in names if columns["USUBJID"] and not any(columns[name])):
@@ -36,9 +40,15 @@ def list_links(
         links: list[tuple[str, ...]] = [(animal, kind, value) for kind, value in shared if value]
         for name in names:
             if value := key(columns[name][row]):
-                links += [(animal, each) for each in relations.get((name, animal, value), ())]
+                links += [
+                    (animal, relation_id)
+                    for relation_id in relations.get((name, animal, value), ())
+                ]
                 # Whole datasets are related where the values of their two columns are equal.
-                links += [(animal, "", each, value) for each in relations.get((name, "", ""), ())]
+                links += [
+                    (animal, "", relation_id, value)
+                    for relation_id in relations.get((name, "", ""), ())
+                ]
         yield links
 
 

@@ -111,7 +111,9 @@ class ResultReader:
             is_systemic = is_spread or category in ("systemic", "multicentric")
             if is_systemic and is_tumour(stated.finding, category):
                 self._systemic.add(term)
-        self._of_both_kinds = {t for t, own in behaviours.items() if {"benign", "malignant"} <= own}
+        self._of_both_kinds = {
+            t for t, stated in behaviours.items() if {"benign", "malignant"} <= stated
+        }
 
     def read_all(self) -> pd.DataFrame:
         """The animals' findings, with RESULT_COLUMNS. Studies without denominators are left out."""
@@ -129,14 +131,16 @@ class ResultReader:
             decreased = set(map(_lesion_key, fewer))
             meanings = [recall(name, s, _lesion_key(s) in decreased) for s in study.results]
             self._record(study, meanings)
-            _check_denominators(study, [result for each in meanings for result in each.results])
+            _check_denominators(
+                study, [result for meaning in meanings for result in meaning.results]
+            )
             # Most results stand for one row, but a systemic tumour or a combination for more.
             for turn in range(0 if study.is_left_out else max(len(m.results) for m in meanings)):
-                own = [
+                result_rows = [
                     places.setdefault(m.results[turn], len(places)) if turn < len(m.results) else -1
                     for m in meanings
                 ]
-                rows = np.array(own)[study.row_results]
+                rows = np.array(result_rows)[study.row_results]
                 animals.append(study.row_animals[rows >= 0] + first_animal)
                 results.append(rows[rows >= 0])
             first_animal += len(study.animals)
@@ -319,9 +323,9 @@ class ResultReader:
         for rule, rows in sorted(rules.items()):
             study.note("Mapping", f"{rule.text} ({self.mapping.name}, row {rule.row}).", rows)
         self.mapping.used |= rules.keys()
-        own = zip(study.results, (meaning.own_grade for meaning in meanings), strict=True)
+        own_grades = zip(study.results, (meaning.own_grade for meaning in meanings), strict=True)
         terms = {result.finding for meaning in meanings for result in meaning.results}
-        grades = {(grade, s.grade_number) for s, grade in own if grade is not None}
+        grades = {(grade, s.grade_number) for s, grade in own_grades if grade is not None}
         _check_grades(study, grades, len(terms - {""}) >= _MANY_FINDINGS)
         if stages := sorted(filter(is_cycle_stage, terms)):
             study.note(
@@ -337,9 +341,9 @@ class ResultReader:
 def _drop_idle_category(study: Study) -> None:
     """A 'non-neoplastic' on every row, even those of normal organs, was not a diagnosis."""
     results = study.results
-    is_idle = all(denies_tumour(each.category) for each in results)
-    if is_idle and not all(is_finding(each.finding, each.grade) for each in results):
-        study.results = [each._replace(category="") for each in results]
+    is_idle = all(denies_tumour(result.category) for result in results)
+    if is_idle and not all(is_finding(result.finding, result.grade) for result in results):
+        study.results = [result._replace(category="") for result in results]
         study.note("Terms", "Even normal organs are non-neoplastic, so names tell the tumours.")
 
 
@@ -444,7 +448,10 @@ def _frame_results(results: list[_Result]) -> pd.DataFrame:
         "modifiers": ["; ".join(result.modifiers) for result in results],
     }
     return pd.DataFrame(
-        {name: pd.Categorical(own, sorted(set(own), key=term_key)) for name, own in texts.items()}
+        {
+            name: pd.Categorical(cells, sorted(set(cells), key=term_key))
+            for name, cells in texts.items()
+        }
     ).assign(
         examined=[result.examined for result in results],
         step=[result.severity.step for result in results],

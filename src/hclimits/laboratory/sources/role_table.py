@@ -53,7 +53,9 @@ class ExportOptions(NamedTuple):
         return {role: table.column(name, "") for role, name in self.columns if table.has(name)}
 
     def without_ignored(self, table: Table) -> Table:
-        ignored = {key(name) for name in self.ignore} - {key(each.column) for each in self.where}
+        ignored = {key(name) for name in self.ignore} - {
+            key(condition.column) for condition in self.where
+        }
         kept = [place for place, column in enumerate(table.header) if key(column) not in ignored]
         if len(kept) == len(table.header):
             return table

@@ -225,7 +225,9 @@ class _DomainReader:
         self.study.files.append(
             SourceFile(self.study.name, label, hashlib.sha256(data).hexdigest())
         )
-        return file, {column: found.get(own) or [""] * rows for own, column in spelled.items()}
+        return file, {
+            column: found.get(spelling) or [""] * rows for spelling, column in spelled.items()
+        }
 
 
 def _join_parts(parts: list[tuple[str, Columns]]) -> Columns:
@@ -251,7 +253,9 @@ def _join_parts(parts: list[tuple[str, Columns]]) -> Columns:
 def _refuse_other_studies(study: Study, data: dict[str, Columns], domain: str) -> None:
     for name, columns in data.items():
         named = set(columns["STUDYID"]) - {""}
-        if others := sorted(each for each in named if key(each) != key(study.name)):
+        if others := sorted(
+            study_name for study_name in named if key(study_name) != key(study.name)
+        ):
             shown = name.upper().replace("--", domain)
             if len(named) > 1:
                 names = listed(sorted(named))
@@ -330,8 +334,8 @@ def _read_animals(study: Study, data: dict[str, Columns], findings: Columns) -> 
     onsets = {animal.name: animal.onsets for animal in study.animals}
     for name, organ, term, day in list_rows(data["tf"], "USUBJID TFSPEC TFSTRESC TFDETECT"):
         if name in onsets and (first := read_number(day)) >= 1:
-            own = tumour_key(SYSTEMIC if is_systemic_tumour(term) else organ, term)
-            onsets[name][own] = min(first, onsets[name].get(own, first))
+            tumour = tumour_key(SYSTEMIC if is_systemic_tumour(term) else organ, term)
+            onsets[name][tumour] = min(first, onsets[name].get(tumour, first))
 
 
 def _index_by_animal(
@@ -358,7 +362,7 @@ def _read_sets(study: Study, tx: Columns) -> dict[str, StatedGroup]:
             values.append(value)
     groups = {}
     for code, given in sets.items():
-        dose = "; ".join(_WHOLE_DOSE.sub(r"\1", each) for each in given["TRTDOS"])
+        dose = "; ".join(_WHOLE_DOSE.sub(r"\1", stated_dose) for stated_dose in given["TRTDOS"])
         groups[code] = StatedGroup(
             label=next(iter(given["GRPLBL"]), names[code] or f"Set {code}"),
             dose=" ".join([dose, *given["TRTDOSU"][:1]]) if dose else "",
@@ -466,7 +470,7 @@ def _read_modifiers(study: Study, findings: Columns, supplement: Columns, domain
             detail = f"Modifiers in SUPP{domain} belong to no result in {domain}"
             study.warn("Conflict", f"{detail}, and are not shown.", lost)
         if keys:
-            modifiers.append([texts.get(each, "") for each in keys])
+            modifiers.append([texts.get(row_key, "") for row_key in keys])
     return list(map(";".join, zip(*modifiers, strict=True)))
 
 

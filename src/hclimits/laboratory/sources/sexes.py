@@ -29,8 +29,10 @@ def read_sexes(texts: Sequence[str], animals: Sequence[Hashable]) -> tuple[list[
         others[animal] |= set() if text in guesses else {plain[text]}
     doubtful = [row for row, text in enumerate(texts) if text in guesses]
     for row in doubtful:
-        own = others[animals[row]]
-        sexes[row] = guesses[texts[row]] or (min(own) if len(own) == 1 else sexes[row])
+        animal_sexes = others[animals[row]]
+        sexes[row] = guesses[texts[row]] or (
+            min(animal_sexes) if len(animal_sexes) == 1 else sexes[row]
+        )
     return sexes, doubtful
 
 
@@ -41,11 +43,13 @@ def _guess_sex(text: str) -> str | None:
 
 def doubt_sexes(study: Study) -> None:
     names = defaultdict(list)
-    for animal in (each for each in study.list_animals_with_rows() if each.stray_sex is not None):
+    for animal in (
+        candidate for candidate in study.list_animals_with_rows() if candidate.stray_sex is not None
+    ):
         names[animal.stray_sex, animal.sex].append(animal.name)
-    for (written, sex), own in names.items():
+    for (written, sex), animal_names in names.items():
         outcome = f"counts as {sex}"
         if sex == (str(written).upper() or "U"):
             outcome = "is counted apart from both sexes"
-        detail = f"The sex of animal {listed(own, 6)} is {written!r}, and {outcome}."
-        study.warn("Conflict", f"{detail} Correct it in the source.", len(own))
+        detail = f"The sex of animal {listed(animal_names, 6)} is {written!r}, and {outcome}."
+        study.warn("Conflict", f"{detail} Correct it in the source.", len(animal_names))

@@ -65,7 +65,10 @@ def name_dosing_site(organ: str, side: str, focus: str) -> str:
 
 def _name_side(text: str) -> str:
     text = re.sub(r"[ -]sided?$|\.$", "", text.casefold()) if "one" not in text.casefold() else text
-    return next((s for s, own in _SPELLINGS.items() if re.fullmatch(own, text, re.IGNORECASE)), "")
+    return next(
+        (s for s, spellings in _SPELLINGS.items() if re.fullmatch(spellings, text, re.IGNORECASE)),
+        "",
+    )
 
 
 def _take_sides(term: str, organ: str, sides: list[str]) -> str:

@@ -88,7 +88,7 @@ def _study(name: str, number: int, start: str, is_current: bool) -> dict[str, li
     summary = {"STITLE": "Simulated four-week study", "SPECIES": "RAT", "STRAIN": "WISTAR"}
     summary |= {"ROUTE": "ORAL GAVAGE", "DOSDUR": "P28D", "STSTDTC": start}
     # How readily this study's pathologist records each finding.
-    leanings = {(o, f): rng.normal(0, 0.5) for o, own in _BACKGROUND.items() for f in own}
+    leanings = {(o, f): rng.normal(0, 0.5) for o, rates in _BACKGROUND.items() for f in rates}
     data: dict[str, list[dict[str, str]]] = {domain: [] for domain in ("TX", "DM", "DS", "MI")}
     for level, dose in enumerate(doses):
         label = f"{dose} mg/kg/day" if dose else "Control"
@@ -101,9 +101,10 @@ def _study(name: str, number: int, start: str, is_current: bool) -> dict[str, li
             data["DM"].append(animal | code | {"SEX": sex})
             fate = "FOUND DEAD" if rng.random() < 0.01 else "TERMINAL SACRIFICE"
             data["DS"].append(animal | {"DSDECOD": fate})
-            for organ, own in _BACKGROUND.items():
+            for organ, background in _BACKGROUND.items():
                 rates = {
-                    f: float(expit(logit(rate) + leanings[organ, f])) for f, rate in own.items()
+                    f: float(expit(logit(rate) + leanings[organ, f]))
+                    for f, rate in background.items()
                 }
                 for (place, finding), (sexes, by_dose) in EFFECTS.items():
                     if is_current and place == organ and sex in sexes:

@@ -66,7 +66,9 @@ def read_stored_table(
     # A column that the user added is a label if it says one thing of each cohort, or is named.
     named = set(map(key, (*options.by, *options.pool, *(c.column for c in options.conditions))))
     varying = [column for column in further if divides(table, telling, column)]
-    where = tuple(each for each in options.where if key(each.column) in map(key, varying))
+    where = tuple(
+        condition for condition in options.where if key(condition.column) in map(key, varying)
+    )
     table = selected(table, ReadingOptions(where=where).spelled_as_in(table))[0]
     telling += [column for column in further if key(column) in named or column not in varying]
     cohort_of, cohort_rows = combinations(table, telling)
@@ -224,8 +226,8 @@ def map_stored_counts(tally: Tally, reader: ResultReader) -> Tally:
         member.roster = Roster(member.roster.fates)
     for (cohort, site), numbers_examined in examined.items():
         tally.cohorts[cohort].roster.examined[term_key(site.site)] = numbers_examined
-    for (cohort, new), own in parts.items():
-        _join_cases(tally.cohorts[cohort], new, own, len(+affected[homes[cohort], new]))
+    for (cohort, new), cases in parts.items():
+        _join_cases(tally.cohorts[cohort], new, cases, len(+affected[homes[cohort], new]))
     return replace(_build_tally(tally.cohorts, sizes, affected, modifiers), tumours=tumours)
 
 

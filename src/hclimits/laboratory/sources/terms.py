@@ -154,7 +154,7 @@ def is_systemic_tumour(tumour: str) -> bool:
 
 def is_same_tumour(tumour: str, term: str, category: str) -> bool:
     """Whether a result names this tumour, though either may leave out a word such as 'benign'."""
-    one, other = (re.sub(r"(?i)\bmetasta\w+", "", each) for each in (tumour, term))
+    one, other = (re.sub(r"(?i)\bmetasta\w+", "", name) for name in (tumour, term))
     is_bare_name = set(term_words(one)) - BEHAVIOURS == set(term_words(other))
     return is_bare_name or (is_tumour(term, category) and look_alike(one, other))
 

@@ -43,7 +43,9 @@ _INSTEAD_OF_FLAG = {
     "--sheet": "Delete or hide all but the one with the verdicts, or save that one as .csv.",
     "--encoding": "Save it as .xlsx, or as CSV in UTF-8.",
 }
-_SPELLINGS = {each.replace(" ", ""): each for each in VERDICTS} | {"unrelated": NOT_RELATED}
+_SPELLINGS = {verdict.replace(" ", ""): verdict for verdict in VERDICTS} | {
+    "unrelated": NOT_RELATED
+}
 # Any other sign, such as a question mark, may change what is meant.
 _FILLER = re.compile(r"(to )?(treatment|test[ -](item|article))|[\s_\u2010-\u2014-]|\.$")
 # Excel saves TRUE and FALSE in its own language.
