@@ -25,6 +25,7 @@ _SECONDS_FOR_FEEDER = 2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Otherwise glibc gives the memory of NumPy's temporary arrays back, and asks for it again.
 _KEEP_MEMORY = {"MALLOC_TOP_PAD_": str(2**25)}
+_LARGE_BLOCK = 2**24
 
 
 def run_tasks(
@@ -45,6 +46,8 @@ def run_tasks(
 
     wanted = cpu_count() if workers is None else whole(workers, "The number of workers", 1, 1024)
     if min(wanted, len(tasks)) <= 1:
+        # Freeing one large block does for this process what _KEEP_MEMORY does for a worker.
+        bytes(_LARGE_BLOCK)
         yield from ((task, work(task)) for task in tasks)
     else:
         with _local_pool(min(wanted, len(tasks))) as pool:

@@ -7,11 +7,11 @@ score under the prior: the prior is then a standard normal, and the posterior cl
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv, log_expit, ndtr, ndtri, softmax
+from scipy.special import betaincinv, gammaincinv, ndtr, ndtri, softmax
 
 from hclimits._utils.arrays import Floats, Integers
 from hclimits.core.mcmc import MAX_PARETO_K, WeightDiagnostics
@@ -41,6 +41,8 @@ LARGE_GROUP, _LARGE_GROUP_TILTS = 40, (((0, 0, 2.5, 0), (0, 0, 0, 2.5), (1.5, 1.
 _DEGREES_OF_FREEDOM = 6
 # A draw with much shift needs a fine grid. The finest may be too coarse for a little of the weight.
 _GRID_NODES, _NODE_REACH, _MOST_UNRESOLVED = (13, 27, 57, 121), 4.8, 0.01
+_LEAST_LOG = np.float32(-60)
+# The priors' quantiles are tabulated at these normal scores, and interpolated between them.
 _SCORES = np.linspace(-8, 8, 641)
 
 
@@ -58,7 +60,7 @@ class WeightedDraws:
     def draw_study_shares(self, rng: np.random.Generator, count: int) -> Floats:
         """The true proportions of `count` new studies, a column each."""
         picked = resample(self.weights, count)
-        z = rng.permutation(ndtri((np.arange(count) + 0.5) / count))
+        z = rng.permutation(_even_normal_scores(count))
         shares = grades.shifted_shares(self.pi.take(picked, axis=1), self.shift_sd[picked] * z)
         return draw_proportions(rng, shares, self.theta[picked], count)
 
@@ -99,6 +101,13 @@ class _Proposal(NamedTuple):
 
     centre: Floats
     root: Floats
+
+
+class _Grid(NamedTuple):
+    """Evenly spaced values of a standard normal, with weights that sum to 1."""
+
+    z: Floats
+    log_weights: Floats
 
 
 def can_reweight(history: Integers) -> bool:
@@ -171,14 +180,16 @@ class _Target:
         self.prior = prior
 
     def shift_sd(self, score: Floats) -> Floats:
-        size = np.exp(np.interp(score, _SCORES, _logit_quantiles(self.prior.shift_shape, 2)))
+        size = np.exp(_logit_at(score, self.prior.shift_shape, 2))
         return np.asarray(np.sqrt(2 * self.prior.shift * size))
 
     def parameters(self, scores: Floats) -> tuple[Floats, Floats, Floats]:
         prior, (first, second) = self.prior, self.pieces
-        breaks = np.interp(scores[:-2], _SCORES, _logit_quantiles(prior.stick, prior.stick))
-        pi = np.exp(first.T @ log_expit(breaks) + second.T @ log_expit(-breaks))
-        noise = np.exp(np.interp(scores[-1], _SCORES, _logit_quantiles(prior.noise_shape, 2)))
+        breaks = _logit_at(scores[:-2], prior.stick, prior.stick)
+        # A category's share is the product of the pieces of the stick that lead to it.
+        log_first = -np.log1p(np.exp(-breaks))
+        pi = np.exp(first.T @ log_first + second.T @ (log_first - breaks))
+        noise = np.exp(_logit_at(scores[-1], prior.noise_shape, 2))
         theta = grades.noise_theta(pi, prior.noise * noise, int(self.sizes.max()))
         return pi, self.shift_sd(scores[-2]), theta
 
@@ -204,37 +215,62 @@ class _Target:
         return np.asarray(1.1 * _NODE_REACH * np.sqrt(1 + shift_sd**2 * self.information))
 
     def log_likelihood(self, pi: Floats, shift_sd: Floats, theta: Floats) -> Floats:
-        """Up to a constant."""
+        """Return each draw's log-likelihood, without its constant.
+
+        A study's shift is integrated out on an even grid, which is finer for draws with more
+        shift. All grids' points lie end to end in one array, so NumPy is called once for them all.
+        """
         # The grades beyond the worst one seen matter only by their sum.
         pi = np.add.reduceat(pi, np.arange(len(pi))[: np.flatnonzero(self.totals)[-1] + 2])
-        grids = np.searchsorted(_GRID_NODES[:-1], self.nodes_for(shift_sd))
-        logs = np.empty(len(theta))
-        for grid in np.unique(grids):
-            own = grids == grid
-            logs[own] = self._integrate_shifts(
-                pi.compress(own, axis=1), shift_sd[own], theta[own], _GRID_NODES[grid]
-            )
-        return logs
+        fineness = np.searchsorted(_GRID_NODES[:-1], self.nodes_for(shift_sd))
+        grids = [
+            (_normal_grid(nodes), draws)
+            for level, nodes in enumerate(_GRID_NODES)
+            if (draws := np.flatnonzero(fineness == level)).size
+        ]
+        draw_at = np.concatenate(
+            [draws[None].repeat(len(grid.z), 0) for grid, draws in grids], None
+        )
+        shifts = np.concatenate([grid.z[:, None] * shift_sd[draws] for grid, draws in grids], None)
+        terms = self._log_numerators(
+            grades.shifted_shares(pi.take(draw_at, axis=1), shifts),
+            theta.astype(np.float32).take(draw_at),
+            np.concatenate([grid.log_weights.repeat(len(draws)) for grid, draws in grids]),
+        )
+        by_row, start = np.empty((len(self.rows), len(theta)), dtype=np.float32), 0
+        for grid, draws in grids:
+            stop = start + len(grid.z) * len(draws)
+            by_row[:, draws] = _log_sum(terms[:, start:stop].reshape(len(terms), len(grid.z), -1))
+            start = stop
+        denominators = tabulate_log_rising(np.ones_like(theta), theta, self.sizes.tolist())
+        by_row -= np.array([denominators[size] for size in self.sizes])
+        return np.asarray(self.repeats @ by_row.astype(float))
 
-    def _integrate_shifts(self, pi: Floats, shift_sd: Floats, theta: Floats, nodes: int) -> Floats:
-        """Each distinct row's shift is integrated out on one shared grid."""
-        z = np.linspace(-_NODE_REACH, _NODE_REACH, nodes)[:, None]
-        log_weights = -(z**2) / 2 - np.log(np.exp(-(z**2) / 2).sum())
-        shares = grades.shifted_shares(pi[:, None], z * shift_sd)
-        cells = np.zeros((len(self.rows), *shares.shape[1:]), dtype=np.float32)
-        cells += log_weights.astype(np.float32)
-        for share, counts in zip(shares, self.rows.T[: len(pi)], strict=True):
-            if (seen := np.flatnonzero(counts)).size:
-                table = tabulate_log_rising(share, theta, counts[seen].tolist())
-                for row in seen:
-                    cells[row] += table[counts[row]]
-        peak = cells.max(axis=1, keepdims=True)
-        cells -= peak
-        # Numbers too small for single precision are slow to compute, and add nothing.
-        rows = peak[:, 0] + np.log(np.exp(cells.clip(-60, None, out=cells), out=cells).sum(axis=1))
-        whole = tabulate_log_rising(np.ones_like(theta), theta, self.sizes.tolist())
-        rows -= np.array([whole[size] for size in self.sizes])
-        return np.asarray(self.repeats @ rows.astype(float))
+    def _log_numerators(self, shares: Floats, theta: Floats, log_weights: Floats) -> Floats:
+        """Return the log of the Dirichlet-multinomial's weighted numerator, by row and point."""
+        terms = np.repeat(log_weights[None], len(self.rows), axis=0)
+        for share, counts in zip(shares, self.rows.T[: len(shares)].tolist(), strict=True):
+            if any(counts):
+                log_rising = tabulate_log_rising(share, theta, filter(None, counts))
+                for row_terms, count in zip(terms, counts, strict=True):
+                    if count:
+                        row_terms += log_rising[count]
+        return terms
+
+
+def _log_sum(terms: Floats) -> Floats:
+    """Return logsumexp along the second axis, in single precision."""
+    peak = terms.max(axis=1, keepdims=True)
+    scaled = terms - peak
+    # Numbers too small for single precision are slow to compute, and add nothing.
+    scaled.clip(_LEAST_LOG, 0, out=scaled)
+    return np.asarray(peak[:, 0] + np.log(np.exp(scaled, out=scaled).sum(axis=1)))
+
+
+@cache
+def _normal_grid(nodes: int) -> _Grid:
+    z = np.linspace(-_NODE_REACH, _NODE_REACH, nodes)
+    return _Grid(z, (-(z**2) / 2 - np.log(np.exp(-(z**2) / 2).sum())).astype(np.float32))
 
 
 def _fit_proposals(scores: Floats, log_weights: Floats) -> list[_Proposal]:
@@ -287,11 +323,26 @@ def _sum_densities(proposals: list[_Proposal], scores: Floats) -> Floats:
     return np.asarray(1 / roots.diagonal(axis1=1, axis2=2).prod(axis=1) @ kernels)
 
 
+@lru_cache(maxsize=4)
+def _even_normal_scores(count: int) -> Floats:
+    """Return the middles of `count` equally likely slices of a standard normal."""
+    return np.asarray(ndtri((np.arange(count) + 0.5) / count))
+
+
 @cache
 def _standard_t_draws(dimension: int) -> Floats:
     points = low_discrepancy_points(dimension + 1, _ROUND_DRAWS * _MOST_ROUNDS)
     half = _DEGREES_OF_FREEDOM / 2
     return np.asarray(ndtri(points[1:]) / np.sqrt(gammaincinv(half, points[0]) / half))
+
+
+def _logit_at(scores: Floats, a: float, b: float) -> Floats:
+    """Interpolate `_logit_quantiles`. The table is evenly spaced, so it needs no search."""
+    logits, step = _logit_quantiles(a, b), (_SCORES[-1] - _SCORES[0]) / (len(_SCORES) - 1)
+    places = (scores.clip(_SCORES[0], _SCORES[-1]) - _SCORES[0]) / step
+    left = np.minimum(places.astype(int), len(_SCORES) - 2)
+    low, high = logits.take(left), logits.take(left + 1)
+    return np.asarray(low + (places - left) * (high - low))
 
 
 @cache

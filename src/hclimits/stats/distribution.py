@@ -14,6 +14,7 @@ from hclimits._utils.arrays import Floats, Integers, Numbers
 
 _NO_SPREAD = 1e-30
 _UNDERFLOW_THETA = 10
+_LEAST_SINGLE = 1e-35
 _STIRLING_FROM = 100
 _BATCH_CELLS = 2**19
 _FEWEST_TERMS, _LONGEST_GAP = 2, 6
@@ -73,7 +74,8 @@ def log_rising(start: Numbers | float, step: Numbers | float, terms: Numbers | i
 
 def tabulate_log_rising(start: Floats, step: Floats, terms: Iterable[int]) -> dict[int, Numbers]:
     """Return `log_rising` for each number of terms, in single precision for speed."""
-    first, gap = np.maximum(start, 1e-35).astype(np.float32), step.astype(np.float32)
+    first, gap = start.astype(np.float32), step.astype(np.float32, copy=False)
+    first[first < _LEAST_SINGLE] = _LEAST_SINGLE
     table, total, done = {}, np.zeros(first.shape, dtype=np.float32), 0
     work = np.empty_like(first)
     for wanted in sorted(set(terms)):
@@ -98,20 +100,22 @@ def average_beta_binomial(size: int, shares: Floats, theta: Floats, weights: Flo
     """
     counts = np.arange(size + 1)
     log_ways = gammaln(size + 1) - gammaln(counts + 1) - gammaln(size - counts + 1)
-    # Each factor of a rising product is divided by its greatest value, so that none overflows.
-    steps = counts[:-1, None] * theta
-    log_greatest = np.vstack([np.zeros_like(theta), np.log1p(steps)]).cumsum(axis=0)
-    scales = np.exp(log_ways[:, None] + log_greatest + log_greatest[::-1] - log_greatest[-1])
-    slopes, weights = 1 / (1 + steps), weights / weights.sum()
-    chances, rising = np.empty((len(shares), size + 1)), np.empty((size + 1, *weights.shape))
+    # Every factor is divided by the geometric mean of the denominator's, 1 + j * theta. That
+    # leaves no denominator, and keeps the rising products from overflowing.
+    scale = np.exp(-np.log1p(counts[:-1, None] * theta).mean(axis=0))
+    steps, weights = counts[:-1, None] * (theta * scale), weights / weights.sum()
+    chances = np.empty((len(shares), size + 1))
+    rising, factor = np.empty((size + 1, *weights.shape)), np.empty_like(weights)
     for row, share in zip(chances, shares, strict=True):
-        rising[0], falling, rest = weights, np.ones_like(weights), np.maximum(1 - share, 0)
-        for term in range(size):
-            np.multiply(rising[term], (share + steps[term]) * slopes[term], out=rising[term + 1])
-        for term in range(size):
-            falling *= (rest + steps[term]) * slopes[term]
-            rising[size - 1 - term] *= falling
-        row[:] = (rising.sum(axis=1) * scales).sum(axis=1)
+        inside, outside = share * scale, np.maximum(1 - share, 0) * scale
+        rising[0], falling = weights, np.ones_like(weights)
+        for term, step in enumerate(steps):
+            np.multiply(rising[term], np.add(inside, step, out=factor), out=rising[term + 1])
+        row[size] = rising[size].sum()
+        for count, step in zip(counts[-2::-1], steps, strict=True):
+            falling *= np.add(outside, step, out=factor)
+            row[count] = np.einsum("ij,ij", rising[count], falling)
+    chances *= np.exp(log_ways)
     return chances
 
 

@@ -57,8 +57,8 @@ class RankTest:
         self.p_values = p_values[cells].reshape(tails.shape)
         values = np.unique(p_values)
         reached = [
-            np.append(0, row[::-1])[own[::-1].searchsorted(values, side="right")]
-            for row, own in zip(tails, self.p_values, strict=True)
+            np.append(0, row[::-1])[row_p_values[::-1].searchsorted(values, side="right")]
+            for row, row_p_values in zip(tails, self.p_values, strict=True)
         ]
         at_most = np.maximum.accumulate(np.minimum(self._unite(np.array(reached)), values))
         self.attainable = Attainable(values, np.diff(at_most, prepend=0))
@@ -70,25 +70,26 @@ class RankTest:
         some = columns[:: -(-len(columns) // _MOST_OVERLAPS)]
         fewest = min(_OVERLAP_EVENT_DRAWS, _OVERLAP_EVENT_SHARE * total)
         scale = np.maximum(total, fewest / np.maximum(largest[some], 1e-300))
-        sizes = np.rint(chances[:, some] * scale).clip(0, total).astype(np.int32)
+        sizes = np.rint(chances[:, some] * scale).clip(0, total).astype(self._places.dtype)
         outside = np.zeros((len(some), total), dtype=bool)
         for places, size in zip(self._places, sizes, strict=True):
             outside |= places < size[:, None]
         # The share of the lesser events that is not part of a greater one.
-        added = np.count_nonzero(outside, axis=1) - sizes.max(axis=0)
-        apart = added / np.maximum(sizes.sum(axis=0) - sizes.max(axis=0), 1)
+        # NumPy counts a row at a time several times faster than along an axis.
+        added = np.array([np.count_nonzero(row) for row in outside]) - sizes.max(axis=0)
+        apart = added / np.maximum(sizes.sum(axis=0, dtype=int) - sizes.max(axis=0), 1)
         lesser = chances.sum(axis=0) - largest
         return np.asarray(largest + np.interp(columns, some, apart) * lesser)
 
 
 def _rank_from_outside(draws: Integers) -> Integers:
     """Ties keep the draws' order in every row, so that nested events stay nested."""
-    places = np.empty(draws.shape, dtype=np.int32)
-    for own, row in zip(places, draws, strict=True):
+    places = np.empty(draws.shape, dtype=np.min_scalar_type(draws.shape[1]))
+    for ranks, row in zip(places, draws, strict=True):
         inward = row.max() - row
         # NumPy sorts small integers several times faster.
         order = inward.astype(np.min_scalar_type(inward.max())).argsort(kind="stable")
-        own[order] = np.arange(len(row))
+        ranks[order] = np.arange(len(row))
     return places
 
 

@@ -6,6 +6,7 @@ arcsine scale. So the stretch changes smoothly with the history, and is the same
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -57,9 +58,9 @@ class Margin:
 
     def compute_tails(self, factor: float) -> tuple[Floats, Floats]:
         """Once stretched, the chances of at most and of at least each count from 0 to `size`."""
-        edges = self._scale_angles(_angle(np.arange(self.size) + 0.5, self.size), 1 / factor)
+        edges = self._scale_angles(_inner_edges(self.size), 1 / factor)
         logits = np.interp(edges, self.angles, self.logits)
-        return np.append(expit(-logits), 1), np.append(1, expit(logits))
+        return np.concatenate([expit(-logits), [1]]), np.concatenate([[1], expit(logits)])
 
     def stretch_draws(self, draws: Integers, factor: float, jitter: Floats) -> Integers:
         """Each draw moves to the same quantile of the stretched distribution.
@@ -75,9 +76,12 @@ class Margin:
     def find_angle(self, chance_above: Floats) -> Floats:
         return np.asarray(np.interp(-logit(chance_above), -self.logits, self.angles))
 
+    @cached_property
+    def _centre(self) -> Floats:
+        return _angle(np.array(self.mean), self.size)
+
     def _scale_angles(self, angles: Floats, factor: float) -> Floats:
-        centre = _angle(np.array(self.mean), self.size)
-        return np.asarray(centre + factor * (angles - centre))
+        return np.asarray(self._centre + factor * (angles - self._centre))
 
 
 class Span(NamedTuple):
@@ -130,5 +134,11 @@ def find_factor(
     return max(float(factor), 1.0), group, int(factors[group].argmax())
 
 
+@lru_cache(maxsize=16)
+def _inner_edges(size: int) -> Floats:
+    """Return the angle between each count of `size` and the next."""
+    return _angle(np.arange(size) + 0.5, size)
+
+
 def _angle(counts: Numbers, size: Integers | int) -> Floats:
-    return np.asarray(np.arcsin(np.sqrt(np.clip((counts + 0.5) / (size + 1), 0, 1))))
+    return np.asarray(np.arcsin(np.sqrt(np.minimum(np.maximum((counts + 0.5) / (size + 1), 0), 1))))

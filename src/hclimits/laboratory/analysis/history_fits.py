@@ -29,7 +29,7 @@ from hclimits.stats.multilevel import chance_of_mates
 
 FEWEST_STUDIES = 3
 # The cost of starting the workers, and of one Stan fit, in units of one reweighted fit.
-_WORKERS_COST, _STAN_COST = 120, 20
+_WORKERS_COST, _STAN_COST = 300, 50
 
 
 @dataclass(eq=False)
