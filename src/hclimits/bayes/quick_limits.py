@@ -1,4 +1,11 @@
-"""A small history's posterior under the graded model, and the limits and p-values from it."""
+"""A small history's posterior under the graded model, and the limits and p-values from it.
+
+`fit_history` gives weighted draws of the posterior. A `Predictor` turns them into each category's
+distribution in a new group, by summing beta-binomial chances and not by simulation, so that small
+tail probabilities are smooth. Simulated groups only tell how often the categories are far out
+together. `RankTest` joins the two into one p-value for all categories, and the limits are the
+counts at which that p-value passes alpha.
+"""
 
 import math
 from collections.abc import Iterable
@@ -34,7 +41,7 @@ from hclimits.stats.distribution import average_beta_binomial, bin_beta_binomial
 from hclimits.stats.grades import shifted_shares
 from hclimits.stats.multilevel import theta_of_total
 from hclimits.stats.p_values import Attainable, RankTest
-from hclimits.stats.stretch import Margin
+from hclimits.stats.stretch import Margin, can_stretch
 
 METHOD = BY_BUILDER["rank"]
 REWEIGHTING = "reweighting"
@@ -42,19 +49,23 @@ REWEIGHTING = "reweighting"
 Shape = tuple[int, float]
 # The error of the posterior's draws can move a p-value near alpha by this factor.
 _BORDERLINE = 1.15
+# The posterior draws that a fit keeps for the effects of treatment.
 _KEPT_DRAWS = 1_000
+# The groups simulated to tell how far the categories' tails overlap.
 OVERLAP_DRAWS = 12_000
 # The closed form costs more with every animal, so larger groups are simulated.
 _LARGEST_CLOSED_FORM = 500
+# These sizes look their chances up in a table that all histories share.
 # Smaller groups are quick enough, and larger ones would need too large a table.
 _BINNED_SIZES = range(40, 121)
 _LARGE_GROUP_DRAWS = 100_000
+# The grid over a new study's shift: its nodes for each draw, and how many deviations it reaches.
 _NODES, _NODE_REACH = 7, 5.25
 
 
 @dataclass(frozen=True, eq=False)
 class HistoryFit:
-    """`engine` is REWEIGHTING or the name of a Stan engine."""
+    """A history's posterior. `engine` is REWEIGHTING or the name of a Stan engine."""
 
     model: Model[Any]
     draws: WeightedDraws
@@ -64,7 +75,7 @@ class HistoryFit:
     cautions: tuple[Notice, ...]
 
     def thin(self) -> "HistoryFit":
-        """With few enough draws for thousands of fits to be kept."""
+        """Return the fit with few enough draws for thousands of fits to be kept."""
         return replace(self, draws=self.draws.thin(_KEPT_DRAWS))
 
     def compute_regions(
@@ -80,8 +91,9 @@ class HistoryFit:
             prior, name = as_multilevel(prior), "multilevel"
             reason = reason if model.history.structure else "the animals are in litters"
         is_stretched = model.stretched and not has_litters
-        is_full = settings.far_tails and history.sizes.max() < LARGE_GROUP
-        overlap_draws = settings.predictive_draws or OVERLAP_DRAWS // (1 if is_full else 3)
+        # Fewer simulated groups do where far tails are not wanted, or the groups are large.
+        wants_all_draws = settings.far_tails and history.sizes.max() < LARGE_GROUP
+        overlap_draws = settings.predictive_draws or OVERLAP_DRAWS // (1 if wants_all_draws else 3)
         predictor_for = cache(
             Predictor(history, spec, self.draws, overlap_draws, is_stretched).for_litters
         )
@@ -113,6 +125,7 @@ class HistoryFit:
 
 
 def needs_stan(history: Integers, settings: DrawSettings) -> bool:
+    """Return whether Stan was asked for, or the history is too large for importance sampling."""
     return settings.engine != "auto" or not can_reweight(history)
 
 
@@ -128,19 +141,22 @@ def fit_history(
     if structure and structure.terms:
         cautions += caution_about_future(replace(structure, litters=None), 0)
     elif isinstance(model, GradedModel):
-        # Stan needs every study's litters.
-        is_quick = settings.engine == "auto" or not structure
-        if is_quick if litters else not needs_stan(history.values, settings):
+        if litters:
+            # Stan needs every study's litters, so without them there is no choice of engine.
+            is_quick = settings.engine == "auto" or not structure
+        else:
+            is_quick = not needs_stan(history.values, settings)
+        if is_quick:
             draws, diagnostics = model.reweight(settings.far_tails, litters)
             if diagnostics.ok:
-                found = (*caution_about_history(history), *model.cautions())
-                return HistoryFit(model, draws, REWEIGHTING, diagnostics, versions(), found)
+                notices = (*caution_about_history(history), *model.cautions())
+                return HistoryFit(model, draws, REWEIGHTING, diagnostics, versions(), notices)
     engine = engine_for_many_fits(settings.engine)
     fit = fit_model(model, engine, model.sampling(brief=True), settings.seed)
     if not fit.diagnostics.ok:
         fit = fit_model(model, engine, model.sampling(brief=False), settings.seed)
-    draws, found = model.weigh_equally(fit.draws), (*fit.cautions, *cautions)
-    return HistoryFit(model, draws, fit.engine, fit.diagnostics, fit.versions, found)
+    draws, notices = model.weigh_equally(fit.draws), (*fit.cautions, *cautions)
+    return HistoryFit(model, draws, fit.engine, fit.diagnostics, fit.versions, notices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,14 +181,17 @@ class ExactPredictive:
         return lower, (self.p_above > alpha).sum(axis=1, dtype=float) - 1
 
     def find_p_value(self, observed: Integers) -> float:
+        """Return a group's p-value, which is that of its most extreme count."""
         cells = np.arange(len(observed)), observed
         return float(min(self.p_below[cells].min(), self.p_above[cells].min()))
 
     def tails(self, observed: Integers) -> tuple[Floats, Floats]:
+        """Return the chances of at most, and of at least, each observed count."""
         cells = np.arange(len(observed)), observed
         return self.at_most[cells], self.at_least[cells]
 
     def rebuilt(self) -> tuple[Floats, Floats]:
+        """Return the lower and upper limits at both ends of their Monte Carlo error."""
         wide, narrow = map(self.find_limits, (self.alpha / _BORDERLINE, self.alpha * _BORDERLINE))
         return np.array([wide[0], narrow[0]]), np.array([wide[1], narrow[1]])
 
@@ -204,7 +223,11 @@ class Predictor:
 
     @cached_property
     def stretch(self) -> Stretch | None:
-        if not self.is_stretched:
+        """How far the limits must widen to hold the history's own groups; None if not at all."""
+        counts = self.spec.to_scale(self.history.values.T)
+        if not self.is_stretched or not can_stretch(
+            counts[self.spec.judged], self.spec.alternative
+        ):
             return None
         return find_stretch(self.history, self.spec, self._find_margins)
 
@@ -217,12 +240,15 @@ class Predictor:
         return Predictor(self.history, self.spec, draws, overlap_draws, is_stretched=False)
 
     def predict(self, size: int) -> ExactPredictive:
+        """Return the tail probabilities and p-values of every count in a group of this size."""
         margins, factor = self._find_margins(size), self.stretch.factor if self.stretch else 1
-        at_most, at_least = np.array([m.compute_tails(factor) for m in margins]).transpose(1, 0, 2)
+        tails = np.array([margin.compute_tails(factor) for margin in margins])
+        at_most, at_least = tails.transpose(1, 0, 2)
         side, groups = self.spec.alternative, np.zeros((1, 1), dtype=int)
-        # One limit alone overlaps with none.
+        # A single limit overlaps with no other, and needs no simulated groups.
         if len(margins) > 1 or side == "two-sided":
             groups = self._simulate_groups(size, self._study_shares)
+        # RankTest looks upwards only, so a lower side is given to it mirrored.
         below, above = np.ones((2, *at_most.shape))
         if side == "upper":
             test = RankTest(at_least, groups)
@@ -238,6 +264,7 @@ class Predictor:
         return ExactPredictive(alpha, expected, at_most, at_least, below, above, test.attainable)
 
     def _find_margins(self, size: int) -> list[Margin]:
+        """Return each category's distribution in a group of this size, before any stretch."""
         if size not in self._margins:
             if (has_litters := self.draws.litter_theta is not None) or size > _LARGEST_CLOSED_FORM:
                 shares = (
@@ -245,24 +272,28 @@ class Predictor:
                     if has_litters
                     else self.draws.draw_study_shares(stream(0, "shares"), _LARGE_GROUP_DRAWS)
                 )
-                found = [
+                margins = [
                     Margin.from_draws(row, size) for row in self._simulate_groups(size, shares)
                 ]
             else:
                 counts, chances = np.arange(size + 1), self._compute_chances(size)
-                found = [Margin.from_chances(counts, row, size) for row in chances]
-            self._margins[size] = found
+                margins = [Margin.from_chances(counts, row, size) for row in chances]
+            self._margins[size] = margins
         return self._margins[size]
 
     def _compute_chances(self, size: int) -> Floats:
-        """Each count's probability by category. Smaller groups are subsamples of the largest."""
+        """Return each count's probability, with a row per category.
+
+        A smaller group is a random part of the history's largest, so one costly sum serves both.
+        """
         largest = int(self.history.sizes.max())
         if size < largest <= _LARGEST_CLOSED_FORM:
             whole = np.array([margin.chances for margin in self._find_margins(largest)])
             return whole @ _tabulate_hypergeometric(largest, size)
         draws = self.draws
-        # Each draw's grid of shifts is offset from the others', so together they are dense.
-        # The step is no square root, or it would keep time with the quasi-random draws.
+        # A new study's shift is integrated out on a coarse grid. Each draw's grid is offset from
+        # the others', so together they are dense. The offsets are multiples of e modulo 1: those of
+        # a square root would be correlated with the quasi-random draws, which are made from such.
         offsets = np.arange(len(draws.theta)) * math.e % 1
         z = _NODE_REACH * (2 * (np.arange(_NODES)[:, None] + offsets) / _NODES - 1)
         weights = np.exp(-(z**2) / 2) * draws.weights
@@ -275,12 +306,13 @@ class Predictor:
         return self.draws.draw_study_shares(stream(0, "shares"), self.overlap_draws)
 
     def _simulate_groups(self, size: int, shares: Floats) -> Integers:
+        """Return a group's counts for each column of true shares, on the scale of the limits."""
         return self.spec.to_scale(stream(0, "groups", size).multinomial(size, shares.T).T)
 
 
 @cache
 def _tabulate_hypergeometric(whole: int, part: int) -> Floats:
-    """By count in the whole group, the chance of each count in a random part of it."""
+    """Return the chance of each count in a random part of a group, by the count in the whole."""
     in_whole, in_part = np.arange(whole + 1)[:, None], np.arange(part + 1)
     rest = in_whole - in_part
     cells = (in_part, part - in_part, rest, whole - part - rest)

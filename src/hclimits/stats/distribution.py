@@ -103,18 +103,21 @@ def average_beta_binomial(size: int, shares: Floats, theta: Floats, weights: Flo
     # Every factor is divided by the geometric mean of the denominator's, 1 + j * theta. That
     # leaves no denominator, and keeps the rising products from overflowing.
     scale = np.exp(-np.log1p(counts[:-1, None] * theta).mean(axis=0))
-    steps, weights = counts[:-1, None] * (theta * scale), weights / weights.sum()
+    step, weights = np.tile(theta * scale, (len(weights), 1)), weights / weights.sum()
     chances = np.empty((len(shares), size + 1))
-    rising, factor = np.empty((size + 1, *weights.shape)), np.empty_like(weights)
+    rising = np.empty((size + 1, *weights.shape))
     for row, share in zip(chances, shares, strict=True):
         inside, outside = share * scale, np.maximum(1 - share, 0) * scale
         rising[0], falling = weights, np.ones_like(weights)
-        for term, step in enumerate(steps):
-            np.multiply(rising[term], np.add(inside, step, out=factor), out=rising[term + 1])
+        for count in range(size):
+            np.multiply(rising[count], inside, out=rising[count + 1])
+            inside += step
         row[size] = rising[size].sum()
-        for count, step in zip(counts[-2::-1], steps, strict=True):
-            falling *= np.add(outside, step, out=factor)
-            row[count] = np.einsum("ij,ij", rising[count], falling)
+        for count in reversed(range(size)):
+            falling *= outside
+            outside += step
+            # A product for each node is too short for BLAS to start its threads.
+            row[count] = (rising[count, :, None] @ falling[:, :, None]).sum()
     chances *= np.exp(log_ways)
     return chances
 

@@ -1,7 +1,6 @@
 """Importance weights: their diagnostics, resampling, and evenly spread points to weight."""
 
 import numpy as np
-from scipy.special import softmax
 
 from hclimits._utils.arrays import Floats, Integers
 
@@ -24,7 +23,9 @@ def pareto_k(weights: Floats) -> float:
     grid = 30 + int(np.sqrt(count))
     rates = 1 / excess[-1] + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * quartile)
     shapes = np.log1p(-rates[:, None] * excess).mean(axis=1)
-    rate = rates @ softmax(count * (np.log(-rates / shapes) - shapes - 1))
+    log_likelihoods = count * (np.log(-rates / shapes) - shapes - 1)
+    likelihoods = np.exp(log_likelihoods - log_likelihoods.max())
+    rate = rates @ likelihoods / likelihoods.sum()
     # A weak prior of ten weights draws the estimate towards 0.5.
     return float((np.log1p(-rate * excess).sum() + 5) / (count + 10))
 

@@ -16,6 +16,7 @@ _SMOOTHING = 1.25
 # or of this share of the draws if that is fewer.
 _OVERLAP_EVENT_DRAWS, _OVERLAP_EVENT_SHARE = 150, 0.025
 _MOST_OVERLAPS = 128
+_RARE_SHARE = 0.03
 _SHUFFLES = 1_999
 
 
@@ -71,25 +72,39 @@ class RankTest:
         fewest = min(_OVERLAP_EVENT_DRAWS, _OVERLAP_EVENT_SHARE * total)
         scale = np.maximum(total, fewest / np.maximum(largest[some], 1e-300))
         sizes = np.rint(chances[:, some] * scale).clip(0, total).astype(self._places.dtype)
-        outside = np.zeros((len(some), total), dtype=bool)
-        for places, size in zip(self._places, sizes, strict=True):
-            outside |= places < size[:, None]
         # The share of the lesser events that is not part of a greater one.
-        # NumPy counts a row at a time several times faster than along an axis.
-        added = np.array([np.count_nonzero(row) for row in outside]) - sizes.max(axis=0)
+        added = _count_in_any(self._places, sizes) - sizes.max(axis=0)
         apart = added / np.maximum(sizes.sum(axis=0, dtype=int) - sizes.max(axis=0), 1)
         lesser = chances.sum(axis=0) - largest
         return np.asarray(largest + np.interp(columns, some, apart) * lesser)
 
 
+def _count_in_any(places: Integers, sizes: Integers) -> Integers:
+    """For each column of `sizes`, count the draws that are among the outermost so many of a row."""
+    counts = np.full(sizes.shape[1], places.shape[1])
+    # Most events are rare, and only the draws that any of them holds need be looked at.
+    largest = sizes.max(axis=0)
+    is_rare = largest <= _RARE_SHARE * places.shape[1]
+    for columns in (is_rare, ~is_rare & (largest < places.shape[1])):
+        if columns.any():
+            near = places.compress(places.min(axis=0) < largest[columns].max(), axis=1)
+            outside = np.zeros((columns.sum(), near.shape[1]), dtype=bool)
+            for row, size in zip(near, sizes[:, columns], strict=True):
+                outside |= row < size[:, None]
+            # NumPy counts a row at a time several times faster than along an axis.
+            counts[columns] = [np.count_nonzero(event) for event in outside]
+    return counts
+
+
 def _rank_from_outside(draws: Integers) -> Integers:
     """Ties keep the draws' order in every row, so that nested events stay nested."""
     places = np.empty(draws.shape, dtype=np.min_scalar_type(draws.shape[1]))
+    rising = np.arange(draws.shape[1], dtype=places.dtype)
     for ranks, row in zip(places, draws, strict=True):
         inward = row.max() - row
         # NumPy sorts small integers several times faster.
         order = inward.astype(np.min_scalar_type(inward.max())).argsort(kind="stable")
-        ranks[order] = np.arange(len(row))
+        ranks[order] = rising
     return places
 
 

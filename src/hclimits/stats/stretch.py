@@ -4,6 +4,7 @@ Each category's predictive distribution is made continuous, and stretched about 
 arcsine scale. So the stretch changes smoothly with the history, and is the same at every level.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -44,7 +45,7 @@ class Margin:
         chances = np.maximum(chances / chances.sum(), 1e-300)
         inner = np.log(chances[:0:-1].cumsum()[::-1]) - np.log(chances[:-1].cumsum())
         first, last = max(inner[0], 0) + _END_STEP, min(inner[-1], 0) - _END_STEP
-        angles = _angle(np.append(counts - 0.5, counts[-1] + 0.5), size)
+        angles = _angle(np.concatenate([counts - 0.5, counts[-1:] + 0.5]), size)
         logits = np.concatenate([[first], inner, [last]])
         return cls(size, counts, chances, float(counts @ chances), angles, logits)
 
@@ -77,8 +78,8 @@ class Margin:
         return np.asarray(np.interp(-logit(chance_above), -self.logits, self.angles))
 
     @cached_property
-    def _centre(self) -> Floats:
-        return _angle(np.array(self.mean), self.size)
+    def _centre(self) -> float:
+        return math.asin(math.sqrt((self.mean + 0.5) / (self.size + 1)))
 
     def _scale_angles(self, angles: Floats, factor: float) -> Floats:
         return np.asarray(self._centre + factor * (angles - self._centre))
@@ -94,17 +95,22 @@ class Span(NamedTuple):
 
 def find_span(margins: Sequence[Margin], alternative: str, factor: float = 1) -> Span:
     """Continuous limits that share CHECK_ALPHA as the rank builder would, once stretched."""
-    size, means = margins[0].size, np.array([each.mean for each in margins])
-    tails = np.array([each.compute_tails(factor) for each in margins])
+    size, means = margins[0].size, np.array([margin.mean for margin in margins])
+    tails = np.array([margin.compute_tails(factor) for margin in margins])
     sides = {"lower": [tails[:, 0, ::-1]], "upper": [tails[:, 1]]}
     outwards = np.vstack(sides.get(alternative, [*sides["lower"], *sides["upper"]]))
     # A side takes less than a share if its first step is rare, or even its last count is common.
     first, last = np.minimum(outwards[:, [1, -1]] / [CHECK_ALPHA, CHECK_ALPHA / 2], 1).T
     tail = CHECK_ALPHA / max(first @ (1 - last), 1) ** _OVERLAP
-    lower, upper = np.array([each.find_angle(np.array([1 - tail, tail])) for each in margins]).T
+    lower, upper = np.array([margin.find_angle(np.array([1 - tail, tail])) for margin in margins]).T
     # A limit that lay on the mean could not be stretched.
     least, centre, most = _angle(means + np.array([[-0.5], [0], [0.5]]), size)
     return Span(np.minimum(lower, least), centre, np.maximum(upper, most))
+
+
+def can_stretch(counts: Integers, alternative: str) -> bool:
+    """Return whether `find_factor` could exceed 1: one animal alone never stretches a limit."""
+    return alternative != "upper" or bool(counts.max() > 1)
 
 
 def find_factor(
@@ -116,8 +122,8 @@ def find_factor(
     """
     known = np.array(sorted(spans, reverse=True))
     table = np.array([spans[size] for size in known]).reshape(len(known), -1)
-    own = np.array([np.interp(sizes**-0.5, known**-0.5, column) for column in table.T])
-    lower, centre, upper = own.T.reshape(len(sizes), 3, -1).transpose(1, 0, 2)
+    by_group = np.array([np.interp(sizes**-0.5, known**-0.5, column) for column in table.T])
+    lower, centre, upper = by_group.T.reshape(len(sizes), 3, -1).transpose(1, 0, 2)
     size, factors = sizes[:, None], np.zeros(counts.shape)
     # A count is held if its inner edge is. One animal says nothing of how studies vary.
     if alternative != "lower":
