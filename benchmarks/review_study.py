@@ -1,11 +1,10 @@
 """The review of a whole study: its speed, its reweighting against Stan, and real control groups.
 
-    python benchmarks/review_study.py speed FOLDER EXPORT.csv --older PYTHON
+    python benchmarks/review_study.py speed FOLDER EXPORT.csv
     python benchmarks/review_study.py accuracy FOLDER EXPORT.csv
     python benchmarks/review_study.py real FOLDER EXPORT.csv
 
 EXPORT.csv holds Bayer's control animals, with om.csv beside it and ../send/pds, PhUSE's SEND study.
-PYTHON has release 1.2.
 Finished parts are kept in FOLDER, so a run resumes.
 """
 
@@ -17,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import kept, run_review, show_ratio
+from measuring import kept, run_review
 from one_chain import sample_once
 from simulated_studies import Laboratory
 
@@ -37,10 +36,9 @@ def speed(options):
         laboratory = Laboratory(np.random.default_rng(1), *design)
         return laboratory.table(laboratory.plant(6))
 
-    def take_turns(*runs):
-        """Each run's best of three, a row each."""
-        turns = [[run_review(*run) for run in runs] for _ in range(3)]
-        return pd.DataFrame([pd.concat(own).min() for own in zip(*turns, strict=True)])
+    def best_of_three(*arguments):
+        runs = [run_review(sys.executable, *arguments) for _ in range(3)]
+        return pd.concat(runs).min().to_frame().T
 
     options.folder.mkdir(parents=True, exist_ok=True)
     pds = options.export.parents[1] / "send" / "pds"
@@ -48,21 +46,15 @@ def speed(options):
     cases = {
         "A SEND study": (shutil.copytree(pds, options.folder / "pds", dirs_exist_ok=True), ""),
         "Bayer": (bayer, f"{empty} --current-where Study=HCD-05"),
+        "Bayer's annex": (bayer, empty, "history"),
     }
     for design in ((400, 20), (400, 200), (100, 20, 50, 6), (4000, 20)):
         table = options.folder / f"table-{'-'.join(map(str, design))}.csv"
         simulate(*design).to_csv(table, index=False)
         cases[f"Endpoints, studies, group size, grades: {design}"] = table, FLAGS
-    for name, case in cases.items():
-        runs = [(sys.executable, *case), (options.older, *case)]
-        if name == "Bayer":
-            runs.append((sys.executable, bayer, empty, "history"))
-        took = kept(Path(f"{case[0]}.times"), partial(take_turns, *runs))
-        ours, older, *annex = took["seconds"]
-        show_ratio(f"{name} / 1.2", ours, older)
-        if annex:
-            show_ratio("Its annex / its review", *annex, ours)
-        print("MB:", *took["MB"].round())
+    for number, (name, case) in enumerate(cases.items()):
+        took = kept(options.folder / f"speed-{number}.csv", partial(best_of_three, *case)).iloc[0]
+        print(f"{name:62} {took['CPU']:6.1f} s of CPU, {took['MB']:.0f} MB", flush=True)
 
 
 def find_p_values(history, size, weighted, *overlap_draws):
@@ -109,11 +101,11 @@ def accuracy(options):
     for name, (studies, size, more) in {"long": (200, 10, 0), "common": (20, 50, 4)}.items():
         laboratory = Laboratory(np.random.default_rng(1), 12, 0, size)
         past = np.vstack([laboratory._draw(laboratory.cuts, [more]) for _ in range(studies)])
-        sets[name] = [(hcl.Counts(own, laboratory.grades), size) for own in past.swapaxes(0, 1)]
+        sets[name] = [(hcl.Counts(rows, laboratory.grades), size) for rows in past.swapaxes(0, 1)]
     for name, histories in sets.items():
         found = pd.DataFrame(
-            compare_with_stan(options.folder / f"{name}-{number}", *each)
-            for number, each in enumerate(histories)
+            compare_with_stan(options.folder / f"{name}-{number}", history, size)
+            for number, (history, size) in enumerate(histories)
         )
         found = found.assign(
             **{"p ratio > 1.5": found["p ratio"] > 1.5, "over 1 apart": found["limits apart"] > 1}
@@ -153,7 +145,6 @@ def main():
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", type=Path)
     parser.add_argument("export", type=Path)
-    parser.add_argument("--older", metavar="PYTHON")
     options = parser.parse_args()
     parts[options.part](options)
 

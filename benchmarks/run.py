@@ -204,8 +204,8 @@ def workers() -> None:
 
 
 SECTIONS = {
-    each.__name__: each
-    for each in (bayes, graded, bootstrap, reader, tabulate, commands, simulation, workers)
+    section.__name__: section
+    for section in (bayes, graded, bootstrap, reader, tabulate, commands, simulation, workers)
 }
 
 if __name__ == "__main__":

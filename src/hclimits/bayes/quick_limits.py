@@ -224,12 +224,14 @@ class Predictor:
     @cached_property
     def stretch(self) -> Stretch | None:
         """How far the limits must widen to hold the history's own groups; None if not at all."""
-        counts = self.spec.to_scale(self.history.values.T)
-        if not self.is_stretched or not can_stretch(
-            counts[self.spec.judged], self.spec.alternative
-        ):
-            return None
-        return find_stretch(self.history, self.spec, self._find_margins)
+        return (
+            find_stretch(self.history, self.spec, self._find_margins) if self._may_stretch else None
+        )
+
+    @cached_property
+    def _may_stretch(self) -> bool:
+        counts = self.spec.to_scale(self.history.values.T)[self.spec.judged]
+        return self.is_stretched and can_stretch(counts, self.spec.alternative)
 
     def for_litters(self, mates: float) -> "Predictor":
         """Return the predictor for groups with this `chance_of_mates`."""
@@ -287,7 +289,9 @@ class Predictor:
         A smaller group is a random part of the history's largest, so one costly sum serves both.
         """
         largest = int(self.history.sizes.max())
-        if size < largest <= _LARGEST_CLOSED_FORM:
+        # Unless the stretch needs the history's sizes, an exact sum at a smaller size is cheaper.
+        is_shared = self._may_stretch or largest >= _BINNED_SIZES.start
+        if is_shared and size < largest <= _LARGEST_CLOSED_FORM:
             whole = np.array([margin.chances for margin in self._find_margins(largest)])
             return whole @ _tabulate_hypergeometric(largest, size)
         draws = self.draws

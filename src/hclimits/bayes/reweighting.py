@@ -177,7 +177,7 @@ def reweight(
     for count in range(_ROUND_DRAWS, standard.shape[1] + 1, _ROUND_DRAWS):
         new, drawn = slice(count - _ROUND_DRAWS, count), slice(count)
         scores[:, new] = new_scores = proposals.draw(standard[:, new])
-        pi[:, new], shift_sd[new], theta[new] = target.to_parameters(new_scores)
+        pi[:, new], shift_sd[new], theta[new] = target.parameters(new_scores)
         total_theta = theta[new]
         if litters and litter_theta is not None:
             total_theta = theta_of_total(total_theta, litter_theta[new], litters.mates)
@@ -221,7 +221,7 @@ class _Target:
         self.information = max(grades.shift_information(self.rows.T).sum(axis=0).max(), 1)
         self.prior = prior
 
-    def to_parameters(self, scores: Floats) -> tuple[Floats, Floats, Floats]:
+    def parameters(self, scores: Floats) -> tuple[Floats, Floats, Floats]:
         """Return `pi`, `shift_sd` and `theta`: the prior's quantiles at these scores."""
         prior, (first, second) = self.prior, self.pieces
         break_logits = _logit_at(scores[:-2], prior.stick, prior.stick)
@@ -382,7 +382,7 @@ def _standard_t_draws(dimension: int) -> Floats:
 def _logit_at(scores: Floats, a: float, b: float) -> Floats:
     """Interpolate `_logit_quantiles`. The table is evenly spaced, so it needs no search."""
     logits, step = _logit_quantiles(a, b), (_SCORES[-1] - _SCORES[0]) / (len(_SCORES) - 1)
-    places = (scores.clip(_SCORES[0], _SCORES[-1]) - _SCORES[0]) / step
+    places = (np.minimum(np.maximum(scores, _SCORES[0]), _SCORES[-1]) - _SCORES[0]) / step
     left = np.minimum(places.astype(int), len(_SCORES) - 2)
     low, high = logits.take(left), logits.take(left + 1)
     return np.asarray(low + (places - left) * (high - low))

@@ -28,15 +28,18 @@ def below_and_above(pi: Floats) -> tuple[Floats, Floats]:
 
 def shifted_shares(pi: Floats, shift: Floats) -> Floats:
     """The proportions once `shift` is added to the logit of "at most this grade" at every cut."""
-    below, above = below_and_above(pi)
-    odds = np.exp(np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT))
-    ends, moved = below * odds, pi * odds
+    # The totals below and above each cut, with a cut before the first grade and after the last.
+    below, above = np.empty((2, len(pi) + 1, *pi.shape[1:]))
+    below[0] = above[-1] = 0
+    for grade in range(len(pi)):
+        np.add(below[grade], pi[grade], out=below[grade + 1, ...])
+        np.add(above[-grade - 1], pi[-grade - 1], out=above[-grade - 2, ...])
+    odds = np.exp(np.minimum(np.maximum(shift, -_LARGEST_SHIFT), _LARGEST_SHIFT))
+    # The difference of two cuts' shares is written as one fraction, so that nothing cancels.
     # These arrays are large, and a review spends much of its time here.
-    ends += above
-    lower = ends + pi
-    ends += moved
-    ends *= lower
-    moved /= ends
+    totals, moved = below * odds, pi * odds
+    totals += above
+    moved /= totals[:-1] * totals[1:]
     return np.asarray(np.maximum(moved, _TINY, out=moved))
 
 

@@ -91,8 +91,8 @@ def _count_in_any(places: Integers, sizes: Integers) -> Integers:
             outside = np.zeros((columns.sum(), near.shape[1]), dtype=bool)
             for row, size in zip(near, sizes[:, columns], strict=True):
                 outside |= row < size[:, None]
-            # NumPy counts a row at a time several times faster than along an axis.
-            counts[columns] = [np.count_nonzero(event) for event in outside]
+            # Eight draws to a byte are counted several times faster.
+            counts[columns] = np.bitwise_count(np.packbits(outside, axis=1)).sum(axis=1)
     return counts
 
 
