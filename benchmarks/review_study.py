@@ -46,7 +46,7 @@ def speed(options):
     cases = {
         "A SEND study": (shutil.copytree(pds, options.folder / "pds", dirs_exist_ok=True), ""),
         "Bayer": (bayer, f"{empty} --current-where Study=HCD-05"),
-        "Bayer's annex": (bayer, empty, "history"),
+        "Bayer's annex": (shutil.copy(bayer, options.folder / "annex.csv"), empty, "history"),
     }
     for design in ((400, 20), (400, 200), (100, 20, 50, 6), (4000, 20)):
         table = options.folder / f"table-{'-'.join(map(str, design))}.csv"
