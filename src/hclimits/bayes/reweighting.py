@@ -277,7 +277,7 @@ class _Target:
         shifts = np.concatenate([grid.z[:, None] * shift_sd[draws] for grid, draws in grids], None)
         terms = self._log_numerators(
             grades.shifted_shares(pi.take(draw_at, axis=1), shifts),
-            theta.astype(np.float32).take(draw_at),
+            theta.take(draw_at),
             np.concatenate([grid.log_weights.repeat(len(draws)) for grid, draws in grids]),
         )
         by_row, start = np.empty((len(self.rows), len(theta)), dtype=np.float32), 0
