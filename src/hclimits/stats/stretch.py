@@ -4,8 +4,10 @@ Each category's predictive distribution is made continuous, and stretched about 
 arcsine scale. So the stretch changes smoothly with the history, and is the same at every level.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +45,7 @@ class Margin:
         chances = np.maximum(chances / chances.sum(), 1e-300)
         inner = np.log(chances[:0:-1].cumsum()[::-1]) - np.log(chances[:-1].cumsum())
         first, last = max(inner[0], 0) + _END_STEP, min(inner[-1], 0) - _END_STEP
-        angles = _angle(np.append(counts - 0.5, counts[-1] + 0.5), size)
+        angles = _angle(np.concatenate([counts - 0.5, counts[-1:] + 0.5]), size)
         logits = np.concatenate([[first], inner, [last]])
         return cls(size, counts, chances, float(counts @ chances), angles, logits)
 
@@ -57,9 +59,9 @@ class Margin:
 
     def compute_tails(self, factor: float) -> tuple[Floats, Floats]:
         """Once stretched, the chances of at most and of at least each count from 0 to `size`."""
-        edges = self._scale_angles(_angle(np.arange(self.size) + 0.5, self.size), 1 / factor)
+        edges = self._scale_angles(_inner_edges(self.size), 1 / factor)
         logits = np.interp(edges, self.angles, self.logits)
-        return np.append(expit(-logits), 1), np.append(1, expit(logits))
+        return np.concatenate([expit(-logits), [1]]), np.concatenate([[1], expit(logits)])
 
     def stretch_draws(self, draws: Integers, factor: float, jitter: Floats) -> Integers:
         """Each draw moves to the same quantile of the stretched distribution.
@@ -75,9 +77,12 @@ class Margin:
     def find_angle(self, chance_above: Floats) -> Floats:
         return np.asarray(np.interp(-logit(chance_above), -self.logits, self.angles))
 
+    @cached_property
+    def _centre(self) -> float:
+        return math.asin(math.sqrt((self.mean + 0.5) / (self.size + 1)))
+
     def _scale_angles(self, angles: Floats, factor: float) -> Floats:
-        centre = _angle(np.array(self.mean), self.size)
-        return np.asarray(centre + factor * (angles - centre))
+        return np.asarray(self._centre + factor * (angles - self._centre))
 
 
 class Span(NamedTuple):
@@ -90,17 +95,22 @@ class Span(NamedTuple):
 
 def find_span(margins: Sequence[Margin], alternative: str, factor: float = 1) -> Span:
     """Continuous limits that share CHECK_ALPHA as the rank builder would, once stretched."""
-    size, means = margins[0].size, np.array([each.mean for each in margins])
-    tails = np.array([each.compute_tails(factor) for each in margins])
+    size, means = margins[0].size, np.array([margin.mean for margin in margins])
+    tails = np.array([margin.compute_tails(factor) for margin in margins])
     sides = {"lower": [tails[:, 0, ::-1]], "upper": [tails[:, 1]]}
     outwards = np.vstack(sides.get(alternative, [*sides["lower"], *sides["upper"]]))
     # A side takes less than a share if its first step is rare, or even its last count is common.
     first, last = np.minimum(outwards[:, [1, -1]] / [CHECK_ALPHA, CHECK_ALPHA / 2], 1).T
     tail = CHECK_ALPHA / max(first @ (1 - last), 1) ** _OVERLAP
-    lower, upper = np.array([each.find_angle(np.array([1 - tail, tail])) for each in margins]).T
+    lower, upper = np.array([margin.find_angle(np.array([1 - tail, tail])) for margin in margins]).T
     # A limit that lay on the mean could not be stretched.
     least, centre, most = _angle(means + np.array([[-0.5], [0], [0.5]]), size)
     return Span(np.minimum(lower, least), centre, np.maximum(upper, most))
+
+
+def can_stretch(counts: Integers, alternative: str) -> bool:
+    """Return whether `find_factor` could exceed 1: one animal alone never stretches a limit."""
+    return alternative != "upper" or bool(counts.max() > 1)
 
 
 def find_factor(
@@ -112,8 +122,8 @@ def find_factor(
     """
     known = np.array(sorted(spans, reverse=True))
     table = np.array([spans[size] for size in known]).reshape(len(known), -1)
-    own = np.array([np.interp(sizes**-0.5, known**-0.5, column) for column in table.T])
-    lower, centre, upper = own.T.reshape(len(sizes), 3, -1).transpose(1, 0, 2)
+    by_group = np.array([np.interp(sizes**-0.5, known**-0.5, column) for column in table.T])
+    lower, centre, upper = by_group.T.reshape(len(sizes), 3, -1).transpose(1, 0, 2)
     size, factors = sizes[:, None], np.zeros(counts.shape)
     # A count is held if its inner edge is. One animal says nothing of how studies vary.
     if alternative != "lower":
@@ -130,5 +140,11 @@ def find_factor(
     return max(float(factor), 1.0), group, int(factors[group].argmax())
 
 
+@lru_cache(maxsize=16)
+def _inner_edges(size: int) -> Floats:
+    """Return the angle between each count of `size` and the next."""
+    return _angle(np.arange(size) + 0.5, size)
+
+
 def _angle(counts: Numbers, size: Integers | int) -> Floats:
-    return np.asarray(np.arcsin(np.sqrt(np.clip((counts + 0.5) / (size + 1), 0, 1))))
+    return np.asarray(np.arcsin(np.sqrt(np.minimum(np.maximum((counts + 0.5) / (size + 1), 0), 1))))
