@@ -159,8 +159,8 @@ BREAKS = [
     ),
     (
         "bayes/quick_limits.py",
-        "m.compute_tails(factor)",
-        "m.compute_tails(1)",
+        "margin.compute_tails(factor)",
+        "margin.compute_tails(1)",
         f"{SOUND}_stretch_names_its_study_and_enters_every_p_value",
     ),
     (
