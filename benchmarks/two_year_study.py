@@ -2,9 +2,9 @@
 
     python benchmarks/two_year_study.py calls FOLDER
     python benchmarks/two_year_study.py level FOLDER
-    python benchmarks/two_year_study.py speed FOLDER --older PYTHON
+    python benchmarks/two_year_study.py speed FOLDER
 
-PYTHON is an interpreter that has release 1.2. Finished parts are kept in FOLDER, so a run resumes.
+Finished parts are kept in FOLDER, so a run resumes.
 """
 
 import argparse
@@ -127,12 +127,12 @@ def speed(options):
     added = np.where(rng.random((40, 10)) < 0.015, 0.8, 0)
     export = simulate(rng, rng.gamma(0.5, 0.15, (40, 10)), added, SURVIVAL["toxic"], "MF", 60)
     options.folder.mkdir(parents=True, exist_ok=True)
-    export.to_csv(file := options.folder / "two-years.csv", index=False)
+    export.to_csv(timed := options.folder / "two-years.csv", index=False)
+    untimed = options.folder / "no-days.csv"
+    export.drop(columns=["Disposition", "Day of death"]).to_csv(untimed, index=False)
     flags = "--current-where Study=Now --workers 1"
-    runs = [[run_review(p, file, flags) for p in (sys.executable, options.older)] for _ in range(2)]
-    ours, older = (pd.concat(own).min() for own in zip(*runs, strict=True))
-    show_ratio("CPU time / release 1.2", ours["CPU"], older["CPU"])
-    print(f"{ours['MB']:.0f} MB, against {older['MB']:.0f} MB")
+    costs = (run_review(sys.executable, file, flags)["CPU"].item() for file in (timed, untimed))
+    show_ratio("CPU time / the same animals without their days of death", *costs)
 
 
 if __name__ == "__main__":
@@ -140,6 +140,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--older", metavar="PYTHON")
     options = parser.parse_args()
     parts[options.part](options)

@@ -254,3 +254,11 @@ def test_a_row_of_totals_under_a_stored_table_is_no_study():
     total = table.loc[:, "Examined":"Ungraded"].sum().to_frame().T.assign(Study="Total")
     with pytest.raises(hcl.InputError, match="'Organ': the cell is empty"):
         hcl.tabulate([pd.concat([table, total]), export(first=50)])
+
+
+def test_an_annex_counts_its_years_from_the_study_that_it_leaves_out_as_the_review_does():
+    counts = {"Study": [*"ABCDE"], "Year": [2010, 2012, 2014, 2015, 2018], "None": 9, "Mild": 1}
+    annex = hcl.review_history(pd.DataFrame(counts), leave_out="Study=E", years=5)
+    review = hcl.review(pd.DataFrame(counts), current_where="Study=E", years=5)
+    assert annex.studies.query("used")["Study"].tolist() == ["C", "D"]
+    assert review.to_frame()["history_studies"].item() == 2

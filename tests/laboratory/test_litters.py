@@ -103,6 +103,11 @@ def test_the_rules_of_the_model_hold_with_litters():
     assert abs(without - with_one) < 0.15
 
 
+def test_foetuses_that_are_numbered_by_litter_stay_apart_when_litters_are_ignored():
+    counts = hcl.review(frame(*study([1], [], [2, 1], [3, 3])), ignore="Litter").to_frame()
+    assert counts[["examined", "affected"]].to_numpy().tolist() == [[240, n] for n in (1, 0, 3, 6)]
+
+
 @pytest.mark.slow
 def test_the_history_teaches_how_cases_cluster():
     def learnt(past):

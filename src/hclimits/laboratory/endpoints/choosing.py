@@ -95,7 +95,8 @@ def choose_studies(
     start = float(
         np.fmin.reduce(_start_years(current, roles, given, window.is_set), initial=np.nan)
     )
-    history, notes = _in_window(history, start, window, roles, given)
+    end = start if window.has_current else _find_left_out_start(table, others, roles, given)
+    history, notes = _in_window(history, end, window, roles, given)
     if not window.has_current:
         comparability.refuse_unfit_history(history, roles)
     comparability.refuse_dosed_controls(history, roles)
@@ -199,7 +200,10 @@ def _choose_rows(
 def _require_one_study(table: Table, roles: Roles) -> None:
     names = study_names(table, roles)[1]
     if roles.studies and len(names) > 1:
-        example = flag("current_where", f"{roles.studies[0]}={table.text(-1, roles.studies[0])}")
+        starts = np.nan_to_num(_start_years(table, roles, ReadingOptions(), False))
+        latest = len(table) - 1 - int(starts[::-1].argmax())
+        name = table.text(latest, roles.studies[0])
+        example = flag("current_where", f"{roles.studies[0]}={name}")
         raise InputError(
             f"{table.name} holds {len(names)} studies ({listed(names)}). Name the study to "
             f"review, as in {example}."
@@ -248,12 +252,22 @@ def _year(year: str, month: str, day: str) -> float:
     return int(year) + (int(month) - 1 + (int(day) - 1) / 31) / 12
 
 
+def _find_left_out_start(whole: Table, kept: Table, roles: Roles, options: ReadingOptions) -> float:
+    """Return the latest start of the studies that --leave-out names, or NaN.
+
+    An annex goes with the review of such a study, and so counts its years from the same day.
+    """
+    rows = [row for why, rows in kept.left_out if why == "left out" for row in rows.tolist()]
+    starts = _start_years(whole.take(np.isin(whole.rows, rows)), roles, options, False)
+    return float(np.fmax.reduce(starts, initial=np.nan))
+
+
 def _in_window(
     history: Table, start: float, window: Window, roles: Roles, options: ReadingOptions
 ) -> tuple[Table, tuple[str, ...]]:
     """Return the rows inside the window, and sentences on how the studies were chosen.
 
-    `start` is the current study's.
+    `start` is the current study's, or for a history alone that of a study that was left out.
     """
     asked = " and ".join(map(str, options.where))
     chosen = (f"Only control groups{f' with {asked}' * bool(asked)} were taken.",)
@@ -270,7 +284,7 @@ def _in_window(
             )
         end, name = _year(iso[1], iso[2] or "12", iso[3] or "31"), f"the end of {window.until[:10]}"
     elif not window.has_current:
-        end, name = float(np.fmax.reduce(starts, initial=np.nan)), "the latest study"
+        end, name = float(np.fmax.reduce(starts, initial=start)), "the latest study"
     undated = np.isnan(starts)
     history, starts = history.without(undated, "no date"), starts[~undated]
     outside = (starts > end) | (starts < end - (window.years or np.inf) - 1e-9)

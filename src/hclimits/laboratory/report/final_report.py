@@ -81,10 +81,15 @@ def refuse_missing_verdicts(results: StudyResults) -> None:
     if not results.has_treated:
         raise InputError("A final report needs a treated group, and this study has none.")
     if missing := list_missing_verdicts(results):
+        advice = (
+            "Add them to your table of verdicts."
+            if results.has_verdicts
+            else "Write a table with --draft-verdicts, fill it in, and give it as --verdicts."
+        )
         raise InputError(
             f"The final report needs {counted(len(missing), 'more verdict')}: "
-            f"{'; '.join(missing)}. Write a table with --draft-verdicts, fill it in, and give it "
-            "as --verdicts."
+            f"{'; '.join(missing)}. {advice} A row with the Finding 'all others' settles the rest "
+            "of its Kind."
         )
 
 

@@ -98,10 +98,8 @@ def _name_finding(lesion: Lesion, named: Sequence[EndpointResult], design: Desig
         name = f"a {'lower' if all(falls) else 'changed'} incidence of {name}"
     phases: list[str] = []
     for phase, run in groupby(named, lambda result: result.endpoint.phase):
-        # Later phases are only named, to keep the headline short.
-        doses = {
-            r.endpoint.sex: _state_doses(design, r) if design and not phases else "" for r in run
-        }
+        # A later phase may have had other doses, so each phase has its own.
+        doses = {r.endpoint.sex: _state_doses(design, r) if design else "" for r in run}
         is_whole = len(doses) == sum(result.endpoint.phase == phase for result in lesion.endpoints)
         if is_whole and len(set(doses.values())) == 1:
             doses = {"": doses.popitem()[1]}

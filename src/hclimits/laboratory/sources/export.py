@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hclimits._utils.arrays import Integers, Mask
 from hclimits._utils.errors import InputError
@@ -17,7 +18,7 @@ from hclimits.io.tables.blocks import carried_down
 from hclimits.io.tables.options import ReadingOptions
 from hclimits.io.tables.selection import divides, explain_unmet, selected
 from hclimits.io.tables.table import Opened, Table
-from hclimits.laboratory.sources.column_roles import find_roles
+from hclimits.laboratory.sources.column_roles import find_roles, names_role
 from hclimits.laboratory.sources.control_names import NO
 from hclimits.laboratory.sources.exported_animals import (
     add_fates,
@@ -57,6 +58,7 @@ class Export:
         self.roles = self.read.roles
         self.read.keep_rows(self._select_rows(self.read.table))
         self.table = self.read.table
+        self.dismissed_litters = self._read_dismissed_litters(opened.table)
         if self._is_region_of_study():
             del self.roles["region"]
         self.whole = Study(name, name)
@@ -96,6 +98,16 @@ class Export:
                 table.require_filled(column, f"Every row needs its {role}.")
         return table
 
+    def _read_dismissed_litters(self, whole: Table) -> list[str]:
+        """Return each row's litter where that column is ignored. It still tells foetuses apart."""
+        ignored = (column for column in whole.header if column not in self.table.header)
+        if not (column := next((c for c in ignored if names_role(c, "litter")), None)):
+            return [""] * len(self.table)
+        index, names = whole.values(column)
+        litters = pd.Series(np.array(names, dtype=object)[index], whole.rows)
+        # A report names a litter once, above its rows.
+        return litters.mask(litters == "").ffill().fillna("").reindex(self.table.rows).tolist()
+
     def _is_region_of_study(self) -> bool:
         """Whether a column Region says where each study was done, and not where a lesion lay."""
         column, table = self.roles.get("region", ""), self.table
@@ -120,7 +132,7 @@ class Export:
         groups = read_groups(read)
         # Some laboratories number the animals anew in each group, phase, sex or litter.
         places: dict[tuple[Any, ...], int] = {}
-        identities = zip(*labels, groups, litters, strict=True)
+        identities = zip(*labels, groups, litters, self.dismissed_litters, strict=True)
         animal_of = np.array([places.setdefault(identity, len(places)) for identity in identities])
         # A litter's males and females are one unit, unless the user asks for them apart.
         is_foetal = holds_foetuses(read)
@@ -129,7 +141,7 @@ class Export:
         )
         animals = [
             Animal(name, "" if pools_sexes else sex, group, phase, litter=litter)
-            for _, name, sex, phase, group, litter in places
+            for _, name, sex, phase, group, litter, _ in places
         ]
         for row in () if pools_sexes else doubtful:
             animals[animal_of[row]].stray_sex = self.table.text(row, self.roles["sex"])
