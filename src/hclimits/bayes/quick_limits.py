@@ -5,6 +5,9 @@ distribution in a new group, by summing beta-binomial chances and not by simulat
 tail probabilities are smooth. Simulated groups only tell how often the categories are far out
 together. `RankTest` joins the two into one p-value for all categories, and the limits are the
 counts at which that p-value passes alpha.
+
+With litters, or above 500 animals, the distributions are simulated too. The stretch widens a
+predictive distribution until the history's own groups fit it.
 """
 
 import math
@@ -45,7 +48,7 @@ from hclimits.stats.stretch import Margin, can_stretch
 
 METHOD = BY_BUILDER["rank"]
 REWEIGHTING = "reweighting"
-# A group's size, and its `chance_of_mates`.
+# A group's size, and the chance that two of its animals are littermates.
 Shape = tuple[int, float]
 # The error of the posterior's draws can move a p-value near alpha by this factor.
 _BORDERLINE = 1.15
@@ -135,7 +138,10 @@ def fit_history(
     litters: Clustering | None = None,
     prior: Prior | None = None,
 ) -> HistoryFit:
-    """Return the posterior of a review's model. With `litters` that is the multilevel model."""
+    """Return the posterior of a review's model. With `litters` that is the multilevel model.
+
+    It tries importance sampling, and uses Stan if that is unsuitable or fails its diagnostics.
+    """
     model, structure = build_review_model(history, prior), history.structure
     cautions: list[Notice] = []
     if structure and structure.terms:
@@ -165,6 +171,7 @@ class ExactPredictive:
 
     `p_below` and `p_above` give a group's p-value if that count is its most extreme one. They are
     1 on a side without limits. `at_most` and `at_least` are each count's own tail probabilities.
+    `attainable` holds the p-values that a group can have, and each one's chance without an effect.
     """
 
     alpha: float
@@ -191,7 +198,10 @@ class ExactPredictive:
         return self.at_most[cells], self.at_least[cells]
 
     def rebuilt(self) -> tuple[Floats, Floats]:
-        """Return the lower and upper limits at both ends of their Monte Carlo error."""
+        """Return the lower and upper limits at both ends of their Monte Carlo error.
+
+        Nothing is drawn again: alpha is divided and multiplied by _BORDERLINE.
+        """
         wide, narrow = map(self.find_limits, (self.alpha / _BORDERLINE, self.alpha * _BORDERLINE))
         return np.array([wide[0], narrow[0]]), np.array([wide[1], narrow[1]])
 

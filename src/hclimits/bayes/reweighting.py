@@ -6,7 +6,8 @@ sequence, so the result depends on the history alone.
 The model has three parts. `pi` is a typical study's share of each grade, and its prior breaks a
 stick into those shares. Each study shifts the cumulative logits of `pi` by a normal amount, whose
 deviation is `shift_sd`. Its true shares then scatter about the shifted ones as a Dirichlet with
-concentration 1 / `theta`, which is called the noise.
+concentration 1 / `theta`, which is called the noise. `theta` is the sampled noise times
+1 - sum(pi²), plus a floor (`grades.noise_theta`).
 
 Each parameter is sampled as its normal score under the prior: the prior is then a standard normal,
 and the posterior close to one. An array of scores has a column per draw, and a row for each break
@@ -99,7 +100,10 @@ class Reweighting(NamedTuple):
 
 
 class Clustering(NamedTuple):
-    """What litters add: the posterior on LOG_THETAS, and the studies' `chance_of_mates`."""
+    """What litters add: the posterior of their theta, as `chances` on LOG_THETAS.
+
+    `mates` is the chance that two animals of a study are littermates.
+    """
 
     chances: Floats
     mates: float
@@ -216,6 +220,8 @@ class _Target:
         self.sizes, self.totals = self.rows.sum(axis=1), history.sum(axis=0)
         self.largest_group, self.commonest = int(self.sizes.max()), int(self.totals.argmax())
         self.worst_seen = int(np.flatnonzero(self.totals)[-1])
+        # By break and category: 1 where the category lies in the break's first piece, and likewise
+        # for its second.
         self.pieces = grades.stick_pieces(len(self.totals), self.commonest)
         # The Fisher information on its own shift of the study that tells most.
         self.information = max(grades.shift_information(self.rows.T).sum(axis=0).max(), 1)
@@ -242,10 +248,10 @@ class _Target:
     def first_proposals(self) -> _Proposals:
         """Return proposals around the pooled proportions, for a small, middling and large shift."""
         stick = self.prior.stick
-        first, second = (stick + piece @ self.totals for piece in self.pieces)
+        first_shape, second_shape = (stick + piece @ self.totals for piece in self.pieces)
         # A break's logit has a binomial error, and one from the differences between studies.
-        error = np.sqrt(1 / first + 1 / second + 1 / self.repeats.sum())
-        logit_ends = np.log(first / second) + np.outer([-1, 1], error)
+        error = np.sqrt(1 / first_shape + 1 / second_shape + 1 / self.repeats.sum())
+        logit_ends = np.log(first_shape / second_shape) + np.outer([-1, 1], error)
         low, high = np.interp(logit_ends, _logit_quantiles(stick, stick), _SCORES)
         centres = np.array([[*(low + high) / 2, shift, 0] for shift in (-1, 0, 1)])
         # A break beyond the table has no spread between its ends, and is given a little.
@@ -253,7 +259,10 @@ class _Target:
         return _Proposals(centres, np.array([scale] * _PROPOSALS))
 
     def nodes_for(self, shift_sd: Floats) -> Floats:
-        """Return the nodes that put steps under two posterior deviations of any study's shift."""
+        """Return how many nodes the grid needs, by draw.
+
+        So many keep its spacing under two posterior deviations of any study's shift.
+        """
         return np.asarray(1.1 * _NODE_REACH * np.sqrt(1 + shift_sd**2 * self.information))
 
     def log_likelihood(self, pi: Floats, shift_sd: Floats, theta: Floats) -> Floats:
