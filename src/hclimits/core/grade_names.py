@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 from typing import Literal
 
 from hclimits._utils.options import folded
@@ -44,6 +45,7 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|%", spaced.casefold())
 
 
+@lru_cache(maxsize=1024)
 def grade_rank(name: str) -> tuple[str, int] | None:
     """The scale that a name belongs to, and its place on it."""
     text = name.casefold()
@@ -59,6 +61,7 @@ def grade_rank(name: str) -> tuple[str, int] | None:
     return ("words", _RANK[parts[0]]) if len(parts) == 1 and parts[0] in _RANK else None
 
 
+@lru_cache(maxsize=1024)
 def rough_rank(name: str) -> tuple[str, int] | None:
     """Like `grade_rank`, in more languages."""
     if rank := grade_rank(name):
