@@ -33,7 +33,8 @@ def fit_measurement(
     prior
         By default, `MeasurementPrior()`.
     engine, chains, draws, warmup, adapt_delta, max_treedepth, rng
-        As in `fit`. By default a chain has 1,000 draws after 500.
+        As in `fit`. By default a chain has 1,000 draws after 500, and with more than 50 studies
+        500 draws after 150.
 
     Returns
     -------
@@ -52,7 +53,7 @@ def fit_measurement(
     if not isinstance(prior, MeasurementPrior):
         raise InputError(f"The prior must be a MeasurementPrior, not {prior!r}.")
     history = read_measured_history(table)
-    usual = history_fit.SAMPLING
+    usual = history_fit.usual_sampling(history.studies)
     settings = choose_sampling(usual, chains, draws, warmup, adapt_delta, max_treedepth)
     fit = history_fit.sample_measurement(
         history.studies, prior, engine, settings, recorded_seed(rng)

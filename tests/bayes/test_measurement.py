@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import integrate, stats
 
 import hclimits as hcl
-from hclimits.bayes.measurement.history_fit import SAMPLING, build_program, sample_measurement
+from hclimits.bayes.measurement.history_fit import build_program, sample_measurement, usual_sampling
 from hclimits.bayes.measurement.quick_limits import fit_means
 from hclimits.bayes.measurement.scaled_history import scale_history
 from hclimits.bayes.runs import sample_with_retry
@@ -70,7 +70,8 @@ def posterior():
 @pytest.mark.parametrize("name", HISTORIES)
 def test_the_quick_limits_are_stan_s(name):
     studies = HISTORIES[name]
-    fit = sample_measurement(dict(enumerate(studies)), PRIOR, "auto", SAMPLING, 1)
+    by_name = dict(enumerate(studies))
+    fit = sample_measurement(by_name, PRIOR, "auto", usual_sampling(by_name), 1)
     assert fit.diagnostics.ok
     for size in (1, 8):
         lower, upper = fit.prediction.limits(size, 0.95)
@@ -81,7 +82,9 @@ def test_the_quick_limits_are_stan_s(name):
 def test_the_engines_agree(cmdstan):
     studies = dict(enumerate(HISTORIES["a third censored"]))
     one, other = (
-        sample_measurement(studies, PRIOR, engine, SAMPLING, 1).prediction.limits(8, 0.95)
+        sample_measurement(studies, PRIOR, engine, usual_sampling(studies), 1).prediction.limits(
+            8, 0.95
+        )
         for engine in ("stanli", "cmdstan")
     )
     assert one == pytest.approx(other, rel=0.02)
@@ -114,7 +117,8 @@ def test_equal_values_are_within_their_own_limits(value):
 
 def test_a_study_s_likelihood_is_the_integral_over_its_level():
     studies = HISTORIES["a third censored"]
-    fit = sample_measurement(dict(enumerate(studies)), PRIOR, "auto", SAMPLING, 1)
+    by_name = dict(enumerate(studies))
+    fit = sample_measurement(by_name, PRIOR, "auto", usual_sampling(by_name), 1)
     centre, animal_sd, study_sd = (draws[0] for draws in fit.parameters.values())
     levels = np.linspace(-2, 2, 2001)
     for place, study in enumerate(studies):

@@ -22,11 +22,18 @@ from hclimits.core.mcmc import Diagnostics, Sampling
 from hclimits.core.measurement_prior import MeasurementPrior
 from hclimits.core.samples import EXACT, Sample
 
-SAMPLING = Sampling(draws=1000, warmup=500)
 PARAMETERS = ("centre", "animal_sd", "study_sd")
 _PRIOR_DRAWS = 1000
 # A study's level is integrated over this many of its standard errors, in these steps.
 _LEVEL_SCORES = np.sinh(np.linspace(-3.6, 3.6, 49))
+
+
+def usual_sampling(studies: Mapping[str, Sample]) -> Sampling:
+    """Return the sampler's settings where the user gives none."""
+    # A step costs more with each animal, while many studies leave a nearly normal posterior.
+    if len(studies) > 50:
+        return Sampling(draws=500, warmup=150, adapt_delta=0.8)
+    return Sampling(draws=1000, warmup=500)
 
 
 def build_program(history: ScaledHistory, prior: MeasurementPrior) -> Program:
