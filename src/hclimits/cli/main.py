@@ -1,6 +1,7 @@
 """The `hclimits` command: its subcommands, and how each kind of failure ends."""
 
 import gc
+import os
 import signal
 import sys
 import warnings
@@ -112,6 +113,8 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> None:
     # Stopped by a batch system, the command tidies up as it does after Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # The matrices are too small to share among threads, which would only spin while they wait.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # The libraries' objects live to the end, and sweeping them costs as much as a fit.
     gc.set_threshold(100_000)
     status = run()
