@@ -142,7 +142,7 @@ class _Proposals:
         return np.asarray(self.heights @ (_DEGREES_OF_FREEDOM + distances) ** power)
 
 
-class _Grid(NamedTuple):
+class _ShiftGrid(NamedTuple):
     """Evenly spaced values of a standard normal, with weights that sum to 1."""
 
     z: Floats
@@ -320,9 +320,9 @@ def _log_sum(terms: Floats) -> Floats:
 
 
 @cache
-def _normal_grid(nodes: int) -> _Grid:
+def _normal_grid(nodes: int) -> _ShiftGrid:
     z = np.linspace(-_NODE_REACH, _NODE_REACH, nodes)
-    return _Grid(z, (-(z**2) / 2 - np.log(np.exp(-(z**2) / 2).sum())).astype(np.float32))
+    return _ShiftGrid(z, (-(z**2) / 2 - np.log(np.exp(-(z**2) / 2).sum())).astype(np.float32))
 
 
 def _fit_proposals(scores: Floats, log_weights: Floats) -> _Proposals:
