@@ -104,3 +104,13 @@ def test_a_real_control_is_not_ordinary_beside_unlike_studies(reference_folder):
     sources = [current, *(reference_folder / "send" / name for name in ("pds", "instem", "nimble"))]
     review = hcl.review(sources, current_where={"Study": hcl.tabulate(current)["Study"][0]})
     assert "Concurrent control. Not comparable" in said(review)
+
+
+def test_the_headline_does_not_pass_a_possible_effect_in_recovery_for_a_likely_one(
+    reference_folder,
+):
+    review = hcl.review(reference_folder / "scoresend/rat87497")
+    calls = review.effects.query("Organ == 'TESTIS' and Finding == 'DEGENERATION'")["call"]
+    assert calls.tolist() == ["likely", "possible"]
+    expected = "degeneration (at 1,000 mg/kg/day, also possibly at 125 mg/kg/day in recovery"
+    assert expected in review.to_dict()["review"]["summary"].replace("\u00a0", " ")

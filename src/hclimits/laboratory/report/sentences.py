@@ -99,13 +99,16 @@ def _name_finding(lesion: Lesion, named: Sequence[EndpointResult], design: Desig
     phases: list[str] = []
     for phase, run in groupby(named, lambda result: result.endpoint.phase):
         # A later phase may have had other doses, so each phase has its own.
-        doses = {r.endpoint.sex: _state_doses(design, r) if design else "" for r in run}
+        results = list(run)
+        doses = {r.endpoint.sex: _state_doses(design, r) if design else "" for r in results}
+        is_weaker = lesion.call == "likely" and all(
+            result.effect.call == "possible" and not result.verdict for result in results
+        )
         is_whole = len(doses) == sum(result.endpoint.phase == phase for result in lesion.endpoints)
         if is_whole and len(set(doses.values())) == 1:
             doses = {"": doses.popitem()[1]}
-        phases.append(
-            join_words(f"{at} {name_animals(sex, phase)}".strip() for sex, at in doses.items())
-        )
+        where = (f"{at} {name_animals(sex, phase)}".strip() for sex, at in doses.items())
+        phases.append("possibly " * bool(is_weaker and design and phases) + join_words(where))
     remarks = [phases[0]] if phases[0] else []
     remarks += [f"also {join_words(phases[1:])}"] if phases[1:] else []
     articles = {group.article for result in named for group in result.treated} - {""}
