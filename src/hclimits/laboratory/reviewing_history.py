@@ -33,7 +33,7 @@ from hclimits.laboratory.endpoints.reading import read_history
 from hclimits.laboratory.report import measured_annex, sentences
 from hclimits.laboratory.report.annex import HistoryReview
 from hclimits.laboratory.report.annex_rows import AnnexRow
-from hclimits.laboratory.report.result import build_record
+from hclimits.laboratory.report.run_record import build_record
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.sources.study import StudyGroup
 

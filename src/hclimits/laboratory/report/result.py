@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import json
-import os
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from functools import cached_property
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
@@ -63,6 +61,7 @@ from hclimits.laboratory.report.measured_fields import (
 from hclimits.laboratory.report.measured_summary import draw_changes
 from hclimits.laboratory.report.measured_tables import label_doses
 from hclimits.laboratory.report.necropsy_tables import decedents_frame, gross_frame
+from hclimits.laboratory.report.run_record import build_record
 from hclimits.laboratory.report.study_results import StudyResults
 from hclimits.laboratory.report.verdict_draft import draft_verdicts
 from hclimits.laboratory.report.verdict_fields import STATED_FIELDS, verdicts_frame
@@ -76,7 +75,6 @@ from hclimits.laboratory.sources.verdicts import (
     VerdictTable,
     read_verdicts,
 )
-from hclimits.reporting.record import join_command, record_rows
 from hclimits.reporting.tables import FORMAT_VERSION, plain_records
 
 if TYPE_CHECKING:
@@ -523,37 +521,3 @@ def format_of(path: FilePath, otherwise: str | None = None) -> str:
         endings = ", ".join(f".{ending}" for ending in FILE_FORMATS)
         raise InputError(f"Cannot tell what to write to {path}. End its name in one of {endings}.")
     return form
-
-
-def _build_command(name: str, study: CurrentStudy, options: dict[str, Any]) -> str | None:
-    """The command, to be run in the folder that holds the sources; None unless all are files."""
-    paths = list(filter(None, study.provenance.paths))
-    options = dict(study.source.options) | options
-    tables = "mapping", "studies", "organ_tests", "verdicts"
-    aids = {name: options[name] for name in tables if options.get(name)}
-    if len(paths) < len(study.provenance.paths) or len(aids) > len(study.provenance.other_paths):
-        return None
-    try:
-        folder = os.path.commonpath([os.path.dirname(path) for path in paths])
-        names = [os.path.relpath(path, folder) for path in (*paths, *study.provenance.other_paths)]
-    except ValueError:  # Windows has no path from one drive to another.
-        names = [*paths, *study.provenance.other_paths]
-    options |= dict(zip(aids, names[len(paths) :], strict=True))
-    return join_command(name, names[: len(paths)], options)
-
-
-def build_record(
-    name: str, study: CurrentStudy, options: dict[str, Any], versions: dict[str, str]
-) -> tuple[str | None, list[tuple[str, str | Cell]]]:
-    """Return the command, and pairs of an item and its value. The many files come last."""
-    provenance, command = study.provenance, _build_command(name, study, options)
-    digests = {"SHA-256 of the table as CSV": provenance.digest} if provenance.digest else {}
-    rows = record_rows(study.source, digests, options, versions, command)
-    rows.insert(0, ("Date of the run", date.today().isoformat()))
-    rows += [("Where to run it", "In the folder that holds the input")] if command else []
-    rows += ((f"Mapping {n}", text) for n, text in enumerate(provenance.mappings, 1))
-    for number, file in enumerate(provenance.files, 1):
-        # A report leaves the laboratory, and its folders' names should not.
-        name = "/".join(filter(None, (file.study, PureWindowsPath(file.name).name)))
-        rows.append((f"SHA-256 of file {number}, {name}", Cell(file.sha256, code=f"file-{number}")))
-    return command, rows
