@@ -86,6 +86,15 @@ class MeasuredEndpoint(Endpoint):
             return f"{name} weight" + f" {measure}" * (measure != ABSOLUTE)
         return f"{name} ({measure})" if measure else name
 
+    @property
+    def by(self) -> By:
+        """What tells it from other measurements, as the results' columns have it."""
+        phase, unit = self.phase or "main", self.quantity.unit
+        return {"Sex": self.sex, "Phase": phase, "Test": self.test, "unit": unit}
+
+    def has(self, labels: Mapping[str, str]) -> bool:
+        return _has_labels(self.by, labels)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StudyEndpoint(Endpoint):
@@ -183,9 +192,13 @@ class StudyEndpoint(Endpoint):
 
     def has(self, labels: Mapping[str, str]) -> bool:
         """Return whether it has these values in the columns that tell endpoints apart."""
-        stated_labels = {(key(column), key(value)) for column, value in self.by.items()}
-        return all((key(column), key(value)) in stated_labels for column, value in labels.items())
+        return _has_labels(self.by, labels)
 
     def is_new_in(self, group: StudyGroup) -> bool:
         unseen = self.incidence.animals > 0 and not self.incidence.affected
         return bool(unseen and self.affected(self.current[group]))
+
+
+def _has_labels(by: By, labels: Mapping[str, str]) -> bool:
+    stated = {(key(column), key(value)) for column, value in by.items()}
+    return all((key(column), key(str(value))) in stated for column, value in labels.items())

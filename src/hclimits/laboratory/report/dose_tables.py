@@ -12,6 +12,7 @@ import pandas as pd
 from hclimits.core.judgement import GradeLimit
 from hclimits.documents.document import Cell, Column, CrossTable, Row, text_of
 from hclimits.laboratory.analysis.judging import GroupResult
+from hclimits.laboratory.analysis.measurements import MeasuredResult
 from hclimits.laboratory.endpoints.current_study import CurrentStudy
 from hclimits.laboratory.endpoints.endpoint import Endpoint
 from hclimits.laboratory.report.study_results import EndpointResult, Lesion, StudyResults
@@ -82,7 +83,9 @@ class DoseLabels:
     def index_groups(self, endpoints: Iterable[EndpointResult]) -> dict[DoseColumn, GroupResult]:
         return {self.place(r.endpoint, r.group): r for result in endpoints for r in result.groups}
 
-    def list_cohorts(self, endpoints: Iterable[EndpointResult]) -> list[DoseColumn]:
+    def list_cohorts(
+        self, endpoints: Iterable[EndpointResult | MeasuredResult]
+    ) -> list[DoseColumn]:
         places = {
             self.place(result.endpoint, group): (
                 result.endpoint.rank,

@@ -256,16 +256,12 @@ def find_measurements(
     histories: Sequence[CheckedMeasurement], labels: Mapping[str, str]
 ) -> list[CheckedMeasurement]:
     """Return those with these values of Sex, Phase, Test and unit, the doubted ones first."""
-    fields = {key(field.name): field for field in (*_NAME_FIELDS, _UNIT)}
-    if unknown := [name for name in labels if key(name) not in fields]:
+    known = {key(field.name) for field in (*_NAME_FIELDS, _UNIT)}
+    if unknown := [name for name in labels if key(name) not in known]:
         raise InputError(
             f"A measurement has a Test, Sex, Phase and unit, and no {listed(unknown)}."
         )
-    found = [
-        history
-        for history in histories
-        if all(key(fields[key(n)].value_of(history)) == key(str(v)) for n, v in labels.items())
-    ]
+    found = [history for history in histories if history.endpoint.has(labels)]
     if not found:
         tests = listed(dict.fromkeys(history.endpoint.test for history in histories), 12)
         raise InputError(

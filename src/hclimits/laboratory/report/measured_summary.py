@@ -16,7 +16,6 @@ from hclimits.laboratory.report.dose_tables import DoseColumn, DoseLabels
 from hclimits.laboratory.report.measured_tables import (
     label_doses,
     list_affected_groups,
-    list_columns,
     list_model_groups,
     name_test,
 )
@@ -171,7 +170,7 @@ def show_changes(
 def _tabulate_changes(doses: DoseLabels, changes: Sequence[Change]) -> CrossTable:
     measured = [result for change in changes for result in change.results]
     treated = {doses.column_of[g] for r in measured for g in r.endpoint.current if g.is_treated}
-    places = (column._replace(phase="") for column in list_columns(doses, measured))
+    places = (column._replace(phase="") for column in doses.list_cohorts(measured))
     columns = [column for column in dict.fromkeys(places) if column.column in treated]
     sexes = list(dict.fromkeys(column.sex for column in columns))
     columns.sort(key=lambda column: (sexes.index(column.sex), doses.columns.index(column.column)))

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from hclimits._utils.display import percent
@@ -53,19 +53,6 @@ def list_model_groups(result: MeasuredResult) -> list[StudyGroup]:
     return [group for group in found if group not in result.endpoint.stopped]
 
 
-def list_columns(doses: DoseLabels, measured: Iterable[MeasuredResult]) -> list[DoseColumn]:
-    """Return the columns of these measurements' groups, by phase, sex and dose."""
-    places = {
-        doses.place(result.endpoint, group): (
-            result.endpoint.rank,
-            doses.columns.index(doses.column_of[group]),
-        )
-        for result in measured
-        for group in result.endpoint.current
-    }
-    return sorted(places, key=places.__getitem__)
-
-
 def describe_measurements(results: StudyResults) -> Iterator[Part]:
     """Yield an appendix for the weights and one for clinical pathology, each by phase and sex."""
     for is_weight, title, chapter in (
@@ -97,7 +84,7 @@ def tabulate_measurements(
 ) -> Iterator[CrossTable]:
     """Yield a table for each phase, with its sexes and groups across."""
     doses = label_doses(results)
-    for phase, run in groupby(list_columns(doses, measured), lambda column: column.phase):
+    for phase, run in groupby(doses.list_cohorts(measured), lambda column: column.phase):
         columns = list(run)
         found: dict[Quantity, dict[DoseColumn, tuple[MeasuredResult, GroupMean]]]
         found = defaultdict(dict)

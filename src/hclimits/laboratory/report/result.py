@@ -16,7 +16,7 @@ from hclimits._utils.display import Block, Printable, counted
 from hclimits._utils.errors import InputError, as_notices, warn
 from hclimits._utils.files import FilePath, write_whole
 from hclimits._utils.options import listed
-from hclimits._utils.text import key, one_line
+from hclimits._utils.text import one_line
 from hclimits.bayes.engines.choice import DrawSettings
 from hclimits.core.effect_prior import EffectPrior, as_effect_prior
 from hclimits.documents.document import Cell, Document, Heading, Part
@@ -49,7 +49,7 @@ from hclimits.laboratory.report.dose_tables import build_incidence_sheet
 from hclimits.laboratory.report.effect_fields import EFFECT_FIELDS, effect_records, effects_frame
 from hclimits.laboratory.report.endpoint_effect import DoseEffect, EndpointModel
 from hclimits.laboratory.report.explorer import build_explorer
-from hclimits.laboratory.report.fields import as_frame, as_sheet
+from hclimits.laboratory.report.fields import as_sheet
 from hclimits.laboratory.report.files import check_outputs, save_table
 from hclimits.laboratory.report.final_report import build_final_report, check_final_format
 from hclimits.laboratory.report.measured_fields import (
@@ -326,13 +326,7 @@ class Review(StudyReport):
         """Draw the animals by dose over the history's limits, as for `Test="ALT", Sex="M"`."""
         from hclimits.plots import canvas
 
-        measured, wanted = self._results.measurements, {(key(k), key(v)) for k, v in labels.items()}
-        names = as_frame(CHANGE_FIELDS[:3], measured).to_dict("records")
-        found = [
-            result
-            for result, by in zip(measured, names, strict=True)
-            if wanted <= {(key(str(column)), key(value)) for column, value in by.items()}
-        ]
+        found = [result for result in self._results.measurements if result.endpoint.has(labels)]
         if len(found) != 1:
             raise InputError(
                 f"{len(found)} measurements have {listed(labels.values())}. Name its Sex, Phase "
@@ -435,7 +429,7 @@ class Review(StudyReport):
                 "record": dict(self._plain_record()),
                 "command": self.command,
             },
-            "results": frames.records(results, self._fitted.limits.versions),
+            "results": frames.records(results, self._limits.versions),
             "design": plain_records(self.design),
             "effects": effect_records(results.effects),
             "weights": plain_records(self.weights),
