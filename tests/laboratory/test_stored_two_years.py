@@ -153,7 +153,7 @@ def test_the_further_columns_change_nothing_for_read_counts(table):
         assert ours[name].source.warnings == theirs[name].source.warnings
 
 
-def test_a_table_of_foetuses_says_that_it_has_no_litters():
+def test_a_table_of_foetuses_is_not_reviewed_without_its_litters():
     rows = [
         ("E1", dose, f"{dose}-{litter}", n, "Rib", "Short" if n < litter else "Normal")
         for dose in (0, 10)
@@ -163,7 +163,10 @@ def test_a_table_of_foetuses_says_that_it_has_no_litters():
     table = hcl.tabulate(
         pd.DataFrame(rows, columns=["Study", "Dose", "Litter", "Animal", "Organ", "Finding"])
     )
-    assert "does not keep the litters" in hcl.review(hcl.tabulate(table)).html
+    with pytest.raises(hcl.InputError, match="does not keep the litters"):
+        hcl.review(hcl.tabulate(table))
+    assert hcl.review(table.drop(columns="Unit counted")).effects["probability"].notna().all()
+    assert hcl.review_history(table).to_frame()["examined"].tolist() == [12]
 
 
 @pytest.mark.parametrize("name", ["methyl", "miceF", "ntp599", "polyk"])

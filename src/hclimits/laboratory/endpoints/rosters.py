@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hclimits._utils.errors import Notice
+from hclimits._utils.errors import InputError, Notice
 from hclimits._utils.options import listed
 from hclimits.laboratory.design.lifetimes import LONG_FROM_DAY
 from hclimits.laboratory.endpoints.animal_records import AnimalRecords
@@ -16,7 +16,7 @@ from hclimits.laboratory.sources.study import Animal, Cohort
 from hclimits.laboratory.sources.tally import Tally
 from hclimits.laboratory.sources.terms import is_tumour, term_key, tumour_key
 
-NO_DAYS, NO_LITTERS = "table-without-days", "table-without-litters"
+NO_DAYS = "table-without-days"
 # So many early deaths in one group are rare in a short study.
 _MANY_DEATHS = 5
 
@@ -67,12 +67,15 @@ def _note_cases(records: AnimalRecords, number_of: Sequence[int]) -> None:
 
 
 def doubt_stored_counts(tally: Tally, current: Sequence[Cohort]) -> Iterator[Notice]:
-    """Yield what stored tables lack for a review. `tally` has the study and its history."""
+    """Yield what stored tables lack for a review. `tally` has the study and its history.
+
+    A study of foetuses cannot be reviewed from one at all.
+    """
     if any(cohort.has_litters and cohort.study.is_stored for cohort in current):
-        yield Notice(
-            "The table of counts does not keep the litters, so each foetus is taken as "
-            "independent, which overstates the evidence. Review the export instead.",
-            NO_LITTERS,
+        raise InputError(
+            "The table of counts does not keep the litters, and foetuses taken as independent "
+            "would overstate the evidence. Give this study's export, with the table as history. "
+            "To count foetuses all the same, delete the table's column Unit counted."
         )
     lacking = dict.fromkeys(cohort.study for cohort in _list_untimed(tally))
     if any(cohort.roster.fates or cohort.study in lacking for cohort in current) and lacking:

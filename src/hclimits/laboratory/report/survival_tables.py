@@ -21,7 +21,7 @@ from hclimits.laboratory.analysis.effect import SIGNIFICANT
 from hclimits.laboratory.design.design import choose_comparators
 from hclimits.laboratory.design.kills import DAYS_APART
 from hclimits.laboratory.design.lifetimes import ACCIDENT, DEATH, PLANNED
-from hclimits.laboratory.endpoints.rosters import NO_DAYS, NO_LITTERS
+from hclimits.laboratory.endpoints.rosters import NO_DAYS
 from hclimits.laboratory.report import wording
 from hclimits.laboratory.report.design_table import head_group, locate_group
 from hclimits.laboratory.report.dose_tables import DoseLabels, list_adjusted_rows
@@ -112,9 +112,8 @@ def sum_up_survival(results: StudyResults) -> Iterator[Paragraph]:
     if tests:
         text = f"It differed from the control's in {'; '.join(named) or 'no group'}."
         yield Paragraph(f"{text} The calls allow for early deaths.", lead="Survival.")
-    for kind, lead in ((NO_DAYS, "No days of death."), (NO_LITTERS, "Litters.")):
-        for warning in results.study.list_warnings(kind):
-            yield Paragraph(warning, lead=lead)
+    for warning in results.study.list_warnings(NO_DAYS):
+        yield Paragraph(warning, lead="No days of death.")
     yield from _sum_up_stored_deaths(results)
 
 
